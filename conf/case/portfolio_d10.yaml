@@ -1,0 +1,15 @@
+name: portfolio_d10
+description: 10 assets with heavy-tailed losses, and Y = -sum(10^(j / 10) Xj).
+inputs:
+  X1: {distribution: genpareto, c: 0.75, scale: 10}
+  X2: {distribution: genpareto, c: 0.75, scale: 10}
+  X3: {distribution: genpareto, c: 0.75, scale: 10}
+  X4: {distribution: genpareto, c: 0.75, scale: 10}
+  X5: {distribution: genpareto, c: 0.75, scale: 10}
+  X6: {distribution: genpareto, c: 0.75, scale: 10}
+  X7: {distribution: genpareto, c: 0.75, scale: 10}
+  X8: {distribution: genpareto, c: 0.75, scale: 10}
+  X9: {distribution: genpareto, c: 0.75, scale: 10}
+  X10: {distribution: genpareto, c: 0.75, scale: 10}
+model: {python: "worstdep.models.paper:portfolio", thread_safe: true}
+risk: {measure: quantile, alpha: 0.5, worst: low}

@@ -1,0 +1,7 @@
+name: greedy
+points: 25  # iteration k has points * (k + 1)^2; or a list, one size per iteration
+iterations: 4
+design: lhs  # corners tries only independence and the Frechet-Hoeffding bounds
+drop: false  # whether to drop a pair that later ones make useless
+budget: null  # a cap on all model calls
+sampler: sobol  # or random

@@ -1,0 +1,2 @@
+name: rearrange
+budget: null  # a cap on all model calls

@@ -1,0 +1,3 @@
+name: refine
+budget: null  # a cap on all model calls
+sampler: sobol  # or random

@@ -1,0 +1,5 @@
+name: scan
+pair: null  # [A, B]; by default the first pair that is not known
+points: 41
+budget: null  # a cap on all model calls
+sampler: sobol  # or random

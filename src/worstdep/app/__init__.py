@@ -1,0 +1,1 @@
+"""The command line, MLflow tracking and the HTML report."""

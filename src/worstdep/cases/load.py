@@ -1,0 +1,119 @@
+"""A case, from its name or file to a Problem."""
+
+import copy
+import os
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from worstdep import checks
+from worstdep.cases.distributions import read_margin
+from worstdep.cases.yaml_file import read_yaml
+from worstdep.errors import InputError
+from worstdep.models.command import Command
+from worstdep.models.formula import Formula
+from worstdep.models.python import python_model
+from worstdep.problem.problem import Problem, input_names
+from worstdep.problem.risk import read_risk
+
+_MODEL_KEYS = {
+    "formula": ("on_failure",),
+    "python": ("on_failure", "vectorized", "thread_safe", "batch"),
+    "command": ("on_failure", "batch", "timeout"),
+}
+
+
+def built_in() -> dict[str, Path]:
+    folder = Path(str(resources.files("worstdep.conf"))) / "case"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Problem:
+    """The Problem of a built-in case, by name, or of a case file. A `python` or `command` model runs code.
+
+    `overrides` maps dotted keys to new values, as in {"risk.alpha": 0.001}.
+    """
+    content, folder = read_case(case)
+    return build_problem(overridden(content, overrides or {}), folder)
+
+
+def read_case(case: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
+    """The content of a case, and the folder that its paths are relative to."""
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(f"case must be a name or a path, not {checks.show(case)}.")
+    path = built_in()[case] if isinstance(case, str) and case in built_in() else Path(case).expanduser()
+    if not path.suffix and len(path.parts) <= 1 and not path.is_file():
+        raise InputError(f"case: {checks.show(str(case))} is no built-in case and no file. {checks.hint(case, built_in())}")
+    content = read_yaml(path)
+    if not isinstance(content, dict):
+        raise InputError(f"{path} is no case file: it needs the keys inputs, model and risk.")
+    return {"name": path.stem} | content, path.absolute().parent
+
+
+def overridden(content: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    content = copy.deepcopy(content)
+    for dotted, value in overrides.items():
+        *parents, last = dotted.split(".")
+        node: Any = content
+        for key in parents:
+            slot = _slot(node, key, dotted)
+            if isinstance(node, dict) and node.get(slot) is None:
+                node[slot] = {}
+            node = node[slot]
+        node[_slot(node, last, dotted)] = value
+    risk = content.get("risk")
+    if "risk.measure" in overrides and isinstance(risk, dict):  # the old measure's key goes with it
+        stale = "alpha" if risk["measure"] == "probability" else "threshold"
+        if f"risk.{stale}" not in overrides:
+            risk.pop(stale, None)
+    return content
+
+
+def _slot(node: Any, key: str, dotted: str) -> Any:
+    if isinstance(node, dict):
+        return key
+    if isinstance(node, list) and key.isdecimal() and int(key) < len(node):
+        return int(key)
+    raise InputError(f"Cannot set case.{dotted}: {checks.show(node)} has no part {checks.show(key)}.")
+
+
+def build_problem(content: Any, folder: Path) -> Problem:
+    case = checks.mapping(content, "case", ("inputs", "model", "risk"), ("name", "description", "limit", "dependence", "monotone"))
+    names, risk = input_names(case["inputs"]), read_risk(case["risk"])
+    inputs = {name: read_margin(spec, f"inputs.{name}", folder) for name, spec in case["inputs"].items()}
+    model, options = _read_model(case["model"], names, folder)
+    problem = Problem(
+        model,
+        inputs,
+        risk,
+        name=str(case.get("name", "case")),
+        limit=case.get("limit"),
+        dependence=case.get("dependence"),
+        monotone=case.get("monotone"),
+        **options,
+    )
+    if "description" in case:
+        checks.text(case["description"], "description")
+    problem._case = case | {"name": problem.name, "risk": risk.to_dict()}
+    return problem
+
+
+def _read_model(raw: Any, names: tuple[str, ...], folder: Path) -> tuple[Any, dict[str, Any]]:
+    """The model, and the options of Problem that say how to call it."""
+    spec = checks.mapping(raw, "model", optional=dict.fromkeys([*_MODEL_KEYS, *(k for keys in _MODEL_KEYS.values() for k in keys)]))
+    kinds = [kind for kind in _MODEL_KEYS if kind in spec]
+    if len(kinds) != 1:
+        raise InputError("model needs exactly one of formula, python and command.")
+    options = checks.mapping(spec, f"model (a {kinds[0]})", kinds, _MODEL_KEYS[kinds[0]])
+    source = options.pop(kinds[0])
+    if kinds[0] == "formula":
+        return Formula(checks.text(source, "model.formula"), names), options | {"thread_safe": True}
+    if kinds[0] == "python":
+        return python_model(checks.text(source, "model.python"), folder), options
+    words = checks.items(source, "model.command")
+    if not words or not all(isinstance(word, str | int | float) and not isinstance(word, bool) for word in words):
+        raise InputError('model.command must be a list of words, with braces in quotes: [solver, "{input}", "{output}"].')
+    timeout = checks.positive(options.pop("timeout", 3600), "model.timeout")
+    stops = options.get("on_failure", "stop") == "stop"
+    return Command([str(word) for word in words], folder, names, timeout, stops), {"batch": 1000} | options

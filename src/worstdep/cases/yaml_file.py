@@ -1,0 +1,78 @@
+"""YAML without its traps: `on` and `N` are text, `1e-3` is a number, `010` is ten, and no key may repeat."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from worstdep import checks
+from worstdep.cases.text import decode, read_bytes
+from worstdep.errors import InputError
+
+MAX_BYTES, MAX_DEPTH, MAX_VALUES = 2_000_000, 20, 300_000
+_INTEGER = re.compile(r"[-+]?[0-9]{1,30}(_[0-9]{3})*")
+_FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]{3})*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".inf": float("inf"), "-.inf": -float("inf")}
+
+
+def read_yaml(path: Path) -> Any:
+    text = decode(read_bytes(path, MAX_BYTES), path).replace("\xa0", " ")
+    try:
+        depth = 0
+        for event in yaml.parse(text, _Loader):
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                raise InputError(f"{path} is nested more than {MAX_DEPTH} deep. A case needs at most 6 levels.")
+        root = yaml.compose(text, _Loader)
+    except yaml.YAMLError as error:
+        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or str(error).splitlines()[0]
+        place = f", line {mark.line + 1}" if mark else ""
+        raise InputError(f"{path}{place} is not valid YAML: {problem}. Indent with spaces, and quote text with : # , or {{.") from None
+    return None if root is None else _Builder(path).value(root, 0)
+
+
+_Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
+
+class _Builder:
+    def __init__(self, path: Path) -> None:
+        self._path, self._count = path, 0
+
+    def _error(self, node: yaml.Node, problem: str) -> InputError:
+        return InputError(f"{self._path}, line {node.start_mark.line + 1}: {problem}")
+
+    def value(self, node: yaml.Node, depth: int) -> Any:
+        self._count += 1
+        if depth > MAX_DEPTH or self._count > MAX_VALUES:
+            raise self._error(node, f"with its aliases written out, it has over {MAX_VALUES:,} values or {MAX_DEPTH} levels. Use fewer.")
+        if not node.tag.endswith((":str", ":seq", ":map")):
+            raise self._error(node, f"the tag {checks.show(node.tag)} is not supported. Remove it.")
+        if isinstance(node, yaml.SequenceNode):
+            return [self.value(item, depth + 1) for item in node.value]
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, depth)
+        return node.value if getattr(node, "style", None) else _scalar(node.value)
+
+    def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, item in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise self._error(key, "a key must be a name. Put text with braces, such as {input}, in quotes.")
+            if key.value in own:
+                raise self._error(key, f"the key {checks.show(key.value)} is repeated. Keep one.")
+            if item.tag.endswith(":str") and item.value == "" and not item.style and key.value[:1].isdigit() and node.flow_style:
+                raise self._error(key, f"a number has a comma before {key.value}. Write 1.5 and 1500, not 1,5 or 1,500.")
+            value = self.value(item, depth + 1)
+            if key.value == "<<" and isinstance(value, dict):
+                merged |= value
+            else:
+                own[key.value] = value
+        return merged | own
+
+
+def _scalar(text: str) -> Any:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return float(text) if _FLOAT.fullmatch(text) else _WORDS.get(text.lower(), text)

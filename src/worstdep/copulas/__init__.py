@@ -1,0 +1,1 @@
+"""Pair copulas, vines, checkerboards and how they are sampled."""

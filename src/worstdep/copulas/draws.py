@@ -1,0 +1,77 @@
+"""Independent base uniforms. Any chunk of them follows from the seed alone, so workers need no samples sent."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import qmc
+
+from worstdep.copulas import kernels
+from worstdep.copulas.kernels import HIGH, LOW, SCORE, Array
+from worstdep.copulas.tables import CONVERSION, conversions
+
+CHUNK = 2**15
+SAMPLERS = ("sobol", "random")
+_SOBOL_BITS = 30
+
+
+def generator(seed: int, *purpose: int | str) -> np.random.Generator:
+    """A random stream of its own for each seed and purpose."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(repr(purpose).encode())))
+
+
+def open_uniforms(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Array:
+    """Uniforms that are never 0 or 1."""
+    return (rng.integers(2**52, size=shape) + 0.5) / 2**52
+
+
+class Sample(NamedTuple):
+    """Rows `start` to `start + n` of one sequence of points."""
+
+    sampler: str
+    seed: int
+    stream: str
+    n: int
+    start: int = 0
+
+    def chunk(self, d: int, index: int) -> "Chunk":
+        if self.sampler == "random":
+            return Chunk(open_uniforms(generator(self.seed, self.stream, index), (d, CHUNK)))
+        first, heads = _sobol(d, self.seed, self.stream, 1 << index.bit_length())
+        return Chunk(((first ^ heads[index][:, None]) + 0.5) / 2**_SOBOL_BITS)
+
+
+@lru_cache(maxsize=4)
+def _sobol(d: int, seed: int, stream: str, chunks: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """The sequence is linear in the bits of its index, so chunk k is `first` XOR the first point of chunk k."""
+    engine = qmc.Sobol(d, bits=_SOBOL_BITS, rng=generator(seed, stream))
+    first = (engine.random(CHUNK) * 2**_SOBOL_BITS).astype(np.int32)
+    heads = [first[0]]
+    for _ in range(chunks - 1):
+        heads.append((engine.random(1)[0] * 2**_SOBOL_BITS).astype(np.int32))
+        engine.fast_forward(CHUNK - 1)
+    return np.ascontiguousarray((first ^ first[0]).T), np.array(heads)
+
+
+class Chunk:
+    """Base uniforms, one row per input, in whichever forms have been asked for. Threads may share it: two that fill
+    the same row write the same numbers."""
+
+    def __init__(self, uniforms: Array) -> None:
+        self._data = np.empty((3, *uniforms.shape))
+        self._data[LOW] = -np.log(uniforms)
+        self._filled = {(LOW, column) for column in range(len(uniforms))}
+
+    def with_forms(self, wanted: Iterable[tuple[int, int]]) -> Array:
+        """The array [form, column, row], of which the wanted (form, column) are filled."""
+        for form, column in wanted:
+            if (form, column) not in self._filled:
+                low = self._data[LOW, column]
+                if form == HIGH:
+                    self._data[HIGH, column] = np.log1p(1 / np.expm1(low))
+                else:
+                    kernels.look_up(conversions()[CONVERSION[LOW, SCORE]], LOW, low, self._data[SCORE, column])
+                self._filled.add((form, column))
+        return self._data

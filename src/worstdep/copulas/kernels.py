@@ -1,0 +1,347 @@
+"""All compiled code. It is one file because Numba renews its cache only when a function's own file changes.
+
+A uniform u is held in one of three forms, each of which keeps full precision in both tails:
+SCORE = ndtri(u), LOW = -log(u) and HIGH = -log(1 - u).
+
+A pair kernel maps two independent uniforms (v, w) to x = hinv(w | v) and r = h(v | x). It gets r from (v, w) and
+not from x, so nothing cancels as tau nears 1. `run` applies a list of such steps to blocks that fit the L1 cache.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+SCORE, LOW, HIGH = range(3)
+LOAD, STORE, CONVERT, FLIP, GAUSSIAN, STUDENT, CLAYTON, GUMBEL, JOE, FRANK = range(10)
+
+# Tables are cubic on each cell. Scores have 128 cells per unit; LOW and HIGH have 128 per power of two.
+CELLS_PER_UNIT = 128
+SCORE_END = 8.5
+LOG_START, LOG_END = 2.0**-57, 64.0
+
+_BLOCK = 256
+_CAP = 300.0  # exp(_CAP) dwarfs every other term and is still far from overflow
+_NEWTON_STEPS = 100
+_SETTLED = 1e-8  # Newton's error is the square of its last step
+
+
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        return njit(function, nogil=True, error_model="numpy", cache=True)
+    except RuntimeError:  # neither the package nor the user's cache folder is writable
+        return njit(function, nogil=True, error_model="numpy")
+
+
+_inlined = njit(error_model="numpy", forceinline=True)
+# Inner loops borrow their arrays. Counting references on every slice would cost more than a Gaussian step does.
+_loop = njit(error_model="numpy", _nrt=False)
+
+
+# Elementary functions. Calls to libm keep LLVM from using SIMD; these have no branch and are good to a few ulp.
+
+
+@intrinsic
+def _bits(_: Any, x: Any) -> Any:
+    return types.int64(types.float64), lambda c, b, s, args: b.bitcast(args[0], c.get_value_type(types.int64))
+
+
+@intrinsic
+def _from_bits(_: Any, x: Any) -> Any:
+    return types.float64(types.int64), lambda c, b, s, args: b.bitcast(args[0], c.get_value_type(types.float64))
+
+
+@intrinsic
+def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, fused where the processor can."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(builder.fmul(args[0], args[1], flags=["contract"]), args[2], flags=["contract"])
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
+_ONE = int(np.float64(1).view(np.int64))
+_ROOT_HALF = int(np.sqrt(0.5).view(np.int64))
+_LOG_START_BITS = int(np.float64(LOG_START).view(np.int64))
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_LN2 = math.log(2)
+_LN2_REST = 2.3190468138462996e-17  # log(2) - _LN2
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
+_ATANH_SERIES = tuple(2 / k for k in range(21, 1, -2))
+
+
+@_inlined
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Horner's rule on the odd and the even terms side by side, which halves the chain of dependent steps."""
+    square, odd, even = x * x, coefficients[0], coefficients[1]
+    for k in range(2, len(coefficients), 2):
+        odd = _fma(odd, square, coefficients[k])
+        even = _fma(even, square, coefficients[k + 1])
+    return _fma(odd, x, even)
+
+
+@_inlined
+def _exp_parts(x: float) -> tuple[float, float]:
+    """(s, p) with exp(x) = s (1 + p), for |x| < 700."""
+    shifted = _fma(x, 1 / _LN2, _ROUNDER)
+    k = shifted - _ROUNDER
+    r = _fma(-k, _LN2_REST, _fma(-k, _LN2, x))
+    return _from_bits((_bits(shifted) << 52) + _ONE), _fma(r * r, _polynomial(_EXP_SERIES, r), r)
+
+
+@_inlined
+def _exp(x: float) -> float:
+    s, p = _exp_parts(x)
+    return _fma(s, p, s)
+
+
+@_inlined
+def _expm1(x: float) -> float:
+    s, p = _exp_parts(x)
+    return _fma(s, p, s - 1.0)
+
+
+@_inlined
+def _log1p(x: float) -> float:
+    """For x >= 0. With 1 + x = 2^k (1 + f), this is k log 2 + 2 atanh(f / (2 + f))."""
+    exponent = ((_bits(1.0 + x) + _ONE - _ROOT_HALF) >> 52) & 2047
+    k = _from_bits(_bits(_ROUNDER) + exponent) - (_ROUNDER + 1023.0)
+    scale = _from_bits((2046 - exponent) << 52)
+    f = _fma(x, scale, scale - 1.0)
+    s = f / (2.0 + f)
+    return _fma(k, _LN2, s * _fma(s * s, _polynomial(_ATANH_SERIES, s * s), 2.0))
+
+
+@_inlined
+def _flip(a: float) -> float:
+    """LOW to HIGH and back: -log(1 - exp(-a))."""
+    return _log1p(1.0 / _expm1(min(max(a, 1e-200), _CAP)))
+
+
+# Tables
+
+
+@_inlined
+def _cubic(table: Array, cell: int, t: float) -> float:
+    i = np.uint64(cell)
+    return _fma(_fma(_fma(table[i, 3], t, table[i, 2]), t, table[i, 1]), t, table[i, 0])
+
+
+@_inlined
+def _at_score(table: Array, z: float) -> float:
+    place = _fma(min(max(z, -SCORE_END), SCORE_END - 1e-9), CELLS_PER_UNIT, SCORE_END * CELLS_PER_UNIT)
+    return _cubic(table, np.int64(place), place - np.floor(place))
+
+
+@_inlined
+def _at_log(table: Array, a: float) -> float:
+    """The exponent and the first seven bits of a are the cell; the other 45 are the place in it."""
+    bits = _bits(min(max(a, LOG_START), LOG_END - 1e-9)) - _LOG_START_BITS
+    return _cubic(table, bits >> 45, _from_bits(((bits & (2**45 - 1)) << 7) | _ONE) - 1.0)
+
+
+@_loop
+def _look_up(table: Array, form: int, values: Array, out: Array) -> int:
+    gaps = 0
+    if form == SCORE:
+        for i in range(len(out)):
+            out[i] = _at_score(table, values[i])
+    else:
+        for i in range(len(out)):
+            out[i] = _at_log(table, values[i])
+    for i in range(len(out)):
+        gaps += out[i] != out[i]
+    return gaps
+
+
+@_compiled
+def look_up(table: Array, form: int, values: Array, out: Array) -> int:
+    """Fills `out` from the table, and counts the values that fell into its gaps, which are NaN."""
+    gaps = 0
+    for start in range(0, len(out), _BLOCK):
+        gaps += _look_up(table, form, values[start : start + _BLOCK], out[start : start + _BLOCK])
+    return gaps
+
+
+# Pair kernels. Unless one says otherwise, v, w, x and r are in LOW form. r is filled only if `both` is set.
+
+
+@_loop
+def _gaussian(rho: float, v: Array, w: Array, x: Array, r: Array, both: bool) -> None:
+    """All in SCORE form: a reflection of the plane. At rho = +-1 it gives the Frechet-Hoeffding bounds, with r = -+w."""
+    rest = math.sqrt((1.0 - rho) * (1.0 + rho))
+    for i in range(len(x)):
+        x[i] = _fma(rho, v[i], rest * w[i])
+    if both:
+        for i in range(len(x)):
+            r[i] = _fma(rest, v[i], -rho * w[i])
+
+
+@_loop
+def _student(rho: float, df: float, tables: Array, v: Array, w: Array, x: Array, r: Array) -> None:
+    """All in SCORE form. The tables map a score to t, and log1p|t| to a score, for df and for df + 1."""
+    rest = math.sqrt((1.0 - rho) * (1.0 + rho))
+    for i in range(len(x)):
+        tv = _at_score(tables[0], v[i])
+        noise = _at_score(tables[1], w[i]) * math.sqrt((df + tv * tv) / (df + 1.0))
+        tx = rho * tv + rest * noise
+        tr = (rest * tv - rho * noise) / math.sqrt((df + tx * tx) / (df + 1.0))
+        x[i] = math.copysign(_at_log(tables[2], _log1p(abs(tx))), tx)
+        r[i] = math.copysign(_at_log(tables[3], _log1p(abs(tr))), tr)
+
+
+@_loop
+def _clayton(theta: float, v: Array, w: Array, x: Array, r: Array, both: bool) -> None:
+    """x^-theta = 1 + v^-theta (w^(-theta / (1 + theta)) - 1)."""
+    power, inverse = theta / (1.0 + theta), 1.0 / theta
+    for i in range(len(x)):
+        r[i] = _expm1(min(theta * v[i], _CAP))
+    for i in range(len(x)):
+        x[i] = _expm1(power * w[i]) * (1.0 + r[i])
+    if both:
+        for i in range(len(x)):
+            r[i] = _log1p(r[i] / (1.0 + x[i])) / power
+    for i in range(len(x)):
+        x[i] = (_log1p(x[i]) + max(theta * v[i] - _CAP, 0.0)) * inverse
+
+
+@_inlined
+def _newton(t: float, step: float) -> float:
+    """One step from above towards the root of a convex function. A settled root is stored as -t and left alone."""
+    moved = t - step if abs(step) > _SETTLED * t else step - t
+    return moved if t > 0 else t
+
+
+@_loop
+def _gumbel(theta: float, v: Array, w: Array, x: Array, r: Array, both: bool) -> None:
+    """With e^t = (1 + (x / v)^theta)^(1 / theta) in LOW form, solves v (e^t - 1) + (theta - 1) t = w."""
+    excess = theta - 1.0
+    for i in range(len(x)):
+        x[i] = min(w[i] / (v[i] + excess), _log1p(w[i] / v[i]))
+    for _ in range(_NEWTON_STEPS):
+        moving = 0
+        for i in range(len(x)):
+            grown = v[i] * _expm1(abs(x[i]))
+            x[i] = _newton(x[i], (grown + excess * x[i] - w[i]) / (grown + v[i] + excess))
+            moving += x[i] > 0
+        if moving == 0:
+            break
+    for i in range(len(x)):
+        r[i] = _flip(theta * abs(x[i])) / theta  # t with the roles of v and x exchanged
+    for i in range(len(x)):
+        x[i] = v[i] * _exp(abs(x[i]) - r[i])
+    if both:
+        for i in range(len(x)):
+            r[i] = x[i] * _expm1(r[i]) + excess * r[i]
+
+
+@_loop
+def _joe(theta: float, v: Array, w: Array, x: Array, r: Array, both: bool) -> None:
+    """v and x are in HIGH form. With p = exp(-theta v), q = exp(-theta x) and e^t - 1 = q / (p (1 - q)),
+    solves (1 - 1 / theta) t + log1p(p (e^t - 1)) / theta = w."""
+    inverse, kappa = 1.0 / theta, (theta - 1.0) / theta
+    for i in range(len(x)):
+        r[i] = _exp(-min(theta * v[i], _CAP))
+        x[i] = min(w[i] / (kappa + inverse * r[i]), w[i] + v[i])
+    for _ in range(_NEWTON_STEPS):
+        moving = 0
+        for i in range(len(x)):
+            odds = r[i] * _expm1(abs(x[i]))
+            miss = kappa * x[i] + inverse * _log1p(odds) - w[i]
+            x[i] = _newton(x[i], miss * (1.0 + odds) / (kappa * (1.0 + odds) + inverse * (odds + r[i])))
+            moving += x[i] > 0
+        if moving == 0:
+            break
+    for i in range(len(x)):
+        grown = _expm1(abs(x[i]))
+        x[i] = (_log1p(1.0 / (r[i] * grown)) + max(theta * v[i] - _CAP, 0.0)) * inverse
+        r[i] = grown
+    if both:
+        for i in range(len(x)):
+            r[i] = kappa * _log1p(1.0 / r[i]) + _flip(theta * v[i])
+
+
+@_inlined
+def _frank_side(near: float, far: float, odds: float, whole: float) -> float:
+    """theta x, from theta v, theta (1 - v) and (1 - w) / w. By symmetry, the mirrored arguments give theta (1 - x)."""
+    return _log1p(whole * _exp(min(near, _CAP)) / (_exp(-min(far, _CAP)) + odds)) + max(near - _CAP, 0.0)
+
+
+@_inlined
+def _rise(a: float) -> float:
+    return -_expm1(-min(a, _CAP))
+
+
+@_loop
+def _frank(theta: float, v: Array, w: Array, x: Array, r: Array, both: bool) -> None:
+    """For theta > 0."""
+    whole = _rise(theta)
+    for i in range(len(x)):
+        x[i] = _frank_side(theta * _exp(-v[i]), theta * _rise(v[i]), _expm1(w[i]), whole)
+    for i in range(len(x)):
+        r[i] = _frank_side(theta * _rise(v[i]), theta * _exp(-v[i]), 1.0 / _expm1(w[i]), whole)
+    if both:
+        for i in range(len(x)):
+            below, above = x[i], r[i]
+            odds = _rise(theta * _rise(v[i])) * _rise(above) / (_rise(theta * _exp(-v[i])) * _rise(below))
+            x[i], r[i] = _log1p(above / below), _log1p(odds / _expm1(w[i]))
+    else:
+        for i in range(len(x)):
+            x[i] = _log1p(r[i] / x[i])
+
+
+@_loop
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@_loop
+def _run_block(
+    steps: NDArray[np.int64], values: Array, tables: Array, base: Array, first: int, work: Array, out: Array, at: int
+) -> None:
+    size = min(_BLOCK, out.shape[1] - at)
+    for k in range(len(steps)):
+        op, i, j, both = steps[k, 0], steps[k, 5], steps[k, 6], steps[k, 5] > 0
+        v, w = work[steps[k, 1], :size], work[steps[k, 2], :size]
+        x, r = work[steps[k, 3], :size], work[steps[k, 4], :size]
+        if op == LOAD:
+            _copy(base[i, j, first + at : first + at + size], x)
+        elif op == STORE:
+            _copy(v, out[i, at : at + size])
+        elif op == CONVERT:
+            _look_up(tables[j], i, v, x)
+        elif op == FLIP:
+            for row in range(size):
+                x[row] = _flip(v[row])
+        elif op == GAUSSIAN:
+            _gaussian(values[k, 0], v, w, x, r, both)
+        elif op == STUDENT:
+            _student(values[k, 0], values[k, 1], tables[j : j + 4], v, w, x, r)
+        elif op == CLAYTON:
+            _clayton(values[k, 0], v, w, x, r, both)
+        elif op == GUMBEL:
+            _gumbel(values[k, 0], v, w, x, r, both)
+        elif op == JOE:
+            _joe(values[k, 0], v, w, x, r, both)
+        else:
+            _frank(values[k, 0], v, w, x, r, both)
+
+
+@_compiled
+def run(steps: NDArray[np.int64], values: Array, tables: Array, base: Array, first: int, out: Array) -> None:
+    """Runs a Program on rows `first` onwards of base[form, column, row], and fills out[slot, row].
+
+    A step is (operation, register v, register w, register x, register r, i, j), where (i, j) is
+    (form, column) for LOAD, (slot, -) for STORE, (form, table) for CONVERT and (both, table) for a pair.
+    """
+    work = np.empty((steps[:, 1:5].max() + 1, _BLOCK))
+    for at in range(0, out.shape[1], _BLOCK):
+        _run_block(steps, values, tables, base, first, work, out, at)

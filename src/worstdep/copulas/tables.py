@@ -1,0 +1,93 @@
+"""Monotone functions of a uniform as piecewise cubics, in the layout that the kernels read."""
+
+from collections.abc import Callable
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy import special
+
+from worstdep.copulas import kernels
+from worstdep.copulas.kernels import HIGH, LOW, SCORE, Array
+
+_NODES = np.array([0, 0.25, 0.75, 1])
+_PROBES = np.array([0.1, 0.5, 0.9])
+_FIT = np.linalg.inv(np.vander(_NODES[1:], 4, increasing=True)[:, 1:])
+_TOLERANCE = 1e-6  # of a cell's own rise: the same as moving the normal score by 1e-8
+_RAREST = 1e-9  # a Curve leaves rarer values to the exact function
+
+#: The place of each change of form in `conversions`.
+CONVERSION = {(SCORE, LOW): 0, (SCORE, HIGH): 1, (LOW, SCORE): 2, (HIGH, SCORE): 3}
+
+
+def tails(values: Array, form: int) -> tuple[Array, Array]:
+    """u and 1 - u, each to full precision."""
+    if form == SCORE:
+        return special.ndtr(values), special.ndtr(-values)
+    near, far = np.exp(-values), -np.expm1(-values)
+    return (near, far) if form == LOW else (far, near)
+
+
+@cache
+def _edges(form: int) -> Array:
+    if form == SCORE:
+        return np.linspace(-kernels.SCORE_END, kernels.SCORE_END, int(2 * kernels.SCORE_END * kernels.CELLS_PER_UNIT) + 1)
+    octaves = 2.0 ** np.arange(np.log2(kernels.LOG_START), np.log2(kernels.LOG_END))
+    return np.append(np.outer(octaves, 1 + np.arange(kernels.CELLS_PER_UNIT) / kernels.CELLS_PER_UNIT), kernels.LOG_END)
+
+
+def _places(form: int, within: Array) -> Array:
+    return _edges(form)[:-1, None] + np.diff(_edges(form))[:, None] * within
+
+
+def _fit(at_nodes: Array) -> Array:
+    # Fitting the rise above the first node keeps a flat cell exactly flat, as a discrete margin needs.
+    return np.column_stack([at_nodes[:, 0], np.einsum("ij,kj->ik", at_nodes[:, 1:] - at_nodes[:, :1], _FIT)])
+
+
+class Curve:
+    """`exact(u, 1 - u)` for uniforms in one form. A cell that fails its error check, as at a kink or a jump, is
+    left to `exact`, and so are the far tails."""
+
+    def __init__(self, exact: Callable[[Array, Array], Array], form: int) -> None:
+        self._exact, self._form = exact, form
+        low, high = tails(_places(form, np.concatenate([_NODES, _PROBES])), form)
+        inside = np.minimum(low, high).min(axis=1) > _RAREST
+        values = exact(low[inside].ravel(), high[inside].ravel()).reshape(inside.sum(), -1)
+        with np.errstate(all="ignore"):
+            cubics = _fit(values[:, :4])
+            error = np.abs(np.polynomial.polynomial.polyval(_PROBES, cubics.T) - values[:, 4:]).max(axis=1)
+            allowed = _TOLERANCE * np.ptp(values, axis=1) + 4 * np.spacing(np.abs(values).max(axis=1))
+        cubics[~(error <= allowed)] = np.nan
+        self._table = np.full((len(inside), 4), np.nan)
+        self._table[inside] = cubics
+
+    def fill(self, values: Array, out: Array) -> None:
+        if kernels.look_up(self._table, self._form, values, out):
+            gaps = np.flatnonzero(np.isnan(out))
+            out[gaps] = self._exact(*tails(values[gaps], self._form))
+
+
+def _student_quantile(df: float) -> Callable[[Array], Array]:
+    return lambda z: -np.sign(z) * special.stdtrit(df, special.ndtr(-np.abs(z)))
+
+
+def _student_score(df: float) -> Callable[[Array], Array]:
+    return lambda a: -special.ndtri(np.maximum(special.stdtr(df, -np.expm1(a)), 1e-300))
+
+
+@lru_cache(maxsize=16)
+def conversions(dfs: tuple[float, ...] = ()) -> Array:
+    """The tables of CONVERSION, then four for each Student df. They are smooth, so they have no gaps."""
+    functions: list[tuple[int, Callable[[Array], Array]]] = [
+        (SCORE, lambda z: -special.log_ndtr(z)),
+        (SCORE, lambda z: -special.log_ndtr(-z)),
+        (LOW, lambda a: special.ndtri_exp(-a)),
+        (HIGH, lambda a: -special.ndtri_exp(-a)),
+    ]
+    for df in dfs:
+        functions += [(SCORE, _student_quantile(df + more)) for more in (0, 1)]
+        functions += [(LOW, _student_score(df + more)) for more in (0, 1)]
+    stack = np.zeros((len(functions), len(_edges(LOW)) - 1, 4))
+    for table, (form, function) in zip(stack, functions, strict=True):
+        table[: len(_edges(form)) - 1] = _fit(function(_places(form, _NODES)))
+    return stack

@@ -1,0 +1,178 @@
+"""A vine copula: a structure with a pair copula on each edge."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import stats
+
+from worstdep import checks
+from worstdep.copulas import kernels
+from worstdep.copulas.draws import CHUNK, Chunk, Sample
+from worstdep.copulas.families import INDEPENDENT, Copula
+from worstdep.copulas.kernels import LOW, SCORE, Array
+from worstdep.copulas.program import Program, compile_vine
+from worstdep.copulas.structure import Edge, Pair, Structure, from_edges
+from worstdep.copulas.tables import tails
+
+if TYPE_CHECKING:
+    import pyvinecopulib
+
+#: An ordinary tau with no closed form is estimated on this many Sobol points, to about TAU_ERROR.
+TAU_POINTS, TAU_ERROR = 8192, 0.005
+_EPSILON = 2.0**-53
+
+
+@dataclass(frozen=True)
+class Vine:
+    names: tuple[str, ...]
+    structure: Structure
+    copulas: tuple[Copula, ...]
+
+    @classmethod
+    def independent(cls, names: tuple[str, ...]) -> "Vine":
+        return cls(names, Structure(len(names)), ())
+
+    @property
+    def pairs(self) -> list[dict[str, Any]]:
+        """The dependent edges, by input name."""
+        return [
+            {**self._named(edge), "family": copula.family, "rotation": copula.rotation, "tau": copula.tau}
+            | ({} if copula.df is None else {"df": copula.df})
+            for edge, copula in self.dependent()
+        ]
+
+    def sample(self, n: int, seed: int = 0) -> Array:
+        """(n, d) independent draws of the uniforms, with columns in input order."""
+        sample = Sample("random", checks.integer(seed, "seed"), "user", checks.integer(n, "n", 1))
+        program, out = self.program(), np.empty((sample.n, len(self.names)))
+        for index, start in enumerate(range(0, sample.n, CHUNK)):
+            rows = out[start : start + CHUNK]
+            rows[:] = uniforms(program, sample.chunk(len(self.names), index), len(rows)).T
+        return out
+
+    def tau_matrix(self) -> Array:
+        """Kendall's tau of every two inputs, conditional on nothing."""
+        matrix, implied = np.eye(len(self.names)), ImpliedTau(self)
+        for a, b in combinations(range(len(self.names)), 2):
+            matrix[a, b] = matrix[b, a] = implied.of((a, b))[0]
+        return matrix
+
+    def to_pyvinecopulib(self) -> "pyvinecopulib.Vinecop":
+        """The same copula as a Vinecop, or an InputError that says why a Vinecop cannot hold it."""
+        from worstdep.copulas.export import to_vinecop
+
+        return to_vinecop(self)
+
+    def dependent(self) -> Iterator[tuple[Edge, Copula]]:
+        return ((e, c) for e, c in zip(self.structure.edges, self.copulas, strict=True) if c != INDEPENDENT)
+
+    def on(self, structure: Structure) -> "Vine":
+        """The same distribution on a structure that extends this one."""
+        return Vine(self.names, structure, self.copulas + (INDEPENDENT,) * (len(structure.edges) - len(self.copulas)))
+
+    def with_copulas(self, changes: Mapping[Pair, Copula]) -> "Vine":
+        structure = self.structure.with_pairs(changes)
+        copulas = list(self.on(structure).copulas)
+        for pair, copula in changes.items():
+            copulas[structure.index[pair]] = copula
+        return Vine(self.names, structure, tuple(copulas))
+
+    def below(self, edge: Edge) -> "Vine":
+        """The part of the vine that decides the joint law of the inputs that `edge` covers."""
+        covered = edge.covered
+        kept = [k for k, other in enumerate(self.structure.edges) if other.covered <= covered]
+        structure = Structure(len(self.names), tuple(self.structure.edges[k] for k in kept))
+        return Vine(self.names, structure, tuple(self.copulas[k] for k in kept))
+
+    def program(self) -> Program:
+        return compile_vine(self.structure, self.copulas)
+
+    def _named(self, edge: Edge) -> dict[str, Any]:
+        return {"pair": [self.names[i] for i in edge.pair], "given": [self.names[i] for i in sorted(edge.given)]}
+
+    def to_dict(self) -> dict[str, Any]:
+        structure = [self._named(edge) for edge in self.structure.edges]
+        return {"type": "vine", "inputs": list(self.names), "pairs": self.pairs, "structure": structure}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Vine":
+        names = tuple(data["inputs"])
+        structure = from_edges(names, (read_edge(item, "structure", names) for item in data["structure"]))
+        copulas = {
+            read_edge(item, "pairs", names).pair: Copula(item["family"], item["tau"], item["rotation"], item.get("df"))
+            for item in data["pairs"]
+        }
+        return cls(names, structure, tuple(copulas.get(edge.pair, INDEPENDENT) for edge in structure.edges))
+
+
+def read_edge(item: Mapping[str, Any], where: str, names: tuple[str, ...]) -> Edge:
+    a, b = sorted(checks.pair(item["pair"], where, names))
+    given = checks.items(item.get("given", []), f"{where}: given")
+    return Edge((a, b), frozenset(names.index(checks.choice(name, where, names)) for name in given))
+
+
+def uniforms(program: Program, chunk: Chunk, n: int) -> Array:
+    """The first n rows of a chunk under a vine, as (d, n) uniforms strictly between 0 and 1."""
+    out = np.exp(-chunk.with_forms(())[LOW, :, :n])
+    for (form, column), values in zip(program.columns, program.run(chunk, 0, n), strict=True):
+        out[column] = tails(values, form)[0]
+    return np.clip(out, _EPSILON, 1 - _EPSILON)
+
+
+@lru_cache(maxsize=2)
+def _tau_points(d: int) -> Chunk:
+    return Sample("sobol", 0, "tau", TAU_POINTS).chunk(d, 0)
+
+
+class ImpliedTau:
+    """The ordinary tau of two inputs under a vine: exact where a closed form exists."""
+
+    def __init__(self, vine: Vine) -> None:
+        self._vine = vine
+        self._uniforms: Array | None = None
+        self._program = vine.program()
+        self._weights, self._sources, self._linear = _trace(self._program, len(vine.names))
+
+    def independent(self, pair: Pair) -> bool:
+        """Whether the two inputs are made from different base uniforms."""
+        return not self._sources[pair[0]] & self._sources[pair[1]]
+
+    def gaussian(self, pair: Pair) -> bool:
+        return self._linear[pair[0]] and self._linear[pair[1]]
+
+    def of(self, pair: Pair) -> tuple[float, bool]:
+        """Tau, and whether it is exact."""
+        structure, (a, b) = self._vine.structure, pair
+        if pair in structure.index and not structure.edges[structure.index[pair]].given:
+            return self._vine.copulas[structure.index[pair]].tau, True
+        if self.independent(pair):
+            return 0.0, True
+        if self.gaussian(pair):
+            one, other = self._weights[a], self._weights[b]
+            return float(1 - 4 / np.pi * np.arctan2(np.linalg.norm(one - other), np.linalg.norm(one + other))), True
+        if self._uniforms is None:
+            self._uniforms = uniforms(self._program, _tau_points(structure.d), TAU_POINTS)
+        return float(stats.kendalltau(self._uniforms[a], self._uniforms[b]).statistic), False
+
+
+def _trace(program: Program, d: int) -> tuple[list[Array], list[frozenset[int]], list[bool]]:
+    """Runs a program on symbols. For each input: its score as weights on the base scores, the base uniforms that
+    it is made from, and whether it is linear in them, without which the weights mean nothing."""
+    base = [(row, frozenset([column]), True) for column, row in enumerate(np.eye(d))]
+    inputs, work = list(base), {}
+    for (op, v, w, x, r, i, j), (rho, _) in zip(program.steps.tolist(), program.values.tolist(), strict=True):
+        if op == kernels.LOAD:
+            work[x] = (*base[j][:2], i == SCORE)
+        elif op == kernels.STORE:
+            inputs[program.columns[i][1]] = work[v]
+        elif op == kernels.GAUSSIAN:
+            (one, first, linear), (other, second, also), rest = work[v], work[w], np.sqrt((1 - rho) * (1 + rho))
+            work[x] = (rho * one + rest * other, first | second, linear and also)
+            work[r] = (rest * one - rho * other, first | second, linear and also)
+        else:
+            work[x] = work[r] = (work[v][0], work[v][1] | work[w][1], False)
+    return [item[0] for item in inputs], [item[1] for item in inputs], [item[2] for item in inputs]

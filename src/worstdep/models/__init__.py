@@ -1,0 +1,1 @@
+"""Formula, Python and external models, and the models of the paper."""

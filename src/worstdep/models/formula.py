@@ -1,0 +1,162 @@
+"""A model written as arithmetic. The text is parsed into a list of NumPy operations; it is never run as code."""
+
+import functools
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from worstdep import checks
+from worstdep.copulas.kernels import Array
+from worstdep.errors import InputError
+
+MAX_LENGTH, MAX_DEPTH = 20_000, 100
+
+
+def _where(condition: Any, yes: Any, no: Any) -> Any:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, yes, no))
+
+
+def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """1 or 0; but NaN stays NaN, so that a comparison cannot hide it."""
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
+
+
+_UNARY = "sqrt cbrt exp expm1 log log10 log2 log1p sin cos tan sinh cosh tanh abs sign floor ceil".split()
+_INVERSE = "sin cos tan sinh cosh tanh".split()
+#: name -> (function, number of arguments); None is two or more.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
+    **{name: (getattr(np, name), 1) for name in _UNARY},
+    **{f"a{name}": (getattr(np, f"arc{name}"), 1) for name in _INVERSE},
+    "ln": (np.log, 1),
+    "erf": (special.erf, 1),
+    "gamma": (special.gamma, 1),
+    "atan2": (np.arctan2, 2),
+    "hypot": (np.hypot, 2),
+    "pow": (np.power, 2),
+    "min": (lambda *values: functools.reduce(np.minimum, values), None),
+    "max": (lambda *values: functools.reduce(np.maximum, values), None),
+    "where": (_where, 3),
+}
+_CONSTANTS = {"pi": math.pi, "e": math.e}
+#: symbol -> (precedence, function)
+_OPERATORS: dict[str, tuple[int, Callable[[Any, Any], Any]]] = {
+    "<": (1, _comparison(np.less)),
+    "<=": (1, _comparison(np.less_equal)),
+    ">": (1, _comparison(np.greater)),
+    ">=": (1, _comparison(np.greater_equal)),
+    "+": (2, np.add),
+    "-": (2, np.subtract),
+    "*": (3, np.multiply),
+    "/": (3, np.divide),
+    "^": (5, lambda a, b: a**b),
+    "**": (5, lambda a, b: a**b),
+}
+_SIGN = 4  # so -x^2 is -(x^2)
+_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\w+|`[^`]+`|\*\*|[<>]=|\S")
+_TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{MULTIPLICATION SIGN}": "*"})
+_Step = tuple[Callable[..., Any], int] | int | np.float64  # an operation and its arity, a column, or a constant
+
+
+class Formula:
+    def __init__(self, text: str, names: Sequence[str]) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"model.formula is longer than {MAX_LENGTH:,} characters. Write it as a python model.")
+        self._text, self._names = text, tuple(names)
+        self._steps = _Parser(text, self._names).steps
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula, (self._text, self._names)
+
+    def __call__(self, x: Array) -> Array:
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):  # the evaluator reports a NaN, with its inputs
+            for step in self._steps:
+                if isinstance(step, tuple):
+                    stack[-step[1] :] = [step[0](*stack[-step[1] :])]
+                else:
+                    stack.append(x[:, step] if isinstance(step, int) else step)
+        return np.broadcast_to(stack[0], len(x))
+
+
+class _Parser:
+    """Precedence climbing, into postfix order."""
+
+    def __init__(self, text: str, names: tuple[str, ...]) -> None:
+        self._columns = {unicodedata.normalize("NFC", name): column for column, name in enumerate(names)}
+        text = unicodedata.normalize("NFC", text)
+        found = [(match.group(), match.start()) for match in _TOKEN.finditer(text)]
+        self._tokens = [(t if len(t) > 1 else t.translate(_TYPOGRAPHY), at) for t, at in found] + [("", len(text))]
+        self._at = 0
+        self.steps: list[_Step] = []
+        self._expression(0, 0)
+        self._expect("")
+
+    @property
+    def _next(self) -> str:
+        return self._tokens[self._at][0]
+
+    def _error(self, problem: str) -> InputError:
+        return InputError(f"model.formula, character {self._tokens[self._at][1] + 1}: {problem}")
+
+    def _expect(self, symbol: str) -> None:
+        if self._next != symbol:
+            wanted = f"'{symbol}' or an operator" if symbol else "an operator"
+            raise self._error(f"expected {wanted} (+ - * / ^), but found {checks.show(self._next) if self._next else 'the end'}.")
+        self._at += 1
+
+    def _expression(self, least: int, depth: int) -> None:
+        if depth > MAX_DEPTH:
+            raise self._error(f"it is nested more than {MAX_DEPTH} deep. Write it as a python model.")
+        self._operand(depth)
+        compared = False
+        while self._next in _OPERATORS and _OPERATORS[self._next][0] >= least:
+            precedence, function = _OPERATORS[self._next]
+            if compared and precedence == 1:
+                raise self._error("comparisons do not chain. Write (a < b) * (b < c).")
+            compared = precedence == 1
+            self._at += 1
+            self._expression(precedence if precedence > _SIGN else precedence + 1, depth + 1)
+            self.steps.append((function, 2))
+
+    def _operand(self, depth: int) -> None:
+        token = self._next
+        name = token[1:-1] if len(token) > 2 and token[0] == "`" else token
+        if token in ("+", "-"):
+            self._at += 1
+            self._expression(_SIGN, depth + 1)
+            self.steps += [(np.negative, 1)] if token == "-" else []
+        elif token == "(":
+            self._at += 1
+            self._expression(0, depth + 1)
+            self._expect(")")
+        elif re.match(r"\.?[0-9]", token):
+            self.steps.append(np.float64(token))
+            self._at += 1
+        elif not (re.match(r"\w", token) or name != token):
+            raise self._error(f"expected a number, an input or '(', but found {checks.show(token) if token else 'the end'}.")
+        elif self._tokens[self._at + 1][0] == "(" and (token in FUNCTIONS or name not in self._columns):
+            self._call(token, depth)
+        elif name in self._columns or token in _CONSTANTS:
+            self.steps.append(self._columns[name] if name in self._columns else np.float64(_CONSTANTS[token]))
+            self._at += 1
+        else:
+            raise self._error(f"{checks.show(name)} is no input. {checks.hint(name, self._columns)}")
+
+    def _call(self, name: str, depth: int) -> None:
+        if name not in FUNCTIONS:
+            raise self._error(f"{checks.show(name)} is no known function. {checks.hint(name, FUNCTIONS)}")
+        (function, arity), count = FUNCTIONS[name], 0
+        self._at += 1
+        while count == 0 or self._next == ",":
+            self._at += 1
+            self._expression(0, depth + 1)
+            count += 1
+        if self._next == ")" and (count != arity if arity else count < 2):
+            raise self._error(f"{name} takes {arity or 'at least 2'} argument(s), not {count}.")
+        self._expect(")")
+        self.steps.append((function, count))

@@ -1,0 +1,1 @@
+"""From results to Matplotlib figures. Nothing here calls a model."""

@@ -1,0 +1,1 @@
+"""Margins, risk measures and what is known of the dependence."""

@@ -1,0 +1,158 @@
+"""The vines that a case allows. Every vine that a search evaluates comes through `Space.admit`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from scipy import optimize
+
+from worstdep.copulas.draws import generator
+from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula, Family
+from worstdep.copulas.structure import Edge, Pair, Structure
+from worstdep.copulas.vine import TAU_ERROR, ImpliedTau, Vine
+from worstdep.errors import InputError
+from worstdep.problem.knowledge import Knowledge
+
+_ROUNDING = 1e-9
+_START_TRIES = 200
+_Limits = Mapping[Pair, tuple[float, float]]
+
+
+class Space:
+    """Known pairs go to the first tree, where their copula holds as given. One that would close a cycle there goes
+    higher, and its ordinary tau is then held to the known value like a bound of width 0."""
+
+    def __init__(self, names: tuple[str, ...], knowledge: Knowledge, constants: Sequence[int] = ()) -> None:
+        self.names, self.families, self._knowledge = names, knowledge.families, knowledge
+        known, bounds, d = knowledge.known, knowledge.bounds, len(names)
+        self.free = [(a, b) for a in range(d) for b in range(a + 1, d) if (a, b) not in known and not {a, b} & {*constants}]
+        # Independent pairs last: they are the easiest to hold from a higher tree.
+        structure = Structure(d).with_pairs(sorted(known, key=lambda p: (known[p].is_gaussian, known[p] == INDEPENDENT)))
+        self._held = {p: (c.tau, c.tau) for p, c in known.items() if structure.edges[structure.index[p]].given}
+        first_tree = {pair: copula for pair, copula in known.items() if pair not in self._held}
+        baseline = self._project(Vine.independent(names).on(structure).with_copulas(first_tree), self._held)
+        if baseline is None:
+            raise InputError(
+                f"dependence.known: no vine was found in which all known pairs hold, as {self._list(self._held)} "
+                "closes a cycle of them. Their taus may contradict each other, and a cycle can hold only Gaussian "
+                "and independent pairs. Remove one pair, or give it bounds instead."
+            )
+        self.baseline = baseline
+        ordinary = {p: ends for p, ends in bounds.items() if ends != (-1, 1) and knowledge.bounds_on == "ordinary"}
+        self._limits = self._held | ordinary
+        implied = ImpliedTau(baseline)
+        #: The pairs whose bounds the baseline breaks or that exclude 0. They are part of every vine.
+        self.forced = [p for p, (low, high) in bounds.items() if not low <= 0 <= high]
+        self.baseline_allowed = all(
+            low <= (implied.of(p)[0] if p in ordinary else 0) <= high for p, (low, high) in bounds.items()
+        )
+        self.start = self._find_start()
+
+    def label(self, pair: Pair) -> str:
+        return f"({self.names[pair[0]]}, {self.names[pair[1]]})"
+
+    def span(self, structure: Structure, pair: Pair, family: Family) -> tuple[float, float] | None:
+        """The taus to search on a pair's edge; None if the family's signs and the bounds have none in common."""
+        low, high = self._knowledge.bounds.get(pair, (-1.0, 1.0))
+        if self._knowledge.bounds_on == "ordinary" and structure.edges[structure.index[pair]].given:
+            low, high = -1.0, 1.0  # `admit` holds the ordinary tau
+        low, high = max(low, family.span[0]), min(high, family.span[1])
+        return (low, high) if low <= high else None
+
+    def family_for(self, structure: Structure, pair: Pair, preferred: Family) -> tuple[Family, tuple[float, float]]:
+        """`preferred`, or else the first family that can meet the pair's bounds, with its span."""
+        for family in (preferred, *self.families):
+            if span := self.span(structure, pair, family):
+                return family, span
+        raise InputError(f"No rotation in dependence.families has the sign that the bounds of {self.label(pair)} need.")
+
+    def on(self, structure: Structure) -> Vine:
+        """The starting vine on a structure that has the known pairs in the same places."""
+        start = self.start.structure
+        for pair in self._knowledge.known:
+            if pair not in structure.index or structure.edges[structure.index[pair]] != start.edges[start.index[pair]]:
+                raise InputError(f"The known pair {self.label(pair)} must be in the first tree of method.structure.")
+        kept = {edge.pair: copula for edge, copula in self.start.dependent()}
+        return Vine.independent(self.names).on(structure).with_copulas(kept)
+
+    def admit(self, vine: Vine) -> Vine | None:
+        """The vine with any ordinary tau that breaks a bound moved onto it, or None if that cannot be done."""
+        return self._project(vine, self._limits)
+
+    def _list(self, pairs: Iterable[Pair]) -> str:
+        labels = [self.label(pair) for pair in pairs]
+        return ", ".join(labels[:5]) + (", ..." if len(labels) > 5 else "")
+
+    def _find_start(self) -> Vine:
+        """The forced pairs as weak as they may be or, if the bounds rule that out, anywhere within theirs."""
+        structure, rng = self.baseline.structure.with_pairs(self.forced), generator(0, "start")
+        options = {pair: self.family_for(structure, pair, self.families[0]) for pair in self.forced}
+        for attempt in range(_START_TRIES if self.forced else 1):
+            taus = {p: f.at(rng.uniform(*span) if attempt else float(np.clip(0, *span))) for p, (f, span) in options.items()}
+            if vine := self.admit(self.baseline.on(structure).with_copulas(taus)):
+                return vine
+        raise InputError(
+            "dependence.bounds: no vine was found that meets all bounds and known pairs together. They may contradict "
+            f"each other: widen the bounds of {self._list(self.forced or self._knowledge.bounds)}."
+        )
+
+    def _project(self, vine: Vine, limits: _Limits) -> Vine | None:
+        """An edge's ordinary tau depends on itself and on lower trees alone, so one pass up the trees settles all."""
+        if not limits:
+            return vine
+        implied = ImpliedTau(vine)
+        if all(_within(*implied.of(pair), *ends) and self._holds(implied, pair) for pair, ends in limits.items()):
+            return vine
+        linked = [p for p, (low, high) in limits.items() if not (implied.independent(p) and low <= 0 <= high)]
+        vine = vine.on(vine.structure.with_pairs(linked))
+        for edge in sorted(vine.structure.edges, key=lambda edge: edge.tree):
+            if edge.pair in limits:
+                copula = self._solve(vine.below(edge), edge, *limits[edge.pair])
+                if copula is None:
+                    return None
+                vine = vine.with_copulas({edge.pair: copula})
+        # A moved edge can link a bounded pair that has no edge yet.
+        return self._project(vine, limits) if any(p not in vine.structure.index for p in self._loose(vine, limits)) else vine
+
+    @staticmethod
+    def _loose(vine: Vine, limits: _Limits) -> list[Pair]:
+        implied = ImpliedTau(vine)
+        return [pair for pair in limits if not implied.independent(pair)]
+
+    def _holds(self, implied: ImpliedTau, pair: Pair) -> bool:
+        """Whether the right tau is enough for a known pair of a higher tree to have its known copula."""
+        if pair not in self._held:
+            return True
+        known = self._knowledge.known[pair]
+        return (known.is_gaussian and implied.gaussian(pair)) or (known == INDEPENDENT and implied.independent(pair))
+
+    def _solve(self, part: Vine, edge: Edge, low: float, high: float) -> Copula | None:
+        """The copula for the top edge of `part` that brings its ordinary tau within [low, high]."""
+        pair, present = edge.pair, part.copulas[part.structure.index[edge.pair]]
+        implied = ImpliedTau(part)
+        tau, exact = implied.of(pair)
+        if _within(tau, exact, low, high):
+            return present if self._holds(implied, pair) else None
+        rising = tau < (low + high) / 2
+        usable = [f for f in self.families if f.span[rising] != 0] or self.families
+        same = [f for f in self.families if f.at(present.tau) == present and f in usable]
+        family = GAUSSIAN if pair in self._held else (same or usable)[0]
+
+        def moved(value: float) -> ImpliedTau:
+            return ImpliedTau(part.with_copulas({pair: family.at(value)}))
+
+        exact = moved(sum(family.span) / 4 or 0.5).of(pair)[1]
+        margin = 0.0 if exact else min(1.5 * TAU_ERROR, (high - low) / 2)
+        target = low + margin if rising else high - margin
+        misses = [moved(end).of(pair)[0] - target for end in family.span]
+        if misses[0] * misses[1] < 0:
+            root = optimize.brentq(lambda x: moved(x).of(pair)[0] - target, *family.span, xtol=1e-13 if exact else 5e-4)
+        else:
+            root = family.span[abs(misses[1]) < abs(misses[0])]
+        implied = moved(root)
+        return family.at(root) if _within(*implied.of(pair), low, high) and self._holds(implied, pair) else None
+
+
+def _within(tau: float, exact: bool, low: float, high: float) -> bool:
+    """An estimated tau must clear a bound by its error, where the bounds are wide enough to let it."""
+    margin = -_ROUNDING if exact else min(TAU_ERROR, (high - low) / 2 - TAU_ERROR / 2)
+    return (low == -1 or low + margin <= tau) and (high == 1 or tau <= high - margin)

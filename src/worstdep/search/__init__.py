@@ -1,0 +1,1 @@
+"""The evaluator, the search methods and their result."""

@@ -1,0 +1,85 @@
+"""Algorithm 1 of the paper: the worst point of a grid of taus."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from worstdep import checks
+from worstdep.copulas.draws import generator
+from worstdep.copulas.structure import Pair, c_vine, d_vine, from_edges, ordered
+from worstdep.copulas.vine import Vine, read_edge
+from worstdep.errors import InputError
+from worstdep.problem.problem import Problem
+from worstdep.search import designs
+from worstdep.search.designs import Grid
+from worstdep.search.session import Context, Found, Plan, free_pairs
+
+
+def plan_grid(problem: Problem, n: int, points: Any, design: Any, structure: Any, repeats: Any, pairs: Any) -> Plan:
+    space = problem._space
+    points = checks.integer(points, "method.points", 1, designs.MAX_POINTS)
+    design = checks.choice(design, "method.design", designs.DESIGNS)
+    repeats = checks.integer(repeats, "method.repeats", 1, 10_000)
+    if repeats > 1 and structure != "random":
+        raise InputError("method.repeats repeats the grid over random vines. Set method.structure=random.")
+    searched = free_pairs(problem) if pairs is None else read_free_pairs(problem, pairs, "method.pairs")
+    fixed = None if structure == "random" else _fixed_vine(problem, structure, searched)
+    copies, full = repeats * len(space.families), designs.size(design, points, len(searched))
+    smallest = {"corners": full, "regular": 2 ** len(searched)}.get(design, 1)
+
+    def search(context: Context) -> Found:
+        rng = generator(context.sample.seed, "grid")
+        affordable = min(full, int(context.calls // (n * copies)))
+        grids = []
+        for _ in range(repeats):
+            shuffled = [searched[k] for k in rng.permutation(len(searched))]
+            base = fixed or space.start.on(space.start.structure.with_pairs(shuffled))
+            unit = designs.unit_design(design, affordable, len(searched), rng)
+            grids += [Grid(space, base, dict.fromkeys(searched, f), unit, design == "corners") for f in space.families]
+
+        losses = context.evaluator.losses(grids, context.sample)  # steps 1 to 3
+        vine, loss = designs.worst_overall(grids, losses)  # step 4
+
+        records = [
+            {"family": family.label, **record(problem, grid, values)}
+            for grid, values, family in zip(grids, losses, space.families * repeats, strict=True)
+        ]
+        notes = [f"The budget pays for {len(grids[0]):,} of the {full:,} grid points."] if affordable < full else []
+        return Found(vine, loss, {"grids": records}, notes)
+
+    return Plan(search, n * copies * smallest, n * copies * full)
+
+
+def record(problem: Problem, grid: Grid, losses: np.ndarray) -> dict[str, Any]:
+    """The taus that were sampled, which the bounds may have moved, and the risk at each."""
+    taus, edges = [], []
+    for vine in filter(None, grid):
+        places = [vine.structure.index[pair] for pair in grid.families]
+        taus.append([vine.copulas[k].tau for k in places])
+        edges = edges or [vine._named(vine.structure.edges[k]) for k in places]
+    return {"edges": edges, "taus": taus, "values": (problem.risk.sign * losses[~np.isnan(losses)]).tolist()}
+
+
+def read_free_pairs(problem: Problem, listed: Any, where: str) -> list[Pair]:
+    pairs = list(dict.fromkeys(ordered(*checks.pair(item, where, problem.names)) for item in checks.items(listed, where)))
+    if not pairs:
+        raise InputError(f"{where} is empty. List pairs as [[A, B], [A, C]].")
+    for pair in pairs:
+        if pair not in problem._space.free:
+            raise InputError(f"{where}: {problem._space.label(pair)} is known or has a constant. Choose another pair.")
+    return pairs
+
+
+def _fixed_vine(problem: Problem, structure: Any, searched: list[Pair]) -> Vine:
+    """Known pairs, and those that their bounds force, go first; the named structure is followed from there."""
+    space, where = problem._space, "method.structure"
+    if isinstance(structure, str):
+        build = d_vine if checks.choice(structure, where, ("random", "dvine", "cvine")) == "dvine" else c_vine
+        ranked = build([j for j, margin in enumerate(problem._margins) if not margin.constant])
+    elif any(isinstance(item, Mapping) for item in checks.items(structure, where)):
+        edges = [read_edge(checks.mapping(item, where, ("pair",), ("given",)), where, problem.names) for item in structure]
+        return space.on(from_edges(problem.names, edges).with_pairs(searched))
+    else:
+        ranked = [checks.pair(item, where, problem.names) for item in structure]
+    return space.start.on(space.start.structure.with_pairs([*ranked, *searched]))

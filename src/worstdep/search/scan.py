@@ -1,0 +1,50 @@
+"""The risk against the tau of one pair, for each family."""
+
+from typing import Any
+
+import numpy as np
+
+from worstdep import checks
+from worstdep.copulas.draws import Sample
+from worstdep.copulas.vine import Vine
+from worstdep.problem.intervals import Stratum
+from worstdep.problem.problem import Problem
+from worstdep.search.check import key_of
+from worstdep.search.evaluator import Evaluator
+from worstdep.search import designs
+from worstdep.search.designs import Grid
+from worstdep.search.grid import read_free_pairs, record
+from worstdep.search.session import Context, Found, Plan, free_pairs
+from worstdep.search.sources import VineRows
+
+
+def plan_scan(problem: Problem, n: int, pair: Any, points: Any) -> Plan:
+    space = problem._space
+    points = checks.integer(points, "method.points", 2, designs.MAX_POINTS)
+    chosen = free_pairs(problem)[0] if pair is None else read_free_pairs(problem, [pair], "method.pair")[0]
+    structure = space.start.structure.with_pairs([chosen])
+    families = [family for family in space.families if space.span(structure, chosen, family)]
+
+    def search(context: Context) -> Found:
+        evaluator, sign = context.evaluator, problem.risk.sign
+        unit = np.linspace(0, 1, min(points, int(context.calls // (n * len(families)))))[:, None]
+        grids = [Grid(space, space.start, {chosen: family}, unit) for family in families]
+        losses, curves = [], []
+        for family, grid in zip(families, grids, strict=True):
+            triples = np.array([_estimate(evaluator, vine, context.sample) for vine in grid])
+            losses.append(sign * triples[:, 0])
+            intervals = triples[~np.isnan(triples[:, 0]), 1:].tolist()
+            curves.append({"family": family.label, **record(problem, grid, losses[-1]), "intervals": intervals})
+        notes = [f"Only the pair {space.label(chosen)} was scanned."] if len(space.free) > 1 else []
+        notes += [f"The budget pays for {len(unit)} of the {points} points."] if len(unit) < points else []
+        return Found(*designs.worst_overall(grids, losses), {"grids": curves}, notes)
+
+    return Plan(search, 2 * n * len(families), points * n * len(families))
+
+
+def _estimate(evaluator: Evaluator, vine: Vine | None, sample: Sample) -> list[float]:
+    """The value and the ends of its interval."""
+    if vine is None:
+        return [np.nan] * 3
+    source, risk = VineRows(sample, vine.program()), evaluator.problem.risk
+    return list(evaluator.recall(key_of("scan", source), lambda: risk.estimate([Stratum(1.0, np.sort(evaluator.outputs(source)))])))

@@ -1,0 +1,133 @@
+"""Recipes for the rows that a model is called on. They are small, so they are what is sent to workers."""
+
+import hashlib
+import threading
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from worstdep.copulas.checkerboard import Checkerboard
+from worstdep.copulas.draws import CHUNK, Chunk, Sample, generator
+from worstdep.copulas.kernels import SCORE, Array
+from worstdep.copulas.program import Program
+from worstdep.copulas.tables import Curve
+from worstdep.problem.margins import Margin
+
+_CACHE_BYTES = 400e6
+
+
+class InputCache:
+    """What all candidates share: the margins' curves, and as many chunks of the present sample as fit in memory.
+    Later chunks are drawn again for each candidate."""
+
+    def __init__(self, margins: tuple[Margin, ...]) -> None:
+        self.margins = margins
+        self._lock = threading.RLock()
+        self._curves: dict[tuple[int, int], Curve] = {}
+        self._chunks: dict[tuple[object, ...], tuple[Chunk, Array]] = {}
+        self._room = int(_CACHE_BYTES / (4 * 8 * CHUNK * len(margins)))
+
+    def curve(self, form: int, column: int) -> Curve:
+        if (form, column) not in self._curves:
+            with self._lock:
+                if (form, column) not in self._curves:
+                    self._curves[form, column] = Curve(self.margins[column].values, form)
+        return self._curves[form, column]
+
+    def chunk(self, sample: Sample, index: int) -> tuple[Chunk, Array]:
+        """The base uniforms, and the inputs that they give under independence."""
+        key = (*sample[:3], index)
+        if (found := self._chunks.get(key)) is None:
+            d = len(self.margins)
+            chunk, inputs = sample.chunk(d, index), np.empty((d, CHUNK))
+            scores = chunk.with_forms((SCORE, column) for column in range(d))[SCORE]
+            for column in range(d):
+                self.curve(SCORE, column).fill(scores[column], inputs[column])
+            found = chunk, inputs
+            with self._lock:
+                if len(self._chunks) >= self._room:
+                    self._chunks = {other: kept for other, kept in self._chunks.items() if other[:3] == key[:3]}
+                if len(self._chunks) < self._room:
+                    self._chunks[key] = found
+        return found
+
+
+class Source(Protocol):
+    @property
+    def n(self) -> int: ...
+
+    def identity(self) -> bytes:
+        """Equal only for sources with equal rows."""
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        """A new (d, stop - start) array. A row's values do not depend on the range that it is asked in."""
+
+
+def _by_chunk(start: int, stop: int) -> Iterator[tuple[int, int, int, slice]]:
+    """Each chunk that a range touches: its index, the range within it, and where that lies in the whole."""
+    for index in range(start // CHUNK, (stop - 1) // CHUNK + 1):
+        first, last = max(start, index * CHUNK), min(stop, (index + 1) * CHUNK)
+        yield index, first - index * CHUNK, last - index * CHUNK, slice(first - start, last - start)
+
+
+class VineRows(NamedTuple):
+    sample: Sample
+    program: Program
+
+    @property
+    def n(self) -> int:
+        return self.sample.n
+
+    def identity(self) -> bytes:
+        return repr(self.sample).encode() + self.program.identity()
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        out = np.empty((len(cache.margins), stop - start))
+        untouched = set(range(len(out))).difference(column for _, column in self.program.columns)
+        for index, first, last, part in _by_chunk(self.sample.start + start, self.sample.start + stop):
+            chunk, independent = cache.chunk(self.sample, index)
+            for (form, column), values in zip(self.program.columns, self.program.run(chunk, first, last), strict=True):
+                cache.curve(form, column).fill(values, out[column, part])
+            for column in untouched:
+                out[column, part] = independent[column, first:last]
+        return out
+
+
+class BoardRows(NamedTuple):
+    """A fresh sample of a checkerboard, stratified by cell: `per_box` points in each box, then `rest` outside them."""
+
+    board: Checkerboard
+    seed: int
+    per_box: int
+    rest: int
+
+    @property
+    def n(self) -> int:
+        return self.per_box * len(self.board.cells) + self.rest
+
+    def identity(self) -> bytes:
+        return repr((self.board.size, *self[1:])).encode() + self.board.cells.tobytes()
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        u = np.empty((len(cache.margins), stop - start))
+        for index, first, last, part in _by_chunk(start, stop):
+            boxes = np.arange(index * CHUNK, min((index + 1) * CHUNK, self.n)) // self.per_box
+            u[:, part] = self.board.draw(boxes, generator(self.seed, "check", index))[:, first:last]
+        return np.array([margin.at(row) for margin, row in zip(cache.margins, u, strict=True)])
+
+
+class Points(NamedTuple):
+    """Candidates that are themselves points, as (d, n)."""
+
+    x: Array
+
+    @property
+    def n(self) -> int:
+        return self.x.shape[1]
+
+    def identity(self) -> bytes:
+        return hashlib.sha256(np.ascontiguousarray(self.x).data).digest()
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        return self.x[:, start:stop].copy()

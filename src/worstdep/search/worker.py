@@ -1,0 +1,114 @@
+"""Where the model is called, in this process or another: one job in, its answer out."""
+
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from worstdep import checks
+from worstdep.copulas.draws import CHUNK
+from worstdep.copulas.kernels import Array
+from worstdep.errors import InputError, ModelError
+from worstdep.problem.problem import Problem
+from worstdep.search.sources import InputCache, Source
+
+Statistic = Callable[[Array], float]
+
+
+class Job(NamedTuple):
+    """A statistic of each of several whole sources or, without one, the outputs on a range of a single source."""
+
+    sources: tuple[Source, ...]
+    start: int
+    stop: int
+    statistic: Statistic | None
+
+
+class Answer(NamedTuple):
+    values: Array
+    failures: list[int]  # per source
+    seconds: float
+
+
+class Worker:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.cache = InputCache(problem._margins)
+        self._turn: AbstractContextManager[Any] = nullcontext() if problem._thread_safe else threading.Lock()
+
+    def run(self, job: Job) -> Answer:
+        began, values, failures = time.perf_counter(), [], []
+        for source in job.sources:
+            y, failed = self._outputs(source, job.start, job.stop)
+            values.append(y if job.statistic is None else np.array([job.statistic(y)]))
+            failures.append(failed)
+        return Answer(np.concatenate(values), failures, time.perf_counter() - began)
+
+    def _outputs(self, source: Source, start: int, stop: int) -> tuple[Array, int]:
+        """Jobs start on multiples of the batch size, so the model sees the same calls however the work is split."""
+        y, failed, batch = np.empty(stop - start), 0, self._problem._batch
+        for first in range(start, stop, CHUNK // batch * batch):
+            x = source.rows(self.cache, first, min(first + CHUNK // batch * batch, stop))
+            for at in range(0, x.shape[1], batch):
+                rows = np.ascontiguousarray(x[:, at : at + batch]).T
+                out = y[first - start + at :][: len(rows)]
+                error = self._call(rows, out)
+                if not np.isfinite(out).all():
+                    bad = ~np.isfinite(out)
+                    if self._problem._on_failure == "stop":  # the model may have overwritten `rows`
+                        self._stop(source.rows(self.cache, first + at, first + at + len(rows)).T[bad], out[bad][0], error)
+                    out[bad] = -self._problem.risk.side * np.inf
+                    failed += int(bad.sum())
+        return y, failed
+
+    def _call(self, rows: Array, out: Array) -> BaseException | None:
+        problem = self._problem
+        with self._turn:  # held until the outputs are copied: a model may hand back the same buffer each time
+            try:
+                returned = problem.model(rows if problem._vectorized else rows[0])
+            except InputError:
+                raise
+            except (Exception, SystemExit) as error:
+                out[:] = np.nan
+                return error
+            out[:] = _as_outputs(returned, len(rows), problem._vectorized)
+        return None
+
+    def _stop(self, rows: Array, value: float, error: BaseException | None) -> None:
+        def line(row: Array) -> str:
+            return "  " + ", ".join(f"{name}={float(x)!r}" for name, x in zip(self._problem.names, row, strict=True))
+
+        if error is None:
+            lines = [f"The model returned {'NaN' if np.isnan(value) else value} for {len(rows):,} row(s), such as:"]
+        else:
+            lines = [f"The model failed: {_describe(error)}", f"The call had {len(rows):,} row(s), starting with:"]
+        lines += map(line, rows[:3])
+        if error is not None and len(rows) > 3:
+            lines += ["Smallest and largest inputs:", line(rows.min(axis=0)), line(rows.max(axis=0))]
+        lines.append("Fix the model or truncate the inputs. To count failures as the worst outcome, set on_failure: worst.")
+        raise ModelError("\n".join(lines)) from error
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, ModelError):
+        return str(error)
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {str(error)[:1000]} ({frame.filename}, line {frame.lineno})"
+
+
+def _as_outputs(returned: Any, n: int, vectorized: bool) -> Array:
+    """A wrong type or shape is a fault in the model's code, so it is never counted as an outcome."""
+    try:
+        y = np.asarray(returned.astype(float).filled(np.nan) if np.ma.isMaskedArray(returned) else returned)
+    except ValueError:
+        y = np.asarray(None)
+    if y.dtype.kind not in "fiub":
+        raise ModelError(f"The model must return real numbers, not {checks.show(returned)}.")
+    if y.shape not in ((n,), (n, 1)) and not (n == 1 and y.shape == ()):
+        fix = "If it takes one row at a time, set vectorized: false." if vectorized else "Return one number."
+        raise ModelError(f"The model returned the shape {y.shape} for {n:,} row(s), not ({n},). {fix}")
+    return y.reshape(n)
