@@ -19,7 +19,7 @@ from filelock import FileLock, Timeout
 from worstdep.copulas.kernels import Array
 from worstdep.errors import InputError
 
-FILE = "checkpoint.sqlite"
+FILE, LOCK = "checkpoint.sqlite", "checkpoint.lock"
 _FORMAT = 1
 _UNSAVED_SECONDS = 1.0
 State = Mapping[str, Any]
@@ -112,7 +112,7 @@ def open_journal(folder: Path, owner: Mapping[str, str]) -> Iterator[Journal]:
     """`owner` holds a digest for each thing that must not have changed, under the words that name it to the user."""
     path = folder / FILE
     try:
-        with locked(folder / "checkpoint.lock"), closing(sqlite3.connect(path)) as db:
+        with locked(folder / LOCK), closing(sqlite3.connect(path)) as db:
             db.executescript(
                 """BEGIN;
                 CREATE TABLE IF NOT EXISTS answers (key TEXT PRIMARY KEY, value TEXT) WITHOUT ROWID;

@@ -4,17 +4,16 @@ Every move keeps the cells distinct, so every layout is a copula. A move changes
 batch of model calls, and keeps the groups that got worse. It compares outputs only, so their scale does not matter.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize, sparse
 
 from worstdep.copulas.checkerboard import Cells
 from worstdep.copulas.kernels import Array
 from worstdep.search.evaluator import Evaluator
-
-_BLOCK = 12
 
 
 @dataclass
@@ -26,6 +25,7 @@ class Layout:
     cells: Cells  # (d, m)
     x: Array  # (d, m): the inputs that stand for the cells
     y: Array  # (m,): oriented outputs
+    block: int = 2  # the boxes in one assignment; at most m
 
     def inputs(self, column: int, cells: Cells) -> Array:
         """A cell stands for its least harmful edge where that is known, so that the whole box is as bad as it looks."""
@@ -33,16 +33,17 @@ class Layout:
         margin = self.evaluator.problem._margins[column]
         return margin.values((cells + place) / self.size, (self.size - cells - place) / self.size)
 
-    def with_column(self, rows: Cells, column: int, values: Array) -> Array:
+    def outputs_with(self, columns: int | slice, rows: Cells, values: Array) -> Array:
         x = self.x.take(rows, axis=1)
-        x[column] = values
-        return x
+        x[columns] = values
+        return self.evaluator.oriented(x)
 
-    def settle(self, rows: Cells, groups: Cells, cells: Cells, x: Array, y: Array | None = None) -> int:
-        """Gives the boxes `rows` new cells, group by group where that is no loss. Returns how many boxes gained."""
+    def settle(self, columns: int | slice, rows: Cells, groups: Cells, cells: Cells, values: Array, y: Array | None = None) -> int:
+        """Gives the boxes `rows` new cells in some columns, group by group where that is no loss. `y` holds their new
+        outputs, if those are known. Returns how many boxes gained."""
         if len(rows) == 0:
             return 0
-        new, old = self.evaluator.oriented(x) if y is None else y, self.y[rows]
+        new, old = self.outputs_with(columns, rows, values) if y is None else y, self.y[rows]
         gain = np.bincount(groups, np.maximum(old, -1e300) - np.maximum(new, -1e300))
         if not self.by_mean:
             highest = np.full((2, len(gain)), -np.inf)
@@ -50,14 +51,9 @@ class Layout:
             np.maximum.at(highest[1], groups, new)
             gain = np.where(highest[0] == highest[1], gain, np.where(highest[0] > highest[1], 1, -1))
         kept = np.flatnonzero(gain[groups] >= 0)  # ties too, which carries the search across plateaus
-        self.cells[:, rows[kept]], self.x[:, rows[kept]], self.y[rows[kept]] = cells[:, kept], x[:, kept], new[kept]
+        self.cells[columns, rows[kept]], self.x[columns, rows[kept]] = cells[..., kept], values[..., kept]
+        self.y[rows[kept]] = new[kept]
         return int((gain[groups] > 0).sum())
-
-    def offer(self, column: int, rows: Cells, groups: Cells, cells: Cells, values: Array, y: Array | None = None) -> int:
-        """`settle`, for a change in one column."""
-        all_cells = self.cells.take(rows, axis=1)
-        all_cells[column] = cells
-        return self.settle(rows, groups, all_cells, self.with_column(rows, column, values), y)
 
     def unused_near(self, column: int, cells: Cells, rng: np.random.Generator) -> tuple[Cells, Cells]:
         """Distinct unused cells, at distances from `cells` of every order of magnitude; and which of `cells` got one."""
@@ -76,17 +72,17 @@ def sort(layout: Layout, column: int, rng: np.random.Generator) -> int:
     That is exact for sums, products and the like. The cycles of the permutation are judged one by one."""
     m, values = len(layout.y), layout.x[column]
     everyone = np.arange(m)
-    others = layout.evaluator.oriented(layout.with_column(everyone, column, values[rng.integers(m)]))
+    others = layout.outputs_with(column, everyone, values[rng.integers(m)])
     if layout.directions[column]:
         own = layout.directions[column] * layout.cells[column]
     else:
-        own = layout.evaluator.oriented(layout.with_column(np.full(m, rng.integers(m)), column, values))
+        own = layout.outputs_with(column, np.full(m, rng.integers(m)), values)
     donors = np.empty(m, np.int64)
     donors[np.lexsort((own, others if layout.by_mean and rng.random() < 0.5 else -others))] = np.argsort(own, kind="stable")
     graph = sparse.csr_array((np.ones(m), donors, np.arange(m + 1)), shape=(m, m))
     cycles = sparse.csgraph.connected_components(graph, directed=False)[1]
     rows = np.flatnonzero(donors != everyone)
-    return layout.offer(column, rows, cycles[rows], layout.cells[column, donors[rows]], values[donors[rows]])
+    return layout.settle(column, rows, cycles[rows], layout.cells[column, donors[rows]], values[donors[rows]])
 
 
 def _neighbours(layout: Layout, column: int, width: int, rng: np.random.Generator) -> Cells:
@@ -100,60 +96,62 @@ def swap(layout: Layout, column: int, rng: np.random.Generator) -> int:
     """Pairs of boxes exchange their cells."""
     pairs = _neighbours(layout, column, 2, rng)
     rows, donors = pairs.ravel(), pairs[:, ::-1].ravel()
-    return layout.offer(column, rows, np.arange(len(rows)) // 2, layout.cells[column, donors], layout.x[column, donors])
+    return layout.settle(column, rows, np.arange(len(rows)) // 2, layout.cells[column, donors], layout.x[column, donors])
 
 
 def shift(layout: Layout, column: int, rng: np.random.Generator) -> int:
     """Boxes try an unused cell."""
     order = rng.permutation(len(layout.y))
     cells, served = layout.unused_near(column, layout.cells[column, order], rng)
-    return layout.offer(column, order[served], np.arange(len(cells)), cells, layout.inputs(column, cells))
-
-
-def jump(layout: Layout, column: int, rng: np.random.Generator) -> int:
-    """The least harmful boxes move in every input at once, to beside some other box: maybe into another valley."""
-    m = len(layout.y)
-    rows = np.argsort(layout.y, kind="stable")[-(m // 4) :]
-    models, cells = rng.integers(m, size=len(rows)), np.full((len(layout.cells), len(rows)), -1)
-    for j, row in enumerate(cells):
-        found, served = layout.unused_near(j, layout.cells[j, models], rng)
-        row[served] = found
-    cells = np.where(cells < 0, layout.cells[:, rows], cells)
-    return layout.settle(rows, np.arange(len(rows)), cells, np.array([layout.inputs(j, row) for j, row in enumerate(cells)]))
+    return layout.settle(column, order[served], np.arange(len(cells)), cells, layout.inputs(column, cells))
 
 
 def assign(layout: Layout, column: int, rng: np.random.Generator) -> int:
-    """Blocks of boxes try each other's cells and some unused ones, and take the best assignment."""
-    width = min(_BLOCK, len(layout.y) // 2)
+    """A block of boxes, and as many spare ones made of unused cells, try each other's cells in this column. The best
+    assignment of the block's size stays. That lets a box leave its valley while a chain of others makes room."""
+    width, d = layout.block, len(layout.cells)
     blocks = _neighbours(layout, column, width, rng)
-    blocks = blocks[np.argsort(layout.y[blocks].max(axis=1), kind="stable")[-max(len(blocks) // 4, 1) :]]
-    own = layout.cells[column, blocks]
-    spare = np.full(own.size, -1)
-    found, served = layout.unused_near(column, own.ravel(), rng)
-    spare[served] = found
-    cells = np.hstack([own, spare.reshape(own.shape)])  # (block, option)
-    values = layout.inputs(column, np.maximum(cells, 0))
-    block, box, option = np.nonzero(np.broadcast_to(cells[:, None, :] >= 0, (len(blocks), width, 2 * width)))
-    y = np.full((len(blocks), width, 2 * width), np.inf)
-    y[block, box, option] = layout.evaluator.oriented(layout.with_column(blocks[block, box], column, values[block, option]))
-    chosen = np.array([_best_assignment(costs, layout.by_mean) for costs in y])
-    block, box = np.indices(blocks.shape).reshape(2, -1)
-    option = chosen.ravel()
-    return layout.offer(column, blocks.ravel(), block, cells[block, option], values[block, option], y[block, box, option])
+    blocks = blocks[np.argsort(layout.y[blocks].max(axis=1), kind="stable")[-max(len(blocks) // 8, 1) :]]
+    spare = np.full((d, blocks.size), -1)
+    for j, row in enumerate(spare):
+        found, served = layout.unused_near(j, layout.cells[j, blocks.ravel()], rng)
+        row[served] = found
+    spare_x = np.array([layout.inputs(j, np.maximum(row, 0)) for j, row in enumerate(spare)])
+    # Indexed by (input, block, box), with the block's own boxes first.
+    cells = np.concatenate([layout.cells[:, blocks], spare.reshape(d, *blocks.shape)], axis=2)
+    values = np.concatenate([layout.x[:, blocks], spare_x.reshape(d, *blocks.shape)], axis=2)
+
+    def combined(array: NDArray[Any], block: Cells, box: Cells, donor: Cells) -> NDArray[Any]:
+        rows = array[:, block, box]
+        rows[column] = array[column, block, donor]
+        return rows
+
+    possible = (np.delete(cells, column, axis=0) >= 0).all(axis=0)[:, :, None] & (cells[column] >= 0)[:, None, :]
+    y = np.full(possible.shape, np.inf)
+    y[possible] = layout.evaluator.oriented(combined(values, *np.nonzero(possible)))
+    box, donor = np.hstack([_best_assignment(outputs, layout.by_mean) for outputs in y])
+    block = np.arange(blocks.size) // width
+    chosen = block, box, donor
+    return layout.settle(slice(None), blocks.ravel(), block, combined(cells, *chosen), combined(values, *chosen), y[chosen])
 
 
 def _best_assignment(y: Array, by_mean: bool) -> Cells:
-    """Costs that grow steeply with rank make the least total close to the least maximum."""
-    ranks = np.searchsorted(np.sort(y, axis=None), y)
-    costs = np.maximum(y, -1e300) if by_mean else np.where(y == np.inf, np.inf, np.exp(40 * ranks / y.size))
-    return optimize.linear_sum_assignment(costs)[1]
+    """The rows and columns of the best half-size matching. The first half of the diagonal is the present one."""
+    width = len(y) // 2
+    costs = np.zeros((3 * width, 3 * width))  # the extra rows and columns take up what stays unmatched
+    costs[len(y) :, len(y) :] = np.inf
+    if by_mean:
+        costs[: len(y), : len(y)] = np.maximum(y, -1e300)
+    else:  # costs that grow steeply with rank make the least total close to the least maximum
+        allowed = np.sort(y[y <= y.diagonal()[:width].max()])
+        costs[: len(y), : len(y)] = np.where(y <= allowed[-1], np.exp(30 * np.searchsorted(allowed, y) / len(allowed)), np.inf)
+    matches = np.array(optimize.linear_sum_assignment(costs))
+    return matches[:, (matches < len(y)).all(axis=0)]
 
 
-#: Each move, and the most model calls that it makes per box.
-MOVES: tuple[tuple[Callable[[Layout, int, np.random.Generator], int], int], ...] = (
-    (sort, 3),
-    (swap, 1),
-    (shift, 1),
-    (assign, _BLOCK),
-    (jump, 1),
-)
+MOVES = (sort, swap, shift, assign)
+
+
+def most_calls(move: object, layout: Layout) -> int:
+    m, width = len(layout.y), layout.block
+    return 4 * width**2 * max(m // width // 8, 1) if move is assign else 3 * m if move is sort else m

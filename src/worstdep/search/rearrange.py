@@ -5,24 +5,28 @@ share is laid out, as boxes, and the least harmful box is pushed down. Layouts s
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from worstdep.copulas.checkerboard import Cells, Checkerboard
 from worstdep.copulas.draws import generator, open_uniforms
+from worstdep.copulas.kernels import Array
 from worstdep.problem.intervals import rank
 from worstdep.problem.problem import Problem
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.search.bound import BOUND_SHARE, outer_bound
 from worstdep.search.journal import State
-from worstdep.search.moves import MOVES, Layout
+from worstdep.search.moves import MOVES, Layout, most_calls
 from worstdep.search.session import Context, Found, Plan, power_of_two
 
 DEFAULT_SAMPLES = 150  # the default budget, in samples of n
-_FEWEST_BOXES, _COARSE_BOXES, _MOST_BOXES = 4, 128, 16384
+_FEWEST_BOXES, _COARSE_BOXES, _MOST_BOXES = 4, 128, 8192
 _CALLS_PER_CELL = 80  # what a layout needs, with all the coarser ones before it
 _LONGEST_REST, _MOST_SWEEPS = 8, 120
+_STALL = 2e-4  # of the distance from the median output: the least progress that _LONGEST_REST sweeps must make
 _RAREST = 1e-9
 
 
@@ -30,7 +34,8 @@ class _Arranger:
     def __init__(self, context: Context) -> None:
         self.evaluator, self.seed, self.n = context.evaluator, context.sample.seed, context.sample.n
         self.problem, self.end = self.evaluator.problem, self.evaluator.calls + context.calls
-        self.d, self.stages = len(self.problem.names), 0
+        self.median = self.problem.risk.side * context.baseline.curve[len(context.baseline.curve) // 2][1]
+        self.d, self.stages, self.by_mean = len(self.problem.names), 0, isinstance(self.problem.risk, TailMean)
         self.columns = [j for j, margin in enumerate(self.problem._margins) if not margin.constant]
         self.finest = max(power_of_two(min(_MOST_BOXES, self.n / 4, self.left / (self.d * _CALLS_PER_CELL))), _FEWEST_BOXES)
         self.coarsest = min(_COARSE_BOXES, self.finest)
@@ -52,14 +57,9 @@ class _Arranger:
             directions[j] = float((signs > 0).any()) - float((signs < 0).any())
         return directions
 
-    def _layout(self, size: int, cells: Cells) -> Layout:
-        by_mean = isinstance(self.problem.risk, TailMean)
-        layout = Layout(self.evaluator, by_mean, self.directions, size, cells, np.empty(0), np.empty(0))
-        layout.x = np.array([layout.inputs(j, row) for j, row in enumerate(cells)])
-        return layout
-
     def _evaluated(self, size: int, cells: Cells) -> Layout:
-        layout = self._layout(size, cells)
+        layout = Layout(self.evaluator, self.by_mean, self.directions, size, cells, np.empty(0), np.empty(0))
+        layout.x = np.array([layout.inputs(j, row) for j, row in enumerate(cells)])
         layout.y = self.evaluator.oriented(layout.x)
         return layout
 
@@ -93,50 +93,54 @@ class _Arranger:
         return self._packed(self._evaluated(size, cells))
 
     def solve(self, share: float, m: int, start: Layout | None, calls: float) -> Layout:
-        """Sweeps the moves over the columns until the calls are spent or nothing moves. A move that gains little on a
-        column rests there for longer and longer."""
+        """Sweeps the moves over the columns until the calls are spent or progress stalls. A move that gains little on
+        a column rests there for longer and longer."""
         self.stages += 1
-        stage, end, turns = self.stages, self.evaluator.calls + min(calls, self.left), len(MOVES) * len(self.columns)
-
-        def state(layout: Layout, turn: int, wake: Cells, rest: Cells) -> State:
-            return {"size": layout.size, "cells": layout.cells, "x": layout.x, "y": layout.y, "turn": turn, "wake": wake, "rest": rest}
-
-        def opened(saved: State) -> Layout:
-            arrays = (saved[key].copy() for key in ("cells", "x", "y"))
-            return Layout(self.evaluator, isinstance(self.problem.risk, TailMean), self.directions, int(saved["size"]), *arrays)
+        stage, end = self.stages, self.evaluator.calls + min(calls, self.left)
 
         def first() -> State:
             rng = generator(self.seed, "layout", stage)
             layout = self.fresh(share, calls, rng) if start is None else self.resized(start, share, m, rng)
-            return state(layout, 0, np.zeros(turns, np.int64), np.ones(turns, np.int64))
+            rest = np.ones((len(MOVES), self.d), np.int64)
+            return _saved(layout) | {"sweep": 0, "wake": 0 * rest, "rest": rest, "marks": _marks(layout.y)}
 
-        def step(saved: State) -> State | None:
-            turn, wake, rest = int(saved["turn"]), saved["wake"].copy(), saved["rest"].copy()
-            while wake[turn % turns] > turn // turns:
-                turn += 1
-            (move, cost), column = MOVES[turn % turns // len(self.columns)], self.columns[turn % len(self.columns)]
-            if turn >= _MOST_SWEEPS * turns or rest.min() > 2 * _LONGEST_REST or self.evaluator.calls + 3 * m > end:
+        def step(state: State) -> State | None:
+            sweep, wake, rest, marks = int(state["sweep"]), state["wake"].copy(), state["rest"].copy(), state["marks"]
+            if sweep >= _MOST_SWEEPS or self.evaluator.calls + 3 * m > end:
                 return None
-            layout, before = opened(saved), self.evaluator.calls
-            gained = move(layout, column, generator(self.seed, "move", stage, turn)) if before + cost * m <= end else 0
-            useful = gained > 0.01 * (self.evaluator.calls - before)
-            rest[turn % turns] = 1 if useful else min(2 * rest[turn % turns], 4 * _LONGEST_REST)
-            wake[turn % turns] = turn // turns + min(rest[turn % turns], _LONGEST_REST)
-            return state(layout, turn + 1, wake, rest)
+            if sweep and sweep % _LONGEST_REST == 0:
+                marks = _marks(state["y"])
+                if np.all(state["marks"] - marks <= _STALL * abs(self.median - marks[0])):
+                    return None
+            layout, rng = self._opened(state), generator(self.seed, "sweep", stage, sweep)
+            layout.block = int(min(max(math.sqrt(calls / (100 * self.d)), 2), max(8192 / m, 16), calls / (10 * m * self.d) + 2, m))
+            for k, move in enumerate(MOVES):
+                for j in self.columns:
+                    if wake[k, j] <= sweep and (before := self.evaluator.calls) + most_calls(move, layout) <= end:
+                        useful = move(layout, j, rng) > 0.01 * (self.evaluator.calls - before)
+                        rest[k, j] = 1 if useful else min(2 * rest[k, j], _LONGEST_REST)
+                        wake[k, j] = sweep + rest[k, j]
+            return _saved(layout) | {"sweep": sweep + 1, "wake": wake, "rest": rest, "marks": marks}
 
-        return opened(self.evaluator.iterate(f"layout {stage}", first, step))
+        return self._opened(self.evaluator.iterate(f"layout {stage}", first, step))
+
+    def _opened(self, state: State) -> Layout:
+        arrays = (state[key].copy() for key in ("cells", "x", "y"))
+        return Layout(self.evaluator, self.by_mean, self.directions, int(state["size"]), *arrays)
 
     def levels(self) -> list[int]:
         return [self.coarsest << k for k in range((self.finest // self.coarsest).bit_length())]
 
     def worst_level(self, share: float) -> Layout:
-        """For a quantile or a tail mean. The coarsest layout is the best of a few, since it decides the shape."""
-        tries = 3 if self.finest > 4 * self.coarsest else 1
-        calls = self.left * (0.04 if tries > 1 else 1 / len(self.levels()))
-        layout = min((self.solve(share, self.coarsest, None, calls) for _ in range(tries)), key=_height)
-        for m in self.levels()[1:]:
-            layout = self.solve(share, m, layout, self.left * m / sum(level for level in self.levels() if level >= m))
-        return layout
+        """For a quantile or a tail mean. The coarse layouts decide the shape, so a few race, and halve at each level."""
+        starts = min(max(self.finest // (4 * self.coarsest), 1), max(24 // self.d, 1), 8)
+        counts = [max(starts >> k, 1) for k in range(len(self.levels()))]
+        weights = [count * m**0.75 for count, m in zip(counts, self.levels(), strict=True)]
+        layouts: Sequence[Layout | None] = [None] * starts
+        for k, m in enumerate(self.levels()):
+            calls = self.left * weights[k] / sum(weights[k:]) / counts[k]
+            layouts = best = sorted((self.solve(share, m, start, calls) for start in layouts[: counts[k]]), key=_height)
+        return best[0]
 
     def failing(self, layout: Layout, threshold: float) -> float:
         """The share of the boxes' probability that fails, from a random point in each."""
@@ -155,7 +159,7 @@ class _Arranger:
         found: list[tuple[float, Layout]] = []
         layout = None
         for place, (m, k) in enumerate(tries):
-            calls = self.left * m / sum(later for later, _ in tries[place:]) if m > self.coarsest else self.left / (len(tries) - place) / (3 if len(levels) > 1 else 1)
+            calls = self.left * math.sqrt(m) / sum(math.sqrt(later) for later, _ in tries[place:])
             if calls < 4 * m:
                 continue
             if k == 0 and layout is not None:  # finer boxes can fill a larger share
@@ -171,6 +175,16 @@ class _Arranger:
 
     def board(self, layout: Layout) -> Checkerboard:
         return Checkerboard(self.problem.names, layout.size, np.ascontiguousarray(layout.cells.T))
+
+
+def _saved(layout: Layout) -> dict[str, Any]:
+    return {"size": layout.size, "cells": layout.cells, "x": layout.x, "y": layout.y}
+
+
+def _marks(y: Array) -> Array:
+    """What progress is read from. On a plateau the highest box stands still while more and more others get off it."""
+    y = np.maximum(y, -1e300)
+    return np.array([y.max(), y.mean()])
 
 
 def _height(layout: Layout) -> float:

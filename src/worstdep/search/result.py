@@ -123,8 +123,9 @@ def plain(value: Any) -> Any:
     return plain(asdict(value)) if isinstance(value, Estimate) else value
 
 
-def _infinities(data: dict[str, Any]) -> Any:
-    return float(data["float"]) if list(data) == ["float"] else data
+def read_json(content: bytes) -> Any:
+    """The reverse of `plain`."""
+    return json.loads(content, object_hook=lambda data: float(data["float"]) if list(data) == ["float"] else data)
 
 
 def _restored(data: Mapping[str, Any]) -> dict[str, Any]:
@@ -139,7 +140,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     """Reads what `Result.save` wrote, from its folder or from the file itself."""
     path = Path(folder) / FILE if Path(folder).is_dir() else Path(folder)
     try:
-        data = json.loads(path.read_bytes(), object_hook=_infinities)
+        data = read_json(path.read_bytes())
         if data["format"] != FORMAT:
             raise InputError(f"it has format {data['format']}, and this version reads {FORMAT}. Upgrade worstdep")
         data = _restored(data)

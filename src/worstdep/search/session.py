@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -108,9 +109,7 @@ def solve(problem: Problem, name: str, planner: Planner, settings: dict[str, Any
             }
             journal = stack.enter_context(open_journal(Path(common.checkpoint), owner))
         pool = stack.enter_context(open_pool(problem, workers, common.client))
-        bar = stack.enter_context(
-            tqdm(total=calls, desc=name, unit=" calls", unit_scale=True, leave=False, disable=not common.progress)
-        )
+        bar = stack.enter_context(_progress_bar(name, calls, common.progress))
         evaluator = Evaluator(problem, pool, calls, journal, bar.update)
         if common.checkpoint is not None and not evaluator.same_model(vine_rows(problem._space.baseline, n, seed)):
             raise InputError(refusal(Path(common.checkpoint), "model, which gave other outputs for the same inputs"))
@@ -146,17 +145,19 @@ def solve(problem: Problem, name: str, planner: Planner, settings: dict[str, Any
     )
 
 
+def _progress_bar(name: str, calls: int, shown: bool) -> tqdm:
+    pause = 0.1 if shown and sys.stderr.isatty() else 30  # a log file keeps every redraw
+    return tqdm(
+        total=calls, desc=name, unit=" calls", unit_scale=True, leave=False, disable=not shown, mininterval=pause, maxinterval=60, miniters=1
+    )
+
+
 def _cautions(problem: Problem, baseline: Estimate, estimate: Estimate, evaluator: Evaluator) -> list[str]:
     risk, found = problem.risk, []
     if evaluator.failures:
         found.append(f"{evaluator.failures:,} of {evaluator.calls:,} model calls failed and count as the worst outcome.")
     tail = risk.tail(baseline.value)
-    for name, margin in zip(problem.names, problem._margins, strict=True):
-        if margin.data is not None and len(margin.data) * tail < 10:
-            found.append(
-                f"{name} has {len(margin.data)} measurements and no tail beyond their extremes, which is too coarse at "
-                "this risk level. The risk may be understated: fit a distribution instead."
-            )
+    found += data_cautions(problem, tail)
     if isinstance(risk, Quantile | TailMean) and tail > 0.5:
         found.append(f"alpha is {risk.alpha:g} but worst is {risk.worst}, so this is the harmless tail. Check both.")
     if problem._space.baseline_allowed and min(risk.sign * end for end in estimate.interval) > max(
@@ -164,6 +165,15 @@ def _cautions(problem: Problem, baseline: Estimate, estimate: Estimate, evaluato
     ):
         found.append("The dependence found is less harmful than the baseline, so it is not the worst case.")
     return found
+
+
+def data_cautions(problem: Problem, tail: float) -> list[str]:
+    return [
+        f"{name} has {len(margin.data)} measurements and no tail beyond their extremes, which is too coarse at this "
+        "risk level. The risk may be understated: fit a distribution instead."
+        for name, margin in zip(problem.names, problem._margins, strict=True)
+        if margin.data is not None and len(margin.data) * tail < 10
+    ]
 
 
 def tail_share(context: Context) -> float:

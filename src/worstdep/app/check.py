@@ -1,0 +1,73 @@
+"""`worstdep check`: what a case was understood to say, and what a run of it would cost."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from worstdep.app import config as configs
+from worstdep.app.summary import aligned, printable
+from worstdep.copulas.draws import CHUNK, Sample
+from worstdep.copulas.structure import d_vine
+from worstdep.copulas.families import GAUSSIAN
+from worstdep.problem.problem import Problem
+from worstdep.search.session import data_cautions
+from worstdep.search.sources import Points, Source, VineRows
+from worstdep.search.worker import Job, Worker
+
+_TRIAL_SECONDS = 0.3
+
+
+def check(case: str, words: Sequence[str]) -> str:
+    config = configs.from_values({"case": case} | configs.read_words(words))
+    problem = configs.problem_of(config)
+    calls, worker = configs.planned_calls(config, problem), Worker(problem)
+    rows = [["Input", "Distribution", "Mean", "SD", "Lowest", "Highest"]]
+    for name, margin in zip(problem.names, problem._margins, strict=True):
+        numbers = (*margin.mean_and_sd(), *margin.support)
+        rows.append([name, margin.label, *("undefined" if np.isnan(x) else f"{x:.6g}" for x in numbers)])
+    medians = problem.to_inputs(np.full((1, len(problem.names)), 0.5)).T
+    trial = worker.run(Job((Points(medians),), 0, 1, None))
+    knowledge, limit = problem._knowledge, "" if problem.limit is None else f"; limit {problem.limit:g}"
+    seconds = calls * _seconds_per_row(problem, worker, trial.seconds)
+    lines = [
+        f"Risk: {problem.risk.label}; {problem.risk.worst} output is bad{limit}",
+        f"Dependence: {len(knowledge.known)} known, {len(knowledge.bounds)} bounded and {len(problem._space.free)} searched "
+        f"pair(s); families {', '.join(family.label for family in knowledge.families)}",
+        f"Trial call, with each input at its median: {trial.values[0]:.6g}" + " (it failed)" * trial.failures[0],
+        f"Run: {config['method']['name']} at n = {int(config['n']):,} makes at most {calls:,} model calls, "
+        f"which take about {_duration(seconds)} on one worker.",
+        *["To shorten it, lower n, set method.budget or raise workers."] * (seconds > 600),
+        *(f"Note: {note}" for note in data_cautions(problem, problem.risk.tail(1.0))),
+    ]
+    return "\n\n".join([printable(f"{problem.name}: the case is valid."), aligned(rows), "\n".join(lines)])
+
+
+def _seconds_per_row(problem: Problem, worker: Worker, first: float) -> float:
+    """From calls of growing size, at the baseline, plus the time that it takes to sample a full vine."""
+
+    def rows(n: int) -> Source:
+        return VineRows(Sample("random", 0, "check", n), problem._space.baseline.program())
+
+    rows(1).rows(worker.cache, 0, 1)  # builds the tables
+    timings = [(1, first)]
+    while timings[-1][0] < CHUNK and (timings[-1][1] < _TRIAL_SECONDS or (len(timings) == 1 and problem._batch > 1)):
+        n = min(8 * timings[-1][0], CHUNK)
+        timings.append((n, worker.run(Job((rows(n),), 0, n, None)).seconds))
+    n, seconds = timings[-1]
+    if 1 < n < problem._batch:  # part of the time is per call, and a full batch spreads it thinner
+        slope = max(seconds - timings[-2][1], 0) / (n - timings[-2][0])
+        n, seconds = problem._batch, seconds + slope * (problem._batch - n)
+    dense = problem._space.baseline.with_copulas(dict.fromkeys(d_vine(range(len(problem.names)))[:50], GAUSSIAN.at(0.1)))
+    source = VineRows(Sample("random", 0, "check", CHUNK), dense.program())
+    source.rows(worker.cache, 0, CHUNK)
+    began = time.perf_counter()
+    source.rows(worker.cache, 0, CHUNK)
+    return seconds / n + (time.perf_counter() - began) / CHUNK
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"

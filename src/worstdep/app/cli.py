@@ -1,0 +1,115 @@
+"""The `worstdep` command. Each subcommand imports what it needs, so that --help is instant."""
+
+import argparse
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+
+from worstdep.errors import InputError, ModelError
+
+_RUN_HELP = """\
+settings, as key=value:
+  case=NAME or FILE   flood, portfolio_d3, ..., or the path of a case file
+  case.KEY=...        any key of the case, as in case.risk.alpha=0.001
+  method=NAME         ladder (default), scan, grid, greedy, refine or rearrange
+  method.KEY=...      a setting of the method, as in method.budget=1e6
+  n=300000 seed=0     the sample size, and the seed
+  out=FOLDER          for result.json, report.html and the checkpoint; repeat a stopped command to go on
+  workers=8           threads or, for a Python or external model, processes
+  scheduler=ADDRESS   of a Dask scheduler
+
+examples:
+  worstdep run case=beam.yaml
+  worstdep run -m case=portfolio_d3,portfolio_d6 method=greedy seed=0,1,2
+"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("worstdep", description="Find the dependence between inputs that makes a risk worst.")
+    parser.add_argument("--version", action="version", version=metadata.version("worstdep"))
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, epilog=epilog, formatter_class=argparse.RawTextHelpFormatter)
+
+    run = command("run", "search a case, write a report and log the run to MLflow", _RUN_HELP)
+    run.add_argument("-m", "--multirun", action="store_true", help="sweep over values given as a,b,c or range(0,5)")
+    check = command("check", "validate a case, try its model and estimate the cost of a run")
+    check.add_argument("case", help="a built-in name or the path of a case file")
+    history = command("history", "list past runs, newest first")
+    history.add_argument("--case", help="only this case")
+    history.add_argument("--method", help="only this method")
+    history.add_argument("--csv", action="store_true", help="write CSV")
+    show, rerun = command("show", "show a past run"), command("rerun", "run a past run again from its stored config")
+    for past in (show, rerun):
+        past.add_argument("run", help="its id in `worstdep history`")
+    for configurable in (run, check, rerun):
+        configurable.add_argument("settings", nargs="*", metavar="key=value")
+    export = command("export", "write a sample of the inputs under a run's worst dependence, as CSV")
+    export.add_argument("folder", type=Path, help="the run's out folder")
+    export.add_argument("--rows", type=int, default=10_000, help="default: 10000")
+    export.add_argument("--seed", type=int, default=0)
+    export.add_argument("--to", type=Path, help="default: FOLDER/worst_inputs.csv")
+    return parser
+
+
+def _dispatch(arguments: argparse.Namespace) -> int:
+    if arguments.command == "run" and arguments.multirun:
+        from worstdep.app.sweep import sweep
+
+        return sweep(arguments.settings)
+    if arguments.command in ("run", "rerun"):
+        from worstdep.app import config, history, run
+
+        if arguments.command == "run":
+            run.run_and_print(config.resolve(arguments.settings))
+        else:
+            run.run_and_print(history.config_to_repeat(arguments.run, arguments.settings))
+    elif arguments.command == "check":
+        from worstdep.app.check import check
+
+        print(check(arguments.case.removeprefix("case="), arguments.settings))
+    elif arguments.command == "export":
+        from worstdep.app.export import export_inputs
+
+        print(export_inputs(arguments.folder, arguments.rows, arguments.seed, arguments.to))
+    else:
+        from worstdep.app import history
+
+        if arguments.command == "show":
+            print(history.show(arguments.run))
+        else:
+            print(history.table(arguments.case, arguments.method, arguments.csv))
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments, rest = parser.parse_known_args(argv)
+    if rest and (not hasattr(arguments, "settings") or any(word.startswith("-") for word in rest)):
+        parser.error(f"unknown arguments: {' '.join(rest)}")
+    if rest:  # settings after -m, when others came before it
+        arguments.settings += rest
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            return _dispatch(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, ModelError, OSError) as error:
+        print("\n".join([f"error: {error}", *getattr(error, "__notes__", [])]), file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt as error:
+        print(" ".join(["Interrupted.", *getattr(error, "__notes__", [])]), file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)

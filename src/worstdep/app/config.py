@@ -1,0 +1,153 @@
+"""From `key=value` words to the resolved config of a run, which is plain data.
+
+Hydra parses the words and composes the settings. The case is filled in afterwards, by the loader that `load_case`
+uses: Hydra's would read an input named `on` as a boolean, and `${...}` in a user's text as an instruction.
+"""
+
+import copy
+import json
+import re
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from hydra import compose, initialize_config_module
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+
+from worstdep import checks
+from worstdep.cases.load import build_problem, overridden, read_case
+from worstdep.errors import InputError
+from worstdep.problem.problem import Problem
+from worstdep.search import fingerprint
+from worstdep.search.methods import METHODS
+from worstdep.search.result import plain
+from worstdep.search.session import prepare
+
+Config = dict[str, Any]
+#: The keys that cannot change a result.
+EXECUTION = ("out", "workers", "scheduler", "experiment", "report")
+_TEXT_KEYS = ("case", "out", "scheduler", "experiment", "case.name", "case.description", "case.model.formula", "case.model.python")
+
+
+def composed(overrides: Sequence[str], with_hydra: bool = False) -> DictConfig:
+    try:
+        with initialize_config_module("worstdep.conf", version_base="1.3"):
+            return compose("config", list(overrides), return_hydra_config=with_hydra)
+    except HydraException as error:
+        raise InputError(" ".join(str(error).split("Config search path")[0].split())) from error
+
+
+def choices(word: str) -> tuple[str, list[Any]]:
+    """A word's key and its values, of which there are several in a sweep."""
+    key, equals, text = word.partition("=")
+    key = key.lstrip("+")
+    if not equals or not key or key.startswith("~"):
+        raise InputError(f"{checks.show(word)} is no setting. Write key=value, as in case=flood; key=null unsets one.")
+    if key in _TEXT_KEYS and text[:1] not in "'\"" and text != "null" and not text.startswith("choice("):
+        # Paths and formulas are taken as typed: Hydra's grammar has no room for their accents and brackets.
+        whole = key != "case" or Path(text).is_file()
+        return key, [text] if whole else [part.strip() for part in text.split(",")]
+    try:
+        parsed = OverridesParser.create().parse_override(f"key={text}")
+    except HydraException as error:
+        raise InputError(f"Cannot read {checks.show(word)}. Put text in quotes that reach the program: {key}=\"'text'\".") from error
+    if not parsed.is_sweep_override():
+        return key, [parsed.value()]
+    try:
+        return key, [Override._convert_value(value) for value in parsed.sweep_iterator()]
+    except (HydraException, AssertionError) as error:
+        raise InputError(f"Cannot sweep {checks.show(word)}. List the values as a,b,c or range(0,5).") from error
+
+
+def read_words(words: Sequence[str]) -> dict[str, Any]:
+    values = {}
+    for key, options in map(choices, words):
+        if len(options) != 1:
+            raise InputError(f"{key} has several values. Add -m to sweep over them, or put a list in [brackets].")
+        values[key] = options[0]
+    return values
+
+
+def resolve(words: Sequence[str]) -> Config:
+    return from_values(read_words(words))
+
+
+def from_values(values: dict[str, Any]) -> Config:
+    if values.get("case") is None:
+        raise InputError("Name a case, as in case=flood or case=path/to/my_case.yaml.")
+    return updated(_defaults([]), values)
+
+
+def _defaults(overrides: list[str]) -> Config:
+    return OmegaConf.to_container(composed(overrides))  # type: ignore[return-value]
+
+
+def updated(config: Config, values: dict[str, Any]) -> Config:
+    config, values = copy.deepcopy(config), dict(values)
+    if "case" in values:
+        content, folder = read_case(values.pop("case"))
+        built_in = folder.parent == Path(str(resources.files("worstdep.conf")))
+        config |= {"case": content, "case_folder": None if built_in else str(folder)}
+    if "method" in values:
+        config["method"] = _defaults([f"method={checks.choice(values.pop('method'), 'method', METHODS)}"])["method"]
+    in_case = {key.removeprefix("case."): values.pop(key) for key in list(values) if key.startswith("case.")}
+    config["case"] = overridden(config["case"], in_case)
+    settings = ["case", "method", "seed", "n", *EXECUTION, *(f"method.{key}" for key in config["method"] if key != "name")]
+    for key, value in values.items():
+        if key.startswith("hydra"):
+            raise InputError(f"{key} is a setting of sweeps. Add -m, or use out=FOLDER to choose a folder.")
+        checks.choice(key, f"The setting (with method={config['method']['name']})", settings)
+        (config["method"] if key.startswith("method.") else config)[key.removeprefix("method.")] = value
+    checks.flag(config["report"], "report")
+    for key in ("out", "scheduler", "experiment"):
+        if config[key] is not None or key == "experiment":
+            checks.text(config[key], key)
+    return config
+
+
+def problem_of(config: Config) -> Problem:
+    return build_problem(config["case"], Path(config["case_folder"] or "."))
+
+
+def settings_of(config: Config) -> dict[str, Any]:
+    """The keywords of the method's function that decide its result."""
+    return {key: value for key, value in config["method"].items() if key != "name"} | {"n": config["n"], "seed": config["seed"]}
+
+
+def planned_calls(config: Config, problem: Problem) -> int:
+    """The most model calls that the run makes. Refuses bad settings before anything is started or stored."""
+    settings = settings_of(config)
+    checks.integer(settings.pop("seed"), "seed", 0, 2**63)
+    checks.choice(settings.pop("sampler", "sobol"), "method.sampler", ("sobol", "random"))
+    if config["workers"] is not None:
+        checks.integer(config["workers"], "workers", 1, 1024)
+    return prepare(problem, METHODS[config["method"]["name"]][1], settings.pop("n"), settings.pop("budget"), settings)[2]
+
+
+def question(config: Config, problem: Problem) -> str:
+    """A digest of all that the user decides about the result, the content of model and data files included."""
+    return fingerprint.digest(config["case"], config["method"], config["n"], config["seed"], fingerprint.problem_digest(problem))
+
+
+def to_json(config: Config) -> str:
+    return json.dumps(plain(config), indent=1, ensure_ascii=False) + "\n"
+
+
+def as_word(key: str, value: Any) -> str:
+    """The reverse of `choices`."""
+
+    def written(item: Any) -> str:
+        if isinstance(item, dict):
+            return "{" + ",".join(f"{k}:{written(v)}" for k, v in item.items()) + "}"
+        if isinstance(item, list):
+            return f"[{','.join(map(written, item))}]"
+        if isinstance(item, str):
+            bare = re.fullmatch(r"[A-Za-z_][\w.-]*", item, re.ASCII) and item.lower() not in ("null", "true", "false", "inf", "nan")
+            return item if bare else "'" + item.replace("'", "\\'") + "'"
+        return json.dumps(item)
+
+    return f"{key}={value if key in _TEXT_KEYS and isinstance(value, str) else written(value)}"

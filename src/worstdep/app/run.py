@@ -1,0 +1,155 @@
+"""One run: config -> search -> files in its folder -> MLflow."""
+
+import json
+import os
+import re
+import shlex
+import sys
+import time
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from worstdep.app import config as configs
+from worstdep.app.config import Config
+from worstdep.app.summary import summary
+from worstdep.app.tracking import Store
+from worstdep.errors import InputError, ModelError
+from worstdep.problem.problem import Problem
+from worstdep.search import fingerprint, journal
+from worstdep.search.methods import METHODS
+from worstdep.search.result import FILE, Result, load_result, write_atomically
+
+CONFIG, REPORT, _STATE = "config.json", "report.html", ".run.json"
+#: Set by a sweep for its jobs.
+PARENT_VARIABLE = "WORSTDEP_PARENT_RUN"
+_CONNECT_SECONDS = 4
+
+
+def new_folder(*words: str) -> Path:
+    name = "-".join(re.sub(r"[^\w-]+", "_", word)[:40] for word in words)
+    return Path("outputs", f"{name}-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}")
+
+
+def reuse_key(config: Config, problem: Problem) -> str:
+    """Equal for runs with the same resolved config and the same numerical code."""
+    return fingerprint.digest(configs.question(config, problem), fingerprint.code_digest())
+
+
+def run_and_print(config: Config) -> None:
+    result, out = run(config, progress=True)
+    print(summary(result))
+    print(f"\nResult: {out / FILE}" + (f"\nReport: {out / REPORT}" if config["report"] else ""))
+
+
+def run(config: Config, progress: bool = False) -> tuple[Result, Path]:
+    """A folder that holds this run's result already is only completed: with its report, and its record in MLflow."""
+    problem = configs.problem_of(config)
+    configs.planned_calls(config, problem)
+    method, question = config["method"]["name"], configs.question(config, problem)
+    key = reuse_key(config, problem)
+    out = Path(config["out"]).expanduser() if config["out"] else new_folder(problem.name, method)
+    if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
+        raise InputError(f"out={out} is a file, or lies under one. Name a folder.")
+    store = Store()
+    with journal.locked(out / ".run.lock"):
+        state = _state(out)
+        if finished := (out / FILE).exists():
+            if state.get("question") != question:
+                raise InputError(f"{out} holds the result of another case, model or setting. Choose another out, or delete it.")
+            if state["key"] != key:
+                raise InputError(f"{out} holds a result from other versions of worstdep or its libraries. Choose another out.")
+            print(f"{out} holds this run's result already, so the model is not called.", file=sys.stderr)
+            if state["logged"] == fingerprint.digest(store.uri) and (not config["report"] or (out / REPORT).exists()):
+                return load_result(out), out
+        tags = {"worstdep.kind": "run", "worstdep.case": problem.name[:500], "worstdep.method": method}
+        tags |= {"worstdep.question": question, "worstdep.key": key, "worstdep.out": str(out.absolute())}
+        if parent := os.environ.get(PARENT_VARIABLE):
+            tags["mlflow.parentRunId"] = parent
+        with store.start(config["experiment"], f"{problem.name} {method} seed {config['seed']}", config, tags) as tracked:
+            files = {CONFIG: configs.to_json(config).encode()}
+            tracked.log(files=files)
+            began = time.perf_counter()
+            result = load_result(out) if finished else _search(config, problem, out, progress)
+            seconds = time.perf_counter() - began
+            state = {"question": question, "key": key, "logged": None}
+            write_atomically(out / _STATE, json.dumps(state).encode())
+            write_atomically(out / CONFIG, files[CONFIG])
+            files = {FILE: (out / FILE if finished else result.save(out)).read_bytes()}
+            (out / journal.FILE).unlink(missing_ok=True)
+            (out / journal.LOCK).unlink(missing_ok=True)
+            if config["report"]:
+                from worstdep.app.report import report
+
+                files[REPORT] = report(result, problem, config, tracked.id).encode()
+                write_atomically(out / REPORT, files[REPORT])
+            tracked.log([*_metrics(result), *([] if finished else [("seconds", seconds, 0)])], files)
+        if tracked.complete:
+            write_atomically(out / _STATE, json.dumps(state | {"logged": fingerprint.digest(store.uri)}).encode())
+        else:
+            warnings.warn(f"To record it later, repeat the command with out={shlex.quote(str(out))}.", stacklevel=1)
+    return result, out
+
+
+def _state(out: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((out / _STATE).read_bytes()))
+    except (OSError, ValueError):
+        return {}
+
+
+def _search(config: Config, problem: Problem, out: Path, progress: bool) -> Result:
+    method = METHODS[config["method"]["name"]][0]
+    try:
+        with _dask(config["scheduler"]) as client, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=UserWarning, module=__name__)  # the summary has these as notes
+            result: Result = method(
+                problem, **configs.settings_of(config), workers=config["workers"], client=client, checkpoint=out, progress=progress
+            )
+    except (KeyboardInterrupt, OSError, ModelError) as error:
+        if not isinstance(error, ModelError) or config["scheduler"]:
+            error.add_note(f"To go on from here, repeat the command with out={shlex.quote(str(out))}")
+        raise
+    return result
+
+
+@contextmanager
+def _dask(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("scheduler= needs Dask. Install it with: pip install 'worstdep[dask]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, or check the address.") from error
+    try:
+        yield client
+    finally:
+        client.close()
+
+
+def _metrics(result: Result) -> list[tuple[str, float, int]]:
+    final = {
+        "value": result.value,
+        "interval_low": result.interval[0],
+        "interval_high": result.interval[1],
+        "search_value": result.search_value,
+        "baseline": result.baseline.value,
+        "model_calls": result.model_calls,
+        "failed_calls": result.failed_calls,
+        "outer_bound": result.outer_bound,
+    } | {f"rung.{rung.name}": rung.value for rung in result.rungs}
+    metrics = [(key, value, 0) for key, value in final.items() if value is not None]
+    sign = result._risk.sign
+    for step, iteration in enumerate(result.details.get("greedy", result.details).get("iterations", []), 1):
+        if iteration["candidates"]:
+            metrics.append(("iteration.value", sign * min(sign * c["value"] for c in iteration["candidates"]), step))
+            metrics.append(("iteration.model_calls", iteration["model_calls"], step))
+    return metrics

@@ -1,0 +1,104 @@
+"""A result in words and tables, for the terminal and for the report."""
+
+import csv
+import io
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from worstdep.copulas.vine import Vine
+from worstdep.plots.labels import RUNGS, digits, steps
+from worstdep.search.result import Result
+
+_MOST_PAIRS = 12
+_VERDICTS = {"within": "within", "beyond": "BEYOND", "undecided": "too close to call", None: ""}
+
+
+def aligned(rows: Sequence[Sequence[Any]]) -> str:
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def printable(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def as_csv(rows: Sequence[Sequence[Any]]) -> str:
+    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    text = io.StringIO()
+    safe = ([f"'{c}" if isinstance(c, str) and c.lstrip().startswith(tuple("=+-@")) else c for c in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(safe)
+    return text.getvalue()
+
+
+def ladder_rows(result: Result) -> list[list[str]]:
+    limit = result.case.get("limit")
+    rows = [["Dependence", result._risk.label, "95% interval", "" if limit is None else f"Limit {limit:g}", ""]]
+    for step in steps(result):
+        low, high = (digits(end, step.interval) for end in step.interval)
+        remark = "" if step.honours else "sets aside what the case says"
+        rows.append([RUNGS[step.name], digits(step.value, step.interval), f"{low} to {high}", _VERDICTS[step.verdict], remark])
+    if result.outer_bound is not None:
+        rows.append(["Outer bound", f"{result.outer_bound:.5g}", "guaranteed", "", "no copula is worse"])
+    used = [k for k in range(len(rows[0])) if any(row[k] for row in rows)]
+    return [[row[k] for k in used] for row in rows]
+
+
+def pair_rows(result: Result) -> list[list[str]]:
+    """Of the worst vine, the most dependent pair first."""
+    vine, details = worst_vine(result)
+    gains = {tuple(item["pair"]): item["gain"] for item in details.get("contributions", [])}
+    pairs = sorted(vine.pairs, key=lambda p: (-gains.get(tuple(p["pair"]), 0), -abs(p["tau"])))
+    rows = [["Pair", "Given", "Family", "Tau", *["Worsens the risk by"] * bool(gains)]]
+    for pair in pairs:
+        family = pair["family"] + (f", rotated {pair['rotation']}" if pair["rotation"] else "") + (f", df {pair['df']:g}" if "df" in pair else "")
+        gain = [f"{gains[tuple(pair['pair'])]:.3g}" if tuple(pair["pair"]) in gains else ""] * bool(gains)
+        rows.append([", ".join(pair["pair"]), ", ".join(pair["given"]), family, f"{pair['tau']:+.3f}", *gain])
+    return rows if pairs else []
+
+
+def worst_vine(result: Result) -> tuple[Vine, dict[str, Any]]:
+    """The worst vine of a result, with the details of the search that found it. No pairs if there is none."""
+    vines = [rung for rung in result.rungs if isinstance(rung.dependence, Vine) and rung.honours]
+    if vines:
+        worst = min(vines, key=lambda rung: result._risk.sign * rung.value)
+        return worst.dependence, result.details.get(worst.name, {})  # type: ignore[return-value]
+    return result.dependence if isinstance(result.dependence, Vine) else Vine.independent(result.dependence.names), result.details
+
+
+def verdict_words(result: Result) -> str:
+    label, limit = result._risk.label, result.case.get("limit")
+    baseline = steps(result)[0]
+    change = (
+        f"The {label} is {digits(baseline.value, baseline.interval)} at the baseline, "
+        f"and {digits(result.value, result.interval)} under the worst dependence found."
+    )
+    if limit is None:
+        return change
+    if result.verdict == "beyond":
+        return f"The limit of {limit:g} is broken{', even at the baseline' * (baseline.verdict == 'beyond')}. {change}"
+    if result.verdict == "undecided":
+        return f"Too close to call: the limit of {limit:g} lies within the 95% interval. {change} A larger n may settle it."
+    sign, bound = result._risk.sign, result.outer_bound
+    if bound is not None and sign * bound > sign * limit:
+        return f"The limit of {limit:g} holds under every dependence, as the model is declared monotone. {change}"
+    caveat = "That is no proof, since a worse dependence may exist."
+    if any(rung.verdict == "beyond" and rung.name == "rearrange" for rung in result.rungs):
+        caveat += " A copula that sets aside the known pairs and bounds does break the limit."
+    return f"The limit of {limit:g} holds under the worst dependence found. {caveat} {change}"
+
+
+def summary(result: Result) -> str:
+    def wrapped(text: str) -> str:
+        return textwrap.fill(printable(text), 100)
+
+    title = printable(f"{result.case['name']}: {result.method['name']}, seed {result.seed}, n = {result.n:,}")
+    parts = [title + ("\n" + wrapped(result.case["description"]) if "description" in result.case else "")]
+    parts += [aligned(ladder_rows(result)), wrapped(verdict_words(result))]
+    if pairs := pair_rows(result):
+        more = f"\n... and {len(pairs) - 1 - _MOST_PAIRS} more in result.json" if len(pairs) > _MOST_PAIRS + 1 else ""
+        parts.append(f"The worst vine found:\n{aligned(pairs[: _MOST_PAIRS + 1])}{more}")
+    facts = [f"Model calls: {result.model_calls:,}"] + [f"Stopped because {result.stop_reason}."] * bool(result.stop_reason)
+    return "\n\n".join([*parts, "\n".join([*facts, *(wrapped(f"Note: {note}") for note in result.notes)])])

@@ -1,0 +1,166 @@
+"""`worstdep run -m`: one job for each combination of settings, on one of Hydra's launchers."""
+
+import functools
+import itertools
+import math
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra import initialize_config_module
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
+from hydra.errors import HydraException
+from hydra.types import HydraContext, RunMode
+from hydra._internal.callbacks import Callbacks
+from omegaconf import DictConfig
+
+from worstdep.app import config as configs
+from worstdep.app.run import PARENT_VARIABLE, new_folder
+from worstdep.app.summary import aligned, as_csv, printable
+from worstdep.app.tracking import Store
+from worstdep.errors import InputError
+from worstdep.plots.results import sweep_figure
+from worstdep.plots.style import render
+from worstdep.search.result import Result, load_result, write_atomically
+
+MAX_JOBS = 10_000
+_LOG = "job.log"
+
+
+def sweep(words: Sequence[str]) -> int:
+    launcher_words = [word for word in words if word.lstrip("+").startswith(("hydra.", "hydra/"))]
+    options = dict(configs.choices(word) for word in words if word not in launcher_words)
+    if not 0 < math.prod(map(len, options.values())) <= MAX_JOBS:
+        raise InputError(f"A sweep must have between 1 and {MAX_JOBS:,} jobs. Split it, or check its ranges.")
+    given = options.pop("out", [None])
+    out = Path(str(given[0])).expanduser() if given[0] else new_folder("sweep")
+    jobs = [dict(zip(options, values, strict=True)) for values in itertools.product(*options.values())]
+    swept = [key for key, values in options.items() if len(values) > 1]
+    experiment = _first_valid(jobs)["experiment"]
+    commands = [[configs.as_word(*item) for item in (job | {"out": str(out / str(k))}).items()] for k, job in enumerate(jobs)]
+    launch = _launcher(launcher_words, out)
+
+    store = Store()
+    name = "sweep" + " over " * bool(swept) + ", ".join(swept)
+    with store.start(experiment, name, {"command": " ".join(words)}, {"worstdep.kind": "sweep"}) as parent:
+        print(f"Running {len(jobs)} jobs. Their logs are in {out}/*/{_LOG}.", file=sys.stderr)
+        environment = {PARENT_VARIABLE: parent.id, "MLFLOW_TRACKING_URI": store.uri}
+        try:
+            codes = launch(functools.partial(_job, commands, out.absolute(), Path.cwd(), environment), len(jobs))
+        except KeyboardInterrupt as error:
+            error.add_note(f"To go on from here, repeat the command with out={out}")
+            raise
+        results = [load_result(out / str(k)) if code == 0 else None for k, code in enumerate(codes)]
+        errors = {k: _last_error(out / str(k) / _LOG, code) for k, code in enumerate(codes) if code}
+        if errors:
+            _record_failures(store, experiment, parent.id, out, jobs, errors)
+        labels = [[configs.as_word(key, job[key]).partition("=")[2] for key in swept] for job in jobs]
+        files = {"sweep.csv": as_csv(_rows(swept, labels, results)).encode()}
+        if any(results):
+            files["sweep.png"] = render(sweep_figure(swept, labels, results), "png")
+        for file, content in files.items():
+            write_atomically(out / file, content)
+        parent.log([("jobs", len(jobs), 0), ("failed_jobs", len(errors), 0)], files)
+    print(aligned([[f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row] for row in _rows(swept, labels, results)]))
+    print(f"\nWritten: {', '.join(str(out / file) for file in files)}")
+    for k, message in errors.items():
+        print(f"Job {k} failed: {printable(message)}", file=sys.stderr)
+    return 1 if errors else 0
+
+
+def _first_valid(jobs: list[dict[str, Any]]) -> configs.Config:
+    """A bad value fails its own job only. But a sweep in which no job could start is refused at once."""
+    errors = []
+    for job in jobs:
+        try:
+            config = configs.from_values(job)
+            configs.planned_calls(config, configs.problem_of(config))
+            return config
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _launcher(words: list[str], out: Path) -> Callable[[Callable[[DictConfig], int], int], list[int]]:
+    """A function that runs a task once for each job number, and returns the exit codes."""
+    named = any(word.startswith("hydra/launcher=") for word in words)
+    overrides = [*["hydra/launcher=joblib"] * (not named), "hydra/hydra_logging=disabled", "hydra/job_logging=disabled"]
+    overrides += ["hydra.output_subdir=null", configs.as_word("hydra.sweep.dir", str(out.absolute()).replace("${", "\\${")), *words]
+    try:
+        configs.composed(overrides, with_hydra=True)
+    except InputError as error:
+        raise InputError(f"{error} The Slurm launchers need: pip install 'worstdep[slurm]'" if "submitit" in str(error) else str(error)) from error
+
+    def launch(task: Callable[[DictConfig], int], count: int) -> list[int]:
+        with initialize_config_module("worstdep.conf", job_name="worstdep", version_base="1.3"):
+            loader = GlobalHydra.instance().config_loader()
+            try:
+                config = loader.load_configuration("config", overrides, RunMode.MULTIRUN)
+                HydraConfig.instance().set_config(config)
+                launcher = Plugins.instance().instantiate_launcher(
+                    hydra_context=HydraContext(loader, Callbacks(config)), task_function=task, config=config
+                )
+            except HydraException as error:
+                raise InputError(f"The launcher's settings are wrong: {str(error).splitlines()[0]}") from error
+            try:
+                launcher.launch([[f"+job={k}"] for k in range(count)], initial_job_idx=0)
+            except Exception as error:  # as when Slurm cancels a job; the others have their results all the same
+                print(f"warning: the launcher reports: {str(error).strip().splitlines()[0]}", file=sys.stderr)
+        return [_exit_code(out / str(k)) for k in range(count)]
+
+    return launch
+
+
+def _job(commands: list[list[str]], out: Path, folder: Path, environment: dict[str, str], config: DictConfig) -> int:
+    """Each job is a process of its own, so that even a model that crashes the interpreter costs no other job."""
+    place = out / str(config.job)
+    with (place / _LOG).open("wb") as log:
+        command = [sys.executable, "-P", "-m", "worstdep", "run", *commands[config.job]]
+        code = subprocess.run(command, cwd=folder, env=os.environ | environment, stdout=log, stderr=log, check=False).returncode
+    write_atomically(place / ".exit", str(code).encode())
+    return code
+
+
+def _exit_code(place: Path) -> int:
+    """Read once, so that a later sweep in the same folder cannot take it for its own."""
+    try:
+        return int((place / ".exit").read_text())
+    except FileNotFoundError:
+        return 1
+    finally:
+        (place / ".exit").unlink(missing_ok=True)
+
+
+def _last_error(log: Path, code: int) -> str:
+    lines = log.read_text(errors="replace").splitlines() if log.exists() else []
+    return next((line.split("error: ", 1)[1] for line in lines if "error: " in line), f"exit code {code}; see {log}")
+
+
+def _record_failures(store: Store, experiment: str, parent: str, out: Path, jobs: list[dict[str, Any]], errors: dict[int, str]) -> None:
+    """A job that was refused has no child run yet, and one that crashed could not close its own."""
+    try:
+        children = {r.data.tags.get("worstdep.out"): r for r in store.runs(experiment) if r.data.tags.get("mlflow.parentRunId") == parent}
+        for k, message in errors.items():
+            place = str((out / str(k)).absolute())
+            if place in children:
+                run_id = children[place].info.run_id
+            else:
+                tags = {"worstdep.kind": "run", "worstdep.case": str(jobs[k]["case"]), "worstdep.method": str(jobs[k].get("method", "ladder"))}
+                tags |= {"worstdep.out": place, "worstdep.error": message, "mlflow.parentRunId": parent}
+                run_id = store.start(experiment, f"job {k}", {"job": jobs[k]}, tags).id
+            store.client.set_terminated(run_id, "FAILED")
+    except Exception as error:
+        print(f"warning: MLflow could not mark the failed jobs ({type(error).__name__}).", file=sys.stderr)
+
+
+def _rows(swept: list[str], labels: list[list[str]], results: Sequence[Result | None]) -> list[list[Any]]:
+    rows: list[list[Any]] = [["job", *swept, "status", "baseline", "value", "interval_low", "interval_high", "model_calls"]]
+    for k, (label, r) in enumerate(zip(labels, results, strict=True)):
+        outcome = ["failed", *[""] * 5] if r is None else ["finished", r.baseline.value, r.value, *r.interval, r.model_calls]
+        rows.append([k, *label, *outcome])
+    return rows

@@ -1,0 +1,237 @@
+"""MLflow: the store, and one run in it."""
+
+import logging
+import os
+import re
+import socket
+import subprocess
+import tempfile
+import threading
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+
+import psutil
+from filelock import FileLock
+
+from worstdep.errors import InputError
+
+if TYPE_CHECKING:
+    from mlflow.entities import Run
+
+_HEARTBEAT_SECONDS, _SILENT_SECONDS = 60, 600
+_CONNECT_SECONDS = 3
+
+
+def tracking_uri() -> str:
+    """Absolute, so that every process of a sweep finds the same store."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlflow.db"
+    if uri.startswith("sqlite:///") and not Path(uri.removeprefix("sqlite:///")).is_absolute():
+        folder = Path.cwd().as_posix().replace("%", "%25").replace("?", "%3F")
+        return f"sqlite:///{folder}/{uri.removeprefix('sqlite:///')}"
+    return uri
+
+
+def _sqlite_file(uri: str) -> Path | None:
+    return Path(uri.removeprefix("sqlite:///").partition("?")[0].replace("%3F", "?").replace("%25", "%")) if uri.startswith("sqlite:///") else None
+
+
+def store_exists() -> bool:
+    file = _sqlite_file(tracking_uri())
+    return file is None or file.exists()
+
+
+def _shown(uri: str) -> str:
+    return re.sub(r"//[^/@]*@", "//", uri)  # without a password
+
+
+def _refuse_dead_server(uri: str) -> None:
+    """MLflow itself would retry for minutes."""
+    import requests
+
+    try:
+        requests.get(f"{uri.rstrip('/')}/health", timeout=_CONNECT_SECONDS)
+    except requests.exceptions.SSLError:
+        pass  # it is there, and MLflow has its own settings for certificates
+    except requests.RequestException:
+        raise InputError(
+            f"The MLflow server at {_shown(uri)} does not answer. Start it, or unset MLFLOW_TRACKING_URI to log to mlflow.db."
+        ) from None
+
+
+class Store:
+    def __init__(self) -> None:
+        self.uri = tracking_uri()
+        if self.uri.startswith(("http://", "https://")):
+            _refuse_dead_server(self.uri)
+        elif urlsplit(self.uri).scheme in ("", "file"):
+            raise InputError("MLFLOW_TRACKING_URI names a folder, which MLflow refuses. Use sqlite:///path/to/mlflow.db.")
+        os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # read on import
+        os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
+        os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "20")
+        os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+        os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+        from mlflow import MlflowClient
+
+        logging.getLogger("mlflow").setLevel(logging.ERROR)
+        logging.getLogger("alembic").setLevel(logging.ERROR)
+        logging.getLogger("urllib3").setLevel(logging.ERROR)
+        self._file = _sqlite_file(self.uri)
+        with self._setting_up():
+            self.client = MlflowClient(self.uri)
+
+    @contextmanager
+    def _setting_up(self) -> Iterator[None]:
+        """Processes that create the tables or an experiment at the same time crash, so they take turns."""
+        try:
+            if self._file is None:
+                yield
+            else:
+                with FileLock(f"{self._file}.lock"):
+                    yield
+        except Exception as error:
+            cause = str(error).strip().splitlines()[0][:300]
+            raise InputError(f"Cannot use the MLflow store {_shown(self.uri)}: {cause} Check MLFLOW_TRACKING_URI.") from error
+
+    def experiment(self, name: str) -> str:
+        with self._setting_up():
+            if self.client.get_experiment_by_name(name) is None:
+                try:
+                    self.client.create_experiment(name, self._file and (self._file.parent / "mlartifacts").as_uri())
+                except Exception:
+                    if self.client.get_experiment_by_name(name) is None:  # else another client of the server was first
+                        raise
+            return str(self.client.get_experiment_by_name(name).experiment_id)  # type: ignore[union-attr]
+
+    def start(self, experiment: str, name: str, params: Mapping[str, Any], tags: Mapping[str, str]) -> "TrackedRun":
+        from mlflow.entities import Param
+
+        process = psutil.Process()
+        owner = {"worstdep.host": _host(), "worstdep.process": f"{process.pid} {process.create_time():.0f}"}
+        identifier = self.experiment(experiment)
+        with self._setting_up():
+            run_id = self.client.create_run(identifier, tags={**owner, **_git_tags(), **tags}, run_name=name[:200]).info.run_id
+            self.client.log_batch(run_id, params=[Param(key, value) for key, value in flattened(params).items()])
+        return TrackedRun(self, run_id)
+
+    def runs(self, experiment: str | None = None) -> "list[Run]":
+        """Ours, newest first. Any whose process is gone is marked as killed on the way."""
+        ids = [e.experiment_id for e in self.client.search_experiments() if experiment in (None, e.name)]
+        found: list[Run] = []
+        token = None
+        while ids:
+            page = self.client.search_runs(ids, "tags.`worstdep.kind` != ''", page_token=token)
+            found += page
+            if not (token := page.token):
+                break
+        for k, run in enumerate(found):
+            if run.info.status == "RUNNING" and _abandoned(run) and self.client.get_run(run.info.run_id).info.status == "RUNNING":
+                self.client.set_terminated(run.info.run_id, "KILLED")
+                found[k] = self.client.get_run(run.info.run_id)
+        return found
+
+    def artifact(self, run_id: str, name: str) -> bytes:
+        with tempfile.TemporaryDirectory() as folder:
+            try:
+                return Path(self.client.download_artifacts(run_id, name, folder)).read_bytes()
+            except Exception as error:
+                raise InputError(f"The run {run_id[:8]} has no {name} in the MLflow store. Run it again.") from error
+
+
+class TrackedRun:
+    """Once a run has begun, trouble with MLflow is a warning: it must not cost the user a result."""
+
+    def __init__(self, store: Store, run_id: str) -> None:
+        self._client, self.id, self.complete = store.client, run_id, True
+        self._ended = threading.Event()
+
+    def __enter__(self) -> "TrackedRun":
+        threading.Thread(target=self._beat, daemon=True).start()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: object) -> None:
+        self._ended.set()
+        status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED" if error or not self.complete else "FINISHED"
+        with self._tolerant():
+            if status == "FAILED" and error:
+                self._client.set_tag(self.id, "worstdep.error", str(error)[:4000])
+            self._client.set_terminated(self.id, status)
+
+    def _beat(self) -> None:
+        while not self._ended.wait(_HEARTBEAT_SECONDS):
+            with suppress(Exception):
+                self._client.set_tag(self.id, "worstdep.heartbeat", f"{time.time():.0f}")
+
+    @contextmanager
+    def _tolerant(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if self.complete:
+                warnings.warn(f"MLflow could not record the run ({type(error).__name__}). The files in its folder are whole.", stacklevel=1)
+            self.complete = False
+
+    def log(self, metrics: Sequence[tuple[str, float, int]] = (), files: Mapping[str, bytes] | None = None) -> None:
+        """`metrics` are (name, value, step)."""
+        from mlflow.entities import Metric
+
+        with self._tolerant(), tempfile.TemporaryDirectory() as folder:
+            now = int(time.time() * 1000)
+            self._client.log_batch(self.id, metrics=[Metric(key, float(value), now, step) for key, value, step in metrics])
+            for name, content in (files or {}).items():
+                Path(folder, name).write_bytes(content)
+            self._client.log_artifacts(self.id, folder)
+
+
+def flattened(data: Mapping[str, Any]) -> dict[str, str]:
+    """With keys and lengths that MLflow takes. The config artifact has everything as it was written."""
+    flat: dict[str, str] = {}
+
+    def add(key: str, value: Any) -> None:
+        if isinstance(value, Mapping) and key.count(".") < 2:
+            for part, item in value.items():
+                add(f"{key}.{re.sub(r'[^A-Za-z0-9_-]', '_', part)}", item)
+        else:
+            key, text = key[:200], str(value)
+            while key in flat:
+                key += "_"
+            flat[key] = text if len(text) <= 6000 else text[:5950] + " ... (cut; see config.json)"
+
+    for key, value in data.items():
+        add(key, value)
+    return flat
+
+
+def _host() -> str:
+    """Containers on one machine may share its name but not its process numbers."""
+    namespace = Path("/proc/self/ns/pid")
+    return f"{socket.gethostname()} {namespace.readlink() if namespace.is_symlink() else ''}".strip()
+
+
+def _abandoned(run: "Run") -> bool:
+    tags = run.data.tags
+    if tags.get("worstdep.host") != _host():
+        return bool(time.time() - float(tags.get("worstdep.heartbeat", run.info.start_time / 1000)) > _SILENT_SECONDS)
+    pid, created = map(int, tags["worstdep.process"].split())
+    try:
+        process = psutil.Process(pid)
+        return process.status() == psutil.STATUS_ZOMBIE or abs(process.create_time() - created) > 5
+    except psutil.NoSuchProcess:
+        return True
+
+
+def _git_tags() -> dict[str, str]:
+    """Of the working directory, which is the user's project or this one."""
+
+    def git(*words: str) -> str:
+        return subprocess.run(["git", *words], capture_output=True, text=True, errors="replace", check=True, timeout=10).stdout.strip()
+
+    try:
+        changed = bool(git("status", "--porcelain", "--untracked-files=no"))
+        return {"mlflow.source.git.commit": git("rev-parse", "HEAD"), "worstdep.git_dirty": str(changed).lower()}
+    except (OSError, subprocess.SubprocessError):
+        return {}

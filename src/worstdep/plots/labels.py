@@ -1,0 +1,38 @@
+"""The words and digits that tables and figures share."""
+
+import math
+
+from worstdep.search.result import Result, Rung, verdict
+
+RUNGS = {
+    "baseline": "Baseline",
+    "scan": "One pair",
+    "grid": "Grid search",
+    "frechet": "Fréchet-Hoeffding",
+    "greedy": "Greedy vine",
+    "refine": "Refined vine",
+    "rearrange": "Any copula (attained)",
+}
+
+
+def steps(result: Result) -> list[Rung]:
+    """The rungs of a ladder; for another method, the baseline and its own result."""
+    if result.rungs:
+        return result.rungs
+    baseline, name, said = result.baseline, result.method["name"], result.case.get("dependence") or {}
+    judged = verdict(result._risk, result.case.get("limit"), baseline.interval)
+    honours = name != "rearrange" or not (said.get("known") or said.get("bounds"))
+    return [
+        Rung("baseline", baseline.value, baseline.interval, baseline.value, True, judged, result.n, result.dependence),
+        Rung(name, result.value, result.interval, result.search_value, honours, result.verdict, result.model_calls, result.dependence),
+    ]
+
+
+def digits(value: float, interval: tuple[float, float]) -> str:
+    """With as many digits as the interval gives a meaning to."""
+    width = interval[1] - interval[0]
+    if not (math.isfinite(value) and value and 0 < width < math.inf):
+        return f"{value:.5g}"
+    count = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(width)) + 2, 3), 6)
+    rounded = float(f"{value:.{count}g}")
+    return f"{rounded:,.0f}" if 10 ** (count - 1) <= abs(rounded) < 1e12 else f"{value:#.{count}g}"
