@@ -17,16 +17,19 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Steps = NDArray[np.int64]
 
 SCORE, LOW, HIGH = range(3)
-LOAD, STORE, CONVERT, FLIP, GAUSSIAN, STUDENT, CLAYTON, GUMBEL, JOE, FRANK = range(10)
+CONVERT, FLIP, GAUSSIAN, STUDENT, CLAYTON, GUMBEL, JOE, FRANK = range(8)
 
 # Tables are cubic on each cell. Scores have 128 cells per unit; LOW and HIGH have 128 per power of two.
 CELLS_PER_UNIT = 128
 SCORE_END = 8.5
 LOG_START, LOG_END = 2.0**-57, 64.0
 
-_BLOCK = 256
+CUBIC = np.dtype([(f"c{power}", np.float64) for power in range(4)])
+
+_BLOCK = 512
 _CAP = 300.0  # exp(_CAP) dwarfs every other term and is still far from overflow
 _NEWTON_STEPS = 100
 _SETTLED = 1e-8  # Newton's error is the square of its last step
@@ -128,45 +131,37 @@ def _flip(a: float) -> float:
 # Tables
 
 
-@_inlined
-def _cubic(table: Array, cell: int, t: float) -> float:
-    i = np.uint64(cell)
-    return _fma(_fma(_fma(table[i, 3], t, table[i, 2]), t, table[i, 1]), t, table[i, 0])
-
-
-@_inlined
-def _at_score(table: Array, z: float) -> float:
-    place = _fma(min(max(z, -SCORE_END), SCORE_END - 1e-9), CELLS_PER_UNIT, SCORE_END * CELLS_PER_UNIT)
-    return _cubic(table, np.int64(place), place - np.floor(place))
-
-
-@_inlined
-def _at_log(table: Array, a: float) -> float:
-    """The exponent and the first seven bits of a are the cell; the other 45 are the place in it."""
-    bits = _bits(min(max(a, LOG_START), LOG_END - 1e-9)) - _LOG_START_BITS
-    return _cubic(table, bits >> 45, _from_bits(((bits & (2**45 - 1)) << 7) | _ONE) - 1.0)
+@_loop
+def _look_up(table: Array, form: int, values: Array, out: Array, cells: NDArray[np.uint32]) -> None:
+    """Finding the cells is a loop of its own because it can use SIMD, which reading them cannot."""
+    if form == SCORE:
+        for i in range(len(out)):
+            place = _fma(min(max(values[i], -SCORE_END), SCORE_END - 1e-9), CELLS_PER_UNIT, SCORE_END * CELLS_PER_UNIT)
+            cells[i], out[i] = np.int32(place), place - np.floor(place)
+    else:  # the exponent and the next seven bits are the cell; the other 45 are the place in it
+        for i in range(len(out)):
+            bits = _bits(min(max(values[i], LOG_START), LOG_END - 1e-9)) - _LOG_START_BITS
+            cells[i], out[i] = bits >> 45, _from_bits(((bits & (2**45 - 1)) << 7) | _ONE) - 1.0
+    for i in range(len(out)):
+        cubic, t = table[cells[i]], out[i]
+        out[i] = _fma(_fma(_fma(cubic.c3, t, cubic.c2), t, cubic.c1), t, cubic.c0)
 
 
 @_loop
-def _look_up(table: Array, form: int, values: Array, out: Array) -> int:
-    gaps = 0
-    if form == SCORE:
-        for i in range(len(out)):
-            out[i] = _at_score(table, values[i])
-    else:
-        for i in range(len(out)):
-            out[i] = _at_log(table, values[i])
-    for i in range(len(out)):
-        gaps += out[i] != out[i]
-    return gaps
+def _count_nan(values: Array) -> int:
+    count = 0
+    for i in range(len(values)):
+        count += values[i] != values[i]
+    return count
 
 
 @_compiled
 def look_up(table: Array, form: int, values: Array, out: Array) -> int:
     """Fills `out` from the table, and counts the values that fell into its gaps, which are NaN."""
-    gaps = 0
+    cells, gaps = np.empty(_BLOCK, np.uint32), 0
     for start in range(0, len(out), _BLOCK):
-        gaps += _look_up(table, form, values[start : start + _BLOCK], out[start : start + _BLOCK])
+        _look_up(table, form, values[start : start + _BLOCK], out[start : start + _BLOCK], cells)
+        gaps += _count_nan(out[start : start + _BLOCK])
     return gaps
 
 
@@ -185,16 +180,21 @@ def _gaussian(rho: float, v: Array, w: Array, x: Array, r: Array, both: bool) ->
 
 
 @_loop
-def _student(rho: float, df: float, tables: Array, v: Array, w: Array, x: Array, r: Array) -> None:
+def _student(rho: float, df: float, tables: Array, v: Array, w: Array, x: Array, r: Array, spare: Array, cells: Any) -> None:
     """All in SCORE form. The tables map a score to t, and log1p|t| to a score, for df and for df + 1."""
     rest = math.sqrt((1.0 - rho) * (1.0 + rho))
+    _look_up(tables[0], SCORE, v, x, cells)
+    _look_up(tables[1], SCORE, w, r, cells)
     for i in range(len(x)):
-        tv = _at_score(tables[0], v[i])
-        noise = _at_score(tables[1], w[i]) * math.sqrt((df + tv * tv) / (df + 1.0))
-        tx = rho * tv + rest * noise
-        tr = (rest * tv - rho * noise) / math.sqrt((df + tx * tx) / (df + 1.0))
-        x[i] = math.copysign(_at_log(tables[2], _log1p(abs(tx))), tx)
-        r[i] = math.copysign(_at_log(tables[3], _log1p(abs(tr))), tr)
+        given, noise = x[i], r[i] * math.sqrt((df + x[i] * x[i]) / (df + 1.0))
+        x[i] = rho * given + rest * noise
+        r[i] = (rest * given - rho * noise) / math.sqrt((df + x[i] * x[i]) / (df + 1.0))
+    for table, t in ((tables[2], x), (tables[3], r)):
+        for i in range(len(t)):
+            spare[i] = _log1p(abs(t[i]))
+        _look_up(table, LOW, spare, spare, cells)
+        for i in range(len(t)):
+            t[i] = math.copysign(spare[i], t[i])
 
 
 @_loop
@@ -297,51 +297,48 @@ def _frank(theta: float, v: Array, w: Array, x: Array, r: Array, both: bool) -> 
             x[i] = _log1p(r[i] / x[i])
 
 
-@_loop
-def _copy(source: Array, target: Array) -> None:
-    for i in range(len(target)):
-        target[i] = source[i]
-
-
-@_loop
-def _run_block(
-    steps: NDArray[np.int64], values: Array, tables: Array, base: Array, first: int, work: Array, out: Array, at: int
-) -> None:
+@njit(inline="always")
+def _block(row: int, base: Array, out: Array, work: Array, first: int, at: int) -> Array:
     size = min(_BLOCK, out.shape[1] - at)
-    for k in range(len(steps)):
-        op, i, j, both = steps[k, 0], steps[k, 5], steps[k, 6], steps[k, 5] > 0
-        v, w = work[steps[k, 1], :size], work[steps[k, 2], :size]
-        x, r = work[steps[k, 3], :size], work[steps[k, 4], :size]
-        if op == LOAD:
-            _copy(base[i, j, first + at : first + at + size], x)
-        elif op == STORE:
-            _copy(v, out[i, at : at + size])
-        elif op == CONVERT:
-            _look_up(tables[j], i, v, x)
-        elif op == FLIP:
-            for row in range(size):
-                x[row] = _flip(v[row])
-        elif op == GAUSSIAN:
-            _gaussian(values[k, 0], v, w, x, r, both)
-        elif op == STUDENT:
-            _student(values[k, 0], values[k, 1], tables[j : j + 4], v, w, x, r)
-        elif op == CLAYTON:
-            _clayton(values[k, 0], v, w, x, r, both)
-        elif op == GUMBEL:
-            _gumbel(values[k, 0], v, w, x, r, both)
-        elif op == JOE:
-            _joe(values[k, 0], v, w, x, r, both)
-        else:
-            _frank(values[k, 0], v, w, x, r, both)
+    if row < len(base):
+        return base[row, first + at : first + at + size]
+    if row < len(base) + len(out):
+        return out[row - len(base), at : at + size]
+    return work[row - len(base) - len(out), :size]
+
+
+@_loop
+def _run(steps: Steps, values: Array, tables: Array, base: Array, first: int, out: Array, work: Array, cells: Any) -> None:
+    for at in range(0, out.shape[1], _BLOCK):
+        for k in range(len(steps)):
+            op, form, table, both = steps[k, 0], steps[k, 5], steps[k, 6], steps[k, 5] > 0
+            v, w = _block(steps[k, 1], base, out, work, first, at), _block(steps[k, 2], base, out, work, first, at)
+            x, r = _block(steps[k, 3], base, out, work, first, at), _block(steps[k, 4], base, out, work, first, at)
+            if op == GAUSSIAN:
+                _gaussian(values[k, 0], v, w, x, r, both)
+            elif op == CONVERT:
+                _look_up(tables[table], form, v, x, cells)
+            elif op == FLIP:
+                for i in range(len(x)):
+                    x[i] = _flip(v[i])
+            elif op == STUDENT:
+                _student(values[k, 0], values[k, 1], tables[table : table + 4], v, w, x, r, work[-1, : len(x)], cells)
+            elif op == CLAYTON:
+                _clayton(values[k, 0], v, w, x, r, both)
+            elif op == GUMBEL:
+                _gumbel(values[k, 0], v, w, x, r, both)
+            elif op == JOE:
+                _joe(values[k, 0], v, w, x, r, both)
+            else:
+                _frank(values[k, 0], v, w, x, r, both)
 
 
 @_compiled
-def run(steps: NDArray[np.int64], values: Array, tables: Array, base: Array, first: int, out: Array) -> None:
-    """Runs a Program on rows `first` onwards of base[form, column, row], and fills out[slot, row].
+def run(steps: Steps, values: Array, tables: Array, base: Array, first: int, out: Array) -> None:
+    """Runs a Program on the points of `base` from `first` on, until `out` is full.
 
-    A step is (operation, register v, register w, register x, register r, i, j), where (i, j) is
-    (form, column) for LOAD, (slot, -) for STORE, (form, table) for CONVERT and (both, table) for a pair.
+    A step is (operation, v, w, x, r, option, table). The four in the middle number the rows of `base`, then those of
+    `out`, then scratch rows. The option is the form of v for CONVERT, and whether r is needed for a pair.
     """
-    work = np.empty((steps[:, 1:5].max() + 1, _BLOCK))
-    for at in range(0, out.shape[1], _BLOCK):
-        _run_block(steps, values, tables, base, first, work, out, at)
+    work = np.empty((steps[:, 1:5].max() + 2 - len(base) - len(out), _BLOCK))
+    _run(steps, values, tables, base, first, out, work, np.empty(_BLOCK, np.uint32))

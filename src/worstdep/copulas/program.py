@@ -8,12 +8,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from worstdep.copulas import kernels
-from worstdep.copulas.draws import Chunk
+from worstdep.copulas.draws import CHUNK, Chunk
 from worstdep.copulas.families import INDEPENDENT, Copula
-from worstdep.copulas.kernels import HIGH, LOW, SCORE, Array
+from worstdep.copulas.kernels import HIGH, LOW, SCORE, Array, Steps
 from worstdep.copulas.structure import Structure
 from worstdep.copulas.tables import CONVERSION, conversions
 
@@ -21,55 +20,51 @@ _ARCHIMEDEAN = {"clayton": kernels.CLAYTON, "gumbel": kernels.GUMBEL, "joe": ker
 
 
 class Program(NamedTuple):
-    steps: NDArray[np.int64]
+    steps: Steps
     values: Array
     loads: tuple[tuple[int, int], ...]  # the (form, column) that it reads
-    columns: tuple[tuple[int, int], ...]  # the (form, column) that it writes, by slot
+    columns: tuple[tuple[int, int], ...]  # the (form, column) that it writes
     dfs: tuple[float, ...]
 
     def run(self, chunk: Chunk, start: int, stop: int) -> Array:
         """One row per entry of `columns`."""
         out = np.empty((len(self.columns), stop - start))
         if self.columns:
-            kernels.run(self.steps, self.values, conversions(self.dfs), chunk.with_forms(self.loads), start, out)
+            base = chunk.with_forms(self.loads).reshape(-1, CHUNK)
+            kernels.run(self.steps, self.values, conversions(self.dfs), base, start, out)
         return out
 
     def identity(self) -> bytes:
         return self.steps.tobytes() + self.values.tobytes() + repr(self.columns).encode()
 
 
-class _Step(NamedTuple):
-    op: int
-    reads: tuple[int, ...]
-    i: int = 0
-    j: int = 0
-    values: tuple[float, float] = (0.0, 0.0)
-
-
-class _Uniform(NamedTuple):
-    column: int | None  # set if this is a base uniform, untouched
-    forms: dict[int, int]  # form -> variable; step k writes variables 2k and 2k + 1
+#: A uniform is the column of an untouched base uniform, or else a map from form to the variable that holds it.
+#: Variables below 3 d are the rows of a Chunk; after them, each step writes two.
+_Uniform = int | dict[int, int]
 
 
 class _Writer:
-    def __init__(self) -> None:
-        self.steps: list[_Step] = []
+    def __init__(self, d: int) -> None:
+        self.d = d
+        self.steps: list[tuple[int, int, int, int, int]] = []  # operation, v, w, option, table
+        self.values: list[tuple[float, float]] = []
+        self.loads: list[tuple[int, int]] = []
         self.dfs: list[float] = []
 
-    def add(self, step: _Step) -> int:
+    def add(self, step: tuple[int, int, int, int, int], values: tuple[float, float] = (0.0, 0.0)) -> int:
         self.steps.append(step)
-        return 2 * len(self.steps) - 2
+        self.values.append(values)
+        return 3 * self.d + 2 * len(self.steps) - 2
 
     def read(self, uniform: _Uniform, form: int) -> int:
-        if form not in uniform.forms:
-            if uniform.column is not None:
-                step = _Step(kernels.LOAD, (), form, uniform.column)
-            else:
-                native, variable = next(iter(uniform.forms.items()))
-                table = CONVERSION.get((native, form))
-                step = _Step(kernels.FLIP, (variable,)) if table is None else _Step(kernels.CONVERT, (variable,), native, table)
-            uniform.forms[form] = self.add(step)
-        return uniform.forms[form]
+        if isinstance(uniform, int):
+            self.loads.append((form, uniform))
+            return form * self.d + uniform
+        if form not in uniform:
+            native, v = next(iter(uniform.items()))
+            table = CONVERSION.get((native, form))
+            uniform[form] = self.add((kernels.FLIP, v, v, 0, 0) if table is None else (kernels.CONVERT, v, v, native, table))
+        return uniform[form]
 
     def pair(self, copula: Copula, v: _Uniform, w: _Uniform) -> tuple[_Uniform, _Uniform]:
         """x = hinv(w | v) and r = h(v | x), where v is the copula's first input."""
@@ -84,17 +79,33 @@ class _Writer:
             first, second = rotation in (90, 180), rotation in (180, 270)
             # Mirroring a uniform only exchanges its LOW and HIGH forms.
             forms = [HIGH if mirrored else LOW for mirrored in (first != joe, second, second != joe, first)]
-        reads = self.read(v, forms[0]), self.read(w, forms[1])
-        x = self.add(_Step(op, reads, 0, table, (copula.parameter, copula.df or 0.0)))
-        return _Uniform(None, {forms[2]: x}), _Uniform(None, {forms[3]: x + 1})
+        x = self.add((op, self.read(v, forms[0]), self.read(w, forms[1]), 0, table), (copula.parameter, copula.df or 0.0))
+        return {forms[2]: x}, {forms[3]: x + 1}
+
+    def placed(self, results: list[int]) -> Steps:
+        """Gives each variable a row. A scratch row is used again after its last reading, which keeps the work in cache."""
+        inputs = 3 * self.d
+        scratch = inputs + len(results)
+        last_read = {variable: k for k, step in enumerate(self.steps) for variable in step[1:3]}
+        row = {variable: inputs + slot for slot, variable in enumerate(results)}
+        free = list(range(scratch + 2 * len(self.steps), scratch - 1, -1))
+        placed = []
+        for k, (op, v, w, option, table) in enumerate(self.steps):
+            x = inputs + 2 * k
+            row[x], row[x + 1] = row.get(x) or free.pop(), free.pop()
+            placed.append((op, row.get(v, v), row.get(w, w), row[x], row[x + 1], option if v == w else x + 1 in last_read, table))
+            for variable in (x + 1, x, v) if v == w else (x + 1, x, v, w):
+                if last_read.get(variable, k) == k and row.get(variable, 0) >= scratch:
+                    free.append(row[variable])
+        return np.array(placed, dtype=np.int64)
 
 
 def compile_vine(structure: Structure, copulas: Sequence[Copula]) -> Program:
-    writer = _Writer()
+    writer = _Writer(structure.d)
     conditional: dict[tuple[int, frozenset[int]], _Uniform] = {}  # (i, D) -> F(x_i | x_D)
-    columns: list[tuple[int, int]] = []
+    results: dict[tuple[int, int], int] = {}
     for column, chain in structure.chains():
-        w = _Uniform(column, {})
+        w: _Uniform = column
         for k in chain:
             (a, b), given = structure.edges[k]
             other, copula = (a, copulas[k]) if b == column else (b, copulas[k].swapped())
@@ -104,24 +115,8 @@ def compile_vine(structure: Structure, copulas: Sequence[Copula]) -> Program:
                 w, r = writer.pair(copula, v, w)
             conditional[other, given | {column}] = r
         conditional[column, frozenset()] = w
-        if w.column is None:
-            form, variable = next(iter(w.forms.items()))
-            writer.add(_Step(kernels.STORE, (variable,), len(columns)))
-            columns.append((form, column))
-    loads = tuple((step.i, step.j) for step in writer.steps if step.op == kernels.LOAD)
-    values = np.array([step.values for step in writer.steps])
-    return Program(_assign_registers(writer.steps), values, loads, tuple(columns), tuple(writer.dfs))
-
-
-def _assign_registers(steps: list[_Step]) -> NDArray[np.int64]:
-    """Reuses a register once its variable has been read for the last time, which keeps the work in cache."""
-    last_read = {variable: k for k, step in enumerate(steps) for variable in step.reads}
-    free = list(range(2 * len(steps), -1, -1))
-    register: dict[int, int] = {}
-    rows = []
-    for k, (op, reads, i, j, _) in enumerate(steps):
-        x, r = register[2 * k], register[2 * k + 1] = free.pop(), free.pop()
-        v, w = (register[reads[0]], register[reads[-1]]) if reads else (x, x)
-        rows.append((op, v, w, x, r, 2 * k + 1 in last_read if len(reads) == 2 else i, j))
-        free += [register[variable] for variable in (2 * k + 1, 2 * k, *reads) if last_read.get(variable, k) == k]
-    return np.array(rows, dtype=np.int64)
+        if not isinstance(w, int):
+            form, variable = next(iter(w.items()))
+            results[form, column] = variable
+    steps = writer.placed(list(results.values()))
+    return Program(steps, np.array(writer.values), tuple(writer.loads), tuple(results), tuple(writer.dfs))

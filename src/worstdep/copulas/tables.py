@@ -58,8 +58,9 @@ class Curve:
             error = np.abs(np.polynomial.polynomial.polyval(_PROBES, cubics.T) - values[:, 4:]).max(axis=1)
             allowed = _TOLERANCE * np.ptp(values, axis=1) + 4 * np.spacing(np.abs(values).max(axis=1))
         cubics[~(error <= allowed)] = np.nan
-        self._table = np.full((len(inside), 4), np.nan)
-        self._table[inside] = cubics
+        table = np.full((len(inside), 4), np.nan)
+        table[inside] = cubics
+        self._table = table.view(kernels.CUBIC)[:, 0]
 
     def fill(self, values: Array, out: Array) -> None:
         if kernels.look_up(self._table, self._form, values, out):
@@ -90,4 +91,4 @@ def conversions(dfs: tuple[float, ...] = ()) -> Array:
     stack = np.zeros((len(functions), len(_edges(LOW)) - 1, 4))
     for table, (form, function) in zip(stack, functions, strict=True):
         table[: len(_edges(form)) - 1] = _fit(function(_places(form, _NODES)))
-    return stack
+    return stack.view(kernels.CUBIC)[..., 0]

@@ -162,17 +162,16 @@ class ImpliedTau:
 def _trace(program: Program, d: int) -> tuple[list[Array], list[frozenset[int]], list[bool]]:
     """Runs a program on symbols. For each input: its score as weights on the base scores, the base uniforms that
     it is made from, and whether it is linear in them, without which the weights mean nothing."""
-    base = [(row, frozenset([column]), True) for column, row in enumerate(np.eye(d))]
-    inputs, work = list(base), {}
-    for (op, v, w, x, r, i, j), (rho, _) in zip(program.steps.tolist(), program.values.tolist(), strict=True):
-        if op == kernels.LOAD:
-            work[x] = (*base[j][:2], i == SCORE)
-        elif op == kernels.STORE:
-            inputs[program.columns[i][1]] = work[v]
-        elif op == kernels.GAUSSIAN:
-            (one, first, linear), (other, second, also), rest = work[v], work[w], np.sqrt((1 - rho) * (1 + rho))
-            work[x] = (rho * one + rest * other, first | second, linear and also)
-            work[r] = (rest * one - rho * other, first | second, linear and also)
+    eye = np.eye(d)
+    rows = {form * d + j: (eye[j], frozenset([j]), form == SCORE) for form, j in (*program.loads, *((SCORE, j) for j in range(d)))}
+    for (op, v, w, x, r, _, _), (rho, _) in zip(program.steps.tolist(), program.values.tolist(), strict=True):
+        (one, first, linear), (other, second, also) = rows[v], rows[w]
+        if op == kernels.GAUSSIAN:
+            rest = np.sqrt((1 - rho) * (1 + rho))
+            rows[x] = (rho * one + rest * other, first | second, linear and also)
+            rows[r] = (rest * one - rho * other, first | second, linear and also)
         else:
-            work[x] = work[r] = (work[v][0], work[v][1] | work[w][1], False)
+            rows[x] = rows[r] = (one, first | second, False)
+    written = {column: 3 * d + slot for slot, (_, column) in enumerate(program.columns)}
+    inputs = [rows[written.get(j, SCORE * d + j)] for j in range(d)]
     return [item[0] for item in inputs], [item[1] for item in inputs], [item[2] for item in inputs]

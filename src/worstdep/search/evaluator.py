@@ -20,7 +20,8 @@ from worstdep.search.pools import Pool
 from worstdep.search.sources import Points, Source, VineRows
 from worstdep.search.worker import Answer, Job, Statistic
 
-_LOCAL_JOB_SECONDS, _REMOTE_JOB_SECONDS = 0.03, 0.3
+_LOCAL_JOB_SECONDS, _REMOTE_JOB_SECONDS = 0.05, 0.3
+_JOB_ROWS = 4_000_000
 _WORTH_THREADS = 1e-3  # seconds per source; below it, threads only queue for the interpreter
 _MODEL_BOUND = 2e-6  # seconds per row; above it, sampling is not what takes the time
 _CACHED_VALUES = 50_000
@@ -196,7 +197,7 @@ class Evaluator:
         batch, seconds = self.problem._batch, _LOCAL_JOB_SECONDS if self._pool.local else _REMOTE_JOB_SECONDS
 
         def rows() -> int:
-            return max(int(min(seconds / self._seconds_per_row, count * n / slots)), 1)
+            return max(int(min(seconds / self._seconds_per_row, count * n / slots, _JOB_ROWS)), 1)
 
         group: dict[str, Source] = {}
         for key, source in todo:

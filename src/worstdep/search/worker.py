@@ -41,29 +41,29 @@ class Worker:
         self._turn: AbstractContextManager[Any] = nullcontext() if problem._thread_safe else threading.Lock()
 
     def run(self, job: Job) -> Answer:
-        began, values, failures = time.perf_counter(), [], []
-        for source in job.sources:
-            y, failed = self._outputs(source, job.start, job.stop)
-            values.append(y if job.statistic is None else np.array([job.statistic(y)]))
-            failures.append(failed)
-        return Answer(np.concatenate(values), failures, time.perf_counter() - began)
+        """All sources take their turn on one block of rows before the next, so the shared sample is read from memory
+        once. Jobs start on multiples of the batch size, so the model sees the same calls however work is split."""
+        began, block = time.perf_counter(), CHUNK // self._problem._batch * self._problem._batch
+        y, failures = np.empty((len(job.sources), job.stop - job.start)), [0] * len(job.sources)
+        for start in range(job.start, job.stop, block):
+            for k, source in enumerate(job.sources):
+                failures[k] += self._fill(source, start, y[k, start - job.start :][:block])
+        values = y[0] if job.statistic is None else np.array([job.statistic(outputs) for outputs in y])
+        return Answer(values, failures, time.perf_counter() - began)
 
-    def _outputs(self, source: Source, start: int, stop: int) -> tuple[Array, int]:
-        """Jobs start on multiples of the batch size, so the model sees the same calls however the work is split."""
-        y, failed, batch = np.empty(stop - start), 0, self._problem._batch
-        for first in range(start, stop, CHUNK // batch * batch):
-            x = source.rows(self.cache, first, min(first + CHUNK // batch * batch, stop))
-            for at in range(0, x.shape[1], batch):
-                rows = np.ascontiguousarray(x[:, at : at + batch]).T
-                out = y[first - start + at :][: len(rows)]
-                error = self._call(rows, out)
-                if not np.isfinite(out).all():
-                    bad = ~np.isfinite(out)
-                    if self._problem._on_failure == "stop":  # the model may have overwritten `rows`
-                        self._stop(source.rows(self.cache, first + at, first + at + len(rows)).T[bad], out[bad][0], error)
-                    out[bad] = -self._problem.risk.side * np.inf
-                    failed += int(bad.sum())
-        return y, failed
+    def _fill(self, source: Source, start: int, y: Array) -> int:
+        """Returns how many rows failed."""
+        x, failed, batch = source.rows(self.cache, start, start + len(y)), 0, self._problem._batch
+        for at in range(0, len(y), batch):
+            out = y[at : at + batch]
+            error = self._call(np.ascontiguousarray(x[:, at : at + batch]).T, out)
+            if not np.isfinite(out).all():
+                bad = ~np.isfinite(out)
+                if self._problem._on_failure == "stop":  # from the source again: the model may have overwritten x
+                    self._stop(source.rows(self.cache, start + at, start + at + len(out)).T[bad], out[bad][0], error)
+                out[bad] = -self._problem.risk.side * np.inf
+                failed += int(bad.sum())
+        return failed
 
     def _call(self, rows: Array, out: Array) -> BaseException | None:
         problem = self._problem
