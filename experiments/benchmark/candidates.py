@@ -23,7 +23,12 @@ from worstdep.search.pools import open_pool
 
 N = 300_000
 _MARGIN = stats.genpareto(0.75, scale=10)
-_CLAYTON, _GUMBEL, _JOE, _FRANK = Family("clayton", 0, 90), Family("gumbel", 0, 90), Family("joe", 0, 90), Family("frank")
+_CLAYTON, _GUMBEL, _JOE, _FRANK = (
+    Family("clayton", 0, 90),
+    Family("gumbel", 0, 90),
+    Family("joe", 0, 90),
+    Family("frank"),
+)
 
 
 class Workload(NamedTuple):
@@ -40,7 +45,9 @@ class Workload(NamedTuple):
         rng, base = np.random.default_rng(seed), Vine.independent(tuple(f"X{j + 1}" for j in range(self.d)))
         base = base.on(base.structure.with_pairs(self.families))
         low, high = (0.2, 0.6) if len(self.families) == 3 else (-0.4, 0.4)
-        return [base.with_copulas({p: f.at(rng.uniform(low, high)) for p, f in self.families.items()}) for _ in range(count)]
+        return [
+            base.with_copulas({p: f.at(rng.uniform(low, high)) for p, f in self.families.items()}) for _ in range(count)
+        ]
 
 
 def _three(family: Family, d: int) -> dict[Pair, Family]:
@@ -122,7 +129,11 @@ def peers(workload: Workload, threads: int) -> Sequence[float]:
         expected = evaluator.losses([[vine]], Sample("sobol", 0, "search", 2**20))[0][0]
     times = []
     with threadpool_limits(threads):
-        for inputs in (_pyvinecopulib(vine, threads, False), _pyvinecopulib(vine, threads, True), _openturns(vine, threads)):
+        for inputs in (
+            _pyvinecopulib(vine, threads, False),
+            _pyvinecopulib(vine, threads, True),
+            _openturns(vine, threads),
+        ):
             seconds: list[float] = []
             while inputs and len(seconds) < 3 and sum(seconds) < 6:
                 began = time.perf_counter()

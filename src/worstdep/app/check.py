@@ -58,7 +58,9 @@ def _seconds_per_row(problem: Problem, worker: Worker, first: float) -> float:
     if 1 < n < problem._batch:  # part of the time is per call, and a full batch spreads it thinner
         slope = max(seconds - timings[-2][1], 0) / (n - timings[-2][0])
         n, seconds = problem._batch, seconds + slope * (problem._batch - n)
-    dense = problem._space.baseline.with_copulas(dict.fromkeys(d_vine(range(len(problem.names)))[:50], GAUSSIAN.at(0.1)))
+    dense = problem._space.baseline.with_copulas(
+        dict.fromkeys(d_vine(range(len(problem.names)))[:50], GAUSSIAN.at(0.1))
+    )
     source = VineRows(Sample("random", 0, "check", CHUNK), dense.program())
     source.rows(worker.cache, 0, CHUNK)
     began = time.perf_counter()

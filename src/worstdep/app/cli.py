@@ -29,12 +29,16 @@ examples:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("worstdep", description="Find the dependence between inputs that makes a risk worst.")
+    parser = argparse.ArgumentParser(
+        "worstdep", description="Find the dependence between inputs that makes a risk worst."
+    )
     parser.add_argument("--version", action="version", version=metadata.version("worstdep"))
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, text: str, epilog: str | None = None) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=text, description=text, epilog=epilog, formatter_class=argparse.RawTextHelpFormatter)
+        return commands.add_parser(
+            name, help=text, description=text, epilog=epilog, formatter_class=argparse.RawTextHelpFormatter
+        )
 
     run = command("run", "search a case, write a report and log the run to MLflow", _RUN_HELP)
     run.add_argument("-m", "--multirun", action="store_true", help="sweep over values given as a,b,c or range(0,5)")

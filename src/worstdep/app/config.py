@@ -5,6 +5,7 @@ uses: Hydra's would read an input named `on` as a boolean, and `${...}` in a use
 """
 
 import copy
+import functools
 import json
 import re
 from collections.abc import Sequence
@@ -30,7 +31,16 @@ from worstdep.search.session import prepare
 Config = dict[str, Any]
 #: The keys that cannot change a result.
 EXECUTION = ("out", "workers", "scheduler", "experiment", "report")
-_TEXT_KEYS = ("case", "out", "scheduler", "experiment", "case.name", "case.description", "case.model.formula", "case.model.python")
+_TEXT_KEYS = (
+    "case",
+    "out",
+    "scheduler",
+    "experiment",
+    "case.name",
+    "case.description",
+    "case.model.formula",
+    "case.model.python",
+)
 
 
 def composed(overrides: Sequence[str], with_hydra: bool = False) -> DictConfig:
@@ -54,7 +64,9 @@ def choices(word: str) -> tuple[str, list[Any]]:
     try:
         parsed = OverridesParser.create().parse_override(f"key={text}")
     except HydraException as error:
-        raise InputError(f"Cannot read {checks.show(word)}. Put text in quotes that reach the program: {key}=\"'text'\".") from error
+        raise InputError(
+            f"Cannot read {checks.show(word)}. Put text in quotes that reach the program: {key}=\"'text'\"."
+        ) from error
     if not parsed.is_sweep_override():
         return key, [parsed.value()]
     try:
@@ -79,11 +91,12 @@ def resolve(words: Sequence[str]) -> Config:
 def from_values(values: dict[str, Any]) -> Config:
     if values.get("case") is None:
         raise InputError("Name a case, as in case=flood or case=path/to/my_case.yaml.")
-    return updated(_defaults([]), values)
+    return updated(_defaults(), values)
 
 
-def _defaults(overrides: list[str]) -> Config:
-    return OmegaConf.to_container(composed(overrides))  # type: ignore[return-value]
+@functools.cache
+def _defaults(*overrides: str) -> Any:
+    return OmegaConf.to_container(composed(overrides))
 
 
 def updated(config: Config, values: dict[str, Any]) -> Config:
@@ -93,10 +106,17 @@ def updated(config: Config, values: dict[str, Any]) -> Config:
         built_in = folder.parent == Path(str(resources.files("worstdep.conf")))
         config |= {"case": content, "case_folder": None if built_in else str(folder)}
     if "method" in values:
-        config["method"] = _defaults([f"method={checks.choice(values.pop('method'), 'method', METHODS)}"])["method"]
+        config["method"] = dict(_defaults(f"method={checks.choice(values.pop('method'), 'method', METHODS)}")["method"])
     in_case = {key.removeprefix("case."): values.pop(key) for key in list(values) if key.startswith("case.")}
     config["case"] = overridden(config["case"], in_case)
-    settings = ["case", "method", "seed", "n", *EXECUTION, *(f"method.{key}" for key in config["method"] if key != "name")]
+    settings = [
+        "case",
+        "method",
+        "seed",
+        "n",
+        *EXECUTION,
+        *(f"method.{key}" for key in config["method"] if key != "name"),
+    ]
     for key, value in values.items():
         if key.startswith("hydra"):
             raise InputError(f"{key} is a setting of sweeps. Add -m, or use out=FOLDER to choose a folder.")
@@ -115,7 +135,10 @@ def problem_of(config: Config) -> Problem:
 
 def settings_of(config: Config) -> dict[str, Any]:
     """The keywords of the method's function that decide its result."""
-    return {key: value for key, value in config["method"].items() if key != "name"} | {"n": config["n"], "seed": config["seed"]}
+    return {key: value for key, value in config["method"].items() if key != "name"} | {
+        "n": config["n"],
+        "seed": config["seed"],
+    }
 
 
 def planned_calls(config: Config, problem: Problem) -> int:
@@ -125,12 +148,16 @@ def planned_calls(config: Config, problem: Problem) -> int:
     checks.choice(settings.pop("sampler", "sobol"), "method.sampler", ("sobol", "random"))
     if config["workers"] is not None:
         checks.integer(config["workers"], "workers", 1, 1024)
-    return prepare(problem, METHODS[config["method"]["name"]][1], settings.pop("n"), settings.pop("budget"), settings)[2]
+    return prepare(problem, METHODS[config["method"]["name"]][1], settings.pop("n"), settings.pop("budget"), settings)[
+        2
+    ]
 
 
 def question(config: Config, problem: Problem) -> str:
     """A digest of all that the user decides about the result, the content of model and data files included."""
-    return fingerprint.digest(config["case"], config["method"], config["n"], config["seed"], fingerprint.problem_digest(problem))
+    return fingerprint.digest(
+        config["case"], config["method"], config["n"], config["seed"], fingerprint.problem_digest(problem)
+    )
 
 
 def to_json(config: Config) -> str:
@@ -146,7 +173,13 @@ def as_word(key: str, value: Any) -> str:
         if isinstance(item, list):
             return f"[{','.join(map(written, item))}]"
         if isinstance(item, str):
-            bare = re.fullmatch(r"[A-Za-z_][\w.-]*", item, re.ASCII) and item.lower() not in ("null", "true", "false", "inf", "nan")
+            bare = re.fullmatch(r"[A-Za-z_][\w.-]*", item, re.ASCII) and item.lower() not in (
+                "null",
+                "true",
+                "false",
+                "inf",
+                "nan",
+            )
             return item if bare else "'" + item.replace("'", "\\'") + "'"
         return json.dumps(item)
 

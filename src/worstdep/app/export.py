@@ -19,7 +19,10 @@ def export_inputs(folder: Path, rows: int, seed: int, target: Path | None) -> Pa
     base = Path(json.loads((folder / CONFIG).read_bytes())["case_folder"] or ".")
     uniforms = result.dependence.sample(checks.integer(rows, "--rows", 1, 1_000_000), seed)
     inputs = result.case["inputs"]
-    columns = [read_margin(inputs[name], f"inputs.{name}", base).at(u).tolist() for name, u in zip(inputs, uniforms.T, strict=True)]
+    columns = [
+        read_margin(inputs[name], f"inputs.{name}", base).at(u).tolist()
+        for name, u in zip(inputs, uniforms.T, strict=True)
+    ]
     content = as_csv([list(inputs), *zip(*columns, strict=True)]).encode()
     if target.exists() and target.read_bytes() != content:
         raise InputError(f"{target} exists. Delete it, or name another file with --to.")

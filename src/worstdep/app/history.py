@@ -30,12 +30,27 @@ def status(run: "Run") -> str:
 def row(run: "Run", exact: bool) -> list[Any]:
     tags, params, metrics = run.data.tags, run.data.params, run.data.metrics
     numbers = [
-        "" if key not in metrics else int(metrics[key]) if key == "model_calls" else metrics[key] if exact else f"{metrics[key]:.6g}"
+        ""
+        if key not in metrics
+        else int(metrics[key])
+        if key == "model_calls"
+        else metrics[key]
+        if exact
+        else f"{metrics[key]:.6g}"
         for key in _METRICS
     ]
     started = time.strftime("%Y-%m-%d %H:%M", time.localtime(run.info.start_time / 1000))
     identity = run.info.run_id if exact else run.info.run_id[:8]
-    return [identity, started, status(run), tags["worstdep.case"], tags["worstdep.method"], params.get("seed", ""), params.get("n", ""), *numbers]
+    return [
+        identity,
+        started,
+        status(run),
+        tags["worstdep.case"],
+        tags["worstdep.method"],
+        params.get("seed", ""),
+        params.get("n", ""),
+        *numbers,
+    ]
 
 
 def _searches(store: Store) -> "list[Run]":
@@ -44,18 +59,30 @@ def _searches(store: Store) -> "list[Run]":
 
 def table(case: str | None, method: str | None, csv: bool) -> str:
     runs = _searches(Store()) if store_exists() else []
-    wanted = [r for r in runs if case in (None, r.data.tags["worstdep.case"]) and method in (None, r.data.tags["worstdep.method"])]
+    wanted = [
+        r
+        for r in runs
+        if case in (None, r.data.tags["worstdep.case"]) and method in (None, r.data.tags["worstdep.method"])
+    ]
     rows = [HEADINGS, *(row(run, csv) for run in wanted)]
     if csv:
         return as_csv(rows).rstrip("\n")
-    return aligned(rows) if wanted else "No run matches." if runs else "No runs yet. They are kept in mlflow.db, or at MLFLOW_TRACKING_URI."
+    return (
+        aligned(rows)
+        if wanted
+        else "No run matches."
+        if runs
+        else "No runs yet. They are kept in mlflow.db, or at MLFLOW_TRACKING_URI."
+    )
 
 
 def _find(prefix: str) -> "tuple[Store, Run]":
     store = Store() if store_exists() else None
     matches = [run for run in _searches(store) if run.info.run_id.startswith(prefix)] if store else []
     if store is None or len(matches) != 1:
-        raise InputError(f"{len(matches) or 'No'} runs have an id that starts with {checks.show(prefix)}. See `worstdep history`.")
+        raise InputError(
+            f"{len(matches) or 'No'} runs have an id that starts with {checks.show(prefix)}. See `worstdep history`."
+        )
     return store, matches[0]
 
 
@@ -73,7 +100,9 @@ def show(prefix: str) -> str:
     if run.info.status == "FINISHED":
         return f"{aligned(facts)}\n\n{summary(stored_result(store, run.info.run_id))}"
     error = [printable(line) for line in tags.get("worstdep.error", "").splitlines()]
-    return "\n".join([aligned(facts), *error, json.dumps(json.loads(store.artifact(run.info.run_id, CONFIG)), indent=1)])
+    return "\n".join(
+        [aligned(facts), *error, json.dumps(json.loads(store.artifact(run.info.run_id, CONFIG)), indent=1)]
+    )
 
 
 def config_to_repeat(prefix: str, words: Sequence[str]) -> configs.Config:
@@ -82,6 +111,11 @@ def config_to_repeat(prefix: str, words: Sequence[str]) -> configs.Config:
     stored = read_json(store.artifact(run.info.run_id, CONFIG))
     values = configs.read_words(words)
     config = configs.updated(stored, {"out": None, "scheduler": None} | values)
-    if set(values) <= set(configs.EXECUTION) and configs.question(config, configs.problem_of(config)) != run.data.tags["worstdep.question"]:
-        warnings.warn("The case's model or data files have changed since that run, so the result may differ.", stacklevel=1)
+    if (
+        set(values) <= set(configs.EXECUTION)
+        and configs.question(config, configs.problem_of(config)) != run.data.tags["worstdep.question"]
+    ):
+        warnings.warn(
+            "The case's model or data files have changed since that run, so the result may differ.", stacklevel=1
+        )
     return config

@@ -26,24 +26,35 @@ def report(result: Result, problem: Problem, config: Config, run_id: str) -> str
     vine, knowledge = summary.worst_vine(result)[0], problem._knowledge
     drawn = vine.pairs and len({i for edge in vine.structure.edges for i in edge.pair}) <= _DRAWN_INPUTS
     said = [
-        f"{problem._space.label(pair)} is known: {copula.family}, tau {copula.tau:.3g}" for pair, copula in knowledge.known.items()
-    ] + [f"{problem._space.label(pair)} has tau between {low:g} and {high:g}" for pair, (low, high) in knowledge.bounds.items()]
-    return jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(template).render(
-        result=result,
-        verdict=summary.verdict_words(result),
-        ladder=summary.ladder_rows(result),
-        pairs=summary.pair_rows(result),
-        margins=[["Input", "Distribution"], *([name, m.label] for name, m in zip(problem.names, problem._margins, strict=True))],
-        said=said,
-        knowledge=knowledge,
-        risk=problem.risk,
-        config=to_json(config),
-        run_id=run_id,
-        ladder_image=_image(results.ladder_figure(result)),
-        output_image=_image(results.output_figure(result)),
-        scan_image=_image(results.scan_figure(result)) if result.method["name"] == "scan" else None,
-        vine_image=_image(vine_figure(vine)) if drawn else None,
-        scatters=_scatters(result, problem),
+        f"{problem._space.label(pair)} is known: {copula.family}, tau {copula.tau:.3g}"
+        for pair, copula in knowledge.known.items()
+    ] + [
+        f"{problem._space.label(pair)} has tau between {low:g} and {high:g}"
+        for pair, (low, high) in knowledge.bounds.items()
+    ]
+    return (
+        jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+        .from_string(template)
+        .render(
+            result=result,
+            verdict=summary.verdict_words(result),
+            ladder=summary.ladder_rows(result),
+            pairs=summary.pair_rows(result),
+            margins=[
+                ["Input", "Distribution"],
+                *([name, m.label] for name, m in zip(problem.names, problem._margins, strict=True)),
+            ],
+            said=said,
+            knowledge=knowledge,
+            risk=problem.risk,
+            config=to_json(config),
+            run_id=run_id,
+            ladder_image=_image(results.ladder_figure(result)),
+            output_image=_image(results.output_figure(result)),
+            scan_image=_image(results.scan_figure(result)) if result.method["name"] == "scan" else None,
+            vine_image=_image(vine_figure(vine)) if drawn else None,
+            scatters=_scatters(result, problem),
+        )
     )
 
 
@@ -57,12 +68,16 @@ def _scatters(result: Result, problem: Problem) -> list[dict[str, Any]]:
     inputs, names = problem.to_inputs(uniforms), problem.names
     details = summary.worst_vine(result)[1]
     gains = {tuple(item["pair"]): item["gain"] for item in details.get("contributions", [])}
-    pairs = [p for p in combinations(range(len(names)), 2) if taus[p] and not any(problem._margins[j].constant for j in p)]
+    pairs = [
+        p for p in combinations(range(len(names)), 2) if taus[p] and not any(problem._margins[j].constant for j in p)
+    ]
     pairs.sort(key=lambda p: (-gains.get((names[p[0]], names[p[1]]), 0), -abs(taus[p])))
     return [
         {
             "label": problem._space.label((a, b)),
-            "image": _image(results.pair_figure((names[a], names[b]), inputs[:, [a, b]], uniforms[:, [a, b]], taus[a, b])),
+            "image": _image(
+                results.pair_figure((names[a], names[b]), inputs[:, [a, b]], uniforms[:, [a, b]], taus[a, b])
+            ),
         }
         for a, b in pairs[:_SCATTER_PAIRS]
     ]

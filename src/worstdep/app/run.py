@@ -59,9 +59,13 @@ def run(config: Config, progress: bool = False) -> tuple[Result, Path]:
         state = _state(out)
         if finished := (out / FILE).exists():
             if state.get("question") != question:
-                raise InputError(f"{out} holds the result of another case, model or setting. Choose another out, or delete it.")
+                raise InputError(
+                    f"{out} holds the result of another case, model or setting. Choose another out, or delete it."
+                )
             if state["key"] != key:
-                raise InputError(f"{out} holds a result from other versions of worstdep or its libraries. Choose another out.")
+                raise InputError(
+                    f"{out} holds a result from other versions of worstdep or its libraries. Choose another out."
+                )
             print(f"{out} holds this run's result already, so the model is not called.", file=sys.stderr)
             if state["logged"] == fingerprint.digest(store.uri) and (not config["report"] or (out / REPORT).exists()):
                 return load_result(out), out
@@ -69,7 +73,9 @@ def run(config: Config, progress: bool = False) -> tuple[Result, Path]:
         tags |= {"worstdep.question": question, "worstdep.key": key, "worstdep.out": str(out.absolute())}
         if parent := os.environ.get(PARENT_VARIABLE):
             tags["mlflow.parentRunId"] = parent
-        with store.start(config["experiment"], f"{problem.name} {method} seed {config['seed']}", config, tags) as tracked:
+        with store.start(
+            config["experiment"], f"{problem.name} {method} seed {config['seed']}", config, tags
+        ) as tracked:
             files = {CONFIG: configs.to_json(config).encode()}
             tracked.log(files=files)
             began = time.perf_counter()
@@ -107,7 +113,12 @@ def _search(config: Config, problem: Problem, out: Path, progress: bool) -> Resu
         with _dask(config["scheduler"]) as client, warnings.catch_warnings():
             warnings.filterwarnings("ignore", category=UserWarning, module=__name__)  # the summary has these as notes
             result: Result = method(
-                problem, **configs.settings_of(config), workers=config["workers"], client=client, checkpoint=out, progress=progress
+                problem,
+                **configs.settings_of(config),
+                workers=config["workers"],
+                client=client,
+                checkpoint=out,
+                progress=progress,
             )
     except (KeyboardInterrupt, OSError, ModelError) as error:
         if not isinstance(error, ModelError) or config["scheduler"]:
@@ -128,7 +139,9 @@ def _dask(address: str | None) -> Iterator[Any]:
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, or check the address.") from error
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, or check the address."
+        ) from error
     try:
         yield client
     finally:

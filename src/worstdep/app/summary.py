@@ -28,7 +28,9 @@ def printable(text: str) -> str:
 def as_csv(rows: Sequence[Sequence[Any]]) -> str:
     """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
     text = io.StringIO()
-    safe = ([f"'{c}" if isinstance(c, str) and c.lstrip().startswith(tuple("=+-@")) else c for c in row] for row in rows)
+    safe = (
+        [f"'{c}" if isinstance(c, str) and c.lstrip().startswith(tuple("=+-@")) else c for c in row] for row in rows
+    )
     csv.writer(text, lineterminator="\n").writerows(safe)
     return text.getvalue()
 
@@ -39,7 +41,9 @@ def ladder_rows(result: Result) -> list[list[str]]:
     for step in steps(result):
         low, high = (digits(end, step.interval) for end in step.interval)
         remark = "" if step.honours else "sets aside what the case says"
-        rows.append([RUNGS[step.name], digits(step.value, step.interval), f"{low} to {high}", _VERDICTS[step.verdict], remark])
+        rows.append(
+            [RUNGS[step.name], digits(step.value, step.interval), f"{low} to {high}", _VERDICTS[step.verdict], remark]
+        )
     if result.outer_bound is not None:
         rows.append(["Outer bound", f"{result.outer_bound:.5g}", "guaranteed", "", "no copula is worse"])
     used = [k for k in range(len(rows[0])) if any(row[k] for row in rows)]
@@ -53,7 +57,11 @@ def pair_rows(result: Result) -> list[list[str]]:
     pairs = sorted(vine.pairs, key=lambda p: (-gains.get(tuple(p["pair"]), 0), -abs(p["tau"])))
     rows = [["Pair", "Given", "Family", "Tau", *["Worsens the risk by"] * bool(gains)]]
     for pair in pairs:
-        family = pair["family"] + (f", rotated {pair['rotation']}" if pair["rotation"] else "") + (f", df {pair['df']:g}" if "df" in pair else "")
+        family = (
+            pair["family"]
+            + (f", rotated {pair['rotation']}" if pair["rotation"] else "")
+            + (f", df {pair['df']:g}" if "df" in pair else "")
+        )
         gain = [f"{gains[tuple(pair['pair'])]:.3g}" if tuple(pair["pair"]) in gains else ""] * bool(gains)
         rows.append([", ".join(pair["pair"]), ", ".join(pair["given"]), family, f"{pair['tau']:+.3f}", *gain])
     return rows if pairs else []
@@ -65,7 +73,9 @@ def worst_vine(result: Result) -> tuple[Vine, dict[str, Any]]:
     if vines:
         worst = min(vines, key=lambda rung: result._risk.sign * rung.value)
         return worst.dependence, result.details.get(worst.name, {})  # type: ignore[return-value]
-    return result.dependence if isinstance(result.dependence, Vine) else Vine.independent(result.dependence.names), result.details
+    return result.dependence if isinstance(result.dependence, Vine) else Vine.independent(
+        result.dependence.names
+    ), result.details
 
 
 def verdict_words(result: Result) -> str:
@@ -100,5 +110,7 @@ def summary(result: Result) -> str:
     if pairs := pair_rows(result):
         more = f"\n... and {len(pairs) - 1 - _MOST_PAIRS} more in result.json" if len(pairs) > _MOST_PAIRS + 1 else ""
         parts.append(f"The worst vine found:\n{aligned(pairs[: _MOST_PAIRS + 1])}{more}")
-    facts = [f"Model calls: {result.model_calls:,}"] + [f"Stopped because {result.stop_reason}."] * bool(result.stop_reason)
+    facts = [f"Model calls: {result.model_calls:,}"] + [f"Stopped because {result.stop_reason}."] * bool(
+        result.stop_reason
+    )
     return "\n\n".join([*parts, "\n".join([*facts, *(wrapped(f"Note: {note}") for note in result.notes)])])

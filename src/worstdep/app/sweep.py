@@ -42,7 +42,9 @@ def sweep(words: Sequence[str]) -> int:
     jobs = [dict(zip(options, values, strict=True)) for values in itertools.product(*options.values())]
     swept = [key for key, values in options.items() if len(values) > 1]
     experiment = _first_valid(jobs)["experiment"]
-    commands = [[configs.as_word(*item) for item in (job | {"out": str(out / str(k))}).items()] for k, job in enumerate(jobs)]
+    commands = [
+        [configs.as_word(*item) for item in (job | {"out": str(out / str(k))}).items()] for k, job in enumerate(jobs)
+    ]
     launch = _launcher(launcher_words, out)
 
     store = Store()
@@ -66,7 +68,14 @@ def sweep(words: Sequence[str]) -> int:
         for file, content in files.items():
             write_atomically(out / file, content)
         parent.log([("jobs", len(jobs), 0), ("failed_jobs", len(errors), 0)], files)
-    print(aligned([[f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row] for row in _rows(swept, labels, results)]))
+    print(
+        aligned(
+            [
+                [f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row]
+                for row in _rows(swept, labels, results)
+            ]
+        )
+    )
     print(f"\nWritten: {', '.join(str(out / file) for file in files)}")
     for k, message in errors.items():
         print(f"Job {k} failed: {printable(message)}", file=sys.stderr)
@@ -90,11 +99,19 @@ def _launcher(words: list[str], out: Path) -> Callable[[Callable[[DictConfig], i
     """A function that runs a task once for each job number, and returns the exit codes."""
     named = any(word.startswith("hydra/launcher=") for word in words)
     overrides = [*["hydra/launcher=joblib"] * (not named), "hydra/hydra_logging=disabled", "hydra/job_logging=disabled"]
-    overrides += ["hydra.output_subdir=null", configs.as_word("hydra.sweep.dir", str(out.absolute()).replace("${", "\\${")), *words]
+    overrides += [
+        "hydra.output_subdir=null",
+        configs.as_word("hydra.sweep.dir", str(out.absolute()).replace("${", "\\${")),
+        *words,
+    ]
     try:
         configs.composed(overrides, with_hydra=True)
     except InputError as error:
-        raise InputError(f"{error} The Slurm launchers need: pip install 'worstdep[slurm]'" if "submitit" in str(error) else str(error)) from error
+        raise InputError(
+            f"{error} The Slurm launchers need: pip install 'worstdep[slurm]'"
+            if "submitit" in str(error)
+            else str(error)
+        ) from error
 
     def launch(task: Callable[[DictConfig], int], count: int) -> list[int]:
         with initialize_config_module("worstdep.conf", job_name="worstdep", version_base="1.3"):
@@ -121,7 +138,9 @@ def _job(commands: list[list[str]], out: Path, folder: Path, environment: dict[s
     place = out / str(config.job)
     with (place / _LOG).open("wb") as log:
         command = [sys.executable, "-P", "-m", "worstdep", "run", *commands[config.job]]
-        code = subprocess.run(command, cwd=folder, env=os.environ | environment, stdout=log, stderr=log, check=False).returncode
+        code = subprocess.run(
+            command, cwd=folder, env=os.environ | environment, stdout=log, stderr=log, check=False
+        ).returncode
     write_atomically(place / ".exit", str(code).encode())
     return code
 
@@ -141,16 +160,26 @@ def _last_error(log: Path, code: int) -> str:
     return next((line.split("error: ", 1)[1] for line in lines if "error: " in line), f"exit code {code}; see {log}")
 
 
-def _record_failures(store: Store, experiment: str, parent: str, out: Path, jobs: list[dict[str, Any]], errors: dict[int, str]) -> None:
+def _record_failures(
+    store: Store, experiment: str, parent: str, out: Path, jobs: list[dict[str, Any]], errors: dict[int, str]
+) -> None:
     """A job that was refused has no child run yet, and one that crashed could not close its own."""
     try:
-        children = {r.data.tags.get("worstdep.out"): r for r in store.runs(experiment) if r.data.tags.get("mlflow.parentRunId") == parent}
+        children = {
+            r.data.tags.get("worstdep.out"): r
+            for r in store.runs(experiment)
+            if r.data.tags.get("mlflow.parentRunId") == parent
+        }
         for k, message in errors.items():
             place = str((out / str(k)).absolute())
             if place in children:
                 run_id = children[place].info.run_id
             else:
-                tags = {"worstdep.kind": "run", "worstdep.case": str(jobs[k]["case"]), "worstdep.method": str(jobs[k].get("method", "ladder"))}
+                tags = {
+                    "worstdep.kind": "run",
+                    "worstdep.case": str(jobs[k]["case"]),
+                    "worstdep.method": str(jobs[k].get("method", "ladder")),
+                }
                 tags |= {"worstdep.out": place, "worstdep.error": message, "mlflow.parentRunId": parent}
                 run_id = store.start(experiment, f"job {k}", {"job": jobs[k]}, tags).id
             store.client.set_terminated(run_id, "FAILED")
@@ -159,8 +188,12 @@ def _record_failures(store: Store, experiment: str, parent: str, out: Path, jobs
 
 
 def _rows(swept: list[str], labels: list[list[str]], results: Sequence[Result | None]) -> list[list[Any]]:
-    rows: list[list[Any]] = [["job", *swept, "status", "baseline", "value", "interval_low", "interval_high", "model_calls"]]
+    rows: list[list[Any]] = [
+        ["job", *swept, "status", "baseline", "value", "interval_low", "interval_high", "model_calls"]
+    ]
     for k, (label, r) in enumerate(zip(labels, results, strict=True)):
-        outcome = ["failed", *[""] * 5] if r is None else ["finished", r.baseline.value, r.value, *r.interval, r.model_calls]
+        outcome = (
+            ["failed", *[""] * 5] if r is None else ["finished", r.baseline.value, r.value, *r.interval, r.model_calls]
+        )
         rows.append([k, *label, *outcome])
     return rows

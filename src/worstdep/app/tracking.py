@@ -37,7 +37,11 @@ def tracking_uri() -> str:
 
 
 def _sqlite_file(uri: str) -> Path | None:
-    return Path(uri.removeprefix("sqlite:///").partition("?")[0].replace("%3F", "?").replace("%25", "%")) if uri.startswith("sqlite:///") else None
+    return (
+        Path(uri.removeprefix("sqlite:///").partition("?")[0].replace("%3F", "?").replace("%25", "%"))
+        if uri.startswith("sqlite:///")
+        else None
+    )
 
 
 def store_exists() -> bool:
@@ -69,7 +73,9 @@ class Store:
         if self.uri.startswith(("http://", "https://")):
             _refuse_dead_server(self.uri)
         elif urlsplit(self.uri).scheme in ("", "file"):
-            raise InputError("MLFLOW_TRACKING_URI names a folder, which MLflow refuses. Use sqlite:///path/to/mlflow.db.")
+            raise InputError(
+                "MLFLOW_TRACKING_URI names a folder, which MLflow refuses. Use sqlite:///path/to/mlflow.db."
+            )
         os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # read on import
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "20")
@@ -95,7 +101,9 @@ class Store:
                     yield
         except Exception as error:
             cause = str(error).strip().splitlines()[0][:300]
-            raise InputError(f"Cannot use the MLflow store {_shown(self.uri)}: {cause} Check MLFLOW_TRACKING_URI.") from error
+            raise InputError(
+                f"Cannot use the MLflow store {_shown(self.uri)}: {cause} Check MLFLOW_TRACKING_URI."
+            ) from error
 
     def experiment(self, name: str) -> str:
         with self._setting_up():
@@ -114,7 +122,9 @@ class Store:
         owner = {"worstdep.host": _host(), "worstdep.process": f"{process.pid} {process.create_time():.0f}"}
         identifier = self.experiment(experiment)
         with self._setting_up():
-            run_id = self.client.create_run(identifier, tags={**owner, **_git_tags(), **tags}, run_name=name[:200]).info.run_id
+            run_id = self.client.create_run(
+                identifier, tags={**owner, **_git_tags(), **tags}, run_name=name[:200]
+            ).info.run_id
             self.client.log_batch(run_id, params=[Param(key, value) for key, value in flattened(params).items()])
         return TrackedRun(self, run_id)
 
@@ -129,7 +139,11 @@ class Store:
             if not (token := page.token):
                 break
         for k, run in enumerate(found):
-            if run.info.status == "RUNNING" and _abandoned(run) and self.client.get_run(run.info.run_id).info.status == "RUNNING":
+            if (
+                run.info.status == "RUNNING"
+                and _abandoned(run)
+                and self.client.get_run(run.info.run_id).info.status == "RUNNING"
+            ):
                 self.client.set_terminated(run.info.run_id, "KILLED")
                 found[k] = self.client.get_run(run.info.run_id)
         return found
@@ -155,7 +169,9 @@ class TrackedRun:
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: object) -> None:
         self._ended.set()
-        status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED" if error or not self.complete else "FINISHED"
+        status = (
+            "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED" if error or not self.complete else "FINISHED"
+        )
         with self._tolerant():
             if status == "FAILED" and error:
                 self._client.set_tag(self.id, "worstdep.error", str(error)[:4000])
@@ -172,7 +188,10 @@ class TrackedRun:
             yield
         except Exception as error:
             if self.complete:
-                warnings.warn(f"MLflow could not record the run ({type(error).__name__}). The files in its folder are whole.", stacklevel=1)
+                warnings.warn(
+                    f"MLflow could not record the run ({type(error).__name__}). The files in its folder are whole.",
+                    stacklevel=1,
+                )
             self.complete = False
 
     def log(self, metrics: Sequence[tuple[str, float, int]] = (), files: Mapping[str, bytes] | None = None) -> None:
@@ -181,7 +200,9 @@ class TrackedRun:
 
         with self._tolerant(), tempfile.TemporaryDirectory() as folder:
             now = int(time.time() * 1000)
-            self._client.log_batch(self.id, metrics=[Metric(key, float(value), now, step) for key, value, step in metrics])
+            self._client.log_batch(
+                self.id, metrics=[Metric(key, float(value), now, step) for key, value, step in metrics]
+            )
             for name, content in (files or {}).items():
                 Path(folder, name).write_bytes(content)
             self._client.log_artifacts(self.id, folder)
@@ -228,7 +249,9 @@ def _git_tags() -> dict[str, str]:
     """Of the working directory, which is the user's project or this one."""
 
     def git(*words: str) -> str:
-        return subprocess.run(["git", *words], capture_output=True, text=True, errors="replace", check=True, timeout=10).stdout.strip()
+        return subprocess.run(
+            ["git", *words], capture_output=True, text=True, errors="replace", check=True, timeout=10
+        ).stdout.strip()
 
     try:
         changed = bool(git("status", "--porcelain", "--untracked-files=no"))

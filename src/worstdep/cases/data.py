@@ -24,7 +24,9 @@ _DELIMITERS = ("\t", ";", ",", "|")
 _Row = tuple[int, Sequence[Any]]
 
 
-def read_column(path: Path, column: str, sheet: str | None = None, decimal: str | None = None, encoding: str | None = None) -> Array:
+def read_column(
+    path: Path, column: str, sheet: str | None = None, decimal: str | None = None, encoding: str | None = None
+) -> Array:
     raw = read_bytes(path, MAX_BYTES)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as xlsx or CSV.")
@@ -42,7 +44,9 @@ def read_column(path: Path, column: str, sheet: str | None = None, decimal: str 
 
 
 def _key(cell: Any) -> str:
-    return " ".join(unicodedata.normalize("NFKC", str("" if cell is None else cell)).replace("\ufeff", "").casefold().split())
+    return " ".join(
+        unicodedata.normalize("NFKC", str("" if cell is None else cell)).replace("\ufeff", "").casefold().split()
+    )
 
 
 def _is_empty(cell: Any) -> bool:
@@ -66,16 +70,25 @@ def _looks_numeric(cell: Any) -> bool:
 
 
 def _not_found(path: Path, column: str, rows: Iterable[_Row]) -> InputError:
-    names = [str(cell).strip()[:40] for _, row in islice(rows, 10) for cell in row[:50] if not _is_empty(cell) and not _looks_numeric(cell)]
+    names = [
+        str(cell).strip()[:40]
+        for _, row in islice(rows, 10)
+        for cell in row[:50]
+        if not _is_empty(cell) and not _looks_numeric(cell)
+    ]
     advice = checks.hint(column, names) if names else "Add a row of headings."
     foreign = "" if column.isascii() else " If the file has another code page, name it, as in encoding: cp1250."
     return InputError(f"{path} has no column {checks.show(column)} in its first {_TITLE_ROWS} rows. {advice}{foreign}")
 
 
-def _column(rows: Iterable[_Row], heading: tuple[_Row, list[int]], path: Path, delimited: bool) -> list[tuple[int, Any]]:
+def _column(
+    rows: Iterable[_Row], heading: tuple[_Row, list[int]], path: Path, delimited: bool
+) -> list[tuple[int, Any]]:
     (first, names), places = heading
     if len(places) > 1:
-        raise InputError(f"{path}, row {first}: {len(places)} columns are named {checks.show(names[places[0]])}. Rename one.")
+        raise InputError(
+            f"{path}, row {first}: {len(places)} columns are named {checks.show(names[places[0]])}. Rename one."
+        )
     width, cells = max(k for k, name in enumerate(names) if not _is_empty(name)) + 1, []
     for number, row in rows:
         if number > MAX_ROWS:
@@ -99,7 +112,9 @@ def _from_text(text: str, path: Path, column: str) -> tuple[list[tuple[int, Any]
         try:
             yield from ((reader.line_num, row) for row in reader)
         except csv.Error as error:
-            raise InputError(f"{path}, row {reader.line_num}: {error}. Check its quotes, and that it is a CSV file.") from None
+            raise InputError(
+                f"{path}, row {reader.line_num}: {error}. Check its quotes, and that it is a CSV file."
+            ) from None
 
     found = {d: heading for d in _DELIMITERS if (heading := _heading(rows(d), column))}
     if not found:
@@ -122,9 +137,14 @@ def _from_workbook(raw: bytes, path: Path, column: str, sheet: str | None) -> li
 
     try:
         if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > MAX_UNZIPPED_BYTES:
-            raise InputError(f"{path} unpacks to more than the limit of {MAX_UNZIPPED_BYTES // 10**6} MB. Export the column as CSV.")
+            raise InputError(
+                f"{path} unpacks to more than the limit of {MAX_UNZIPPED_BYTES // 10**6} MB. Export the column as CSV."
+            )
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-            books = [openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=computed) for computed in (False, True)]
+            books = [
+                openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=computed)
+                for computed in (False, True)
+            ]
             names = [page.title for page in books[0].worksheets]
             names = names if sheet is None else [checks.choice(sheet, f"{path}: sheet", names)]
             found = {name: heading for name in names if (heading := _heading(rows(name), column))}
@@ -138,7 +158,9 @@ def _from_workbook(raw: bytes, path: Path, column: str, sheet: str | None) -> li
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(f"{path} is no readable xlsx file ({type(error).__name__}). Save it again, or as CSV.") from error
+        raise InputError(
+            f"{path} is no readable xlsx file ({type(error).__name__}). Save it again, or as CSV."
+        ) from error
     if blank := sorted(dict(written).keys() - dict(cells).keys()):
         raise InputError(f"{path}, row {blank[0]}: a formula has no stored number. Paste the column as values.")
     return cells

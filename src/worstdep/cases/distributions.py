@@ -55,15 +55,25 @@ def read_margin(spec: Any, where: str, folder: Path) -> Margin:
     if not isinstance(spec, Mapping):
         if isinstance(spec, int | float):
             return margins.constant(checks.number(spec, where))
-        raise InputError(f"{where} must be a number or like {{distribution: normal, mean: 0, sd: 1}}, not {checks.show(spec)}.")
+        raise InputError(
+            f"{where} must be a number or like {{distribution: normal, mean: 0, sd: 1}}, not {checks.show(spec)}."
+        )
     if "data" in spec:
-        return _measured(checks.mapping(spec, where, ("data", "column"), ("sheet", "decimal", "encoding")), where, folder)
+        return _measured(
+            checks.mapping(spec, where, ("data", "column"), ("sheet", "decimal", "encoding")), where, folder
+        )
     if "distribution" not in spec:
         raise InputError(f"{where} needs the key distribution, or data and column.")
     written = spec["distribution"]
-    name = checks.choice(written.lower() if isinstance(written, str) else written, f"{where}.distribution", [*_SPELLINGS, "constant", *_SCIPY])
+    name = checks.choice(
+        written.lower() if isinstance(written, str) else written,
+        f"{where}.distribution",
+        [*_SPELLINGS, "constant", *_SCIPY],
+    )
     if name == "constant":
-        return margins.constant(checks.number(checks.mapping(spec, where, ("distribution", "value"))["value"], f"{where}.value"))
+        return margins.constant(
+            checks.number(checks.mapping(spec, where, ("distribution", "value"))["value"], f"{where}.value")
+        )
     given = {key: value for key, value in spec.items() if key not in ("distribution", "truncate") and value is not None}
     frozen = _by_spelling(name, given, where) if name in _SPELLINGS else _by_scipy(name, given, where)
     label = f"{name}({', '.join(f'{key} {value:.10g}' for key, value in given.items())})"
@@ -85,7 +95,12 @@ def _measured(spec: dict[str, Any], where: str, folder: Path) -> Margin:
 def _by_scipy(name: str, given: dict[str, Any], where: str) -> Any:
     dist = _SCIPY[name]
     shapes = (dist.shapes or "").replace(",", " ").split()
-    checks.mapping(given, f"{where} (SciPy's {name})", shapes, ("loc", "scale") if isinstance(dist, stats.rv_continuous) else ("loc",))
+    checks.mapping(
+        given,
+        f"{where} (SciPy's {name})",
+        shapes,
+        ("loc", "scale") if isinstance(dist, stats.rv_continuous) else ("loc",),
+    )
     try:
         return dist(**{key: checks.number(value, f"{where}.{key}") for key, value in given.items()})
     except (TypeError, IndexError) as error:
@@ -94,7 +109,11 @@ def _by_scipy(name: str, given: dict[str, Any], where: str) -> Any:
 
 def _by_spelling(name: str, given: dict[str, Any], where: str) -> Any:
     forms = _SPELLINGS[name]
-    checks.mapping(given, where, optional=[*dict.fromkeys(key for keys in forms for key in keys), *["cov"] * (_BY_MOMENTS in forms)])
+    checks.mapping(
+        given,
+        where,
+        optional=[*dict.fromkeys(key for keys in forms for key in keys), *["cov"] * (_BY_MOMENTS in forms)],
+    )
     values = {
         key: checks.positive(value, f"{where}.{key}")
         if key in ("sd", "cov", "log_sd", "scale", "shape") or (key == "mean" and name in ("lognormal", "weibull"))
@@ -105,10 +124,16 @@ def _by_spelling(name: str, given: dict[str, Any], where: str) -> Any:
         values["sd"] = checks.positive(abs(values["mean"]) * values.pop("cov"), f"{where}: mean times cov")
     keys = next((keys for keys in forms if set(keys) == set(values)), None)
     if keys is None:
-        options = " or ".join(f"({', '.join(keys)})" for keys in forms).replace("(mean, sd)", "(mean, sd) or (mean, cov)")
+        options = " or ".join(f"({', '.join(keys)})" for keys in forms).replace(
+            "(mean, sd)", "(mean, sd) or (mean, cov)"
+        )
         raise InputError(f"{where}: give {name} by {options}, not by ({', '.join(given)}).")
-    if "lower" in values and not (values["lower"] < values["upper"] and values["lower"] <= values.get("mode", values["lower"]) <= values["upper"]):
-        raise InputError(f"{where}: the limits are reversed or equal. They must be in the order lower, {'mode, ' * ('mode' in values)}upper.")
+    if "lower" in values and not (
+        values["lower"] < values["upper"] and values["lower"] <= values.get("mode", values["lower"]) <= values["upper"]
+    ):
+        raise InputError(
+            f"{where}: the limits are reversed or equal. They must be in the order lower, {'mode, ' * ('mode' in values)}upper."
+        )
     try:
         return forms[keys](*(values[key] for key in keys))
     except (ValueError, OverflowError) as error:

@@ -44,7 +44,9 @@ def read_case(case: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
         raise InputError(f"case must be a name or a path, not {checks.show(case)}.")
     path = built_in()[case] if isinstance(case, str) and case in built_in() else Path(case).expanduser()
     if not path.suffix and len(path.parts) <= 1 and not path.is_file():
-        raise InputError(f"case: {checks.show(str(case))} is no built-in case and no file. {checks.hint(case, built_in())}")
+        raise InputError(
+            f"case: {checks.show(str(case))} is no built-in case and no file. {checks.hint(case, built_in())}"
+        )
     content = read_yaml(path)
     if not isinstance(content, dict):
         raise InputError(f"{path} is no case file: it needs the keys inputs, model and risk.")
@@ -79,7 +81,9 @@ def _slot(node: Any, key: str, dotted: str) -> Any:
 
 
 def build_problem(content: Any, folder: Path) -> Problem:
-    case = checks.mapping(content, "case", ("inputs", "model", "risk"), ("name", "description", "limit", "dependence", "monotone"))
+    case = checks.mapping(
+        content, "case", ("inputs", "model", "risk"), ("name", "description", "limit", "dependence", "monotone")
+    )
     names, risk = input_names(case["inputs"]), read_risk(case["risk"])
     inputs = {name: read_margin(spec, f"inputs.{name}", folder) for name, spec in case["inputs"].items()}
     model, options = _read_model(case["model"], names, folder)
@@ -101,7 +105,9 @@ def build_problem(content: Any, folder: Path) -> Problem:
 
 def _read_model(raw: Any, names: tuple[str, ...], folder: Path) -> tuple[Any, dict[str, Any]]:
     """The model, and the options of Problem that say how to call it."""
-    spec = checks.mapping(raw, "model", optional=dict.fromkeys([*_MODEL_KEYS, *(k for keys in _MODEL_KEYS.values() for k in keys)]))
+    spec = checks.mapping(
+        raw, "model", optional=dict.fromkeys([*_MODEL_KEYS, *(k for keys in _MODEL_KEYS.values() for k in keys)])
+    )
     kinds = [kind for kind in _MODEL_KEYS if kind in spec]
     if len(kinds) != 1:
         raise InputError("model needs exactly one of formula, python and command.")
@@ -113,7 +119,9 @@ def _read_model(raw: Any, names: tuple[str, ...], folder: Path) -> tuple[Any, di
         return python_model(checks.text(source, "model.python"), folder), options
     words = checks.items(source, "model.command")
     if not words or not all(isinstance(word, str | int | float) and not isinstance(word, bool) for word in words):
-        raise InputError('model.command must be a list of words, with braces in quotes: [solver, "{input}", "{output}"].')
+        raise InputError(
+            'model.command must be a list of words, with braces in quotes: [solver, "{input}", "{output}"].'
+        )
     timeout = checks.positive(options.pop("timeout", 3600), "model.timeout")
     stops = options.get("on_failure", "stop") == "stop"
     return Command([str(word) for word in words], folder, names, timeout, stops), {"batch": 1000} | options

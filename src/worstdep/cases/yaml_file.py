@@ -26,9 +26,14 @@ def read_yaml(path: Path) -> Any:
                 raise InputError(f"{path} is nested more than {MAX_DEPTH} deep. A case needs at most 6 levels.")
         root = yaml.compose(text, _Loader)
     except yaml.YAMLError as error:
-        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or str(error).splitlines()[0]
+        mark, problem = (
+            getattr(error, "problem_mark", None),
+            getattr(error, "problem", None) or str(error).splitlines()[0],
+        )
         place = f", line {mark.line + 1}" if mark else ""
-        raise InputError(f"{path}{place} is not valid YAML: {problem}. Indent with spaces, and quote text with : # , or {{.") from None
+        raise InputError(
+            f"{path}{place} is not valid YAML: {problem}. Indent with spaces, and quote text with : # , or {{."
+        ) from None
     return None if root is None else _Builder(path).value(root, 0)
 
 
@@ -45,7 +50,10 @@ class _Builder:
     def value(self, node: yaml.Node, depth: int) -> Any:
         self._count += 1
         if depth > MAX_DEPTH or self._count > MAX_VALUES:
-            raise self._error(node, f"with its aliases written out, it has over {MAX_VALUES:,} values or {MAX_DEPTH} levels. Use fewer.")
+            raise self._error(
+                node,
+                f"with its aliases written out, it has over {MAX_VALUES:,} values or {MAX_DEPTH} levels. Use fewer.",
+            )
         if not node.tag.endswith((":str", ":seq", ":map")):
             raise self._error(node, f"the tag {checks.show(node.tag)} is not supported. Remove it.")
         if isinstance(node, yaml.SequenceNode):
@@ -62,8 +70,16 @@ class _Builder:
                 raise self._error(key, "a key must be a name. Put text with braces, such as {input}, in quotes.")
             if key.value in own:
                 raise self._error(key, f"the key {checks.show(key.value)} is repeated. Keep one.")
-            if item.tag.endswith(":str") and item.value == "" and not item.style and key.value[:1].isdigit() and node.flow_style:
-                raise self._error(key, f"a number has a comma before {key.value}. Write 1.5 and 1500, not 1,5 or 1,500.")
+            if (
+                item.tag.endswith(":str")
+                and item.value == ""
+                and not item.style
+                and key.value[:1].isdigit()
+                and node.flow_style
+            ):
+                raise self._error(
+                    key, f"a number has a comma before {key.value}. Write 1.5 and 1500, not 1,5 or 1,500."
+                )
             value = self.value(item, depth + 1)
             if key.value == "<<" and isinstance(value, dict):
                 merged |= value

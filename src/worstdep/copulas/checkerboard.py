@@ -72,6 +72,11 @@ class Checkerboard:
     def from_dict(cls, data: Mapping[str, Any]) -> "Checkerboard":
         board = cls(tuple(data["inputs"]), data["size"], np.array(data["cells"], dtype=np.int64))
         used = np.sort(board.cells, axis=0)
-        if used.shape[1] != len(board.names) or used.min() < 0 or used.max() >= board.size or not np.diff(used, axis=0).all():
+        if (
+            used.shape[1] != len(board.names)
+            or used.min() < 0
+            or used.max() >= board.size
+            or not np.diff(used, axis=0).all()
+        ):
             raise InputError("its checkerboard repeats a cell or has one out of range")
         return board

@@ -14,7 +14,11 @@ def to_vinecop(vine: Vine) -> pv.Vinecop:
     vine = vine.on(vine.structure.completed())
     depth = max((edge.tree for edge, _ in vine.dependent()), default=1)
     trees = [
-        [(e.pair[0] + 1, e.pair[1] + 1, [i + 1 for i in sorted(e.given)]) for e in vine.structure.edges if e.tree == tree]
+        [
+            (e.pair[0] + 1, e.pair[1] + 1, [i + 1 for i in sorted(e.given)])
+            for e in vine.structure.edges
+            if e.tree == tree
+        ]
         for tree in range(1, depth + 1)
     ]
     structure = pv.RVineStructure.from_trees(len(vine.names), trees)

@@ -180,7 +180,9 @@ def _gaussian(rho: float, v: Array, w: Array, x: Array, r: Array, both: bool) ->
 
 
 @_loop
-def _student(rho: float, df: float, tables: Array, v: Array, w: Array, x: Array, r: Array, spare: Array, cells: Any) -> None:
+def _student(
+    rho: float, df: float, tables: Array, v: Array, w: Array, x: Array, r: Array, spare: Array, cells: Any
+) -> None:
     """All in SCORE form. The tables map a score to t, and log1p|t| to a score, for df and for df + 1."""
     rest = math.sqrt((1.0 - rho) * (1.0 + rho))
     _look_up(tables[0], SCORE, v, x, cells)
@@ -308,7 +310,9 @@ def _block(row: int, base: Array, out: Array, work: Array, first: int, at: int) 
 
 
 @_loop
-def _run(steps: Steps, values: Array, tables: Array, base: Array, first: int, out: Array, work: Array, cells: Any) -> None:
+def _run(
+    steps: Steps, values: Array, tables: Array, base: Array, first: int, out: Array, work: Array, cells: Any
+) -> None:
     for at in range(0, out.shape[1], _BLOCK):
         for k in range(len(steps)):
             op, form, table, both = steps[k, 0], steps[k, 5], steps[k, 6], steps[k, 5] > 0

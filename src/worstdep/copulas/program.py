@@ -63,7 +63,9 @@ class _Writer:
         if form not in uniform:
             native, v = next(iter(uniform.items()))
             table = CONVERSION.get((native, form))
-            uniform[form] = self.add((kernels.FLIP, v, v, 0, 0) if table is None else (kernels.CONVERT, v, v, native, table))
+            uniform[form] = self.add(
+                (kernels.FLIP, v, v, 0, 0) if table is None else (kernels.CONVERT, v, v, native, table)
+            )
         return uniform[form]
 
     def pair(self, copula: Copula, v: _Uniform, w: _Uniform) -> tuple[_Uniform, _Uniform]:
@@ -79,7 +81,9 @@ class _Writer:
             first, second = rotation in (90, 180), rotation in (180, 270)
             # Mirroring a uniform only exchanges its LOW and HIGH forms.
             forms = [HIGH if mirrored else LOW for mirrored in (first != joe, second, second != joe, first)]
-        x = self.add((op, self.read(v, forms[0]), self.read(w, forms[1]), 0, table), (copula.parameter, copula.df or 0.0))
+        x = self.add(
+            (op, self.read(v, forms[0]), self.read(w, forms[1]), 0, table), (copula.parameter, copula.df or 0.0)
+        )
         return {forms[2]: x}, {forms[3]: x + 1}
 
     def placed(self, results: list[int]) -> Steps:
@@ -93,7 +97,9 @@ class _Writer:
         for k, (op, v, w, option, table) in enumerate(self.steps):
             x = inputs + 2 * k
             row[x], row[x + 1] = row.get(x) or free.pop(), free.pop()
-            placed.append((op, row.get(v, v), row.get(w, w), row[x], row[x + 1], option if v == w else x + 1 in last_read, table))
+            placed.append(
+                (op, row.get(v, v), row.get(w, w), row[x], row[x + 1], option if v == w else x + 1 in last_read, table)
+            )
             for variable in (x + 1, x, v) if v == w else (x + 1, x, v, w):
                 if last_read.get(variable, k) == k and row.get(variable, 0) >= scratch:
                     free.append(row[variable])

@@ -30,7 +30,9 @@ def tails(values: Array, form: int) -> tuple[Array, Array]:
 @cache
 def _edges(form: int) -> Array:
     if form == SCORE:
-        return np.linspace(-kernels.SCORE_END, kernels.SCORE_END, int(2 * kernels.SCORE_END * kernels.CELLS_PER_UNIT) + 1)
+        return np.linspace(
+            -kernels.SCORE_END, kernels.SCORE_END, int(2 * kernels.SCORE_END * kernels.CELLS_PER_UNIT) + 1
+        )
     octaves = 2.0 ** np.arange(np.log2(kernels.LOG_START), np.log2(kernels.LOG_END))
     return np.append(np.outer(octaves, 1 + np.arange(kernels.CELLS_PER_UNIT) / kernels.CELLS_PER_UNIT), kernels.LOG_END)
 

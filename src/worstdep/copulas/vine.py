@@ -163,7 +163,10 @@ def _trace(program: Program, d: int) -> tuple[list[Array], list[frozenset[int]],
     """Runs a program on symbols. For each input: its score as weights on the base scores, the base uniforms that
     it is made from, and whether it is linear in them, without which the weights mean nothing."""
     eye = np.eye(d)
-    rows = {form * d + j: (eye[j], frozenset([j]), form == SCORE) for form, j in (*program.loads, *((SCORE, j) for j in range(d)))}
+    rows = {
+        form * d + j: (eye[j], frozenset([j]), form == SCORE)
+        for form, j in (*program.loads, *((SCORE, j) for j in range(d)))
+    }
     for (op, v, w, x, r, _, _), (rho, _) in zip(program.steps.tolist(), program.values.tolist(), strict=True):
         (one, first, linear), (other, second, also) = rows[v], rows[w]
         if op == kernels.GAUSSIAN:

@@ -24,16 +24,24 @@ _INPUT, _OUTPUT = "input.csv", "output.csv"
 class Command:
     """Each call runs in a new folder, with no shell. The folder of a failed call is kept if the run stops for it."""
 
-    def __init__(self, words: Sequence[str], folder: Path, names: Sequence[str], timeout: float, keep_failed: bool) -> None:
+    def __init__(
+        self, words: Sequence[str], folder: Path, names: Sequence[str], timeout: float, keep_failed: bool
+    ) -> None:
         self._names, self._timeout, self._keep_failed, self._written = tuple(names), timeout, keep_failed, list(words)
         # The program runs elsewhere, so a word that names a file beside the case must become a full path.
-        self._words = [str(folder / word) if _is_file(folder / word) and word not in (_INPUT, _OUTPUT) else word for word in words]
+        self._words = [
+            str(folder / word) if _is_file(folder / word) and word not in (_INPUT, _OUTPUT) else word for word in words
+        ]
         if self._words[0] != "{python}" and not shutil.which(self._words[0]):
             raise InputError(
                 f"model.command: {checks.show(words[0])} is no program on PATH, or no executable file beside the case. "
                 "Write the command as a list of words; {python} stands for this Python."
             )
-        self._digests = [hashlib.sha256(Path(word).read_bytes()).hexdigest() for word in self._words if Path(word).is_absolute() and _is_file(Path(word))]
+        self._digests = [
+            hashlib.sha256(Path(word).read_bytes()).hexdigest()
+            for word in self._words
+            if Path(word).is_absolute() and _is_file(Path(word))
+        ]
 
     def identity(self) -> bytes:
         return repr((self._written, self._digests, self._timeout if not self._keep_failed else None)).encode()
@@ -48,7 +56,9 @@ class Command:
             y = _read_outputs(folder / (_OUTPUT if (folder / _OUTPUT).exists() else "stdout.txt"), len(x))
             if self._keep_failed and not np.isfinite(y).all():
                 row = int(np.argmin(np.isfinite(y)))
-                inputs = ", ".join(f"{name}={value!r}" for name, value in zip(self._names, x[row].tolist(), strict=True))
+                inputs = ", ".join(
+                    f"{name}={value!r}" for name, value in zip(self._names, x[row].tolist(), strict=True)
+                )
                 raise ModelError(f"it wrote {y[row]} for row {row + 1} ({inputs})")
             return y
         except ModelError as error:
@@ -61,10 +71,16 @@ class Command:
 
     def _run(self, folder: Path) -> None:
         words = [
-            word.replace("{python}", sys.executable).replace("{input}", str(folder / _INPUT)).replace("{output}", str(folder / _OUTPUT))
+            word.replace("{python}", sys.executable)
+            .replace("{input}", str(folder / _INPUT))
+            .replace("{output}", str(folder / _OUTPUT))
             for word in self._words
         ]
-        with (folder / _INPUT).open("rb") as stdin, (folder / "stdout.txt").open("wb") as out, (folder / "stderr.txt").open("wb") as err:
+        with (
+            (folder / _INPUT).open("rb") as stdin,
+            (folder / "stdout.txt").open("wb") as out,
+            (folder / "stderr.txt").open("wb") as err,
+        ):
             try:
                 process = subprocess.Popen(words, cwd=folder, stdin=stdin, stdout=out, stderr=err)
             except OSError as error:
@@ -109,7 +125,9 @@ def _read_outputs(path: Path, n: int) -> Array:
             values.append(float(line.lower().replace("d", "e")))  # Fortran writes 1.5D+03
         except ValueError:
             if number != lines[0][0] or len(lines) == n:
-                raise ModelError(f"line {number} of {path.name} is {checks.show(line)}, not one number such as 1.5") from None
+                raise ModelError(
+                    f"line {number} of {path.name} is {checks.show(line)}, not one number such as 1.5"
+                ) from None
     if len(values) != n:
         raise ModelError(f"{path.name} holds {len(values):,} outputs for {n:,} rows of input")
     return np.array(values)

@@ -106,7 +106,9 @@ class _Parser:
     def _expect(self, symbol: str) -> None:
         if self._next != symbol:
             wanted = f"'{symbol}' or an operator" if symbol else "an operator"
-            raise self._error(f"expected {wanted} (+ - * / ^), but found {checks.show(self._next) if self._next else 'the end'}.")
+            raise self._error(
+                f"expected {wanted} (+ - * / ^), but found {checks.show(self._next) if self._next else 'the end'}."
+            )
         self._at += 1
 
     def _expression(self, least: int, depth: int) -> None:
@@ -138,7 +140,9 @@ class _Parser:
             self.steps.append(np.float64(token))
             self._at += 1
         elif not (re.match(r"\w", token) or name != token):
-            raise self._error(f"expected a number, an input or '(', but found {checks.show(token) if token else 'the end'}.")
+            raise self._error(
+                f"expected a number, an input or '(', but found {checks.show(token) if token else 'the end'}."
+            )
         elif self._tokens[self._at + 1][0] == "(" and (token in FUNCTIONS or name not in self._columns):
             self._call(token, depth)
         elif name in self._columns or token in _CONSTANTS:

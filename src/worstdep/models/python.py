@@ -31,18 +31,26 @@ class PythonFile:
         sys.path.insert(0, str(folder))
         importlib.invalidate_caches()
         before = set(sys.modules)
-        spec = importlib.util.spec_from_file_location(f"worstdep_model_{hashlib.sha256(bytes(path)).hexdigest()[:12]}", path)
+        spec = importlib.util.spec_from_file_location(
+            f"worstdep_model_{hashlib.sha256(bytes(path)).hexdigest()[:12]}", path
+        )
         module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)  # type: ignore[arg-type, union-attr]
         try:
             exec(compile(source, str(path), "exec"), vars(module))
         except (Exception, SystemExit) as error:
             lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
             place = f", line {lines[-1]}" if lines else ""
-            raise InputError(f"model.python: loading {path}{place} failed with {type(error).__name__}: {error}") from error
+            raise InputError(
+                f"model.python: loading {path}{place} failed with {type(error).__name__}: {error}"
+            ) from error
         self._sources = {path.name: source}
         for key in sorted(set(sys.modules) - before - {module.__name__}):
             file = Path(getattr(sys.modules[key], "__file__", None) or "")
-            if file.suffix == ".py" and file.is_relative_to(folder) and file.relative_to(folder).parts[0].removesuffix(".py") == key.partition(".")[0]:
+            if (
+                file.suffix == ".py"
+                and file.is_relative_to(folder)
+                and file.relative_to(folder).parts[0].removesuffix(".py") == key.partition(".")[0]
+            ):
                 _siblings.add(key)
                 self._sources[file.relative_to(folder).as_posix()] = file.read_bytes()
         self._function = _function(module, name, path.name)
@@ -59,7 +67,9 @@ class PythonFile:
 
 def _arrive(path: Path, name: str, sources: dict[str, bytes]) -> PythonFile:
     """Loads the model in place if this machine has the same files, so that it finds its data; else from a copy."""
-    if all((path.parent / file).is_file() and (path.parent / file).read_bytes() == text for file, text in sources.items()):
+    if all(
+        (path.parent / file).is_file() and (path.parent / file).read_bytes() == text for file, text in sources.items()
+    ):
         return PythonFile(path, name)
     copy = tempfile.TemporaryDirectory(prefix="worstdep-model-")
     for file, text in sources.items():
@@ -89,4 +99,6 @@ def python_model(reference: str, folder: Path) -> Callable[[Array], Any]:
     try:
         return _function(importlib.import_module(place), name, place)
     except (ImportError, TypeError) as error:
-        raise InputError(f"model.python: cannot import {checks.show(place)}. For a file, write {place}.py:{name}.") from error
+        raise InputError(
+            f"model.python: cannot import {checks.show(place)}. For a file, write {place}.py:{name}."
+        ) from error

@@ -24,7 +24,16 @@ def steps(result: Result) -> list[Rung]:
     honours = name != "rearrange" or not (said.get("known") or said.get("bounds"))
     return [
         Rung("baseline", baseline.value, baseline.interval, baseline.value, True, judged, result.n, result.dependence),
-        Rung(name, result.value, result.interval, result.search_value, honours, result.verdict, result.model_calls, result.dependence),
+        Rung(
+            name,
+            result.value,
+            result.interval,
+            result.search_value,
+            honours,
+            result.verdict,
+            result.model_calls,
+            result.dependence,
+        ),
     ]
 
 

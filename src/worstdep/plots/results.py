@@ -18,7 +18,9 @@ _WIDTH = 4.8  # inches: legible on a phone
 _MOST_JOBS = 200
 
 
-def draw_interval(ax: Axes, value: float, interval: tuple[float, float], row: float, colour: str, filled: bool = True) -> None:
+def draw_interval(
+    ax: Axes, value: float, interval: tuple[float, float], row: float, colour: str, filled: bool = True
+) -> None:
     ax.plot(interval, [row, row], color=colour, marker="|", ms=7)
     ax.plot(value, row, "o", color=colour, mfc=colour if filled else "white")
 
@@ -30,10 +32,14 @@ def draw_ladder(ax: Axes, result: Result) -> None:
     for row, rung in enumerate(rungs):
         colour = BLACK if rung.name == "baseline" else RED if rung.name == "rearrange" else BLUE
         draw_interval(ax, rung.value, rung.interval, row, colour, rung.honours)
-        ax.annotate(digits(rung.value, rung.interval), (1.02, row), xycoords=("axes fraction", "data"), va="center", size=8)
+        ax.annotate(
+            digits(rung.value, rung.interval), (1.02, row), xycoords=("axes fraction", "data"), va="center", size=8
+        )
     if result.outer_bound is not None:
         ax.plot(result.outer_bound, len(names), "D", color=GREY)
-        ax.annotate(f"{result.outer_bound:.4g}", (1.02, len(names)), xycoords=("axes fraction", "data"), va="center", size=8)
+        ax.annotate(
+            f"{result.outer_bound:.4g}", (1.02, len(names)), xycoords=("axes fraction", "data"), va="center", size=8
+        )
         names.append("Outer bound")
     if (limit := result.case.get("limit")) is not None:
         ax.axvline(limit, color=BLACK, ls="--", lw=1)
@@ -75,7 +81,10 @@ def output_figure(result: Result) -> Figure:
     figure, risk = Figure(figsize=(_WIDTH, 3.1)), result._risk
     ax = figure.subplots()
     tail = risk.tail(result.baseline.value)
-    for curve, label, colour, dash in ((result.baseline.curve, "Baseline", BLACK, "--"), (result.curve, "Worst dependence found", RED, "-")):
+    for curve, label, colour, dash in (
+        (result.baseline.curve, "Baseline", BLACK, "--"),
+        (result.curve, "Worst dependence found", RED, "-"),
+    ):
         levels, outputs = np.array(curve).T
         beyond = levels if risk.side == 1 else 1 - levels
         shown = (beyond >= min(tail, 0.5) / 10) & (beyond <= max(0.95, tail))
@@ -85,7 +94,9 @@ def output_figure(result: Result) -> Figure:
         ax.axvline(mark, color=GREY, lw=1, label="Threshold" if isinstance(risk, Probability) else "Limit")
     if not isinstance(risk, Probability):
         ax.axhline(tail, color=BLUE, lw=1, ls=":", label="Risk level")
-    ax.set(yscale="log", xlabel="Output", ylabel=f"Probability of this output or {'less' if risk.side == 1 else 'more'}")
+    ax.set(
+        yscale="log", xlabel="Output", ylabel=f"Probability of this output or {'less' if risk.side == 1 else 'more'}"
+    )
     ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.grid()
     figure.legend(loc="outside lower center", ncols=2)
@@ -97,7 +108,9 @@ def pair_figure(names: tuple[str, str], inputs: Array, uniforms: Array, tau: flo
     """(n, 2) points in the inputs' own units, and as normal scores, which show the tails."""
     figure = Figure(figsize=(_WIDTH, 2.5))
     axes = figure.subplots(1, 2)
-    for ax, points, title in zip(axes, (inputs, special.ndtri(uniforms)), (f"τ = {tau:+.2f}", "As normal scores"), strict=True):
+    for ax, points, title in zip(
+        axes, (inputs, special.ndtri(uniforms)), (f"τ = {tau:+.2f}", "As normal scores"), strict=True
+    ):
         ax.scatter(*points.T, s=3, color=BLUE, alpha=0.45, lw=0, rasterized=True)
         ax.set(xlabel=text(names[0]), ylabel=text(names[1]), title=title)
         ax.locator_params(nbins=3)
@@ -113,8 +126,12 @@ def sweep_figure(keys: Sequence[str], labels: Sequence[Sequence[str]], results: 
     panels: dict[tuple[str, str], list[tuple[str, Result]]] = {}
     for job, (label, result) in enumerate(zip(labels[:_MOST_JOBS], results, strict=False)):
         if result is not None:
-            words = [f"{key.rpartition('.')[2]}={value}" for key, value in zip(keys, label, strict=True) if key != "case"]
-            panels.setdefault((result.case["name"], result._risk.label), []).append((", ".join(words) or f"job {job}", result))
+            words = [
+                f"{key.rpartition('.')[2]}={value}" for key, value in zip(keys, label, strict=True) if key != "case"
+            ]
+            panels.setdefault((result.case["name"], result._risk.label), []).append(
+                (", ".join(words) or f"job {job}", result)
+            )
     heights = [len(jobs) + 0.5 for jobs in panels.values()] or [1]
     figure = Figure(figsize=(6.5, 0.4 + 0.22 * sum(heights) + 0.75 * len(panels)))
     axes = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]

@@ -9,7 +9,16 @@ from typing import Any, ParamSpec
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY, BLACK = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#8A8A8A", "#111111"
+BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY, BLACK = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#8A8A8A",
+    "#111111",
+)
 COLOURS, MARKERS, DASHES = (BLUE, RED, GREEN, PINK, ORANGE, SKY), "osD^vP", ("-", "--", "-.", ":")
 _STYLE: Any = {
     "font.size": 9,

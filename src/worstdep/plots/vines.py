@@ -59,24 +59,50 @@ def _tree(structure: Structure, tree: int) -> tuple[dict[_Node, tuple[float, flo
 
 
 def draw_tree(
-    ax: Axes, structure: Structure, tree: int, names: Sequence[str], marked: Mapping[Pair, tuple[str, str]] | None = None, columns: int = 0
-) -> None:
-    """`marked` gives some edges a colour and a label, and greys the others."""
+    ax: Axes,
+    structure: Structure,
+    tree: int,
+    names: Sequence[str],
+    marked: Mapping[Pair, tuple[str, str]] | None = None,
+    columns: int = 0,
+) -> dict[_Node, tuple[float, float]]:
+    """`marked` gives some edges a colour and a label, and greys the others. Returns where the nodes are."""
     places, edges = _tree(structure, tree)
-    labels = {edge.covered: edge_label(edge, names) for edge in structure.edges} | {frozenset([i]): n for i, n in enumerate(names)}
+    labels = {edge.covered: edge_label(edge, names) for edge in structure.edges} | {
+        frozenset([i]): n for i, n in enumerate(names)
+    }
     for edge in edges:
         colour, label = (BLACK, labels[edge.covered]) if marked is None else marked.get(edge.pair, (GREY, ""))
         x, y = np.array([places[end] for end in edge.ends]).T
         ax.plot(x, y, color=colour, ls=":" if colour == GREY else "-", lw=1.3)
         sloped = y[0] != y[1]
         box = {"fc": "white", "ec": "none", "pad": 1} if sloped else None
-        ax.annotate(label, (x.mean(), y.mean()), (0, 0 if sloped else 3), textcoords="offset points", ha="center", va="center" if sloped else "bottom", color=colour, size=8, bbox=box)
+        ax.annotate(
+            label,
+            (x.mean(), y.mean()),
+            (0, 0 if sloped else 3),
+            textcoords="offset points",
+            ha="center",
+            va="center" if sloped else "bottom",
+            color=colour,
+            size=8,
+            bbox=box,
+        )
     for node, (left, top) in places.items():
-        ax.text(left, top, labels[node], ha="center", va="center", size=8, bbox={"boxstyle": "round,pad=0.35", "fc": "#EEF4F9", "ec": BLUE, "lw": 0.8})
+        ax.text(
+            left,
+            top,
+            labels[node],
+            ha="center",
+            va="center",
+            size=8,
+            bbox={"boxstyle": "round,pad=0.35", "fc": "#EEF4F9", "ec": BLUE, "lw": 0.8},
+        )
     width, height = tree_size(structure, tree)
     spare = max(columns - width, 0) / 2
     ax.set(xlim=(-0.45 - spare, width - 0.55 + spare), ylim=(0.55 - height, 0.55))
     ax.set_axis_off()
+    return places
 
 
 @styled

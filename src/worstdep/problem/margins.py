@@ -64,12 +64,21 @@ def as_margin(source: Any, where: str) -> Margin:
         raise InputError(f"{where}: give {source.name} its parameters, as in stats.{source.name}({source.shapes}).")
     if hasattr(source, "ppf"):
         dist = getattr(source, "dist", source)
-        arguments = [*map(str, getattr(source, "args", ())), *(f"{k}={v}" for k, v in getattr(source, "kwds", {}).items())]
+        arguments = [
+            *map(str, getattr(source, "args", ())),
+            *(f"{k}={v}" for k, v in getattr(source, "kwds", {}).items()),
+        ]
         label = f"{getattr(dist, 'name', type(dist).__name__)}({', '.join(arguments)})"
         return from_scipy(source, label, where)
     if hasattr(source, "icdf"):
         return _checked(
-            Margin(str(source), source.icdf, source.iccdf, source.support(), lambda: (source.mean(), source.standard_deviation())),
+            Margin(
+                str(source),
+                source.icdf,
+                source.iccdf,
+                source.support(),
+                lambda: (source.mean(), source.standard_deviation()),
+            ),
             where,
         )
     if hasattr(source, "computeQuantile"):
@@ -82,7 +91,9 @@ def as_margin(source: Any, where: str) -> Margin:
 def from_scipy(frozen: Any, label: str, where: str) -> Margin:
     if not all(hasattr(frozen, name) for name in ("isf", "support", "mean", "std")):
         raise InputError(f"{where} has a ppf but is no scipy.stats distribution. Subclass stats.rv_continuous.")
-    return _checked(Margin(label, frozen.ppf, frozen.isf, frozen.support(), lambda: (frozen.mean(), frozen.std())), where)
+    return _checked(
+        Margin(label, frozen.ppf, frozen.isf, frozen.support(), lambda: (frozen.mean(), frozen.std())), where
+    )
 
 
 def _from_openturns(source: Any, where: str) -> Margin:
@@ -98,7 +109,11 @@ def _from_openturns(source: Any, where: str) -> Margin:
         limits.getUpperBound()[0] if limits.getFiniteUpperBound()[0] else math.inf,
     )
     return Margin(
-        str(source), quantile(False), quantile(True), support, lambda: (source.getMean()[0], source.getStandardDeviation()[0])
+        str(source),
+        quantile(False),
+        quantile(True),
+        support,
+        lambda: (source.getMean()[0], source.getStandardDeviation()[0]),
     )
 
 
@@ -148,7 +163,9 @@ def truncated(frozen: Any, lower: float, upper: float, label: str, where: str) -
     below, above = float(frozen.cdf(under)), float(frozen.sf(upper))
     mass = float(frozen.cdf(upper) - below if below < above else frozen.sf(under) - above)
     if not mass > 1e-9:
-        raise InputError(f"{where}: next to no probability lies in [{lower:g}, {upper:g}]. Use the variable's own units.")
+        raise InputError(
+            f"{where}: next to no probability lies in [{lower:g}, {upper:g}]. Use the variable's own units."
+        )
     ends = max(lower, whole.support[0]), min(upper, whole.support[1])
 
     def values(low: Array, high: Array) -> Array:

@@ -92,7 +92,9 @@ class Problem:
         """+1 where the output rises with an input, and -1 where it falls."""
         fixed = [self.names[j] for j in constants]
         spec = checks.mapping(monotone, "monotone", [name for name in self.names if name not in fixed], fixed)
-        words = [checks.choice(spec.get(n, "increasing"), f"monotone.{n}", ("increasing", "decreasing")) for n in self.names]
+        words = [
+            checks.choice(spec.get(n, "increasing"), f"monotone.{n}", ("increasing", "decreasing")) for n in self.names
+        ]
         return np.where(np.array(words) == "increasing", 1.0, -1.0)
 
 
@@ -100,7 +102,9 @@ def input_names(inputs: Any) -> tuple[str, ...]:
     if not isinstance(inputs, Mapping):
         raise InputError(f"inputs must map each input's name to its distribution, not be {checks.show(inputs)}.")
     if len(inputs) > MAX_INPUTS:
-        raise InputError(f"inputs: {len(inputs)} are more than the limit of {MAX_INPUTS}. Fix the minor ones in the model.")
+        raise InputError(
+            f"inputs: {len(inputs)} are more than the limit of {MAX_INPUTS}. Fix the minor ones in the model."
+        )
     for name in inputs:
         if len(checks.text(name, "The name of an input")) > 100 or not name.isprintable():
             raise InputError(f"The input name {checks.show(name)} must be one line of at most 100 characters.")

@@ -24,9 +24,13 @@ class Space:
     def __init__(self, names: tuple[str, ...], knowledge: Knowledge, constants: Sequence[int] = ()) -> None:
         self.names, self.families, self._knowledge = names, knowledge.families, knowledge
         known, bounds, d = knowledge.known, knowledge.bounds, len(names)
-        self.free = [(a, b) for a in range(d) for b in range(a + 1, d) if (a, b) not in known and not {a, b} & {*constants}]
+        self.free = [
+            (a, b) for a in range(d) for b in range(a + 1, d) if (a, b) not in known and not {a, b} & {*constants}
+        ]
         # Independent pairs last: they are the easiest to hold from a higher tree.
-        structure = Structure(d).with_pairs(sorted(known, key=lambda p: (known[p].is_gaussian, known[p] == INDEPENDENT)))
+        structure = Structure(d).with_pairs(
+            sorted(known, key=lambda p: (known[p].is_gaussian, known[p] == INDEPENDENT))
+        )
         self._held = {p: (c.tau, c.tau) for p, c in known.items() if structure.edges[structure.index[p]].given}
         first_tree = {pair: copula for pair, copula in known.items() if pair not in self._held}
         baseline = self._project(Vine.independent(names).on(structure).with_copulas(first_tree), self._held)
@@ -87,7 +91,9 @@ class Space:
         structure, rng = self.baseline.structure.with_pairs(self.forced), generator(0, "start")
         options = {pair: self.family_for(structure, pair, self.families[0]) for pair in self.forced}
         for attempt in range(_START_TRIES if self.forced else 1):
-            taus = {p: f.at(rng.uniform(*span) if attempt else float(np.clip(0, *span))) for p, (f, span) in options.items()}
+            taus = {
+                p: f.at(rng.uniform(*span) if attempt else float(np.clip(0, *span))) for p, (f, span) in options.items()
+            }
             if vine := self.admit(self.baseline.on(structure).with_copulas(taus)):
                 return vine
         raise InputError(
@@ -111,7 +117,11 @@ class Space:
                     return None
                 vine = vine.with_copulas({edge.pair: copula})
         # A moved edge can link a bounded pair that has no edge yet.
-        return self._project(vine, limits) if any(p not in vine.structure.index for p in self._loose(vine, limits)) else vine
+        return (
+            self._project(vine, limits)
+            if any(p not in vine.structure.index for p in self._loose(vine, limits))
+            else vine
+        )
 
     @staticmethod
     def _loose(vine: Vine, limits: _Limits) -> list[Pair]:

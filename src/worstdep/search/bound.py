@@ -42,14 +42,18 @@ class _Corners:
             milder[:, j] += (1 - milder[:, j]) * self.rng.random(count)
             moved = self.evaluator.oriented(self.inputs(milder))
             if np.any((moved < y) & ~np.isclose(moved, y, rtol=1e-9, atol=0)):
-                raise InputError(f"monotone.{name}: the model was seen to move the other way. Correct or remove monotone.")
+                raise InputError(
+                    f"monotone.{name}: the model was seen to move the other way. Correct or remove monotone."
+                )
 
     def best(self, total: float, calls: float) -> float:
         """The least harmful corner found with sum(a) just under `total`, by a random search that narrows."""
         rounds = max(min(_ROUNDS, int(calls // 8)), 1)
         count, best = max(min(int(calls // rounds), 16 * self.d), 1), -math.inf
         for spread in np.geomspace(1.5, 0.01, rounds):
-            weights = self.weights * np.exp(self.rng.normal(0, spread, (count, self.d)) * (np.arange(count) > 0)[:, None])
+            weights = self.weights * np.exp(
+                self.rng.normal(0, spread, (count, self.d)) * (np.arange(count) > 0)[:, None]
+            )
             weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), 1e-3 / self.d)
             weights /= weights.sum(axis=1, keepdims=True)
             y = self.evaluator.oriented(self.inputs(weights * total * (1 - 1e-9)))
@@ -84,7 +88,9 @@ def outer_bound(context: Context) -> tuple[float | None, list[str]]:
     if not isinstance(risk, TailMean):
         return risk.side * best(risk.tail(math.nan), 1), []
     # A tail mean is an average of quantiles, each slice of which is bounded at its harmful end.
-    ends = np.array([[margin.support[0 if up else 1]] for margin, up in zip(problem._margins, corners.rising, strict=True)])
+    ends = np.array(
+        [[margin.support[0 if up else 1]] for margin, up in zip(problem._margins, corners.rising, strict=True)]
+    )
     if not np.isfinite(ends).all():
         return None, ["No outer bound: for a tail mean, every input must be bounded on its harmful side."]
     slices = [recalled(lambda: float(context.evaluator.oriented(ends.astype(float))[0]))]

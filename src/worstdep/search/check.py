@@ -20,7 +20,7 @@ _SIGNIFICANT = 3.0  # standard errors
 _CURVE_POINTS = 161
 
 
-def key_of(kind: str, *sources: Source) -> str:
+def _key(kind: str, *sources: Source) -> str:
     return kind + hashlib.sha256(b"".join(source.identity() for source in sources)).hexdigest()[:32]
 
 
@@ -50,8 +50,18 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int) -> tu
         doubts = risk.doubts(strata[0].y, value) if isinstance(dependence, Vine) else []
         return {"value": value, "interval": [low, high], "curve": curve, "doubts": doubts}
 
-    found = evaluator.recall(key_of("check", source), measure)
+    found = evaluator.recall(_key("check", source), measure)
     return Estimate.from_dict(found), found["doubts"]
+
+
+def measured(evaluator: Evaluator, vine: Vine, sample: Sample) -> list[float]:
+    """The risk on a search's own sample, and the ends of its interval. Costs n calls."""
+    source, risk = VineRows(sample, vine.program()), evaluator.problem.risk
+    return list(
+        evaluator.recall(
+            _key("measure", source), lambda: risk.estimate([Stratum(1.0, np.sort(evaluator.outputs(source)))])
+        )
+    )
 
 
 def is_worse(evaluator: Evaluator, challenger: Vine, holder: Vine, sample: Sample) -> bool:
@@ -68,4 +78,4 @@ def is_worse(evaluator: Evaluator, challenger: Vine, holder: Vine, sample: Sampl
         gains = np.subtract(*(risk.harm(y, risk.sign * (new + old) / 2) for y in outputs))
         return bool(gains.mean() > _SIGNIFICANT * gains.std() / math.sqrt(sample.n))
 
-    return bool(evaluator.recall(key_of("compare", *sources), compare))
+    return bool(evaluator.recall(_key("compare", *sources), compare))

@@ -42,7 +42,9 @@ def unit_design(design: str, points: int, dimensions: int, rng: np.random.Genera
     if design == "lhs":
         # Optimised by maximin: of several Latin hypercubes, the one whose two nearest points are farthest apart.
         engine, tries = qmc.LatinHypercube(dimensions, rng=rng), min(2 * 10**8 // points**2, 50)
-        return max((engine.random(points) for _ in range(tries)), key=_separation) if tries > 1 else engine.random(points)
+        return (
+            max((engine.random(points) for _ in range(tries)), key=_separation) if tries > 1 else engine.random(points)
+        )
     levels = 3 if design == "corners" else _levels(points, dimensions)
     return np.array(list(itertools.product(np.linspace(0, 1, levels), repeat=dimensions)))
 
@@ -60,7 +62,9 @@ class Grid(Sequence[Vine | None]):
     """`base` with the taus of some pairs set from each row of a design; None where the case's bounds cannot be met.
     The vines are made on demand, so a large grid takes no memory."""
 
-    def __init__(self, space: Space, base: Vine, families: Mapping[Pair, Family], unit: Array, corners: bool = False) -> None:
+    def __init__(
+        self, space: Space, base: Vine, families: Mapping[Pair, Family], unit: Array, corners: bool = False
+    ) -> None:
         self._space, self._unit, self._corners = space, unit, corners
         self._base = base.on(base.structure.with_pairs(families))
         chosen = {pair: space.family_for(self._base.structure, pair, family) for pair, family in families.items()}
@@ -79,7 +83,9 @@ class Grid(Sequence[Vine | None]):
         taus = np.clip(self._low * (1 - unit) + self._high * unit, self._low, self._high)
         if self._corners:  # the middle level is independence, or as near as the bounds allow
             taus = np.where(unit == 0.5, np.clip(0, self._low, self._high), taus)
-        changes = {pair: family.at(tau) for (pair, family), tau in zip(self.families.items(), taus.tolist(), strict=True)}
+        changes = {
+            pair: family.at(tau) for (pair, family), tau in zip(self.families.items(), taus.tolist(), strict=True)
+        }
         return self._space.admit(self._base.with_copulas(changes))
 
 

@@ -224,7 +224,9 @@ class Evaluator:
         if group:
             yield list(group), Job(tuple(group.values()), 0, n, statistic)
 
-    def _run(self, jobs: Iterable[tuple[list[str], Job]], n: int, slots: int) -> Iterator[tuple[list[str], Job, Answer]]:
+    def _run(
+        self, jobs: Iterable[tuple[list[str], Job]], n: int, slots: int
+    ) -> Iterator[tuple[list[str], Job, Answer]]:
         running: dict[Future[Answer], tuple[list[str], Job]] = {}
 
         def timed(keys: list[str], job: Job, answer: Answer) -> tuple[list[str], Job, Answer]:
@@ -257,7 +259,11 @@ class Evaluator:
     def _alone(self, n: int, slots: int, job: Job) -> bool:
         """Whether threads cannot help. The job then runs in the calling thread, where Ctrl-C reaches it at once."""
         queueing = not self.problem._thread_safe and self._seconds_per_row > _MODEL_BOUND
-        only_job = job.statistic is None and job.stop - job.start == n <= self.problem._batch and self._seconds_per_row < _MODEL_BOUND
+        only_job = (
+            job.statistic is None
+            and job.stop - job.start == n <= self.problem._batch
+            and self._seconds_per_row < _MODEL_BOUND
+        )
         return slots == 1 or queueing or only_job or n * self._seconds_per_row < _WORTH_THREADS
 
 

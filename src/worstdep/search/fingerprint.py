@@ -46,7 +46,11 @@ def is_installed(module: types.ModuleType) -> bool:
     if file is None:
         return module.__spec__ is not None
     top = module.__name__.partition(".")[0]
-    return top in sys.stdlib_module_names or top == "worstdep" or bool({"site-packages", "dist-packages"} & {*Path(file).parts})
+    return (
+        top in sys.stdlib_module_names
+        or top == "worstdep"
+        or bool({"site-packages", "dist-packages"} & {*Path(file).parts})
+    )
 
 
 def problem_digest(problem: Problem) -> str:
@@ -96,7 +100,13 @@ class _Describer(pickle.Pickler):
             if isinstance(obj, type):
                 return [obj.__bases__, {k: v for k, v in vars(obj).items() if k not in ("__dict__", "__weakref__")}]
             used = {name: obj.__globals__[name] for name in _names(obj.__code__) if name in obj.__globals__}
-            return [obj.__code__, obj.__defaults__, obj.__kwdefaults__, [c.cell_contents for c in obj.__closure__ or ()], used]
+            return [
+                obj.__code__,
+                obj.__defaults__,
+                obj.__kwdefaults__,
+                [c.cell_contents for c in obj.__closure__ or ()],
+                used,
+            ]
         if obj is stats.norm.random_state:  # inside every SciPy distribution
             return []
         if not isinstance(obj, np.ndarray | types.BuiltinFunctionType | np.ufunc):

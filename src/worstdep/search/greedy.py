@@ -10,8 +10,9 @@ from worstdep.copulas.vine import Vine
 from worstdep.errors import InputError
 from worstdep.problem.problem import Problem
 from worstdep.search import designs
-from worstdep.search.check import is_worse
+from worstdep.search.check import is_worse, measured
 from worstdep.search.designs import Grid
+from worstdep.search.evaluator import Evaluator
 from worstdep.search.session import Context, Found, Plan, free_pairs
 
 
@@ -22,9 +23,9 @@ class Settings(NamedTuple):
     drop: bool = False
 
     def cost(self, k: int, selected: int, free: int) -> int:
-        """The most samples that iteration k evaluates: its grids, the test of its gain, and those for dropping."""
+        """The most samples that iteration k evaluates: its grids, the interval and test of its best, and those for dropping."""
         grids = (free - selected) * len(self.families) * designs.size(self.design, self.points[k], selected + 1)
-        return grids + 2 + (2 * selected + 1 if self.drop else 0)
+        return grids + 3 + (2 * selected + 1 if self.drop else 0)
 
 
 class _Candidate(NamedTuple):
@@ -54,7 +55,10 @@ def greedy_search(context: Context, settings: Settings) -> Found:
         # For each remaining pair and each family, Algorithm 1 over all k + 1 taus.
         unit = designs.unit_design(settings.design, points, len(selected) + 1, generator(sample.seed, "greedy", k))
         options = [(pair, family) for pair in space.free if pair not in selected for family in settings.families]
-        grids = [Grid(space, space.start, selected | {pair: family}, unit, settings.design == "corners") for pair, family in options]
+        grids = [
+            Grid(space, space.start, selected | {pair: family}, unit, settings.design == "corners")
+            for pair, family in options
+        ]
         candidates = [
             _Candidate(pair, grid.families, *worst)
             for (pair, _), grid, losses in zip(options, grids, evaluator.losses(grids, sample), strict=True)
@@ -65,10 +69,15 @@ def greedy_search(context: Context, settings: Settings) -> Found:
         best = min(candidates, key=lambda candidate: candidate.loss, default=None)
         fresh = sample._replace(stream=f"gain {k}")
         accepted = best is not None and best.loss < loss and is_worse(evaluator, best.vine, vine, fresh)
-        history.append(_record(evaluator.problem, candidates, best if accepted else None, len(unit), evaluator.calls))
+        record = {"points": len(unit), "interval": best and measured(evaluator, best.vine, sample)[1:]}
+        history.append(record | _record(evaluator, candidates, best if accepted else None))
         if best is None or not accepted:
             gained = best is not None and best.loss < loss
-            reason = f"the gain of iteration {k + 1} is within sampling noise" if gained else f"iteration {k + 1} found nothing worse"
+            reason = (
+                f"the gain of iteration {k + 1} is within sampling noise"
+                if gained
+                else f"iteration {k + 1} found nothing worse"
+            )
             break
         selected, vine, loss = best.families, best.vine, best.loss
         if settings.drop:
@@ -90,10 +99,10 @@ def _drop_useless(context: Context, best: _Candidate, k: int) -> tuple[dict[Pair
     return kept, vine, float(evaluator.losses([[vine]], context.sample)[0][0])
 
 
-def _record(problem: Problem, candidates: list[_Candidate], chosen: _Candidate | None, points: int, calls: int) -> dict[str, Any]:
+def _record(evaluator: Evaluator, candidates: list[_Candidate], chosen: _Candidate | None) -> dict[str, Any]:
+    problem = evaluator.problem
     return {
-        "points": points,
-        "model_calls": calls,
+        "model_calls": evaluator.calls,
         "selected": next((k for k, candidate in enumerate(candidates) if candidate is chosen), None),
         "candidates": [
             {
@@ -114,7 +123,9 @@ def read_settings(problem: Problem, points: Any, iterations: Any, design: Any, d
     if isinstance(points, list | tuple):
         sizes = [checks.integer(size, "method.points", 1, designs.MAX_POINTS) for size in points][:count]
         if len(sizes) < count:
-            raise InputError(f"method.points lists {len(sizes)} sizes for {count} iterations. Set method.iterations to match.")
+            raise InputError(
+                f"method.points lists {len(sizes)} sizes for {count} iterations. Set method.iterations to match."
+            )
     else:
         first = checks.integer(points, "method.points", 1, designs.MAX_POINTS)
         sizes = [min(first * (k + 1) ** 2, designs.MAX_POINTS) for k in range(count)]  # N_k
@@ -130,7 +141,9 @@ def samples_needed(problem: Problem, settings: Settings, iterations: int) -> int
     free = len(free_pairs(problem))
 
     def dearest(k: int) -> int:
-        return max(settings.cost(k, selected, free) for selected in (range(min(k, free - 1) + 1) if settings.drop else [k]))
+        return max(
+            settings.cost(k, selected, free) for selected in (range(min(k, free - 1) + 1) if settings.drop else [k])
+        )
 
     return 1 + sum(map(dearest, range(min(iterations, len(settings.points)))))
 

@@ -62,7 +62,9 @@ def record(problem: Problem, grid: Grid, losses: np.ndarray) -> dict[str, Any]:
 
 
 def read_free_pairs(problem: Problem, listed: Any, where: str) -> list[Pair]:
-    pairs = list(dict.fromkeys(ordered(*checks.pair(item, where, problem.names)) for item in checks.items(listed, where)))
+    pairs = list(
+        dict.fromkeys(ordered(*checks.pair(item, where, problem.names)) for item in checks.items(listed, where))
+    )
     if not pairs:
         raise InputError(f"{where} is empty. List pairs as [[A, B], [A, C]].")
     for pair in pairs:
@@ -78,7 +80,9 @@ def _fixed_vine(problem: Problem, structure: Any, searched: list[Pair]) -> Vine:
         build = d_vine if checks.choice(structure, where, ("random", "dvine", "cvine")) == "dvine" else c_vine
         ranked = build([j for j, margin in enumerate(problem._margins) if not margin.constant])
     elif any(isinstance(item, Mapping) for item in checks.items(structure, where)):
-        edges = [read_edge(checks.mapping(item, where, ("pair",), ("given",)), where, problem.names) for item in structure]
+        edges = [
+            read_edge(checks.mapping(item, where, ("pair",), ("given",)), where, problem.names) for item in structure
+        ]
         return space.on(from_edges(problem.names, edges).with_pairs(searched))
     else:
         ranked = [checks.pair(item, where, problem.names) for item in structure]

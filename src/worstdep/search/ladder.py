@@ -22,7 +22,8 @@ def plan_ladder(problem: Problem, n: int) -> Plan:
     least = {"rearrange": rearrange.least_calls(problem)}
     if space.free:
         greedy = {
-            name: read_settings(problem, 25, _ITERATIONS, design, False) for name, design in (("frechet", "corners"), ("greedy", "lhs"))
+            name: read_settings(problem, 25, _ITERATIONS, design, False)
+            for name, design in (("frechet", "corners"), ("greedy", "lhs"))
         }
         least = {name: samples_needed(problem, s, 1) * min(_SMALLEST, n) for name, s in greedy.items()} | {
             "refine": refine.least_calls(problem, n),
@@ -40,14 +41,18 @@ def plan_ladder(problem: Problem, n: int) -> Plan:
                 """As many rows per candidate as pay for all iterations, or for fewer if the tail needs more rows."""
                 every, first = (part.calls / samples_needed(problem, greedy[name], k) for k in (_ITERATIONS, 1))
                 rows = min(max(every, 4096, 100 / tail_share(part)), first)
-                return greedy_search(part._replace(sample=part.sample._replace(n=n if rows >= n else power_of_two(rows))), greedy[name])
+                return greedy_search(
+                    part._replace(sample=part.sample._replace(n=n if rows >= n else power_of_two(rows))), greedy[name]
+                )
 
             return run
 
         searches = {
             "frechet": on_a_prefix("frechet"),
             "greedy": on_a_prefix("greedy"),
-            "refine": lambda part: refine.refine_search(part, [f.dependence for f in list(found.values())[1:] if isinstance(f.dependence, Vine)]),
+            "refine": lambda part: refine.refine_search(
+                part, [f.dependence for f in list(found.values())[1:] if isinstance(f.dependence, Vine)]
+            ),
             "rearrange": rearrange.rearrange_search,
         }
         unconstrained = not (problem._knowledge.known or problem._knowledge.bounds)
@@ -61,14 +66,24 @@ def plan_ladder(problem: Problem, n: int) -> Plan:
             estimate = check(evaluator, found[name].dependence, n, context.sample.seed)[0]
             judged = verdict(risk, problem.limit, estimate.interval)
             rungs.append(
-                Rung(name, estimate.value, estimate.interval, risk.sign * found[name].loss, honours.get(name, True), judged, evaluator.calls - before, found[name].dependence)
+                Rung(
+                    name,
+                    estimate.value,
+                    estimate.interval,
+                    risk.sign * found[name].loss,
+                    honours.get(name, True),
+                    judged,
+                    evaluator.calls - before,
+                    found[name].dependence,
+                )
             )
             before = evaluator.calls
 
         worst = min((rung for rung in rungs if rung.honours), key=lambda rung: risk.sign * rung.value)
         return replace(
             found[worst.name],
-            details={"worst_rung": worst.name} | {name: f.details | {"stop_reason": f.stop_reason} for name, f in found.items() if f.details},
+            details={"worst_rung": worst.name}
+            | {name: f.details | {"stop_reason": f.stop_reason} for name, f in found.items() if f.details},
             notes=[note for f in found.values() for note in f.notes],
             stop_reason=None,
             outer_bound=found["rearrange"].outer_bound,

@@ -38,7 +38,9 @@ class Layout:
         x[columns] = values
         return self.evaluator.oriented(x)
 
-    def settle(self, columns: int | slice, rows: Cells, groups: Cells, cells: Cells, values: Array, y: Array | None = None) -> int:
+    def settle(
+        self, columns: int | slice, rows: Cells, groups: Cells, cells: Cells, values: Array, y: Array | None = None
+    ) -> int:
         """Gives the boxes `rows` new cells in some columns, group by group where that is no loss. `y` holds their new
         outputs, if those are known. Returns how many boxes gained."""
         if len(rows) == 0:
@@ -78,7 +80,9 @@ def sort(layout: Layout, column: int, rng: np.random.Generator) -> int:
     else:
         own = layout.outputs_with(column, np.full(m, rng.integers(m)), values)
     donors = np.empty(m, np.int64)
-    donors[np.lexsort((own, others if layout.by_mean and rng.random() < 0.5 else -others))] = np.argsort(own, kind="stable")
+    donors[np.lexsort((own, others if layout.by_mean and rng.random() < 0.5 else -others))] = np.argsort(
+        own, kind="stable"
+    )
     graph = sparse.csr_array((np.ones(m), donors, np.arange(m + 1)), shape=(m, m))
     cycles = sparse.csgraph.connected_components(graph, directed=False)[1]
     rows = np.flatnonzero(donors != everyone)
@@ -96,7 +100,9 @@ def swap(layout: Layout, column: int, rng: np.random.Generator) -> int:
     """Pairs of boxes exchange their cells."""
     pairs = _neighbours(layout, column, 2, rng)
     rows, donors = pairs.ravel(), pairs[:, ::-1].ravel()
-    return layout.settle(column, rows, np.arange(len(rows)) // 2, layout.cells[column, donors], layout.x[column, donors])
+    return layout.settle(
+        column, rows, np.arange(len(rows)) // 2, layout.cells[column, donors], layout.x[column, donors]
+    )
 
 
 def shift(layout: Layout, column: int, rng: np.random.Generator) -> int:
@@ -132,7 +138,9 @@ def assign(layout: Layout, column: int, rng: np.random.Generator) -> int:
     box, donor = np.hstack([_best_assignment(outputs, layout.by_mean) for outputs in y])
     block = np.arange(blocks.size) // width
     chosen = block, box, donor
-    return layout.settle(slice(None), blocks.ravel(), block, combined(cells, *chosen), combined(values, *chosen), y[chosen])
+    return layout.settle(
+        slice(None), blocks.ravel(), block, combined(cells, *chosen), combined(values, *chosen), y[chosen]
+    )
 
 
 def _best_assignment(y: Array, by_mean: bool) -> Cells:
@@ -144,7 +152,9 @@ def _best_assignment(y: Array, by_mean: bool) -> Cells:
         costs[: len(y), : len(y)] = np.maximum(y, -1e300)
     else:  # costs that grow steeply with rank make the least total close to the least maximum
         allowed = np.sort(y[y <= y.diagonal()[:width].max()])
-        costs[: len(y), : len(y)] = np.where(y <= allowed[-1], np.exp(30 * np.searchsorted(allowed, y) / len(allowed)), np.inf)
+        costs[: len(y), : len(y)] = np.where(
+            y <= allowed[-1], np.exp(30 * np.searchsorted(allowed, y) / len(allowed)), np.inf
+        )
     matches = np.array(optimize.linear_sum_assignment(costs))
     return matches[:, (matches < len(y)).all(axis=0)]
 

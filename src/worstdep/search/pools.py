@@ -58,14 +58,18 @@ def open_pool(problem: Problem, workers: int | None, client: Any) -> Iterator[Po
 @contextmanager
 def _on_processes(task: Callable[[Job], Answer], count: int) -> Iterator[Pool]:
     threads = str(max(loky.cpu_count() // count, 1))
-    limits = {name: os.environ.get(name, threads) for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
+    limits = {
+        name: os.environ.get(name, threads) for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+    }
     processes = loky.get_reusable_executor(count, timeout=30, initializer=_follow, initargs=(os.getpid(),), env=limits)
     try:
         yield Pool(functools.partial(processes.submit, task), lambda: count, None)
     except BaseException as error:
         processes.shutdown(kill_workers=True)
         if isinstance(error, BrokenExecutor):
-            raise ModelError("A worker process died: the model crashed it, or memory ran out. Try workers=1.") from error
+            raise ModelError(
+                "A worker process died: the model crashed it, or memory ran out. Try workers=1."
+            ) from error
         raise
 
 
@@ -96,7 +100,9 @@ def _on_dask(problem: Problem, client: Any) -> Iterator[Pool]:
     try:
         client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
     except TimeoutError:
-        raise InputError(f"The Dask scheduler has had no worker for {_WAIT_FOR_WORKERS} s. Start one with `dask worker`.") from None
+        raise InputError(
+            f"The Dask scheduler has had no worker for {_WAIT_FOR_WORKERS} s. Start one with `dask worker`."
+        ) from None
     task, executor = _remote_task(problem), client.get_executor(pure=False)
     lost = "The connection to the Dask scheduler was lost. Start it again, then repeat the run."
 
@@ -112,7 +118,9 @@ def _on_dask(problem: Problem, client: Any) -> Iterator[Pool]:
         submit = connected(lambda job: executor.submit(_unpickled, task, cloudpickle.dumps(job)))
         yield Pool(submit, connected(lambda: max(sum(client.nthreads().values()), 1)), None)
     except KilledWorker as error:
-        raise ModelError("The same job killed several Dask workers. The model may crash or run out of memory.") from error
+        raise ModelError(
+            "The same job killed several Dask workers. The model may crash or run out of memory."
+        ) from error
     except (CancelledError, CommClosedError) as error:
         raise ModelError(lost) from error
     finally:
@@ -128,7 +136,11 @@ def _unpickled(task: Callable[[Job], Answer], job: bytes) -> Answer:
 def _remote_task(problem: Problem) -> Callable[[Job], Answer]:
     """A model from the user's own module travels by value, since a worker may not have that file."""
     module = sys.modules.get(getattr(getattr(problem.model, "func", problem.model), "__module__", ""))
-    own = module is not None and not is_installed(module) and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    own = (
+        module is not None
+        and not is_installed(module)
+        and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    )
     if own:
         cloudpickle.register_pickle_by_value(module)
     try:

@@ -37,7 +37,9 @@ class _Arranger:
         self.median = self.problem.risk.side * context.baseline.curve[len(context.baseline.curve) // 2][1]
         self.d, self.stages, self.by_mean = len(self.problem.names), 0, isinstance(self.problem.risk, TailMean)
         self.columns = [j for j, margin in enumerate(self.problem._margins) if not margin.constant]
-        self.finest = max(power_of_two(min(_MOST_BOXES, self.n / 4, self.left / (self.d * _CALLS_PER_CELL))), _FEWEST_BOXES)
+        self.finest = max(
+            power_of_two(min(_MOST_BOXES, self.n / 4, self.left / (self.d * _CALLS_PER_CELL))), _FEWEST_BOXES
+        )
         self.coarsest = min(_COARSE_BOXES, self.finest)
         self.directions = np.array(self.evaluator.recall("directions", self._probe))
 
@@ -113,7 +115,9 @@ class _Arranger:
                 if np.all(state["marks"] - marks <= _STALL * abs(self.median - marks[0])):
                     return None
             layout, rng = self._opened(state), generator(self.seed, "sweep", stage, sweep)
-            layout.block = int(min(max(math.sqrt(calls / (100 * self.d)), 2), max(8192 / m, 16), calls / (10 * m * self.d) + 2, m))
+            layout.block = int(
+                min(max(math.sqrt(calls / (100 * self.d)), 2), max(8192 / m, 16), calls / (10 * m * self.d) + 2, m)
+            )
             for k, move in enumerate(MOVES):
                 for j in self.columns:
                     if wake[k, j] <= sweep and (before := self.evaluator.calls) + most_calls(move, layout) <= end:

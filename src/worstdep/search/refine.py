@@ -89,7 +89,9 @@ class _Refiner:
         size = min(self.rows(calls, len(grids) * len(_SCREEN)), self.n)
         values = self.guided([vine for grid in grids for vine in grid], self.block(size)).reshape(len(grids), -1)
         # A pair that can do much good alone can often do much harm in company, so the range counts too.
-        finite = np.where(np.isfinite(values), values, np.nan_to_num(values.min(axis=1, keepdims=True), posinf=0, neginf=0))
+        finite = np.where(
+            np.isfinite(values), values, np.nan_to_num(values.min(axis=1, keepdims=True), posinf=0, neginf=0)
+        )
         scores = values.min(axis=1) - 0.1 * np.ptp(finite, axis=1)
         best: dict[Pair, tuple[Family, float]] = {}
         for k in np.argsort(scores, kind="stable"):
@@ -117,7 +119,12 @@ class _Refiner:
 
     def optimiser(self, point: _Point) -> CMA:
         sigma = min(0.3, 0.6 / math.sqrt(len(point.angles)))
-        return CMA(point.angles.copy(), sigma, seed=int(self.rng.integers(2**31)), population_size=_population(len(point.angles)))
+        return CMA(
+            point.angles.copy(),
+            sigma,
+            seed=int(self.rng.integers(2**31)),
+            population_size=_population(len(point.angles)),
+        )
 
     def descend(self, optimiser: CMA, families: dict[Pair, Family], calls: float, size: int) -> _Point:
         """Runs CMA-ES, and returns the average of its last means."""
@@ -154,8 +161,14 @@ class _Refiner:
         return merged if self.guided([self.vines(merged, point.angles)[0]], sample)[0] < min(values) else helpful[0]
 
     def removable(self, vine: Vine) -> dict[Pair, Vine]:
-        pairs = [edge.pair for edge, _ in vine.dependent() if edge.pair in self.space.free and edge.pair not in self.space.forced]
-        return {p: without for p in pairs[:_MAX_PAIRS] if (without := self.space.admit(vine.with_copulas({p: INDEPENDENT})))}
+        pairs = [
+            edge.pair
+            for edge, _ in vine.dependent()
+            if edge.pair in self.space.free and edge.pair not in self.space.forced
+        ]
+        return {
+            p: without for p in pairs[:_MAX_PAIRS] if (without := self.space.admit(vine.with_copulas({p: INDEPENDENT})))
+        }
 
     def prune(self, vine: Vine, calls: float) -> Vine:
         """Makes pairs independent, the cheapest first, for as long as that costs nothing measurable."""
@@ -176,7 +189,10 @@ class _Refiner:
         sample = self.context.sample._replace(n=self.rows(calls, len(options) + 1))
         full, *without = self.evaluator.losses([[vine, *options.values()]], sample)[0].tolist()
         gains = [0.0 if value == full else value - full for value in without]
-        found = [{"pair": [self.space.names[i] for i in pair], "gain": gain} for pair, gain in zip(options, gains, strict=True)]
+        found = [
+            {"pair": [self.space.names[i] for i in pair], "gain": gain}
+            for pair, gain in zip(options, gains, strict=True)
+        ]
         return sorted(found, key=lambda item: -item["gain"])
 
 
@@ -209,7 +225,9 @@ def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
 
     # The optimum is often at a bound, which the optimiser only approaches.
     last = reached[-1]
-    at_bounds = _Point(last.families, np.where(np.abs(np.sin(last.angles)) > 0.9, np.sign(last.angles) * np.pi / 2, last.angles))
+    at_bounds = _Point(
+        last.families, np.where(np.abs(np.sin(last.angles)) > 0.9, np.sign(last.angles) * np.pi / 2, last.angles)
+    )
     finalists = [*(search.vines(*point)[0] for point in (at_bounds, last, racing[0])), *rivals, space.start]
     sample = context.sample._replace(n=search.rows((end - evaluator.calls) / 3, len(finalists) + 2))
     vine, _ = worst_overall([finalists], evaluator.losses([finalists], sample))
@@ -218,7 +236,9 @@ def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
     vine = search.prune(vine, 0.6 * (end - evaluator.calls))
     details = {"contributions": search.contributions(vine, 0.8 * (end - evaluator.calls))}
     sample = context.sample._replace(n=search.rows(end - evaluator.calls, 1))
-    notes = [] if keep == len(space.free) else [f"Only the {keep} most harmful of {len(space.free)} pairs were optimised."]
+    notes = (
+        [] if keep == len(space.free) else [f"Only the {keep} most harmful of {len(space.free)} pairs were optimised."]
+    )
     return Found(vine, float(evaluator.losses([[vine]], sample)[0][0]), details, notes)
 
 

@@ -144,7 +144,10 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         if data["format"] != FORMAT:
             raise InputError(f"it has format {data['format']}, and this version reads {FORMAT}. Upgrade worstdep")
         data = _restored(data)
-        data |= {"baseline": Estimate.from_dict(data["baseline"]), "rungs": [Rung(**_restored(r)) for r in data["rungs"]]}
+        data |= {
+            "baseline": Estimate.from_dict(data["baseline"]),
+            "rungs": [Rung(**_restored(r)) for r in data["rungs"]],
+        }
         return Result(**{field.name: data[field.name] for field in fields(Result)})
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Name the folder of a finished run.") from error

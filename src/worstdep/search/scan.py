@@ -5,17 +5,12 @@ from typing import Any
 import numpy as np
 
 from worstdep import checks
-from worstdep.copulas.draws import Sample
-from worstdep.copulas.vine import Vine
-from worstdep.problem.intervals import Stratum
 from worstdep.problem.problem import Problem
-from worstdep.search.check import key_of
-from worstdep.search.evaluator import Evaluator
+from worstdep.search.check import measured
 from worstdep.search import designs
 from worstdep.search.designs import Grid
 from worstdep.search.grid import read_free_pairs, record
 from worstdep.search.session import Context, Found, Plan, free_pairs
-from worstdep.search.sources import VineRows
 
 
 def plan_scan(problem: Problem, n: int, pair: Any, points: Any) -> Plan:
@@ -31,7 +26,7 @@ def plan_scan(problem: Problem, n: int, pair: Any, points: Any) -> Plan:
         grids = [Grid(space, space.start, {chosen: family}, unit) for family in families]
         losses, curves = [], []
         for family, grid in zip(families, grids, strict=True):
-            triples = np.array([_estimate(evaluator, vine, context.sample) for vine in grid])
+            triples = np.array([measured(evaluator, vine, context.sample) if vine else [np.nan] * 3 for vine in grid])
             losses.append(sign * triples[:, 0])
             intervals = triples[~np.isnan(triples[:, 0]), 1:].tolist()
             curves.append({"family": family.label, **record(problem, grid, losses[-1]), "intervals": intervals})
@@ -40,11 +35,3 @@ def plan_scan(problem: Problem, n: int, pair: Any, points: Any) -> Plan:
         return Found(*designs.worst_overall(grids, losses), {"grids": curves}, notes)
 
     return Plan(search, 2 * n * len(families), points * n * len(families))
-
-
-def _estimate(evaluator: Evaluator, vine: Vine | None, sample: Sample) -> list[float]:
-    """The value and the ends of its interval."""
-    if vine is None:
-        return [np.nan] * 3
-    source, risk = VineRows(sample, vine.program()), evaluator.problem.risk
-    return list(evaluator.recall(key_of("scan", source), lambda: risk.estimate([Stratum(1.0, np.sort(evaluator.outputs(source)))])))

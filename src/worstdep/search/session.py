@@ -96,9 +96,13 @@ def solve(problem: Problem, name: str, planner: Planner, settings: dict[str, Any
     n, seed, budget, sampler = common[:4]
     plan, n, calls = prepare(problem, planner, n, budget, settings)
     seed = checks.integer(seed, "seed", 0, 2**63)
-    sample = Sample(checks.choice("random" if name == "rearrange" else sampler, "method.sampler", SAMPLERS), seed, "search", n)
+    sample = Sample(
+        checks.choice("random" if name == "rearrange" else sampler, "method.sampler", SAMPLERS), seed, "search", n
+    )
     workers = None if common.workers is None else checks.integer(common.workers, "workers", 1, 1024)
-    method = plain({"name": name, **settings, "budget": budget and int(budget)} | ({"sampler": sampler} if sampler else {}))
+    method = plain(
+        {"name": name, **settings, "budget": budget and int(budget)} | ({"sampler": sampler} if sampler else {})
+    )
     with ExitStack() as stack:
         journal = None
         if common.checkpoint is not None:
@@ -116,8 +120,12 @@ def solve(problem: Problem, name: str, planner: Planner, settings: dict[str, Any
         baseline, doubts = check(evaluator, problem._space.baseline, n, seed)
         found = plan.search(Context(evaluator, sample, baseline, calls - 2 * n))
         estimate, final_doubts = check(evaluator, found.dependence, n, seed)
-    if found.outer_bound is not None and max(problem.risk.sign * end for end in estimate.interval) < problem.risk.sign * found.outer_bound - 3 * np.ptp(estimate.interval) - 1e-9 * abs(found.outer_bound):
-        raise InputError("monotone: a copula was found that passes the outer bound, so the model is not monotone. Remove it.")
+    if found.outer_bound is not None and max(
+        problem.risk.sign * end for end in estimate.interval
+    ) < problem.risk.sign * found.outer_bound - 3 * np.ptp(estimate.interval) - 1e-9 * abs(found.outer_bound):
+        raise InputError(
+            "monotone: a copula was found that passes the outer bound, so the model is not monotone. Remove it."
+        )
     cautions = [*(final_doubts or doubts), *_cautions(problem, baseline, estimate, evaluator)]
     for caution in cautions:
         warnings.warn(caution, stacklevel=3)
@@ -148,14 +156,24 @@ def solve(problem: Problem, name: str, planner: Planner, settings: dict[str, Any
 def _progress_bar(name: str, calls: int, shown: bool) -> tqdm:
     pause = 0.1 if shown and sys.stderr.isatty() else 30  # a log file keeps every redraw
     return tqdm(
-        total=calls, desc=name, unit=" calls", unit_scale=True, leave=False, disable=not shown, mininterval=pause, maxinterval=60, miniters=1
+        total=calls,
+        desc=name,
+        unit=" calls",
+        unit_scale=True,
+        leave=False,
+        disable=not shown,
+        mininterval=pause,
+        maxinterval=60,
+        miniters=1,
     )
 
 
 def _cautions(problem: Problem, baseline: Estimate, estimate: Estimate, evaluator: Evaluator) -> list[str]:
     risk, found = problem.risk, []
     if evaluator.failures:
-        found.append(f"{evaluator.failures:,} of {evaluator.calls:,} model calls failed and count as the worst outcome.")
+        found.append(
+            f"{evaluator.failures:,} of {evaluator.calls:,} model calls failed and count as the worst outcome."
+        )
     tail = risk.tail(baseline.value)
     found += data_cautions(problem, tail)
     if isinstance(risk, Quantile | TailMean) and tail > 0.5:
@@ -189,5 +207,7 @@ def power_of_two(value: float) -> int:
 
 def free_pairs(problem: Problem) -> list[tuple[int, int]]:
     if not problem._space.free:
-        raise InputError("Every pair is known, so there is no dependence left to search. Use method=ladder for the baseline.")
+        raise InputError(
+            "Every pair is known, so there is no dependence left to search. Use method=ladder for the baseline."
+        )
     return problem._space.free

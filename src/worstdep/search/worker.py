@@ -89,7 +89,9 @@ class Worker:
         lines += map(line, rows[:3])
         if error is not None and len(rows) > 3:
             lines += ["Smallest and largest inputs:", line(rows.min(axis=0)), line(rows.max(axis=0))]
-        lines.append("Fix the model or truncate the inputs. To count failures as the worst outcome, set on_failure: worst.")
+        lines.append(
+            "Fix the model or truncate the inputs. To count failures as the worst outcome, set on_failure: worst."
+        )
         raise ModelError("\n".join(lines)) from error
 
 

@@ -1,0 +1,40 @@
+# `make figures` and `make test` set up .venv by themselves.
+PYTHON ?= python3
+SCALE ?= full
+PORT ?= 5000
+BIN := .venv/bin
+READY := .venv/.ready
+export MLFLOW_DISABLE_TELEMETRY ?= true
+
+.PHONY: figures test lint bench sweep ui install
+
+figures: $(READY)
+	$(BIN)/python -m experiments --scale $(SCALE)
+
+fig%: $(READY)
+	$(BIN)/python -m experiments --scale $(SCALE) $@
+
+test: $(READY)
+	$(BIN)/python -m pytest -n 2
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/python -m experiments.benchmark
+
+sweep: $(READY)
+	$(BIN)/worstdep run -m case=portfolio_d3,portfolio_d6 method=greedy,refine seed=0,1 n=50000 report=false
+
+ui: $(READY)
+	$(BIN)/mlflow ui --host 127.0.0.1 --port $(PORT) --workers 1 --backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}"
+
+install: $(READY)
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv --clear .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt -e .
+	touch $@

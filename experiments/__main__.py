@@ -1,0 +1,75 @@
+"""`python -m experiments [--scale quick] [fig08 ...]`: runs what MLflow lacks, then draws from MLflow."""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from experiments import claims
+from experiments.drawing import beyond, concepts, searches, structures
+from experiments.library import Library
+from experiments.runs import SCALES
+from worstdep.errors import InputError
+from worstdep.plots.style import RED, render, styled
+from worstdep.search.result import write_atomically
+
+#: Each figure's file name, how it is drawn, and the groups of runs that it needs.
+FIGURES: dict[str, tuple[Callable[[Library], Figure], Sequence[str]]] = {
+    "fig01_diagram": (concepts.diagram, []),
+    "fig02_preimage": (concepts.preimage, ["preimage"]),
+    "fig03_flood": (lambda library: searches.scan(library["flood"]), ["flood"]),
+    "fig04_counterexample": (lambda library: searches.scan(library["counterexample"]), ["counterexample"]),
+    "fig05_two_assets": (lambda library: searches.scan(library["d2"]), ["d2"]),
+    "fig06_greedy_vines": (structures.greedy_vines, ["additive"]),
+    "fig07_matrix_d3": (searches.matrix, ["d3"]),
+    "fig08_greedy_d10": (lambda library: searches.iterations(library["d10/greedy/0"], library["d10/grid/0"]), ["d10"]),
+    "fig09_families_d6": (searches.families, ["d6"]),
+    "fig10_industrial": (searches.industrial, ["industrial"]),
+    "fig11_r_vine": (structures.r_vine, []),
+    "fig12_d_and_c_vines": (structures.d_and_c_vines, []),
+    "fig13_cycle": (structures.cycle, []),
+    "fig14_ranked_vine": (structures.ranked_vine, []),
+    "fig15_consistency": (concepts.consistency, ["consistency"]),
+    "fig16_ladders": (beyond.ladders, ["ladder"]),
+    "fig17_effort": (beyond.effort, ["effort"]),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m experiments", description=__doc__)
+    parser.add_argument("figures", nargs="*", metavar="figNN", help="default: all, and the claims table")
+    parser.add_argument("--scale", choices=SCALES, default="full")
+    parser.add_argument("--folder", type=Path, default=Path("figures"))
+    arguments = parser.parse_args()
+    by_number = {name[:5]: name for name in FIGURES}
+    if unknown := set(arguments.figures) - set(by_number):
+        parser.error(f"there is no {unknown.pop()}; the figures are fig01 to {max(by_number)}")
+    names = [by_number[number] for number in arguments.figures or by_number]
+    groups = {group for name in names for group in FIGURES[name][1]} | (set() if arguments.figures else claims.GROUPS)
+    preview = arguments.scale != "full"
+    folder = arguments.folder / arguments.scale if preview else arguments.folder
+
+    library = Library(SCALES[arguments.scale], groups)
+    library.complete()
+    for name in names:
+        figure = styled(FIGURES[name][0])(library)
+        if preview:
+            figure.text(
+                0.5, 0.5, "QUICK PREVIEW", color=RED, alpha=0.25, size=30, rotation=20, ha="center", va="center"
+            )
+        for kind in ("png", "pdf"):
+            write_atomically(folder / f"{name}.{kind}", render(figure, kind))
+        print(folder / f"{name}.png")
+    if not arguments.figures:
+        write_atomically(folder / "claims.md", claims.table(library).encode())
+        print(folder / "claims.md")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

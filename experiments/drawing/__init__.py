@@ -1,0 +1,1 @@
+"""One function per figure. Each reads stored runs, and none calls a model."""

@@ -1,0 +1,61 @@
+"""The two figures that go beyond the paper."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from experiments.library import Library
+from worstdep.plots.labels import RUNGS
+from worstdep.plots.results import draw_ladder
+from worstdep.plots.style import BLACK, COLOURS, MARKERS
+
+
+def ladders(library: Library) -> Figure:
+    results = library.under("ladder")
+    order = sorted(results, key=lambda name: (name.rstrip("0123456789"), len(name)))
+    figure = Figure(figsize=(10.5, 6.6))
+    for k, (ax, name) in enumerate(zip(figure.subplots(3, 3).flat, order, strict=True)):
+        draw_ladder(ax, results[name])
+        ax.set_title(name + " (synthetic; near the limit by construction)" * (name == "industrial"), pad=14)
+        ax.tick_params(labelleft=k % 3 == 0)
+    figure.suptitle(
+        f"Lower is worse. n = {results[order[0]].n:,}; bars are 95% intervals; a hollow mark sets aside known pairs and bounds.",
+        size=10,
+    )
+    return figure
+
+
+def effort(library: Library) -> Figure:
+    figure = Figure(figsize=(7.6, 3.7))
+    axes = figure.subplots(1, 2)
+    for k, method in enumerate(("grid", "greedy", "refine", "rearrange")):
+        budgets = dict.fromkeys(name.split("/")[0] for name in library.under(f"effort/{method}"))
+        runs = [library.seeds(f"effort/{method}/{budget}") for budget in budgets]
+        calls, values = (
+            np.array([[getattr(r, key) for r in seeds] for seeds in runs]) for key in ("model_calls", "value")
+        )
+        for ax in axes[: 1 if method == "rearrange" else 2]:
+            x = np.median(calls, axis=1)
+            ax.fill_between(x, values.min(axis=1), values.max(axis=1), color=COLOURS[k], alpha=0.2, lw=0)
+            ax.plot(
+                x,
+                np.median(values, axis=1),
+                color=COLOURS[k],
+                marker=MARKERS[k],
+                label=RUNGS[method] if ax is axes[0] else None,
+            )
+    first = runs[0]
+    for ax, title in zip(axes, ("All methods", "The vine searches, enlarged"), strict=True):
+        ax.axhline(
+            float(np.mean([r.baseline.value for r in first])),
+            color=BLACK,
+            lw=1,
+            ls="--",
+            label="Independence" if ax is axes[0] else None,
+        )
+        ax.set(xscale="log", xlabel="Model calls", ylabel="Median, checked on fresh points", title=title)
+        ax.grid()
+    figure.suptitle(
+        f"{first[0].case['name']}, n = {first[0].n:,}: the median of {len(first)} seeds, and their range", size=10
+    )
+    figure.legend(loc="outside lower center", ncols=5, columnspacing=1)
+    return figure

@@ -1,0 +1,101 @@
+"""The runs and studies in MLflow: makes those that it lacks, and reads them back."""
+
+import json
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Collection
+from concurrent.futures import as_completed
+from pathlib import Path
+from typing import Any
+
+import loky
+
+from experiments import studies
+from experiments.runs import Scale, runs
+from worstdep.app import config as configs
+from worstdep.app.history import stored_result
+from worstdep.app.run import reuse_key, run
+from worstdep.app.tracking import Store
+from worstdep.cases.load import read_case
+from worstdep.errors import InputError
+from worstdep.search import fingerprint
+from worstdep.search.result import Result
+
+_MOST_PROCESSES = 2  # each takes up to 0.7 GB; further cores go to their threads
+
+
+class Library:
+    def __init__(self, scale: Scale, groups: Collection[str]) -> None:
+        self.scale, self._store, self._experiment = scale, Store(), f"figures-{scale.name}"
+        self._configs = {
+            name: configs.resolve(words.split()) for name, words in runs(scale).items() if name.split("/")[0] in groups
+        }
+        source = Path(studies.__file__).read_text(encoding="utf-8"), read_case("counterexample")[0]
+        self._keys = {name: reuse_key(config, configs.problem_of(config)) for name, config in self._configs.items()}
+        self._keys |= {
+            s: fingerprint.digest(s, scale, source, fingerprint.code_digest()) for s in studies.STUDIES if s in groups
+        }
+        self._ids = self._finished()
+        self._results: dict[str, Result] = {}
+
+    def _finished(self) -> dict[str, str]:
+        finished = [r for r in self._store.runs(self._experiment) if r.info.status == "FINISHED"]
+        by_key = {r.data.tags.get("worstdep.key"): r.info.run_id for r in reversed(finished)}
+        return {name: by_key[key] for name, key in self._keys.items() if key in by_key}
+
+    def complete(self) -> None:
+        missing = [name for name in self._keys if name not in self._ids]
+        print(f"MLflow has {len(self._ids)} of the {len(self._keys)} runs needed.", file=sys.stderr)
+        if not missing:
+            return
+        self._store.experiment(self._experiment)
+        processes = min(_MOST_PROCESSES, len(missing), loky.cpu_count())
+        settings = {"experiment": self._experiment, "report": False, "workers": loky.cpu_count() // processes}
+        pool = loky.ProcessPoolExecutor(processes, env={"OPENBLAS_NUM_THREADS": "1"})
+        try:
+            futures = {
+                pool.submit(_study, name, self.scale, self._experiment, self._keys[name])
+                if name in studies.STUDIES
+                else pool.submit(_search, self._configs[name] | settings): name
+                for name in sorted(missing, key=lambda name: name not in studies.STUDIES)
+            }
+            for done, future in enumerate(as_completed(futures), 1):
+                print(f"[{done}/{len(missing)}] {futures[future]}: {future.result():.1f} s", file=sys.stderr)
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
+        pool.shutdown()
+        self._ids = self._finished()
+        if len(self._ids) < len(self._keys):
+            raise InputError("MLflow did not record all runs. Check the store, then repeat the command.")
+
+    def __getitem__(self, name: str) -> Result:
+        if name not in self._results:
+            self._results[name] = stored_result(self._store, self._ids[name])
+        return self._results[name]
+
+    def under(self, prefix: str) -> dict[str, Result]:
+        return {name.removeprefix(f"{prefix}/"): self[name] for name in self._ids if name.startswith(f"{prefix}/")}
+
+    def seeds(self, prefix: str) -> list[Result]:
+        return list(self.under(prefix).values())
+
+    def study(self, name: str) -> Any:
+        return json.loads(self._store.artifact(self._ids[name], "data.json"))
+
+
+def _search(config: configs.Config) -> float:
+    began = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        run(config | {"out": folder})
+    return time.perf_counter() - began
+
+
+def _study(name: str, scale: Scale, experiment: str, key: str) -> float:
+    began, tags = time.perf_counter(), {"worstdep.kind": "study", "worstdep.key": key}
+    with Store().start(experiment, name, {"scale": scale.name}, tags) as tracked, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Too few points|The dependence found")  # small n and N are the subject
+        tracked.log(files={"data.json": json.dumps(studies.STUDIES[name](scale)).encode()})
+    return time.perf_counter() - began
