@@ -72,27 +72,24 @@ def evaluator_on(problem: wd.Problem, threads: int) -> Iterator[Evaluator]:
         yield Evaluator(problem, pool)
 
 
-def ours(workload: Workload, threads: int, n: int = N, count: int = 100) -> float:
-    """Seconds per candidate: the median of five batches, once the shared sample and the tables are made."""
-    sample, seconds = Sample("sobol", 0, "search", n), []
-    with evaluator_on(workload.problem(), threads) as evaluator:
-        for batch in range(6):
-            vines = workload.vines(count if batch else 8, batch)
-            began = time.perf_counter()
-            evaluator.losses([vines], sample)
-            seconds.append((time.perf_counter() - began) / len(vines))
-    return float(np.median(seconds[1:]))
-
-
-def floor(workload: Workload) -> float:
-    problem = workload.problem()
+def ours_and_floor(workload: Workload) -> tuple[dict[int, float], float]:
+    """Seconds per candidate on one and two threads, once the shared sample and the tables are made; and those of the
+    model and the selection alone. Each is the best of seven batches, taken in turns, as other load comes and goes."""
+    problem, sample = workload.problem(), Sample("sobol", 0, "search", N)
     x = np.asfortranarray(_MARGIN.rvs((N, workload.d), random_state=0))
-    seconds = []
-    for _ in range(100):
-        began = time.perf_counter()
-        problem.risk(problem.model(x))
-        seconds.append(time.perf_counter() - began)
-    return float(np.median(seconds))
+    best = dict.fromkeys((0, 1, 2), math.inf)
+    with evaluator_on(problem, 1) as one, evaluator_on(problem, 2) as two:
+        for batch in range(7):
+            vines = workload.vines(200 if len(workload.families) == 3 else 60, batch)
+            for threads, evaluator in enumerate((None, one, two)):
+                began = time.perf_counter()
+                if evaluator is None:
+                    for _ in vines:
+                        problem.risk(problem.model(x))
+                else:
+                    evaluator.losses([vines], sample)
+                best[threads] = min(best[threads], (time.perf_counter() - began) / len(vines))
+    return best, best.pop(0)
 
 
 def _pyvinecopulib(vine: Vine, threads: int, reuse: bool) -> Callable[[], Array]:

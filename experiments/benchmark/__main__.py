@@ -1,0 +1,94 @@
+"""`python -m experiments.benchmark [candidates] [scaling] [workers]`: prints the tables of docs/benchmark.md."""
+
+import math
+import os
+import platform
+import sys
+from collections.abc import Iterator
+from importlib import metadata
+
+from experiments.benchmark import candidates, scaling
+from experiments.benchmark.candidates import WORKLOADS, N
+
+
+def _row(*cells: object) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def _head(*cells: str) -> str:
+    return _row(*cells) + "\n" + "|---" * len(cells) + "|"
+
+
+def _judged(ratio: float, target: float, at_most: bool = False) -> str:
+    met = ratio <= target if at_most else ratio >= target
+    return f"{ratio:.{0 if ratio >= 20 else 2 if ratio < 3 else 1}f}x ({'met' if met else 'MISSED'}: {target:g}x)"
+
+
+def per_candidate() -> Iterator[str]:
+    yield _head(
+        "Workload",
+        "Threads",
+        "worstdep",
+        "Floor",
+        "pyvinecopulib",
+        "with reuse",
+        "OpenTURNS",
+        "Against pyvinecopulib",
+        "Other targets",
+    )
+    for k, workload in enumerate(WORKLOADS):
+        ours, floor = candidates.ours_and_floor(workload)
+        for threads in (1, 2):
+            fresh, reused, openturns = candidates.peers(workload, threads)
+            others = [f"one thread / two: {_judged(ours[1] / ours[2], 1.7)}"] * (threads == 2)
+            others += [f"OpenTURNS: {_judged(openturns / ours[threads], 25)}"] * (k == 0)
+            others += [f"of the floor: {_judged(ours[1] / floor, 2, at_most=True)}"] * (k == threads == 1)
+            times = (ours[threads], floor if threads == 1 else math.nan, fresh, reused, openturns)
+            cells = ["" if math.isnan(t) else f"{1e3 * t:,.{1 if t < 0.1 else 0}f} ms" for t in times]
+            yield _row(
+                workload.name if threads == 1 else "",
+                threads,
+                *cells,
+                _judged(fresh / ours[threads], workload.target),
+                "; ".join(others),
+            )
+
+
+def growth() -> Iterator[str]:
+    yield _head("Run", "Time", "Peak memory", "Against the first row")
+    first = 0.0
+    for n, points in ((N, 500), (N, 5000), (10 * N, 500), (10_000_000, 10)):
+        seconds, megabytes = scaling.in_new_process(scaling.dense_grid, n, points)
+        judged = _judged(seconds / first, 12, at_most=True) if n * points == 5000 * N else ""
+        first = first or seconds
+        yield _row(f"grid, d = 10, n = {n:,}, {points:,} points", f"{seconds:.1f} s", f"{megabytes:,.0f} MB", judged)
+    for label, task, argument in (
+        ("one greedy iteration, d = 50 (1,225 pairs), n = 20,000", scaling.wide_greedy, 20_000),
+        ("ladder, `portfolio_d10`, default settings", scaling.ladder, "portfolio_d10"),
+        ("ladder, `flood`, default settings", scaling.ladder, "flood"),
+    ):
+        seconds, megabytes = scaling.in_new_process(task, argument)
+        yield _row(label, f"{seconds:.1f} s", f"{megabytes:,.0f} MB", "")
+    yield _row("`worstdep --help`", f"{scaling.help_seconds():.2f} s", "", "")
+
+
+def workers() -> Iterator[str]:
+    yield _head("Model", "Workers", "One worker", "With start-up", "Already started")
+    for label, model, count, points, target in (
+        ("CPU-bound Python", scaling.busy, 2, 150, 1.7),
+        ("waits 10 ms a row", scaling.waiting, 8, 23, 6),
+    ):
+        one, cold, warm = scaling.speed_up(model, count, points)
+        yield _row(label, count, f"{one:.1f} s", *(f"{t:.1f} s, {_judged(one / t, target)}" for t in (cold, warm)))
+
+
+if __name__ == "__main__":
+    versions = ", ".join(
+        f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba", "pyvinecopulib", "openturns")
+    )
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}")
+    parts = {"candidates": per_candidate, "scaling": growth, "workers": workers}
+    for part in sys.argv[1:] or parts:
+        print()
+        for line in parts[part]():
+            print(line, flush=True)

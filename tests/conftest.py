@@ -1,0 +1,64 @@
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from worstdep.app.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+
+
+@pytest.fixture
+def write():
+    def write(name, text):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(textwrap.dedent(text), encoding="utf-8")
+        return name
+
+    return write
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process, and returns its exit code, stdout and stderr."""
+
+    def cli(*words):
+        capsys.readouterr()
+        return main(list(words)), *capsys.readouterr()
+
+    return cli
+
+
+@pytest.fixture
+def spawn():
+    """Starts `python -m ...`. Whatever still runs at the end of the test is killed, with its children."""
+    import psutil
+
+    started = []
+
+    def spawn(*words, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        started.append(subprocess.Popen([sys.executable, "-m", *words], **pipes | options))
+        return started[-1]
+
+    yield spawn
+    for process in started:
+        if process.poll() is None:
+            for member in [*psutil.Process(process.pid).children(recursive=True), process]:
+                try:
+                    member.kill()
+                except psutil.NoSuchProcess:
+                    continue
+        process.wait()

@@ -1,0 +1,61 @@
+"""Small problems and probes that several test files use."""
+
+import socket
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import worstdep as wd
+from worstdep.copulas.families import GAUSSIAN, ONE_SIDED, Family
+
+ROOT = Path(__file__).parents[1]
+METHODS = ["scan", "grid", "greedy", "refine", "rearrange", "ladder"]
+FAMILIES = [GAUSSIAN, Family("frank"), Family("student", df=4.0)]
+FAMILIES += [Family(name, *rotations) for name in ONE_SIDED for rotations in ((0, 90), (180, 270))]
+CASE = """\
+inputs:
+  A: {distribution: normal, mean: 0, sd: 1}
+  B: {distribution: normal, mean: 0, sd: 1}
+  C: {distribution: uniform, lower: 0, upper: 1}
+model: {formula: A + B - C}
+risk: {measure: quantile, alpha: 0.1, worst: low}
+"""
+
+
+def total(x):
+    return x.sum(axis=1)
+
+
+def normals(d=2, model=total, risk=None, **options):
+    return wd.Problem(model, {name: stats.norm() for name in "ABCDEFGHIJ"[:d]}, risk or wd.Quantile(0.1), **options)
+
+
+def standard_error(estimate):
+    return (estimate.interval[1] - estimate.interval[0]) / 3.92
+
+
+def is_uniform(columns):
+    """Passes true uniforms all but once in 10,000 times."""
+    columns = np.atleast_2d(columns)
+    return min(stats.kstest(column, "uniform").pvalue for column in columns) > 1e-4 / len(columns)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, process=None):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert process is None or process.poll() is None, process.stdout and process.stdout.read()
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

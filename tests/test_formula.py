@@ -1,0 +1,90 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import worstdep as wd
+from worstdep.models.formula import Formula
+
+NAMES = ("a", "lambda", "x y", "e")
+
+
+def value(text):
+    return Formula(text, NAMES)(np.array([[2.0, 3.0, 5.0, 7.0]]))[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("a + lambda * `x y`", 17),
+        ("-a^2", -4),
+        ("a^3^2", 512),
+        ("2 * a^2 + 1", 9),
+        ("a**-1", 0.5),
+        ("a^-1 * 4", 2),
+        ("8 / a / a - 1 - 1", 0),
+        ("1e-3 + .5 + 2.", 2.501),
+        ("e + pi", 7 + math.pi),
+        ("max(a, 1, lambda) + min(a, 1) + abs(-1) + log(exp(1))", 6),
+        ("where(a >= 2, 10, 20) + (a < 1)", 10),
+    ],
+)
+def test_values(text, expected):
+    assert value(text) == pytest.approx(expected)
+
+
+EXPRESSIONS = st.recursive(
+    st.sampled_from(["a", "1.5", "3.0"]),
+    lambda inner: (
+        st.builds("{} {} {}".format, inner, st.sampled_from("+-*/^"), inner)
+        | st.builds(str.format, st.sampled_from(["({})", "-{}", "sin({})"]), inner)
+    ),
+    max_leaves=7,
+)
+
+
+@given(EXPRESSIONS)
+def test_precedence_is_pythons(text):
+    python = text.replace("^", "**").replace("1.5", "f(1.5)").replace("3.0", "f(3)")
+    with np.errstate(all="ignore"):
+        expected = eval(python, {"a": np.float64(2), "f": np.float64, "sin": np.sin})
+    assert value(text) == pytest.approx(expected, nan_ok=True)
+
+
+@given(st.text("ae1.()+-*/^,`_ <=sin[]'", max_size=15))
+def test_any_text_is_a_formula_or_a_message(text):
+    try:
+        assert isinstance(value(text), np.float64)
+    except wd.InputError as error:
+        assert "character" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("open('file')", "no known function"),
+        ("a.real", "expected an operator"),
+        ("2a", "expected an operator"),
+        ("lamda", "Did you mean 'lambda'"),
+        ("sqrt(a, a)", "takes 1"),
+        ("(a", r"expected '\)'"),
+        ("1 < a < 3", "do not chain"),
+        ("(" * 200 + "a" + ")" * 200, "nested"),
+        ("a+" * 20_000 + "a", "longer"),
+    ],
+    ids=lambda x: x[:20],
+)
+def test_errors(text, cause):
+    with pytest.raises(wd.InputError, match=cause):
+        value(text)
+
+
+def test_a_long_sum_and_a_huge_power_are_harmless():
+    assert value("+".join("a" * 5000)) == 10_000
+    assert value("9^9^9^9") == np.inf
+
+
+def test_a_comparison_cannot_hide_a_nan():
+    assert np.isnan(value("where(sqrt(-a) > 0, 1, 2)"))

@@ -1,0 +1,169 @@
+"""What every method must do."""
+
+import json
+import re
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import METHODS, is_uniform, normals, standard_error, total
+
+import worstdep as wd
+
+Z = stats.norm.ppf(0.1)
+SMALL = {"scan": {"points": 5}, "grid": {"points": 30}}
+
+
+def solve(method, problem, **settings):
+    return getattr(wd, method)(problem, **SMALL.get(method, {}) | settings)
+
+
+# Two standard normals: independent, comonotone (the worst Gaussian pair), and Makarov's bound for any copula.
+CLOSED_FORMS = [
+    (wd.Quantile(0.1), Z * 2**0.5, 2 * Z, 2 * stats.norm.ppf(0.05)),
+    (wd.Quantile(0.9, "high"), -Z * 2**0.5, -2 * Z, -2 * stats.norm.ppf(0.05)),
+    (wd.TailMean(0.1), *(-scale * stats.norm.pdf(Z) / 0.1 for scale in (2**0.5, 2, 2))),
+    (wd.TailMean(0.9, "high"), *(scale * stats.norm.pdf(Z) / 0.1 for scale in (2**0.5, 2, 2))),
+    (wd.Probability(-3), stats.norm.cdf(-3 / 2**0.5), stats.norm.cdf(-1.5), 2 * stats.norm.cdf(-1.5)),
+    (wd.Probability(3, "high"), stats.norm.cdf(-3 / 2**0.5), stats.norm.cdf(-1.5), 2 * stats.norm.cdf(-1.5)),
+]
+
+
+def agrees(estimate, truth, slack=0.0):
+    return abs(estimate.value - truth) <= 4 * standard_error(estimate) + slack * abs(truth)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("risk", "independent", "vine", "anything"), CLOSED_FORMS, ids=lambda x: str(x)[:40])
+def test_a_gaussian_sum_meets_its_closed_form(method, risk, independent, vine, anything):
+    result = solve(method, normals(risk=risk), n=20_000)
+    assert agrees(result.baseline, independent)
+    assert agrees(result, anything if method in ("rearrange", "ladder") else vine, slack=0.01)
+    assert not agrees(result, independent, slack=0.01)  # so the check above can fail
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_dependence_that_is_returned_has_the_value_that_is_reported(method):
+    problem, n = normals(3, lambda x: x[:, 0] * x[:, 1] + x[:, 2], dependence={"families": ["gumbel"]}), 200_000
+    result = solve(method, problem, n=8000)
+    result.save("out")
+    loaded = wd.load_result("out")
+    assert loaded == result
+    u = loaded.dependence.sample(n, seed=1)
+    assert is_uniform(u.T)
+    share = np.mean(problem.model(stats.norm.ppf(u)) <= result.value)
+    assert share == pytest.approx(0.1, abs=4 * np.sqrt(0.09 / n + 0.09 / 8000))
+    assert result.tau_matrix[0][1] == pytest.approx(stats.kendalltau(u[:, 0], u[:, 1]).statistic, abs=0.02)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("risk", [wd.Quantile(0.1), wd.TailMean(0.1), wd.Probability(-2)], ids=str)
+def test_no_method_exceeds_its_budget(method, risk):
+    rows = []
+    options = {"dependence": {"families": ["gaussian", "joe"]}, "monotone": dict.fromkeys("ABC", "increasing")}
+    problem = normals(3, lambda x: rows.append(len(x)) or total(x), risk, **options)
+    with pytest.raises(wd.InputError, match="too small to start") as refusal:
+        solve(method, problem, n=500, budget=10)
+    least = int(re.search(r"least that would do is (\d+)", str(refusal.value))[1])
+    with pytest.raises(wd.InputError, match="too small"):
+        solve(method, problem, n=500, budget=least - 1)
+    assert not rows
+    for budget in (least, least + 777, int(1.7 * least), 4 * least):
+        rows.clear()
+        assert solve(method, problem, n=500, budget=budget).model_calls == sum(rows) <= budget
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_seed_fixes_the_result_for_any_number_of_threads(method):
+    problem = normals(3, lambda x: np.sin(x).sum(axis=1), thread_safe=True, dependence={"families": ["joe"]})
+    settings = {"n": 70_000, "budget": 1e7 if method == "greedy" else 2e6} | (
+        {"points": 4} if method == "greedy" else {}
+    )
+    one, four = (solve(method, problem, seed=0, workers=workers, **settings) for workers in (1, 4))
+    assert one == four
+    assert solve(method, problem, seed=1, **settings).value != one.value
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_careless_model_cannot_corrupt_a_result(method):
+    inside, buffer = threading.Lock(), np.empty(32768)
+
+    def careless(x):
+        assert inside.acquire(blocking=False), "two threads at once"
+        x.sum(axis=1, out=buffer[: len(x)])
+        x[:] = np.nan
+        inside.release()
+        return buffer[: len(x)]
+
+    settings = {"n": 70_000, "budget": 6e6}
+    found, expected = solve(method, normals(3, careless), **settings), solve(method, normals(3), workers=1, **settings)
+    assert (found.value, found.search_value, found.dependence) == (
+        expected.value,
+        expected.search_value,
+        expected.dependence,
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "cause"),
+    [
+        (lambda x: 1 / 0, r"ZeroDivisionError(.|\n)*A=.*B="),
+        (lambda x: np.where(x[:, 0] > 2, np.nan, 1), r"NaN(.|\n)*A=[2-5]\."),
+        (lambda x: np.where(x[:, 0] > 2, np.inf, 1), "returned inf"),
+        (lambda x: np.ma.masked_greater(x[:, 0], 2), "NaN"),
+        (lambda x: x, r"shape \(1000, 2\)"),
+        (lambda x: x.sum(), r"shape \(\)"),
+        (lambda x: x[:, 0] * 1j, "real numbers"),
+        (lambda x: None, "real numbers"),
+    ],
+)
+def test_a_broken_model_never_gives_a_number(model, cause):
+    with pytest.raises(wd.ModelError, match=cause):
+        wd.grid(normals(model=model), n=1000)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("risk", [wd.Quantile(0.1), wd.TailMean(0.9, "high"), wd.Probability(-9)], ids=str)
+def test_failures_can_count_as_the_worst_outcome(method, risk):
+    failed = []
+
+    def model(x):
+        failed.append(np.sum(x[:, 0] > 2))
+        return np.where(x[:, 0] > 2, np.nan, x[:, 1])
+
+    with pytest.warns(UserWarning, match="failed and count as the worst"):
+        result = solve(method, normals(2, model, risk, on_failure="worst"), n=4000)
+    assert result.failed_calls == sum(failed)
+    p = stats.norm.sf(2)
+    if isinstance(risk, wd.TailMean):
+        assert result.baseline.value == np.inf
+    else:
+        assert agrees(result.baseline, p if isinstance(risk, wd.Probability) else stats.norm.ppf((0.1 - p) / (1 - p)))
+    json.loads(result.save("out").read_text(), parse_constant=pytest.fail)
+    assert wd.load_result("out") == result
+
+
+def test_a_model_may_take_one_row_at_a_time():
+    by_row = wd.scan(normals(model=lambda row: row[0] + row[1], vectorized=False), n=600, points=3)
+    assert by_row.value == wd.scan(normals(), n=600, points=3).value
+
+
+def test_a_saved_result_is_not_silently_overwritten():
+    first, second = (wd.scan(normals(), n=1000, seed=seed) for seed in (0, 1))
+    first.save("out")
+    with pytest.raises(FileExistsError):
+        second.save("out")
+    assert wd.load_result("out") == first
+    second.save("out", overwrite=True)
+    assert wd.load_result("out") == second
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [('{"format": 2}', "Upgrade"), ('{"format": 1', "no result"), ("[]", "no result")]
+)
+def test_an_unreadable_result_is_refused(text, cause):
+    Path("result.json").write_text(text)
+    with pytest.raises(wd.InputError, match=cause):
+        wd.load_result(".")
