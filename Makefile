@@ -23,13 +23,13 @@ lint: $(READY)
 	$(BIN)/mypy
 
 bench: $(READY)
-	$(BIN)/python -m experiments.benchmark
+	$(BIN)/python -m experiments.benchmark $(PARTS)
 
 sweep: $(READY)
 	$(BIN)/worstdep run -m case=portfolio_d3,portfolio_d6 method=greedy,refine seed=0,1 n=50000 report=false
 
 ui: $(READY)
-	$(BIN)/mlflow ui --host 127.0.0.1 --port $(PORT) --workers 1 --backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}"
+	MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false $(BIN)/mlflow ui --host 127.0.0.1 --port $(PORT) --workers 1 --backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}"
 
 install: $(READY)
 

@@ -84,7 +84,8 @@ class _Curve:
         return bool(self.intervals[self.lowest, 1] < self.intervals[[0, -1], 0].min())
 
     def __str__(self) -> str:
-        return f"{self.family} {_shown(self.values[self.lowest], self.intervals[self.lowest])} at tau {self.taus[self.lowest]:.2f}"
+        k = self.lowest
+        return f"{self.family} {_shown(self.values[k], self.intervals[k])} at tau {self.taus[k]:.2f}"
 
 
 def _curves(result: Result) -> list[_Curve]:
@@ -267,14 +268,15 @@ def _portfolios(library: Library) -> Iterator[Claim]:
         "Fig. 8",
         "The last iteration is above the one before",
         "yes",
-        "as the row above",
+        "as the row above; our stopping rule sets the last",
         lambda r: len(s := _steps(r)) > 1 and s[-1]["value"] > s[-2]["value"],
         long,
     )
     rungs = {rung.name: rung for rung in library["ladder/portfolio_d10"].rungs}
     fall = min(rungs["refine"].value, long[0].value) - long[0].baseline.value
     share = (long[0].value - long[0].baseline.value) / fall if fall else 1.0
-    ours = f"greedy's pairs reach {share:.0%} of the fall to the full vine's {_shown(rungs['refine'].value, rungs['refine'].interval)}; any copula: {rungs['rearrange'].value:.0f}"
+    full, anything = _shown(rungs["refine"].value, rungs["refine"].interval), rungs["rearrange"].value
+    ours = f"greedy's pairs reach {share:.0%} of the fall to the full vine's {full}; any copula: {anything:.0f}"
     yield Claim("Sec. 4", "A few pairs carry the effect (80% of it, at d = 10)", "assumed", ours, share > 0.8)
 
 
@@ -321,7 +323,8 @@ def _is_vine(edges: Sequence[Edge]) -> bool:
 
 def _others(library: Library) -> Iterator[Claim]:
     grid, greedy = library["industrial/grid/0"], library["industrial/greedy/0"]
-    ours = f"a synthetic stand-in, near these by construction and no evidence for them: {_of(grid.baseline)}, {_of(grid)}, {_of(greedy)}"
+    ours = "a synthetic stand-in, near these by construction and no evidence for them: "
+    ours += f"{_of(grid.baseline)}, {_of(grid)}, {_of(greedy)}"
     yield Claim("Fig. 10", "Baseline, grid and greedy on the confidential case", "1.8, 1.2, 1.1", ours, None)
     data = library.study("consistency")
     errors = [np.abs(data[key]).mean(axis=2) for key in ("quantile", "tau")]
@@ -367,7 +370,8 @@ def table(library: Library) -> str:
     return (
         f"# The paper's claims\n\n{preview}"
         "Written by `make figures`. Values are those of seed 0, with 95% intervals in brackets. A claim that compares "
-        f"methods holds if it is true on most of {library.scale.seeds} seeds. At d = 6 and d = 10, the seeds after 0 have "
+        f"methods holds if it is true on most of {library.scale.seeds} seeds. "
+        "At d = 6 and d = 10, the seeds after 0 have "
         f"n = {library.scale.n(SMALLER_N):,}. The manual's page on the paper explains each correction.\n\n"
         f"| Where | Claim | Paper | Ours | Verdict |\n|---|---|---|---|---|\n{rows}"
     )

@@ -53,7 +53,9 @@ class Library:
         self._store.experiment(self._experiment)
         processes = min(_MOST_PROCESSES, len(missing), loky.cpu_count())
         settings = {"experiment": self._experiment, "report": False, "workers": loky.cpu_count() // processes}
-        pool = loky.ProcessPoolExecutor(processes, env={"OPENBLAS_NUM_THREADS": "1"})
+        pool = loky.ProcessPoolExecutor(
+            processes, env={"OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e9"}
+        )
         try:
             futures = {
                 pool.submit(_study, name, self.scale, self._experiment, self._keys[name])

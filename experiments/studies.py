@@ -17,7 +17,7 @@ def preimage(scale: Scale) -> dict[str, Any]:
     axes = problem.to_inputs(np.column_stack([u, u])).T
     surface = problem.model(np.reshape(np.meshgrid(*axes), (2, -1)).T).reshape(len(u), len(u))
     y = problem.model(problem.to_inputs(np.random.default_rng(0).random((scale.n(2_000_000), 2))))
-    counts, edges = np.histogram(y, 160)
+    counts, edges = np.histogram(y, 120, (-11, 1))
     return {
         "axes": axes.tolist(),
         "surface": surface.tolist(),
@@ -29,7 +29,7 @@ def preimage(scale: Scale) -> dict[str, Any]:
 
 
 def consistency(scale: Scale) -> dict[str, Any]:
-    """Theorem 1 on the sum of two standard normals. Its 5% quantile is z sqrt(2 + 2 sin(pi tau / 2)), least at tau = 1."""
+    """The sum of two standard normals has the quantile z sqrt(2 + 2 sin(pi tau / 2)), which is least at tau = 1."""
     problem = wd.Problem(lambda x: x[:, 0] + x[:, 1], {"X1": stats.norm(), "X2": stats.norm()}, wd.Quantile(0.05))
     truth = 2 * stats.norm.ppf(0.05)
     sizes, points, seeds = (
@@ -39,7 +39,7 @@ def consistency(scale: Scale) -> dict[str, Any]:
     )
     errors = np.empty((2, len(sizes), len(points), seeds))
     for i, j, seed in np.ndindex(errors.shape[1:]):
-        result = wd.grid(problem, n=sizes[i], points=points[j], sampler="random", seed=seed, workers=1)
+        result = wd.grid(problem, n=sizes[i], points=points[j], design="random", sampler="random", seed=seed, workers=1)
         errors[:, i, j, seed] = result.search_value - truth, result.tau_matrix[0][1] - 1
     return {"n": sizes, "N": points, "quantile": errors[0].tolist(), "tau": errors[1].tolist()}
 

@@ -4,6 +4,7 @@ import sys
 import textwrap
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import settings
 
@@ -44,8 +45,6 @@ def cli(capsys):
 @pytest.fixture
 def spawn():
     """Starts `python -m ...`. Whatever still runs at the end of the test is killed, with its children."""
-    import psutil
-
     started = []
 
     def spawn(*words, **options):

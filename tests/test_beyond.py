@@ -20,7 +20,7 @@ ODD_MODELS = {
 
 def on_uniforms(name):
     d, model = ODD_MODELS[name]
-    return wd.Problem(model, {key: stats.uniform() for key in "ABC"[:d]}, wd.Quantile(0.3), thread_safe=True)
+    return wd.Problem(model, {key: stats.uniform() for key in "ABC"[:d]}, wd.Quantile(0.28), thread_safe=True)
 
 
 def pareto(d, **options):
@@ -101,8 +101,14 @@ def test_rearrange_matches_linear_programming(name):
     (d, model), result = ODD_MODELS[name], wd.rearrange(on_uniforms(name), n=100_000)
     gain, cells = result.baseline.value - result.value, 200 if d == 2 else 36
     assert gain > 0
-    assert most_probability_below(model, d, cells, result.value - 0.04 * gain) < 0.3
-    assert most_probability_below(model, d, cells, result.value + 0.04 * gain) >= 0.3
+    assert not any("jumps" in note for note in result.notes)
+    assert most_probability_below(model, d, cells, result.value - 0.04 * gain) < 0.28
+    assert most_probability_below(model, d, cells, result.value + 0.04 * gain) >= 0.28
+
+
+def test_rearrange_warns_where_the_worst_case_jumps_at_the_very_level():
+    problem = wd.Problem(total, {"A": stats.bernoulli(0.9), "B": stats.uniform(0, 0.1)}, wd.Quantile(0.1))
+    assert any("jumps near this level" in note for note in wd.rearrange(problem, n=20_000).notes)
 
 
 @pytest.mark.parametrize("d", [2, 4])

@@ -44,7 +44,7 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'
         (CASE.replace("formula: A + B - C", "formula: A, python: b.py:f"), "exactly one"),
         (CASE + "limit: !!python/name:os.getcwd ''", "tag"),
         ("", "no case file"),
-        ("a: " + "[" * 5000, "nested"),
+        ("a: " + "[" * 30 + "]" * 30, "nested"),
         ("a: &a [*a]", "aliases"),
         (BOMB, "aliases"),
         ("#" * 3_000_000, "limit of 2 MB"),
@@ -132,7 +132,10 @@ def test_a_failed_call_stops_the_run_and_keeps_its_files(external, body, cause):
 
 
 def test_a_time_out_kills_the_program_and_its_children(external, tmp_path):
-    body = f"import subprocess\nchild = subprocess.Popen(['sleep', '600'])\nprint(child.pid, file=open({str(tmp_path / 'pid')!r}, 'w'))\nchild.wait()"
+    body = f"""import subprocess
+child = subprocess.Popen(["sleep", "600"])
+print(child.pid, file=open({str(tmp_path / "pid")!r}, "w"))
+child.wait()"""
     with pytest.raises(wd.ModelError, match="timeout = 3 s"):
         wd.scan(external(body, timeout=3), n=100)
     pid = int(Path("pid").read_text())

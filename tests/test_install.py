@@ -36,5 +36,6 @@ def test_the_wheel_runs_in_an_empty_folder_and_caches_its_kernels_elsewhere(tmp_
     assert wd.load_result("empty/o") == wd.greedy(wd.load_case("portfolio_d3"), n=5000)
     assert Path("empty/o/report.html").exists()
     script = """from worstdep import *; from worstdep.copulas import kernels
-grid(load_case("portfolio_d3"), n=200, points=1); print(len(kernels.run.stats.cache_misses), len(kernels.run.stats.cache_hits))"""
+grid(load_case("portfolio_d3"), n=200, points=1)
+print(len(kernels.run.stats.cache_misses), len(kernels.run.stats.cache_hits))"""
     assert python("-c", script).split() == ["0", "1"]

@@ -9,12 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from distributed import Client
 from support import CASE, METHODS, free_port, listening, normals, total, wait_until
 
 import worstdep as wd
 from worstdep.search import journal, sources
+from worstdep.search.worker import Worker
 
-#: Logs each call's process and rows. While the file `slow` exists, a call takes 20 ms.
+#: Logs each call's process and rows. While the file `slow` exists, a call takes 40 ms.
 MODEL = """\
 import os, time
 from helper import combine
@@ -22,7 +24,7 @@ from helper import combine
 def f(x):
     with open({log!r}, "a") as log:
         print(os.getpid(), len(x), file=log)
-    time.sleep(0.02 * os.path.exists({slow!r}))
+    time.sleep(0.04 * os.path.exists({slow!r}))
     return combine(x)
 """
 SETTINGS = {
@@ -60,7 +62,7 @@ def words(case, method):
 def test_a_killed_run_resumes_to_the_same_result(method, stop, case, spawn, cli):
     Path("slow").touch()
     process = spawn("worstdep", *words(case, method))
-    wait_until(lambda: len(calls()) >= 170, process)
+    wait_until(lambda: len(calls()) >= 100, process)
     process.send_signal(stop)
     assert "Traceback" not in process.communicate()[0]
     assert not Path("o/result.json").exists()
@@ -70,14 +72,14 @@ def test_a_killed_run_resumes_to_the_same_result(method, stop, case, spawn, cli)
     made = len(calls())
     assert wd.load_result("o") == getattr(wd, method)(wd.load_case(case), n=1000, **SETTINGS[method])
     repeated = made - (len(calls()) - made)
-    assert repeated <= 75  # a second and a half's worth
+    assert repeated <= 50  # two seconds' worth
 
 
 class Fuse:
     """Stops a run at a given model call. It is set on the evaluator's side, so the model itself stays the same."""
 
     def __init__(self, monkeypatch):
-        self.left, self.rows, fill = np.inf, 0, wd.search.worker.Worker._fill
+        self.left, self.rows, fill = np.inf, 0, Worker._fill
 
         def counted(worker, source, start, y):
             self.left -= 1
@@ -86,7 +88,7 @@ class Fuse:
             self.rows += len(y)
             return fill(worker, source, start, y)
 
-        monkeypatch.setattr(wd.search.worker.Worker, "_fill", counted)
+        monkeypatch.setattr(Worker, "_fill", counted)
 
     def stop(self, after, search, problem, **settings):
         self.left = after
@@ -97,8 +99,6 @@ class Fuse:
 
 @pytest.fixture
 def fuse(monkeypatch):
-    import worstdep.search.worker  # noqa: F401
-
     return Fuse(monkeypatch)
 
 
@@ -214,8 +214,6 @@ def test_a_model_that_cannot_travel_stays_here_and_says_so():
 @pytest.fixture
 def cluster(spawn, tmp_path):
     """A scheduler and two worker processes, started in a folder that has none of the user's files."""
-    from distributed import Client
-
     port, elsewhere = free_port(), tmp_path / "elsewhere"
     elsewhere.mkdir()
     address, quiet = f"tcp://127.0.0.1:{port}", {"cwd": elsewhere, "stdout": subprocess.DEVNULL}

@@ -10,6 +10,7 @@ import pytest
 from support import CASE, free_port, listening, wait_until
 
 import worstdep as wd
+from worstdep.app.config import composed
 from worstdep.app.tracking import Store
 
 SMALL = ["method=scan", "method.points=3", "n=2000", "report=false"]
@@ -75,8 +76,6 @@ def test_submitit_in_local_mode(spawn):
 
 
 def test_the_slurm_config_composes():
-    from worstdep.app.config import composed
-
     launcher = composed(["hydra/launcher=slurm", "hydra.launcher.partition=short"], with_hydra=True).hydra.launcher
     assert (launcher._target_.rpartition(".")[2], launcher.partition, launcher.cpus_per_task) == (
         "SlurmLauncher",
@@ -96,7 +95,8 @@ def test_a_server_that_is_down_is_reported_before_the_search(cli, monkeypatch):
 def test_the_result_outlives_the_server(server, spawn, write, cli, monkeypatch):
     write(
         "m.py",
-        "import os, time\ndef f(x):\n open('started', 'w').close()\n while not os.path.exists('go'): time.sleep(0.05)\n return x[:, 0]",
+        "import os, time\ndef f(x):\n open('started', 'w').close()\n"
+        " while not os.path.exists('go'): time.sleep(0.05)\n return x[:, 0]",
     )
     words = ["run", f"case={write('c.yaml', CASE)}", "case.model={python:'m.py:f'}", *SMALL, "out=o"]
     run = spawn("worstdep", *words)

@@ -6,7 +6,7 @@ inputs:
   T0: {distribution: normal, mean: -20, sd: 7}  # reference temperature of the new steel, C
   shift: {distribution: lognormal, mean: 50, sd: 8}  # by ageing, C
   temperature: {distribution: normal, mean: 60, sd: 9}  # during the transient, C
-  stress: {distribution: lognormal, mean: 268, sd: 30}  # MPa
+  stress: {distribution: lognormal, mean: 280, sd: 31}  # MPa
   depth: {distribution: lognormal, mean: 0.008, sd: 0.0018, truncate: [0.001, 0.02]}  # of the flaw, m
   half_length: {distribution: uniform, lower: 0.02, upper: 0.06}  # m
 model: {python: "worstdep.models.paper:toughness_ratio", thread_safe: true}

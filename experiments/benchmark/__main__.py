@@ -1,4 +1,4 @@
-"""`python -m experiments.benchmark [candidates] [scaling] [workers]`: prints the tables of docs/benchmark.md."""
+"""`make bench PARTS="candidates scaling workers accuracy"` prints the tables of docs/benchmark.md."""
 
 import math
 import os
@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from importlib import metadata
 
-from experiments.benchmark import candidates, scaling
+from experiments.benchmark import accuracy, candidates, scaling
 from experiments.benchmark.candidates import WORKLOADS, N
 
 
@@ -82,13 +82,27 @@ def workers() -> Iterator[str]:
         yield _row(label, count, f"{one:.1f} s", *(f"{t:.1f} s, {_judged(one / t, target)}" for t in (cold, warm)))
 
 
+def against_optima() -> Iterator[str]:
+    yield _head("Method and case", "Reference", "Seeds 0 to 4", "Seeds that meet it", "Most model calls", "Longest")
+    for label, reference, outcomes in (*accuracy.refine(), *accuracy.rearrange()):
+        values, met, calls, seconds = zip(*outcomes, strict=True)
+        yield _row(
+            label,
+            reference,
+            f"{min(values):.5g} to {max(values):.5g}",
+            sum(met),
+            f"{max(calls) / 1e6:.1f} million",
+            f"{max(seconds):.0f} s",
+        )
+
+
 if __name__ == "__main__":
     versions = ", ".join(
         f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba", "pyvinecopulib", "openturns")
     )
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}")
-    parts = {"candidates": per_candidate, "scaling": growth, "workers": workers}
-    for part in sys.argv[1:] or parts:
+    parts = {"candidates": per_candidate, "scaling": growth, "workers": workers, "accuracy": against_optima}
+    for part in sys.argv[1:] or list(parts)[:3]:
         print()
         for line in parts[part]():
             print(line, flush=True)

@@ -18,7 +18,8 @@ def ladders(library: Library) -> Figure:
         ax.set_title(name + " (synthetic; near the limit by construction)" * (name == "industrial"), pad=14)
         ax.tick_params(labelleft=k % 3 == 0)
     figure.suptitle(
-        f"Lower is worse. n = {results[order[0]].n:,}; bars are 95% intervals; a hollow mark sets aside known pairs and bounds.",
+        f"Lower is worse. n = {results[order[0]].n:,}; bars are 95% intervals; "
+        "a hollow mark sets aside known pairs and bounds.",
         size=10,
     )
     return figure

@@ -70,7 +70,7 @@ def preimage(library: Library) -> Figure:
         "c": ((edges[1:] + edges[:-1]) / 2, shares / np.diff(edges), "Density"),
     }
     for key, (x, y, label) in curves.items():
-        ax, inside = axes[key], np.linspace(*band, 50)
+        ax, inside = axes[key], np.linspace(band[0], band[1], 50)
         ax.plot(x, y, color=BLACK)
         ax.fill_between(inside, np.interp(inside, x, y), color=BLUE, alpha=0.25, lw=0)
         for place, colour, dash in ((band[0], BLUE, ":"), (q, RED, "-"), (band[1], BLUE, ":")):
@@ -81,7 +81,11 @@ def preimage(library: Library) -> Figure:
     handles = [Line2D([], [], color=RED), Line2D([], [], color=BLUE, ls=":"), Patch(color=BLUE, alpha=0.25, lw=0)]
     figure.legend(
         handles,
-        [f"{data['alpha']:.0%} quantile, {q:.2f}", f"± δ, with δ = {_DELTA}", "The band"],
+        [
+            f"{data['alpha']:.0%} quantile, {q:.2f}".replace("-", "\N{MINUS SIGN}"),
+            f"± δ, with δ = {_DELTA}",
+            "The band",
+        ],
         loc="outside lower center",
         ncols=3,
     )

@@ -17,7 +17,7 @@ from worstdep.search.result import Estimate, Result
 _FAMILY_SETS = {
     "both": ("Gaussian and Clayton", RED, "o"),
     "gaussian": ("Gaussian", GREEN, "s"),
-    "clayton": ("Clayton", ORANGE, "D"),
+    "clayton": ("Clayton", BLUE, "D"),
 }
 
 
@@ -135,7 +135,7 @@ def iterations(greedy: Result, grid: Result, title: str = "") -> Figure:
         ax,
         grid,
         BLUE,
-        f"Grid of {len(grid.details['grids'][0]['values']):,} points, {grid.model_calls:.2g} calls",
+        f"Grid of {len(grid.details['grids'][0]['values']):,} points, {grid.model_calls / 1e6:,.0f} million calls",
         "--",
     )
     for k, step in enumerate(steps):
@@ -148,7 +148,7 @@ def iterations(greedy: Result, grid: Result, title: str = "") -> Figure:
             lw=0,
             label="Each candidate pair's minimum" if k == 0 else None,
         )
-    _minima(ax, greedy, RED, "o", f"Greedy, {greedy.model_calls:.2g} calls")
+    _minima(ax, greedy, RED, "o", f"Greedy, {greedy.model_calls / 1e6:,.0f} million calls")
     if (limit := greedy.case.get("limit")) is not None:
         ax.axhline(limit, color=ORANGE, ls="-.", label="Limit")
     return _finish(

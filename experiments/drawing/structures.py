@@ -14,7 +14,7 @@ _NAMES = "12345"
 
 
 def _pairs(listed: str) -> list[Pair]:
-    return [ordered(int(a) - 1, int(b) - 1) for a, b in listed.split()]
+    return [ordered(int(word[0]) - 1, int(word[1]) - 1) for word in listed.split()]
 
 
 #: The appendix's R-vine, tree by tree, and its ranked list.
@@ -45,7 +45,9 @@ def r_vine(_: Library) -> Figure:
 def d_and_c_vines(_: Library) -> Figure:
     figure = Figure(figsize=(8, 4))
     for half, (title, build) in zip(
-        figure.subfigures(1, 2, width_ratios=[5, 4]), (("D-vine", d_vine), ("C-vine", c_vine)), strict=True
+        figure.subfigures(1, 2, squeeze=False, width_ratios=[5, 4])[0],
+        (("D-vine", d_vine), ("C-vine", c_vine)),
+        strict=True,
     ):
         _trees(half, Structure(5).with_pairs(build(range(5))))
         half.suptitle(title)
@@ -68,7 +70,7 @@ def cycle(_: Library) -> Figure:
                 "shrinkA": 9,
                 "shrinkB": 9,
             }
-            ax.annotate("", *ends, arrowprops=arc)
+            ax.annotate("", ends[0], ends[1], arrowprops=arc)
             ax.text(1, 0.85, f"{_listed([edge.pair])} closes a cycle", color=RED, ha="center")
     ax.text(1.3, -1, "not connected to the rest", color=GREY, va="center")
     ax.set(ylim=(-1.4, 1.1), title=f"{_listed(RANKED[:4])} make no tree")
@@ -81,7 +83,8 @@ def ranked_vine(_: Library) -> Figure:
     _trees(figure, structure, marked)
     reordered = sorted(RANKED, key=lambda pair: structure.edges[structure.index[pair]].tree)
     figure.suptitle(
-        f"Ranked: {_listed(RANKED)}\nBy tree: {_listed(reordered)}\nListed pairs are blue; dotted edges are independent",
+        f"Ranked: {_listed(RANKED)}\nBy tree: {_listed(reordered)}\n"
+        "Listed pairs are blue; dotted edges are independent",
         size=9,
     )
     return figure
@@ -90,7 +93,7 @@ def ranked_vine(_: Library) -> Figure:
 def greedy_vines(library: Library) -> Figure:
     result = library["additive"]
     iterations = result.details["iterations"]
-    figure = Figure(figsize=(11.5, 7))
+    figure = Figure(figsize=(11.5, 7.6))
     selected: list[Pair] = []
     for k, (row, iteration) in enumerate(
         zip(figure.subfigures(len(iterations), squeeze=False)[:, 0], iterations, strict=True)
@@ -112,13 +115,12 @@ def greedy_vines(library: Library) -> Figure:
             title = f"{_listed([pair])}: {candidate['value']:.2f}".replace("-", "\N{MINUS SIGN}")
             axes[0, column].set_title(title, color=BLUE if chosen else BLACK, weight="bold" if chosen else "normal")
         stopped = iteration["selected"] is None
-        row.supylabel(
-            f"Iteration k = {k}" + "\n(none selected)" * stopped + "\n" * (not stopped), size=10, ha="center", x=0.015
-        )
+        row.suptitle(f"Iteration k = {k}" + ": none is selected" * stopped, size=10, x=0.005, ha="left", weight="bold")
         selected += [] if stopped else [pairs[iteration["selected"]]]
         row.set_facecolor("#F7F7F7" if k % 2 else "white")
     figure.suptitle(
-        f"additive: each candidate vine and its {result._risk.label}. Red is the candidate pair, blue is selected, dotted is independent.",
+        f"additive: each candidate vine and its {result._risk.label}. "
+        "Red is the candidate pair, blue is selected, dotted is independent.",
         size=10,
     )
     return figure

@@ -8,8 +8,8 @@ import numpy as np
 from worstdep.app import config as configs
 from worstdep.app.summary import aligned, printable
 from worstdep.copulas.draws import CHUNK, Sample
-from worstdep.copulas.structure import d_vine
 from worstdep.copulas.families import GAUSSIAN
+from worstdep.copulas.structure import d_vine
 from worstdep.problem.problem import Problem
 from worstdep.search.session import data_cautions
 from worstdep.search.sources import Points, Source, VineRows
@@ -32,8 +32,8 @@ def check(case: str, words: Sequence[str]) -> str:
     seconds = calls * _seconds_per_row(problem, worker, trial.seconds)
     lines = [
         f"Risk: {problem.risk.label}; {problem.risk.worst} output is bad{limit}",
-        f"Dependence: {len(knowledge.known)} known, {len(knowledge.bounds)} bounded and {len(problem._space.free)} searched "
-        f"pair(s); families {', '.join(family.label for family in knowledge.families)}",
+        f"Dependence: {len(knowledge.known)} known, {len(knowledge.bounds)} bounded and "
+        f"{len(problem._space.free)} searched pair(s); families {', '.join(family.label for family in knowledge.families)}",
         f"Trial call, with each input at its median: {trial.values[0]:.6g}" + " (it failed)" * trial.failures[0],
         f"Run: {config['method']['name']} at n = {int(config['n']):,} makes at most {calls:,} model calls, "
         f"which take about {_duration(seconds)} on one worker.",

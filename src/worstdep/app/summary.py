@@ -90,7 +90,7 @@ def verdict_words(result: Result) -> str:
     if result.verdict == "beyond":
         return f"The limit of {limit:g} is broken{', even at the baseline' * (baseline.verdict == 'beyond')}. {change}"
     if result.verdict == "undecided":
-        return f"Too close to call: the limit of {limit:g} lies within the 95% interval. {change} A larger n may settle it."
+        return f"Too close to call: the limit of {limit:g} is in the 95% interval. {change} Try a larger n."
     sign, bound = result._risk.sign, result.outer_bound
     if bound is not None and sign * bound > sign * limit:
         return f"The limit of {limit:g} holds under every dependence, as the model is declared monotone. {change}"

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from hydra import initialize_config_module
+from hydra._internal.callbacks import Callbacks
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
 from hydra.types import HydraContext, RunMode
-from hydra._internal.callbacks import Callbacks
 from omegaconf import DictConfig
 
 from worstdep.app import config as configs

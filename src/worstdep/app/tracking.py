@@ -63,7 +63,8 @@ def _refuse_dead_server(uri: str) -> None:
         pass  # it is there, and MLflow has its own settings for certificates
     except requests.RequestException:
         raise InputError(
-            f"The MLflow server at {_shown(uri)} does not answer. Start it, or unset MLFLOW_TRACKING_URI to log to mlflow.db."
+            f"The MLflow server at {_shown(uri)} does not answer. "
+            "Start it, or unset MLFLOW_TRACKING_URI to log to mlflow.db."
         ) from None
 
 
@@ -106,10 +107,11 @@ class Store:
             ) from error
 
     def experiment(self, name: str) -> str:
+        artifacts = (self._file.parent / "mlartifacts").as_uri() if self._file else None
         with self._setting_up():
             if self.client.get_experiment_by_name(name) is None:
                 try:
-                    self.client.create_experiment(name, self._file and (self._file.parent / "mlartifacts").as_uri())
+                    self.client.create_experiment(name, artifacts)
                 except Exception:
                     if self.client.get_experiment_by_name(name) is None:  # else another client of the server was first
                         raise

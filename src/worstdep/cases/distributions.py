@@ -132,7 +132,7 @@ def _by_spelling(name: str, given: dict[str, Any], where: str) -> Any:
         values["lower"] < values["upper"] and values["lower"] <= values.get("mode", values["lower"]) <= values["upper"]
     ):
         raise InputError(
-            f"{where}: the limits are reversed or equal. They must be in the order lower, {'mode, ' * ('mode' in values)}upper."
+            f"{where}: the limits are reversed or equal. Their order is lower, {'mode, ' * ('mode' in values)}upper."
         )
     try:
         return forms[keys](*(values[key] for key in keys))

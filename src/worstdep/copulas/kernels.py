@@ -44,23 +44,24 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 _inlined = njit(error_model="numpy", forceinline=True)
 # Inner loops borrow their arrays. Counting references on every slice would cost more than a Gaussian step does.
-_loop = njit(error_model="numpy", _nrt=False)
+_loop: Any = njit(error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+_intrinsic: Any = intrinsic
 
 
 # Elementary functions. Calls to libm keep LLVM from using SIMD; these have no branch and are good to a few ulp.
 
 
-@intrinsic
+@_intrinsic
 def _bits(_: Any, x: Any) -> Any:
     return types.int64(types.float64), lambda c, b, s, args: b.bitcast(args[0], c.get_value_type(types.int64))
 
 
-@intrinsic
+@_intrinsic
 def _from_bits(_: Any, x: Any) -> Any:
     return types.float64(types.int64), lambda c, b, s, args: b.bitcast(args[0], c.get_value_type(types.float64))
 
 
-@intrinsic
+@_intrinsic
 def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, fused where the processor can."""
 
@@ -170,7 +171,7 @@ def look_up(table: Array, form: int, values: Array, out: Array) -> int:
 
 @_loop
 def _gaussian(rho: float, v: Array, w: Array, x: Array, r: Array, both: bool) -> None:
-    """All in SCORE form: a reflection of the plane. At rho = +-1 it gives the Frechet-Hoeffding bounds, with r = -+w."""
+    """All in SCORE form: a reflection of the plane. Rho = +-1 gives the Frechet-Hoeffding bounds, with r = -+w."""
     rest = math.sqrt((1.0 - rho) * (1.0 + rho))
     for i in range(len(x)):
         x[i] = _fma(rho, v[i], rest * w[i])

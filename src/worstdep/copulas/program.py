@@ -87,7 +87,7 @@ class _Writer:
         return {forms[2]: x}, {forms[3]: x + 1}
 
     def placed(self, results: list[int]) -> Steps:
-        """Gives each variable a row. A scratch row is used again after its last reading, which keeps the work in cache."""
+        """Gives each variable a row. Scratch rows are used again once read, which keeps the work in cache."""
         inputs = 3 * self.d
         scratch = inputs + len(results)
         last_read = {variable: k for k, step in enumerate(self.steps) for variable in step[1:3]}

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from worstdep.copulas import kernels
@@ -79,7 +80,7 @@ def _student_score(df: float) -> Callable[[Array], Array]:
 
 
 @lru_cache(maxsize=16)
-def conversions(dfs: tuple[float, ...] = ()) -> Array:
+def conversions(dfs: tuple[float, ...] = ()) -> NDArray[np.void]:
     """The tables of CONVERSION, then four for each Student df. They are smooth, so they have no gaps."""
     functions: list[tuple[int, Callable[[Array], Array]]] = [
         (SCORE, lambda z: -special.log_ndtr(z)),

@@ -84,7 +84,7 @@ def _function(module: Any, name: str, where: str) -> Callable[[Array], Any]:
     functions = [key for key, value in vars(module).items() if callable(value)]
     if name not in functions:
         raise InputError(f"model.python: {where} has no function {checks.show(name)}. {checks.hint(name, functions)}")
-    return getattr(module, name)  # type: ignore[no-any-return]
+    return getattr(module, name)
 
 
 def python_model(reference: str, folder: Path) -> Callable[[Array], Any]:

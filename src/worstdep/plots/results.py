@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
+from worstdep.copulas.families import ONE_SIDED
 from worstdep.copulas.kernels import Array
 from worstdep.plots.labels import RUNGS, digits, steps
 from worstdep.plots.style import BLACK, BLUE, COLOURS, DASHES, GREY, RED, styled, text
@@ -16,6 +17,17 @@ from worstdep.search.result import Result
 
 _WIDTH = 4.8  # inches: legible on a phone
 _MOST_JOBS = 200
+
+
+def _axis(result: Result) -> str:
+    label = result._risk.label
+    return label[0].upper() + label[1:]
+
+
+def _family(label: str) -> str:
+    """With its rotations in degrees."""
+    name, _, rest = label.partition(" ")
+    return f"{name.capitalize()} {rest.replace('/', '°/') + '°' if name in ONE_SIDED else rest}"
 
 
 def draw_interval(
@@ -45,7 +57,7 @@ def draw_ladder(ax: Axes, result: Result) -> None:
         ax.axvline(limit, color=BLACK, ls="--", lw=1)
         ax.annotate("limit", (limit, 1), xycoords=("data", "axes fraction"), ha="center", va="bottom", size=8)
     ax.set_yticks(range(len(names)), names)
-    ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=result._risk.label)
+    ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=_axis(result))
     ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.margins(x=0.08)
     ax.grid(axis="y")
@@ -62,9 +74,9 @@ def draw_scan(ax: Axes, result: Result) -> None:
     for k, curve in enumerate(result.details["grids"]):
         taus, colour = np.ravel(curve["taus"]), COLOURS[k % len(COLOURS)]
         ax.fill_between(taus, *np.array(curve["intervals"]).T, color=colour, alpha=0.2, lw=0)
-        ax.plot(taus, curve["values"], color=colour, ls=DASHES[k % len(DASHES)], label=curve["family"].capitalize())
+        ax.plot(taus, curve["values"], color=colour, ls=DASHES[k % len(DASHES)], label=_family(curve["family"]))
     pair = result.details["grids"][0]["edges"][0]["pair"]
-    ax.set(xlabel=f"Kendall's τ of ({text(pair[0])}, {text(pair[1])})", ylabel=f"{result._risk.label} of the output")
+    ax.set(xlabel=f"Kendall's τ of ({text(pair[0])}, {text(pair[1])})", ylabel=_axis(result))
 
 
 @styled

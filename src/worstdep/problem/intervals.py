@@ -25,7 +25,7 @@ class Stratum(NamedTuple):
 
 
 def rank(alpha: float, n: int) -> int:
-    """The position, from 0, of the order statistic of Eq. 1. The rounding keeps 0.07 * 100 from counting as 7.000001."""
+    """The position, from 0, of the order statistic of Eq. 1. The factor keeps 0.07 * 100 from rounding up to 8."""
     return min(max(math.ceil(alpha * n * (1 - 1e-14)), 1), n) - 1
 
 

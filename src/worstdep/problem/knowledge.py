@@ -69,8 +69,11 @@ def _families(raw: Any) -> list[Family]:
         raise InputError(f"{where}: rotation is empty. Name one, or leave the key out.")
     if name not in ONE_SIDED:
         return [Family(name, df=df)]
-    positive, negative = ([r for r in group if r in rotations] or [None] for group in (_POSITIVE, _NEGATIVE))
-    return [Family(name, positive[k], negative[k]) for k in (0, -1)]
+
+    def among(group: tuple[int, int]) -> list[int | None]:
+        return [r for r in group if r in rotations] or [None]
+
+    return [Family(name, among(_POSITIVE)[k], among(_NEGATIVE)[k]) for k in (0, -1)]
 
 
 def _known(item: dict[str, Any], where: str) -> Copula:

@@ -136,7 +136,7 @@ def constant(value: float) -> Margin:
 def measured(source: Any, where: str, origin: str = "") -> Margin:
     """The empirical distribution: each value has probability 1 / count, and there is nothing between or beyond."""
     try:
-        data = np.ma.filled(np.ma.asarray(source, dtype=float), np.nan)
+        data: Array = np.ma.filled(np.ma.asarray(source, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise InputError(
             f"{where} must be a distribution, an array of measurements or a number, not {checks.show(source)}."

@@ -16,7 +16,6 @@ from worstdep.search.evaluator import Evaluator
 from worstdep.search.result import Dependence, Estimate
 from worstdep.search.sources import BoardRows, Source, VineRows
 
-_SIGNIFICANT = 3.0  # standard errors
 _CURVE_POINTS = 161
 
 
@@ -64,8 +63,8 @@ def measured(evaluator: Evaluator, vine: Vine, sample: Sample) -> list[float]:
     )
 
 
-def is_worse(evaluator: Evaluator, challenger: Vine, holder: Vine, sample: Sample) -> bool:
-    """Whether the challenger is worse beyond sampling noise, by a paired test on a sample that did not choose it.
+def is_worse(evaluator: Evaluator, challenger: Vine, holder: Vine, sample: Sample, errors: float = 3.0) -> bool:
+    """Whether the challenger is worse by so many standard errors, in a paired test on a sample that did not choose it.
     Costs 2 n calls. The standard error is that of independent points, which errs on the safe side for Sobol's."""
     risk = evaluator.problem.risk
     sources = [VineRows(sample, vine.program()) for vine in (challenger, holder)]
@@ -76,6 +75,6 @@ def is_worse(evaluator: Evaluator, challenger: Vine, holder: Vine, sample: Sampl
         if not new < old or math.isinf(new):
             return new < old
         gains = np.subtract(*(risk.harm(y, risk.sign * (new + old) / 2) for y in outputs))
-        return bool(gains.mean() > _SIGNIFICANT * gains.std() / math.sqrt(sample.n))
+        return bool(gains.mean() > errors * gains.std() / math.sqrt(sample.n))
 
     return bool(evaluator.recall(_key("compare", *sources), compare))

@@ -94,7 +94,7 @@ def worst_of(vines: Sequence[Vine | None], losses: Array) -> tuple[Vine, float] 
         return None
     best = int(np.nanargmin(losses))
     vine = vines[best]
-    return vine and (vine, float(losses[best]))
+    return None if vine is None else (vine, float(losses[best]))
 
 
 def worst_overall(grids: Sequence[Sequence[Vine | None]], losses: Sequence[Array]) -> tuple[Vine, float]:

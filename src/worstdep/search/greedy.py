@@ -23,9 +23,9 @@ class Settings(NamedTuple):
     drop: bool = False
 
     def cost(self, k: int, selected: int, free: int) -> int:
-        """The most samples that iteration k evaluates: its grids, the interval and test of its best, and those for dropping."""
+        """The most samples that iteration k evaluates: its grids, the interval of its best, and those for dropping."""
         grids = (free - selected) * len(self.families) * designs.size(self.design, self.points[k], selected + 1)
-        return grids + 3 + (2 * selected + 1 if self.drop else 0)
+        return grids + 1 + (2 * selected + 1 if self.drop else 0)
 
 
 class _Candidate(NamedTuple):
@@ -35,7 +35,8 @@ class _Candidate(NamedTuple):
     loss: float
 
 
-def greedy_search(context: Context, settings: Settings) -> Found:
+def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
+    """Each iteration tests its gain on 2 `test_n` further calls."""
     evaluator, sample = context.evaluator, context.sample
     space, end = evaluator.problem._space, evaluator.calls + context.calls
     selected: dict[Pair, Family] = {}  # the paper's Omega_k, with the families B_k
@@ -48,7 +49,7 @@ def greedy_search(context: Context, settings: Settings) -> Found:
         if len(selected) == len(space.free):
             reason = "every pair is selected"
             break
-        if evaluator.calls + sample.n * settings.cost(k, len(selected), len(space.free)) > end:
+        if evaluator.calls + sample.n * settings.cost(k, len(selected), len(space.free)) + 2 * test_n > end:
             reason = f"the budget cannot pay for iteration {k + 1}"
             break
 
@@ -67,7 +68,7 @@ def greedy_search(context: Context, settings: Settings) -> Found:
 
         # Select the worst of them, if it is worse than the vine so far by more than noise.
         best = min(candidates, key=lambda candidate: candidate.loss, default=None)
-        fresh = sample._replace(stream=f"gain {k}")
+        fresh = sample._replace(stream=f"gain {k}", n=test_n)
         accepted = best is not None and best.loss < loss and is_worse(evaluator, best.vine, vine, fresh)
         record = {"points": len(unit), "interval": best and measured(evaluator, best.vine, sample)[1:]}
         history.append(record | _record(evaluator, candidates, best if accepted else None))
@@ -137,7 +138,7 @@ def read_settings(problem: Problem, points: Any, iterations: Any, design: Any, d
 
 
 def samples_needed(problem: Problem, settings: Settings, iterations: int) -> int:
-    """The most samples that the first iterations evaluate, with the starting vine."""
+    """The most samples that the first iterations evaluate, with the starting vine and without the tests of gain."""
     free = len(free_pairs(problem))
 
     def dearest(k: int) -> int:
@@ -151,7 +152,7 @@ def samples_needed(problem: Problem, settings: Settings, iterations: int) -> int
 def plan_greedy(problem: Problem, n: int, points: Any, iterations: Any, design: Any, drop: Any) -> Plan:
     settings = read_settings(problem, points, iterations, design, drop)
     return Plan(
-        lambda context: greedy_search(context, settings),
-        n * samples_needed(problem, settings, 1),
-        n * samples_needed(problem, settings, len(settings.points)),
+        lambda context: greedy_search(context, settings, n),
+        n * (samples_needed(problem, settings, 1) + 2),
+        n * (samples_needed(problem, settings, len(settings.points)) + 2 * len(settings.points)),
     )

@@ -53,7 +53,8 @@ def plan_grid(problem: Problem, n: int, points: Any, design: Any, structure: Any
 
 def record(problem: Problem, grid: Grid, losses: np.ndarray) -> dict[str, Any]:
     """The taus that were sampled, which the bounds may have moved, and the risk at each."""
-    taus, edges = [], []
+    taus = []
+    edges: list[dict[str, Any]] = []
     for vine in filter(None, grid):
         places = [vine.structure.index[pair] for pair in grid.families]
         taus.append([vine.copulas[k].tau for k in places])

@@ -73,7 +73,8 @@ def refine(
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:
     """The worst vine that `budget` model calls find; by default about 170 n."""
-    return solve(problem, "refine", plan_refine, {}, Common(n, seed, budget, sampler, workers, client, checkpoint, progress))
+    common = Common(n, seed, budget, sampler, workers, client, checkpoint, progress)
+    return solve(problem, "refine", plan_refine, {}, common)
 
 
 def rearrange(
@@ -82,7 +83,8 @@ def rearrange(
 ) -> Result:
     """The worst copula of any kind that `budget` model calls find; by default about 150 n. It ignores known pairs
     and bounds. The value is attained: the true worst may be worse."""
-    return solve(problem, "rearrange", plan_rearrange, {}, Common(n, seed, budget, None, workers, client, checkpoint, progress))
+    common = Common(n, seed, budget, None, workers, client, checkpoint, progress)
+    return solve(problem, "rearrange", plan_rearrange, {}, common)
 
 
 def ladder(
@@ -91,7 +93,8 @@ def ladder(
 ) -> Result:
     """The baseline, the Frechet-Hoeffding bounds, greedy, refine and rearrange, on one `budget`; by default about
     800 n. The value is that of the worst rung that honours the known pairs and the bounds."""
-    return solve(problem, "ladder", plan_ladder, {}, Common(n, seed, budget, sampler, workers, client, checkpoint, progress))
+    common = Common(n, seed, budget, sampler, workers, client, checkpoint, progress)
+    return solve(problem, "ladder", plan_ladder, {}, common)
 
 # fmt: on
 

@@ -58,7 +58,7 @@ class Layout:
         return int((gain[groups] > 0).sum())
 
     def unused_near(self, column: int, cells: Cells, rng: np.random.Generator) -> tuple[Cells, Cells]:
-        """Distinct unused cells, at distances from `cells` of every order of magnitude; and which of `cells` got one."""
+        """Distinct unused cells, at distances of every magnitude from `cells`; and which of `cells` got one."""
         used = np.sort(self.cells[column])
         count = self.size - len(used)
         if count == 0:
@@ -132,7 +132,7 @@ def assign(layout: Layout, column: int, rng: np.random.Generator) -> int:
         rows[column] = array[column, block, donor]
         return rows
 
-    possible = (np.delete(cells, column, axis=0) >= 0).all(axis=0)[:, :, None] & (cells[column] >= 0)[:, None, :]
+    possible = np.minimum(np.delete(cells, column, axis=0).min(axis=0)[:, :, None], cells[column][:, None, :]) >= 0
     y = np.full(possible.shape, np.inf)
     y[possible] = layout.evaluator.oriented(combined(values, *np.nonzero(possible)))
     box, donor = np.hstack([_best_assignment(outputs, layout.by_mean) for outputs in y])

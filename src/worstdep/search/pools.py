@@ -4,17 +4,19 @@ import functools
 import hashlib
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import cloudpickle
 import loky
+import psutil
 
 from worstdep.errors import InputError, ModelError
 from worstdep.problem.problem import Problem
@@ -50,7 +52,7 @@ def open_pool(problem: Problem, workers: int | None, client: Any) -> Iterator[Po
     worker, count = Worker(problem), workers or loky.cpu_count()
     threads = ThreadPoolExecutor(count, "worstdep")
     try:
-        yield Pool(functools.partial(threads.submit, worker.run), lambda: count, worker)
+        yield Pool(lambda job: threads.submit(worker.run, job), lambda: count, worker)
     finally:
         threads.shutdown(cancel_futures=True)
 
@@ -61,6 +63,7 @@ def _on_processes(task: Callable[[Job], Answer], count: int) -> Iterator[Pool]:
     limits = {
         name: os.environ.get(name, threads) for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
     }
+    limits["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"  # or it takes the cached sample for a leak, and restarts the worker
     processes = loky.get_reusable_executor(count, timeout=30, initializer=_follow, initargs=(os.getpid(),), env=limits)
     try:
         yield Pool(functools.partial(processes.submit, task), lambda: count, None)
@@ -74,20 +77,20 @@ def _on_processes(task: Callable[[Job], Answer], count: int) -> Iterator[Pool]:
 
 
 def _follow(parent: int) -> None:
-    """Ends this worker when its parent is killed, so that it does not go on calling the model."""
-    import psutil
+    """Leaves Ctrl-C to the parent. If that is killed, this worker ends too, with any program that it started."""
 
-    def watch(process: psutil.Process) -> None:
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.5)
+    def watch() -> None:
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
+        os._exit(1)
 
-    def watch_then_exit() -> None:
-        try:
-            watch(psutil.Process(parent))
-        finally:
-            os._exit(1)
-
-    threading.Thread(target=watch_then_exit, daemon=True).start()
+    signal.signal(signal.SIGINT, lambda *_: None)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

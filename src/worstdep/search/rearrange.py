@@ -28,6 +28,7 @@ _CALLS_PER_CELL = 80  # what a layout needs, with all the coarser ones before it
 _LONGEST_REST, _MOST_SWEEPS = 8, 120
 _STALL = 2e-4  # of the distance from the median output: the least progress that _LONGEST_REST sweeps must make
 _RAREST = 1e-9
+_NEARBY, _JUMP = 0.98, 0.1  # a tail this much smaller that adds this share to the gain is a jump
 
 
 class _Arranger:
@@ -136,7 +137,7 @@ class _Arranger:
         return [self.coarsest << k for k in range((self.finest // self.coarsest).bit_length())]
 
     def worst_level(self, share: float) -> Layout:
-        """For a quantile or a tail mean. The coarse layouts decide the shape, so a few race, and halve at each level."""
+        """For a quantile or a tail mean. Coarse layouts decide the shape, so a few race, and half go on."""
         starts = min(max(self.finest // (4 * self.coarsest), 1), max(24 // self.d, 1), 8)
         counts = [max(starts >> k, 1) for k in range(len(self.levels()))]
         weights = [count * m**0.75 for count, m in zip(counts, self.levels(), strict=True)]
@@ -145,6 +146,12 @@ class _Arranger:
             calls = self.left * weights[k] / sum(weights[k:]) / counts[k]
             layouts = best = sorted((self.solve(share, m, start, calls) for start in layouts[: counts[k]]), key=_height)
         return best[0]
+
+    def glance(self, share: float) -> float:
+        """The worst level for `share`, roughly; infinity if there are no calls to spare for it."""
+        if self.finest == self.coarsest:
+            return math.inf
+        return _height(self.solve(share, self.coarsest, None, 0.1 * self.left))
 
     def failing(self, layout: Layout, threshold: float) -> float:
         """The share of the boxes' probability that fails, from a random point in each."""
@@ -197,7 +204,8 @@ def _height(layout: Layout) -> float:
 
 def rearrange_search(context: Context) -> Found:
     evaluator, problem = context.evaluator, context.evaluator.problem
-    risk, bound, notes = problem.risk, None, []
+    risk, bound = problem.risk, None
+    notes: list[str] = []
     if problem._directions is not None:
         before = evaluator.calls
         bound, notes = outer_bound(context._replace(calls=context.calls * BOUND_SHARE))
@@ -212,8 +220,14 @@ def rearrange_search(context: Context) -> Found:
         # The boxes hold a little more than the tail. With exactly the tail, the quantile would sit on the jump between
         # the boxes and the rest, where no sample can bound it.
         tail = risk.tail(math.nan)
+        nearby = arranger.glance(tail * _NEARBY)
         layout = arranger.worst_level(tail * (1 + max(1e-3, 30 / context.sample.n)))
         loss = float(np.sort(layout.y)[rank(tail * layout.size / len(layout.y), len(layout.y))])
+        if loss - nearby > _JUMP * max(risk.sign * context.baseline.value - loss, 0.1 * abs(arranger.median - loss)):
+            notes.append(
+                f"The worst case jumps near this level: for a tail {1 - _NEARBY:.0%} smaller, it reaches about "
+                f"{risk.side * nearby:.4g}. That may hold at the level itself, so judge by it too."
+            )
     if problem._knowledge.known or problem._knowledge.bounds:
         notes.append("The search over all copulas sets aside the known pairs and the bounds on tau.")
     notes.append("The any-copula value is attained by a real copula. It is not a bound: the true worst may be worse.")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from worstdep.search.designs import Grid, unit_design, worst_overall
 from worstdep.search.session import Context, Found, Plan, free_pairs, power_of_two, tail_share
 
 DEFAULT_SAMPLES = 170  # the default budget, in samples of n
-_SMALLEST = 128  # rows per candidate
+_SMALLEST, _AMPLE = 128, 1024  # rows per candidate; past _AMPLE, more pairs are worth more than more rows
 _SCREEN = np.array([[0.0], [0.25], [0.75], [1.0]])
 _MAX_PAIRS = 120
 _FEW_PAIRS = 6  # up to this many, several starts race each other
@@ -28,7 +29,8 @@ _WINDOW = 6.0  # half-width of the smoothing, in standard errors of the level
 _PRUNED_GAIN = 0.01  # all pruned pairs together may cost this share of the gain
 
 
-class Guide(NamedTuple):
+@dataclass(frozen=True)
+class Guide:
     """What the optimiser follows: the mean of the oriented output between two levels. It varies smoothly with tau
     where one order statistic is jagged, and it points towards failure even while no point fails."""
 
@@ -205,12 +207,12 @@ def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
     search, evaluator, calls = _Refiner(context), context.evaluator, context.calls
     space, end = search.space, evaluator.calls + calls
     usable = min(max(_SMALLEST, 16 / tail_share(context)), search.n)
-    keep = int(min(len(space.free), _MAX_PAIRS, max(calls / (100 * usable), 3)))
+    keep = int(min(len(space.free), _MAX_PAIRS, max(calls / (100 * min(usable, _AMPLE)), 3)))
     starts = search.screen(max(0.08 * calls, _screening(evaluator.problem, search.n)), keep)
 
     # Three stages, each with a third of the calls. The sample doubles from one to the next.
     closing, stage = 0.2 * (end - evaluator.calls), 0.25 * (end - evaluator.calls)
-    size = min(max(search.rows(stage, 60 * keep + 200), power_of_two(min(usable, stage / 40))), search.n)
+    size = min(max(search.rows(stage, 60 * keep + 200), power_of_two(min(usable, stage / (20 * keep + 40)))), search.n)
     racing = search.best_starts(starts, 0.16 * stage, size, 4 if keep <= _FEW_PAIRS else 1)
     optimisers = [search.optimiser(point) for point in racing]
     points = [search.descend(o, p.families, stage / len(racing), size) for o, p in zip(optimisers, racing, strict=True)]
@@ -231,7 +233,8 @@ def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
     finalists = [*(search.vines(*point)[0] for point in (at_bounds, last, racing[0])), *rivals, space.start]
     sample = context.sample._replace(n=search.rows((end - evaluator.calls) / 3, len(finalists) + 2))
     vine, _ = worst_overall([finalists], evaluator.losses([finalists], sample))
-    if not is_worse(evaluator, vine, space.start, sample._replace(stream="gain")):
+    # A small budget must not talk a gain away, so the bar is two standard errors of a sample of n.
+    if not is_worse(evaluator, vine, space.start, sample._replace(stream="gain"), 2 * math.sqrt(sample.n / search.n)):
         vine = space.start
     vine = search.prune(vine, 0.6 * (end - evaluator.calls))
     details = {"contributions": search.contributions(vine, 0.8 * (end - evaluator.calls))}

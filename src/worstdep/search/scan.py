@@ -6,8 +6,8 @@ import numpy as np
 
 from worstdep import checks
 from worstdep.problem.problem import Problem
-from worstdep.search.check import measured
 from worstdep.search import designs
+from worstdep.search.check import measured
 from worstdep.search.designs import Grid
 from worstdep.search.grid import read_free_pairs, record
 from worstdep.search.session import Context, Found, Plan, free_pairs

@@ -105,7 +105,7 @@ def _describe(error: BaseException) -> str:
 def _as_outputs(returned: Any, n: int, vectorized: bool) -> Array:
     """A wrong type or shape is a fault in the model's code, so it is never counted as an outcome."""
     try:
-        y = np.asarray(returned.astype(float).filled(np.nan) if np.ma.isMaskedArray(returned) else returned)
+        y = np.asarray(np.ma.filled(returned.astype(float), np.nan) if np.ma.isMaskedArray(returned) else returned)
     except ValueError:
         y = np.asarray(None)
     if y.dtype.kind not in "fiub":
