@@ -20,7 +20,7 @@ ODD_MODELS = {
 
 def on_uniforms(name):
     d, model = ODD_MODELS[name]
-    return wd.Problem(model, {key: stats.uniform() for key in "ABC"[:d]}, wd.Quantile(0.28), thread_safe=True)
+    return wd.Problem(model, {key: stats.uniform() for key in "ABC"[:d]}, wd.Quantile(0.275), thread_safe=True)
 
 
 def pareto(d, **options):
@@ -99,11 +99,11 @@ def most_probability_below(model, d, cells, t):
 @pytest.mark.parametrize("name", ODD_MODELS)
 def test_rearrange_matches_linear_programming(name):
     (d, model), result = ODD_MODELS[name], wd.rearrange(on_uniforms(name), n=100_000)
-    gain, cells = result.baseline.value - result.value, 200 if d == 2 else 36
+    gain, cells = result.baseline.value - result.value, 200 if d == 2 else 40
     assert gain > 0
     assert not any("jumps" in note for note in result.notes)
-    assert most_probability_below(model, d, cells, result.value - 0.04 * gain) < 0.28
-    assert most_probability_below(model, d, cells, result.value + 0.04 * gain) >= 0.28
+    assert most_probability_below(model, d, cells, result.value - 0.04 * gain) < 0.275 - 1e-9
+    assert most_probability_below(model, d, cells, result.value + 0.04 * gain) > 0.275 - 1e-9
 
 
 def test_rearrange_warns_where_the_worst_case_jumps_at_the_very_level():

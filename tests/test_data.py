@@ -66,6 +66,7 @@ def test_readings(text, options, expected):
         ("a;K\n1;1.5\n2;2,5\n3;3.5\n", "row 3: '2,5'"),
         ("K\n1\nn/a\n2\n", "row 3: 'n/a'"),
         ("K\n1\nnan\n2\n", "row 3: 'nan'"),
+        ("id,K\na,1\nb,2\nTotal,3\n", "row 4: 'Total' marks a summary"),
         ("K,K\n1,2\n3,4\n", "2 columns"),
         ('K,note\n1,a\n2,"b\n3,c\n4,d\n', "quote"),
         ("a,Kay\n1,2\n", "no column 'K'"),
@@ -75,6 +76,11 @@ def test_readings(text, options, expected):
 def test_what_is_ambiguous_or_wrong_is_named(text, cause):
     with pytest.raises(wd.InputError, match=f"data.csv.*{cause}"):
         read(text)
+
+
+def test_an_unlabelled_total_is_warned_of():
+    with pytest.warns(UserWarning, match="row 5 is the sum"):
+        read("K\n1.5\n2\n4\n7.5\n")
 
 
 def test_another_code_page_can_be_named():

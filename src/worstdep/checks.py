@@ -23,7 +23,7 @@ def show(value: object) -> str:
 def number(value: Any, where: str, low: float = -math.inf, high: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{where} must be a number such as 0.5 or 1e-3, not {show(value)}.")
-    if not abs(value) < 1e308:
+    if value.bit_length() > 1000 if isinstance(value, int) else not math.isfinite(value):
         raise InputError(f"{where} must be finite, not {show(value)}.")
     if not low <= float(value) <= high:
         span = f"at least {low:,.10g}" if high == math.inf else f"between {low:,.10g} and {high:,.10g}"

@@ -33,7 +33,8 @@ def check(case: str, words: Sequence[str]) -> str:
     lines = [
         f"Risk: {problem.risk.label}; {problem.risk.worst} output is bad{limit}",
         f"Dependence: {len(knowledge.known)} known, {len(knowledge.bounds)} bounded and "
-        f"{len(problem._space.free)} searched pair(s); families {', '.join(family.label for family in knowledge.families)}",
+        f"{len(problem._space.free)} searched pair(s)",
+        f"Families: {', '.join(family.label for family in knowledge.families)}",
         f"Trial call, with each input at its median: {trial.values[0]:.6g}" + " (it failed)" * trial.failures[0],
         f"Run: {config['method']['name']} at n = {int(config['n']):,} makes at most {calls:,} model calls, "
         f"which take about {_duration(seconds)} on one worker.",

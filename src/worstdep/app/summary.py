@@ -37,17 +37,20 @@ def as_csv(rows: Sequence[Sequence[Any]]) -> str:
 
 def ladder_rows(result: Result) -> list[list[str]]:
     limit = result.case.get("limit")
-    rows = [["Dependence", result._risk.label, "95% interval", "" if limit is None else f"Limit {limit:g}", ""]]
+    rows = [["Dependence", result._risk.label, "95% interval", "" if limit is None else f"Limit {limit:g}"]]
     for step in steps(result):
         low, high = (digits(end, step.interval) for end in step.interval)
-        remark = "" if step.honours else "sets aside what the case says"
-        rows.append(
-            [RUNGS[step.name], digits(step.value, step.interval), f"{low} to {high}", _VERDICTS[step.verdict], remark]
-        )
+        name = RUNGS[step.name] + " *" * (not step.honours)
+        rows.append([name, digits(step.value, step.interval), f"{low} to {high}", _VERDICTS[step.verdict]])
     if result.outer_bound is not None:
-        rows.append(["Outer bound", f"{result.outer_bound:.5g}", "guaranteed", "", "no copula is worse"])
+        rows.append(["Outer bound", f"{result.outer_bound:.5g}", "guaranteed", ""])
     used = [k for k in range(len(rows[0])) if any(row[k] for row in rows)]
     return [[row[k] for k in used] for row in rows]
+
+
+def footnote(result: Result) -> str:
+    honoured = all(step.honours for step in steps(result))
+    return "" if honoured else "* This does not keep to all of the case's known pairs and bounds."
 
 
 def pair_rows(result: Result) -> list[list[str]]:
@@ -82,7 +85,7 @@ def verdict_words(result: Result) -> str:
     label, limit = result._risk.label, result.case.get("limit")
     baseline = steps(result)[0]
     change = (
-        f"The {label} is {digits(baseline.value, baseline.interval)} at the baseline, "
+        f"The risk ({label}) is {digits(baseline.value, baseline.interval)} at the baseline, "
         f"and {digits(result.value, result.interval)} under the worst dependence found."
     )
     if limit is None:
@@ -106,7 +109,7 @@ def summary(result: Result) -> str:
 
     title = printable(f"{result.case['name']}: {result.method['name']}, seed {result.seed}, n = {result.n:,}")
     parts = [title + ("\n" + wrapped(result.case["description"]) if "description" in result.case else "")]
-    parts += [aligned(ladder_rows(result)), wrapped(verdict_words(result))]
+    parts += [f"{aligned(ladder_rows(result))}\n{footnote(result)}".rstrip(), wrapped(verdict_words(result))]
     if pairs := pair_rows(result):
         more = f"\n... and {len(pairs) - 1 - _MOST_PAIRS} more in result.json" if len(pairs) > _MOST_PAIRS + 1 else ""
         parts.append(f"The worst vine found:\n{aligned(pairs[: _MOST_PAIRS + 1])}{more}")

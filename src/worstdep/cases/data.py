@@ -21,6 +21,10 @@ from worstdep.errors import InputError
 MAX_BYTES, MAX_UNZIPPED_BYTES, MAX_ROWS = 100_000_000, 500_000_000, 5_000_000
 _TITLE_ROWS = 100
 _DELIMITERS = ("\t", ";", ",", "|")
+_SUMMARY = re.compile(
+    r"\s*((grand |sub)?totale?s?|sum|summe|somme|suma|gesamt|mean|average|moyenne|mittelwert|std\.? ?dev\.?)\s*:?\s*",
+    re.IGNORECASE,
+)
 _Row = tuple[int, Sequence[Any]]
 
 
@@ -40,7 +44,16 @@ def read_column(
         continental = delimiter == ";" or (delimiter != "," and re.search(r"[0-9],[0-9]", text) is not None)
     if len(cells) < 2:
         raise InputError(f"{path}: the column {checks.show(column)} has {len(cells)} value(s). It needs at least 2.")
-    return _numbers(cells, path, decimal, continental)
+    values = _numbers(cells, path, decimal, continental)
+    if (
+        len(values) > 3
+        and values[-1] > values[:-1].max()
+        and np.isclose(values[-1], values[:-1].sum(), rtol=1e-6, atol=0)
+    ):
+        warnings.warn(
+            f"{path}, row {cells[-1][0]} is the sum of the rows above. If it is a total, remove it.", stacklevel=1
+        )
+    return values
 
 
 def _key(cell: Any) -> str:
@@ -100,6 +113,10 @@ def _column(
                     "If its numbers hold commas, separate the columns with semicolons."
                 )
             if places[0] < len(row) and not _is_empty(row[places[0]]):
+                if label := next((c for c in row if isinstance(c, str) and _SUMMARY.fullmatch(c)), None):
+                    raise InputError(
+                        f"{path}, row {number}: {checks.show(label)} marks a summary, not a measurement. Remove the row."
+                    )
                 cells.append((number, row[places[0]]))
     return cells
 

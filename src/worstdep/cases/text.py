@@ -1,6 +1,7 @@
 """Text files as people save them."""
 
 import codecs
+import warnings
 from pathlib import Path
 
 from worstdep.errors import InputError
@@ -27,7 +28,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"Cannot read {path}: {error}.") from error
 
 
-def decode(raw: bytes, path: Path, encoding: str | None = None) -> str:
+def decode(raw: bytes, path: Path, encoding: str | None = None, warn: bool = False) -> str:
     """By the byte order mark, else as UTF-16 if it looks so, else UTF-8, else Windows-1252. A wrong guess at a code
     page can garble a name, which is then not found; it cannot change a number."""
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
@@ -41,4 +42,9 @@ def decode(raw: bytes, path: Path, encoding: str | None = None) -> str:
     except UnicodeError as error:
         if marked or encoding or wide:
             raise InputError(f"{path} is not valid {marked or encoding or wide} text. Save it as UTF-8.") from error
+        if warn:
+            warnings.warn(
+                f"{path} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.",
+                stacklevel=1,
+            )
         return raw.decode("cp1252", errors="replace")

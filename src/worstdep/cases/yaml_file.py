@@ -17,7 +17,7 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".inf
 
 
 def read_yaml(path: Path) -> Any:
-    text = decode(read_bytes(path, MAX_BYTES), path).replace("\xa0", " ")
+    text = decode(read_bytes(path, MAX_BYTES), path, warn=True).replace("\xa0", " ")
     try:
         depth = 0
         for event in yaml.parse(text, _Loader):

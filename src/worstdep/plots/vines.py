@@ -112,7 +112,7 @@ def vine_figure(vine: Vine, trees: int = 3) -> Figure:
     marked = {edge.pair: (BLUE if copula.tau > 0 else RED, f"τ {copula.tau:+.2f}") for edge, copula in vine.dependent()}
     sizes = [tree_size(structure, tree) for tree in shown]
     columns = max(width for width, _ in sizes)
-    figure = Figure(figsize=(max(1.35 * columns, 4.8), sum(0.45 * rows + 0.4 for _, rows in sizes)))
+    figure = Figure(figsize=(max(1.35 * columns, 3.4), sum(0.45 * rows + 0.4 for _, rows in sizes)))
     axes = figure.subplots(len(sizes), squeeze=False, height_ratios=[rows + 0.1 for _, rows in sizes])[:, 0]
     for ax, tree in zip(axes, shown, strict=True):
         names = [f"{k + 1}: {text(name, 9)}" if tree == 1 else str(k + 1) for k, name in enumerate(vine.names)]
