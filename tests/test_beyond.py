@@ -126,6 +126,11 @@ def test_outer_bounds_of_the_other_risks():
         assert 0 <= risk.sign * (truth - result.outer_bound) <= slack
     unbounded = wd.rearrange(normals(risk=wd.TailMean(0.1), monotone=dict.fromkeys("AB", "increasing")), n=2000)
     assert unbounded.outer_bound is None
+    inputs = {"A": stats.uniform(1, 1), "B": stats.lognorm(0.1)}
+    ratio = wd.Problem(
+        lambda x: x[:, 0] / np.where(x[:, 1] > 0, x[:, 1], np.nan), inputs, wd.TailMean(0.9, "high"), monotone=monotone
+    )
+    assert wd.rearrange(ratio, n=2000).outer_bound is None
 
 
 def test_a_false_declaration_gives_no_bound():

@@ -11,7 +11,7 @@ from support import FAMILIES, is_uniform
 from worstdep.copulas import kernels
 from worstdep.copulas.families import Family
 from worstdep.copulas.kernels import HIGH, LOW, SCORE
-from worstdep.copulas.tables import Curve, conversions, tails
+from worstdep.copulas.tables import Curves, conversions, tails
 from worstdep.copulas.vine import Vine
 from worstdep.problem.margins import as_margin
 
@@ -93,7 +93,7 @@ def test_theta_gives_its_tau_by_quadrature(family, tau):
 def test_curves_are_as_good_as_moving_the_score_by_1e_7(source, form):
     margin, z = as_margin(source, "x"), np.random.default_rng(0).uniform(-8, 8, 50_000)
     values = z if form == SCORE else -special.log_ndtr(z if form == LOW else -z)
-    Curve(margin.values, form).fill(values, found := np.empty(len(z)))
+    (found,) = Curves([margin.values]).apply([(form, 0)], values[None], values[None])
     low, high = (margin.values(*tails(z + shift, SCORE)) for shift in (-1e-7, 1e-7))
     rounding = 8 * np.spacing(np.abs(found) + (source.dist.name == "triang"))
     assert ((low - rounding <= found) & (found <= high + rounding)).all()
@@ -102,5 +102,5 @@ def test_curves_are_as_good_as_moving_the_score_by_1e_7(source, form):
 @pytest.mark.parametrize("source", [stats.poisson(3), stats.poisson(1e6), stats.bernoulli(0.01), np.arange(500.0) ** 2])
 def test_curves_are_exact_for_discrete_margins(source):
     margin, z = as_margin(source, "x"), np.random.default_rng(0).uniform(-5, 5, 20_000)
-    Curve(margin.values, SCORE).fill(z, found := np.empty(len(z)))
+    (found,) = Curves([margin.values]).apply([(SCORE, 0)], z[None], z[None])
     np.testing.assert_array_equal(found, margin.values(*tails(z, SCORE)))

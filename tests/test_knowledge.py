@@ -91,6 +91,19 @@ def test_a_cycle_of_known_pairs_holds_where_it_can(cycle):
         assert sampled_tau(result, item["pair"]) == pytest.approx(item["tau"], abs=NOISE)
 
 
+@pytest.mark.parametrize("last", [{"known": [known("AD", tau=0.001)]}, {"bounds": bounds(AD=[-0.05, 0.05])}])
+def test_a_cycle_that_needs_its_supporting_edges(last):
+    chain = [known(pair, tau=0.64) for pair in ("AB", "BC", "CD")]
+    result = wd.greedy(normals(4, dependence=last | {"known": chain + last.get("known", [])}), n=2000, points=3)
+    assert abs(sampled_tau(result, "AD")) < 0.05 + NOISE
+    assert sampled_tau(result, "BC") == pytest.approx(0.64, abs=NOISE)
+
+
+def test_bounds_that_rule_nothing_out_change_nothing():
+    bounded = wd.ladder(normals(dependence={"bounds": bounds(AB=[-1, 1])}), n=1000)
+    assert bounded.value == wd.ladder(normals(), n=1000).value
+
+
 @pytest.mark.parametrize(
     ("said", "cause"),
     [

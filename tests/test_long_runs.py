@@ -14,6 +14,7 @@ from support import CASE, METHODS, free_port, listening, normals, total, wait_un
 
 import worstdep as wd
 from worstdep.search import journal, sources
+from worstdep.search.fingerprint import problem_digest
 from worstdep.search.worker import Worker
 
 #: Logs each call's process and rows. While the file `slow` exists, a call takes 40 ms.
@@ -140,6 +141,27 @@ def test_another_runs_checkpoint_is_refused(problem, settings, cause, fuse):
     with pytest.raises(wd.InputError, match=cause):
         wd.grid(problem, checkpoint="o", **same | settings)
     assert wd.grid(normals(3, scaled(1)), checkpoint="o", **same) == wd.grid(normals(3, scaled(1)), **same)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "class M:\n @staticmethod\n def k(): return {}\n def __call__(self, x): return x * self.k()\nmodel = M()",
+        "class M:\n @classmethod\n def k(cls): return {}\n def __call__(self, x): return x * self.k()\nmodel = M()",
+        "class M:\n @property\n def k(self): return {}\n def f(self, x): return x * self.k\nmodel = M().f",
+        "import functools\n@functools.cache\ndef k(): return {}\nmodel = lambda x: x * k()",
+        "import functools\nmodel = functools.partial(lambda k, x: k * x, {})",
+        "from types import ModuleType as M\nm = M('m')\nm.low = M('l')\nm.low.k = {}\nmodel = lambda x: m.low.k * x",
+        "from scipy import stats\nlaw = stats.norm({})\nmodel = lambda x: law.cdf(x)",
+    ],
+)
+def test_a_change_anywhere_in_a_model_changes_its_digest(source):
+    def digest(constant):
+        exec(source.format(constant), names := {"__name__": "mine"})
+        np.random.random()  # noqa: NPY002
+        return problem_digest(normals(model=names["model"]))
+
+    assert digest(1) == digest(1) != digest(2)
 
 
 def test_an_edited_helper_is_another_model(case, fuse, write):

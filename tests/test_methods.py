@@ -167,3 +167,27 @@ def test_an_unreadable_result_is_refused(text, cause):
     Path("result.json").write_text(text)
     with pytest.raises(wd.InputError, match=cause):
         wd.load_result(".")
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        normals(risk=wd.Quantile(1e-6), limit=-8.5),
+        wd.Problem(
+            lambda x: 1e6 * x.max(axis=1),
+            dict.fromkeys("AB", stats.bernoulli(1e-6)),
+            wd.TailMean(0.95, "high"),
+            limit=1,
+        ),
+    ],
+)
+def test_a_sample_that_misses_the_tail_cannot_clear_a_limit(problem):
+    result = wd.scan(problem, n=2000, points=3)
+    assert result.verdict == "undecided"
+    assert "Too few points" in result.notes[0]
+
+
+@pytest.mark.parametrize(("method", "d", "n"), [("refine", 45, 2000), ("refine", 15, 20), ("ladder", 30, 20)])
+def test_many_inputs_on_a_small_sample(method, d, n):
+    result = solve(method, wd.Problem(total, {f"X{j}": stats.norm() for j in range(d)}, wd.Quantile(0.2)), n=n)
+    assert result.value <= result.baseline.interval[1]

@@ -11,7 +11,7 @@ from worstdep.plots.labels import RUNGS, digits, steps
 from worstdep.search.result import Result
 
 _MOST_PAIRS = 12
-_VERDICTS = {"within": "within", "beyond": "BEYOND", "undecided": "too close to call", None: ""}
+_VERDICTS = {"within": "within", "beyond": "BEYOND", "undecided": "undecided", None: ""}
 
 
 def aligned(rows: Sequence[Sequence[Any]]) -> str:
@@ -92,11 +92,11 @@ def verdict_words(result: Result) -> str:
         return change
     if result.verdict == "beyond":
         return f"The limit of {limit:g} is broken{', even at the baseline' * (baseline.verdict == 'beyond')}. {change}"
-    if result.verdict == "undecided":
-        return f"Too close to call: the limit of {limit:g} is in the 95% interval. {change} Try a larger n."
     sign, bound = result._risk.sign, result.outer_bound
     if bound is not None and sign * bound > sign * limit:
         return f"The limit of {limit:g} holds under every dependence, as the model is declared monotone. {change}"
+    if result.verdict == "undecided":
+        return f"Undecided: this sample cannot tell whether the limit of {limit:g} holds. {change} Try a larger n."
     caveat = "That is no proof, since a worse dependence may exist."
     if any(rung.verdict == "beyond" and rung.name == "rearrange" for rung in result.rungs):
         caveat += " A copula that sets aside the known pairs and bounds does break the limit."

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _HEARTBEAT_SECONDS, _SILENT_SECONDS = 60, 600
 _CONNECT_SECONDS = 3
+_KIND = {"mlflow.experimentKind": "custom_model_development"}  # so that its page opens on runs, not on traces
 
 
 def tracking_uri() -> str:
@@ -111,7 +112,7 @@ class Store:
         with self._setting_up():
             if self.client.get_experiment_by_name(name) is None:
                 try:
-                    self.client.create_experiment(name, artifacts)
+                    self.client.create_experiment(name, artifacts, _KIND)
                 except Exception:
                     if self.client.get_experiment_by_name(name) is None:  # else another client of the server was first
                         raise

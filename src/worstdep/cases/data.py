@@ -115,7 +115,7 @@ def _column(
             if places[0] < len(row) and not _is_empty(row[places[0]]):
                 if label := next((c for c in row if isinstance(c, str) and _SUMMARY.fullmatch(c)), None):
                     raise InputError(
-                        f"{path}, row {number}: {checks.show(label)} marks a summary, not a measurement. Remove the row."
+                        f"{path}, row {number}: {checks.show(label)} marks a summary of the data. Remove the row."
                     )
                 cells.append((number, row[places[0]]))
     return cells

@@ -59,7 +59,7 @@ class Checkerboard:
 
     def tau_matrix(self) -> Array:
         """Kendall's tau of every two inputs, estimated to about 0.01."""
-        points = self.draw(np.arange(_TAU_POINTS) * self.size // _TAU_POINTS, generator(0, "tau"))
+        points = self.draw((np.arange(_TAU_POINTS) / _TAU_POINTS * self.size).astype(np.int64), generator(0, "tau"))
         matrix = np.eye(len(self.names))
         for a, b in combinations(range(len(self.names)), 2):
             matrix[a, b] = matrix[b, a] = stats.kendalltau(points[a], points[b]).statistic

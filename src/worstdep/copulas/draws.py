@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import qmc
 
-from worstdep.copulas import kernels
 from worstdep.copulas.kernels import HIGH, LOW, SCORE, Array
-from worstdep.copulas.tables import CONVERSION, conversions
+from worstdep.copulas.tables import scores
 
 CHUNK = 2**15
 SAMPLERS = ("sobol", "random")
@@ -72,6 +71,6 @@ class Chunk:
                 if form == HIGH:
                     self._data[HIGH, column] = np.log1p(1 / np.expm1(low))
                 else:
-                    kernels.look_up(conversions()[CONVERSION[LOW, SCORE]], LOW, low, self._data[SCORE, column])
+                    self._data[SCORE, column] = scores(low)
                 self._filled.add((form, column))
         return self._data

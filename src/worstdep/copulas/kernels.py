@@ -149,6 +149,12 @@ def _look_up(table: Array, form: int, values: Array, out: Array, cells: NDArray[
 
 
 @_loop
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@_loop
 def _count_nan(values: Array) -> int:
     count = 0
     for i in range(len(values)):
@@ -157,12 +163,22 @@ def _count_nan(values: Array) -> int:
 
 
 @_compiled
-def look_up(table: Array, form: int, values: Array, out: Array) -> int:
-    """Fills `out` from the table, and counts the values that fell into its gaps, which are NaN."""
-    cells, gaps = np.empty(_BLOCK, np.uint32), 0
-    for start in range(0, len(out), _BLOCK):
-        _look_up(table, form, values[start : start + _BLOCK], out[start : start + _BLOCK], cells)
-        gaps += _count_nan(out[start : start + _BLOCK])
+def look_up(tables: Array, columns: Steps, values: Array, others: Array, first: int, out: Array) -> Array:
+    """For the k-th (form, column) of `columns`, maps values[k] through tables[form, column] to out[column]. The other
+    rows of `out` are copied from `others`, from `first` on. Returns how many values of each k fell into a gap, as NaN.
+
+    It is one call for all columns so that threads seldom queue for the interpreter."""
+    cells, gaps, mapped = np.empty(_BLOCK, np.uint32), np.zeros(len(columns)), np.zeros(len(out), np.bool_)
+    for k in range(len(columns)):
+        form, column = columns[k, 0], columns[k, 1]
+        mapped[column] = True
+        for at in range(0, out.shape[1], _BLOCK):
+            block = out[column, at : at + _BLOCK]
+            _look_up(tables[form, column], form, values[k, at : at + _BLOCK], block, cells)
+            gaps[k] += _count_nan(block)
+    for column in range(len(out)):
+        if not mapped[column]:
+            _copy(others[column, first:], out[column])
     return gaps
 
 

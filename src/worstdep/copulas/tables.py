@@ -1,6 +1,7 @@
 """Monotone functions of a uniform as piecewise cubics, in the layout that the kernels read."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 
 import numpy as np
@@ -14,7 +15,8 @@ _NODES = np.array([0, 0.25, 0.75, 1])
 _PROBES = np.array([0.1, 0.5, 0.9])
 _FIT = np.linalg.inv(np.vander(_NODES[1:], 4, increasing=True)[:, 1:])
 _TOLERANCE = 1e-6  # of a cell's own rise: the same as moving the normal score by 1e-8
-_RAREST = 1e-9  # a Curve leaves rarer values to the exact function
+_RAREST = 1e-9  # rarer values are left to the exact function
+_Exact = Callable[[Array, Array], Array]
 
 #: The place of each change of form in `conversions`.
 CONVERSION = {(SCORE, LOW): 0, (SCORE, HIGH): 1, (LOW, SCORE): 2, (HIGH, SCORE): 3}
@@ -47,28 +49,44 @@ def _fit(at_nodes: Array) -> Array:
     return np.column_stack([at_nodes[:, 0], np.einsum("ij,kj->ik", at_nodes[:, 1:] - at_nodes[:, :1], _FIT)])
 
 
-class Curve:
-    """`exact(u, 1 - u)` for uniforms in one form. A cell that fails its error check, as at a kink or a jump, is
-    left to `exact`, and so are the far tails."""
+class Curves:
+    """One function of (u, 1 - u) per column, each tabulated for a form when first needed. A cell that fails its error
+    check, as at a kink or a jump, is left to the function itself, and so are the far tails."""
 
-    def __init__(self, exact: Callable[[Array, Array], Array], form: int) -> None:
-        self._exact, self._form = exact, form
-        low, high = tails(_places(form, np.concatenate([_NODES, _PROBES])), form)
-        inside = np.minimum(low, high).min(axis=1) > _RAREST
-        values = exact(low[inside].ravel(), high[inside].ravel()).reshape(inside.sum(), -1)
-        with np.errstate(all="ignore"):
-            cubics = _fit(values[:, :4])
-            error = np.abs(np.polynomial.polynomial.polyval(_PROBES, cubics.T) - values[:, 4:]).max(axis=1)
-            allowed = _TOLERANCE * np.ptp(values, axis=1) + 4 * np.spacing(np.abs(values).max(axis=1))
-        cubics[~(error <= allowed)] = np.nan
-        table = np.full((len(inside), 4), np.nan)
-        table[inside] = cubics
-        self._table = table.view(kernels.CUBIC)[:, 0]
+    def __init__(self, functions: Sequence[_Exact]) -> None:
+        self._functions, self._lock = functions, threading.Lock()
+        self._tables = np.empty((3, len(functions), len(_edges(LOW)) - 1, 4))
+        self._cubics = self._tables.view(kernels.CUBIC)[..., 0]
+        self._ready: set[tuple[int, int]] = set()
 
-    def fill(self, values: Array, out: Array) -> None:
-        if kernels.look_up(self._table, self._form, values, out):
-            gaps = np.flatnonzero(np.isnan(out))
-            out[gaps] = self._exact(*tails(values[gaps], self._form))
+    def apply(self, columns: Sequence[tuple[int, int]], values: Array, others: Array, first: int = 0) -> Array:
+        """A new array with a row per column: from values[k] for the k-th (form, column), and else from `others`."""
+        if not self._ready.issuperset(columns):
+            with self._lock:
+                for form, column in set(columns) - self._ready:
+                    self._tables[form, column, : len(_edges(form)) - 1] = _checked_fit(self._functions[column], form)
+                    self._ready.add((form, column))
+        out, places = np.empty((len(self._functions), values.shape[1])), np.array(columns, np.int64).reshape(-1, 2)
+        for k, gaps in enumerate(kernels.look_up(self._cubics, places, values, others, first, out).tolist()):
+            if gaps:
+                form, column = columns[k]
+                rows = np.flatnonzero(np.isnan(out[column]))
+                out[column, rows] = self._functions[column](*tails(values[k, rows], form))
+        return out
+
+
+def _checked_fit(exact: _Exact, form: int) -> Array:
+    low, high = tails(_places(form, np.concatenate([_NODES, _PROBES])), form)
+    inside = np.minimum(low, high).min(axis=1) > _RAREST
+    values = exact(low[inside].ravel(), high[inside].ravel()).reshape(inside.sum(), -1)
+    with np.errstate(all="ignore"):
+        cubics = _fit(values[:, :4])
+        error = np.abs(np.polynomial.polynomial.polyval(_PROBES, cubics.T) - values[:, 4:]).max(axis=1)
+        allowed = _TOLERANCE * np.ptp(values, axis=1) + 4 * np.spacing(np.abs(values).max(axis=1))
+    cubics[~(error <= allowed)] = np.nan
+    table = np.full((len(inside), 4), np.nan)
+    table[inside] = cubics
+    return table
 
 
 def _student_quantile(df: float) -> Callable[[Array], Array]:
@@ -95,3 +113,11 @@ def conversions(dfs: tuple[float, ...] = ()) -> NDArray[np.void]:
     for table, (form, function) in zip(stack, functions, strict=True):
         table[: len(_edges(form)) - 1] = _fit(function(_places(form, _NODES)))
     return stack.view(kernels.CUBIC)[..., 0]
+
+
+def scores(low: Array) -> Array:
+    """From LOW form to SCORE form."""
+    out = np.empty((1, len(low)))
+    table = np.ascontiguousarray(conversions()[CONVERSION[LOW, SCORE] - LOW :, None])  # with ours at [LOW, 0]
+    kernels.look_up(table, np.array([[LOW, 0]]), low[None], out, 0, out)
+    return out[0]

@@ -2,7 +2,7 @@
 
 import math
 
-from worstdep.search.result import Result, Rung, verdict
+from worstdep.search.result import Result, Rung
 
 RUNGS = {
     "baseline": "Baseline",
@@ -19,11 +19,18 @@ def steps(result: Result) -> list[Rung]:
     """The rungs of a ladder; for another method, the baseline and its own result."""
     if result.rungs:
         return result.rungs
-    baseline, name, said = result.baseline, result.method["name"], result.case.get("dependence") or {}
-    judged = verdict(result._risk, result.case.get("limit"), baseline.interval)
-    honours = name != "rearrange" or not (said.get("known") or said.get("bounds"))
+    baseline, name, honours = result.baseline, result.method["name"], result.details.get("honours", True)
     return [
-        Rung("baseline", baseline.value, baseline.interval, baseline.value, True, judged, result.n, result.dependence),
+        Rung(
+            "baseline",
+            baseline.value,
+            baseline.interval,
+            baseline.value,
+            True,
+            baseline.verdict,
+            result.n,
+            result.dependence,
+        ),
         Rung(
             name,
             result.value,

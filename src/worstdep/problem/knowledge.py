@@ -43,7 +43,7 @@ def read_knowledge(spec: Any, names: tuple[str, ...]) -> Knowledge:
             else:
                 known[ordered(a, b)] = _known(item, where) if a < b else _known(item, where).swapped()
     bounds_on = checks.choice(spec.get("bounds_on", "ordinary"), "dependence.bounds_on", ("ordinary", "edges"))
-    return Knowledge(families, known, bounds, bounds_on)
+    return Knowledge(families, known, {pair: ends for pair, ends in bounds.items() if ends != (-1, 1)}, bounds_on)
 
 
 def _df(item: dict[str, Any], where: str) -> float | None:

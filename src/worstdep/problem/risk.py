@@ -61,6 +61,12 @@ class Risk(ABC):
             f"Use n of at least {needed:,}."
         ]
 
+    def blind(self, strata: Sequence[Stratum], value: float) -> bool:
+        """Whether the sample may well have missed the tail altogether, so that it cannot show a limit to hold."""
+        return any(
+            weight > (tail := self.tail(value)) and (1 - tail / weight) ** len(y) > 0.025 for weight, y in strata
+        )
+
     def to_dict(self) -> dict[str, Any]:
         return {"measure": self.measure, **asdict(self)}  # type: ignore[call-overload]
 
@@ -121,12 +127,16 @@ class TailMean(_AtLevel):
 
     def estimate(self, strata: Sequence[Stratum]) -> Triple:
         value, low, high = intervals.lower_tail_mean(self._mirrored(strata), self.tail())
-        return (value, low, high) if self.side == 1 else (-value, -high, -low)
+        return (value, low, high) if self.side == 1 else (0 - value, 0 - high, 0 - low)
 
     def harm(self, y: Array, near: float) -> Array:
         oriented = self.side * y
         (q,) = intervals.quantiles([Stratum(1.0, np.sort(oriented))], [self.tail()])
         return np.maximum(q - oriented, 0) / self.tail() - q
+
+    def blind(self, strata: Sequence[Stratum], value: float) -> bool:
+        flat = min(y[0] for _, y in self._mirrored(strata)) >= self.side * value
+        return flat or super().blind(strata, value)
 
     def doubts(self, y: Array, value: float) -> list[str]:
         oriented = self._mirrored([Stratum(1.0, y)])[0].y
@@ -134,7 +144,11 @@ class TailMean(_AtLevel):
         found = super().doubts(y, value)
         if not found and math.isfinite(value):
             squares = (oriented[:k] - oriented[k]) ** 2
-            if squares[0] > max(0.1, 60 / k) * squares.sum():
+            if (beyond := np.count_nonzero(squares)) < _ENOUGH_POINTS / 2:
+                found.append(
+                    f"Too few points lie strictly beyond the quantile ({beyond}) to show a rare, large loss. Raise n."
+                )
+            elif squares[0] > max(0.1, 60 / k) * squares.sum():
                 found.append("The output's tail is so heavy that one point dominates. The interval may be too narrow.")
         return found
 
@@ -167,6 +181,9 @@ class Probability(Risk):
 
     def tail(self, value: float) -> float:
         return value
+
+    def blind(self, strata: Sequence[Stratum], value: float) -> bool:
+        return False  # the interval allows for failures that were not seen
 
     def harm(self, y: Array, near: float) -> Array:
         return (self.side * y <= self.side * self.threshold).astype(float)

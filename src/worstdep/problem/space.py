@@ -33,15 +33,15 @@ class Space:
         )
         self._held = {p: (c.tau, c.tau) for p, c in known.items() if structure.edges[structure.index[p]].given}
         first_tree = {pair: copula for pair, copula in known.items() if pair not in self._held}
-        baseline = self._project(Vine.independent(names).on(structure).with_copulas(first_tree), self._held)
+        baseline = self._first_admitted(Vine.independent(names).on(structure).with_copulas(first_tree), [], self._held)
         if baseline is None:
             raise InputError(
                 f"dependence.known: no vine was found in which all known pairs hold, as {self._list(self._held)} "
                 "closes a cycle of them. Their taus may contradict each other, and a cycle can hold only Gaussian "
-                "and independent pairs. Remove one pair, or give it bounds instead."
+                "and independent pairs. Remove one pair."
             )
         self.baseline = baseline
-        ordinary = {p: ends for p, ends in bounds.items() if ends != (-1, 1) and knowledge.bounds_on == "ordinary"}
+        ordinary = bounds if knowledge.bounds_on == "ordinary" else {}
         self._limits = self._held | ordinary
         implied = ImpliedTau(baseline)
         #: The pairs whose bounds the baseline breaks or that exclude 0. They are part of every vine.
@@ -74,7 +74,10 @@ class Space:
         start = self.start.structure
         for pair in self._knowledge.known:
             if pair not in structure.index or structure.edges[structure.index[pair]] != start.edges[start.index[pair]]:
-                raise InputError(f"The known pair {self.label(pair)} must be in the first tree of method.structure.")
+                raise InputError(
+                    f"The known pair {self.label(pair)} must be in the first tree of method.structure. "
+                    "If known pairs form a cycle, give it as a ranked list."
+                )
         kept = {edge.pair: copula for edge, copula in self.start.dependent()}
         return Vine.independent(self.names).on(structure).with_copulas(kept)
 
@@ -86,16 +89,32 @@ class Space:
         labels = [self.label(pair) for pair in pairs]
         return ", ".join(labels[:5]) + (", ..." if len(labels) > 5 else "")
 
-    def _find_start(self) -> Vine:
-        """The forced pairs as weak as they may be or, if the bounds rule that out, anywhere within theirs."""
-        structure, rng = self.baseline.structure.with_pairs(self.forced), generator(0, "start")
-        options = {pair: self.family_for(structure, pair, self.families[0]) for pair in self.forced}
-        for attempt in range(_START_TRIES if self.forced else 1):
-            taus = {
-                p: f.at(rng.uniform(*span) if attempt else float(np.clip(0, *span))) for p, (f, span) in options.items()
+    def _first_admitted(self, vine: Vine, forced: Sequence[Pair], limits: _Limits) -> Vine | None:
+        """The forced pairs as weak as they may be. If the limits rule that out, they and the edges that support
+        them are drawn at random, further from independence with each try."""
+        structure, rng = vine.structure.with_pairs(forced), generator(0, "start")
+        options = {pair: self.family_for(structure, pair, self.families[0]) for pair in forced}
+        vine = vine.with_copulas({pair: family.at(np.clip(0, *span)) for pair, (family, span) in options.items()})
+        if admitted := self._project(vine, limits):
+            return admitted
+        vine = vine.on(structure := structure.with_pairs(limits))
+        held = [edge.covered for edge in structure.edges if edge.pair in self._held]
+        for edge in structure.edges:
+            if edge.pair not in self._knowledge.known:
+                family = GAUSSIAN if any(edge.covered <= covered for covered in held) else self.families[0]
+                options[edge.pair] = self.family_for(structure, edge.pair, family)
+        for share in np.minimum(np.linspace(0, 4, _START_TRIES), 1) if options else ():
+            changes = {
+                pair: family.at((1 - share) * vine.copulas[structure.index[pair]].tau + share * rng.uniform(*span))
+                for pair, (family, span) in options.items()
             }
-            if vine := self.admit(self.baseline.on(structure).with_copulas(taus)):
-                return vine
+            if admitted := self._project(vine.with_copulas(changes), limits):
+                return admitted
+        return None
+
+    def _find_start(self) -> Vine:
+        if vine := self._first_admitted(self.baseline, self.forced, self._limits):
+            return vine
         raise InputError(
             "dependence.bounds: no vine was found that meets all bounds and known pairs together. They may contradict "
             f"each other: widen the bounds of {self._list(self.forced or self._knowledge.bounds)}."

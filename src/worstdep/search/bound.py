@@ -12,7 +12,7 @@ import numpy as np
 
 from worstdep.copulas.draws import generator, open_uniforms
 from worstdep.copulas.kernels import Array
-from worstdep.errors import InputError
+from worstdep.errors import InputError, ModelError
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.search.session import Context
 
@@ -91,8 +91,15 @@ def outer_bound(context: Context) -> tuple[float | None, list[str]]:
     ends = np.array(
         [[margin.support[0 if up else 1]] for margin, up in zip(problem._margins, corners.rising, strict=True)]
     )
-    if not np.isfinite(ends).all():
-        return None, ["No outer bound: for a tail mean, every input must be bounded on its harmful side."]
-    slices = [recalled(lambda: float(context.evaluator.oriented(ends.astype(float))[0]))]
+
+    def at_the_ends() -> float:
+        try:
+            return float(context.evaluator.oriented(ends.astype(float))[0])
+        except ModelError:  # as for the logarithm of a lognormal input
+            return -math.inf
+
+    slices = [recalled(at_the_ends) if np.isfinite(ends).all() else -math.inf]
+    if slices[0] == -math.inf:
+        return None, ["No outer bound: for a tail mean, the inputs and the output must be bounded on the harmful side."]
     slices += [best(risk.tail() * k / _SLICES, 1 / _SLICES) for k in range(1, _SLICES)]
     return risk.side * float(np.mean(slices)), []

@@ -12,6 +12,7 @@ from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum
+from worstdep.problem.problem import Problem
 from worstdep.search.evaluator import Evaluator
 from worstdep.search.result import Dependence, Estimate
 from worstdep.search.sources import BoardRows, Source, VineRows
@@ -47,10 +48,18 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int) -> tu
         levels = special.ndtr(np.linspace(-reach, reach, _CURVE_POINTS)).tolist()
         curve = list(zip(levels, intervals.quantiles(strata, levels), strict=True))
         doubts = risk.doubts(strata[0].y, value) if isinstance(dependence, Vine) else []
-        return {"value": value, "interval": [low, high], "curve": curve, "doubts": doubts}
+        judged = _verdict(evaluator.problem, (low, high), risk.blind(strata, value))
+        return {"value": value, "interval": [low, high], "verdict": judged, "curve": curve, "doubts": doubts}
 
     found = evaluator.recall(_key("check", source), measure)
     return Estimate.from_dict(found), found["doubts"]
+
+
+def _verdict(problem: Problem, interval: tuple[float, float], blind: bool) -> str | None:
+    if problem.limit is None:
+        return None
+    worst, best = sorted(problem.risk.sign * (end - problem.limit) for end in interval)
+    return "beyond" if best < 0 else "within" if worst > 0 and not blind else "undecided"
 
 
 def measured(evaluator: Evaluator, vine: Vine, sample: Sample) -> list[float]:

@@ -6,6 +6,7 @@ import json
 import pickle
 import sys
 import types
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -88,25 +89,18 @@ class _Describer(pickle.Pickler):
             return [obj.identity()]
         if isinstance(obj, types.CodeType):
             return [obj.co_code, obj.co_consts, obj.co_names]
-        if isinstance(obj, types.ModuleType):
-            file = None if is_installed(obj) else getattr(obj, "__file__", None)
-            return [obj.__name__, Path(file).read_bytes() if file else getattr(obj, "__version__", None)]
-        if isinstance(obj, types.FunctionType | type):
-            module = sys.modules.get(obj.__module__)
-            library = module is not None and is_installed(module) and "<locals>" not in obj.__qualname__
-            if library or id(obj) in self._seen:
-                return [obj.__module__, obj.__qualname__]
-            self._seen[id(obj)] = obj
-            if isinstance(obj, type):
-                return [obj.__bases__, {k: v for k, v in vars(obj).items() if k not in ("__dict__", "__weakref__")}]
-            used = {name: obj.__globals__[name] for name in _names(obj.__code__) if name in obj.__globals__}
-            return [
-                obj.__code__,
-                obj.__defaults__,
-                obj.__kwdefaults__,
-                [c.cell_contents for c in obj.__closure__ or ()],
-                used,
-            ]
+        if isinstance(obj, types.ModuleType | types.FunctionType | type):
+            return self._definition(obj)
+        if isinstance(obj, property):
+            return [obj.fget]
+        if isinstance(obj, types.CellType):
+            with suppress(ValueError):  # a variable that is not yet bound
+                return [obj.cell_contents]
+            return []
+        if callable(obj) or isinstance(obj, classmethod):
+            wrapped = getattr(obj, "__wrapped__", None)  # by staticmethod, functools.cache, numba.njit and the like
+            if wrapped is not None and not isinstance(obj, types.MethodType) and _from_a_library(type(obj)):
+                return [wrapped]
         if obj is stats.norm.random_state:  # inside every SciPy distribution
             return []
         if not isinstance(obj, np.ndarray | types.BuiltinFunctionType | np.ufunc):
@@ -115,6 +109,25 @@ class _Describer(pickle.Pickler):
             except Exception:  # a lock, an open file
                 return [type(obj).__qualname__]
         return None
+
+    def _definition(self, obj: types.ModuleType | types.FunctionType | type) -> list[Any]:
+        """A library's by name, and the user's own by content."""
+        if id(obj) in self._seen or _from_a_library(obj):
+            version = vars(obj).get("__version__") if isinstance(obj, types.ModuleType) else obj.__module__
+            return [getattr(obj, "__qualname__", obj.__name__), version]
+        self._seen[id(obj)] = obj
+        if isinstance(obj, types.FunctionType):
+            used = {name: obj.__globals__[name] for name in _names(obj.__code__) if name in obj.__globals__}
+            return [obj.__code__, obj.__defaults__, obj.__kwdefaults__, obj.__closure__, used]
+        members = {name: value for name, value in vars(obj).items() if callable(value) or not name.startswith("__")}
+        return [getattr(obj, "__bases__", None), members]
+
+
+def _from_a_library(obj: types.ModuleType | types.FunctionType | type) -> bool:
+    if isinstance(obj, types.ModuleType):
+        return is_installed(obj)
+    module = sys.modules.get(obj.__module__)
+    return module is not None and is_installed(module) and "<locals>" not in obj.__qualname__
 
 
 def _names(code: types.CodeType) -> list[str]:

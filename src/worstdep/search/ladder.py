@@ -6,7 +6,7 @@ from worstdep.copulas.vine import Vine
 from worstdep.problem.problem import Problem
 from worstdep.search import greedy, rearrange, refine
 from worstdep.search.check import check
-from worstdep.search.result import Rung, verdict
+from worstdep.search.result import Rung
 from worstdep.search.session import Context, Found, Plan, power_of_two, tail_share
 
 DEFAULT_SAMPLES = 800  # the default budget, in samples of n
@@ -46,9 +46,8 @@ def _least_calls(problem: Problem, n: int) -> dict[str, int]:
 
 def _climb(context: Context, least: dict[str, int]) -> Found:
     evaluator, problem, n = context.evaluator, context.evaluator.problem, context.sample.n
-    risk, said = problem.risk, problem._knowledge
+    risk = problem.risk
     spare = context.calls - (len(least) - 1) * n - sum(least.values())
-    honours = {"baseline": problem._space.baseline_allowed, "rearrange": not (said.known or said.bounds)}
     found: dict[str, Found] = {}
     rungs: list[Rung] = []
     for name in ("baseline", *least):
@@ -67,8 +66,8 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
                 estimate.value,
                 estimate.interval,
                 search_value=risk.sign * step.loss,
-                honours=honours.get(name, True),
-                verdict=verdict(risk, problem.limit, estimate.interval),
+                honours=problem._space.baseline_allowed if name == "baseline" else step.details.get("honours", True),
+                verdict=estimate.verdict,
                 model_calls=evaluator.calls - sum(rung.model_calls for rung in rungs),
                 dependence=step.dependence,
             )

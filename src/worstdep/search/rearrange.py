@@ -228,10 +228,11 @@ def rearrange_search(context: Context) -> Found:
                 f"The worst case jumps near this level: for a tail {1 - _NEARBY:.0%} smaller, it reaches about "
                 f"{risk.side * nearby:.4g}. That may hold at the level itself, so judge by it too."
             )
-    if problem._knowledge.known or problem._knowledge.bounds:
+    honours = not (problem._knowledge.known or problem._knowledge.bounds)
+    if not honours:
         notes.append("The search over all copulas sets aside the known pairs and the bounds on tau.")
     notes.append("The any-copula value is attained by a real copula. It is not a bound: the true worst may be worse.")
-    found = Found(arranger.board(layout), loss, {"boxes": len(layout.y)}, notes, outer_bound=bound)
+    found = Found(arranger.board(layout), loss, {"boxes": len(layout.y), "honours": honours}, notes, outer_bound=bound)
     if loss >= risk.sign * context.baseline.value:
         notes.append("No copula worse than the baseline was found, so the baseline stands in for it.")
         return replace(found, dependence=problem._space.baseline, loss=risk.sign * context.baseline.value)

@@ -70,7 +70,8 @@ class _Refiner:
         return self.context.sample._replace(n=size, start=self.blocks % (self.n // size) * size)
 
     def guided(self, vines: Sequence[Vine | None], sample: Sample) -> Array:
-        level = min(max(self.level, 8 / sample.n), 1 - 8 / sample.n)
+        edge = min(8 / sample.n, 0.5)
+        level = min(max(self.level, edge), 1 - edge)
         half = min(_WINDOW * math.sqrt(level * (1 - level) / sample.n), 0.75 * level, 0.75 * (1 - level))
         ends = (0.0, level) if isinstance(self.risk, TailMean) else (level - half, level + half)
         values = self.evaluator.losses([vines], sample, Guide(self.risk.side, *ends))[0]
@@ -207,8 +208,9 @@ def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
     search, evaluator, calls = _Refiner(context), context.evaluator, context.calls
     space, end = search.space, evaluator.calls + calls
     usable = min(max(_SMALLEST, 16 / tail_share(context)), search.n)
-    keep = int(min(len(space.free), _MAX_PAIRS, max(calls / (100 * min(usable, _AMPLE)), 3)))
-    starts = search.screen(max(0.08 * calls, _screening(evaluator.problem, search.n)), keep)
+    screening = max(0.08 * calls, _screening(evaluator.problem, search.n))
+    keep = int(min(len(space.free), _MAX_PAIRS, max((calls - screening) / (100 * min(usable, _AMPLE)), 3)))
+    starts = search.screen(screening, keep)
 
     # Three stages, each with a third of the calls. The sample doubles from one to the next.
     closing, stage = 0.2 * (end - evaluator.calls), 0.25 * (end - evaluator.calls)
@@ -254,4 +256,4 @@ def least_calls(problem: Problem, n: int) -> int:
 
 
 def plan_refine(problem: Problem, n: int) -> Plan:
-    return Plan(refine_search, least_calls(problem, n), DEFAULT_SAMPLES * n, takes_all=True)
+    return Plan(refine_search, least_calls(problem, n), DEFAULT_SAMPLES * n + _screening(problem, n), takes_all=True)

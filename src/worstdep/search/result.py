@@ -27,12 +27,13 @@ class Estimate:
 
     value: float
     interval: tuple[float, float]
+    verdict: str | None
     curve: list[list[float]]
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Estimate":
         low, high = data["interval"]
-        return cls(float(data["value"]), (float(low), float(high)), data["curve"])
+        return cls(float(data["value"]), (float(low), float(high)), data["verdict"], data["curve"])
 
 
 @dataclass(frozen=True)
@@ -93,13 +94,6 @@ class Result:
             raise FileExistsError(f"{path} holds another result. Choose another folder, or pass overwrite=True.")
         write_atomically(path, text.encode())
         return path
-
-
-def verdict(risk: Risk, limit: float | None, interval: tuple[float, float]) -> str | None:
-    if limit is None:
-        return None
-    worst, best = sorted(risk.sign * end for end in interval)
-    return "within" if worst > risk.sign * limit else "beyond" if best < risk.sign * limit else "undecided"
 
 
 def _record(item: Any) -> dict[str, Any]:

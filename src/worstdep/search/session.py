@@ -23,7 +23,7 @@ from worstdep.search.check import check, vine_rows
 from worstdep.search.evaluator import Evaluator
 from worstdep.search.journal import open_journal, refusal
 from worstdep.search.pools import open_pool
-from worstdep.search.result import Dependence, Estimate, Result, Rung, plain, verdict
+from worstdep.search.result import Dependence, Estimate, Result, Rung, plain
 
 N = 300_000
 MIN_N, MAX_N = 20, 100_000_000
@@ -120,13 +120,12 @@ def solve(problem: Problem, name: str, planner: Planner, settings: dict[str, Any
         baseline, doubts = check(evaluator, problem._space.baseline, n, seed)
         found = plan.search(Context(evaluator, sample, baseline, calls - 2 * n))
         estimate, final_doubts = check(evaluator, found.dependence, n, seed)
-    if found.outer_bound is not None and max(
-        problem.risk.sign * end for end in estimate.interval
-    ) < problem.risk.sign * found.outer_bound - 3 * np.ptp(estimate.interval) - 1e-9 * abs(found.outer_bound):
-        raise InputError(
-            "monotone: a copula was found that passes the outer bound, so the model is not monotone. Remove it."
-        )
     cautions = [*(final_doubts or doubts), *_cautions(problem, baseline, estimate, evaluator)]
+    if (bound := found.outer_bound) is not None:
+        sign = problem.risk.sign
+        if max(sign * end for end in estimate.interval) < sign * bound - np.ptp(estimate.interval) - 1e-9 * abs(bound):
+            cautions.append("The value passes the outer bound, so none is given. Check that the model is monotone.")
+            found.outer_bound = None
     for caution in cautions:
         warnings.warn(caution, stacklevel=3)
     return Result(
@@ -135,7 +134,7 @@ def solve(problem: Problem, name: str, planner: Planner, settings: dict[str, Any
         search_value=float(problem.risk.sign * found.loss),
         baseline=baseline,
         outer_bound=found.outer_bound,
-        verdict=verdict(problem.risk, problem.limit, estimate.interval),
+        verdict=estimate.verdict,
         model_calls=evaluator.calls,
         failed_calls=evaluator.failures,
         notes=cautions + found.notes,

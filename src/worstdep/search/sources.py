@@ -11,7 +11,7 @@ from worstdep.copulas.checkerboard import Checkerboard
 from worstdep.copulas.draws import CHUNK, Chunk, Sample, generator
 from worstdep.copulas.kernels import SCORE, Array
 from worstdep.copulas.program import Program
-from worstdep.copulas.tables import Curve
+from worstdep.copulas.tables import Curves
 from worstdep.problem.margins import Margin
 
 _CACHE_BYTES = 400e6
@@ -23,28 +23,18 @@ class InputCache:
 
     def __init__(self, margins: tuple[Margin, ...]) -> None:
         self.margins = margins
-        self._lock = threading.RLock()
-        self._curves: dict[tuple[int, int], Curve] = {}
+        self._lock = threading.Lock()
+        self.curves = Curves([margin.values for margin in margins])
         self._chunks: dict[tuple[object, ...], tuple[Chunk, Array]] = {}
         self._room = int(_CACHE_BYTES / (4 * 8 * CHUNK * len(margins)))
-
-    def curve(self, form: int, column: int) -> Curve:
-        if (form, column) not in self._curves:
-            with self._lock:
-                if (form, column) not in self._curves:
-                    self._curves[form, column] = Curve(self.margins[column].values, form)
-        return self._curves[form, column]
 
     def chunk(self, sample: Sample, index: int) -> tuple[Chunk, Array]:
         """The base uniforms, and the inputs that they give under independence."""
         key = (*sample[:3], index)
         if (found := self._chunks.get(key)) is None:
-            d = len(self.margins)
-            chunk, inputs = sample.chunk(d, index), np.empty((d, CHUNK))
-            scores = chunk.with_forms((SCORE, column) for column in range(d))[SCORE]
-            for column in range(d):
-                self.curve(SCORE, column).fill(scores[column], inputs[column])
-            found = chunk, inputs
+            chunk, columns = sample.chunk(len(self.margins), index), [(SCORE, j) for j in range(len(self.margins))]
+            scores = chunk.with_forms(columns)[SCORE]
+            found = chunk, self.curves.apply(columns, scores, scores)
             with self._lock:
                 if len(self._chunks) >= self._room:
                     self._chunks = {other: kept for other, kept in self._chunks.items() if other[:3] == key[:3]}
@@ -64,11 +54,11 @@ class Source(Protocol):
         """A new (d, stop - start) array. A row's values do not depend on the range that it is asked in."""
 
 
-def _by_chunk(start: int, stop: int) -> Iterator[tuple[int, int, int, slice]]:
-    """Each chunk that a range touches: its index, the range within it, and where that lies in the whole."""
+def _by_chunk(start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+    """Each chunk that a range touches: its index, and the range within it."""
     for index in range(start // CHUNK, (stop - 1) // CHUNK + 1):
         first, last = max(start, index * CHUNK), min(stop, (index + 1) * CHUNK)
-        yield index, first - index * CHUNK, last - index * CHUNK, slice(first - start, last - start)
+        yield index, first - index * CHUNK, last - index * CHUNK
 
 
 class VineRows(NamedTuple):
@@ -83,15 +73,13 @@ class VineRows(NamedTuple):
         return repr(self.sample).encode() + self.program.identity()
 
     def rows(self, cache: InputCache, start: int, stop: int) -> Array:
-        out = np.empty((len(cache.margins), stop - start))
-        untouched = set(range(len(out))).difference(column for _, column in self.program.columns)
-        for index, first, last, part in _by_chunk(self.sample.start + start, self.sample.start + stop):
+        parts = []
+        for index, first, last in _by_chunk(self.sample.start + start, self.sample.start + stop):
             chunk, independent = cache.chunk(self.sample, index)
-            for (form, column), values in zip(self.program.columns, self.program.run(chunk, first, last), strict=True):
-                cache.curve(form, column).fill(values, out[column, part])
-            for column in untouched:
-                out[column, part] = independent[column, first:last]
-        return out
+            parts.append(
+                cache.curves.apply(self.program.columns, self.program.run(chunk, first, last), independent, first)
+            )
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 class BoardRows(NamedTuple):
@@ -110,11 +98,11 @@ class BoardRows(NamedTuple):
         return repr((self.board.size, *self[1:])).encode() + self.board.cells.tobytes()
 
     def rows(self, cache: InputCache, start: int, stop: int) -> Array:
-        u = np.empty((len(cache.margins), stop - start))
-        for index, first, last, part in _by_chunk(start, stop):
+        parts = []
+        for index, first, last in _by_chunk(start, stop):
             boxes = np.arange(index * CHUNK, min((index + 1) * CHUNK, self.n)) // self.per_box
-            u[:, part] = self.board.draw(boxes, generator(self.seed, "check", index))[:, first:last]
-        return np.array([margin.at(row) for margin, row in zip(cache.margins, u, strict=True)])
+            parts.append(self.board.draw(boxes, generator(self.seed, "check", index))[:, first:last])
+        return np.array([margin.at(row) for margin, row in zip(cache.margins, np.hstack(parts), strict=True)])
 
 
 class Points(NamedTuple):
