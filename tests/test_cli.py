@@ -142,6 +142,12 @@ def test_check_prints_margins_a_trial_and_the_cost(cli, write):
     assert cli("check", "c.yaml", "case.model.formula=A +")[0] == 2
 
 
+def test_check_notices_a_model_that_mixes_its_rows(cli, write):
+    write("m.py", "def f(x): return x[:, 0] - x[:, 1].mean()")
+    assert "other outputs" in cli("check", write("c.yaml", CASE), "case.model={python:'m.py:f'}")[1]
+    assert "other outputs" not in cli("check", "c.yaml")[1]
+
+
 def test_users_text_stays_text(cli, write):
     names = ["<b>", "$x_{", "=1+1", "${oc.env:HOME}", "tau(1,2)"]
     case = {

@@ -81,7 +81,8 @@ def test_measurements_are_their_own_distribution():
 
 
 @pytest.mark.parametrize(
-    "source", [[1.0, np.nan], [[1, 2], [3, 4]], "normal", None, stats.gamma, stats.norm([0, 1]), ot.Normal(2)]
+    "source",
+    [[1.0, np.nan], [[1, 2], [3, 4]], "normal", None, stats.gamma, stats.norm, stats.norm([0, 1]), ot.Normal(2)],
 )
 def test_what_is_no_margin_is_refused(source):
     with pytest.raises(wd.InputError, match=r"inputs\.A"):

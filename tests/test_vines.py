@@ -55,6 +55,12 @@ def test_ordinary_taus_agree_with_pyvinecopulib(seed):
     np.testing.assert_allclose(vine.tau_matrix(), theirs, atol=TAU_ERROR + 4 * 0.8 / np.sqrt(n))
 
 
+@pytest.mark.parametrize("tau", [-0.99, 0.3, 0.9, 0.97, 0.995])
+def test_an_estimated_tau_is_as_good_as_stated(tau):
+    vine = Vine.independent(NAMES[:3]).with_copulas({(0, 1): Family("joe", 0, 90).at(tau), (1, 2): GAUSSIAN.at(1)})
+    assert vine.tau_matrix()[0, 2] == pytest.approx(tau, abs=TAU_ERROR)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_margins_stay_uniform_with_the_bounds_in_any_tree(seed):
     assert is_uniform(random_vine(seed, [-1, 1, 1, 0.5, -0.9]).sample(20_000, seed).T)

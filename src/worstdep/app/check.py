@@ -7,12 +7,14 @@ import numpy as np
 
 from worstdep.app import config as configs
 from worstdep.app.summary import aligned, printable
-from worstdep.copulas.draws import CHUNK, Sample
+from worstdep.copulas.draws import CHUNK
 from worstdep.copulas.families import GAUSSIAN
 from worstdep.copulas.structure import d_vine
 from worstdep.problem.problem import Problem
-from worstdep.search.session import data_cautions
-from worstdep.search.sources import Points, Source, VineRows
+from worstdep.problem.risk import ENOUGH_POINTS, Probability
+from worstdep.search.check import vine_rows
+from worstdep.search.session import case_cautions
+from worstdep.search.sources import Points, Source
 from worstdep.search.worker import Job, Worker
 
 _TRIAL_SECONDS = 0.3
@@ -37,24 +39,42 @@ def check(case: str, words: Sequence[str]) -> str:
         f"Families: {', '.join(family.label for family in knowledge.families)}",
         f"Trial call, with each input at its median: {trial.values[0]:.6g}" + " (it failed)" * trial.failures[0],
         f"Run: {config['method']['name']} at n = {int(config['n']):,} makes at most {calls:,} model calls, "
-        f"which take about {_duration(seconds)} on one worker.",
+        f"which take roughly {_duration(seconds)} on one worker.",
         *["To shorten it, lower n, set method.budget or raise workers."] * (seconds > 600),
-        *(f"Note: {note}" for note in data_cautions(problem, problem.risk.tail(1.0))),
+        *(
+            f"Note: {note}"
+            for note in [
+                *case_cautions(problem, problem.risk.tail(1.0)),
+                *_suspicions(problem, worker, trial.seconds, config["n"]),
+            ]
+        ),
     ]
     return "\n\n".join([printable(f"{problem.name}: the case is valid."), aligned(rows), "\n".join(lines)])
+
+
+def _baseline_rows(problem: Problem, n: int) -> Source:
+    return vine_rows(problem._space.baseline, n, 0)
+
+
+def _suspicions(problem: Problem, worker: Worker, seconds: float, n: int) -> list[str]:
+    found = []
+    if seconds < 10 * _TRIAL_SECONDS:
+        more, fewer = (worker.run(Job((_baseline_rows(problem, count),), 0, count, None)).values for count in (3, 2))
+        if not np.allclose(more[:2], fewer, rtol=1e-9, atol=0):
+            found.append("The model gave other outputs for the same rows. It must not be random, or mix its rows.")
+    if (beyond := n * problem.risk.tail(1.0)) < ENOUGH_POINTS and not isinstance(problem.risk, Probability):
+        found.append(f"Only about {beyond:.3g} points will lie in the tail, too few to trust. Raise n.")
+    return found
 
 
 def _seconds_per_row(problem: Problem, worker: Worker, first: float) -> float:
     """From calls of growing size, at the baseline, plus the time that it takes to sample a full vine."""
 
-    def rows(n: int) -> Source:
-        return VineRows(Sample("random", 0, "check", n), problem._space.baseline.program())
-
-    rows(1).rows(worker.cache, 0, 1)  # builds the tables
+    _baseline_rows(problem, 1).rows(worker.cache, 0, 1)  # builds the tables
     timings = [(1, first)]
     while timings[-1][0] < CHUNK and (timings[-1][1] < _TRIAL_SECONDS or (len(timings) == 1 and problem._batch > 1)):
         n = min(8 * timings[-1][0], CHUNK)
-        timings.append((n, worker.run(Job((rows(n),), 0, n, None)).seconds))
+        timings.append((n, worker.run(Job((_baseline_rows(problem, n),), 0, n, None)).seconds))
     n, seconds = timings[-1]
     if 1 < n < problem._batch:  # part of the time is per call, and a full batch spreads it thinner
         slope = max(seconds - timings[-2][1], 0) / (n - timings[-2][0])
@@ -62,7 +82,7 @@ def _seconds_per_row(problem: Problem, worker: Worker, first: float) -> float:
     dense = problem._space.baseline.with_copulas(
         dict.fromkeys(d_vine(range(len(problem.names)))[:50], GAUSSIAN.at(0.1))
     )
-    source = VineRows(Sample("random", 0, "check", CHUNK), dense.program())
+    source = vine_rows(dense, CHUNK, 0)
     source.rows(worker.cache, 0, CHUNK)
     began = time.perf_counter()
     source.rows(worker.cache, 0, CHUNK)

@@ -120,7 +120,7 @@ def updated(config: Config, values: dict[str, Any]) -> Config:
     for key, value in values.items():
         if key.startswith("hydra"):
             raise InputError(f"{key} is a setting of sweeps. Add -m, or use out=FOLDER to choose a folder.")
-        checks.choice(key, f"The setting (with method={config['method']['name']})", settings)
+        checks.choice(key, f"Settings of method={config['method']['name']}", settings)
         (config["method"] if key.startswith("method.") else config)[key.removeprefix("method.")] = value
     checks.flag(config["report"], "report")
     for key in ("out", "scheduler", "experiment"):

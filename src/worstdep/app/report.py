@@ -39,6 +39,7 @@ def report(result: Result, problem: Problem, config: Config, run_id: str) -> str
             result=result,
             verdict=summary.verdict_words(result),
             ladder=summary.ladder_rows(result),
+            vine_value=summary.vine_value(result),
             footnote=summary.footnote(result),
             pairs=summary.pair_rows(result),
             margins=[

@@ -81,6 +81,13 @@ def worst_vine(result: Result) -> tuple[Vine, dict[str, Any]]:
     ), result.details
 
 
+def vine_value(result: Result) -> str:
+    """Words that keep the worst vine of a ladder from being taken for the cause of another rung's value."""
+    vine = worst_vine(result)[0]
+    rung = next((rung for rung in result.rungs if rung.dependence is vine), None)
+    return f", which gives {digits(rung.value, rung.interval)}" if rung else ""
+
+
 def verdict_words(result: Result) -> str:
     label, limit = result._risk.label, result.case.get("limit")
     baseline = steps(result)[0]
@@ -112,7 +119,9 @@ def summary(result: Result) -> str:
     parts += [f"{aligned(ladder_rows(result))}\n{footnote(result)}".rstrip(), wrapped(verdict_words(result))]
     if pairs := pair_rows(result):
         more = f"\n... and {len(pairs) - 1 - _MOST_PAIRS} more in result.json" if len(pairs) > _MOST_PAIRS + 1 else ""
-        parts.append(f"The worst vine found:\n{aligned(pairs[: _MOST_PAIRS + 1])}{more}")
+        parts.append(f"The worst vine found{vine_value(result)}:\n{aligned(pairs[: _MOST_PAIRS + 1])}{more}")
+    elif result.method["name"] != "rearrange":
+        parts.append("No pair was found that makes the risk measurably worse.")
     facts = [f"Model calls: {result.model_calls:,}"] + [f"Stopped because {result.stop_reason}."] * bool(
         result.stop_reason
     )

@@ -74,6 +74,8 @@ def read_margin(spec: Any, where: str, folder: Path) -> Margin:
         return margins.constant(
             checks.number(checks.mapping(spec, where, ("distribution", "value"))["value"], f"{where}.value")
         )
+    if glued := next((key for key in spec if ":" in str(key)), None):
+        raise InputError(f"{where}: put a space after the colon in {checks.show(glued)}.")
     given = {key: value for key, value in spec.items() if key not in ("distribution", "truncate") and value is not None}
     frozen = _by_spelling(name, given, where) if name in _SPELLINGS else _by_scipy(name, given, where)
     label = f"{name}({', '.join(f'{key} {value:.10g}' for key, value in given.items())})"

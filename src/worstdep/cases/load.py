@@ -44,9 +44,8 @@ def read_case(case: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
         raise InputError(f"case must be a name or a path, not {checks.show(case)}.")
     path = built_in()[case] if isinstance(case, str) and case in built_in() else Path(case).expanduser()
     if not path.suffix and len(path.parts) <= 1 and not path.is_file():
-        raise InputError(
-            f"case: {checks.show(str(case))} is no built-in case and no file. {checks.hint(case, built_in())}"
-        )
+        names = [*built_in(), *map(str, Path().glob("*.y*ml"))]
+        raise InputError(f"case: {checks.show(str(case))} is no built-in case and no file. {checks.hint(case, names)}")
     content = read_yaml(path)
     if not isinstance(content, dict):
         raise InputError(f"{path} is no case file: it needs the keys inputs, model and risk.")
@@ -54,7 +53,7 @@ def read_case(case: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
 
 
 def overridden(content: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    content = copy.deepcopy(content)
+    content, before = copy.deepcopy(content), _is_probability(content)
     for dotted, value in overrides.items():
         *parents, last = dotted.split(".")
         node: Any = content
@@ -64,12 +63,16 @@ def overridden(content: dict[str, Any], overrides: Mapping[str, Any]) -> dict[st
                 node[slot] = {}
             node = node[slot]
         node[_slot(node, last, dotted)] = value
-    risk = content.get("risk")
-    if "risk.measure" in overrides and isinstance(risk, dict):  # the old measure's key goes with it
-        stale = "alpha" if risk["measure"] == "probability" else "threshold"
-        if f"risk.{stale}" not in overrides:
-            risk.pop(stale, None)
+    now = _is_probability(content)
+    if "risk.measure" in overrides and now != before:  # what belonged to the old measure goes with it
+        for node, stale in ((content["risk"], "risk.alpha" if now else "risk.threshold"), (content, "limit")):
+            if stale not in overrides:
+                node.pop(stale.rpartition(".")[2], None)
     return content
+
+
+def _is_probability(content: dict[str, Any]) -> bool:
+    return isinstance(content.get("risk"), dict) and content["risk"].get("measure") == "probability"
 
 
 def _slot(node: Any, key: str, dotted: str) -> Any:

@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import stats
+from numpy.typing import NDArray
 
 from worstdep import checks
 from worstdep.copulas import kernels
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 #: An ordinary tau with no closed form is estimated on this many Sobol points, to about TAU_ERROR.
 TAU_POINTS, TAU_ERROR = 8192, 0.005
+_BINS = 128
 _EPSILON = 2.0**-53
 
 
@@ -133,7 +134,7 @@ class ImpliedTau:
 
     def __init__(self, vine: Vine) -> None:
         self._vine = vine
-        self._uniforms: Array | None = None
+        self._values: dict[int, tuple[Array, int]] | None = None
         self._program = vine.program()
         self._weights, self._sources, self._linear = _trace(self._program, len(vine.names))
 
@@ -154,9 +155,28 @@ class ImpliedTau:
         if self.gaussian(pair):
             one, other = self._weights[a], self._weights[b]
             return float(1 - 4 / np.pi * np.arctan2(np.linalg.norm(one - other), np.linalg.norm(one + other))), True
-        if self._uniforms is None:
-            self._uniforms = uniforms(self._program, _tau_points(structure.d), TAU_POINTS)
-        return float(stats.kendalltau(self._uniforms[a], self._uniforms[b]).statistic), False
+        return _binned_tau(self._bins(a), self._bins(b)), False
+
+    def _bins(self, column: int) -> NDArray[np.int64]:
+        """The column's uniforms on the Sobol points, cut into _BINS equal classes."""
+        chunk = _tau_points(len(self._vine.names))
+        if self._values is None:
+            rows = self._program.run(chunk, 0, TAU_POINTS)
+            self._values = {j: (row, form) for (form, j), row in zip(self._program.columns, rows, strict=True)}
+        values, form = self._values.get(column) or (chunk.with_forms(())[LOW, column, :TAU_POINTS], LOW)
+        return np.minimum((tails(values, form)[0] * _BINS).astype(np.int64), _BINS - 1)
+
+
+def _binned_tau(one: NDArray[np.int64], other: NDArray[np.int64]) -> float:
+    """Kendall's tau of a contingency table. It is ten times quicker than sorting, and a search under bounds needs
+    it several times for each candidate."""
+    counts = np.bincount(one * _BINS + other, minlength=_BINS**2).reshape(_BINS, _BINS)
+    earlier = counts.cumsum(axis=0) - counts  # in the same class of `other`, and a lower one of `one`
+    up_to = earlier.cumsum(axis=1)
+    balance = 2 * up_to - earlier - up_to[:, -1:]  # concordant less discordant
+    pairs = len(one) * (len(one) - 1)
+    tau, same_cell = 2 * (counts * balance).sum() / pairs, (counts * (counts - 1)).sum() / pairs
+    return float(np.clip(tau * (1 + same_cell), -1, 1))  # many pairs share a cell only if they are nearly in line
 
 
 def _trace(program: Program, d: int) -> tuple[list[Array], list[frozenset[int]], list[bool]]:

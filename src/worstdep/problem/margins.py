@@ -60,8 +60,10 @@ def as_margin(source: Any, where: str) -> Margin:
     """From a SciPy distribution of either generation, an OpenTURNS one, measurements or a constant."""
     if isinstance(source, Margin):
         return source
-    if isinstance(source, stats.rv_continuous | stats.rv_discrete) and source.numargs:
-        raise InputError(f"{where}: give {source.name} its parameters, as in stats.{source.name}({source.shapes}).")
+    if isinstance(source, stats.rv_continuous | stats.rv_discrete) and (
+        source.numargs or source is vars(stats).get(source.name)
+    ):
+        raise InputError(f"{where}: give {source.name} its parameters, as in stats.{source.name}(...).")
     if hasattr(source, "ppf"):
         dist = getattr(source, "dist", source)
         arguments = [

@@ -100,7 +100,7 @@ class Problem:
 
 def input_names(inputs: Any) -> tuple[str, ...]:
     if not isinstance(inputs, Mapping):
-        raise InputError(f"inputs must map each input's name to its distribution, not be {checks.show(inputs)}.")
+        raise InputError(f"inputs must map each input's name to its distribution. It is {checks.show(inputs)}.")
     if len(inputs) > MAX_INPUTS:
         raise InputError(
             f"inputs: {len(inputs)} are more than the limit of {MAX_INPUTS}. Fix the minor ones in the model."

@@ -14,7 +14,7 @@ from worstdep.errors import InputError
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum, Triple
 
-_ENOUGH_POINTS = 50
+ENOUGH_POINTS = 50
 
 
 class Risk(ABC):
@@ -53,9 +53,9 @@ class Risk(ABC):
     def doubts(self, y: Array, value: float) -> list[str]:
         """Reasons not to trust an estimate from the sorted, independent outputs y."""
         beyond = len(y) * min(self.tail(value), 1 - self.tail(value))
-        if beyond >= _ENOUGH_POINTS:
+        if beyond >= ENOUGH_POINTS:
             return []
-        needed = math.ceil(len(y) * _ENOUGH_POINTS / beyond)
+        needed = math.ceil(len(y) * ENOUGH_POINTS / beyond)
         return [
             f"Too few points lie beyond the quantile to trust the value or its interval ({beyond:.3g} of {len(y):,}). "
             f"Use n of at least {needed:,}."
@@ -144,7 +144,7 @@ class TailMean(_AtLevel):
         found = super().doubts(y, value)
         if not found and math.isfinite(value):
             squares = (oriented[:k] - oriented[k]) ** 2
-            if (beyond := np.count_nonzero(squares)) < _ENOUGH_POINTS / 2:
+            if (beyond := np.count_nonzero(squares)) < ENOUGH_POINTS / 2:
                 found.append(
                     f"Too few points lie strictly beyond the quantile ({beyond}) to show a rare, large loss. Raise n."
                 )
@@ -189,7 +189,7 @@ class Probability(Risk):
         return (self.side * y <= self.side * self.threshold).astype(float)
 
     def doubts(self, y: Array, value: float) -> list[str]:
-        if value * len(y) >= _ENOUGH_POINTS:
+        if value * len(y) >= ENOUGH_POINTS:
             return []
         return [
             f"Too few points fail to guide a search ({round(value * len(y))} of {len(y):,}). The interval holds, "

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-from scipy import optimize
 
 from worstdep.copulas.draws import generator
 from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula, Family
@@ -13,7 +12,7 @@ from worstdep.errors import InputError
 from worstdep.problem.knowledge import Knowledge
 
 _ROUNDING = 1e-9
-_START_TRIES = 200
+_START_TRIES, _SOLVE_STEPS = 200, 12
 _Limits = Mapping[Pair, tuple[float, float]]
 
 
@@ -125,27 +124,24 @@ class Space:
         if not limits:
             return vine
         implied = ImpliedTau(vine)
-        if all(_within(*implied.of(pair), *ends) and self._holds(implied, pair) for pair, ends in limits.items()):
+
+        def met(pair: Pair) -> bool:
+            return _within(*implied.of(pair), *limits[pair]) and self._holds(implied, pair)
+
+        if all(map(met, limits)):
             return vine
         linked = [p for p, (low, high) in limits.items() if not (implied.independent(p) and low <= 0 <= high)]
         vine = vine.on(vine.structure.with_pairs(linked))
         for edge in sorted(vine.structure.edges, key=lambda edge: edge.tree):
-            if edge.pair in limits:
+            if edge.pair in limits and not met(edge.pair):
                 copula = self._solve(vine.below(edge), edge, *limits[edge.pair])
                 if copula is None:
                     return None
                 vine = vine.with_copulas({edge.pair: copula})
+                implied = ImpliedTau(vine)
         # A moved edge can link a bounded pair that has no edge yet.
-        return (
-            self._project(vine, limits)
-            if any(p not in vine.structure.index for p in self._loose(vine, limits))
-            else vine
-        )
-
-    @staticmethod
-    def _loose(vine: Vine, limits: _Limits) -> list[Pair]:
-        implied = ImpliedTau(vine)
-        return [pair for pair in limits if not implied.independent(pair)]
+        settled = all(pair in vine.structure.index or implied.independent(pair) for pair in limits)
+        return vine if settled else self._project(vine, limits)
 
     def _holds(self, implied: ImpliedTau, pair: Pair) -> bool:
         """Whether the right tau is enough for a known pair of a higher tree to have its known copula."""
@@ -166,19 +162,28 @@ class Space:
         same = [f for f in self.families if f.at(present.tau) == present and f in usable]
         family = GAUSSIAN if pair in self._held else (same or usable)[0]
 
-        def moved(value: float) -> ImpliedTau:
-            return ImpliedTau(part.with_copulas({pair: family.at(value)}))
-
-        exact = moved(sum(family.span) / 4 or 0.5).of(pair)[1]
+        exact = family == GAUSSIAN and all(copula.is_gaussian for copula in part.copulas)
         margin = 0.0 if exact else min(1.5 * TAU_ERROR, (high - low) / 2)
         target = low + margin if rising else high - margin
-        misses = [moved(end).of(pair)[0] - target for end in family.span]
-        if misses[0] * misses[1] < 0:
-            root = optimize.brentq(lambda x: moved(x).of(pair)[0] - target, *family.span, xtol=1e-13 if exact else 5e-4)
-        else:
-            root = family.span[abs(misses[1]) < abs(misses[0])]
-        implied = moved(root)
-        return family.at(root) if _within(*implied.of(pair), low, high) and self._holds(implied, pair) else None
+        # False position on sin(pi tau / 2), in which a Gaussian vine is linear: one step solves that, a few any other.
+        edge_tau = family.span[rising]
+        near, far = (present.tau, tau), None
+        for _ in range(_SOLVE_STEPS):
+            implied = ImpliedTau(part.with_copulas({pair: family.at(edge_tau)}))
+            tau, exact = implied.of(pair)
+            short = tau < target if rising else tau > target
+            if _within(tau, exact, low, high) and (
+                abs(tau - target) < (_ROUNDING if exact else TAU_ERROR) or (short and far is None)
+            ):
+                return family.at(edge_tau) if self._holds(implied, pair) else None
+            near, far = ((edge_tau, tau), far) if short else (near, (edge_tau, tau))
+            if far is None:
+                return None
+            x0, y0, x1, y1, y = np.sin(np.pi / 2 * np.array([*near, *far, target]))
+            edge_tau = float(
+                np.clip(2 / np.pi * np.arcsin(np.clip(x0 + (x1 - x0) * (y - y0) / (y1 - y0), -1, 1)), *family.span)
+            )
+        return None
 
 
 def _within(tau: float, exact: bool, low: float, high: float) -> bool:

@@ -25,13 +25,18 @@ def _greedy_on_a_prefix(context: Context, rung: str) -> Found:
     gain get many more: they are few, and a weak one would end the search early."""
     problem, n = context.evaluator.problem, context.sample.n
     settings = _greedy_settings(problem, rung)
-    test_n = int(min(n, context.calls / 100))
+    test_n = int(min(n, context.calls / 20))
     every, first = (
         (context.calls - 2 * k * test_n) / greedy.samples_needed(problem, settings, k) for k in (_ITERATIONS, 1)
     )
-    rows = min(max(every, 1024, 50 / tail_share(context)), first)
+    rows = min(max(every, 1024, 20 / tail_share(context)), first)
     sample = context.sample._replace(n=n if rows >= n else power_of_two(rows))
-    return greedy.greedy_search(context._replace(sample=sample), settings, test_n)
+    found = greedy.greedy_search(context._replace(sample=sample), settings, test_n)
+    if "budget" in str(found.stop_reason):
+        found.notes.append(
+            f"The {'Frechet-Hoeffding' if rung == 'frechet' else rung} rung stopped early, as {found.stop_reason}."
+        )
+    return found
 
 
 def _least_calls(problem: Problem, n: int) -> dict[str, int]:
@@ -39,7 +44,9 @@ def _least_calls(problem: Problem, n: int) -> dict[str, int]:
     least = {}
     if problem._space.free:
         for rung in _DESIGNS:
-            least[rung] = (greedy.samples_needed(problem, _greedy_settings(problem, rung), 1) + 20) * min(_SMALLEST, n)
+            least[rung] = (greedy.samples_needed(problem, _greedy_settings(problem, rung), 1) * 10 // 9 + 20) * min(
+                _SMALLEST, n
+            )
         least["refine"] = refine.least_calls(problem, n)
     return least | {"rearrange": rearrange.least_calls(problem)}
 

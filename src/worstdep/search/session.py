@@ -17,7 +17,7 @@ from worstdep import checks
 from worstdep.copulas.draws import SAMPLERS, Sample
 from worstdep.errors import InputError
 from worstdep.problem.problem import Problem
-from worstdep.problem.risk import Quantile, TailMean
+from worstdep.problem.risk import Probability, Quantile, TailMean
 from worstdep.search import fingerprint
 from worstdep.search.check import check, vine_rows
 from worstdep.search.evaluator import Evaluator
@@ -173,10 +173,7 @@ def _cautions(problem: Problem, baseline: Estimate, estimate: Estimate, evaluato
         found.append(
             f"{evaluator.failures:,} of {evaluator.calls:,} model calls failed and count as the worst outcome."
         )
-    tail = risk.tail(baseline.value)
-    found += data_cautions(problem, tail)
-    if isinstance(risk, Quantile | TailMean) and tail > 0.5:
-        found.append(f"alpha is {risk.alpha:g} but worst is {risk.worst}, so this is the harmless tail. Check both.")
+    found += case_cautions(problem, risk.tail(baseline.value))
     if problem._space.baseline_allowed and min(risk.sign * end for end in estimate.interval) > max(
         risk.sign * end for end in baseline.interval
     ):
@@ -184,8 +181,13 @@ def _cautions(problem: Problem, baseline: Estimate, estimate: Estimate, evaluato
     return found
 
 
-def data_cautions(problem: Problem, tail: float) -> list[str]:
-    return [
+def case_cautions(problem: Problem, tail: float) -> list[str]:
+    risk, found = problem.risk, []
+    if isinstance(risk, Quantile | TailMean) and tail > 0.5:
+        found.append(f"alpha is {risk.alpha:g} but worst is {risk.worst}, so this is the harmless tail. Check both.")
+    if isinstance(risk, Probability) and problem.limit == 0:
+        found.append("limit is 0, but for this risk it is a probability, such as 1e-3. Check it.")
+    return found + [
         f"{name} has {len(margin.data)} measurements and no tail beyond their extremes, which is too coarse at this "
         "risk level. The risk may be understated: fit a distribution instead."
         for name, margin in zip(problem.names, problem._margins, strict=True)

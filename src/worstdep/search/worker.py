@@ -1,10 +1,12 @@
 """Where the model is called, in this process or another: one job in, its answer out."""
 
+import os
 import threading
 import time
 import traceback
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from worstdep.problem.problem import Problem
 from worstdep.search.sources import InputCache, Source
 
 Statistic = Callable[[Array], float]
+_OURS = str(Path(__file__).parents[1]) + os.sep
 
 
 class Job(NamedTuple):
@@ -89,6 +92,8 @@ class Worker:
         lines += map(line, rows[:3])
         if error is not None and len(rows) > 3:
             lines += ["Smallest and largest inputs:", line(rows.min(axis=0)), line(rows.max(axis=0))]
+        if isinstance(error, TypeError | IndexError | ValueError) and self._problem._vectorized:
+            lines.append("The model gets one (n, d) array. If it takes one row at a time, set vectorized: false.")
         lines.append(
             "Fix the model or truncate the inputs. To count failures as the worst outcome, set on_failure: worst."
         )
@@ -98,8 +103,9 @@ class Worker:
 def _describe(error: BaseException) -> str:
     if isinstance(error, ModelError):
         return str(error)
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__}: {str(error)[:1000]} ({frame.filename}, line {frame.lineno})"
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(_OURS)]
+    place = f" ({frames[0].filename}, line {frames[0].lineno})" if frames else ""
+    return f"{type(error).__name__}: {str(error)[:1000]}{place}"
 
 
 def _as_outputs(returned: Any, n: int, vectorized: bool) -> Array:
