@@ -46,7 +46,7 @@ class Problem:
         monotone: Mapping[str, str] | None = None,
         vectorized: bool = True,
         thread_safe: bool = False,
-        batch: int = 32768,
+        batch: int = 16384,
         on_failure: str = "stop",
     ) -> None:
         if not callable(model):

@@ -20,8 +20,8 @@ from worstdep.search.pools import Pool
 from worstdep.search.sources import Points, Source, VineRows
 from worstdep.search.worker import Answer, Job, Statistic
 
-_LOCAL_JOB_SECONDS, _REMOTE_JOB_SECONDS = 0.05, 0.3
-_JOB_ROWS = 4_000_000
+_LOCAL_JOB_SECONDS, _REMOTE_JOB_SECONDS = 0.15, 0.3
+_JOB_ROWS = 2_500_000
 _WORTH_THREADS = 1e-3  # seconds per source; below it, threads only queue for the interpreter
 _MODEL_BOUND = 2e-6  # seconds per row; above it, sampling is not what takes the time
 _CACHED_VALUES = 50_000

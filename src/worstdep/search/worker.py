@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from worstdep import checks
-from worstdep.copulas.draws import CHUNK
 from worstdep.copulas.kernels import Array
 from worstdep.errors import InputError, ModelError
 from worstdep.problem.problem import Problem
 from worstdep.search.sources import InputCache, Source
 
 Statistic = Callable[[Array], float]
+_BLOCK = 16384  # rows; with more, a block of a dense vine no longer stays in cache
 _OURS = str(Path(__file__).parents[1]) + os.sep
 
 
@@ -39,6 +39,9 @@ class Answer(NamedTuple):
 
 class Worker:
     def __init__(self, problem: Problem) -> None:
+        # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise every job's arrays come
+        # as new pages from the system, which can cost more than the job.
+        np.empty(4_000_000)
         self._problem = problem
         self.cache = InputCache(problem._margins)
         self._turn: AbstractContextManager[Any] = nullcontext() if problem._thread_safe else threading.Lock()
@@ -46,7 +49,7 @@ class Worker:
     def run(self, job: Job) -> Answer:
         """All sources take their turn on one block of rows before the next, so the shared sample is read from memory
         once. Jobs start on multiples of the batch size, so the model sees the same calls however work is split."""
-        began, block = time.perf_counter(), CHUNK // self._problem._batch * self._problem._batch
+        began, block = time.perf_counter(), max(_BLOCK // self._problem._batch, 1) * self._problem._batch
         y, failures = np.empty((len(job.sources), job.stop - job.start)), [0] * len(job.sources)
         for start in range(job.start, job.stop, block):
             for k, source in enumerate(job.sources):
