@@ -80,7 +80,7 @@ def ours_and_floor(workload: Workload) -> tuple[dict[int, float], float]:
     best = dict.fromkeys((0, 1, 2), math.inf)
     with evaluator_on(problem, 1) as one, evaluator_on(problem, 2) as two:
         for batch in range(7):
-            vines = workload.vines(200 if len(workload.families) == 3 else 60, batch)
+            vines = workload.vines(96 if workload.target >= 20 else 32, batch)
             for threads, evaluator in enumerate((None, one, two)):
                 began = time.perf_counter()
                 if evaluator is None:
@@ -119,7 +119,7 @@ def _openturns(vine: Vine, threads: int) -> Callable[[], Array] | None:
 
 
 def peers(workload: Workload, threads: int) -> Sequence[float]:
-    """Seconds per candidate of pyvinecopulib, the same with its uniforms reused, and OpenTURNS: the best of three.
+    """Seconds per candidate of pyvinecopulib, the same with its uniforms reused, and OpenTURNS: the best of up to three.
     Raises if an answer differs from ours by more than five standard errors."""
     problem, (vine,) = workload.problem(), workload.vines(1)
     with evaluator_on(problem, threads) as evaluator:
@@ -132,7 +132,7 @@ def peers(workload: Workload, threads: int) -> Sequence[float]:
             _openturns(vine, threads),
         ):
             seconds: list[float] = []
-            while inputs and len(seconds) < 3 and sum(seconds) < 6:
+            while inputs and len(seconds) < 3 and sum(seconds) < 3:
                 began = time.perf_counter()
                 value = problem.risk(y := problem.model(inputs()))
                 seconds.append(time.perf_counter() - began)

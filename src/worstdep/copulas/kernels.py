@@ -7,6 +7,7 @@ A pair kernel maps two independent uniforms (v, w) to x = hinv(w | v) and r = h(
 not from x, so nothing cancels as tau nears 1. `run` applies a list of such steps to blocks that fit the L1 cache.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -35,11 +36,11 @@ _NEWTON_STEPS = 100
 _SETTLED = 1e-8  # Newton's error is the square of its last step
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+def _compiled(function: Callable[..., Any], nogil: bool = True) -> Callable[..., Any]:
     try:
-        return njit(function, nogil=True, error_model="numpy", cache=True)
+        return njit(function, nogil=nogil, error_model="numpy", cache=True)
     except RuntimeError:  # neither the package nor the user's cache folder is writable
-        return njit(function, nogil=True, error_model="numpy")
+        return njit(function, nogil=nogil, error_model="numpy")
 
 
 _inlined = njit(error_model="numpy", forceinline=True)
@@ -180,6 +181,16 @@ def look_up(tables: Array, columns: Steps, values: Array, others: Array, first: 
         if not mapped[column]:
             _copy(others[column, first:], out[column])
     return gaps
+
+
+@functools.partial(_compiled, nogil=False)  # it takes less time than handing the interpreter over and back would
+def copy_finite(source: Array, target: Array) -> bool:
+    """Copies, and tells whether all values are finite."""
+    others = 0
+    for i in range(len(target)):
+        target[i] = source[i]
+        others += not abs(source[i]) < math.inf
+    return others == 0
 
 
 # Pair kernels. Unless one says otherwise, v, w, x and r are in LOW form. r is filled only if `both` is set.

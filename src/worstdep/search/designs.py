@@ -15,12 +15,14 @@ from worstdep.errors import InputError
 from worstdep.problem.space import Space
 
 DESIGNS = ("lhs", "regular", "random", "corners")
-MAX_POINTS = 1_000_000
+MAX_POINTS, _MAX_TAUS = 1_000_000, 10_000_000
 
 
 def size(design: str, points: int, dimensions: int) -> int:
     """The most points that a design has."""
     if design in ("lhs", "random"):
+        if points * dimensions > _MAX_TAUS:
+            raise InputError(f"A grid over {dimensions} pairs can have {_MAX_TAUS // dimensions:,} points. Use fewer.")
         return points
     levels = 3 if design == "corners" else _levels(points, dimensions)
     if levels**dimensions > MAX_POINTS or (design == "regular" and levels**dimensions > points):

@@ -15,6 +15,8 @@ from worstdep.search import designs
 from worstdep.search.designs import Grid
 from worstdep.search.session import Context, Found, Plan, free_pairs
 
+MAX_RECORDED = 10_000
+
 
 def plan_grid(problem: Problem, n: int, points: Any, design: Any, structure: Any, repeats: Any, pairs: Any) -> Plan:
     space = problem._space
@@ -52,14 +54,16 @@ def plan_grid(problem: Problem, n: int, points: Any, design: Any, structure: Any
 
 
 def record(problem: Problem, grid: Grid, losses: np.ndarray) -> dict[str, Any]:
-    """The taus that were sampled, which the bounds may have moved, and the risk at each."""
+    """The taus that were sampled, which the bounds may have moved, and the risk at each. Of a huge grid, the worst."""
     taus = []
     edges: list[dict[str, Any]] = []
-    for vine in filter(None, grid):
+    kept = np.sort(np.argsort(losses, kind="stable")[:MAX_RECORDED])
+    kept = kept[~np.isnan(losses[kept])]
+    for vine in filter(None, map(grid.__getitem__, kept.tolist())):
         places = [vine.structure.index[pair] for pair in grid.families]
         taus.append([vine.copulas[k].tau for k in places])
         edges = edges or [vine._named(vine.structure.edges[k]) for k in places]
-    return {"edges": edges, "taus": taus, "values": (problem.risk.sign * losses[~np.isnan(losses)]).tolist()}
+    return {"edges": edges, "taus": taus, "values": (problem.risk.sign * losses[kept]).tolist()}
 
 
 def read_free_pairs(problem: Problem, listed: Any, where: str) -> list[Pair]:

@@ -9,13 +9,13 @@ from worstdep.problem.problem import Problem
 from worstdep.search import designs
 from worstdep.search.check import measured
 from worstdep.search.designs import Grid
-from worstdep.search.grid import read_free_pairs, record
+from worstdep.search.grid import MAX_RECORDED, read_free_pairs, record
 from worstdep.search.session import Context, Found, Plan, free_pairs
 
 
 def plan_scan(problem: Problem, n: int, pair: Any, points: Any) -> Plan:
     space = problem._space
-    points = checks.integer(points, "method.points", 2, designs.MAX_POINTS)
+    points = checks.integer(points, "method.points", 2, MAX_RECORDED)
     chosen = free_pairs(problem)[0] if pair is None else read_free_pairs(problem, [pair], "method.pair")[0]
     structure = space.start.structure.with_pairs([chosen])
     families = [family for family in space.families if space.span(structure, chosen, family)]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from worstdep import checks
-from worstdep.copulas.kernels import Array
+from worstdep.copulas.kernels import Array, copy_finite
 from worstdep.errors import InputError, ModelError
 from worstdep.problem.problem import Problem
 from worstdep.search.sources import InputCache, Source
@@ -62,8 +62,8 @@ class Worker:
         x, failed, batch = source.rows(self.cache, start, start + len(y)), 0, self._problem._batch
         for at in range(0, len(y), batch):
             out = y[at : at + batch]
-            error = self._call(np.ascontiguousarray(x[:, at : at + batch]).T, out)
-            if not np.isfinite(out).all():
+            finite, error = self._call(np.ascontiguousarray(x[:, at : at + batch]).T, out)
+            if not finite:
                 bad = ~np.isfinite(out)
                 if self._problem._on_failure == "stop":  # from the source again: the model may have overwritten x
                     self._stop(source.rows(self.cache, start + at, start + at + len(out)).T[bad], out[bad][0], error)
@@ -71,7 +71,7 @@ class Worker:
                 failed += int(bad.sum())
         return failed
 
-    def _call(self, rows: Array, out: Array) -> BaseException | None:
+    def _call(self, rows: Array, out: Array) -> tuple[bool, BaseException | None]:
         problem = self._problem
         with self._turn:  # held until the outputs are copied: a model may hand back the same buffer each time
             try:
@@ -80,9 +80,8 @@ class Worker:
                 raise
             except (Exception, SystemExit) as error:
                 out[:] = np.nan
-                return error
-            out[:] = _as_outputs(returned, len(rows), problem._vectorized)
-        return None
+                return False, error
+            return copy_finite(_as_outputs(returned, len(rows), problem._vectorized), out), None
 
     def _stop(self, rows: Array, value: float, error: BaseException | None) -> None:
         def line(row: Array) -> str:
@@ -122,4 +121,4 @@ def _as_outputs(returned: Any, n: int, vectorized: bool) -> Array:
     if y.shape not in ((n,), (n, 1)) and not (n == 1 and y.shape == ()):
         fix = "If it takes one row at a time, set vectorized: false." if vectorized else "Return one number."
         raise ModelError(f"The model returned the shape {y.shape} for {n:,} row(s), not ({n},). {fix}")
-    return y.reshape(n)
+    return np.ascontiguousarray(y.reshape(n), float)
