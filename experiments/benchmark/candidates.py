@@ -119,7 +119,7 @@ def _openturns(vine: Vine, threads: int) -> Callable[[], Array] | None:
 
 
 def peers(workload: Workload, threads: int) -> Sequence[float]:
-    """Seconds per candidate of pyvinecopulib, the same with its uniforms reused, and OpenTURNS: the best of up to three.
+    """Seconds per candidate of pyvinecopulib, the same with its uniforms reused, and OpenTURNS: the best of a few.
     Raises if an answer differs from ours by more than five standard errors."""
     problem, (vine,) = workload.problem(), workload.vines(1)
     with evaluator_on(problem, threads) as evaluator:

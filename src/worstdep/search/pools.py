@@ -55,6 +55,7 @@ def open_pool(problem: Problem, workers: int | None, client: Any) -> Iterator[Po
         yield Pool(lambda job: threads.submit(worker.run, job), lambda: count, worker)
     finally:
         threads.shutdown(cancel_futures=True)
+        worker.cache.clear()  # now, and not when the garbage collector gets to it
 
 
 @contextmanager

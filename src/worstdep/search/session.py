@@ -24,6 +24,7 @@ from worstdep.search.evaluator import Evaluator
 from worstdep.search.journal import open_journal, refusal
 from worstdep.search.pools import open_pool
 from worstdep.search.result import Dependence, Estimate, Result, Rung, plain
+from worstdep.search.sources import SHARED
 
 N = 300_000
 MIN_N, MAX_N = 20, 100_000_000
@@ -97,7 +98,7 @@ def solve(problem: Problem, name: str, planner: Planner, settings: dict[str, Any
     plan, n, calls = prepare(problem, planner, n, budget, settings)
     seed = checks.integer(seed, "seed", 0, 2**63)
     sample = Sample(
-        checks.choice("random" if name == "rearrange" else sampler, "method.sampler", SAMPLERS), seed, "search", n
+        checks.choice("random" if name == "rearrange" else sampler, "method.sampler", SAMPLERS), seed, SHARED, n
     )
     workers = None if common.workers is None else checks.integer(common.workers, "workers", 1, 1024)
     method = plain(

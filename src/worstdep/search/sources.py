@@ -14,6 +14,7 @@ from worstdep.copulas.program import Program
 from worstdep.copulas.tables import Curves
 from worstdep.problem.margins import Margin
 
+SHARED = "search"  # the stream of the sample that candidates share
 _CACHE_BYTES = 400e6
 
 
@@ -28,6 +29,9 @@ class InputCache:
         self._chunks: dict[tuple[object, ...], tuple[Chunk, Array]] = {}
         self._room = int(_CACHE_BYTES / (4 * 8 * CHUNK * len(margins)))
 
+    def clear(self) -> None:
+        self._chunks = {}
+
     def chunk(self, sample: Sample, index: int) -> tuple[Chunk, Array]:
         """The base uniforms, and the inputs that they give under independence."""
         key = (*sample[:3], index)
@@ -36,8 +40,9 @@ class InputCache:
             scores = chunk.with_forms(columns)[SCORE]
             found = chunk, self.curves.apply(columns, scores, scores)
             with self._lock:
-                if len(self._chunks) >= self._room:
-                    self._chunks = {other: kept for other, kept in self._chunks.items() if other[:3] == key[:3]}
+                # A search comes back to its shared sample. Any other is done with once the next one is asked for.
+                keep = {sample.stream} if len(self._chunks) >= self._room else {sample.stream, SHARED}
+                self._chunks = {other: kept for other, kept in self._chunks.items() if other[2] in keep}
                 if len(self._chunks) < self._room:
                     self._chunks[key] = found
         return found
