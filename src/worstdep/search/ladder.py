@@ -93,7 +93,7 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
 
 def plan_ladder(problem: Problem, n: int) -> Plan:
     least = _least_calls(problem, n)
-    checks = (len(least) - 1) * n  # the session pays for one check, which is that of the worst rung
+    checks = (len(least) - 1) * n  # `solve` pays for one check, which is that of the worst rung
     return Plan(
         lambda context: _climb(context, least), sum(least.values()) + checks, DEFAULT_SAMPLES * n, takes_all=True
     )
