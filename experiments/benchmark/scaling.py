@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,7 @@ from worstdep.copulas.kernels import Array
 
 
 def _timed(task: Callable[..., object], *arguments: Any) -> tuple[float, float]:
+    warnings.filterwarnings("ignore", "The dependence found")  # a coarse grid's result is not the subject
     process, peak, done = psutil.Process(), [0], threading.Event()
 
     def watch() -> None:

@@ -15,7 +15,7 @@ from worstdep.copulas.tables import Curves
 from worstdep.problem.margins import Margin
 
 SHARED = "search"  # the stream of the sample that candidates share
-_CACHE_BYTES = 400e6
+_CACHE_BYTES = 1e9  # with all forms filled; Gaussian vines fill three quarters of it
 
 
 class InputCache:
@@ -27,23 +27,28 @@ class InputCache:
         self._lock = threading.Lock()
         self.curves = Curves([margin.values for margin in margins])
         self._chunks: dict[tuple[object, ...], tuple[Chunk, Array]] = {}
+        self._latest = threading.local()
         self._room = int(_CACHE_BYTES / (4 * 8 * CHUNK * len(margins)))
 
     def clear(self) -> None:
-        self._chunks = {}
+        self._chunks, self._latest = {}, threading.local()
 
     def chunk(self, sample: Sample, index: int) -> tuple[Chunk, Array]:
         """The base uniforms, and the inputs that they give under independence."""
         key = (*sample[:3], index)
-        if (found := self._chunks.get(key)) is None:
+        if (found := self._chunks.get(key) or getattr(self._latest, "chunk", {}).get(key)) is None:
             chunk, columns = sample.chunk(len(self.margins), index), [(SCORE, j) for j in range(len(self.margins))]
             scores = chunk.with_forms(columns)[SCORE]
             found = chunk, self.curves.apply(columns, scores, scores)
+            self._latest.chunk = {key: found}  # in case it finds no room: this thread's next rows are from it too
+            # A sample that cannot be kept whole is slow anyway, and its outputs need the memory more.
+            whole = sample.stream == SHARED and sample.start == 0 and sample.n <= self._room * CHUNK
+            room = self._room if whole else self._room // 3
             with self._lock:
                 # A search comes back to its shared sample. Any other is done with once the next one is asked for.
-                keep = {sample.stream} if len(self._chunks) >= self._room else {sample.stream, SHARED}
+                keep = {sample.stream} if len(self._chunks) >= room else {sample.stream, SHARED}
                 self._chunks = {other: kept for other, kept in self._chunks.items() if other[2] in keep}
-                if len(self._chunks) < self._room:
+                if len(self._chunks) < room:
                     self._chunks[key] = found
         return found
 
