@@ -10,8 +10,8 @@ from experiments.library import Library
 from experiments.runs import SMALLER_N
 from worstdep.copulas.structure import Edge, Structure, from_edges
 from worstdep.errors import InputError
-from worstdep.plots.labels import digits
-from worstdep.search.result import Estimate, Result
+from worstdep.results.labels import digits
+from worstdep.results.result import Estimate, Result
 
 GROUPS = {
     "flood",

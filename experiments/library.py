@@ -19,9 +19,9 @@ from worstdep.app.history import stored_result
 from worstdep.app.run import reuse_key, run
 from worstdep.app.tracking import Store
 from worstdep.cases.load import read_case
+from worstdep.engine import fingerprint
 from worstdep.errors import InputError
-from worstdep.search import fingerprint
-from worstdep.search.result import Result
+from worstdep.results.result import Result
 
 _MOST_PROCESSES = 2  # each takes up to 0.7 GB; further cores go to their threads
 

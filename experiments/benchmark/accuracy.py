@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 import worstdep as wd
-from worstdep.copulas.kernels import Array
+from worstdep.arrays import Array
 
 _POINTS, _PARTS = 2_000_000, 8
 #: value, whether it meets the reference, model calls, seconds

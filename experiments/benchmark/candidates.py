@@ -12,14 +12,15 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import worstdep as wd
+from worstdep.arrays import Array
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.families import GAUSSIAN, Family
-from worstdep.copulas.kernels import Array
 from worstdep.copulas.structure import Pair, d_vine
 from worstdep.copulas.vine import Vine
+from worstdep.engine.evaluator import Evaluator
+from worstdep.engine.pools import open_pool
 from worstdep.problem.intervals import Stratum
-from worstdep.search.evaluator import Evaluator
-from worstdep.search.pools import open_pool
+from worstdep.problem.problem import spec_of
 
 N = 300_000
 _MARGIN = stats.genpareto(0.75, scale=10)
@@ -68,8 +69,8 @@ WORKLOADS = (
 
 @contextmanager
 def evaluator_on(problem: wd.Problem, threads: int) -> Iterator[Evaluator]:
-    with open_pool(problem, threads, None) as pool:
-        yield Evaluator(problem, pool)
+    with open_pool(spec := spec_of(problem), threads, None) as pool:
+        yield Evaluator(spec, pool)
 
 
 def ours_and_floor(workload: Workload) -> tuple[dict[int, float], float]:

@@ -13,7 +13,7 @@ import psutil
 from scipy import stats
 
 import worstdep as wd
-from worstdep.copulas.kernels import Array
+from worstdep.arrays import Array
 
 
 def _timed(task: Callable[..., object], *arguments: Any) -> tuple[float, float]:

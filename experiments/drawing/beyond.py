@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from experiments.library import Library
-from worstdep.plots.labels import RUNGS
-from worstdep.plots.results import draw_ladder
-from worstdep.plots.style import BLACK, COLOURS, MARKERS
+from worstdep.results.labels import RUNGS
+from worstdep.results.plots.results import draw_ladder
+from worstdep.results.plots.style import BLACK, COLOURS, MARKERS
 
 
 def ladders(library: Library) -> Figure:

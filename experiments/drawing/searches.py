@@ -10,9 +10,9 @@ from scipy.spatial import ConvexHull
 from experiments.library import Library
 from worstdep.copulas.families import GAUSSIAN
 from worstdep.copulas.vine import Vine
-from worstdep.plots.results import draw_scan
-from worstdep.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SKY
-from worstdep.search.result import Estimate, Result
+from worstdep.results.plots.results import draw_scan
+from worstdep.results.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SKY
+from worstdep.results.result import Estimate, Result, risk_of
 
 _FAMILY_SETS = {
     "both": ("Gaussian and Clayton", RED, "o"),
@@ -118,7 +118,7 @@ def _finish(figure: Figure, ax: Axes, result: Result, labels: list[str], title: 
     ax.set_xticks(range(len(labels)), labels)
     ax.set(
         xlabel="Iteration k",
-        ylabel=f"{result._risk.label.capitalize()} of the output",
+        ylabel=f"{risk_of(result).label.capitalize()} of the output",
         title=title,
         xlim=(-0.5, len(labels) - 0.5),
     )

@@ -7,8 +7,9 @@ from matplotlib.figure import Figure, SubFigure
 from experiments.library import Library
 from worstdep.copulas.structure import Pair, Structure, c_vine, d_vine, ordered
 from worstdep.copulas.vine import Vine
-from worstdep.plots.style import BLACK, BLUE, GREY, RED
-from worstdep.plots.vines import draw_tree, edge_label, tree_size
+from worstdep.results.plots.style import BLACK, BLUE, GREY, RED
+from worstdep.results.plots.vines import draw_tree, edge_label, tree_size
+from worstdep.results.result import risk_of
 
 _NAMES = "12345"
 
@@ -119,7 +120,7 @@ def greedy_vines(library: Library) -> Figure:
         selected += [] if stopped else [pairs[iteration["selected"]]]
         row.set_facecolor("#F7F7F7" if k % 2 else "white")
     figure.suptitle(
-        f"additive: each candidate vine and its {result._risk.label}. "
+        f"additive: each candidate vine and its {risk_of(result).label}. "
         "Red is the candidate pair, blue is selected, dotted is independent.",
         size=10,
     )

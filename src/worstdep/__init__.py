@@ -7,39 +7,47 @@ keeps `worstdep --help` quick.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from worstdep.cases.load import load_case
-    from worstdep.errors import InputError, ModelError
-    from worstdep.problem.problem import Problem
-    from worstdep.problem.risk import Probability, Quantile, TailMean
-    from worstdep.search.methods import greedy, grid, ladder, rearrange, refine, scan
-    from worstdep.search.result import Result, load_result
+if TYPE_CHECKING:  # for editors and type checkers
+    from worstdep.cases.load import load_case as load_case
+    from worstdep.errors import InputError as InputError
+    from worstdep.errors import ModelError as ModelError
+    from worstdep.methods.greedy import greedy as greedy
+    from worstdep.methods.grid import grid as grid
+    from worstdep.methods.ladder import ladder as ladder
+    from worstdep.methods.rearrange import rearrange as rearrange
+    from worstdep.methods.refine import refine as refine
+    from worstdep.methods.scan import scan as scan
+    from worstdep.problem.problem import Problem as Problem
+    from worstdep.problem.risk import Probability as Probability
+    from worstdep.problem.risk import Quantile as Quantile
+    from worstdep.problem.risk import TailMean as TailMean
+    from worstdep.results.load import load_result as load_result
+    from worstdep.results.result import Result as Result
 
-__all__ = [
-    "InputError",
-    "ModelError",
-    "Probability",
-    "Problem",
-    "Quantile",
-    "Result",
-    "TailMean",
-    "greedy",
-    "grid",
-    "ladder",
-    "load_case",
-    "load_result",
-    "rearrange",
-    "refine",
-    "scan",
-]
-_HOMES = ("errors", "problem.risk", "problem.problem", "search.result", "search.methods", "cases.load")
+_HOMES = {
+    "InputError": "errors",
+    "ModelError": "errors",
+    "Probability": "problem.risk",
+    "Problem": "problem.problem",
+    "Quantile": "problem.risk",
+    "Result": "results.result",
+    "TailMean": "problem.risk",
+    "greedy": "methods.greedy",
+    "grid": "methods.grid",
+    "ladder": "methods.ladder",
+    "load_case": "cases.load",
+    "load_result": "results.load",
+    "rearrange": "methods.rearrange",
+    "refine": "methods.refine",
+    "scan": "methods.scan",
+}
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    for home in _HOMES if name in __all__ else ():
-        if hasattr(module := import_module(f"worstdep.{home}"), name):
-            return getattr(module, name)
-    raise AttributeError(f"module 'worstdep' has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'worstdep' has no attribute {name!r}")
+    return getattr(import_module(f"worstdep.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,1 +1,1 @@
-"""The command line, MLflow tracking and the HTML report."""
+"""The command line, Hydra and MLflow."""

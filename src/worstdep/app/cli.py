@@ -74,9 +74,9 @@ def _dispatch(arguments: argparse.Namespace) -> int:
         else:
             run.run_and_print(history.config_to_repeat(arguments.run, arguments.settings))
     elif arguments.command == "check":
-        from worstdep.app.check import check
+        from worstdep.app.preview import preview
 
-        print(check(arguments.case.removeprefix("case="), arguments.settings))
+        print(preview(arguments.case.removeprefix("case="), arguments.settings))
     elif arguments.command == "export":
         from worstdep.app.export import export_inputs
 

@@ -9,26 +9,28 @@ import functools
 import json
 import re
 from collections.abc import Sequence
-from importlib import resources
+from importlib import import_module, resources
 from pathlib import Path
 from typing import Any
 
 from hydra import compose, initialize_config_module
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
-from worstdep import checks
+from worstdep import validate
 from worstdep.cases.load import build_problem, overridden, read_case
+from worstdep.engine import fingerprint
+from worstdep.engine.session import checked_workers
 from worstdep.errors import InputError
-from worstdep.problem.problem import Problem
-from worstdep.search import fingerprint
-from worstdep.search.methods import METHODS
-from worstdep.search.result import plain
-from worstdep.search.session import prepare
+from worstdep.methods.shared.solve import Task, prepare
+from worstdep.problem.problem import spec_of
+from worstdep.problem.spec import Spec
+from worstdep.results.encoding import plain
 
 Config = dict[str, Any]
+_CONF = Path(str(resources.files("worstdep.conf")))
+METHODS = sorted(path.stem for path in (_CONF / "method").glob("*.yaml"))
 #: The keys that cannot change a result.
 EXECUTION = ("out", "workers", "scheduler", "experiment", "report")
 _TEXT_KEYS = (
@@ -56,7 +58,9 @@ def choices(word: str) -> tuple[str, list[Any]]:
     key, equals, text = word.partition("=")
     key = key.lstrip("+")
     if not equals or not key or key.startswith("~"):
-        raise InputError(f"{checks.show(word)} is no setting. Write key=value, as in case=flood; key=null unsets one.")
+        raise InputError(
+            f"{validate.show(word)} is no setting. Write key=value, as in case=flood; key=null unsets one."
+        )
     if key in _TEXT_KEYS and text[:1] not in "'\"" and text != "null" and not text.startswith("choice("):
         # Paths and formulas are taken as typed: Hydra's grammar has no room for their accents and brackets.
         whole = key != "case" or Path(text).is_file()
@@ -65,14 +69,14 @@ def choices(word: str) -> tuple[str, list[Any]]:
         parsed = OverridesParser.create().parse_override(f"key={text}")
     except HydraException as error:
         raise InputError(
-            f"Cannot read {checks.show(word)}. Put text in quotes that reach the program: {key}=\"'text'\"."
+            f"Cannot read {validate.show(word)}. Put text in quotes that reach the program: {key}=\"'text'\"."
         ) from error
     if not parsed.is_sweep_override():
         return key, [parsed.value()]
     try:
-        return key, [Override._convert_value(value) for value in parsed.sweep_iterator()]
+        return key, [read_words([f"key={value}"])["key"] for value in parsed.sweep_string_iterator()]
     except (HydraException, AssertionError) as error:
-        raise InputError(f"Cannot sweep {checks.show(word)}. List the values as a,b,c or range(0,5).") from error
+        raise InputError(f"Cannot sweep {validate.show(word)}. List the values as a,b,c or range(0,5).") from error
 
 
 def read_words(words: Sequence[str]) -> dict[str, Any]:
@@ -103,10 +107,12 @@ def updated(config: Config, values: dict[str, Any]) -> Config:
     config, values = copy.deepcopy(config), dict(values)
     if "case" in values:
         content, folder = read_case(values.pop("case"))
-        built_in = folder.parent == Path(str(resources.files("worstdep.conf")))
+        built_in = folder.parent == _CONF
         config |= {"case": content, "case_folder": None if built_in else str(folder)}
     if "method" in values:
-        config["method"] = dict(_defaults(f"method={checks.choice(values.pop('method'), 'method', METHODS)}")["method"])
+        config["method"] = dict(
+            _defaults(f"method={validate.choice(values.pop('method'), 'method', METHODS)}")["method"]
+        )
     in_case = {key.removeprefix("case."): values.pop(key) for key in list(values) if key.startswith("case.")}
     config["case"] = overridden(config["case"], in_case)
     settings = [
@@ -120,17 +126,17 @@ def updated(config: Config, values: dict[str, Any]) -> Config:
     for key, value in values.items():
         if key.startswith("hydra"):
             raise InputError(f"{key} is a setting of sweeps. Add -m, or use out=FOLDER to choose a folder.")
-        checks.choice(key, f"Settings of method={config['method']['name']}", settings)
+        validate.choice(key, f"Settings of method={config['method']['name']}", settings)
         (config["method"] if key.startswith("method.") else config)[key.removeprefix("method.")] = value
-    checks.flag(config["report"], "report")
+    validate.flag(config["report"], "report")
     for key in ("out", "scheduler", "experiment"):
         if config[key] is not None or key == "experiment":
-            checks.text(config[key], key)
+            validate.text(config[key], key)
     return config
 
 
-def problem_of(config: Config) -> Problem:
-    return build_problem(config["case"], Path(config["case_folder"] or "."))
+def problem_of(config: Config) -> Spec:
+    return spec_of(build_problem(config["case"], Path(config["case_folder"] or ".")))
 
 
 def settings_of(config: Config) -> dict[str, Any]:
@@ -141,19 +147,14 @@ def settings_of(config: Config) -> dict[str, Any]:
     }
 
 
-def planned_calls(config: Config, problem: Problem) -> int:
-    """The most model calls that the run makes. Refuses bad settings before anything is started or stored."""
-    settings = settings_of(config)
-    checks.integer(settings.pop("seed"), "seed", 0, 2**63)
-    checks.choice(settings.pop("sampler", "sobol"), "method.sampler", ("sobol", "random"))
-    if config["workers"] is not None:
-        checks.integer(config["workers"], "workers", 1, 1024)
-    return prepare(problem, METHODS[config["method"]["name"]][1], settings.pop("n"), settings.pop("budget"), settings)[
-        2
-    ]
+def task_of(config: Config) -> Task:
+    """Refuses bad settings before anything is started or stored."""
+    name, problem = config["method"]["name"], problem_of(config)
+    checked_workers(config["workers"])
+    return prepare(problem, name, import_module(f"worstdep.methods.{name}").plan, settings_of(config))
 
 
-def question(config: Config, problem: Problem) -> str:
+def question(config: Config, problem: Spec) -> str:
     """A digest of all that the user decides about the result, the content of model and data files included."""
     return fingerprint.digest(
         config["case"], config["method"], config["n"], config["seed"], fingerprint.problem_digest(problem)

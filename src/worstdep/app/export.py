@@ -3,12 +3,13 @@
 import json
 from pathlib import Path
 
-from worstdep import checks
+from worstdep import validate
 from worstdep.app.run import CONFIG
-from worstdep.app.summary import as_csv
 from worstdep.cases.distributions import read_margin
 from worstdep.errors import InputError
-from worstdep.search.result import load_result, write_atomically
+from worstdep.files import write_atomically
+from worstdep.results.load import load_result
+from worstdep.text import as_csv
 
 
 def export_inputs(folder: Path, rows: int, seed: int, target: Path | None) -> Path:
@@ -17,7 +18,7 @@ def export_inputs(folder: Path, rows: int, seed: int, target: Path | None) -> Pa
     if not (folder / CONFIG).is_file():
         raise InputError(f"{folder} has no {CONFIG}. For a result saved from Python, use problem.to_inputs.")
     base = Path(json.loads((folder / CONFIG).read_bytes())["case_folder"] or ".")
-    uniforms = result.dependence.sample(checks.integer(rows, "--rows", 1, 1_000_000), seed)
+    uniforms = result.dependence.sample(validate.integer(rows, "--rows", 1, 1_000_000), seed)
     inputs = result.case["inputs"]
     columns = [
         read_margin(inputs[name], f"inputs.{name}", base).at(u).tolist()

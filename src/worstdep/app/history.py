@@ -8,13 +8,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from worstdep import checks
+from worstdep import validate
 from worstdep.app import config as configs
 from worstdep.app.run import CONFIG
-from worstdep.app.summary import aligned, as_csv, printable, summary
 from worstdep.app.tracking import Store, store_exists
 from worstdep.errors import InputError
-from worstdep.search.result import FILE, Result, load_result, read_json
+from worstdep.results.encoding import read_json
+from worstdep.results.load import load_result
+from worstdep.results.result import FILE, Result
+from worstdep.results.summary import summary
+from worstdep.text import aligned, as_csv, printable
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
@@ -81,7 +84,7 @@ def _find(prefix: str) -> "tuple[Store, Run]":
     matches = [run for run in _searches(store) if run.info.run_id.startswith(prefix)] if store else []
     if store is None or len(matches) != 1:
         raise InputError(
-            f"{len(matches) or 'No'} runs have an id that starts with {checks.show(prefix)}. See `worstdep history`."
+            f"{len(matches) or 'No'} runs have an id that starts with {validate.show(prefix)}. See `worstdep history`."
         )
     return store, matches[0]
 

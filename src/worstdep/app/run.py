@@ -15,13 +15,17 @@ from typing import Any
 
 from worstdep.app import config as configs
 from worstdep.app.config import Config
-from worstdep.app.summary import summary
 from worstdep.app.tracking import Store
+from worstdep.engine import fingerprint, journal
+from worstdep.engine.session import Execution
 from worstdep.errors import InputError, ModelError
-from worstdep.problem.problem import Problem
-from worstdep.search import fingerprint, journal
-from worstdep.search.methods import METHODS
-from worstdep.search.result import FILE, Result, load_result, write_atomically
+from worstdep.files import write_atomically
+from worstdep.methods.shared.solve import Task, carry_out
+from worstdep.problem.spec import Spec
+from worstdep.results.details import details_of
+from worstdep.results.load import load_result
+from worstdep.results.result import FILE, Result, risk_of
+from worstdep.results.summary import summary
 
 CONFIG, REPORT, _STATE = "config.json", "report.html", ".run.json"
 #: Set by a sweep for its jobs.
@@ -34,7 +38,7 @@ def new_folder(*words: str) -> Path:
     return Path("outputs", f"{name}-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}")
 
 
-def reuse_key(config: Config, problem: Problem) -> str:
+def reuse_key(config: Config, problem: Spec) -> str:
     """Equal for runs with the same resolved config and the same numerical code."""
     return fingerprint.digest(configs.question(config, problem), fingerprint.code_digest())
 
@@ -47,8 +51,8 @@ def run_and_print(config: Config) -> None:
 
 def run(config: Config, progress: bool = False) -> tuple[Result, Path]:
     """A folder that holds this run's result already is only completed: with its report, and its record in MLflow."""
-    problem = configs.problem_of(config)
-    configs.planned_calls(config, problem)
+    task = configs.task_of(config)
+    problem = task.problem
     method, question = config["method"]["name"], configs.question(config, problem)
     key = reuse_key(config, problem)
     out = Path(config["out"]).expanduser() if config["out"] else new_folder(problem.name, method)
@@ -79,7 +83,7 @@ def run(config: Config, progress: bool = False) -> tuple[Result, Path]:
             files = {CONFIG: configs.to_json(config).encode()}
             tracked.log(files=files)
             began = time.perf_counter()
-            result = load_result(out) if finished else _search(config, problem, out, progress)
+            result = load_result(out) if finished else _search(config, task, out, progress)
             seconds = time.perf_counter() - began
             state = {"question": question, "key": key, "logged": None}
             write_atomically(out / _STATE, json.dumps(state).encode())
@@ -88,9 +92,9 @@ def run(config: Config, progress: bool = False) -> tuple[Result, Path]:
             (out / journal.FILE).unlink(missing_ok=True)
             (out / journal.LOCK).unlink(missing_ok=True)
             if config["report"]:
-                from worstdep.app.report import report
+                from worstdep.results.report import report
 
-                files[REPORT] = report(result, problem, config, tracked.id).encode()
+                files[REPORT] = report(result, problem, configs.to_json(config), tracked.id).encode()
                 write_atomically(out / REPORT, files[REPORT])
             tracked.log([*_metrics(result), *([] if finished else [("seconds", seconds, 0)])], files)
         if tracked.complete:
@@ -107,19 +111,10 @@ def _state(out: Path) -> dict[str, Any]:
         return {}
 
 
-def _search(config: Config, problem: Problem, out: Path, progress: bool) -> Result:
-    method = METHODS[config["method"]["name"]][0]
+def _search(config: Config, task: Task, out: Path, progress: bool) -> Result:
     try:
-        with _dask(config["scheduler"]) as client, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", category=UserWarning, module=__name__)  # the summary has these as notes
-            result: Result = method(
-                problem,
-                **configs.settings_of(config),
-                workers=config["workers"],
-                client=client,
-                checkpoint=out,
-                progress=progress,
-            )
+        with _dask(config["scheduler"]) as client:
+            result, _ = carry_out(task, Execution(config["workers"], client, out, progress))  # the summary has notes
     except (KeyboardInterrupt, OSError, ModelError) as error:
         if not isinstance(error, ModelError) or config["scheduler"]:
             error.add_note(f"To go on from here, repeat the command with out={shlex.quote(str(out))}")
@@ -160,8 +155,8 @@ def _metrics(result: Result) -> list[tuple[str, float, int]]:
         "outer_bound": result.outer_bound,
     } | {f"rung.{rung.name}": rung.value for rung in result.rungs}
     metrics = [(key, value, 0) for key, value in final.items() if value is not None]
-    sign = result._risk.sign
-    for step, iteration in enumerate(result.details.get("greedy", result.details).get("iterations", []), 1):
+    sign = risk_of(result).sign
+    for step, iteration in enumerate(details_of(result, "greedy").get("iterations", []), 1):
         if iteration["candidates"]:
             metrics.append(("iteration.value", sign * min(sign * c["value"] for c in iteration["candidates"]), step))
             metrics.append(("iteration.model_calls", iteration["model_calls"], step))

@@ -21,12 +21,14 @@ from omegaconf import DictConfig
 
 from worstdep.app import config as configs
 from worstdep.app.run import PARENT_VARIABLE, new_folder
-from worstdep.app.summary import aligned, as_csv, printable
 from worstdep.app.tracking import Store
 from worstdep.errors import InputError
-from worstdep.plots.results import sweep_figure
-from worstdep.plots.style import render
-from worstdep.search.result import Result, load_result, write_atomically
+from worstdep.files import write_atomically
+from worstdep.results.load import load_result
+from worstdep.results.plots.results import sweep_figure
+from worstdep.results.plots.style import render
+from worstdep.results.result import Result
+from worstdep.text import aligned, as_csv, printable
 
 MAX_JOBS = 10_000
 _LOG = "job.log"
@@ -48,7 +50,7 @@ def sweep(words: Sequence[str]) -> int:
     launch = _launcher(launcher_words, out)
 
     store = Store()
-    name = "sweep" + " over " * bool(swept) + ", ".join(swept)
+    name = f"sweep over {', '.join(swept)}" if swept else "sweep"
     with store.start(experiment, name, {"command": " ".join(words)}, {"worstdep.kind": "sweep"}) as parent:
         print(f"Running {len(jobs)} jobs. Their logs are in {out}/*/{_LOG}.", file=sys.stderr)
         environment = {PARENT_VARIABLE: parent.id, "MLFLOW_TRACKING_URI": store.uri}
@@ -88,7 +90,7 @@ def _first_valid(jobs: list[dict[str, Any]]) -> configs.Config:
     for job in jobs:
         try:
             config = configs.from_values(job)
-            configs.planned_calls(config, configs.problem_of(config))
+            configs.task_of(config)
             return config
         except InputError as error:
             errors.append(error)
@@ -98,8 +100,10 @@ def _first_valid(jobs: list[dict[str, Any]]) -> configs.Config:
 def _launcher(words: list[str], out: Path) -> Callable[[Callable[[DictConfig], int], int], list[int]]:
     """A function that runs a task once for each job number, and returns the exit codes."""
     named = any(word.startswith("hydra/launcher=") for word in words)
-    overrides = [*["hydra/launcher=joblib"] * (not named), "hydra/hydra_logging=disabled", "hydra/job_logging=disabled"]
+    overrides = [] if named else ["hydra/launcher=joblib"]
     overrides += [
+        "hydra/hydra_logging=disabled",
+        "hydra/job_logging=disabled",
         "hydra.output_subdir=null",
         configs.as_word("hydra.sweep.dir", str(out.absolute()).replace("${", "\\${")),
         *words,

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from worstdep import checks
+from worstdep import validate
+from worstdep.arrays import Array
 from worstdep.cases.text import decode, read_bytes
-from worstdep.copulas.kernels import Array
 from worstdep.errors import InputError
 
 MAX_BYTES, MAX_UNZIPPED_BYTES, MAX_ROWS = 100_000_000, 500_000_000, 5_000_000
@@ -43,7 +43,7 @@ def read_column(
         cells, delimiter = _from_text(text, path, column)
         continental = delimiter == ";" or (delimiter != "," and re.search(r"[0-9],[0-9]", text) is not None)
     if len(cells) < 2:
-        raise InputError(f"{path}: the column {checks.show(column)} has {len(cells)} value(s). It needs at least 2.")
+        raise InputError(f"{path}: the column {validate.show(column)} has {len(cells)} value(s). It needs at least 2.")
     values = _numbers(cells, path, decimal, continental)
     if (
         len(values) > 3
@@ -89,9 +89,11 @@ def _not_found(path: Path, column: str, rows: Iterable[_Row]) -> InputError:
         for cell in row[:50]
         if not _is_empty(cell) and not _looks_numeric(cell)
     ]
-    advice = checks.hint(column, names) if names else "Add a row of headings."
+    advice = validate.hint(column, names) if names else "Add a row of headings."
     foreign = "" if column.isascii() else " If the file has another code page, name it, as in encoding: cp1250."
-    return InputError(f"{path} has no column {checks.show(column)} in its first {_TITLE_ROWS} rows. {advice}{foreign}")
+    return InputError(
+        f"{path} has no column {validate.show(column)} in its first {_TITLE_ROWS} rows. {advice}{foreign}"
+    )
 
 
 def _column(
@@ -100,7 +102,7 @@ def _column(
     (first, names), places = heading
     if len(places) > 1:
         raise InputError(
-            f"{path}, row {first}: {len(places)} columns are named {checks.show(names[places[0]])}. Rename one."
+            f"{path}, row {first}: {len(places)} columns are named {validate.show(names[places[0]])}. Rename one."
         )
     width, cells = max(k for k, name in enumerate(names) if not _is_empty(name)) + 1, []
     for number, row in rows:
@@ -115,7 +117,7 @@ def _column(
             if places[0] < len(row) and not _is_empty(row[places[0]]):
                 if label := next((c for c in row if isinstance(c, str) and _SUMMARY.fullmatch(c)), None):
                     raise InputError(
-                        f"{path}, row {number}: {checks.show(label)} marks a summary of the data. Remove the row."
+                        f"{path}, row {number}: {validate.show(label)} marks a summary of the data. Remove the row."
                     )
                 cells.append((number, row[places[0]]))
     return cells
@@ -163,7 +165,7 @@ def _from_workbook(raw: bytes, path: Path, column: str, sheet: str | None) -> li
                 for computed in (False, True)
             ]
             names = [page.title for page in books[0].worksheets]
-            names = names if sheet is None else [checks.choice(sheet, f"{path}: sheet", names)]
+            names = names if sheet is None else [validate.choice(sheet, f"{path}: sheet", names)]
             found = {name: heading for name in names if (heading := _heading(rows(name), column))}
             if not found:
                 raise _not_found(path, column, rows(names[0]))
@@ -210,14 +212,14 @@ def _numbers(cells: list[tuple[int, Any]], path: Path, decimal: str | None, cont
     if not whole:
         number, cell = cells[min(readings.values(), key=lambda values: values.count(None)).index(None)]
         raise InputError(
-            f"{path}, row {number}: {checks.show(cell)} is not a number like the others in its column. "
+            f"{path}, row {number}: {validate.show(cell)} is not a number like the others in its column. "
             "Correct it, or leave the cell empty."
         )
     if whole[0] != whole[-1]:
         number, cell = next(item for item, a, b in zip(cells, whole[0], whole[-1], strict=True) if a != b)
         if "," in cell or continental:
             raise InputError(
-                f"{path}, row {number}: the mark in {checks.show(cell)} could be a decimal mark or could group "
+                f"{path}, row {number}: the mark in {validate.show(cell)} could be a decimal mark or could group "
                 'thousands. Say which the decimal mark is, with decimal: "." or decimal: ",".'
             )
     return np.array(whole[0])

@@ -7,7 +7,7 @@ from typing import Any
 
 from scipy import optimize, special, stats
 
-from worstdep import checks
+from worstdep import validate
 from worstdep.cases.data import read_column
 from worstdep.errors import InputError
 from worstdep.problem import margins
@@ -54,39 +54,39 @@ _SCIPY = {name: dist for name, dist in vars(stats).items() if isinstance(dist, s
 def read_margin(spec: Any, where: str, folder: Path) -> Margin:
     if not isinstance(spec, Mapping):
         if isinstance(spec, int | float):
-            return margins.constant(checks.number(spec, where))
+            return margins.constant(validate.number(spec, where))
         raise InputError(
-            f"{where} must be a number or like {{distribution: normal, mean: 0, sd: 1}}, not {checks.show(spec)}."
+            f"{where} must be a number or like {{distribution: normal, mean: 0, sd: 1}}, not {validate.show(spec)}."
         )
     if "data" in spec:
         return _measured(
-            checks.mapping(spec, where, ("data", "column"), ("sheet", "decimal", "encoding")), where, folder
+            validate.mapping(spec, where, ("data", "column"), ("sheet", "decimal", "encoding")), where, folder
         )
     if "distribution" not in spec:
         raise InputError(f"{where} needs the key distribution, or data and column.")
     written = spec["distribution"]
-    name = checks.choice(
+    name = validate.choice(
         written.lower() if isinstance(written, str) else written,
         f"{where}.distribution",
         [*_SPELLINGS, "constant", *_SCIPY],
     )
     if name == "constant":
         return margins.constant(
-            checks.number(checks.mapping(spec, where, ("distribution", "value"))["value"], f"{where}.value")
+            validate.number(validate.mapping(spec, where, ("distribution", "value"))["value"], f"{where}.value")
         )
     if glued := next((key for key in spec if ":" in str(key)), None):
-        raise InputError(f"{where}: put a space after the colon in {checks.show(glued)}.")
+        raise InputError(f"{where}: put a space after the colon in {validate.show(glued)}.")
     given = {key: value for key, value in spec.items() if key not in ("distribution", "truncate") and value is not None}
     frozen = _by_spelling(name, given, where) if name in _SPELLINGS else _by_scipy(name, given, where)
     label = f"{name}({', '.join(f'{key} {value:.10g}' for key, value in given.items())})"
     if spec.get("truncate") is None:
         return margins.from_scipy(frozen, label, where)
-    lower, upper = checks.span(spec["truncate"], f"{where}.truncate")
+    lower, upper = validate.span(spec["truncate"], f"{where}.truncate")
     return margins.truncated(frozen, lower, upper, f"{label} within [{lower:g}, {upper:g}]", where)
 
 
 def _measured(spec: dict[str, Any], where: str, folder: Path) -> Margin:
-    file, column = checks.text(spec["data"], f"{where}.data"), str(spec["column"])
+    file, column = validate.text(spec["data"], f"{where}.data"), str(spec["column"])
     if spec.get("decimal") not in (None, ".", ","):
         raise InputError(f'{where}.decimal must be "." or ",", in quotes.')
     sheet, decimal, encoding = (str(spec[key]) if key in spec else None for key in ("sheet", "decimal", "encoding"))
@@ -97,33 +97,33 @@ def _measured(spec: dict[str, Any], where: str, folder: Path) -> Margin:
 def _by_scipy(name: str, given: dict[str, Any], where: str) -> Any:
     dist = _SCIPY[name]
     shapes = (dist.shapes or "").replace(",", " ").split()
-    checks.mapping(
+    validate.mapping(
         given,
         f"{where} (SciPy's {name})",
         shapes,
         ("loc", "scale") if isinstance(dist, stats.rv_continuous) else ("loc",),
     )
     try:
-        return dist(**{key: checks.number(value, f"{where}.{key}") for key, value in given.items()})
+        return dist(**{key: validate.number(value, f"{where}.{key}") for key, value in given.items()})
     except (TypeError, IndexError) as error:
         raise InputError(f"{where}: {name} cannot be given by single numbers. Use it from Python.") from error
 
 
 def _by_spelling(name: str, given: dict[str, Any], where: str) -> Any:
     forms = _SPELLINGS[name]
-    checks.mapping(
+    validate.mapping(
         given,
         where,
         optional=[*dict.fromkeys(key for keys in forms for key in keys), *["cov"] * (_BY_MOMENTS in forms)],
     )
     values = {
-        key: checks.positive(value, f"{where}.{key}")
+        key: validate.positive(value, f"{where}.{key}")
         if key in ("sd", "cov", "log_sd", "scale", "shape") or (key == "mean" and name in ("lognormal", "weibull"))
-        else checks.number(value, f"{where}.{key}")
+        else validate.number(value, f"{where}.{key}")
         for key, value in given.items()
     }
     if set(values) == {"mean", "cov"}:
-        values["sd"] = checks.positive(abs(values["mean"]) * values.pop("cov"), f"{where}: mean times cov")
+        values["sd"] = validate.positive(abs(values["mean"]) * values.pop("cov"), f"{where}: mean times cov")
     keys = next((keys for keys in forms if set(keys) == set(values)), None)
     if keys is None:
         options = " or ".join(f"({', '.join(keys)})" for keys in forms).replace(

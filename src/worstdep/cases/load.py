@@ -7,14 +7,14 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from worstdep import checks
+from worstdep import validate
 from worstdep.cases.distributions import read_margin
 from worstdep.cases.yaml_file import read_yaml
 from worstdep.errors import InputError
 from worstdep.models.command import Command
 from worstdep.models.formula import Formula
 from worstdep.models.python import python_model
-from worstdep.problem.problem import Problem, input_names
+from worstdep.problem.problem import Problem, input_names, record_case
 from worstdep.problem.risk import read_risk
 
 _MODEL_KEYS = {
@@ -41,11 +41,13 @@ def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
 def read_case(case: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
     """The content of a case, and the folder that its paths are relative to."""
     if not isinstance(case, str | os.PathLike):
-        raise InputError(f"case must be a name or a path, not {checks.show(case)}.")
+        raise InputError(f"case must be a name or a path, not {validate.show(case)}.")
     path = built_in()[case] if isinstance(case, str) and case in built_in() else Path(case).expanduser()
     if not path.suffix and len(path.parts) <= 1 and not path.is_file():
         names = [*built_in(), *map(str, Path().glob("*.y*ml"))]
-        raise InputError(f"case: {checks.show(str(case))} is no built-in case and no file. {checks.hint(case, names)}")
+        raise InputError(
+            f"case: {validate.show(str(case))} is no built-in case and no file. {validate.hint(case, names)}"
+        )
     content = read_yaml(path)
     if not isinstance(content, dict):
         raise InputError(f"{path} is no case file: it needs the keys inputs, model and risk.")
@@ -80,11 +82,11 @@ def _slot(node: Any, key: str, dotted: str) -> Any:
         return key
     if isinstance(node, list) and key.isdecimal() and int(key) < len(node):
         return int(key)
-    raise InputError(f"Cannot set case.{dotted}: {checks.show(node)} has no part {checks.show(key)}.")
+    raise InputError(f"Cannot set case.{dotted}: {validate.show(node)} has no part {validate.show(key)}.")
 
 
 def build_problem(content: Any, folder: Path) -> Problem:
-    case = checks.mapping(
+    case = validate.mapping(
         content, "case", ("inputs", "model", "risk"), ("name", "description", "limit", "dependence", "monotone")
     )
     names, risk = input_names(case["inputs"]), read_risk(case["risk"])
@@ -101,30 +103,30 @@ def build_problem(content: Any, folder: Path) -> Problem:
         **options,
     )
     if "description" in case:
-        checks.text(case["description"], "description")
-    problem._case = case | {"name": problem.name, "risk": risk.to_dict()}
+        validate.text(case["description"], "description")
+    record_case(problem, case | {"name": problem.name, "risk": risk.to_dict()})
     return problem
 
 
 def _read_model(raw: Any, names: tuple[str, ...], folder: Path) -> tuple[Any, dict[str, Any]]:
     """The model, and the options of Problem that say how to call it."""
-    spec = checks.mapping(
+    spec = validate.mapping(
         raw, "model", optional=dict.fromkeys([*_MODEL_KEYS, *(k for keys in _MODEL_KEYS.values() for k in keys)])
     )
     kinds = [kind for kind in _MODEL_KEYS if kind in spec]
     if len(kinds) != 1:
         raise InputError("model needs exactly one of formula, python and command.")
-    options = checks.mapping(spec, f"model (a {kinds[0]})", kinds, _MODEL_KEYS[kinds[0]])
+    options = validate.mapping(spec, f"model (a {kinds[0]})", kinds, _MODEL_KEYS[kinds[0]])
     source = options.pop(kinds[0])
     if kinds[0] == "formula":
-        return Formula(checks.text(source, "model.formula"), names), options | {"thread_safe": True}
+        return Formula(validate.text(source, "model.formula"), names), options | {"thread_safe": True}
     if kinds[0] == "python":
-        return python_model(checks.text(source, "model.python"), folder), options
-    words = checks.items(source, "model.command")
+        return python_model(validate.text(source, "model.python"), folder), options
+    words = validate.items(source, "model.command")
     if not words or not all(isinstance(word, str | int | float) and not isinstance(word, bool) for word in words):
         raise InputError(
             'model.command must be a list of words, with braces in quotes: [solver, "{input}", "{output}"].'
         )
-    timeout = checks.positive(options.pop("timeout", 3600), "model.timeout")
+    timeout = validate.positive(options.pop("timeout", 3600), "model.timeout")
     stops = options.get("on_failure", "stop") == "stop"
     return Command([str(word) for word in words], folder, names, timeout, stops), {"batch": 1000} | options

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from worstdep import checks
+from worstdep import validate
 from worstdep.cases.text import decode, read_bytes
 from worstdep.errors import InputError
 
@@ -55,7 +55,7 @@ class _Builder:
                 f"with its aliases written out, it has over {MAX_VALUES:,} values or {MAX_DEPTH} levels. Use fewer.",
             )
         if not node.tag.endswith((":str", ":seq", ":map")):
-            raise self._error(node, f"the tag {checks.show(node.tag)} is not supported. Remove it.")
+            raise self._error(node, f"the tag {validate.show(node.tag)} is not supported. Remove it.")
         if isinstance(node, yaml.SequenceNode):
             return [self.value(item, depth + 1) for item in node.value]
         if isinstance(node, yaml.MappingNode):
@@ -69,7 +69,7 @@ class _Builder:
             if not isinstance(key, yaml.ScalarNode):
                 raise self._error(key, "a key must be a name. Put text with braces, such as {input}, in quotes.")
             if key.value in own:
-                raise self._error(key, f"the key {checks.show(key.value)} is repeated. Keep one.")
+                raise self._error(key, f"the key {validate.show(key.value)} is repeated. Keep one.")
             if (
                 item.tag.endswith(":str")
                 and item.value == ""

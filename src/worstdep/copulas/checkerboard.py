@@ -7,15 +7,13 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
-from worstdep import checks
+from worstdep import validate
+from worstdep.arrays import Array, Cells
 from worstdep.copulas.draws import generator, open_uniforms
-from worstdep.copulas.kernels import Array
 from worstdep.errors import InputError
 
-Cells = NDArray[np.int64]
 _TAU_POINTS = 2**15
 
 
@@ -54,8 +52,8 @@ class Checkerboard:
 
     def sample(self, n: int, seed: int = 0) -> Array:
         """(n, d) independent draws of the uniforms, with columns in input order."""
-        rng = generator(checks.integer(seed, "seed"), "user")
-        return self.draw(rng.integers(self.size, size=checks.integer(n, "n", 1)), rng).T
+        rng = generator(validate.integer(seed, "seed"), "user")
+        return self.draw(rng.integers(self.size, size=validate.integer(n, "n", 1)), rng).T
 
     def tau_matrix(self) -> Array:
         """Kendall's tau of every two inputs, estimated to about 0.01."""

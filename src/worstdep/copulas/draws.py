@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import qmc
 
-from worstdep.copulas.kernels import HIGH, LOW, SCORE, Array
+from worstdep.arrays import Array
+from worstdep.copulas.kernels import HIGH, LOW, SCORE
 from worstdep.copulas.tables import scores
 
 CHUNK = 2**15

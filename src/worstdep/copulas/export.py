@@ -1,32 +1,30 @@
 """Export of a vine to pyvinecopulib."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyvinecopulib as pv
 
 from worstdep.copulas.families import INDEPENDENT, Copula
-from worstdep.copulas.structure import ordered
-from worstdep.copulas.vine import Vine
+from worstdep.copulas.structure import Structure, ordered
 from worstdep.errors import InputError
 
 
-def to_vinecop(vine: Vine) -> pv.Vinecop:
-    """Truncated after the last tree that holds a dependent pair."""
-    vine = vine.on(vine.structure.completed())
-    depth = max((edge.tree for edge, _ in vine.dependent()), default=1)
+def to_vinecop(names: Sequence[str], whole: Structure, copulas: Sequence[Copula]) -> pv.Vinecop:
+    """From a complete structure. Truncated after the last tree that holds a dependent pair."""
+    depth = max(
+        (edge.tree for edge, copula in zip(whole.edges, copulas, strict=True) if copula != INDEPENDENT), default=1
+    )
     trees = [
-        [
-            (e.pair[0] + 1, e.pair[1] + 1, [i + 1 for i in sorted(e.given)])
-            for e in vine.structure.edges
-            if e.tree == tree
-        ]
+        [(e.pair[0] + 1, e.pair[1] + 1, [i + 1 for i in sorted(e.given)]) for e in whole.edges if e.tree == tree]
         for tree in range(1, depth + 1)
     ]
-    structure = pv.RVineStructure.from_trees(len(vine.names), trees)
+    structure = pv.RVineStructure.from_trees(len(names), trees)
 
     def bicop(tree: int, column: int) -> pv.Bicop:
         first, second = int(structure.order[column]) - 1, int(structure.struct_array(tree, column, False)) - 1
-        copula = vine.copulas[vine.structure.index[ordered(first, second)]]
-        return _bicop(copula if first < second else copula.swapped(), f"{vine.names[first]}, {vine.names[second]}")
+        copula = copulas[whole.index[ordered(first, second)]]
+        return _bicop(copula if first < second else copula.swapped(), f"{names[first]}, {names[second]}")
 
     bicops = [[bicop(tree, column) for column in range(len(edges))] for tree, edges in enumerate(trees)]
     return pv.Vinecop.from_structure(structure=structure, pair_copulas=bicops)

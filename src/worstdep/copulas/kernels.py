@@ -17,7 +17,8 @@ from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from worstdep.arrays import Array
+
 Steps = NDArray[np.int64]
 
 SCORE, LOW, HIGH = range(3)

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from worstdep.arrays import Array
 from worstdep.copulas import kernels
 from worstdep.copulas.draws import CHUNK, Chunk
 from worstdep.copulas.families import INDEPENDENT, Copula
-from worstdep.copulas.kernels import HIGH, LOW, SCORE, Array, Steps
+from worstdep.copulas.kernels import HIGH, LOW, SCORE, Steps
 from worstdep.copulas.structure import Structure
 from worstdep.copulas.tables import CONVERSION, conversions
 

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from worstdep.arrays import Array
 from worstdep.copulas import kernels
-from worstdep.copulas.kernels import HIGH, LOW, SCORE, Array
+from worstdep.copulas.kernels import HIGH, LOW, SCORE
 
 _NODES = np.array([0, 0.25, 0.75, 1])
 _PROBES = np.array([0.1, 0.5, 0.9])

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from worstdep import checks
+from worstdep import validate
+from worstdep.arrays import Array
 from worstdep.copulas import kernels
 from worstdep.copulas.draws import CHUNK, Chunk, Sample
 from worstdep.copulas.families import INDEPENDENT, Copula
-from worstdep.copulas.kernels import LOW, SCORE, Array
+from worstdep.copulas.kernels import LOW, SCORE
 from worstdep.copulas.program import Program, compile_vine
 from worstdep.copulas.structure import Edge, Pair, Structure, from_edges
 from worstdep.copulas.tables import tails
@@ -41,14 +42,14 @@ class Vine:
     def pairs(self) -> list[dict[str, Any]]:
         """The dependent edges, by input name."""
         return [
-            {**self._named(edge), "family": copula.family, "rotation": copula.rotation, "tau": copula.tau}
+            {**self.named(edge), "family": copula.family, "rotation": copula.rotation, "tau": copula.tau}
             | ({} if copula.df is None else {"df": copula.df})
             for edge, copula in self.dependent()
         ]
 
     def sample(self, n: int, seed: int = 0) -> Array:
         """(n, d) independent draws of the uniforms, with columns in input order."""
-        sample = Sample("random", checks.integer(seed, "seed"), "user", checks.integer(n, "n", 1))
+        sample = Sample("random", validate.integer(seed, "seed"), "user", validate.integer(n, "n", 1))
         program, out = self.program(), np.empty((sample.n, len(self.names)))
         for index, start in enumerate(range(0, sample.n, CHUNK)):
             rows = out[start : start + CHUNK]
@@ -66,7 +67,8 @@ class Vine:
         """The same copula as a Vinecop, or an InputError that says why a Vinecop cannot hold it."""
         from worstdep.copulas.export import to_vinecop
 
-        return to_vinecop(self)
+        whole = self.on(self.structure.completed())
+        return to_vinecop(self.names, whole.structure, whole.copulas)
 
     def dependent(self) -> Iterator[tuple[Edge, Copula]]:
         return ((e, c) for e, c in zip(self.structure.edges, self.copulas, strict=True) if c != INDEPENDENT)
@@ -92,11 +94,11 @@ class Vine:
     def program(self) -> Program:
         return compile_vine(self.structure, self.copulas)
 
-    def _named(self, edge: Edge) -> dict[str, Any]:
+    def named(self, edge: Edge) -> dict[str, Any]:
         return {"pair": [self.names[i] for i in edge.pair], "given": [self.names[i] for i in sorted(edge.given)]}
 
     def to_dict(self) -> dict[str, Any]:
-        structure = [self._named(edge) for edge in self.structure.edges]
+        structure = [self.named(edge) for edge in self.structure.edges]
         return {"type": "vine", "inputs": list(self.names), "pairs": self.pairs, "structure": structure}
 
     @classmethod
@@ -111,9 +113,9 @@ class Vine:
 
 
 def read_edge(item: Mapping[str, Any], where: str, names: tuple[str, ...]) -> Edge:
-    a, b = sorted(checks.pair(item["pair"], where, names))
-    given = checks.items(item.get("given", []), f"{where}: given")
-    return Edge((a, b), frozenset(names.index(checks.choice(name, where, names)) for name in given))
+    a, b = sorted(validate.pair(item["pair"], where, names))
+    given = validate.items(item.get("given", []), f"{where}: given")
+    return Edge((a, b), frozenset(names.index(validate.choice(name, where, names)) for name in given))
 
 
 def uniforms(program: Program, chunk: Chunk, n: int) -> Array:

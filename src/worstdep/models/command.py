@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from worstdep import checks
-from worstdep.copulas.kernels import Array
+from worstdep import validate
+from worstdep.arrays import Array
 from worstdep.errors import InputError, ModelError
 
 _INPUT, _OUTPUT = "input.csv", "output.csv"
@@ -34,8 +34,8 @@ class Command:
         ]
         if self._words[0] != "{python}" and not shutil.which(self._words[0]):
             raise InputError(
-                f"model.command: {checks.show(words[0])} is no program on PATH, or no executable file beside the case. "
-                "Write the command as a list of words; {python} stands for this Python."
+                f"model.command: {validate.show(words[0])} is no program on PATH, or no executable file beside the "
+                "case. Write the command as a list of words; {python} stands for this Python."
             )
         self._digests = [
             hashlib.sha256(Path(word).read_bytes()).hexdigest()
@@ -126,7 +126,7 @@ def _read_outputs(path: Path, n: int) -> Array:
         except ValueError:
             if number != lines[0][0] or len(lines) == n:
                 raise ModelError(
-                    f"line {number} of {path.name} is {checks.show(line)}, not one number such as 1.5"
+                    f"line {number} of {path.name} is {validate.show(line)}, not one number such as 1.5"
                 ) from None
     if len(values) != n:
         raise ModelError(f"{path.name} holds {len(values):,} outputs for {n:,} rows of input")

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from worstdep import checks
-from worstdep.copulas.kernels import Array
+from worstdep import validate
+from worstdep.arrays import Array
 from worstdep.errors import InputError
 
 MAX_LENGTH, MAX_DEPTH = 20_000, 100
@@ -107,7 +107,7 @@ class _Parser:
         if self._next != symbol:
             wanted = f"'{symbol}' or an operator" if symbol else "an operator"
             raise self._error(
-                f"expected {wanted} (+ - * / ^), but found {checks.show(self._next) if self._next else 'the end'}."
+                f"expected {wanted} (+ - * / ^), but found {validate.show(self._next) if self._next else 'the end'}."
             )
         self._at += 1
 
@@ -141,7 +141,7 @@ class _Parser:
             self._at += 1
         elif not (re.match(r"\w", token) or name != token):
             raise self._error(
-                f"expected a number, an input or '(', but found {checks.show(token) if token else 'the end'}."
+                f"expected a number, an input or '(', but found {validate.show(token) if token else 'the end'}."
             )
         elif self._tokens[self._at + 1][0] == "(" and (token in FUNCTIONS or name not in self._columns):
             self._call(token, depth)
@@ -149,11 +149,11 @@ class _Parser:
             self.steps.append(self._columns[name] if name in self._columns else np.float64(_CONSTANTS[token]))
             self._at += 1
         else:
-            raise self._error(f"{checks.show(name)} is no input. {checks.hint(name, self._columns)}")
+            raise self._error(f"{validate.show(name)} is no input. {validate.hint(name, self._columns)}")
 
     def _call(self, name: str, depth: int) -> None:
         if name not in FUNCTIONS:
-            raise self._error(f"{checks.show(name)} is no known function. {checks.hint(name, FUNCTIONS)}")
+            raise self._error(f"{validate.show(name)} is no known function. {validate.hint(name, FUNCTIONS)}")
         (function, arity), count = FUNCTIONS[name], 0
         self._at += 1
         while count == 0 or self._next == ",":

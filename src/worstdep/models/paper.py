@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from worstdep.copulas.kernels import Array
+from worstdep.arrays import Array
 
 
 def portfolio(x: Array) -> Array:

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from worstdep import checks
-from worstdep.copulas.kernels import Array
+from worstdep import validate
+from worstdep.arrays import Array
 from worstdep.errors import InputError
 
 _siblings: set[str] = set()  # the modules that the last model file imported from its own folder
@@ -83,7 +83,9 @@ def _arrive(path: Path, name: str, sources: dict[str, bytes]) -> PythonFile:
 def _function(module: Any, name: str, where: str) -> Callable[[Array], Any]:
     functions = [key for key, value in vars(module).items() if callable(value)]
     if name not in functions:
-        raise InputError(f"model.python: {where} has no function {checks.show(name)}. {checks.hint(name, functions)}")
+        raise InputError(
+            f"model.python: {where} has no function {validate.show(name)}. {validate.hint(name, functions)}"
+        )
     return getattr(module, name)
 
 
@@ -91,7 +93,7 @@ def python_model(reference: str, folder: Path) -> Callable[[Array], Any]:
     """From "file.py:function" or "package.module:function"."""
     place, _, name = reference.rpartition(":")
     if not place or not name.isidentifier():
-        raise InputError(f"model.python must look like model.py:function, not {checks.show(reference)}.")
+        raise InputError(f"model.python must look like model.py:function, not {validate.show(reference)}.")
     if place.endswith(".py"):
         if not (folder / place).is_file():
             raise InputError(f"model.python: there is no file {folder / place}. Paths are relative to the case file.")
@@ -100,5 +102,5 @@ def python_model(reference: str, folder: Path) -> Callable[[Array], Any]:
         return _function(importlib.import_module(place), name, place)
     except (ImportError, TypeError) as error:
         raise InputError(
-            f"model.python: cannot import {checks.show(place)}. For a file, write {place}.py:{name}."
+            f"model.python: cannot import {validate.show(place)}. For a file, write {place}.py:{name}."
         ) from error

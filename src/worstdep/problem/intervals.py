@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from worstdep.copulas.kernels import Array
+from worstdep.arrays import Array
 
 _TAIL = 0.025
 _Z = float(special.ndtri(1 - _TAIL))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from worstdep import checks
+from worstdep import validate
 from worstdep.copulas.families import ARCHIMEDEAN, FIXED_TAU, ONE_SIDED, SEARCHABLE, Copula, Family
 from worstdep.copulas.structure import Pair, ordered
 from worstdep.errors import InputError
@@ -21,8 +21,8 @@ class Knowledge:
 
 
 def read_knowledge(spec: Any, names: tuple[str, ...]) -> Knowledge:
-    spec = checks.mapping(spec, "dependence", optional=("families", "known", "bounds", "bounds_on"))
-    listed = checks.items(spec.get("families", ["gaussian"]), "dependence.families")
+    spec = validate.mapping(spec, "dependence", optional=("families", "known", "bounds", "bounds_on"))
+    listed = validate.items(spec.get("families", ["gaussian"]), "dependence.families")
     if not listed:
         raise InputError("dependence.families is empty. Name at least one family, such as gaussian.")
     families = tuple(dict.fromkeys(family for item in listed for family in _families(item)))
@@ -32,28 +32,28 @@ def read_knowledge(spec: Any, names: tuple[str, ...]) -> Knowledge:
         ("known", ("pair", "family"), ("tau", "parameter", "rotation", "df")),
         ("bounds", ("pair", "tau"), ()),
     ):
-        for raw in checks.items(spec.get(key, []), f"dependence.{key}"):
-            item = checks.mapping(raw, f"dependence.{key}", required, optional)
-            a, b = checks.pair(item["pair"], f"dependence.{key}: pair", names)
+        for raw in validate.items(spec.get(key, []), f"dependence.{key}"):
+            item = validate.mapping(raw, f"dependence.{key}", required, optional)
+            a, b = validate.pair(item["pair"], f"dependence.{key}: pair", names)
             where = f"dependence.{key} ({names[a]}, {names[b]})"
             if ordered(a, b) in known or ordered(a, b) in bounds:
                 raise InputError(f"{where}: this pair is listed twice. Keep one entry, under known or under bounds.")
             if key == "bounds":
-                bounds[ordered(a, b)] = checks.span(item["tau"], f"{where}: tau", -1, 1)
+                bounds[ordered(a, b)] = validate.span(item["tau"], f"{where}: tau", -1, 1)
             else:
                 known[ordered(a, b)] = _known(item, where) if a < b else _known(item, where).swapped()
-    bounds_on = checks.choice(spec.get("bounds_on", "ordinary"), "dependence.bounds_on", ("ordinary", "edges"))
+    bounds_on = validate.choice(spec.get("bounds_on", "ordinary"), "dependence.bounds_on", ("ordinary", "edges"))
     return Knowledge(families, known, {pair: ends for pair, ends in bounds.items() if ends != (-1, 1)}, bounds_on)
 
 
 def _df(item: dict[str, Any], where: str) -> float | None:
     if (item["family"] == "student") != ("df" in item):
         raise InputError(f"{where}: student needs df, as in {{family: student, df: 4}}, and no other family takes it.")
-    return checks.number(item["df"], f"{where}: df", 2, 1000) if "df" in item else None
+    return validate.number(item["df"], f"{where}: df", 2, 1000) if "df" in item else None
 
 
 def _rotation(value: Any, family: str, where: str) -> int:
-    if checks.integer(value, f"{where}: rotation") not in (_POSITIVE + _NEGATIVE if family in ONE_SIDED else (0,)):
+    if validate.integer(value, f"{where}: rotation") not in (_POSITIVE + _NEGATIVE if family in ONE_SIDED else (0,)):
         raise InputError(f"{where}: rotation is 0, 90, 180 or 270, and only for {', '.join(ONE_SIDED)}.")
     return int(value)
 
@@ -61,8 +61,8 @@ def _rotation(value: Any, family: str, where: str) -> int:
 def _families(raw: Any) -> list[Family]:
     """A one-sided family with no rotation named is two: one for each corner that can hold its tail."""
     where = "dependence.families"
-    item = checks.mapping({"family": raw} if isinstance(raw, str) else raw, where, ("family",), ("rotation", "df"))
-    name, df = checks.choice(item["family"], where, SEARCHABLE), _df(item, where)
+    item = validate.mapping({"family": raw} if isinstance(raw, str) else raw, where, ("family",), ("rotation", "df"))
+    name, df = validate.choice(item["family"], where, SEARCHABLE), _df(item, where)
     named = item.get("rotation", _POSITIVE + _NEGATIVE if name in ONE_SIDED else 0)
     rotations = {_rotation(value, name, where) for value in (named if isinstance(named, list | tuple) else [named])}
     if not rotations:
@@ -77,7 +77,7 @@ def _families(raw: Any) -> list[Family]:
 
 
 def _known(item: dict[str, Any], where: str) -> Copula:
-    name = checks.choice(item["family"], f"{where}: family", (*SEARCHABLE, *FIXED_TAU))
+    name = validate.choice(item["family"], f"{where}: family", (*SEARCHABLE, *FIXED_TAU))
     df, rotation = _df(item, where), _rotation(item.get("rotation", 0), name, where)
     if name in FIXED_TAU:
         if "parameter" in item or item.get("tau", FIXED_TAU[name]) != FIXED_TAU[name]:
@@ -86,13 +86,13 @@ def _known(item: dict[str, Any], where: str) -> Copula:
     if ("tau" in item) == ("parameter" in item):
         raise InputError(f"{where}: give either tau or parameter.")
     if "tau" in item:
-        tau = checks.number(item["tau"], f"{where}: tau", -1, 1)
+        tau = validate.number(item["tau"], f"{where}: tau", -1, 1)
     elif name in ARCHIMEDEAN:
         gap, least = ARCHIMEDEAN[name]
-        theta = checks.number(item["parameter"], f"{where}: parameter", -math.inf if name == "frank" else least)
+        theta = validate.number(item["parameter"], f"{where}: parameter", -math.inf if name == "frank" else least)
         tau = math.copysign(1 - gap(abs(theta)), -1 if theta < 0 or rotation in _NEGATIVE else 1)
     else:
-        tau = 2 / math.pi * math.asin(checks.number(item["parameter"], f"{where}: parameter", -1, 1))
+        tau = 2 / math.pi * math.asin(validate.number(item["parameter"], f"{where}: parameter", -1, 1))
     if name in ONE_SIDED and tau != 0 and (tau < 0) != (rotation in _NEGATIVE):
         options = "90 or 270" if tau < 0 else "0 or 180"
         raise InputError(f"{where}: {name} with tau = {tau:g} needs rotation {options}, which says where its tail is.")

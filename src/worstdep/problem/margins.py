@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from worstdep import checks
-from worstdep.copulas.kernels import Array
+from worstdep import validate
+from worstdep.arrays import Array
 from worstdep.errors import InputError
 
 _Function = Callable[[Array], Array]
@@ -86,7 +86,7 @@ def as_margin(source: Any, where: str) -> Margin:
     if hasattr(source, "computeQuantile"):
         return _from_openturns(source, where)
     if isinstance(source, int | float | np.number):
-        return constant(checks.number(source, where))
+        return constant(validate.number(source, where))
     return measured(source, where)
 
 
@@ -141,7 +141,7 @@ def measured(source: Any, where: str, origin: str = "") -> Margin:
         data: Array = np.ma.filled(np.ma.asarray(source, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise InputError(
-            f"{where} must be a distribution, an array of measurements or a number, not {checks.show(source)}."
+            f"{where} must be a distribution, an array of measurements or a number, not {validate.show(source)}."
         ) from None
     if data.ndim != 1 or len(data) < 2:
         raise InputError(f"{where} needs one column of at least 2 measurements, not the shape {data.shape}.")

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from worstdep import checks
-from worstdep.copulas.kernels import Array
+from worstdep import validate
+from worstdep.arrays import Array
 from worstdep.errors import InputError
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum, Triple
@@ -80,10 +80,10 @@ class _AtLevel(Risk):
     worst: str = "low"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "alpha", checks.number(self.alpha, "risk.alpha"))
+        object.__setattr__(self, "alpha", validate.number(self.alpha, "risk.alpha"))
         if not 0 < self.alpha < 1:
             raise InputError(f"risk.alpha must lie strictly between 0 and 1, not {self.alpha:g}. Write 1% as 0.01.")
-        checks.choice(self.worst, "risk.worst", ("low", "high"))
+        validate.choice(self.worst, "risk.worst", ("low", "high"))
 
     def tail(self, value: float = math.nan) -> float:
         return self.alpha if self.worst == "low" else 1 - self.alpha
@@ -162,8 +162,8 @@ class Probability(Risk):
     measure = "probability"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "threshold", checks.number(self.threshold, "risk.threshold"))
-        checks.choice(self.worst, "risk.worst", ("low", "high"))
+        object.__setattr__(self, "threshold", validate.number(self.threshold, "risk.threshold"))
+        validate.choice(self.worst, "risk.worst", ("low", "high"))
 
     @property
     def sign(self) -> int:
@@ -199,9 +199,9 @@ class Probability(Risk):
 
 def read_risk(spec: Any) -> Risk:
     """From the `risk` of a case file or a result."""
-    spec = checks.mapping(spec, "risk", optional=("measure", "alpha", "threshold", "worst"))
-    measure = checks.choice(spec.get("measure", "quantile"), "risk.measure", ("quantile", "tail_mean", "probability"))
+    spec = validate.mapping(spec, "risk", optional=("measure", "alpha", "threshold", "worst"))
+    measure = validate.choice(spec.get("measure", "quantile"), "risk.measure", ("quantile", "tail_mean", "probability"))
     key = "threshold" if measure == "probability" else "alpha"
-    checks.mapping(spec, f"risk (a {measure})", (key,), ("measure", "worst"))
+    validate.mapping(spec, f"risk (a {measure})", (key,), ("measure", "worst"))
     kind = Probability if measure == "probability" else Quantile if measure == "quantile" else TailMean
     return kind(spec[key], spec.get("worst", "low"))

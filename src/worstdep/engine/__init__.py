@@ -1,0 +1,1 @@
+"""How model calls get made: the evaluator, its pools, checkpoints and budgets. It knows no method by name."""

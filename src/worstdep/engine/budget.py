@@ -1,0 +1,26 @@
+"""Model calls that may still be made, and shares of them."""
+
+from worstdep.engine.evaluator import Evaluator
+
+
+class Budget:
+    """`total` calls, counted from the moment that it is made. What a share of it spends is spent from it too."""
+
+    def __init__(self, evaluator: Evaluator, total: float) -> None:
+        self.total = total
+        self._evaluator, self._end = evaluator, evaluator.calls + total
+
+    @property
+    def left(self) -> float:
+        return self._end - self._evaluator.calls
+
+    def part(self, calls: float) -> "Budget":
+        return Budget(self._evaluator, calls)
+
+    def share(self, fraction: float) -> "Budget":
+        """A fraction of the total."""
+        return self.part(fraction * self.total)
+
+    def rest(self, fraction: float = 1.0) -> "Budget":
+        """A fraction of what is left."""
+        return self.part(fraction * self.left)

@@ -1,0 +1,136 @@
+"""Digests that tell whether stored work belongs to the question now being asked."""
+
+import hashlib
+import io
+import json
+import pickle
+import sys
+import types
+from contextlib import suppress
+from functools import cache, lru_cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from worstdep.problem.spec import Spec
+
+_PACKAGE = Path(__file__).parents[1]
+_NUMERICAL = ("problem", "copulas", "engine", "methods", "models", "cases")
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {name: metadata.version(name) for name in ("worstdep", "numpy", "scipy", "numba", "cmaes")}
+    return found | {"python": ".".join(map(str, sys.version_info[:2]))}
+
+
+def digest(*parts: Any) -> str:
+    """Of plain data. The order of keys counts, as that of a case's inputs does."""
+    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()
+
+
+@cache
+def code_digest() -> str:
+    """Of all code that can change a number. Plots and the app are not part of it."""
+    files = sorted(path for folder in _NUMERICAL for path in (_PACKAGE / folder).rglob("*.py"))
+    return digest(versions(), [path.read_text(encoding="utf-8") for path in files])
+
+
+def is_installed(module: types.ModuleType) -> bool:
+    """Whether a module is Python's, a library's or ours, and not the user's own."""
+    file = getattr(module, "__file__", None)
+    if module.__name__ == "__main__":
+        return False
+    if file is None:
+        return module.__spec__ is not None
+    top = module.__name__.partition(".")[0]
+    return (
+        top in sys.stdlib_module_names
+        or top == "worstdep"
+        or bool({"site-packages", "dist-packages"} & {*Path(file).parts})
+    )
+
+
+@lru_cache(maxsize=1)  # a run asks more than once, and a model may be large
+def problem_digest(problem: Spec) -> str:
+    z = np.linspace(-5, 5, 201)
+    margins = [m.values(special.ndtr(z), special.ndtr(-z)) if m.data is None else m.data for m in problem.margins]
+    model = io.BytesIO()
+    _Describer(model).describe(problem.model)
+    settings = (problem.vectorized, problem.batch, problem.on_failure, problem.directions)
+    contents = [hashlib.sha256(data).hexdigest() for data in (model.getvalue(), *(m.tobytes() for m in margins))]
+    return digest(problem.names, problem.risk, problem.limit, problem.knowledge, settings, contents)
+
+
+class _Describer(pickle.Pickler):
+    """Writes what a model is made of: its code and all values that the code refers to. Never read back."""
+
+    def describe(self, model: Any) -> None:
+        self._seen: dict[int, Any] = {}
+        self.dump(model)
+
+    def persistent_id(self, obj: Any) -> Any:
+        if isinstance(obj, str):  # or pickle would tell equal strings apart by their identity
+            return obj.encode(errors="replace")
+        if isinstance(obj, set | frozenset):
+            return repr(sorted(map(repr, obj))).encode()
+        return None
+
+    def reducer_override(self, obj: Any) -> Any:
+        if obj is tuple:
+            return NotImplemented
+        parts = self._parts(obj)
+        return NotImplemented if parts is None else (tuple, (parts,))
+
+    def _parts(self, obj: Any) -> list[Any] | None:
+        if hasattr(type(obj), "identity") and type(obj).__module__.startswith("worstdep."):
+            return [obj.identity()]
+        if isinstance(obj, types.CodeType):
+            return [obj.co_code, obj.co_consts, obj.co_names]
+        if isinstance(obj, types.ModuleType | types.FunctionType | type):
+            return self._definition(obj)
+        if isinstance(obj, property):
+            return [obj.fget]
+        if isinstance(obj, types.CellType):
+            with suppress(ValueError):  # a variable that is not yet bound
+                return [obj.cell_contents]
+            return []
+        if callable(obj) or isinstance(obj, classmethod):
+            wrapped = getattr(obj, "__wrapped__", None)  # by staticmethod, functools.cache, numba.njit and the like
+            if wrapped is not None and not isinstance(obj, types.MethodType) and _from_a_library(type(obj)):
+                return [wrapped]
+        if obj is stats.norm.random_state:  # inside every SciPy distribution
+            return []
+        if not isinstance(obj, np.ndarray | types.BuiltinFunctionType | np.ufunc):
+            try:
+                obj.__reduce_ex__(4)
+            except Exception:  # a lock, an open file
+                return [type(obj).__qualname__]
+        return None
+
+    def _definition(self, obj: types.ModuleType | types.FunctionType | type) -> list[Any]:
+        """A library's by name, and the user's own by content."""
+        if id(obj) in self._seen or _from_a_library(obj):
+            version = vars(obj).get("__version__") if isinstance(obj, types.ModuleType) else obj.__module__
+            return [getattr(obj, "__qualname__", obj.__name__), version]
+        self._seen[id(obj)] = obj
+        if isinstance(obj, types.FunctionType):
+            used = {name: obj.__globals__[name] for name in _names(obj.__code__) if name in obj.__globals__}
+            return [obj.__code__, obj.__defaults__, obj.__kwdefaults__, obj.__closure__, used]
+        members = {name: value for name, value in vars(obj).items() if callable(value) or not name.startswith("__")}
+        return [getattr(obj, "__bases__", None), members]
+
+
+def _from_a_library(obj: types.ModuleType | types.FunctionType | type) -> bool:
+    if isinstance(obj, types.ModuleType):
+        return is_installed(obj)
+    module = sys.modules.get(obj.__module__)
+    return module is not None and is_installed(module) and "<locals>" not in obj.__qualname__
+
+
+def _names(code: types.CodeType) -> list[str]:
+    inner = [name for const in code.co_consts if isinstance(const, types.CodeType) for name in _names(const)]
+    return [*code.co_names, *inner]

@@ -1,0 +1,175 @@
+"""Where jobs run: on threads of this process, on worker processes, or on Dask."""
+
+import functools
+import hashlib
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+import cloudpickle
+import loky
+import psutil
+
+from worstdep.engine.fingerprint import code_digest, is_installed
+from worstdep.engine.worker import Answer, Job, Worker
+from worstdep.errors import InputError, ModelError
+from worstdep.problem.spec import Spec
+
+_WAIT_FOR_WORKERS = 10
+_remote_lock = threading.Lock()
+
+
+class Pool(NamedTuple):
+    submit: Callable[[Job], "Future[Answer]"]
+    slots: Callable[[], int]
+    local: Worker | None  # set if the jobs run in this process
+
+
+@contextmanager
+def open_pool(problem: Spec, workers: int | None, client: Any) -> Iterator[Pool]:
+    """Threads, unless the user asks for several workers for a model that threads cannot share."""
+    if client is not None:
+        with _on_dask(problem, client) as pool:
+            yield pool
+        return
+    if workers is not None and workers > 1 and not problem.thread_safe:
+        try:
+            task = _remote_task(problem)
+        except InputError as error:
+            warnings.warn(f"{error} It runs in this process, one call at a time.", stacklevel=2)
+        else:
+            with _on_processes(task, workers) as pool:
+                yield pool
+            return
+    worker, count = Worker(problem), workers or loky.cpu_count()
+    threads = ThreadPoolExecutor(count, "worstdep")
+    try:
+        yield Pool(lambda job: threads.submit(worker.run, job), lambda: count, worker)
+    finally:
+        threads.shutdown(cancel_futures=True)
+        worker.cache.clear()  # now, and not when the garbage collector gets to it
+
+
+@contextmanager
+def _on_processes(task: Callable[[Job], Answer], count: int) -> Iterator[Pool]:
+    threads = str(max(loky.cpu_count() // count, 1))
+    limits = {
+        name: os.environ.get(name, threads) for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+    }
+    limits["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"  # or it takes the cached sample for a leak, and restarts the worker
+    processes = loky.get_reusable_executor(count, timeout=30, initializer=_follow, initargs=(os.getpid(),), env=limits)
+    try:
+        yield Pool(functools.partial(processes.submit, task), lambda: count, None)
+    except BaseException as error:
+        processes.shutdown(kill_workers=True)
+        if isinstance(error, BrokenExecutor):
+            raise ModelError(
+                "A worker process died: the model crashed it, or memory ran out. Try workers=1."
+            ) from error
+        raise
+
+
+def _follow(parent: int) -> None:
+    """Leaves Ctrl-C to the parent. If that is killed, this worker ends too, with any program that it started."""
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, lambda *_: None)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _on_dask(problem: Spec, client: Any) -> Iterator[Pool]:
+    if not hasattr(client, "get_executor"):
+        raise InputError("client must be a dask.distributed.Client.")
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    try:
+        client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
+    except TimeoutError:
+        raise InputError(
+            f"The Dask scheduler has had no worker for {_WAIT_FOR_WORKERS} s. Start one with `dask worker`."
+        ) from None
+    task, executor = _remote_task(problem), client.get_executor(pure=False)
+    lost = "The connection to the Dask scheduler was lost. Start it again, then repeat the run."
+
+    def connected(function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            if client.status != "running":
+                raise ModelError(lost)
+            return function(*arguments)
+
+        return call
+
+    try:
+        submit = connected(lambda job: executor.submit(_unpickled, task, cloudpickle.dumps(job)))
+        yield Pool(submit, connected(lambda: max(sum(client.nthreads().values()), 1)), None)
+    except KilledWorker as error:
+        raise ModelError(
+            "The same job killed several Dask workers. The model may crash or run out of memory."
+        ) from error
+    except (CancelledError, CommClosedError) as error:
+        raise ModelError(lost) from error
+    finally:
+        if client.status == "running":
+            executor.shutdown(wait=False)
+
+
+def _unpickled(task: Callable[[Job], Answer], job: bytes) -> Answer:
+    """Jobs go to Dask as bytes, or it would take their tuples apart in search of tasks."""
+    return task(pickle.loads(job))
+
+
+def _remote_task(problem: Spec) -> Callable[[Job], Answer]:
+    """A model from the user's own module travels by value, since a worker may not have that file."""
+    module = sys.modules.get(getattr(getattr(problem.model, "func", problem.model), "__module__", ""))
+    own = (
+        module is not None
+        and not is_installed(module)
+        and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    )
+    if own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        blob = cloudpickle.dumps(problem)
+    except Exception as error:
+        raise InputError(f"The model cannot be sent to other processes: {error}.") from error
+    finally:
+        if own:
+            cloudpickle.unregister_pickle_by_value(module)
+    return functools.partial(_run_remote, code_digest(), hashlib.sha256(blob).hexdigest(), blob)
+
+
+_remote_workers: dict[str, Worker] = {}
+
+
+def _run_remote(code: str, key: str, blob: bytes, job: Job) -> Answer:
+    if code != code_digest():
+        raise InputError("A worker has other versions of worstdep or its libraries. Install the same ones everywhere.")
+    with _remote_lock:
+        if key not in _remote_workers:
+            if len(_remote_workers) >= 2:
+                del _remote_workers[next(iter(_remote_workers))]
+            try:
+                _remote_workers[key] = Worker(pickle.loads(blob))
+            except ImportError as error:
+                raise InputError(f"A worker cannot load the model: {error}. Install that there too.") from error
+        worker = _remote_workers[key]
+    return worker.run(job)

@@ -1,0 +1,73 @@
+"""Sets up an evaluator for one run: its checkpoint, its pool and its progress bar."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tqdm import tqdm
+
+from worstdep import validate
+from worstdep.engine import fingerprint
+from worstdep.engine.evaluator import Evaluator
+from worstdep.engine.journal import open_journal, refusal
+from worstdep.engine.pools import open_pool
+from worstdep.engine.sources import Source
+from worstdep.errors import InputError
+from worstdep.problem.spec import Spec
+
+Folder = str | os.PathLike[str] | None
+
+
+class Execution(NamedTuple):
+    """Where and how the model is called. None of it can change a result."""
+
+    workers: int | None = None
+    client: Any = None
+    checkpoint: Folder = None
+    progress: bool = False
+
+
+def checked_workers(workers: Any) -> int | None:
+    return None if workers is None else validate.integer(workers, "workers", 1, 1024)
+
+
+@contextmanager
+def open_evaluator(
+    problem: Spec, execution: Execution, title: str, calls: int, settings: tuple[Any, ...], first: Source
+) -> Iterator[Evaluator]:
+    """`settings` are what a checkpoint belongs to, besides the problem. `first` has the run's first rows."""
+    workers = checked_workers(execution.workers)
+    folder = None if execution.checkpoint is None else Path(execution.checkpoint)
+    with ExitStack() as stack:
+        journal = None
+        if folder is not None:
+            owner = {
+                "case or model": fingerprint.problem_digest(problem),
+                "method, setting, n or seed": fingerprint.digest(*settings),
+                "version of worstdep or its libraries": fingerprint.code_digest(),
+            }
+            journal = stack.enter_context(open_journal(folder, owner))
+        pool = stack.enter_context(open_pool(problem, workers, execution.client))
+        bar = stack.enter_context(_progress_bar(title, calls, execution.progress))
+        evaluator = Evaluator(problem, pool, calls, journal, bar.update)
+        if folder is not None and not evaluator.same_model(first):
+            raise InputError(refusal(folder, "model, which gave other outputs for the same inputs"))
+        yield evaluator
+
+
+def _progress_bar(name: str, calls: int, shown: bool) -> tqdm:
+    pause = 0.1 if shown and sys.stderr.isatty() else 30  # a log file keeps every redraw
+    return tqdm(
+        total=calls,
+        desc=name,
+        unit=" calls",
+        unit_scale=True,
+        leave=False,
+        disable=not shown,
+        mininterval=pause,
+        maxinterval=60,
+        miniters=1,
+    )

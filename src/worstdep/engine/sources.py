@@ -1,0 +1,132 @@
+"""Recipes for the rows that a model is called on. They are small, so they are what is sent to workers."""
+
+import hashlib
+import threading
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from worstdep.arrays import Array
+from worstdep.copulas.checkerboard import Checkerboard
+from worstdep.copulas.draws import CHUNK, Chunk, Sample, generator
+from worstdep.copulas.kernels import SCORE
+from worstdep.copulas.program import Program
+from worstdep.copulas.tables import Curves
+from worstdep.problem.margins import Margin
+
+SHARED = "search"  # the stream of the sample that candidates share
+_CACHE_BYTES = 1e9  # with all forms filled; Gaussian vines fill three quarters of it
+
+
+class InputCache:
+    """What all candidates share: the margins' curves, and as many chunks of the present sample as fit in memory.
+    Later chunks are drawn again for each candidate."""
+
+    def __init__(self, margins: tuple[Margin, ...]) -> None:
+        self.margins = margins
+        self._lock = threading.Lock()
+        self.curves = Curves([margin.values for margin in margins])
+        self._chunks: dict[tuple[object, ...], tuple[Chunk, Array]] = {}
+        self._latest = threading.local()
+        self._room = int(_CACHE_BYTES / (4 * 8 * CHUNK * len(margins)))
+
+    def clear(self) -> None:
+        self._chunks, self._latest = {}, threading.local()
+
+    def chunk(self, sample: Sample, index: int) -> tuple[Chunk, Array]:
+        """The base uniforms, and the inputs that they give under independence."""
+        key = (*sample[:3], index)
+        if (found := self._chunks.get(key) or getattr(self._latest, "chunk", {}).get(key)) is None:
+            chunk, columns = sample.chunk(len(self.margins), index), [(SCORE, j) for j in range(len(self.margins))]
+            scores = chunk.with_forms(columns)[SCORE]
+            found = chunk, self.curves.apply(columns, scores, scores)
+            self._latest.chunk = {key: found}  # in case it finds no room: this thread's next rows are from it too
+            # A sample that cannot be kept whole is slow anyway, and its outputs need the memory more.
+            whole = sample.stream == SHARED and sample.start == 0 and sample.n <= self._room * CHUNK
+            room = self._room if whole else self._room // 3
+            with self._lock:
+                # A search comes back to its shared sample. Any other is done with once the next one is asked for.
+                keep = {sample.stream} if len(self._chunks) >= room else {sample.stream, SHARED}
+                self._chunks = {other: kept for other, kept in self._chunks.items() if other[2] in keep}
+                if len(self._chunks) < room:
+                    self._chunks[key] = found
+        return found
+
+
+class Source(Protocol):
+    @property
+    def n(self) -> int: ...
+
+    def identity(self) -> bytes:
+        """Equal only for sources with equal rows."""
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        """A new (d, stop - start) array. A row's values do not depend on the range that it is asked in."""
+
+
+def _by_chunk(start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+    """Each chunk that a range touches: its index, and the range within it."""
+    for index in range(start // CHUNK, (stop - 1) // CHUNK + 1):
+        first, last = max(start, index * CHUNK), min(stop, (index + 1) * CHUNK)
+        yield index, first - index * CHUNK, last - index * CHUNK
+
+
+class VineRows(NamedTuple):
+    sample: Sample
+    program: Program
+
+    @property
+    def n(self) -> int:
+        return self.sample.n
+
+    def identity(self) -> bytes:
+        return repr(self.sample).encode() + self.program.identity()
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        parts = []
+        for index, first, last in _by_chunk(self.sample.start + start, self.sample.start + stop):
+            chunk, independent = cache.chunk(self.sample, index)
+            parts.append(
+                cache.curves.apply(self.program.columns, self.program.run(chunk, first, last), independent, first)
+            )
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+class BoardRows(NamedTuple):
+    """A fresh sample of a checkerboard, stratified by cell: `per_box` points in each box, then `rest` outside them."""
+
+    board: Checkerboard
+    seed: int
+    per_box: int
+    rest: int
+
+    @property
+    def n(self) -> int:
+        return self.per_box * len(self.board.cells) + self.rest
+
+    def identity(self) -> bytes:
+        return repr((self.board.size, *self[1:])).encode() + self.board.cells.tobytes()
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        parts = []
+        for index, first, last in _by_chunk(start, stop):
+            boxes = np.arange(index * CHUNK, min((index + 1) * CHUNK, self.n)) // self.per_box
+            parts.append(self.board.draw(boxes, generator(self.seed, "check", index))[:, first:last])
+        return np.array([margin.at(row) for margin, row in zip(cache.margins, np.hstack(parts), strict=True)])
+
+
+class Points(NamedTuple):
+    """Candidates that are themselves points, as (d, n)."""
+
+    x: Array
+
+    @property
+    def n(self) -> int:
+        return self.x.shape[1]
+
+    def identity(self) -> bytes:
+        return hashlib.sha256(np.ascontiguousarray(self.x).data).digest()
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        return self.x[:, start:stop].copy()

@@ -1,0 +1,166 @@
+"""Ways to improve a layout: m boxes, each made of one cell per input, with no cell used twice.
+
+Every move keeps the cells distinct, so every layout is a copula. A move changes many disjoint groups of boxes in one
+batch of model calls, and keeps the groups that got worse. It compares outputs only, so their scale does not matter.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, sparse
+
+from worstdep.arrays import Array, Cells
+from worstdep.engine.evaluator import Evaluator
+
+
+@dataclass
+class Layout:
+    evaluator: Evaluator
+    by_mean: bool  # lower the mean of the boxes' outputs, and not the highest of them
+    directions: Array  # +1 or -1 where the oriented output is seen to rise or fall with an input, else 0
+    size: int
+    cells: Cells  # (d, m)
+    x: Array  # (d, m): the inputs that stand for the cells
+    y: Array  # (m,): oriented outputs
+    block: int = 2  # the boxes in one assignment; at most m
+
+    def inputs(self, column: int, cells: Cells) -> Array:
+        """A cell stands for its least harmful edge where that is known, so that the whole box is as bad as it looks."""
+        place = 0.5 if self.by_mean else 0.5 + 0.499 * self.directions[column]
+        margin = self.evaluator.problem.margins[column]
+        return margin.values((cells + place) / self.size, (self.size - cells - place) / self.size)
+
+    def outputs_with(self, columns: int | slice, rows: Cells, values: Array) -> Array:
+        x = self.x.take(rows, axis=1)
+        x[columns] = values
+        return self.evaluator.oriented(x)
+
+    def settle(
+        self, columns: int | slice, rows: Cells, groups: Cells, cells: Cells, values: Array, y: Array | None = None
+    ) -> int:
+        """Gives the boxes `rows` new cells in some columns, group by group where that is no loss. `y` holds their new
+        outputs, if those are known. Returns how many boxes gained."""
+        if len(rows) == 0:
+            return 0
+        new, old = self.outputs_with(columns, rows, values) if y is None else y, self.y[rows]
+        gain = np.bincount(groups, np.maximum(old, -1e300) - np.maximum(new, -1e300))
+        if not self.by_mean:
+            highest = np.full((2, len(gain)), -np.inf)
+            np.maximum.at(highest[0], groups, old)
+            np.maximum.at(highest[1], groups, new)
+            gain = np.where(highest[0] == highest[1], gain, np.where(highest[0] > highest[1], 1, -1))
+        kept = np.flatnonzero(gain[groups] >= 0)  # ties too, which carries the search across plateaus
+        self.cells[columns, rows[kept]], self.x[columns, rows[kept]] = cells[..., kept], values[..., kept]
+        self.y[rows[kept]] = new[kept]
+        return int((gain[groups] > 0).sum())
+
+    def unused_near(self, column: int, cells: Cells, rng: np.random.Generator) -> tuple[Cells, Cells]:
+        """Distinct unused cells, at distances of every magnitude from `cells`; and which of `cells` got one."""
+        used = np.sort(self.cells[column])
+        count = self.size - len(used)
+        if count == 0:
+            return cells[:0], cells[:0]
+        steps = np.floor(count ** rng.random(len(cells))).astype(np.int64)
+        places = cells - np.searchsorted(used, cells) + np.where(rng.random(len(cells)) < 0.5, -steps, steps - 1)
+        places, served = np.unique(places % count, return_index=True)
+        return places + np.searchsorted(used - np.arange(len(used)), places, side="right"), served
+
+
+def sort(layout: Layout, column: int, rng: np.random.Generator) -> int:
+    """The rearrangement algorithm's step: the most harmful value goes to the box that is least harmful without it.
+    That is exact for sums, products and the like. The cycles of the permutation are judged one by one."""
+    m, values = len(layout.y), layout.x[column]
+    everyone = np.arange(m)
+    others = layout.outputs_with(column, everyone, values[rng.integers(m)])
+    if layout.directions[column]:
+        own = layout.directions[column] * layout.cells[column]
+    else:
+        own = layout.outputs_with(column, np.full(m, rng.integers(m)), values)
+    donors = np.empty(m, np.int64)
+    donors[np.lexsort((own, others if layout.by_mean and rng.random() < 0.5 else -others))] = np.argsort(
+        own, kind="stable"
+    )
+    graph = sparse.csr_array((np.ones(m), donors, np.arange(m + 1)), shape=(m, m))
+    cycles = sparse.csgraph.connected_components(graph, directed=False)[1]
+    rows = np.flatnonzero(donors != everyone)
+    return layout.settle(column, rows, cycles[rows], layout.cells[column, donors[rows]], values[donors[rows]])
+
+
+def _neighbours(layout: Layout, column: int, width: int, rng: np.random.Generator) -> Cells:
+    """Disjoint groups of `width` boxes that lie within a random distance of each other in this column."""
+    m = len(layout.y)
+    places = np.argsort(np.argsort(layout.cells[column])) + rng.normal(0, (2 * m) ** rng.random(), m)
+    return np.argsort(places)[: m // width * width].reshape(-1, width)
+
+
+def swap(layout: Layout, column: int, rng: np.random.Generator) -> int:
+    """Pairs of boxes exchange their cells."""
+    pairs = _neighbours(layout, column, 2, rng)
+    rows, donors = pairs.ravel(), pairs[:, ::-1].ravel()
+    return layout.settle(
+        column, rows, np.arange(len(rows)) // 2, layout.cells[column, donors], layout.x[column, donors]
+    )
+
+
+def shift(layout: Layout, column: int, rng: np.random.Generator) -> int:
+    """Boxes try an unused cell."""
+    order = rng.permutation(len(layout.y))
+    cells, served = layout.unused_near(column, layout.cells[column, order], rng)
+    return layout.settle(column, order[served], np.arange(len(cells)), cells, layout.inputs(column, cells))
+
+
+def assign(layout: Layout, column: int, rng: np.random.Generator) -> int:
+    """A block of boxes, and as many spare ones made of unused cells, try each other's cells in this column. The best
+    assignment of the block's size stays. That lets a box leave its valley while a chain of others makes room."""
+    width, d = layout.block, len(layout.cells)
+    blocks = _neighbours(layout, column, width, rng)
+    blocks = blocks[np.argsort(layout.y[blocks].max(axis=1), kind="stable")[-max(len(blocks) // 8, 1) :]]
+    spare = np.full((d, blocks.size), -1)
+    for j, row in enumerate(spare):
+        found, served = layout.unused_near(j, layout.cells[j, blocks.ravel()], rng)
+        row[served] = found
+    spare_x = np.array([layout.inputs(j, np.maximum(row, 0)) for j, row in enumerate(spare)])
+    # Indexed by (input, block, box), with the block's own boxes first.
+    cells = np.concatenate([layout.cells[:, blocks], spare.reshape(d, *blocks.shape)], axis=2)
+    values = np.concatenate([layout.x[:, blocks], spare_x.reshape(d, *blocks.shape)], axis=2)
+
+    def combined(array: NDArray[Any], block: Cells, box: Cells, donor: Cells) -> NDArray[Any]:
+        rows = array[:, block, box]
+        rows[column] = array[column, block, donor]
+        return rows
+
+    possible = np.minimum(np.delete(cells, column, axis=0).min(axis=0)[:, :, None], cells[column][:, None, :]) >= 0
+    y = np.full(possible.shape, np.inf)
+    y[possible] = layout.evaluator.oriented(combined(values, *np.nonzero(possible)))
+    box, donor = np.hstack([_best_assignment(outputs, layout.by_mean) for outputs in y])
+    block = np.arange(blocks.size) // width
+    chosen = block, box, donor
+    return layout.settle(
+        slice(None), blocks.ravel(), block, combined(cells, *chosen), combined(values, *chosen), y[chosen]
+    )
+
+
+def _best_assignment(y: Array, by_mean: bool) -> Cells:
+    """The rows and columns of the best half-size matching. The first half of the diagonal is the present one."""
+    width = len(y) // 2
+    costs = np.zeros((3 * width, 3 * width))  # the extra rows and columns take up what stays unmatched
+    costs[len(y) :, len(y) :] = np.inf
+    if by_mean:
+        costs[: len(y), : len(y)] = np.maximum(y, -1e300)
+    else:  # costs that grow steeply with rank make the least total close to the least maximum
+        allowed = np.sort(y[y <= y.diagonal()[:width].max()])
+        costs[: len(y), : len(y)] = np.where(
+            y <= allowed[-1], np.exp(30 * np.searchsorted(allowed, y) / len(allowed)), np.inf
+        )
+    matches = np.array(optimize.linear_sum_assignment(costs))
+    return matches[:, (matches < len(y)).all(axis=0)]
+
+
+MOVES = (sort, swap, shift, assign)
+
+
+def most_calls(move: object, layout: Layout) -> int:
+    m, width = len(layout.y), layout.block
+    return 4 * width**2 * max(m // width // 8, 1) if move is assign else 3 * m if move is sort else m

@@ -1,0 +1,55 @@
+"""The risk against the tau of one pair, for each family."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from worstdep import validate
+from worstdep.engine.session import Execution, Folder
+from worstdep.methods.grid import MAX_RECORDED, read_free_pairs, record
+from worstdep.methods.shared import designs
+from worstdep.methods.shared.designs import Grid
+from worstdep.methods.shared.measure import measured
+from worstdep.methods.shared.plan import Context, Found, Plan, free_pairs
+from worstdep.methods.shared.solve import N, solve
+from worstdep.problem.problem import Problem
+from worstdep.problem.spec import Spec
+from worstdep.results.result import Result
+
+
+def scan(
+    problem: Problem, *,
+    pair: Sequence[str] | None = None, points: int = 41,
+    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol",
+    workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
+) -> Result:  # fmt: skip
+    """The risk at `points` taus of one pair, for each family. `pair` defaults to the first that is not known."""
+    settings: dict[str, Any] = {"pair": pair, "points": points}
+    settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler}
+    return solve(problem, "scan", plan, settings, Execution(workers, client, checkpoint, progress))
+
+
+def plan(problem: Spec, n: int, pair: Any, points: Any) -> Plan:
+    space = problem.space
+    points = validate.integer(points, "method.points", 2, MAX_RECORDED)
+    chosen = free_pairs(problem)[0] if pair is None else read_free_pairs(problem, [pair], "method.pair")[0]
+    structure = space.start.structure.with_pairs([chosen])
+    families = [family for family in space.families if space.span(structure, chosen, family)]
+
+    def search(context: Context) -> Found:
+        evaluator, sign = context.evaluator, problem.risk.sign
+        unit = np.linspace(0, 1, min(points, int(context.budget.total // (n * len(families)))))[:, None]
+        grids = [Grid(space, space.start, {chosen: family}, unit) for family in families]
+        losses, curves = [], []
+        for family, grid in zip(families, grids, strict=True):
+            triples = np.array([measured(evaluator, vine, context.sample) if vine else [np.nan] * 3 for vine in grid])
+            losses.append(sign * triples[:, 0])
+            intervals = triples[~np.isnan(triples[:, 0]), 1:].tolist()
+            curves.append(record(problem, family, grid, losses[-1]))
+            curves[-1]["intervals"] = intervals
+        notes = [f"Only the pair {space.label(chosen)} was scanned."] if len(space.free) > 1 else []
+        notes += [f"The budget pays for {len(unit)} of the {points} points."] if len(unit) < points else []
+        return Found(*designs.worst_overall(grids, losses), {"grids": curves}, notes)
+
+    return Plan(search, 2 * n * len(families), points * n * len(families))

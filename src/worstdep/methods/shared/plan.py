@@ -1,0 +1,68 @@
+"""What a method says before it starts, what it works with, and what it hands back."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from worstdep.copulas.draws import Sample
+from worstdep.engine.budget import Budget
+from worstdep.engine.evaluator import Evaluator
+from worstdep.errors import InputError
+from worstdep.problem.spec import Spec
+from worstdep.results.details import Details
+from worstdep.results.result import Dependence, Estimate, Rung
+
+
+class Context(NamedTuple):
+    evaluator: Evaluator
+    sample: Sample
+    baseline: Estimate
+    budget: Budget
+
+    @property
+    def problem(self) -> Spec:
+        return self.evaluator.problem
+
+    def on(self, budget: Budget) -> "Context":
+        return self._replace(budget=budget)
+
+
+@dataclass
+class Found:
+    dependence: Dependence
+    loss: float  # the risk times its sign, as the search saw it
+    details: Details = field(default_factory=Details)
+    notes: list[str] = field(default_factory=list)
+    stop_reason: str | None = None
+    outer_bound: float | None = None
+    rungs: list[Rung] = field(default_factory=list)
+
+
+class Plan(NamedTuple):
+    """A search with valid settings, not yet started. Its counts leave out the baseline and the final check."""
+
+    search: Callable[[Context], Found]
+    least: int
+    expected: int  # the most that it makes with no budget given
+    takes_all: bool = False  # whether it spends any larger budget too
+    has_sampler: bool = True  # whether its candidates share a sample
+
+
+def tail_share(context: Context) -> float:
+    """How much of a sample lies in the smaller tail that the risk is about."""
+    tail = context.evaluator.problem.risk.tail(context.baseline.value)
+    return max(min(tail, 1 - tail), 1 / context.sample.n)
+
+
+def power_of_two(value: float) -> int:
+    """The largest that is not above `value`. Sobol points are most even in such numbers."""
+    return 1 << max(int(math.log2(max(value, 1))), 0)
+
+
+def free_pairs(problem: Spec) -> list[tuple[int, int]]:
+    if not problem.space.free:
+        raise InputError(
+            "Every pair is known, so there is no dependence left to search. Use method=ladder for the baseline."
+        )
+    return problem.space.free

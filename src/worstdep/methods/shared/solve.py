@@ -1,0 +1,112 @@
+"""What every method does before and after its own search: check the settings, and measure what was found."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from worstdep import validate
+from worstdep.copulas.draws import SAMPLERS, Sample
+from worstdep.engine.budget import Budget
+from worstdep.engine.fingerprint import versions
+from worstdep.engine.session import Execution, open_evaluator
+from worstdep.engine.sources import SHARED
+from worstdep.errors import InputError
+from worstdep.methods.shared.cautions import run_cautions
+from worstdep.methods.shared.measure import check, vine_rows
+from worstdep.methods.shared.plan import Context, Plan
+from worstdep.problem.problem import Problem, spec_of
+from worstdep.problem.spec import Spec
+from worstdep.results.encoding import plain
+from worstdep.results.result import Result
+
+N = 300_000
+MIN_N, MAX_N = 20, 100_000_000
+_COMMON = ("n", "seed", "budget", "sampler")
+Planner = Callable[..., Plan]
+
+
+class Task(NamedTuple):
+    """A run with valid settings, not yet started."""
+
+    problem: Spec
+    method: dict[str, Any]  # its name and settings, as a result records them
+    plan: Plan
+    sample: Sample
+    calls: int  # the most that it makes in all
+
+
+def solve(problem: Problem, name: str, planner: Planner, settings: Mapping[str, Any], execution: Execution) -> Result:
+    """The body of each public method."""
+    result, cautions = carry_out(prepare(spec_of(problem), name, planner, settings), execution)
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=3)
+    return result
+
+
+def prepare(problem: Spec, name: str, planner: Planner, settings: Mapping[str, Any]) -> Task:
+    """`settings` are all keywords that decide the result, as the user gave them."""
+    own = {key: value for key, value in settings.items() if key not in _COMMON}
+    n = validate.integer(settings["n"], "n", MIN_N, MAX_N)
+    plan = planner(problem, n, **own)
+    budget = None if settings["budget"] is None else validate.integer(settings["budget"], "method.budget")
+    method = {"name": name, **own, "budget": budget}
+    if plan.has_sampler:
+        method["sampler"] = validate.choice(settings["sampler"], "method.sampler", SAMPLERS)
+    seed = validate.integer(settings["seed"], "seed", 0, 2**63)
+    sample = Sample(method.get("sampler", "random"), seed, SHARED, n)
+    return Task(problem, plain(method), plan, sample, _most_calls(plan, n, budget))
+
+
+def _most_calls(plan: Plan, n: int, budget: int | None) -> int:
+    least, expected = plan.least + 2 * n, max(plan.expected, plan.least) + 2 * n
+    if budget is None:
+        return expected
+    if budget < least:
+        raise InputError(
+            f"A budget of {budget:,} model calls is too small to start. At n = {n:,} the least that would do is "
+            f"{least}. Raise the budget, or lower n."
+        )
+    return budget if plan.takes_all else min(expected, budget)
+
+
+def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
+    """The result, and those of its notes that deserve a warning."""
+    problem, n, seed = task.problem, task.sample.n, task.sample.seed
+    first = vine_rows(problem.space.baseline, n, seed)
+    with open_evaluator(
+        problem, execution, task.method["name"], task.calls, (task.method, n, seed), first
+    ) as evaluator:
+        baseline, doubts = check(evaluator, problem.space.baseline, n, seed)
+        found = task.plan.search(Context(evaluator, task.sample, baseline, Budget(evaluator, task.calls - 2 * n)))
+        estimate, final_doubts = check(evaluator, found.dependence, n, seed)
+    cautions = [*(final_doubts or doubts), *run_cautions(problem, baseline, estimate, evaluator)]
+    if (bound := found.outer_bound) is not None:
+        sign = problem.risk.sign
+        if max(sign * end for end in estimate.interval) < sign * bound - np.ptp(estimate.interval) - 1e-9 * abs(bound):
+            cautions.append("The value passes the outer bound, so none is given. Check that the model is monotone.")
+            found.outer_bound = None
+    result = Result(
+        value=estimate.value,
+        interval=estimate.interval,
+        search_value=float(problem.risk.sign * found.loss),
+        baseline=baseline,
+        outer_bound=found.outer_bound,
+        verdict=estimate.verdict,
+        model_calls=evaluator.calls,
+        failed_calls=evaluator.failures,
+        notes=cautions + found.notes,
+        stop_reason=found.stop_reason,
+        seed=seed,
+        n=n,
+        case=plain(problem.case),
+        method=task.method,
+        versions=dict(versions()),
+        tau_matrix=found.dependence.tau_matrix().tolist(),
+        dependence=found.dependence,
+        rungs=found.rungs,
+        curve=estimate.curve,
+        details=dict(found.details),
+    )
+    return result, cautions

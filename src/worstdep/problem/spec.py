@@ -1,0 +1,35 @@
+"""A problem as the code inside the package sees it: checked, typed, and with plain names."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from worstdep.arrays import Array
+from worstdep.problem.knowledge import Knowledge
+from worstdep.problem.margins import Margin
+from worstdep.problem.risk import Risk
+from worstdep.problem.space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    name: str
+    names: tuple[str, ...]
+    margins: tuple[Margin, ...]
+    risk: Risk
+    limit: float | None
+    knowledge: Knowledge
+    space: Space
+    directions: Array | None  # as declared: +1 where the output rises with an input, and -1 where it falls
+    model: Callable[[Array], Any]
+    vectorized: bool
+    thread_safe: bool
+    batch: int
+    on_failure: str
+    case: dict[str, Any]  # what a result records of the problem
+
+    def to_inputs(self, uniforms: Array) -> Array:
+        """From (n, d) uniforms to the model's (n, d) inputs."""
+        return np.array([margin.at(column) for margin, column in zip(self.margins, uniforms.T, strict=True)]).T

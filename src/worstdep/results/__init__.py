@@ -1,0 +1,1 @@
+"""The answer: the Result, its file, the verdict, and its summary, plots and report."""

@@ -1,0 +1,53 @@
+"""The records in `Result.details`. They are plain dicts to users, and typed here."""
+
+from typing import Any, NotRequired, TypedDict, cast
+
+from worstdep.results.result import Result
+
+
+class GridRecord(TypedDict):
+    family: str
+    edges: list[dict[str, Any]]
+    taus: list[list[float]]
+    values: list[float]
+    intervals: NotRequired[list[list[float]]]
+
+
+class Candidate(TypedDict):
+    pair: list[str]
+    family: str
+    value: float
+    dependence: dict[str, Any]
+
+
+class Iteration(TypedDict):
+    points: int
+    interval: list[float] | None
+    model_calls: int
+    selected: int | None
+    candidates: list[Candidate]
+    dropped: NotRequired[list[list[str]]]
+
+
+class Contribution(TypedDict):
+    pair: list[str]
+    gain: float
+
+
+class Details(TypedDict, total=False):
+    """Of one search. Those of a ladder also hold each rung's, under the rung's name."""
+
+    grids: list[GridRecord]
+    iterations: list[Iteration]
+    contributions: list[Contribution]
+    boxes: int
+    honours: bool
+    worst_rung: str
+    stop_reason: str | None
+
+
+def details_of(result: Result, rung: str | None = None) -> Details:
+    """The details of a ladder's rung or, for any other method, of its only search."""
+    if rung is not None and result.rungs:
+        return cast(Details, result.details.get(rung, {}))
+    return cast(Details, result.details)

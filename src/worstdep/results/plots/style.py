@@ -1,0 +1,68 @@
+"""One look for all figures. The colours are Okabe and Ito's, which stay apart under colour blindness."""
+
+import functools
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from worstdep.text import printable
+
+BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY, BLACK = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#8A8A8A",
+    "#111111",
+)
+COLOURS, MARKERS, DASHES = (BLUE, RED, GREEN, PINK, ORANGE, SKY), "osD^vP", ("-", "--", "-.", ":")
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.axisbelow": True,
+    "grid.color": "#E6E6E6",
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4.5,
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 170,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "text.usetex": False,
+}
+_P = ParamSpec("_P")
+
+
+def styled(draw: Callable[_P, Figure]) -> Callable[_P, Figure]:
+    """Draws in our style, and leaves the caller's Matplotlib settings alone."""
+
+    @functools.wraps(draw)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> Figure:
+        with mpl.rc_context(_STYLE):
+            return draw(*args, **kwargs)
+
+    return wrapper
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    """As "png", "pdf" or "svg". Equal figures give equal bytes."""
+    undated: Any = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}[kind]
+    with mpl.rc_context(_STYLE | {"svg.hashsalt": "worstdep"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # in an SVG, the browser's fonts draw the text
+        figure.savefig(image := io.BytesIO(), format=kind, metadata=undated)
+    return image.getvalue()
+
+
+def text(name: object, most: int = 28) -> str:
+    """A user's text as Matplotlib shows it unchanged, and not as mathematics."""
+    shown = printable(str(name))
+    return (shown if len(shown) <= most else shown[: most - 1] + "…").replace("$", r"\$")

@@ -1,1 +1,0 @@
-"""The evaluator, the search methods and their result."""
