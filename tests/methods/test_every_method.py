@@ -161,7 +161,7 @@ def test_a_saved_result_is_not_silently_overwritten():
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [('{"format": 2}', "Upgrade"), ('{"format": 1', "no result"), ("[]", "no result")]
+    ("text", "cause"), [('{"format": 3}', "Upgrade"), ('{"format": 1', "no result"), ("[]", "no result")]
 )
 def test_an_unreadable_result_is_refused(text, cause):
     Path("result.json").write_text(text)

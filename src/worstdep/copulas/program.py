@@ -11,7 +11,7 @@ import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.copulas import kernels
-from worstdep.copulas.draws import CHUNK, Chunk
+from worstdep.copulas.draws import Chunk
 from worstdep.copulas.families import INDEPENDENT, Copula
 from worstdep.copulas.kernels import HIGH, LOW, SCORE, Steps
 from worstdep.copulas.structure import Structure
@@ -31,7 +31,8 @@ class Program(NamedTuple):
         """One row per entry of `columns`."""
         out = np.empty((len(self.columns), stop - start))
         if self.columns:
-            base = chunk.with_forms(self.loads).reshape(-1, CHUNK)
+            forms = chunk.with_forms(self.loads)
+            base = forms.reshape(-1, forms.shape[2])
             kernels.run(self.steps, self.values, conversions(self.dfs), base, start, out)
         return out
 

@@ -56,6 +56,14 @@ class Vine:
             rows[:] = uniforms(program, sample.chunk(len(self.names), index), len(rows)).T
         return out
 
+    def transform(self, base: Array) -> Array:
+        """The inverse Rosenblatt transform, from (d, n) independent uniforms."""
+        program, out = self.program(), np.empty(base.shape)
+        for start in range(0, base.shape[1], CHUNK):
+            rows = base[:, start : start + CHUNK]
+            out[:, start : start + CHUNK] = uniforms(program, Chunk(rows), rows.shape[1])
+        return out
+
     def tau_matrix(self) -> Array:
         """Kendall's tau of every two inputs, conditional on nothing."""
         matrix, implied = np.eye(len(self.names)), ImpliedTau(self)

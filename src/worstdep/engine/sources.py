@@ -8,14 +8,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.copulas.checkerboard import Checkerboard
+from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.draws import CHUNK, Chunk, Sample, generator
-from worstdep.copulas.kernels import SCORE
+from worstdep.copulas.kernels import LOW, SCORE
 from worstdep.copulas.program import Program
 from worstdep.copulas.tables import Curves
 from worstdep.problem.margins import Margin
 
 SHARED = "search"  # the stream of the sample that candidates share
+_PART_CHUNK = 4096
 _CACHE_BYTES = 1e9  # with all forms filled; Gaussian vines fill three quarters of it
 
 
@@ -33,6 +34,11 @@ class InputCache:
 
     def clear(self) -> None:
         self._chunks, self._latest = {}, threading.local()
+
+    def inputs(self, uniforms: Array) -> Array:
+        """The inputs at (d, n) uniforms."""
+        low = np.ascontiguousarray(-np.log(uniforms))
+        return self.curves.apply([(LOW, j) for j in range(len(low))], low, low)
 
     def chunk(self, sample: Sample, index: int) -> tuple[Chunk, Array]:
         """The base uniforms, and the inputs that they give under independence."""
@@ -93,27 +99,41 @@ class VineRows(NamedTuple):
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
-class BoardRows(NamedTuple):
-    """A fresh sample of a checkerboard, stratified by cell: `per_box` points in each box, then `rest` outside them."""
+class PartRows(NamedTuple):
+    """A fresh sample of one part of a copula of boxes, stratified by box."""
 
-    board: Checkerboard
+    copula: Boxes
+    part: int
     seed: int
-    per_box: int
-    rest: int
+    stream: str
+    n: int
+
+    def identity(self) -> bytes:
+        return repr(self[1:]).encode() + self.copula.identity()
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        part, drawn = self.copula.parts()[self.part], []
+        for index in range(start // _PART_CHUNK, (stop - 1) // _PART_CHUNK + 1):
+            rows = np.arange(index * _PART_CHUNK, min((index + 1) * _PART_CHUNK, self.n))
+            u = part.draw(rows, self.n, generator(self.seed, self.stream, self.part, index))
+            drawn.append(u[:, (start <= rows) & (rows < stop)])
+        return cache.inputs(np.hstack(drawn))
+
+
+class Uniforms(NamedTuple):
+    """Candidates that are points of the unit cube, as (d, n)."""
+
+    u: Array
 
     @property
     def n(self) -> int:
-        return self.per_box * len(self.board.cells) + self.rest
+        return self.u.shape[1]
 
     def identity(self) -> bytes:
-        return repr((self.board.size, *self[1:])).encode() + self.board.cells.tobytes()
+        return b"uniforms" + hashlib.sha256(np.ascontiguousarray(self.u).data).digest()
 
     def rows(self, cache: InputCache, start: int, stop: int) -> Array:
-        parts = []
-        for index, first, last in _by_chunk(start, stop):
-            boxes = np.arange(index * CHUNK, min((index + 1) * CHUNK, self.n)) // self.per_box
-            parts.append(self.board.draw(boxes, generator(self.seed, "check", index))[:, first:last])
-        return np.array([margin.at(row) for margin, row in zip(cache.margins, np.hstack(parts), strict=True)])
+        return cache.inputs(self.u[:, start:stop])
 
 
 class Points(NamedTuple):

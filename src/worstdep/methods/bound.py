@@ -6,15 +6,18 @@ of a gives a valid bound; the search below only makes it tighter. For two inputs
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.copulas.draws import generator, open_uniforms
 from worstdep.errors import InputError, ModelError
-from worstdep.methods.shared.plan import Context
+from worstdep.methods.shared.plan import Context, Found
 from worstdep.problem.risk import Probability, TailMean
+from worstdep.problem.spec import Spec
+from worstdep.results.result import Estimate
 
 BOUND_SHARE = 0.25  # of the calls, at most
 _BISECTIONS, _SLICES, _ROUNDS = 16, 32, 40
@@ -61,7 +64,33 @@ class _Corners:
         return best
 
 
-def outer_bound(context: Context) -> tuple[float | None, list[str]]:
+class Outer(NamedTuple):
+    value: float | None
+    notes: Sequence[str] = ()
+    cautions: Sequence[str] = ()  # notes that deserve a warning
+    details: Mapping[str, Any] = {}
+
+
+def bound_calls(problem: Spec, calls: float, least: int) -> int:
+    """How many of a run's `calls` to set aside for the bound, given that its search needs at `least` so many."""
+    return 0 if problem.directions is None else int(min(BOUND_SHARE * calls, calls - least))
+
+
+def outer_bound(context: Context, found: Found, estimate: Estimate) -> Outer:
+    problem, sign = context.problem, context.problem.risk.sign
+    if problem.directions is None or context.budget.total < 80 * (len(problem.names) + 1):
+        return Outer(None)
+    bound, notes = _from_corners(context)
+    if bound is not None and max(sign * end for end in estimate.interval) < sign * bound - np.ptp(
+        estimate.interval
+    ) - 1e-9 * abs(bound):
+        return Outer(
+            None, cautions=["The value passes the outer bound, so none is given. Check that the model is monotone."]
+        )
+    return Outer(bound, notes)
+
+
+def _from_corners(context: Context) -> tuple[float | None, list[str]]:
     corners, problem = _Corners(context), context.evaluator.problem
     risk, calls = problem.risk, context.budget.total / 2
     # Each step is recalled with the weights that it leaves, and draws from a stream of its own, so that it can resume.

@@ -95,6 +95,8 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
             )
         )
     worst = min((rung for rung in rungs if rung.honours), key=lambda rung: risk.sign * rung.value)
+    ranked = sorted((rung for rung in rungs[:-1] if rung.honours), key=lambda rung: risk.sign * rung.value)
+    vine = next((rung.dependence for rung in ranked if isinstance(rung.dependence, Vine)), None)
     details: Any = {
         name: step.details | {"stop_reason": step.stop_reason} for name, step in found.items() if step.details
     }
@@ -103,7 +105,7 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
         details={"worst_rung": worst.name} | details,
         notes=[note for step in found.values() for note in step.notes],
         stop_reason=None,
-        outer_bound=found["rearrange"].outer_bound,
+        vine=vine,
         rungs=rungs,
     )
 
@@ -112,5 +114,9 @@ def plan(problem: Spec, n: int) -> Plan:
     least = _least_calls(problem, n)
     checks = (len(least) - 1) * n  # `solve` pays for one check, which is that of the worst rung
     return Plan(
-        lambda context: _climb(context, least), sum(least.values()) + checks, DEFAULT_SAMPLES * n, takes_all=True
+        lambda context: _climb(context, least),
+        sum(least.values()) + checks,
+        DEFAULT_SAMPLES * n,
+        takes_all=True,
+        bounded=True,
     )

@@ -9,6 +9,7 @@ from typing import Any
 from worstdep.copulas.checkerboard import Checkerboard
 from worstdep.copulas.vine import Vine
 from worstdep.errors import InputError
+from worstdep.problem.risk import read_risk
 from worstdep.results.encoding import read_json
 from worstdep.results.result import FILE, FORMAT, Estimate, Result, Rung
 
@@ -21,15 +22,29 @@ def _restored(data: Mapping[str, Any]) -> dict[str, Any]:
     return {**data, "value": float(data["value"]), "interval": (float(low), float(high)), "dependence": dependence}
 
 
+def _from_format_1(data: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 adds `vine` and `proven`, which follow from what format 1 holds."""
+    sign, limit, bound = read_risk(data["case"]["risk"]).sign, data["case"].get("limit"), data["outer_bound"]
+    vines = [r for r in data["rungs"] or [data] if r["dependence"]["type"] == "vine" and r.get("honours", True)]
+    if not vines or data["method"]["name"] == "rearrange":
+        vine = None
+    else:
+        vine = min(vines, key=lambda rung: sign * rung["value"])["dependence"]
+    return data | {"vine": vine, "proven": limit is not None and bound is not None and sign * (bound - limit) > 0}
+
+
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """Reads what `Result.save` wrote, from its folder or from the file itself."""
     path = Path(folder) / FILE if Path(folder).is_dir() else Path(folder)
     try:
         data = read_json(path.read_bytes())
-        if data["format"] != FORMAT:
-            raise InputError(f"it has format {data['format']}, and this version reads {FORMAT}. Upgrade worstdep")
+        if data["format"] not in range(1, FORMAT + 1):
+            raise InputError(f"it has format {data['format']}, and this version reads up to {FORMAT}. Upgrade worstdep")
+        if data["format"] == 1:
+            data = _from_format_1(data)
         data = _restored(data)
         data |= {
+            "vine": None if data["vine"] is None else Vine.from_dict(data["vine"]),
             "baseline": Estimate.from_dict(data["baseline"]),
             "rungs": [Rung(**_restored(r)) for r in data["rungs"]],
         }

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from worstdep.copulas.checkerboard import Checkerboard
+from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.vine import Vine
 from worstdep.files import write_atomically
 from worstdep.problem.risk import Risk, read_risk
 from worstdep.results.encoding import plain
 
-FORMAT = 1
+FORMAT = 2
 FILE = "result.json"
-Dependence = Vine | Checkerboard
+Dependence = Vine | Boxes
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,12 @@ class Result:
     rungs: list[Rung]
     curve: list[list[float]]
     details: dict[str, Any]
+    vine: Vine | None = None
+    proven: bool = False
+
+    def __post_init__(self) -> None:
+        if self.rungs and isinstance(self.dependence, Boxes):
+            self.dependence.stand_beside(self.vine)
 
     def __repr__(self) -> str:
         return (

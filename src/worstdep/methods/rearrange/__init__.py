@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from worstdep.engine.session import Execution, Folder
-from worstdep.methods.bound import BOUND_SHARE, outer_bound
 from worstdep.methods.rearrange.layouts import Arranger, height, least_calls
 from worstdep.methods.shared.plan import Context, Found, Plan
 from worstdep.methods.shared.solve import N, solve
@@ -38,10 +37,8 @@ def rearrange(
 
 def rearrange_search(context: Context) -> Found:
     problem = context.problem
-    risk, bound = problem.risk, None
+    risk = problem.risk
     notes: list[str] = []
-    if problem.directions is not None:
-        bound, notes = outer_bound(context.on(context.budget.share(BOUND_SHARE)))
     arranger = Arranger(context)
     if isinstance(risk, Probability):
         layout, probability = arranger.most_failing(risk.side * risk.threshold, context.baseline.interval[0])
@@ -64,7 +61,7 @@ def rearrange_search(context: Context) -> Found:
     if not honours:
         notes.append("The search over all copulas sets aside the known pairs and the bounds on tau.")
     notes.append("The any-copula value is attained by a real copula. It is not a bound: the true worst may be worse.")
-    found = Found(arranger.board(layout), loss, {"boxes": len(layout.y), "honours": honours}, notes, outer_bound=bound)
+    found = Found(arranger.board(layout), loss, {"boxes": len(layout.y), "honours": honours}, notes)
     if loss >= risk.sign * context.baseline.value:
         notes.append("No copula worse than the baseline was found, so the baseline stands in for it.")
         return replace(found, dependence=problem.space.baseline, loss=risk.sign * context.baseline.value)
@@ -72,4 +69,6 @@ def rearrange_search(context: Context) -> Found:
 
 
 def plan(problem: Spec, n: int) -> Plan:
-    return Plan(rearrange_search, least_calls(problem), DEFAULT_SAMPLES * n, takes_all=True, has_sampler=False)
+    return Plan(
+        rearrange_search, least_calls(problem), DEFAULT_SAMPLES * n, takes_all=True, bounded=True, has_sampler=False
+    )

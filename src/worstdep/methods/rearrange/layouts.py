@@ -145,7 +145,8 @@ class Arranger:
         """The share of the boxes' probability that fails, from a random point in each."""
 
         def count() -> float:
-            u = self.board(layout).draw(np.arange(len(layout.y)), generator(self.seed, "failing", self.stages))
+            m = len(layout.y)
+            u = self.board(layout).parts()[0].draw(np.arange(m), m, generator(self.seed, "failing", self.stages))
             return float(np.mean(self.evaluator.oriented(self.problem.to_inputs(u.T).T) <= threshold))
 
         return float(self.evaluator.recall(f"failing {self.stages}", count))

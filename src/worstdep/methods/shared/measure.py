@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from worstdep.copulas.checkerboard import Checkerboard
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
 from worstdep.engine.evaluator import Evaluator
-from worstdep.engine.sources import BoardRows, Source, VineRows
+from worstdep.engine.sources import PartRows, Source, VineRows
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum
 from worstdep.results.result import Dependence, Estimate
@@ -31,27 +30,24 @@ def vine_rows(vine: Vine, n: int, seed: int) -> VineRows:
 def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int) -> tuple[Estimate, list[str]]:
     """The risk from at most n fresh points, and any reasons to doubt it. All vines are checked on the same points."""
     risk = evaluator.problem.risk
-    source: Source
-    if isinstance(dependence, Checkerboard):
-        boxes = len(dependence.cells)
-        per_box = max((n if dependence.share == 1 else n // 2) // boxes, 1)
-        source = BoardRows(dependence, seed, per_box, 0 if dependence.share == 1 else n - per_box * boxes)
-        parts = [(dependence.share, slice(per_box * boxes)), (1 - dependence.share, slice(per_box * boxes, None))]
+    sources: list[Source]
+    if isinstance(dependence, Vine):
+        weights, sources = [1.0], [vine_rows(dependence, n, seed)]
     else:
-        source, parts = vine_rows(dependence, n, seed), [(1.0, slice(None))]
+        weights = [part.weight for part in dependence.parts()]
+        sources = [PartRows(dependence, k, seed, "check", n // len(weights)) for k in range(len(weights))]
 
     def measure() -> dict[str, Any]:
-        y = evaluator.outputs(source)
-        strata = [Stratum(weight, np.sort(y[part])) for weight, part in parts if weight > 0]
+        strata = [Stratum(w, np.sort(evaluator.outputs(source))) for w, source in zip(weights, sources, strict=True)]
         value, low, high = risk.estimate(strata)
         reach = -special.ndtri(min(5 / n, 0.25))
         levels = special.ndtr(np.linspace(-reach, reach, _CURVE_POINTS)).tolist()
         curve = list(zip(levels, intervals.quantiles(strata, levels), strict=True))
         doubts = risk.doubts(strata[0].y, value) if isinstance(dependence, Vine) else []
-        judged = verdict(evaluator.problem, (low, high), risk.blind(strata, value))
+        judged = verdict(evaluator.problem, (low, high), trusted=not risk.blind(strata, value))
         return {"value": value, "interval": [low, high], "verdict": judged, "curve": curve, "doubts": doubts}
 
-    found = evaluator.recall(_key("check", source), measure)
+    found = evaluator.recall(_key("check", *sources), measure)
     return Estimate.from_dict(found), found["doubts"]
 
 

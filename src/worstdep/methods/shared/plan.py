@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from worstdep.copulas.draws import Sample
+from worstdep.copulas.vine import Vine
 from worstdep.engine.budget import Budget
 from worstdep.engine.evaluator import Evaluator
 from worstdep.errors import InputError
@@ -35,7 +36,8 @@ class Found:
     details: Details = field(default_factory=Details)
     notes: list[str] = field(default_factory=list)
     stop_reason: str | None = None
-    outer_bound: float | None = None
+    vine: Vine | None = None  # the worst one that keeps to what is known, if it is not `dependence` itself
+    reservations: list[str] = field(default_factory=list)  # why the search may have missed worse; they bar `within`
     rungs: list[Rung] = field(default_factory=list)
 
 
@@ -46,6 +48,7 @@ class Plan(NamedTuple):
     least: int
     expected: int  # the most that it makes with no budget given
     takes_all: bool = False  # whether it spends any larger budget too
+    bounded: bool = False  # whether it searches all copulas, so that an outer bound belongs beside its value
     has_sampler: bool = True  # whether its candidates share a sample
 
 

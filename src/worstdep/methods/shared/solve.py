@@ -4,15 +4,15 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from worstdep import validate
 from worstdep.copulas.draws import SAMPLERS, Sample
+from worstdep.copulas.vine import Vine
 from worstdep.engine.budget import Budget
 from worstdep.engine.fingerprint import versions
 from worstdep.engine.session import Execution, open_evaluator
 from worstdep.engine.sources import SHARED
 from worstdep.errors import InputError
+from worstdep.methods.bound import Outer, bound_calls, outer_bound
 from worstdep.methods.shared.cautions import run_cautions
 from worstdep.methods.shared.measure import check, vine_rows
 from worstdep.methods.shared.plan import Context, Plan
@@ -20,6 +20,7 @@ from worstdep.problem.problem import Problem, spec_of
 from worstdep.problem.spec import Spec
 from worstdep.results.encoding import plain
 from worstdep.results.result import Result
+from worstdep.results.verdict import is_proven, verdict
 
 N = 300_000
 MIN_N, MAX_N = 20, 100_000_000
@@ -79,24 +80,26 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         problem, execution, task.method["name"], task.calls, (task.method, n, seed), first
     ) as evaluator:
         baseline, doubts = check(evaluator, problem.space.baseline, n, seed)
-        found = task.plan.search(Context(evaluator, task.sample, baseline, Budget(evaluator, task.calls - 2 * n)))
+        context = Context(evaluator, task.sample, baseline, Budget(evaluator, task.calls - 2 * n))
+        for_the_bound = bound_calls(problem, task.calls - 2 * n, task.plan.least) if task.plan.bounded else 0
+        found = task.plan.search(context.on(context.budget.part(context.budget.total - for_the_bound)))
         estimate, final_doubts = check(evaluator, found.dependence, n, seed)
-    cautions = [*(final_doubts or doubts), *run_cautions(problem, baseline, estimate, evaluator)]
-    if (bound := found.outer_bound) is not None:
-        sign = problem.risk.sign
-        if max(sign * end for end in estimate.interval) < sign * bound - np.ptp(estimate.interval) - 1e-9 * abs(bound):
-            cautions.append("The value passes the outer bound, so none is given. Check that the model is monotone.")
-            found.outer_bound = None
+        outer = Outer(None)
+        if task.plan.bounded:
+            outer = outer_bound(context.on(context.budget.part(for_the_bound)), found, estimate)
+    cautions = [*(final_doubts or doubts), *run_cautions(problem, baseline, estimate, evaluator), *outer.cautions]
+    proven = is_proven(problem, outer.value)
+    trusted = proven or (estimate.verdict == "within" and not found.reservations)
     result = Result(
         value=estimate.value,
         interval=estimate.interval,
         search_value=float(problem.risk.sign * found.loss),
         baseline=baseline,
-        outer_bound=found.outer_bound,
-        verdict=estimate.verdict,
+        outer_bound=outer.value,
+        verdict=verdict(problem, estimate.interval, trusted),
         model_calls=evaluator.calls,
         failed_calls=evaluator.failures,
-        notes=cautions + found.notes,
+        notes=[*cautions, *found.reservations, *found.notes, *outer.notes],
         stop_reason=found.stop_reason,
         seed=seed,
         n=n,
@@ -107,6 +110,8 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         dependence=found.dependence,
         rungs=found.rungs,
         curve=estimate.curve,
-        details=dict(found.details),
+        details={**found.details, **outer.details},
+        vine=found.dependence if isinstance(found.dependence, Vine) and not task.plan.bounded else found.vine,
+        proven=proven,
     )
     return result, cautions

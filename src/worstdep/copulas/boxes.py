@@ -1,0 +1,112 @@
+"""Copulas that gather part of their probability in boxes, and what all such copulas share."""
+
+import hashlib
+import json
+import math
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+from scipy.stats import qmc
+
+from worstdep import validate
+from worstdep.arrays import Array, Cells
+from worstdep.copulas.draws import generator, open_uniforms
+from worstdep.copulas.vine import Vine
+
+if TYPE_CHECKING:
+    import pyvinecopulib
+
+_EPSILON = 2.0**-53
+_TAU_POINTS = 2**15
+_ROUNDED_UP = 20  # from this many rows on, a sample's count in the boxes is rounded up
+
+
+class Part(NamedTuple):
+    """A share of a copula's probability, as a map from (dimensions, n) independent uniforms to (d, n) uniforms.
+    In a part that is made of boxes, the first uniform picks the box."""
+
+    weight: float
+    dimensions: int
+    transform: Callable[[Array], Array]
+
+    def draw(self, rows: Cells, count: int, rng: np.random.Generator) -> Array:
+        """Some of the `count` rows of a sample that is stratified by its first uniform."""
+        base = open_uniforms(rng, (self.dimensions, len(rows)))
+        base[0] = inside((rows + base[0]) / count)
+        return self.transform(base)
+
+
+def inside(u: Array) -> Array:
+    """Uniforms that rounding has not pushed onto 0 or 1."""
+    return np.clip(u, _EPSILON, 1 - _EPSILON)
+
+
+class Boxes(ABC):
+    names: tuple[str, ...]
+    _vine: Vine | None = None
+
+    @abstractmethod
+    def parts(self) -> list[Part]:
+        """The harmful boxes first, then the rest. Each has a weight above 0, and the weights add up to 1."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Boxes) and self.to_dict() == other.to_dict()
+
+    def identity(self) -> bytes:
+        return hashlib.sha256(json.dumps(self.to_dict()).encode()).digest()
+
+    def sample(self, n: int, seed: int = 0) -> Array:
+        """(n, d) uniforms in random order, with columns in input order. Each box gets its share of the rows, so that
+        the sample's own quantile shows the worst case. That of independent rows would often miss the boxes."""
+        rng, n = generator(validate.integer(seed, "seed"), "user"), validate.integer(n, "n", 1)
+        parts = self.parts()
+        ends = n * np.cumsum([part.weight for part in parts])
+        ends = np.ceil(ends) if ends[0] >= _ROUNDED_UP else np.floor(ends + rng.random())
+        counts = np.diff([0, *np.minimum(ends[:-1], n), n]).astype(int).tolist()
+        drawn = [part.draw(np.arange(count), count, rng) for part, count in zip(parts, counts, strict=True) if count]
+        return np.hstack(drawn).T[rng.permutation(n)]
+
+    def even_sample(self, n: int, seed: int = 0) -> Array:
+        """(d, n) uniforms from Sobol points, for measuring the copula itself."""
+        parts, drawn = self.parts(), []
+        ends = np.round(n * np.cumsum([0, *(part.weight for part in parts)]))
+        for k, (part, count) in enumerate(zip(parts, np.diff(ends).astype(int).tolist(), strict=True)):
+            if count:
+                engine = qmc.Sobol(part.dimensions, rng=generator(seed, "even", k))
+                drawn.append(part.transform(inside(engine.random_base2(math.ceil(math.log2(count)))[:count].T)))
+        return np.hstack(drawn)
+
+    def tau_matrix(self) -> Array:
+        """Kendall's tau of every two inputs, estimated to better than 0.005."""
+        points, matrix = self.even_sample(_TAU_POINTS), np.eye(len(self.names))
+        for a, b in combinations(range(len(self.names)), 2):
+            matrix[a, b] = matrix[b, a] = stats.kendalltau(points[a], points[b]).statistic
+        return matrix
+
+    def stand_beside(self, vine: Vine | None) -> None:
+        """Names the vine that answers `pairs` and `to_pyvinecopulib`, as programs expect of a ladder's dependence."""
+        vars(self)["_vine"] = vine
+
+    @property
+    def pairs(self) -> list[dict[str, Any]]:
+        return self._the_vine("pairs").pairs
+
+    def to_pyvinecopulib(self) -> "pyvinecopulib.Vinecop":
+        return self._the_vine("to_pyvinecopulib()").to_pyvinecopulib()
+
+    def _the_vine(self, asked: str) -> Vine:
+        if self._vine is None:
+            raise AttributeError(f"This copula is no vine, so it has no {asked}. Use sample(), or result.vine.")
+        warnings.warn(
+            f"{asked} describes result.vine, the worst vine found. The result's value comes from another copula.",
+            stacklevel=3,
+        )
+        return self._vine
