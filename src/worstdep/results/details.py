@@ -34,6 +34,15 @@ class Contribution(TypedDict):
     gain: float
 
 
+class Settling(TypedDict):
+    """Whether more effort is likely to find a worse copula."""
+
+    settled: bool
+    effort: list[list[float]]  # [model calls, value], as the search went on
+    starts: dict[str, float]  # the value that each independent start came to
+    reach: float  # how far the worst case may plausibly lie
+
+
 class Details(TypedDict, total=False):
     """Of one search. Those of a ladder also hold each rung's, under the rung's name."""
 
@@ -42,6 +51,8 @@ class Details(TypedDict, total=False):
     contributions: list[Contribution]
     boxes: int
     honours: bool
+    breaks: list[str]  # sentences on what the dependence does not keep to
+    settling: Settling
     worst_rung: str
     stop_reason: str | None
 
