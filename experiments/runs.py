@@ -77,4 +77,4 @@ def runs(scale: Scale) -> dict[str, str]:
                 found[f"effort/{method}/{budget:g}/{seed}"] = (
                     f"case=portfolio_d6 seed={seed} n={size} {words}" + " method.points=2000" * (method == "grid")
                 )
-    return found
+    return {name: f"{words} method.estimator=plain" for name, words in found.items()}

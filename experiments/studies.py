@@ -39,7 +39,16 @@ def consistency(scale: Scale) -> dict[str, Any]:
     )
     errors = np.empty((2, len(sizes), len(points), seeds))
     for i, j, seed in np.ndindex(errors.shape[1:]):
-        result = wd.grid(problem, n=sizes[i], points=points[j], design="random", sampler="random", seed=seed, workers=1)
+        result = wd.grid(
+            problem,
+            n=sizes[i],
+            points=points[j],
+            design="random",
+            sampler="random",
+            estimator="plain",
+            seed=seed,
+            workers=1,
+        )
         errors[:, i, j, seed] = result.search_value - truth, result.tau_matrix[0][1] - 1
     return {"n": sizes, "N": points, "quantile": errors[0].tolist(), "tau": errors[1].tolist()}
 

@@ -5,3 +5,4 @@ design: lhs  # corners tries only independence and the Frechet-Hoeffding bounds
 drop: false  # whether to drop a pair that later ones make useless
 budget: null  # a cap on all model calls
 sampler: sobol  # or random
+estimator: auto  # samples a rare tail on purpose; plain never does

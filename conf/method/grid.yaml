@@ -6,3 +6,4 @@ repeats: 1  # of the grid, each on a new random vine
 pairs: null  # by default all that are not known
 budget: null  # a cap on all model calls
 sampler: sobol  # or random
+estimator: auto  # samples a rare tail on purpose; plain never does

@@ -26,7 +26,7 @@ def greedy(
     problem: Problem, *,
     points: int | Sequence[int] = 25, iterations: int = 4, design: str = "lhs",
     drop: bool = False,
-    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol",
+    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """Algorithm 2: adds the most harmful pair, `iterations` times or until the gain is within sampling noise.
@@ -35,7 +35,7 @@ def greedy(
     and the Frechet-Hoeffding bounds. With `drop`, a pair that later ones make useless is dropped.
     """
     settings: dict[str, Any] = {"points": points, "iterations": iterations, "design": design, "drop": drop}
-    settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler}
+    settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
     return solve(problem, "greedy", plan, settings, Execution(workers, client, checkpoint, progress))
 
 

@@ -28,7 +28,7 @@ def grid(
     problem: Problem, *,
     points: int = 400, design: str = "lhs", structure: str | Sequence[Any] = "random",
     repeats: int = 1, pairs: Sequence[Sequence[str]] | None = None,
-    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol",
+    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """Algorithm 1: the worst of `points` vines, for each family and each of `repeats` random structures.
@@ -43,7 +43,7 @@ def grid(
         "repeats": repeats,
         "pairs": pairs,
     }
-    settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler}
+    settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
     return solve(problem, "grid", plan, settings, Execution(workers, client, checkpoint, progress))
 
 

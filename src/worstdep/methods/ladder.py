@@ -22,12 +22,12 @@ _POINTS, _ITERATIONS = 10, 3
 
 def ladder(
     problem: Problem, *,
-    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol",
+    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """The baseline, the Frechet-Hoeffding bounds, greedy, refine and rearrange, on one `budget`; by default about
     800 n. The value is that of the worst rung that honours the known pairs and the bounds."""
-    settings = {"n": n, "seed": seed, "budget": budget, "sampler": sampler}
+    settings = {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
     return solve(problem, "ladder", plan, settings, Execution(workers, client, checkpoint, progress))
 
 
@@ -81,7 +81,8 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
             step = refine.refine_search(part, [r.dependence for r in rungs[1:] if isinstance(r.dependence, Vine)])
         else:
             step = rearrange.rearrange_search(part) if name == "rearrange" else _greedy_on_a_prefix(part, name)
-        found[name], estimate = step, check(evaluator, step.dependence, n, context.sample.seed)[0]
+        found[name] = step
+        estimate, _ = check(evaluator, step.dependence, n, context.sample.seed, context.estimator)
         rungs.append(
             Rung(
                 name,

@@ -50,11 +50,11 @@ _NEAR_BOUND = 0.9  # of the way from the middle of a tau's span to its end
 
 def refine(
     problem: Problem, *,
-    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol",
+    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """The worst vine that `budget` model calls find; by default about 170 n."""
-    settings = {"n": n, "seed": seed, "budget": budget, "sampler": sampler}
+    settings = {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
     return solve(problem, "refine", plan, settings, Execution(workers, client, checkpoint, progress))
 
 

@@ -21,12 +21,12 @@ from worstdep.results.result import Result
 def scan(
     problem: Problem, *,
     pair: Sequence[str] | None = None, points: int = 41,
-    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol",
+    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """The risk at `points` taus of one pair, for each family. `pair` defaults to the first that is not known."""
     settings: dict[str, Any] = {"pair": pair, "points": points}
-    settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler}
+    settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
     return solve(problem, "scan", plan, settings, Execution(workers, client, checkpoint, progress))
 
 

@@ -23,14 +23,15 @@ def _restored(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_1(data: dict[str, Any]) -> dict[str, Any]:
-    """Format 2 adds `vine` and `proven`, which follow from what format 1 holds."""
+    """Format 2 adds `vine`, `proven` and `estimator`, which follow from what format 1 holds."""
     sign, limit, bound = read_risk(data["case"]["risk"]).sign, data["case"].get("limit"), data["outer_bound"]
     vines = [r for r in data["rungs"] or [data] if r["dependence"]["type"] == "vine" and r.get("honours", True)]
     if not vines or data["method"]["name"] == "rearrange":
         vine = None
     else:
         vine = min(vines, key=lambda rung: sign * rung["value"])["dependence"]
-    return data | {"vine": vine, "proven": limit is not None and bound is not None and sign * (bound - limit) > 0}
+    proven = limit is not None and bound is not None and sign * (bound - limit) > 0
+    return data | {"vine": vine, "proven": proven, "estimator": "plain"}
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

@@ -26,11 +26,13 @@ class Estimate:
     interval: tuple[float, float]
     verdict: str | None
     curve: list[list[float]]
+    estimator: str = "plain"  # or "importance", if the tail was sampled on purpose
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Estimate":
         low, high = data["interval"]
-        return cls(float(data["value"]), (float(low), float(high)), data["verdict"], data["curve"])
+        estimator = data.get("estimator", "plain")
+        return cls(float(data["value"]), (float(low), float(high)), data["verdict"], data["curve"], estimator)
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Result:
     details: dict[str, Any]
     vine: Vine | None = None
     proven: bool = False
+    estimator: str = "plain"  # of `value`; the baseline names its own
 
     def __post_init__(self) -> None:
         if self.rungs and isinstance(self.dependence, Boxes):

@@ -26,12 +26,12 @@ _NEARBY, _JUMP = 0.98, 0.1  # a tail this much smaller that adds this share to t
 
 def rearrange(
     problem: Problem, *,
-    n: int = N, seed: int = 0, budget: int | None = None,
+    n: int = N, seed: int = 0, budget: int | None = None, estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """The worst copula of any kind that `budget` model calls find; by default about 150 n. It ignores known pairs
     and bounds. The value is attained: the true worst may be worse."""
-    settings = {"n": n, "seed": seed, "budget": budget}
+    settings = {"n": n, "seed": seed, "budget": budget, "estimator": estimator}
     return solve(problem, "rearrange", plan, settings, Execution(workers, client, checkpoint, progress))
 
 

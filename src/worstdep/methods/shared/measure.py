@@ -13,9 +13,11 @@ from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.sources import PartRows, Source, VineRows
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum
+from worstdep.problem.spec import Spec
 from worstdep.results.result import Dependence, Estimate
 from worstdep.results.verdict import verdict
 
+ESTIMATORS = ("auto", "plain")
 _CURVE_POINTS = 161
 
 
@@ -27,7 +29,14 @@ def vine_rows(vine: Vine, n: int, seed: int) -> VineRows:
     return VineRows(Sample("random", seed, "check", n), vine.program())
 
 
-def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int) -> tuple[Estimate, list[str]]:
+def first_rows(problem: Spec, n: int, seed: int, estimator: str) -> VineRows:
+    """What the check of the baseline, and so a run, asks the model first."""
+    return vine_rows(problem.space.baseline, n, seed)
+
+
+def check(
+    evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estimator: str = "auto"
+) -> tuple[Estimate, list[str]]:
     """The risk from at most n fresh points, and any reasons to doubt it. All vines are checked on the same points."""
     risk = evaluator.problem.risk
     sources: list[Source]

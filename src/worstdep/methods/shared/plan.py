@@ -20,6 +20,7 @@ class Context(NamedTuple):
     sample: Sample
     baseline: Estimate
     budget: Budget
+    estimator: str = "auto"  # the setting, to hand on to `check`
 
     @property
     def problem(self) -> Spec:

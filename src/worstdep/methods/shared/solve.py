@@ -14,7 +14,7 @@ from worstdep.engine.sources import SHARED
 from worstdep.errors import InputError
 from worstdep.methods.bound import Outer, bound_calls, outer_bound
 from worstdep.methods.shared.cautions import run_cautions
-from worstdep.methods.shared.measure import check, vine_rows
+from worstdep.methods.shared.measure import ESTIMATORS, check, first_rows
 from worstdep.methods.shared.plan import Context, Plan
 from worstdep.problem.problem import Problem, spec_of
 from worstdep.problem.spec import Spec
@@ -24,7 +24,7 @@ from worstdep.results.verdict import is_proven, verdict
 
 N = 300_000
 MIN_N, MAX_N = 20, 100_000_000
-_COMMON = ("n", "seed", "budget", "sampler")
+_COMMON = ("n", "seed", "budget", "sampler", "estimator")
 Planner = Callable[..., Plan]
 
 
@@ -55,6 +55,7 @@ def prepare(problem: Spec, name: str, planner: Planner, settings: Mapping[str, A
     method = {"name": name, **own, "budget": budget}
     if plan.has_sampler:
         method["sampler"] = validate.choice(settings["sampler"], "method.sampler", SAMPLERS)
+    method["estimator"] = validate.choice(settings.get("estimator", "auto"), "method.estimator", ESTIMATORS)
     seed = validate.integer(settings["seed"], "seed", 0, 2**63)
     sample = Sample(method.get("sampler", "random"), seed, SHARED, n)
     return Task(problem, plain(method), plan, sample, _most_calls(plan, n, budget))
@@ -75,15 +76,16 @@ def _most_calls(plan: Plan, n: int, budget: int | None) -> int:
 def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
     """The result, and those of its notes that deserve a warning."""
     problem, n, seed = task.problem, task.sample.n, task.sample.seed
-    first = vine_rows(problem.space.baseline, n, seed)
+    estimator = task.method["estimator"]
+    first = first_rows(problem, n, seed, estimator)
     with open_evaluator(
         problem, execution, task.method["name"], task.calls, (task.method, n, seed), first
     ) as evaluator:
-        baseline, doubts = check(evaluator, problem.space.baseline, n, seed)
-        context = Context(evaluator, task.sample, baseline, Budget(evaluator, task.calls - 2 * n))
+        baseline, doubts = check(evaluator, problem.space.baseline, n, seed, estimator)
+        context = Context(evaluator, task.sample, baseline, Budget(evaluator, task.calls - 2 * n), estimator)
         for_the_bound = bound_calls(problem, task.calls - 2 * n, task.plan.least) if task.plan.bounded else 0
         found = task.plan.search(context.on(context.budget.part(context.budget.total - for_the_bound)))
-        estimate, final_doubts = check(evaluator, found.dependence, n, seed)
+        estimate, final_doubts = check(evaluator, found.dependence, n, seed, estimator)
         outer = Outer(None)
         if task.plan.bounded:
             outer = outer_bound(context.on(context.budget.part(for_the_bound)), found, estimate)
@@ -113,5 +115,6 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         details={**found.details, **outer.details},
         vine=found.dependence if isinstance(found.dependence, Vine) and not task.plan.bounded else found.vine,
         proven=proven,
+        estimator=estimate.estimator,
     )
     return result, cautions
