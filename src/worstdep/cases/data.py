@@ -1,12 +1,12 @@
-"""One column of measurements from a CSV, TSV or xlsx file. What could be read in two ways is refused."""
+"""A table from a CSV, TSV or xlsx file, found by the names of its columns."""
 
 import csv
 import io
 import re
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,211 +15,167 @@ import numpy as np
 
 from worstdep import validate
 from worstdep.arrays import Array
+from worstdep.cases import cells
+from worstdep.cases.table import Row, Table
 from worstdep.cases.text import decode, read_bytes
 from worstdep.errors import InputError
 
 MAX_BYTES, MAX_UNZIPPED_BYTES, MAX_ROWS = 100_000_000, 500_000_000, 5_000_000
 _TITLE_ROWS = 100
 _DELIMITERS = ("\t", ";", ",", "|")
-_SUMMARY = re.compile(
-    r"\s*((grand |sub)?totale?s?|sum|summe|somme|suma|gesamt|mean|average|moyenne|mittelwert|std\.? ?dev\.?)\s*:?\s*",
-    re.IGNORECASE,
-)
-_Row = tuple[int, Sequence[Any]]
+_NOT_COMPUTED = re.compile(rb"""fullCalcOnLoad=["'](1|true)|(calcOnSave|calcCompleted)=["'](0|false)""")
+
+
+def read_table(
+    path: Path, names: Sequence[str], sheet: str | None = None, decimal: str | None = None, encoding: str | None = None
+) -> Table:
+    """The table whose row of headings has at least one of `names`."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f'{path}: decimal must be "." or ",", in quotes.')
+    raw = read_bytes(path, MAX_BYTES)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or encrypted Excel file. Save it as xlsx or CSV.")
+    if raw.startswith(b"PK\x03\x04"):
+        table = _from_workbook(raw, path, names, sheet)
+    elif sheet is not None:
+        raise InputError(f"{path} is no xlsx file, so it has no sheets. Remove sheet.")
+    else:
+        table = _from_text(decode(raw, path, encoding), path, names)
+    if table.rows and _is_units(table.rows[0], table, names):
+        table = replace(table, units=table.rows[0], rows=table.rows[1:])
+    return replace(table, decimal=decimal)
 
 
 def read_column(
     path: Path, column: str, sheet: str | None = None, decimal: str | None = None, encoding: str | None = None
 ) -> Array:
-    raw = read_bytes(path, MAX_BYTES)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or encrypted Excel file. Save it as xlsx or CSV.")
-    if raw.startswith(b"PK\x03\x04"):
-        cells, continental = _from_workbook(raw, path, column, sheet), True
-    elif sheet is not None:
-        raise InputError(f"{path} is no xlsx file, so it has no sheets. Remove sheet.")
-    else:
-        text = decode(raw, path, encoding)
-        cells, delimiter = _from_text(text, path, column)
-        continental = delimiter == ";" or (delimiter != "," and re.search(r"[0-9],[0-9]", text) is not None)
-    if len(cells) < 2:
-        raise InputError(f"{path}: the column {validate.show(column)} has {len(cells)} value(s). It needs at least 2.")
-    values = _numbers(cells, path, decimal, continental)
-    if (
-        len(values) > 3
-        and values[-1] > values[:-1].max()
-        and np.isclose(values[-1], values[:-1].sum(), rtol=1e-6, atol=0)
-    ):
+    return measurements(read_table(path, [column], sheet, decimal, encoding), column)
+
+
+def measurements(table: Table, column: str) -> Array:
+    """The numbers of one column, without its empty cells."""
+    values = table.columns([column])[:, 0]
+    kept = np.flatnonzero(~np.isnan(values))
+    values = values[kept]
+    if len(values) < 2:
+        raise InputError(
+            f"{table.path}: the column {validate.show(column)} has {len(values)} value(s). It needs at least 2."
+        )
+    last, others = values[-1], values[:-1]
+    if len(others) > 2 and last > others.max() and np.isclose(last, others.sum(), rtol=1e-6, atol=0):
+        line = table.rows[kept[-1]].line
         warnings.warn(
-            f"{path}, row {cells[-1][0]} is the sum of the rows above. If it is a total, remove it.", stacklevel=1
+            f"{table.path}, row {line} is the sum of the rows above. If it is a total, remove it.", stacklevel=1
         )
     return values
 
 
-def _key(cell: Any) -> str:
-    return " ".join(
-        unicodedata.normalize("NFKC", str("" if cell is None else cell)).replace("\ufeff", "").casefold().split()
-    )
-
-
-def _is_empty(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
-
-
-def _heading(rows: Iterable[_Row], column: str) -> tuple[_Row, list[int]] | None:
-    """The first row that has the column's name, and where. A title that is just that name yields to a fuller row."""
-    found = None
+def _heading(rows: Iterable[Row], names: Sequence[str]) -> Row | None:
+    """The first row that has one of the names. A title that is just that name yields to a fuller row."""
+    found, keys = None, set(map(cells.key, names))
     for row in islice(rows, _TITLE_ROWS):
-        places = [k for k, cell in enumerate(row[1]) if _key(cell) == _key(column)]
-        if places:
-            found = row, [k for k in places if str(row[1][k]).strip() == column] or places
-        if found and (any(map(_looks_numeric, row[1])) or sum(not _is_empty(cell) for cell in found[0][1]) > 1):
+        if not keys.isdisjoint(map(cells.key, row.cells)):
+            found = row
+        if found and (any(map(cells.looks_numeric, row.cells)) or _width(found) > 1):
             break
     return found
 
 
-def _looks_numeric(cell: Any) -> bool:
-    return isinstance(cell, int | float) or bool(re.fullmatch(r"[-+\u2212]?[\d.,]*\d[\d.,eE+-]*", str(cell).strip()))
+def _width(row: Row) -> int:
+    return sum(not cells.is_empty(cell) for cell in row.cells)
 
 
-def _not_found(path: Path, column: str, rows: Iterable[_Row]) -> InputError:
-    names = [
+def _is_units(row: Row, table: Table, names: Sequence[str]) -> bool:
+    """Whether the first row under the headings has no number anywhere, and a word in a column that is wanted."""
+    wanted = [row.cell(place) for name in names for place in table.heading.places(name)]
+    words = [cell for cell in wanted if not cells.is_empty(cell) and not cells.is_missing(cell)]
+    return bool(words) and all(map(cells.could_be_unit, words)) and not any(map(cells.looks_numeric, row.cells))
+
+
+def _not_found(path: Path, names: Sequence[str], rows: Iterable[Row]) -> InputError:
+    present = [
         str(cell).strip()[:40]
-        for _, row in islice(rows, 10)
-        for cell in row[:50]
-        if not _is_empty(cell) and not _looks_numeric(cell)
+        for row in islice(rows, 10)
+        for cell in row.cells[:50]
+        if not cells.is_empty(cell) and not cells.looks_numeric(cell)
     ]
-    advice = validate.hint(column, names) if names else "Add a row of headings."
-    foreign = "" if column.isascii() else " If the file has another code page, name it, as in encoding: cp1250."
-    return InputError(
-        f"{path} has no column {validate.show(column)} in its first {_TITLE_ROWS} rows. {advice}{foreign}"
-    )
+    advice = validate.hint(names[0], present) if present else "Add a row of headings."
+    if not "".join(names).isascii():
+        advice += " If the file has another code page, name it, as in encoding: cp1250."
+    wanted = " or ".join(map(validate.show, names[:3])) + (" or the others" if len(names) > 3 else "")
+    return InputError(f"{path} has no column {wanted} in its first {_TITLE_ROWS} rows. {advice}")
 
 
-def _column(
-    rows: Iterable[_Row], heading: tuple[_Row, list[int]], path: Path, delimited: bool
-) -> list[tuple[int, Any]]:
-    (first, names), places = heading
-    if len(places) > 1:
-        raise InputError(
-            f"{path}, row {first}: {len(places)} columns are named {validate.show(names[places[0]])}. Rename one."
-        )
-    width, cells = max(k for k, name in enumerate(names) if not _is_empty(name)) + 1, []
-    for number, row in rows:
-        if number > MAX_ROWS:
+def _below(heading: Row, rows: Iterable[Row], path: Path) -> Iterator[Row]:
+    for row in rows:
+        if row.line > MAX_ROWS:
             raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Use a subsample.")
-        if number > first:
-            if delimited and not all(map(_is_empty, row[width:])):
-                raise InputError(
-                    f"{path}, row {number}: it has more cells than the {width} headings. "
-                    "If its numbers hold commas, separate the columns with semicolons."
-                )
-            if places[0] < len(row) and not _is_empty(row[places[0]]):
-                if label := next((c for c in row if isinstance(c, str) and _SUMMARY.fullmatch(c)), None):
-                    raise InputError(
-                        f"{path}, row {number}: {validate.show(label)} marks a summary of the data. Remove the row."
-                    )
-                cells.append((number, row[places[0]]))
-    return cells
+        if row.line > heading.line and not all(map(cells.is_empty, row.cells)):
+            yield row
 
 
-def _from_text(text: str, path: Path, column: str) -> tuple[list[tuple[int, Any]], str]:
-    """The column's cells, and the delimiter."""
-
-    def rows(delimiter: str) -> Iterator[_Row]:
+def _from_text(text: str, path: Path, names: Sequence[str]) -> Table:
+    def rows(delimiter: str) -> Iterator[Row]:
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
         try:
-            yield from ((reader.line_num, row) for row in reader)
+            yield from (Row(reader.line_num, row) for row in reader)
         except csv.Error as error:
             raise InputError(
                 f"{path}, row {reader.line_num}: {error}. Check its quotes, and that it is a CSV file."
             ) from None
 
-    found = {d: heading for d in _DELIMITERS if (heading := _heading(rows(d), column))}
+    found = {d: heading for d in _DELIMITERS if (heading := _heading(rows(d), names))}
     if not found:
-        raise _not_found(path, column, rows(max(_DELIMITERS, key=text[:2000].count)))
+        raise _not_found(path, names, rows(max(_DELIMITERS, key=text[:2000].count)))
     # A heading of one cell fits every delimiter. The first is then a tab, so that a comma can be a decimal mark.
-    delimiter = max(found, key=lambda d: len(found[d][0][1]) > 1)
-    for number, row in rows(delimiter):
-        if any("\n" in cell and len(cell.split(delimiter)) > 2 and cell.count("\n") > 1 for cell in row):
-            raise InputError(f"{path}, row {number}: a quoted cell runs over several rows of data. Close its quote.")
-    return _column(rows(delimiter), found[delimiter], path, delimited=True), delimiter
+    delimiter = max(found, key=lambda d: len(found[d].cells) > 1)
+    body = list(_below(found[delimiter], rows(delimiter), path))
+    for row in (found[delimiter], *body):
+        if any(cell.count("\n") > 1 and cell.count(delimiter) > 1 for cell in row.cells):
+            raise InputError(f"{path}, row {row.line}: a quoted cell runs over several rows of data. Close its quote.")
+    continental = delimiter == ";" or (delimiter != "," and re.search(r"[0-9],[0-9]", text) is not None)
+    return Table(path, found[delimiter], body, delimiter=delimiter, continental=continental)
 
 
-def _from_workbook(raw: bytes, path: Path, column: str, sheet: str | None) -> list[tuple[int, Any]]:
-    import openpyxl
-
-    def rows(name: str, computed: bool = True) -> Iterator[_Row]:
-        page = books[computed][name]
-        page.reset_dimensions()  # some programs record them wrongly
-        return enumerate(page.iter_rows(values_only=True), 1)
-
+def _from_workbook(raw: bytes, path: Path, names: Sequence[str], sheet: str | None) -> Table:
     try:
-        if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > MAX_UNZIPPED_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        if sum(item.file_size for item in archive.infolist()) > MAX_UNZIPPED_BYTES:
             raise InputError(
                 f"{path} unpacks to more than the limit of {MAX_UNZIPPED_BYTES // 10**6} MB. Export the column as CSV."
             )
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-            books = [
-                openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=computed)
-                for computed in (False, True)
-            ]
-            names = [page.title for page in books[0].worksheets]
-            names = names if sheet is None else [validate.choice(sheet, f"{path}: sheet", names)]
-            found = {name: heading for name in names if (heading := _heading(rows(name), column))}
-            if not found:
-                raise _not_found(path, column, rows(names[0]))
-            if len(found) > 1:
-                raise InputError(f"{path}: the sheets {', '.join(found)} all have that column. Name one with sheet.")
-            ((name, heading),) = found.items()
-            cells = _column(rows(name), heading, path, delimited=False)
-            written = _column(rows(name, computed=False), heading, path, delimited=False)
+            table = _from_sheets(raw, path, names, sheet)
+        # openpyxl reports fullCalcOnLoad also for a workbook that does not have it.
+        settings = [archive.read(name) for name in archive.namelist() if re.search(r"workbook\d*\.xml$", name)]
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError(
             f"{path} is no readable xlsx file ({type(error).__name__}). Save it again, or as CSV."
         ) from error
-    if blank := sorted(dict(written).keys() - dict(cells).keys()):
-        raise InputError(f"{path}, row {blank[0]}: a formula has no stored number. Paste the column as values.")
-    return cells
+    return replace(table, computed=not any(map(_NOT_COMPUTED.search, settings)))
 
 
-def _pattern(mark: str) -> re.Pattern[str]:
-    point, group = re.escape(mark), "[ '\u2019" + ("," if mark == "." else ".") + "]"
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+)"
-    return re.compile(rf"[-+]?(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]+)?")
+def _from_sheets(raw: bytes, path: Path, names: Sequence[str], sheet: str | None) -> Table:
+    import openpyxl
+
+    stored, written = (openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=x) for x in (True, False))
+    titles = [page.title for page in stored.worksheets]
+    titles = titles if sheet is None else [validate.choice(sheet, f"{path}: sheet", titles)]
+    found = {title: heading for title in titles if (heading := _heading(_sheet_rows(stored[title]), names))}
+    if not found:
+        raise _not_found(path, names, _sheet_rows(stored[titles[0]]))
+    if len(found) > 1:
+        raise InputError(f"{path}: the sheets {', '.join(found)} all have that column. Name one with sheet.")
+    ((title, heading),) = found.items()
+    # A row that has only formulas without results is empty as stored, but not as written.
+    typed = {row.line: row for row in _below(heading, _sheet_rows(written[title]), path)}
+    body = [row for row in _sheet_rows(stored[title]) if row.line in typed]
+    formulas = {(row.line, k) for row in body for k, cell in enumerate(typed[row.line].cells) if cell != row.cell(k)}
+    return Table(path, heading, body, formulas=frozenset(formulas))
 
 
-_PATTERNS = {mark: _pattern(mark) for mark in ".,"}
-
-
-def _read(cell: Any, mark: str) -> float | None:
-    if isinstance(cell, int | float) and not isinstance(cell, bool):
-        return float(cell)
-    text = re.sub("[\xa0\u202f\u2009]", " ", str(cell)).replace("\u2212", "-").strip()
-    if not _PATTERNS[mark].fullmatch(text):
-        return None
-    value = float(re.sub(rf"[^-+0-9eE{mark}]", "", text).replace(",", "."))
-    return value if np.isfinite(value) else None
-
-
-def _numbers(cells: list[tuple[int, Any]], path: Path, decimal: str | None, continental: bool) -> Array:
-    """The decimal mark is the one under which every cell is a number. If both are, as for 1.234, a point is taken
-    for it unless the file is `continental`: it may come from where a point groups thousands."""
-    readings = {mark: [_read(cell, mark) for _, cell in cells] for mark in decimal or ".,"}
-    whole = [values for values in readings.values() if None not in values]
-    if not whole:
-        number, cell = cells[min(readings.values(), key=lambda values: values.count(None)).index(None)]
-        raise InputError(
-            f"{path}, row {number}: {validate.show(cell)} is not a number like the others in its column. "
-            "Correct it, or leave the cell empty."
-        )
-    if whole[0] != whole[-1]:
-        number, cell = next(item for item, a, b in zip(cells, whole[0], whole[-1], strict=True) if a != b)
-        if "," in cell or continental:
-            raise InputError(
-                f"{path}, row {number}: the mark in {validate.show(cell)} could be a decimal mark or could group "
-                'thousands. Say which the decimal mark is, with decimal: "." or decimal: ",".'
-            )
-    return np.array(whole[0])
+def _sheet_rows(page: Any) -> Iterator[Row]:
+    page.reset_dimensions()  # some programs record them wrongly
+    return (Row(line, row) for line, row in enumerate(page.iter_rows(values_only=True), 1))

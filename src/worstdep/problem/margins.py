@@ -26,6 +26,7 @@ class Margin:
     support: tuple[float, float]
     moments: Callable[[], tuple[float, float]] | None = None
     data: Array | None = None  # the sorted measurements, if that is what it is
+    cautions: tuple[str, ...] = ()  # whole sentences for the user, such as that a fit is poor
 
     @property
     def constant(self) -> bool:
