@@ -9,6 +9,7 @@ from typing import Any
 
 from worstdep import validate
 from worstdep.cases.distributions import read_margin
+from worstdep.cases.knowledge import with_files
 from worstdep.cases.yaml_file import read_yaml
 from worstdep.errors import InputError
 from worstdep.models.command import Command
@@ -98,7 +99,7 @@ def build_problem(content: Any, folder: Path) -> Problem:
         risk,
         name=str(case.get("name", "case")),
         limit=case.get("limit"),
-        dependence=case.get("dependence"),
+        dependence=with_files(case.get("dependence"), folder),
         monotone=case.get("monotone"),
         **options,
     )

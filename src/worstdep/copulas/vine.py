@@ -13,7 +13,7 @@ from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.copulas import kernels
 from worstdep.copulas.draws import CHUNK, Chunk, Sample
-from worstdep.copulas.families import INDEPENDENT, Copula
+from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula
 from worstdep.copulas.kernels import LOW, SCORE
 from worstdep.copulas.program import Program, compile_vine
 from worstdep.copulas.structure import Edge, Pair, Structure, from_edges
@@ -154,6 +154,13 @@ class ImpliedTau:
 
     def gaussian(self, pair: Pair) -> bool:
         return self._linear[pair[0]] and self._linear[pair[1]]
+
+    def copula(self, pair: Pair) -> Copula | None:
+        """The pair's own copula, if it is in the first tree, independent or Gaussian."""
+        structure = self._vine.structure
+        if pair in structure.index and not structure.edges[structure.index[pair]].given:
+            return self._vine.copulas[structure.index[pair]]
+        return GAUSSIAN.at(self.of(pair)[0]) if self.independent(pair) or self.gaussian(pair) else None
 
     def of(self, pair: Pair) -> tuple[float, bool]:
         """Tau, and whether it is exact."""

@@ -1,101 +1,134 @@
-"""What a case says of the dependence: families to search, known pairs and bounds on tau."""
+"""What is known of the dependence. This one object says whether a copula keeps to it."""
 
-import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations, product
+from typing import NamedTuple
 
-from worstdep import validate
-from worstdep.copulas.families import ARCHIMEDEAN, FIXED_TAU, ONE_SIDED, SEARCHABLE, Copula, Family
+from worstdep.arrays import Array
+from worstdep.copulas.boxes import Boxes
+from worstdep.copulas.families import FIXED_TAU, INDEPENDENT, ONE_SIDED, Copula, Family
 from worstdep.copulas.structure import Pair, ordered
-from worstdep.errors import InputError
+from worstdep.copulas.vine import Vine
+from worstdep.problem.correlation import MEASURES, Gauge, Scales
+from worstdep.problem.independence import follows, groups_apart
 
-_POSITIVE, _NEGATIVE = (0, 180), (90, 270)
+#: By how much a correlation may miss its bounds.
+TOLERANCE = 0.005
+_TAU_OF_A_KNOWN_PAIR = 0.01  # the same for a pair that is also tested cell by cell
+_LISTED = 5
+
+
+class Bound(NamedTuple):
+    pair: Pair
+    measure: str  # "tau", "spearman" or "pearson"
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
 class Knowledge:
+    """Its repr goes into the digest of a problem, which has the names and margins already."""
+
     families: tuple[Family, ...]
-    known: dict[Pair, Copula]
-    bounds: dict[Pair, tuple[float, float]]
+    known: dict[Pair, Copula]  # without the pairs across `groups`
+    bounds: dict[Pair, Bound]
     bounds_on: str  # "ordinary": the tau of the two inputs; "edges": the tau of their edge, maybe a conditional one
+    groups: tuple[tuple[int, ...], ...]  # mutually independent
+    scales: Scales = field(repr=False, compare=False)
+    #: For a known pair that was given by Spearman's or Pearson's correlation, that measure and value.
+    given_as: dict[Pair, tuple[str, float]] = field(default_factory=dict, repr=False)
+
+    @property
+    def anything(self) -> bool:
+        return bool(self.known or self.bounds or self.groups)
+
+    @cached_property
+    def across(self) -> frozenset[Pair]:
+        """The pairs whose inputs are in two different groups."""
+        return frozenset(ordered(*pair) for two in combinations(self.groups, 2) for pair in product(*two))
+
+    def label(self, inputs: Iterable[int]) -> str:
+        return self.scales.label(inputs)
+
+    def listed(self, pairs: Iterable[Pair]) -> str:
+        labels = [self.label(pair) for pair in pairs]
+        return ", ".join(labels[:_LISTED]) + (", ..." if len(labels) > _LISTED else "")
+
+    def standardised(self, j: int, measure: str, u: Array) -> Array:
+        """Input j at the uniforms u, with mean 0 and variance 1: its rank for spearman, and its value for pearson."""
+        return self.scales.of(j, measure).at(u)
+
+    def correlations(self, dependence: Vine | Boxes) -> dict[Pair, float]:
+        """The correlation of each bounded pair, in the measure of its bound."""
+        return self._correlations(Gauge(dependence, self.scales), dependence)
+
+    def broken_by(self, dependence: Vine | Boxes) -> list[str]:
+        """What a copula does not keep to, in words. Empty if it keeps to everything."""
+        gauge, broken = Gauge(dependence, self.scales), []
+        for pair, copula in self.known.items():
+            tau = gauge.of(pair, "tau")
+            if abs(tau - copula.tau) > _TAU_OF_A_KNOWN_PAIR:
+                broken.append(f"{self.label(pair)} has a tau of {_shown(tau)}, not the known {_shown(copula.tau)}")
+            elif not (gauge.has_copula(pair, copula) or follows(gauge.cloud, pair, copula)):
+                broken.append(f"{self.label(pair)} has the known tau, but not the known {copula.family} copula")
+        for pair, value in self._correlations(gauge, dependence).items():
+            _, measure, low, high = self.bounds[pair]
+            if not low - TOLERANCE <= value <= high + TOLERANCE:
+                broken.append(
+                    f"{self.label(pair)} has {MEASURES[measure]} {_shown(value)}, outside {low:.3g} to {high:.3g}"
+                )
+        return broken + self._links(gauge)
+
+    def statements(self) -> list[str]:
+        """What is known, in words."""
+        said = [f"{self._groups()} are independent of each other"] if self.groups else []
+        said += [f"{self.label(pair)} is known: {self._known(pair)}" for pair in self.known]
+        on = " on its edge" if self.bounds_on == "edges" else ""
+        return said + [
+            f"{self.label(pair)} has {MEASURES[measure]} between {low:.4g} and {high:.4g}{on}"
+            for pair, measure, low, high in self.bounds.values()
+        ]
+
+    def _correlations(self, gauge: Gauge, dependence: Vine | Boxes) -> dict[Pair, float]:
+        if self.bounds_on == "edges" and isinstance(dependence, Vine):
+            taus = {edge.pair: copula.tau for edge, copula in dependence.dependent()}
+            return {pair: taus.get(pair, 0.0) for pair in self.bounds}
+        return {pair: gauge.of(pair, bound.measure) for pair, bound in self.bounds.items()}
+
+    def _links(self, gauge: Gauge) -> list[str]:
+        """How the groups are not independent: pair by pair, or else only when more inputs are seen together."""
+        doubtful = [pair for pair in sorted(self.across) if not gauge.has_copula(pair, INDEPENDENT)]
+        linked = [
+            pair
+            for pair in doubtful
+            if abs(gauge.of(pair, "spearman")) > _TAU_OF_A_KNOWN_PAIR or not follows(gauge.cloud, pair, INDEPENDENT)
+        ]
+        if linked:
+            return [f"{self.listed(linked)} should be independent, and {'is' if len(linked) == 1 else 'are'} not"]
+        if len(self.across) > 1 and not groups_apart(gauge.cloud, self.groups):
+            return [f"{self._groups()} are independent pair by pair, but not all together"]
+        return []
+
+    def _groups(self) -> str:
+        *most, last = (self.label(group) if len(group) > 1 else self.scales.names[group[0]] for group in self.groups)
+        return f"{', '.join(most)} and {last}"
+
+    def _known(self, pair: Pair) -> str:
+        copula = self.known[pair]
+        if copula.family in FIXED_TAU:
+            return copula.family
+        words = [copula.family]
+        if copula.family in ONE_SIDED and copula.rotation:
+            words.append(f"rotation {copula.rotation}")
+        if copula.df is not None:
+            words.append(f"df {copula.df:g}")
+        if pair in self.given_as:
+            measure, value = self.given_as[pair]
+            words.append(f"{MEASURES[measure]} {value:.4g}")
+        return ", ".join([*words, f"tau {copula.tau:.3g}"])
 
 
-def read_knowledge(spec: Any, names: tuple[str, ...]) -> Knowledge:
-    spec = validate.mapping(spec, "dependence", optional=("families", "known", "bounds", "bounds_on"))
-    listed = validate.items(spec.get("families", ["gaussian"]), "dependence.families")
-    if not listed:
-        raise InputError("dependence.families is empty. Name at least one family, such as gaussian.")
-    families = tuple(dict.fromkeys(family for item in listed for family in _families(item)))
-    known: dict[Pair, Copula] = {}
-    bounds: dict[Pair, tuple[float, float]] = {}
-    for key, required, optional in (
-        ("known", ("pair", "family"), ("tau", "parameter", "rotation", "df")),
-        ("bounds", ("pair", "tau"), ()),
-    ):
-        for raw in validate.items(spec.get(key, []), f"dependence.{key}"):
-            item = validate.mapping(raw, f"dependence.{key}", required, optional)
-            a, b = validate.pair(item["pair"], f"dependence.{key}: pair", names)
-            where = f"dependence.{key} ({names[a]}, {names[b]})"
-            if ordered(a, b) in known or ordered(a, b) in bounds:
-                raise InputError(f"{where}: this pair is listed twice. Keep one entry, under known or under bounds.")
-            if key == "bounds":
-                bounds[ordered(a, b)] = validate.span(item["tau"], f"{where}: tau", -1, 1)
-            else:
-                known[ordered(a, b)] = _known(item, where) if a < b else _known(item, where).swapped()
-    bounds_on = validate.choice(spec.get("bounds_on", "ordinary"), "dependence.bounds_on", ("ordinary", "edges"))
-    return Knowledge(families, known, {pair: ends for pair, ends in bounds.items() if ends != (-1, 1)}, bounds_on)
-
-
-def _df(item: dict[str, Any], where: str) -> float | None:
-    if (item["family"] == "student") != ("df" in item):
-        raise InputError(f"{where}: student needs df, as in {{family: student, df: 4}}, and no other family takes it.")
-    return validate.number(item["df"], f"{where}: df", 2, 1000) if "df" in item else None
-
-
-def _rotation(value: Any, family: str, where: str) -> int:
-    if validate.integer(value, f"{where}: rotation") not in (_POSITIVE + _NEGATIVE if family in ONE_SIDED else (0,)):
-        raise InputError(f"{where}: rotation is 0, 90, 180 or 270, and only for {', '.join(ONE_SIDED)}.")
-    return int(value)
-
-
-def _families(raw: Any) -> list[Family]:
-    """A one-sided family with no rotation named is two: one for each corner that can hold its tail."""
-    where = "dependence.families"
-    item = validate.mapping({"family": raw} if isinstance(raw, str) else raw, where, ("family",), ("rotation", "df"))
-    name, df = validate.choice(item["family"], where, SEARCHABLE), _df(item, where)
-    named = item.get("rotation", _POSITIVE + _NEGATIVE if name in ONE_SIDED else 0)
-    rotations = {_rotation(value, name, where) for value in (named if isinstance(named, list | tuple) else [named])}
-    if not rotations:
-        raise InputError(f"{where}: rotation is empty. Name one, or leave the key out.")
-    if name not in ONE_SIDED:
-        return [Family(name, df=df)]
-
-    def among(group: tuple[int, int]) -> list[int | None]:
-        return [r for r in group if r in rotations] or [None]
-
-    return [Family(name, among(_POSITIVE)[k], among(_NEGATIVE)[k]) for k in (0, -1)]
-
-
-def _known(item: dict[str, Any], where: str) -> Copula:
-    name = validate.choice(item["family"], f"{where}: family", (*SEARCHABLE, *FIXED_TAU))
-    df, rotation = _df(item, where), _rotation(item.get("rotation", 0), name, where)
-    if name in FIXED_TAU:
-        if "parameter" in item or item.get("tau", FIXED_TAU[name]) != FIXED_TAU[name]:
-            raise InputError(f"{where}: {name} always has tau = {FIXED_TAU[name]:g}. Remove tau and parameter.")
-        return Copula(name, FIXED_TAU[name])
-    if ("tau" in item) == ("parameter" in item):
-        raise InputError(f"{where}: give either tau or parameter.")
-    if "tau" in item:
-        tau = validate.number(item["tau"], f"{where}: tau", -1, 1)
-    elif name in ARCHIMEDEAN:
-        gap, least = ARCHIMEDEAN[name]
-        theta = validate.number(item["parameter"], f"{where}: parameter", -math.inf if name == "frank" else least)
-        tau = math.copysign(1 - gap(abs(theta)), -1 if theta < 0 or rotation in _NEGATIVE else 1)
-    else:
-        tau = 2 / math.pi * math.asin(validate.number(item["parameter"], f"{where}: parameter", -1, 1))
-    if name in ONE_SIDED and tau != 0 and (tau < 0) != (rotation in _NEGATIVE):
-        options = "90 or 270" if tau < 0 else "0 or 180"
-        raise InputError(f"{where}: {name} with tau = {tau:g} needs rotation {options}, which says where its tail is.")
-    if name == "student" and abs(tau) < 1:
-        return Copula(name, tau, 0, df)  # at tau = 0 it still has joint tails
-    return Family(name, rotation, rotation).at(tau)
+def _shown(value: float) -> str:
+    return f"{round(value, 3) + 0.0:g}"

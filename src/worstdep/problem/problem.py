@@ -9,11 +9,11 @@ import numpy as np
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
-from worstdep.problem.knowledge import read_knowledge
 from worstdep.problem.margins import as_margin
 from worstdep.problem.risk import Probability, Risk
 from worstdep.problem.space import Space
 from worstdep.problem.spec import Spec
+from worstdep.problem.stated import as_recorded, read_knowledge
 
 MAX_INPUTS = 200
 
@@ -28,7 +28,8 @@ class Problem:
         risk: a Quantile, TailMean or Probability.
         name: shown in summaries and reports.
         limit: the value that the risk is judged against.
-        dependence: `families`, `known`, `bounds` and `bounds_on`, as in a case file.
+        dependence: what is known of it, with the keys of a case file: `independent`, `known`, `bounds`,
+            `correlation`, `together`, `families` and `bounds_on`.
         monotone: name -> "increasing" or "decreasing", for every input. Gives `rearrange` a guaranteed outer bound.
         vectorized: if False, the model takes one row and returns one number.
         thread_safe: if True, several threads may be in the model at once.
@@ -63,9 +64,7 @@ class Problem:
             raise InputError("inputs: dependence needs at least two inputs that vary. Add one.")
         ends = (0, 1) if isinstance(risk, Probability) else (-np.inf, np.inf)
         self.limit = None if limit is None else validate.number(limit, f"limit (for a {risk.measure})", *ends)
-        knowledge = read_knowledge({} if dependence is None else dependence, self.names)
-        for j in {j for pair in (*knowledge.known, *knowledge.bounds) for j in pair} & {*constants}:
-            raise InputError(f"dependence: {self.names[j]} is a constant, so it has no dependence. Remove its pairs.")
+        knowledge = read_knowledge({} if dependence is None else dependence, self.names, margins)
         self._spec = Spec(
             name=self.name,
             names=self.names,
@@ -86,7 +85,7 @@ class Problem:
                 "model": getattr(model, "__qualname__", type(model).__name__),
                 "risk": risk.to_dict(),
                 "limit": self.limit,
-                "dependence": dependence,
+                "dependence": as_recorded(dependence),
                 "monotone": monotone,
             },
         )

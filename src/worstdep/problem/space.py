@@ -22,7 +22,8 @@ class Space:
 
     def __init__(self, names: tuple[str, ...], knowledge: Knowledge, constants: Sequence[int] = ()) -> None:
         self.names, self.families, self._knowledge = names, knowledge.families, knowledge
-        known, bounds, d = knowledge.known, knowledge.bounds, len(names)
+        known, d = knowledge.known, len(names)
+        self._bounds = bounds = {pair: (bound.low, bound.high) for pair, bound in knowledge.bounds.items()}
         self.free = [
             (a, b) for a in range(d) for b in range(a + 1, d) if (a, b) not in known and not {a, b} & {*constants}
         ]
@@ -55,7 +56,7 @@ class Space:
 
     def span(self, structure: Structure, pair: Pair, family: Family) -> tuple[float, float] | None:
         """The taus to search on a pair's edge; None if the family's signs and the bounds have none in common."""
-        low, high = self._knowledge.bounds.get(pair, (-1.0, 1.0))
+        low, high = self._bounds.get(pair, (-1.0, 1.0))
         if self._knowledge.bounds_on == "ordinary" and structure.edges[structure.index[pair]].given:
             low, high = -1.0, 1.0  # `admit` holds the ordinary tau
         low, high = max(low, family.span[0]), min(high, family.span[1])

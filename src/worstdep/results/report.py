@@ -24,13 +24,7 @@ def report(result: Result, problem: Spec, config: str, run_id: str) -> str:
     template = resources.files("worstdep.results").joinpath("report.html").read_text(encoding="utf-8")
     vine, knowledge = summary.worst_vine(result)[0], problem.knowledge
     drawn = vine.pairs and len({i for edge in vine.structure.edges for i in edge.pair}) <= _DRAWN_INPUTS
-    said = [
-        f"{problem.space.label(pair)} is known: {copula.family}, tau {copula.tau:.3g}"
-        for pair, copula in knowledge.known.items()
-    ] + [
-        f"{problem.space.label(pair)} has tau between {low:g} and {high:g}"
-        for pair, (low, high) in knowledge.bounds.items()
-    ]
+    said = knowledge.statements()
     return (
         jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
         .from_string(template)

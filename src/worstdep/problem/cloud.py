@@ -1,0 +1,86 @@
+"""Weighted Sobol points of a copula, for measuring it. Each part gets points of its own, however little it weighs."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from worstdep.arrays import Array, Cells
+from worstdep.copulas.boxes import Part, inside
+from worstdep.copulas.draws import generator
+from worstdep.copulas.families import Copula
+from worstdep.copulas.structure import Pair
+from worstdep.copulas.vine import Vine
+
+_LIGHTEST = 8  # a part has at least one in this many of the points
+_BINS = 256
+_WIDENING = 2.0  # by how much spreading the points may raise the mean square of their weights
+
+
+@lru_cache(maxsize=8)
+def sobol_points(dimensions: int, count: int, spread: float = 1.0) -> tuple[Array, Array]:
+    """(dimensions, count) uniforms whose normal scores have the deviation `spread`, and the weights that undo it."""
+    u = qmc.Sobol(dimensions, bits=52, rng=generator(0, "cloud")).random(count).T
+    if spread == 1:
+        return inside(u), np.full(count, 1 / count)
+    scores = special.ndtri(inside(u))
+    squares = (scores**2).sum(axis=0)
+    weights = np.exp((1 - spread**2) * (squares - squares.min()) / 2)
+    return inside(special.ndtr(spread * scores)), weights / weights.sum()
+
+
+def pair_transform(copula: Copula, base: Array) -> Array:
+    """(2, n) uniforms with this copula. The first is base[0], and the second rises with base[1]."""
+    return Vine.independent(("a", "b")).with_copulas({(0, 1): copula}).transform(base)
+
+
+def _spread(dimensions: int) -> float:
+    """Solves (s^2 / sqrt(2 s^2 - 1))^dimensions = _WIDENING."""
+    square = _WIDENING ** (2 / dimensions)
+    return math.sqrt(square + math.sqrt(square**2 - square))
+
+
+class Cloud:
+    """`wide` puts more points far out, where heavy tails have their variance. Without it, the points of one part
+    weigh the same."""
+
+    def __init__(self, parts: Sequence[Part], points: int, wide: bool = False) -> None:
+        drawn, weights, self.slices = [], [], []
+        start = 0
+        for part in parts:
+            count = 2 ** math.ceil(math.log2(points * max(part.weight, 1 / _LIGHTEST) - 1e-6))
+            base, shares = sobol_points(part.dimensions, count, _spread(part.dimensions) if wide else 1.0)
+            drawn.append(part.transform(base.copy()))
+            weights.append(part.weight * shares)
+            self.slices.append(slice(start, start + count))
+            start += count
+        self.u: Array = np.hstack(drawn)
+        self.weights: Array = np.concatenate(weights)
+
+    @cached_property
+    def _bins(self) -> Cells:
+        return np.minimum((self.u * _BINS).astype(np.int64), _BINS - 1)
+
+    def tau(self, pair: Pair) -> float:
+        """Kendall's tau of a fine contingency table."""
+        cells = self._bins[pair[0]] * _BINS + self._bins[pair[1]]
+        mass = np.bincount(cells, self.weights, _BINS**2).reshape(_BINS, _BINS)
+        earlier = mass.cumsum(axis=0) - mass  # in the same column, and a lower row
+        up_to = earlier.cumsum(axis=1)
+        tau = 2 * np.vdot(mass, 2 * up_to - earlier - up_to[:, -1:])
+        return float(np.clip(tau * (1 + np.vdot(mass, mass)), -1, 1))  # much shares a cell only if it is in line
+
+    def mean_product(self, x: Array, y: Array) -> float:
+        """Of two columns whose true means are 0 and true variances 1. These serve as control variates."""
+        terms = np.array([x * y, x, y, x * x - 1, y * y - 1]) * self.weights
+        sums = terms.sum(axis=1)
+        for rows in self.slices:
+            terms[:, rows] -= terms[:, rows].sum(axis=1, keepdims=True) * (
+                self.weights[rows] / self.weights[rows].sum()
+            )
+        moments = terms @ terms.T
+        slopes = np.linalg.lstsq(moments[1:, 1:], moments[1:, 0], rcond=1e-9)[0]
+        return float(np.clip(sums[0] - slopes @ sums[1:], -1, 1))
