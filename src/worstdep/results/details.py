@@ -3,6 +3,7 @@
 from typing import Any, NotRequired, TypedDict, cast
 
 from worstdep.results.result import Result
+from worstdep.results.surrogate import SurrogateRecord
 
 
 class GridRecord(TypedDict):
@@ -53,6 +54,7 @@ class Details(TypedDict, total=False):
     honours: bool
     breaks: list[str]  # sentences on what the dependence does not keep to
     settling: Settling
+    surrogate: SurrogateRecord
     worst_rung: str
     stop_reason: str | None
 
