@@ -53,10 +53,10 @@ class PythonFile:
             ):
                 _siblings.add(key)
                 self._sources[file.relative_to(folder).as_posix()] = file.read_bytes()
-        self._function = _function(module, name, path.name)
+        self.function = _function(module, name, path.name)
 
-    def __call__(self, x: Array) -> Any:
-        return self._function(x)
+    def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
+        return self.function(*arguments, **keywords)
 
     def identity(self) -> bytes:
         return repr((self._name, self._sources)).encode()
@@ -80,19 +80,29 @@ def _arrive(path: Path, name: str, sources: dict[str, bytes]) -> PythonFile:
     return model
 
 
-def _function(module: Any, name: str, where: str) -> Callable[[Array], Any]:
-    functions = [key for key, value in vars(module).items() if callable(value)]
-    if name not in functions:
+def callable_of(model: Any) -> Callable[..., Any] | None:
+    """The model itself, or the `predict` of an estimator."""
+    return model if callable(model) else getattr(model, "predict", None)
+
+
+def _function(module: Any, name: str, where: str) -> Callable[..., Any]:
+    """`name` may be dotted, as in estimator.predict."""
+    found = module
+    for part in name.split("."):
+        found = getattr(found, part, None)
+    function = callable_of(found)
+    if function is None:
+        functions = [key for key, value in vars(module).items() if callable(value)]
         raise InputError(
             f"model.python: {where} has no function {validate.show(name)}. {validate.hint(name, functions)}"
         )
-    return getattr(module, name)
+    return function
 
 
 def python_model(reference: str, folder: Path) -> Callable[[Array], Any]:
     """From "file.py:function" or "package.module:function"."""
     place, _, name = reference.rpartition(":")
-    if not place or not name.isidentifier():
+    if not place or not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f"model.python must look like model.py:function, not {validate.show(reference)}.")
     if place.endswith(".py"):
         if not (folder / place).is_file():

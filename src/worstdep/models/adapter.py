@@ -1,0 +1,174 @@
+"""Any Python model as the searches call it: columns in the order of `inputs` go in, and one output comes out."""
+
+import functools
+import inspect
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from worstdep import validate
+from worstdep.arrays import Array
+from worstdep.errors import InputError
+from worstdep.models.python import PythonFile, callable_of
+from worstdep.models.selection import position, read_output, selected
+
+_Parameter = inspect.Parameter
+_CATCH_ALLS = (_Parameter.VAR_POSITIONAL, _Parameter.VAR_KEYWORD)
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """One array, in the model's own order. With `headings`, a DataFrame."""
+
+    order: tuple[int, ...]
+    headings: tuple[str, ...] | None
+
+    def call(self, model: Callable[..., Any], x: Array) -> Any:
+        x = x[..., list(self.order)]
+        if self.headings is None:
+            return model(x)
+        import pandas
+
+        return model(pandas.DataFrame(np.atleast_2d(x), columns=list(self.headings)))
+
+
+@dataclass(frozen=True)
+class _Arguments:
+    """An argument for each input: its column, or its number if the model takes one row."""
+
+    positional: tuple[int, ...]
+    keywords: dict[str, int]
+
+    def call(self, model: Callable[..., Any], x: Array) -> Any:
+        values = x.T if x.ndim == 2 else x.tolist()
+        return model(*(values[j] for j in self.positional), **{name: values[j] for name, j in self.keywords.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Adapted:
+    model: Callable[..., Any]
+    inputs: _Columns | _Arguments | None
+    output: str | int | None
+
+    @property
+    def func(self) -> Any:
+        """The user's function, under the name that a `functools.partial` has for it."""
+        return getattr(self.model, "func", self.model)
+
+    def __call__(self, x: Array) -> Any:
+        returned = self.model(x) if self.inputs is None else self.inputs.call(self.model, x)
+        if self.output is None:
+            return returned
+        return selected(returned, self.output, len(x) if x.ndim == 2 else None)
+
+    def identity(self) -> Any:
+        in_order = isinstance(self.inputs, _Columns) and list(self.inputs.order) == sorted(self.inputs.order)
+        if isinstance(self.model, PythonFile) and in_order and self.output is None:  # headings change no output
+            return self.model.identity()
+        return self.model, repr(self.inputs), self.output
+
+
+def adapt(given: Any, names: Sequence[str], output: Any = None) -> Callable[[Array], Any]:
+    """A function of one array with one output is returned as it is."""
+    model, output = callable_of(given), read_output(output)
+    if model is None:
+        raise InputError(
+            f"model must be a function of an (n, d) array or of the inputs by name, not {validate.show(given)}."
+        )
+    function = model.function if isinstance(model, PythonFile) else model
+    owner = _owner(function)
+    inputs: _Columns | _Arguments | None
+    if hasattr(owner, "getInputDescription"):  # OpenTURNS
+        order = _order(list(owner.getInputDescription()), names)
+        inputs = None if order is None or list(order) == sorted(order) else _Columns(order, None)
+        if isinstance(output, str):
+            output = position(output, list(owner.getOutputDescription()))
+    elif hasattr(owner, "feature_names_in_"):  # scikit-learn, and what follows its conventions
+        headings = tuple(map(str, owner.feature_names_in_))
+        order = _order(headings, names)
+        inputs = None if order is None else _Columns(order, headings)
+    else:
+        inputs = _arguments(function, names)
+    return model if inputs is None and output is None else Adapted(model, inputs, output)
+
+
+def _owner(function: Any) -> Any:
+    """The object that may know the inputs' names: that of a method such as `predict`, or the function itself."""
+    while isinstance(function, functools.partial) and not function.args:
+        function = function.func
+    return function.__self__ if inspect.ismethod(function) else function
+
+
+def _loosely(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def _order(own: Sequence[str], names: Sequence[str]) -> tuple[int, ...] | None:
+    """For each of the model's inputs, the column that has its name. None if the columns go by position."""
+    for spelling in (str, _loosely):
+        theirs, ours = list(map(spelling, own)), list(map(spelling, names))
+        if sorted(theirs) == sorted(set(ours)) == sorted(ours):
+            return tuple(map(ours.index, theirs))
+    listed = f"The model's inputs are {validate.show(list(own))}, but `inputs` has {validate.show(list(names))}."
+    if len(own) != len(names):
+        raise InputError(f"{listed} Give the same ones; a number will do for an input that is fixed.")
+    if all(re.fullmatch(rf"(x|f|v|column_)?{j}|", name) for j, name in enumerate(theirs)):  # a library's defaults
+        return None
+    if set(theirs) & set(ours):
+        unmatched = ", ".join(name for name in own if _loosely(name) not in ours) or "a repeated name"
+        raise InputError(f"{listed} They match only in part: nothing is given for {unmatched}. Use the same names.")
+    warnings.warn(f"{listed} No name matches, so they are paired in this order.", stacklevel=4)
+    return None
+
+
+def _signature(function: Any) -> inspect.Signature | None:
+    """A decorator's own, unless it only passes its arguments on."""
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        signature = None
+    passes_on = signature is None or all(p.kind in _CATCH_ALLS for p in signature.parameters.values())
+    return _signature(function.__wrapped__) if passes_on and hasattr(function, "__wrapped__") else signature
+
+
+def _takes_one_array(signature: inspect.Signature) -> bool:
+    try:
+        signature.bind(None)
+    except TypeError:
+        return False
+    return True
+
+
+def _arguments(function: Any, names: Sequence[str]) -> _Arguments | None:
+    """None for a function of one array."""
+    signature = _signature(function)
+    if signature is None:
+        return None
+    columns = {unicodedata.normalize("NFKC", name): j for j, name in enumerate(names)}  # as Python spells names
+    parameters = {name: p for name, p in signature.parameters.items() if p.kind not in _CATCH_ALLS}
+    unused = [name for name in columns if name not in parameters]
+    unfilled = [name for name in parameters if name not in columns]
+    if _takes_one_array(signature) and (unused or next(iter(parameters)) in unfilled):
+        return None
+    for name in unfilled:
+        if parameters[name].default is _Parameter.empty:
+            raise InputError(
+                f"The model's argument {validate.show(name)} is no input. {validate.hint(name, names)} "
+                "A model takes one (n, d) array, or arguments that are named as the inputs."
+            )
+    takes_any = any(p.kind is _Parameter.VAR_KEYWORD for p in signature.parameters.values())
+    if unused and not takes_any and (unfilled or not parameters):
+        raise InputError(
+            f"The model has no argument for the input {validate.show(unused[0])}. Name one so, or add **others if "
+            "it is meant to be ignored."
+        )
+    positional = [name for name, p in parameters.items() if p.kind is _Parameter.POSITIONAL_ONLY]
+    if set(positional) & set(unfilled):
+        raise InputError("The model's arguments before the / must all be inputs. Remove the /.")
+    keywords = {name: j for name, j in columns.items() if name not in positional and (takes_any or name in parameters)}
+    return _Arguments(tuple(columns[name] for name in positional), keywords)
