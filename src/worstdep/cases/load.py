@@ -10,19 +10,11 @@ from typing import Any
 from worstdep import validate
 from worstdep.cases.distributions import read_margin
 from worstdep.cases.knowledge import with_files
+from worstdep.cases.model import read_model
 from worstdep.cases.yaml_file import read_yaml
 from worstdep.errors import InputError
-from worstdep.models.command import Command
-from worstdep.models.formula import Formula
-from worstdep.models.python import python_model
 from worstdep.problem.problem import Problem, input_names, record_case
 from worstdep.problem.risk import read_risk
-
-_MODEL_KEYS = {
-    "formula": ("on_failure",),
-    "python": ("on_failure", "vectorized", "thread_safe", "batch"),
-    "command": ("on_failure", "batch", "timeout"),
-}
 
 
 def built_in() -> dict[str, Path]:
@@ -92,7 +84,7 @@ def build_problem(content: Any, folder: Path) -> Problem:
     )
     names, risk = input_names(case["inputs"]), read_risk(case["risk"])
     inputs = {name: read_margin(spec, f"inputs.{name}", folder) for name, spec in case["inputs"].items()}
-    model, options = _read_model(case["model"], names, folder)
+    model, options = read_model(case["model"], names, folder)
     problem = Problem(
         model,
         inputs,
@@ -107,27 +99,3 @@ def build_problem(content: Any, folder: Path) -> Problem:
         validate.text(case["description"], "description")
     record_case(problem, case | {"name": problem.name, "risk": risk.to_dict()})
     return problem
-
-
-def _read_model(raw: Any, names: tuple[str, ...], folder: Path) -> tuple[Any, dict[str, Any]]:
-    """The model, and the options of Problem that say how to call it."""
-    spec = validate.mapping(
-        raw, "model", optional=dict.fromkeys([*_MODEL_KEYS, *(k for keys in _MODEL_KEYS.values() for k in keys)])
-    )
-    kinds = [kind for kind in _MODEL_KEYS if kind in spec]
-    if len(kinds) != 1:
-        raise InputError("model needs exactly one of formula, python and command.")
-    options = validate.mapping(spec, f"model (a {kinds[0]})", kinds, _MODEL_KEYS[kinds[0]])
-    source = options.pop(kinds[0])
-    if kinds[0] == "formula":
-        return Formula(validate.text(source, "model.formula"), names), options | {"thread_safe": True}
-    if kinds[0] == "python":
-        return python_model(validate.text(source, "model.python"), folder), options
-    words = validate.items(source, "model.command")
-    if not words or not all(isinstance(word, str | int | float) and not isinstance(word, bool) for word in words):
-        raise InputError(
-            'model.command must be a list of words, with braces in quotes: [solver, "{input}", "{output}"].'
-        )
-    timeout = validate.positive(options.pop("timeout", 3600), "model.timeout")
-    stops = options.get("on_failure", "stop") == "stop"
-    return Command([str(word) for word in words], folder, names, timeout, stops), {"batch": 1000} | options

@@ -20,6 +20,7 @@ from worstdep.problem.spec import Spec
 
 Statistic = Callable[[Array], float]
 _BLOCK = 16384  # rows; with more, a block of a dense vine no longer stays in cache
+_SEVERAL = "If it has several outputs, set output to the name or the column number of one."
 _OURS = str(Path(__file__).parents[1]) + os.sep
 
 
@@ -96,7 +97,7 @@ class Worker:
         if error is not None and len(rows) > 3:
             lines += ["Smallest and largest inputs:", line(rows.min(axis=0)), line(rows.max(axis=0))]
         if isinstance(error, TypeError | IndexError | ValueError) and self._problem.vectorized:
-            lines.append("The model gets one (n, d) array. If it takes one row at a time, set vectorized: false.")
+            lines.append("The model gets many rows at once. If it takes one row at a time, set vectorized: false.")
         lines.append(
             "Fix the model or truncate the inputs. To count failures as the worst outcome, set on_failure: worst."
         )
@@ -118,8 +119,8 @@ def _as_outputs(returned: Any, n: int, vectorized: bool) -> Array:
     except ValueError:
         y = np.asarray(None)
     if y.dtype.kind not in "fiub":
-        raise ModelError(f"The model must return real numbers, not {validate.show(returned)}.")
+        raise ModelError(f"The model must return real numbers, not {validate.show(returned)}. {_SEVERAL}")
     if y.shape not in ((n,), (n, 1)) and not (n == 1 and y.shape == ()):
         fix = "If it takes one row at a time, set vectorized: false." if vectorized else "Return one number."
-        raise ModelError(f"The model returned the shape {y.shape} for {n:,} row(s), not ({n},). {fix}")
+        raise ModelError(f"The model returned the shape {y.shape} for {n:,} row(s), not ({n},). {fix} {_SEVERAL}")
     return np.ascontiguousarray(y.reshape(n), float)

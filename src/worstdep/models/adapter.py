@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import itertools
 import re
 import unicodedata
 import warnings
@@ -128,6 +129,8 @@ def _order(own: Sequence[str], names: Sequence[str]) -> tuple[int, ...] | None:
 
 def _signature(function: Any) -> inspect.Signature | None:
     """A decorator's own, unless it only passes its arguments on."""
+    if isinstance(function, np.vectorize):
+        return _signature(function.pyfunc)
     try:
         signature = inspect.signature(function, follow_wrapped=False)
     except (TypeError, ValueError):
@@ -167,8 +170,7 @@ def _arguments(function: Any, names: Sequence[str]) -> _Arguments | None:
             f"The model has no argument for the input {validate.show(unused[0])}. Name one so, or add **others if "
             "it is meant to be ignored."
         )
-    positional = [name for name, p in parameters.items() if p.kind is _Parameter.POSITIONAL_ONLY]
-    if set(positional) & set(unfilled):
-        raise InputError("The model's arguments before the / must all be inputs. Remove the /.")
+    leading = itertools.takewhile(columns.__contains__, parameters)  # some decorators pass on no keywords
+    positional = [name for name in leading if parameters[name].kind is not _Parameter.KEYWORD_ONLY]
     keywords = {name: j for name, j in columns.items() if name not in positional and (takes_any or name in parameters)}
     return _Arguments(tuple(columns[name] for name in positional), keywords)

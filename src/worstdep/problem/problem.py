@@ -1,6 +1,6 @@
 """The question that a search answers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
+from worstdep.models.adapter import adapt
 from worstdep.problem.margins import as_margin
 from worstdep.problem.risk import Probability, Risk
 from worstdep.problem.space import Space
@@ -23,6 +24,8 @@ class Problem:
 
     Args:
         model: maps an (n, d) array to n outputs. The array is column-major, and the model's to keep or overwrite.
+            A function whose arguments are named as the inputs gets a column for each. An OpenTURNS function or a
+            scikit-learn estimator that knows its inputs' names gets them by name.
         inputs: name -> distribution, in the order of the columns. A distribution comes from SciPy or OpenTURNS,
             or is an array of measurements, or a number.
         risk: a Quantile, TailMean or Probability.
@@ -31,6 +34,7 @@ class Problem:
         dependence: what is known of it, with the keys of a case file: `independent`, `known`, `bounds`,
             `correlation`, `together`, `families` and `bounds_on`.
         monotone: name -> "increasing" or "decreasing", for every input. Gives `rearrange` a guaranteed outer bound.
+        output: the name, or the column number from 0, of the output to study, if the model has several.
         vectorized: if False, the model takes one row and returns one number.
         thread_safe: if True, several threads may be in the model at once.
         batch: the most rows in one call of a vectorised model.
@@ -39,7 +43,7 @@ class Problem:
 
     def __init__(
         self,
-        model: Callable[[Array], Any],
+        model: Any,
         inputs: Mapping[str, Any],
         risk: Risk,
         *,
@@ -47,17 +51,17 @@ class Problem:
         limit: float | None = None,
         dependence: Mapping[str, Any] | None = None,
         monotone: Mapping[str, str] | None = None,
+        output: str | int | None = None,
         vectorized: bool = True,
         thread_safe: bool = False,
         batch: int = 16384,
         on_failure: str = "stop",
     ) -> None:
-        if not callable(model):
-            raise InputError(f"model must be a function of an (n, d) array, not {validate.show(model)}.")
         if not isinstance(risk, Risk):
             raise InputError(f"risk must be a Quantile, TailMean or Probability, not {validate.show(risk)}.")
         self.model, self.risk, self.name = model, risk, validate.text(name, "name")
         self.names = input_names(inputs)
+        self._given, self._output = model, output
         margins = tuple(as_margin(source, f"inputs.{key}") for key, source in inputs.items())
         constants = [j for j, margin in enumerate(margins) if margin.constant]
         if len(self.names) - len(constants) < 2:
@@ -74,7 +78,7 @@ class Problem:
             knowledge=knowledge,
             space=Space(self.names, knowledge, constants),
             directions=None if monotone is None else _read_directions(monotone, self.names, constants),
-            model=model,
+            model=adapt(model, self.names, output),
             vectorized=validate.flag(vectorized, "model.vectorized"),
             thread_safe=validate.flag(thread_safe, "model.thread_safe"),
             batch=validate.integer(batch, "model.batch", 1, 32768) if vectorized else 1,
@@ -82,7 +86,7 @@ class Problem:
             case={
                 "name": name,
                 "inputs": {key: margin.label for key, margin in zip(self.names, margins, strict=True)},
-                "model": getattr(model, "__qualname__", type(model).__name__),
+                "model": _describe(model, output),
                 "risk": risk.to_dict(),
                 "limit": self.limit,
                 "dependence": as_recorded(dependence),
@@ -102,12 +106,20 @@ def spec_of(problem: Problem) -> Spec:
     """What the searches work on. It follows what the user has since assigned to the public attributes."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, as from load_case(...), not {validate.show(problem)}.")
-    return replace(problem._spec, model=problem.model, risk=problem.risk, limit=problem.limit)
+    model = problem._spec.model
+    if problem.model is not problem._given:
+        model = adapt(problem.model, problem.names, problem._output)
+    return replace(problem._spec, model=model, risk=problem.risk, limit=problem.limit)
 
 
 def record_case(problem: Problem, content: dict[str, Any]) -> None:
     """Makes results record a case file's own content, in place of a description of the problem."""
     problem._spec = replace(problem._spec, case=content)
+
+
+def _describe(model: Any, output: str | int | None) -> str:
+    name = getattr(model, "__qualname__", type(model).__name__)
+    return name if output is None else f"{name}, output {output}"
 
 
 def _read_directions(monotone: Any, names: tuple[str, ...], constants: list[int]) -> Array:

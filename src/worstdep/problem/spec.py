@@ -23,7 +23,7 @@ class Spec:
     knowledge: Knowledge
     space: Space
     directions: Array | None  # as declared: +1 where the output rises with an input, and -1 where it falls
-    model: Callable[[Array], Any]
+    model: Callable[[Array], Any]  # takes the columns in the order of `names`, and gives one output
     vectorized: bool
     thread_safe: bool
     batch: int
