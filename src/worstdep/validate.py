@@ -1,8 +1,8 @@
 """Checks of users' values. Each returns the clean value or raises an InputError that names `where`."""
 
-import difflib
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
@@ -13,6 +13,7 @@ from worstdep.errors import InputError
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = 80
+_LONG_WORD = 6
 
 
 def show(value: object) -> str:
@@ -57,12 +58,49 @@ def text(value: Any, where: str) -> str:
 
 
 def hint(value: object, options: Iterable[str]) -> str:
-    """The nearest valid spelling, or else the valid ones."""
-    by_case = {option.casefold(): option for option in options}
-    if close := difflib.get_close_matches(str(value).casefold(), by_case, 1):
-        return f"Did you mean {show(by_case[close[0]])}?"
-    names = list(by_case.values())
+    """The one option of which `value` is a slip of the keys, or else all of them. A word that is merely like an option,
+    as median is like mean, may mean something else: following such a hint would give a wrong answer."""
+    names, typed = list(dict.fromkeys(options)), _plain(str(value))
+    same = [name for name in names if typed in (_plain(name), _plain(name.rpartition(".")[2]))]
+    close = same or [name for name in names if _is_slip(typed, _plain(name))]
+    if len(close) == 1:
+        return f"Did you mean {show(close[0])}?"
+    names = close + [name for name in names if name not in close]
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else '.'}"
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"(?<=\w)[-\s](?=\w)", "_", name.strip().casefold())
+
+
+def _is_slip(typed: str, name: str) -> bool:
+    """Whether they differ only in their joints, or by one slip in one word. Digits and signs are never slips."""
+    if typed.replace("_", "") == name.replace("_", ""):
+        return True
+    ours, theirs = (re.findall(r"[^\W\d_]+|.", text) for text in (typed, name))
+    if len(ours) != len(theirs):
+        return False
+    different = [(a, b) for a, b in zip(ours, theirs, strict=True) if a != b]
+    return len(different) == 1 and _is_misspelt(*different[0])
+
+
+def _is_misspelt(a: str, b: str) -> bool:
+    """Two letters swapped, or one added, lost or changed. At the ends of a word a letter tends to carry meaning, as in
+    lgamma and erfc, so there it counts only if it is doubled, makes a plural or ends a long word."""
+    if a.replace("ph", "f") == b.replace("ph", "f"):
+        return True
+    short, long = sorted((a, b), key=len)
+    if len(long) < 3 or len(short) < 2 or len(long) - len(short) > 1:
+        return False
+    k = next((k for k, (x, y) in enumerate(zip(short, long, strict=False)) if x != y), len(short))
+    if short == long[:k] + long[k : k + 2][::-1] + long[k + 2 :]:
+        return True
+    added = len(long) > len(short)
+    if short[k + (not added) :] != long[k + 1 :] or k == 0:
+        return False
+    if k < len(long) - 1:
+        return added or len(long) > 3
+    return len(long) >= _LONG_WORD or (added and long[k] in ("s", long[k - 1]))
 
 
 def choice(value: Any, where: str, options: Collection[str]) -> str:

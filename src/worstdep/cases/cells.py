@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,16 @@ _MISSING = frozenset({"na", "n/a", "n.a.", "nan", "-nan", "#n/a", "<na>", "null"
 _MEASUREMENT = re.compile(r"[<>\u2264\u2265#=~\u2248]|[-+\u2212]?(inf|\u221e)|(?!1/\D)(ca?\.? ?)?[-+\u2212]?[.,]?\d")
 
 
+@lru_cache(maxsize=4096, typed=True)  # each heading meets each name
 def key(cell: Any) -> str:
     """A name without what people vary in it: case, spacing and the spelling of accents."""
     text = unicodedata.normalize("NFKC", str("" if cell is None else cell))
     return " ".join(text.replace("\ufeff", "").casefold().split())
+
+
+def is_named(cell: Any, name: str) -> bool:
+    """A workbook shows 1.10 but stores the number 1.1."""
+    return key(cell) == key(name) or (isinstance(cell, int | float) and cell == _read(name, "."))
 
 
 def is_empty(cell: Any) -> bool:

@@ -72,9 +72,9 @@ def measurements(table: Table, column: str) -> Array:
 
 def _heading(rows: Iterable[Row], names: Sequence[str]) -> Row | None:
     """The first row that has one of the names. A title that is just that name yields to a fuller row."""
-    found, keys = None, set(map(cells.key, names))
+    found = None
     for row in islice(rows, _TITLE_ROWS):
-        if not keys.isdisjoint(map(cells.key, row.cells)):
+        if any(map(row.places, names)):
             found = row
         if found and (any(map(cells.looks_numeric, row.cells)) or _width(found) > 1):
             break

@@ -33,8 +33,7 @@ class Row(NamedTuple):
 
     def places(self, name: str) -> list[int]:
         """Where it has that name: exactly if anywhere, or else in another case or spacing."""
-        wanted = cells.key(name)
-        near = [k for k, cell in enumerate(self.cells) if cells.key(cell) == wanted]
+        near = [k for k, cell in enumerate(self.cells) if cells.is_named(cell, name)]
         return [k for k in near if str(self.cells[k]).strip() == name] or near
 
 

@@ -1,4 +1,5 @@
-"""YAML without its traps: `on` and `N` are text, `1e-3` is a number, `010` is ten, and no key may repeat."""
+"""YAML without its traps: `on` and `N` are text, `1e-3` is a number, `010` is ten, and no key may repeat.
+The place of a value says whether it is text: there `1.10` stays as typed, and elsewhere `"1.10"` is a number."""
 
 import re
 from pathlib import Path
@@ -14,6 +15,37 @@ MAX_BYTES, MAX_DEPTH, MAX_VALUES = 2_000_000, 20, 300_000
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}(_[0-9]{3})*")
 _FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]{3})*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".inf": float("inf"), "-.inf": -float("inf")}
+#: The places in a case that hold text, with * for any key or position.
+_TEXT = (
+    "name",
+    "description",
+    *(f"inputs.*.{key}" for key in ("data", "column", "sheet", "encoding")),
+    *(f"model.{key}" for key in ("formula", "python", "template", "runs", "output.file", "output.after")),
+    *(f"dependence.*.{key}" for key in ("matrix", "data", "sheet", "encoding")),
+    "dependence.together",
+)
+#: Lists of words or names. In them even null is text.
+_NAMES = (
+    "model.command.*",
+    "model.template.*",
+    "dependence.*.*.pair.*",
+    "dependence.independent.*",
+    "dependence.independent.*.*",
+)
+_NAME_OR_NUMBER = ("model.output",)
+_Place = tuple[str, ...]
+
+
+def holds_text(dotted: str) -> bool:
+    """Whether a case has text under a key such as inputs.K.column, however much that may look like a number."""
+    return _is_among(tuple(dotted.split(".")), _TEXT + _NAMES)
+
+
+def _is_among(place: _Place, patterns: tuple[str, ...]) -> bool:
+    return any(
+        len(parts) == len(place) and all(part in ("*", key) for part, key in zip(parts, place, strict=True))
+        for parts in (pattern.split(".") for pattern in patterns if pattern.startswith(place[:1]))
+    )
 
 
 def read_yaml(path: Path) -> Any:
@@ -34,7 +66,7 @@ def read_yaml(path: Path) -> Any:
         raise InputError(
             f"{path}{place} is not valid YAML: {problem}. Indent with spaces, and quote text with : # , or {{."
         ) from None
-    return None if root is None else _Builder(path).value(root, 0)
+    return None if root is None else _Builder(path).value(root, (), 0)
 
 
 _Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -47,7 +79,7 @@ class _Builder:
     def _error(self, node: yaml.Node, problem: str) -> InputError:
         return InputError(f"{self._path}, line {node.start_mark.line + 1}: {problem}")
 
-    def value(self, node: yaml.Node, depth: int) -> Any:
+    def value(self, node: yaml.Node, place: _Place, depth: int) -> Any:
         self._count += 1
         if depth > MAX_DEPTH or self._count > MAX_VALUES:
             raise self._error(
@@ -57,12 +89,12 @@ class _Builder:
         if not node.tag.endswith((":str", ":seq", ":map")):
             raise self._error(node, f"the tag {validate.show(node.tag)} is not supported. Remove it.")
         if isinstance(node, yaml.SequenceNode):
-            return [self.value(item, depth + 1) for item in node.value]
+            return [self.value(item, (*place, str(k)), depth + 1) for k, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
-            return self._mapping(node, depth)
-        return node.value if getattr(node, "style", None) else _scalar(node.value)
+            return self._mapping(node, place, depth)
+        return _scalar(node.value, place, quoted=bool(getattr(node, "style", None)))
 
-    def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
+    def _mapping(self, node: yaml.MappingNode, place: _Place, depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for key, item in node.value:
@@ -80,15 +112,37 @@ class _Builder:
                 raise self._error(
                     key, f"a number has a comma before {key.value}. Write 1.5 and 1500, not 1,5 or 1,500."
                 )
-            value = self.value(item, depth + 1)
-            if key.value == "<<" and isinstance(value, dict):
-                merged |= value
+            if key.value == "<<":
+                merged |= self._merged(item, place, depth)
             else:
-                own[key.value] = value
+                own[key.value] = self.value(item, (*place, key.value), depth + 1)
         return merged | own
 
+    def _merged(self, node: yaml.Node, place: _Place, depth: int) -> dict[str, Any]:
+        """What follows <<: a mapping, or a list of them in which the earlier ones win."""
+        merged: dict[str, Any] = {}
+        for part in node.value if isinstance(node, yaml.SequenceNode) else [node]:
+            if not isinstance(part, yaml.MappingNode):
+                raise self._error(node, "<< merges mappings, as in <<: *a or <<: [*a, *b].")
+            for key, value in self.value(part, place, depth + 1).items():
+                merged.setdefault(key, value)
+        return merged
 
-def _scalar(text: str) -> Any:
+
+def _scalar(text: str, place: _Place, quoted: bool) -> Any:
+    if _is_among(place, _NAMES):
+        return text
+    value = _number(text.strip().replace("\u2212", "-"))
+    if value is None:
+        value = text if quoted else _WORDS.get(text.lower(), text)
+    if value is not None and _is_among(place, _TEXT):
+        return text
+    if value is not None and _is_among(place, _NAME_OR_NUMBER):
+        return value if not quoted and isinstance(value, int) and str(value) == text.lower() else text
+    return value
+
+
+def _number(text: str) -> float | None:
     if _INTEGER.fullmatch(text):
         return int(text)
-    return float(text) if _FLOAT.fullmatch(text) else _WORDS.get(text.lower(), text)
+    return float(text) if _FLOAT.fullmatch(text) else None

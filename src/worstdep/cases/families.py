@@ -1,0 +1,120 @@
+"""The distributions that a case can name, and the sets of keys that each can be given by."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from scipy import optimize, special, stats
+
+SCIPY = {name: dist for name, dist in vars(stats).items() if isinstance(dist, stats.rv_continuous | stats.rv_discrete)}
+MOMENTS = ("mean", "sd")
+
+
+@dataclass(frozen=True)
+class Family:
+    """Beside its `forms`, it can be given by as many statistics as it has free parameters: a scale, and a location if
+    it is `located`, or else SciPy's shape if that is not `fixed`."""
+
+    dist: Any
+    forms: dict[tuple[str, ...], Callable[..., Any]] = field(default_factory=dict)
+    located: bool = False
+    fixed: tuple[float, ...] = ()  # SciPy's shapes
+    shape: str = "shape"  # our key for SciPy's shape
+    power_tail: bool = False  # a moment exists only if the shape exceeds its order
+
+    @property
+    def free(self) -> int:
+        return 2 if self.located or self.dist.numargs > len(self.fixed) else 1
+
+
+def shapes_of(dist: Any) -> list[str]:
+    return str(dist.shapes or "").replace(",", " ").split()
+
+
+def from_scipy(dist: Any, fixed: tuple[float, ...] = ()) -> Family:
+    """A law that starts at 0 or above is taken to stay there, unless that would leave it with one parameter."""
+    return Family(dist, located=len(fixed) == dist.numargs or dist.a < 0, fixed=fixed)
+
+
+def _lognormal(mean: float, sd: float) -> Any:
+    variance = math.log1p((sd / mean) ** 2)
+    return stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
+
+
+def _gumbel(mean: float, sd: float) -> Any:
+    scale = sd * math.sqrt(6) / math.pi
+    return stats.gumbel_r(mean + special.digamma(1) * scale, scale)
+
+
+def _weibull(mean: float, sd: float) -> Any:
+    target = math.log1p((sd / mean) ** 2)
+    shape = optimize.brentq(lambda k: special.gammaln(1 + 2 / k) - 2 * special.gammaln(1 + 1 / k) - target, 0.02, 1e6)
+    return stats.weibull_min(shape, scale=mean / special.gamma(1 + 1 / shape))
+
+
+def _triangular(lower: float, upper: float, mode: float | None = None) -> Any:
+    return stats.triang(0.5 if mode is None else (mode - lower) / (upper - lower), lower, upper - lower)
+
+
+def _pert(lower: float, mode: float, upper: float) -> Any:
+    """The beta distribution with that mode and the mean (lower + 4 mode + upper) / 6."""
+    share = (mode - lower) / (upper - lower)
+    return stats.beta(1 + 4 * share, 5 - 4 * share, lower, upper - lower)
+
+
+def _located(dist: Any, forms: dict[tuple[str, ...], Callable[..., Any]] | None = None) -> Family:
+    return Family(dist, (forms or {}) | {("loc", "scale"): dist}, located=True)
+
+
+def _shaped(dist: Any, forms: dict[tuple[str, ...], Callable[..., Any]] | None = None, power: bool = False) -> Family:
+    return Family(dist, (forms or {}) | {("shape", "scale"): lambda k, s: dist(k, scale=s)}, power_tail=power)
+
+
+FAMILIES = {
+    "normal": _located(stats.norm, {MOMENTS: stats.norm}),
+    "lognormal": Family(
+        stats.lognorm,
+        {MOMENTS: _lognormal, ("log_mean", "log_sd"): lambda m, s: stats.lognorm(s, scale=math.exp(m))},
+        shape="log_sd",
+    ),
+    "gumbel": _located(stats.gumbel_r, {MOMENTS: _gumbel}),
+    "gumbel_min": _located(stats.gumbel_l),
+    "weibull": _shaped(stats.weibull_min, {MOMENTS: _weibull}),
+    "gamma": _shaped(stats.gamma, {("shape", "rate"): lambda k, rate: stats.gamma(k, scale=1 / rate)}),
+    "exponential": Family(
+        stats.expon, {("scale",): lambda s: stats.expon(scale=s), ("rate",): lambda r: stats.expon(scale=1 / r)}
+    ),
+    "uniform": _located(
+        stats.uniform,
+        {
+            ("lower", "upper"): lambda a, b: stats.uniform(a, b - a),
+            MOMENTS: lambda m, s: stats.uniform(m - s * math.sqrt(3), s * math.sqrt(12)),
+        },
+    ),
+    "triangular": Family(
+        stats.triang,
+        {("lower", "upper"): _triangular, ("lower", "upper", "mode"): _triangular},
+        located=True,
+        fixed=(0.5,),
+    ),
+    "pert": Family(stats.beta, {("lower", "mode", "upper"): _pert}, located=True, fixed=(3, 3)),
+    "beta": Family(stats.beta, {("a", "b", "lower", "upper"): lambda a, b, lo, hi: stats.beta(a, b, lo, hi - lo)}),
+    "logistic": _located(stats.logistic),
+    "laplace": _located(stats.laplace),
+    "rayleigh": Family(stats.rayleigh, {("scale",): lambda s: stats.rayleigh(scale=s)}),
+    "frechet": _shaped(stats.invweibull, power=True),
+    "loglogistic": _shaped(stats.fisk, power=True),
+    "pareto": _shaped(stats.pareto, power=True),
+}
+#: Other names for the same families. SciPy's lognorm is not one: there, people take a mean to be that of the logarithm.
+ALIASES = {
+    "gumbel_max": "gumbel",
+    "gumbel_r": "gumbel",
+    "gumbel_l": "gumbel_min",
+    "norm": "normal",
+    "weibull_min": "weibull",
+    "expon": "exponential",
+    "invweibull": "frechet",
+    "fisk": "loglogistic",
+}

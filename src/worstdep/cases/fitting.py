@@ -1,0 +1,108 @@
+"""A distribution fitted to measurements by maximum likelihood, and whether it fits them."""
+
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize, stats
+
+from worstdep.arrays import Array
+from worstdep.cases.families import Family, shapes_of
+from worstdep.errors import InputError
+
+_FEW = 10  # measurements
+_SIGNIFICANCE, _REFITS, _REFIT_SIZE = 0.02, 199, 100
+#: Outside these values, the Anderson-Darling statistic needs no simulation. The second is its 1% point when nothing is
+#: fitted; the first is below its 5% point for the usual families with two fitted parameters.
+_SURELY_GOOD, _SURELY_POOR = 0.6, 3.9
+
+
+class Fit(NamedTuple):
+    frozen: Any
+    label: str
+    distance: float  # Anderson and Darling's A squared
+    cautions: tuple[str, ...]
+
+
+def fitted(family: Family, data: Array, name: str, where: str) -> Fit:
+    _check_data(family, data, name, where)
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        try:
+            parameters = _estimate(family, data, precision=1e-10)
+        except (ValueError, RuntimeError) as error:
+            raise InputError(f"{where}: no {name} could be fitted to these measurements. Try another.") from error
+        frozen = family.dist(*parameters)
+        distance = _distance(frozen, data)
+        poor = _is_poor(family, frozen, distance, min(len(data), _REFIT_SIZE))
+    cautions = []
+    if poor:
+        cautions.append(
+            f"{where}: {name} is a poor fit to the measurements (Anderson-Darling {distance:.3g}, rejected at "
+            f"{_SIGNIFICANCE:.0%}), so its tails may be far off. Try another distribution, and look for outliers."
+        )
+    if len(data) < _FEW:
+        cautions.append(f"{where}: {len(data)} measurements are too few to settle a {name}, or to test its fit.")
+    shown = ", ".join(f"{key} {value:.6g}" for key, value in _as_keys(family, parameters).items())
+    return Fit(frozen, f"{name}({shown})", distance, tuple(cautions))
+
+
+def _check_data(family: Family, data: Array, name: str, where: str) -> None:
+    if np.ptp(data) == 0:
+        raise InputError(f"{where}: all measurements are {data[0]:g}, so nothing can be fitted. Write that number.")
+    if family.dist is stats.beta and not (data.min() > 0 and data.max() < 1):
+        raise InputError(f"{where}: beta is fitted between 0 and 1, and not all measurements are. Fit another.")
+    if not family.located and (data.min() < 0 or (data.min() == 0 and family.dist is not stats.expon)):
+        raise InputError(
+            f"{where}: a {name} is above 0, but one measurement is {data.min():g}. Fit another, such as normal."
+        )
+
+
+def _estimate(family: Family, data: Array, precision: float) -> tuple[float, ...]:
+    """SciPy's parameters. Its search starts from values near 1, so it gets the data in such units."""
+
+    def search(function: Any, start: Any, args: Any = (), disp: int = 0) -> Any:
+        return optimize.fmin(
+            function, start, args, xtol=precision, ftol=precision, maxfun=5000, maxiter=5000, disp=disp
+        )
+
+    if family.dist is stats.beta:
+        return tuple(stats.beta.fit(data, floc=0, fscale=1))
+    origin, unit = (data.mean(), data.std()) if family.located else (0.0, data.mean())
+    held = {} if family.located else {"floc": 0}
+    *shapes, loc, scale = family.dist.fit((data - origin) / unit, optimizer=search, **held)
+    return (*shapes, origin + unit * loc, unit * scale)
+
+
+def _as_keys(family: Family, parameters: tuple[float, ...]) -> dict[str, float]:
+    """The keys that would give the same distribution in a case."""
+    *shapes, loc, scale = parameters
+    if family.shape == "log_sd":
+        return {"log_mean": math.log(scale), "log_sd": shapes[0]}
+    if family.dist is stats.norm:
+        return {"mean": loc, "sd": scale}
+    names = ["shape"] if ("shape", "scale") in family.forms else shapes_of(family.dist)
+    return dict(zip(names, shapes, strict=True)) | ({"loc": loc} if family.located else {}) | {"scale": scale}
+
+
+def _distance(frozen: Any, data: Array) -> float:
+    """A fit that ends at a measurement, as a uniform one does, would be infinitely far off. Those are left out."""
+    x, (least, most) = np.sort(data), frozen.support()
+    x = x[~(np.isclose(x, least, rtol=1e-12, atol=0) | np.isclose(x, most, rtol=1e-12, atol=0))]
+    weights = (2 * np.arange(len(x)) + 1) / max(len(x), 1)
+    return float(-len(x) - np.sum(weights * (frozen.logcdf(x) + frozen.logsf(x[::-1]))))
+
+
+def _is_poor(family: Family, frozen: Any, distance: float, size: int) -> bool:
+    """Whether samples of the fitted law itself are hardly ever fitted as badly: a parametric bootstrap."""
+    if not _SURELY_GOOD < distance < _SURELY_POOR:
+        return not distance <= _SURELY_GOOD
+    as_bad = 0
+    for sample in frozen.ppf(np.random.default_rng(0).random((_REFITS, size))):
+        try:
+            as_bad += _distance(family.dist(*_estimate(family, sample, precision=1e-2)), sample) >= distance
+        except (ValueError, RuntimeError):
+            continue
+        if (as_bad + 1) / (_REFITS + 1) > _SIGNIFICANCE:
+            return False
+    return True

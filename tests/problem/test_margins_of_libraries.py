@@ -1,0 +1,129 @@
+"""Margins from SciPy and OpenTURNS, against laws that are known another way."""
+
+import numpy as np
+import openturns as ot
+import pytest
+from scipy import special, stats
+from support import total
+
+import worstdep as wd
+from worstdep.problem.margins import as_margin
+
+TAILS = np.concatenate([np.geomspace(1.3e-15, 0.013, 40), np.linspace(0.0213, 0.4987, 60)])
+
+
+class PmfOnly(stats.rv_discrete):
+    def _pmf(self, k):
+        return np.exp(k * np.log(3) - 3 - special.gammaln(k + 1))
+
+
+def both_tails(source):
+    margin = as_margin(source, "x")
+    return margin.values(TAILS, 1 - TAILS), margin.values(1 - TAILS, TAILS)
+
+
+def by_counting(values, weights):
+    weights = np.asarray(weights) / np.sum(weights)
+    below, at_least = np.cumsum(weights), np.cumsum(weights[::-1])
+    return np.take(values, np.searchsorted(below, TAILS)), np.take(values[::-1], np.searchsorted(at_least, TAILS))
+
+
+K = np.arange(400.0)
+POISSON = stats.poisson.pmf(K, 3)
+
+
+@pytest.mark.parametrize(
+    ("source", "values", "weights"),
+    [
+        (ot.Poisson(3), K, POISSON),
+        (ot.Poisson(3) * 2.0 + 0.5, 2 * K + 0.5, POISSON),
+        (ot.Poisson(3) * -1.0, -K[::-1], POISSON[::-1]),
+        (ot.Bernoulli(0.05), [0, 1], [0.95, 0.05]),
+        (ot.Binomial(10, 0.3), K, stats.binom.pmf(K, 10, 0.3)),
+        (ot.Hypergeometric(50, 10, 20), K, stats.hypergeom.pmf(K, 50, 10, 20)),
+        (ot.Geometric(0.2), K + 1, 0.8**K),
+        (stats.poisson(3, 0.1), K + 0.1, POISSON),
+        (PmfOnly(name="own")(), K, POISSON),
+        (stats.make_distribution(stats.poisson)(mu=3), K, POISSON),
+        (stats.betabinom(9, 2, 3), K, stats.betabinom.pmf(K, 9, 2, 3)),
+        (stats.rv_discrete(values=([1, 2, 5], [0.333333] * 3)), [1, 2, 5], [1, 1, 1]),
+        (stats.rv_discrete(values=(range(10), [0.1] * 10))(loc=2), K[2:12], [1] * 10),
+    ],
+)
+def test_discrete_quantiles_are_those_of_the_probabilities(source, values, weights):
+    np.testing.assert_array_equal(both_tails(source), by_counting(values, weights))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [stats.binom(5, 0.5), stats.betabinom(5, 1, 1), stats.randint(0, 10), stats.geom(1e-7), stats.poisson(1e7)],
+)
+def test_scipys_own_values_are_kept_also_on_a_step(source):
+    p = np.concatenate([np.arange(1, 21) / 40, special.ndtr(np.linspace(-5, -2, 13))])
+    margin = as_margin(source, "x")
+    np.testing.assert_array_equal([margin.ppf(p), margin.isf(p)], [source.ppf(p), source.isf(p)])
+
+
+@pytest.mark.parametrize("a", [1.5, 3])
+def test_zipf_far_out(a):
+    p = np.array([1e-9, 1e-15])
+    integral = (p * (a - 1) * special.zeta(a)) ** (1 / (1 - a))
+    np.testing.assert_allclose(as_margin(stats.zipf(a), "x").values(1 - p, p), integral, rtol=1e-4)
+
+
+def test_a_tail_out_of_reach_is_refused():
+    with pytest.raises(wd.InputError, match=r"zipf.*no finite quantile at 1 - 1e-09.*truncate"):
+        as_margin(stats.zipf(1.01), "x").values(np.array([1.0]), np.array([1e-9]))
+
+
+def test_two_poissons_of_openturns_have_the_quantile_of_their_sum():
+    problem = wd.Problem(total, {"a": ot.Poisson(3), "b": ot.Poisson(3)}, wd.Quantile(0.95, worst="high"))
+    assert wd.scan(problem, n=10_000, points=2, workers=1).baseline.value == stats.poisson(6).ppf(0.95) == 10
+
+
+def exponential_with(quantile):
+    class Own(stats.rv_continuous):
+        def _cdf(self, x):
+            return -np.expm1(-x)
+
+        def _sf(self, x):
+            return np.exp(-x)
+
+        def _ppf(self, p):
+            return -np.log1p(-p)
+
+        def _isf(self, p):
+            return quantile(p)
+
+    return Own(a=0, name="own")()
+
+
+def test_quantiles_are_held_against_the_distribution_function():
+    assert not as_margin(exponential_with(lambda p: -np.log(p)), "x").cautions
+    with pytest.raises(wd.InputError, match=r"contradict.*upper tail"):
+        as_margin(exponential_with(lambda p: -np.log10(p)), "x")
+    (caution,) = as_margin(exponential_with(lambda p: -np.log(np.maximum(p, 3e-8))), "x").cautions
+    assert "at 1e-08 in the upper tail" in caution
+
+
+def test_a_quantile_that_the_library_loses_is_found():
+    lower, upper = both_tails(exponential_with(lambda p: np.where(p < 1e-10, np.inf, -np.log(p))))
+    np.testing.assert_allclose([lower, upper], [-np.log1p(-TAILS), -np.log(TAILS)], rtol=1e-12)
+
+
+def test_a_jump_in_a_continuous_law_is_no_contradiction():
+    assert as_margin(ot.Mixture([ot.Normal(), ot.Dirac(1.0)]), "x").at(np.array([0.7])) == pytest.approx(1)
+
+
+def test_truncnorm_with_limits_in_the_variables_units():
+    with pytest.raises(wd.InputError, match=r"lies in \[130, 230\].*truncate: \[20, 40\]"):
+        as_margin(stats.truncnorm(20, 40, 30, 5), "x")
+    for arguments in ((0, 10, 5, 2), (-10, 10, 0, 5)):
+        assert "count standard deviations" in as_margin(stats.truncnorm(*arguments), "x").cautions[0]
+    for arguments in ((-2, 2, 30, 5), (0, np.inf), (5, 6), (0, np.inf, 0, 3), (-2, 2, 1, 0.1)):
+        assert not as_margin(stats.truncnorm(*arguments), "x").cautions
+
+
+def test_two_numbers_may_have_been_meant_as_bounds():
+    assert "stats.uniform" in as_margin([0, 1], "x").cautions[0]
+    assert not as_margin([0, 1, 2, 3], "x").cautions
