@@ -8,8 +8,8 @@ from support import CASE
 
 import worstdep as wd
 from worstdep import validate
-from worstdep.cases.data import read_column
 from worstdep.cases.yaml_file import read_yaml
+from worstdep.tables.data import read_column
 
 
 def read(text):

@@ -10,12 +10,12 @@ from scipy import stats
 
 from worstdep import validate
 from worstdep.cases import families, matching
-from worstdep.cases.data import measurements, read_table
 from worstdep.cases.families import ALIASES, FAMILIES, SCIPY, Family
 from worstdep.cases.fitting import fitted
 from worstdep.errors import InputError
 from worstdep.problem import margins
 from worstdep.problem.margins import Margin
+from worstdep.tables.data import measurements, read_table
 
 _POSITIVE = ("sd", "cov", "log_sd", "scale", "shape", "rate")
 _LIMITS = ("lower", "upper", "min", "max")

@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 
 from worstdep import validate
-from worstdep.cases.text import decode, read_bytes
 from worstdep.errors import InputError
+from worstdep.tables.text import decode, read_bytes
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 2_000_000, 20, 300_000
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}(_[0-9]{3})*")
@@ -132,7 +132,7 @@ class _Builder:
 def _scalar(text: str, place: _Place, quoted: bool) -> Any:
     if _is_among(place, _NAMES):
         return text
-    value = _number(text.strip().replace("\u2212", "-"))
+    value: Any = _number(text.strip().replace("\u2212", "-"))
     if value is None:
         value = text if quoted else _WORDS.get(text.lower(), text)
     if value is not None and _is_among(place, _TEXT):

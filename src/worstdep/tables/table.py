@@ -11,8 +11,8 @@ import numpy as np
 
 from worstdep import validate
 from worstdep.arrays import Array
-from worstdep.cases import cells
 from worstdep.errors import InputError
+from worstdep.tables import cells
 
 _SUMMARY = re.compile(
     r"\s*((grand |sub)?totale?s?|sum|summe|somme|suma|gesamt|mean|average|moyenne|mittelwert|std\.? ?dev\.?)\s*:?\s*",

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import worstdep as wd
-from worstdep.cases import data
-from worstdep.cases.data import read_column, read_table
+from worstdep.tables import data
+from worstdep.tables.data import read_column, read_table
 
 
 def read(content, column="K", **options):

@@ -15,10 +15,10 @@ import numpy as np
 
 from worstdep import validate
 from worstdep.arrays import Array
-from worstdep.cases import cells
-from worstdep.cases.table import Row, Table
-from worstdep.cases.text import decode, read_bytes
 from worstdep.errors import InputError
+from worstdep.tables import cells
+from worstdep.tables.table import Row, Table
+from worstdep.tables.text import decode, read_bytes
 
 MAX_BYTES, MAX_UNZIPPED_BYTES, MAX_ROWS = 100_000_000, 500_000_000, 5_000_000
 _TITLE_ROWS = 100
