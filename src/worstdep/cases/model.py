@@ -10,23 +10,27 @@ from worstdep.models.formula import Formula
 from worstdep.models.python import python_model
 from worstdep.models.template import read_templates
 
+_COMMON = ("on_failure", "runs")
 _KEYS = {
-    "formula": ("on_failure",),
-    "python": ("on_failure", "output", "vectorized", "thread_safe", "batch"),
-    "command": ("on_failure", "output", "template", "batch", "timeout"),
+    "formula": (),
+    "python": ("output", "vectorized", "thread_safe", "batch"),
+    "command": ("output", "template", "batch", "timeout"),
 }
 _COMMAND_BATCH, _COMMAND_SECONDS = 1000, 3600
 
 
 def read_model(raw: Any, names: tuple[str, ...], folder: Path) -> tuple[Any, dict[str, Any]]:
     """The model, and the options of Problem that say how to call it."""
-    spec = validate.mapping(
-        raw, "model", optional=dict.fromkeys([*_KEYS, *(k for keys in _KEYS.values() for k in keys)])
-    )
+    every_key = dict.fromkeys([*_KEYS, *_COMMON, *(key for keys in _KEYS.values() for key in keys)])
+    spec = validate.mapping(raw, "model", optional=every_key)
+    if "runs" in spec:
+        spec["runs"] = folder / Path(validate.text(spec["runs"], "model.runs")).expanduser()
     kinds = [kind for kind in _KEYS if kind in spec]
+    if not kinds and "runs" in spec:
+        return None, validate.mapping(spec, "model (run elsewhere)", optional=_COMMON)
     if len(kinds) != 1:
-        raise InputError("model needs exactly one of formula, python and command.")
-    options = validate.mapping(spec, f"model (a {kinds[0]})", kinds, _KEYS[kinds[0]])
+        raise InputError("model needs exactly one of formula, python and command, or else runs alone.")
+    options = validate.mapping(spec, f"model (a {kinds[0]})", kinds, (*_COMMON, *_KEYS[kinds[0]]))
     source = options.pop(kinds[0])
     if kinds[0] == "formula":
         return Formula(validate.text(source, "model.formula"), names), options | {"thread_safe": True}

@@ -1,7 +1,9 @@
 """The question that a search answers."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
 from worstdep.models.adapter import adapt
+from worstdep.models.runs import Elsewhere
 from worstdep.problem.margins import as_margin
 from worstdep.problem.risk import Probability, Risk
 from worstdep.problem.space import Space
@@ -39,6 +42,8 @@ class Problem:
         thread_safe: if True, several threads may be in the model at once.
         batch: the most rows in one call of a vectorised model.
         on_failure: "stop", or "worst" to count a failed call as the worst outcome.
+        runs: a CSV file of the model's real runs, which `emulate` reads and adds to. With it, `model` may be None:
+            the runs are then made elsewhere.
     """
 
     def __init__(
@@ -56,7 +61,10 @@ class Problem:
         thread_safe: bool = False,
         batch: int = 16384,
         on_failure: str = "stop",
+        runs: str | os.PathLike[str] | None = None,
     ) -> None:
+        if runs is not None and not isinstance(runs, str | os.PathLike):
+            raise InputError(f"runs must be the path of a CSV file, not {validate.show(runs)}.")
         if not isinstance(risk, Risk):
             raise InputError(f"risk must be a Quantile, TailMean or Probability, not {validate.show(risk)}.")
         self.model, self.risk, self.name = model, risk, validate.text(name, "name")
@@ -78,7 +86,7 @@ class Problem:
             knowledge=knowledge,
             space=Space(self.names, knowledge, constants),
             directions=None if monotone is None else _read_directions(monotone, self.names, constants),
-            model=adapt(model, self.names, output),
+            model=Elsewhere() if model is None else adapt(model, self.names, output),
             vectorized=validate.flag(vectorized, "model.vectorized"),
             thread_safe=validate.flag(thread_safe, "model.thread_safe"),
             batch=validate.integer(batch, "model.batch", 1, 32768) if vectorized else 1,
@@ -92,6 +100,7 @@ class Problem:
                 "dependence": as_recorded(dependence),
                 "monotone": monotone,
             },
+            runs=None if runs is None else Path(runs).expanduser().absolute(),
         )
 
     def to_inputs(self, uniforms: Array) -> Array:
@@ -118,7 +127,7 @@ def record_case(problem: Problem, content: dict[str, Any]) -> None:
 
 
 def _describe(model: Any, output: str | int | None) -> str:
-    name = getattr(model, "__qualname__", type(model).__name__)
+    name = "run elsewhere" if model is None else getattr(model, "__qualname__", type(model).__name__)
     return name if output is None else f"{name}, output {output}"
 
 

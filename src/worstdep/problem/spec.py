@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ class Spec:
     batch: int
     on_failure: str
     case: dict[str, Any]  # what a result records of the problem
+    runs: Path | None = None  # the table of the model's real runs
 
     def to_inputs(self, uniforms: Array) -> Array:
         """From (n, d) uniforms to the model's (n, d) inputs."""
