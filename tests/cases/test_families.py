@@ -122,7 +122,10 @@ def fit(name, data, **keys):
 def test_a_fit_recovers_the_law_in_any_units(name):
     found, middle = fit(name, LAWS[name].ppf((np.arange(500) + 0.5) / 500)), U[1:-1]
     np.testing.assert_allclose(LAWS[name].cdf(found.at(middle)), middle, atol=0.003)
-    assert (found.cautions, found.data) == ((), None)
+    assert found.data is None
+    assert ["ends at a measurement" in text for text in found.cautions] == (
+        [True] if name in ("uniform", "pareto") else []
+    )
 
 
 def test_a_fit_is_the_likeliest_and_is_shown():

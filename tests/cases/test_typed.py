@@ -57,6 +57,11 @@ def test_a_column_named_like_a_number(write):
     assert read_column(Path("d.xlsx"), "1.10").tolist() == [3, 4]
 
 
+def test_a_code_fence_is_named():
+    with pytest.raises(wd.InputError, match="Remove the lines that start with ```"):
+        read(f"```yaml\n{CASE}```\n")
+
+
 def test_several_mappings_merge_and_the_earlier_wins():
     assert read("a: &a {x: 1, y: 1}\nb: &b {x: 2, z: 2}\nc: {y: 3, <<: [*a, *b]}")["c"] == {"x": 1, "y": 3, "z": 2}
     with pytest.raises(wd.InputError, match="merges mappings"):

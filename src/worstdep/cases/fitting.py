@@ -43,6 +43,8 @@ def fitted(family: Family, data: Array, name: str, where: str) -> Fit:
         )
     if len(data) < _FEW:
         cautions.append(f"{where}: {len(data)} measurements are too few to settle a {name}, or to test its fit.")
+    if family.dist is not stats.expon and _on_the_ends(frozen, data).any():  # its end at 0 is not fitted
+        cautions.append(f"{where}: the fitted {name} ends at a measurement, and has no tail beyond it.")
     shown = ", ".join(f"{key} {value:.6g}" for key, value in _as_keys(family, parameters).items())
     return Fit(frozen, f"{name}({shown})", distance, tuple(cautions))
 
@@ -70,7 +72,11 @@ def _estimate(family: Family, data: Array, precision: float) -> tuple[float, ...
         return tuple(stats.beta.fit(data, floc=0, fscale=1))
     origin, unit = (data.mean(), data.std()) if family.located else (0.0, data.mean())
     held = {} if family.located else {"floc": 0}
-    *shapes, loc, scale = family.dist.fit((data - origin) / unit, optimizer=search, **held)
+    scaled = (data - origin) / unit
+    found = [family.dist.fit(scaled, optimizer=search, **held)]
+    if family.located and family.dist.numargs == 1:  # from SciPy's start, genextreme often ends at a lesser maximum
+        found.append(family.dist.fit(scaled, 0.01, loc=0, scale=1, optimizer=search))
+    *shapes, loc, scale = min(found, key=lambda parameters: family.dist.nnlf(parameters, scaled))
     return (*shapes, origin + unit * loc, unit * scale)
 
 
@@ -85,10 +91,13 @@ def _as_keys(family: Family, parameters: tuple[float, ...]) -> dict[str, float]:
     return dict(zip(names, shapes, strict=True)) | ({"loc": loc} if family.located else {}) | {"scale": scale}
 
 
+def _on_the_ends(frozen: Any, data: Array) -> Any:
+    return np.isclose(data[:, None], frozen.support(), rtol=1e-12, atol=0).any(axis=1)
+
+
 def _distance(frozen: Any, data: Array) -> float:
     """A fit that ends at a measurement, as a uniform one does, would be infinitely far off. Those are left out."""
-    x, (least, most) = np.sort(data), frozen.support()
-    x = x[~(np.isclose(x, least, rtol=1e-12, atol=0) | np.isclose(x, most, rtol=1e-12, atol=0))]
+    x = np.sort(data[~_on_the_ends(frozen, data)])
     weights = (2 * np.arange(len(x)) + 1) / max(len(x), 1)
     return float(-len(x) - np.sum(weights * (frozen.logcdf(x) + frozen.logsf(x[::-1]))))
 

@@ -63,9 +63,10 @@ def read_yaml(path: Path) -> Any:
             getattr(error, "problem", None) or str(error).splitlines()[0],
         )
         place = f", line {mark.line + 1}" if mark else ""
-        raise InputError(
-            f"{path}{place} is not valid YAML: {problem}. Indent with spaces, and quote text with : # , or {{."
-        ) from None
+        advice = "Indent with spaces, and quote text with : # , or {."
+        if re.search("^```", text, re.MULTILINE):
+            advice = "Remove the lines that start with ```, which mark a block of code in a page or a chat."
+        raise InputError(f"{path}{place} is not valid YAML: {problem}. {advice}") from None
     return None if root is None else _Builder(path).value(root, (), 0)
 
 
