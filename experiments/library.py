@@ -16,7 +16,8 @@ from experiments import studies
 from experiments.runs import Scale, runs
 from worstdep.app import config as configs
 from worstdep.app.history import stored_result
-from worstdep.app.run import reuse_key, run
+from worstdep.app.identity import reuse_key
+from worstdep.app.run import run
 from worstdep.app.tracking import Store
 from worstdep.cases.load import read_case
 from worstdep.engine import fingerprint

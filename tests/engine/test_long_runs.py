@@ -14,7 +14,7 @@ from support import CASE, METHODS, free_port, listening, normals, total, wait_un
 
 import worstdep as wd
 from worstdep.engine import journal, sources
-from worstdep.engine.fingerprint import problem_digest
+from worstdep.engine.question import problem_digest
 from worstdep.engine.worker import Worker
 from worstdep.problem.problem import spec_of
 
@@ -186,7 +186,7 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(monkeypatch, fuse):
 
     def small_disk(path):
         db = connect(path)
-        db.execute("PRAGMA max_page_count = 12")
+        db.execute("PRAGMA max_page_count = 16")
         return db
 
     with monkeypatch.context() as patch:

@@ -20,7 +20,6 @@ from omegaconf import DictConfig, OmegaConf
 
 from worstdep import validate
 from worstdep.cases.load import build_problem, overridden, read_case
-from worstdep.engine import fingerprint
 from worstdep.engine.session import checked_workers
 from worstdep.errors import InputError
 from worstdep.methods.shared.solve import Task, prepare
@@ -103,6 +102,12 @@ def _defaults(*overrides: str) -> Any:
     return OmegaConf.to_container(composed(overrides))
 
 
+def with_new_settings(stored: Config) -> Config:
+    """A stored config, with the defaults of the settings that have been added since."""
+    defaults = _defaults(f"method={stored['method']['name']}")
+    return {**defaults, **stored, "method": defaults["method"] | stored["method"]}
+
+
 def updated(config: Config, values: dict[str, Any]) -> Config:
     config, values = copy.deepcopy(config), dict(values)
     if "case" in values:
@@ -152,13 +157,6 @@ def task_of(config: Config) -> Task:
     name, problem = config["method"]["name"], problem_of(config)
     checked_workers(config["workers"])
     return prepare(problem, name, import_module(f"worstdep.methods.{name}").plan, settings_of(config))
-
-
-def question(config: Config, problem: Spec) -> str:
-    """A digest of all that the user decides about the result, the content of model and data files included."""
-    return fingerprint.digest(
-        config["case"], config["method"], config["n"], config["seed"], fingerprint.problem_digest(problem)
-    )
 
 
 def to_json(config: Config) -> str:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from worstdep import validate
 from worstdep.app import config as configs
+from worstdep.app import identity
 from worstdep.app.run import CONFIG
 from worstdep.app.tracking import Store, store_exists
 from worstdep.errors import InputError
@@ -113,10 +114,9 @@ def config_to_repeat(prefix: str, words: Sequence[str]) -> configs.Config:
     store, run = _find(prefix)
     stored = read_json(store.artifact(run.info.run_id, CONFIG))
     values = configs.read_words(words)
-    config = configs.updated(stored, {"out": None, "scheduler": None} | values)
-    if (
-        set(values) <= set(configs.EXECUTION)
-        and configs.question(config, configs.problem_of(config)) != run.data.tags["worstdep.question"]
+    config = configs.updated(configs.with_new_settings(stored), {"out": None, "scheduler": None} | values)
+    if set(values) <= set(configs.EXECUTION) and not identity.same_files(
+        stored, run.data.tags["worstdep.question"], configs.problem_of(config)
     ):
         warnings.warn(
             "The case's model or data files have changed since that run, so the result may differ.", stacklevel=1

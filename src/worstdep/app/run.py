@@ -9,11 +9,12 @@ import time
 import uuid
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from worstdep.app import config as configs
+from worstdep.app import identity
 from worstdep.app.config import Config
 from worstdep.app.tracking import Store
 from worstdep.engine import fingerprint, journal
@@ -23,6 +24,7 @@ from worstdep.files import write_atomically
 from worstdep.methods.shared.solve import Task, carry_out
 from worstdep.problem.spec import Spec
 from worstdep.results.details import details_of
+from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
 from worstdep.results.result import FILE, Result, risk_of
 from worstdep.results.summary import summary
@@ -38,11 +40,6 @@ def new_folder(*words: str) -> Path:
     return Path("outputs", f"{name}-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}")
 
 
-def reuse_key(config: Config, problem: Spec) -> str:
-    """Equal for runs with the same resolved config and the same numerical code."""
-    return fingerprint.digest(configs.question(config, problem), fingerprint.code_digest())
-
-
 def run_and_print(config: Config) -> None:
     result, out = run(config, progress=True)
     print(summary(result))
@@ -53,8 +50,8 @@ def run(config: Config, progress: bool = False) -> tuple[Result, Path]:
     """A folder that holds this run's result already is only completed: with its report, and its record in MLflow."""
     task = configs.task_of(config)
     problem = task.problem
-    method, question = config["method"]["name"], configs.question(config, problem)
-    key = reuse_key(config, problem)
+    method, question = config["method"]["name"], identity.question(config, problem)
+    key = identity.reuse_key(config, problem)
     out = Path(config["out"]).expanduser() if config["out"] else new_folder(problem.name, method)
     if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
         raise InputError(f"out={out} is a file, or lies under one. Name a folder.")
@@ -62,15 +59,9 @@ def run(config: Config, progress: bool = False) -> tuple[Result, Path]:
     with journal.locked(out / ".run.lock"):
         state = _state(out)
         if finished := (out / FILE).exists():
-            if state.get("question") != question:
-                raise InputError(
-                    f"{out} holds the result of another case, model or setting. Choose another out, or delete it."
-                )
-            if state["key"] != key:
-                raise InputError(
-                    f"{out} holds a result from other versions of worstdep or its libraries. Choose another out."
-                )
-            print(f"{out} holds this run's result already, so the model is not called.", file=sys.stderr)
+            _refuse_another(out, state.get("question"), config, problem)
+            print(_already_there(out, same_code=state["key"] == key), file=sys.stderr)
+            key = state["key"]
             if state["logged"] == fingerprint.digest(store.uri) and (not config["report"] or (out / REPORT).exists()):
                 return load_result(out), out
         tags = {"worstdep.kind": "run", "worstdep.case": problem.name[:500], "worstdep.method": method}
@@ -109,6 +100,31 @@ def _state(out: Path) -> dict[str, Any]:
         return dict(json.loads((out / _STATE).read_bytes()))
     except (OSError, ValueError):
         return {}
+
+
+def _refuse_another(out: Path, question: str | None, config: Config, problem: Spec) -> None:
+    """Raises unless the result in a folder answers this command. Any version may have made it."""
+    if question == identity.question(config, problem):
+        return
+    with suppress(OSError, ValueError):
+        stored = read_json((out / CONFIG).read_bytes()) | {"case_folder": config["case_folder"]}
+        if (
+            question is not None
+            and identity.same_command(stored, config)
+            and identity.same_files(stored, question, problem)
+        ):
+            return
+    raise InputError(f"{out} holds the result of another case, model or setting. Choose another out, or delete it.")
+
+
+def _already_there(out: Path, same_code: bool) -> str:
+    versions = dict(load_result(out).versions)
+    maker = f"worstdep {versions.pop('worstdep')}"
+    made = f"{out} holds this run's result already, so the model is not called. {maker} made it"
+    if same_code:
+        return f"{made}."
+    libraries = ", ".join(f"{name} {version}" for name, version in versions.items())
+    return f"{made}, with {libraries}. The code has changed since: for today's answer, choose another out."
 
 
 def _search(config: Config, task: Task, out: Path, progress: bool) -> Result:

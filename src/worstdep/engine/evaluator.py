@@ -14,7 +14,7 @@ import numpy as np
 from worstdep.arrays import Array
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
-from worstdep.engine.journal import Journal, State
+from worstdep.engine.journal import PROBE, STEP, Journal, State
 from worstdep.engine.pools import Pool
 from worstdep.engine.sources import Points, Source, VineRows
 from worstdep.engine.worker import Answer, Job, Statistic
@@ -52,6 +52,7 @@ class Evaluator:
         self._recalled: dict[str, Any] = {}
         self._seconds_per_row = math.inf
         self._probed: str | None = None
+        self.notes: list[str] = []  # for the result, on what became of the checkpoint
 
     def losses(
         self, grids: Sequence[Sequence[Vine | None]], sample: Sample, statistic: Statistic | None = None
@@ -70,7 +71,7 @@ class Evaluator:
                 if vine is None:
                     continue
                 source = VineRows(sample, vine.program())
-                key = _key(source, repr(measure))
+                key = source_key(source, repr(measure))
                 if key in met:
                     values[place] = met[key]
                 elif key in waiting:
@@ -97,7 +98,9 @@ class Evaluator:
         if source.n == 0:
             return np.empty(0)
         self._spend(source.n)
-        ((_, y, failures),) = self._compute(iter([(_key(source) if self._journal else "", source)]), 1, source.n, None)
+        ((_, y, failures),) = self._compute(
+            iter([(source_key(source) if self._journal else "", source)]), 1, source.n, None
+        )
         self.failures += failures
         return y
 
@@ -105,8 +108,10 @@ class Evaluator:
         """The outputs at (d, n) points, with the sign that makes low bad."""
         return self.problem.risk.side * self.outputs(Points(x))
 
-    def recall(self, key: str, work: Callable[[], Any]) -> Any:
-        """The JSON value of `work()`, which is done once for each key, across interruptions."""
+    def recall(self, key: str, work: Callable[[], Any], lasting: bool = False) -> Any:
+        """The JSON value of `work()`, which is done once for each key, across interruptions. A `lasting` value is
+        also used by later versions, so its key must say in full what was asked, and change if its meaning does."""
+        key = key if lasting else STEP + key
         if key not in self._recalled:
             if self._journal and (stored := self._journal.answer(key)):
                 self._replay(*stored[1:])
@@ -135,16 +140,14 @@ class Evaluator:
             following = step(state)
         return state
 
-    def same_model(self, first: Source) -> bool:
-        """Whether the model still gives the checkpoint's outputs on the first rows of the run. This catches what no
-        digest sees, such as a file that the model reads. It is skipped for a model too slow to repeat a call."""
-        stored = self._journal and self._journal.answer("probe")
-        if not stored:
-            self._probed = _key(first) if stored is None else None
-            return True
-        job = Job((first,), 0, len(stored), None)
-        answer = self._pool.local.run(job) if self._pool.local else self._pool.submit(job).result()
-        return bool(np.allclose(answer.values, stored, rtol=1e-9, atol=0))
+    def record_probe(self, first: Source) -> None:
+        """Keeps the first outputs on this source in the checkpoint, to tell later whether the model has changed."""
+        self._probed = source_key(first)
+
+    def probe(self, first: Source, rows: int) -> Array:
+        """The outputs on the first rows of a source, outside of the budget and the checkpoint."""
+        job = Job((first,), 0, rows, None)
+        return (self._pool.local.run(job) if self._pool.local else self._pool.submit(job).result()).values
 
     def _replay(self, calls: int, failures: int) -> None:
         self._spend(calls)
@@ -174,7 +177,7 @@ class Evaluator:
                     self._journal.put_piece(keys[0], job.start, answer.values)
                     if keys[0] == self._probed and job.start == 0:
                         affordable = min(_PROBE_ROWS, job.stop) if answer.seconds < _PROBE_SECONDS else 0
-                        self._journal.put_answer("probe", answer.values[:affordable].tolist())
+                        self._journal.put_answer(PROBE, answer.values[:affordable].tolist())
                 if whole.missing == 0:
                     failures = int(np.isinf(partial.pop(keys[0]).y).sum())
                     done.append((keys[0], whole.y if statistic is None else statistic(whole.y), failures))
@@ -267,5 +270,5 @@ class Evaluator:
         return slots == 1 or queueing or only_job or n * self._seconds_per_row < _WORTH_THREADS
 
 
-def _key(source: Source, extra: str = "") -> str:
+def source_key(source: Source, extra: str = "") -> str:
     return hashlib.sha256(source.identity() + extra.encode()).hexdigest()[:32]

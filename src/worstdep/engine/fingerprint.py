@@ -1,4 +1,7 @@
-"""Digests that tell whether stored work belongs to the question now being asked."""
+"""Digests of our code and of the user's model.
+
+A model's digest is stored with users' work, so a change to how it is made strands that work. tests/release guards it.
+"""
 
 import hashlib
 import io
@@ -13,12 +16,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from worstdep.problem.spec import Spec
 
 _PACKAGE = Path(__file__).parents[1]
-_NUMERICAL = ("problem", "copulas", "engine", "methods", "models", "cases")
+_NUMERICAL = ("problem", "copulas", "engine", "methods", "models", "cases", "tables")
+_GENERAL_LIBRARIES = {"numpy", "scipy", "numba", "pandas", "worstdep", *sys.stdlib_module_names}
+_Definition = types.ModuleType | types.FunctionType | type
 
 
 @cache
@@ -55,22 +60,41 @@ def is_installed(module: types.ModuleType) -> bool:
 
 
 @lru_cache(maxsize=1)  # a run asks more than once, and a model may be large
-def problem_digest(problem: Spec) -> str:
-    z = np.linspace(-5, 5, 201)
-    margins = [m.values(special.ndtr(z), special.ndtr(-z)) if m.data is None else m.data for m in problem.margins]
-    model = io.BytesIO()
-    _Describer(model).describe(problem.model)
-    settings = (problem.vectorized, problem.batch, problem.on_failure, problem.directions)
-    contents = [hashlib.sha256(data).hexdigest() for data in (model.getvalue(), *(m.tobytes() for m in margins))]
-    return digest(problem.names, problem.risk, problem.limit, problem.knowledge, settings, contents)
+def model_digest_of(problem: Spec) -> str:
+    return model_digest(problem.model)
 
 
-class _Describer(pickle.Pickler):
+def model_digest(model: Any) -> str:
+    return Describer().digest(model)
+
+
+class Describer(pickle.Pickler):
     """Writes what a model is made of: its code and all values that the code refers to. Never read back."""
 
-    def describe(self, model: Any) -> None:
+    def __init__(self) -> None:
+        self._written = io.BytesIO()
         self._seen: dict[int, Any] = {}
+        super().__init__(self._written, protocol=4)
+
+    def digest(self, model: Any) -> str:
         self.dump(model)
+        return hashlib.sha256(self._written.getvalue()).hexdigest()
+
+    def origin(self, obj: _Definition) -> str | None:
+        """What goes with the name of a library's class, function or module. Such a module may be the user's solver,
+        so its version counts, unless it is one that comes with an upgrade of ours."""
+        if not isinstance(obj, types.ModuleType):
+            return str(obj.__module__).partition(".")[0]
+        ours = obj.__name__.partition(".")[0] in _GENERAL_LIBRARIES
+        return None if ours else vars(obj).get("__version__")
+
+    def in_brief(self, obj: Any) -> list[Any] | None:
+        """One of SciPy's distributions by its arguments. Its insides, such as its documentation, vary by version."""
+        if isinstance(obj, stats.distributions.rv_frozen):
+            name = obj.dist.name
+            if type(obj.dist) is type(vars(stats).get(name)):
+                return [name, obj.args, obj.kwds]
+        return None
 
     def persistent_id(self, obj: Any) -> Any:
         if isinstance(obj, str):  # or pickle would tell equal strings apart by their identity
@@ -82,7 +106,7 @@ class _Describer(pickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if obj is tuple:
             return NotImplemented
-        parts = self._parts(obj)
+        parts = self.in_brief(obj) or self._parts(obj)
         return NotImplemented if parts is None else (tuple, (parts,))
 
     def _parts(self, obj: Any) -> list[Any] | None:
@@ -111,11 +135,10 @@ class _Describer(pickle.Pickler):
                 return [type(obj).__qualname__]
         return None
 
-    def _definition(self, obj: types.ModuleType | types.FunctionType | type) -> list[Any]:
+    def _definition(self, obj: _Definition) -> list[Any]:
         """A library's by name, and the user's own by content."""
         if id(obj) in self._seen or _from_a_library(obj):
-            version = vars(obj).get("__version__") if isinstance(obj, types.ModuleType) else obj.__module__
-            return [getattr(obj, "__qualname__", obj.__name__), version]
+            return [getattr(obj, "__qualname__", obj.__name__), self.origin(obj)]
         self._seen[id(obj)] = obj
         if isinstance(obj, types.FunctionType):
             used = {name: obj.__globals__[name] for name in _names(obj.__code__) if name in obj.__globals__}
@@ -124,7 +147,7 @@ class _Describer(pickle.Pickler):
         return [getattr(obj, "__bases__", None), members]
 
 
-def _from_a_library(obj: types.ModuleType | types.FunctionType | type) -> bool:
+def _from_a_library(obj: _Definition) -> bool:
     if isinstance(obj, types.ModuleType):
         return is_installed(obj)
     module = sys.modules.get(obj.__module__)

@@ -2,13 +2,16 @@
 
 A search is a pure function of its settings and of the evaluator's answers. So it resumes by starting over, with the
 stored answers in place of model calls, and ends exactly as an unbroken run does.
+
+Some of it is lasting: raw outputs, and answers whose key says in full what was asked. Any version can use those. The
+rest is search state, whose key only names a step of the code that wrote it.
 """
 
 import io
 import json
 import sqlite3
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,7 +23,10 @@ from worstdep.arrays import Array
 from worstdep.errors import InputError
 
 FILE, LOCK = "checkpoint.sqlite", "checkpoint.lock"
-_FORMAT = 1
+#: The key of an answer starts with this if it is search state.
+STEP = "step "
+#: The keys of the two answers that tell whose checkpoint it is.
+OWNER, PROBE = "owner", "probe"
 _UNSAVED_SECONDS = 1.0
 State = Mapping[str, Any]
 
@@ -36,6 +42,7 @@ class Journal:
         self._pieces: dict[str, dict[int, Array]] = {}
         self._stored_pieces = {key for (key,) in db.execute("SELECT DISTINCT key FROM pieces")}
         self._obsolete: set[str] = set()
+        self._in_use: set[str] = set()  # the sources whose raw outputs this run has read or added to
         self._unsaved, self._saved_at = 0.0, time.monotonic()
 
     def answer(self, key: str) -> Any:
@@ -59,18 +66,38 @@ class Journal:
     def pieces(self, key: str) -> list[tuple[int, Array]]:
         if key not in self._stored_pieces or key in self._obsolete:
             return []
+        self._in_use.add(key)
         rows = self._db.execute("SELECT start, value FROM pieces WHERE key = ? ORDER BY start", (key,))
         return [(start, np.frombuffer(blob, "<f8")) for start, blob in rows]
 
     def put_piece(self, key: str, start: int, y: Array) -> None:
+        self._in_use.add(key)
         self._pieces.setdefault(key, {})[start] = y
 
     def drop_pieces(self, key: str | None = None) -> None:
-        """Forgets the raw outputs of one source, or of all, once what was wanted of them is recorded."""
-        for gone in [*self._pieces, *self._stored_pieces] if key is None else [key]:
+        """Forgets the raw outputs of one source, or of all in use, once what was wanted of them is recorded."""
+        for gone in list(self._in_use) if key is None else [key]:
+            self._in_use.discard(gone)
             self._pieces.pop(gone, None)
             if gone in self._stored_pieces:
                 self._obsolete.add(gone)
+
+    def keys(self) -> list[str]:
+        """Of all that is saved."""
+        union = "SELECT key FROM answers UNION SELECT key FROM states UNION SELECT key FROM pieces"
+        return [key for (key,) in self._db.execute(union)]
+
+    def keep_only(self, answers: Callable[[str, Any], bool], pieces: Callable[[Array], bool]) -> None:
+        """Drops all states, and the answers and raw outputs that fail a test. It takes effect with the next save."""
+        db = self._db
+        gone = [
+            (key,) for key, value in db.execute("SELECT key, value FROM answers") if not answers(key, json.loads(value))
+        ]
+        db.executemany("DELETE FROM answers WHERE key = ?", gone)
+        stored = db.execute("SELECT key, start, value FROM pieces")
+        gone_pieces = [(key, start) for key, start, blob in stored if not pieces(np.frombuffer(blob, "<f8"))]
+        db.executemany("DELETE FROM pieces WHERE key = ? AND start = ?", gone_pieces)
+        db.execute("DELETE FROM states")
 
     def worked(self, seconds: float) -> None:
         self._unsaved += seconds
@@ -108,8 +135,7 @@ def locked(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def open_journal(folder: Path, owner: Mapping[str, str]) -> Iterator[Journal]:
-    """`owner` holds a digest for each thing that must not have changed, under the words that name it to the user."""
+def open_journal(folder: Path) -> Iterator[Journal]:
     path = folder / FILE
     try:
         with locked(folder / LOCK), closing(sqlite3.connect(path)) as db:
@@ -120,13 +146,7 @@ def open_journal(folder: Path, owner: Mapping[str, str]) -> Iterator[Journal]:
                 CREATE TABLE IF NOT EXISTS pieces (key TEXT, start INTEGER, value BLOB, PRIMARY KEY (key, start));
                 COMMIT;"""
             )
-            journal, wanted = Journal(db), {"checkpoint format": _FORMAT, **owner}
-            rows = sum(db.execute(f"SELECT count(*) FROM {t}").fetchone()[0] for t in ("answers", "states", "pieces"))
-            stored = journal.answer("owner") if rows > 1 else wanted  # with no work in it, it is nobody's
-            if changed := [name for name, value in wanted.items() if stored.get(name) != value]:
-                raise InputError(refusal(folder, changed[0]))
-            journal.put_answer("owner", wanted)
-            journal.save()
+            journal = Journal(db)
             try:
                 yield journal
             finally:
@@ -135,10 +155,3 @@ def open_journal(folder: Path, owner: Mapping[str, str]) -> Iterator[Journal]:
         raise OSError(f"Cannot write {path}: {error}. Free some space, then repeat the run to go on.") from error
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path} is damaged ({error}). Delete it to start over.") from error
-
-
-def refusal(folder: Path, what: str) -> str:
-    return (
-        f"The checkpoint in {folder} is from a run with another {what}. Undo that change to go on, "
-        f"choose another folder, or delete {FILE} there to start over."
-    )

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from worstdep import validate
-from worstdep.engine import fingerprint
 from worstdep.engine.evaluator import Evaluator
-from worstdep.engine.journal import open_journal, refusal
+from worstdep.engine.journal import open_journal
+from worstdep.engine.owner import Owner
 from worstdep.engine.pools import open_pool
+from worstdep.engine.question import Settings
 from worstdep.engine.sources import Source
-from worstdep.errors import InputError
 from worstdep.problem.spec import Spec
 
 Folder = str | os.PathLike[str] | None
@@ -36,25 +36,21 @@ def checked_workers(workers: Any) -> int | None:
 
 @contextmanager
 def open_evaluator(
-    problem: Spec, execution: Execution, title: str, calls: int, settings: tuple[Any, ...], first: Source
+    problem: Spec, execution: Execution, title: str, calls: int, settings: Settings, first: Source
 ) -> Iterator[Evaluator]:
     """`settings` are what a checkpoint belongs to, besides the problem. `first` has the run's first rows."""
     workers = checked_workers(execution.workers)
     folder = None if execution.checkpoint is None else Path(execution.checkpoint)
     with ExitStack() as stack:
-        journal = None
+        journal = owner = None
         if folder is not None:
-            owner = {
-                "case or model": fingerprint.problem_digest(problem),
-                "method, setting, n or seed": fingerprint.digest(*settings),
-                "version of worstdep or its libraries": fingerprint.code_digest(),
-            }
-            journal = stack.enter_context(open_journal(folder, owner))
+            journal = stack.enter_context(open_journal(folder))
+            owner = Owner(journal, folder, problem, settings, first)
         pool = stack.enter_context(open_pool(problem, workers, execution.client))
         bar = stack.enter_context(_progress_bar(title, calls, execution.progress))
         evaluator = Evaluator(problem, pool, calls, journal, bar.update)
-        if folder is not None and not evaluator.same_model(first):
-            raise InputError(refusal(folder, "model, which gave other outputs for the same inputs"))
+        if owner is not None:
+            evaluator.notes += owner.take_over(evaluator)
         yield evaluator
 
 

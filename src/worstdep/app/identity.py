@@ -1,0 +1,71 @@
+"""Whether a stored run asked what a command asks now, whichever version of worstdep stored it."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from worstdep.app.config import Config
+from worstdep.engine import fingerprint, format1
+from worstdep.engine.question import data_digest, same_settings
+from worstdep.problem.spec import Spec
+
+_FILE_KEYS = ("data", "matrix", "together")
+
+
+def question(config: Config, problem: Spec) -> str:
+    """A digest of all that the user decides about the result, the content of model and data files included.
+    It holds nothing that we compute from those, so no upgrade changes it."""
+    case, folder = config["case"], Path(config["case_folder"] or ".")
+    measured = [data_digest(margin) for margin in problem.margins]
+    fitted = [words for words, data in zip(case["inputs"].values(), measured, strict=True) if data is None]
+    files = [folder / name for name in _data_files([fitted, case.get("dependence")])]
+    contents = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()]
+    settings = sorted(config["method"].items()), config["n"], config["seed"]
+    return fingerprint.digest(case, settings, fingerprint.model_digest_of(problem), measured, contents)
+
+
+def reuse_key(config: Config, problem: Spec) -> str:
+    """Equal for runs with the same resolved config and the same numerical code."""
+    return fingerprint.digest(question(config, problem), fingerprint.code_digest())
+
+
+def same_command(stored: Config, config: Config) -> bool:
+    old, new = ((each["method"], each["n"], each["seed"]) for each in (stored, config))
+    return same_settings(old, new) and _same_words(stored["case"], config["case"])
+
+
+def same_files(stored: Config, digest: str, problem: Spec) -> bool:
+    """Whether the model and the data of a stored config are still as they were when `digest` was its question."""
+    return _needs_no_file(stored) or digest == question(stored, problem) or digest == _in_format_1(stored, problem)
+
+
+def _needs_no_file(config: Config) -> bool:
+    case = config["case"]
+    ours = "formula" in case["model"] or str(case["model"].get("python")).startswith("worstdep.")
+    return ours and not any(_data_files([case["inputs"], case.get("dependence")]))
+
+
+def _in_format_1(config: Config, problem: Spec) -> str:
+    method = format1.method_of(config["method"])
+    return fingerprint.digest(config["case"], method, config["n"], config["seed"], format1.problem_digest(problem))
+
+
+def _data_files(value: Any, key: str | None = None) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from _data_files(item, name)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _data_files(item, key)
+    elif isinstance(value, str) and key in _FILE_KEYS:
+        yield value
+
+
+def _same_words(old: Any, new: Any) -> bool:
+    """In the same order. Where text is meant, the first release read 5 as a number, and then printed it."""
+    if isinstance(old, Mapping) and isinstance(new, Mapping):
+        return list(old) == list(new) and all(map(_same_words, old.values(), new.values()))
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_same_words, old, new))
+    return bool(old == new or (isinstance(old, int | float) and str(old) == new))

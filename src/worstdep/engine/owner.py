@@ -1,0 +1,142 @@
+"""Whose checkpoint it is, and how much of it a run may use.
+
+A checkpoint of another question is refused, and left as it is. One from other code is taken over: its lasting answers
+stay and its search state goes, so the result is that of today's search alone.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from worstdep.copulas.draws import SAMPLERS, Sample
+from worstdep.copulas.kernels import LOW
+from worstdep.engine import fingerprint, format1
+from worstdep.engine.evaluator import Evaluator, source_key
+from worstdep.engine.journal import FILE, OWNER, PROBE, STEP, Journal
+from worstdep.engine.question import Settings, question_of, same_numbers, same_quantiles, same_settings, spelled_out
+from worstdep.engine.sources import SHARED, Source
+from worstdep.errors import InputError
+from worstdep.problem.spec import Spec
+
+_FORMAT = 2
+_VERSION = "checkpoint format"
+_PROBLEM, _SETTINGS = "case or model", "method, setting, n or seed"
+_SAME_CODE_TOLERANCE, _OTHER_CODE_TOLERANCE = 1e-9, 1e-7
+_TAKEN_OVER = (
+    "This run went on from the checkpoint of another version of worstdep or its libraries. It kept the stored answers "
+    "that still hold, dropped that version's search state, and searched again."
+)
+_STARTED_OVER = (
+    "This run started over and dropped its checkpoint: the version of worstdep or its libraries that wrote it drew "
+    "other points from the same seed."
+)
+
+
+class Owner:
+    """Making one refuses a checkpoint of another problem or other settings, before any worker is started."""
+
+    def __init__(self, journal: Journal, folder: Path, problem: Spec, settings: Settings, first: Source) -> None:
+        self._journal, self._folder, self._problem, self._first = journal, folder, problem, first
+        now = {
+            _VERSION: _FORMAT,
+            **question_of(problem)._asdict(),
+            "settings": settings,
+            "code": fingerprint.code_digest(),
+            "draws": _draws(),
+            "first": source_key(first),
+            "notes": [],
+        }
+        self._now: dict[str, Any] = json.loads(json.dumps(now))
+        keys = journal.keys()
+        stored = journal.answer(OWNER) if len(keys) > 1 else self._now  # with no work in it, it is nobody's
+        self._is_format_1 = stored[_VERSION] == 1
+        self._stored = self._from_format_1(stored, settings, keys) if self._is_format_1 else stored
+        self._refuse_another_question()
+
+    def take_over(self, evaluator: Evaluator) -> list[str]:
+        """Drops what this run cannot use, and returns the notes for its result."""
+        notes = self._stored["notes"]
+        if not (self._same_points() and self._same_outputs(evaluator)):
+            self._journal.keep_only(lambda key, value: False, lambda y: False)
+            notes = [_STARTED_OVER]
+        elif self._stored["code"] != self._now["code"]:
+            self._keep_lasting()
+            notes = [_TAKEN_OVER]
+        self._journal.put_answer(OWNER, self._now | {"notes": notes})
+        self._journal.save()
+        if self._journal.answer(PROBE) is None:
+            evaluator.record_probe(self._first)
+        return list(notes)
+
+    def _refusal(self, what: str) -> InputError:
+        return InputError(
+            f"The checkpoint in {self._folder} is from a run with another {what}. Undo that change to go on, "
+            f"choose another folder, or delete {FILE} there to start over."
+        )
+
+    def _from_format_1(self, stored: dict[str, Any], settings: Settings, keys: list[str]) -> dict[str, Any]:
+        if stored[_PROBLEM] != format1.problem_digest(self._problem):
+            raise self._refusal(_PROBLEM)
+        if stored[_SETTINGS] != format1.settings_digest(settings):
+            raise self._refusal(_SETTINGS)
+        first = format1.first_key(self._problem, *settings[1:])
+        same_first = first in keys or f"check{first}" in keys
+        return self._now | {"code": None, "first": self._now["first"] if same_first else None}
+
+    def _refuse_another_question(self) -> None:
+        stored, now = self._stored, self._now
+        if stored[_VERSION] != _FORMAT:
+            raise InputError(f"The checkpoint in {self._folder} is from a later worstdep. Upgrade to go on with it.")
+        if stored["digest"] != now["digest"] or not same_numbers(stored["knowledge"], now["knowledge"]):
+            raise self._refusal(_PROBLEM)
+        if not all(spelled_out(self._problem, name) for name in self._changed_margins()):
+            raise self._refusal(_PROBLEM)
+        if not same_settings(stored["settings"], now["settings"]):
+            raise self._refusal(_SETTINGS)
+
+    def _changed_margins(self) -> list[str]:
+        margins = zip(self._problem.names, self._stored["margins"], self._now["margins"], strict=True)
+        return [name for name, old, new in margins if not same_quantiles(old, new)]
+
+    def _same_points(self) -> bool:
+        """A margin that has changed though its words have not was changed by us, or by a library."""
+        return same_numbers(self._stored["draws"], self._now["draws"]) and not self._changed_margins()
+
+    def _same_outputs(self, evaluator: Evaluator) -> bool:
+        """Whether the run's first rows still give the stored outputs. This catches what no digest sees, such as a file
+        that the model reads. Nothing is stored for a model too slow to repeat a call."""
+        stored = np.array(self._journal.answer(PROBE) or [])
+        same_code = self._stored["code"] == self._now["code"]
+        compared = np.isfinite(stored) | same_code  # another version may count other rows as failed
+        if not compared.any():
+            return True
+        outputs = evaluator.probe(self._first, len(stored))[compared]
+        stored = stored[compared]
+        rtol = _SAME_CODE_TOLERANCE if same_code else _OTHER_CODE_TOLERANCE
+        atol = 0 if same_code else _SAME_CODE_TOLERANCE * float(np.std(stored))
+        if np.allclose(outputs, stored, rtol=rtol, atol=atol):
+            return True
+        if self._stored["first"] == self._now["first"]:
+            raise self._refusal("model, which gave other outputs for the same inputs")
+        return False
+
+    def _keep_lasting(self) -> None:
+        """In format 1 a call that failed counted for all its rows. Those answers overstate the failures."""
+        overstated = self._is_format_1 and self._problem.batch > 1
+
+        def lasts(key: str, value: Any) -> bool:
+            if key == PROBE:
+                return bool(np.isfinite(value).all())
+            if self._is_format_1:
+                return bool(format1.LASTING.fullmatch(key)) and not (overstated and value[-1])
+            return not key.startswith(STEP)
+
+        self._journal.keep_only(lasts, lambda y: not (overstated and np.isinf(y).any()))
+
+
+def _draws() -> list[float]:
+    """A few points of each sampler, which change if the random streams do."""
+    chunks = [Sample(sampler, 0, SHARED, 1).chunk(2, 0) for sampler in SAMPLERS]
+    return [float(x) for chunk in chunks for x in chunk.with_forms([])[LOW, :, :4].flat]
