@@ -107,7 +107,7 @@ def test_bounds_that_rule_nothing_out_change_nothing():
 @pytest.mark.parametrize(
     ("said", "cause"),
     [
-        ({"known": [known("AB", tau=0.8), known("BC", tau=0.8), known("AC", tau=-0.8)]}, "cycle"),
+        ({"known": [known("AB", tau=0.8), known("BC", tau=0.8), known("AC", tau=-0.8)]}, "contradict"),
         ({"known": [known(pair, "gumbel", tau=0.3) for pair in ("AB", "BC", "AC")]}, "cycle"),
         ({"known": [known("AB", tau=0.3), known("BA", tau=0.3)]}, "twice"),
         ({"known": [known("AB", "clayton", tau=-0.3)]}, "rotation 90 or 270"),

@@ -4,7 +4,7 @@ A Structure may be partial. Each of its trees is then a forest, and each edge ha
 forest extends to a full R-vine, and with independent pairs on the missing edges the density does not depend on how.
 """
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -152,13 +152,14 @@ def _chains(d: int, edges: tuple[Edge, ...]) -> list[tuple[int, list[int]]]:
         for i in edge.pair:
             own[i].add(k)
     waiting = list(dict.fromkeys(i for edge in edges for i in edge.pair))[::-1]
+    needed = Counter(i for edge in edges for i in edge.given)
     chains = []
     while waiting:
-        needed = frozenset().union(*(edges[k].given for k in set().union(*own)))
-        leaf = next(i for i in waiting if i not in needed and len({edges[k].tree for k in own[i]}) == len(own[i]))
+        leaf = next(i for i in waiting if not needed[i] and len({edges[k].tree for k in own[i]}) == len(own[i]))
         waiting.remove(leaf)
         chain = sorted(own[leaf], key=lambda k: -edges[k].tree)
         for k in chain:
+            needed.subtract(edges[k].given)
             for i in edges[k].pair:
                 own[i].discard(k)
         chains.append((leaf, chain))

@@ -85,6 +85,19 @@ class Scales:
     def label(self, inputs: Iterable[int]) -> str:
         return f"({', '.join(self.names[j] for j in inputs)})"
 
+    def refuse_constants(self, inputs: Iterable[int]) -> None:
+        for j in inputs:
+            if self._margins[j].constant:
+                name = self.names[j]
+                raise InputError(f"dependence: {name} is a constant, so it has no dependence. Remove its pairs.")
+
+    def has_variance(self, j: int) -> bool:
+        try:
+            self.of(j, "pearson")
+        except InputError:
+            return False
+        return True
+
     def of(self, j: int, measure: str) -> Scale:
         key = j if measure == "pearson" else None
         if key not in self._made:
@@ -116,20 +129,7 @@ class Scales:
             return value
         if family == GAUSSIAN and measure == "spearman" and abs(value) < 1:
             return 2 / math.pi * math.asin(2 * math.sin(math.pi / 6 * value))
-
-        def excess(tau: float) -> float:
-            copula = family.at(tau) if family.df is None else Copula(family.name, tau, 0, family.df)
-            return self.under(copula, pair, measure) - value
-
-        low, high = family.span
-        least, most = self.reach(pair, measure)
-        if value <= least + _NEGLIGIBLE or excess(_ALMOST_ONE * low) >= 0:
-            return low
-        if value >= most - _NEGLIGIBLE or excess(_ALMOST_ONE * high) <= 0:
-            return high
-        if value == 0 and family.df is None:
-            return 0.0
-        return float(optimize.brentq(excess, _ALMOST_ONE * low, _ALMOST_ONE * high, xtol=1e-11))
+        return _solve(self, family, pair, measure, value)
 
     def _nataf(self, rho: float, pair: Pair) -> float:
         """Mehler's series. For margins with steps it is slow near rho = 1, and what it lacks there is added with
@@ -141,6 +141,23 @@ class Scales:
         lacking = self.reach(pair, "pearson")[rho > 0] - polyval(math.copysign(1, rho), terms)
         x = -_TERMS * math.log(abs(rho))
         return value + float(lacking) * (math.exp(-x) - math.sqrt(math.pi * x) * math.erfc(math.sqrt(x)))
+
+
+@lru_cache(maxsize=4096)
+def _solve(scales: Scales, family: Family, pair: Pair, measure: str, value: float) -> float:
+    def excess(tau: float) -> float:
+        copula = family.at(tau) if family.df is None else Copula(family.name, tau, 0, family.df)
+        return scales.under(copula, pair, measure) - value
+
+    low, high = family.span
+    least, most = scales.reach(pair, measure)
+    if value == 0 and family.df is None:
+        return 0.0
+    if value <= least + _NEGLIGIBLE or excess(_ALMOST_ONE * low) >= 0:
+        return low
+    if value >= most - _NEGLIGIBLE or excess(_ALMOST_ONE * high) <= 0:
+        return high
+    return float(optimize.brentq(excess, _ALMOST_ONE * low, _ALMOST_ONE * high, xtol=1e-11))
 
 
 @lru_cache(maxsize=4096)

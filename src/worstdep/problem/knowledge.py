@@ -37,7 +37,7 @@ class Knowledge:
     bounds_on: str  # "ordinary": the tau of the two inputs; "edges": the tau of their edge, maybe a conditional one
     groups: tuple[tuple[int, ...], ...]  # mutually independent
     scales: Scales = field(repr=False, compare=False)
-    #: For a known pair that was given by Spearman's or Pearson's correlation, that measure and value.
+    #: For each known pair, the measure in which it was given, or "parameter", and its value in that.
     given_as: dict[Pair, tuple[str, float]] = field(default_factory=dict, repr=False)
 
     @property
@@ -59,6 +59,13 @@ class Knowledge:
     def standardised(self, j: int, measure: str, u: Array) -> Array:
         """Input j at the uniforms u, with mean 0 and variance 1: its rank for spearman, and its value for pearson."""
         return self.scales.of(j, measure).at(u)
+
+    def tau_span(self, bound: Bound, family: Family) -> tuple[float, float]:
+        """The taus at which a family meets a bound. The ends are reversed if it lacks the sign that it needs."""
+        (least, most), (pair, measure, low, high) = family.span, bound
+        if measure != "tau" and not (high < 0 == least or low > 0 == most):
+            low, high = (self.scales.tau_for(family, pair, measure, end) for end in (low, high))
+        return max(low, least), min(high, most)
 
     def correlations(self, dependence: Vine | Boxes) -> dict[Pair, float]:
         """The correlation of each bounded pair, in the measure of its bound."""
@@ -124,8 +131,8 @@ class Knowledge:
             words.append(f"rotation {copula.rotation}")
         if copula.df is not None:
             words.append(f"df {copula.df:g}")
-        if pair in self.given_as:
-            measure, value = self.given_as[pair]
+        measure, value = self.given_as.get(pair, ("tau", copula.tau))
+        if measure in ("spearman", "pearson"):
             words.append(f"{MEASURES[measure]} {value:.4g}")
         return ", ".join([*words, f"tau {copula.tau:.3g}"])
 

@@ -1,65 +1,74 @@
 """The vines that a case allows. Every vine that a search evaluates comes through `Space.admit`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 
 from worstdep.copulas.draws import generator
-from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula, Family
-from worstdep.copulas.structure import Edge, Pair, Structure
-from worstdep.copulas.vine import TAU_ERROR, ImpliedTau, Vine
+from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Family
+from worstdep.copulas.structure import Pair, Structure, c_vine, d_vine, ordered
+from worstdep.copulas.vine import ImpliedTau, Vine
 from worstdep.errors import InputError
-from worstdep.problem.knowledge import Knowledge
+from worstdep.problem.by_edges import ByEdges
+from worstdep.problem.by_matrix import ByMatrix
+from worstdep.problem.correlation import Gauge
+from worstdep.problem.knowledge import TOLERANCE, Bound, Knowledge
 
-_ROUNDING = 1e-9
-_START_TRIES, _SOLVE_STEPS = 200, 12
-_Limits = Mapping[Pair, tuple[float, float]]
+_START_TRIES = 200
+_FEW_CYCLES = 6  # as among five inputs. With more, solving edge by edge is slow and seldom succeeds
+_STRETCH = 0.7 * TOLERANCE  # by which bounds may be missed if no vine meets them
 
 
 class Space:
     """Known pairs go to the first tree, where their copula holds as given. One that would close a cycle there goes
-    higher, and its ordinary tau is then held to the known value like a bound of width 0."""
+    higher, and is held to its known value. Independent groups get their edges before any other input does."""
 
     def __init__(self, names: tuple[str, ...], knowledge: Knowledge, constants: Sequence[int] = ()) -> None:
         self.names, self.families, self._knowledge = names, knowledge.families, knowledge
-        known, d = knowledge.known, len(names)
-        self._bounds = bounds = {pair: (bound.low, bound.high) for pair, bound in knowledge.bounds.items()}
-        self.free = [
-            (a, b) for a in range(d) for b in range(a + 1, d) if (a, b) not in known and not {a, b} & {*constants}
-        ]
+        known, bounds = knowledge.known, knowledge.bounds
+        varying = [j for j in range(len(names)) if j not in constants]
+        self.free = [pair for pair in combinations(varying, 2) if pair not in known and pair not in knowledge.across]
+        #: The pairs whose bounds exclude 0. They are part of every vine.
+        self.forced = [pair for pair, bound in bounds.items() if not bound.low <= 0 <= bound.high]
+        self._ordinary = bounds if knowledge.bounds_on == "ordinary" else {}
+        self._members = {j for group in knowledge.groups for j in group}
+        self._outsiders = [j for j in varying if j not in self._members]
+
         # Independent pairs last: they are the easiest to hold from a higher tree.
-        structure = Structure(d).with_pairs(
-            sorted(known, key=lambda p: (known[p].is_gaussian, known[p] == INDEPENDENT))
-        )
-        self._held = {p: (c.tau, c.tau) for p, c in known.items() if structure.edges[structure.index[p]].given}
-        first_tree = {pair: copula for pair, copula in known.items() if pair not in self._held}
-        baseline = self._first_admitted(Vine.independent(names).on(structure).with_copulas(first_tree), [], self._held)
-        if baseline is None:
+        ranked = sorted(known, key=lambda pair: (known[pair].is_gaussian, known[pair] == INDEPENDENT))
+        structure = Structure(len(names)).with_pairs([*self._group_pairs(ranked), *ranked])
+        self._held = [pair for pair in known if structure.edges[structure.index[pair]].given]
+        #: The known pairs in place, and all else as independent as they allow.
+        self.baseline = self._find_baseline(structure)
+        self.baseline_allowed = self._meets_the_bounds(self.baseline)
+        self._mover, self._start = self._find_start()
+
+    @property
+    def has_start(self) -> bool:
+        """False if no vine was found that meets the bounds, though a copula of another kind may."""
+        return self._start is not None
+
+    @property
+    def start(self) -> Vine:
+        if self._start is None:
             raise InputError(
-                f"dependence.known: no vine was found in which all known pairs hold, as {self._list(self._held)} "
-                "closes a cycle of them. Their taus may contradict each other, and a cycle can hold only Gaussian "
-                "and independent pairs. Remove one pair."
+                "dependence.bounds: no vine was found that meets all bounds and known pairs together. Use "
+                "method=couple, which tries copulas of any kind. Or they may contradict each other: widen the "
+                f"bounds of {self._knowledge.listed(self.forced or self._knowledge.bounds)}."
             )
-        self.baseline = baseline
-        ordinary = bounds if knowledge.bounds_on == "ordinary" else {}
-        self._limits = self._held | ordinary
-        implied = ImpliedTau(baseline)
-        #: The pairs whose bounds the baseline breaks or that exclude 0. They are part of every vine.
-        self.forced = [p for p, (low, high) in bounds.items() if not low <= 0 <= high]
-        self.baseline_allowed = all(
-            low <= (implied.of(p)[0] if p in ordinary else 0) <= high for p, (low, high) in bounds.items()
-        )
-        self.start = self._find_start()
+        return self._start
 
     def label(self, pair: Pair) -> str:
-        return f"({self.names[pair[0]]}, {self.names[pair[1]]})"
+        return self._knowledge.label(pair)
 
     def span(self, structure: Structure, pair: Pair, family: Family) -> tuple[float, float] | None:
         """The taus to search on a pair's edge; None if the family's signs and the bounds have none in common."""
-        low, high = self._bounds.get(pair, (-1.0, 1.0))
-        if self._knowledge.bounds_on == "ordinary" and structure.edges[structure.index[pair]].given:
-            low, high = -1.0, 1.0  # `admit` holds the ordinary tau
-        low, high = max(low, family.span[0]), min(high, family.span[1])
+        if pair not in self._knowledge.bounds:
+            return family.span
+        if pair in self._ordinary and structure.edges[structure.index[pair]].given:
+            return family.span  # `admit` holds the ordinary correlation
+        low, high = self._knowledge.tau_span(self._knowledge.bounds[pair], family)
         return (low, high) if low <= high else None
 
     def family_for(self, structure: Structure, pair: Pair, preferred: Family) -> tuple[Family, tuple[float, float]]:
@@ -78,116 +87,135 @@ class Space:
                     f"The known pair {self.label(pair)} must be in the first tree of method.structure. "
                     "If known pairs form a cycle, give it as a ranked list."
                 )
+        structure = structure.with_pairs(self._group_pairs([]))
+        for edge in structure.edges:
+            closed = next((group for group in self._knowledge.groups if {*edge.pair} <= {*group}), self._members)
+            if {*edge.pair} <= self._members and not edge.given <= {*closed}:
+                raise InputError(
+                    f"method.structure makes {self.label(edge.pair)} conditional on an input from outside, so the "
+                    "groups would not be independent. Give it as a ranked list."
+                )
         kept = {edge.pair: copula for edge, copula in self.start.dependent()}
         return Vine.independent(self.names).on(structure).with_copulas(kept)
 
     def admit(self, vine: Vine) -> Vine | None:
-        """The vine with any ordinary tau that breaks a bound moved onto it, or None if that cannot be done."""
-        return self._project(vine, self._limits)
+        """The vine with any correlation that breaks a bound moved onto it, or None if that cannot be done."""
+        return self._on_its_edges(self._mover.admit(vine))
 
-    def _list(self, pairs: Iterable[Pair]) -> str:
-        labels = [self.label(pair) for pair in pairs]
-        return ", ".join(labels[:5]) + (", ..." if len(labels) > 5 else "")
+    def _group_pairs(self, known: Sequence[Pair]) -> list[Pair]:
+        """Ranked so that each group is a vine of its own, and all of them together are one. With independent edges
+        between the groups, nothing that an outsider is linked to can then tie them. Without outsiders, no edge
+        ever joins two groups."""
+        if not self._outsiders:
+            return []
+        stated = [*known, *self.forced, *self._knowledge.bounds]
+        pairs = [pair for pair in stated if {*pair} <= self._members]
+        pairs += [pair for group in self._knowledge.groups for pair in d_vine(group)]
+        for outsider in self._outsiders:  # the members that it has a pair with become neighbours
+            pairs += d_vine(sorted({j for pair in stated if outsider in pair for j in pair} & self._members))
+        return [ordered(*pair) for pair in pairs + c_vine(sorted(self._members))]
 
-    def _first_admitted(self, vine: Vine, forced: Sequence[Pair], limits: _Limits) -> Vine | None:
+    def _suits_edges(self, bounds: Mapping[Pair, Bound]) -> bool:
+        """Whether to solve edge by edge, which is the more exact for families other than the Gaussian."""
+        only_tau = all(bound.measure == "tau" for bound in bounds.values())
+        few = _cycles([*self._knowledge.known, *bounds]) <= _FEW_CYCLES
+        return only_tau and few and not self._knowledge.groups
+
+    def _find_baseline(self, structure: Structure) -> Vine:
+        knowledge = self._knowledge
+        first_tree = {pair: copula for pair, copula in knowledge.known.items() if pair not in self._held}
+        vine = Vine.independent(self.names).on(structure).with_copulas(first_tree)
+        if not self._held:
+            return vine
+        if self._suits_edges({}) and (found := self._first_admitted(vine, [], ByEdges(knowledge, self._held, {}))):
+            return found
+        if found := ByMatrix(knowledge, self._held, {}).completed(vine):
+            return found
+        through = ", also one through independent groups," if knowledge.groups else ""
+        raise InputError(
+            f"dependence.known: no vine was found in which all known pairs hold, as {knowledge.listed(self._held)} "
+            f"closes a cycle of them. A cycle{through} can hold only Gaussian and independent pairs. Make its pairs "
+            "Gaussian, or state one as bounds."
+        )
+
+    def _meets_the_bounds(self, vine: Vine) -> bool:
+        implied, gauge = ImpliedTau(vine), Gauge(vine, self._knowledge.scales)
+
+        def value(pair: Pair, measure: str) -> float:
+            if pair not in self._ordinary:
+                return 0.0
+            return implied.of(pair)[0] if measure == "tau" else gauge.of(pair, measure)
+
+        return all(low <= value(pair, measure) <= high for pair, measure, low, high in self._knowledge.bounds.values())
+
+    def _find_start(self) -> tuple[ByEdges | ByMatrix, Vine | None]:
+        """In the case's families if possible, else Gaussian, and at last with the slack that bounds are allowed."""
+        knowledge, bounds = self._knowledge, self._ordinary
+        if self._suits_edges(bounds):
+            by_edges = ByEdges(knowledge, self._held, bounds)
+            if vine := self._first_admitted(self.baseline, self.forced, by_edges):
+                return by_edges, vine
+        filler = GAUSSIAN if GAUSSIAN in self.families else self.families[0]
+        tries = [(GAUSSIAN, bounds), (GAUSSIAN, _stretched(bounds))]
+        for family, limits in tries if filler == GAUSSIAN else [(filler, bounds), *tries]:
+            by_matrix = ByMatrix(knowledge, self._held, limits, family)
+            weakest = self._weakest(self.baseline, self.forced, family)
+            if bounds:  # the matrix moves them, and knows their ordinary values
+                weakest = self.baseline.on(weakest.structure)
+            if vine := self._on_its_edges(by_matrix.start(weakest)):
+                return by_matrix, vine
+        return by_matrix, None
+
+    def _weakest(self, vine: Vine, forced: Sequence[Pair], preferred: Family) -> Vine:
+        structure = vine.structure.with_pairs(forced)
+        options = {pair: self.family_for(structure, pair, preferred) for pair in forced}
+        return vine.with_copulas({pair: family.at(np.clip(0, *span)) for pair, (family, span) in options.items()})
+
+    def _first_admitted(self, vine: Vine, forced: Sequence[Pair], mover: ByEdges) -> Vine | None:
         """The forced pairs as weak as they may be. If the limits rule that out, they and the edges that support
         them are drawn at random, further from independence with each try."""
-        structure, rng = vine.structure.with_pairs(forced), generator(0, "start")
-        options = {pair: self.family_for(structure, pair, self.families[0]) for pair in forced}
-        vine = vine.with_copulas({pair: family.at(np.clip(0, *span)) for pair, (family, span) in options.items()})
-        if admitted := self._project(vine, limits):
+        vine, rng = self._weakest(vine, forced, self.families[0]), generator(0, "start")
+        if admitted := mover.admit(vine):
             return admitted
-        vine = vine.on(structure := structure.with_pairs(limits))
+        vine = vine.on(structure := vine.structure.with_pairs(mover.limits))
         held = [edge.covered for edge in structure.edges if edge.pair in self._held]
-        for edge in structure.edges:
-            if edge.pair not in self._knowledge.known:
-                family = GAUSSIAN if any(edge.covered <= covered for covered in held) else self.families[0]
-                options[edge.pair] = self.family_for(structure, edge.pair, family)
+        options = {}
+        for pair in [*forced, *(edge.pair for edge in structure.edges if edge.pair not in self._knowledge.known)]:
+            covered = structure.edges[structure.index[pair]].covered
+            family = GAUSSIAN if any(covered <= inputs for inputs in held) else self.families[0]
+            options[pair] = self.family_for(structure, pair, family)
         for share in np.minimum(np.linspace(0, 4, _START_TRIES), 1) if options else ():
             changes = {
                 pair: family.at((1 - share) * vine.copulas[structure.index[pair]].tau + share * rng.uniform(*span))
                 for pair, (family, span) in options.items()
             }
-            if admitted := self._project(vine.with_copulas(changes), limits):
+            if admitted := mover.admit(vine.with_copulas(changes)):
                 return admitted
         return None
 
-    def _find_start(self) -> Vine:
-        if vine := self._first_admitted(self.baseline, self.forced, self._limits):
+    def _on_its_edges(self, vine: Vine | None) -> Vine | None:
+        """None if holding the known pairs has moved an edge out of bounds that are on edges."""
+        if vine is None or self._knowledge.bounds_on == "ordinary":
             return vine
-        raise InputError(
-            "dependence.bounds: no vine was found that meets all bounds and known pairs together. They may contradict "
-            f"each other: widen the bounds of {self._list(self.forced or self._knowledge.bounds)}."
-        )
-
-    def _project(self, vine: Vine, limits: _Limits) -> Vine | None:
-        """An edge's ordinary tau depends on itself and on lower trees alone, so one pass up the trees settles all."""
-        if not limits:
-            return vine
-        implied = ImpliedTau(vine)
-
-        def met(pair: Pair) -> bool:
-            return _within(*implied.of(pair), *limits[pair]) and self._holds(implied, pair)
-
-        if all(map(met, limits)):
-            return vine
-        linked = [p for p, (low, high) in limits.items() if not (implied.independent(p) and low <= 0 <= high)]
-        vine = vine.on(vine.structure.with_pairs(linked))
-        for edge in sorted(vine.structure.edges, key=lambda edge: edge.tree):
-            if edge.pair in limits and not met(edge.pair):
-                copula = self._solve(vine.below(edge), edge, *limits[edge.pair])
-                if copula is None:
-                    return None
-                vine = vine.with_copulas({edge.pair: copula})
-                implied = ImpliedTau(vine)
-        # A moved edge can link a bounded pair that has no edge yet.
-        settled = all(pair in vine.structure.index or implied.independent(pair) for pair in limits)
-        return vine if settled else self._project(vine, limits)
-
-    def _holds(self, implied: ImpliedTau, pair: Pair) -> bool:
-        """Whether the right tau is enough for a known pair of a higher tree to have its known copula."""
-        if pair not in self._held:
-            return True
-        known = self._knowledge.known[pair]
-        return (known.is_gaussian and implied.gaussian(pair)) or (known == INDEPENDENT and implied.independent(pair))
-
-    def _solve(self, part: Vine, edge: Edge, low: float, high: float) -> Copula | None:
-        """The copula for the top edge of `part` that brings its ordinary tau within [low, high]."""
-        pair, present = edge.pair, part.copulas[part.structure.index[edge.pair]]
-        implied = ImpliedTau(part)
-        tau, exact = implied.of(pair)
-        if _within(tau, exact, low, high):
-            return present if self._holds(implied, pair) else None
-        rising = tau < (low + high) / 2
-        usable = [f for f in self.families if f.span[rising] != 0] or self.families
-        same = [f for f in self.families if f.at(present.tau) == present and f in usable]
-        family = GAUSSIAN if pair in self._held else (same or usable)[0]
-
-        exact = family == GAUSSIAN and all(copula.is_gaussian for copula in part.copulas)
-        margin = 0.0 if exact else min(1.5 * TAU_ERROR, (high - low) / 2)
-        target = low + margin if rising else high - margin
-        # False position on sin(pi tau / 2), in which a Gaussian vine is linear: one step solves that, a few any other.
-        edge_tau = family.span[rising]
-        near, far = (present.tau, tau), None
-        for _ in range(_SOLVE_STEPS):
-            implied = ImpliedTau(part.with_copulas({pair: family.at(edge_tau)}))
-            tau, exact = implied.of(pair)
-            short = tau < target if rising else tau > target
-            if _within(tau, exact, low, high) and (
-                abs(tau - target) < (_ROUNDING if exact else TAU_ERROR) or (short and far is None)
-            ):
-                return family.at(edge_tau) if self._holds(implied, pair) else None
-            near, far = ((edge_tau, tau), far) if short else (near, (edge_tau, tau))
-            if far is None:
-                return None
-            x0, y0, x1, y1, y = np.sin(np.pi / 2 * np.array([*near, *far, target]))
-            edge_tau = float(
-                np.clip(2 / np.pi * np.arcsin(np.clip(x0 + (x1 - x0) * (y - y0) / (y1 - y0), -1, 1)), *family.span)
-            )
-        return None
+        bounds, taus = self._knowledge.bounds, self._knowledge.correlations(vine)
+        return vine if all(bounds[p].low - 1e-9 <= tau <= bounds[p].high + 1e-9 for p, tau in taus.items()) else None
 
 
-def _within(tau: float, exact: bool, low: float, high: float) -> bool:
-    """An estimated tau must clear a bound by its error, where the bounds are wide enough to let it."""
-    margin = -_ROUNDING if exact else min(TAU_ERROR, (high - low) / 2 - TAU_ERROR / 2)
-    return (low == -1 or low + margin <= tau) and (high == 1 or tau <= high - margin)
+def _stretched(bounds: Mapping[Pair, Bound]) -> dict[Pair, Bound]:
+    return {
+        pair: bound._replace(low=max(bound.low - _STRETCH, -1), high=min(bound.high + _STRETCH, 1))
+        for pair, bound in bounds.items()
+    }
+
+
+def _cycles(pairs: Collection[Pair]) -> int:
+    """How many of the pairs are left over by a spanning forest."""
+    linked: dict[int, frozenset[int]] = {}
+    count = 0
+    for a, b in pairs:
+        if b in linked.get(a, ()):
+            count += 1
+        else:
+            joined = linked.get(a, frozenset([a])) | linked.get(b, frozenset([b]))
+            linked |= dict.fromkeys(joined, joined)
+    return count

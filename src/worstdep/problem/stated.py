@@ -1,107 +1,203 @@
-"""What a case says of the dependence: families to search, known pairs and bounds on tau."""
+"""From the keys of `dependence` to what is known.
+
+Several keys may speak of one pair, if they agree. The most specific then stands: `independent`, an entry of `known`
+or `bounds`, the matrix, and last the data measured together.
+"""
 
 import math
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from worstdep import validate
-from worstdep.copulas.families import ARCHIMEDEAN, FIXED_TAU, ONE_SIDED, SEARCHABLE, Copula, Family
-from worstdep.copulas.structure import Pair, ordered
+from worstdep.copulas.families import GAUSSIAN, INDEPENDENT
+from worstdep.copulas.structure import Pair
 from worstdep.errors import InputError
+from worstdep.problem import matrix, together
+from worstdep.problem.contradictions import refuse_contradictions
 from worstdep.problem.correlation import Scales
-from worstdep.problem.knowledge import Bound, Knowledge
+from worstdep.problem.entries import Known, reachable, read_bound, read_families, read_known, tau_from
+from worstdep.problem.knowledge import TOLERANCE, Bound, Knowledge
 from worstdep.problem.margins import Margin
 
-_POSITIVE, _NEGATIVE = (0, 180), (90, 270)
+_KEYS = ("families", "independent", "known", "bounds", "correlation", "together", "bounds_on")
+_CLEARLY = 0.9999  # the confidence with which data must contradict a statement: there may be many pairs
 
 
-def read_knowledge(spec: Any, names: tuple[str, ...], margins: tuple[Margin, ...]) -> Knowledge:
-    spec = validate.mapping(spec, "dependence", optional=("families", "known", "bounds", "bounds_on"))
+def read_knowledge(raw: Any, names: tuple[str, ...], margins: tuple[Margin, ...]) -> Knowledge:
+    spec, scales = validate.mapping(raw, "dependence", optional=_KEYS), Scales(names, margins)
+    varying = [j for j, margin in enumerate(margins) if not margin.constant]
     listed = validate.items(spec.get("families", ["gaussian"]), "dependence.families")
     if not listed:
         raise InputError("dependence.families is empty. Name at least one family, such as gaussian.")
-    families = tuple(dict.fromkeys(family for item in listed for family in _families(item)))
-    known: dict[Pair, Copula] = {}
-    bounds: dict[Pair, Bound] = {}
-    for key, required, optional in (
-        ("known", ("pair", "family"), ("tau", "parameter", "rotation", "df")),
-        ("bounds", ("pair", "tau"), ()),
-    ):
-        for raw in validate.items(spec.get(key, []), f"dependence.{key}"):
-            item = validate.mapping(raw, f"dependence.{key}", required, optional)
-            a, b = validate.pair(item["pair"], f"dependence.{key}: pair", names)
-            where = f"dependence.{key} ({names[a]}, {names[b]})"
-            if ordered(a, b) in known or ordered(a, b) in bounds:
-                raise InputError(f"{where}: this pair is listed twice. Keep one entry, under known or under bounds.")
-            if key == "bounds":
-                bounds[ordered(a, b)] = Bound(ordered(a, b), "tau", *validate.span(item["tau"], f"{where}: tau", -1, 1))
-            else:
-                known[ordered(a, b)] = _known(item, where) if a < b else _known(item, where).swapped()
+    families = tuple(dict.fromkeys(family for item in listed for family in read_families(item)))
     bounds_on = validate.choice(spec.get("bounds_on", "ordinary"), "dependence.bounds_on", ("ordinary", "edges"))
-    bounds = {pair: bound for pair, bound in bounds.items() if (bound.low, bound.high) != (-1, 1)}
-    for j in {j for pair in (*known, *bounds) for j in pair if margins[j].constant}:
-        raise InputError(f"dependence: {names[j]} is a constant, so it has no dependence. Remove its pairs.")
-    return Knowledge(families, known, bounds, bounds_on, (), Scales(names, margins))
+    knowledge = Knowledge(families, {}, {}, bounds_on, _groups(spec.get("independent", []), names, varying), scales)
+
+    said = _Said(knowledge)
+    for where, entry in _listed(spec, scales):
+        said.add(entry, where)
+    if "correlation" in spec:
+        for entry in _from_matrix(matrix.read_matrix(spec["correlation"], names), scales, varying):
+            said.add(entry, matrix.WHERE)
+    if "together" in spec:
+        for pair, measured in together.read_together(spec["together"], names, varying).items():
+            at_most = Bound(pair, "tau", *measured.interval(_CLEARLY))
+            said.add(Bound(pair, "tau", *measured.interval()), together.WHERE, at_most)
+
+    known = [entry for entry in said.entries.values() if isinstance(entry, Known)]
+    bounds = [entry for entry in said.entries.values() if isinstance(entry, Bound)]
+    if bounds_on == "edges" and ("together" in spec or any(bound.measure != "tau" for bound in bounds)):
+        raise InputError(
+            "dependence.bounds_on: edges is for bounds on the tau of a vine's edges. Spearman, Pearson and together "
+            "speak of the two inputs themselves. Remove bounds_on."
+        )
+    knowledge = replace(
+        knowledge,
+        known={entry.pair: entry.copula for entry in known},
+        bounds={bound.pair: bound for bound in bounds},
+        given_as={entry.pair: (entry.measure, entry.value) for entry in known},
+    )
+    refuse_contradictions(knowledge)
+    return knowledge
 
 
-def as_recorded(value: Any) -> Any:
-    """What the user said, as JSON can hold it."""
-    if isinstance(value, Mapping):
-        return {key: as_recorded(item) for key, item in value.items()}
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+def as_recorded(value: Any, key: Any = None) -> Any:
+    """What the user said, as JSON can hold it. Columns of data are described, as a margin's measurements are."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if key == "together" and isinstance(value, Mapping) and not isinstance(value["data"], str | os.PathLike):
+        columns = value["data"] if isinstance(value["data"], Mapping) else value["data"].columns
+        return {"data": f"the columns {', '.join(map(str, columns))}"}
+    if hasattr(value, "items"):
+        return {str(name): as_recorded(item, name if key is None else "") for name, item in value.items()}
+    if hasattr(value, "columns"):
+        return {str(name): as_recorded(list(value[name]), "") for name in value.columns}
+    if isinstance(value, np.ndarray | np.generic):
+        return as_recorded(value.tolist(), "")
+    if isinstance(value, list | tuple):
+        return [as_recorded(item, "") for item in value]
+    if isinstance(value, float):
+        return None if math.isnan(value) else value
+    return value if value is None or isinstance(value, str | int) else str(value)
 
 
-def _df(item: dict[str, Any], where: str) -> float | None:
-    if (item["family"] == "student") != ("df" in item):
-        raise InputError(f"{where}: student needs df, as in {{family: student, df: 4}}, and no other family takes it.")
-    return validate.number(item["df"], f"{where}: df", 2, 1000) if "df" in item else None
+def _groups(raw: Any, names: tuple[str, ...], varying: list[int]) -> tuple[tuple[int, ...], ...]:
+    """A constant is independent of everything, so it is left out."""
+    where = "dependence.independent"
+    groups = [
+        [
+            names.index(validate.choice(name, where, names))
+            for name in (item if isinstance(item, list | tuple) else [item])
+        ]
+        for item in validate.items(raw, where)
+    ]
+    members = [j for group in groups for j in group]
+    for j in members:
+        if members.count(j) > 1:
+            raise InputError(
+                f"{where} names {names[j]} twice, but its groups are all independent of each other. For a pair "
+                "alone, write under known: {pair: [A, B], family: independent}."
+            )
+    if len(groups) == 1 or not all(groups):
+        raise InputError(
+            f"{where} needs two or more inputs or groups, as an input that is not listed stays open. [A, B, C] makes "
+            "all three independent, and [A, [B, C]] makes A independent of the other two."
+        )
+    kept = tuple(own for group in groups if (own := tuple(sorted(j for j in group if j in varying))))
+    return kept if len(kept) > 1 else ()
 
 
-def _rotation(value: Any, family: str, where: str) -> int:
-    if validate.integer(value, f"{where}: rotation") not in (_POSITIVE + _NEGATIVE if family in ONE_SIDED else (0,)):
-        raise InputError(f"{where}: rotation is 0, 90, 180 or 270, and only for {', '.join(ONE_SIDED)}.")
-    return int(value)
+def _listed(spec: dict[str, Any], scales: Scales) -> Iterator[tuple[str, Known | Bound]]:
+    seen = set()
+    for key in ("known", "bounds"):
+        where = f"dependence.{key}"
+        for raw in validate.items(spec.get(key, []), where):
+            entry = read_known(raw, scales) if key == "known" else read_bound(raw, scales)
+            if entry.pair in seen:
+                raise InputError(
+                    f"{where} {scales.label(entry.pair)}: this pair is listed twice. Keep one entry, under known or "
+                    "under bounds."
+                )
+            seen.add(entry.pair)
+            yield where, entry
 
 
-def _families(raw: Any) -> list[Family]:
-    """A one-sided family with no rotation named is two: one for each corner that can hold its tail."""
-    where = "dependence.families"
-    item = validate.mapping({"family": raw} if isinstance(raw, str) else raw, where, ("family",), ("rotation", "df"))
-    name, df = validate.choice(item["family"], where, SEARCHABLE), _df(item, where)
-    named = item.get("rotation", _POSITIVE + _NEGATIVE if name in ONE_SIDED else 0)
-    rotations = {_rotation(value, name, where) for value in (named if isinstance(named, list | tuple) else [named])}
-    if not rotations:
-        raise InputError(f"{where}: rotation is empty. Name one, or leave the key out.")
-    if name not in ONE_SIDED:
-        return [Family(name, df=df)]
-
-    def among(group: tuple[int, int]) -> list[int | None]:
-        return [r for r in group if r in rotations] or [None]
-
-    return [Family(name, among(_POSITIVE)[k], among(_NEGATIVE)[k]) for k in (0, -1)]
+def _from_matrix(found: matrix.Matrix, scales: Scales, varying: list[int]) -> Iterator[Known | Bound]:
+    measure, within, entries = found
+    for pair, value in entries.items():
+        where = f"{matrix.WHERE} {scales.label(pair)}"
+        if value == 0 and not {*pair} <= {*varying}:
+            continue
+        if within is None:
+            yield Known(pair, GAUSSIAN.at(tau_from(GAUSSIAN, pair, measure, value, scales, where)), measure, value)
+        else:
+            low, high = max(round(value - within, 12), -1.0), min(round(value + within, 12), 1.0)
+            yield reachable(Bound(pair, measure, low, high), scales, where)
 
 
-def _known(item: dict[str, Any], where: str) -> Copula:
-    name = validate.choice(item["family"], f"{where}: family", (*SEARCHABLE, *FIXED_TAU))
-    df, rotation = _df(item, where), _rotation(item.get("rotation", 0), name, where)
-    if name in FIXED_TAU:
-        if "parameter" in item or item.get("tau", FIXED_TAU[name]) != FIXED_TAU[name]:
-            raise InputError(f"{where}: {name} always has tau = {FIXED_TAU[name]:g}. Remove tau and parameter.")
-        return Copula(name, FIXED_TAU[name])
-    if ("tau" in item) == ("parameter" in item):
-        raise InputError(f"{where}: give either tau or parameter.")
-    if "tau" in item:
-        tau = validate.number(item["tau"], f"{where}: tau", -1, 1)
-    elif name in ARCHIMEDEAN:
-        gap, least = ARCHIMEDEAN[name]
-        theta = validate.number(item["parameter"], f"{where}: parameter", -math.inf if name == "frank" else least)
-        tau = math.copysign(1 - gap(abs(theta)), -1 if theta < 0 or rotation in _NEGATIVE else 1)
-    else:
-        tau = 2 / math.pi * math.asin(validate.number(item["parameter"], f"{where}: parameter", -1, 1))
-    if name in ONE_SIDED and tau != 0 and (tau < 0) != (rotation in _NEGATIVE):
-        options = "90 or 270" if tau < 0 else "0 or 180"
-        raise InputError(f"{where}: {name} with tau = {tau:g} needs rotation {options}, which says where its tail is.")
-    if name == "student" and abs(tau) < 1:
-        return Copula(name, tau, 0, df)  # at tau = 0 it still has joint tails
-    return Family(name, rotation, rotation).at(tau)
+class _Said:
+    """One entry for each pair, from statements that come with the most specific first."""
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        self._across, self._scales = knowledge.across, knowledge.scales
+        self.entries: dict[Pair, Known | Bound] = {}
+        self._sources: dict[Pair, str] = {}
+
+    def add(self, entry: Known | Bound, where: str, at_most: Bound | None = None) -> None:
+        """`at_most` is a wider form of the entry, for deciding whether it disagrees with an earlier one."""
+        pair, label = entry.pair, self._scales.label(entry.pair)
+        if isinstance(entry, Bound) and (entry.low, entry.high) == (-1, 1):
+            return
+        if pair in self._across:
+            claim = at_most or entry
+            if not (claim.copula == INDEPENDENT if isinstance(claim, Known) else claim.low <= 0 <= claim.high):
+                raise InputError(
+                    f"{where} gives {label} {_words(entry)}, which contradicts dependence.independent: there the only "
+                    "value that would do is 0. Remove this entry, or put the two in one group."
+                )
+        elif pair not in self.entries:
+            self.entries[pair], self._sources[pair] = entry, where
+        elif self._agree(self.entries[pair], at_most or entry):
+            self.entries[pair] = self._merged(self.entries[pair], entry, where)
+        else:
+            raise InputError(
+                f"{where} gives {label} {_words(entry)}, which contradicts {_words(self.entries[pair])} in "
+                f"{self._sources[pair]}. Remove one, or make them agree."
+            )
+
+    def _agree(self, first: Known | Bound, second: Known | Bound) -> bool:
+        if isinstance(first, Bound) and isinstance(second, Known):
+            first, second = second, first
+        if isinstance(second, Known):
+            second = Bound(second.pair, second.measure, second.value, second.value)
+        if isinstance(first, Bound):
+            return first.measure != second.measure or max(first.low, second.low) <= min(first.high, second.high)
+        value = self._scales.under(first.copula, first.pair, second.measure)
+        return second.low - TOLERANCE <= value <= second.high + TOLERANCE
+
+    def _merged(self, first: Known | Bound, second: Known | Bound, where: str) -> Known | Bound:
+        if isinstance(first, Known):
+            return first
+        if isinstance(second, Known):
+            return second
+        low, high = max(first.low, second.low), min(first.high, second.high)
+        if first.measure == second.measure and low <= high:
+            return first._replace(low=low, high=high)
+        warnings.warn(
+            f"{self._scales.label(first.pair)} keeps {_words(first)} from {self._sources[first.pair]}. "
+            f"{where} gives it {_words(second)}, which is set aside: a pair has one bound.",
+            stacklevel=1,
+        )
+        return first
+
+
+def _words(entry: Known | Bound) -> str:
+    if isinstance(entry, Bound):
+        return f"{entry.measure} [{entry.low:.4g}, {entry.high:.4g}]"
+    family = "" if entry.copula.is_gaussian else f"a {entry.copula.family} copula with "
+    return f"{family}{entry.measure} {entry.value:g}"

@@ -1,0 +1,72 @@
+"""Correlation matrices whose entries lie between two matrices, `low` and `high`. A gap is from -1 to 1."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+
+from worstdep.arrays import Array
+
+ROUNDING = 1e-7  # of an eigenvalue
+_FLOORS = (0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5, 0.0)  # for the least eigenvalue, tried in turn
+_STIFFNESS = (1.0, 30.0, 1e3, 1e5)  # of that floor against the cost of leaving the limits, raised in steps
+_SWEEPS = 500
+
+
+def least_eigenvalue(matrix: Array) -> float:
+    return float(np.linalg.eigvalsh(matrix)[0])
+
+
+def interior(low: Array, high: Array) -> Array | None:
+    """A correlation matrix within the limits, and as far from singular as is easily had. None if there is none."""
+    matrix = np.clip(0, low, high)
+    for floor in _FLOORS:
+        matrix = _descend(matrix, low, high, floor, np.zeros(low.shape, dtype=bool), _STIFFNESS[-1])
+        if least_eigenvalue(matrix) >= floor / 2 - ROUNDING:
+            return matrix
+    return None
+
+
+def nearest(low: Array, high: Array, movable: NDArray[np.bool_], floor: float) -> Array:
+    """The matrix with no eigenvalue below `floor` whose `movable` entries leave their limits least, in squares.
+    If the other entries rule that out, its least eigenvalue shows it."""
+    matrix = np.clip(0, low, high)
+    for stiffness in _STIFFNESS if movable.any() else _STIFFNESS[-1:]:
+        matrix = _descend(matrix, low, high, floor, movable, stiffness)
+    return matrix
+
+
+def most_independent(matrix: Array, fixed: NDArray[np.bool_]) -> Array:
+    """The completion of the `fixed` entries with the greatest determinant: the two inputs of each gap are independent
+    given all others. Algorithm 17.1 of Hastie, Tibshirani and Friedman, from a `matrix` that is a completion."""
+    matrix, d = matrix.copy(), len(matrix)
+    for _ in range(_SWEEPS):
+        before = matrix.copy()
+        for j in range(d):
+            linked = np.flatnonzero(fixed[j] & (np.arange(d) != j))
+            if len(linked) < d - 1:
+                slopes = np.linalg.lstsq(matrix[np.ix_(linked, linked)], matrix[linked, j], rcond=1e-10)[0]
+                matrix[j] = matrix[:, j] = np.where(fixed[j], matrix[j], matrix[:, linked] @ slopes)
+        if np.abs(matrix - before).max() < 1e-12:
+            break
+    return matrix
+
+
+def _descend(
+    start: Array, low: Array, high: Array, floor: float, movable: NDArray[np.bool_], stiffness: float
+) -> Array:
+    """Minimises the squares by which eigenvalues fall short of `floor`, which is a convex problem."""
+    places = np.nonzero(np.triu((low < high) | movable, 1))
+    lows, highs, soft, matrix = low[places], high[places], movable[places], start.copy()
+
+    def cost(entries: Array) -> tuple[float, Array]:
+        matrix[places] = matrix[places[::-1]] = entries
+        values, vectors = np.linalg.eigh(matrix)
+        short, outside = np.minimum(values - floor, 0), entries - np.clip(entries, lows, highs)
+        slope = 4 * stiffness * ((vectors * short) @ vectors.T)[places] + 2 * outside
+        return float(stiffness * short @ short + outside @ outside), slope
+
+    if len(lows):
+        limits = optimize.Bounds(np.where(soft, -1, lows), np.where(soft, 1, highs))
+        options = {"ftol": 1e-14, "gtol": 1e-8, "maxiter": 3000 if soft.any() or floor == 0 else 200}
+        cost(optimize.minimize(cost, start[places], jac=True, method="L-BFGS-B", bounds=limits, options=options).x)
+    return matrix
