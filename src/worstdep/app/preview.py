@@ -1,94 +1,88 @@
-"""`worstdep check`: what a case was understood to say, and what a run of it would cost."""
+"""`worstdep check`: what a case was understood to say, what a run of it would cost, and what to run."""
 
-import time
+import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from worstdep.app import config as configs
-from worstdep.copulas.draws import CHUNK
-from worstdep.copulas.families import GAUSSIAN
-from worstdep.copulas.structure import d_vine
-from worstdep.engine.sources import Points, Source
-from worstdep.engine.worker import Job, Worker
+from worstdep.app.advice import duration, read_time, recommended
+from worstdep.app.trial import Trial, try_model
+from worstdep.engine.failures import may_split
 from worstdep.methods.shared.cautions import case_cautions
-from worstdep.methods.shared.measure import vine_rows
+from worstdep.methods.shared.solve import Task
+from worstdep.models.runs import Elsewhere
 from worstdep.problem.risk import ENOUGH_POINTS, Probability
 from worstdep.problem.spec import Spec
 from worstdep.text import aligned, printable
 
-_TRIAL_SECONDS = 0.3
+_TIMES = (600, 3 * 3600, 2 * 86400)  # seconds, unless the user says what time there is
+_STATEMENTS = 12
 
 
 def preview(case: str, words: Sequence[str]) -> str:
-    config = configs.from_values({"case": case} | configs.read_words(words))
+    values = configs.read_words(words)
+    times = [read_time(values.pop("time"))] if "time" in values else _TIMES
+    config = configs.from_values({"case": case} | values)
     task = configs.task_of(config)
-    problem, calls, worker = task.problem, task.calls, Worker(task.problem)
+    problem = task.problem
+    notes = [*case_cautions(problem, problem.risk.tail(1.0)), *_too_few_points(task)]
+    if problem.runs is not None or isinstance(problem.model, Elsewhere):
+        cost = ["The model was not tried, so that every real run is in its table. Use method=emulate."]
+    else:
+        trial = try_model(problem)
+        cost = _cost(task, trial, int(config["workers"] or 1), times)
+        notes += trial.notes
+    paragraphs = [
+        [f"{problem.name}: the case is valid."],
+        _margins(problem),
+        _question(problem),
+        cost,
+        [line for note in notes for line in f"Note: {note}".splitlines()],
+    ]
+    return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs if lines)
+
+
+def _margins(problem: Spec) -> list[str]:
     rows = [["Input", "Distribution", "Mean", "SD", "Lowest", "Highest"]]
     for name, margin in zip(problem.names, problem.margins, strict=True):
         numbers = (*margin.mean_and_sd(), *margin.support)
-        rows.append([name, margin.label, *("undefined" if np.isnan(x) else f"{x:.6g}" for x in numbers)])
-    medians = problem.to_inputs(np.full((1, len(problem.names)), 0.5)).T
-    trial = worker.run(Job((Points(medians),), 0, 1, None))
+        rows.append([name, margin.label, *("undefined" if math.isnan(x) else f"{x:.6g}" for x in numbers)])
+    return aligned(rows).splitlines()
+
+
+def _question(problem: Spec) -> list[str]:
     knowledge, limit = problem.knowledge, "" if problem.limit is None else f"; limit {problem.limit:g}"
-    seconds = calls * _seconds_per_row(problem, worker, trial.seconds)
-    lines = [
+    statements = knowledge.statements()
+    if len(statements) > _STATEMENTS + 1:
+        statements[_STATEMENTS:] = [f"and {len(statements) - _STATEMENTS:,} more"]
+    return [
         f"Risk: {problem.risk.label}; {problem.risk.worst} output is bad{limit}",
         f"Dependence: {len(knowledge.known)} known, {len(knowledge.bounds)} bounded and "
         f"{len(problem.space.free)} searched pair(s)",
+        *(f"  {statement}" for statement in statements),
         f"Families: {', '.join(family.label for family in knowledge.families)}",
-        f"Trial call, with each input at its median: {trial.values[0]:.6g}" + " (it failed)" * trial.failures[0],
-        f"Run: {config['method']['name']} at n = {int(config['n']):,} makes at most {calls:,} model calls, "
-        f"which take roughly {_duration(seconds)} on one worker.",
-        *["To shorten it, lower n, set method.budget or raise workers."] * (seconds > 600),
-        *(
-            f"Note: {note}"
-            for note in [
-                *case_cautions(problem, problem.risk.tail(1.0)),
-                *_suspicions(problem, worker, trial.seconds, config["n"]),
-            ]
-        ),
     ]
-    return "\n\n".join([printable(f"{problem.name}: the case is valid."), aligned(rows), "\n".join(lines)])
 
 
-def _baseline_rows(problem: Spec, n: int) -> Source:
-    return vine_rows(problem.space.baseline, n, 0)
+def _cost(task: Task, trial: Trial, workers: int, times: Sequence[float]) -> list[str]:
+    problem, seconds = task.problem, trial.seconds_per_row / workers
+    at_medians = f"{trial.at_medians:.6g}" if math.isfinite(trial.at_medians) else "it failed"
+    on = "on one worker" if workers == 1 else f"on {workers} workers, each with a core"
+    lines = [
+        f"Trial call, with each input at its median: {at_medians}",
+        f"Time per model call: about {trial.seconds_per_row:.2g} s, from {trial.rows:,} trial call(s)",
+        f"Run: {task.method['name']} at n = {task.sample.n:,} makes at most {task.calls:,} model calls, "
+        f"which take roughly {duration(max(task.calls * seconds, 1))} {on}.",
+    ]
+    if may_split(problem) and task.method["budget"] is None:
+        lines.append("Calls that crash are split, which can triple that. Set method.budget for a firm limit.")
+    advice = [[f"  {duration(time)}:", recommended(problem, time / seconds)] for time in times]
+    return [*lines, f"Recommended for the time at hand, {on}:", *aligned(advice).splitlines()]
 
 
-def _suspicions(problem: Spec, worker: Worker, seconds: float, n: int) -> list[str]:
-    found = []
-    if seconds < 10 * _TRIAL_SECONDS:
-        more, fewer = (worker.run(Job((_baseline_rows(problem, count),), 0, count, None)).values for count in (3, 2))
-        if not np.allclose(more[:2], fewer, rtol=1e-9, atol=0):
-            found.append("The model gave other outputs for the same rows. It must not be random, or mix its rows.")
-    if (beyond := n * problem.risk.tail(1.0)) < ENOUGH_POINTS and not isinstance(problem.risk, Probability):
-        found.append(f"Only about {beyond:.3g} points will lie in the tail, too few to trust. Raise n.")
-    return found
-
-
-def _seconds_per_row(problem: Spec, worker: Worker, first: float) -> float:
-    """From calls of growing size, at the baseline, plus the time that it takes to sample a full vine."""
-
-    _baseline_rows(problem, 1).rows(worker.cache, 0, 1)  # builds the tables
-    timings = [(1, first)]
-    while timings[-1][0] < CHUNK and (timings[-1][1] < _TRIAL_SECONDS or (len(timings) == 1 and problem.batch > 1)):
-        n = min(8 * timings[-1][0], CHUNK)
-        timings.append((n, worker.run(Job((_baseline_rows(problem, n),), 0, n, None)).seconds))
-    n, seconds = timings[-1]
-    if 1 < n < problem.batch:  # part of the time is per call, and a full batch spreads it thinner
-        slope = max(seconds - timings[-2][1], 0) / (n - timings[-2][0])
-        n, seconds = problem.batch, seconds + slope * (problem.batch - n)
-    dense = problem.space.baseline.with_copulas(dict.fromkeys(d_vine(range(len(problem.names)))[:50], GAUSSIAN.at(0.1)))
-    source = vine_rows(dense, CHUNK, 0)
-    source.rows(worker.cache, 0, CHUNK)
-    began = time.perf_counter()
-    source.rows(worker.cache, 0, CHUNK)
-    return seconds / n + (time.perf_counter() - began) / CHUNK
-
-
-def _duration(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.0f} {unit}"
-    return f"{max(seconds, 1):.0f} s"
+def _too_few_points(task: Task) -> list[str]:
+    risk = task.problem.risk
+    if isinstance(risk, Probability) or (beyond := task.sample.n * risk.tail(1.0)) >= ENOUGH_POINTS:
+        return []
+    if task.method.get("estimator") == "plain":
+        return [f"Only about {beyond:.3g} points will lie in the tail, too few to trust. Raise n."]
+    return [f"Only about {beyond:.3g} of n plain points lie in the tail. If the run warns of too few, raise n."]

@@ -8,11 +8,11 @@ class Budget:
 
     def __init__(self, evaluator: Evaluator, total: float) -> None:
         self.total = total
-        self._evaluator, self._end = evaluator, evaluator.calls + total
+        self._evaluator, self._end = evaluator, evaluator.account.asked + total
 
     @property
     def left(self) -> float:
-        return self._end - self._evaluator.calls
+        return self._end - self._evaluator.account.asked
 
     def part(self, calls: float) -> "Budget":
         return Budget(self._evaluator, calls)

@@ -7,13 +7,15 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
+from worstdep.engine.account import Account
+from worstdep.engine.failures import RETRIES, Opening, Tally
 from worstdep.engine.journal import PROBE, STEP, Journal, State
 from worstdep.engine.pools import Pool
 from worstdep.engine.sources import Points, Source, VineRows
@@ -25,6 +27,7 @@ _JOB_ROWS = 2_500_000
 _WORTH_THREADS = 1e-3  # seconds per source; below it, threads only queue for the interpreter
 _MODEL_BOUND = 2e-6  # seconds per row; above it, sampling is not what takes the time
 _CACHED_VALUES = 50_000
+_FEWEST_TO_JUDGE = 20  # a smaller first request may fail whole by chance
 _PROBE_ROWS, _PROBE_SECONDS = 256, 5.0
 
 
@@ -32,10 +35,29 @@ _PROBE_ROWS, _PROBE_SECONDS = 256, 5.0
 class _Partial:
     y: Array
     missing: int
+    tally: Tally
+
+    def add(self, start: int, y: Array, tally: Tally) -> None:
+        self.y[start : start + len(y)] = y
+        self.missing -= len(y)
+        self.tally = self.tally.plus(tally)
+
+    def has_outputs(self) -> bool:
+        return self.tally.failed < len(self.y) - self.missing
+
+
+class _Request(NamedTuple):
+    """Up to `sources` sources of n rows each. The other fields are as in a `Job`."""
+
+    sources: int
+    n: int
+    statistic: Statistic | None
+    retries: int
+    opening: bool = False
 
 
 class Evaluator:
-    """`calls` counts every row once, whether the model or the checkpoint supplied it, and never passes `budget`."""
+    """`calls` counts every row passed to the model, also if the checkpoint now supplies its output."""
 
     def __init__(
         self,
@@ -43,16 +65,23 @@ class Evaluator:
         pool: Pool,
         budget: float = math.inf,
         journal: Journal | None = None,
-        progress: Callable[[int], object] = lambda calls: None,
+        progress: Callable[[int, int], object] = lambda rows, failed: None,
     ) -> None:
-        self.problem, self.budget = problem, budget
-        self.calls = self.failures = 0
+        self.problem, self.account = problem, Account(budget)
         self._pool, self._journal, self._progress = pool, journal, progress
         self._cache: dict[str, float] = {}
         self._recalled: dict[str, Any] = {}
         self._seconds_per_row = math.inf
         self._probed: str | None = None
         self.notes: list[str] = []  # for the result, on what became of the checkpoint
+
+    @property
+    def calls(self) -> int:
+        return self.account.calls
+
+    @property
+    def failures(self) -> int:
+        return self.account.tally.failed
 
     def losses(
         self, grids: Sequence[Sequence[Vine | None]], sample: Sample, statistic: Statistic | None = None
@@ -78,35 +107,37 @@ class Evaluator:
                     waiting[key].append(place)
                 else:
                     waiting[key] = [place]
-                    self._spend(sample.n)
+                    self.account.ask(sample.n)
                     if self._journal and (stored := self._journal.answer(key)):
-                        settle(key, *stored)
-                        self._progress(sample.n)
+                        settle(key, stored[0], Tally(*stored[1:]))
+                        self._progress(sample.n, stored[1])
                     else:
                         yield key, source
 
-        def settle(key: str, value: float, failures: int) -> None:
+        def settle(key: str, value: float, tally: Tally) -> None:
             values[waiting.pop(key)] = met[key] = value
-            self.failures += failures
+            self.account.note(tally)
 
-        for key, value, failures in self._compute(needed(), len(values), sample.n, measure):
-            settle(key, value, failures)
+        for answer in self._compute(needed(), _Request(len(values), sample.n, measure, self.account.retries())):
+            settle(*answer)
         return np.split(sign * values, np.cumsum([len(grid) for grid in grids])[:-1])
 
     def outputs(self, source: Source) -> Array:
         """The model's outputs. Call it within `recall` or `iterate`, which checkpoint what is made of them."""
+        return self._outputs(source, self.account.retries(source.n))
+
+    def _outputs(self, source: Source, retries: int) -> Array:
         if source.n == 0:
             return np.empty(0)
-        self._spend(source.n)
-        ((_, y, failures),) = self._compute(
-            iter([(source_key(source) if self._journal else "", source)]), 1, source.n, None
-        )
-        self.failures += failures
+        request = _Request(1, source.n, None, retries, opening=self.calls == 0 and source.n >= _FEWEST_TO_JUDGE)
+        self.account.ask(source.n)
+        ((_, y, tally),) = self._compute(iter([(source_key(source) if self._journal else "", source)]), request)
+        self.account.note(tally)
         return y
 
     def oriented(self, x: Array) -> Array:
         """The outputs at (d, n) points, with the sign that makes low bad."""
-        return self.problem.risk.side * self.outputs(Points(x))
+        return self.problem.risk.side * self._outputs(Points(x), self.account.retries())
 
     def recall(self, key: str, work: Callable[[], Any], lasting: bool = False) -> Any:
         """The JSON value of `work()`, which is done once for each key, across interruptions. A `lasting` value is
@@ -116,8 +147,8 @@ class Evaluator:
             if self._journal and (stored := self._journal.answer(key)):
                 self._replay(*stored[1:])
             else:
-                calls, failures = self.calls, self.failures
-                stored = [json.loads(json.dumps(work())), self.calls - calls, self.failures - failures]
+                before = self.account.reading()
+                stored = [json.loads(json.dumps(work())), *self.account.since(before)]
                 if self._journal:
                     self._journal.put_answer(key, stored)
                     self._journal.drop_pieces()
@@ -126,7 +157,7 @@ class Evaluator:
 
     def iterate(self, key: str, first: Callable[[], State], step: Callable[[State], State | None]) -> State:
         """Applies `step` until it returns None. A state is a mapping of arrays, which `step` must not change."""
-        calls, failures = self.calls, self.failures
+        before = self.account.reading()
         state: State | None
         if self._journal and (state := self._journal.state(key)):
             self._replay(*map(int, state["spent"]))
@@ -136,7 +167,7 @@ class Evaluator:
         while following is not None:
             state = following
             if self._journal:
-                self._journal.put_state(key, {**state, "spent": (self.calls - calls, self.failures - failures)})
+                self._journal.put_state(key, {**state, "spent": self.account.since(before)})
             following = step(state)
         return state
 
@@ -146,57 +177,64 @@ class Evaluator:
 
     def probe(self, first: Source, rows: int) -> Array:
         """The outputs on the first rows of a source, outside of the budget and the checkpoint."""
-        job = Job((first,), 0, rows, None)
+        job = Job((first,), 0, rows, None, RETRIES)
         return (self._pool.local.run(job) if self._pool.local else self._pool.submit(job).result()).values
 
-    def _replay(self, calls: int, failures: int) -> None:
-        self._spend(calls)
-        self._progress(calls)
-        self.failures += failures
+    def _replay(self, asked: int, *counts: int) -> None:
+        tally = Tally(*counts)
+        self.account.ask(asked)
+        self.account.note(tally)
+        self._progress(asked, tally.failed)
 
-    def _spend(self, calls: int) -> None:
-        if self.calls + calls > self.budget:
-            raise RuntimeError(f"The search planned more than its budget of {self.budget:,} calls. This is a bug.")
-        self.calls += calls
-
-    def _compute(
-        self, todo: Iterator[tuple[str, Source]], count: int, n: int, statistic: Statistic | None
-    ) -> Iterator[tuple[str, Any, int]]:
-        """(key, statistic or outputs, failures) for up to `count` sources of n rows, in any order."""
+    def _compute(self, todo: Iterator[tuple[str, Source]], request: _Request) -> Iterator[tuple[str, Any, Tally]]:
+        """(key, statistic or outputs, tally) for each source, in any order."""
         partial: dict[str, _Partial] = {}
-        slots = self._pool.slots()
-        for keys, job, answer in self._run(self._jobs(todo, count, n, statistic, slots, partial), n, slots):
-            done: list[tuple[str, Any, int]] = []
+        slots, statistic = self._pool.slots(), request.statistic
+        opening = Opening(request.n)
+        for keys, job, answer in self._run(self._jobs(todo, request, slots, partial), request.n, slots):
+            done: list[tuple[str, Any, Tally]] = []
             if job.statistic is not None:
-                done += zip(keys, answer.values.tolist(), answer.failures, strict=True)
+                done += zip(keys, answer.values.tolist(), answer.tallies, strict=True)
             else:
                 whole = partial[keys[0]]
-                whole.y[job.start : job.stop] = answer.values
-                whole.missing -= job.stop - job.start
-                if self._journal and job.stop > job.start:
-                    self._journal.put_piece(keys[0], job.start, answer.values)
-                    if keys[0] == self._probed and job.start == 0:
-                        affordable = min(_PROBE_ROWS, job.stop) if answer.seconds < _PROBE_SECONDS else 0
-                        self._journal.put_answer(PROBE, answer.values[:affordable].tolist())
+                if job.sources:
+                    whole.add(job.start, answer.values, answer.tallies[0])
+                    if request.opening:
+                        opening.see(job.start, answer.values, answer.tallies[0], answer.cause)
+                    if not request.opening or whole.has_outputs():  # or mending the model would mean starting over
+                        self._store_piece(keys[0], job, answer)
                 if whole.missing == 0:
-                    failures = int(np.isinf(partial.pop(keys[0]).y).sum())
-                    done.append((keys[0], whole.y if statistic is None else statistic(whole.y), failures))
+                    del partial[keys[0]]
+                    done.append((keys[0], whole.y if statistic is None else statistic(whole.y), whole.tally))
             if self._journal:
-                for key, value, failures in done if statistic else ():
-                    self._journal.put_answer(key, [value, failures])
+                for key, value, tally in done if statistic else ():
+                    self._journal.put_answer(key, [value, *tally])
                 self._journal.worked(answer.seconds)
             yield from done
 
+    def _store_piece(self, key: str, job: Job, answer: Answer) -> None:
+        if not self._journal:
+            return
+        (tally,) = answer.tallies
+        self._journal.put_piece(key, job.start, answer.values)
+        if tally.repeated or tally.unsplit:
+            self._journal.put_answer(_piece_key(key, job.start, job.stop), list(tally))
+        if key == self._probed and job.start == 0:
+            repeatable = answer.seconds < _PROBE_SECONDS and not tally.unsplit
+            self._journal.put_answer(PROBE, answer.values[: _PROBE_ROWS if repeatable else 0].tolist())
+
+    def _from_pieces(self, key: str, n: int, stored: list[tuple[int, Array]]) -> _Partial:
+        whole = _Partial(np.empty(n), n, Tally())
+        for first, y in stored:
+            counts = self._journal and self._journal.answer(_piece_key(key, first, first + len(y)))
+            whole.add(first, y, Tally(*counts) if counts else Tally(int(np.isinf(y).sum())))
+        return whole
+
     def _jobs(
-        self,
-        todo: Iterator[tuple[str, Source]],
-        count: int,
-        n: int,
-        statistic: Statistic | None,
-        slots: int,
-        partial: dict[str, _Partial],
+        self, todo: Iterator[tuple[str, Source]], request: _Request, slots: int, partial: dict[str, _Partial]
     ) -> Iterator[tuple[list[str], Job]]:
         """Jobs of about equal time: several sources in one for a fast model, one source in several for a slow one."""
+        count, n, statistic, retries, opening = request
         batch, seconds = self.problem.batch, _LOCAL_JOB_SECONDS if self._pool.local else _REMOTE_JOB_SECONDS
 
         def rows() -> int:
@@ -208,24 +246,22 @@ class Evaluator:
             if statistic is not None and not stored and (n <= max(rows(), batch)):
                 group[key] = source
                 if (len(group) + 1) * n > rows():
-                    yield list(group), Job(tuple(group.values()), 0, n, statistic)
+                    yield list(group), Job(tuple(group.values()), 0, n, statistic, retries)
                     group = {}
                 continue
-            whole = partial[key] = _Partial(np.empty(n), n - sum(len(y) for _, y in stored))
-            for first, y in stored:
-                whole.y[first : first + len(y)] = y
-            self._progress(n - whole.missing)
+            whole = partial[key] = self._from_pieces(key, n, stored)
+            self._progress(n - whole.missing, whole.tally.failed)
             if whole.missing == 0:
                 yield [key], Job((), 0, 0, None)
             start = 0
             for first, y in [*stored, (n, np.empty(0))]:
                 while start < first:
                     stop = min(start + math.ceil(rows() / batch) * batch, first)
-                    yield [key], Job((source,), start, stop, None)
+                    yield [key], Job((source,), start, stop, None, retries, opening)
                     start = stop
                 start = first + len(y)
         if group:
-            yield list(group), Job(tuple(group.values()), 0, n, statistic)
+            yield list(group), Job(tuple(group.values()), 0, n, statistic, retries)
 
     def _run(
         self, jobs: Iterable[tuple[list[str], Job]], n: int, slots: int
@@ -237,7 +273,7 @@ class Evaluator:
             # A slowdown counts at once; jobs may grow only fourfold, in case these rows were unusually quick.
             floor = self._seconds_per_row / 4 if self._seconds_per_row < math.inf else 1e-10
             self._seconds_per_row = max(answer.seconds / rows, floor)
-            self._progress(rows)
+            self._progress(rows, sum(tally.failed for tally in answer.tallies))
             return keys, job, answer
 
         def finished(leave: int) -> Iterator[tuple[list[str], Job, Answer]]:
@@ -268,6 +304,10 @@ class Evaluator:
             and self._seconds_per_row < _MODEL_BOUND
         )
         return slots == 1 or queueing or only_job or n * self._seconds_per_row < _WORTH_THREADS
+
+
+def _piece_key(key: str, start: int, stop: int) -> str:
+    return f"{key}[{start}:{stop}]"
 
 
 def source_key(source: Source, extra: str = "") -> str:

@@ -48,10 +48,21 @@ def open_evaluator(
             owner = Owner(journal, folder, problem, settings, first)
         pool = stack.enter_context(open_pool(problem, workers, execution.client))
         bar = stack.enter_context(_progress_bar(title, calls, execution.progress))
-        evaluator = Evaluator(problem, pool, calls, journal, bar.update)
+        evaluator = Evaluator(problem, pool, calls, journal, _Progress(bar).advance)
         if owner is not None:
             evaluator.notes += owner.take_over(evaluator)
         yield evaluator
+
+
+class _Progress:
+    def __init__(self, bar: tqdm) -> None:
+        self._bar, self._failed = bar, 0
+
+    def advance(self, rows: int, failed: int) -> None:
+        if failed:
+            self._failed += failed
+            self._bar.set_postfix_str(f"{self._failed:,} failed", refresh=self._failed == failed)
+        self._bar.update(rows)
 
 
 def _progress_bar(name: str, calls: int, shown: bool) -> tqdm:

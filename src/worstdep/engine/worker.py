@@ -1,6 +1,7 @@
 """Where the model is called, in this process or another: one job in, its answer out."""
 
 import os
+import shutil
 import threading
 import time
 import traceback
@@ -14,12 +15,15 @@ import numpy as np
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.copulas.kernels import copy_finite
+from worstdep.engine.failures import OPENING_ROWS, Tally, all_failed, split
 from worstdep.engine.sources import InputCache, Source
 from worstdep.errors import InputError, ModelError
+from worstdep.models.command import FailedCall
 from worstdep.problem.spec import Spec
 
 Statistic = Callable[[Array], float]
 _BLOCK = 16384  # rows; with more, a block of a dense vine no longer stays in cache
+_ADVICE = "Fix the model or truncate the inputs. To count failures as the worst outcome, set on_failure: worst."
 _SEVERAL = "If it has several outputs, set output to the name or the column number of one."
 _OURS = str(Path(__file__).parents[1]) + os.sep
 
@@ -31,12 +35,21 @@ class Job(NamedTuple):
     start: int
     stop: int
     statistic: Statistic | None
+    retries: int = 0  # what splitting a crashed call may cost, as a multiple of its rows
+    opening: bool = False  # whether its source is the first of the run
 
 
 class Answer(NamedTuple):
     values: Array
-    failures: list[int]  # per source
+    tallies: list[Tally]  # per source
     seconds: float
+    cause: str = ""  # of the first failure
+
+
+class _Fault(NamedTuple):
+    rows: range  # of a call in which some failed
+    crashed: bool  # whether it gave no outputs at all
+    cause: str
 
 
 class Worker:
@@ -52,26 +65,55 @@ class Worker:
         """All sources take their turn on one block of rows before the next, so the shared sample is read from memory
         once. Jobs start on multiples of the batch size, so the model sees the same calls however work is split."""
         began, block = time.perf_counter(), max(_BLOCK // self._problem.batch, 1) * self._problem.batch
-        y, failures = np.empty((len(job.sources), job.stop - job.start)), [0] * len(job.sources)
+        y, tallies, cause = np.empty((len(job.sources), job.stop - job.start)), [Tally()] * len(job.sources), ""
         for start in range(job.start, job.stop, block):
             for k, source in enumerate(job.sources):
-                failures[k] += self._fill(source, start, y[k, start - job.start :][:block])
+                out = y[k, start - job.start :][:block]
+                if faults := self._fill(source, start, out):
+                    tallies[k] = tallies[k].plus(self._settle(job, source, start, out, faults))
+                    cause = cause or faults[0].cause
         values = y[0] if job.statistic is None else np.array([job.statistic(outputs) for outputs in y])
-        return Answer(values, failures, time.perf_counter() - began)
+        return Answer(values, tallies, time.perf_counter() - began, cause)
 
-    def _fill(self, source: Source, start: int, y: Array) -> int:
-        """Returns how many rows failed."""
-        x, failed, batch = source.rows(self.cache, start, start + len(y)), 0, self._problem.batch
+    def _fill(self, source: Source, start: int, y: Array) -> list[_Fault]:
+        """Calls the model once on each batch."""
+        x, batch = source.rows(self.cache, start, start + len(y)), self._problem.batch
+        faults: list[_Fault] = []
         for at in range(0, len(y), batch):
             out = y[at : at + batch]
             finite, error = self._call(np.ascontiguousarray(x[:, at : at + batch]).T, out)
-            if not finite:
+            if finite:
+                continue
+            cause = ""
+            if not faults:  # from the source again: the model may have overwritten x
                 bad = ~np.isfinite(out)
-                if self._problem.on_failure == "stop":  # from the source again: the model may have overwritten x
-                    self._stop(source.rows(self.cache, start + at, start + at + len(out)).T[bad], out[bad][0], error)
-                out[bad] = -self._problem.risk.side * np.inf
-                failed += int(bad.sum())
-        return failed
+                rows = source.rows(self.cache, start + at, start + at + len(out)).T[bad]
+                cause = self._cause(rows, out[bad][0], error)
+            if self._problem.on_failure == "stop" and not getattr(source, "exploring", False):
+                raise ModelError(f"{cause}\n{_ADVICE}") from error
+            _discard_files(error)
+            faults.append(_Fault(range(at, at + len(out)), error is not None, cause))
+        return faults
+
+    def _settle(self, job: Job, source: Source, start: int, y: Array, faults: list[_Fault]) -> Tally:
+        """Finds the rows at fault in the calls that crashed, and gives all that failed the worst outcome."""
+        crashed = [fault.rows for fault in faults if fault.crashed and len(fault.rows) > 1]
+        repeated = 0
+        if crashed and job.retries:
+            x = source.rows(self.cache, start, start + len(y))
+
+            def crashes(rows: range) -> bool:
+                part = slice(rows.start, rows.stop)
+                error = self._call(x[:, part].copy().T, y[part])[1]
+                _discard_files(error)
+                if job.opening and start == 0 and len(rows) == 1 and rows.stop == OPENING_ROWS:
+                    _refuse_if_all_failed(y[:OPENING_ROWS], faults[0].cause)  # before the rest is split in vain
+                return error is not None
+
+            repeated = sum(split(rows, job.retries * len(rows), crashes) for rows in crashed)
+        bad = ~np.isfinite(y)
+        y[bad] = -self._problem.risk.side * np.inf
+        return Tally(int(bad.sum()), repeated, 0 if job.retries else sum(map(len, crashed)))
 
     def _call(self, rows: Array, out: Array) -> tuple[bool, BaseException | None]:
         problem = self._problem
@@ -85,7 +127,7 @@ class Worker:
                 return False, error
             return copy_finite(_as_outputs(returned, len(rows), problem.vectorized), out), None
 
-    def _stop(self, rows: Array, value: float, error: BaseException | None) -> None:
+    def _cause(self, rows: Array, value: float, error: BaseException | None) -> str:
         def line(row: Array) -> str:
             return "  " + ", ".join(f"{name}={float(x)!r}" for name, x in zip(self._problem.names, row, strict=True))
 
@@ -98,10 +140,17 @@ class Worker:
             lines += ["Smallest and largest inputs:", line(rows.min(axis=0)), line(rows.max(axis=0))]
         if isinstance(error, TypeError | IndexError | ValueError) and self._problem.vectorized:
             lines.append("The model gets many rows at once. If it takes one row at a time, set vectorized: false.")
-        lines.append(
-            "Fix the model or truncate the inputs. To count failures as the worst outcome, set on_failure: worst."
-        )
-        raise ModelError("\n".join(lines)) from error
+        return "\n".join(lines)
+
+
+def _discard_files(error: BaseException | None) -> None:
+    if isinstance(error, FailedCall):
+        shutil.rmtree(error.folder, ignore_errors=True)
+
+
+def _refuse_if_all_failed(y: Array, cause: str) -> None:
+    if not np.isfinite(y).any():
+        raise ModelError(all_failed(len(y), cause))
 
 
 def _describe(error: BaseException) -> str:

@@ -22,6 +22,10 @@ _INPUT, _OUTPUT = "input.csv", "output.csv"
 _SHOWN_BYTES = 2000
 
 
+class FailedCall(ModelError):
+    folder: Path  # of the call; it is still there if the message says so
+
+
 class Command:
     """Each call runs in a new folder, with no shell. The folder of a failed call is kept if the run stops for it.
 
@@ -80,7 +84,9 @@ class Command:
         except ModelError as error:
             keep = self._keep_failed
             kept = f" Its files are in {folder}." if keep else ""
-            raise ModelError(f"{error}.{kept}\n{_last_words(folder)}") from None
+            failure = FailedCall(f"{error}.{kept}\n{_last_words(folder)}")
+            failure.folder = folder
+            raise failure from None
         finally:
             if not keep:
                 shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,61 @@
+"""The method, n and budget to use, for the number of model calls that there is time for."""
+
+import math
+import re
+from typing import Any
+
+from worstdep import validate
+from worstdep.errors import InputError
+from worstdep.methods import ladder
+from worstdep.methods.shared.solve import N
+from worstdep.problem.risk import ENOUGH_POINTS, Probability
+from worstdep.problem.spec import Spec
+
+_UNITS = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
+_UNITS |= {"d": 86400, "day": 86400}
+_SIZES = (N, 100_000, 30_000, 10_000, 3000, 1000)
+_SAMPLES = 40  # the budget in samples of n, so that most of it goes to the search and not to measuring
+_ROOM = 2  # times the least budget; on that alone the searches barely start
+_ALWAYS_ENOUGH = 10_000  # an n, for any level: rare tails are sampled where they matter
+_FEWEST_RUNS, _RUNS_PER_INPUT, _MOST_RUNS = 60, 15, 1000  # for emulate
+
+
+def read_time(value: Any) -> float:
+    """Seconds, from a text such as 90s, 30min, 8h or 2d."""
+    found = re.fullmatch(r"([0-9]*\.?[0-9]+) *([a-z]+?)s?", str(value).lower())
+    if not found or found[2] not in _UNITS or float(found[1]) == 0 or str(value).endswith("ms"):
+        raise InputError(f"time must be a number with a unit, such as 30min, 8h or 2d, not {validate.show(value)}.")
+    return float(found[1]) * _UNITS[found[2]]
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:.0f} s"
+
+
+def recommended(problem: Spec, calls: float) -> str:
+    """The settings as words of the command line, or why there are none."""
+    if calls >= ladder.plan(problem, N).expected:
+        return f"method=ladder n={N}"
+    budget = _rounded_down(calls)
+    for n in _SIZES:
+        least = ladder.plan(problem, n).least + 2 * n
+        if n >= _smallest_n(problem) and budget >= max(_SAMPLES * n, _ROOM * least):
+            return f"method=ladder n={n} method.budget={budget}"
+    fewest = min(max(_FEWEST_RUNS, _RUNS_PER_INPUT * sum(not m.constant for m in problem.margins)), _MOST_RUNS)
+    if budget < fewest:
+        return f"too few calls ({budget}): method=emulate needs about {fewest}"
+    return f"method=emulate method.budget={min(budget, _MOST_RUNS)}"
+
+
+def _smallest_n(problem: Spec) -> float:
+    tail = problem.limit if isinstance(problem.risk, Probability) else problem.risk.tail(math.nan)
+    return min(ENOUGH_POINTS / tail, _ALWAYS_ENOUGH) if tail else _ALWAYS_ENOUGH
+
+
+def _rounded_down(calls: float) -> int:
+    """To two digits."""
+    step = 10 ** max(len(str(int(calls))) - 2, 0)
+    return int(calls) // step * step

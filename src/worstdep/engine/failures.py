@@ -1,0 +1,76 @@
+"""Failed calls, under `on_failure: worst`. A call that crashes tells nothing of its rows, so it is split to find those
+at fault. What that may cost is settled before the call, so no answer depends on which worker gets there first."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from worstdep.arrays import Array
+from worstdep.errors import ModelError
+from worstdep.models.formula import Formula
+from worstdep.problem.spec import Spec
+
+#: How often each row may be passed again, on average. Once always finds the rows, with a call for each. Twice takes
+#: far fewer calls, and seldom passes many more rows.
+RETRIES = 2
+#: If so many rows at the start of a run all fail, the model is taken for broken.
+OPENING_ROWS = 32
+_WAYS = 10
+
+
+class Tally(NamedTuple):
+    """Numbers of rows."""
+
+    failed: int = 0  # counted as the worst outcome
+    repeated: int = 0  # passed to the model again
+    unsplit: int = 0  # of the failed, those that may only have shared a call with one at fault
+
+    def plus(self, other: "Tally") -> "Tally":
+        return Tally(*(a + b for a, b in zip(self, other, strict=True)))
+
+
+def may_split(problem: Spec) -> bool:
+    """Whether a crash could take good rows with it."""
+    return problem.on_failure == "worst" and problem.batch > 1 and not isinstance(problem.model, Formula)
+
+
+def split(rows: range, allowance: float, crashes: Callable[[range], bool]) -> int:
+    """Calls `crashes` on ever smaller parts of a crashed call, down to single rows, and returns how many rows that
+    passed. It is at most `allowance`, which must pay for each row once."""
+    if len(rows) == 1:
+        return 0
+    size = math.ceil(len(rows) / _WAYS) if allowance >= 2 * len(rows) else 1
+    parts = [rows[at : at + size] for at in range(0, len(rows), size)]
+    crashed = [part for part in parts if crashes(part)]
+    left, suspects = allowance - len(rows), sum(map(len, crashed))
+    return len(rows) + sum(split(part, left * len(part) // suspects, crashes) for part in crashed)
+
+
+class Opening:
+    """Watches the first request of a run, and stops it if the model seems to fail everywhere. The pieces may come in
+    any order, so it judges the first rows only; or all rows, if those first ones were not told apart."""
+
+    def __init__(self, n: int) -> None:
+        self._n, self._first = n, min(n, OPENING_ROWS)
+        self._failed = self._failed_first = 0
+        self._unsplit, self._cause = False, ""
+
+    def see(self, start: int, y: Array, tally: Tally, cause: str) -> None:
+        self._failed += tally.failed
+        if start < self._first and not tally.unsplit:
+            self._failed_first += int(np.isinf(y[: self._first - start]).sum())
+        self._unsplit |= tally.unsplit > 0
+        if start == 0:
+            self._cause = cause
+        if self._failed_first == self._first:
+            raise ModelError(all_failed(self._first, self._cause))
+        if self._failed == self._n:
+            raise ModelError(all_failed(self._n, self._cause, self._unsplit))
+
+
+def all_failed(rows: int, cause: str, unsplit: bool = False) -> str:
+    tried = "The calls with the first {:,} rows all failed" if unsplit else "The first {:,} rows all failed"
+    advice = "Fix the model, or raise the budget so that failed calls can be split." if unsplit else "Fix the model."
+    return f"{tried.format(rows)}, so there is nothing to search. {advice} The first error:\n{cause}"
