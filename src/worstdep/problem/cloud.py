@@ -1,14 +1,15 @@
 """Weighted Sobol points of a copula, for measuring it. Each part gets points of its own, however little it weighs."""
 
+import copy
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from worstdep.arrays import Array, Cells
+from worstdep.arrays import Array
 from worstdep.copulas.boxes import Part, inside
 from worstdep.copulas.draws import generator
 from worstdep.copulas.families import Copula
@@ -60,14 +61,16 @@ class Cloud:
         self.u: Array = np.hstack(drawn)
         self.weights: Array = np.concatenate(weights)
 
-    @cached_property
-    def _bins(self) -> Cells:
-        return np.minimum((self.u * _BINS).astype(np.int64), _BINS - 1)
+    def moved_to(self, u: Array) -> "Cloud":
+        """The same weighted points, in other coordinates."""
+        moved = copy.copy(self)
+        moved.u = u
+        return moved
 
     def tau(self, pair: Pair) -> float:
         """Kendall's tau of a fine contingency table."""
-        cells = self._bins[pair[0]] * _BINS + self._bins[pair[1]]
-        mass = np.bincount(cells, self.weights, _BINS**2).reshape(_BINS, _BINS)
+        rows, columns = (np.minimum((self.u[j] * _BINS).astype(np.int64), _BINS - 1) for j in pair)
+        mass = np.bincount(rows * _BINS + columns, self.weights, _BINS**2).reshape(_BINS, _BINS)
         earlier = mass.cumsum(axis=0) - mass  # in the same column, and a lower row
         up_to = earlier.cumsum(axis=1)
         tau = 2 * np.vdot(mass, 2 * up_to - earlier - up_to[:, -1:])

@@ -67,6 +67,6 @@ def _descend(
 
     if len(lows):
         limits = optimize.Bounds(np.where(soft, -1, lows), np.where(soft, 1, highs))
-        options = {"ftol": 1e-14, "gtol": 1e-8, "maxiter": 3000 if soft.any() or floor == 0 else 200}
+        options = {"ftol": 1e-14, "gtol": 1e-8, "maxls": 100, "maxiter": 3000 if soft.any() or floor == 0 else 200}
         cost(optimize.minimize(cost, start[places], jac=True, method="L-BFGS-B", bounds=limits, options=options).x)
     return matrix

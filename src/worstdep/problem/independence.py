@@ -4,8 +4,9 @@ Each part of a copula gives a confidence interval for its own mass in a region. 
 that a far corner holds too much, while a region that the points hardly reach raises no alarm.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from worstdep.arrays import Array
 from worstdep.copulas.boxes import inside
 from worstdep.copulas.draws import generator
 from worstdep.copulas.families import INDEPENDENT, Copula
-from worstdep.copulas.structure import Pair
+from worstdep.copulas.structure import Pair, ordered
 from worstdep.problem.cloud import Cloud, pair_transform
 
 _FALSE_ALARM = 1e-10  # for one region, of the many thousands that are tested
@@ -24,6 +25,7 @@ _SLACK = 1.02  # for rounding in the far tails
 _LOWER_EDGES = np.array([0, *10.0 ** np.arange(-10, -1.4, 0.5), 0.06, 0.1, 0.2, 0.3, 0.4])
 _EDGES = np.array([*_LOWER_EDGES, 0.5, *(1 - _LOWER_EDGES[::-1])])
 _FARTHEST, _HALVINGS = 8.3, 18  # of the search for a conditional normal score
+_SINGULAR = 1e-4  # an eigenvalue below which whitening would blow up rounding errors
 _PROBES = 120  # for each part
 
 
@@ -51,6 +53,20 @@ def groups_apart(cloud: Cloud, groups: Sequence[Sequence[int]]) -> bool:
             if not _product_holds(cloud, groups, sides):
                 return False
     return True
+
+
+def block_holds(cloud: Cloud, block: Sequence[int], copulas: Mapping[Pair, Copula]) -> bool:
+    """Whether inputs among which every pair is known have the joint law of the baseline. In that, a pair that is not
+    Gaussian is independent of the others, and these are Gaussian together."""
+    apart = [pair for pair in combinations(block, 2) if not copulas[pair].is_gaussian]
+    rest = [j for j in block if not any(j in pair for pair in apart)]
+    matrix = np.array([[1.0 if a == b else copulas[ordered(a, b)].parameter for a in rest] for b in rest])
+    values, vectors = np.linalg.eigh(matrix.reshape(len(rest), len(rest)))
+    kept = values > _SINGULAR
+    whitened = special.ndtr((vectors[:, kept] / np.sqrt(values[kept])).T @ special.ndtri(cloud.u[rest]))
+    d = len(cloud.u)
+    groups = [*apart, *((d + k,) for k in range(len(whitened)))]
+    return groups_apart(cloud.moved_to(np.vstack([cloud.u, whitened])), groups)
 
 
 def _side(u: float, kind: int) -> tuple[float, float]:

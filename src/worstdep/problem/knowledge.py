@@ -12,7 +12,7 @@ from worstdep.copulas.families import FIXED_TAU, INDEPENDENT, ONE_SIDED, Copula,
 from worstdep.copulas.structure import Pair, ordered
 from worstdep.copulas.vine import Vine
 from worstdep.problem.correlation import MEASURES, Gauge, Scales
-from worstdep.problem.independence import follows, groups_apart
+from worstdep.problem.independence import block_holds, follows, groups_apart
 
 #: By how much a correlation may miss its bounds.
 TOLERANCE = 0.005
@@ -80,6 +80,7 @@ class Knowledge:
                 broken.append(f"{self.label(pair)} has a tau of {_shown(tau)}, not the known {_shown(copula.tau)}")
             elif not (gauge.has_copula(pair, copula) or follows(gauge.cloud, pair, copula)):
                 broken.append(f"{self.label(pair)} has the known tau, but not the known {copula.family} copula")
+        broken = broken or self._broken_blocks(gauge)
         for pair, value in self._correlations(gauge, dependence).items():
             _, measure, low, high = self.bounds[pair]
             if not low - TOLERANCE <= value <= high + TOLERANCE:
@@ -103,6 +104,22 @@ class Knowledge:
             taus = {edge.pair: copula.tau for edge, copula in dependence.dependent()}
             return {pair: taus.get(pair, 0.0) for pair in self.bounds}
         return {pair: gauge.of(pair, bound.measure) for pair, bound in self.bounds.items()}
+
+    def _broken_blocks(self, gauge: Gauge) -> list[str]:
+        """Each known pair is grown into a block, unless an earlier block has it."""
+        copulas = dict.fromkeys(self.across, INDEPENDENT) | self.known
+        blocks: list[set[int]] = []
+        for pair in self.known:
+            if not any({*pair} <= block for block in blocks):
+                blocks.append({*pair})
+                for j in range(len(self.scales.names)):
+                    if all(ordered(i, j) in copulas for i in blocks[-1]):
+                        blocks[-1].add(j)
+        return [
+            f"{self.label(block)} have their known pairs, but not the joint law that the baseline gives them"
+            for block in map(sorted, blocks)
+            if len(block) > 2 and not block_holds(gauge.cloud, block, copulas)
+        ]
 
     def _links(self, gauge: Gauge) -> list[str]:
         """How the groups are not independent: pair by pair, or else only when more inputs are seen together."""

@@ -139,46 +139,65 @@ def _refuse_strangers(labels: Sequence[Any], names: tuple[str, ...], where: str)
     absent = [name for name in names if name not in labels]
     for label in labels:
         if absent and label not in names:
-            raise InputError(f"{where}: {validate.show(label)} is no input. {validate.hint(label, absent)}")
+            raise _no_input(label, absent, where)
+
+
+def _no_input(label: Any, names: Sequence[str], where: str) -> InputError:
+    foreign = not str(label).isascii() and not "".join(names).isascii()
+    advice = " If the file has another code page, name it, as in encoding: cp1250." if foreign else ""
+    return InputError(f"{where}: {validate.show(label)} is no input. {validate.hint(label, names)}{advice}")
 
 
 def _from_table(table: Table, names: tuple[str, ...]) -> Iterator[_Cell]:
     rows = [table.units, *table.rows] if table.units and _names_in(table.units, names) else table.rows
     at = next((min(found) for row in rows if (found := _names_in(row, names))), None)  # the column of the rows' names
     headings = _headings(table, names, rows, at)
-    if at is not None:
-        rows = [row for row in rows if _has_entries(row, headings) or _names_in(row, names)]
-        labels = [_names_in(row, names).get(at, str(row.cell(at) or "").strip()) for row in rows]
-    elif len(rows) == len(headings):
-        labels = list(headings.values())
-    else:
-        raise InputError(
-            f"{table.path} has {len(headings)} columns and {len(rows)} rows below row {table.heading.line}. "
-            "A correlation matrix has the inputs' names across its top, and again down its first column."
-        )
-    for k, (row, label) in enumerate(zip(rows, labels, strict=True)):
-        where = f"{table.path}, row {row.line}"
-        if label in labels[:k]:
-            raise InputError(f"{where}: {validate.show(label)} has a row already. Keep one matrix in the file.")
-        if label not in (*names, *headings.values()):
-            raise InputError(f"{where}: {validate.show(label)} is no input. {validate.hint(label, names)}")
-        if any(cells.looks_numeric(cell) for j, cell in enumerate(row.cells) if j > (at or 0) and j not in headings):
+    labelled = _labelled(table, names, rows, at, headings)
+    for row in labelled.values():
+        if any(
+            cells.looks_numeric(row.cell(j)) for j in range(min(headings), len(row.cells)) if j not in (*headings, at)
+        ):
             raise InputError(
-                f"{where}: a number has no name above it. If the numbers hold commas, separate the columns with "
-                "semicolons."
+                f"{table.path}, row {row.line}: a number has no name above it. If the numbers hold commas, separate "
+                "the columns with semicolons."
             )
-    _refuse_strangers([*headings.values(), *labels], names, f"{table.path}, row {table.heading.line}")
-    yield from _numbers(table, names, dict(zip(labels, rows, strict=True)), headings)
+    _refuse_strangers([*headings.values(), *labelled], names, f"{table.path}, row {table.heading.line}")
+    yield from _numbers(table, names, labelled, headings)
+
+
+def _labelled(
+    table: Table, names: tuple[str, ...], rows: Sequence[Row], at: int | None, headings: Mapping[int, str]
+) -> dict[str, Row]:
+    """The rows by name. Rows that have none are in the order of the columns."""
+    if at is None:
+        if len(rows) != len(headings):
+            raise InputError(
+                f"{table.path} has {len(headings)} columns and {len(rows)} rows below row {table.heading.line}. "
+                "A correlation matrix has the inputs' names across its top, and again down its first column."
+            )
+        if strangers := [row for row in rows if _is_word(row.cell(min(headings) - 1)) and min(headings)]:
+            raise _no_input(strangers[0].cell(min(headings) - 1), names, f"{table.path}, row {strangers[0].line}")
+        return dict(zip(headings.values(), rows, strict=True))
+    found: dict[str, Row] = {}
+    for row in rows:
+        label, where = _names_in(row, names).get(at, str(row.cell(at) or "").strip()), f"{table.path}, row {row.line}"
+        if label in found:
+            raise InputError(f"{where}: {validate.show(label)} has a row already. Keep one matrix in the file.")
+        if label in (*names, *headings.values()):
+            found[label] = row
+        elif any(not cells.is_empty(row.cell(place)) for place in headings):  # or else it is a note
+            raise _no_input(label, names, where)
+    return found
+
+
+def _is_word(cell: Any) -> bool:
+    return not cells.is_empty(cell) and not cells.looks_numeric(cell)
 
 
 def _names_in(row: Row, names: tuple[str, ...]) -> dict[int, str]:
     """The cells that name an input. An exact name wins over one in another case."""
     found = {k: name for name in names for k in row.places(name)}
     return found | {k: str(row.cells[k]).strip() for k in found if str(row.cells[k]).strip() in names}
-
-
-def _has_entries(row: Row, headings: Mapping[int, str]) -> bool:
-    return any(not cells.is_empty(row.cell(place)) for place in headings)
 
 
 def _headings(table: Table, names: tuple[str, ...], rows: Sequence[Row], at: int | None) -> dict[int, str]:
@@ -189,11 +208,16 @@ def _headings(table: Table, names: tuple[str, ...], rows: Sequence[Row], at: int
     }
     if any(cells.looks_numeric(text) for k, text in headings.items() if k not in known):
         raise InputError(f"{where} has numbers among its names. Put the inputs' names in a row above the matrix.")
-    if at is None:
-        at = min(known) - 1 if min(known) and not any(cells.looks_numeric(r.cell(min(known) - 1)) for r in rows) else -1
-    elif at in known:  # R leaves out the corner cell
-        headings = {k + 1: text for k, text in headings.items()}
-    headings = {k: text for k, text in headings.items() if k > at}
+    if at in known and max(len(row.cells) for row in rows) > len(table.heading.cells):  # R leaves out the corner cell
+        headings, known = ({k + 1: text for k, text in found.items()} for found in (headings, known))
+    elif at in known:
+        raise InputError(f"{where}: {known[at]} stands above the names of the rows. Put an empty cell before it.")
+    first = min(known)
+    if at is not None:
+        first = min(first, at + 1)
+    elif any(cells.looks_numeric(row.cell(first - 1)) for row in rows):
+        first = 0
+    headings = {k: text for k, text in headings.items() if k >= first and k != at}
     for text in headings.values():
         if list(headings.values()).count(text) > 1:
             raise InputError(f"{where}: two columns are named {validate.show(text)}. Rename one.")

@@ -74,6 +74,8 @@ def as_recorded(value: Any, key: Any = None) -> Any:
         columns = value["data"] if isinstance(value["data"], Mapping) else value["data"].columns
         return {"data": f"the columns {', '.join(map(str, columns))}"}
     if hasattr(value, "items"):
+        if [name for name, _ in value.items()][:1] == [0]:  # a DataFrame's rows or columns that are only numbered
+            return [as_recorded(item, "") for _, item in value.items()]
         return {str(name): as_recorded(item, name if key is None else "") for name, item in value.items()}
     if hasattr(value, "columns"):
         return {str(name): as_recorded(list(value[name]), "") for name in value.columns}

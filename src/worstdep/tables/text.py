@@ -32,9 +32,8 @@ def decode(raw: bytes, path: Path, encoding: str | None = None, warn: bool = Fal
     """By the byte order mark, else as UTF-16 if it looks so, else UTF-8, else Windows-1252. A wrong guess at a code
     page can garble a name, which is then not found; it cannot change a number."""
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    wide = (
-        None if b"\0" not in raw[:200] else "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
-    )
+    even, odd = raw[:200:2].count(0), raw[1:200:2].count(0)
+    wide = None if even + odd < 2 else "utf-16-be" if even > odd else "utf-16-le"  # one NUL is a stray
     try:
         return raw.decode(marked or encoding or wide or "utf-8").removesuffix("\x1a")
     except LookupError:
