@@ -147,7 +147,7 @@ def test_a_failed_call_can_count_as_the_worst_outcome(external):
     problem = external("assert len(rows) == 95\nprint('1\\n' * 95)", batch=95, on_failure="worst")
     with pytest.warns(UserWarning, match="failed"):
         result = wd.scan(problem, n=100, points=2)
-    assert result.failed_calls == result.model_calls / 20
+    assert result.failed_calls == result.model_calls / 21  # of 100 rows, 5 fail and are then tried one by one
 
 
 def test_a_missing_program_is_bad_input(write):

@@ -81,9 +81,11 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
     with open_evaluator(
         problem, execution, task.method["name"], task.calls, (task.method, n, seed), first
     ) as evaluator:
+        evaluator.account.open(task.plan.least + 2 * n, task.method["budget"])
         baseline, doubts = check(evaluator, problem.space.baseline, n, seed, estimator)
-        context = Context(evaluator, task.sample, baseline, Budget(evaluator, task.calls - 2 * n), estimator)
-        for_the_bound = bound_calls(problem, task.calls - 2 * n, task.plan.least) if task.plan.bounded else 0
+        calls = evaluator.account.grant(task.calls, problem, wary=task.plan.bounded) - 2 * n
+        context = Context(evaluator, task.sample, baseline, Budget(evaluator, calls), estimator)
+        for_the_bound = bound_calls(problem, calls, task.plan.least) if task.plan.bounded else 0
         found = task.plan.search(context.on(context.budget.part(context.budget.total - for_the_bound)))
         estimate, final_doubts = check(evaluator, found.dependence, n, seed, estimator)
         outer = Outer(None)
@@ -91,7 +93,8 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
             outer = outer_bound(context.on(context.budget.part(for_the_bound)), found, estimate)
     cautions = [*(final_doubts or doubts), *run_cautions(problem, baseline, estimate, evaluator), *outer.cautions]
     proven = is_proven(problem, outer.value)
-    trusted = proven or (estimate.verdict == "within" and not found.reservations)
+    misled = evaluator.account.tally.unsplit > 0  # a search cannot tell rows that failed together apart
+    trusted = proven or (estimate.verdict == "within" and not found.reservations and not misled)
     result = Result(
         value=estimate.value,
         interval=estimate.interval,
@@ -101,7 +104,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         verdict=verdict(problem, estimate.interval, trusted),
         model_calls=evaluator.calls,
         failed_calls=evaluator.failures,
-        notes=[*cautions, *found.reservations, *found.notes, *outer.notes],
+        notes=[*evaluator.notes, *cautions, *found.reservations, *found.notes, *outer.notes],
         stop_reason=found.stop_reason,
         seed=seed,
         n=n,
