@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from worstdep.cases.load import load_case as load_case
     from worstdep.errors import InputError as InputError
     from worstdep.errors import ModelError as ModelError
+    from worstdep.methods.couple import couple as couple
     from worstdep.methods.greedy import greedy as greedy
     from worstdep.methods.grid import grid as grid
     from worstdep.methods.ladder import ladder as ladder
@@ -32,6 +33,7 @@ _HOMES = {
     "Quantile": "problem.risk",
     "Result": "results.result",
     "TailMean": "problem.risk",
+    "couple": "methods.couple",
     "greedy": "methods.greedy",
     "grid": "methods.grid",
     "ladder": "methods.ladder",

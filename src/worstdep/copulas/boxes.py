@@ -46,6 +46,14 @@ def inside(u: Array) -> Array:
     return np.clip(u, _EPSILON, 1 - _EPSILON)
 
 
+def pick(masses: Array, u: Array) -> tuple[Cells, Array]:
+    """The item that each uniform falls on, with items as likely as their masses, and a new uniform: its place there."""
+    ends = np.cumsum(masses)
+    at = u * ends[-1]
+    index = np.minimum(np.searchsorted(ends, at, side="right"), len(ends) - 1)
+    return index, inside((at - np.append(0, ends)[index]) / masses[index])
+
+
 class Boxes(ABC):
     names: tuple[str, ...]
     _vine: Vine | None = None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from worstdep.arrays import Array, Cells
-from worstdep.copulas.boxes import Boxes, Part, inside
+from worstdep.copulas.boxes import Boxes, Part, inside, pick
 from worstdep.errors import InputError
 
 
@@ -33,14 +33,14 @@ class Checkerboard(Boxes):
 
     def parts(self) -> list[Part]:
         d = len(self.names)
-        parts = [Part(self.share, d + 1, self._in_boxes), Part(1 - self.share, d, self._in_the_rest)]
+        parts = [Part(self.share, d, self.in_boxes), Part(1 - self.share, d, self.in_the_rest)]
         return [part for part in parts if part.weight > 0]
 
-    def _in_boxes(self, base: Array) -> Array:
-        boxes = (base[0] * len(self.cells)).astype(np.int64)
-        return inside((self.cells[boxes].T + base[1:]) / self.size)
+    def in_boxes(self, base: Array) -> Array:
+        boxes, place = pick(np.ones(len(self.cells)), base[0])
+        return inside((self.cells[boxes].T + np.vstack([place, base[1:]])) / self.size)
 
-    def _in_the_rest(self, base: Array) -> Array:
+    def in_the_rest(self, base: Array) -> Array:
         """Each uniform keeps its order, and steps over the cells that boxes use."""
         places = base * (self.size - len(self.cells))
         for row, unused in zip(places, self._unused_before, strict=True):

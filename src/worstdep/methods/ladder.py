@@ -5,19 +5,21 @@ from typing import Any
 
 from worstdep.copulas.vine import Vine
 from worstdep.engine.session import Execution, Folder
-from worstdep.methods import greedy, rearrange, refine
+from worstdep.methods import couple, rearrange, refine
+from worstdep.methods.shared import vine_rungs
 from worstdep.methods.shared.measure import check
-from worstdep.methods.shared.plan import Context, Found, Plan, power_of_two, tail_share
+from worstdep.methods.shared.plan import Context, Found, Plan
 from worstdep.methods.shared.solve import N, solve
+from worstdep.methods.transport.attempts import Attempt
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
-from worstdep.results.result import Result, Rung
+from worstdep.results.result import Estimate, Result, Rung
+from worstdep.results.verdict import verdict
 
 DEFAULT_SAMPLES = 800  # the default budget, in samples of n
-_SHARES = {"frechet": 0.1, "greedy": 0.45, "refine": 0.25, "rearrange": 0.2}
-_DESIGNS = {"frechet": "corners", "greedy": "lhs"}
-_SMALLEST = 128  # rows per candidate
-_POINTS, _ITERATIONS = 10, 3
+#: The rungs in the order of their search, with their shares of the calls. What one leaves goes to those after it.
+_SHARES = {"frechet": 0.08, "greedy": 0.37, "refine": 0.25, "rearrange": 0.3, "couple": 0.4}
+_SHOWN = ("baseline", "frechet", "greedy", "refine", "couple", "rearrange")
 
 
 def ladder(
@@ -25,95 +27,135 @@ def ladder(
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
-    """The baseline, the Frechet-Hoeffding bounds, greedy, refine and rearrange, on one `budget`; by default about
-    800 n. The value is that of the worst rung that honours the known pairs and the bounds."""
+    """The baseline, the Frechet-Hoeffding bounds, greedy, refine, couple and rearrange, on one `budget`; by default at
+    most 800 n. The value is that of the worst rung that keeps to what is known."""
     settings = {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
     return solve(problem, "ladder", plan, settings, Execution(workers, client, checkpoint, progress))
 
 
-def _greedy_settings(problem: Spec, rung: str) -> greedy.Settings:
-    return greedy.read_settings(problem, _POINTS, _ITERATIONS, _DESIGNS[rung], False)
-
-
-def _greedy_on_a_prefix(context: Context, rung: str) -> Found:
-    """Candidates get as many rows as pay for all iterations, or for fewer if the tail needs more rows. The tests of
-    gain get many more: they are few, and a weak one would end the search early."""
-    problem, n = context.evaluator.problem, context.sample.n
-    settings = _greedy_settings(problem, rung)
-    test_n = int(min(n, context.budget.total / 20))
-    every, first = (
-        (context.budget.total - 2 * k * test_n) / greedy.samples_needed(problem, settings, k) for k in (_ITERATIONS, 1)
-    )
-    rows = min(max(every, 1024, 20 / tail_share(context)), first)
-    sample = context.sample._replace(n=n if rows >= n else power_of_two(rows))
-    found = greedy.greedy_search(context._replace(sample=sample), settings, test_n)
-    if "budget" in str(found.stop_reason):
-        found.notes.append(
-            f"The {'Frechet-Hoeffding' if rung == 'frechet' else rung} rung stopped early, as {found.stop_reason}."
-        )
-    return found
-
-
 def _least_calls(problem: Spec, n: int) -> dict[str, int]:
-    """For each rung after the baseline."""
+    """For each rung that every budget must pay for, after the baseline."""
     least = {}
-    if problem.space.free:
-        for rung in _DESIGNS:
-            least[rung] = (greedy.samples_needed(problem, _greedy_settings(problem, rung), 1) * 10 // 9 + 20) * min(
-                _SMALLEST, n
-            )
+    if vine_rungs.has_vines(problem):
+        least = {rung: vine_rungs.least_for_greedy(problem, n, rung) for rung in vine_rungs.GREEDY_DESIGNS}
         least["refine"] = refine.least_calls(problem, n)
     return least | {"rearrange": rearrange.least_calls(problem)}
 
 
-def _climb(context: Context, least: dict[str, int]) -> Found:
-    evaluator, problem, n = context.evaluator, context.evaluator.problem, context.sample.n
-    risk = problem.risk
-    spare = context.budget.total - (len(least) - 1) * n - sum(least.values())
-    found: dict[str, Found] = {}
-    rungs: list[Rung] = []
-    for name in ("baseline", *least):
-        share = _SHARES.get(name, 0) / sum(_SHARES[other] for other in least)
-        part = context.on(context.budget.part(least.get(name, 0) + int(share * spare)))
-        if name == "baseline":
-            step = Found(problem.space.baseline, risk.sign * context.baseline.value)
-        elif name == "refine":
-            step = refine.refine_search(part, [r.dependence for r in rungs[1:] if isinstance(r.dependence, Vine)])
-        else:
-            step = rearrange.rearrange_search(part) if name == "rearrange" else _greedy_on_a_prefix(part, name)
-        found[name] = step
-        estimate, _ = check(evaluator, step.dependence, n, context.sample.seed, context.estimator)
-        rungs.append(
-            Rung(
-                name,
-                estimate.value,
-                estimate.interval,
-                search_value=risk.sign * step.loss,
-                honours=problem.space.baseline_allowed if name == "baseline" else step.details.get("honours", True),
-                verdict=estimate.verdict,
-                model_calls=evaluator.calls - sum(rung.model_calls for rung in rungs),
-                dependence=step.dependence,
-            )
+class _Climb:
+    """The rungs so far, each with what its search found."""
+
+    def __init__(self, context: Context, least: dict[str, int]) -> None:
+        self.context, self.problem, self.sign = context, context.problem, context.problem.risk.sign
+        self.ahead = dict(least)
+        self.found: dict[str, Found] = {}
+        self.rungs: dict[str, Rung] = {}
+
+    def spare(self) -> float:
+        """The calls beyond the least for the rungs ahead and their checks. `solve` has set one check aside."""
+        return self.context.budget.left - (len(self.ahead) - 1) * self.context.sample.n - sum(self.ahead.values())
+
+    def towards(self, name: str) -> Context:
+        share = _SHARES[name] / sum(_SHARES[other] for other in self.ahead)
+        calls = int(share * self.spare()) + self.ahead.pop(name)
+        return self.context.on(self.context.budget.part(calls))
+
+    def step(self, name: str, found: Found, beats: list[Rung]) -> None:
+        """Checks a rung. Its search covers the copulas of the rungs that it `beats`, so the worst of them stands in if
+        it is worse."""
+        context, estimate = self.context, self._checked(found)
+        rival = min(beats, key=self.loss, default=None)
+        if rival and self.loss(rival) < self.sign * estimate.value:
+            found = replace(found, dependence=rival.dependence, loss=self.sign * rival.search_value)
+            estimate = self._checked(found)
+        knowledge = self.problem.knowledge
+        breaks = knowledge.broken_by(found.dependence) if knowledge.anything else []
+        if _on_edges(self.problem) and name == "rearrange":
+            breaks = ["the bounds are on the edges of a vine, and this search is not over vines"]
+        if breaks or "honours" in found.details:
+            found.details |= {"honours": not breaks, "breaks": breaks}
+        self.found[name] = found
+        self.rungs[name] = Rung(
+            name,
+            estimate.value,
+            estimate.interval,
+            search_value=self.sign * found.loss,
+            honours=not breaks,
+            verdict=verdict(self.problem, estimate.interval, estimate.verdict == "within" and not found.reservations),
+            model_calls=context.evaluator.calls - sum(r.model_calls for r in self.rungs.values()),
+            dependence=found.dependence,
         )
-    worst = min((rung for rung in rungs if rung.honours), key=lambda rung: risk.sign * rung.value)
-    ranked = sorted((rung for rung in rungs[:-1] if rung.honours), key=lambda rung: risk.sign * rung.value)
-    vine = next((rung.dependence for rung in ranked if isinstance(rung.dependence, Vine)), None)
-    details: Any = {
-        name: step.details | {"stop_reason": step.stop_reason} for name, step in found.items() if step.details
-    }
-    return replace(
-        found[worst.name],
+
+    def _checked(self, found: Found) -> Estimate:
+        context = self.context
+        return check(context.evaluator, found.dependence, context.sample.n, context.sample.seed, context.estimator)[0]
+
+    def loss(self, rung: Rung) -> float:
+        return self.sign * rung.value
+
+    def honouring(self) -> list[Rung]:
+        return [self.rungs[name] for name in _SHOWN if name in self.rungs and self.rungs[name].honours]
+
+    def vines(self) -> list[Vine]:
+        rungs = [rung for rung in self.rungs.values() if rung.name != "baseline"]
+        return [rung.dependence for rung in rungs if isinstance(rung.dependence, Vine)]
+
+
+def _on_edges(problem: Spec) -> bool:
+    return bool(problem.knowledge.bounds) and problem.knowledge.bounds_on == "edges"
+
+
+def _climb(context: Context, least: dict[str, int]) -> Found:
+    problem, climb = context.problem, _Climb(context, least)
+    needs_couple = problem.knowledge.anything and not _on_edges(problem)
+    if needs_couple and (climb.spare() >= context.sample.n or not problem.space.has_start):
+        climb.ahead["couple"] = 0
+
+    climb.step("baseline", Found(problem.space.baseline, climb.sign * context.baseline.value), [])
+    if vine_rungs.has_vines(problem):
+        for name in vine_rungs.GREEDY_DESIGNS:
+            climb.step(name, vine_rungs.greedy_on_a_prefix(climb.towards(name), name), [])
+        climb.step("refine", vine_rungs.refine_until_settled(climb.towards("refine"), climb.vines()), [])
+    vine = min(climb.honouring(), key=climb.loss, default=None)
+
+    relaxed = rearrange.search_all_copulas(climb.towards("rearrange"), climb.vines()[-1:])
+    unconstrained = rearrange.worst_of_all(relaxed)
+    climb.step("rearrange", unconstrained, list(climb.rungs.values()))
+    reservations = [] if _on_edges(problem) else unconstrained.reservations
+    if "couple" in climb.ahead:
+        rival = None if vine is None else Attempt(couple.VINE, vine.dependence, climb.loss(vine), 0)
+        found = couple.under_knowledge(climb.towards("couple"), rival, relaxed, unconstrained)
+        climb.step("couple", found, climb.honouring())
+        reservations = found.reservations
+        if climb.loss(climb.rungs["couple"]) < climb.loss(climb.rungs["rearrange"]):
+            calls = climb.rungs["rearrange"].model_calls
+            climb.rungs["rearrange"] = replace(climb.rungs["couple"], name="rearrange", model_calls=calls)
+            climb.found["rearrange"].details |= {"honours": True, "breaks": []}
+    elif needs_couple and climb.rungs["rearrange"].verdict != "within":
+        reservations = ["Not searched: copulas other than vines that keep to what is known. Raise method.budget."]
+    return _conclusion(climb, vine, reservations)
+
+
+def _conclusion(climb: _Climb, vine: Rung | None, reservations: list[str]) -> Found:
+    worst = min(climb.honouring(), key=climb.loss)
+    shown = {name: climb.found[name] for name in _SHOWN if name in climb.found}
+    details: Any = {name: f.details | {"stop_reason": f.stop_reason} for name, f in shown.items() if f.details}
+    return Found(
+        worst.dependence,
+        climb.found[worst.name].loss,
         details={"worst_rung": worst.name} | details,
-        notes=[note for step in found.values() for note in step.notes],
-        stop_reason=None,
-        vine=vine,
-        rungs=rungs,
+        notes=list(dict.fromkeys(note for found in shown.values() for note in found.notes)),
+        vine=vine.dependence if vine and isinstance(vine.dependence, Vine) else None,
+        reservations=reservations,
+        rungs=[climb.rungs[name] for name in shown],
     )
 
 
 def plan(problem: Spec, n: int) -> Plan:
     least = _least_calls(problem, n)
     checks = (len(least) - 1) * n  # `solve` pays for one check, which is that of the worst rung
+    if not problem.space.has_start:  # only `couple` can then give a value
+        checks += n
     return Plan(
         lambda context: _climb(context, least),
         sum(least.values()) + checks,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from worstdep.copulas.checkerboard import Checkerboard
+from worstdep.copulas.mosaic import Mosaic
 from worstdep.copulas.vine import Vine
 from worstdep.errors import InputError
 from worstdep.problem.risk import read_risk
@@ -17,7 +18,7 @@ from worstdep.results.result import FILE, FORMAT, Estimate, Result, Rung
 def _restored(data: Mapping[str, Any]) -> dict[str, Any]:
     """The fields that a Result and a Rung share."""
     low, high = data["interval"]
-    kinds: dict[str, Any] = {"vine": Vine, "checkerboard": Checkerboard}
+    kinds: dict[str, Any] = {"vine": Vine, "checkerboard": Checkerboard, "mosaic": Mosaic}
     dependence = kinds[data["dependence"]["type"]].from_dict(data["dependence"])
     return {**data, "value": float(data["value"]), "interval": (float(low), float(high)), "dependence": dependence}
 

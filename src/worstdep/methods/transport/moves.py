@@ -1,4 +1,4 @@
-"""Ways to improve a layout: m boxes, each made of one cell per input, with no cell used twice.
+"""Ways to improve a layout: m boxes, each made of one cell per coordinate, with no cell used twice.
 
 Every move keeps the cells distinct, so every layout is a copula. A move changes many disjoint groups of boxes in one
 batch of model calls, and keeps the groups that got worse. It compares outputs only, so their scale does not matter.
@@ -12,30 +12,29 @@ from numpy.typing import NDArray
 from scipy import optimize, sparse
 
 from worstdep.arrays import Array, Cells
-from worstdep.engine.evaluator import Evaluator
+from worstdep.methods.transport.terrain import Terrain
 
 
 @dataclass
 class Layout:
-    evaluator: Evaluator
+    terrain: Terrain
     by_mean: bool  # lower the mean of the boxes' outputs, and not the highest of them
     directions: Array  # +1 or -1 where the oriented output is seen to rise or fall with an input, else 0
     size: int
     cells: Cells  # (d, m)
-    x: Array  # (d, m): the inputs that stand for the cells
+    x: Array  # (d, m): the points that stand for the cells
     y: Array  # (m,): oriented outputs
     block: int = 2  # the boxes in one assignment; at most m
 
-    def inputs(self, column: int, cells: Cells) -> Array:
+    def places(self, column: int, cells: Cells) -> Array:
         """A cell stands for its least harmful edge where that is known, so that the whole box is as bad as it looks."""
         place = 0.5 if self.by_mean else 0.5 + 0.499 * self.directions[column]
-        margin = self.evaluator.problem.margins[column]
-        return margin.values((cells + place) / self.size, (self.size - cells - place) / self.size)
+        return (cells + place) / self.size
 
     def outputs_with(self, columns: int | slice, rows: Cells, values: Array) -> Array:
         x = self.x.take(rows, axis=1)
         x[columns] = values
-        return self.evaluator.oriented(x)
+        return self.terrain.heights(x)
 
     def settle(
         self, columns: int | slice, rows: Cells, groups: Cells, cells: Cells, values: Array, y: Array | None = None
@@ -45,7 +44,7 @@ class Layout:
         if len(rows) == 0:
             return 0
         new, old = self.outputs_with(columns, rows, values) if y is None else y, self.y[rows]
-        gain = np.bincount(groups, np.maximum(old, -1e300) - np.maximum(new, -1e300))
+        gain = np.bincount(groups, old - new)
         if not self.by_mean:
             highest = np.full((2, len(gain)), -np.inf)
             np.maximum.at(highest[0], groups, old)
@@ -108,7 +107,7 @@ def shift(layout: Layout, column: int, rng: np.random.Generator) -> int:
     """Boxes try an unused cell."""
     order = rng.permutation(len(layout.y))
     cells, served = layout.unused_near(column, layout.cells[column, order], rng)
-    return layout.settle(column, order[served], np.arange(len(cells)), cells, layout.inputs(column, cells))
+    return layout.settle(column, order[served], np.arange(len(cells)), cells, layout.places(column, cells))
 
 
 def assign(layout: Layout, column: int, rng: np.random.Generator) -> int:
@@ -121,7 +120,7 @@ def assign(layout: Layout, column: int, rng: np.random.Generator) -> int:
     for j, row in enumerate(spare):
         found, served = layout.unused_near(j, layout.cells[j, blocks.ravel()], rng)
         row[served] = found
-    spare_x = np.array([layout.inputs(j, np.maximum(row, 0)) for j, row in enumerate(spare)])
+    spare_x = np.array([layout.places(j, np.maximum(row, 0)) for j, row in enumerate(spare)])
     # Indexed by (input, block, box), with the block's own boxes first.
     cells = np.concatenate([layout.cells[:, blocks], spare.reshape(d, *blocks.shape)], axis=2)
     values = np.concatenate([layout.x[:, blocks], spare_x.reshape(d, *blocks.shape)], axis=2)
@@ -133,7 +132,7 @@ def assign(layout: Layout, column: int, rng: np.random.Generator) -> int:
 
     possible = np.minimum(np.delete(cells, column, axis=0).min(axis=0)[:, :, None], cells[column][:, None, :]) >= 0
     y = np.full(possible.shape, np.inf)
-    y[possible] = layout.evaluator.oriented(combined(values, *np.nonzero(possible)))
+    y[possible] = layout.terrain.heights(combined(values, *np.nonzero(possible)))
     box, donor = np.hstack([_best_assignment(outputs, layout.by_mean) for outputs in y])
     block = np.arange(blocks.size) // width
     chosen = block, box, donor
@@ -148,7 +147,7 @@ def _best_assignment(y: Array, by_mean: bool) -> Cells:
     costs = np.zeros((3 * width, 3 * width))  # the extra rows and columns take up what stays unmatched
     costs[len(y) :, len(y) :] = np.inf
     if by_mean:
-        costs[: len(y), : len(y)] = np.maximum(y, -1e300)
+        costs[: len(y), : len(y)] = y
     else:  # costs that grow steeply with rank make the least total close to the least maximum
         allowed = np.sort(y[y <= y.diagonal()[:width].max()])
         costs[: len(y), : len(y)] = np.where(

@@ -1,0 +1,60 @@
+"""A block of inputs as one coordinate, along which the block gets steadily less harmful."""
+
+import math
+
+import numpy as np
+from scipy import ndimage, special, stats
+
+from worstdep.arrays import Array
+from worstdep.copulas.mosaic import Fold
+from worstdep.engine.budget import Budget
+from worstdep.methods.couple.frames import Inputs
+from worstdep.methods.transport.survey import Survey
+from worstdep.methods.transport.terrain import Terrain
+
+_MOST_CELLS = 256
+_BACKGROUNDS, _FOR_A_FLAG = 6, 24
+_AGREEMENT = 0.9  # the least rank correlation between one background's order and the common one
+
+
+def fold(terrain: Terrain, seen: Survey, block: Inputs, budget: Budget) -> tuple[Fold, bool]:
+    """Orders the tiles by the model's heights against a few backgrounds of the other inputs. Also tells whether the
+    backgrounds agreed: if not, the model sees more in the block than one coordinate can hold."""
+    merges, count = len(block) - 1, _FOR_A_FLAG if seen.is_flag else _BACKGROUNDS
+    if merges == 0:
+        return Fold(block), True
+    size = int(min(_MOST_CELLS / merges**0.25, math.sqrt(budget.total / (merges * count)), terrain.context.sample.n))
+    if size < 2:
+        return Fold(block, orders=(np.zeros(1, np.int64),) * merges), False
+    cuts = np.linspace(-seen.reach, seen.reach, size + 1)
+    edges, middles = np.array([0, *special.ndtr(cuts[1:-1]), 1]), special.ndtr((cuts[1:] + cuts[:-1]) / 2)
+    backgrounds = np.full((len(terrain.problem.names), count), 0.5)
+    backgrounds[terrain.heads] = seen.points[
+        :, (len(seen.heights) * terrain.rng("fold").random(count) ** 2).astype(int)
+    ]
+
+    folded, agreed = Fold(block[:1], edges), True
+    for column in block[1:]:
+        heights = []
+        for background in backgrounds.T:
+            base = np.repeat(background[:, None], size**2, axis=1)
+            base[list(folded.columns)] = 0.5
+            base[block[0]], base[column] = np.repeat(middles, size), np.tile(middles, size)
+            folded.unfold(base)
+            heights.append(terrain.look_at(terrain.inner.transform(base)))
+        key, alike = _common_order(np.array(heights))
+        smooth = ndimage.gaussian_filter(key.reshape(size, size), size / 8, mode="nearest").ravel()  # breaks ties
+        folded = Fold((*folded.columns, column), edges, (*folded.orders, np.lexsort((smooth, key))))
+        agreed &= alike
+    return folded, agreed
+
+
+def _common_order(heights: Array) -> tuple[Array, bool]:
+    """From (backgrounds, tiles) heights. A background may reverse the order, as a factor of the other sign does."""
+    ranks = stats.rankdata(heights, axis=1) - (heights.shape[1] + 1) / 2
+    squares = (ranks**2).sum(axis=1)
+    ranks *= np.where((ranks * ranks[squares.argmax()]).sum(axis=1) < 0, -1, 1)[:, None]
+    key = ranks.sum(axis=0)
+    # Ties are no disagreement: with them, a background that fits the order perfectly has this sum equal to its squares.
+    fits = (ranks * stats.rankdata(key, method="ordinal")).sum(axis=1)
+    return key, bool(np.all(fits >= _AGREEMENT * squares))

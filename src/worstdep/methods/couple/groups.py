@@ -1,0 +1,77 @@
+"""Independent groups take turns: each is coupled within itself, against what the others are at the time."""
+
+import numpy as np
+from scipy import special, stats
+
+from worstdep.copulas.mosaic import Fold, Layer, Mosaic
+from worstdep.engine.budget import Budget
+from worstdep.methods.couple import frames
+from worstdep.methods.shared.plan import Context
+from worstdep.methods.transport.aims import aim_for
+from worstdep.methods.transport.attempts import Attempt, trial
+from worstdep.methods.transport.correlations import sources
+from worstdep.methods.transport.search import MANY, look_over
+from worstdep.methods.transport.stages import transport
+from worstdep.methods.transport.survey import Survey, weighted_points
+from worstdep.methods.transport.terrain import Scenarios, Terrain
+
+START = "groups in turn"
+_SCENARIOS, _CANDIDATES, _PROBES = 96, 8192, 6
+_SCENARIO_SHARE, _TRIAL_SHARE = 0.1, 0.15  # of a turn
+
+
+def open_groups(context: Context) -> list[frames.Inputs]:
+    knowledge = context.problem.knowledge
+    return [group for group in knowledge.groups if not frames.is_block(group, knowledge)]
+
+
+def take_turns(context: Context, inner: Mosaic) -> tuple[list[Attempt], list[frames.Inputs]]:
+    """The attempts, and the groups that could not be searched."""
+    groups, whole = open_groups(context), Terrain.over(context, inner)
+    made_from = [{whole.heads[j] for j in own} for own in sources(whole)]
+    usable = [g for g in groups if len(g) <= MANY and all(made_from[j] <= set(g) for j in g)]
+    turns = usable * (2 if len(usable) > 1 else 1)
+    layers: dict[frames.Inputs, Layer] = {}
+    attempts: list[Attempt] = []
+    for place, group in enumerate(turns):
+        budget = context.budget.rest(1 / (len(turns) - place))
+        others = Mosaic(inner.names, inner.vine, tuple(layer for g, layer in layers.items() if g != group))
+        found = _turn(context.on(budget.share(1 - _TRIAL_SHARE)), others, group)
+        if found is None:
+            continue
+        estimate = trial(context, found, budget.left)
+        loss = context.problem.risk.sign * estimate.value
+        if group not in layers or loss < attempts[-1].loss:
+            layers[group], context = found.layers[0], context._replace(baseline=estimate)
+            attempts.append(Attempt(START, found, loss, context.evaluator.calls))
+    return attempts[-1:], [group for group in groups if group not in layers]
+
+
+def _turn(context: Context, others: Mosaic, group: frames.Inputs) -> Mosaic | None:
+    knowledge, folds = context.problem.knowledge, [Fold((j,)) for j in group]
+    alone = Terrain(context, others, folds)
+    seen = look_over(alone, context.budget.share(0.25))
+    scenarios = _scenarios(alone, seen, context.budget.share(_SCENARIO_SHARE))
+    if scenarios is None:
+        return None
+    terrain = Terrain(context, others, folds, frames.faces(len(group), sources(alone), knowledge), scenarios)
+    bounds = [bound for pair, bound in knowledge.bounds.items() if set(pair) <= set(group)]
+    attempts = transport(terrain, seen, aim_for(terrain, seen), bounds, context.budget.rest())
+    last = attempts[-1].dependence if attempts else None
+    return last if isinstance(last, Mosaic) else None
+
+
+def _scenarios(terrain: Terrain, seen: Survey, budget: Budget) -> Scenarios | None:
+    """Many values of all other uniforms are ordered by their harm, and cut into strata that are finer in the tails.
+    One value stands for each stratum."""
+    rng, count = terrain.rng("scenarios"), int(min(budget.total // _PROBES, _CANDIDATES))
+    if count < _SCENARIOS:
+        return None
+    base, weights = weighted_points(len(terrain.problem.names), count, seen.reach, rng)
+    probes = seen.points[:, (len(seen.heights) * rng.random(_PROBES) ** 2).astype(int)]
+    harm = sum(stats.rankdata(terrain.look(np.repeat(probe[:, None], count, axis=1), base)) for probe in probes.T)
+    order = np.argsort(harm, kind="stable")
+    levels = np.cumsum(weights[order])
+    cuts = np.array([0, *special.ndtr(np.linspace(-seen.reach, 2.5, _SCENARIOS - 1)), 1])
+    middles = np.minimum(np.searchsorted(levels, (cuts[1:] + cuts[:-1]) / 2), count - 1)
+    return Scenarios(base[:, order[middles]], np.diff(cuts))

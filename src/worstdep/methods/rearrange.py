@@ -1,0 +1,70 @@
+"""Eq. 2 of the paper: the worst case over all copulas, with model calls only."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from worstdep.copulas.vine import Vine
+from worstdep.engine.session import Execution, Folder
+from worstdep.methods.shared.plan import Context, Found, Plan
+from worstdep.methods.shared.solve import N, solve
+from worstdep.methods.transport import layouts
+from worstdep.methods.transport.attempts import Attempt
+from worstdep.methods.transport.findings import findings
+from worstdep.methods.transport.search import Search, search_terrain
+from worstdep.methods.transport.terrain import Terrain
+from worstdep.problem.problem import Problem
+from worstdep.problem.spec import Spec
+from worstdep.results.result import Result
+
+DEFAULT_SAMPLES = 150  # the default budget, in samples of n
+ATTAINED = "The any-copula value is attained by a real copula. It is not a bound: the true worst may be worse."
+_SEEDS = 20_000
+
+
+def rearrange(
+    problem: Problem, *,
+    n: int = N, seed: int = 0, budget: int | None = None, estimator: str = "auto",
+    workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
+) -> Result:  # fmt: skip
+    """The worst copula of any kind that `budget` model calls find; by default about 150 n. It ignores known pairs
+    and bounds. The value is attained: the true worst may be worse."""
+    settings = {"n": n, "seed": seed, "budget": budget, "estimator": estimator}
+    return solve(problem, "rearrange", plan, settings, Execution(workers, client, checkpoint, progress))
+
+
+def search_all_copulas(context: Context, vines: Sequence[Vine] = ()) -> Search:
+    """The survey starts from points of `vines`, which earlier searches found to be harmful."""
+    terrain = Terrain.over(context)
+    seeds = np.hstack([vine.sample(_SEEDS).T for vine in vines])[terrain.heads] if vines else None
+    return search_terrain(terrain, context.budget, seeds)
+
+
+def worst_of_all(search: Search) -> Found:
+    context, problem = search.terrain.context, search.terrain.problem
+    baseline = Attempt("baseline", problem.space.baseline, problem.risk.sign * context.baseline.value, 0)
+    found = findings(search, [*search.attempts, baseline])
+    breaks = problem.knowledge.broken_by(found.dependence) if problem.knowledge.anything else []
+    found.details |= {"boxes": found.details.get("boxes", 0), "honours": not breaks, "breaks": breaks}
+    if problem.knowledge.anything:
+        found.notes.append("The search over all copulas sets aside what is known of the dependence.")
+    found.notes.append(ATTAINED)
+    if found.dependence is baseline.dependence:
+        found.notes.append("No copula worse than the baseline was found, so the baseline stands in for it.")
+    return found
+
+
+def least_calls(problem: Spec) -> int:
+    return layouts.least_calls(len(problem.names))
+
+
+def plan(problem: Spec, n: int) -> Plan:
+    return Plan(
+        lambda context: worst_of_all(search_all_copulas(context)),
+        least_calls(problem),
+        DEFAULT_SAMPLES * n,
+        takes_all=True,
+        bounded=True,
+        has_sampler=False,
+    )

@@ -1,0 +1,72 @@
+"""What each start of a search came to, which of them is worst, and whether more effort would find worse."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from worstdep.copulas.boxes import Boxes
+from worstdep.copulas.mosaic import Coupling
+from worstdep.methods.shared.measure import check
+from worstdep.methods.shared.plan import Context
+from worstdep.methods.transport.terrain import Terrain
+from worstdep.problem.risk import Probability
+from worstdep.results.details import Settling
+from worstdep.results.result import Dependence, Estimate
+
+# In shares of the way from the baseline to the value.
+_LEAST_ROOM = 0.05  # what even a search that has stopped moving may have missed
+_MOST_ROOM = 0.25  # with more, it has not settled
+_STILL_TO_COME = 2.0  # times a start's last gain; gains that halve with each stage add up to half of that
+
+
+class Attempt(NamedTuple):
+    start: str
+    dependence: Dependence
+    loss: float  # the risk times its sign
+    calls: int  # the run's model calls when it was made
+    gain: float = 0.0  # by how much the last doubling of its effort lowered the loss
+    coupling: Coupling | None = None
+
+
+def pilot(terrain: Terrain, copula: Boxes, calls: float) -> float:
+    """The loss on fresh points, so that attempts are compared by what they attain and not by what they hoped."""
+    parts, rng = copula.parts(), terrain.rng("pilot")
+    count = max(int(min(calls, terrain.context.sample.n)) // len(parts), 1)
+    y = terrain.look_at(np.hstack([part.draw(np.arange(count), count, rng) for part in parts]))
+    return terrain.loss(y, np.repeat([part.weight / count for part in parts], count))
+
+
+def trial(context: Context, dependence: Dependence, calls: float) -> Estimate:
+    """Like the final check, which reaches a rare tail of any copula, but on other points."""
+    n = int(min(calls, context.sample.n))
+    return check(context.evaluator, dependence, n, context.sample.seed + 1, context.estimator)[0]
+
+
+def worst(attempts: Sequence[Attempt]) -> Attempt:
+    return min(attempts, key=lambda attempt: attempt.loss)
+
+
+def way(terrain: Terrain, loss: float) -> float:
+    """The distance that progress is measured against: from the baseline, unless that is next to nothing."""
+    baseline = terrain.risk.sign * terrain.context.baseline.value
+    if isinstance(terrain.risk, Probability):
+        return max(baseline - loss, -0.2 * loss)
+    return max(abs(baseline - loss), 0.1 * abs(terrain.baseline_height(0.5) - loss))
+
+
+def settling(terrain: Terrain, attempts: Sequence[Attempt]) -> Settling:
+    """Each start may go on gaining as it last did. The search has settled if none would get far past the worst."""
+    sign, best = terrain.risk.sign, worst(attempts).loss
+    last = {attempt.start: attempt for attempt in attempts}
+    starts = {name: worst([a for a in attempts if a.start == name]).loss for name in last}
+    reach = min(starts[name] - _STILL_TO_COME * max(attempt.gain, 0) for name, attempt in last.items())
+    reach = min(reach, best - _LEAST_ROOM * way(terrain, best))
+    ordered = sorted(attempts, key=lambda attempt: attempt.calls)
+    losses = np.minimum.accumulate([attempt.loss for attempt in ordered])
+    return {
+        "settled": bool(best - reach <= _MOST_ROOM * way(terrain, best)),
+        "effort": [[attempt.calls, sign * float(loss)] for attempt, loss in zip(ordered, losses, strict=True)],
+        "starts": {name: sign * loss for name, loss in starts.items()},
+        "reach": sign * (max(reach, -1.0) if isinstance(terrain.risk, Probability) else reach),
+    }

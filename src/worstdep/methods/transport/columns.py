@@ -1,0 +1,191 @@
+"""The boxes that the linear programme may use on one grid, and where new ones come from.
+
+The programme's prices say what a box would have to score to be of use, before the model is called. So new boxes are
+bred from those in use, and only the ones that could pay their price are looked at.
+"""
+
+import itertools
+
+import numpy as np
+from scipy import special
+
+from worstdep.arrays import Array, Cells
+from worstdep.copulas.draws import open_uniforms
+from worstdep.copulas.tiling import Tiling
+from worstdep.engine.budget import Budget
+from worstdep.methods.transport.aims import Aim
+from worstdep.methods.transport.correlations import Correlations
+from worstdep.methods.transport.grid import Grid
+from worstdep.methods.transport.programme import Programme
+from worstdep.methods.transport.terrain import Terrain
+
+_CORNERS, _INNER = 8, 4  # the points that a box is judged by
+_INSET = 0.02
+_GAIN = 1e-7  # the least that counts as paying the price
+_OFFERED = 3  # boxes per row that the solver gets, besides those that it uses
+_FILLING = 1000.0  # what a unit of probability earns for being in a box at all, where bounds need all of it placed
+_FILLER_GENERATIONS = 4
+
+
+def points_per_box(terrain: Terrain) -> int:
+    return len(terrain.scenarios.weights) if terrain.scenarios else min(2**terrain.k, _CORNERS) + _INNER
+
+
+class Columns:
+    """Harmful boxes come with the heights at some points in them. Fillers hold the remaining probability where
+    correlations need it, and cost no model call."""
+
+    def __init__(self, terrain: Terrain, grid: Grid, aim: Aim, correlations: Correlations, unit: float) -> None:
+        self._terrain, self.grid, self._aim, self._correlations, self.unit = terrain, grid, aim, correlations, unit
+        self._rng, self._programme = terrain.rng("columns"), Programme(grid.capacity)
+        self._filling = _FILLING if correlations.bounds else 0.0
+        count = points_per_box(terrain)
+        self.shares = terrain.scenarios.weights if terrain.scenarios else np.full(count, 1 / count)
+        self._hash = self._rng.integers(2**62, size=(terrain.k, 1))
+        self.cells: Cells = np.empty((terrain.k, 0), np.int64)
+        self.y, self.lowest = np.empty((0, count)), np.empty((terrain.k, 0))  # each box's heights, and its lowest point
+        self.harmful, self._basic, self.weights = np.empty(0, bool), np.empty(0, bool), np.empty(0)
+        self.cell_prices, self._mass_price = np.zeros(len(grid.capacity)), 0.0
+        self._row_prices = np.zeros(len(correlations.bounds))
+        correlations.use(grid)
+
+    @property
+    def used(self) -> Cells:
+        """The harmful boxes that hold probability."""
+        return np.flatnonzero(self.harmful & (self.weights > 0))
+
+    def prices(self, cells: Cells, harmful: bool | Array = True) -> Array:
+        """What a box must score to be of use."""
+        own = self.cell_prices[self.grid.rows(cells)].sum(axis=0) + harmful * self._mass_price - self._filling
+        return own + np.einsum("r,rb->b", self._row_prices, self._correlations.values(cells))
+
+    def solve(self) -> None:
+        """The solver is offered the boxes that come nearest to paying their price."""
+        if len(self.weights) == 0:
+            return
+        scores = np.where(self.harmful, np.einsum("bp,p->b", self._aim.scores(self.y), self.shares), 0)
+        gains = np.where(self.harmful & (scores == 0), -np.inf, scores - self.prices(self.cells, self.harmful))
+        stake = np.minimum(self.grid.room(self.cells), self.unit)
+        order = np.argsort(np.where(self._basic, -np.inf, -np.where(gains > 0, gains * stake, gains)), kind="stable")
+        offered = np.sort(order[: (_OFFERED + 1) * len(self.grid.capacity)])
+        cells = self.cells[:, offered]
+        solution = self._programme.solve(
+            scores[offered] + self._filling,
+            self.grid.rows(cells),
+            self.harmful[offered].astype(float),
+            self._aim.mass,
+            self._correlations.rows(cells),
+            self._basic[offered],
+            max(self.unit, 1e-3) if self._filling else self.unit,
+        )
+        self.weights, self._basic = np.zeros(len(scores)), np.zeros(len(scores), bool)
+        self.weights[offered], self._basic[offered] = solution.weights, solution.basic
+        self.cell_prices, self._mass_price, self._row_prices = solution[2:]
+
+    def tiling(self) -> Tiling:
+        """The harmful boxes come first, from the lowest up."""
+        used = self.used[np.argsort(self.y[self.used].mean(axis=1), kind="stable")]
+        boxes = np.append(used, np.flatnonzero(~self.harmful & (self.weights > 0)))
+        return Tiling(self.grid.edges, self.grid.faces, self.cells[:, boxes], self.weights[boxes], len(used))
+
+    def promising(self, points: Array, heights: Array | None) -> tuple[Array, Array]:
+        """For each point, what its box would gain if all of it were like the point, or else as bad as can be; and the
+        probability that the box could take."""
+        cells = self.grid.locate(points)
+        scores = self._aim.top if heights is None else self._aim.scores(heights)
+        return scores - self.prices(cells), np.minimum(self.grid.room(cells), self.unit)
+
+    def add(self, points: Array, heights: Array | None, most: float) -> None:
+        """Looks into the boxes of up to `most` points that promise a gain, by preference those that promise most."""
+        gains, stake = self.promising(points, heights)
+        chosen = np.flatnonzero(gains > _GAIN)
+        merit = np.minimum(gains[chosen], 1e6) * stake[chosen] * self._rng.random(len(chosen)) ** 4
+        chosen = chosen[np.argsort(-merit, kind="stable")]
+        chosen = chosen[self._new(self.grid.locate(points[:, chosen]), True)][: max(int(most), 0)]
+        if len(chosen) == 0:
+            return
+        cells, count = self.grid.locate(points[:, chosen]), len(self.shares)
+        inner = self.grid.points(np.repeat(cells, count, axis=1), self._places(len(chosen)))
+        scenarios = self._terrain.scenarios
+        if scenarios is None:
+            inner[:, count - 1 :: count] = points[:, chosen]  # so that a narrow pocket, once seen, is not lost
+            noise = self._terrain.noise(inner.shape[1], self._rng)
+        else:
+            noise = np.tile(scenarios.base, len(chosen))
+        y = self._terrain.look(inner, noise).reshape(-1, count)
+        self._append(cells, y, inner[:, count * np.arange(len(y)) + y.argmin(axis=1)], True)
+
+    def breed(self, others: Array, count: int, budget: Budget) -> None:
+        """Adds boxes near those in use, or near `others` while there are none. A box is first seen at one point."""
+        used, each = self.used, len(self.shares)
+        parents = self.cells[:, used] if len(used) else self.grid.locate(others)
+        cells = self._offspring(parents, 4 * count)
+        cells = cells[:, self.prices(cells) < self._aim.top - _GAIN]
+        cells = cells[:, self._new(cells, True)][:, : int(min(count, budget.left / 2))]
+        points = self.grid.points(cells, open_uniforms(self._rng, cells.shape))
+        heights = None if self._terrain.scenarios else self._terrain.look(points)
+        self.add(points, heights, min(budget.left / each, 2 * len(self.grid.capacity)))
+
+    def fill(self, points: Array | None = None) -> None:
+        """Adds fillers at `points`, in the room that is still empty, and wherever the prices favour them."""
+        rows = len(self.grid.capacity)
+        room = self.tiling().in_the_room(open_uniforms(self._rng, (self._terrain.k, rows)))
+        found = [self.grid.locate(room if points is None else np.hstack([points, room]))]
+        parents = np.hstack([self.cells[:, self.weights > 0], found[0]])
+        for _ in range(_FILLER_GENERATIONS):
+            cells = np.hstack([parents, self._offspring(parents, 6 * rows)])
+            cells = cells[:, self._new(cells, False)]
+            parents = cells[:, np.argsort(self.prices(cells, False), kind="stable")[:rows]]
+            if parents.size == 0:
+                break
+            found.append(parents[:, ::2])
+        cells = np.hstack(found)
+        cells = cells[:, self._new(cells, False)]
+        self._append(cells, np.zeros((cells.shape[1], len(self.shares))), np.zeros(cells.shape), False)
+
+    def _append(self, cells: Cells, y: Array, lowest: Array, harmful: bool) -> None:
+        self.cells, self.lowest = np.hstack([self.cells, cells]), np.hstack([self.lowest, lowest])
+        self.y, self.weights = np.vstack([self.y, y]), np.append(self.weights, np.zeros(len(y)))
+        self.harmful = np.append(self.harmful, np.full(len(y), harmful))
+        self._basic = np.append(self._basic, np.zeros(len(y), bool))
+
+    def _new(self, cells: Cells, harmful: bool) -> Cells:
+        """The places of the boxes that are not here yet, each once and in their order."""
+        keys, present = ((boxes * self._hash).sum(axis=0) for boxes in (cells, self.cells[:, self.harmful == harmful]))
+        first = np.sort(np.unique(keys, return_index=True)[1])
+        return first[~np.isin(keys[first], present)]
+
+    def _places(self, boxes: int) -> Array:
+        """Where in its box each point lies. The best boxes hug the edge of the harmful region, and it is their
+        corners that stick out, so most points are corners: all of them, or opposite pairs."""
+        k, count = self._terrain.k, len(self.shares)
+        places = open_uniforms(self._rng, (k, boxes, count))
+        if self._terrain.scenarios is None:
+            if 2**k <= _CORNERS:
+                corners = np.array(list(itertools.product((0, 1), repeat=k))).T[:, None]
+            else:
+                half = self._rng.integers(2, size=(k, boxes, _CORNERS // 2))
+                corners = np.concatenate([half, 1 - half], axis=2)
+            places[:, :, : count - _INNER] = _INSET + (1 - 2 * _INSET) * corners
+        return places.reshape(k, -1)
+
+    def _offspring(self, parents: Cells, count: int) -> Cells:
+        """A third take steps of any size in a few coordinates. A third take some cells from a second parent. A third
+        move by the difference between two others, which keeps them on a flat limit state."""
+        rng, sizes, shape = self._rng, self.grid.sizes[:, None], (self._terrain.k, count // 3 + 1)
+
+        def drawn() -> Cells:
+            return parents[:, rng.integers(parents.shape[1], size=shape[1])]
+
+        def some() -> Array:
+            ranks = rng.random(shape)
+            return (ranks == ranks.min(axis=0)) | (ranks < rng.random(shape[1]) ** 2)
+
+        def scores(cells: Cells) -> Array:
+            return special.ndtri(self.grid.points(cells, open_uniforms(rng, shape)))
+
+        steps = np.ceil(sizes ** (rng.random(shape[1]) ** 2) * rng.random(shape)) * rng.choice([-1, 1], shape)
+        stepped = np.clip(drawn() + (steps * some()).astype(np.int64), 0, sizes - 1)
+        crossed = np.where(some(), drawn(), drawn())
+        moved = scores(drawn()) + 10 ** rng.uniform(-1.5, 0, shape[1]) * (scores(drawn()) - scores(drawn()))
+        return rng.permutation(np.hstack([stepped, crossed, self.grid.locate(special.ndtr(moved))]), axis=1)

@@ -1,0 +1,43 @@
+"""The worst of the couplings in which every coordinate moves with or against the first."""
+
+import itertools
+
+import numpy as np
+from scipy import special
+
+from worstdep.arrays import Array
+from worstdep.copulas.families import GAUSSIAN
+from worstdep.copulas.vine import Vine
+from worstdep.engine.budget import Budget
+from worstdep.methods.transport.attempts import Attempt
+from worstdep.methods.transport.survey import Survey
+from worstdep.methods.transport.terrain import Terrain
+
+_FEWEST_POINTS, _MOST_POINTS, _MOST_CORNERS = 32, 4096, 64
+
+
+def worst_corner(terrain: Terrain, survey: Survey, budget: Budget) -> list[Attempt]:
+    """Each is a line through the cube, so its risk is an integral over one uniform."""
+    corners = _corners(survey)[: int(min(budget.total // (2 * _FEWEST_POINTS), _MOST_CORNERS))]
+    if not corners:
+        return []
+    losses = [_along(terrain, survey, signs, budget.total / (2 * len(corners))) for signs in corners]
+    signs = corners[int(np.argmin(losses))]
+    links = {(terrain.heads[0], j): GAUSSIAN.at(sign) for j, sign in zip(terrain.heads[1:], signs[1:], strict=True)}
+    vine = Vine.independent(terrain.problem.names).with_copulas(links)
+    return [Attempt("corners", vine, _along(terrain, survey, signs, budget.left), terrain.context.evaluator.calls)]
+
+
+def _corners(survey: Survey) -> list[tuple[float, ...]]:
+    """The likeliest first: by the directions, then by where the lowest points lie, then all in turn."""
+    lowest = np.where(survey.points[:, :_MOST_CORNERS].T < 0.5, 1.0, -1.0)
+    by_direction = np.where(survey.directions == 0, lowest[0], survey.directions)
+    every = itertools.islice(itertools.product((1.0, -1.0), repeat=len(by_direction)), _MOST_CORNERS)
+    likeliest = [by_direction, *lowest[:8], *map(np.array, every)]
+    return list(dict.fromkeys(tuple((signs * signs[0]).tolist()) for signs in likeliest))
+
+
+def _along(terrain: Terrain, survey: Survey, signs: tuple[float, ...], calls: float) -> float:
+    edges: Array = np.linspace(-survey.reach, survey.reach, int(min(calls, _MOST_POINTS)) + 1)
+    weights = np.diff([0, *special.ndtr(edges[1:-1]), 1])
+    return terrain.loss(terrain.look(special.ndtr(np.outer(signs, (edges[1:] + edges[:-1]) / 2))), weights)

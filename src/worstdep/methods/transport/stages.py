@@ -1,0 +1,161 @@
+"""The worst coupling as a transport problem, solved on a grid that is cut finer where that pays."""
+
+import math
+
+import numpy as np
+
+from worstdep.arrays import Array
+from worstdep.copulas.boxes import Boxes
+from worstdep.copulas.draws import open_uniforms
+from worstdep.engine.budget import Budget
+from worstdep.methods.transport.aims import Aim
+from worstdep.methods.transport.attempts import Attempt, pilot
+from worstdep.methods.transport.columns import Columns, points_per_box
+from worstdep.methods.transport.correlations import Correlations
+from worstdep.methods.transport.grid import Grid
+from worstdep.methods.transport.survey import Survey
+from worstdep.methods.transport.terrain import Terrain
+from worstdep.problem.knowledge import Bound
+
+START = "weighted boxes"
+_CELLS = 16  # per coordinate, on the first grid
+_CALLS_PER_POINT = 16  # what a row of the last grid needs, with all the grids before it, for each point in a box
+_ROUNDS, _MENDING_ROUNDS = 6, 8
+_BRED = 4  # boxes per row and round
+_PILOT, _LAST_PILOTS = 0.1, 0.12  # of a stage, and of the whole
+_SHARPNESS = (0.3, 0.03)  # of the first stage and of the last; see aims.Ceiling
+_MOST_BOUNDED = 640  # rows, where dense ones for correlations slow the solver
+_REMEMBERED = 40_000
+
+
+def most_rows(terrain: Terrain) -> float:
+    """What is worth solving for a check on n points, and takes a few seconds at most. The solver's time grows with the
+    cube of the rows, but two coordinates make a network, and faces fall apart into small problems."""
+    rows = min(4 * math.sqrt(terrain.context.sample.n) + 12 * terrain.k, 640)
+    if terrain.scenarios:
+        return rows / 2
+    if any(len(face) > 1 for face in terrain.faces):
+        return 5 * rows
+    return 4 * rows if terrain.k == 2 else rows
+
+
+def transport(terrain: Terrain, survey: Survey, aim: Aim, bounds: list[Bound], budget: Budget) -> list[Attempt]:
+    """One attempt for each grid on which the bounds were kept. None if the budget is too small for any grid."""
+    affordable = budget.total / (_CALLS_PER_POINT * points_per_box(terrain))
+    sizes = _row_counts(terrain, int(min(most_rows(terrain), _MOST_BOUNDED if bounds else math.inf, affordable)))
+    if not sizes:
+        return []
+    search = _Search(terrain, survey, aim, Correlations(terrain, bounds))
+    last_pilots, attempts = _LAST_PILOTS * budget.total, []
+    for stage, (rows, sharpness) in enumerate(zip(sizes, np.geomspace(*_SHARPNESS, len(sizes)), strict=True)):
+        part = budget.part((budget.left - last_pilots) * rows / sum(sizes[stage:]))
+        search.start(rows, part.share(1 - _PILOT), sharpness)
+        attempts += search.attempt(min(part.left, 30 * rows))
+    masses = aim.last_masses()
+    for aim.mass in masses:
+        search.columns.solve()
+        attempts += search.attempt(min(last_pilots / len(masses), 30 * sizes[-1]))
+    if not attempts:
+        return []
+    # Its last gain is from the last grid but one to the last. With one grid alone, all of its way counts.
+    earlier = [a.loss for a in attempts if a.calls <= search.began]
+    before = min(earlier, default=terrain.risk.sign * terrain.context.baseline.value)
+    return [*attempts[:-1], attempts[-1]._replace(gain=before - min(a.loss for a in attempts))]
+
+
+def _row_counts(terrain: Terrain, last: int) -> list[int]:
+    """They double up to `last`."""
+    first = sum(max(_CELLS // len(face), 6) ** len(face) for face in terrain.faces)
+    if last < first / 2:
+        return []
+    return np.geomspace(min(first, last), last, max(round(math.log2(last / first)), 0) + 1).astype(int).tolist()
+
+
+class _Search:
+    def __init__(self, terrain: Terrain, survey: Survey, aim: Aim, correlations: Correlations) -> None:
+        self._terrain, self._survey, self._aim, self._correlations = terrain, survey, aim, correlations
+        self._rng = terrain.rng("transport")
+        #: Points that were seen to score. They outlast the grids, and so does a pocket that is smaller than a cell.
+        self._points, self._heights = self._scoring(survey.points, survey.heights)
+        self.began = 0  # the run's calls when the present grid was made
+        self.columns: Columns
+
+    def start(self, rows: int, budget: Budget, sharpness: float) -> None:
+        """Makes the next grid, carries the present boxes over to it, and improves on them."""
+        each = points_per_box(self._terrain)
+        if self.began:
+            before = self.columns
+            self._remember(before)
+            grid, unit = before.grid.finer(self._losses(before), rows), before.weights[before.used].sum() or before.unit
+            carried, fillers = self._points_in(before, True, 3 * rows), self._points_in(before, False, 3 * rows)
+        else:
+            grid = Grid.coarse(self._terrain, self._survey.reach, rows)
+            unit = min(self._aim.mass, grid.room(grid.locate(self._points)).max(initial=1e-12))
+            carried, fillers = np.empty((self._terrain.k, 0)), None
+        self.began = self._terrain.context.evaluator.calls
+        columns = self.columns = Columns(self._terrain, grid, self._aim, self._correlations, unit)
+        columns.add(carried, None, 0.35 * budget.left / each)
+        rounds = _ROUNDS + 2 * min(self._terrain.k - 2, 8) + 4 * bool(self._correlations.bounds)
+        for rounds_left in range(rounds, 0, -1):
+            part = budget.rest(1 / rounds_left)
+            heights = None if self._terrain.scenarios else self._heights
+            columns.add(self._points, heights, min(part.left / each / (2 if len(columns.used) else 1), rows))
+            columns.breed(self._survey.points[:, :rows], _BRED * rows, part)
+            self._solve(fillers)
+            fillers, used = None, columns.used
+            self._aim.follow(columns.y[used], np.outer(columns.weights[used], columns.shares), sharpness)
+
+    def attempt(self, calls: float) -> list[Attempt]:
+        """The present boxes as a copula, if it can be made to keep to the bounds."""
+        columns = self.columns
+        for _ in range(_MENDING_ROUNDS):
+            if len(columns.used) == 0:
+                break
+            tiling = columns.tiling()
+            copula = self._terrain.copula(tiling)
+            if self._correlations.kept_by(copula, tiling.cells, tiling.weights):
+                loss = pilot(self._terrain, copula, calls)
+                return [Attempt(START, copula, loss, self._terrain.context.evaluator.calls, coupling=tiling)]
+            self._solve(None, pace=0.0)
+        return []
+
+    def _solve(self, fillers: Array | None, pace: float = 0.5) -> None:
+        if self._correlations.bounds:
+            self.columns.fill(fillers)
+        self.columns.solve()
+        if self._correlations.bounds and len(self.columns.used):
+            copula: Boxes = self._terrain.copula(self.columns.tiling())
+            self._correlations.follow(copula, pace)
+
+    def _points_in(self, columns: Columns, harmful: bool, count: int) -> Array:
+        """Points that cover the boxes in use, half of them by probability and half box by box."""
+        boxes = np.flatnonzero((columns.weights > 0) & (columns.harmful == harmful))
+        if len(boxes) == 0:
+            return np.empty((self._terrain.k, 0))
+        shares = columns.weights[boxes] / columns.weights[boxes].sum() + 1 / len(boxes)
+        cells = columns.cells[:, self._rng.choice(boxes, count, p=shares / 2)]
+        return columns.grid.points(cells, open_uniforms(self._rng, cells.shape))
+
+    def _scoring(self, points: Array, heights: Array) -> tuple[Array, Array]:
+        kept = self._rng.permutation(np.flatnonzero(self._aim.scores(heights) > 0))[:_REMEMBERED]
+        return points[:, kept], heights[kept]
+
+    def _remember(self, columns: Columns) -> None:
+        points = np.hstack([self._points, columns.lowest[:, columns.harmful]])
+        heights = np.append(self._heights, columns.y[columns.harmful].min(axis=1))
+        self._points, self._heights = self._scoring(points, heights)
+
+    def _losses(self, columns: Columns) -> list[Array]:
+        """What each cell's width costs: where its price is steep, where its boxes are partly harmless, and where a
+        point in it would pay its price though its whole box does not."""
+        losses, used = columns.grid.price_steps(columns.cell_prices, columns.unit), columns.used
+        if self._terrain.scenarios:
+            return losses
+        scores = self._aim.scores(columns.y[used])
+        unevenness = columns.weights[used] * (scores.max(axis=1) - scores.mean(axis=1))
+        gains, stake = columns.promising(self._points, self._heights)
+        for loss, of_boxes, of_points in zip(losses, columns.cells, columns.grid.locate(self._points), strict=True):
+            missed = np.zeros(len(loss))
+            np.maximum.at(missed, of_points, gains * stake)
+            loss += missed + np.bincount(of_boxes[used], unevenness, len(loss))
+        return losses

@@ -1,0 +1,121 @@
+"""A wide look at the terrain before any search narrows down: the middle, the tails and the corners."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from worstdep.arrays import Array
+from worstdep.copulas.draws import open_uniforms
+from worstdep.engine.budget import Budget
+from worstdep.methods.transport.terrain import Terrain
+from worstdep.problem.risk import Probability
+
+# Shares of the survey's budget.
+_MIDDLE, _TAILS, _FURTHER, _DESCENT, _PROBE = 0.4, 0.2, 0.15, 0.1, 0.15
+_GENERATIONS = 5
+_PROBED_POINTS = 2048
+_AGAINST = 0.02  # the share of moves that may go against a coordinate's direction
+#: In normal scores. The model is taken into the far tails only if the risk is about them.
+_USUAL_REACH, FARTHEST = 4.5, 6.5
+_RARE = 1e-3
+
+
+class Survey(NamedTuple):
+    points: Array  # (k, n), the lowest first
+    heights: Array
+    reach: float  # the normal score up to which the tails matter
+    directions: Array  # +1 or -1 where the height rises or falls with a coordinate, else 0
+
+    @property
+    def varied(self) -> bool:
+        return bool(self.heights[0] < self.heights[-1])
+
+    @property
+    def is_flag(self) -> bool:
+        """Whether the model only says pass or fail, which gives a search no slope to follow."""
+        return int(np.count_nonzero(np.diff(self.heights))) <= 1
+
+
+def survey(terrain: Terrain, budget: Budget, seeds: Array | None = None) -> Survey:
+    """`seeds` are points that are known to be harmful."""
+    rng, k, risk = terrain.rng("survey"), terrain.k, terrain.risk
+    reach = _USUAL_REACH
+    if not isinstance(risk, Probability):
+        reach = max(-float(special.ndtri(risk.tail(0.0) / (50 * k))), 3.5)
+
+    def count(share: float) -> int:
+        return max(int(share * budget.total), 1)
+
+    given = np.empty((k, 0)) if seeds is None else seeds[:, : count(_MIDDLE) // 2]
+    middle = open_uniforms(rng, (k, count(_MIDDLE) - given.shape[1]))
+    seen = _Seen(terrain, np.hstack([given, middle, _spread(k, count(_TAILS), reach, rng)]))
+    if isinstance(risk, Probability):
+        failing = seen.points[:, seen.heights <= risk.side * risk.threshold]
+        if np.minimum(failing, 1 - failing).min(axis=0).max(initial=0) < _RARE:
+            reach = FARTHEST
+    seen.add(_spread(k, count(_FURTHER), reach, rng))
+    for _ in range(_GENERATIONS):
+        seen.add(_offspring(seen.points, int(_DESCENT * budget.total / _GENERATIONS), reach, rng))
+    return Survey(seen.points, seen.heights, reach, _directions(terrain, seen, budget.share(_PROBE), reach, rng))
+
+
+class _Seen:
+    def __init__(self, terrain: Terrain, points: Array) -> None:
+        self._terrain, self.points, self.heights = terrain, points[:, :0], np.empty(0)
+        self.add(points)
+
+    def add(self, points: Array) -> None:
+        heights = np.append(self.heights, self._terrain.look(points))
+        order = np.argsort(heights, kind="stable")
+        self.points, self.heights = np.hstack([self.points, points])[:, order], heights[order]
+
+
+def wide_scores(shape: tuple[int, int], reach: float, rng: np.random.Generator) -> Array:
+    """Normal scores up to `reach`, with a spread of its own for each point, from the usual one to a flat one."""
+    spread = rng.uniform(1, reach / 1.5, shape[1])
+    beyond = special.ndtr(-reach / spread)
+    return spread * special.ndtri(beyond + (1 - 2 * beyond) * open_uniforms(rng, shape))
+
+
+def weighted_points(d: int, n: int, reach: float, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Independent uniforms with weights, of which half are spread widely enough to reach the tails."""
+    spread = 1 + (reach / 2 - 1) / math.sqrt(d)
+    scores = rng.normal(size=(d, n)) * np.where(np.arange(n) % 2, spread, 1)
+    ratios = np.exp(np.minimum((scores**2).sum(axis=0) * (1 - spread**-2) / 2 - d * math.log(spread), 500))
+    weights = 1 / (1 + ratios)
+    return special.ndtr(np.clip(scores, -reach, reach)), weights / weights.sum()
+
+
+def _spread(k: int, n: int, reach: float, rng: np.random.Generator) -> Array:
+    """Three in four points are spread widely. The others lie near a diagonal, some of them near the main one."""
+    scores, near = wide_scores((k, n), reach, rng), n // 4
+    signs = np.where(rng.random((k, near)) < rng.uniform(-0.2, 1.2, near), 1, -1)
+    blur = rng.normal(size=(k, near)) * rng.random(near) ** 2
+    scores[:, :near] = np.clip(signs * rng.uniform(0, reach, near) + blur, -reach, reach)
+    return special.ndtr(scores)
+
+
+def _offspring(points: Array, n: int, reach: float, rng: np.random.Generator) -> Array:
+    """Steps of all sizes from the lowest points."""
+    parents = special.ndtri(points[:, rng.integers(max(min(n // 8, points.shape[1]), 1), size=n)])
+    steps = rng.normal(size=parents.shape) * 10 ** rng.uniform(-1.5, 0.3, n)
+    return special.ndtr(np.clip(parents + steps, -reach, reach))
+
+
+def _directions(terrain: Terrain, seen: _Seen, budget: Budget, reach: float, rng: np.random.Generator) -> Array:
+    """As declared, or else from redrawing one coordinate at a time. That is a shortcut and no assumption, since the
+    searches can undo it. The low points are favoured, as the others may all lie on a plateau."""
+    if terrain.direct and terrain.problem.directions is not None:
+        return terrain.risk.side * terrain.problem.directions[terrain.heads]
+    count = min(int(budget.total // terrain.k), _PROBED_POINTS)
+    chosen = (len(seen.heights) * rng.random(count) ** 3).astype(int)
+    points, heights, directions = seen.points[:, chosen], seen.heights[chosen], np.zeros(terrain.k)
+    for j, redrawn in enumerate(special.ndtr(wide_scores(points.shape, reach, rng))):
+        moved = points.copy()
+        moved[j] = redrawn
+        signs = np.sign(redrawn - points[j]) * np.sign(terrain.look(moved) - heights)
+        if min(np.sum(signs > 0), np.sum(signs < 0)) <= _AGAINST * np.count_nonzero(signs):
+            directions[j] = np.sign(signs.sum())
+    return directions
