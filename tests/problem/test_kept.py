@@ -18,8 +18,8 @@ NAMES = tuple("ABC")
 class Mixture(Boxes):
     """Hides a copula's form, so that it can only be sampled."""
 
-    def __init__(self, *parts):
-        self.names, self._parts = NAMES, [Part(weight, 3, transform) for weight, transform in parts]
+    def __init__(self, *parts, d=3):
+        self.names, self._parts = NAMES, [Part(weight, d, transform) for weight, transform in parts]
 
     def parts(self):
         return self._parts
@@ -81,6 +81,13 @@ def test_a_tiny_part_that_keeps_independence_raises_no_alarm():
     assert not knowledge(independent=["A", ["B", "C"]]).broken_by(
         Mixture((1e-6, slab(0, 1e-6)), (1 - 1e-6, slab(1e-6, 1)))
     )
+
+
+def test_many_independent_inputs_raise_no_alarm():
+    """Counting Sobol points would: they clump in the columns 1 and 26."""
+    inputs = {f"x{j}": stats.norm() for j in range(30)}
+    problem = wd.Problem(total, inputs, wd.Quantile(0.1), dependence={"independent": ["x1", "x3", "x14", "x26"]})
+    assert not spec_of(problem).knowledge.broken_by(Mixture((1.0, np.copy), d=30))
 
 
 def test_pairwise_independence_is_not_that_of_groups_or_of_a_block():

@@ -1,8 +1,8 @@
-"""Weighted Sobol points of a copula, for measuring it. Each part gets points of its own, however little it weighs."""
+"""Weighted points of a copula, for measuring it. Each part gets points of its own, however little it weighs."""
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.stats import qmc
 
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import Part, inside
-from worstdep.copulas.draws import generator
+from worstdep.copulas.draws import generator, open_uniforms
 from worstdep.copulas.families import Copula
 from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import Vine
@@ -38,22 +38,27 @@ def pair_transform(copula: Copula, base: Array) -> Array:
     return Vine.independent(("a", "b")).with_copulas({(0, 1): copula}).transform(base)
 
 
-def _spread(dimensions: int) -> float:
-    """Solves (s^2 / sqrt(2 s^2 - 1))^dimensions = _WIDENING."""
+def wide_points(dimensions: int, count: int) -> tuple[Array, Array]:
+    """More points far out, where heavy tails have their variance. The spread s solves
+    (s^2 / sqrt(2 s^2 - 1))^dimensions = _WIDENING."""
     square = _WIDENING ** (2 / dimensions)
-    return math.sqrt(square + math.sqrt(square**2 - square))
+    return sobol_points(dimensions, count, math.sqrt(square + math.sqrt(square**2 - square)))
+
+
+def random_points(dimensions: int, count: int) -> tuple[Array, Array]:
+    """For tests that count points. In many dimensions, Sobol points can clump in a small region of two of them."""
+    return open_uniforms(generator(0, "cloud", count), (dimensions, count)), np.full(count, 1 / count)
 
 
 class Cloud:
-    """`wide` puts more points far out, where heavy tails have their variance. Without it, the points of one part
-    weigh the same."""
+    """`design` gives each part its uniforms and their weights."""
 
-    def __init__(self, parts: Sequence[Part], points: int, wide: bool = False) -> None:
+    def __init__(self, parts: Sequence[Part], points: int, design: Callable[[int, int], tuple[Array, Array]]) -> None:
         drawn, weights, self.slices = [], [], []
         start = 0
         for part in parts:
             count = 2 ** math.ceil(math.log2(points * max(part.weight, 1 / _LIGHTEST) - 1e-6))
-            base, shares = sobol_points(part.dimensions, count, _spread(part.dimensions) if wide else 1.0)
+            base, shares = design(part.dimensions, count)
             drawn.append(part.transform(base.copy()))
             weights.append(part.weight * shares)
             self.slices.append(slice(start, start + count))

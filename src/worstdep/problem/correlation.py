@@ -14,7 +14,7 @@ from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula, Family
 from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import ImpliedTau, Vine
 from worstdep.errors import InputError
-from worstdep.problem.cloud import Cloud, pair_transform, sobol_points
+from worstdep.problem.cloud import Cloud, pair_transform, random_points, sobol_points, wide_points
 from worstdep.problem.margins import Margin
 
 MEASURES = {"tau": "tau", "spearman": "Spearman", "pearson": "Pearson"}
@@ -178,12 +178,16 @@ class Gauge:
         self._columns: dict[tuple[int, str, bool], Array] = {}
 
     @cached_property
-    def cloud(self) -> Cloud:
-        return Cloud(self._parts(), self._points)
+    def random_cloud(self) -> Cloud:
+        return Cloud(self._parts(), self._points, random_points)
+
+    @cached_property
+    def _even_cloud(self) -> Cloud:
+        return Cloud(self._parts(), self._points, sobol_points)
 
     @cached_property
     def _wide_cloud(self) -> Cloud:
-        return Cloud(self._parts(), self._points, wide=True)
+        return Cloud(self._parts(), self._points, wide_points)
 
     def _parts(self) -> list[Part]:
         if isinstance(self._dependence, Boxes):
@@ -204,9 +208,9 @@ class Gauge:
         if (copula := self.copula(pair)) is not None:
             return self._scales.under(copula, pair, measure)
         if measure == "tau":
-            return self.cloud.tau(pair)
+            return self._even_cloud.tau(pair)
         wide = any(self._scales.of(j, measure).heavy for j in pair)
-        cloud = self._wide_cloud if wide else self.cloud
+        cloud = self._wide_cloud if wide else self._even_cloud
         for j in pair:
             if (j, measure, wide) not in self._columns:
                 self._columns[j, measure, wide] = self._scales.of(j, measure).near(inside(cloud.u[j]))

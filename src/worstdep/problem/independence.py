@@ -1,4 +1,4 @@
-"""Tests on a cloud of points that a pair has its known copula, and that groups are independent.
+"""Tests on a cloud of random points that a pair has its known copula, and that groups are independent.
 
 Each part of a copula gives a confidence interval for its own mass in a region. So a part of tiny weight can show
 that a far corner holds too much, while a region that the points hardly reach raises no alarm.

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations, product
+from itertools import combinations, islice, product
 from typing import NamedTuple
 
 from worstdep.arrays import Array
@@ -16,7 +16,7 @@ from worstdep.problem.independence import block_holds, follows, groups_apart
 
 #: By how much a correlation may miss its bounds.
 TOLERANCE = 0.005
-_TAU_OF_A_KNOWN_PAIR = 0.01  # the same for a pair that is also tested cell by cell
+_NOISE = 0.015  # the same for a known tau that is estimated: six standard errors, were the points random
 _LISTED = 5
 
 
@@ -75,10 +75,10 @@ class Knowledge:
         """What a copula does not keep to, in words. Empty if it keeps to everything."""
         gauge, broken = Gauge(dependence, self.scales), []
         for pair, copula in self.known.items():
-            tau = gauge.of(pair, "tau")
-            if abs(tau - copula.tau) > _TAU_OF_A_KNOWN_PAIR:
-                broken.append(f"{self.label(pair)} has a tau of {_shown(tau)}, not the known {_shown(copula.tau)}")
-            elif not (gauge.has_copula(pair, copula) or follows(gauge.cloud, pair, copula)):
+            if _misses_tau(gauge, pair, copula):
+                tau = _shown(gauge.of(pair, "tau"))
+                broken.append(f"{self.label(pair)} has a tau of {tau}, not the known {_shown(copula.tau)}")
+            elif not _follows(gauge, pair, copula):
                 broken.append(f"{self.label(pair)} has the known tau, but not the known {copula.family} copula")
         broken = broken or self._broken_blocks(gauge)
         for pair, value in self._correlations(gauge, dependence).items():
@@ -118,20 +118,20 @@ class Knowledge:
         return [
             f"{self.label(block)} have their known pairs, but not the joint law that the baseline gives them"
             for block in map(sorted, blocks)
-            if len(block) > 2 and not block_holds(gauge.cloud, block, copulas)
+            if len(block) > 2 and not block_holds(gauge.random_cloud, block, copulas)
         ]
 
     def _links(self, gauge: Gauge) -> list[str]:
         """How the groups are not independent: pair by pair, or else only when more inputs are seen together."""
-        doubtful = [pair for pair in sorted(self.across) if not gauge.has_copula(pair, INDEPENDENT)]
-        linked = [
+        found = (
             pair
-            for pair in doubtful
-            if abs(gauge.of(pair, "spearman")) > _TAU_OF_A_KNOWN_PAIR or not follows(gauge.cloud, pair, INDEPENDENT)
-        ]
+            for pair in sorted(self.across)
+            if _misses_tau(gauge, pair, INDEPENDENT) or not _follows(gauge, pair, INDEPENDENT)
+        )
+        linked = list(islice(found, _LISTED + 1))
         if linked:
             return [f"{self.listed(linked)} should be independent, and {'is' if len(linked) == 1 else 'are'} not"]
-        if len(self.across) > 1 and not groups_apart(gauge.cloud, self.groups):
+        if len(self.across) > 1 and not groups_apart(gauge.random_cloud, self.groups):
             return [f"{self._groups()} are independent pair by pair, but not all together"]
         return []
 
@@ -152,6 +152,14 @@ class Knowledge:
         if measure in ("spearman", "pearson"):
             words.append(f"{MEASURES[measure]} {value:.4g}")
         return ", ".join([*words, f"tau {copula.tau:.3g}"])
+
+
+def _misses_tau(gauge: Gauge, pair: Pair, copula: Copula) -> bool:
+    return abs(gauge.of(pair, "tau") - copula.tau) > (_NOISE if gauge.copula(pair) is None else TOLERANCE)
+
+
+def _follows(gauge: Gauge, pair: Pair, copula: Copula) -> bool:
+    return gauge.has_copula(pair, copula) or follows(gauge.random_cloud, pair, copula)
 
 
 def _shown(value: float) -> str:
