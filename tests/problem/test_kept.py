@@ -84,9 +84,9 @@ def test_a_tiny_part_that_keeps_independence_raises_no_alarm():
 
 
 def test_many_independent_inputs_raise_no_alarm():
-    """Counting Sobol points would: they clump in the columns 1 and 26."""
+    """Sobol points clump in some pairs of so many columns, and a box around one point has next to no volume."""
     inputs = {f"x{j}": stats.norm() for j in range(30)}
-    problem = wd.Problem(total, inputs, wd.Quantile(0.1), dependence={"independent": ["x1", "x3", "x14", "x26"]})
+    problem = wd.Problem(total, inputs, wd.Quantile(0.1), dependence={"independent": list(inputs)})
     assert not spec_of(problem).knowledge.broken_by(Mixture((1.0, np.copy), d=30))
 
 

@@ -48,9 +48,9 @@ def groups_apart(cloud: Cloud, groups: Sequence[Sequence[int]]) -> bool:
     for rows in cloud.slices:
         for probe in range(_PROBES):
             chosen = rng.permutation(members)[: (3, 4, len(members))[probe % 3]].tolist()
-            point = cloud.u[:, rng.integers(rows.start, rows.stop)]
-            sides = {j: _side(point[j], probe // 3 % 4) for j in chosen}
-            if not _product_holds(cloud, groups, sides):
+            point = int(rng.integers(rows.start, rows.stop))
+            sides = {j: _side(cloud.u[j, point], probe // 3 % 4) for j in chosen}
+            if not _product_holds(cloud, groups, sides, point):
                 return False
     return True
 
@@ -76,7 +76,9 @@ def _side(u: float, kind: int) -> tuple[float, float]:
     return (low, high) if u < 0.5 else (1 - high, 1 - low)
 
 
-def _product_holds(cloud: Cloud, groups: Sequence[Sequence[int]], sides: dict[int, tuple[float, float]]) -> bool:
+def _product_holds(
+    cloud: Cloud, groups: Sequence[Sequence[int]], sides: dict[int, tuple[float, float]], point: int
+) -> bool:
     def mass(hits: NDArray[np.bool_]) -> tuple[Array, Array]:
         return _mass(cloud, [np.count_nonzero(hits[rows]) for rows in cloud.slices])
 
@@ -86,6 +88,7 @@ def _product_holds(cloud: Cloud, groups: Sequence[Sequence[int]], sides: dict[in
             hits = np.logical_and.reduce([(sides[j][0] <= cloud.u[j]) & (cloud.u[j] <= sides[j][1]) for j in own])
             product *= min(float(mass(hits)[1]), *(sides[j][1] - sides[j][0] for j in own))
             in_all &= hits
+    in_all[point] = False  # the box was drawn around it, so it is no evidence
     return bool(mass(in_all)[0] <= _SLACK * product)
 
 
