@@ -1,6 +1,7 @@
 """Programs that read a deck and print a log."""
 
 import math
+import os
 import shutil
 from pathlib import Path
 
@@ -140,13 +141,30 @@ def test_a_missing_output_file_is_not_made_up_for_by_stdout(solver):
         solver(command=["echo", "1"], output={"file": "deck.out"}).model(X)
 
 
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 @pytest.mark.parametrize("ending", ["sleep 600", "kill -INT $$"])
 def test_a_time_out_or_ctrl_c_ends_orphans_too(ending, solver, tmp_path):
     script = f"(sleep 600 & echo $! > {tmp_path}/pid); {ending}"
     with pytest.raises(KeyboardInterrupt if "INT" in ending else wd.ModelError):
         solver(command=["sh", "-c", script], timeout=1).model(X)
-    pid = int(Path("pid").read_text())
-    wait_until(lambda: not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE)
+    wait_until(lambda: has_ended(int(Path("pid").read_text())))
+
+
+def test_a_killed_run_takes_its_solver_with_it(spawn, write, tmp_path):
+    script = f"(sleep 600 & echo $! > {tmp_path}/orphan); echo $$ > {tmp_path}/solver; exec sleep 600"
+    write("c.yaml", CASE.replace("formula: A + B - C", f"command: [sh, -c, '{script}']"))
+    run = spawn("worstdep", "check", "c.yaml", env=os.environ | {"TMPDIR": str(tmp_path)})
+    wait_until(lambda: Path("solver").exists() and Path("solver").read_text(), run)
+    pids = [int(Path(name).read_text()) for name in ("orphan", "solver")]
+    assert not any(map(has_ended, pids))
+    run.kill()
+    wait_until(lambda: all(map(has_ended, pids)))
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice: apt-get install ngspice")

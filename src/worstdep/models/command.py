@@ -4,6 +4,8 @@ import csv
 import hashlib
 import os
 import shutil
+import signal
+import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -15,10 +17,11 @@ from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError, ModelError
 from worstdep.models.outputs import read_outputs
-from worstdep.models.processes import STDERR, STDOUT, run_program
 from worstdep.models.template import Template
+from worstdep.models.watchdog import kill_tree, watched
 
 _INPUT, _OUTPUT = "input.csv", "output.csv"
+_STDOUT, _STDERR = "stdout.txt", "stderr.txt"
 _SHOWN_BYTES = 2000
 
 
@@ -104,8 +107,8 @@ class Command:
             .replace("{output}", str(output))
             for word in self._words
         ]
-        run_program(words, folder, folder / _INPUT, self._timeout)
-        y = read_outputs(output if self._file or output.exists() else folder / STDOUT, len(x), self._after)
+        _run(words, folder, self._timeout)
+        y = read_outputs(output if self._file or output.exists() else folder / _STDOUT, len(x), self._after)
         if self._keep_failed and not np.isfinite(y).all():
             row = int(np.argmin(np.isfinite(y)))
             inputs = ", ".join(f"{name}={value!r}" for name, value in self._point(x[row]).items())
@@ -116,10 +119,35 @@ class Command:
         return dict(zip(self._names, map(float, row), strict=True))
 
 
+def _run(words: Sequence[str], folder: Path, timeout: float) -> None:
+    with (
+        (folder / _INPUT).open("rb") as stdin,
+        (folder / _STDOUT).open("wb") as out,
+        (folder / _STDERR).open("wb") as err,
+        watched(folder.name) as environment,
+    ):
+        try:
+            process = subprocess.Popen(words, cwd=folder, stdin=stdin, stdout=out, stderr=err, env=environment)
+        except OSError as error:
+            raise InputError(f"model.command: cannot start {words[0]}: {error.strerror}.") from error
+        try:
+            code = process.wait(timeout)
+        except subprocess.TimeoutExpired:
+            raise ModelError(f"the command ran for more than model.timeout = {timeout:g} s") from None
+        finally:
+            if process.poll() is None:
+                kill_tree(process.pid)
+                process.wait()
+        if code == -signal.SIGINT:  # Ctrl-C reached the program first; that is no outcome of the model
+            raise KeyboardInterrupt
+    if code:
+        raise ModelError(f"the command exited with code {code}")
+
+
 def _last_words(folder: Path) -> str:
     """Many solvers complain on their standard output."""
     stderr, stdout = (
-        (folder / name).read_bytes()[-_SHOWN_BYTES:].decode(errors="replace").strip() for name in (STDERR, STDOUT)
+        (folder / name).read_bytes()[-_SHOWN_BYTES:].decode(errors="replace").strip() for name in (_STDERR, _STDOUT)
     )
     if stderr or not stdout:
         return f"Its stderr: {stderr or '(empty)'}"
