@@ -23,7 +23,10 @@ if TYPE_CHECKING:  # for editors and type checkers
     from worstdep.problem.risk import Quantile as Quantile
     from worstdep.problem.risk import TailMean as TailMean
     from worstdep.results.load import load_result as load_result
+    from worstdep.results.plots.overview import plot as plot
+    from worstdep.results.report import report as report
     from worstdep.results.result import Result as Result
+    from worstdep.results.summary import summary as summary
 
 _HOMES = {
     "InputError": "errors",
@@ -39,9 +42,12 @@ _HOMES = {
     "ladder": "methods.ladder",
     "load_case": "cases.load",
     "load_result": "results.load",
+    "plot": "results.plots.overview",
     "rearrange": "methods.rearrange",
     "refine": "methods.refine",
+    "report": "results.report",
     "scan": "methods.scan",
+    "summary": "results.summary",
 }
 __all__ = list(_HOMES)
 

@@ -83,9 +83,9 @@ def run(config: Config, progress: bool = False) -> tuple[Result, Path]:
             (out / journal.FILE).unlink(missing_ok=True)
             (out / journal.LOCK).unlink(missing_ok=True)
             if config["report"]:
-                from worstdep.results.report import report
+                from worstdep.results.report import Run, page
 
-                files[REPORT] = report(result, problem, configs.to_json(config), tracked.id).encode()
+                files[REPORT] = page(result, Run(problem, configs.to_json(config), tracked.id)).encode()
                 write_atomically(out / REPORT, files[REPORT])
             tracked.log([*_metrics(result), *([] if finished else [("seconds", seconds, 0)])], files)
         if tracked.complete:

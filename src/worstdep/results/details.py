@@ -2,7 +2,8 @@
 
 from typing import Any, NotRequired, TypedDict, cast
 
-from worstdep.results.result import Result
+from worstdep.results.bound import BoundRecord
+from worstdep.results.record import Record
 from worstdep.results.surrogate import SurrogateRecord
 
 
@@ -54,12 +55,13 @@ class Details(TypedDict, total=False):
     honours: bool
     breaks: list[str]  # sentences on what the dependence does not keep to
     settling: Settling
+    bound: BoundRecord
     surrogate: SurrogateRecord
     worst_rung: str
     stop_reason: str | None
 
 
-def details_of(result: Result, rung: str | None = None) -> Details:
+def details_of(result: Record, rung: str | None = None) -> Details:
     """The details of a ladder's rung or, for any other method, of its only search."""
     if rung is not None and result.rungs:
         return cast(Details, result.details.get(rung, {}))

@@ -1,8 +1,12 @@
-"""The words and digits that tables and figures share."""
+"""The names, rows and digits that texts, tables and figures share."""
 
-import math
+from typing import NamedTuple
 
-from worstdep.results.result import Result, Rung
+from worstdep.copulas.vine import Vine
+from worstdep.problem.risk import Probability
+from worstdep.results.details import Details, details_of
+from worstdep.results.digits import Digits, shared_place, shared_significance
+from worstdep.results.record import Record, risk_of
 
 RUNGS = {
     "baseline": "Baseline",
@@ -11,44 +15,107 @@ RUNGS = {
     "frechet": "Fréchet-Hoeffding",
     "greedy": "Greedy vine",
     "refine": "Refined vine",
-    "rearrange": "Any copula (attained)",
+    "couple": "Any copula that fits",
+    "rearrange": "Any copula",
+    "emulate": "Real model's check",
 }
+#: The searches that are not confined to vines.
+OVER_ALL_COPULAS = ("couple", "rearrange")
+SETS_ASIDE, ON_SURROGATE = "*", "~"
 
 
-def steps(result: Result) -> list[Rung]:
+class Step(NamedTuple):
+    """One dependence, and the risk under it: a row of the table."""
+
+    name: str
+    value: float
+    interval: tuple[float, float]
+    verdict: str | None
+    honours: bool
+    details: Details
+    on_surrogate: bool = False
+
+    @property
+    def label(self) -> str:
+        return RUNGS.get(self.name, self.name)
+
+    @property
+    def marked_label(self) -> str:
+        words = [self.label]
+        if not self.honours:
+            words.append(SETS_ASIDE)
+        if self.on_surrogate:
+            words.append(ON_SURROGATE)
+        return " ".join(words)
+
+
+def steps(result: Record) -> list[Step]:
     """The rungs of a ladder; for another method, the baseline and its own result."""
-    if result.rungs:
-        return result.rungs
-    baseline, name, honours = result.baseline, result.method["name"], result.details.get("honours", True)
+    details, baseline = details_of(result), result.baseline
+    if not result.rungs:
+        honours = details.get("honours", True)
+        return [
+            Step("baseline", baseline.value, baseline.interval, baseline.verdict, True, {}),
+            Step(result.method["name"], result.value, result.interval, result.verdict, honours, details),
+        ]
     return [
-        Rung(
-            "baseline",
-            baseline.value,
-            baseline.interval,
-            baseline.value,
-            True,
-            baseline.verdict,
-            result.n,
-            result.dependence,
-        ),
-        Rung(
-            name,
-            result.value,
-            result.interval,
-            result.search_value,
-            honours,
-            result.verdict,
-            result.model_calls,
-            result.dependence,
-        ),
+        Step(
+            rung.name,
+            rung.value,
+            rung.interval,
+            result.verdict if rung.name == _answering(result) else rung.verdict,
+            rung.honours,
+            details_of(result, rung.name),
+            on_surrogate="surrogate" in details and rung.name != "emulate",
+        )
+        for rung in result.rungs
     ]
 
 
+def answer(result: Record) -> Step:
+    """The step that gives the result's value."""
+    every = steps(result)
+    return next((step for step in every if step.name == _answering(result)), every[-1])
+
+
+def _answering(result: Record) -> str:
+    details = details_of(result)
+    return "emulate" if "surrogate" in details else details.get("worst_rung", result.method["name"])
+
+
+def vine_step(result: Record) -> Step | None:
+    """The step that found `result.vine`."""
+    if result.vine is None:
+        return None
+    if not result.rungs:
+        return answer(result) if isinstance(result.dependence, Vine) else None
+    found = [step for step, rung in zip(steps(result), result.rungs, strict=True) if rung.dependence == result.vine]
+    return found[0] if found else None
+
+
+def gains(result: Record) -> dict[frozenset[str], float]:
+    """By how much each pair of the worst vine worsens the risk, where that was measured."""
+    step = vine_step(result)
+    contributions = step.details.get("contributions", []) if step else []
+    return {frozenset(item["pair"]): item["gain"] for item in contributions}
+
+
+def digits_of(result: Record) -> Digits:
+    """The precision of every value of the risk that is shown for this result."""
+    every, limit = steps(result), result.case.get("limit")
+    if isinstance(risk_of(result), Probability):
+        shown = [step.value or step.interval[1] for step in every]
+        return shared_significance(shown, limit)
+    return shared_place([(step.value, step.interval) for step in every], limit)
+
+
+def bound_text(result: Record) -> str:
+    """The outer bound, rounded outward, so that what is shown is a bound too."""
+    if result.outer_bound is None:
+        return ""
+    return digits_of(result)(result.outer_bound, towards=-risk_of(result).sign)
+
+
 def digits(value: float, interval: tuple[float, float]) -> str:
-    """With as many digits as the interval gives a meaning to."""
-    width = interval[1] - interval[0]
-    if not (math.isfinite(value) and value and 0 < width < math.inf):
-        return f"{value:.5g}"
-    count = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(width)) + 2, 3), 6)
-    rounded = float(f"{value:.{count}g}")
-    return f"{rounded:,.0f}" if 10 ** (count - 1) <= abs(rounded) < 1e12 else f"{value:#.{count}g}"
+    """A number that stands alone, with as many digits as its interval gives a meaning to."""
+    return shared_place([(value, interval)])(value)

@@ -1,78 +1,118 @@
-"""report.html: one page with everything in it."""
+"""A result as HTML: report.html, one page with everything in it, and a short form for notebooks."""
 
 import base64
-from importlib import resources
-from itertools import combinations
-from typing import Any
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import jinja2
-import numpy as np
 from matplotlib.figure import Figure
 
+from worstdep import validate
+from worstdep.copulas.boxes import Boxes
+from worstdep.errors import InputError
+from worstdep.files import write_atomically
 from worstdep.problem.spec import Spec
-from worstdep.results import summary
-from worstdep.results.plots import results
+from worstdep.results import assumptions, remarks, tables
+from worstdep.results.decision import decision
+from worstdep.results.details import details_of
+from worstdep.results.plots import mass
+from worstdep.results.plots.ladder import ladder_figure
+from worstdep.results.plots.results import output_figure, scan_figure
 from worstdep.results.plots.style import render
+from worstdep.results.plots.surrogate import surrogate_figure
 from worstdep.results.plots.vines import vine_figure
-from worstdep.results.result import Result
+from worstdep.results.record import Record, as_record
 
-_SCATTER_POINTS, _SCATTER_PAIRS = 2000, 3
-_DRAWN_INPUTS = 15
+FILE = "report.html"
+_SCATTERS = 3
+_DRAWN_INPUTS = 15  # of a vine
 
 
-def report(result: Result, problem: Spec, config: str, run_id: str) -> str:
-    template = resources.files("worstdep.results").joinpath("report.html").read_text(encoding="utf-8")
-    vine, knowledge = summary.worst_vine(result)[0], problem.knowledge
-    drawn = vine.pairs and len({i for edge in vine.structure.edges for i in edge.pair}) <= _DRAWN_INPUTS
-    said = knowledge.statements()
-    return (
-        jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-        .from_string(template)
-        .render(
-            result=result,
-            verdict=summary.verdict_words(result),
-            ladder=summary.ladder_rows(result),
-            vine_value=summary.vine_value(result),
-            footnote=summary.footnote(result),
-            pairs=summary.pair_rows(result),
-            margins=[
-                ["Input", "Distribution"],
-                *([name, m.label] for name, m in zip(problem.names, problem.margins, strict=True)),
-            ],
-            said=said,
-            knowledge=knowledge,
-            risk=problem.risk,
-            config=config,
-            run_id=run_id,
-            ladder_image=_image(results.ladder_figure(result)),
-            output_image=_image(results.output_figure(result)),
-            scan_image=_image(results.scan_figure(result)) if result.method["name"] == "scan" else None,
-            vine_image=_image(vine_figure(vine)) if drawn else None,
-            scatters=_scatters(result, problem),
+class Run(NamedTuple):
+    """What the command line knows of a run, beyond its result."""
+
+    problem: Spec
+    config: str
+    id: str
+
+
+def report(result: Record, path: str | os.PathLike[str]) -> Path:
+    """Writes the report, one HTML page that needs no other file, and returns its path. `path` is the page, or a
+    folder for report.html. An earlier page there is replaced."""
+    result = as_record(result)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must name an HTML file or a folder, not {validate.show(path)}.")
+    target = Path(path).expanduser()
+    if target.is_dir() or not (target.suffix or target.exists()):
+        target /= FILE
+    elif target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(
+            f"The report is an HTML page, so {target} is no name for it. End it in .html, or name a folder."
         )
+    write_atomically(target, page(result).encode())
+    return target
+
+
+def page(result: Record, run: Run | None = None) -> str:
+    problem = None if run is None else run.problem
+    surrogate = details_of(result).get("surrogate")
+    return _template("report.html").render(
+        **_opening(result),
+        **_dependence(result, problem),
+        run=run,
+        estimator=remarks.estimator(result),
+        settling=remarks.settling(result),
+        bound=remarks.bound(result),
+        output_image=_image(output_figure(result)),
+        scan_image=_image(scan_figure(result)) if result.method["name"] == "scan" else None,
+        surrogate_image=_image(surrogate_figure(surrogate)) if surrogate and surrogate["real"] else None,
+        margins=assumptions.margin_rows(result, problem),
+        assumptions=assumptions.statements(result, problem),
     )
+
+
+def in_a_notebook(result: Record) -> str:
+    return _template("notebook.html").render(**_opening(result))
+
+
+def _opening(result: Record) -> dict[str, Any]:
+    return {
+        "result": result,
+        "decision": decision(result),
+        "ladder": tables.ladder_rows(result),
+        "footnotes": tables.ladder_footnotes(result),
+        "ladder_image": _image(ladder_figure(result)),
+        "vine_against_copula": remarks.vine_against_copula(result),
+        "surrogate": remarks.surrogate(result),
+    }
+
+
+def _dependence(result: Record, problem: Spec | None) -> dict[str, Any]:
+    drawn, names, vine = mass.layers(result), result.dependence.names, result.vine
+    scatters = [
+        {"label": ", ".join(names[j] for j in pair), "image": _image(mass.pair_figure(result, drawn, pair, problem))}
+        for pair in mass.pairs_that_matter(result, drawn, problem)[:_SCATTERS]
+    ]
+    vine_image = None
+    if vine and vine.pairs and len({i for edge in vine.structure.edges for i in edge.pair}) <= _DRAWN_INPUTS:
+        vine_image = _image(vine_figure(vine))
+    apart = len(drawn) > 1
+    return {
+        "boxes": isinstance(result.dependence, Boxes),
+        "drawn_apart": apart,
+        "inputs_image": _image(mass.inputs_figure(result, drawn, problem)) if apart and len(names) > 2 else None,
+        "scatters": scatters,
+        "vine_title": remarks.vine_title(result),
+        "pairs": tables.pair_rows(result),
+        "vine_image": vine_image,
+    }
+
+
+def _template(name: str) -> jinja2.Template:
+    loader = jinja2.PackageLoader("worstdep.results", ".")
+    return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(name)
 
 
 def _image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(render(figure, "svg")).decode()
-
-
-def _scatters(result: Result, problem: Spec) -> list[dict[str, Any]]:
-    """The pairs that matter: those whose removal costs most if that was measured, else the most dependent."""
-    uniforms, taus = result.dependence.sample(_SCATTER_POINTS), np.array(result.tau_matrix)
-    inputs, names = problem.to_inputs(uniforms), problem.names
-    details = summary.worst_vine(result)[1]
-    gains = {tuple(item["pair"]): item["gain"] for item in details.get("contributions", [])}
-    pairs = [
-        p for p in combinations(range(len(names)), 2) if taus[p] and not any(problem.margins[j].constant for j in p)
-    ]
-    pairs.sort(key=lambda p: (-gains.get((names[p[0]], names[p[1]]), 0), -abs(taus[p])))
-    return [
-        {
-            "label": problem.space.label((a, b)),
-            "image": _image(
-                results.pair_figure((names[a], names[b]), inputs[:, [a, b]], uniforms[:, [a, b]], taus[a, b])
-            ),
-        }
-        for a, b in pairs[:_SCATTER_PAIRS]
-    ]

@@ -7,7 +7,9 @@ from collections.abc import Callable
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from worstdep.text import printable
 
@@ -22,6 +24,7 @@ BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY, BLACK = (
     "#111111",
 )
 COLOURS, MARKERS, DASHES = (BLUE, RED, GREEN, PINK, ORANGE, SKY), "osD^vP", ("-", "--", "-.", ":")
+WIDTH = 4.8  # inches: legible on a phone
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -60,6 +63,16 @@ def render(figure: Figure, kind: str) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in an SVG, the browser's fonts draw the text
         figure.savefig(image := io.BytesIO(), format=kind, metadata=undated)
     return image.getvalue()
+
+
+def log_axis(ax: Axes, which: str) -> None:
+    """Makes the "x" or the "y" axis logarithmic, with few enough labels for a small panel."""
+    ax.set(**{f"{which}scale": "log"})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis.set_major_locator(LogLocator(numticks=6))
+    low, high = axis.get_view_interval()
+    if high > 10 * low:
+        axis.set_minor_formatter(NullFormatter())
 
 
 def text(name: object, most: int = 28) -> str:

@@ -1,0 +1,71 @@
+"""What a result takes as given. In the problem's words if that is at hand, and else as the case wrote it."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from worstdep.problem.spec import Spec
+from worstdep.results.record import Record, risk_of
+from worstdep.results.tables import Rows
+
+_LONGEST = 2000  # characters of one entry; a matrix can be far longer
+_NOTHING = "Nothing is known of the dependence"
+
+
+def margin_rows(result: Record, problem: Spec | None) -> Rows:
+    if problem is None:
+        rows = [[name, _as_written(margin)] for name, margin in result.case["inputs"].items()]
+    else:
+        rows = [[name, margin.label] for name, margin in zip(problem.names, problem.margins, strict=True)]
+    return [["Input", "Distribution"], *rows]
+
+
+def statements(result: Record, problem: Spec | None) -> list[str]:
+    risk = risk_of(result)
+    said = [
+        "The distributions above and the model are taken as exact",
+        f"Model: {_as_written(result.case['model'])}",
+        f"Risk: {risk.label}. A {risk.worst} output is bad",
+    ]
+    if monotone := result.case.get("monotone"):
+        said.append(f"The model is declared monotone: {_as_written(monotone)}")
+    return said + (_known_as_written(result) if problem is None else _known(result, problem))
+
+
+def _known(result: Record, problem: Spec) -> list[str]:
+    knowledge = problem.knowledge
+    said = knowledge.statements() or [_NOTHING]
+    if knowledge.bounds and knowledge.bounds_on == "edges":
+        said.append("The bounds are on the edges of the vine, which may be conditional")
+    elif knowledge.bounds:
+        said.append("The bounds are on the ordinary correlation of two inputs, given no other")
+    if result.vine is not None:
+        said.append(f"Families of the vines: {', '.join(family.label for family in knowledge.families)}")
+    return said
+
+
+def _known_as_written(result: Record) -> list[str]:
+    written = {key: value for key, value in (result.case.get("dependence") or {}).items() if value}
+    families = written.pop("families", ["gaussian"])
+    said = []
+    for key, value in written.items():
+        entries = value if key in ("known", "bounds") else [value]
+        said += [f"Dependence, {key}: {_as_written(entry)}" for entry in entries]
+    said = said or [_NOTHING]
+    if result.vine is not None:
+        said.append(f"Families of the vines: {_as_written(families)}")
+    return said
+
+
+def _as_written(value: Any) -> str:
+    return textwrap.shorten(_flow(value, outermost=True), _LONGEST, placeholder=" ... (the rest is in result.json)")
+
+
+def _flow(value: Any, outermost: bool = False) -> str:
+    if isinstance(value, Mapping):
+        text = ", ".join(f"{key}: {_flow(item)}" for key, item in value.items())
+        return text if outermost else f"{{{text}}}"
+    if isinstance(value, list | tuple):
+        text = ", ".join(_flow(item) for item in value)
+        return text if outermost else f"[{text}]"
+    return str(value)

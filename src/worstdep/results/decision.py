@@ -1,0 +1,197 @@
+"""The statement that a summary and a report open with: broken, proven or open."""
+
+import math
+from typing import Any, NamedTuple
+
+from worstdep.problem.risk import Probability
+from worstdep.results.details import details_of
+from worstdep.results.digits import as_given
+from worstdep.results.labels import OVER_ALL_COPULAS, answer, bound_text, digits_of, steps
+from worstdep.results.record import Record, risk_of
+from worstdep.results.remarks import listed
+
+_FOUND = {
+    "baseline": "the baseline",
+    "scan": "the worst dependence found for one pair",
+    "couple": "the worst copula found that keeps to what is known",
+    "rearrange": "the worst copula found",
+    "emulate": "the worst dependence found",
+}
+
+
+class Decision(NamedTuple):
+    kind: str  # "broken", "proven", "open", or "none" without a limit
+    title: str
+    text: str
+    advice: str = ""  # what would close the gap
+
+
+def decision(result: Record) -> Decision:
+    if result.case.get("limit") is None:
+        return Decision("none", "No limit is set.", _joined(_change(result), _bracket(result)))
+    if result.verdict == "beyond":
+        return _broken(result)
+    return _proven(result) if result.proven else _open(result)
+
+
+def searched_all_copulas(result: Record) -> bool:
+    """Whether a search beyond vines could have given the result's value."""
+    if not result.rungs:
+        return result.method["name"] in OVER_ALL_COPULAS
+    return any(step.name == "couple" or (step.name == "rearrange" and step.honours) for step in steps(result))
+
+
+def _broken(result: Record) -> Decision:
+    baseline = steps(result)[0]
+    text = f"{_limit(result)} is broken by {_found(result)}"
+    if baseline.verdict == "beyond" and not baseline.on_surrogate and answer(result).name != "baseline":
+        text += ", and even at the baseline"
+    if "surrogate" in details_of(result):
+        text += ", as runs of the real model show"
+    text = _joined(f"{text}.", _change(result), _bracket(result))
+    if answer(result).honours:
+        return Decision("broken", "Broken.", text)
+    advice = "Whether a dependence that keeps to what is known breaks it too is open: run the ladder, or couple."
+    return Decision("broken", "Broken, with what is known set aside.", text, advice)
+
+
+def _proven(result: Record) -> Decision:
+    return Decision(
+        "proven",
+        "Proven.",
+        _joined(
+            f"{_limit(result)} holds for every dependence{_that_keeps(result)}: none can pass the outer bound of "
+            f"{bound_text(result)}.",
+            _change(result),
+            _premises(result),
+        ),
+    )
+
+
+def _open(result: Record) -> Decision:
+    if result.verdict == "within":
+        title = "Open."
+        text = f"{_limit(result)} holds under {_found(result)}, but that is no proof: a worse dependence may exist."
+    else:
+        title, text = "Open, and undecided.", _why_undecided(result)
+    text = _joined(text, _change(result), _bracket(result), _broken_by_another(result))
+    return Decision("open", title, text, _joined("To close the gap:", *_remedies(result)))
+
+
+def _why_undecided(result: Record) -> str:
+    limit = _limit(result).replace("The", "the", 1)
+    if _straddles(result):
+        return f"This run cannot tell whether {limit} holds, even under {_found(result)}."
+    return f"Nothing that was found breaks {limit}, but this run may well have missed a dependence that does."
+
+
+def _change(result: Record) -> str:
+    shown, risk, surrogate = digits_of(result), risk_of(result), details_of(result).get("surrogate")
+    subject = risk.label if isinstance(risk, Probability) else f"The {risk.label}"
+    baseline, worst = f"{subject} is {shown(result.baseline.value)} at the baseline", shown(result.value)
+    if surrogate is not None and not surrogate["passed"]:
+        return f"{baseline} on a surrogate that failed its check, and {worst} by real runs of the dependence found."
+    if surrogate is not None:
+        return f"{baseline} and {worst} under the worst dependence found, both on the surrogate."
+    if answer(result).name == "baseline":
+        return f"{baseline}, and nothing worse was found."
+    return f"{baseline}, and {worst} under the worst dependence found."
+
+
+def _bracket(result: Record) -> str:
+    """Where the true worst case lies."""
+    if "surrogate" in details_of(result):
+        return _confirmed(result)
+    if not answer(result).honours:
+        return "That copula sets aside what is known, so the true worst case may be milder."
+    value, bound, sign = digits_of(result)(result.value), result.outer_bound, risk_of(result).sign
+    if sign * result.value == -math.inf:
+        return ""
+    if bound is None or math.isinf(bound):
+        text = f"The true worst case is {value} or worse, up to sampling error: no outer bound is known."
+    elif sign * result.value <= sign * bound:
+        return f"Up to sampling error, that meets the outer bound of {bound_text(result)}, which nothing can pass."
+    else:
+        text = f"The true worst case lies between {value}, as attained, and the outer bound of {bound_text(result)}."
+    return text if searched_all_copulas(result) else f"{text} {_vines_only(result)}"
+
+
+def _confirmed(result: Record) -> str:
+    risk = risk_of(result)
+    mild = result.interval[details_of(result)["surrogate"]["real_end"]]
+    if not math.isfinite(mild) or (isinstance(risk, Probability) and mild == 0):
+        return "The real runs confirm nothing of that, and no outer bound is known."
+    shown = digits_of(result)(mild, towards=risk.sign)
+    return f"Real runs alone show, with 95% confidence, that the true worst case is {shown} or worse."
+
+
+def _vines_only(result: Record) -> str:
+    if result.method["name"] == "scan":
+        return "Only one pair was varied, and other copulas can be far worse."
+    if result.rungs:
+        return "Only vines were searched under what is known, and other copulas can be far worse."
+    return "Only vines were searched, and other copulas can be far worse."
+
+
+def _broken_by_another(result: Record) -> str:
+    if not any(step.verdict == "beyond" and not step.honours and not step.on_surrogate for step in steps(result)):
+        return ""
+    if searched_all_copulas(result):
+        return "A dependence that sets aside what is known does break the limit, so much rests on that knowledge."
+    return "One that was not held to what is known does break the limit."
+
+
+def _remedies(result: Record) -> list[str]:
+    if "surrogate" in details_of(result):
+        if result.verdict == "within":
+            return ["A surrogate can prove nothing, but a larger budget of real runs makes it surer."]
+        return ["Raise the budget of real runs. The notes say more."]
+    remedies = []
+    if result.verdict == "undecided":
+        remedies.append("Raise n, for a smaller sampling error." if _straddles(result) else "Do what the notes say.")
+    if not searched_all_copulas(result) and not result.rungs:
+        return [*remedies, "Run the ladder, which searches all copulas and looks for an outer bound."]
+    if not searched_all_copulas(result) and _knowledge(result).get("bounds_on") != "edges":
+        return [*remedies, "Run the ladder again, so that it searches all copulas that keep to what is known."]
+    if (record := details_of(result).get("bound")) is not None and record["to_close"]:
+        return remedies + record["to_close"]
+    if result.outer_bound is None or math.isinf(result.outer_bound):
+        return [*remedies, _for_a_bound(result)]
+    return remedies or ["A larger budget may move either side, and so may knowing more of the dependence."]
+
+
+def _for_a_bound(result: Record) -> str:
+    model = result.case.get("model")
+    if result.case.get("monotone") or (isinstance(model, dict) and "formula" in model):
+        return "A proof needs an outer bound, and this run gave none. Run it again with a larger budget."
+    return "A proof needs an outer bound. Write the model as a formula or, if it is monotone, declare that."
+
+
+def _premises(result: Record) -> str:
+    record = details_of(result).get("bound")
+    premises = record["rests_on"] if record else ["the margins", "the declaration that the model is monotone"]
+    return f"The proof rests on {listed(premises)}." if premises else ""
+
+
+def _that_keeps(result: Record) -> str:
+    return " that keeps to what is known" if set(_knowledge(result)) - {"families", "bounds_on"} else ""
+
+
+def _knowledge(result: Record) -> dict[str, Any]:
+    return {key: value for key, value in (result.case.get("dependence") or {}).items() if value}
+
+
+def _straddles(result: Record) -> bool:
+    return bool(result.interval[0] <= result.case["limit"] <= result.interval[1])
+
+
+def _limit(result: Record) -> str:
+    return f"The limit of {as_given(result.case['limit'])}"
+
+
+def _found(result: Record) -> str:
+    return _FOUND.get(answer(result).name, "the worst vine found")
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(sentence for sentence in sentences if sentence)

@@ -1,0 +1,58 @@
+"""A whole result in one figure."""
+
+from matplotlib.figure import Figure, SubFigure
+
+from worstdep.results.decision import decision
+from worstdep.results.details import details_of
+from worstdep.results.plots import mass
+from worstdep.results.plots.ladder import draw_ladder, ladder_height
+from worstdep.results.plots.results import draw_output, draw_scan
+from worstdep.results.plots.style import render, styled, text
+from worstdep.results.plots.surrogate import draw_predictions
+from worstdep.results.record import Record, as_record
+from worstdep.results.tables import mark_key
+
+_WIDTH, _LOWER_HEIGHT = 7.0, 3.5  # inches
+_SCREEN_DPI = 110
+
+
+class _Figure(Figure):
+    """Shows itself in a notebook, also if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png")
+
+
+@styled
+def plot(result: Record) -> Figure:
+    """A Matplotlib figure of the risk under each dependence found, the output's tail, and the dependence itself.
+
+    Save it with its `savefig`. It is not registered with pyplot."""
+    result = as_record(result)
+    heights = [ladder_height(result), _LOWER_HEIGHT]
+    figure = _Figure(figsize=(_WIDTH, sum(heights) + 0.3), dpi=_SCREEN_DPI)
+    figure.suptitle(f"{text(result.case['name'], 50)}: {decision(result).title.lower().rstrip('.')}", size=11)
+    places = figure.add_gridspec(2, 2, height_ratios=heights)
+    top = figure.add_subfigure(places[0, :])
+    draw_ladder(ax := top.subplots(), result)
+    ax.set_title(mark_key(result), size=8, loc="left", pad=14)
+    if ax.get_legend_handles_labels()[0]:
+        top.legend(loc="outside lower center")
+    left = figure.add_subfigure(places[1, 0])
+    draw_output(left.subplots(), result)
+    left.legend(loc="outside lower center", ncols=2, columnspacing=1)
+    _draw_the_cause(figure.add_subfigure(places[1, 1]), result)
+    return figure
+
+
+def _draw_the_cause(panel: SubFigure, result: Record) -> None:
+    if (surrogate := details_of(result).get("surrogate")) is not None:
+        draw_predictions(panel.subplots(), surrogate)
+        panel.legend(loc="outside lower center", ncols=2, fontsize=7.5, columnspacing=0.8)
+    elif result.method["name"] == "scan":
+        draw_scan(panel.subplots(), result)
+        panel.legend(loc="outside lower center", ncols=2, columnspacing=1)
+    elif pairs := mass.pairs_that_matter(result, drawn := mass.layers(result)):
+        mass.draw_pair(ax := panel.subplots(), result, drawn, pairs[0])
+        ax.set_title("Worst found, as normal scores")
+        mass.add_legend(panel, ax, columns=1)

@@ -1,0 +1,118 @@
+"""The tables of a result, as rows of text. The first row is the heading."""
+
+import math
+from typing import Any
+
+from scipy import special
+
+from worstdep.problem.risk import Probability
+from worstdep.results.details import details_of
+from worstdep.results.digits import as_given
+from worstdep.results.labels import ON_SURROGATE, SETS_ASIDE, bound_text, digits_of, gains, steps
+from worstdep.results.record import Record, risk_of
+
+Rows = list[list[str]]
+_VERDICTS = {"within": "within", "beyond": "BEYOND", "undecided": "undecided", None: ""}
+_MOST_BREAKS = 3
+
+
+def ladder_rows(result: Record) -> Rows:
+    shown, risk, limit = digits_of(result), risk_of(result), result.case.get("limit")
+
+    def index(value: float, outward: bool = False) -> str:
+        return _reliability_index(value, outward) if isinstance(risk, Probability) else ""
+
+    rows = [
+        [
+            step.marked_label,
+            shown(step.value),
+            index(step.value),
+            shown.interval(step.interval),
+            _VERDICTS[step.verdict],
+        ]
+        for step in steps(result)
+    ]
+    if (bound := result.outer_bound) is not None:
+        proof = "" if limit is None else "proven" if result.proven else "no proof"
+        rows.append(["Outer bound", bound_text(result), index(bound, outward=True), "none", proof])
+    judged = "" if limit is None else f"Limit {as_given(limit)}"
+    return _without_empty_columns(["Dependence", risk.label, "Index", "Sampling error (95%)", judged], rows)
+
+
+def ladder_footnotes(result: Record) -> list[str]:
+    every = steps(result)
+    lines = ["An interval is the sampling error under one dependence. It is no range for the worst case."]
+    if isinstance(risk_of(result), Probability):
+        lines.append("Index is the reliability index: the standard normal score that has this probability above it.")
+    if any(not step.honours and not step.details.get("breaks") for step in every):
+        lines.append(f"{SETS_ASIDE} Not held to what is known.")
+    lines += [
+        f"{SETS_ASIDE} {step.label} does not keep to what is known: {_listed(breaks)}."
+        for step in every
+        if not step.honours and (breaks := step.details.get("breaks"))
+    ]
+    if (surrogate := details_of(result).get("surrogate")) is not None:
+        real = ("lower", "upper")[surrogate["real_end"]]
+        rest = "the value and the other end rest on the surrogate" if surrogate["passed"] else "so does the value"
+        lines.append(
+            f"{ON_SURROGATE} Rests on the surrogate. In the check, the interval's {real} end rests on real runs "
+            f"alone; {rest}."
+        )
+    return lines
+
+
+def mark_key(result: Record) -> str:
+    """The footnotes in brief, for a figure."""
+    every, words = steps(result), ["Bars: sampling error under one dependence."]
+    if not all(step.honours for step in every):
+        words.append(f"{SETS_ASIDE} Sets aside what is known.")
+    if any(step.on_surrogate for step in every):
+        words.append(f"{ON_SURROGATE} On the surrogate.")
+    return "  ".join(words)
+
+
+def pair_rows(result: Record) -> Rows:
+    """Of the worst vine, the pair that matters most first. No rows if it has none."""
+    if result.vine is None or not result.vine.pairs:
+        return []
+    gain, shown = gains(result), digits_of(result).for_differences()
+    pairs = sorted(result.vine.pairs, key=lambda pair: (-gain.get(frozenset(pair["pair"]), 0), -abs(pair["tau"])))
+    rows = [
+        [
+            ", ".join(pair["pair"]),
+            ", ".join(pair["given"]),
+            _family(pair),
+            f"{pair['tau']:+.3f}",
+            shown(gain[key]) if (key := frozenset(pair["pair"])) in gain else "",
+        ]
+        for pair in pairs
+    ]
+    return _without_empty_columns(["Pair", "Given", "Family", "Tau", "Worsens the risk by"], rows)
+
+
+def _reliability_index(probability: float, outward: bool) -> str:
+    index = -float(special.ndtri(probability))
+    if outward and math.isfinite(index):
+        index = math.floor(100 * index) / 100
+    return f"{index:z.2f}"
+
+
+def _family(pair: dict[str, Any]) -> str:
+    words = [pair["family"]]
+    if pair["rotation"]:
+        words.append(f"rotated {pair['rotation']}")
+    if "df" in pair:
+        words.append(f"df {pair['df']:g}")
+    return ", ".join(words)
+
+
+def _listed(breaks: list[str]) -> str:
+    shown = [sentence.rstrip(".") for sentence in breaks[:_MOST_BREAKS]]
+    if len(breaks) > _MOST_BREAKS:
+        shown.append(f"and {len(breaks) - _MOST_BREAKS} more in result.json")
+    return "; ".join(shown)
+
+
+def _without_empty_columns(heading: list[str], rows: Rows) -> Rows:
+    used = [k for k in range(len(heading)) if any(row[k] for row in rows)]
+    return [[row[k] for k in used] for row in (heading, *rows)]

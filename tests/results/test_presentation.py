@@ -1,0 +1,212 @@
+"""What the reader sees of a result: the summary, the figure and the report."""
+
+import base64
+import math
+import re
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import nbclient
+import nbformat
+import numpy as np
+import pytest
+from scipy import special, stats
+from support import ROOT, normals
+
+import worstdep as wd
+from worstdep.copulas.checkerboard import Checkerboard
+from worstdep.copulas.families import Copula
+from worstdep.copulas.vine import Vine
+from worstdep.problem.problem import spec_of
+from worstdep.results.plots.mass import layers, pairs_that_matter
+from worstdep.results.plots.results import output_figure
+from worstdep.results.record import Estimate, Rung
+from worstdep.results.report import Run, page
+
+NAMES = ("A", "B", "C")
+VINE = Vine.independent(NAMES).with_copulas({(0, 1): Copula("gaussian", 0.9)})
+BOARD = Checkerboard(NAMES, 1000, np.array([[k, 100 * k + 50, 9 - k] for k in range(10)]))
+KNOWN = {"bounds": [{"pair": ["A", "B"], "tau": [-0.9, 0.9]}]}
+
+
+@cache
+def searched():
+    return wd.grid(normals(3, risk=wd.Quantile(0.01)), n=6000, points=2)
+
+
+def rung(name, value, limit, dependence=BOARD, honours=True):
+    verdict = None if limit is None else "within" if value > limit else "beyond"
+    return Rung(name, value, (value - 0.02, value + 0.02), value, honours, verdict, 1000, dependence)
+
+
+def ladder(limit, bound=None, known=None, details=None, **changes):
+    """A made-up ladder: the baseline gives -4, the worst vine -6 and the worst copula -7; without knowledge, -8."""
+    rungs = [rung("baseline", -4.0, limit, Vine.independent(NAMES)), rung("refine", -6.0, limit, VINE)]
+    rungs.append(worst := rung("couple" if known else "rearrange", -7.0, limit))
+    if known:
+        rungs.append(rung("rearrange", -8.0, limit, honours=False))
+    result = replace(
+        searched(),
+        value=worst.value,
+        interval=worst.interval,
+        verdict=worst.verdict,
+        baseline=replace(searched().baseline, value=-4.0),
+        outer_bound=bound,
+        proven=None not in (limit, bound) and bound > limit,
+        case=searched().case | {"limit": limit, "dependence": known},
+        method={"name": "ladder"},
+        dependence=BOARD,
+        tau_matrix=[[1, 0.02, 0], [0.02, 1, 0], [0, 0, 1]],
+        vine=VINE,
+        rungs=rungs,
+        notes=[],
+        details={"worst_rung": worst.name} | (details or {}),
+    )
+    return replace(result, **changes)
+
+
+def words(result):
+    return " ".join(wd.summary(result).split())
+
+
+def opening(result):
+    return " ".join(wd.summary(result).split("\n\n")[1].split())
+
+
+def drawings(html):
+    return "".join(base64.b64decode(image).decode() for image in re.findall(r"base64,([^\"]+)", html))
+
+
+def test_it_opens_with_broken_proven_or_open():
+    assert opening(ladder(-6.5)).startswith("BROKEN. The limit of -6.5 is broken by the worst copula found.")
+    assert "even at the baseline" in opening(ladder(-3))
+    proven = opening(ladder(-7.5, bound=-7.2001, known=KNOWN))
+    assert proven.startswith("PROVEN. The limit of -7.5 holds for every dependence that keeps to what is known")
+    assert "outer bound of -7.21" in proven
+    both_sides = opening(ladder(-7.5, bound=-9.0))
+    assert re.match(
+        r"OPEN\. .*no proof.*between -7.00, as attained, and the outer bound of -9.00.*To close", both_sides
+    )
+    assert re.match(r"OPEN\. .*-7.00 or worse.*no outer bound.*as a formula", opening(ladder(-7.5)))
+    assert opening(ladder(None, bound=-9.0)).startswith("NO LIMIT IS SET.")
+
+
+def test_undecided_tells_a_small_sample_from_an_unsettled_search():
+    assert re.match(r"OPEN, AND UNDECIDED.*cannot tell.*Raise n", opening(ladder(-7.01, verdict="undecided")))
+    settling = {"settled": False, "effort": [[10, -5], [500, -6.5], [1000, -7]], "starts": {"a": -7, "b": -5.5}}
+    result = ladder(-7.5, verdict="undecided", details={"rearrange": {"settling": settling | {"reach": -8.5}}})
+    assert re.match(r"OPEN, AND UNDECIDED.*may well have missed", opening(result))
+    assert "Raise n" not in opening(result)
+    assert re.search(r"Any copula -7.00 \S+ to \S+ undecided", words(result))
+    assert re.search(r"did not settle.*-6.50 after 500 calls.*-7.00 to -5.50.*-8.50, which is a guess", words(result))
+
+
+def test_it_says_which_copulas_were_searched():
+    vines = replace(searched(), case=searched().case | {"limit": -99}, verdict="within")
+    assert re.search("Only vines were searched.*Run the ladder", opening(vines))
+    assert "Only vines" not in opening(ladder(-7.5, known=KNOWN))
+    aside = ladder(-6.5, known=KNOWN, method={"name": "rearrange"}, rungs=[], vine=None)
+    assert opening(replace(aside, details={"honours": False})).startswith("BROKEN, WITH WHAT IS KNOWN SET ASIDE")
+    assert opening(replace(aside, details={"honours": True})).startswith("BROKEN. ")
+
+
+def test_it_says_what_a_rung_breaks_and_what_separates_vine_and_copula():
+    text = words(ladder(-7.5, known=KNOWN, details={"rearrange": {"breaks": ["(A, B) has tau 0.95"]}}))
+    assert "* Any copula does not keep to what is known: (A, B) has tau 0.95." in text
+    assert "A dependence that sets aside what is known does break the limit" in text
+    assert re.search("worst vine gives -6.00, and the worst copula -7.00.* 1% of all outcomes.*says little", text)
+
+
+def test_a_rare_probability_has_its_index_its_estimator_and_its_tail():
+    levels = special.ndtr(np.linspace(-7, 7, 161))
+    curve = np.array([levels, special.ndtri(levels)]).T.tolist()
+    baseline = Estimate(stats.norm.sf(6), (9e-10, 1.1e-9), None, curve, "importance")
+    result = replace(
+        searched(),
+        case=searched().case | {"risk": wd.Probability(6, "high").to_dict()},
+        baseline=baseline,
+        value=stats.norm.sf(3),
+        interval=(1.3e-3, 1.4e-3),
+        curve=curve,
+    )
+    assert re.search(r"Baseline 9.87e-10 6.00 .* Grid search 1.35e-3 3.00 ", words(result))
+    assert "importance sampling for the baseline" in words(result)
+    assert output_figure(result).axes[0].lines[0].get_ydata().min() < 2e-10
+    assert wd.plot(result).axes[0].get_xscale() == "log"
+
+
+def test_what_rests_on_a_surrogate_is_marked():
+    outputs = [-7.2, -7.1, 0.5, math.nan]
+    record = {"passed": True, "description": "a Gaussian process", "learned_from": 200, "checked_on": 4, "real_end": 1}
+    record |= {"real": outputs, "predicted": [-7.1, -7.2, 0.4, 1], "low": [-9] * 4, "high": [2] * 4, "level": -7}
+    result = ladder(-6.5, details={"surrogate": record | {"harmful": [True, True, False, False]}})
+    result = replace(result, rungs=[*result.rungs, rung("emulate", -7.0, -6.5)])
+    assert re.search(r"both on the surrogate\. Real runs alone .* -6.98 or worse", opening(result))
+    rows = wd.summary(result).split("\n\n")[2].splitlines()[1:5]
+    assert [" ~ " in row for row in rows] == [True, True, True, False]
+    assert all(text in drawings(page(result)) for text in ("Predicted output", "less 1 that failed"))
+
+
+def test_harmful_boxes_are_drawn_however_rare():
+    board = Checkerboard(NAMES, 10**10, np.array([[k, k * 10**9 + 5 * 10**8, 9 - k] for k in range(10)]))
+    result = ladder(None, dependence=board)
+    rest, harmful = drawn = layers(result)
+    assert harmful.uniforms[:, [0, 2]].max() <= 1e-9 < rest.uniforms[:, [0, 2]].min()
+    assert "1e-9" in harmful.label
+    assert pairs_that_matter(result, drawn)[0] == (0, 2)
+    whole = Checkerboard(NAMES, 2, np.array([[0, 0, 1], [1, 1, 0]]))
+    assert len(layers(ladder(None, dependence=whole))) == 1
+
+
+def test_the_plot_shades_where_the_true_worst_case_lies():
+    def band(result):
+        ax = wd.plot(result).axes[0]
+        return sorted(ax.patches[0].get_bbox().intervalx), ax.get_xlim()
+
+    assert band(ladder(-7.5, bound=-9.0))[0] == [-9, -7]
+    ends, panel = band(ladder(-7.5))
+    assert ends == pytest.approx([panel[0], -7])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_run_whose_outputs_are_all_infinite_can_be_shown():
+    ends, curve = (-math.inf, -math.inf), [[0.01, -math.inf], [0.5, -math.inf]]
+    baseline = Estimate(-math.inf, ends, None, curve)
+    result = replace(searched(), value=-math.inf, interval=ends, curve=curve, baseline=baseline)
+    assert "-inf at the baseline" in opening(result)
+    assert "No finite output" in drawings(page(result))
+
+
+def test_the_report_needs_only_the_result_and_keeps_text_as_text():
+    problem = wd.Problem(
+        lambda x: x[:, 0] - x[:, 1], {"<b>": stats.norm(4, 1), "$x_{": stats.norm(2, 1)}, wd.Quantile(0.1), name="<i>"
+    )
+    result = wd.scan(problem, n=600, points=3)
+    assert wd.report(result, "out") == Path("out/report.html")
+    html = Path("out/report.html").read_text(encoding="utf-8")
+    assert "norm(4, 1)" in html
+    assert "$x_{" in drawings(html)
+    assert not re.search("<b>|<i>", html + result._repr_html_())
+    command = re.search("result = (.*)", html)[1].replace("&#39;", "'")
+    assert eval(command, {"wd": wd, "problem": problem}) == result
+    for call in (lambda: wd.report(result, "out/result.json"), lambda: wd.summary("out"), lambda: wd.plot(problem)):
+        with pytest.raises(wd.InputError):
+            call()
+
+
+def test_the_report_of_a_run_has_the_problems_own_words():
+    problem = spec_of(normals(3, dependence=KNOWN))
+    html = page(ladder(-7.5, known=KNOWN), Run(problem, "the config", "abc123"))
+    assert all(text in html for text in (*problem.knowledge.statements(), "rerun abc123", "the config"))
+    assert "In their own units" in drawings(html)
+
+
+def test_the_example_notebook_runs_in_a_real_kernel():
+    notebook = nbformat.read(ROOT / "examples/notebook/beam.ipynb", as_version=4)
+    nbformat.validate(notebook)
+    nbclient.NotebookClient(notebook, timeout=600, startup_timeout=180, kernel_name="python3").execute()
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("<strong>Broken.</strong>" in data.get("text/html", "") for data in shown)
+    assert sum("image/png" in data for data in shown) == 1
+    assert "Assumptions" in Path("beam.html").read_text(encoding="utf-8")
