@@ -10,7 +10,7 @@ from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.mosaic import Coupling
 from worstdep.methods.transport.terrain import Terrain
-from worstdep.problem.knowledge import TOLERANCE
+from worstdep.problem.knowledge import TOLERANCE, Bound
 
 _STEPS, _PROJECTIONS = 12, 200
 _PROGRESS = 0.95  # of the miss before: a step that leaves more is taken for a dead end
@@ -26,9 +26,7 @@ def with_bounds_met(terrain: Terrain, coupling: Coupling) -> Boxes | None:
     matrix, before = np.eye(terrain.k), np.inf
     for step in range(_STEPS):
         copula = terrain.copula(coupling, matrix if step else None)
-        misses = {}
-        for pair, value in knowledge.correlations(copula).items():
-            misses[pair] = np.clip(value, knowledge.bounds[pair].low, knowledge.bounds[pair].high) - value
+        misses = {pair: _miss(value, knowledge.bounds[pair]) for pair, value in knowledge.correlations(copula).items()}
         missed = {pair: miss for pair, miss in misses.items() if abs(miss) > TOLERANCE / 2}
         if not missed:
             return copula
@@ -48,6 +46,14 @@ def with_bounds_met(terrain: Terrain, coupling: Coupling) -> Boxes | None:
                 high[both] = wanted if miss < 0 else np.maximum(high[both], wanted)
         matrix, before = _definite_within(matrix, low, high), total
     return None
+
+
+def _miss(value: float, bound: Bound) -> float:
+    """How far a correlation is from lying well inside its bound. Here that room costs nothing."""
+    room = min(TOLERANCE, (bound.high - bound.low) / 2)
+    low = -1 if bound.low == -1 else bound.low + room
+    high = 1 if bound.high == 1 else bound.high - room
+    return float(np.clip(value, low, high)) - value
 
 
 def _angle_per_unit(measure: str) -> float:

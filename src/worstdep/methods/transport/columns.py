@@ -23,8 +23,7 @@ _CORNERS, _INNER = 8, 4  # the points that a box is judged by
 _INSET = 0.02
 _GAIN = 1e-7  # the least that counts as paying the price
 _OFFERED = 3  # boxes per row that the solver gets, besides those that it uses
-_FILLING = 1000.0  # what a unit of probability earns for being in a box at all, where bounds need all of it placed
-_FILLER_GENERATIONS = 4
+_DESCENTS, _TRIES = 4, 9
 
 
 def points_per_box(terrain: Terrain) -> int:
@@ -32,13 +31,12 @@ def points_per_box(terrain: Terrain) -> int:
 
 
 class Columns:
-    """Harmful boxes come with the heights at some points in them. Fillers hold the remaining probability where
+    """Harmful boxes come with the heights at some points in them. Fillers hold other probability where the
     correlations need it, and cost no model call."""
 
     def __init__(self, terrain: Terrain, grid: Grid, aim: Aim, correlations: Correlations, unit: float) -> None:
         self._terrain, self.grid, self._aim, self._correlations, self.unit = terrain, grid, aim, correlations, unit
         self._rng, self._programme = terrain.rng("columns"), Programme(grid.capacity)
-        self._filling = _FILLING if correlations.bounds else 0.0
         count = points_per_box(terrain)
         self.shares = terrain.scenarios.weights if terrain.scenarios else np.full(count, 1 / count)
         self._hash = self._rng.integers(2**62, size=(terrain.k, 1))
@@ -46,7 +44,7 @@ class Columns:
         self.y, self.lowest = np.empty((0, count)), np.empty((terrain.k, 0))  # each box's heights, and its lowest point
         self.harmful, self._basic, self.weights = np.empty(0, bool), np.empty(0, bool), np.empty(0)
         self.cell_prices, self._mass_price = np.zeros(len(grid.capacity)), 0.0
-        self._row_prices = np.zeros(len(correlations.bounds))
+        self._row_prices = np.zeros(correlations.count)
         correlations.use(grid)
 
     @property
@@ -56,7 +54,7 @@ class Columns:
 
     def prices(self, cells: Cells, harmful: bool | Array = True) -> Array:
         """What a box must score to be of use."""
-        own = self.cell_prices[self.grid.rows(cells)].sum(axis=0) + harmful * self._mass_price - self._filling
+        own = self.cell_prices[self.grid.rows(cells)].sum(axis=0) + harmful * self._mass_price
         return own + np.einsum("r,rb->b", self._row_prices, self._correlations.values(cells))
 
     def solve(self) -> None:
@@ -70,13 +68,13 @@ class Columns:
         offered = np.sort(order[: (_OFFERED + 1) * len(self.grid.capacity)])
         cells = self.cells[:, offered]
         solution = self._programme.solve(
-            scores[offered] + self._filling,
+            scores[offered],
             self.grid.rows(cells),
             self.harmful[offered].astype(float),
             self._aim.mass,
             self._correlations.rows(cells),
             self._basic[offered],
-            max(self.unit, 1e-3) if self._filling else self.unit,
+            max(self.unit, 1e-3) if self._correlations.bounds else self.unit,
         )
         self.weights, self._basic = np.zeros(len(scores)), np.zeros(len(scores), bool)
         self.weights[offered], self._basic[offered] = solution.weights, solution.basic
@@ -131,17 +129,24 @@ class Columns:
         rows = len(self.grid.capacity)
         room = self.tiling().in_the_room(open_uniforms(self._rng, (self._terrain.k, rows)))
         found = [self.grid.locate(room if points is None else np.hstack([points, room]))]
-        parents = np.hstack([self.cells[:, self.weights > 0], found[0]])
-        for _ in range(_FILLER_GENERATIONS):
-            cells = np.hstack([parents, self._offspring(parents, 6 * rows)])
-            cells = cells[:, self._new(cells, False)]
-            parents = cells[:, np.argsort(self.prices(cells, False), kind="stable")[:rows]]
-            if parents.size == 0:
-                break
-            found.append(parents[:, ::2])
+        parents = np.hstack([self.cells[:, self.weights > 0], found[0][:, ::8]])
+        cells = self._cheaper(self._offspring(parents, 2 * rows), False)
+        found.append(cells[:, self.prices(cells, False) < -_GAIN])
         cells = np.hstack(found)
         cells = cells[:, self._new(cells, False)]
         self._append(cells, np.zeros((cells.shape[1], len(self.shares))), np.zeros(cells.shape), False)
+
+    def _cheaper(self, cells: Cells, harmful: bool) -> Cells:
+        """Each box by itself moves to a lower price, one coordinate at a time. That keeps the boxes diverse."""
+        k, count = cells.shape
+        for _ in range(_DESCENTS):
+            tried, j = np.repeat(cells[:, :, None], _TRIES, axis=2), self._rng.integers(k, size=count)
+            sizes = self.grid.sizes[j, None]
+            steps = (sizes ** self._rng.random((count, _TRIES - 1))).astype(np.int64) * np.resize([1, -1], _TRIES - 1)
+            tried[j, np.arange(count), 1:] = np.clip(cells[j, np.arange(count), None] + steps, 0, sizes - 1)
+            prices = self.prices(tried.reshape(k, -1), harmful).reshape(count, _TRIES)
+            cells = tried[:, np.arange(count), prices.argmin(axis=1)]
+        return cells
 
     def _append(self, cells: Cells, y: Array, lowest: Array, harmful: bool) -> None:
         self.cells, self.lowest = np.hstack([self.cells, cells]), np.hstack([self.lowest, lowest])

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.draws import open_uniforms
 from worstdep.engine.budget import Budget
 from worstdep.methods.transport.aims import Aim
@@ -25,6 +24,7 @@ _BRED = 4  # boxes per row and round
 _PILOT, _LAST_PILOTS = 0.1, 0.12  # of a stage, and of the whole
 _SHARPNESS = (0.3, 0.03)  # of the first stage and of the last; see aims.Ceiling
 _MOST_BOUNDED = 640  # rows, where dense ones for correlations slow the solver
+_DIAGONALS, _ALONG = 3, 12
 _REMEMBERED = 40_000
 
 
@@ -59,8 +59,9 @@ def transport(terrain: Terrain, survey: Survey, aim: Aim, bounds: list[Bound], b
         return []
     # Its last gain is from the last grid but one to the last. With one grid alone, all of its way counts.
     earlier = [a.loss for a in attempts if a.calls <= search.began]
+    later = [a.loss for a in attempts if a.calls > search.began]
     before = min(earlier, default=terrain.risk.sign * terrain.context.baseline.value)
-    return [*attempts[:-1], attempts[-1]._replace(gain=before - min(a.loss for a in attempts))]
+    return [*attempts[:-1], attempts[-1]._replace(gain=abs(before - min(later, default=before)))]
 
 
 def _row_counts(terrain: Terrain, last: int) -> list[int]:
@@ -87,7 +88,7 @@ class _Search:
             before = self.columns
             self._remember(before)
             grid, unit = before.grid.finer(self._losses(before), rows), before.weights[before.used].sum() or before.unit
-            carried, fillers = self._points_in(before, True, 3 * rows), self._points_in(before, False, 3 * rows)
+            carried, fillers = self._points_in(before, True), self._points_in(before, False)
         else:
             grid = Grid.coarse(self._terrain, self._survey.reach, rows)
             unit = min(self._aim.mass, grid.room(grid.locate(self._points)).max(initial=1e-12))
@@ -95,7 +96,9 @@ class _Search:
         self.began = self._terrain.context.evaluator.calls
         columns = self.columns = Columns(self._terrain, grid, self._aim, self._correlations, unit)
         columns.add(carried, None, 0.35 * budget.left / each)
-        rounds = _ROUNDS + 2 * min(self._terrain.k - 2, 8) + 4 * bool(self._correlations.bounds)
+        rounds = _ROUNDS + 2 * min(self._terrain.k - 2, 8)
+        if self._correlations.bounds:  # fillers take many rounds, which are cheap on a coarse grid
+            rounds = int(rounds * max(math.sqrt(2 * _MOST_BOUNDED / rows), 1.5))
         for rounds_left in range(rounds, 0, -1):
             part = budget.rest(1 / rounds_left)
             heights = None if self._terrain.scenarios else self._heights
@@ -113,28 +116,28 @@ class _Search:
                 break
             tiling = columns.tiling()
             copula = self._terrain.copula(tiling)
-            if self._correlations.kept_by(copula, tiling.cells, tiling.weights):
+            if self._correlations.kept_by(copula, tiling):
                 loss = pilot(self._terrain, copula, calls)
                 return [Attempt(START, copula, loss, self._terrain.context.evaluator.calls, coupling=tiling)]
-            self._solve(None, pace=0.0)
+            self.columns.fill()
+            self.columns.solve()
         return []
 
-    def _solve(self, fillers: Array | None, pace: float = 0.5) -> None:
+    def _solve(self, fillers: Array | None) -> None:
         if self._correlations.bounds:
             self.columns.fill(fillers)
         self.columns.solve()
         if self._correlations.bounds and len(self.columns.used):
-            copula: Boxes = self._terrain.copula(self.columns.tiling())
-            self._correlations.follow(copula, pace)
+            tiling = self.columns.tiling()
+            self._correlations.follow(self._terrain.copula(tiling), tiling)
 
-    def _points_in(self, columns: Columns, harmful: bool, count: int) -> Array:
-        """Points that cover the boxes in use, half of them by probability and half box by box."""
-        boxes = np.flatnonzero((columns.weights > 0) & (columns.harmful == harmful))
-        if len(boxes) == 0:
-            return np.empty((self._terrain.k, 0))
-        shares = columns.weights[boxes] / columns.weights[boxes].sum() + 1 / len(boxes)
-        cells = columns.cells[:, self._rng.choice(boxes, count, p=shares / 2)]
-        return columns.grid.points(cells, open_uniforms(self._rng, cells.shape))
+    def _points_in(self, columns: Columns, harmful: bool) -> Array:
+        """Points along diagonals of the boxes in use. The finer boxes on one diagonal can take over all of a box's
+        probability, so the next grid starts as well off as this one ended."""
+        cells = np.tile(columns.cells[:, (columns.weights > 0) & (columns.harmful == harmful)], _DIAGONALS)
+        along = (np.arange(_ALONG) + open_uniforms(self._rng, (cells.shape[1], _ALONG))) / _ALONG
+        places = np.where(self._rng.random((*cells.shape, 1)) < 0.5, along, 1 - along)
+        return columns.grid.points(np.repeat(cells, _ALONG, axis=1), places.reshape(len(cells), -1))
 
     def _scoring(self, points: Array, heights: Array) -> tuple[Array, Array]:
         kept = self._rng.permutation(np.flatnonzero(self._aim.scores(heights) > 0))[:_REMEMBERED]
