@@ -99,7 +99,7 @@ def test_undecided_tells_a_small_sample_from_an_unsettled_search():
     assert re.match(r"OPEN, AND UNDECIDED.*may well have missed", opening(result))
     assert "Raise n" not in opening(result)
     assert re.search(r"Any copula -7.00 \S+ to \S+ undecided", words(result))
-    assert re.search(r"did not settle.*-6.50 after 500 calls.*-7.00 to -5.50.*-8.50, which is a guess", words(result))
+    assert re.search(r"did not settle.*-6.50 after 500 calls.*-7.00 and -5.50.*-8.50, which is a guess", words(result))
 
 
 def test_it_says_which_copulas_were_searched():

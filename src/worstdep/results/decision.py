@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from worstdep.problem.risk import Probability
 from worstdep.results.details import details_of
 from worstdep.results.digits import as_given
-from worstdep.results.labels import OVER_ALL_COPULAS, answer, bound_text, digits_of, steps
+from worstdep.results.labels import answer, bound_text, digits_of, searched_all_copulas, steps
 from worstdep.results.record import Record, risk_of
 from worstdep.results.remarks import listed
 
@@ -34,17 +34,15 @@ def decision(result: Record) -> Decision:
     return _proven(result) if result.proven else _open(result)
 
 
-def searched_all_copulas(result: Record) -> bool:
-    """Whether a search beyond vines could have given the result's value."""
-    if not result.rungs:
-        return result.method["name"] in OVER_ALL_COPULAS
-    return any(step.name == "couple" or (step.name == "rearrange" and step.honours) for step in steps(result))
-
-
 def _broken(result: Record) -> Decision:
     baseline = steps(result)[0]
     text = f"{_limit(result)} is broken by {_found(result)}"
-    if baseline.verdict == "beyond" and not baseline.on_surrogate and answer(result).name != "baseline":
+    if (
+        baseline.verdict == "beyond"
+        and baseline.honours
+        and not baseline.on_surrogate
+        and answer(result).name != "baseline"
+    ):
         text += ", and even at the baseline"
     if "surrogate" in details_of(result):
         text += ", as runs of the real model show"
@@ -152,7 +150,7 @@ def _remedies(result: Record) -> list[str]:
     if not searched_all_copulas(result) and not result.rungs:
         return [*remedies, "Run the ladder, which searches all copulas and looks for an outer bound."]
     if not searched_all_copulas(result) and _knowledge(result).get("bounds_on") != "edges":
-        return [*remedies, "Run the ladder again, so that it searches all copulas that keep to what is known."]
+        return [*remedies, "Run the ladder again, with the budget to search all copulas that keep to what is known."]
     if (record := details_of(result).get("bound")) is not None and record["to_close"]:
         return remedies + record["to_close"]
     if result.outer_bound is None or math.isinf(result.outer_bound):
@@ -190,7 +188,8 @@ def _limit(result: Record) -> str:
 
 
 def _found(result: Record) -> str:
-    return _FOUND.get(answer(result).name, "the worst vine found")
+    other = "the worst dependence found" if searched_all_copulas(result) else "the worst vine found"
+    return _FOUND.get(answer(result).name, other)
 
 
 def _joined(*sentences: str) -> str:

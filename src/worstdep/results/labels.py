@@ -83,6 +83,13 @@ def _answering(result: Record) -> str:
     return "emulate" if "surrogate" in details else details.get("worst_rung", result.method["name"])
 
 
+def searched_all_copulas(result: Record) -> bool:
+    """Whether a search beyond vines could have given the result's value."""
+    if not result.rungs:
+        return result.method["name"] in OVER_ALL_COPULAS
+    return any(step.name == "couple" or (step.name == "rearrange" and step.honours) for step in steps(result))
+
+
 def vine_step(result: Record) -> Step | None:
     """The step that found `result.vine`."""
     if result.vine is None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from worstdep.copulas.boxes import Boxes
-from worstdep.results.details import Settling, details_of
-from worstdep.results.digits import Digits
-from worstdep.results.labels import digits_of, steps, vine_step
+from worstdep.results.details import details_of
+from worstdep.results.labels import Step, digits_of, searched_all_copulas, steps, vine_step
 from worstdep.results.record import Record, risk_of
 
 _SMALL_SHARE = 0.1  # of the probability: too little to show in a correlation
 _SAME = 0.05  # of the way from the baseline to the worst copula
+_MOST_STARTS = 4
 _ESTIMATORS = {"plain": "plain Monte Carlo", "importance": "importance sampling"}
 
 
@@ -25,7 +25,9 @@ def listed(phrases: list[str]) -> str:
 def vine_title(result: Record) -> str:
     """With its value, so that the vine is not taken for the cause of another rung's."""
     step = vine_step(result)
-    if step is None or not result.rungs:
+    if step is None:
+        return "The worst vine found, which does not give the value above"
+    if not result.rungs:
         return "The worst vine found"
     where = " on the surrogate" if step.on_surrogate else ""
     return f"The worst vine found, which gives {digits_of(result)(step.value)}{where}"
@@ -34,8 +36,10 @@ def vine_title(result: Record) -> str:
 def vine_against_copula(result: Record) -> str:
     """What separates the worst vine from the worst copula."""
     vine, sign, shown = vine_step(result), risk_of(result).sign, digits_of(result)
-    if vine is None or not isinstance(result.dependence, Boxes):
+    if vine is None or not searched_all_copulas(result):
         return ""
+    if not isinstance(result.dependence, Boxes):
+        return "No other copula was found that is worse than the worst vine."
     if not sign * (vine.value - result.value) > _SAME * abs(result.baseline.value - result.value):
         return "The worst vine is about as bad as the worst copula, so the answer needs no unusual dependence."
     parts, taus = result.dependence.parts(), np.array(result.tau_matrix)
@@ -56,30 +60,30 @@ def vine_against_copula(result: Record) -> str:
 def settling(result: Record) -> list[str]:
     """For each search over all copulas that bears on the value, whether more effort is likely to find worse."""
     return [
-        _settling(step.label if result.rungs else "", step.details["settling"], digits_of(result), step.on_surrogate)
+        _settling(result, step)
         for step in steps(result)
         if "settling" in step.details and (step.honours or not result.rungs)
     ]
 
 
-def _settling(label: str, record: Settling, shown: Digits, on_surrogate: bool) -> str:
-    text = f'The search for "{label}"' if label else "The search"
-    if on_surrogate:
-        text += ", on the surrogate,"
-    text += " settled" if record["settled"] else " did not settle"
-    evidence = []
-    if len(effort := record["effort"]) > 1:
+def _settling(result: Record, step: Step) -> str:
+    record, shown, sign = step.details["settling"], digits_of(result), risk_of(result).sign
+    subject = f'The search for "{step.label}"' if result.rungs else "The search"
+    where = " on the surrogate" if step.on_surrogate else ""
+    sentences = [f"{subject} {'settled' if record['settled'] else 'did not settle'}{where}."]
+    if len(effort := [point for point in record["effort"] if point[0]]) > 1:
         calls, value = effort[-1]
         early_calls, early = min(effort[:-1], key=lambda point: abs(point[0] - calls / 2))
-        evidence.append(f"it had {shown(early)} after {early_calls:,.0f} calls and {shown(value)} after {calls:,.0f}")
-    if len(starts := list(record["starts"].values())) > 1:
-        low, high = shown(min(starts)), shown(max(starts))
-        evidence.append(f"{len(starts)} separate starts gave {low if low == high else f'{low} to {high}'}")
-    if evidence:
-        text += ": " + ", and ".join(evidence)
-    if record["settled"]:
-        return f"{text}."
-    return f"{text}. The worst case may lie at {shown(record['reach'])}, which is a guess and no bound."
+        sentences.append(
+            f"It had {shown(early)} after {early_calls:,.0f} calls, and {shown(value)} after {calls:,.0f}."
+        )
+    if len(starts := sorted(record["starts"].values(), key=lambda value: sign * value)) > 1:
+        which = "Its separate starts" if len(starts) <= _MOST_STARTS else f"The worst of its {len(starts)} starts"
+        sentences.append(f"{which} came to {listed([shown(value) for value in starts[:_MOST_STARTS]])}.")
+    ruled_out = result.outer_bound is not None and sign * record["reach"] <= sign * result.outer_bound
+    if not record["settled"] and not ruled_out:
+        sentences.append(f"The worst case may lie near {shown(record['reach'])}, which is a guess and no bound.")
+    return " ".join(sentences)
 
 
 def bound(result: Record) -> list[str]:

@@ -100,7 +100,6 @@ def _dependence(result: Record, problem: Spec | None) -> dict[str, Any]:
     apart = len(drawn) > 1
     return {
         "boxes": isinstance(result.dependence, Boxes),
-        "drawn_apart": apart,
         "inputs_image": _image(mass.inputs_figure(result, drawn, problem)) if apart and len(names) > 2 else None,
         "scatters": scatters,
         "vine_title": remarks.vine_title(result),

@@ -15,6 +15,7 @@ from worstdep.results.record import Record, risk_of
 _LOG_RATIO = 30  # between probabilities, from which on their axis is logarithmic
 _FAR = 4  # a bound that lies so many times the range of the values away is drawn at the edge
 _MARGIN = 0.08
+_ARROW_ROW = 0.5  # between the first two rows
 
 
 def risk_axis(result: Record) -> str:
@@ -74,9 +75,9 @@ def _draw_bracket(ax: Axes, result: Record) -> None:
     label = "The true worst case lies in here"
     if bound is None or math.isinf(bound):
         bound, label = -risk_of(result).sign * math.inf, "The true worst case lies in here, or anywhere beyond"
-    if arrow := _mark(ax, bound, ""):
-        edge = [_inside(ax, bound)] * 3
-        ax.plot(edge, [0.2, 0.5, 0.8], arrow, color=ORANGE, transform=ax.get_xaxis_transform(), clip_on=False)
+    if _inside(ax, bound) != bound:
+        edge, start = ((_inside(ax, end), _ARROW_ROW) for end in (bound, attained))
+        ax.annotate("", edge, start, arrowprops={"arrowstyle": "-|>", "color": ORANGE, "shrinkA": 0, "shrinkB": 1})
     ax.axvspan(_inside(ax, attained), _inside(ax, bound), fc=(ORANGE, 0.2), ec=(ORANGE, 0.5), lw=0.8, label=label)
 
 

@@ -36,12 +36,11 @@ def layers(result: Record) -> list[Layer]:
     if len(parts) < 2:
         return [Layer(dependence.sample(_POINTS), BLUE)]
     harmful, *rest = parts
-    total = sum(part.weight for part in rest)
-    others = [_drawn(part, round(_POINTS * part.weight / total), k) for k, part in enumerate(rest, 1)]
-    return [
-        Layer(np.vstack(others), GREY, "The other outcomes"),
-        Layer(_drawn(harmful, _HARMFUL_POINTS, 0), RED, f"The harmful {percent(harmful.weight)}, with extra points"),
-    ]
+    others = [_drawn(part, round(_POINTS * part.weight), k) for k, part in enumerate(rest, 1)]
+    count, label = round(_POINTS * harmful.weight), f"The harmful {percent(harmful.weight)}"
+    if count < _HARMFUL_POINTS:
+        count, label = _HARMFUL_POINTS, f"{label}, with extra points"
+    return [Layer(np.vstack(others), GREY, "The other outcomes"), Layer(_drawn(harmful, count, 0), RED, label)]
 
 
 def pairs_that_matter(result: Record, drawn: list[Layer], problem: Spec | None = None) -> list[Pair]:
