@@ -67,13 +67,14 @@ def test_no_failure_seen_still_has_an_interval():
 
 def test_a_thin_tail_is_warned_of():
     with pytest.warns(UserWarning, match="Too few points lie beyond.*50,000"):
-        assert "Too few" in wd.scan(normals(risk=wd.Quantile(0.001)), n=1000, points=3).notes[0]
+        assert "Too few" in wd.scan(normals(risk=wd.Quantile(0.001)), n=1000, points=3, estimator="plain").notes[0]
 
 
 def test_a_very_heavy_tail_is_warned_of():
     y = np.sort(-stats.lomax(1.1).rvs(100_000, random_state=0))
-    assert "heavy" in wd.TailMean(0.05).doubts(y, -1.0)[0]
-    assert not wd.TailMean(0.05).doubts(np.sort(stats.norm.rvs(size=100_000, random_state=0)), -1.0)
+    assert "heavy" in wd.TailMean(0.05).doubts([Stratum(1.0, y)], -1.0)[0].text
+    light = np.sort(stats.norm.rvs(size=100_000, random_state=0))
+    assert not wd.TailMean(0.05).doubts([Stratum(1.0, light)], -1.0)
 
 
 @pytest.mark.parametrize("alpha", [0, 1, 5, -0.1, float("nan"), "0.1", True])

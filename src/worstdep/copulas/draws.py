@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 from scipy.stats import qmc
 
 from worstdep.arrays import Array
@@ -63,6 +64,19 @@ class Chunk:
         self._data = np.empty((3, *uniforms.shape))
         self._data[LOW] = -np.log(uniforms)
         self._filled = {(LOW, column) for column in range(len(uniforms))}
+
+    @classmethod
+    def of_scores(cls, z: Array) -> "Chunk":
+        """From normal scores, whose upper tail keeps the digits that a uniform's would lose."""
+        chunk = cls.__new__(cls)
+        chunk._data = np.empty((3, *z.shape))
+        chunk._data[SCORE], chunk._data[LOW] = z, -special.log_ndtr(z)
+        chunk._filled = {(form, column) for form in (SCORE, LOW) for column in range(len(z))}
+        return chunk
+
+    def scores(self, rows: int) -> Array:
+        """The first rows as normal scores."""
+        return np.array([scores(low[:rows]) for low in self._data[LOW]])
 
     def with_forms(self, wanted: Iterable[tuple[int, int]]) -> Array:
         """The array [form, column, row], of which the wanted (form, column) are filled."""

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import special
 
 from worstdep.arrays import Array
-from worstdep.copulas.boxes import Boxes
+from worstdep.copulas.boxes import Boxes, inside
 from worstdep.copulas.draws import CHUNK, Chunk, Sample, generator
 from worstdep.copulas.kernels import LOW, SCORE
 from worstdep.copulas.program import Program
@@ -17,6 +18,7 @@ from worstdep.problem.margins import Margin
 
 SHARED = "search"  # the stream of the sample that candidates share
 _PART_CHUNK = 4096
+_FARTHEST = 8.2  # the score of the last uniform below 1
 _CACHE_BYTES = 1e9  # with all forms filled; Gaussian vines fill three quarters of it
 
 
@@ -118,6 +120,48 @@ class PartRows(NamedTuple):
             u = part.draw(rows, self.n, generator(self.seed, self.stream, self.part, index))
             drawn.append(u[:, (start <= rows) & (rows < stop)])
         return cache.inputs(np.hstack(drawn))
+
+
+class VineScores(NamedTuple):
+    """A vine at chosen (d, n) base scores."""
+
+    program: Program
+    z: Array
+    exploring: bool = True  # they may lie far out, where the model's failing is no reason to stop
+
+    @property
+    def n(self) -> int:
+        return self.z.shape[1]
+
+    def identity(self) -> bytes:
+        return self.program.identity() + Points(self.z).identity()
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        z = np.ascontiguousarray(np.clip(self.z[:, start:stop], -_FARTHEST, _FARTHEST))
+        values = self.program.run(Chunk.of_scores(z), 0, stop - start) if self.program.columns else z[:0]
+        moved = {column for _, column in self.program.columns}
+        others = [j for j in range(len(z)) if j not in moved]
+        columns = [*self.program.columns, *((SCORE, j) for j in others)]
+        return cache.curves.apply(columns, np.vstack([values, z[others]]), z)
+
+
+class PartScores(NamedTuple):
+    """One part of a copula of boxes, at chosen base scores."""
+
+    copula: Boxes
+    part: int
+    z: Array
+    exploring: bool = True
+
+    @property
+    def n(self) -> int:
+        return self.z.shape[1]
+
+    def identity(self) -> bytes:
+        return repr(self.part).encode() + self.copula.identity() + Points(self.z).identity()
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        return cache.inputs(self.copula.parts()[self.part].transform(inside(special.ndtr(self.z[:, start:stop]))))
 
 
 class Uniforms(NamedTuple):

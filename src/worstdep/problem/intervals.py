@@ -1,4 +1,4 @@
-"""Estimates with their 95% intervals, from independent points or from strata of them."""
+"""Estimates with their 95% intervals, from independent points, from strata of them, or from weighted ones."""
 
 import bisect
 import math
@@ -12,9 +12,19 @@ from worstdep.arrays import Array
 
 _TAIL = 0.025
 _Z = float(special.ndtri(1 - _TAIL))
+UNSEEN = -math.log(_TAIL)  # n points may all miss a probability of this over n
+RAREST = 1e-15  # uniforms have no digits for less
 
 #: value, lower end, upper end
 Triple = tuple[float, float, float]
+
+
+class Weights(NamedTuple):
+    """Of a sample that was aimed at the low outputs."""
+
+    masses: Array  # the probability that each point stands for, within its stratum
+    unsure: int  # so many of the worst points are too few, or too unequal, to measure a probability
+    plain: int  # how many of all the points were not aimed
 
 
 class Stratum(NamedTuple):
@@ -22,6 +32,29 @@ class Stratum(NamedTuple):
 
     weight: float
     y: Array
+    weights: Weights | None = None  # None if all points count alike
+
+    @property
+    def masses(self) -> Array:
+        return np.full(len(self.y), 1 / len(self.y)) if self.weights is None else self.weights.masses
+
+    def mirrored(self) -> "Stratum":
+        weights = None if self.weights is None else self.weights._replace(masses=self.weights.masses[::-1])
+        return Stratum(self.weight, -self.y[::-1], weights)
+
+
+def is_weighted(strata: Sequence[Stratum]) -> bool:
+    return any(stratum.weights is not None for stratum in strata)
+
+
+def unsure(y: Array, masses: Array, enough: float) -> int:
+    """How many of the sorted outputs lie at or beyond the mildest level with fewer than `enough` effective points.
+    Deeper levels may look better, but only for want of points on the way there."""
+    if not len(y):
+        return 0
+    ends = np.flatnonzero(np.append(y[1:] != y[:-1], True))
+    poor = ends[np.cumsum(masses)[ends] ** 2 <= enough * np.cumsum(masses**2)[ends]]
+    return int(poor[-1]) + 1 if len(poor) else 0
 
 
 def rank(alpha: float, n: int) -> int:
@@ -33,32 +66,59 @@ def share_below(strata: Sequence[Stratum], t: float) -> Triple:
     """P(Y <= t), with Clopper-Pearson intervals, which hold also when no point is seen. Those of several strata are
     added in quadrature."""
     value = down = up = 0.0
-    for weight, y in strata:
+    for weight, y, weights in strata:
         k, n = int(np.searchsorted(y, t, side="right")), len(y)
+        if weights is not None:
+            share, low, high = weighted_share(y, weights, k)
+            value += weight * share
+            down += (weight * (share - low)) ** 2
+            up += (weight * (high - share)) ** 2
+            continue
         value += weight * k / n
         down += (weight * (k / n - special.betaincinv(k, n - k + 1, _TAIL))) ** 2 if k else 0.0
         up += (weight * (special.betaincinv(k + 1, n - k, 1 - _TAIL) - k / n)) ** 2 if k < n else 0.0
     return min(value, 1.0), max(value - math.sqrt(down), 0.0), min(value + math.sqrt(up), 1.0)
 
 
+def weighted_share(y: Array, weights: Weights, k: int) -> Triple:
+    """The probability of the k lowest points. Where they are too few, it is at most that of the nearest level that
+    can be measured, and at most what the plain points could have missed."""
+    value, low, high = _gamma_interval(weights.masses[:k], len(y))
+    if k <= weights.unsure:
+        nearest = int(np.searchsorted(y, y[min(weights.unsure, len(y) - 1)], side="right"))
+        high = max(high, min(_gamma_interval(weights.masses[:nearest], len(y))[2], high + UNSEEN / weights.plain))
+    return value, max(low - RAREST, 0.0), high + RAREST
+
+
+def _gamma_interval(masses: Array, n: int) -> Triple:
+    """That of a Poisson count with the same mean and variance as this sum over some of n points."""
+    total = float(masses.sum())
+    variance = float((masses**2).sum()) - total**2 / n
+    if variance <= 0:
+        return total, total, total
+    count, unit = total**2 / variance, variance / total
+    return total, unit * special.gammaincinv(count, _TAIL), unit * special.gammaincinv(count + 1, 1 - _TAIL)
+
+
 def pooled(strata: Sequence[Stratum]) -> tuple[Array, Array]:
     """All outputs in order, and the probability that each stands for."""
     y = np.concatenate([stratum.y for stratum in strata])
     order = np.argsort(y, kind="stable")
-    return y[order], np.concatenate([np.full(len(s.y), s.weight / len(s.y)) for s in strata])[order]
+    masses = [np.full(len(s.y), s.weight / len(s.y)) if s.weights is None else s.weight * s.masses for s in strata]
+    return y[order], np.concatenate(masses)[order]
 
 
 def quantiles(strata: Sequence[Stratum], levels: Sequence[float]) -> list[float]:
-    if len(strata) == 1:
+    if len(strata) == 1 and not is_weighted(strata):
         return [float(strata[0].y[rank(level, len(strata[0].y))]) for level in levels]
     y, weights = pooled(strata)
     return y[np.minimum(np.searchsorted(np.cumsum(weights), levels), len(y) - 1)].tolist()
 
 
 def quantile(strata: Sequence[Stratum], alpha: float) -> Triple:
-    """For one stratum, the percentile bootstrap with no resampling: the k-th smallest of a resample of n sorted
-    values is the one at rank ceil(n B), with B ~ Beta(k, n - k + 1). For several, the inverse of `share_below`."""
-    if len(strata) == 1:
+    """For one plain stratum, the percentile bootstrap with no resampling: the k-th smallest of a resample of n sorted
+    values is the one at rank ceil(n B), with B ~ Beta(k, n - k + 1). Otherwise, the inverse of `share_below`."""
+    if len(strata) == 1 and not is_weighted(strata):
         n = len(strata[0].y)
         k = rank(alpha, n) + 1
         value, low, high = quantiles(strata, [alpha, *special.betaincinv(k, n - k + 1, [_TAIL, 1 - _TAIL])])
@@ -75,11 +135,13 @@ def lower_tail_mean(strata: Sequence[Stratum], share: float) -> Triple:
     """The mean of the lowest `share`, as q - E max(q - Y, 0) / share. The shortfalls are very skewed, so the interval
     has the Cornish-Fisher term that a bootstrap-t interval would converge to."""
     (q,) = quantiles(strata, [share])
-    if any(y[0] == -math.inf for _, y in strata) or math.isinf(q):
+    if any(y[0] == -math.inf for _, y, _ in strata) or math.isinf(q):
         return (-math.inf,) * 3
     value, variance, third = q, 0.0, 0.0
-    for weight, y in strata:
+    for weight, y, weights in strata:
         terms = weight * np.minimum(y - q, 0) / share
+        if weights is not None:
+            terms *= weights.masses * len(y)
         value += terms.mean()
         terms -= terms.mean()
         variance += np.mean(terms**2) / len(y)

@@ -4,17 +4,24 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
-from worstdep.problem import intervals
+from worstdep.problem import heavy, intervals
 from worstdep.problem.intervals import Stratum, Triple
 
 ENOUGH_POINTS = 50
+_UNKNOWN = 0.5  # of the tail's probability: weighted points that leave more than this open are too poor
+_LITTLE = 0.2  # of an interval's width
+
+
+class Doubt(NamedTuple):
+    text: str
+    bars: bool  # whether the interval may be wrong, so that it cannot show a limit to hold
 
 
 class Risk(ABC):
@@ -50,28 +57,52 @@ class Risk(ABC):
     def harm(self, y: Array, near: float) -> Array:
         """A score per point. Of two laws with risks either side of `near`, the worse has the larger mean score."""
 
-    def doubts(self, y: Array, value: float) -> list[str]:
-        """Reasons not to trust an estimate from the sorted, independent outputs y."""
-        beyond = len(y) * min(self.tail(value), 1 - self.tail(value))
-        if beyond >= ENOUGH_POINTS:
-            return []
-        needed = math.ceil(len(y) * ENOUGH_POINTS / beyond)
-        return [
-            f"Too few points lie beyond the quantile to trust the value or its interval ({beyond:.3g} of {len(y):,}). "
+    def doubts(self, strata: Sequence[Stratum], value: float) -> list[Doubt]:
+        """Reasons not to trust an estimate."""
+        tail = self.tail(value)
+        share = min(tail, 1 - tail)
+        plain = [(weight, len(y)) for weight, y, weights in strata if weights is None]
+        blind = any(weight > tail and (1 - tail / weight) ** n > 0.025 for weight, n in plain)
+        beyond, n = min(((n * share / weight, n) for weight, n in plain), default=(math.inf, 0))
+        # Outside a copula's boxes there is seldom any of the tail, so it is enough to have been able to see it.
+        if not blind and (beyond >= ENOUGH_POINTS or len(strata) > 1):
+            return self._poor_weights(strata, tail)
+        needed = math.ceil(len(strata) * n * ENOUGH_POINTS / beyond)
+        text = (
+            f"Too few points lie beyond the quantile to trust the value or its interval ({beyond:.3g} of {n:,}). "
             f"Use n of at least {needed:,}."
-        ]
-
-    def blind(self, strata: Sequence[Stratum], value: float) -> bool:
-        """Whether the sample may well have missed the tail altogether, so that it cannot show a limit to hold."""
-        return any(
-            weight > (tail := self.tail(value)) and (1 - tail / weight) ** len(y) > 0.025 for weight, y in strata
         )
+        return [Doubt(text, blind), *self._poor_weights(strata, tail)]
+
+    def _poor_weights(self, strata: Sequence[Stratum], tail: float) -> list[Doubt]:
+        """A doubt if weighted points leave open how much lies in the tail."""
+        if not intervals.is_weighted(strata):
+            return []
+        strata, unknown = self.oriented(strata), 0.0
+        level = self._edge(strata)
+        for weight, y, weights in strata:
+            if weights is not None:
+                k = int(np.searchsorted(y, level, side="right"))
+                share, _, high = intervals.weighted_share(y, weights, k)
+                unknown += weight * (high - share)
+        if unknown <= max(_UNKNOWN * tail, 10 * intervals.RAREST * isinstance(self, Probability)):
+            return []
+        text = (
+            "The tail was sampled on purpose, but too few of the points carry its weight, so the value may be far "
+            "off. Raise n, and let the model return a margin that shrinks smoothly towards failure."
+        )
+        return [Doubt(text, True)]
+
+    def _edge(self, strata: Sequence[Stratum]) -> float:
+        """The mildest of the oriented outputs that must be rarer than the tail."""
+        return math.nextafter(intervals.quantiles(strata, [self.tail(math.nan)])[0], -math.inf)
 
     def to_dict(self) -> dict[str, Any]:
         return {"measure": self.measure, **asdict(self)}  # type: ignore[call-overload]
 
-    def _mirrored(self, strata: Sequence[Stratum]) -> Sequence[Stratum]:
-        return strata if self.side == 1 else [Stratum(weight, -y[::-1]) for weight, y in strata]
+    def oriented(self, strata: Sequence[Stratum]) -> Sequence[Stratum]:
+        """From outputs to oriented ones, or back."""
+        return strata if self.side == 1 else [stratum.mirrored() for stratum in strata]
 
 
 @dataclass(frozen=True)
@@ -104,7 +135,10 @@ class Quantile(_AtLevel):
         return float(y[k])
 
     def estimate(self, strata: Sequence[Stratum]) -> Triple:
-        return intervals.quantile(strata, self.alpha)
+        if self.side == 1 or not intervals.is_weighted(strata):
+            return intervals.quantile(strata, self.alpha)
+        value, low, high = intervals.quantile(self.oriented(strata), self.tail())
+        return 0 - value, 0 - high, 0 - low
 
     def harm(self, y: Array, near: float) -> Array:
         return (self.side * y <= self.side * near).astype(float)
@@ -126,7 +160,8 @@ class TailMean(_AtLevel):
         return self.side * float(oriented[:k].sum() + (count - k) * oriented[k]) / count
 
     def estimate(self, strata: Sequence[Stratum]) -> Triple:
-        value, low, high = intervals.lower_tail_mean(self._mirrored(strata), self.tail())
+        value, low, high = intervals.lower_tail_mean(self.oriented(strata), self.tail())
+        low -= self._unseen(self.oriented(strata))
         return (value, low, high) if self.side == 1 else (0 - value, 0 - high, 0 - low)
 
     def harm(self, y: Array, near: float) -> Array:
@@ -134,23 +169,38 @@ class TailMean(_AtLevel):
         (q,) = intervals.quantiles([Stratum(1.0, np.sort(oriented))], [self.tail()])
         return np.maximum(q - oriented, 0) / self.tail() - q
 
-    def blind(self, strata: Sequence[Stratum], value: float) -> bool:
-        flat = min(y[0] for _, y in self._mirrored(strata)) >= self.side * value
-        return flat or super().blind(strata, value)
+    def doubts(self, strata: Sequence[Stratum], value: float) -> list[Doubt]:
+        """Each bars `within`, but for a heavy tail that the interval allows for."""
+        found = [Doubt(text, True) for text, _ in super().doubts(strata, value)]
+        if found or not math.isfinite(value):
+            return found
+        strata = self.oriented(strata)
+        (q,) = intervals.quantiles(strata, [self.tail()])
+        beyond = sum(int(np.searchsorted(stratum.y, q)) for stratum in strata)
+        if beyond < ENOUGH_POINTS / 2:
+            text = f"Too few points lie strictly beyond the quantile ({beyond}) to show a rare, large loss. Raise n."
+            return [Doubt(text, True)]
+        unseen = self._unseen(strata)
+        if math.isinf(unseen):
+            text = "The output's tail is so heavy that its mean may be infinite. A quantile does not have that trouble."
+            return [Doubt(text, True)]
+        squares = np.concatenate([(s.weight * s.masses * np.minimum(s.y - q, 0)) ** 2 for s in strata])
+        if squares.max() > max(0.1, 60 / beyond) * squares.sum() and not unseen:
+            text = "The output's tail is so heavy that one point dominates. The interval may be too narrow."
+            return [Doubt(text, True)]
+        text = (
+            "The output's tail is heavy, so the value is probably too mild. The interval is widened for losses that "
+            "were not drawn, as if the tail went on as it begins."
+        )
+        return [Doubt(text, False)] if unseen else []
 
-    def doubts(self, y: Array, value: float) -> list[str]:
-        oriented = self._mirrored([Stratum(1.0, y)])[0].y
-        k = intervals.rank(self.tail(), len(y))
-        found = super().doubts(y, value)
-        if not found and math.isfinite(value):
-            squares = (oriented[:k] - oriented[k]) ** 2
-            if (beyond := np.count_nonzero(squares)) < ENOUGH_POINTS / 2:
-                found.append(
-                    f"Too few points lie strictly beyond the quantile ({beyond}) to show a rare, large loss. Raise n."
-                )
-            elif squares[0] > max(0.1, 60 / k) * squares.sum():
-                found.append("The output's tail is so heavy that one point dominates. The interval may be too narrow.")
-        return found
+    def _unseen(self, oriented: Sequence[Stratum]) -> float:
+        """What the interval must allow for losses that were not drawn; 0 if that is little beside its width."""
+        unseen = heavy.unseen_shortfall(oriented, self.tail())
+        if not unseen:
+            return 0.0
+        _, low, high = intervals.lower_tail_mean(oriented, self.tail())
+        return unseen if unseen > _LITTLE * (high - low) else 0.0
 
 
 @dataclass(frozen=True)
@@ -177,24 +227,32 @@ class Probability(Risk):
         return int(np.count_nonzero(self.side * y <= self.side * self.threshold)) / len(y)
 
     def estimate(self, strata: Sequence[Stratum]) -> Triple:
-        return intervals.share_below(self._mirrored(strata), self.side * self.threshold)
+        return intervals.share_below(self.oriented(strata), self.side * self.threshold)
 
     def tail(self, value: float) -> float:
         return value
 
-    def blind(self, strata: Sequence[Stratum], value: float) -> bool:
-        return False  # the interval allows for failures that were not seen
-
     def harm(self, y: Array, near: float) -> Array:
         return (self.side * y <= self.side * self.threshold).astype(float)
 
-    def doubts(self, y: Array, value: float) -> list[str]:
-        if value * len(y) >= ENOUGH_POINTS:
+    def doubts(self, strata: Sequence[Stratum], value: float) -> list[Doubt]:
+        """The interval allows for failures that were not seen, so too few of them do not bar `within`."""
+        if intervals.is_weighted(strata) and value > 0:
+            return self._poor_weights(strata, value)
+        n = sum(len(stratum.y) for stratum in strata)
+        if intervals.is_weighted(strata):
+            text = "No point fails, though the worst outputs were sought out. A small, separate region may be hidden."
+        elif value * n < ENOUGH_POINTS and len(strata) == 1:
+            text = (
+                f"Too few points fail to guide a search ({round(value * n)} of {n:,}). The interval holds, "
+                "but a worse dependence may have been missed. Raise n."
+            )
+        else:
             return []
-        return [
-            f"Too few points fail to guide a search ({round(value * len(y))} of {len(y):,}). The interval holds, "
-            "but a worse dependence may have been missed. Raise n."
-        ]
+        return [Doubt(text, False)]
+
+    def _edge(self, strata: Sequence[Stratum]) -> float:
+        return self.side * self.threshold
 
 
 def read_risk(spec: Any) -> Risk:

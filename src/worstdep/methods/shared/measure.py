@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,64 +11,96 @@ from scipy import special
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
 from worstdep.engine.evaluator import Evaluator
-from worstdep.engine.sources import PartRows, Source, VineRows
+from worstdep.engine.sources import Source, VineRows
+from worstdep.methods.shared import strata as sampling
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum
+from worstdep.problem.risk import ENOUGH_POINTS, Probability, Quantile, Risk, TailMean
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Dependence, Estimate
 from worstdep.results.verdict import verdict
 
 ESTIMATORS = ("auto", "plain")
 _CURVE_POINTS = 161
+_PAST_THE_LEVEL = 100  # a curve goes on to a tail this many times rarer than the risk's
 
 
-def _key(kind: str, *sources: Source) -> str:
+def key_of(kind: str, *sources: Source) -> str:
     return kind + hashlib.sha256(b"".join(source.identity() for source in sources)).hexdigest()[:32]
 
 
+def _fresh(n: int, seed: int) -> Sample:
+    return Sample("random", seed, "check", n)
+
+
 def vine_rows(vine: Vine, n: int, seed: int) -> VineRows:
-    return VineRows(Sample("random", seed, "check", n), vine.program())
+    return VineRows(_fresh(n, seed), vine.program())
 
 
 def first_rows(problem: Spec, n: int, seed: int, estimator: str) -> VineRows:
     """What the check of the baseline, and so a run, asks the model first."""
-    return vine_rows(problem.space.baseline, n, seed)
+    pilot = sampling.pilot_rows(problem.risk, 1.0, n) if estimator == "auto" else 0
+    return vine_rows(problem.space.baseline, pilot or n, seed)
 
 
 def check(
     evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estimator: str = "auto"
 ) -> tuple[Estimate, list[str]]:
-    """The risk from at most n fresh points, and any reasons to doubt it. All vines are checked on the same points."""
-    risk = evaluator.problem.risk
-    sources: list[Source]
-    if isinstance(dependence, Vine):
-        weights, sources = [1.0], [vine_rows(dependence, n, seed)]
-    else:
-        weights = [part.weight for part in dependence.parts()]
-        sources = [PartRows(dependence, k, seed, "check", n // len(weights)) for k in range(len(weights))]
+    """The risk from at most n fresh points, and any reasons to doubt it. All vines are checked on the same points,
+    unless the tail is so rare that each needs points aimed at its own."""
+    problem, risk = evaluator.problem, evaluator.problem.risk
+    parts = sampling.parts_of(dependence, _fresh(n, seed))
 
     def measure() -> dict[str, Any]:
-        strata = [Stratum(w, np.sort(evaluator.outputs(source))) for w, source in zip(weights, sources, strict=True)]
+        strata, doubts = sampling.draw(evaluator, parts, aimed=estimator == "auto")
         value, low, high = risk.estimate(strata)
-        reach = -special.ndtri(min(5 / n, 0.25))
-        levels = special.ndtr(np.linspace(-reach, reach, _CURVE_POINTS)).tolist()
-        curve = list(zip(levels, intervals.quantiles(strata, levels), strict=True))
-        doubts = risk.doubts(strata[0].y, value) if isinstance(dependence, Vine) else []
-        judged = verdict(evaluator.problem, (low, high), trusted=not risk.blind(strata, value))
-        return {"value": value, "interval": [low, high], "verdict": judged, "curve": curve, "doubts": doubts}
+        doubts += risk.doubts(strata, value)
+        trusted = not any(doubt.bars for doubt in doubts) or _plainly_within(problem, strata, high)
+        return {
+            "value": value,
+            "interval": [low, high],
+            "verdict": verdict(problem, (low, high), trusted),
+            "curve": _curve(risk, strata, risk.tail(value or high), n),
+            "doubts": [doubt.text for doubt in doubts],
+            "estimator": "importance" if intervals.is_weighted(strata) else "plain",
+        }
 
-    found = evaluator.recall(_key("check", *sources), measure)
+    # Earlier versions stored a check under the first key, and theirs still holds where it would be made the same way.
+    aimed_at_once = isinstance(risk, Quantile) and estimator == "auto" and sampling.pilot_rows(risk, 1.0, n) > 0
+    lasting = not (aimed_at_once or isinstance(risk, TailMean))
+    key = key_of("check" if lasting else f"{estimator} check", *(part.rows(0, part.sample.n) for part in parts))
+    found = evaluator.recall(key, measure, lasting)
     return Estimate.from_dict(found), found["doubts"]
+
+
+def _plainly_within(problem: Spec, strata: Sequence[Stratum], high: float) -> bool:
+    """Whether a probability is below its limit even with all that the plain points could have missed. How well the
+    other points were aimed then does not matter."""
+    missed = sum(weight * intervals.UNSEEN / weights.plain for weight, _, weights in strata if weights is not None)
+    return isinstance(problem.risk, Probability) and problem.limit is not None and high + missed < problem.limit
+
+
+def _curve(risk: Risk, strata: Sequence[Stratum], tail: float, n: int) -> list[tuple[float, float]]:
+    """(level, quantile) points, with the median in the middle. On the bad side they reach past a rare tail."""
+    reach = -special.ndtri(min(5 / n, 0.25))
+    if not intervals.is_weighted(strata) and (len(strata) == 1 or tail * n >= ENOUGH_POINTS):
+        levels = special.ndtr(np.linspace(-reach, reach, _CURVE_POINTS)).tolist()
+        return list(zip(levels, intervals.quantiles(strata, levels), strict=True))
+    depth, half = max(-special.ndtri(max(tail / _PAST_THE_LEVEL, intervals.RAREST)), reach), _CURVE_POINTS // 2
+    scores = np.append(np.linspace(-depth, 0, half, endpoint=False), np.linspace(0, reach, half + 1))
+    outputs = np.array(intervals.quantiles(risk.oriented(strata), special.ndtr(scores).tolist()))
+    curve = zip(special.ndtr(risk.side * scores).tolist(), (risk.side * outputs).tolist(), strict=True)
+    return list(curve)[:: risk.side]
 
 
 def measured(evaluator: Evaluator, vine: Vine, sample: Sample) -> list[float]:
     """The risk on a search's own sample, and the ends of its interval. Costs n calls."""
     source, risk = VineRows(sample, vine.program()), evaluator.problem.risk
-    return list(
-        evaluator.recall(
-            _key("measure", source), lambda: risk.estimate([Stratum(1.0, np.sort(evaluator.outputs(source)))])
-        )
-    )
+
+    def measure() -> intervals.Triple:
+        return risk.estimate([Stratum(1.0, np.sort(evaluator.outputs(source)))])
+
+    return list(evaluator.recall(key_of("measure", source), measure, lasting=True))
 
 
 def is_worse(evaluator: Evaluator, challenger: Vine, holder: Vine, sample: Sample, errors: float = 3.0) -> bool:
@@ -84,4 +117,4 @@ def is_worse(evaluator: Evaluator, challenger: Vine, holder: Vine, sample: Sampl
         gains = np.subtract(*(risk.harm(y, risk.sign * (new + old) / 2) for y in outputs))
         return bool(gains.mean() > errors * gains.std() / math.sqrt(sample.n))
 
-    return bool(evaluator.recall(_key("compare", *sources), compare))
+    return bool(evaluator.recall(key_of("compare", *sources), compare, lasting=True))

@@ -1,0 +1,240 @@
+"""Adaptive importance sampling of a rare tail, in the independent scores that drive a copula.
+
+A wide sample looks in all directions first. Each later round then aims at three things: the points found in the tail
+itself; those among them that no component faces, which may be a region of their own; and, until it reaches the tail,
+the frontier, beyond which the points so far are too few to measure. All points are weighted as draws from the mixture
+of all rounds (Cornuet, Marin, Mira and Robert, 2012). Outputs are oriented here: low is bad.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from worstdep.arrays import Array, Cells
+from worstdep.copulas.draws import CHUNK, Sample
+from worstdep.engine.evaluator import Evaluator
+from worstdep.engine.sources import Source
+from worstdep.errors import ModelError
+from worstdep.methods.shared import mixture
+from worstdep.methods.shared.mixture import Mixture, blend
+from worstdep.problem import intervals
+from worstdep.problem.intervals import Stratum, Weights
+from worstdep.problem.risk import Probability, Risk, TailMean
+
+_BLOCK_VALUES = 2**19  # scores per source, as a source travels to the workers whole
+_EXPLORING, _ROUND, _ADAPTING = 0.1, 0.04, 0.5  # shares of the rows: the wide sample, a round, and all of these at most
+_SMALLEST_ROUND, _LARGEST_ROUND = 60, 8192
+_LEAST_ROUNDS = 3
+_MOST_CLUSTERS, _CLUSTERS_AT_A_GLANCE = 32, 8
+_GLANCE = (1 / 8, 3 / 8, 9 / 16, 3 / 4, 1)  # where the plain rows, the wide ones and each round end
+_AT_THE_TAIL, _AT_STRAYS, _AT_THE_FRONTIER = 0.5, 0.12, 0.38
+_FITTED, _WIDENED, _HALFWAY, _STILL_WIDE, _TRAIL = 0.55, 0.17, 0.1, 0.18, 0.15
+_SURE = 10  # effective points that make an estimate at a level worth an interval
+_LUCKY = 5  # a region that fewer exploring points hit may well have a twin that none did
+_NEGLIGIBLE = 0.01  # of the tail
+
+
+class Law(NamedTuple):
+    """A share `weight` of a copula, as a function of independent scores."""
+
+    weight: float
+    dimensions: int
+    at: Callable[..., Source]  # its rows at (dimensions, n) scores
+
+
+class Goal(NamedTuple):
+    """The tail of a risk, within a part that has `weight`. `others` are the parts that are measured already."""
+
+    risk: Risk
+    weight: float = 1.0
+    others: Sequence[Stratum] = ()
+
+    def level(self, y: Array, masses: Array) -> float:
+        """The output at which the tail begins, by sorted outputs and their probabilities; inf if they fall short."""
+        if isinstance(self.risk, Probability):
+            return self.risk.side * self.risk.threshold
+        masses = self.weight * masses
+        if self.others:
+            y, masses = map(np.concatenate, zip((y, masses), intervals.pooled(self.others), strict=True))
+            order = np.argsort(y, kind="stable")
+            y, masses = y[order], masses[order]
+        k = np.searchsorted(np.cumsum(masses), self.risk.tail(math.nan))
+        return float(y[k]) if k < len(y) else math.inf
+
+    def in_tail(self, y: Array, level: float) -> int:
+        """How many of the sorted outputs are in the tail. At a quantile that is an atom, what lies beyond matters."""
+        beyond = 0 if isinstance(self.risk, Probability) else int(np.searchsorted(y, level))
+        return beyond or int(np.searchsorted(y, level, side="right"))
+
+    def stress(self, y: Array, log_masses: Array, level: float) -> Array:
+        """The logarithm of how much each point of the tail matters. For a tail mean, the deeper the more."""
+        if not isinstance(self.risk, TailMean) or not np.isfinite([y[0], level]).all() or y[0] >= level:
+            return log_masses
+        usual = np.average(level - y, weights=np.exp(log_masses - log_masses.max()))
+        return log_masses + np.log1p((level - y) / usual)
+
+
+class _Pool:
+    """The points so far whose output is below `ceiling`, sorted by it."""
+
+    def __init__(self, d: int, goal: Goal, enough: float, most: int, ceiling: float = math.inf) -> None:
+        self.goal, self.enough, self.most, self.ceiling = goal, enough, most, ceiling
+        self.z, self.y, self.log_masses = np.empty((d, 0)), np.empty(0), np.empty(0)
+        self.rounds: list[tuple[float, Mixture]] = []
+        self.trail: list[tuple[float, Mixture]] = []  # what was aimed at the frontier
+
+    def add(self, drawn_from: Mixture, z: Array, y: Array) -> None:
+        older = -np.logaddexp(-self.log_masses, math.log(len(y)) + drawn_from.log_ratio(self.z))
+        self.rounds.append((len(y), drawn_from))
+        z, y = z[:, y < self.ceiling], y[y < self.ceiling]
+        newer = -math.log(sum(rows for rows, _ in self.rounds)) - blend(self.rounds).log_ratio(z)
+        order = np.argsort(y := np.concatenate([self.y, y]), kind="stable")
+        self.z, self.y = np.hstack([self.z, z])[:, order], y[order]
+        self.log_masses = np.concatenate([older, newer])[order]
+        self.masses = np.exp(self.log_masses)
+        self.level = self.goal.level(self.y, self.masses)
+        self.in_tail = self.goal.in_tail(self.y, self.level)
+        self.unsure = intervals.unsure(self.y, self.masses, self.enough)
+
+    @property
+    def arrived(self) -> bool:
+        return self.in_tail > self.unsure
+
+    def aim(self) -> Mixture | None:
+        """Where the next points should go; None while no output stands out."""
+        aims = []
+        if self.in_tail:
+            tail = slice(self.in_tail)
+            stress = self.goal.stress(self.y[tail], self.log_masses[tail], self.level)
+            aims.append((_AT_THE_TAIL, found := self._fit(tail, stress)))
+            facing = np.einsum("kd,dn->kn", found.means, self.z[:, tail]) > (found.means**2).sum(axis=1)[:, None] / 2
+            if len(strays := np.flatnonzero(~facing.any(axis=0))):
+                aims.append((_AT_STRAYS, self._fit(strays, stress[strays])))
+        if (beyond := self.unsure or len(self.y) * (not self.in_tail)) > self.in_tail:
+            self.trail.append((1.0, self._fit(slice(beyond), self.log_masses[:beyond])))
+            aims.append((_AT_THE_FRONTIER, self.trail[-1][1]))
+        return _guarded(blend(aims)) if aims else None
+
+    def _fit(self, rows: slice | Cells, log_weights: Array) -> Mixture:
+        return mixture.fit(self.z[:, rows], log_weights, self.enough, self.most)
+
+
+def _guarded(fitted: Mixture) -> Mixture:
+    """Adds what keeps the weights bounded where the fit is off, and what covers the levels on the way to the tail."""
+    widened = fitted._replace(spreads=np.maximum(fitted.spreads, 1))
+    halfway = Mixture(fitted.shares, fitted.means / 2, (1 + fitted.spreads) / 2, fitted.spike)
+    everywhere = mixture.wide(fitted.means.shape[1])
+    return blend([(_FITTED, fitted), (_WIDENED, widened), (_HALFWAY, halfway), (_STILL_WIDE, everywhere)])
+
+
+def _enough(rows: int, d: int) -> float:
+    """The effective points that a fit asks for, in rounds of so many rows."""
+    return max(min(rows / 12, 30 + d), 6)
+
+
+def blocks(sample: Sample, d: int) -> Iterator[Array]:
+    """The sample's standard scores, as (d, rows) arrays."""
+    rows = max(_BLOCK_VALUES // d, 1)
+    for index in range(math.ceil(sample.n / CHUNK)):
+        scores = sample.chunk(d, index).scores(min(sample.n - index * CHUNK, CHUNK))
+        yield from (scores[:, start : start + rows] for start in range(0, scores.shape[1], rows))
+
+
+def _oriented(evaluator: Evaluator, law: Law, z: Array) -> Array:
+    return evaluator.problem.risk.side * evaluator.outputs(law.at(z))
+
+
+class Adapted(NamedTuple):
+    proposal: Mixture | None  # None if it found nothing that plain points would not
+    calls: int
+    lucky: bool  # whether the tail was hit by chance, with no slope leading there
+
+
+def adapt(
+    evaluator: Evaluator, law: Law, goal: Goal, pilot: tuple[Array, Array], n: int, rng: np.random.Generator
+) -> Adapted:
+    """Looks for the tail with up to half of n calls. `pilot` holds plain scores and their outputs."""
+    d, rows = law.dimensions, int(min(max(_ROUND * n, _SMALLEST_ROUND), _LARGEST_ROUND))
+    enough = _enough(rows, d)
+    ceiling = np.sort(pilot[1])[int(min(10 * enough, len(pilot[1]) / 2))]
+    pool = _Pool(d, goal, enough, _MOST_CLUSTERS, float(ceiling))
+    pool.add(mixture.standard(d), *pilot)
+
+    def draw(proposal: Mixture, count: int) -> int:
+        z = proposal.place(rng.standard_normal((d + 1, count)))
+        pool.add(proposal, z, _oriented(evaluator, law, z))
+        return count
+
+    calls, aimed, first_hits = draw(mixture.wide(d), int(min(_EXPLORING * n, 4 * _LARGEST_ROUND))), 0, 0
+    while calls + rows <= _ADAPTING * n and not (aimed >= _LEAST_ROUNDS and pool.arrived):
+        first_hits = first_hits or len(pool.y)
+        proposal = pool.aim()
+        calls += draw(proposal or mixture.wide(d), rows)
+        aimed += proposal is not None
+    proposal = pool.aim()
+    if proposal is None or (not pool.in_tail and pool.masses[pool.y == pool.y[0]].sum() > 1 / n):
+        return Adapted(None, calls, False)
+    if pool.trail:
+        proposal = blend([(1 - _TRAIL, proposal), (_TRAIL, blend(pool.trail))])
+    return Adapted(proposal, calls, first_hits < _LUCKY)
+
+
+def weighted(
+    evaluator: Evaluator, law: Law, goal: Goal, pilot: tuple[Array, Array], proposal: Mixture, sample: Sample
+) -> Stratum:
+    """The pilot, and fresh points from the proposal. Those that shaped the proposal are left out: they would bias
+    the estimate low."""
+    d, plain = law.dimensions, len(pilot[1])
+    both = blend([(plain, mixture.standard(d)), (sample.n, proposal)])
+    outputs = [pilot[1]]
+    log_ratios = [both.log_ratio(z) for z in np.array_split(pilot[0], math.ceil(plain / _LARGEST_ROUND), axis=1)]
+    for base in blocks(sample, d + 1):
+        z = proposal.place(base)
+        outputs.append(_oriented(evaluator, law, z))
+        log_ratios += [both.log_ratio(z[:, at : at + _LARGEST_ROUND]) for at in range(0, z.shape[1], _LARGEST_ROUND)]
+    order = np.argsort(y := np.concatenate(outputs), kind="stable")
+    stratum = _stratum(evaluator, law, y[order], np.exp(-np.concatenate(log_ratios)[order]) / len(y), plain)
+    _stop_at_failures(evaluator, goal, stratum, y[order])
+    return stratum
+
+
+def glance(evaluator: Evaluator, law: Law, goal: Goal, base: Array) -> Stratum:
+    """A quick measure, for one of many candidates, from (d + 1, n) standard scores. Every point counts, which biases
+    it a little, and alike for all."""
+    d, ends = law.dimensions, [int(share * base.shape[1]) for share in _GLANCE]
+    pool = _Pool(d, goal, _enough(ends[-1] - ends[-2], d), _CLUSTERS_AT_A_GLANCE)
+    first = blend([(ends[0], mixture.standard(d)), (ends[1] - ends[0], mixture.wide(d))])
+    for start, stop in zip([0, *ends[1:-1]], ends[1:], strict=True):
+        proposal = (pool.aim() or mixture.wide(d)) if start else first
+        z = proposal.place(base[:, start:stop])
+        pool.add(proposal, z, _oriented(evaluator, law, z))
+    return _stratum(evaluator, law, pool.y, pool.masses, ends[0])
+
+
+def _stratum(evaluator: Evaluator, law: Law, y: Array, masses: Array, plain: int) -> Stratum:
+    """The masses add up to 1 only on average. The harmless outputs make up the difference, so the tail is unbiased."""
+    harmless = np.cumsum(masses) > 0.5
+    if harmless.any():
+        masses = np.where(harmless, masses * (1 - masses[~harmless].sum()) / masses[harmless].sum(), masses)
+    if evaluator.problem.on_failure == "stop" and y[0] == -math.inf and y[-1] > -math.inf:
+        # Calls that failed far out count as the worst that was seen, or the least of them would make a mean infinite.
+        worst = y[np.isfinite(y)][0]
+        risk = evaluator.problem.risk
+        y = np.maximum(y, min(worst, risk.side * risk.threshold) if isinstance(risk, Probability) else worst)
+    return Stratum(law.weight, y, Weights(masses, intervals.unsure(y, masses, _SURE), plain))
+
+
+def _stop_at_failures(evaluator: Evaluator, goal: Goal, stratum: Stratum, y: Array) -> None:
+    """Exploring goes where a model need not work. Failures there stop a run only if they are likely enough."""
+    if evaluator.problem.on_failure != "stop" or y[0] > -math.inf:
+        return
+    masses = stratum.masses
+    failed, tail = masses[y == -math.inf].sum(), masses[: goal.in_tail(y, goal.level(y, masses))].sum()
+    if failed > max(_NEGLIGIBLE * tail, intervals.RAREST):
+        raise ModelError(
+            f"The model fails on inputs far in their tails, with a probability of about {goal.weight * failed:.2g}, "
+            "which matters at this level of risk. Fix the model or truncate the inputs. To count failures as the "
+            "worst outcome, set on_failure: worst."
+        )
