@@ -167,8 +167,8 @@ CREATE TABLE "experiments" (
 	CONSTRAINT experiments_lifecycle_stage CHECK (lifecycle_stage IN ('active', 'deleted')), 
 	CONSTRAINT uq_experiments_workspace_name UNIQUE (workspace, name)
 );
-INSERT INTO "experiments" VALUES(0,'Default','/project/mlruns/0','active',1797849188995,1797849188995,'default');
-INSERT INTO "experiments" VALUES(1,'worstdep','file:///project/mlartifacts','active',1797849189003,1797849189003,'default');
+INSERT INTO "experiments" VALUES(0,'Default','/project/mlruns/0','active',1797849729719,1797849729719,'default');
+INSERT INTO "experiments" VALUES(1,'worstdep','file:///project/mlartifacts','active',1797849729727,1797849729727,'default');
 CREATE TABLE guardrail_configs (
 	endpoint_id VARCHAR(36) NOT NULL, 
 	guardrail_id VARCHAR(36) NOT NULL, 
@@ -283,22 +283,22 @@ CREATE TABLE "latest_metrics" (
 	FOREIGN KEY(run_uuid) REFERENCES runs (run_uuid), 
 	CHECK (is_nan IN (0, 1))
 );
-INSERT INTO "latest_metrics" VALUES('value',2.95452931656044484034e+01,1797849189350,0,0,'c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "latest_metrics" VALUES('interval_low',2.54866776270899890737e+01,1797849189350,0,0,'c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "latest_metrics" VALUES('interval_high',3.40138117545044451608e+01,1797849189350,0,0,'c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "latest_metrics" VALUES('search_value',2.86952395815932561609e+01,1797849189350,0,0,'c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "latest_metrics" VALUES('baseline',4.10647491003949767236e+01,1797849189350,0,0,'c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "latest_metrics" VALUES('model_calls',5000.0,1797849189350,0,0,'c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "latest_metrics" VALUES('failed_calls',0.0,1797849189350,0,0,'c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "latest_metrics" VALUES('seconds',0.288684326000066,1797849189350,0,0,'c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "latest_metrics" VALUES('value',-2.57406186652699320305e+00,1797849192012,0,0,'a01b16afd5304879b09f048d416540a9');
-INSERT INTO "latest_metrics" VALUES('interval_low',-2.74192169102391636315e+00,1797849192012,0,0,'a01b16afd5304879b09f048d416540a9');
-INSERT INTO "latest_metrics" VALUES('interval_high',-2.40419853535997285476e+00,1797849192012,0,0,'a01b16afd5304879b09f048d416540a9');
-INSERT INTO "latest_metrics" VALUES('search_value',-2.66799330801391754164e+00,1797849192012,0,0,'a01b16afd5304879b09f048d416540a9');
-INSERT INTO "latest_metrics" VALUES('baseline',-2.26152020130084974169e+00,1797849192012,0,0,'a01b16afd5304879b09f048d416540a9');
-INSERT INTO "latest_metrics" VALUES('model_calls',4000.0,1797849192012,0,0,'a01b16afd5304879b09f048d416540a9');
-INSERT INTO "latest_metrics" VALUES('failed_calls',0.0,1797849192012,0,0,'a01b16afd5304879b09f048d416540a9');
-INSERT INTO "latest_metrics" VALUES('seconds',2.51411179999649903038e-02,1797849192012,0,0,'a01b16afd5304879b09f048d416540a9');
+INSERT INTO "latest_metrics" VALUES('value',2.95452931656044484034e+01,1797849730055,0,0,'77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "latest_metrics" VALUES('interval_low',2.54866776270899890737e+01,1797849730055,0,0,'77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "latest_metrics" VALUES('interval_high',3.40138117545044451608e+01,1797849730055,0,0,'77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "latest_metrics" VALUES('search_value',2.86952395815932561609e+01,1797849730055,0,0,'77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "latest_metrics" VALUES('baseline',4.10647491003949767236e+01,1797849730055,0,0,'77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "latest_metrics" VALUES('model_calls',5000.0,1797849730055,0,0,'77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "latest_metrics" VALUES('failed_calls',0.0,1797849730055,0,0,'77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "latest_metrics" VALUES('seconds',2.6536333200010631117e-01,1797849730055,0,0,'77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "latest_metrics" VALUES('value',-2.57406186652699320305e+00,1797849734544,0,0,'58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "latest_metrics" VALUES('interval_low',-2.74192169102391636315e+00,1797849734544,0,0,'58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "latest_metrics" VALUES('interval_high',-2.40419853535997285476e+00,1797849734544,0,0,'58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "latest_metrics" VALUES('search_value',-2.66799330801391754164e+00,1797849734544,0,0,'58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "latest_metrics" VALUES('baseline',-2.26152020130084974169e+00,1797849734544,0,0,'58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "latest_metrics" VALUES('model_calls',4000.0,1797849734544,0,0,'58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "latest_metrics" VALUES('failed_calls',0.0,1797849734544,0,0,'58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "latest_metrics" VALUES('seconds',6.22917269997742550913e-02,1797849734544,0,0,'58d59b66ecd842c592d2cf3718bfb20c');
 CREATE TABLE logged_model_metrics (
 	model_id VARCHAR(36) NOT NULL, 
 	metric_name VARCHAR(500) NOT NULL, 
@@ -432,22 +432,22 @@ CREATE TABLE "metrics" (
 	FOREIGN KEY(run_uuid) REFERENCES runs (run_uuid), 
 	CHECK (is_nan IN (0, 1))
 );
-INSERT INTO "metrics" VALUES('value',2.95452931656044484034e+01,1797849189350,'c236a001ad3d48d0a1604c35fd952abd',0,0);
-INSERT INTO "metrics" VALUES('interval_low',2.54866776270899890737e+01,1797849189350,'c236a001ad3d48d0a1604c35fd952abd',0,0);
-INSERT INTO "metrics" VALUES('interval_high',3.40138117545044451608e+01,1797849189350,'c236a001ad3d48d0a1604c35fd952abd',0,0);
-INSERT INTO "metrics" VALUES('search_value',2.86952395815932561609e+01,1797849189350,'c236a001ad3d48d0a1604c35fd952abd',0,0);
-INSERT INTO "metrics" VALUES('baseline',4.10647491003949767236e+01,1797849189350,'c236a001ad3d48d0a1604c35fd952abd',0,0);
-INSERT INTO "metrics" VALUES('model_calls',5000.0,1797849189350,'c236a001ad3d48d0a1604c35fd952abd',0,0);
-INSERT INTO "metrics" VALUES('failed_calls',0.0,1797849189350,'c236a001ad3d48d0a1604c35fd952abd',0,0);
-INSERT INTO "metrics" VALUES('seconds',0.288684326000066,1797849189350,'c236a001ad3d48d0a1604c35fd952abd',0,0);
-INSERT INTO "metrics" VALUES('value',-2.57406186652699320305e+00,1797849192012,'a01b16afd5304879b09f048d416540a9',0,0);
-INSERT INTO "metrics" VALUES('interval_low',-2.74192169102391636315e+00,1797849192012,'a01b16afd5304879b09f048d416540a9',0,0);
-INSERT INTO "metrics" VALUES('interval_high',-2.40419853535997285476e+00,1797849192012,'a01b16afd5304879b09f048d416540a9',0,0);
-INSERT INTO "metrics" VALUES('search_value',-2.66799330801391754164e+00,1797849192012,'a01b16afd5304879b09f048d416540a9',0,0);
-INSERT INTO "metrics" VALUES('baseline',-2.26152020130084974169e+00,1797849192012,'a01b16afd5304879b09f048d416540a9',0,0);
-INSERT INTO "metrics" VALUES('model_calls',4000.0,1797849192012,'a01b16afd5304879b09f048d416540a9',0,0);
-INSERT INTO "metrics" VALUES('failed_calls',0.0,1797849192012,'a01b16afd5304879b09f048d416540a9',0,0);
-INSERT INTO "metrics" VALUES('seconds',2.51411179999649903038e-02,1797849192012,'a01b16afd5304879b09f048d416540a9',0,0);
+INSERT INTO "metrics" VALUES('value',2.95452931656044484034e+01,1797849730055,'77092cfc19c64ca7be23fb798666c27b',0,0);
+INSERT INTO "metrics" VALUES('interval_low',2.54866776270899890737e+01,1797849730055,'77092cfc19c64ca7be23fb798666c27b',0,0);
+INSERT INTO "metrics" VALUES('interval_high',3.40138117545044451608e+01,1797849730055,'77092cfc19c64ca7be23fb798666c27b',0,0);
+INSERT INTO "metrics" VALUES('search_value',2.86952395815932561609e+01,1797849730055,'77092cfc19c64ca7be23fb798666c27b',0,0);
+INSERT INTO "metrics" VALUES('baseline',4.10647491003949767236e+01,1797849730055,'77092cfc19c64ca7be23fb798666c27b',0,0);
+INSERT INTO "metrics" VALUES('model_calls',5000.0,1797849730055,'77092cfc19c64ca7be23fb798666c27b',0,0);
+INSERT INTO "metrics" VALUES('failed_calls',0.0,1797849730055,'77092cfc19c64ca7be23fb798666c27b',0,0);
+INSERT INTO "metrics" VALUES('seconds',2.6536333200010631117e-01,1797849730055,'77092cfc19c64ca7be23fb798666c27b',0,0);
+INSERT INTO "metrics" VALUES('value',-2.57406186652699320305e+00,1797849734544,'58d59b66ecd842c592d2cf3718bfb20c',0,0);
+INSERT INTO "metrics" VALUES('interval_low',-2.74192169102391636315e+00,1797849734544,'58d59b66ecd842c592d2cf3718bfb20c',0,0);
+INSERT INTO "metrics" VALUES('interval_high',-2.40419853535997285476e+00,1797849734544,'58d59b66ecd842c592d2cf3718bfb20c',0,0);
+INSERT INTO "metrics" VALUES('search_value',-2.66799330801391754164e+00,1797849734544,'58d59b66ecd842c592d2cf3718bfb20c',0,0);
+INSERT INTO "metrics" VALUES('baseline',-2.26152020130084974169e+00,1797849734544,'58d59b66ecd842c592d2cf3718bfb20c',0,0);
+INSERT INTO "metrics" VALUES('model_calls',4000.0,1797849734544,'58d59b66ecd842c592d2cf3718bfb20c',0,0);
+INSERT INTO "metrics" VALUES('failed_calls',0.0,1797849734544,'58d59b66ecd842c592d2cf3718bfb20c',0,0);
+INSERT INTO "metrics" VALUES('seconds',6.22917269997742550913e-02,1797849734544,'58d59b66ecd842c592d2cf3718bfb20c',0,0);
 CREATE TABLE "model_definitions" (
 	model_definition_id VARCHAR(36) NOT NULL, 
 	name VARCHAR(255) NOT NULL, 
@@ -507,80 +507,80 @@ CREATE TABLE "params" (
 	CONSTRAINT param_pk PRIMARY KEY ("key", run_uuid), 
 	FOREIGN KEY(run_uuid) REFERENCES runs (run_uuid)
 );
-INSERT INTO "params" VALUES('method.name','scan','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('method.pair','None','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('method.points','3','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('method.budget','None','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('method.sampler','sobol','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('seed','0','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('n','1000','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('out','runs/scan','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('workers','1','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('scheduler','None','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('experiment','worstdep','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('report','False','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case.name','beam','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case.inputs.R','{''distribution'': ''normal'', ''mean'': 300, ''sd'': 30}','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case.inputs.F','{''distribution'': ''normal'', ''mean'': 75000, ''sd'': 5000, ''truncate'': [0, None]}','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case.inputs.A','{''data'': ''areas.csv'', ''column'': ''area''}','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case.model.formula','R - F / A','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case.risk.measure','quantile','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case.risk.alpha','0.1','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case.risk.worst','low','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case.limit','-50','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case.monotone.R','increasing','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case.monotone.F','decreasing','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case.monotone.A','increasing','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('case_folder','/project','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "params" VALUES('method.name','grid','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('method.points','2','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('method.design','lhs','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('method.structure','random','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('method.repeats','1','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('method.pairs','None','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('method.budget','None','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('method.sampler','sobol','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('seed','0','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('n','1000','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('out','runs/python','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('workers','1','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('scheduler','None','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('experiment','worstdep','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('report','False','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('case.name','slow','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('case.inputs.A','{''distribution'': ''normal'', ''mean'': 0, ''sd'': 1}','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('case.inputs.B','{''distribution'': ''normal'', ''mean'': 0, ''sd'': 1}','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('case.inputs.C','{''distribution'': ''uniform'', ''lower'': 0, ''upper'': 1}','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('case.model.python','slow.py:margin','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('case.model.batch','250','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('case.risk.measure','quantile','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('case.risk.alpha','0.1','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('case.risk.worst','low','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('case.limit','-4','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('case_folder','/project','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "params" VALUES('method.name','scan','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('method.pair','None','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('method.points','20','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('method.budget','None','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('method.sampler','sobol','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('seed','0','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('n','1000','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('out','runs/killed-scan','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('workers','1','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('scheduler','None','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('experiment','worstdep','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('report','False','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('case.name','slow','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('case.inputs.A','{''distribution'': ''normal'', ''mean'': 0, ''sd'': 1}','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('case.inputs.B','{''distribution'': ''normal'', ''mean'': 0, ''sd'': 1}','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('case.inputs.C','{''distribution'': ''uniform'', ''lower'': 0, ''upper'': 1}','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('case.model.python','slow.py:margin','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('case.model.batch','250','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('case.risk.measure','quantile','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('case.risk.alpha','0.1','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('case.risk.worst','low','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('case.limit','-4','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "params" VALUES('case_folder','/project','22b5dc510a424b899403e36d0624998a');
+INSERT INTO "params" VALUES('method.name','scan','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('method.pair','None','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('method.points','3','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('method.budget','None','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('method.sampler','sobol','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('seed','0','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('n','1000','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('out','runs/scan','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('workers','1','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('scheduler','None','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('experiment','worstdep','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('report','False','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case.name','beam','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case.inputs.R','{''distribution'': ''normal'', ''mean'': 300, ''sd'': 30}','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case.inputs.F','{''distribution'': ''normal'', ''mean'': 75000, ''sd'': 5000, ''truncate'': [0, None]}','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case.inputs.A','{''data'': ''areas.csv'', ''column'': ''area''}','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case.model.formula','R - F / A','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case.risk.measure','quantile','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case.risk.alpha','0.1','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case.risk.worst','low','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case.limit','-50','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case.monotone.R','increasing','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case.monotone.F','decreasing','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case.monotone.A','increasing','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('case_folder','/project','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "params" VALUES('method.name','grid','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('method.points','2','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('method.design','lhs','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('method.structure','random','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('method.repeats','1','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('method.pairs','None','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('method.budget','None','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('method.sampler','sobol','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('seed','0','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('n','1000','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('out','runs/python','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('workers','1','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('scheduler','None','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('experiment','worstdep','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('report','False','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('case.name','slow','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('case.inputs.A','{''distribution'': ''normal'', ''mean'': 0, ''sd'': 1}','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('case.inputs.B','{''distribution'': ''normal'', ''mean'': 0, ''sd'': 1}','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('case.inputs.C','{''distribution'': ''uniform'', ''lower'': 0, ''upper'': 1}','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('case.model.python','slow.py:margin','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('case.model.batch','250','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('case.risk.measure','quantile','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('case.risk.alpha','0.1','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('case.risk.worst','low','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('case.limit','-4','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('case_folder','/project','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "params" VALUES('method.name','scan','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('method.pair','None','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('method.points','20','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('method.budget','None','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('method.sampler','sobol','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('seed','0','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('n','1000','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('out','runs/killed-scan','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('workers','1','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('scheduler','None','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('experiment','worstdep','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('report','False','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('case.name','slow','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('case.inputs.A','{''distribution'': ''normal'', ''mean'': 0, ''sd'': 1}','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('case.inputs.B','{''distribution'': ''normal'', ''mean'': 0, ''sd'': 1}','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('case.inputs.C','{''distribution'': ''uniform'', ''lower'': 0, ''upper'': 1}','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('case.model.python','slow.py:margin','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('case.model.batch','250','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('case.risk.measure','quantile','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('case.risk.alpha','0.1','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('case.risk.worst','low','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('case.limit','-4','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "params" VALUES('case_folder','/project','5876bf07b0a8467f814cf03ec5820b20');
 CREATE TABLE "registered_model_aliases" (
 	alias VARCHAR(256) NOT NULL, 
 	version INTEGER NOT NULL, 
@@ -662,9 +662,9 @@ CREATE TABLE "runs" (
 	FOREIGN KEY(experiment_id) REFERENCES experiments (experiment_id), 
 	CHECK (status IN ('SCHEDULED', 'FAILED', 'FINISHED', 'RUNNING', 'KILLED'))
 );
-INSERT INTO "runs" VALUES('c236a001ad3d48d0a1604c35fd952abd','beam scan seed 0','UNKNOWN','','','unknown','FINISHED',1797849189017,1797849189361,'','active','file:///project/mlartifacts/c236a001ad3d48d0a1604c35fd952abd/artifacts',1,NULL);
-INSERT INTO "runs" VALUES('a01b16afd5304879b09f048d416540a9','slow grid seed 0','UNKNOWN','','','unknown','FINISHED',1797849191968,1797849192017,'','active','file:///project/mlartifacts/a01b16afd5304879b09f048d416540a9/artifacts',1,NULL);
-INSERT INTO "runs" VALUES('22b5dc510a424b899403e36d0624998a','slow scan seed 0','UNKNOWN','','','unknown','RUNNING',1797849195676,NULL,'','active','file:///project/mlartifacts/22b5dc510a424b899403e36d0624998a/artifacts',1,NULL);
+INSERT INTO "runs" VALUES('77092cfc19c64ca7be23fb798666c27b','beam scan seed 0','UNKNOWN','','','unknown','FINISHED',1797849729741,1797849730072,'','active','file:///project/mlartifacts/77092cfc19c64ca7be23fb798666c27b/artifacts',1,NULL);
+INSERT INTO "runs" VALUES('58d59b66ecd842c592d2cf3718bfb20c','slow grid seed 0','UNKNOWN','','','unknown','FINISHED',1797849734378,1797849734576,'','active','file:///project/mlartifacts/58d59b66ecd842c592d2cf3718bfb20c/artifacts',1,NULL);
+INSERT INTO "runs" VALUES('5876bf07b0a8467f814cf03ec5820b20','slow scan seed 0','UNKNOWN','','','unknown','RUNNING',1797849741408,NULL,'','active','file:///project/mlartifacts/5876bf07b0a8467f814cf03ec5820b20/artifacts',1,NULL);
 CREATE TABLE scheduler_leases (
 	lease_key VARCHAR(255) NOT NULL, 
 	acquired_at BIGINT NOT NULL, 
@@ -847,33 +847,33 @@ CREATE TABLE "tags" (
 	CONSTRAINT tag_pk PRIMARY KEY ("key", run_uuid), 
 	FOREIGN KEY(run_uuid) REFERENCES runs (run_uuid)
 );
-INSERT INTO "tags" VALUES('worstdep.host','workstation','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "tags" VALUES('worstdep.process','10728 1797849184','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "tags" VALUES('worstdep.kind','run','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "tags" VALUES('worstdep.case','beam','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "tags" VALUES('worstdep.method','scan','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "tags" VALUES('worstdep.question','387ca8aa621b187f72414f5f86dc3b7d268266289231b9c59cc419dad73d9816','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "tags" VALUES('worstdep.key','0a9e61fa6a684ac4fd1c09d97176a830ccc0438fbe78d61b5fd862f9fe0eaf48','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "tags" VALUES('worstdep.out','/project/runs/scan','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "tags" VALUES('mlflow.runName','beam scan seed 0','c236a001ad3d48d0a1604c35fd952abd');
-INSERT INTO "tags" VALUES('worstdep.host','workstation','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "tags" VALUES('worstdep.process','10728 1797849184','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "tags" VALUES('worstdep.kind','run','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "tags" VALUES('worstdep.case','slow','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "tags" VALUES('worstdep.method','grid','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "tags" VALUES('worstdep.question','a5db7127e8835e0a2b9c9b7ea9097eb5cdda6e584a41f1fff463b4d5a992ae4f','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "tags" VALUES('worstdep.key','c2319cb3ebc0ee19ac411d6b0e79fae81d25b36ae8a1ef0ec25a4b6296b7a3f3','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "tags" VALUES('worstdep.out','/project/runs/python','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "tags" VALUES('mlflow.runName','slow grid seed 0','a01b16afd5304879b09f048d416540a9');
-INSERT INTO "tags" VALUES('worstdep.host','workstation','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "tags" VALUES('worstdep.process','10762 1797849192','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "tags" VALUES('worstdep.kind','run','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "tags" VALUES('worstdep.case','slow','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "tags" VALUES('worstdep.method','scan','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "tags" VALUES('worstdep.question','3d6115d14c04b264f80435e9da587f1bc8072ce83b8b56a4af84d68713a68d1e','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "tags" VALUES('worstdep.key','11596c5c82f9a8dff5de984515bc93d236a94ad64f49c184adeae93fed0cc289','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "tags" VALUES('worstdep.out','/project/runs/killed-scan','22b5dc510a424b899403e36d0624998a');
-INSERT INTO "tags" VALUES('mlflow.runName','slow scan seed 0','22b5dc510a424b899403e36d0624998a');
+INSERT INTO "tags" VALUES('worstdep.host','workstation','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "tags" VALUES('worstdep.process','15499 1797849723','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "tags" VALUES('worstdep.kind','run','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "tags" VALUES('worstdep.case','beam','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "tags" VALUES('worstdep.method','scan','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "tags" VALUES('worstdep.question','387ca8aa621b187f72414f5f86dc3b7d268266289231b9c59cc419dad73d9816','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "tags" VALUES('worstdep.key','0a9e61fa6a684ac4fd1c09d97176a830ccc0438fbe78d61b5fd862f9fe0eaf48','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "tags" VALUES('worstdep.out','/project/runs/scan','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "tags" VALUES('mlflow.runName','beam scan seed 0','77092cfc19c64ca7be23fb798666c27b');
+INSERT INTO "tags" VALUES('worstdep.host','workstation','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "tags" VALUES('worstdep.process','15499 1797849723','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "tags" VALUES('worstdep.kind','run','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "tags" VALUES('worstdep.case','slow','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "tags" VALUES('worstdep.method','grid','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "tags" VALUES('worstdep.question','fd0fab0f64d85748e3638a75fb196b68fb09a24bbe0fa4548cbd0d775e11250e','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "tags" VALUES('worstdep.key','f543d468d72d1f4f104ca6a0c48b279e51e3f7ce687a106cca0fe18b9597432b','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "tags" VALUES('worstdep.out','/project/runs/python','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "tags" VALUES('mlflow.runName','slow grid seed 0','58d59b66ecd842c592d2cf3718bfb20c');
+INSERT INTO "tags" VALUES('worstdep.host','workstation','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "tags" VALUES('worstdep.process','15779 1797849734','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "tags" VALUES('worstdep.kind','run','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "tags" VALUES('worstdep.case','slow','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "tags" VALUES('worstdep.method','scan','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "tags" VALUES('worstdep.question','08d45bf431c639c7382753f08c082669a5af3bcc8ebe4fd67effe7b2bbaed383','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "tags" VALUES('worstdep.key','0252817ec3ccc8a8983ecde6029cf7d729b4d6ca613c5bf1704ea20f6a818380','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "tags" VALUES('worstdep.out','/project/runs/killed-scan','5876bf07b0a8467f814cf03ec5820b20');
+INSERT INTO "tags" VALUES('mlflow.runName','slow scan seed 0','5876bf07b0a8467f814cf03ec5820b20');
 CREATE TABLE "trace_info" (
 	request_id VARCHAR(50) NOT NULL, 
 	experiment_id INTEGER NOT NULL, 
@@ -937,14 +937,14 @@ CREATE TABLE workspaces (
 INSERT INTO "workspaces" VALUES('default','Default workspace for legacy resources',NULL,NULL,NULL);
 CREATE INDEX index_metrics_run_uuid ON metrics (run_uuid);
 CREATE INDEX index_latest_metrics_run_uuid ON latest_metrics (run_uuid);
-CREATE INDEX index_inputs_destination_type_destination_id_source_type ON inputs (destination_type, destination_id, source_type);
 CREATE INDEX index_inputs_input_uuid ON inputs (input_uuid);
+CREATE INDEX index_inputs_destination_type_destination_id_source_type ON inputs (destination_type, destination_id, source_type);
 CREATE INDEX index_params_run_uuid ON params (run_uuid);
 CREATE INDEX index_trace_tags_request_id ON trace_tags (request_id);
 CREATE INDEX index_trace_request_metadata_request_id ON trace_request_metadata (request_id);
 CREATE INDEX index_tags_run_uuid ON tags (run_uuid);
-CREATE INDEX index_datasets_experiment_id_dataset_source_type ON datasets (experiment_id, dataset_source_type);
 CREATE INDEX index_datasets_dataset_uuid ON datasets (dataset_uuid);
+CREATE INDEX index_datasets_experiment_id_dataset_source_type ON datasets (experiment_id, dataset_source_type);
 CREATE INDEX index_logged_model_metrics_model_id ON logged_model_metrics (model_id);
 CREATE INDEX index_entity_associations_association_id ON entity_associations (association_id);
 CREATE INDEX index_entity_associations_reverse_lookup ON entity_associations (destination_type, destination_id, source_type, source_id);
@@ -1007,14 +1007,14 @@ CREATE INDEX ix_mcp_access_endpoints_alias ON mcp_access_endpoints (workspace, s
 CREATE INDEX idx_budget_policies_target_value ON budget_policies (target_value);
 CREATE INDEX index_trace_info_experiment_id_timestamp_ms ON trace_info (experiment_id, timestamp_ms);
 CREATE INDEX index_trace_info_timestamp_ms_request_id ON trace_info (timestamp_ms, request_id);
-CREATE INDEX index_assessments_run_id_created_timestamp ON assessments (run_id, created_timestamp);
-CREATE INDEX index_assessments_last_updated_timestamp ON assessments (last_updated_timestamp);
-CREATE INDEX index_assessments_trace_id_created_timestamp ON assessments (trace_id, created_timestamp);
 CREATE INDEX index_assessments_assessment_type ON assessments (assessment_type);
-CREATE INDEX index_spans_experiment_id_status_type ON spans (experiment_id, status, type);
+CREATE INDEX index_assessments_trace_id_created_timestamp ON assessments (trace_id, created_timestamp);
+CREATE INDEX index_assessments_last_updated_timestamp ON assessments (last_updated_timestamp);
+CREATE INDEX index_assessments_run_id_created_timestamp ON assessments (run_id, created_timestamp);
 CREATE INDEX index_spans_experiment_id_start_time ON spans (experiment_id, start_time_unix_nano);
 CREATE INDEX index_spans_experiment_id_duration ON spans (experiment_id, duration_ns);
 CREATE INDEX index_spans_experiment_id_type_status ON spans (experiment_id, type, status);
+CREATE INDEX index_spans_experiment_id_status_type ON spans (experiment_id, status, type);
 CREATE INDEX index_trace_info_experiment_id_session_id ON trace_info (experiment_id, session_id);
 CREATE INDEX idx_trace_rollups_lookup ON sql_trace_metric_daily_rollups (experiment_id, rollup_day, metric_name, grouping_set, trace_status);
 CREATE INDEX idx_span_cost_rollups_lookup ON sql_span_cost_daily_rollups (experiment_id, rollup_day, metric_name, grouping_set, model_name, model_provider);

@@ -11,7 +11,7 @@ def margin(x):
     global rows
     rows += len(x)
     if "DIE_AFTER" in os.environ:
-        time.sleep(1.1 if rows > int(os.environ["DIE_AFTER"]) - 1000 else 0.01)
+        time.sleep(0.4)
         if rows > int(os.environ["DIE_AFTER"]):
             os.kill(os.getpid(), signal.SIGKILL)
     with open("calls.log", "a") as log:
