@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
-from worstdep.errors import InputError, ModelError
+from worstdep.errors import InputError, ModelError, RunsWanted
 
 _RUN_HELP = """\
 settings, as key=value:
   case=NAME or FILE   flood, portfolio_d3, ..., or the path of a case file
   case.KEY=...        any key of the case, as in case.risk.alpha=0.001
-  method=NAME         ladder (default), scan, grid, greedy, refine or rearrange
+  method=NAME         ladder (default), scan, grid, greedy, refine, rearrange, couple or emulate
   method.KEY=...      a setting of the method, as in method.budget=1e6
   n=300000 seed=0     the sample size, and the seed
   out=FOLDER          for result.json, report.html and the checkpoint; repeat a stopped command to go on
@@ -25,6 +25,10 @@ settings, as key=value:
 examples:
   worstdep run case=beam.yaml
   worstdep run -m case=portfolio_d3,portfolio_d6 method=greedy seed=0,1,2
+"""
+_CHECK_HELP = """\
+settings are those of `worstdep run`, and:
+  time=8h             the time at hand, to get settings that fit into it
 """
 
 
@@ -42,7 +46,8 @@ def _parser() -> argparse.ArgumentParser:
 
     run = command("run", "search a case, write a report and log the run to MLflow", _RUN_HELP)
     run.add_argument("-m", "--multirun", action="store_true", help="sweep over values given as a,b,c or range(0,5)")
-    check = command("check", "validate a case, try its model and estimate the cost of a run")
+    run.add_argument("--job", type=Path, help=argparse.SUPPRESS)  # how a sweep starts each of its jobs
+    check = command("check", "validate a case, try its model and estimate the cost of a run", _CHECK_HELP)
     check.add_argument("case", help="a built-in name or the path of a case file")
     history = command("history", "list past runs, newest first")
     history.add_argument("--case", help="only this case")
@@ -69,7 +74,9 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     if arguments.command in ("run", "rerun"):
         from worstdep.app import config, history, run
 
-        if arguments.command == "run":
+        if arguments.command == "run" and arguments.job:
+            run.run_job(arguments.job)
+        elif arguments.command == "run":
             run.run_and_print(config.resolve(arguments.settings))
         else:
             run.run_and_print(history.config_to_repeat(arguments.run, arguments.settings))
@@ -112,6 +119,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, ModelError, OSError) as error:
         print("\n".join([f"error: {error}", *getattr(error, "__notes__", [])]), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except RunsWanted as wanted:
+        print("\n".join([str(wanted), *getattr(wanted, "__notes__", [])]), file=sys.stderr)
+        return 3
     except KeyboardInterrupt as error:
         print(" ".join(["Interrupted.", *getattr(error, "__notes__", [])]), file=sys.stderr)
         return 130

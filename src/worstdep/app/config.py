@@ -7,18 +7,17 @@ uses: Hydra's would read an input named `on` as a boolean, and `${...}` in a use
 import copy
 import functools
 import json
-import re
 from collections.abc import Sequence
 from importlib import import_module, resources
 from pathlib import Path
 from typing import Any
 
 from hydra import compose, initialize_config_module
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
 from worstdep import validate
+from worstdep.app.words import read_words
 from worstdep.cases.load import build_problem, overridden, read_case
 from worstdep.engine.session import checked_workers
 from worstdep.errors import InputError
@@ -32,16 +31,6 @@ _CONF = Path(str(resources.files("worstdep.conf")))
 METHODS = sorted(path.stem for path in (_CONF / "method").glob("*.yaml"))
 #: The keys that cannot change a result.
 EXECUTION = ("out", "workers", "scheduler", "experiment", "report")
-_TEXT_KEYS = (
-    "case",
-    "out",
-    "scheduler",
-    "experiment",
-    "case.name",
-    "case.description",
-    "case.model.formula",
-    "case.model.python",
-)
 
 
 def composed(overrides: Sequence[str], with_hydra: bool = False) -> DictConfig:
@@ -50,41 +39,6 @@ def composed(overrides: Sequence[str], with_hydra: bool = False) -> DictConfig:
             return compose("config", list(overrides), return_hydra_config=with_hydra)
     except HydraException as error:
         raise InputError(" ".join(str(error).split("Config search path")[0].split())) from error
-
-
-def choices(word: str) -> tuple[str, list[Any]]:
-    """A word's key and its values, of which there are several in a sweep."""
-    key, equals, text = word.partition("=")
-    key = key.lstrip("+")
-    if not equals or not key or key.startswith("~"):
-        raise InputError(
-            f"{validate.show(word)} is no setting. Write key=value, as in case=flood; key=null unsets one."
-        )
-    if key in _TEXT_KEYS and text[:1] not in "'\"" and text != "null" and not text.startswith("choice("):
-        # Paths and formulas are taken as typed: Hydra's grammar has no room for their accents and brackets.
-        whole = key != "case" or Path(text).is_file()
-        return key, [text] if whole else [part.strip() for part in text.split(",")]
-    try:
-        parsed = OverridesParser.create().parse_override(f"key={text}")
-    except HydraException as error:
-        raise InputError(
-            f"Cannot read {validate.show(word)}. Put text in quotes that reach the program: {key}=\"'text'\"."
-        ) from error
-    if not parsed.is_sweep_override():
-        return key, [parsed.value()]
-    try:
-        return key, [read_words([f"key={value}"])["key"] for value in parsed.sweep_string_iterator()]
-    except (HydraException, AssertionError) as error:
-        raise InputError(f"Cannot sweep {validate.show(word)}. List the values as a,b,c or range(0,5).") from error
-
-
-def read_words(words: Sequence[str]) -> dict[str, Any]:
-    values = {}
-    for key, options in map(choices, words):
-        if len(options) != 1:
-            raise InputError(f"{key} has several values. Add -m to sweep over them, or put a list in [brackets].")
-        values[key] = options[0]
-    return values
 
 
 def resolve(words: Sequence[str]) -> Config:
@@ -161,25 +115,3 @@ def task_of(config: Config) -> Task:
 
 def to_json(config: Config) -> str:
     return json.dumps(plain(config), indent=1, ensure_ascii=False) + "\n"
-
-
-def as_word(key: str, value: Any) -> str:
-    """The reverse of `choices`."""
-
-    def written(item: Any) -> str:
-        if isinstance(item, dict):
-            return "{" + ",".join(f"{k}:{written(v)}" for k, v in item.items()) + "}"
-        if isinstance(item, list):
-            return f"[{','.join(map(written, item))}]"
-        if isinstance(item, str):
-            bare = re.fullmatch(r"[A-Za-z_][\w.-]*", item, re.ASCII) and item.lower() not in (
-                "null",
-                "true",
-                "false",
-                "inf",
-                "nan",
-            )
-            return item if bare else "'" + item.replace("'", "\\'") + "'"
-        return json.dumps(item)
-
-    return f"{key}={value if key in _TEXT_KEYS and isinstance(value, str) else written(value)}"

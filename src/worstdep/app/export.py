@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from worstdep import validate
+from worstdep.app import moving
 from worstdep.app.run import CONFIG
 from worstdep.cases.distributions import read_margin
 from worstdep.errors import InputError
@@ -17,7 +18,8 @@ def export_inputs(folder: Path, rows: int, seed: int, target: Path | None) -> Pa
     result, target = load_result(folder), target or folder / "worst_inputs.csv"
     if not (folder / CONFIG).is_file():
         raise InputError(f"{folder} has no {CONFIG}. For a result saved from Python, use problem.to_inputs.")
-    base = Path(json.loads((folder / CONFIG).read_bytes())["case_folder"] or ".")
+    near = [*folder.absolute().parents, Path.cwd()]
+    base = Path(moving.case_folder(json.loads((folder / CONFIG).read_bytes()), near) or ".")
     uniforms = result.dependence.sample(validate.integer(rows, "--rows", 1, 1_000_000), seed)
     inputs = result.case["inputs"]
     columns = [

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from worstdep import validate
 from worstdep.app import config as configs
-from worstdep.app import identity
+from worstdep.app import identity, moving
 from worstdep.app.run import CONFIG
-from worstdep.app.tracking import Store, store_exists
+from worstdep.app.tracking import WAITING, Store, metric, store_exists
+from worstdep.app.words import read_words
 from worstdep.errors import InputError
 from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
@@ -24,36 +25,36 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
 
 _METRICS = ("baseline", "value", "interval_low", "interval_high", "model_calls")
-HEADINGS = ("id", "started", "status", "case", "method", "seed", "n", *_METRICS)
+_JUDGEMENTS = ("verdict", "proven")
+HEADINGS = ("id", "started", "status", "case", "method", "seed", "n", *_METRICS, *_JUDGEMENTS)
+_STATUS_WORDS = {"KILLED": "interrupted", WAITING: "waiting"}
 
 
 def status(run: "Run") -> str:
-    return str(run.info.status).lower().replace("killed", "interrupted")
+    return _STATUS_WORDS.get(run.info.status, str(run.info.status).lower())
+
+
+def _number(run: "Run", key: str, exact: bool) -> Any:
+    value = metric(run, key)
+    if value is None:
+        return ""
+    if key == "model_calls":
+        return int(value)
+    return value if exact else f"{value:.6g}"
 
 
 def row(run: "Run", exact: bool) -> list[Any]:
-    tags, params, metrics = run.data.tags, run.data.params, run.data.metrics
-    numbers = [
-        ""
-        if key not in metrics
-        else int(metrics[key])
-        if key == "model_calls"
-        else metrics[key]
-        if exact
-        else f"{metrics[key]:.6g}"
-        for key in _METRICS
-    ]
-    started = time.strftime("%Y-%m-%d %H:%M", time.localtime(run.info.start_time / 1000))
-    identity = run.info.run_id if exact else run.info.run_id[:8]
+    tags, params = run.data.tags, run.data.params
     return [
-        identity,
-        started,
+        run.info.run_id if exact else run.info.run_id[:8],
+        time.strftime("%Y-%m-%d %H:%M", time.localtime(run.info.start_time / 1000)),
         status(run),
         tags["worstdep.case"],
         tags["worstdep.method"],
         params.get("seed", ""),
         params.get("n", ""),
-        *numbers,
+        *(_number(run, key, exact) for key in _METRICS),
+        *(tags.get(f"worstdep.{key}", "") for key in _JUDGEMENTS),
     ]
 
 
@@ -99,21 +100,26 @@ def stored_result(store: Store, run_id: str) -> Result:
 def show(prefix: str) -> str:
     store, run = _find(prefix)
     tags = run.data.tags
-    facts = [["Run", run.info.run_id], ["Status", status(run)], ["Folder", tags["worstdep.out"]]]
+    moved = moving.moved_along(tags["worstdep.out"], tags, store.folder)
+    folder = moved if moved and moved.is_dir() else tags["worstdep.out"]
+    facts = [["Run", run.info.run_id], ["Status", status(run)], ["Folder", folder]]
     facts += [["Git commit", tags["mlflow.source.git.commit"]]] if "mlflow.source.git.commit" in tags else []
     if run.info.status == "FINISHED":
         return f"{aligned(facts)}\n\n{summary(stored_result(store, run.info.run_id))}"
     error = [printable(line) for line in tags.get("worstdep.error", "").splitlines()]
-    return "\n".join(
-        [aligned(facts), *error, json.dumps(json.loads(store.artifact(run.info.run_id, CONFIG)), indent=1)]
-    )
+    config = []
+    if "worstdep.question" in tags:  # else it is a sweep's job that was refused before it had a config
+        config = [json.dumps(json.loads(store.artifact(run.info.run_id, CONFIG)), indent=1)]
+    return "\n".join([aligned(facts), *error, *config])
 
 
 def config_to_repeat(prefix: str, words: Sequence[str]) -> configs.Config:
     """The stored config, for a new folder and on this machine, unless `words` say otherwise."""
     store, run = _find(prefix)
     stored = read_json(store.artifact(run.info.run_id, CONFIG))
-    values = configs.read_words(words)
+    moved = stored["case_folder"] and moving.moved_along(stored["case_folder"], run.data.tags, store.folder)
+    stored["case_folder"] = moving.case_folder(stored, [Path.cwd()], moved)
+    values = read_words(words)
     config = configs.updated(configs.with_new_settings(stored), {"out": None, "scheduler": None} | values)
     if set(values) <= set(configs.EXECUTION) and not identity.same_files(
         stored, run.data.tags["worstdep.question"], configs.problem_of(config)

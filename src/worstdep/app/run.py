@@ -16,10 +16,10 @@ from typing import Any
 from worstdep.app import config as configs
 from worstdep.app import identity
 from worstdep.app.config import Config
-from worstdep.app.tracking import Store
+from worstdep.app.tracking import Store, TrackedRun, tracking_uri
 from worstdep.engine import fingerprint, journal
 from worstdep.engine.session import Execution
-from worstdep.errors import InputError, ModelError
+from worstdep.errors import InputError, ModelError, RunsWanted
 from worstdep.files import write_atomically
 from worstdep.methods.shared.solve import Task, carry_out
 from worstdep.problem.spec import Spec
@@ -40,13 +40,18 @@ def new_folder(*words: str) -> Path:
     return Path("outputs", f"{name}-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}")
 
 
-def run_and_print(config: Config) -> None:
-    result, out = run(config, progress=True)
+def run_job(file: Path) -> None:
+    """One job of a sweep. Nobody is there to start it again, so it computes even if MLflow has gone away."""
+    run_and_print(configs.from_values(json.loads(file.read_bytes())), needs_store=False)
+
+
+def run_and_print(config: Config, needs_store: bool = True) -> None:
+    result, out = run(config, progress=True, needs_store=needs_store)
     print(summary(result))
     print(f"\nResult: {out / FILE}" + (f"\nReport: {out / REPORT}" if config["report"] else ""))
 
 
-def run(config: Config, progress: bool = False) -> tuple[Result, Path]:
+def run(config: Config, progress: bool = False, needs_store: bool = True) -> tuple[Result, Path]:
     """A folder that holds this run's result already is only completed: with its report, and its record in MLflow."""
     task = configs.task_of(config)
     problem = task.problem
@@ -55,22 +60,28 @@ def run(config: Config, progress: bool = False) -> tuple[Result, Path]:
     out = Path(config["out"]).expanduser() if config["out"] else new_folder(problem.name, method)
     if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
         raise InputError(f"out={out} is a file, or lies under one. Name a folder.")
-    store = Store()
+    store, address = None, fingerprint.digest(tracking_uri())
+    with _failure_tolerated(not needs_store):
+        store = Store()
     with journal.locked(out / ".run.lock"):
         state = _state(out)
         if finished := (out / FILE).exists():
             _refuse_another(out, state.get("question"), config, problem)
             print(_already_there(out, same_code=state["key"] == key), file=sys.stderr)
             key = state["key"]
-            if state["logged"] == fingerprint.digest(store.uri) and (not config["report"] or (out / REPORT).exists()):
+            if state["logged"] == address and (not config["report"] or (out / REPORT).exists()):
                 return load_result(out), out
         tags = {"worstdep.kind": "run", "worstdep.case": problem.name[:500], "worstdep.method": method}
         tags |= {"worstdep.question": question, "worstdep.key": key, "worstdep.out": str(out.absolute())}
         if parent := os.environ.get(PARENT_VARIABLE):
             tags["mlflow.parentRunId"] = parent
-        with store.start(
-            config["experiment"], f"{problem.name} {method} seed {config['seed']}", config, tags
-        ) as tracked:
+        tracked = TrackedRun()
+        with _failure_tolerated(not needs_store):
+            if store is not None:
+                tracked = store.start(
+                    config["experiment"], f"{problem.name} {method} seed {config['seed']}", config, tags
+                )
+        with tracked:
             files = {CONFIG: configs.to_json(config).encode()}
             tracked.log(files=files)
             began = time.perf_counter()
@@ -87,12 +98,23 @@ def run(config: Config, progress: bool = False) -> tuple[Result, Path]:
 
                 files[REPORT] = page(result, Run(problem, configs.to_json(config), tracked.id)).encode()
                 write_atomically(out / REPORT, files[REPORT])
+            tracked.tag(_judgements(result))
             tracked.log([*_metrics(result), *([] if finished else [("seconds", seconds, 0)])], files)
         if tracked.complete:
-            write_atomically(out / _STATE, json.dumps(state | {"logged": fingerprint.digest(store.uri)}).encode())
+            write_atomically(out / _STATE, json.dumps(state | {"logged": address}).encode())
         else:
             warnings.warn(f"To record it later, repeat the command with out={shlex.quote(str(out))}.", stacklevel=1)
     return result, out
+
+
+@contextmanager
+def _failure_tolerated(tolerated: bool) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not tolerated:
+            raise
+        warnings.warn(f"{error} This job goes on without it.", stacklevel=1)
 
 
 def _state(out: Path) -> dict[str, Any]:
@@ -131,6 +153,10 @@ def _search(config: Config, task: Task, out: Path, progress: bool) -> Result:
     try:
         with _dask(config["scheduler"]) as client:
             result, _ = carry_out(task, Execution(config["workers"], client, out, progress))  # the summary has notes
+    except RunsWanted as wanted:
+        if not config["out"] and wanted.path.absolute().is_relative_to(out.absolute()):
+            wanted.add_note(f"That table is in this run's folder, so add out={shlex.quote(str(out))}")
+        raise
     except (KeyboardInterrupt, OSError, ModelError) as error:
         if not isinstance(error, ModelError) or config["scheduler"]:
             error.add_note(f"To go on from here, repeat the command with out={shlex.quote(str(out))}")
@@ -146,7 +172,7 @@ def _dask(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("scheduler= needs Dask. Install it with: pip install 'worstdep[dask]'") from None
+        raise InputError("scheduler= needs Dask. Install it with: pip install distributed") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -159,6 +185,13 @@ def _dask(address: str | None) -> Iterator[Any]:
         client.close()
 
 
+def _judgements(result: Result) -> dict[str, str]:
+    """Without a limit there is nothing to judge."""
+    if result.verdict is None:
+        return {}
+    return {"worstdep.verdict": result.verdict, "worstdep.proven": str(result.proven).lower()}
+
+
 def _metrics(result: Result) -> list[tuple[str, float, int]]:
     final = {
         "value": result.value,
@@ -169,6 +202,7 @@ def _metrics(result: Result) -> list[tuple[str, float, int]]:
         "model_calls": result.model_calls,
         "failed_calls": result.failed_calls,
         "outer_bound": result.outer_bound,
+        "proven": None if result.verdict is None else float(result.proven),
     } | {f"rung.{rung.name}": rung.value for rung in result.rungs}
     metrics = [(key, value, 0) for key, value in final.items() if value is not None]
     sign = risk_of(result).sign

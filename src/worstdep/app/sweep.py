@@ -2,11 +2,13 @@
 
 import functools
 import itertools
+import json
 import math
 import os
+import re
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ from omegaconf import DictConfig
 from worstdep.app import config as configs
 from worstdep.app.run import PARENT_VARIABLE, new_folder
 from worstdep.app.tracking import Store
+from worstdep.app.words import MAX_JOBS, choices, label, written
 from worstdep.errors import InputError
 from worstdep.files import write_atomically
 from worstdep.results.load import load_result
@@ -30,13 +33,13 @@ from worstdep.results.plots.style import render
 from worstdep.results.result import Result
 from worstdep.text import aligned, as_csv, printable
 
-MAX_JOBS = 10_000
-_LOG = "job.log"
+_LOG, _JOB = "job.log", ".job.json"
+_WAITING = 3  # the exit code of a job that waits for runs made elsewhere
 
 
 def sweep(words: Sequence[str]) -> int:
     launcher_words = [word for word in words if word.lstrip("+").startswith(("hydra.", "hydra/"))]
-    options = dict(configs.choices(word) for word in words if word not in launcher_words)
+    options = dict(choices(word) for word in words if word not in launcher_words)
     if not 0 < math.prod(map(len, options.values())) <= MAX_JOBS:
         raise InputError(f"A sweep must have between 1 and {MAX_JOBS:,} jobs. Split it, or check its ranges.")
     given = options.pop("out", [None])
@@ -44,9 +47,8 @@ def sweep(words: Sequence[str]) -> int:
     jobs = [dict(zip(options, values, strict=True)) for values in itertools.product(*options.values())]
     swept = [key for key, values in options.items() if len(values) > 1]
     experiment = _first_valid(jobs)["experiment"]
-    commands = [
-        [configs.as_word(*item) for item in (job | {"out": str(out / str(k))}).items()] for k, job in enumerate(jobs)
-    ]
+    # As JSON, which keeps every value as it is. Words would be parsed a second time.
+    commands = [json.dumps(job | {"out": str(out / str(k))}) for k, job in enumerate(jobs)]
     launch = _launcher(launcher_words, out)
 
     store = Store()
@@ -60,28 +62,29 @@ def sweep(words: Sequence[str]) -> int:
             error.add_note(f"To go on from here, repeat the command with out={out}")
             raise
         results = [load_result(out / str(k)) if code == 0 else None for k, code in enumerate(codes)]
-        errors = {k: _last_error(out / str(k) / _LOG, code) for k, code in enumerate(codes) if code}
+        errors = {
+            k: _last_error(out / str(k) / _LOG, code) for k, code in enumerate(codes) if code not in (0, _WAITING)
+        }
         if errors:
             _record_failures(store, experiment, parent.id, out, jobs, errors)
-        labels = [[configs.as_word(key, job[key]).partition("=")[2] for key in swept] for job in jobs]
-        files = {"sweep.csv": as_csv(_rows(swept, labels, results)).encode()}
+        labels = [[label(key, job[key]) for key in swept] for job in jobs]
+        rows = _rows(swept, labels, results, errors)
+        files = {"sweep.csv": as_csv(rows).encode()}
         if any(results):
             files["sweep.png"] = render(sweep_figure(swept, labels, results), "png")
         for file, content in files.items():
             write_atomically(out / file, content)
         parent.log([("jobs", len(jobs), 0), ("failed_jobs", len(errors), 0)], files)
-    print(
-        aligned(
-            [
-                [f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row]
-                for row in _rows(swept, labels, results)
-            ]
-        )
-    )
+    print(aligned([[f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row] for row in rows]))
     print(f"\nWritten: {', '.join(str(out / file) for file in files)}")
     for k, message in errors.items():
         print(f"Job {k} failed: {printable(message)}", file=sys.stderr)
-    return 1 if errors else 0
+    waiting = [k for k, code in enumerate(codes) if code == _WAITING]
+    for k in waiting:
+        print(f"Job {k} waits for runs made elsewhere; see {out / str(k) / _LOG}.", file=sys.stderr)
+    if waiting:
+        print(f"When they are made, repeat the command with out={out}", file=sys.stderr)
+    return 1 if errors else _WAITING if waiting else 0
 
 
 def _first_valid(jobs: list[dict[str, Any]]) -> configs.Config:
@@ -105,17 +108,19 @@ def _launcher(words: list[str], out: Path) -> Callable[[Callable[[DictConfig], i
         "hydra/hydra_logging=disabled",
         "hydra/job_logging=disabled",
         "hydra.output_subdir=null",
-        configs.as_word("hydra.sweep.dir", str(out.absolute()).replace("${", "\\${")),
+        f"hydra.sweep.dir={_literally(out.absolute())}",
         *words,
     ]
     try:
-        configs.composed(overrides, with_hydra=True)
+        settings = configs.composed(overrides, with_hydra=True).hydra.launcher
     except InputError as error:
         raise InputError(
-            f"{error} The Slurm launchers need: pip install 'worstdep[slurm]'"
+            f"{error} The Slurm launchers need: pip install 'hydra-submitit-launcher<1.3'"
             if "submitit" in str(error)
             else str(error)
         ) from error
+    if "submitit_folder" in settings and not any("submitit_folder=" in word for word in words):
+        overrides.append(f"hydra.launcher.submitit_folder={_literally(_submitit_folder(out.absolute()))}")
 
     def launch(task: Callable[[DictConfig], int], count: int) -> list[int]:
         with initialize_config_module("worstdep.conf", job_name="worstdep", version_base="1.3"):
@@ -137,14 +142,26 @@ def _launcher(words: list[str], out: Path) -> Callable[[Callable[[DictConfig], i
     return launch
 
 
-def _job(commands: list[list[str]], out: Path, folder: Path, environment: dict[str, str], config: DictConfig) -> int:
+def _literally(path: Path) -> str:
+    """As the value of an override, in which ${...} would be an instruction."""
+    return written(re.sub(r"(\\*)\$\{", r"\1\1\\${", str(path)))
+
+
+def _submitit_folder(out: Path) -> Path:
+    """Submitit and Slurm fill in %j and the like anywhere in this path, so it lies above any name with a %."""
+    return next(folder for folder in (out, *out.parents) if "%" not in str(folder)) / ".submitit" / "%j"
+
+
+def _job(commands: list[str], out: Path, folder: Path, environment: dict[str, str], config: DictConfig) -> int:
     """Each job is a process of its own, so that even a model that crashes the interpreter costs no other job."""
     place = out / str(config.job)
+    write_atomically(place / _JOB, commands[config.job].encode())
     with (place / _LOG).open("wb") as log:
-        command = [sys.executable, "-P", "-m", "worstdep", "run", *commands[config.job]]
+        command = [sys.executable, "-P", "-m", "worstdep", "run", "--job", str(place / _JOB)]
         code = subprocess.run(
             command, cwd=folder, env=os.environ | environment, stdout=log, stderr=log, check=False
         ).returncode
+    (place / _JOB).unlink(missing_ok=True)
     write_atomically(place / ".exit", str(code).encode())
     return code
 
@@ -191,13 +208,15 @@ def _record_failures(
         print(f"warning: MLflow could not mark the failed jobs ({type(error).__name__}).", file=sys.stderr)
 
 
-def _rows(swept: list[str], labels: list[list[str]], results: Sequence[Result | None]) -> list[list[Any]]:
+def _rows(
+    swept: list[str], labels: list[list[str]], results: Sequence[Result | None], errors: Container[int]
+) -> list[list[Any]]:
     rows: list[list[Any]] = [
         ["job", *swept, "status", "baseline", "value", "interval_low", "interval_high", "model_calls"]
     ]
-    for k, (label, r) in enumerate(zip(labels, results, strict=True)):
-        outcome = (
-            ["failed", *[""] * 5] if r is None else ["finished", r.baseline.value, r.value, *r.interval, r.model_calls]
-        )
-        rows.append([k, *label, *outcome])
+    for k, (cells, r) in enumerate(zip(labels, results, strict=True)):
+        if r is None:
+            rows.append([k, *cells, "failed" if k in errors else "waiting", *[""] * 5])
+        else:
+            rows.append([k, *cells, "finished", r.baseline.value, r.value, *r.interval, r.model_calls])
     return rows

@@ -1,15 +1,17 @@
 """MLflow: the store, and one run in it."""
 
 import logging
+import math
 import os
 import re
 import socket
 import subprocess
+import sys
 import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,31 +20,44 @@ from urllib.parse import urlsplit
 import psutil
 from filelock import FileLock
 
-from worstdep.errors import InputError
+from worstdep import validate
+from worstdep.app.moving import ARTIFACTS, follow_the_store
+from worstdep.errors import InputError, RunsWanted
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
 
 _HEARTBEAT_SECONDS, _SILENT_SECONDS = 60, 600
 _CONNECT_SECONDS = 3
+_EXPERIMENTS_AT_ONCE = 500  # a database limits the values in one query
+_OURS = "tags.`worstdep.kind` != ''"
+#: MLflow's nearest status for a run that waits for outputs made elsewhere.
+WAITING = "SCHEDULED"
 _KIND = {"mlflow.experimentKind": "custom_model_development"}  # so that its page opens on runs, not on traces
 
 
 def tracking_uri() -> str:
-    """Absolute, so that every process of a sweep finds the same store."""
+    """Absolute, so that the store stays the same if a model changes the working directory."""
     uri = os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlflow.db"
-    if uri.startswith("sqlite:///") and not Path(uri.removeprefix("sqlite:///")).is_absolute():
-        folder = Path.cwd().as_posix().replace("%", "%25").replace("?", "%3F")
-        return f"sqlite:///{folder}/{uri.removeprefix('sqlite:///')}"
-    return uri
+    file = _sqlite_file(uri)
+    if file is None:
+        return uri
+    from sqlalchemy.engine import make_url
+
+    if Path(make_url(uri).database or "").is_absolute():
+        return uri
+    escaped, (_, mark, options) = file.as_posix().replace("%", "%25").replace("?", "%3F"), uri.partition("?")
+    spellings = [f"sqlite:///{path}{mark}{options}" for path in (escaped, file.as_posix())]
+    return next((spelling for spelling in spellings if _sqlite_file(spelling) == file), uri)
 
 
 def _sqlite_file(uri: str) -> Path | None:
-    return (
-        Path(uri.removeprefix("sqlite:///").partition("?")[0].replace("%3F", "?").replace("%25", "%"))
-        if uri.startswith("sqlite:///")
-        else None
-    )
+    """The file that SQLAlchemy opens. It decodes %20 and the like from version 2.1 on, and not before."""
+    if not uri.startswith("sqlite:///"):
+        return None
+    from sqlalchemy.engine import make_url
+
+    return Path(make_url(uri).database or "").absolute()
 
 
 def store_exists() -> bool:
@@ -89,8 +104,11 @@ class Store:
         logging.getLogger("alembic").setLevel(logging.ERROR)
         logging.getLogger("urllib3").setLevel(logging.ERROR)
         self._file = _sqlite_file(self.uri)
+        self.folder = self._file.parent if self._file else None
         with self._setting_up():
             self.client = MlflowClient(self.uri)
+            if self._file:
+                follow_the_store(self._file)
 
     @contextmanager
     def _setting_up(self) -> Iterator[None]:
@@ -108,7 +126,7 @@ class Store:
             ) from error
 
     def experiment(self, name: str) -> str:
-        artifacts = (self._file.parent / "mlartifacts").as_uri() if self._file else None
+        artifacts = (self.folder / ARTIFACTS).as_uri() if self.folder else None
         with self._setting_up():
             if self.client.get_experiment_by_name(name) is None:
                 try:
@@ -116,7 +134,13 @@ class Store:
                 except Exception:
                     if self.client.get_experiment_by_name(name) is None:  # else another client of the server was first
                         raise
-            return str(self.client.get_experiment_by_name(name).experiment_id)  # type: ignore[union-attr]
+            found: Any = self.client.get_experiment_by_name(name)
+        if found.lifecycle_stage == "deleted":
+            raise InputError(
+                f"The MLflow experiment {validate.show(name)} was deleted. Choose another with experiment=NAME, or "
+                f"restore it: mlflow experiments restore --experiment-id {found.experiment_id}"
+            )
+        return str(found.experiment_id)
 
     def start(self, experiment: str, name: str, params: Mapping[str, Any], tags: Mapping[str, str]) -> "TrackedRun":
         from mlflow.entities import Param
@@ -129,18 +153,15 @@ class Store:
                 identifier, tags={**owner, **_git_tags(), **tags}, run_name=name[:200]
             ).info.run_id
             self.client.log_batch(run_id, params=[Param(key, value) for key, value in flattened(params).items()])
-        return TrackedRun(self, run_id)
+        return TrackedRun(self.client, run_id)
 
     def runs(self, experiment: str | None = None) -> "list[Run]":
         """Ours, newest first. Any whose process is gone is marked as killed on the way."""
-        ids = [e.experiment_id for e in self.client.search_experiments() if experiment in (None, e.name)]
+        ids = [e.experiment_id for e in _all_pages(self.client.search_experiments) if experiment in (None, e.name)]
         found: list[Run] = []
-        token = None
-        while ids:
-            page = self.client.search_runs(ids, "tags.`worstdep.kind` != ''", page_token=token)
-            found += page
-            if not (token := page.token):
-                break
+        for start in range(0, len(ids), _EXPERIMENTS_AT_ONCE):
+            found += _all_pages(self.client.search_runs, ids[start : start + _EXPERIMENTS_AT_ONCE], _OURS)
+        found.sort(key=lambda run: -run.info.start_time)
         for k, run in enumerate(found):
             if (
                 run.info.status == "RUNNING"
@@ -159,11 +180,21 @@ class Store:
                 raise InputError(f"The run {run_id[:8]} has no {name} in the MLflow store. Run it again.") from error
 
 
-class TrackedRun:
-    """Once a run has begun, trouble with MLflow is a warning: it must not cost the user a result."""
+def _all_pages(search: Callable[..., Any], *arguments: Any) -> list[Any]:
+    page = search(*arguments)
+    found = list(page)
+    while page.token:
+        page = search(*arguments, page_token=page.token)
+        found += page
+    return found
 
-    def __init__(self, store: Store, run_id: str) -> None:
-        self._client, self.id, self.complete = store.client, run_id, True
+
+class TrackedRun:
+    """Once a run has begun, trouble with MLflow is a warning: it must not cost the user a result.
+    With no client, it records nothing."""
+
+    def __init__(self, client: Any = None, run_id: str = "") -> None:
+        self._client, self.id, self.complete = client, run_id, client is not None
         self._ended = threading.Event()
 
     def __enter__(self) -> "TrackedRun":
@@ -172,11 +203,14 @@ class TrackedRun:
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: object) -> None:
         self._ended.set()
-        status = (
-            "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED" if error or not self.complete else "FINISHED"
-        )
+        if isinstance(error, KeyboardInterrupt):
+            status = "KILLED"
+        elif isinstance(error, RunsWanted):
+            status = WAITING
+        else:
+            status = "FAILED" if error or not self.complete else "FINISHED"
         with self._tolerant():
-            if status == "FAILED" and error:
+            if error and status != "KILLED":
                 self._client.set_tag(self.id, "worstdep.error", str(error)[:4000])
             self._client.set_terminated(self.id, status)
 
@@ -197,6 +231,11 @@ class TrackedRun:
                 )
             self.complete = False
 
+    def tag(self, tags: Mapping[str, str]) -> None:
+        with self._tolerant():
+            for key, value in tags.items():
+                self._client.set_tag(self.id, key, value)
+
     def log(self, metrics: Sequence[tuple[str, float, int]] = (), files: Mapping[str, bytes] | None = None) -> None:
         """`metrics` are (name, value, step)."""
         from mlflow.entities import Metric
@@ -209,6 +248,12 @@ class TrackedRun:
             for name, content in (files or {}).items():
                 Path(folder, name).write_bytes(content)
             self._client.log_artifacts(self.id, folder)
+
+
+def metric(run: "Run", key: str) -> float | None:
+    """A database holds no infinity, so MLflow stores the largest float in its place."""
+    value = run.data.metrics.get(key)
+    return math.copysign(math.inf, value) if value is not None and abs(value) == sys.float_info.max else value
 
 
 def flattened(data: Mapping[str, Any]) -> dict[str, str]:

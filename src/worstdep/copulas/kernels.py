@@ -9,7 +9,6 @@ not from x, so nothing cancels as tau nears 1. `run` applies a list of such step
 
 import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from worstdep.arrays import Array
+from worstdep.copulas.compiling import Kernel
 
 Steps = NDArray[np.int64]
 
@@ -35,13 +35,6 @@ _BLOCK = 512
 _CAP = 300.0  # exp(_CAP) dwarfs every other term and is still far from overflow
 _NEWTON_STEPS = 100
 _SETTLED = 1e-8  # Newton's error is the square of its last step
-
-
-def _compiled(function: Callable[..., Any], nogil: bool = True) -> Callable[..., Any]:
-    try:
-        return njit(function, nogil=nogil, error_model="numpy", cache=True)
-    except RuntimeError:  # neither the package nor the user's cache folder is writable
-        return njit(function, nogil=nogil, error_model="numpy")
 
 
 _inlined = njit(error_model="numpy", forceinline=True)
@@ -164,7 +157,7 @@ def _count_nan(values: Array) -> int:
     return count
 
 
-@_compiled
+@Kernel
 def look_up(tables: Array, columns: Steps, values: Array, others: Array, first: int, out: Array) -> Array:
     """For the k-th (form, column) of `columns`, maps values[k] through tables[form, column] to out[column]. The other
     rows of `out` are copied from `others`, from `first` on. Returns how many values of each k fell into a gap, as NaN.
@@ -184,7 +177,7 @@ def look_up(tables: Array, columns: Steps, values: Array, others: Array, first: 
     return gaps
 
 
-@functools.partial(_compiled, nogil=False)  # it takes less time than handing the interpreter over and back would
+@functools.partial(Kernel, nogil=False)  # it takes less time than handing the interpreter over and back would
 def copy_finite(source: Array, target: Array) -> bool:
     """Copies, and tells whether all values are finite."""
     others = 0
@@ -366,7 +359,7 @@ def _run(
                 _frank(values[k, 0], v, w, x, r, both)
 
 
-@_compiled
+@Kernel
 def run(steps: Steps, values: Array, tables: Array, base: Array, first: int, out: Array) -> None:
     """Runs a Program on the points of `base` from `first` on, until `out` is full.
 

@@ -1,0 +1,44 @@
+"""Compiling a kernel with Numba, whose cache on disk must never stop a run."""
+
+import pickle
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from numba import njit
+
+_CACHE_TROUBLE = (OSError, EOFError, pickle.UnpicklingError)  # no kernel raises these itself
+_mending = threading.Lock()
+
+
+class Kernel:
+    """A compiled function, to be called from Python."""
+
+    def __init__(self, function: Callable[..., Any], nogil: bool = True) -> None:
+        self._uncached: Any = njit(function, nogil=nogil, error_model="numpy")
+        try:
+            self._compiled: Any = njit(function, nogil=nogil, error_model="numpy", cache=True)
+        except RuntimeError:  # neither the package nor the user's cache folder is writable
+            self._compiled = self._uncached
+
+    @property
+    def stats(self) -> Any:
+        """Numba's record of cache hits and misses."""
+        return self._compiled.stats
+
+    def __call__(self, *arguments: Any) -> Any:
+        try:
+            return self._compiled(*arguments)
+        except _CACHE_TROUBLE:
+            with _mending:
+                return self._after_trouble(arguments)
+
+    def _after_trouble(self, arguments: tuple[Any, ...]) -> Any:
+        with suppress(*_CACHE_TROUBLE):  # it is compiled, if only saving failed or another thread was here first
+            return self._compiled(*arguments)
+        with suppress(*_CACHE_TROUBLE):
+            self._compiled.recompile()  # which empties the cache, so that a damaged file is written anew
+            return self._compiled(*arguments)
+        self._compiled = self._uncached
+        return self._compiled(*arguments)

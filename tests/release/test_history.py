@@ -1,0 +1,64 @@
+"""The release's MLflow store, in a project that has been moved since."""
+
+import csv
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from release.commands import words
+
+import worstdep as wd
+from worstdep.app.tracking import Store
+
+
+def history(cli):
+    return {(row["case"], row["method"]): row for row in csv.DictReader(cli("history", "--csv")[1].splitlines())}
+
+
+def test_its_runs_are_listed_shown_and_repeated(cli):
+    past = history(cli)
+    assert [row["status"] for row in past.values()] == ["interrupted", "finished", "finished"]
+    assert float(past["beam", "scan"]["value"]) == wd.load_result("runs/scan").value
+    for name, run in (("scan", past["beam", "scan"]), ("python", past["slow", "grid"])):
+        code, out, _ = cli("show", run["id"])
+        assert code == 0
+        assert str(Path("runs", name).absolute()) in out
+        code, _, err = cli("rerun", run["id"], f"out=again/{name}")
+        assert (code, "warning" in err) == (0, False), err
+        assert wd.load_result(f"again/{name}").value == pytest.approx(float(run["value"]), rel=1e-9)
+    assert "slow.py:margin" in cli("show", past["slow", "scan"]["id"])[1]
+    assert all(run.info.artifact_uri.startswith(Path("mlartifacts").absolute().as_uri()) for run in Store().runs())
+
+
+def test_a_rerun_notices_changed_data(cli):
+    Path("areas.csv").write_text(Path("areas.csv").read_text() + "350\n")
+    assert "files have changed" in cli("rerun", history(cli)["beam", "scan"]["id"])[2]
+
+
+def test_a_copy_of_a_project_uses_its_own_files(cli, monkeypatch):
+    assert cli(*words("python"), "out=first", "seed=1")[0] == 0
+    run = Store().runs()[0].info.run_id
+    monkeypatch.chdir(shutil.copytree(".", "copy"))
+    Path("slow.py").write_text("def margin(x): return 100 + x[:, 0]")
+    assert "files have changed" in cli("rerun", run, "out=second")[2]
+    assert wd.load_result("second").value > 90
+    assert len(list(Path("mlartifacts").iterdir())) == len(list(Path("../mlartifacts").iterdir())) + 1
+
+
+def test_artifacts_that_stayed_behind_are_still_found(cli):
+    behind = Path("behind/mlartifacts").absolute()
+    shutil.move("mlartifacts", behind)
+    with closing(sqlite3.connect("mlflow.db")) as db, db:
+        for table, column in (("runs", "artifact_uri"), ("experiments", "artifact_location")):
+            change = f"UPDATE {table} SET {column} = replace({column}, 'file:///project/mlartifacts', ?)"
+            db.execute(change, (behind.as_uri(),))
+    assert cli("show", history(cli)["beam", "scan"]["id"])[0] == 0
+
+
+def test_export_finds_the_data_again(cli):
+    code, _, err = cli("export", "runs/scan", "--rows", "5")
+    assert code == 0
+    assert f"those in {Path.cwd()} are used" in err
+    assert len(Path("runs/scan/worst_inputs.csv").read_text().splitlines()) == 6
