@@ -9,14 +9,7 @@ from importlib import metadata
 
 from experiments.benchmark import accuracy, candidates, scaling
 from experiments.benchmark.candidates import WORKLOADS, N
-
-
-def _row(*cells: object) -> str:
-    return "| " + " | ".join(map(str, cells)) + " |"
-
-
-def _head(*cells: str) -> str:
-    return _row(*cells) + "\n" + "|---" * len(cells) + "|"
+from experiments.benchmark.tables import head, row
 
 
 def _judged(ratio: float, target: float, at_most: bool = False) -> str:
@@ -25,7 +18,7 @@ def _judged(ratio: float, target: float, at_most: bool = False) -> str:
 
 
 def per_candidate() -> Iterator[str]:
-    yield _head(
+    yield head(
         "Workload",
         "Threads",
         "worstdep",
@@ -45,7 +38,7 @@ def per_candidate() -> Iterator[str]:
             others += [f"of the floor: {_judged(ours[1] / floor, 2, at_most=True)}"] * (k == threads == 1)
             times = (ours[threads], floor if threads == 1 else math.nan, fresh, reused, openturns)
             cells = ["" if math.isnan(t) else f"{1e3 * t:,.{1 if t < 0.1 else 0}f} ms" for t in times]
-            yield _row(
+            yield row(
                 workload.name if threads == 1 else "",
                 threads,
                 *cells,
@@ -55,38 +48,38 @@ def per_candidate() -> Iterator[str]:
 
 
 def growth() -> Iterator[str]:
-    yield _head("Run", "Time", "Peak memory", "Against the first row")
+    yield head("Run", "Time", "Peak memory", "Against the first row")
     first = 0.0
     for n, points in ((N, 500), (N, 5000), (10 * N, 500), (10_000_000, 10)):
         seconds, megabytes = scaling.in_new_process(scaling.dense_grid, n, points)
         judged = _judged(seconds / first, 12, at_most=True) if n * points == 5000 * N else ""
         first = first or seconds
-        yield _row(f"grid, d = 10, n = {n:,}, {points:,} points", f"{seconds:.1f} s", f"{megabytes:,.0f} MB", judged)
+        yield row(f"grid, d = 10, n = {n:,}, {points:,} points", f"{seconds:.1f} s", f"{megabytes:,.0f} MB", judged)
     for label, task, argument in (
         ("one greedy iteration, d = 50 (1,225 pairs), n = 20,000", scaling.wide_greedy, 20_000),
         ("ladder, `portfolio_d10`, default settings", scaling.ladder, "portfolio_d10"),
         ("ladder, `flood`, default settings", scaling.ladder, "flood"),
     ):
         seconds, megabytes = scaling.in_new_process(task, argument)
-        yield _row(label, f"{seconds:.1f} s", f"{megabytes:,.0f} MB", "")
-    yield _row("`worstdep --help`", f"{scaling.help_seconds():.2f} s", "", "")
+        yield row(label, f"{seconds:.1f} s", f"{megabytes:,.0f} MB", "")
+    yield row("`worstdep --help`", f"{scaling.help_seconds():.2f} s", "", "")
 
 
 def workers() -> Iterator[str]:
-    yield _head("Model", "Workers", "One worker", "With start-up", "Already started")
+    yield head("Model", "Workers", "One worker", "With start-up", "Already started")
     for label, model, count, points, target in (
         ("CPU-bound Python", scaling.busy, 2, 150, 1.7),
         ("waits 10 ms a row", scaling.waiting, 8, 23, 6),
     ):
         one, cold, warm = scaling.speed_up(model, count, points)
-        yield _row(label, count, f"{one:.1f} s", *(f"{t:.1f} s, {_judged(one / t, target)}" for t in (cold, warm)))
+        yield row(label, count, f"{one:.1f} s", *(f"{t:.1f} s, {_judged(one / t, target)}" for t in (cold, warm)))
 
 
 def against_optima() -> Iterator[str]:
-    yield _head("Method and case", "Reference", "Seeds 0 to 4", "Seeds that meet it", "Most model calls", "Longest")
+    yield head("Method and case", "Reference", "Seeds 0 to 4", "Seeds that meet it", "Most model calls", "Longest")
     for label, reference, outcomes in (*accuracy.refine(), *accuracy.rearrange()):
         values, met, calls, seconds = zip(*outcomes, strict=True)
-        yield _row(
+        yield row(
             label,
             reference,
             f"{min(values):.5g} to {max(values):.5g}",
@@ -96,13 +89,19 @@ def against_optima() -> Iterator[str]:
         )
 
 
+PARTS = {
+    "candidates": per_candidate,
+    "scaling": growth,
+    "workers": workers,
+    "accuracy": against_optima,
+}
+
 if __name__ == "__main__":
     versions = ", ".join(
         f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba", "pyvinecopulib", "openturns")
     )
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}")
-    parts = {"candidates": per_candidate, "scaling": growth, "workers": workers, "accuracy": against_optima}
-    for part in sys.argv[1:] or list(parts)[:3]:
+    for part in sys.argv[1:] or list(PARTS)[:3]:
         print()
-        for line in parts[part]():
+        for line in PARTS[part]():
             print(line, flush=True)
