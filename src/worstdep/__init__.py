@@ -11,7 +11,9 @@ if TYPE_CHECKING:  # for editors and type checkers
     from worstdep.cases.load import load_case as load_case
     from worstdep.errors import InputError as InputError
     from worstdep.errors import ModelError as ModelError
+    from worstdep.errors import RunsWanted as RunsWanted
     from worstdep.methods.couple import couple as couple
+    from worstdep.methods.emulate import emulate as emulate
     from worstdep.methods.greedy import greedy as greedy
     from worstdep.methods.grid import grid as grid
     from worstdep.methods.ladder import ladder as ladder
@@ -35,8 +37,10 @@ _HOMES = {
     "Problem": "problem.problem",
     "Quantile": "problem.risk",
     "Result": "results.result",
+    "RunsWanted": "errors",
     "TailMean": "problem.risk",
     "couple": "methods.couple",
+    "emulate": "methods.emulate",
     "greedy": "methods.greedy",
     "grid": "methods.grid",
     "ladder": "methods.ladder",

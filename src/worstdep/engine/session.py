@@ -47,7 +47,7 @@ def open_evaluator(
             journal = stack.enter_context(open_journal(folder))
             owner = Owner(journal, folder, problem, settings, first)
         pool = stack.enter_context(open_pool(problem, workers, execution.client))
-        bar = stack.enter_context(_progress_bar(title, calls, execution.progress))
+        bar = stack.enter_context(progress_bar(title, calls, execution.progress))
         evaluator = Evaluator(problem, pool, calls, journal, _Progress(bar).advance)
         if owner is not None:
             evaluator.notes += owner.take_over(evaluator)
@@ -65,7 +65,7 @@ class _Progress:
         self._bar.update(rows)
 
 
-def _progress_bar(name: str, calls: int, shown: bool) -> tqdm:
+def progress_bar(name: str, calls: int, shown: bool) -> tqdm:
     pause = 0.1 if shown and sys.stderr.isatty() else 30  # a log file keeps every redraw
     return tqdm(
         total=calls,

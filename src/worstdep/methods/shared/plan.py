@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
 from worstdep.engine.budget import Budget
 from worstdep.engine.evaluator import Evaluator
+from worstdep.engine.session import Execution
 from worstdep.errors import InputError
 from worstdep.problem.spec import Spec
 from worstdep.results.details import Details
-from worstdep.results.result import Dependence, Estimate, Rung
+from worstdep.results.result import Dependence, Estimate, Result, Rung
 
 
 class Context(NamedTuple):
@@ -42,10 +43,17 @@ class Found:
     rungs: list[Rung] = field(default_factory=list)
 
 
+class Whole(NamedTuple):
+    """A method that makes all of its own calls, with no baseline or final check of n points around it. `run` takes the
+    settings, the sample and the most calls, and gives the result and those of its notes that deserve a warning."""
+
+    run: Callable[[dict[str, Any], Sample, int, Execution], tuple[Result, list[str]]]
+
+
 class Plan(NamedTuple):
     """A search with valid settings, not yet started. Its counts leave out the baseline and the final check."""
 
-    search: Callable[[Context], Found]
+    search: Callable[[Context], Found] | Whole
     least: int
     expected: int  # the most that it makes with no budget given
     takes_all: bool = False  # whether it spends any larger budget too

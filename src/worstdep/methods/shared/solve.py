@@ -15,7 +15,7 @@ from worstdep.errors import InputError
 from worstdep.methods.bound import Outer, bound_calls, outer_bound
 from worstdep.methods.shared.cautions import run_cautions
 from worstdep.methods.shared.measure import ESTIMATORS, check, first_rows
-from worstdep.methods.shared.plan import Context, Plan
+from worstdep.methods.shared.plan import Context, Plan, Whole
 from worstdep.problem.problem import Problem, spec_of
 from worstdep.problem.spec import Spec
 from worstdep.results.encoding import plain
@@ -62,19 +62,24 @@ def prepare(problem: Spec, name: str, planner: Planner, settings: Mapping[str, A
 
 
 def _most_calls(plan: Plan, n: int, budget: int | None) -> int:
-    least, expected = plan.least + 2 * n, max(plan.expected, plan.least) + 2 * n
+    checks = 0 if isinstance(plan.search, Whole) else 2 * n
+    least, expected = plan.least + checks, max(plan.expected, plan.least) + checks
     if budget is None:
         return expected
+    if budget < least and isinstance(plan.search, Whole):
+        raise InputError(f"A budget of {budget:,} model calls is too small to start. The least is {least}.")
     if budget < least:
         raise InputError(
             f"A budget of {budget:,} model calls is too small to start. At n = {n:,} the least that would do is "
-            f"{least}. Raise the budget, or lower n."
+            f"{least}. Raise the budget, or lower n. For a costly model, method=emulate gets by on a few hundred calls."
         )
     return budget if plan.takes_all else min(expected, budget)
 
 
 def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
     """The result, and those of its notes that deserve a warning."""
+    if isinstance(task.plan.search, Whole):
+        return task.plan.search.run(task.method, task.sample, task.calls, execution)
     problem, n, seed = task.problem, task.sample.n, task.sample.seed
     estimator = task.method["estimator"]
     first = first_rows(problem, n, seed, estimator)

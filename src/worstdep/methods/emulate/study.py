@@ -1,0 +1,185 @@
+"""The loop: run the model, learn a surrogate, search it, and choose the next runs; in the end, those of the check.
+
+Each choice goes into the ledger before its runs start. So a run that is stopped, or that waits for runs made elsewhere,
+goes on by running what the ledger asks for and the table lacks.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from worstdep.errors import InputError, ModelError
+from worstdep.methods.emulate import design
+from worstdep.methods.emulate.check import propose
+from worstdep.methods.emulate.judge import judged
+from worstdep.methods.emulate.lab import Lab
+from worstdep.methods.emulate.ledger import Check, Points, Study
+from worstdep.methods.emulate.searches import Searches
+from worstdep.models.surrogate import learn
+from worstdep.problem.risk import Quantile
+from worstdep.problem.spec import Spec
+from worstdep.results.load import load_result
+from worstdep.results.result import Result
+
+#: Shares of the budget: the first design, all learning, and the most that a check takes. That for a quantile is the
+#: larger, as it decides how far the boxes must reach beyond the tail.
+_FIRST, _LEARNING, _CHECK, _CHECK_OF_A_QUANTILE = 0.16, 0.62, 0.6, 0.85
+_ROUNDS = 3
+_WORKERS = 8  # a batch is a multiple of this, whatever the workers are: they must not change the result
+_SETTLED = 0.002  # the surrogate's error, as a share of the output's spread, at which more runs would change nothing
+_ENOUGH_BACK = 0.75  # of a batch to learn from that was run elsewhere
+_LEAST_CHECK = 16
+_COARSE = 0.05  # rounding by this share of an input's spread deserves a note
+
+
+def _fewest_to_learn(problem: Spec) -> int:
+    return sum(not margin.constant for margin in problem.margins) + 4
+
+
+def least_calls(problem: Spec) -> int:
+    return 2 * _fewest_to_learn(problem) + _LEAST_CHECK
+
+
+def _filling(count: float) -> int:
+    return int(count) // _WORKERS * _WORKERS if count >= 2 * _WORKERS else int(count)
+
+
+class Student:
+    """Takes one question's study as far as a budget allows."""
+
+    def __init__(self, lab: Lab, searches: Searches, key: str, budget: int) -> None:
+        self._lab, self._searches, self._key, self._budget = lab, searches, key, budget
+        self._problem, self._ledger = lab.problem, lab.ledger
+        probes = lab.changed_model()
+        self._study = self._ledger.studies.setdefault(key, Study(budget, budget))
+        if probes:
+            self._study.calls += probes
+            self._study.notes.append(
+                f"The model's code or files have changed since the table was written. {probes} of its rows were run "
+                "again and gave the same outputs, so all are learned from, and none counts as a check."
+            )
+        self._ledger.save()
+
+    def result(self) -> tuple[Result, list[str]]:
+        """With those of its notes that deserve a warning."""
+        study = self._study
+        while True:
+            if study.check is None:
+                self._rebudget()
+                if study.batches:
+                    self._lab.outputs(study.batches[-1], _ENOUGH_BACK)
+                self._choose()
+            else:
+                self._refuse_overrun()
+                real = self._lab.outputs(study.check.points[: study.check.count])
+                if self._budget <= study.budget:
+                    break
+                self._extend(study.check)
+            self._ledger.save()
+        failures = int(np.isnan(self._lab.runs()[1]).sum())
+        result, cautions = judged(
+            self._problem, load_result(self._ledger.folder / self._key), study.check, real, failures
+        )
+        more = [*study.notes, *self._rounding(study.check)]
+        asked = [point for batch in study.batches for point in batch] + study.check.points[: study.check.count]
+        result = replace(
+            result,
+            model_calls=study.calls,
+            failed_calls=self._lab.failures(asked),
+            notes=[*more, *result.notes, *self._savings()],
+            rungs=[*result.rungs[:-1], replace(result.rungs[-1], model_calls=study.calls)],
+        )
+        return result, more + cautions
+
+    @property
+    def _spent(self) -> int:
+        """Of the allowance."""
+        return self._study.calls - self._study.earlier_calls
+
+    def _rebudget(self) -> None:
+        """The budget may change for as long as the check is not chosen."""
+        study = self._study
+        if self._budget < study.calls + _LEAST_CHECK:
+            raise self._overrun()
+        study.budget, study.allowance = self._budget, study.allowance + self._budget - study.budget
+
+    def _refuse_overrun(self) -> None:
+        check = self._study.check
+        if check and self._budget < self._study.calls and self._lab.order(check.points[: check.count]):
+            raise self._overrun()
+
+    def _overrun(self) -> InputError:
+        return InputError(
+            f"{self._study.calls:,} runs have been asked for this question already, under a budget of "
+            f"{self._study.budget:,}. Use that budget to go on, or another seed to start anew from the table."
+        )
+
+    def _extend(self, check: Check) -> None:
+        """A little more budget makes the check larger. More than that pays for a new surrogate, which learns from the
+        old check too, and so needs a new one."""
+        study, more = self._study, self._budget - self._study.budget
+        study.budget = self._budget
+        if more < check.count and check.count + more <= len(check.points):
+            study.calls += self._lab.order(check.points[check.count : check.count + more])
+            check.count += more
+        elif self._budget - study.calls >= least_calls(self._problem):
+            study.batches.append(check.points[: check.count])
+            study.check, study.rounds, study.earlier_calls = None, 0, study.calls
+            study.allowance = self._budget - study.calls
+
+    def _choose(self) -> None:
+        """The next batch, or the check."""
+        study, problem = self._study, self._problem
+        x, y = self._lab.runs([point for batch in reversed(study.batches) for point in batch])
+        rng = self._searches.generator(self._key, len(y))
+        room = min(int(_LEARNING * study.allowance), study.allowance - _LEAST_CHECK) - self._spent
+        if (count := self._first_design(x[~np.isnan(y)])) and room > 0:
+            return self._learn_from(design.wide(problem, min(count, room), rng).tolist())
+        if np.count_nonzero(~np.isnan(y)) < 2:
+            raise ModelError(f"{np.isnan(y).sum()} of {len(y)} runs failed, so there is nothing to learn from.")
+        surrogate = learn(x, y, with_failures=problem.on_failure == "worst")
+        survey = design.survey(self._searches, surrogate, rng)
+        settled = survey.error < _SETTLED and surrogate.failures is None
+        if not settled and study.rounds < _ROUNDS and room > 0:
+            count = max(_filling(room / (_ROUNDS - study.rounds)), 1)
+            study.rounds += 1
+            tried = np.concatenate([self._lab.waiting(), x[np.isnan(y) & (surrogate.failures is None)]])
+            return self._learn_from(design.most_telling(surrogate, survey.candidates, count, tried).tolist())
+        most = (_CHECK_OF_A_QUANTILE if isinstance(problem.risk, Quantile) else _CHECK) * study.budget
+        count = min(study.allowance - self._spent, max(int(most), _LEAST_CHECK))
+        lost = 0.0 if problem.on_failure == "worst" else float(np.isnan(y).mean())
+        draft, study.check = propose(self._searches, surrogate, survey, count, lost, rng)
+        replace(draft, stop_reason="the surrogate had settled" if settled else None).save(
+            self._ledger.folder / self._key, overwrite=True
+        )
+        study.calls += self._lab.order(study.check.points[:count])
+
+    def _first_design(self, x: np.ndarray) -> int:
+        """How many widely spread runs to add to those at x before a surrogate is worth fitting."""
+        study, fewest = self._study, _fewest_to_learn(self._problem)
+        size = max(_filling(_FIRST * study.budget), fewest)
+        if study.batches:
+            return size if len(x) < fewest - 2 and len(study.batches) < _ROUNDS else 0
+        varied = all(margin.constant or len({*x[:, j]}) > 1 for j, margin in enumerate(self._problem.margins))
+        return max(size - len(x), 0) if varied else size
+
+    def _learn_from(self, points: Points) -> None:
+        self._study.calls += self._lab.order(points)
+        self._study.batches.append(points)
+
+    def _rounding(self, check: Check) -> list[str]:
+        asked = np.array(check.points[: check.count])
+        moved = np.abs(self._lab.inputs(asked.tolist()) - asked).max(axis=0) > _COARSE * asked.std(
+            axis=0
+        ) + 1e-6 * np.abs(asked).max(axis=0)
+        names = [name for name, coarse in zip(self._problem.names, moved, strict=True) if coarse]
+        return (
+            [f"{', '.join(names)} came back coarsely rounded, so the check is of nearby points. Keep more digits."]
+            if names
+            else []
+        )
+
+    def _savings(self) -> list[str]:
+        if self._budget < self._study.calls:
+            return [f"This is the result of an earlier budget of {self._study.budget:,}. No new run was made."]
+        return []
