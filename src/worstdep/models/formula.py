@@ -1,11 +1,10 @@
 """A model written as arithmetic. The text is parsed into a list of NumPy operations; it is never run as code."""
 
-import functools
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -38,8 +37,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     "atan2": (np.arctan2, 2),
     "hypot": (np.hypot, 2),
     "pow": (np.power, 2),
-    "min": (lambda *values: functools.reduce(np.minimum, values), None),
-    "max": (lambda *values: functools.reduce(np.maximum, values), None),
+    "min": (np.minimum, None),
+    "max": (np.maximum, None),
     "where": (_where, 3),
 }
 _CONSTANTS = {"pi": math.pi, "e": math.e}
@@ -54,12 +53,24 @@ _OPERATORS: dict[str, tuple[int, Callable[[Any, Any], Any]]] = {
     "*": (3, np.multiply),
     "/": (3, np.divide),
     "^": (5, lambda a, b: a**b),
-    "**": (5, lambda a, b: a**b),
 }
+_SYNONYMS = {"**": "^", "\N{LESS-THAN OR EQUAL TO}": "<=", "\N{GREATER-THAN OR EQUAL TO}": ">="}
+_SYNONYMS |= dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")  # the minus sign, hyphens, dashes
+_SYNONYMS |= dict.fromkeys("\u00d7\u00b7\u22c5\u2219\u2217\u2022\u2715\u2a2f", "*")  # crosses, dots, the asterisk
+_SYNONYMS |= dict.fromkeys("\u00f7\u2215\u2044", "/")  # the division sign and slashes
+_APPLY = {name: function for name, (function, _) in FUNCTIONS.items()}
+_APPLY |= {symbol: function for symbol, (_, function) in _OPERATORS.items()} | {"negative": np.negative}
 _SIGN = 4  # so -x^2 is -(x^2)
-_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\w+|`[^`]+`|\*\*|[<>]=|\S")
-_TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{MULTIPLICATION SIGN}": "*"})
-_Step = tuple[Callable[..., Any], int] | int | np.float64  # an operation and its arity, a column, or a constant
+_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+\u2212\u2013-]?[0-9]+)?|\w+|`[^`]+`|\*\*|[<>]=|\S")
+
+
+class Operation(NamedTuple):
+    name: str  # a function, an operator's symbol, or "negative"
+    arity: int
+
+
+Step = Operation | int | float  # an int is a column, and a float a constant
+Steps = tuple[Step, ...]  # in postfix order
 
 
 class Formula:
@@ -67,7 +78,7 @@ class Formula:
         if len(text) > MAX_LENGTH:
             raise InputError(f"model.formula is longer than {MAX_LENGTH:,} characters. Write it as a python model.")
         self._text, self._names = text, tuple(names)
-        self._steps = _Parser(text, self._names).steps
+        self.steps: Steps = tuple(_Parser(text, self._names).steps)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self._text, self._names)
@@ -75,9 +86,9 @@ class Formula:
     def __call__(self, x: Array) -> Array:
         stack: list[Any] = []
         with np.errstate(all="ignore"):  # the evaluator reports a NaN, with its inputs
-            for step in self._steps:
-                if isinstance(step, tuple):
-                    stack[-step[1] :] = [step[0](*stack[-step[1] :])]
+            for step in self.steps:
+                if isinstance(step, Operation):
+                    stack[-step.arity :] = [_APPLY[step.name](*stack[-step.arity :])]
                 else:
                     stack.append(x[:, step] if isinstance(step, int) else step)
         return np.broadcast_to(stack[0], len(x))
@@ -90,9 +101,9 @@ class _Parser:
         self._columns = {unicodedata.normalize("NFC", name): column for column, name in enumerate(names)}
         text = unicodedata.normalize("NFC", text)
         found = [(match.group(), match.start()) for match in _TOKEN.finditer(text)]
-        self._tokens = [(t if len(t) > 1 else t.translate(_TYPOGRAPHY), at) for t, at in found] + [("", len(text))]
+        self._tokens = [(_SYNONYMS.get(t, t), at) for t, at in found] + [("", len(text))]
         self._at = 0
-        self.steps: list[_Step] = []
+        self.steps: list[Step] = []
         self._expression(0, 0)
         self._expect("")
 
@@ -117,13 +128,13 @@ class _Parser:
         self._operand(depth)
         compared = False
         while self._next in _OPERATORS and _OPERATORS[self._next][0] >= least:
-            precedence, function = _OPERATORS[self._next]
+            symbol, precedence = self._next, _OPERATORS[self._next][0]
             if compared and precedence == 1:
                 raise self._error("comparisons do not chain. Write (a < b) * (b < c).")
             compared = precedence == 1
             self._at += 1
             self._expression(precedence if precedence > _SIGN else precedence + 1, depth + 1)
-            self.steps.append((function, 2))
+            self.steps.append(Operation(symbol, 2))
 
     def _operand(self, depth: int) -> None:
         token = self._next
@@ -131,13 +142,13 @@ class _Parser:
         if token in ("+", "-"):
             self._at += 1
             self._expression(_SIGN, depth + 1)
-            self.steps += [(np.negative, 1)] if token == "-" else []
+            self.steps += [Operation("negative", 1)] if token == "-" else []
         elif token == "(":
             self._at += 1
             self._expression(0, depth + 1)
             self._expect(")")
         elif re.match(r"\.?[0-9]", token):
-            self.steps.append(np.float64(token))
+            self.steps.append(np.float64("".join(_SYNONYMS.get(sign, sign) for sign in token)))
             self._at += 1
         elif not (re.match(r"\w", token) or name != token):
             raise self._error(
@@ -154,7 +165,7 @@ class _Parser:
     def _call(self, name: str, depth: int) -> None:
         if name not in FUNCTIONS:
             raise self._error(f"{validate.show(name)} is no known function. {validate.hint(name, FUNCTIONS)}")
-        (function, arity), count = FUNCTIONS[name], 0
+        arity, count = FUNCTIONS[name][1], 0
         self._at += 1
         while count == 0 or self._next == ",":
             self._at += 1
@@ -163,4 +174,4 @@ class _Parser:
         if self._next == ")" and (count != arity if arity else count < 2):
             raise self._error(f"{name} takes {arity or 'at least 2'} argument(s), not {count}.")
         self._expect(")")
-        self.steps.append((function, count))
+        self.steps += [Operation(name, arity)] if arity else [Operation(name, 2)] * (count - 1)
