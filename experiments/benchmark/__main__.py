@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from importlib import metadata
 
-from experiments.benchmark import accuracy, candidates, scaling
+from experiments.benchmark import accuracy, brackets, candidates, scaling
 from experiments.benchmark.candidates import WORKLOADS, N
 from experiments.benchmark.tables import head, row
 
@@ -94,6 +94,7 @@ PARTS = {
     "scaling": growth,
     "workers": workers,
     "accuracy": against_optima,
+    "brackets": brackets.table,
 }
 
 if __name__ == "__main__":

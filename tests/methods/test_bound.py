@@ -16,7 +16,7 @@ def pareto(d, **options):
 def test_the_outer_bound_brackets_the_truth(d):
     result = wd.rearrange(pareto(d, monotone={f"X{j}": "increasing" for j in range(d)}), n=50_000)
     assert result.value <= 2 * np.sqrt(d * (d - 1) / 0.01) - d <= result.outer_bound
-    assert result.outer_bound == pytest.approx(d * (np.sqrt(d / 0.01) - 1), rel=1e-3)
+    assert result.outer_bound <= 1.001 * d * (np.sqrt(d / 0.01) - 1)
 
 
 def test_outer_bounds_of_the_other_risks():

@@ -1,7 +1,7 @@
 """The range of a formula over boxes of inputs, and the range of its slope along each input."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from worstdep.models.ranges import (
     subtract,
 )
 
-Box = Sequence[Range] | Mapping[int, Range]  # by column; the ends broadcast against each other
+Box = Mapping[int, Range]  # by column; the ends broadcast against each other
 _ONE, _ANY = point(1), Range(-math.inf, math.inf)
 
 
@@ -76,9 +76,9 @@ def slopes(steps: Steps, box: Box) -> dict[int, Range]:
 
 
 @np.errstate(all="ignore")
-def centred(steps: Steps, box: Sequence[Range]) -> Range:
+def centred(steps: Steps, box: Box) -> Range:
     """The mean value form. On small boxes it is tighter than `enclose` if an input is read more than once."""
-    middle = [point(np.clip(side.low / 2 + side.high / 2, *side)) for side in box]
+    middle = {j: point(np.clip(side.low / 2 + side.high / 2, *side)) for j, side in box.items()}
     total = enclose(steps, middle)
     rounding = total.high - total.low  # floating point strays about so far from the exact value
     for j, slope in slopes(steps, box).items():

@@ -1,0 +1,104 @@
+"""An input cut into cells, each with its probability and the range of its values."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from worstdep.arrays import Array
+from worstdep.models.ranges import Range
+from worstdep.problem.margins import Margin
+
+REACH = 8.0  # the farthest normal score at which a quantile is taken
+_PROBES, _HALVINGS, _PASSES = 513, 46, 4  # of the search for a discrete law's jumps
+_SLIVER = 2e-14  # in normal score, either side of a jump
+
+
+class Cut(NamedTuple):
+    """The end cells also carry the probability beyond them, so the masses add up to 1."""
+
+    edges: Array  # normal scores
+    mass: Array
+    values: Range
+    lost: float  # the probability that the input is outside its cell's range
+
+    @property
+    def span(self) -> Range:
+        return Range(self.values.low[0], self.values.high[-1])
+
+    @property
+    def ranks(self) -> Range:
+        u = np.r_[0, special.ndtr(self.edges[1:-1]), 1]
+        return Range(u[:-1], u[1:])
+
+
+def masses_between(edges: Array) -> Array:
+    z = np.r_[-np.inf, edges[1:-1], np.inf]
+    return np.where(z[1:] <= 0, np.diff(special.ndtr(z)), -np.diff(special.ndtr(-z)))
+
+
+class Ruler:
+    """Cuts one margin. The edges of a discrete one go on its jumps, so that a cell can hold just one value."""
+
+    def __init__(self, margin: Margin, cells: int) -> None:
+        self.margin, self._cells = margin, cells
+
+    @np.errstate(all="ignore")
+    def at(self, z: Array) -> Array:
+        x = np.empty(len(z))
+        for side, quantile, end in ((z <= 0, self.margin.ppf, 0), (z > 0, self.margin.isf, 1)):
+            if side.any():
+                found = quantile(special.ndtr(-abs(z[side])))
+                x[side] = np.where(np.isnan(found), self.margin.support[end], found)
+        return x
+
+    @cached_property
+    def jumps(self) -> Array:
+        """Their normal scores. To miss one makes a bound looser, never wrong."""
+        z = np.linspace(-REACH, REACH, _PROBES)
+        x = self.at(z)
+        if not np.any((np.diff(x) == 0) & (abs(z[1:]) < REACH / 2)):
+            return np.empty(0)
+        found, start, stop = [np.empty(0)], z[:-1], z[1:]
+        for _ in range(_PASSES):
+            first = self.at(start)
+            rises = first < self.at(stop)
+            if not rises.any():
+                break
+            first, low, stop = first[rises], start[rises], stop[rises]
+            start = stop
+            for _ in range(_HALVINGS):
+                middle = (low + start) / 2
+                risen = self.at(middle) > first
+                low, start = np.where(risen, low, middle), np.where(risen, middle, start)
+            found.append(start)
+        return np.unique(np.concatenate(found))
+
+    def cut(self, edges: Array) -> Cut:
+        lost = float(special.ndtr(edges[0]) + special.ndtr(-edges[-1]))
+        sliver = _SLIVER * np.isin(edges, self.jumps)
+        if sliver.any():
+            low, high = self.at(edges[:-1] + sliver[:-1]), self.at(edges[1:] - sliver[1:])
+            lost += float(sliver @ np.exp(-(edges**2) / 2))
+        else:
+            x = self.at(edges)
+            low, high = x[:-1], x[1:]
+        # A quantile function that was found numerically may wobble.
+        low, high = np.minimum(low, high), np.maximum(low, high)
+        values = Range(np.minimum.accumulate(low[::-1])[::-1], np.maximum.accumulate(high))
+        return Cut(edges, masses_between(edges), values, lost)
+
+    @cached_property
+    def fine(self) -> Cut:
+        return self.cut(np.union1d(np.linspace(-REACH, REACH, self._cells + 1), self.jumps))
+
+    def between(self, low: Array, high: Array) -> Array:
+        """Where to split cells: at the jump nearest to the middle, or else in the middle."""
+        middle = (low + high) / 2
+        if not len(self.jumps):
+            return middle
+        place = np.searchsorted(self.jumps, middle)
+        before, after = self.jumps[np.maximum(place - 1, 0)], self.jumps[np.minimum(place, len(self.jumps) - 1)]
+        nearest = np.where(abs(middle - before) < abs(after - middle), before, after)
+        return np.where((low < nearest) & (nearest < high), nearest, middle)

@@ -1,0 +1,55 @@
+"""What a bound is sought for. All of it is in losses: the risk times its sign, so that a bound is a floor."""
+
+import math
+from typing import NamedTuple
+
+from worstdep.methods.shared.plan import Context
+from worstdep.problem.risk import Probability, TailMean
+from worstdep.results.result import Estimate
+
+#: Every probability is raised by this share, for rounding in sums of masses and for error in the quantile functions.
+SLACK = 1e-7
+_TIGHT = 0.005  # of the way from the baseline to the attained value
+_RAREST = 1e-12
+_MOST_WORK = 500_000
+
+
+class Goal(NamedTuple):
+    probability: bool
+    mean: bool  # a tail mean; with neither, a quantile
+    tail: float  # of the risk. For a probability it is the one attained, and only guides the search
+    threshold: float  # of a probability, on the oriented output
+    attained: float
+    baseline: float
+    work: int  # what all caps on work are in proportion to
+    seed: int
+
+    @property
+    def way(self) -> float:
+        return abs(self.baseline - self.attained)
+
+    def met(self, floor: float) -> bool:
+        return floor >= self.attained - _TIGHT * self.way
+
+    def allowed(self, lost: float) -> float:
+        """If no more than this fails of what is not `lost`, then less than the tail fails in all."""
+        return self.tail * (1 - SLACK) - lost
+
+
+def goal_of(context: Context, estimate: Estimate) -> Goal:
+    risk = context.problem.risk
+    tail = risk.tail(estimate.value)
+    return Goal(
+        probability=isinstance(risk, Probability),
+        mean=isinstance(risk, TailMean),
+        tail=min(max(tail, _RAREST), 1 - _RAREST) if isinstance(risk, Probability) else tail,
+        threshold=risk.side * risk.threshold if isinstance(risk, Probability) else math.nan,
+        attained=risk.sign * estimate.value,
+        baseline=risk.sign * context.baseline.value,
+        work=min(context.sample.n, _MOST_WORK),
+        seed=context.sample.seed,
+    )
+
+
+def probability_floor(failing: float) -> float:
+    return -min(failing * (1 + SLACK), 1.0)
