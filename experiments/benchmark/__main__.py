@@ -5,9 +5,10 @@ import os
 import platform
 import sys
 from collections.abc import Iterator
+from functools import partial
 from importlib import metadata
 
-from experiments.benchmark import accuracy, brackets, candidates, scaling
+from experiments.benchmark import accuracy, brackets, candidates, reached, scaling, suite
 from experiments.benchmark.candidates import WORKLOADS, N
 from experiments.benchmark.tables import head, row
 
@@ -51,16 +52,16 @@ def growth() -> Iterator[str]:
     yield head("Run", "Time", "Peak memory", "Against the first row")
     first = 0.0
     for n, points in ((N, 500), (N, 5000), (10 * N, 500), (10_000_000, 10)):
-        seconds, megabytes = scaling.in_new_process(scaling.dense_grid, n, points)
+        [(_, seconds, megabytes)] = scaling.in_new_process(partial(scaling.dense_grid, n, points))
         judged = _judged(seconds / first, 12, at_most=True) if n * points == 5000 * N else ""
         first = first or seconds
         yield row(f"grid, d = 10, n = {n:,}, {points:,} points", f"{seconds:.1f} s", f"{megabytes:,.0f} MB", judged)
-    for label, task, argument in (
-        ("one greedy iteration, d = 50 (1,225 pairs), n = 20,000", scaling.wide_greedy, 20_000),
-        ("ladder, `portfolio_d10`, default settings", scaling.ladder, "portfolio_d10"),
-        ("ladder, `flood`, default settings", scaling.ladder, "flood"),
+    for label, task in (
+        ("one greedy iteration, d = 50 (1,225 pairs), n = 20,000", partial(scaling.wide_greedy, 20_000)),
+        ("ladder, `portfolio_d10`, default settings", partial(scaling.ladder, "portfolio_d10")),
+        ("ladder, `flood`, default settings", partial(scaling.ladder, "flood")),
     ):
-        seconds, megabytes = scaling.in_new_process(task, argument)
+        [(_, seconds, megabytes)] = scaling.in_new_process(task)
         yield row(label, f"{seconds:.1f} s", f"{megabytes:,.0f} MB", "")
     yield row("`worstdep --help`", f"{scaling.help_seconds():.2f} s", "", "")
 
@@ -95,6 +96,9 @@ PARTS = {
     "workers": workers,
     "accuracy": against_optima,
     "brackets": brackets.table,
+    "awkward": reached.awkward,
+    "knowledge": reached.with_knowledge,
+    "suite": suite.table,
 }
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import worstdep as wd
 from worstdep.arrays import Array
 
 
-def _timed(task: Callable[..., object], *arguments: Any) -> tuple[float, float]:
+def _timed(task: Callable[[], Any]) -> tuple[Any, float, float]:
     warnings.filterwarnings("ignore", "The dependence found")  # a coarse grid's result is not the subject
     process, peak, done = psutil.Process(), [0], threading.Event()
 
@@ -27,16 +27,15 @@ def _timed(task: Callable[..., object], *arguments: Any) -> tuple[float, float]:
     wd.grid(wd.load_case("portfolio_d3"), n=1000, points=2)  # loads the compiled kernels
     threading.Thread(target=watch, daemon=True).start()
     began = time.perf_counter()
-    task(*arguments)
+    answer = task()
     done.set()
-    return time.perf_counter() - began, peak[0] / 1e6
+    return answer, time.perf_counter() - began, peak[0] / 1e6
 
 
-def in_new_process(task: Callable[..., object], *arguments: Any) -> tuple[float, float]:
-    """Seconds and peak resident megabytes."""
+def in_new_process(*tasks: Callable[[], Any]) -> list[tuple[Any, float, float]]:
+    """One after the other. Each task's answer, its seconds, and the peak resident megabytes."""
     with loky.ProcessPoolExecutor(1) as pool:
-        seconds, megabytes = pool.submit(_timed, task, *arguments).result()
-    return seconds, megabytes
+        return list(pool.map(_timed, tasks))
 
 
 def dense_grid(n: int, points: int) -> None:
