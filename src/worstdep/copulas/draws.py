@@ -70,8 +70,8 @@ class Chunk:
         """From normal scores, whose upper tail keeps the digits that a uniform's would lose."""
         chunk = cls.__new__(cls)
         chunk._data = np.empty((3, *z.shape))
-        chunk._data[SCORE], chunk._data[LOW] = z, -special.log_ndtr(z)
-        chunk._filled = {(form, column) for form in (SCORE, LOW) for column in range(len(z))}
+        chunk._data[SCORE] = z
+        chunk._filled = {(SCORE, column) for column in range(len(z))}
         return chunk
 
     def scores(self, rows: int) -> Array:
@@ -83,7 +83,9 @@ class Chunk:
         for form, column in wanted:
             if (form, column) not in self._filled:
                 low = self._data[LOW, column]
-                if form == HIGH:
+                if (LOW, column) not in self._filled:
+                    self._data[form, column] = -special.log_ndtr(self._data[SCORE, column] * (1 if form == LOW else -1))
+                elif form == HIGH:
                     self._data[HIGH, column] = np.log1p(1 / np.expm1(low))
                 else:
                     self._data[SCORE, column] = scores(low)

@@ -52,10 +52,10 @@ def _fit(at_nodes: Array) -> Array:
 
 class Curves:
     """One function of (u, 1 - u) per column, each tabulated for a form when first needed. A cell that fails its error
-    check, as at a kink or a jump, is left to the function itself, and so are the far tails."""
+    check, as at a kink or a jump, is left to the function itself, and so are the tails beyond `rarest`."""
 
-    def __init__(self, functions: Sequence[_Exact]) -> None:
-        self._functions, self._lock = functions, threading.Lock()
+    def __init__(self, functions: Sequence[_Exact], rarest: float = _RAREST) -> None:
+        self._functions, self._rarest, self._lock = functions, rarest, threading.Lock()
         self._tables = np.empty((3, len(functions), len(_edges(LOW)) - 1, 4))
         self._cubics = self._tables.view(kernels.CUBIC)[..., 0]
         self._ready: set[tuple[int, int]] = set()
@@ -65,7 +65,8 @@ class Curves:
         if not self._ready.issuperset(columns):
             with self._lock:
                 for form, column in set(columns) - self._ready:
-                    self._tables[form, column, : len(_edges(form)) - 1] = _checked_fit(self._functions[column], form)
+                    table = _checked_fit(self._functions[column], form, self._rarest)
+                    self._tables[form, column, : len(table)] = table
                     self._ready.add((form, column))
         out, places = np.empty((len(self._functions), values.shape[1])), np.array(columns, np.int64).reshape(-1, 2)
         for k, gaps in enumerate(kernels.look_up(self._cubics, places, values, others, first, out).tolist()):
@@ -76,9 +77,9 @@ class Curves:
         return out
 
 
-def _checked_fit(exact: _Exact, form: int) -> Array:
+def _checked_fit(exact: _Exact, form: int, rarest: float) -> Array:
     low, high = tails(_places(form, np.concatenate([_NODES, _PROBES])), form)
-    inside = np.minimum(low, high).min(axis=1) > _RAREST
+    inside = np.minimum(low, high).min(axis=1) > rarest
     values = exact(low[inside].ravel(), high[inside].ravel()).reshape(inside.sum(), -1)
     with np.errstate(all="ignore"):
         cubics = _fit(values[:, :4])

@@ -30,6 +30,7 @@ class InputCache:
         self.margins = margins
         self._lock = threading.Lock()
         self.curves = Curves([margin.values for margin in margins])
+        self.far_curves = Curves([margin.values for margin in margins], rarest=0.0)  # for points aimed at a rare tail
         self._chunks: dict[tuple[object, ...], tuple[Chunk, Array]] = {}
         self._latest = threading.local()
         self._room = int(_CACHE_BYTES / (4 * 8 * CHUNK * len(margins)))
@@ -73,11 +74,11 @@ class Source(Protocol):
         """A new (d, stop - start) array. A row's values do not depend on the range that it is asked in."""
 
 
-def _by_chunk(start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+def _by_chunk(start: int, stop: int, size: int = CHUNK) -> Iterator[tuple[int, int, int]]:
     """Each chunk that a range touches: its index, and the range within it."""
-    for index in range(start // CHUNK, (stop - 1) // CHUNK + 1):
-        first, last = max(start, index * CHUNK), min(stop, (index + 1) * CHUNK)
-        yield index, first - index * CHUNK, last - index * CHUNK
+    for index in range(start // size, (stop - 1) // size + 1):
+        first, last = max(start, index * size), min(stop, (index + 1) * size)
+        yield index, first - index * size, last - index * size
 
 
 class VineRows(NamedTuple):
@@ -142,7 +143,7 @@ class VineScores(NamedTuple):
         moved = {column for _, column in self.program.columns}
         others = [j for j in range(len(z)) if j not in moved]
         columns = [*self.program.columns, *((SCORE, j) for j in others)]
-        return cache.curves.apply(columns, np.vstack([values, z[others]]), z)
+        return cache.far_curves.apply(columns, np.vstack([values, z[others]]), z)
 
 
 class PartScores(NamedTuple):
@@ -162,6 +163,24 @@ class PartScores(NamedTuple):
 
     def rows(self, cache: InputCache, start: int, stop: int) -> Array:
         return cache.inputs(self.copula.parts()[self.part].transform(inside(special.ndtr(self.z[:, start:stop]))))
+
+
+class Joined(NamedTuple):
+    """Sources of equal size, one after the other: many small requests as one, which workers can share."""
+
+    parts: tuple[Source, ...]
+    exploring: bool = True
+
+    @property
+    def n(self) -> int:
+        return len(self.parts) * self.parts[0].n
+
+    def identity(self) -> bytes:
+        return b"".join(part.identity() for part in self.parts)
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        ranges = _by_chunk(start, stop, self.parts[0].n)
+        return np.hstack([self.parts[k].rows(cache, first, last) for k, first, last in ranges])
 
 
 class Uniforms(NamedTuple):

@@ -12,14 +12,16 @@ from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.session import Execution, Folder
 from worstdep.errors import InputError
 from worstdep.methods.shared import designs
+from worstdep.methods.shared.candidates import is_worse, loss_of, losses, measured, unguided
 from worstdep.methods.shared.designs import Grid
-from worstdep.methods.shared.measure import is_worse, measured
 from worstdep.methods.shared.plan import Context, Found, Plan, free_pairs
 from worstdep.methods.shared.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results import details
 from worstdep.results.result import Result
+
+_MEASURED = 32  # in a rare tail: so many of the most promising candidates get a value, and at least one of each grid
 
 
 def greedy(
@@ -63,7 +65,7 @@ def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
     evaluator, sample, space = context.evaluator, context.sample, context.problem.space
     selected: dict[Pair, Family] = {}  # the paper's Omega_k, with the families B_k
     vine = space.start
-    loss = float(evaluator.losses([[vine]], sample)[0][0])
+    loss = loss_of(context, vine, sample)
     history: list[details.Iteration] = []
     reason = f"it made its {len(settings.points)} iterations"
 
@@ -82,17 +84,18 @@ def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
             Grid(space, space.start, selected | {pair: family}, unit, settings.design == "corners")
             for pair, family in options
         ]
+        found = losses(context, grids, sample, _MEASURED // len(grids) + 1)
         candidates = [
             Candidate(pair, grid.families, *worst)
-            for (pair, _), grid, losses in zip(options, grids, evaluator.losses(grids, sample), strict=True)
-            if (worst := designs.worst_of(grid, losses))
+            for (pair, _), grid, values in zip(options, grids, found, strict=True)
+            if (worst := designs.worst_of(grid, values))
         ]
 
         # Select the worst of them, if it is worse than the vine so far by more than noise.
         best = min(candidates, key=lambda candidate: candidate.loss, default=None)
         fresh = sample._replace(stream=f"gain {k}", n=test_n)
-        accepted = best is not None and best.loss < loss and is_worse(evaluator, best.vine, vine, fresh)
-        interval = None if best is None else measured(evaluator, best.vine, sample)[1:]
+        accepted = best is not None and best.loss < loss and is_worse(context, best.vine, vine, fresh)
+        interval = None if best is None else measured(context, best.vine)[1:]
         history.append(_record(evaluator, len(unit), interval, candidates, best if accepted else None))
         if best is None or not accepted:
             gained = best is not None and best.loss < loss
@@ -107,19 +110,19 @@ def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
             selected, vine, loss = drop_useless(context, best, k)
             history[-1]["dropped"] = [[space.names[i] for i in pair] for pair in best.families if pair not in selected]
 
-    return Found(vine, loss, {"iterations": history}, stop_reason=reason)
+    return Found(vine, loss, {"iterations": history}, stop_reason=reason, reservations=unguided(context))
 
 
 def drop_useless(context: Context, best: Candidate, k: int) -> tuple[dict[Pair, Family], Vine, float]:
     """Makes independent each earlier pair without which the vine is not measurably less harmful."""
-    evaluator, space = context.evaluator, context.evaluator.problem.space
+    space = context.problem.space
     kept, vine = dict(best.families), best.vine
     for pair in [pair for pair in kept if pair != best.pair and pair not in space.forced]:
         without = space.admit(vine.with_copulas({pair: INDEPENDENT}))
-        if without and not is_worse(evaluator, best.vine, without, context.sample._replace(stream=f"drop {k}")):
+        if without and not is_worse(context, best.vine, without, context.sample._replace(stream=f"drop {k}")):
             del kept[pair]
             vine = without
-    return kept, vine, float(evaluator.losses([[vine]], context.sample)[0][0])
+    return kept, vine, loss_of(context, vine, context.sample)
 
 
 def _record(

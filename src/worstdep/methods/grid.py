@@ -12,7 +12,7 @@ from worstdep.copulas.structure import Pair, c_vine, d_vine, from_edges, ordered
 from worstdep.copulas.vine import Vine, read_edge
 from worstdep.engine.session import Execution, Folder
 from worstdep.errors import InputError
-from worstdep.methods.shared import designs
+from worstdep.methods.shared import candidates, designs
 from worstdep.methods.shared.designs import Grid
 from worstdep.methods.shared.plan import Context, Found, Plan, free_pairs
 from worstdep.methods.shared.solve import N, solve
@@ -22,6 +22,7 @@ from worstdep.results.details import GridRecord
 from worstdep.results.result import Result
 
 MAX_RECORDED = 10_000
+_MEASURED = 2_000  # in a rare tail: of a larger grid, only about so many of the most promising points get a value
 
 
 def grid(
@@ -69,7 +70,7 @@ def plan(problem: Spec, n: int, points: Any, design: Any, structure: Any, repeat
             unit = designs.unit_design(design, affordable, len(searched), rng)
             grids += [Grid(space, base, dict.fromkeys(searched, f), unit, design == "corners") for f in space.families]
 
-        losses = context.evaluator.losses(grids, context.sample)  # steps 1 to 3
+        losses = candidates.losses(context, grids, context.sample, _MEASURED // copies + 1)  # steps 1 to 3
         vine, loss = designs.worst_overall(grids, losses)  # step 4
 
         records = [
@@ -77,7 +78,7 @@ def plan(problem: Spec, n: int, points: Any, design: Any, structure: Any, repeat
             for grid, values, family in zip(grids, losses, space.families * repeats, strict=True)
         ]
         notes = [f"The budget pays for {len(grids[0]):,} of the {full:,} grid points."] if affordable < full else []
-        return Found(vine, loss, {"grids": records}, notes)
+        return Found(vine, loss, {"grids": records}, notes, reservations=candidates.unguided(context))
 
     return Plan(search, n * copies * smallest, n * copies * full)
 

@@ -15,8 +15,8 @@ from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import Vine
 from worstdep.engine.budget import Budget
 from worstdep.engine.session import Execution, Folder
+from worstdep.methods.shared import candidates
 from worstdep.methods.shared.designs import Grid, unit_design, worst_overall
-from worstdep.methods.shared.measure import is_worse
 from worstdep.methods.shared.optimiser import Optimiser, start_optimiser
 from worstdep.methods.shared.plan import Context, Found, Plan, free_pairs, power_of_two, tail_share
 from worstdep.methods.shared.solve import N, solve
@@ -36,12 +36,14 @@ _PRUNED_GAIN = 0.01  # all pruned pairs together may cost this share of the gain
 
 # Shares of the budget. Screening has its share of the whole; the stages of tuning and the closing share what it leaves.
 _SCREENING = 0.08
+_BY_PLAIN_POINTS = 0.3  # in a rare tail, of the whole: a first tuning that follows the worst of plain points
 _RACE, _CLOSING = 0.25, 0.2  # the two stages that polish the winner halve the rest
 _CHOOSING_STARTS, _JUDGING_THE_RACE = 0.16, 0.04  # in proportion to the race
 _SWAPPING_FAMILIES = 0.2  # of a polishing stage
 _FINALS, _PRUNING, _CONTRIBUTIONS = 1 / 3, 0.6, 0.8  # each of what the closing has left
 
 _TAIL_POINTS = 16  # the fewest in a candidate's tail that can guide the optimiser
+_AIMED_BELOW = 100  # points of a plain sample in a rare tail
 _CANDIDATES_PER_PAIR = 100  # what tuning needs
 _SPREAD_COUNTS = 0.1  # the weight of a pair's range, beside its worst value
 _APART = 0.6  # the least angle between two starts
@@ -82,12 +84,14 @@ class _Point(NamedTuple):
 
 
 class _Refiner:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, aiming: bool) -> None:
         self.context, self.evaluator, self.n = context, context.evaluator, context.sample.n
+        self.aiming = aiming
         self.space, self.risk = self.evaluator.problem.space, self.evaluator.problem.risk
         self.level = self.risk.tail(context.baseline.value)
         self.rng = generator(context.sample.seed, "refine")
-        self.usable = min(max(_SMALLEST, _TAIL_POINTS / tail_share(context)), self.n)  # rows per candidate
+        wanted = max(_TAIL_POINTS / tail_share(context), _SMALLEST)
+        self.usable = min(_AMPLE if context.aimed else wanted, self.n)  # rows per candidate
         self.blocks = 0
 
     def rows(self, budget: Budget, count: int) -> int:
@@ -99,13 +103,26 @@ class _Refiner:
         self.blocks += 1
         return self.context.sample._replace(n=size, start=self.blocks % (self.n // size) * size)
 
-    def guided(self, vines: Sequence[Vine | None], sample: Sample) -> Array:
+    def at(self, sample: Sample) -> Context:
+        """For judging candidates on this sample. A failure that the search has made common needs no more aiming."""
+        return self.context._replace(aimed=self.aiming and self.level * sample.n < _AIMED_BELOW)
+
+    def losses(self, vines: Sequence[Vine | None], sample: Sample) -> Array:
+        return candidates.losses(self.at(sample), [vines], sample)[0]
+
+    def guided(self, vines: Sequence[Vine | None], sample: Sample, centre: Vine | None = None) -> Array:
+        """What the search minimises. The vines may all be known to lie near a `centre`."""
+        values = candidates.guided(self.at(sample), vines, sample, centre)
+        if values is None:
+            values = self.evaluator.losses([vines], sample, self.guide(sample))[0]
+        return np.where(np.isnan(values), np.inf, values)
+
+    def guide(self, sample: Sample) -> Guide:
         edge = min(8 / sample.n, 0.5)
         level = min(max(self.level, edge), 1 - edge)
         half = min(_WINDOW * math.sqrt(level * (1 - level) / sample.n), 0.75 * level, 0.75 * (1 - level))
         ends = (0.0, level) if isinstance(self.risk, TailMean) else (level - half, level + half)
-        values = self.evaluator.losses([vines], sample, Guide(self.risk.side, *ends))[0]
-        return np.where(np.isnan(values), np.inf, values)
+        return Guide(self.risk.side, *ends)
 
     def vines(self, families: dict[Pair, Family], angles: Array) -> Grid:
         return Grid(self.space, self.space.start, families, (1 + np.sin(np.atleast_2d(angles))) / 2)
@@ -113,7 +130,7 @@ class _Refiner:
     def follow_level(self, vine: Vine | None, size: int) -> None:
         """The largest failure probability belongs to the vine with the worst quantile at that very level."""
         if isinstance(self.risk, Probability) and vine:
-            self.level = -float(self.evaluator.losses([[vine]], self.block(size))[0][0])
+            self.level = -float(self.losses([vine], self.block(size))[0])
 
     def screen(self, budget: Budget, keep: int) -> list[_Point]:
         """Tries each pair alone. Returns starts on the `keep` most harmful pairs, each with its most harmful family."""
@@ -156,7 +173,8 @@ class _Refiner:
         generations = min(int(budget.total // size - 1) // optimiser.population_size, 30 + 10 * len(families))
         for _ in range(generations):
             asked = np.array([optimiser.ask() for _ in range(optimiser.population_size)])
-            values = self.guided(self.vines(families, asked), self.block(size))
+            centre = self.vines(families, optimiser.mean)[0] if self.aiming else None
+            values = self.guided(self.vines(families, asked), self.block(size), centre)
             if values.min() == values.max() or optimiser.should_stop():
                 break
             optimiser.tell(list(zip(asked, rankdata(values) + self.rng.random(len(asked)) / 2, strict=True)))
@@ -211,7 +229,7 @@ class _Refiner:
         """By how much the risk is worse with each pair than without it, all else kept."""
         options = self.removable(vine)
         sample = self.context.sample._replace(n=self.rows(budget, len(options) + 1))
-        full, *without = self.evaluator.losses([[vine, *options.values()]], sample)[0].tolist()
+        full, *without = self.losses([vine, *options.values()], sample).tolist()
         gains = [0.0 if value == full else value - full for value in without]
         found: list[Contribution] = [
             {"pair": [self.space.names[i] for i in pair], "gain": gain}
@@ -222,22 +240,33 @@ class _Refiner:
 
 def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
     """`rivals` are vines from elsewhere that the result must be no less harmful than."""
-    search, budget = _Refiner(context), context.budget
-    starts = _screen(search, budget)
-    tuning = budget.rest(1 - _CLOSING)
-    race = _race(search, starts, budget.rest(_RACE))
-    tuned = _polish(search, race, tuning)
-    vine = _choose(search, tuned, race.best_start, rivals, budget.rest(_FINALS))
+    search, budget, rough = _Refiner(context, context.aimed), context.budget, []
+    if context.aimed and _BY_PLAIN_POINTS * budget.total >= least_calls(context.problem, search.n):
+        # Plain points often lead the right way for few calls, and do so with any number of inputs.
+        rough = [_tune(_Refiner(context, aiming=False), budget.share(_BY_PLAIN_POINTS), [])[0]]
+    tuned, start = _tune(search, budget.rest(), rough)
+    finalists = [*_finalists(search, [tuned, *rough], start), *rivals, search.space.start]
+    finals = context.sample._replace(n=search.rows(budget.rest(_FINALS), len(finalists) + 2))
+    vine = _choose(search, finalists, finals)
     vine = search.prune(vine, budget.rest(_PRUNING))
     contributions = search.contributions(vine, budget.rest(_CONTRIBUTIONS))
 
     sample = context.sample._replace(n=search.rows(budget.rest(), 1))
-    found = Found(vine, float(context.evaluator.losses([[vine]], sample)[0][0]), {"contributions": contributions})
+    found = Found(vine, float(search.losses([vine], sample)[0]), {"contributions": contributions})
+    found.reservations = candidates.unguided(search.at(finals)._replace(sample=finals))
     if len(tuned.families) < len(search.space.free):
         found.notes.append(
             f"Only the {len(tuned.families)} most harmful of {len(search.space.free)} pairs were optimised."
         )
     return found
+
+
+def _tune(search: _Refiner, budget: Budget, others: list[_Point]) -> tuple[_Point, _Point]:
+    """The tuned point, and the best start. `others` race too. The closing's share of the budget is left."""
+    starts = _screen(search, budget)
+    tuning = budget.rest(1 - _CLOSING)
+    race = _race(search, starts, others, budget.rest(_RACE))
+    return _polish(search, race, tuning), race.best_start
 
 
 def _screen(search: _Refiner, budget: Budget) -> list[_Point]:
@@ -254,13 +283,14 @@ class _Race(NamedTuple):
     size: int  # rows per candidate
 
 
-def _race(search: _Refiner, starts: list[_Point], budget: Budget) -> _Race:
+def _race(search: _Refiner, starts: list[_Point], others: list[_Point], budget: Budget) -> _Race:
     """With few pairs, several starts descend side by side."""
     pairs = len(starts[0].families)
     for_enough_generations = search.rows(budget, 60 * pairs + 200)
     for_the_tail = power_of_two(min(search.usable, budget.total / (20 * pairs + 40)))
     size = min(max(for_enough_generations, for_the_tail), search.n)
     racing = search.best_starts(starts, budget.share(_CHOOSING_STARTS), size, 4 if pairs <= _FEW_PAIRS else 1)
+    racing += others
     optimisers = [start_optimiser(point.angles, int(search.rng.integers(2**31))) for point in racing]
     points = [
         search.descend(optimiser, start.families, budget.share(1 / len(racing)), size)
@@ -281,18 +311,23 @@ def _polish(search: _Refiner, race: _Race, budget: Budget) -> _Point:
     return point
 
 
-def _choose(search: _Refiner, tuned: _Point, start: _Point, rivals: Sequence[Vine], budget: Budget) -> Vine:
+def _finalists(search: _Refiner, tuned: list[_Point], start: _Point) -> list[Vine | None]:
+    """The optimum is often at a bound, which the optimiser only approaches."""
+    at_bounds = [
+        _Point(families, np.where(np.abs(np.sin(angles)) > _NEAR_BOUND, np.sign(angles) * np.pi / 2, angles))
+        for families, angles in tuned
+    ]
+    return [search.vines(*point)[0] for point in (*at_bounds, *tuned, start)]
+
+
+def _choose(search: _Refiner, finalists: Sequence[Vine | None], sample: Sample) -> Vine:
     """The worst of the finalists, if it is measurably worse than where the search began."""
-    evaluator, space = search.evaluator, search.space
-    # The optimum is often at a bound, which the optimiser only approaches.
-    near = np.abs(np.sin(tuned.angles)) > _NEAR_BOUND
-    at_bounds = _Point(tuned.families, np.where(near, np.sign(tuned.angles) * np.pi / 2, tuned.angles))
-    finalists = [*(search.vines(*point)[0] for point in (at_bounds, tuned, start)), *rivals, space.start]
-    sample = search.context.sample._replace(n=search.rows(budget, len(finalists) + 2))
-    vine, _ = worst_overall([finalists], evaluator.losses([finalists], sample))
+    vine, _ = worst_overall([finalists], [search.losses(finalists, sample)])
     # A small budget must not talk a gain away, so the bar is two standard errors of a sample of n.
-    errors = 2 * math.sqrt(sample.n / search.n)
-    return vine if is_worse(evaluator, vine, space.start, sample._replace(stream="gain"), errors) else space.start
+    errors, start = 2 * math.sqrt(sample.n / search.n), search.space.start
+    return (
+        vine if candidates.is_worse(search.at(sample), vine, start, sample._replace(stream="gain"), errors) else start
+    )
 
 
 def _screening(problem: Spec, n: int) -> int:

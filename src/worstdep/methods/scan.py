@@ -8,9 +8,8 @@ import numpy as np
 from worstdep import validate
 from worstdep.engine.session import Execution, Folder
 from worstdep.methods.grid import MAX_RECORDED, read_free_pairs, record
-from worstdep.methods.shared import designs
+from worstdep.methods.shared import candidates, designs
 from worstdep.methods.shared.designs import Grid
-from worstdep.methods.shared.measure import measured
 from worstdep.methods.shared.plan import Context, Found, Plan, free_pairs
 from worstdep.methods.shared.solve import N, solve
 from worstdep.problem.problem import Problem
@@ -38,18 +37,20 @@ def plan(problem: Spec, n: int, pair: Any, points: Any) -> Plan:
     families = [family for family in space.families if space.span(structure, chosen, family)]
 
     def search(context: Context) -> Found:
-        evaluator, sign = context.evaluator, problem.risk.sign
+        sign = problem.risk.sign
         unit = np.linspace(0, 1, min(points, int(context.budget.total // (n * len(families)))))[:, None]
         grids = [Grid(space, space.start, {chosen: family}, unit) for family in families]
         losses, curves = [], []
         for family, grid in zip(families, grids, strict=True):
-            triples = np.array([measured(evaluator, vine, context.sample) if vine else [np.nan] * 3 for vine in grid])
+            triples = np.array([candidates.measured(context, vine) if vine else [np.nan] * 3 for vine in grid])
             losses.append(sign * triples[:, 0])
             intervals = triples[~np.isnan(triples[:, 0]), 1:].tolist()
             curves.append(record(problem, family, grid, losses[-1]))
             curves[-1]["intervals"] = intervals
         notes = [f"Only the pair {space.label(chosen)} was scanned."] if len(space.free) > 1 else []
         notes += [f"The budget pays for {len(unit)} of the {points} points."] if len(unit) < points else []
-        return Found(*designs.worst_overall(grids, losses), {"grids": curves}, notes)
+        return Found(
+            *designs.worst_overall(grids, losses), {"grids": curves}, notes, reservations=candidates.unguided(context)
+        )
 
     return Plan(search, 2 * n * len(families), points * n * len(families))

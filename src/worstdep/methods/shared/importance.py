@@ -11,9 +11,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
+from scipy.stats import qmc
 
 from worstdep.arrays import Array, Cells
-from worstdep.copulas.draws import CHUNK, Sample
+from worstdep.copulas.boxes import inside
+from worstdep.copulas.draws import CHUNK, Sample, generator
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.sources import Source
 from worstdep.errors import ModelError
@@ -22,13 +25,13 @@ from worstdep.methods.shared.mixture import Mixture, blend
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum, Weights
 from worstdep.problem.risk import Probability, Risk, TailMean
+from worstdep.problem.spec import Spec
 
 _BLOCK_VALUES = 2**19  # scores per source, as a source travels to the workers whole
 _EXPLORING, _ROUND, _ADAPTING = 0.1, 0.04, 0.5  # shares of the rows: the wide sample, a round, and all of these at most
 _SMALLEST_ROUND, _LARGEST_ROUND = 60, 8192
 _LEAST_ROUNDS = 3
-_MOST_CLUSTERS, _CLUSTERS_AT_A_GLANCE = 32, 8
-_GLANCE = (1 / 8, 3 / 8, 9 / 16, 3 / 4, 1)  # where the plain rows, the wide ones and each round end
+_MOST_CLUSTERS = 32
 _AT_THE_TAIL, _AT_STRAYS, _AT_THE_FRONTIER = 0.5, 0.12, 0.38
 _FITTED, _WIDENED, _HALFWAY, _STILL_WIDE, _TRAIL = 0.55, 0.17, 0.1, 0.18, 0.15
 _SURE = 10  # effective points that make an estimate at a level worth an interval
@@ -76,7 +79,7 @@ class Goal(NamedTuple):
         return log_masses + np.log1p((level - y) / usual)
 
 
-class _Pool:
+class Pool:
     """The points so far whose output is below `ceiling`, sorted by it."""
 
     def __init__(self, d: int, goal: Goal, enough: float, most: int, ceiling: float = math.inf) -> None:
@@ -129,7 +132,7 @@ def _guarded(fitted: Mixture) -> Mixture:
     return blend([(_FITTED, fitted), (_WIDENED, widened), (_HALFWAY, halfway), (_STILL_WIDE, everywhere)])
 
 
-def _enough(rows: int, d: int) -> float:
+def enough_points(rows: int, d: int) -> float:
     """The effective points that a fit asks for, in rounds of so many rows."""
     return max(min(rows / 12, 30 + d), 6)
 
@@ -140,6 +143,15 @@ def blocks(sample: Sample, d: int) -> Iterator[Array]:
     for index in range(math.ceil(sample.n / CHUNK)):
         scores = sample.chunk(d, index).scores(min(sample.n - index * CHUNK, CHUNK))
         yield from (scores[:, start : start + rows] for start in range(0, scores.shape[1], rows))
+
+
+def even_scores(sample: Sample, d: int) -> Array:
+    """(d, n) standard scores for a small sample, or a block of one, without drawing a whole chunk."""
+    rng = generator(sample.seed, sample.stream, sample.start, "scores")
+    if sample.sampler == "random":
+        return rng.standard_normal((d, sample.n))
+    points = qmc.Sobol(d, rng=rng).random_base2(math.ceil(math.log2(sample.n)))[: sample.n]
+    return special.ndtri(inside(np.ascontiguousarray(points.T)))
 
 
 def _oriented(evaluator: Evaluator, law: Law, z: Array) -> Array:
@@ -157,9 +169,9 @@ def adapt(
 ) -> Adapted:
     """Looks for the tail with up to half of n calls. `pilot` holds plain scores and their outputs."""
     d, rows = law.dimensions, int(min(max(_ROUND * n, _SMALLEST_ROUND), _LARGEST_ROUND))
-    enough = _enough(rows, d)
+    enough = enough_points(rows, d)
     ceiling = np.sort(pilot[1])[int(min(10 * enough, len(pilot[1]) / 2))]
-    pool = _Pool(d, goal, enough, _MOST_CLUSTERS, float(ceiling))
+    pool = Pool(d, goal, enough, _MOST_CLUSTERS, float(ceiling))
     pool.add(mixture.standard(d), *pilot)
 
     def draw(proposal: Mixture, count: int) -> int:
@@ -195,35 +207,24 @@ def weighted(
         outputs.append(_oriented(evaluator, law, z))
         log_ratios += [both.log_ratio(z[:, at : at + _LARGEST_ROUND]) for at in range(0, z.shape[1], _LARGEST_ROUND)]
     order = np.argsort(y := np.concatenate(outputs), kind="stable")
-    stratum = _stratum(evaluator, law, y[order], np.exp(-np.concatenate(log_ratios)[order]) / len(y), plain)
+    stratum = stratum_of(
+        evaluator.problem, law.weight, y[order], np.exp(-np.concatenate(log_ratios)[order]) / len(y), plain
+    )
     _stop_at_failures(evaluator, goal, stratum, y[order])
     return stratum
 
 
-def glance(evaluator: Evaluator, law: Law, goal: Goal, base: Array) -> Stratum:
-    """A quick measure, for one of many candidates, from (d + 1, n) standard scores. Every point counts, which biases
-    it a little, and alike for all."""
-    d, ends = law.dimensions, [int(share * base.shape[1]) for share in _GLANCE]
-    pool = _Pool(d, goal, _enough(ends[-1] - ends[-2], d), _CLUSTERS_AT_A_GLANCE)
-    first = blend([(ends[0], mixture.standard(d)), (ends[1] - ends[0], mixture.wide(d))])
-    for start, stop in zip([0, *ends[1:-1]], ends[1:], strict=True):
-        proposal = (pool.aim() or mixture.wide(d)) if start else first
-        z = proposal.place(base[:, start:stop])
-        pool.add(proposal, z, _oriented(evaluator, law, z))
-    return _stratum(evaluator, law, pool.y, pool.masses, ends[0])
-
-
-def _stratum(evaluator: Evaluator, law: Law, y: Array, masses: Array, plain: int) -> Stratum:
+def stratum_of(problem: Spec, weight: float, y: Array, masses: Array, plain: int) -> Stratum:
     """The masses add up to 1 only on average. The harmless outputs make up the difference, so the tail is unbiased."""
     harmless = np.cumsum(masses) > 0.5
     if harmless.any():
         masses = np.where(harmless, masses * (1 - masses[~harmless].sum()) / masses[harmless].sum(), masses)
-    if evaluator.problem.on_failure == "stop" and y[0] == -math.inf and y[-1] > -math.inf:
+    if problem.on_failure == "stop" and y[0] == -math.inf and y[-1] > -math.inf:
         # Calls that failed far out count as the worst that was seen, or the least of them would make a mean infinite.
         worst = y[np.isfinite(y)][0]
-        risk = evaluator.problem.risk
+        risk = problem.risk
         y = np.maximum(y, min(worst, risk.side * risk.threshold) if isinstance(risk, Probability) else worst)
-    return Stratum(law.weight, y, Weights(masses, intervals.unsure(y, masses, _SURE), plain))
+    return Stratum(weight, y, Weights(masses, intervals.unsure(y, masses, _SURE), plain))
 
 
 def _stop_at_failures(evaluator: Evaluator, goal: Goal, stratum: Stratum, y: Array) -> None:

@@ -1,7 +1,6 @@
 """Measurements on fresh samples. A search's own value is the worst of many noisy ones, so it is never the answer."""
 
 import hashlib
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -41,6 +40,11 @@ def first_rows(problem: Spec, n: int, seed: int, estimator: str) -> VineRows:
     """What the check of the baseline, and so a run, asks the model first."""
     pilot = sampling.pilot_rows(problem.risk, 1.0, n) if estimator == "auto" else 0
     return vine_rows(problem.space.baseline, pilot or n, seed)
+
+
+def is_rare(risk: Risk, estimate: Estimate, n: int) -> bool:
+    """Whether n plain points would have too few in the tail that a check has measured."""
+    return estimate.estimator == "importance" or sampling.is_rare(risk, estimate.value, n)
 
 
 def check(
@@ -91,30 +95,3 @@ def _curve(risk: Risk, strata: Sequence[Stratum], tail: float, n: int) -> list[t
     outputs = np.array(intervals.quantiles(risk.oriented(strata), special.ndtr(scores).tolist()))
     curve = zip(special.ndtr(risk.side * scores).tolist(), (risk.side * outputs).tolist(), strict=True)
     return list(curve)[:: risk.side]
-
-
-def measured(evaluator: Evaluator, vine: Vine, sample: Sample) -> list[float]:
-    """The risk on a search's own sample, and the ends of its interval. Costs n calls."""
-    source, risk = VineRows(sample, vine.program()), evaluator.problem.risk
-
-    def measure() -> intervals.Triple:
-        return risk.estimate([Stratum(1.0, np.sort(evaluator.outputs(source)))])
-
-    return list(evaluator.recall(key_of("measure", source), measure, lasting=True))
-
-
-def is_worse(evaluator: Evaluator, challenger: Vine, holder: Vine, sample: Sample, errors: float = 3.0) -> bool:
-    """Whether the challenger is worse by so many standard errors, in a paired test on a sample that did not choose it.
-    Costs 2 n calls. The standard error is that of independent points, which errs on the safe side for Sobol's."""
-    risk = evaluator.problem.risk
-    sources = [VineRows(sample, vine.program()) for vine in (challenger, holder)]
-
-    def compare() -> bool:
-        outputs = [evaluator.outputs(source) for source in sources]
-        new, old = (risk.sign * risk(y.copy()) for y in outputs)
-        if not new < old or math.isinf(new):
-            return new < old
-        gains = np.subtract(*(risk.harm(y, risk.sign * (new + old) / 2) for y in outputs))
-        return bool(gains.mean() > errors * gains.std() / math.sqrt(sample.n))
-
-    return bool(evaluator.recall(key_of("compare", *sources), compare, lasting=True))

@@ -22,6 +22,7 @@ class Context(NamedTuple):
     baseline: Estimate
     budget: Budget
     estimator: str = "auto"  # the setting, to hand on to `check`
+    aimed: bool = False  # whether the tail is so rare that candidates need points aimed at it
 
     @property
     def problem(self) -> Spec:

@@ -14,7 +14,7 @@ from worstdep.engine.sources import SHARED
 from worstdep.errors import InputError
 from worstdep.methods.bound import Outer, bound_calls, outer_bound
 from worstdep.methods.shared.cautions import run_cautions
-from worstdep.methods.shared.measure import ESTIMATORS, check, first_rows
+from worstdep.methods.shared.measure import ESTIMATORS, check, first_rows, is_rare
 from worstdep.methods.shared.plan import Context, Plan, Whole
 from worstdep.problem.problem import Problem, spec_of
 from worstdep.problem.spec import Spec
@@ -89,7 +89,8 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         evaluator.account.open(task.plan.least + 2 * n, task.method["budget"])
         baseline, doubts = check(evaluator, problem.space.baseline, n, seed, estimator)
         calls = evaluator.account.grant(task.calls, problem, wary=task.plan.bounded) - 2 * n
-        context = Context(evaluator, task.sample, baseline, Budget(evaluator, calls), estimator)
+        aimed = estimator == "auto" and is_rare(problem.risk, baseline, n)
+        context = Context(evaluator, task.sample, baseline, Budget(evaluator, calls), estimator, aimed)
         for_the_bound = bound_calls(problem, calls, task.plan.least) if task.plan.bounded else 0
         found = task.plan.search(context.on(context.budget.part(context.budget.total - for_the_bound)))
         estimate, final_doubts = check(evaluator, found.dependence, n, seed, estimator)

@@ -73,6 +73,11 @@ def pilot_rows(risk: Risk, weight: float, n: int) -> int:
     return min(n // _PILOT, _KEPT) if n * risk.tail(np.nan) / weight < ENOUGH_POINTS * (1 - 1e-9) else 0
 
 
+def is_rare(risk: Risk, value: float, n: int) -> bool:
+    """Whether n rows would be aimed at the tail, where the risk has this value."""
+    return pilot_rows(risk, 1.0, n) > 0 and (not isinstance(risk, Probability) or n * value < _CLEARLY_FEW)
+
+
 def draw(evaluator: Evaluator, parts: Sequence[Sampled], aimed: bool) -> tuple[list[Stratum], list[Doubt]]:
     """A stratum for each part, and any doubts about how their tails were found."""
     risk = evaluator.problem.risk

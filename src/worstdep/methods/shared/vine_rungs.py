@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from worstdep.copulas.vine import Vine
 from worstdep.methods import greedy, refine
-from worstdep.methods.shared.measure import is_worse
+from worstdep.methods.shared import glance
+from worstdep.methods.shared.candidates import is_worse
 from worstdep.methods.shared.plan import Context, Found, power_of_two, tail_share
 from worstdep.problem.spec import Spec
 
@@ -52,7 +53,8 @@ def greedy_on_a_prefix(context: Context, rung: str) -> Found:
         return (context.budget.total - 2 * iterations * test_n) / greedy.samples_needed(problem, settings, iterations)
 
     enough = max(_CANDIDATE_ROWS * n * _options(problem), _ENOUGH_IN_THE_TAIL / tail)
-    rows = min(max(min(affordable(_ITERATIONS), enough), _USUAL, _FEWEST_IN_THE_TAIL / tail), affordable(1))
+    fewest = 2 * glance.least_rows(problem) if context.aimed else _FEWEST_IN_THE_TAIL / tail
+    rows = min(max(min(affordable(_ITERATIONS), enough), _USUAL, fewest), affordable(1))
     sample = context.sample._replace(n=n if rows >= n else power_of_two(rows))
     found = greedy.greedy_search(context._replace(sample=sample), settings, test_n)
     if "budget" in str(found.stop_reason):
@@ -72,6 +74,6 @@ def refine_until_settled(context: Context, rivals: Sequence[Vine]) -> Found:
         if last or not isinstance(found.dependence, Vine):
             return found
         fresh = context.sample._replace(stream=f"settled {calls}", n=test_n)
-        if before and not is_worse(context.evaluator, found.dependence, before[0], fresh, errors=2.0):
+        if before and not is_worse(context, found.dependence, before[0], fresh, errors=2.0):
             return found
         before, calls = [found.dependence], _GROWTH * calls
