@@ -182,7 +182,7 @@ def test_an_unreadable_result_is_refused(text, cause):
     ],
 )
 def test_a_sample_that_misses_the_tail_cannot_clear_a_limit(problem):
-    result = wd.scan(problem, n=2000, points=3)
+    result = wd.scan(problem, n=2000, points=3, estimator="plain")
     assert result.verdict == "undecided"
     assert "Too few points" in result.notes[0]
 
