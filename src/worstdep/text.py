@@ -17,6 +17,18 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
+def shortened(name: str, most: int) -> str:
+    """Cut in the middle, since long names often differ only at their ends."""
+    if len(name) <= most:
+        return name
+    return f"{name[: most // 2]}…{name[len(name) - (most - 1) // 2 :]}"
+
+
+def percent(share: float, digits: int = 3) -> str:
+    """A rare share stays a plain number, such as 1e-8."""
+    return f"{100 * share:.{digits}g}%" if share >= 1e-5 else f"{share:.{digits}g}".replace("e-0", "e-")
+
+
 def as_csv(rows: Sequence[Sequence[Any]]) -> str:
     """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
     text = io.StringIO()

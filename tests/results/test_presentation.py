@@ -79,16 +79,15 @@ def drawings(html):
 
 
 def test_it_opens_with_broken_proven_or_open():
-    assert opening(ladder(-6.5)).startswith("BROKEN. The limit of -6.5 is broken by the worst copula found.")
-    assert "even at the baseline" in opening(ladder(-3))
+    assert opening(ladder(-6.5)).startswith("BROKEN. The limit of -6.5 is broken by a dependence.")
+    assert "by a dependence that keeps to what is known." in opening(ladder(-6.5, known=KNOWN))
+    assert "broken even with independent inputs" in opening(ladder(-3))
     proven = opening(ladder(-7.5, bound=-7.2001, known=KNOWN))
     assert proven.startswith("PROVEN. The limit of -7.5 holds for every dependence that keeps to what is known")
     assert "outer bound of -7.21" in proven
     both_sides = opening(ladder(-7.5, bound=-9.0))
-    assert re.match(
-        r"OPEN\. .*no proof.*between -7.00, as attained, and the outer bound of -9.00.*To close", both_sides
-    )
-    assert re.match(r"OPEN\. .*-7.00 or worse.*no outer bound.*as a formula", opening(ladder(-7.5)))
+    assert re.match(r"OPEN\. .*no proof.*between -7.00 .* and the outer bound of -9.00.*To close", both_sides)
+    assert re.match(r"OPEN\. .*-7.00 .* or worse.*no outer bound.*as a formula", opening(ladder(-7.5)))
     assert opening(ladder(None, bound=-9.0)).startswith("NO LIMIT IS SET.")
 
 
@@ -99,13 +98,15 @@ def test_undecided_tells_a_small_sample_from_an_unsettled_search():
     assert re.match(r"OPEN, AND UNDECIDED.*may well have missed", opening(result))
     assert "Raise n" not in opening(result)
     assert re.search(r"Any copula -7.00 \S+ to \S+ undecided", words(result))
-    assert re.search(r"did not settle.*-6.50 after 500 calls.*-7.00 and -5.50.*-8.50, which is a guess", words(result))
+    assert re.search(r"did not settle.*last 500 calls, it went from -6.50 to -7.00.*-7.00 and -5.50", words(result))
+    assert "-8.5" not in words(result)  # a guess, which would read as the end of a range
+    assert "Raise n" not in opening(ladder(-7.5, verdict="undecided", interval=(-math.inf, -6.9)))
 
 
 def test_it_says_which_copulas_were_searched():
     vines = replace(searched(), case=searched().case | {"limit": -99}, verdict="within")
-    assert re.search("Only vines were searched.*Run the ladder", opening(vines))
-    assert "Only vines" not in opening(ladder(-7.5, known=KNOWN))
+    assert re.search(r"Only smooth dependence.*Run the ladder", opening(vines))
+    assert "Only smooth" not in opening(ladder(-7.5, known=KNOWN))
     aside = ladder(-6.5, known=KNOWN, method={"name": "rearrange"}, rungs=[], vine=None)
     assert opening(replace(aside, details={"honours": False})).startswith("BROKEN, WITH WHAT IS KNOWN SET ASIDE")
     assert opening(replace(aside, details={"honours": True})).startswith("BROKEN. ")
@@ -116,6 +117,33 @@ def test_it_says_what_a_rung_breaks_and_what_separates_vine_and_copula():
     assert "* Any copula does not keep to what is known: (A, B) has tau 0.95." in text
     assert "A dependence that sets aside what is known does break the limit" in text
     assert re.search("worst vine gives -6.00, and the worst copula -7.00.* 1% of all outcomes.*says little", text)
+
+
+def test_the_baseline_is_called_independent_only_if_it_is():
+    matrix = {"measure": "tau", "matrix": [[1], [0.5, 1], [None, None, 1]]}
+    for known in ({"known": [{"pair": ["A", "B"], "tau": 0.5}]}, {"correlation": matrix}):
+        assert "-4.00 with the known pairs alone" in opening(ladder(None, known=known))
+    assert "-4.00 with independent inputs" in opening(ladder(None, known={"correlation": matrix | {"within": 0}}))
+
+
+def test_a_proof_names_the_knowledge_that_it_rests_on():
+    record = {"how": "By a sum.", "rests_on": ["the margins"], "uses": ["the groups"], "cut_short": False}
+    result = ladder(-7.5, -7.2, KNOWN, {"bound": record, "rearrange": {"breaks": ["a", "b", "c"]}})
+    assert "The proof rests on the margins and the groups." in opening(result)
+    assert "what is known: a; c; and 1 more in result.json. So it can pass the outer bound." in words(result)
+
+
+def test_sampling_noise_is_not_taken_for_a_gap_between_vine_and_copula():
+    result = ladder(None)
+    noisy = [replace(rung, interval=(rung.value - 1, rung.value + 1)) for rung in result.rungs]
+    assert "The worst vine gives" in words(result)
+    assert "agree, as far as the sampling error" in words(replace(result, rungs=noisy))
+
+
+def test_only_a_searchs_own_starts_are_compared():
+    result = wd.rearrange(normals(2, risk=wd.Quantile(0.01)), n=2000, budget=60_000)
+    starts = re.search(r"starts came to (\S+) and (\S+)\.( |$)", words(result))
+    assert [float(starts[1]), float(starts[2])] == pytest.approx([2 * stats.norm.ppf(0.005)] * 2, rel=0.03)
 
 
 def test_a_rare_probability_has_its_index_its_estimator_and_its_tail():
@@ -132,7 +160,13 @@ def test_a_rare_probability_has_its_index_its_estimator_and_its_tail():
     )
     assert re.search(r"Baseline 9.87e-10 6.00 .* Grid search 1.35e-3 3.00 ", words(result))
     assert "importance sampling for the baseline" in words(result)
-    assert output_figure(result).axes[0].lines[0].get_ydata().min() < 2e-10
+    assert re.search(r"9.87e-10 \(reliability index 6.00\).*1.35e-3 \(reliability index 3.00\)", opening(result))
+    ax = output_figure(result).axes[0]
+    assert ax.lines[0].get_ydata().min() < 2e-10
+    (index,) = ax.child_axes
+    assert index.get_yticks() == pytest.approx([stats.norm.sf(int(t.get_text())) for t in index.get_yticklabels()])
+    assert "6" in [tick.get_text() for tick in index.get_yticklabels()]
+    assert (wd.Quantile(1e-8).label, wd.Quantile(1e-4).label) == ("1e-8 quantile", "0.01% quantile")
     assert wd.plot(result).axes[0].get_xscale() == "log"
 
 
@@ -159,6 +193,32 @@ def test_harmful_boxes_are_drawn_however_rare():
     assert len(layers(ladder(None, dependence=whole))) == 1
 
 
+def test_boxes_that_are_no_tail_are_not_called_harmful():
+    board = Checkerboard(NAMES, 10, np.array([[k, 3 * k % 10, k] for k in range(9)]))
+    result = ladder(None, dependence=board)
+    assert "90%" not in words(result)
+    assert len(drawn := layers(result)) == 1
+    assert pairs_that_matter(result, drawn)[0] == (0, 2)
+
+
+def test_long_names_stay_apart():
+    names = [f"{'stress at the foot of the pier ' * 3}{k}" for k in (1, 2)]
+    result = wd.scan(
+        wd.Problem(lambda x: x.sum(axis=1), dict.fromkeys(names, stats.norm()), wd.Quantile(0.1)), n=600, points=3
+    )
+    assert max(map(len, wd.summary(result).splitlines())) <= 100
+    assert re.search("pier 1, .*pier 2", words(result))
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/release/project/runs/*/result.json")), ids=lambda p: p.parent.name
+)
+def test_results_of_the_release_can_be_shown(path):
+    result = wd.load_result(path)
+    assert re.match("BROKEN|PROVEN|OPEN|NO LIMIT", opening(result))
+    assert "Baseline" in result._repr_html_()
+
+
 def test_the_plot_shades_where_the_true_worst_case_lies():
     def band(result):
         ax = wd.plot(result).axes[0]
@@ -174,7 +234,7 @@ def test_a_run_whose_outputs_are_all_infinite_can_be_shown():
     ends, curve = (-math.inf, -math.inf), [[0.01, -math.inf], [0.5, -math.inf]]
     baseline = Estimate(-math.inf, ends, None, curve)
     result = replace(searched(), value=-math.inf, interval=ends, curve=curve, baseline=baseline)
-    assert "-inf at the baseline" in opening(result)
+    assert "-inf with independent inputs" in opening(result)
     assert "No finite output" in drawings(page(result))
 
 

@@ -19,7 +19,6 @@ from worstdep.problem.spec import Spec
 from worstdep.results.result import Result
 
 DEFAULT_SAMPLES = 150  # the default budget, in samples of n
-ATTAINED = "The any-copula value is attained by a real copula. It is not a bound: the true worst may be worse."
 _SEEDS = 20_000
 
 
@@ -47,9 +46,8 @@ def worst_of_all(search: Search) -> Found:
     found = findings(search, [*search.attempts, baseline])
     breaks = problem.knowledge.broken_by(found.dependence) if problem.knowledge.anything else []
     found.details |= {"boxes": found.details.get("boxes", 0), "honours": not breaks, "breaks": breaks}
-    if problem.knowledge.anything:
-        found.notes.append("The search over all copulas sets aside what is known of the dependence.")
-    found.notes.append(ATTAINED)
+    if breaks:
+        found.notes.append('The value under "Any copula" sets aside what is known of the dependence.')
     if found.dependence is baseline.dependence:
         found.notes.append("No copula worse than the baseline was found, so the baseline stands in for it.")
     return found

@@ -13,6 +13,7 @@ from worstdep.arrays import Array
 from worstdep.errors import InputError
 from worstdep.problem import heavy, intervals
 from worstdep.problem.intervals import Stratum, Triple
+from worstdep.text import percent
 
 ENOUGH_POINTS = 50
 _UNKNOWN = 0.5  # of the tail's probability: weighted points that leave more than this open are too poor
@@ -127,7 +128,7 @@ class Quantile(_AtLevel):
 
     @property
     def label(self) -> str:
-        return "median" if self.alpha == 0.5 else f"{100 * self.alpha:.10g}% quantile"
+        return "median" if self.alpha == 0.5 else f"{percent(self.alpha, 10)} quantile"
 
     def __call__(self, y: Array) -> float:
         k = intervals.rank(self.alpha, len(y))  # Eq. 1
@@ -151,7 +152,7 @@ class TailMean(_AtLevel):
 
     @property
     def label(self) -> str:
-        return f"mean of the {self.worst}est {100 * self.tail():.10g}%"
+        return f"mean of the {self.worst}est {percent(self.tail(), 7)}"
 
     def __call__(self, y: Array) -> float:
         oriented, k = self.side * y, intervals.rank(self.tail(), len(y))

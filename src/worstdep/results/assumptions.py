@@ -21,10 +21,11 @@ def margin_rows(result: Record, problem: Spec | None) -> Rows:
 
 
 def statements(result: Record, problem: Spec | None) -> list[str]:
-    risk = risk_of(result)
+    risk, model = risk_of(result), result.case["model"]
+    is_formula = isinstance(model, dict) and list(model) == ["formula"]
     said = [
         "The distributions above and the model are taken as exact",
-        f"Model: {_as_written(result.case['model'])}",
+        f"Model: {_as_written(model['formula'] if is_formula else model)}",
         f"Risk: {risk.label}. A {risk.worst} output is bad",
     ]
     if monotone := result.case.get("monotone"):

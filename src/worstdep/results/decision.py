@@ -6,17 +6,11 @@ from typing import Any, NamedTuple
 from worstdep.problem.risk import Probability
 from worstdep.results.details import details_of
 from worstdep.results.digits import as_given
-from worstdep.results.labels import answer, bound_text, digits_of, searched_all_copulas, steps
+from worstdep.results.labels import answer, bound_text, digits_of, reliability_index, searched_all_copulas, steps
 from worstdep.results.record import Record, risk_of
 from worstdep.results.remarks import listed
 
-_FOUND = {
-    "baseline": "the baseline",
-    "scan": "the worst dependence found for one pair",
-    "couple": "the worst copula found that keeps to what is known",
-    "rearrange": "the worst copula found",
-    "emulate": "the worst dependence found",
-}
+_RARE = 0.01  # a smaller probability is also given as a reliability index
 
 
 class Decision(NamedTuple):
@@ -35,16 +29,11 @@ def decision(result: Record) -> Decision:
 
 
 def _broken(result: Record) -> Decision:
-    baseline = steps(result)[0]
-    text = f"{_limit(result)} is broken by {_found(result)}"
-    if (
-        baseline.verdict == "beyond"
-        and baseline.honours
-        and not baseline.on_surrogate
-        and answer(result).name != "baseline"
-    ):
-        text += ", and even at the baseline"
-    if "surrogate" in details_of(result):
+    baseline, keeps = steps(result)[0], _that_keeps(result) if answer(result).honours else ""
+    text = f"{_limit(result)} is broken by a dependence{keeps}"
+    if baseline.verdict == "beyond" and baseline.honours and not baseline.on_surrogate:
+        text = f"{_limit(result)} is broken even {_at_the_baseline(result)}"
+    elif "surrogate" in details_of(result):
         text += ", as runs of the real model show"
     text = _joined(f"{text}.", _change(result), _bracket(result))
     if answer(result).honours:
@@ -69,7 +58,7 @@ def _proven(result: Record) -> Decision:
 def _open(result: Record) -> Decision:
     if result.verdict == "within":
         title = "Open."
-        text = f"{_limit(result)} holds under {_found(result)}, but that is no proof: a worse dependence may exist."
+        text = f"{_limit(result)} holds under each dependence found{_that_keeps(result)}, but that is no proof."
     else:
         title, text = "Open, and undecided.", _why_undecided(result)
     text = _joined(text, _change(result), _bracket(result), _broken_by_another(result))
@@ -79,21 +68,33 @@ def _open(result: Record) -> Decision:
 def _why_undecided(result: Record) -> str:
     limit = _limit(result).replace("The", "the", 1)
     if _straddles(result):
-        return f"This run cannot tell whether {limit} holds, even under {_found(result)}."
+        return f"This run cannot tell whether {limit} holds, even under the dependence that it found."
     return f"Nothing that was found breaks {limit}, but this run may well have missed a dependence that does."
 
 
 def _change(result: Record) -> str:
     shown, risk, surrogate = digits_of(result), risk_of(result), details_of(result).get("surrogate")
+
+    def stated(value: float) -> str:
+        has_index = isinstance(risk, Probability) and 0 < value < _RARE
+        return f"{shown(value)} (reliability index {reliability_index(value)})" if has_index else shown(value)
+
     subject = risk.label if isinstance(risk, Probability) else f"The {risk.label}"
-    baseline, worst = f"{subject} is {shown(result.baseline.value)} at the baseline", shown(result.value)
+    baseline, worst = f"{subject} is {stated(result.baseline.value)} {_at_the_baseline(result)}", stated(result.value)
     if surrogate is not None and not surrogate["passed"]:
-        return f"{baseline} on a surrogate that failed its check, and {worst} by real runs of the dependence found."
+        return f"{baseline}, on a surrogate that failed its check, and {worst} by real runs of the dependence found."
     if surrogate is not None:
         return f"{baseline} and {worst} under the worst dependence found, both on the surrogate."
-    if answer(result).name == "baseline":
+    if answer(result).name == "baseline" or result.value == result.baseline.value:
         return f"{baseline}, and nothing worse was found."
     return f"{baseline}, and {worst} under the worst dependence found."
+
+
+def _at_the_baseline(result: Record) -> str:
+    known = _knowledge(result)
+    matrix = known.get("correlation")
+    has_pairs = "known" in known or (matrix and not (isinstance(matrix, dict) and matrix.get("within") is not None))
+    return "with the known pairs alone" if has_pairs else "with independent inputs"
 
 
 def _bracket(result: Record) -> str:
@@ -101,16 +102,17 @@ def _bracket(result: Record) -> str:
     if "surrogate" in details_of(result):
         return _confirmed(result)
     if not answer(result).honours:
-        return "That copula sets aside what is known, so the true worst case may be milder."
+        return "That dependence sets aside what is known, so the true worst case may be milder."
     value, bound, sign = digits_of(result)(result.value), result.outer_bound, risk_of(result).sign
     if sign * result.value == -math.inf:
         return ""
     if bound is None or math.isinf(bound):
-        text = f"The true worst case is {value} or worse, up to sampling error: no outer bound is known."
+        text = f"The true worst case is {value} (give or take sampling error) or worse: no outer bound is known."
     elif sign * result.value <= sign * bound:
         return f"Up to sampling error, that meets the outer bound of {bound_text(result)}, which nothing can pass."
     else:
-        text = f"The true worst case lies between {value}, as attained, and the outer bound of {bound_text(result)}."
+        ends = f"{value} (give or take sampling error) and the outer bound of {bound_text(result)}"
+        text = f"The true worst case lies between {ends}."
     return text if searched_all_copulas(result) else f"{text} {_vines_only(result)}"
 
 
@@ -118,17 +120,17 @@ def _confirmed(result: Record) -> str:
     risk = risk_of(result)
     mild = result.interval[details_of(result)["surrogate"]["real_end"]]
     if not math.isfinite(mild) or (isinstance(risk, Probability) and mild == 0):
-        return "The real runs confirm nothing of that, and no outer bound is known."
+        return "The real runs confirm nothing of that."
     shown = digits_of(result)(mild, towards=risk.sign)
     return f"Real runs alone show, with 95% confidence, that the true worst case is {shown} or worse."
 
 
 def _vines_only(result: Record) -> str:
     if result.method["name"] == "scan":
-        return "Only one pair was varied, and other copulas can be far worse."
+        return "Only one pair was varied, and other kinds of dependence can be far worse."
     if result.rungs:
-        return "Only vines were searched under what is known, and other copulas can be far worse."
-    return "Only vines were searched, and other copulas can be far worse."
+        return "Only smooth dependence (vines) was searched under what is known, and other kinds can be far worse."
+    return "Only smooth dependence (vines) was searched, and other kinds can be far worse."
 
 
 def _broken_by_another(result: Record) -> str:
@@ -146,13 +148,15 @@ def _remedies(result: Record) -> list[str]:
         return ["Raise the budget of real runs. The notes say more."]
     remedies = []
     if result.verdict == "undecided":
-        remedies.append("Raise n, for a smaller sampling error." if _straddles(result) else "Do what the notes say.")
+        sampled = _straddles(result) and all(map(math.isfinite, result.interval))
+        remedies.append("Raise n, for a smaller sampling error." if sampled else "See the notes.")
     if not searched_all_copulas(result) and not result.rungs:
         return [*remedies, "Run the ladder, which searches all copulas and looks for an outer bound."]
     if not searched_all_copulas(result) and _knowledge(result).get("bounds_on") != "edges":
         return [*remedies, "Run the ladder again, with the budget to search all copulas that keep to what is known."]
     if (record := details_of(result).get("bound")) is not None and record["to_close"]:
-        return remedies + record["to_close"]
+        why_none = result.outer_bound is None and not any(record["how"] in note for note in result.notes)
+        return [*remedies, *(["A proof needs an outer bound.", record["how"]] if why_none else []), *record["to_close"]]
     if result.outer_bound is None or math.isinf(result.outer_bound):
         return [*remedies, _for_a_bound(result)]
     return remedies or ["A larger budget may move either side, and so may knowing more of the dependence."]
@@ -167,7 +171,9 @@ def _for_a_bound(result: Record) -> str:
 
 def _premises(result: Record) -> str:
     record = details_of(result).get("bound")
-    premises = record["rests_on"] if record else ["the margins", "the declaration that the model is monotone"]
+    premises = (
+        record["rests_on"] + record["uses"] if record else ["the margins", "the declaration that the model is monotone"]
+    )
     return f"The proof rests on {listed(premises)}." if premises else ""
 
 
@@ -185,11 +191,6 @@ def _straddles(result: Record) -> bool:
 
 def _limit(result: Record) -> str:
     return f"The limit of {as_given(result.case['limit'])}"
-
-
-def _found(result: Record) -> str:
-    other = "the worst dependence found" if searched_all_copulas(result) else "the worst vine found"
-    return _FOUND.get(answer(result).name, other)
 
 
 def _joined(*sentences: str) -> str:

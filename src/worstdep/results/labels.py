@@ -1,12 +1,16 @@
 """The names, rows and digits that texts, tables and figures share."""
 
+import math
 from typing import NamedTuple
 
+from scipy import special
+
+from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.vine import Vine
 from worstdep.problem.risk import Probability
 from worstdep.results.details import Details, details_of
 from worstdep.results.digits import Digits, shared_place, shared_significance
-from worstdep.results.record import Record, risk_of
+from worstdep.results.record import Record, Rung, risk_of
 
 RUNGS = {
     "baseline": "Baseline",
@@ -19,9 +23,22 @@ RUNGS = {
     "rearrange": "Any copula",
     "emulate": "Real model's check",
 }
+#: What each rung stands for, for a reader who has not seen the manual.
+MEANINGS = {
+    "baseline": "the inputs are independent, but for any known pairs",
+    "scan": "the worst link between one pair of inputs",
+    "grid": "the worst vine on a grid of correlations",
+    "frechet": "a few pairs of inputs move in perfect step, or as nearly as they may",
+    "greedy": "a vine of the few pairs that matter most",
+    "refine": "a vine with all its pairs tuned together",
+    "couple": "the worst dependence found of any kind that keeps to what is known",
+    "rearrange": "the worst dependence found of any kind",
+    "emulate": "the dependence found on the surrogate, tried on the real model",
+}
 #: The searches that are not confined to vines.
 OVER_ALL_COPULAS = ("couple", "rearrange")
 SETS_ASIDE, ON_SURROGATE = "*", "~"
+_SPARE_POINTS = 40  # of n: boxes hold up to so many more than the tail
 
 
 class Step(NamedTuple):
@@ -58,12 +75,19 @@ def steps(result: Record) -> list[Step]:
             Step("baseline", baseline.value, baseline.interval, baseline.verdict, True, {}),
             Step(result.method["name"], result.value, result.interval, result.verdict, honours, details),
         ]
+    answering = next((rung for rung in result.rungs if rung.name == _answering(result)), result.rungs[-1])
+
+    def verdict(rung: Rung) -> str | None:
+        """The result's verdict holds for each rung that has its value, and has its doubts of the search as well."""
+        same = "surrogate" not in details and rung.honours and rung.value == answering.value
+        return result.verdict if same or rung is answering else rung.verdict
+
     return [
         Step(
             rung.name,
             rung.value,
             rung.interval,
-            result.verdict if rung.name == _answering(result) else rung.verdict,
+            verdict(rung),
             rung.honours,
             details_of(result, rung.name),
             on_surrogate="surrogate" in details and rung.name != "emulate",
@@ -100,6 +124,15 @@ def vine_step(result: Record) -> Step | None:
     return found[0] if found else None
 
 
+def harmful_share(result: Record) -> float | None:
+    """The probability of the worst copula's boxes, if they are its tail. Among independent groups they are not: the
+    tail is then where the groups happen to be bad together."""
+    if not isinstance(result.dependence, Boxes) or len(parts := result.dependence.parts()) < 2:
+        return None
+    most = 2 * risk_of(result).tail(result.value) + _SPARE_POINTS / result.n
+    return parts[0].weight if parts[0].weight <= most else None
+
+
 def gains(result: Record) -> dict[frozenset[str], float]:
     """By how much each pair of the worst vine worsens the risk, where that was measured."""
     step = vine_step(result)
@@ -114,6 +147,18 @@ def digits_of(result: Record) -> Digits:
         shown = [step.value or step.interval[1] for step in every]
         return shared_significance(shown, limit)
     return shared_place([(step.value, step.interval) for step in every], limit)
+
+
+def risk_title(result: Record) -> str:
+    label = risk_of(result).label
+    return label[0].upper() + label[1:]
+
+
+def reliability_index(probability: float, outward: bool = False) -> str:
+    index = -float(special.ndtri(probability))
+    if outward and math.isfinite(index):
+        index = math.floor(100 * index) / 100
+    return f"{index:z.2f}"
 
 
 def bound_text(result: Record) -> str:

@@ -1,20 +1,23 @@
 """What a reader needs beside the numbers, in plain words. Each is empty where it does not apply."""
 
+import math
+
 import numpy as np
 
 from worstdep.copulas.boxes import Boxes
 from worstdep.results.details import details_of
-from worstdep.results.labels import Step, digits_of, searched_all_copulas, steps, vine_step
+from worstdep.results.labels import Step, digits_of, harmful_share, searched_all_copulas, steps, vine_step
 from worstdep.results.record import Record, risk_of
+from worstdep.text import percent
 
+TERMS = "A copula is any way for the inputs to move together. A vine is one made of smooth links of pairs."
 _SMALL_SHARE = 0.1  # of the probability: too little to show in a correlation
 _SAME = 0.05  # of the way from the baseline to the worst copula
 _MOST_STARTS = 4
+_LAST_STRETCH = 0.2  # of a search's calls, at least, over which its progress is shown
+#: What a search has to beat. These are recorded beside its starts, but need not agree with them.
+_RIVALS = ("baseline", "corners", "worst vine")
 _ESTIMATORS = {"plain": "plain Monte Carlo", "importance": "importance sampling"}
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.3g}%" if share >= 1e-5 else f"{share:.3g}".replace("e-0", "e-")
 
 
 def listed(phrases: list[str]) -> str:
@@ -34,27 +37,36 @@ def vine_title(result: Record) -> str:
 
 
 def vine_against_copula(result: Record) -> str:
-    """What separates the worst vine from the worst copula."""
+    """What separates the worst vine from the worst copula, and how that copula does its harm."""
     vine, sign, shown = vine_step(result), risk_of(result).sign, digits_of(result)
-    if vine is None or not searched_all_copulas(result):
+    if not searched_all_copulas(result):
         return ""
     if not isinstance(result.dependence, Boxes):
-        return "No other copula was found that is worse than the worst vine."
+        return "No other copula was found that is worse than the worst vine." if result.dependence.pairs else ""
+    if vine is None:
+        return f"The worst copula {_how_it_harms(result)}"
+    apart = min(sign * end for end in vine.interval) > max(sign * end for end in result.interval)
+    if not apart and "surrogate" not in details_of(result):
+        return "The worst vine and the worst copula agree, as far as the sampling error lets one tell."
     if not sign * (vine.value - result.value) > _SAME * abs(result.baseline.value - result.value):
         return "The worst vine is about as bad as the worst copula, so the answer needs no unusual dependence."
-    parts, taus = result.dependence.parts(), np.array(result.tau_matrix)
-    largest = np.abs(taus[np.triu_indices(len(taus), 1)]).max()
-    text = (
+    return (
         f"The worst vine gives {shown(vine.value)}, and the worst copula {shown(result.value)}. A vine links inputs "
-        "smoothly over their whole range; use its value only if you trust that. "
+        "smoothly over their whole range: use its value only if you can rule out all else. The worst copula "
+        f"{_how_it_harms(result)}"
     )
-    if len(parts) == 1:
-        return text + "The copula is free to match up the inputs' values in whatever way does most harm."
-    text += f"The copula matches up harmful values of the inputs in {percent(parts[0].weight)} of all outcomes"
-    if parts[0].weight > _SMALL_SHARE:
-        return f"{text}, and lets the others take what is left."
-    text += ". A correlation is an average over all outcomes, so it says little about such a tail"
-    return f"{text}: this copula has no tau beyond ±{largest + 0.005:.2f}." if largest < _SMALL_SHARE else f"{text}."
+
+
+def _how_it_harms(result: Record) -> str:
+    if (share := harmful_share(result)) is None:
+        return "is free to match up the inputs' values, range by range, in whatever way does most harm."
+    text = f"makes harmful values of the inputs meet in {percent(share)} of all outcomes."
+    if share > _SMALL_SHARE:
+        return text
+    taus = np.array(result.tau_matrix)
+    largest = np.abs(taus[np.triu_indices(len(taus), 1)]).max()
+    text += " A correlation is an average over all outcomes, so it says little about such a tail"
+    return f"{text}: here no pair has a tau beyond ±{largest + 0.005:.2f}." if largest < _SMALL_SHARE else f"{text}."
 
 
 def settling(result: Record) -> list[str]:
@@ -71,33 +83,30 @@ def _settling(result: Record, step: Step) -> str:
     subject = f'The search for "{step.label}"' if result.rungs else "The search"
     where = " on the surrogate" if step.on_surrogate else ""
     sentences = [f"{subject} {'settled' if record['settled'] else 'did not settle'}{where}."]
-    if len(effort := [point for point in record["effort"] if point[0]]) > 1:
+    if not math.isfinite(step.value):
+        return sentences[0]
+    if len(effort := [point for point in record["effort"] if point[0]]) > 1 and effort[0][0] < effort[-1][0]:
         calls, value = effort[-1]
-        early_calls, early = min(effort[:-1], key=lambda point: abs(point[0] - calls / 2))
-        sentences.append(
-            f"It had {shown(early)} after {early_calls:,.0f} calls, and {shown(value)} after {calls:,.0f}."
-        )
-    if len(starts := sorted(record["starts"].values(), key=lambda value: sign * value)) > 1:
+        earlier = [point for point in effort if calls - point[0] >= _LAST_STRETCH * (calls - effort[0][0])]
+        before, after = shown(earlier[-1][1]), shown(value)
+        moved = f"stayed at {after}" if before == after else f"went from {before} to {after}"
+        sentences.append(f"Over its last {calls - earlier[-1][0]:,.0f} calls, it {moved}.")
+    starts = [value for name, value in record["starts"].items() if not name.endswith(_RIVALS)]
+    if len(starts) > 1:
+        starts.sort(key=lambda value: sign * value)
         which = "Its separate starts" if len(starts) <= _MOST_STARTS else f"The worst of its {len(starts)} starts"
         sentences.append(f"{which} came to {listed([shown(value) for value in starts[:_MOST_STARTS]])}.")
-    ruled_out = result.outer_bound is not None and sign * record["reach"] <= sign * result.outer_bound
-    if not record["settled"] and not ruled_out:
-        sentences.append(f"The worst case may lie near {shown(record['reach'])}, which is a guess and no bound.")
     return " ".join(sentences)
 
 
 def bound(result: Record) -> list[str]:
-    """Where the outer bound comes from, and what it holds without."""
+    """Where the outer bound comes from. A note says what it sets aside."""
     record = details_of(result).get("bound")
     if record is None or result.outer_bound is None:
         return []
     sentences = [f"Outer bound: {record['how']}"]
-    if record["rests_on"] and not result.proven:  # else the decision says it
-        sentences.append(f"It rests on {listed(record['rests_on'])}.")
-    if record["uses"]:
-        sentences.append(f"It uses {listed(record['uses'])}.")
-    if record["sets_aside"]:
-        sentences.append(f"It holds even without {listed(record['sets_aside'])}.")
+    if (premises := record["rests_on"] + record["uses"]) and not result.proven:  # else the decision says it
+        sentences.append(f"It rests on {listed(premises)}.")
     if record["cut_short"]:
         sentences.append("Its work was cut short, so it may be loose, but it is still true.")
     return [" ".join(sentences)]

@@ -61,6 +61,7 @@ def page(result: Record, run: Run | None = None) -> str:
         **_opening(result),
         **_dependence(result, problem),
         run=run,
+        meanings=tables.meanings(result),
         estimator=remarks.estimator(result),
         settling=remarks.settling(result),
         bound=remarks.bound(result),
@@ -79,6 +80,7 @@ def in_a_notebook(result: Record) -> str:
 def _opening(result: Record) -> dict[str, Any]:
     return {
         "result": result,
+        "terms": remarks.TERMS,
         "decision": decision(result),
         "ladder": tables.ladder_rows(result),
         "footnotes": tables.ladder_footnotes(result),

@@ -7,7 +7,7 @@ from worstdep.results.decision import decision
 from worstdep.results.record import Record, as_record
 from worstdep.text import aligned, printable
 
-_MOST_PAIRS = 12
+_MOST_PAIRS, _MOST_BESIDE = 12, 6  # of a vine that gives the value, and of one that stands beside a worse copula
 _WIDTH = 100
 
 
@@ -19,7 +19,7 @@ def summary(result: Record) -> str:
         _wrapped(f"{result.case['name']}: {result.method['name']}, seed {result.seed}, n = {result.n:,}"),
         _wrapped(f"{said.title.upper()} {said.text}", said.advice),
         _wrapped(result.case.get("description", "")),
-        aligned(tables.ladder_rows(result)) + "\n" + _wrapped(*tables.ladder_footnotes(result)),
+        aligned(tables.ladder_rows(result)) + "\n" + _wrapped(remarks.TERMS, *tables.ladder_footnotes(result)),
         _wrapped(remarks.vine_against_copula(result)),
         _pairs(result),
         _wrapped(*_facts(result)),
@@ -30,9 +30,10 @@ def summary(result: Record) -> str:
 def _pairs(result: Record) -> str:
     rows = tables.pair_rows(result)
     if not rows:
-        return "" if result.vine is None else "No pair was found that makes the risk measurably worse."
-    lines = [f"{remarks.vine_title(result)}:", aligned(rows[: _MOST_PAIRS + 1])]
-    if (more := len(rows) - 1 - _MOST_PAIRS) > 0:
+        return "" if result.vine is None else "No vine was found that makes the risk measurably worse."
+    most = _MOST_PAIRS if result.vine == result.dependence else _MOST_BESIDE
+    lines = [f"{remarks.vine_title(result)}:", aligned(rows[: most + 1])]
+    if (more := len(rows) - 1 - most) > 0:
         lines.append(f"... and {more} more in result.json")
     return "\n".join(lines)
 

@@ -1,26 +1,35 @@
 """The tables of a result, as rows of text. The first row is the heading."""
 
-import math
 from typing import Any
-
-from scipy import special
 
 from worstdep.problem.risk import Probability
 from worstdep.results.details import details_of
 from worstdep.results.digits import as_given
-from worstdep.results.labels import ON_SURROGATE, SETS_ASIDE, bound_text, digits_of, gains, steps
+from worstdep.results.labels import (
+    MEANINGS,
+    ON_SURROGATE,
+    SETS_ASIDE,
+    Step,
+    bound_text,
+    digits_of,
+    gains,
+    reliability_index,
+    risk_title,
+    steps,
+)
 from worstdep.results.record import Record, risk_of
+from worstdep.text import shortened
 
 Rows = list[list[str]]
 _VERDICTS = {"within": "within", "beyond": "BEYOND", "undecided": "undecided", None: ""}
-_MOST_BREAKS = 3
+_LONGEST_NAME = 24
 
 
 def ladder_rows(result: Record) -> Rows:
     shown, risk, limit = digits_of(result), risk_of(result), result.case.get("limit")
 
     def index(value: float, outward: bool = False) -> str:
-        return _reliability_index(value, outward) if isinstance(risk, Probability) else ""
+        return reliability_index(value, outward) if isinstance(risk, Probability) else ""
 
     rows = [
         [
@@ -36,7 +45,7 @@ def ladder_rows(result: Record) -> Rows:
         proof = "" if limit is None else "proven" if result.proven else "no proof"
         rows.append(["Outer bound", bound_text(result), index(bound, outward=True), "none", proof])
     judged = "" if limit is None else f"Limit {as_given(limit)}"
-    return _without_empty_columns(["Dependence", risk.label, "Index", "Sampling error (95%)", judged], rows)
+    return _without_empty_columns(["Dependence", risk_title(result), "Index", "Sampling error (95%)", judged], rows)
 
 
 def ladder_footnotes(result: Record) -> list[str]:
@@ -46,11 +55,7 @@ def ladder_footnotes(result: Record) -> list[str]:
         lines.append("Index is the reliability index: the standard normal score that has this probability above it.")
     if any(not step.honours and not step.details.get("breaks") for step in every):
         lines.append(f"{SETS_ASIDE} Not held to what is known.")
-    lines += [
-        f"{SETS_ASIDE} {step.label} does not keep to what is known: {_listed(breaks)}."
-        for step in every
-        if not step.honours and (breaks := step.details.get("breaks"))
-    ]
+    lines += [_what_it_breaks(result, step) for step in every if not step.honours and step.details.get("breaks")]
     if (surrogate := details_of(result).get("surrogate")) is not None:
         real = ("lower", "upper")[surrogate["real_end"]]
         rest = "the value and the other end rest on the surrogate" if surrogate["passed"] else "so does the value"
@@ -59,6 +64,25 @@ def ladder_footnotes(result: Record) -> list[str]:
             f"alone; {rest}."
         )
     return lines
+
+
+def _what_it_breaks(result: Record, step: Step) -> str:
+    """Independence and known pairs are listed first and last, and say more than the correlations between them."""
+    breaks, bound, sign = step.details["breaks"], result.outer_bound, risk_of(result).sign
+    shown = [sentence.rstrip(".") for sentence in dict.fromkeys([breaks[0], breaks[-1]])]
+    if more := len(breaks) - len(shown):
+        shown.append(f"and {more} more in result.json")
+    passes = bound is not None and sign * step.value < sign * bound and details_of(result).get("bound", {}).get("uses")
+    text = f"{SETS_ASIDE} {step.label} does not keep to what is known: {'; '.join(shown)}."
+    return f"{text} So it can pass the outer bound." if passes else text
+
+
+def meanings(result: Record) -> Rows:
+    """What each row of the ladder's table stands for. It has no heading."""
+    rows = [[step.label, MEANINGS[step.name]] for step in steps(result) if step.name in MEANINGS]
+    if result.outer_bound is not None:
+        rows.append(["Outer bound", "proven by calculation, and not by sampling: the true worst case cannot pass it"])
+    return rows
 
 
 def mark_key(result: Record) -> str:
@@ -79,8 +103,8 @@ def pair_rows(result: Record) -> Rows:
     pairs = sorted(result.vine.pairs, key=lambda pair: (-gain.get(frozenset(pair["pair"]), 0), -abs(pair["tau"])))
     rows = [
         [
-            ", ".join(pair["pair"]),
-            ", ".join(pair["given"]),
+            _names(pair["pair"]),
+            _names(pair["given"]),
             _family(pair),
             f"{pair['tau']:+.3f}",
             shown(gain[key]) if (key := frozenset(pair["pair"])) in gain else "",
@@ -88,13 +112,6 @@ def pair_rows(result: Record) -> Rows:
         for pair in pairs
     ]
     return _without_empty_columns(["Pair", "Given", "Family", "Tau", "Worsens the risk by"], rows)
-
-
-def _reliability_index(probability: float, outward: bool) -> str:
-    index = -float(special.ndtri(probability))
-    if outward and math.isfinite(index):
-        index = math.floor(100 * index) / 100
-    return f"{index:z.2f}"
 
 
 def _family(pair: dict[str, Any]) -> str:
@@ -106,11 +123,8 @@ def _family(pair: dict[str, Any]) -> str:
     return ", ".join(words)
 
 
-def _listed(breaks: list[str]) -> str:
-    shown = [sentence.rstrip(".") for sentence in breaks[:_MOST_BREAKS]]
-    if len(breaks) > _MOST_BREAKS:
-        shown.append(f"and {len(breaks) - _MOST_BREAKS} more in result.json")
-    return "; ".join(shown)
+def _names(names: list[str]) -> str:
+    return ", ".join(shortened(name, _LONGEST_NAME) for name in names)
 
 
 def _without_empty_columns(heading: list[str], rows: Rows) -> Rows:

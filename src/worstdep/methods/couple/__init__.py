@@ -39,7 +39,6 @@ def under_knowledge(context: Context, vine: Attempt | None, relaxed: Search, unc
     cleared = problem.limit is not None and unconstrained.loss > problem.risk.sign * problem.limit
     if cleared and not unconstrained.reservations and found.loss >= unconstrained.loss:
         found.reservations, found.notes = [], found.reservations + found.notes
-    found.notes.append(rearrange.ATTAINED)
     if vine and isinstance(vine.dependence, Vine):
         found.vine = vine.dependence
     return found

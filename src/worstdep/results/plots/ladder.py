@@ -8,19 +8,15 @@ from matplotlib.ticker import MaxNLocator
 
 from worstdep.problem.risk import Probability
 from worstdep.results.details import details_of
-from worstdep.results.labels import OVER_ALL_COPULAS, Step, answer, bound_text, digits_of, steps
+from worstdep.results.labels import OVER_ALL_COPULAS, Step, answer, bound_text, digits_of, risk_title, steps
 from worstdep.results.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, WIDTH, log_axis, styled
 from worstdep.results.record import Record, risk_of
 
+BRACKET = "The true worst case lies in here"
 _LOG_RATIO = 30  # between probabilities, from which on their axis is logarithmic
 _FAR = 4  # a bound that lies so many times the range of the values away is drawn at the edge
 _MARGIN = 0.08
 _ARROW_ROW = 0.5  # between the first two rows
-
-
-def risk_axis(result: Record) -> str:
-    label = risk_of(result).label
-    return label[0].upper() + label[1:]
 
 
 def draw_interval(
@@ -50,7 +46,7 @@ def draw_ladder(ax: Axes, result: Record) -> None:
         ax.axvline(limit, color=BLACK, ls="--", lw=1)
         ax.annotate("limit", (limit, 1), xycoords=("data", "axes fraction"), ha="center", va="bottom", size=8)
     ax.set_yticks(range(len(names)), names)
-    ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=risk_axis(result))
+    ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=risk_title(result))
     ax.grid(axis="y")
 
 
@@ -72,9 +68,9 @@ def _draw_bracket(ax: Axes, result: Record) -> None:
         return
     surrogate, bound = details_of(result).get("surrogate"), result.outer_bound
     attained = result.value if surrogate is None else result.interval[surrogate["real_end"]]
-    label = "The true worst case lies in here"
+    label = BRACKET
     if bound is None or math.isinf(bound):
-        bound, label = -risk_of(result).sign * math.inf, "The true worst case lies in here, or anywhere beyond"
+        bound, label = -risk_of(result).sign * math.inf, f"{BRACKET}, or anywhere beyond"
     if _inside(ax, bound) != bound:
         edge, start = ((_inside(ax, end), _ARROW_ROW) for end in (bound, attained))
         ax.annotate("", edge, start, arrowprops={"arrowstyle": "-|>", "color": ORANGE, "shrinkA": 0, "shrinkB": 1})

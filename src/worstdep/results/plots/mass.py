@@ -13,12 +13,13 @@ from worstdep.copulas.boxes import Boxes, Part
 from worstdep.copulas.draws import generator
 from worstdep.copulas.structure import Pair
 from worstdep.problem.spec import Spec
-from worstdep.results.labels import gains
+from worstdep.results.labels import gains, harmful_share
 from worstdep.results.plots.style import BLUE, GREY, RED, WIDTH, log_axis, styled, text
 from worstdep.results.record import Record
-from worstdep.results.remarks import percent
+from worstdep.text import percent
 
 _POINTS, _HARMFUL_POINTS = 2000, 600
+_BINS = 8
 _MOST_INPUTS = 20  # in the figure of all inputs
 _LOG_RATIO = 50  # of an input's largest value to its median, from which on its axis is logarithmic
 
@@ -32,10 +33,9 @@ class Layer(NamedTuple):
 def layers(result: Record) -> list[Layer]:
     """Points of the worst dependence, bottom layer first. Harmful boxes are drawn apart, however rare they are."""
     dependence = result.dependence
-    parts = dependence.parts() if isinstance(dependence, Boxes) else []
-    if len(parts) < 2:
+    if not isinstance(dependence, Boxes) or harmful_share(result) is None:
         return [Layer(dependence.sample(_POINTS), BLUE)]
-    harmful, *rest = parts
+    harmful, *rest = dependence.parts()
     others = [_drawn(part, round(_POINTS * part.weight), k) for k, part in enumerate(rest, 1)]
     count, label = round(_POINTS * harmful.weight), f"The harmful {percent(harmful.weight)}"
     if count < _HARMFUL_POINTS:
@@ -45,10 +45,12 @@ def layers(result: Record) -> list[Layer]:
 
 def pairs_that_matter(result: Record, drawn: list[Layer], problem: Spec | None = None) -> list[Pair]:
     """For a vine, by what their removal gains if that was measured, and else by their tau. For boxes, by how far the
-    harmful ones lie from independent points."""
+    harmful ones, or else all points, lie from independent points."""
     names, taus = result.dependence.names, np.array(result.tau_matrix)
     varying = [j for j in range(len(names)) if not _is_constant(result, problem, j)]
     pairs = list(combinations(varying, 2))
+    if isinstance(result.dependence, Boxes) and len(drawn) == 1:
+        return sorted(pairs, key=lambda pair: -_unevenness(drawn[0].uniforms[:, pair]))
     if isinstance(result.dependence, Boxes):
         harmful = drawn[-1].uniforms
         away, linked = _distances_from_uniform(harmful), np.abs(np.corrcoef(special.ndtri(harmful).T))
@@ -71,7 +73,7 @@ def draw_pair(ax: Axes, result: Record, drawn: list[Layer], pair: Pair, problem:
             clouds.append(np.array([problem.margins[j].at(u) for j, u in zip(pair, columns, strict=True)]))
         across, up = clouds[-1]
         ax.scatter(across, up, s=3, color=layer.colour, alpha=0.55, lw=0, label=layer.label, rasterized=True)
-    x, y = (text(result.dependence.names[j]) for j in pair)
+    x, y = (text(result.dependence.names[j], 20) for j in pair)
     ax.set(xlabel=x, ylabel=y, title="As normal scores" if problem is None else "In their own units")
     ax.locator_params(nbins=3)
     for axis, values in zip("xy", np.hstack(clouds), strict=True):
@@ -95,7 +97,7 @@ def pair_figure(result: Record, drawn: list[Layer], pair: Pair, problem: Spec | 
         own, ax = figure.subplots(1, 2)
         draw_pair(own, result, drawn, pair, problem)
         draw_pair(ax, result, drawn, pair)
-    figure.suptitle(f"Kendall's τ = {result.tau_matrix[pair[0]][pair[1]]:+z.2f}", size=9.5)
+    figure.suptitle(f"Kendall's τ = {result.tau_matrix[pair[0]][pair[1]]:z.2f}", size=9.5)
     add_legend(figure, ax)
     return figure
 
@@ -130,6 +132,10 @@ def _distances_from_uniform(uniforms: Array) -> Array:
     """For each column, the root mean square distance of its sorted normal scores from a normal sample's."""
     expected = special.ndtri((np.arange(len(uniforms)) + 0.5) / len(uniforms))
     return np.sqrt(np.mean((np.sort(special.ndtri(uniforms), axis=0) - expected[:, None]) ** 2, axis=0))
+
+
+def _unevenness(uniforms: Array) -> float:
+    return float(np.histogram2d(uniforms[:, 0], uniforms[:, 1], _BINS, [(0, 1), (0, 1)])[0].std())
 
 
 def _is_constant(result: Record, problem: Spec | None, j: int) -> bool:

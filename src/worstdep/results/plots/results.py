@@ -6,17 +6,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy import special
 
 from worstdep.copulas.families import ONE_SIDED
 from worstdep.problem.risk import Probability
 from worstdep.results.details import details_of
-from worstdep.results.plots.ladder import draw_interval, draw_ladder, risk_axis
+from worstdep.results.labels import risk_title
+from worstdep.results.plots.ladder import draw_interval
 from worstdep.results.plots.style import BLACK, BLUE, COLOURS, DASHES, GREY, RED, WIDTH, log_axis, styled, text
 from worstdep.results.record import Record, risk_of
 
-__all__ = ["draw_ladder", "draw_output", "draw_scan", "output_figure", "scan_figure", "sweep_figure"]
-
 _MOST_JOBS = 200
+_HIGHEST_INDEX = 8
 _LOG_RATIO = 100  # between the largest and the least of positive numbers, from which on their axis is logarithmic
 
 
@@ -38,7 +39,7 @@ def draw_scan(ax: Axes, result: Record) -> None:
         ax.fill_between(taus, *np.array(curve["intervals"]).T, color=colour, alpha=0.2, lw=0)
         ax.plot(taus, curve["values"], color=colour, ls=DASHES[k % len(DASHES)], label=_family(curve["family"]))
     pair = grids[0]["edges"][0]["pair"]
-    ax.set(xlabel=f"Kendall's τ of ({text(pair[0])}, {text(pair[1])})", ylabel=risk_axis(result))
+    ax.set(xlabel=f"Kendall's τ of ({text(pair[0])}, {text(pair[1])})", ylabel=risk_title(result))
     if isinstance(risk_of(result), Probability) and _spans_decades([x for curve in grids for x in curve["values"]]):
         log_axis(ax, "y")
 
@@ -79,11 +80,22 @@ def draw_output(ax: Axes, result: Record) -> None:
         ylabel=f"Probability of this output or {'less' if risk.side == 1 else 'more'}",
     )
     log_axis(ax, "y")
+    if isinstance(risk, Probability):
+        _add_reliability_index(ax)
     if _spans_decades(drawn if mark is None else [*drawn, mark]):
         log_axis(ax, "x")
     else:
         ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.grid()
+
+
+def _add_reliability_index(ax: Axes) -> None:
+    low, high = ax.get_ylim()
+    indices = [index for index in range(_HIGHEST_INDEX + 1) if low <= special.ndtr(-index) <= high]
+    right = ax.secondary_yaxis("right")
+    right.set_ticks(special.ndtr(-np.array(indices, float)), [str(index) for index in indices])
+    right.minorticks_off()
+    right.set_ylabel("Reliability index")
 
 
 @styled

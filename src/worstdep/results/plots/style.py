@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from worstdep.text import printable
+from worstdep.text import printable, shortened
 
 BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY, BLACK = (
     "#0072B2",
@@ -77,5 +77,4 @@ def log_axis(ax: Axes, which: str) -> None:
 
 def text(name: object, most: int = 28) -> str:
     """A user's text as Matplotlib shows it unchanged, and not as mathematics."""
-    shown = printable(str(name))
-    return (shown if len(shown) <= most else shown[: most - 1] + "…").replace("$", r"\$")
+    return shortened(printable(str(name)), most).replace("$", r"\$")
