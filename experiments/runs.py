@@ -29,6 +29,12 @@ _BUDGETS = {
     "refine": (2e5, 1e6, 1e7),
     "rearrange": (8e4, 2e5, 1e6, 1e7),
 }
+#: The cases whose model is a Python function, written out. Only a formula gets an outer bound with nothing declared.
+FORMULAS = {
+    **{f"portfolio_d{d}": "".join(f"-{10 ** (j / d)!r}*X{j}" for j in range(1, d + 1)) for d in (3, 6, 10)},
+    "industrial": "(30+70*exp(0.019*(temperature-T0-shift)))"
+    "/(1.12*stress*sqrt(pi*depth/(1+1.464*(depth/half_length)^1.65)))",
+}
 
 
 def _scan(case: str, pair: str, span: str, clayton: str, upper_tailed: str, n: int, points: int) -> str:
@@ -54,6 +60,8 @@ def runs(scale: Scale) -> dict[str, str]:
             found[f"d6/{name}/{seed}"] = f"case=portfolio_d6 method=greedy {dear} case.dependence.families={families}"
     for case in built_in():
         found[f"ladder/{case}"] = f"case={case} method=ladder n={scale.n(100_000)}" + " method.budget=1e6" * quick
+        if case in FORMULAS:
+            found[f"ladder/{case}"] += f" case.model={{}} case.model.formula={FORMULAS[case]}"
     # The rotations put the tail where the paper's authors had it.
     found["flood"] = _scan("flood", "Q,Ks", "-1,0", "90", "270", million, 21)
     found["counterexample"] = _scan("counterexample", "X1,X2", "0,1", "0", "180", million, 21)

@@ -2,25 +2,36 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from experiments.library import Library
 from worstdep.results.labels import RUNGS
-from worstdep.results.plots.results import draw_ladder
-from worstdep.results.plots.style import BLACK, COLOURS, MARKERS
+from worstdep.results.plots.ladder import BRACKET, draw_ladder
+from worstdep.results.plots.style import BLACK, BLUE, COLOURS, GREEN, MARKERS, ORANGE, RED
 
 
 def ladders(library: Library) -> Figure:
     results = library.under("ladder")
     order = sorted(results, key=lambda name: (name.rstrip("0123456789"), len(name)))
-    figure = Figure(figsize=(10.5, 6.6))
-    for k, (ax, name) in enumerate(zip(figure.subplots(3, 3).flat, order, strict=True)):
+    figure = Figure(figsize=(11.5, 7.6))
+    for ax, name in zip(figure.subplots(3, 3, gridspec_kw={"hspace": 0.1, "wspace": 0.08}).flat, order, strict=True):
         draw_ladder(ax, results[name])
-        ax.set_title(name + " (synthetic; near the limit by construction)" * (name == "industrial"), pad=14)
-        ax.tick_params(labelleft=k % 3 == 0)
-    figure.suptitle(
-        f"Lower is worse. n = {results[order[0]].n:,}; bars are 95% intervals; "
-        "a hollow mark sets aside known pairs and bounds.",
-        size=10,
+        ax.set_title(name + " (synthetic)" * (name == "industrial"), pad=13, weight="bold")
+    marks = [
+        ("A vine", BLUE, "o", BLUE),
+        ("Any copula", RED, "o", RED),
+        ("* Sets aside what is known", RED, "o", "white"),
+        ("No copula passes this", GREEN, "D", GREEN),
+    ]
+    handles = [
+        Line2D([], [], ls="", marker=mark, color=edge, mfc=face, label=label) for label, edge, mark, face in marks
+    ]
+    figure.legend(
+        handles=[*handles, Patch(fc=(ORANGE, 0.2), ec=(ORANGE, 0.5), label=BRACKET)],
+        loc="outside lower center",
+        ncols=5,
+        title=f"Lower is worse. Bars are sampling errors (95%) under one dependence, at n = {results[order[0]].n:,}.",
     )
     return figure
 

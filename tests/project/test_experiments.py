@@ -2,13 +2,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT
 
+import worstdep as wd
 from experiments import claims
 from experiments.__main__ import FIGURES
 from experiments.library import Library
-from experiments.runs import SCALES, runs
+from experiments.runs import FORMULAS, SCALES, runs
 from experiments.studies import STUDIES
 from worstdep.app import config
 from worstdep.app.tracking import Store
@@ -20,6 +22,15 @@ def test_every_run_has_a_valid_config(scale):
     for words in runs(scale).values():
         resolved = config.resolve(words.split())
         assert config.task_of(resolved).calls > 0
+
+
+@pytest.mark.parametrize("case", FORMULAS)
+def test_a_case_written_as_a_formula_has_the_same_model(case):
+    problem = wd.load_case(case)
+    written = config.problem_of(config.resolve(runs(SCALES["quick"])[f"ladder/{case}"].split()))
+    x = problem.to_inputs(np.random.default_rng(0).random((1000, len(written.names))))
+    assert list(written.case["model"]) == ["formula"]
+    assert written.model(x) == pytest.approx(problem.model(x), rel=1e-12)
 
 
 def test_every_run_is_used_and_every_figure_is_committed():
