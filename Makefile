@@ -6,13 +6,16 @@ BIN := .venv/bin
 READY := .venv/.ready
 export MLFLOW_DISABLE_TELEMETRY ?= true
 
-.PHONY: figures test lint bench sweep ui install
+.PHONY: figures tutorial test lint bench sweep ui install
 
 figures: $(READY)
 	$(BIN)/python -m experiments --scale $(SCALE)
 
 fig%: $(READY)
 	$(BIN)/python -m experiments --scale $(SCALE) $@
+
+tutorial: $(READY)
+	$(BIN)/python -m experiments.tutorial
 
 test: $(READY)
 	$(BIN)/python -m pytest -n 2

@@ -224,9 +224,9 @@ def test_the_plot_shades_where_the_true_worst_case_lies():
         ax = wd.plot(result).axes[0]
         return sorted(ax.patches[0].get_bbox().intervalx), ax.get_xlim()
 
-    assert band(ladder(-7.5, bound=-9.0))[0] == [-9, -7]
+    assert band(ladder(-7.5, bound=-9.0))[0] == pytest.approx([-9, -6.98])
     ends, panel = band(ladder(-7.5))
-    assert ends == pytest.approx([panel[0], -7])
+    assert ends == pytest.approx([panel[0], -6.98])
 
 
 @pytest.mark.filterwarnings("error")

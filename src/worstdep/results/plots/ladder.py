@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from worstdep.problem.risk import Probability
-from worstdep.results.details import details_of
 from worstdep.results.labels import OVER_ALL_COPULAS, Step, answer, bound_text, digits_of, risk_title, steps
 from worstdep.results.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, WIDTH, log_axis, styled
 from worstdep.results.record import Record, risk_of
@@ -66,11 +65,11 @@ def ladder_figure(result: Record) -> Figure:
 def _draw_bracket(ax: Axes, result: Record) -> None:
     if not answer(result).honours:
         return
-    surrogate, bound = details_of(result).get("surrogate"), result.outer_bound
-    attained = result.value if surrogate is None else result.interval[surrogate["real_end"]]
+    sign, bound = risk_of(result).sign, result.outer_bound
+    attained = sign * max(sign * end for end in result.interval)  # with a surrogate, the end that rests on real runs
     label = BRACKET
     if bound is None or math.isinf(bound):
-        bound, label = -risk_of(result).sign * math.inf, f"{BRACKET}, or anywhere beyond"
+        bound, label = -sign * math.inf, f"{BRACKET}, or anywhere beyond"
     if _inside(ax, bound) != bound:
         edge, start = ((_inside(ax, end), _ARROW_ROW) for end in (bound, attained))
         ax.annotate("", edge, start, arrowprops={"arrowstyle": "-|>", "color": ORANGE, "shrinkA": 0, "shrinkB": 1})

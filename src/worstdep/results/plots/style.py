@@ -56,12 +56,12 @@ def styled(draw: Callable[_P, Figure]) -> Callable[_P, Figure]:
     return wrapper
 
 
-def render(figure: Figure, kind: str) -> bytes:
+def render(figure: Figure, kind: str, dpi: float | None = None) -> bytes:
     """As "png", "pdf" or "svg". Equal figures give equal bytes."""
     undated: Any = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}[kind]
     with mpl.rc_context(_STYLE | {"svg.hashsalt": "worstdep"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in an SVG, the browser's fonts draw the text
-        figure.savefig(image := io.BytesIO(), format=kind, metadata=undated)
+        figure.savefig(image := io.BytesIO(), format=kind, dpi=dpi, metadata=undated)
     return image.getvalue()
 
 
