@@ -57,6 +57,8 @@ class _Climb:
 
     def towards(self, name: str) -> Context:
         share = _SHARES[name] / sum(_SHARES[other] for other in self.ahead)
+        if self.spare() < 0:  # the outer bound's calls, which only this search can do without
+            share = 1 if name == "rearrange" else 0
         calls = int(share * self.spare()) + self.ahead.pop(name)
         return self.context.on(self.context.budget.part(calls))
 

@@ -11,6 +11,7 @@ from worstdep.models.ranges import Range
 from worstdep.problem.margins import Margin
 
 REACH = 8.0  # the farthest normal score at which a quantile is taken
+BEYOND_REACH = float(special.ndtr(-REACH))  # the probability beyond it, at one end
 _PROBES, _HALVINGS, _PASSES = 513, 46, 4  # of the search for a discrete law's jumps
 _SLIVER = 2e-14  # in normal score, either side of a jump
 
@@ -22,10 +23,6 @@ class Cut(NamedTuple):
     mass: Array
     values: Range
     lost: float  # the probability that the input is outside its cell's range
-
-    @property
-    def span(self) -> Range:
-        return Range(self.values.low[0], self.values.high[-1])
 
     @property
     def ranks(self) -> Range:
@@ -47,11 +44,26 @@ class Ruler:
     @np.errstate(all="ignore")
     def at(self, z: Array) -> Array:
         x = np.empty(len(z))
-        for side, quantile, end in ((z <= 0, self.margin.ppf, 0), (z > 0, self.margin.isf, 1)):
+        for side, quantile in ((z <= 0, self.margin.ppf), (z > 0, self.margin.isf)):
             if side.any():
-                found = quantile(special.ndtr(-abs(z[side])))
-                x[side] = np.where(np.isnan(found), self.margin.support[end], found)
+                x[side] = quantile(special.ndtr(-abs(z[side])))
         return x
+
+    def span(self, low: Array, high: Array) -> Range:
+        """The values between two normal scores. The support stands in for a quantile that cannot be had."""
+        least, most = self.margin.support
+        low, high = self.at(low), self.at(high)
+        low, high = np.where(np.isfinite(low), low, least), np.where(np.isfinite(high), high, most)
+        return Range(np.minimum(low, high), np.maximum(low, high))  # one that was found numerically may wobble
+
+    @cached_property
+    def whole(self) -> Range:
+        return Range(*(end[0] for end in self.span(np.array([-REACH]), np.array([REACH]))))
+
+    @property
+    def slivers(self) -> float:
+        """The probability so near to a jump that it may lie on either side."""
+        return _SLIVER * float(np.exp(-(self.jumps**2) / 2).sum())
 
     @cached_property
     def jumps(self) -> Array:
@@ -78,20 +90,16 @@ class Ruler:
     def cut(self, edges: Array) -> Cut:
         lost = float(special.ndtr(edges[0]) + special.ndtr(-edges[-1]))
         sliver = _SLIVER * np.isin(edges, self.jumps)
-        if sliver.any():
-            low, high = self.at(edges[:-1] + sliver[:-1]), self.at(edges[1:] - sliver[1:])
-            lost += float(sliver @ np.exp(-(edges**2) / 2))
-        else:
-            x = self.at(edges)
-            low, high = x[:-1], x[1:]
-        # A quantile function that was found numerically may wobble.
-        low, high = np.minimum(low, high), np.maximum(low, high)
-        values = Range(np.minimum.accumulate(low[::-1])[::-1], np.maximum.accumulate(high))
+        lost += float(sliver @ np.exp(-(edges**2) / 2))
+        values = self.span(edges[:-1] + sliver[:-1], edges[1:] - sliver[1:])
         return Cut(edges, masses_between(edges), values, lost)
 
     @cached_property
     def fine(self) -> Cut:
-        return self.cut(np.union1d(np.linspace(-REACH, REACH, self._cells + 1), self.jumps))
+        """The ends of its cells' ranges never fall from one cell to the next."""
+        cut = self.cut(np.union1d(np.linspace(-REACH, REACH, self._cells + 1), self.jumps))
+        low, high = np.minimum.accumulate(cut.values.low[::-1])[::-1], np.maximum.accumulate(cut.values.high)
+        return cut._replace(values=Range(low, high))
 
     def between(self, low: Array, high: Array) -> Array:
         """Where to split cells: at the jump nearest to the middle, or else in the middle."""

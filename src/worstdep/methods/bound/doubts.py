@@ -10,12 +10,14 @@ from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.draws import generator, open_uniforms
 from worstdep.errors import InputError
+from worstdep.methods.bound.floors import Floor, MonotoneFloor
 from worstdep.methods.bound.goal import Goal
 from worstdep.methods.shared.plan import Context, Found
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Dependence, Estimate
 
-_PLAIN_POINTS = 256
+_PLAIN_POINTS, _MOST_TESTS = 256, 2048
+_TESTS_SHARE = 0.25  # of the bound's model calls
 _PLAINLY, _NOISE = 1e-9, 1e-6  # a move against the declaration, as a share of the output, and of its spread
 _FAR = 1e-4  # of the tail: how far out a declaration is tested
 _FARTHEST = 7.0  # normal score
@@ -50,30 +52,48 @@ def _worst_points(dependence: Dependence, count: int, seed: int) -> Array:
     return dependence.sample(count, seed).T
 
 
-def try_declaration(
-    problem: Spec, outputs: Outputs, goal: Goal, worst: Dependence, calls: float
-) -> tuple[dict[int, float], float]:
-    """For each input, the most that the output moved against its declaration, and how much of that may be noise.
-    Besides the body of the margins, this tries both far tails and the points of the worst copula found."""
-    d, rng = len(problem.names), generator(goal.seed, "bound", "far")
-    count = max(int(calls // (3 * (d + 1))), 1)
-    y = _refuse_if_plainly_false(problem, outputs, goal.seed, min(count, _PLAIN_POINTS))
-    reach = min(-special.ndtri(_FAR * goal.tail / d), _FARTHEST)
-    sign = problem.risk.side * np.asarray(problem.directions)[:, None]
-    far = rng.uniform(-reach, reach, (d, count)) * rng.choice([0.3, 1], (d, count))
-    scores = np.hstack([far, sign * special.ndtri(_worst_points(worst, count, goal.seed))]).clip(-_FARTHEST, _FARTHEST)
-    start, reversals = outputs(_inputs(problem, scores)), {}
-    for j in range(d):
-        moved = scores.copy()
-        moved[j] = rng.uniform(-reach, reach, 2 * count)
-        moved[j, ::2] = np.clip(scores[j, ::2] + rng.normal(0, 0.3, count), -reach, reach)
-        with np.errstate(invalid="ignore"):
-            against = (start - outputs(_inputs(problem, moved))) * np.sign(moved[j] - scores[j])
-            against -= 8 * np.spacing(abs(start))
-        reversals[j] = float(np.max(against, initial=0, where=np.isfinite(against)))
-    finite = y[np.isfinite(y)] if np.isfinite(y).any() else np.zeros(1)
-    low, middle, high = np.percentile(finite, [25, 50, 75])
-    return reversals, float(_NOISE * (high - low) + 8 * np.spacing(abs(middle)))
+class Declaration:
+    """Tests what is declared monotone: in the body of the margins, in both far tails, and at points of the worst copula
+    found. A formula that is shown to keep to it needs no test."""
+
+    def __init__(self, context: Context, floor: Floor, goal: Goal, worst: Dependence) -> None:
+        self._problem = problem = context.problem
+        self._reversals = floor.reversals if isinstance(floor, MonotoneFloor) else dict.fromkeys(floor.rulers, 0.0)
+        self._noise = 0.0
+        if problem.directions is None:
+            return
+        count = min(_MOST_TESTS, goal.work)
+        if isinstance(floor, MonotoneFloor):
+            affordable = _TESTS_SHARE * context.budget.total / (3 * (len(problem.names) + 1))
+            self._test(context.evaluator.oriented, goal, worst, max(min(count, int(affordable)), 1))
+        elif any(rising != problem.risk.side * problem.directions[j] for j, rising in floor.rising.items()):
+            self._test(lambda x: problem.risk.side * np.asarray(problem.model(x.T)), goal, worst, count)
+
+    def broken_in(self) -> list[str]:
+        """The inputs that have moved the output the wrong way, in the tests or since then on a grid."""
+        return [self._problem.names[j] for j, most in self._reversals.items() if most > self._noise]
+
+    def _test(self, outputs: Outputs, goal: Goal, worst: Dependence, count: int) -> None:
+        """Costs 3 (d + 1) count calls."""
+        problem, rng = self._problem, generator(goal.seed, "bound", "far")
+        y = _refuse_if_plainly_false(problem, outputs, goal.seed, min(count, _PLAIN_POINTS))
+        low, middle, high = np.percentile(y[np.isfinite(y)] if np.isfinite(y).any() else [0.0], [25, 50, 75])
+        self._noise = float(_NOISE * (high - low) + 8 * np.spacing(abs(middle)))
+        d = len(problem.names)
+        reach = min(-special.ndtri(_FAR * goal.tail / d), _FARTHEST)
+        far = rng.uniform(-reach, reach, (d, count)) * rng.choice([0.3, 1], (d, count))
+        sign = problem.risk.side * np.asarray(problem.directions)[:, None]
+        scores = np.hstack([far, sign * special.ndtri(_worst_points(worst, count, goal.seed))])
+        scores = scores.clip(-_FARTHEST, _FARTHEST)
+        start = outputs(_inputs(problem, scores))
+        rounding = 8 * np.spacing(abs(np.where(np.isfinite(start), start, 0)))
+        for j in self._reversals:
+            moved = scores.copy()
+            moved[j] = rng.uniform(-reach, reach, 2 * count)
+            moved[j, ::2] = np.clip(scores[j, ::2] + rng.normal(0, 0.3, count), -reach, reach)
+            with np.errstate(invalid="ignore"):
+                against = (start - outputs(_inputs(problem, moved))) * np.sign(moved[j] - scores[j]) - rounding
+            self._reversals[j] = float(np.max(against, initial=0, where=~np.isnan(against)))
 
 
 def passed_by(

@@ -10,7 +10,7 @@ from worstdep.arrays import Array
 from worstdep.engine.budget import Budget
 from worstdep.engine.evaluator import Evaluator
 from worstdep.errors import ModelError
-from worstdep.methods.bound.cells import Cut, Ruler
+from worstdep.methods.bound.cells import BEYOND_REACH, Cut, Ruler
 from worstdep.models.enclosure import Box, centred, columns, enclose, slopes
 from worstdep.models.formula import Formula, Operation, Steps
 from worstdep.models.ranges import Range, point
@@ -29,6 +29,11 @@ class Floor(ABC):
     @property
     def boxes_left(self) -> float:
         return math.inf
+
+    @property
+    def lost(self) -> float:
+        """The most probability with which an input is outside the range of its cell, on any cut of full reach."""
+        return sum(2 * BEYOND_REACH + ruler.slivers for ruler in self.rulers.values())
 
     @abstractmethod
     def on_boxes(self, sides: Mapping[int, Range]) -> Array: ...
@@ -70,7 +75,7 @@ class FormulaFloor(Floor):
         )
         self.steps: Steps = steps if problem.risk.side == 1 else (*steps, Operation("negative", 1))
         self.rulers = {j: Ruler(margins[j], cells) for j in sorted(set(columns(steps)))}
-        self.rising = directions(self.steps, {j: ruler.fine.span for j, ruler in self.rulers.items()})
+        self.rising = directions(self.steps, {j: ruler.whole for j, ruler in self.rulers.items()})
         self._repeats = len(columns(steps)) > len(self.rulers)
 
     def on_boxes(self, sides: Mapping[int, Range]) -> Array:
@@ -88,14 +93,17 @@ class FormulaFloor(Floor):
                 low[index], high[index] = np.maximum(low[index], tighter.low), np.minimum(high[index], tighter.high)
         return Range(low, high)
 
+    def within_reach(self) -> float:
+        return float(self.on_boxes({j: ruler.whole for j, ruler in self.rulers.items()}))
+
     def anywhere(self) -> float:
         low = float(enclose(self.steps, self.supports()).low)
-        return low if low > -np.finfo(float).max else -math.inf
+        return low if min(low, self.within_reach()) > -np.finfo(float).max else -math.inf
 
 
 class MonotoneFloor(Floor):
     """Each box costs a model call, at its harmful corner. `reversals` keeps, for each input, the most that the output
-    was seen to move against its declaration."""
+    was seen to move against its declaration. A failed call counts as the worst output."""
 
     def __init__(self, evaluator: Evaluator, budget: Budget, cells: int) -> None:
         self._evaluator, self._budget = evaluator, budget
@@ -125,7 +133,7 @@ class MonotoneFloor(Floor):
         for axis, (j, cut) in enumerate(cuts.items()):
             with np.errstate(invalid="ignore"):
                 against = -self.rising[j] * np.diff(low, axis=axis)
-            self.reversals[j] = float(np.max(against, initial=self.reversals[j], where=np.isfinite(against)))
+            self.reversals[j] = float(np.max(against, initial=self.reversals[j], where=~np.isnan(against)))
             milder = np.arange(len(cut.mass)) + self.rising[j] * (cut.values.low < cut.values.high)
             high = np.take(high, milder, axis, mode="clip")
             np.moveaxis(high, axis, 0)[(milder < 0) | (milder == len(milder))] = np.inf

@@ -9,7 +9,7 @@ from worstdep.results.result import Estimate
 
 #: Every probability is raised by this share, for rounding in sums of masses and for error in the quantile functions.
 SLACK = 1e-7
-_TIGHT = 0.005  # of the way from the baseline to the attained value
+_TIGHTEST, CLOSE = 0.005, 0.02  # of the way from the baseline to the attained value
 _RAREST = 1e-12
 _MOST_WORK = 500_000
 
@@ -21,15 +21,19 @@ class Goal(NamedTuple):
     threshold: float  # of a probability, on the oriented output
     attained: float
     baseline: float
+    limit: float  # infinite if there is none
     work: int  # what all caps on work are in proportion to
     seed: int
 
     @property
     def way(self) -> float:
-        return abs(self.baseline - self.attained)
+        way = abs(self.baseline - self.attained)
+        return way if math.isfinite(way) else 0.0
 
     def met(self, floor: float) -> bool:
-        return floor >= self.attained - _TIGHT * self.way
+        """Whether it is near the attained value, with no limit left between them."""
+        near = min(max(1 / math.sqrt(self.work), _TIGHTEST), CLOSE) * self.way
+        return floor >= self.attained - near and not floor <= self.limit < self.attained
 
     def allowed(self, lost: float) -> float:
         """If no more than this fails of what is not `lost`, then less than the tail fails in all."""
@@ -46,6 +50,7 @@ def goal_of(context: Context, estimate: Estimate) -> Goal:
         threshold=risk.side * risk.threshold if isinstance(risk, Probability) else math.nan,
         attained=risk.sign * estimate.value,
         baseline=risk.sign * context.baseline.value,
+        limit=math.inf if context.problem.limit is None else risk.sign * context.problem.limit,
         work=min(context.sample.n, _MOST_WORK),
         seed=context.sample.seed,
     )

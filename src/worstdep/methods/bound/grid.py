@@ -12,7 +12,7 @@ from worstdep.copulas.draws import generator
 from worstdep.methods.bound.cells import REACH, Cut
 from worstdep.methods.bound.floors import Floor, along
 from worstdep.methods.bound.goal import SLACK, Goal, probability_floor
-from worstdep.methods.bound.known import Known
+from worstdep.methods.bound.known import Known, layout_for
 from worstdep.methods.bound.transport import Limit, Priced, Transport
 from worstdep.models.ranges import Range
 
@@ -20,32 +20,12 @@ LEAST_CELLS, _FIRST_CELLS = 3, 12  # on an axis
 _LEFT_OUT = 1e-4  # of the tail: so much lies beyond the grid, and counts as failing
 _MOST_GRIDS = 24
 _STEPS = 4  # of the search for a level, on each grid
+_LAST_SEARCHES = 2
 _NARROWEST = 1e-9  # cell, in normal score
 _PRICE_STEP = 10.0  # the weight of a step in the prices, in choosing which cells to split
 _CHILDREN = 3  # of each box in use, offered on the next grid
 
 Score = Callable[[Array], Array]  # the gain of a box, from its floor
-
-
-class Layout(NamedTuple):
-    """The inputs in the order of the grid's axes. Those `joined` are independent, so that their joint law is known
-    and they make one axis of the programme. Those `averaged` are independent of all others, and need no axis."""
-
-    joined: list[int]
-    free: list[int]
-    averaged: list[int]
-
-    @property
-    def order(self) -> list[int]:
-        return [*self.joined, *self.free, *self.averaged]
-
-
-def layout_for(inputs: list[int], known: Known) -> Layout:
-    alone = [group[0] for group in known.groups if len(group) == 1]
-    free = [j for j in inputs if j not in alone]
-    if sum(map(len, known.groups)) == len(inputs):
-        return Layout([], free, alone)
-    return Layout(alone, free, []) if len(alone) > 1 else Layout([], inputs, [])
 
 
 class _Grid:
@@ -58,7 +38,7 @@ class _Grid:
         self._kept = self.low.shape[: len(cuts) - len(layout.averaged)]
         masses, rising = [cuts[j].mass for j in layout.free], [floor.rising[j] for j in layout.free]
         if layout.joined or not layout.free:
-            masses, rising = [self._joint_mass(layout.joined), *masses], [0, *rising]
+            masses, rising = [self._joined_mass(), *masses], [0, *rising]
         shape = [len(mass) for mass in masses]
         self._costs = [limit.cost(*(self._ranks(j) for j in limit.pair)) for limit in known.ranks]
         limits = [
@@ -71,6 +51,11 @@ class _Grid:
 
     def _joint_mass(self, inputs: list[int]) -> Array:
         return np.ravel(math.prod(np.ix_(*(self.cuts[j].mass for j in inputs)), start=np.ones(1)))
+
+    def _joined_mass(self) -> Array:
+        if not self._known.pairs:
+            return self._joint_mass(self.layout.joined)
+        return self._known.pairs[0].masses(*(self.cuts[j].edges for j in self.layout.joined)).ravel()
 
     def _ranks(self, j: int) -> Range:
         return along(self.cuts[j].ranks, self.layout.order.index(j), len(self._kept))
@@ -183,7 +168,7 @@ def _tail_mean(grid: _Grid, levels: list[float]) -> _Outcome:
     """For any level s, the tail mean is at least s - E max(s - Y, 0) / tail. The best s has just the tail below it.
     `levels` bracket it, and are narrowed for the next grid."""
     tail, (low, high), outcomes = grid.goal.tail, levels, []
-    unit = high - low
+    unit = max(high - low, np.spacing(abs(high)))
     for _ in range(_STEPS):
         level = (low + high) / 2
 
@@ -205,7 +190,7 @@ def _first_edges(floor: Floor, goal: Goal, known: Known, boxes: float) -> dict[i
     reach = REACH if goal.mean else min(-special.ndtri(_LEFT_OUT * goal.tail / len(inputs)), REACH)
     far = max(special.ndtri(goal.tail / (count * len(inputs))), 0.1 - reach)
     for j in inputs:
-        rising = 0 if known.groups or known.ranks else floor.rising[j]
+        rising = floor.rising[j] if known == Known() else 0
         near = np.clip(special.ndtri(goal.tail), far + 0.1, reach - 0.1) if rising else -far
         inner = np.sort(np.linspace(far, near, count - 1) * (rising or 1))
         step = (near - far) / (count - 2)
@@ -261,5 +246,7 @@ def grid_floor(floor: Floor, goal: Goal, known: Known, boxes: float, best: float
         edges = _refined(floor, grid, grid.doubts(outcome.priced, outcome.score), room, rows)
         size = math.prod(len(z) - 1 for z in edges.values())
         if size == grid.low.size or (size < 1.2 * grid.low.size and size > boxes / 8):
+            if goal.mean:  # the search for its level may not have kept up with the grids
+                best = max(best, *(_tail_mean(grid, levels).floor for _ in range(_LAST_SEARCHES)))
             break
     return best

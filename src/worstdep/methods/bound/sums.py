@@ -7,17 +7,17 @@ quantiles from b_j to b_j + w. So s is above the sum of those means. Any b and w
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
 from worstdep.arrays import Array
-from worstdep.methods.bound.cells import REACH
+from worstdep.methods.bound.cells import REACH, Cut
 from worstdep.methods.bound.floors import FormulaFloor, floor_of
 from worstdep.methods.bound.goal import SLACK, Goal, probability_floor
-from worstdep.methods.bound.known import Known
+from worstdep.methods.bound.known import GaussianPair, Known
 from worstdep.methods.bound.terms import Sum, Terms, as_sum, is_concave, is_separable, terms_of
 from worstdep.models.enclosure import enclose
 from worstdep.models.ranges import Range, point
@@ -26,6 +26,7 @@ _SHARES = np.unique(np.r_[0, np.geomspace(1e-7, 1, 120), np.linspace(0, 1, 41)])
 _WIDTHS = np.linspace(-9, 9, 10)  # the logits of the shares that are first tried for w
 _RAREST, _FAR = 1e-14, 1e-3
 _ROUNDING = 1e-12
+_MOST_LEVELS = 2**15
 _WINDOWS = 4  # how often the slopes are taken, each time nearer to the worst case
 
 
@@ -127,8 +128,26 @@ def _levels(tail: float, count: float, highest: float = 3.5) -> Array:
     return special.ndtr(np.linspace(max(special.ndtri(tail * _FAR**2), -REACH), highest, int(count)))
 
 
-def _with_groups(laws: dict[int, Law], known: Known, goal: Goal) -> list[Law]:
-    """The independent groups become one term. Of a group's sums the comonotone one is the worst for a tail mean."""
+def _pair_sum(known: GaussianPair, floors: Mapping[int, Array], cuts: Mapping[int, Cut], goal: Goal) -> Law:
+    reach, edges, values = min(-special.ndtri(goal.tail * _FAR), REACH), [], []
+    for j in known.pair:
+        scores = np.linspace(-reach, reach, int(2 * math.sqrt(goal.work)))
+        if goal.mean:
+            scores = np.r_[scores, np.linspace(-REACH, REACH, len(scores) // 8)]
+        starts = np.union1d(0, np.searchsorted(cuts[j].edges[:-2], scores))
+        least = np.minimum.reduceat(floors[j], starts)
+        edges.append(cuts[j].edges[np.r_[starts, -1]])
+        values.append(least - _ROUNDING * abs(least))
+    return Law(np.add.outer(*values).ravel(), known.masses(*edges).ravel())
+
+
+def _laws(floors: Mapping[int, Array], cuts: Mapping[int, Cut], known: Known, goal: Goal) -> list[Law]:
+    """Each known pair becomes one term, and so do all the independent groups. Of a group's sums the comonotone one is
+    the worst for a tail mean."""
+    laws = {j: Law(floors[j], cut.mass) for j, cut in cuts.items()}
+    for pair in known.pairs:
+        laws[pair.pair[0]] = _pair_sum(pair, floors, cuts, goal)
+        del laws[pair.pair[1]]
     if not known.groups:
         return list(laws.values())
     fine, coarse = _levels(goal.tail, 2 * math.sqrt(goal.work)), _levels(goal.tail, math.sqrt(goal.work) / 2)
@@ -136,7 +155,7 @@ def _with_groups(laws: dict[int, Law], known: Known, goal: Goal) -> list[Law]:
         fine = np.union1d(fine, _levels(0, math.sqrt(goal.work) / 2))
     sums = []
     for group in known.groups:
-        own = [laws[j] for j in group]
+        own = [laws[j] for j in group if j in laws]
         sums.append(own[0] if len(own) == 1 else _comonotone(own, fine) if goal.mean else _any_copula(own, coarse))
     rest = [law for j, law in laws.items() if not any(j in group for group in known.groups)]
     return [functools.reduce(lambda one, other: _independent_sum(one, other, fine), sums), *rest]
@@ -168,7 +187,7 @@ class _Reading:
             return self._at(goal.allowed(self._lost))
         if any(law.failing for law in self._laws) or not is_concave(self._outer):
             return -math.inf, None
-        levels = _levels(0, max(len(law.mass) for law in self._laws), special.ndtri(goal.tail))
+        levels = _levels(0, min(max(len(law.mass) for law in self._laws), _MOST_LEVELS), special.ndtri(goal.tail))
         total = _comonotone(self._laws, levels[levels < goal.tail])
         floors = self._output(total.values)
         return (Law(floors, total.mass).mean(0, goal.tail) if floors.min() > -np.inf else -math.inf), None
@@ -190,30 +209,33 @@ class _Reading:
 @np.errstate(all="ignore")
 def sum_floor(floor: FormulaFloor, goal: Goal, known: Known) -> float:
     cuts = {j: ruler.fine for j, ruler in floor.rulers.items()}
-    lost = sum(cut.lost for cut in cuts.values())
     total = as_sum(floor.steps, {j: point(ruler.at(np.zeros(1))[0]) for j, ruler in floor.rulers.items()})
-    best = -math.inf
+    best, informed = -math.inf, known != Known()
     for reading in (total, total.mirrored()):
-        reach = 1.0 if known.groups else min(goal.tail * (1.3 if goal.probability else 1), 1)
+        reach = 1.0 if informed else min(goal.tail * (1.3 if goal.probability else 1), 1)
         windows = dict.fromkeys(cuts, (0.0 if goal.mean else goal.tail * _FAR / len(cuts), reach))
-        for _ in range(1 if is_separable(total) or known.groups else _WINDOWS):
+        for _ in range(1 if is_separable(total) or informed else _WINDOWS):
             terms = terms_of(reading, cuts, windows)
-            laws = {j: Law(terms.floors[j], cut.mass) for j, cut in cuts.items()}
-            if not math.isfinite(terms.constant) or _is_hopeless(reading, terms, laws, goal):
+            if not math.isfinite(terms.constant) or _is_hopeless(reading, terms):
                 break
-            found, level = _Reading(reading, terms, _with_groups(laws, known, goal), goal, lost).floor()
+            laws = _laws(terms.floors, cuts, known, goal)
+            found, level = _Reading(reading, terms, laws, goal, floor.lost).floor()
             best = max(best, found)
-            if level is None or known.groups or goal.met(best):
+            if level is None or informed or goal.met(best):
                 break
             windows = {
                 j: (max(law.failing + start * 0.9, windows[j][0]), (law.failing + start + level.width) * 1.1)
-                for (j, law), start in zip(laws.items(), level.starts, strict=True)
+                for j, law, start in zip(cuts, laws, level.starts, strict=True)
             }
+        if goal.met(best):
+            break
     return best
 
 
-def _is_hopeless(total: Sum, terms: Terms, laws: dict[int, Law], goal: Goal) -> bool:
+def _is_hopeless(total: Sum, terms: Terms) -> bool:
     """Whether the output is no higher at the top of the sum's range than at the bottom."""
-    ends = [terms.constant + sum(law.values[0] for law in laws.values()), terms.ceiling]
-    low, high = floor_of(enclose(total.outer, {0: point(ends)}))
+    bottom = terms.constant + sum(
+        np.min(floors, initial=np.inf, where=floors > -np.inf) for floors in terms.floors.values()
+    )
+    low, high = floor_of(enclose(total.outer, {0: point([bottom, terms.ceiling])}))
     return bool(high <= low)

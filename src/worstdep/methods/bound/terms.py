@@ -24,7 +24,7 @@ class Sum(NamedTuple):
 
     outer: Steps
     summands: list[Steps]
-    logarithms: bool = False  # whether they are those of the factors of a product
+    product: Steps = ()  # the product, if the summands are the logarithms of its factors
 
     def mirrored(self) -> "Sum":
         outer = tuple(new for step in self.outer for new in ((0, _NEGATIVE) if isinstance(step, int) else (step,)))
@@ -117,7 +117,7 @@ def as_sum(steps: Steps, typical: Box) -> Sum:
             break
     if name in ("*", "/") and enclose(steps, typical).holds(0) == np.False_:
         summands, sign = _logarithms(steps, typical)
-        return Sum((*before, 0, Operation("exp", 1), np.float64(sign), _TIMES, *after), summands, True)
+        return Sum((*before, 0, Operation("exp", 1), np.float64(sign), _TIMES, *after), summands, steps)
     return Sum((*before, 0, *after), _summands(steps))
 
 
@@ -173,9 +173,20 @@ def terms_of(total: Sum, cuts: Mapping[int, Cut], windows: Mapping[int, tuple[fl
             top = float(np.max(found.high, initial=-np.inf, where=low > -np.inf))
         for j, part in parts.items():
             floors[j] += part - rounding * abs(part)
-        constant += base - rounding * (abs(base) + total.logarithms)
-        ceiling += top + rounding * (abs(top) + total.logarithms)
+        constant += base - rounding * (abs(base) + bool(total.product))
+        ceiling += top + rounding * (abs(top) + bool(total.product))
+    if total.product and not _stays_in_range(total.product, cuts, floors):
+        constant = -math.inf
     return Terms(floors, constant, ceiling)
+
+
+def _stays_in_range(product: Steps, cuts: Mapping[int, Cut], floors: Mapping[int, Array]) -> bool:
+    """Whether it neither overflows nor underflows on the cells that do not count as failing. Its logarithms cannot."""
+    alive = {j: np.flatnonzero(floors[j] > -np.inf) for j in cuts}
+    if not all(map(len, alive.values())):
+        return False
+    found = enclose(product, {j: Range(cuts[j].values.low[k[0]], cuts[j].values.high[k[-1]]) for j, k in alive.items()})
+    return bool(floor_of(found) > -np.inf and not found.holds(0))
 
 
 def _by_slopes(
@@ -200,7 +211,7 @@ def _by_slopes(
     while monotone := {j: sign for j, sign in directions(steps, box()).items() if sign and j not in narrowed}:
         for j, sign in monotone.items():
             size = len(cuts[j].mass)
-            ends = np.minimum(np.searchsorted(np.cumsum(cuts[j].mass[::sign]), windows[j]), size - 1)
+            ends = np.minimum(np.searchsorted(np.cumsum(cuts[j].mass[::sign]), sorted(windows[j])), size - 1)
             ends = np.clip(ends if sign > 0 else size - 1 - ends[::-1], first[j], last[j])
             first[j], last[j] = map(int, ends)
             alive[j][sign < 0] = first[j] if sign > 0 else last[j]

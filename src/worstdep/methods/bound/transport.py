@@ -39,6 +39,11 @@ class Priced(NamedTuple):
     multipliers: Array  # of the limits
 
 
+def _if_overstated(mass: Array, price: Array) -> float:
+    """What a mean price may lack, where masses were rounded up."""
+    return float(max(mass.sum() - 1, 0) * max(-price.min(), 0))
+
+
 class Transport:
     """`rising` is +1 for an axis along which the gain never grows, -1 for one along which it never shrinks, else 0."""
 
@@ -131,11 +136,12 @@ class Transport:
         mean = sum(float(mass @ price) for mass, price in zip(self._masses, prices, strict=True))
         mean += sum(weight * limit.most for weight, limit in zip(multipliers, self._limits, strict=True))
         size = sum(mass @ abs(price) for mass, price in zip(self._masses, prices, strict=True)) + multipliers.sum()
+        mean += sum(_if_overstated(mass, price) for mass, price in zip(self._masses, prices, strict=True))
         raises = []
         for axis, mass in enumerate(self._masses):
             short = unpaid.reshape(math.prod(self.shape[:axis]), len(mass), -1)
             short = (short.max(axis=0) if axis else short[0]).max(axis=1)
-            raises.append(mass @ (short + _ROUNDING * abs(short)))
+            raises.append(mass @ (short + _ROUNDING * abs(short)) + _if_overstated(mass, short))
         return float(mean + min(raises) + _ROUNDING * size)
 
     def _most_underpriced(self, unpaid: Array) -> Cells:

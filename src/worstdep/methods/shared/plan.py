@@ -59,6 +59,7 @@ class Plan(NamedTuple):
     expected: int  # the most that it makes with no budget given
     takes_all: bool = False  # whether it spends any larger budget too
     bounded: bool = False  # whether it searches all copulas, so that an outer bound belongs beside its value
+    informed: bool = True  # whether its search keeps to what is known, so that an outer bound may use that too
     has_sampler: bool = True  # whether its candidates share a sample
 
 

@@ -96,7 +96,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         estimate, final_doubts = check(evaluator, found.dependence, n, seed, estimator)
         outer = Outer(None)
         if task.plan.bounded:
-            outer = outer_bound(context.on(context.budget.part(for_the_bound)), found, estimate)
+            outer = outer_bound(context.on(context.budget.part(for_the_bound)), found, estimate, task.plan.informed)
     cautions = [*(final_doubts or doubts), *run_cautions(problem, baseline, estimate, evaluator), *outer.cautions]
     proven = is_proven(problem, outer.value)
     misled = evaluator.account.tally.unsplit > 0  # a search cannot tell rows that failed together apart

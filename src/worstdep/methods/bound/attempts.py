@@ -1,0 +1,93 @@
+"""The bounds that are tried, the cheapest first, until one meets the attained value. Each is valid alone."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from worstdep.errors import ModelError
+from worstdep.methods.bound.corners import corner_floor
+from worstdep.methods.bound.floors import Floor, FormulaFloor
+from worstdep.methods.bound.goal import Goal
+from worstdep.methods.bound.grid import LEAST_CELLS, grid_floor
+from worstdep.methods.bound.known import Known, for_a_grid, for_a_sum
+from worstdep.methods.bound.sums import sum_floor
+from worstdep.methods.bound.tails import Shortfall, shortfalls
+
+_BOXES, _USUAL_STEPS = 4, 40  # on the finest grid for each of n, for a formula of up to so many steps
+_LEAST_BOXES = 4000
+FEW_INPUTS = 3  # for a formula of so few, the grid beats the corners
+_FOR_CORNERS, _ALL_FOR_CORNERS = 2 / 3, 1000  # their share of the model calls, unless there are no more than so many
+_ALL_GRIDS = 2.2  # the boxes of all grids, for each of the finest
+_NEGLIGIBLE = 1e-3  # of the way from the baseline to the value
+
+
+class Proof(NamedTuple):
+    floor: float
+    method: str
+    used: Known = Known()
+    rests_on: Sequence[str] = ()  # besides the quantile functions and any declaration
+
+
+class _Attempt(NamedTuple):
+    method: str
+    used: Known
+    run: Callable[[float], float]  # from the best floor so far to its own
+
+
+def tightest(floor: Floor, goal: Goal, known: Known) -> Proof:
+    least = floor.anywhere() if goal.mean or isinstance(floor, FormulaFloor) else -math.inf
+    best = Proof((0.0 if least > goal.threshold else -1.0) if goal.probability else least, "range")
+    if not floor.rulers or goal.met(best.floor):
+        return best
+    shortfall: Shortfall | None = None
+    rests_on: list[str] = []
+    if goal.mean:
+        goal = goal._replace(tail=goal.allowed(floor.lost))  # at least so much of the tail is within the cells
+        shortfall, rests_on = _least_shortfall(floor, goal, least)
+        if shortfall is None or goal.tail <= 0:
+            return best
+    for method, used, run in _attempts(floor, goal, known):
+        try:
+            found = run(-math.inf if goal.mean else best.floor)
+        except ModelError:  # far out in the tails
+            continue
+        if shortfall and found > -math.inf:
+            found -= shortfall(found) / goal.tail + 4 * np.spacing(abs(found))
+        if found > best.floor:
+            best = Proof(float(found), method, used, rests_on)
+        if goal.met(best.floor):
+            break
+    return best
+
+
+def _least_shortfall(floor: Floor, goal: Goal, least: float) -> tuple[Shortfall | None, list[str]]:
+    found = []
+    for shortfall, rests_on in shortfalls(floor, least):
+        found.append((shortfall, rests_on))
+        if shortfall(goal.attained) <= _NEGLIGIBLE * goal.way * goal.tail:
+            break
+    if not found:
+        return None, []
+    return min(found, key=lambda option: option[0](goal.attained))
+
+
+def _attempts(floor: Floor, goal: Goal, known: Known) -> Iterator[_Attempt]:
+    d, boxes = len(floor.rulers), max(_BOXES * goal.work, _LEAST_BOXES) * 1.0
+    if isinstance(floor, FormulaFloor):
+        boxes *= min(_USUAL_STEPS / len(floor.steps), 1)
+        yield _Attempt("sum", Known(), lambda best: sum_floor(floor, goal, Known()))
+        if (for_sums := for_a_sum(known)) != Known():
+            yield _Attempt("sum", for_sums, lambda best: sum_floor(floor, goal, for_sums))
+        if d > FEW_INPUTS:
+            yield _Attempt("corners", Known(), lambda best: corner_floor(floor, goal, boxes))
+    else:
+        calls = max(_FOR_CORNERS * floor.boxes_left, min(floor.boxes_left, _ALL_FOR_CORNERS))
+        yield _Attempt("corners", Known(), lambda best: corner_floor(floor, goal, calls))
+    tries = list(dict.fromkeys([Known(), for_a_grid(known, sorted(floor.rulers), goal.tail)]))
+    for done, used in enumerate(tries):
+        size = min(boxes / len(tries), floor.boxes_left / (_ALL_GRIDS * (len(tries) - done)))
+        if LEAST_CELLS**d <= size:
+            yield _Attempt("transport", used, partial(grid_floor, floor, goal, used, size))
