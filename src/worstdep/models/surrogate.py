@@ -232,6 +232,8 @@ def _process(x: Array, y: Array, choices: list[_Scales]) -> tuple[Process, Array
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
+    x: Array  # the runs that it was learned from
+    y: Array
     process: Process
     surprises: Array  # for each run, by how many of the process's errors it is above what other runs predict
     failures: Process | None = None  # of whether a run fails, where that can be told from its inputs
@@ -278,7 +280,7 @@ def learn(x: Array, y: Array, with_failures: bool) -> Surrogate:
     outputs = dict.fromkeys([Warp(), _logarithmic(good_y), _compressed(good_y)])
     choices = [_Scales(good_x, good_y, *warps) for warps in product(_input_warps(good_x), outputs)]
     failures = _where_runs_fail(x, failed) if with_failures and failed.any() else None
-    return Surrogate(*_process(good_x, good_y, choices), failures)
+    return Surrogate(x, y, *_process(good_x, good_y, choices), failures)
 
 
 def _where_runs_fail(x: Array, failed: NDArray[np.bool_]) -> Process | None:

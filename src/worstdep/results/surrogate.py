@@ -15,7 +15,7 @@ class SurrogateRecord(TypedDict):
     table: str | None  # the file of real runs, if the user named one
     predicted: list[float]
     real: list[float]  # NaN for a run that failed
-    low: list[float]  # the error bar, as it was stated before the run
+    low: list[float]  # the error bar, whose width was settled before the run
     high: list[float]
     harmful: list[bool]  # whether the point is from the harmful part of the copula found, or else spread wide
     level: float  # the output that matters: the threshold, or the worst quantile

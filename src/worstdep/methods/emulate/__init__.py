@@ -14,6 +14,7 @@ from worstdep.engine import fingerprint, question
 from worstdep.engine.pools import open_pool
 from worstdep.engine.session import Execution, Folder, checked_workers, progress_bar
 from worstdep.errors import InputError
+from worstdep.methods.emulate import design
 from worstdep.methods.emulate.lab import Lab
 from worstdep.methods.emulate.ledger import open_ledger
 from worstdep.methods.emulate.searches import Searches
@@ -92,6 +93,10 @@ def _output_name(problem: Spec) -> str | None:
 
 
 def _question(problem: Spec, sample: Sample, settings: dict[str, str]) -> str:
-    """A name for all that decides where runs are made. The limit does not, and the ledger itself watches the model."""
+    """A name for all that decides where runs are made. The limit hardly does, and the ledger itself watches the model.
+    Numbers that we compute are left out or rounded where possible, so that a study can go on on another machine."""
     bare = replace(problem, model=abs, limit=None, directions=None, vectorized=True, batch=1, on_failure="stop")
-    return fingerprint.digest(question.problem_digest(bare), sample.n, sample.seed, settings)[:16]
+    asked = question.question_of(bare)
+    margins = [q for name, q in zip(bare.names, asked.margins, strict=True) if not question.spelled_out(bare, name)]
+    numbers = [round(number, 9) for number in asked.knowledge], margins, design.stretch(problem)
+    return fingerprint.digest(asked.digest, numbers, sample.n, sample.seed, settings)[:16]

@@ -2,27 +2,68 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from worstdep.arrays import Array
+from worstdep.methods.emulate import design
 from worstdep.methods.emulate.confirm import least_share
-from worstdep.methods.emulate.design import Survey, wide
 from worstdep.methods.emulate.ledger import Check
-from worstdep.methods.emulate.searches import FULL, THOROUGH, Harm, Searches, harm
+from worstdep.methods.emulate.searches import FULL, THOROUGH, Harm, Model, Searches
 from worstdep.models.surrogate import Surrogate
+from worstdep.problem import intervals
 from worstdep.problem.risk import Probability, Quantile, Risk, TailMean
 from worstdep.results.result import Result, Rung
-from worstdep.results.surrogate import SurrogateRecord
+from worstdep.results.verdict import verdict
 
-_ROOM, _LEAST_ROOM = 3.0, 0.005  # of an error bar: in standard errors, and as a share of the output's spread
-_TOLERANCE = 0.2  # of the output's spread
-_OFTEN_WRONG = 0.03  # with an error of this share of the spread, the same share of the boxes is expected to miss
+_LEAN = 0.005  # of the output's spread
+#: With an error between these shares of the spread, about the same share of the boxes is expected to miss.
+_OFTEN_WRONG, _MOSTLY_WRONG = 0.03, 0.25
+LEAST_CHECK = 16
 
 
-def _harmful_count(risk: Risk, count: int) -> int:
-    """How many of a check's points confirm the copula. The others try the surrogate away from it."""
-    return round(count * (0.9 if isinstance(risk, Quantile) else 0.75))
+class _Shares(NamedTuple):
+    runs: float  # the most of the budget that a check takes
+    harmful: float  # of these, those that confirm the copula; the others try the surrogate away from it
+
+
+#: A quantile's check is the larger, as it decides how far the boxes must reach beyond the tail. Where the limit may be
+#: cleared, what matters most is whether the surrogate has missed something.
+_USUAL, _OF_A_QUANTILE, _TO_CLEAR = _Shares(0.6, 0.75), _Shares(0.85, 0.9), _Shares(1.0, 0.5)
+
+
+def propose(
+    searches: Searches, surrogate: Surrogate, survey: design.Survey, budget: int, left: int, rng: np.random.Generator
+) -> tuple[Result, Check]:
+    """A result that rests wholly on the surrogate, and a check for it of at most `left` runs."""
+    problem, risk = searches.problem, searches.problem.risk
+    shares = _OF_A_QUANTILE if isinstance(risk, Quantile) else _USUAL
+    if verdict(problem, (survey.value, survey.value), trusted=True) == "within":
+        shares = _TO_CLEAR
+    count = min(left, max(int(shares.runs * budget), LEAST_CHECK))
+    confirming = round(shares.harmful * count)
+    lost = 0.0 if problem.on_failure == "worst" else float(np.isnan(surrogate.y).mean())
+    tail = _tail_to_confirm(risk, confirming, survey.error, lost)
+    lean = _lean(risk, surrogate.y) * survey.spread
+    found = searches.harm(surrogate.model(risk.side * _aim(survey.error), lean), THOROUGH, rng, tail)
+    sets = [_points(searches, found, count, confirming, rng) for _ in range(2)]  # the second is for a larger budget
+    check = Check(
+        points=np.concatenate([x for x, _ in sets]).tolist(),
+        harmful=[flag for _, flags in sets for flag in flags],
+        count=count,
+        mass=found.cloud.mass(found.cut),
+        seen=surrogate.x.tolist(),
+        outputs=surrogate.y.tolist(),
+        with_failures=problem.on_failure == "worst",
+        spread=survey.spread,
+    )
+    return _draft(searches, surrogate.model(0, lean), found, rng), check
+
+
+def _lean(risk: Risk, y: Array) -> float:
+    """A count can fail by just meeting its threshold, which a prediction never does. It must then lean to the harm."""
+    return -risk.side * _LEAN if isinstance(risk, Probability) and len(np.unique(y, equal_nan=False)) < len(y) else 0.0
 
 
 def _aim(error: float) -> float:
@@ -33,69 +74,37 @@ def _aim(error: float) -> float:
 
 def _tail_to_confirm(risk: Risk, count: int, error: float, lost: float) -> float | None:
     """Runs can show only that nearly all of a part is harmful. So the part must be a little larger than the tail, and
-    larger still if some runs are expected to miss, or a share to be `lost`."""
+    larger still if some runs are expected to miss, or a share to be `lost` to failures that count for nothing."""
     if isinstance(risk, Probability):
         return None
     misses = math.ceil(lost * count + 2 * math.sqrt(lost * count)) + 2 * isinstance(risk, TailMean)
-    misses += math.ceil(_OFTEN_WRONG * count) if error > _OFTEN_WRONG else 0
+    misses += math.ceil(min(error, _MOSTLY_WRONG) * count) if error > _OFTEN_WRONG else 0
     return min(risk.tail(math.nan) / least_share(max(count - misses, 1), count), 1.0)
 
 
-def propose(
-    searches: Searches, surrogate: Surrogate, survey: Survey, count: int, lost: float, rng: np.random.Generator
-) -> tuple[Result, Check]:
-    """A result that rests wholly on the surrogate, and a check of `count` runs for it. `lost` is the share of runs
-    that give no output and do not count as the worst."""
-    risk = searches.problem.risk
-    tail = _tail_to_confirm(risk, _harmful_count(risk, count), survey.error, lost)
-    found = harm(searches, surrogate.model(risk.side * _aim(survey.error)), THOROUGH, rng, tail)
-    # The error bar covers every run so far that was more harmful than the others predict.
-    room = max(_ROOM, float(np.max(-risk.side * surrogate.surprises)) / surrogate.inflation)
-    draft = _draft(searches, surrogate, found, room, _LEAST_ROOM * survey.spread, rng)
-    sets = [_points(searches, found, count, rng) for _ in range(2)]  # the second is for a larger budget
-    x, harmful = np.concatenate([x for x, _ in sets]), [flag for _, flags in sets for flag in flags]
-    low, high = (surrogate.model(sign * room, sign * _LEAST_ROOM * survey.spread)(x) for sign in (-1, 1))
-    tolerance = np.subtract(*(surrogate.model(0, sign * _TOLERANCE * survey.spread)(x) for sign in (1, -1))) / 2
-    predicted = surrogate.model()(x)
-    lists = (values.tolist() for values in (predicted, low, high, tolerance))
-    return draft, Check(x.tolist(), harmful, *lists, count=count, mass=found.cloud.mass(found.cut))  # type: ignore[misc]
+def _points(
+    searches: Searches, found: Harm, count: int, confirming: int, rng: np.random.Generator
+) -> tuple[Array, list[bool]]:
+    order = rng.permutation(count)
+    harmful = found.cloud.draw(found.cut, confirming, rng)
+    x = np.concatenate([harmful, design.everywhere(searches.problem, count - confirming, rng)])
+    return x[order], (order < confirming).tolist()
 
 
-def _points(searches: Searches, found: Harm, count: int, rng: np.random.Generator) -> tuple[Array, list[bool]]:
-    harmful, order = _harmful_count(searches.problem.risk, count), rng.permutation(count)
-    x = np.concatenate([found.cloud.draw(found.cut, harmful, rng), wide(searches.problem, count - harmful, rng)])
-    return x[order], (order < harmful).tolist()
-
-
-def _draft(
-    searches: Searches, surrogate: Surrogate, found: Harm, room: float, offset: float, rng: np.random.Generator
-) -> Result:
-    """Its interval runs from its value to the worst case of a model that lies at the harmful end of every error bar."""
-    risk = searches.problem.risk
-    ladder = searches.ladder(surrogate.model())
-    harshest = searches.worst(surrogate.model(-risk.side * room, -risk.side * offset), FULL)
-    cloud = searches.cloud(found.dependence, surrogate.model(), 0.5, rng)
-    value = cloud.value()
-    ends = [value, ladder.value, *harshest.interval, harshest.details.get("settling", {}).get("reach", value)]
-    harsh = risk.sign * min(risk.sign * end for end in ends)
-    interval = (min(harsh, value), max(harsh, value))
-    record = SurrogateRecord(
-        passed=False,
-        reasons=[],
-        description=surrogate.description,
-        learned_from=len(surrogate.surprises),
-        checked_on=0,
-        table=None,
-        predicted=[],
-        real=[],
-        low=[],
-        high=[],
-        harmful=[],
-        level=risk.threshold if isinstance(risk, Probability) else risk.side * cloud.level(risk.tail(value)),
-        real_end=int(risk.sign == 1),
-        surrogate_calls=searches.calls,
-    )
+def _draft(searches: Searches, model: Model, found: Harm, rng: np.random.Generator) -> Result:
+    """It has no verdicts, so it serves any limit. Its interval takes in what the ladder finds on `model`."""
+    risk, ladder = searches.problem.risk, searches.ladder(model)
+    outputs = searches.cloud(found.dependence, model, FULL, rng).outputs()
+    value, low, high = risk.estimate(outputs)
+    interval = (min(low, ladder.value), max(high, ladder.value))
+    levels = [level for level, _ in ladder.curve]
     rungs = [replace(rung, verdict=None, model_calls=0) for rung in ladder.rungs]
+    details = {name: item for name, item in ladder.details.items() if name not in ("bound", "settling")}
+    edge = intervals.quantiles(risk.oriented(outputs), [risk.tail(value)])[0]
+    record = {
+        "level": risk.threshold if isinstance(risk, Probability) else risk.side * edge,
+        "surrogate_calls": searches.calls,
+    }
     return replace(
         ladder,
         value=value,
@@ -103,14 +112,13 @@ def _draft(
         search_value=value,
         baseline=replace(ladder.baseline, verdict=None),
         outer_bound=None,
-        verdict=harshest.verdict,
-        notes=[],
+        verdict=None,
+        notes=[doubt.text for doubt in risk.doubts(outputs, value) if doubt.bars],
         tau_matrix=found.dependence.tau_matrix().tolist(),
         dependence=found.dependence,
         rungs=[*rungs, Rung("emulate", value, interval, value, True, None, 0, found.dependence)],
-        curve=cloud.curve([level for level, _ in ladder.curve]),
-        details={name: item for name, item in ladder.details.items() if name not in ("bound", "settling")}
-        | {"worst_rung": "emulate", "surrogate": record},
+        curve=[list(point) for point in zip(levels, intervals.quantiles(outputs, levels), strict=True)],
+        details=details | {"worst_rung": "emulate", "surrogate": record},
         proven=False,
-        estimator="plain",
+        estimator="importance" if intervals.is_weighted(outputs) else "plain",
     )

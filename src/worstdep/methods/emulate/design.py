@@ -8,7 +8,8 @@ from scipy import special
 from scipy.stats import qmc
 
 from worstdep.arrays import Array
-from worstdep.methods.emulate.searches import GLANCE, Searches, harm
+from worstdep.copulas.boxes import inside
+from worstdep.methods.emulate.searches import GLANCE, Searches
 from worstdep.models.surrogate import Surrogate
 from worstdep.problem.risk import Probability
 from worstdep.problem.spec import Spec
@@ -19,14 +20,28 @@ _SURE = 3.0  # errors between a prediction and the level, beyond which it is cle
 _TYPICAL = 2048
 
 
+def stretch(problem: Spec) -> float:
+    """By how much further than usual a wide design must reach, for a rare tail or a small limit on a probability."""
+    tail = problem.limit if isinstance(problem.risk, Probability) else problem.risk.tail(math.nan)
+    rarest = -special.ndtri(tail / len(problem.names)) if tail else 0.0
+    return max(math.ceil(4 * (rarest + 0.5) / _REACH) / 4, 1.0)
+
+
+def _even(problem: Spec, count: int, rng: np.random.Generator) -> Array:
+    return qmc.Sobol(len(problem.names), rng=rng).random_base2(math.ceil(math.log2(max(count, 1))))[:count]
+
+
 def wide(problem: Spec, count: int, rng: np.random.Generator) -> Array:
     """Points spread evenly over all that any copula could make likely."""
-    d, risk = len(problem.names), problem.risk
-    rarest = 0.0 if isinstance(risk, Probability) else -special.ndtri(risk.tail(math.nan) / d)
-    stretch = max((rarest + 0.5) / _REACH, 1.0)
-    u = qmc.Sobol(d, rng=rng).random_base2(math.ceil(math.log2(max(count, 1))))[:count]
     beyond = special.ndtr(-_REACH / _SPREAD)
-    return problem.to_inputs(special.ndtr(stretch * _SPREAD * special.ndtri(beyond + (1 - 2 * beyond) * u)))
+    scores = stretch(problem) * _SPREAD * special.ndtri(beyond + (1 - 2 * beyond) * _even(problem, count, rng))
+    return problem.to_inputs(inside(special.ndtr(scores)))
+
+
+def everywhere(problem: Spec, count: int, rng: np.random.Generator) -> Array:
+    """Where a surprise may hide: far out, as a jump does, or among the usual values, which a wide design thins out."""
+    usual = problem.to_inputs(inside(_even(problem, count // 3, rng)))
+    return np.concatenate([wide(problem, count - len(usual), rng), usual])
 
 
 class Survey(NamedTuple):
@@ -35,13 +50,14 @@ class Survey(NamedTuple):
     candidates: Array
     spread: float  # of the output, on the surrogate's latent scale
     error: float  # the surrogate's at the candidates, as a share of the spread
+    value: float  # the worst risk, roughly
 
 
 def survey(searches: Searches, surrogate: Surrogate, rng: np.random.Generator) -> Survey:
     """The candidates are points of the worst copula if the surrogate errs on the mild side, and points elsewhere of
     which it cannot tell whether they are harmful."""
     problem, side = searches.problem, searches.problem.risk.side
-    found = harm(searches, surrogate.model(errors=-side), GLANCE, rng)
+    found = searches.harm(surrogate.model(errors=-side), GLANCE, rng)
     harmful = found.cloud.draw(found.cut, _HARMFUL, rng)
     means = side * surrogate.latent(harmful)[0]
     others = wide(problem, _WIDE, rng)
@@ -52,7 +68,8 @@ def survey(searches: Searches, surrogate: Surrogate, rng: np.random.Generator) -
     low, median, high = np.quantile(typical, special.ndtr([-1, 0, 1]))
     spread = max((high - low) / 2, (median - np.median(means)) / 2, 1e-12)
     candidates = np.concatenate([harmful, doubtful])
-    return Survey(candidates, spread, float(np.sqrt(np.mean(surrogate.latent(candidates)[1] ** 2)) / spread))
+    typical_error = np.sqrt(np.mean(surrogate.latent(candidates)[1] ** 2))
+    return Survey(candidates, float(spread), float(typical_error / spread), found.value)
 
 
 def most_telling(surrogate: Surrogate, candidates: Array, count: int, tried: Array) -> Array:

@@ -1,87 +1,147 @@
 """From a surrogate's proposal and the real runs of its check, to the result."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from worstdep.arrays import Array
 from worstdep.methods.emulate.confirm import mild_end
+from worstdep.methods.emulate.lab import Lab
 from worstdep.methods.emulate.ledger import Check
-from worstdep.methods.emulate.searches import oriented
+from worstdep.methods.emulate.searches import FULL, Model, Searches
+from worstdep.methods.shared.cautions import case_cautions
+from worstdep.models.surrogate import Surrogate
 from worstdep.problem.risk import Probability
 from worstdep.problem.spec import Spec
+from worstdep.results.details import details_of
 from worstdep.results.encoding import plain
 from worstdep.results.result import Result
+from worstdep.results.surrogate import SurrogateRecord
 from worstdep.results.verdict import verdict
 
+_ERRORS, _LEAST_BAR = 3.0, 0.005  # half an error bar: in standard errors, and a share of the output's spread on top
 _OUTSIDE = 0.05  # the share of real outputs that may lie outside their error bars
 _FAR_OUTSIDE = 2.0  # half-widths of the error bar, on the harmful side
+_TOLERANCE = 0.2  # the error that is small, as a share of the output's spread
+_COARSE = 0.05  # rounding by this share of an input's spread deserves a note
 
 
-def objections(problem: Spec, check: Check, real: Array) -> list[str]:
+class _Trial(NamedTuple):
+    """Real outputs beside what a surrogate says of their points."""
+
+    real: Array
+    predicted: Array
+    low: Array
+    high: Array
+
+    def overshoot(self, side: int) -> float:
+        """By how many half-widths of its error bar a real output is more harmful than predicted, at the most."""
+        width = np.abs(self.predicted - (self.low if side == 1 else self.high))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(np.nanmax(side * (self.predicted - self.real) / width, initial=0.0))
+
+
+def _bar(surrogate: Surrogate, check: Check, side: int, widths: float) -> Model:
+    """The prediction, raised by so many half-widths of its error bar. That covers every run that it was learned from,
+    however much more harmful than the others predict."""
+    errors = max(_ERRORS, float(np.max(-side * surrogate.surprises)) / surrogate.inflation)
+    return surrogate.model(widths * errors, widths * _LEAST_BAR * check.spread)
+
+
+def _trial(bar: Callable[[float], Model], x: Array, real: Array) -> _Trial:
+    return _Trial(real, bar(0)(x), bar(-1)(x), bar(1)(x))
+
+
+def _allowing_for(trial: _Trial, other: _Trial) -> _Trial:
+    """A row that came back rounded may have been run where it stands, or where it was asked for."""
+    return trial._replace(low=np.fmin(trial.low, other.low), high=np.fmax(trial.high, other.high))
+
+
+def _objections(trial: _Trial, harmful: NDArray[np.bool_], tolerance: Array, overshoot: float) -> list[str]:
     """Why the surrogate fails its check: it must be close to the real runs, and have known how close."""
-    predicted, low, high, tolerance, harmful = (
-        np.array(values[: check.count])
-        for values in (check.predicted, check.low, check.high, check.tolerance, check.harmful)
-    )
+    real, predicted, low, high = trial
     both = ~np.isnan(real) & ~np.isnan(predicted)
     if np.count_nonzero(both) < len(real) / 2:
         return [f"only {np.count_nonzero(both)} of the {len(real)} runs have both an output and a prediction"]
-    found, side = [], problem.risk.side
+    found = []
     outside = np.count_nonzero((real < low) | (real > high))
     if outside > max(_OUTSIDE * len(real), 1):
         found.append(f"{outside} of {len(real)} real outputs lie outside its error bars")
-    elif np.any(side * (predicted - real) > _FAR_OUTSIDE * np.abs(predicted - (low if side == 1 else high))):
-        found.append("a real output is far more harmful than its error bar allows")
+    elif overshoot > _FAR_OUTSIDE:
+        found.append("a real output in the table is far more harmful than its error bar allows")
     errors, allowed = np.abs(real - predicted)[both & harmful], tolerance[both & harmful]
-    if not len(errors) or not allowed.all() or np.mean((errors / allowed) ** 2) > 1:
+    if not len(errors) or np.mean((errors / np.maximum(allowed, 1e-100)) ** 2) > 1:
         typical = f" ({np.sqrt(np.mean(errors**2)):.3g})" if len(errors) else ""
         found.append(f"its error where the worst case lies{typical} is not small beside the spread of the output")
     return found
 
 
-def judged(problem: Spec, draft: Result, check: Check, real: Array, failures: int) -> tuple[Result, list[str]]:
-    """The result, and those of its notes that deserve a warning. `failures` counts the table's failed runs."""
-    risk, reasons = problem.risk, objections(problem, check, real)
+def judged(lab: Lab, searches: Searches, draft: Result, check: Check, surrogate: Surrogate) -> tuple[Result, list[str]]:
+    """The result, and those of its notes that deserve a warning. Any row of the table can fail the surrogate, also one
+    that was added after its check."""
+    problem, risk, points = lab.problem, lab.problem.risk, check.points[: check.count]
+    asked, made, real = np.array(points), lab.inputs(points), lab.outputs(points)
     harmful = np.array(check.harmful[: check.count])
-    # A failure that does not count as the worst outcome confirms nothing.
-    y = oriented(risk, real) if problem.on_failure == "worst" else np.where(np.isnan(real), np.inf, risk.side * real)
-    mild = mild_end(risk, check.mass, y[harmful])
+    bar = partial(_bar, surrogate, check, risk.side)
+    trial = _allowing_for(_trial(bar, made, real), _trial(bar, asked, real))
+    table = _allowing_for(_trial(bar, *lab.runs()), _trial(bar, *lab.runs(as_asked=True)))
+    overshoot = table.overshoot(risk.side)
+    tolerance = np.subtract(*(surrogate.model(0, sign * _TOLERANCE * check.spread)(made) for sign in (1, -1))) / 2
+    reasons = _objections(trial, harmful, tolerance, overshoot)
+
+    failure = -np.inf if problem.on_failure == "worst" else np.inf  # one that counts for nothing confirms nothing
+    y = np.where(np.isnan(real), failure, risk.side * real)[harmful]
+    mild = mild_end(risk, check.mass, y)
+    doubts = _doubts(problem, reasons, made[harmful], real[harmful], int(np.isnan(table.real).sum())) + draft.notes
     if reasons:
-        value = mild_end(risk, check.mass, y[harmful], miss=0.5)
+        value, calls = mild_end(risk, check.mass, y, miss=0.5), 0
         harsh = 1.0 if isinstance(risk, Probability) else -risk.sign * math.inf
     else:
         value = min(draft.value, mild, key=lambda end: risk.sign * end)
-        harsh = min(*draft.interval, value, key=lambda end: risk.sign * end)
+        harshest = searches.worst(bar(-risk.side * max(overshoot, 1)), FULL)
+        reach, calls = details_of(harshest).get("settling", {"reach": value})["reach"], harshest.model_calls
+        harsh = min(value, *draft.interval, *harshest.interval, reach, key=lambda end: risk.sign * end)
+        if harshest.verdict == "undecided" and not doubts and verdict(problem, (value, harsh), True) == "within":
+            doubts.append("The search on the surrogate may have missed a worse dependence. Raise n to clear the limit.")
     interval = (min(mild, harsh), max(mild, harsh))
-    word = verdict(problem, interval, trusted=not reasons and not failures and draft.verdict == "within")
-    cautions = _cautions(problem, reasons, failures)
-    record = draft.details["surrogate"] | {
-        "passed": not reasons,
-        "reasons": reasons,
-        "checked_on": check.count,
-        "real": real.tolist(),
-        **{name: getattr(check, name)[: check.count] for name in ("predicted", "low", "high", "harmful")},
-    }
-    notes = [*cautions, _what_rests_on_what(record["learned_from"], int(harmful.sum()), not reasons)]
-    if not reasons and not failures and draft.verdict != "within":
-        notes.append("The search on the surrogate may have missed a worse dependence, so no limit is cleared. Raise n.")
-    last = replace(draft.rungs[-1], value=value, interval=interval, verdict=word)
+    word = verdict(problem, interval, trusted=not doubts)
+    record = SurrogateRecord(
+        passed=not reasons,
+        reasons=reasons,
+        description=surrogate.description,
+        learned_from=len(check.seen),
+        checked_on=len({*map(tuple, points)} - {*map(tuple, check.seen)}),
+        table=None,
+        predicted=trial.predicted.tolist(),
+        real=real.tolist(),
+        low=trial.low.tolist(),
+        high=trial.high.tolist(),
+        harmful=harmful.tolist(),
+        level=draft.details["surrogate"]["level"],
+        real_end=int(risk.sign == 1),
+        surrogate_calls=draft.details["surrogate"]["surrogate_calls"] + calls,
+    )
+    cautions = [*doubts, *_rounding(problem, asked, made), *case_cautions(problem, risk.tail(draft.baseline.value))]
     result = replace(
         draft,
         value=value,
         interval=interval,
         verdict=word,
-        notes=notes,
+        notes=[*cautions, *_what_rests_on_what(record, word)],
         case=plain(problem.case),
-        rungs=[*draft.rungs[:-1], last],
+        rungs=[*draft.rungs[:-1], replace(draft.rungs[-1], value=value, interval=interval, verdict=word)],
         details=draft.details | {"surrogate": record},
     )
     return result, cautions
 
 
-def _cautions(problem: Spec, reasons: list[str], failures: int) -> list[str]:
+def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int) -> list[str]:
+    """Each bars `within`. x and y are the runs where the harm lies, and `failures` counts the table's failed runs."""
     found = []
     if reasons:
         found.append(
@@ -91,12 +151,32 @@ def _cautions(problem: Spec, reasons: list[str], failures: int) -> list[str]:
     if failures:
         counted = "count as the worst outcome" if problem.on_failure == "worst" else "count for nothing"
         found.append(f"{failures:,} real run(s) failed and {counted}. While any have failed, no limit is cleared.")
+    y = y[np.unique(x, axis=0, return_index=True)[1]]
+    if np.unique(y, return_counts=True, equal_nan=False)[1].max() > max(len(y) / 2, 1):
+        found.append(
+            "Most runs of the worst case found gave the same output, so the surrogate had nothing to follow, and no "
+            "limit is cleared. Let the model return a margin that says how near it is to failing, in place of a flag."
+        )
     return found
 
 
-def _what_rests_on_what(learned_from: int, confirming: int, passed: bool) -> str:
-    real = "The mild end of the interval rests" if passed else "The value and the mild end of the interval rest"
-    return (
-        f"{real} on {confirming:,} fresh real runs alone. Every other number rests on a surrogate that was learned "
-        f"from {learned_from:,} runs, and that cannot know of a feature of the model that no run came near."
+def _rounding(problem: Spec, asked: Array, made: Array) -> list[str]:
+    allowed = _COARSE * asked.std(axis=0) + 1e-6 * np.abs(asked).max(axis=0)
+    names = [problem.names[j] for j in np.flatnonzero(np.abs(made - asked).max(axis=0) > allowed)]
+    if not names:
+        return []
+    return [f"{', '.join(names)} came back coarsely rounded, so the check is of nearby points. Keep more digits."]
+
+
+def _what_rests_on_what(record: SurrogateRecord, word: str | None) -> list[str]:
+    real = (
+        "The mild end of the interval rests" if record["passed"] else "The value and the mild end of the interval rest"
     )
+    confirming = sum(record["harmful"])
+    notes = [f"{real} on {confirming:,} real runs alone. Every other number rests on the surrogate."]
+    if word == "within":
+        notes.append(
+            f"`within` takes the model to be smooth between its runs. The {len(record['harmful']) - confirming:,} that "
+            "were spread over all inputs showed no surprise, but all may have missed a small pocket or jump."
+        )
+    return notes

@@ -50,12 +50,13 @@ class Lab:
             self._runs.setdefault(tuple(x[place].tolist()), (x[place], y[place]))
         self._know([list(point) for point in self._runs])
 
-    def runs(self, first: Points | None = None) -> tuple[Array, Array]:
-        """All inputs and outputs, in an order that does not depend on the table's, starting with those of `first`."""
+    def runs(self, first: Points | None = None, as_asked: bool = False) -> tuple[Array, Array]:
+        """All inputs and outputs, in an order that does not depend on the table's, starting with those of `first`.
+        The inputs are as the table has them or, `as_asked`, as they were before any rounding."""
         preferred = dict.fromkeys(point for point in map(tuple, first or []) if point in self._runs)
-        others = sorted(self._runs.keys() - preferred.keys(), key=hash)
-        found = [self._runs[point] for point in (*preferred, *others)]
-        return self._array([x for x, _ in found]), np.array([y for _, y in found])
+        points = [*preferred, *sorted(self._runs.keys() - preferred.keys(), key=hash)]
+        x = points if as_asked else [self._runs[point][0] for point in points]
+        return self._array(x), np.array([self._runs[point][1] for point in points])
 
     def waiting(self) -> Array:
         """The points that were asked for and have not come back."""
@@ -76,7 +77,8 @@ class Lab:
     def outputs(self, points: Points, enough: float = 1.0) -> Array:
         """NaN for a run that failed. Of runs made elsewhere, a share of `enough` must be back."""
         missing = [point for point in dict.fromkeys(map(tuple, points)) if self._is_missing(point)]
-        if not self.elsewhere:
+        if missing and not self.elsewhere:
+            self.table.add(self._array([]), [])  # if it cannot be written, say so before a run is lost
             for point, output in self._run(missing):
                 self.table.add(np.array([point]), [output])
                 self._runs[point] = np.array(point), output

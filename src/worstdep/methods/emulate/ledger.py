@@ -25,16 +25,16 @@ Points = list[list[float]]
 
 @dataclass
 class Check:
-    """The points that will judge a surrogate and its copula, and all that was said of them before they were run."""
+    """The points that will judge a surrogate and its copula, and all that was settled before they were run."""
 
     points: Points
     harmful: list[bool]
-    predicted: list[float]
-    low: list[float]  # the error bar
-    high: list[float]
-    tolerance: list[float]  # the error that is small beside the output's spread
     count: int  # how many of them the budget pays for; the others wait for a larger one
     mass: float  # the least probability of the part that the harmful points are drawn from
+    seen: Points  # with the next two, what the surrogate was learned from
+    outputs: list[float]
+    with_failures: bool
+    spread: float  # of the output, on the surrogate's latent scale
 
 
 @dataclass

@@ -10,26 +10,21 @@ import numpy as np
 
 from worstdep.errors import InputError, ModelError
 from worstdep.methods.emulate import design
-from worstdep.methods.emulate.check import propose
+from worstdep.methods.emulate.check import LEAST_CHECK, propose
 from worstdep.methods.emulate.judge import judged
 from worstdep.methods.emulate.lab import Lab
 from worstdep.methods.emulate.ledger import Check, Points, Study
 from worstdep.methods.emulate.searches import Searches
-from worstdep.models.surrogate import learn
-from worstdep.problem.risk import Quantile
+from worstdep.models.surrogate import Surrogate, learn
 from worstdep.problem.spec import Spec
 from worstdep.results.load import load_result
 from worstdep.results.result import Result
 
-#: Shares of the budget: the first design, all learning, and the most that a check takes. That for a quantile is the
-#: larger, as it decides how far the boxes must reach beyond the tail.
-_FIRST, _LEARNING, _CHECK, _CHECK_OF_A_QUANTILE = 0.16, 0.62, 0.6, 0.85
+_FIRST, _LEARNING = 0.16, 0.62  # shares of the budget: the first design, and all learning
 _ROUNDS = 3
 _WORKERS = 8  # a batch is a multiple of this, whatever the workers are: they must not change the result
 _SETTLED = 0.002  # the surrogate's error, as a share of the output's spread, at which more runs would change nothing
 _ENOUGH_BACK = 0.75  # of a batch to learn from that was run elsewhere
-_LEAST_CHECK = 16
-_COARSE = 0.05  # rounding by this share of an input's spread deserves a note
 
 
 def _fewest_to_learn(problem: Spec) -> int:
@@ -37,7 +32,7 @@ def _fewest_to_learn(problem: Spec) -> int:
 
 
 def least_calls(problem: Spec) -> int:
-    return 2 * _fewest_to_learn(problem) + _LEAST_CHECK
+    return 2 * _fewest_to_learn(problem) + LEAST_CHECK
 
 
 def _filling(count: float) -> int:
@@ -50,6 +45,7 @@ class Student:
     def __init__(self, lab: Lab, searches: Searches, key: str, budget: int) -> None:
         self._lab, self._searches, self._key, self._budget = lab, searches, key, budget
         self._problem, self._ledger = lab.problem, lab.ledger
+        self._surrogate: Surrogate | None = None  # that of the check, if this process made it
         probes = lab.changed_model()
         self._study = self._ledger.studies.setdefault(key, Study(budget, budget))
         if probes:
@@ -71,25 +67,23 @@ class Student:
                 self._choose()
             else:
                 self._refuse_overrun()
-                real = self._lab.outputs(study.check.points[: study.check.count])
+                self._lab.outputs(study.check.points[: study.check.count])
                 if self._budget <= study.budget:
                     break
                 self._extend(study.check)
             self._ledger.save()
-        failures = int(np.isnan(self._lab.runs()[1]).sum())
-        result, cautions = judged(
-            self._problem, load_result(self._ledger.folder / self._key), study.check, real, failures
-        )
-        more = [*study.notes, *self._rounding(study.check)]
-        asked = [point for batch in study.batches for point in batch] + study.check.points[: study.check.count]
+        draft, check = load_result(self._ledger.folder / self._key), study.check
+        surrogate = self._surrogate or learn(np.array(check.seen), np.array(check.outputs), check.with_failures)
+        result, cautions = judged(self._lab, self._searches, draft, check, surrogate)
+        asked = [point for batch in study.batches for point in batch] + check.points[: check.count]
         result = replace(
             result,
             model_calls=study.calls,
             failed_calls=self._lab.failures(asked),
-            notes=[*more, *result.notes, *self._savings()],
+            notes=[*study.notes, *result.notes, *self._savings()],
             rungs=[*result.rungs[:-1], replace(result.rungs[-1], model_calls=study.calls)],
         )
-        return result, more + cautions
+        return result, study.notes + cautions
 
     @property
     def _spent(self) -> int:
@@ -99,7 +93,7 @@ class Student:
     def _rebudget(self) -> None:
         """The budget may change for as long as the check is not chosen."""
         study = self._study
-        if self._budget < study.calls + _LEAST_CHECK:
+        if self._budget < study.calls + LEAST_CHECK:
             raise self._overrun()
         study.budget, study.allowance = self._budget, study.allowance + self._budget - study.budget
 
@@ -131,8 +125,8 @@ class Student:
         """The next batch, or the check."""
         study, problem = self._study, self._problem
         x, y = self._lab.runs([point for batch in reversed(study.batches) for point in batch])
-        rng = self._searches.generator(self._key, len(y))
-        room = min(int(_LEARNING * study.allowance), study.allowance - _LEAST_CHECK) - self._spent
+        rng = self._searches.generator(len(y))
+        room = min(int(_LEARNING * study.allowance), study.allowance - LEAST_CHECK) - self._spent
         if (count := self._first_design(x[~np.isnan(y)])) and room > 0:
             return self._learn_from(design.wide(problem, min(count, room), rng).tolist())
         if np.count_nonzero(~np.isnan(y)) < 2:
@@ -145,14 +139,13 @@ class Student:
             study.rounds += 1
             tried = np.concatenate([self._lab.waiting(), x[np.isnan(y) & (surrogate.failures is None)]])
             return self._learn_from(design.most_telling(surrogate, survey.candidates, count, tried).tolist())
-        most = (_CHECK_OF_A_QUANTILE if isinstance(problem.risk, Quantile) else _CHECK) * study.budget
-        count = min(study.allowance - self._spent, max(int(most), _LEAST_CHECK))
-        lost = 0.0 if problem.on_failure == "worst" else float(np.isnan(y).mean())
-        draft, study.check = propose(self._searches, surrogate, survey, count, lost, rng)
+        left = study.allowance - self._spent
+        draft, study.check = propose(self._searches, surrogate, survey, study.budget, left, rng)
+        self._surrogate = surrogate
         replace(draft, stop_reason="the surrogate had settled" if settled else None).save(
             self._ledger.folder / self._key, overwrite=True
         )
-        study.calls += self._lab.order(study.check.points[:count])
+        study.calls += self._lab.order(study.check.points[: study.check.count])
 
     def _first_design(self, x: np.ndarray) -> int:
         """How many widely spread runs to add to those at x before a surrogate is worth fitting."""
@@ -166,18 +159,6 @@ class Student:
     def _learn_from(self, points: Points) -> None:
         self._study.calls += self._lab.order(points)
         self._study.batches.append(points)
-
-    def _rounding(self, check: Check) -> list[str]:
-        asked = np.array(check.points[: check.count])
-        moved = np.abs(self._lab.inputs(asked.tolist()) - asked).max(axis=0) > _COARSE * asked.std(
-            axis=0
-        ) + 1e-6 * np.abs(asked).max(axis=0)
-        names = [name for name, coarse in zip(self._problem.names, moved, strict=True) if coarse]
-        return (
-            [f"{', '.join(names)} came back coarsely rounded, so the check is of nearby points. Keep more digits."]
-            if names
-            else []
-        )
 
     def _savings(self) -> list[str]:
         if self._budget < self._study.calls:
