@@ -96,6 +96,13 @@ def test_method_configs_are_the_python_keywords(method):
     assert config.settings_of(settings) == defaults
 
 
+def test_the_help_names_every_method(cli, capsys):
+    for words in (["--help"], ["run", "--help"]):
+        with pytest.raises(SystemExit):
+            cli(*words)
+        assert set(config.METHODS) <= set(re.findall(r"\w+", capsys.readouterr().out))
+
+
 def test_hydra_composes_a_built_in_case_as_we_read_it():
     assert config.composed(["case=flood"]).case == config.resolve(["case=flood"])["case"]
 

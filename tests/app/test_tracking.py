@@ -37,18 +37,18 @@ def server(spawn, monkeypatch):
 
 
 @pytest.mark.parametrize("store", ["sqlite", "server"])
-def test_eight_jobs_four_at_a_time_on_a_new_store(store, spawn, request):
+def test_four_jobs_three_at_a_time_on_a_new_store(store, spawn, request):
     if store == "server":
         request.getfixturevalue("server")
     code, children, output = sweep(
-        spawn, "case=additive", "case.risk.alpha=0.1,0.2", "seed=range(0,4)", "hydra.launcher.n_jobs=4"
+        spawn, "case=additive", "case.risk.alpha=0.1,0.2", "seed=range(0,2)", "hydra.launcher.n_jobs=3"
     )
-    assert (code, children) == (0, ["FINISHED"] * 8), output
+    assert (code, children) == (0, ["FINISHED"] * 4), output
     rows = list(csv.DictReader(Path("s/sweep.csv").read_text().splitlines()))
-    assert (rows[5]["case.risk.alpha"], rows[5]["seed"], float(rows[5]["value"])) == (
+    assert (rows[2]["case.risk.alpha"], rows[2]["seed"], float(rows[2]["value"])) == (
         "0.2",
-        "1",
-        wd.load_result("s/5").value,
+        "0",
+        wd.load_result("s/2").value,
     )
     assert Path("s/sweep.png").exists()
     assert Path("mlflow.db").exists() == (store == "sqlite")

@@ -8,6 +8,7 @@ from support import CASE
 
 import worstdep as wd
 from worstdep import validate
+from worstdep.cases.distributions import read_margin
 from worstdep.cases.yaml_file import read_yaml
 from worstdep.tables.data import read_column
 
@@ -15,6 +16,28 @@ from worstdep.tables.data import read_column
 def read(text):
     Path("c.yaml").write_text(text, encoding="utf-8")
     return read_yaml(Path("c.yaml"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ("mean: 10, cov: 20", "write cov: 0.2."),
+        ("p0.1: 10, p0.9: 40", "write p90."),
+        ("p0.05: 10, cov: 0.1", "write p5."),
+        ("p0.1: 10, p99.9: 40", None),
+        ("mean: 10, cov: 2", None),
+    ],
+)
+def test_a_percentage_mixed_up_with_a_fraction_is_warned_of(keys, advice):
+    cautions = read_margin(read(f"{{distribution: lognormal, {keys}}}"), "X", Path()).cautions
+    assert [caution.endswith(advice) for caution in cautions] == ([True] if advice else [])
+
+
+def test_an_open_side_may_be_written_inf():
+    half = read_margin(read("{distribution: normal, mean: 0, sd: 1, truncate: [0, inf]}"), "X", Path())
+    assert half.support == (0, float("inf"))
+    with pytest.raises(wd.InputError, match="null for an open side"):
+        read_margin(read("{distribution: truncnorm, a: 0, b: inf, loc: 3, scale: 2}"), "X", Path())
 
 
 def test_text_stays_as_typed():

@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler
 from support import CASE
 
 import worstdep as wd
-from worstdep.engine.fingerprint import problem_digest
+from worstdep.engine.question import problem_digest
 from worstdep.problem.problem import spec_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

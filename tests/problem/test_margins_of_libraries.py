@@ -77,8 +77,19 @@ def test_a_tail_out_of_reach_is_refused():
 
 
 def test_two_poissons_of_openturns_have_the_quantile_of_their_sum():
-    problem = wd.Problem(total, {"a": ot.Poisson(3), "b": ot.Poisson(3)}, wd.Quantile(0.95, worst="high"))
-    assert wd.scan(problem, n=10_000, points=2, workers=1).baseline.value == stats.poisson(6).ppf(0.95) == 10
+    problem = wd.Problem(total, {"a": ot.Poisson(3), "b": ot.Poisson(3)}, wd.Quantile(0.95, worst="high"), limit=12)
+    result = wd.ladder(problem, n=10_000, budget=500_000, workers=1)
+    assert result.baseline.value == stats.poisson(6).ppf(0.95) == 10
+    cuts, law = np.linspace(0, 0.05, 1001)[1:-1], stats.poisson(3)
+    assert result.value == min(law.isf(cuts) + law.isf(0.05 - cuts)) == 13  # Makarov's bound, sharp for two inputs
+    assert result.verdict == "beyond"
+
+
+def test_other_objects_of_openturns():
+    assert as_margin(ot.LogNormalMuSigma(3, 1), "x").mean_and_sd() == pytest.approx((3, 1))
+    assert as_margin(ot.Sample([[4], [1], [2]]), "x").data.tolist() == [1, 2, 4]
+    with pytest.raises(wd.InputError, match="cannot list the values"):
+        as_margin(ot.MaximumDistribution(ot.Poisson(3), 4), "x")
 
 
 def exponential_with(quantile):

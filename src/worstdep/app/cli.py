@@ -11,6 +11,18 @@ from pathlib import Path
 
 from worstdep.errors import InputError, ModelError, RunsWanted
 
+_HELP = """\
+to begin:
+  worstdep check my_case.yaml time=8h   read the case, time its model, and get settings for the time at hand
+  worstdep run case=my_case.yaml        search it; `worstdep run --help` lists the settings
+
+methods, as in method=NAME:
+  ladder                       the default: from the baseline through vines to any copula
+  emulate                      the ladder on a surrogate, for a model that allows a few hundred runs
+  couple                       any copula that keeps to what is known
+  rearrange                    any copula, with what is known set aside
+  scan, grid, greedy, refine   vines only
+"""
 _RUN_HELP = """\
 settings, as key=value:
   case=NAME or FILE   flood, portfolio_d3, ..., or the path of a case file
@@ -21,6 +33,8 @@ settings, as key=value:
   out=FOLDER          for result.json, report.html and the checkpoint; repeat a stopped command to go on
   workers=8           threads or, for a Python or external model, processes
   scheduler=ADDRESS   of a Dask scheduler
+
+exit codes: 1 the model failed, 2 bad input, 3 runs are wanted from elsewhere, 130 interrupted
 
 examples:
   worstdep run case=beam.yaml
@@ -34,7 +48,10 @@ settings are those of `worstdep run`, and:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        "worstdep", description="Find the dependence between inputs that makes a risk worst."
+        "worstdep",
+        description="Find the dependence between inputs that makes a risk worst.",
+        epilog=_HELP,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=metadata.version("worstdep"))
     commands = parser.add_subparsers(dest="command", required=True)

@@ -19,6 +19,7 @@ from worstdep.problem.spec import Spec
 
 # By the seconds that the last call took:
 _TIMED_WELL = 0.1  # above this, no larger call is needed
+_MAYBE_STARTING_UP = 0.5  # below this, a part of a batch tells little of a whole one
 _CHEAP = 1.0  # below this per row, it is worth seeing whether the outputs repeat
 _BEARABLE = 20.0  # below this, a second call tells starting up from working
 _GROWTH = 4
@@ -97,7 +98,7 @@ def _next_size(timings: list[tuple[int, float]], batch: int) -> int | None:
         return None
     fewer, sooner = timings[-2]
     mostly_starting_up = n < batch and seconds < sooner * math.sqrt(n / fewer)
-    if seconds < _TIMED_WELL:
+    if seconds < (_MAYBE_STARTING_UP if n < batch else _TIMED_WELL):
         return min(_GROWTH * n, CHUNK)
     if mostly_starting_up and sum(taken for _, taken in timings) < _BEARABLE:
         return min(_GROWTH * n if n < _GROWTH**2 else _GROWTH**2 * n, batch)

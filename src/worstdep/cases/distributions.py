@@ -1,6 +1,6 @@
 """An entry of a case's `inputs`, as a Margin."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from worstdep.tables.data import measurements, read_table
 
 _POSITIVE = ("sd", "cov", "log_sd", "scale", "shape", "rate")
 _LIMITS = ("lower", "upper", "min", "max")
+_HUGE_COV = 5
 _UNFITTED = ("triangular", "pert")  # their likelihood has no maximum that a search can be trusted to find
 
 
@@ -45,7 +46,23 @@ def read_margin(spec: Any, where: str, folder: Path) -> Margin:
         return _truncated(_from_values(given, where), None, spec, where)
     frozen = _frozen(name, given, where)
     label = f"{name}({', '.join(f'{key} {value:.10g}' for key, value in given.items())})"
-    return _truncated(margins.from_scipy(frozen, label, where), frozen, spec, where)
+    margin = margins.from_scipy(frozen, label, where)
+    margin = replace(margin, cautions=margin.cautions + tuple(_mixed_up_percentages(given, where)))
+    return _truncated(margin, frozen, spec, where)
+
+
+def _mixed_up_percentages(given: dict[str, Any], where: str) -> Iterator[str]:
+    """A percentage where a fraction belongs, or the reverse, still gives a distribution."""
+    if given.get("cov", 0) >= _HUGE_COV:
+        cov = given["cov"]
+        yield f"{where}: cov {cov:g} makes the sd {cov:g} times the mean. For {cov:g}%, write cov: {cov / 100:g}."
+    levels = {key: level for key in given if key != "median" and (level := matching.level(key))}
+    if levels and max(levels.values()) < 0.01:
+        key, level = max(levels.items(), key=lambda item: item[1])
+        yield (
+            f"{where}: {key} is the value with {100 * level:g}% below it. "
+            f"For the quantile at the level {100 * level:g}, write p{10_000 * level:g}."
+        )
 
 
 def _name(written: Any, where: str, ours: list[str]) -> str:
@@ -134,6 +151,12 @@ def _by_scipy(name: str, given: dict[str, Any], where: str) -> Any:
     dist, shapes = SCIPY[name], families.shapes_of(SCIPY[name])
     continuous = isinstance(dist, stats.rv_continuous)
     _refuse_limits(given, shapes, name, where)
+    if name == "truncnorm" and any(given.get(key) in (None, -np.inf, np.inf) for key in shapes):
+        raise InputError(
+            f"{where}: truncnorm needs finite a and b, which count standard deviations from loc. For limits in the "
+            "variable's units, write {distribution: normal, mean: M, sd: S, truncate: [lower, upper]}, with null for "
+            "an open side."
+        )
     if name == "poisson" and set(given) == {"mean"}:
         return dist(validate.positive(given["mean"], f"{where}.mean"))
     if continuous and any(map(matching.level, given)):

@@ -14,7 +14,8 @@ from worstdep.tables.text import decode, read_bytes
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 2_000_000, 20, 300_000
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}(_[0-9]{3})*")
 _FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]{3})*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".inf": float("inf"), "-.inf": -float("inf")}
+_WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
+_WORDS |= {f"{sign}{word}": float(f"{sign}inf") for sign in ("", "+", "-") for word in (".inf", "inf")}
 #: The places in a case that hold text, with * for any key or position.
 _TEXT = (
     "name",

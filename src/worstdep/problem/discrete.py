@@ -199,7 +199,13 @@ def from_openturns(source: Any, cdf: Function, sf: Function, where: str) -> Step
     bounded = limits.getFiniteLowerBound()[0], limits.getFiniteUpperBound()[0]
     if source.isIntegral() and last - first > _MAX_ATOMS and source.getClassName() in _WIDE_LAWS:
         return Steps(cdf, sf, first if bounded[0] else -math.inf, last if bounded[1] else math.inf)
-    atoms = np.unique(np.ravel(source.getSupport()))
+    try:
+        atoms = np.unique(np.ravel(source.getSupport()))
+    except RuntimeError:  # as for a MaximumDistribution
+        raise InputError(
+            f"{where}: OpenTURNS cannot list the values of this discrete law. Give them with their probabilities, "
+            "as in stats.rv_discrete(values=(values, probabilities))."
+        ) from None
     if len(atoms) > 1:  # where the law has no end, its table stops with 1e-14 left
         onwards = np.diff(atoms).min() * np.arange(1, len(atoms) + 1)
         sides = zip((atoms[0] - onwards, atoms[-1] + onwards), bounded, strict=True)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -83,8 +83,15 @@ def as_margin(source: Any, where: str) -> Margin:
         return from_scipy(source, label, where)
     if hasattr(source, "icdf"):
         return _from_new_scipy(source, where)
-    if hasattr(source, "computeQuantile"):
+    if hasattr(source, "computeCDF"):
         return _from_openturns(source, where)
+    if hasattr(source, "getDistribution"):  # OpenTURNS's parameters of a law, such as LogNormalMuSigma
+        return _from_openturns(source.getDistribution(), where)
+    if isinstance(source, Mapping):
+        raise InputError(
+            f"{where}: keys such as distribution belong in a case file, for load_case. "
+            "From Python, give a distribution such as stats.norm(0, 1)."
+        )
     if isinstance(source, int | float | np.number):
         return constant(validate.number(source, where))
     margin = measured(source, where)
@@ -252,6 +259,8 @@ def measured(source: Any, where: str, origin: str = "") -> Margin:
         raise InputError(
             f"{where} must be a distribution, an array of measurements or a number, not {validate.show(source)}."
         ) from None
+    if data.shape[1:] == (1,):  # a table of one column
+        data = data[:, 0]
     if data.ndim != 1 or len(data) < 2:
         raise InputError(f"{where} needs one column of at least 2 measurements, not the shape {data.shape}.")
     if not np.isfinite(data).all():
