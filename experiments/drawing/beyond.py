@@ -31,7 +31,8 @@ def ladders(library: Library) -> Figure:
         handles=[*handles, Patch(fc=(ORANGE, 0.2), ec=(ORANGE, 0.5), label=BRACKET)],
         loc="outside lower center",
         ncols=5,
-        title=f"Lower is worse. Bars are sampling errors (95%) under one dependence, at n = {results[order[0]].n:,}.",
+        title=f"Lower is worse. Bars are sampling errors (95%) under one dependence, at n = {results[order[0]].n:,}. "
+        "The synthetic case is near its limit by construction.",
     )
     return figure
 

@@ -1,6 +1,7 @@
 """What the reader sees of a result: the summary, the figure and the report."""
 
 import base64
+import json
 import math
 import re
 from dataclasses import replace
@@ -217,6 +218,19 @@ def test_results_of_the_release_can_be_shown(path):
     result = wd.load_result(path)
     assert re.match("BROKEN|PROVEN|OPEN|NO LIMIT", opening(result))
     assert "Baseline" in result._repr_html_()
+
+
+def test_a_stored_bound_that_its_own_run_passes_proves_nothing():
+    stored = json.loads((ROOT / "tests/release/project/runs/rearrange/result.json").read_bytes())
+    for bound, proven in ((stored["outer_bound"], True), (stored["interval"][1] + 1, False)):
+        Path("result.json").write_text(json.dumps(stored | {"outer_bound": bound}))
+        result = wd.load_result("result.json")
+        assert result.proven is proven
+        assert ("do not trust the bound" in opening(result)) is not proven
+
+
+def test_a_bound_that_is_far_off_has_few_digits():
+    assert "outer bound of -1.24e9." in opening(ladder(-7.5, bound=-1_234_567_890.123))
 
 
 def test_the_plot_shades_where_the_true_worst_case_lies():

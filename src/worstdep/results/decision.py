@@ -9,6 +9,7 @@ from worstdep.results.digits import as_given
 from worstdep.results.labels import answer, bound_text, digits_of, reliability_index, searched_all_copulas, steps
 from worstdep.results.record import Record, risk_of
 from worstdep.results.remarks import listed
+from worstdep.results.verdict import contradicts
 
 _RARE = 0.01  # a smaller probability is also given as a reliability index
 
@@ -108,6 +109,8 @@ def _bracket(result: Record) -> str:
         return ""
     if bound is None or math.isinf(bound):
         text = f"The true worst case is {value} (give or take sampling error) or worse: no outer bound is known."
+    elif "bound" not in details_of(result) and contradicts(sign, result.interval, bound):
+        return f"That passes the outer bound of {bound_text(result)}, so do not trust the bound. Is the model monotone?"
     elif sign * result.value <= sign * bound:
         return f"Up to sampling error, that meets the outer bound of {bound_text(result)}, which nothing can pass."
     else:
@@ -155,8 +158,9 @@ def _remedies(result: Record) -> list[str]:
     if not searched_all_copulas(result) and _knowledge(result).get("bounds_on") != "edges":
         return [*remedies, "Run the ladder again, with the budget to search all copulas that keep to what is known."]
     if (record := details_of(result).get("bound")) is not None and record["to_close"]:
-        why_none = result.outer_bound is None and not any(record["how"] in note for note in result.notes)
-        return [*remedies, *(["A proof needs an outer bound.", record["how"]] if why_none else []), *record["to_close"]]
+        if result.outer_bound is None:
+            remedies.append("A proof needs an outer bound.")
+        return remedies + record["to_close"]
     if result.outer_bound is None or math.isinf(result.outer_bound):
         return [*remedies, _for_a_bound(result)]
     return remedies or ["A larger budget may move either side, and so may knowing more of the dependence."]

@@ -38,6 +38,7 @@ MEANINGS = {
 #: The searches that are not confined to vines.
 OVER_ALL_COPULAS = ("couple", "rearrange")
 SETS_ASIDE, ON_SURROGATE = "*", "~"
+_FAR = 1000  # times the values: a bound so far off does not need their last digit
 _SPARE_POINTS = 40  # of n: boxes hold up to so many more than the tail
 
 
@@ -165,7 +166,10 @@ def bound_text(result: Record) -> str:
     """The outer bound, rounded outward, so that what is shown is a bound too."""
     if result.outer_bound is None:
         return ""
-    return digits_of(result)(result.outer_bound, towards=-risk_of(result).sign)
+    shown = digits_of(result)
+    if abs(result.outer_bound) > _FAR * max(abs(step.value) for step in steps(result)) > 0:
+        shown = Digits(None, exponent=shown.exponent or abs(result.outer_bound) >= _FAR**2, limit=shown.limit)
+    return shown(result.outer_bound, towards=-risk_of(result).sign)
 
 
 def digits(value: float, interval: tuple[float, float]) -> str:

@@ -13,6 +13,7 @@ from worstdep.errors import InputError
 from worstdep.problem.risk import read_risk
 from worstdep.results.encoding import read_json
 from worstdep.results.result import FILE, FORMAT, Estimate, Result, Rung
+from worstdep.results.verdict import contradicts
 
 
 def _restored(data: Mapping[str, Any]) -> dict[str, Any]:
@@ -31,7 +32,8 @@ def _from_format_1(data: dict[str, Any]) -> dict[str, Any]:
         vine = None
     else:
         vine = min(vines, key=lambda rung: sign * rung["value"])["dependence"]
-    proven = limit is not None and bound is not None and sign * (bound - limit) > 0
+    sound = bound is not None and not contradicts(sign, data["interval"], bound)
+    proven = limit is not None and sound and sign * (bound - limit) > 0
     return data | {"vine": vine, "proven": proven, "estimator": "plain"}
 
 

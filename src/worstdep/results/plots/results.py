@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from worstdep.copulas.families import ONE_SIDED
-from worstdep.problem.risk import Probability
+from worstdep.problem.risk import Probability, TailMean
 from worstdep.results.details import details_of
 from worstdep.results.labels import risk_title
 from worstdep.results.plots.ladder import draw_interval
@@ -66,6 +66,8 @@ def draw_output(ax: Axes, result: Record) -> None:
         drawn += outputs[shown].tolist()
         ax.plot(outputs[shown], beyond[shown], color=colour, ls=dash, label=label)
     mark = risk.threshold if isinstance(risk, Probability) else result.case.get("limit")
+    if isinstance(risk, TailMean):
+        mark = None  # the limit is on a mean, which these curves do not show
     if mark is not None:
         ax.axvline(mark, color=GREY, lw=1, label="Threshold" if isinstance(risk, Probability) else "Limit")
     if not isinstance(risk, Probability):
