@@ -78,9 +78,9 @@ def flat(rng: Rng, d: int) -> Draft:
 
 def redundant(rng: Rng, d: int) -> Draft:
     """Parts that fail outright, and a load that matters only if they all do."""
-    parts = [stats.bernoulli(round(10 ** rng.uniform(-2.7, -1.3), 4)) for _ in range(d - 1)]
-    formula = f"{' * '.join(_NAMES[: d - 1])} * {_NAMES[d - 1]}"
-    return Draft(formula, [*parts, stats.lognorm(0.5)], round(rng.uniform(3, 4.5), 2))
+    chances, load = np.round(10 ** rng.uniform(-2.7, -1.3, d - 1), 4), stats.lognorm(0.5)
+    threshold = round(float(load.isf(rng.uniform(0.3, 0.9) * chances.min())), 2)
+    return Draft(" * ".join(_NAMES[:d]), [*map(stats.bernoulli, chances), load], threshold)
 
 
 def flag(rng: Rng, d: int) -> Draft:
@@ -97,10 +97,10 @@ def pocket(rng: Rng, d: int) -> Draft:
 
 
 def band(rng: Rng, d: int) -> Draft:
-    """Resonance where two frequencies meet."""
+    """The response, in decibels, where two frequencies meet."""
     offset, width = rng.uniform(0.2, 0.6), round(10 ** rng.uniform(-2.3, -1.7) * (d - 1) ** 2, 4)
     other = f"{rng.uniform(0.6, 1.6):.2f} * b" + (f" * (1 + {rng.uniform(0.2, 0.6):.2f} * c)" if d == 3 else "")
-    return Draft(f"1 / (1 + ((a - {other} - {offset:.3f}) / {width})^2)", [stats.uniform()] * d, 0.5)
+    return Draft(f"-10 * log10(1 + ((a - {other} - {offset:.3f}) / {width})^2)", [stats.uniform()] * d, -3)
 
 
 def branches(rng: Rng, d: int) -> Draft:

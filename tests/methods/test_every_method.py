@@ -40,7 +40,7 @@ def agrees(estimate, truth, slack=0.0):
 def test_a_gaussian_sum_meets_its_closed_form(method, risk, independent, vine, anything):
     result = solve(method, normals(risk=risk), n=20_000)
     assert agrees(result.baseline, independent)
-    assert agrees(result, anything if method in ("rearrange", "ladder") else vine, slack=0.01)
+    assert agrees(result, anything if method in ("rearrange", "couple", "ladder") else vine, slack=0.01)
     assert not agrees(result, independent, slack=0.01)  # so the check above can fail
 
 

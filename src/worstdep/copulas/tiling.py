@@ -12,6 +12,8 @@ from worstdep.copulas.boxes import inside, pick
 from worstdep.errors import InputError
 
 Face = tuple[int, ...]
+#: The share of a cell that boxes leave free, so that the rest is well defined.
+SLIVER = 1e-9
 
 
 def capacity(edges: Sequence[Array], face: Face) -> Array:

@@ -7,6 +7,7 @@ from worstdep.copulas.vine import Vine
 from worstdep.engine.session import Execution, Folder
 from worstdep.methods import couple, rearrange, refine
 from worstdep.methods.shared import vine_rungs
+from worstdep.methods.shared.cautions import reservations
 from worstdep.methods.shared.measure import check
 from worstdep.methods.shared.plan import Context, Found, Plan
 from worstdep.methods.shared.solve import N, solve
@@ -77,13 +78,14 @@ class _Climb:
         if breaks or "honours" in found.details:
             found.details |= {"honours": not breaks, "breaks": breaks}
         self.found[name] = found
+        trusted = estimate.verdict == "within" and not reservations(self.problem, found, context.baseline, estimate)
         self.rungs[name] = Rung(
             name,
             estimate.value,
             estimate.interval,
             search_value=self.sign * found.loss,
             honours=not breaks,
-            verdict=verdict(self.problem, estimate.interval, estimate.verdict == "within" and not found.reservations),
+            verdict=verdict(self.problem, estimate.interval, trusted),
             model_calls=context.evaluator.calls - sum(r.model_calls for r in self.rungs.values()),
             dependence=found.dependence,
         )
@@ -123,22 +125,23 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
     relaxed = rearrange.search_all_copulas(climb.towards("rearrange"), climb.vines()[-1:])
     unconstrained = rearrange.worst_of_all(relaxed)
     climb.step("rearrange", unconstrained, list(climb.rungs.values()))
-    reservations = [] if _on_edges(problem) else unconstrained.reservations
+    widest = climb.found.get("refine", climb.found["baseline"]) if _on_edges(problem) else unconstrained
     if "couple" in climb.ahead:
         rival = None if vine is None else Attempt(couple.VINE, vine.dependence, climb.loss(vine), 0)
-        found = couple.under_knowledge(climb.towards("couple"), rival, relaxed, unconstrained)
-        climb.step("couple", found, climb.honouring())
-        reservations = found.reservations
+        widest = couple.under_knowledge(climb.towards("couple"), rival, relaxed, unconstrained)
+        climb.step("couple", widest, climb.honouring())
         if climb.loss(climb.rungs["couple"]) < climb.loss(climb.rungs["rearrange"]):
             calls = climb.rungs["rearrange"].model_calls
             climb.rungs["rearrange"] = replace(climb.rungs["couple"], name="rearrange", model_calls=calls)
             climb.found["rearrange"].details |= {"honours": True, "breaks": []}
     elif needs_couple and climb.rungs["rearrange"].verdict != "within":
-        reservations = ["Not searched: copulas other than vines that keep to what is known. Raise method.budget."]
-    return _conclusion(climb, vine, reservations)
+        skipped = "Not searched: copulas other than vines that keep to what is known. Raise method.budget."
+        widest = replace(widest, reservations=[skipped])
+    return _conclusion(climb, vine, widest)
 
 
-def _conclusion(climb: _Climb, vine: Rung | None, reservations: list[str]) -> Found:
+def _conclusion(climb: _Climb, vine: Rung | None, widest: Found) -> Found:
+    """`widest` is the search that covers all that is allowed, so what it may have missed is what the ladder may."""
     worst = min(climb.honouring(), key=climb.loss)
     shown = {name: climb.found[name] for name in _SHOWN if name in climb.found}
     details: Any = {name: f.details | {"stop_reason": f.stop_reason} for name, f in shown.items() if f.details}
@@ -148,7 +151,8 @@ def _conclusion(climb: _Climb, vine: Rung | None, reservations: list[str]) -> Fo
         details={"worst_rung": worst.name} | details,
         notes=list(dict.fromkeys(note for found in shown.values() for note in found.notes)),
         vine=vine.dependence if vine and isinstance(vine.dependence, Vine) else None,
-        reservations=reservations,
+        reservations=widest.reservations,
+        reach=widest.reach,
         rungs=[climb.rungs[name] for name in shown],
     )
 

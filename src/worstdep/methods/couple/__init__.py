@@ -36,9 +36,9 @@ def under_knowledge(context: Context, vine: Attempt | None, relaxed: Search, unc
     """What is known can only make the worst case milder. So if the search that sets it aside has settled within the
     limit, it does not matter what this one may have missed."""
     found, problem = couple_search(context, vine, relaxed), context.problem
-    cleared = problem.limit is not None and unconstrained.loss > problem.risk.sign * problem.limit
-    if cleared and not unconstrained.reservations and found.loss >= unconstrained.loss:
-        found.reservations, found.notes = [], found.reservations + found.notes
+    cleared = problem.limit is not None and unconstrained.reach > problem.risk.sign * problem.limit
+    if cleared and not unconstrained.reservations and found.loss >= unconstrained.reach:
+        found.reservations, found.notes, found.reach = [], found.reservations + found.notes, unconstrained.reach
     if vine and isinstance(vine.dependence, Vine):
         found.vine = vine.dependence
     return found

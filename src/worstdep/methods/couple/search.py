@@ -12,10 +12,10 @@ from worstdep.methods.couple.folding import fold
 from worstdep.methods.couple.remainder import with_bounds_met
 from worstdep.methods.shared.plan import Context, Found
 from worstdep.methods.transport.aims import aim_for
-from worstdep.methods.transport.attempts import Attempt, pilot, way, worst
+from worstdep.methods.transport.attempts import Attempt, confirmed, pilot, way, worst
 from worstdep.methods.transport.correlations import sources
 from worstdep.methods.transport.findings import findings
-from worstdep.methods.transport.search import MANY, Search, look_over, search_terrain
+from worstdep.methods.transport.search import MANY, MOST_CONFIRMING, Search, look_over, search_terrain
 from worstdep.methods.transport.stages import transport
 from worstdep.methods.transport.terrain import Terrain
 
@@ -154,7 +154,9 @@ class _Coupler:
         if terrain.k > MANY:
             self.skipped.append(f"worse copulas at the edge of the bounds, which takes at most {MANY} inputs")
             return []
-        attempts = transport(terrain, seen, aim_for(terrain, seen), list(self.knowledge.bounds.values()), budget)
+        bounds = list(self.knowledge.bounds.values())
+        attempts = transport(terrain, seen, aim_for(terrain, seen), bounds, budget.share(1 - _PILOT))
+        attempts = confirmed(terrain, attempts, budget.part(min(budget.left, MOST_CONFIRMING)))
         if not attempts and (terrain.direct or not terrain.unconstrained):
             self.skipped.append(
                 "worse copulas at the edge of the bounds, as no boxes met them. Raise n or method.budget"

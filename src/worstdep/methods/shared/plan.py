@@ -41,6 +41,7 @@ class Found:
     stop_reason: str | None = None
     vine: Vine | None = None  # the worst one that keeps to what is known, if it is not `dependence` itself
     reservations: list[str] = field(default_factory=list)  # why the search may have missed worse; they bar `within`
+    reach: float = math.inf  # the loss to which the worst case may plausibly go; a limit short of it is not cleared
     rungs: list[Rung] = field(default_factory=list)
 
 

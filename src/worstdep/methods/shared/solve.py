@@ -13,7 +13,7 @@ from worstdep.engine.session import Execution, open_evaluator
 from worstdep.engine.sources import SHARED
 from worstdep.errors import InputError
 from worstdep.methods.bound import Outer, bound_calls, outer_bound
-from worstdep.methods.shared.cautions import run_cautions
+from worstdep.methods.shared.cautions import reservations, run_cautions
 from worstdep.methods.shared.measure import ESTIMATORS, check, first_rows, is_rare
 from worstdep.methods.shared.plan import Context, Plan, Whole
 from worstdep.problem.problem import Problem, spec_of
@@ -100,7 +100,8 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
     cautions = [*(final_doubts or doubts), *run_cautions(problem, baseline, estimate, evaluator), *outer.cautions]
     proven = is_proven(problem, outer.value)
     misled = evaluator.account.tally.unsplit > 0  # a search cannot tell rows that failed together apart
-    trusted = proven or (estimate.verdict == "within" and not found.reservations and not misled)
+    withheld = found.reservations if proven else reservations(problem, found, baseline, estimate)
+    trusted = proven or (estimate.verdict == "within" and not withheld and not misled)
     result = Result(
         value=estimate.value,
         interval=estimate.interval,
@@ -110,7 +111,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         verdict=verdict(problem, estimate.interval, trusted),
         model_calls=evaluator.calls,
         failed_calls=evaluator.failures,
-        notes=[*evaluator.notes, *cautions, *found.reservations, *found.notes, *outer.notes],
+        notes=[*evaluator.notes, *cautions, *withheld, *found.notes, *outer.notes],
         stop_reason=found.stop_reason,
         seed=seed,
         n=n,

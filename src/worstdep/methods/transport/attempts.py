@@ -1,5 +1,6 @@
 """What each start of a search came to, which of them is worst, and whether more effort would find worse."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.mosaic import Coupling
+from worstdep.engine.budget import Budget
 from worstdep.methods.shared.measure import check
 from worstdep.methods.shared.plan import Context
 from worstdep.methods.transport.terrain import Terrain
@@ -18,6 +20,7 @@ from worstdep.results.result import Dependence, Estimate
 _LEAST_ROOM = 0.05  # what even a search that has stopped moving may have missed
 _MOST_ROOM = 0.25  # with more, it has not settled
 _STILL_TO_COME = 2.0  # times a start's last gain; gains that halve with each stage add up to half of that
+_CONFIRMED, _FEWEST_TO_CONFIRM = 4, 1000  # attempts, and points for each
 
 
 class Attempt(NamedTuple):
@@ -45,6 +48,22 @@ def trial(context: Context, dependence: Dependence, calls: float) -> Estimate:
 
 def worst(attempts: Sequence[Attempt]) -> Attempt:
     return min(attempts, key=lambda attempt: attempt.loss)
+
+
+def confirmed(terrain: Terrain, attempts: Sequence[Attempt], budget: Budget) -> list[Attempt]:
+    """The worst of many small pilots is often just the luckiest. So the leader is measured again on more points,
+    until one that has been leads."""
+    attempts, calls, again = list(attempts), budget.total / _CONFIRMED, set[int]()
+    while attempts and calls >= _FEWEST_TO_CONFIRM and len(again) < _CONFIRMED:
+        place = min(range(len(attempts)), key=lambda k: attempts[k].loss)
+        if place in again or not isinstance(copula := attempts[place].dependence, Boxes):
+            break
+        attempts[place] = attempts[place]._replace(loss=pilot(terrain, copula, calls))
+        again.add(place)
+    if len(again) == _CONFIRMED:  # the others have only luck to put them ahead of all these
+        behind = math.nextafter(min(attempts[k].loss for k in again), math.inf)
+        return [a if k in again else a._replace(loss=max(a.loss, behind)) for k, a in enumerate(attempts)]
+    return attempts
 
 
 def way(terrain: Terrain, loss: float) -> float:

@@ -3,15 +3,18 @@
 import itertools
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from worstdep.arrays import Array
 from worstdep.copulas.families import GAUSSIAN
+from worstdep.copulas.mosaic import Fold, Layer, Mosaic
+from worstdep.copulas.tiling import SLIVER, Tiling
 from worstdep.copulas.vine import Vine
 from worstdep.engine.budget import Budget
 from worstdep.methods.transport.attempts import Attempt
 from worstdep.methods.transport.survey import Survey
-from worstdep.methods.transport.terrain import Terrain
+from worstdep.methods.transport.terrain import Terrain, quantile
+from worstdep.problem.risk import Probability
 
 _FEWEST_POINTS, _MOST_POINTS, _MOST_CORNERS = 32, 4096, 64
 
@@ -21,11 +24,12 @@ def worst_corner(terrain: Terrain, survey: Survey, budget: Budget) -> list[Attem
     corners = _corners(survey)[: int(min(budget.total // (2 * _FEWEST_POINTS), _MOST_CORNERS))]
     if not corners:
         return []
-    losses = [_along(terrain, survey, signs, budget.total / (2 * len(corners))) for signs in corners]
+    losses = [_along(terrain, survey, signs, budget.total / (2 * len(corners)))[0] for signs in corners]
     signs = corners[int(np.argmin(losses))]
     links = {(terrain.heads[0], j): GAUSSIAN.at(sign) for j, sign in zip(terrain.heads[1:], signs[1:], strict=True)}
     vine = Vine.independent(terrain.problem.names).with_copulas(links)
-    return [Attempt("corners", vine, _along(terrain, survey, signs, budget.left), terrain.context.evaluator.calls)]
+    loss, edges, heights = _along(terrain, survey, signs, budget.left)
+    return [Attempt("corners", _in_boxes(terrain, vine, edges, heights), loss, terrain.context.evaluator.calls)]
 
 
 def _corners(survey: Survey) -> list[tuple[float, ...]]:
@@ -37,7 +41,25 @@ def _corners(survey: Survey) -> list[tuple[float, ...]]:
     return list(dict.fromkeys(tuple((signs * signs[0]).tolist()) for signs in likeliest))
 
 
-def _along(terrain: Terrain, survey: Survey, signs: tuple[float, ...], calls: float) -> float:
-    edges: Array = np.linspace(-survey.reach, survey.reach, int(min(calls, _MOST_POINTS)) + 1)
-    weights = np.diff([0, *special.ndtr(edges[1:-1]), 1])
-    return terrain.loss(terrain.look(special.ndtr(np.outer(signs, (edges[1:] + edges[:-1]) / 2))), weights)
+def _along(terrain: Terrain, survey: Survey, signs: tuple[float, ...], calls: float) -> tuple[float, Array, Array]:
+    """The loss, the edges of the line's cells, and their heights."""
+    scores = np.linspace(-survey.reach, survey.reach, int(min(calls, _MOST_POINTS)) + 1)
+    edges = np.array([0, *special.ndtr(scores[1:-1]), 1])
+    heights = terrain.look(special.ndtr(np.outer(signs, (scores[1:] + scores[:-1]) / 2)))
+    return terrain.loss(heights, np.diff(edges)), edges, heights
+
+
+def _in_boxes(terrain: Terrain, vine: Vine, edges: Array, heights: Array) -> Vine | Mosaic:
+    """The same copula, with the harmful stretches of its line as boxes. A check then puts half of its points there."""
+    risk = terrain.risk
+    if isinstance(risk, Probability):
+        harmful = heights <= risk.side * risk.threshold
+    else:
+        harmful = heights <= quantile(heights, np.diff(edges), risk.tail(0.0))
+    harmful = ndimage.binary_dilation(harmful)
+    if harmful.all() or not harmful.any():
+        return vine
+    firsts = np.flatnonzero(np.diff(harmful, prepend=not harmful[0]))
+    edges, boxes = np.append(edges[firsts], 1), np.flatnonzero(harmful[firsts])
+    line = Tiling((edges,), ((0,),), boxes[None], np.diff(edges)[boxes] * (1 - SLIVER), len(boxes))
+    return Mosaic(vine.names, vine, (Layer((Fold((terrain.heads[0],)),), line),))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from worstdep.copulas.checkerboard import Checkerboard
+from worstdep.methods.shared.cautions import RETURN_A_MARGIN
 from worstdep.methods.shared.plan import Found
 from worstdep.methods.transport.attempts import Attempt, settling, worst
 from worstdep.methods.transport.search import Search
@@ -35,24 +36,19 @@ def findings(search: Search, attempts: Sequence[Attempt]) -> Found:
     if doubt := _unsettled(search, record, best):
         record["settled"] = False
         found.reservations.append(doubt)
-    elif (limit := terrain.problem.limit) is not None and risk.sign * record["reach"] <= risk.sign * limit < best.loss:
-        found.reservations.append(
-            f"The limit is too near the value to be cleared: the worst case may lie as far as {record['reach']:.4g}. "
-            "An outer bound can decide it, for a formula or a model that is declared monotone."
-        )
+    found.reach = risk.sign * record["reach"]
     return found
 
 
 def _unsettled(search: Search, record: Settling, best: Attempt) -> str | None:
     terrain, seen = search.terrain, search.survey
-    margin = "Let the model return a margin that says how near it is to failing"
     if not seen.varied:
         return (
             f"The model gave the same output at all {len(seen.heights):,} points that were tried, so the search had "
-            f"nothing to follow. {margin}, in place of a flag or a constant."
+            f"nothing to follow. {RETURN_A_MARGIN}."
         )
     if not record["settled"]:
-        advice = f"{margin}, in place of a flag, or raise" if seen.is_flag else "Raise"
+        advice = f"{RETURN_A_MARGIN}, or raise" if seen.is_flag else "Raise"
         return (
             f"The search has not settled: it was still gaining, and the worst case may lie as far as "
             f"{record['reach']:.4g}, or further. {advice} n or method.budget."

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from worstdep.arrays import Array, Cells
+from worstdep.copulas.tiling import SLIVER
 
 _MOST_ITERATIONS = 30  # per row, in one solve
 _AT_ZERO = highspy.HighsBasisStatus.kLower
@@ -90,6 +91,6 @@ class Programme:
         )
 
     def _within_capacity(self, weights: Array, uses: Cells) -> Array:
-        """No tolerance of the solver may overfill a cell. A sliver of each stays free, so the rest is well defined."""
+        """No tolerance of the solver may overfill a cell."""
         filled = np.bincount(uses.ravel(), np.tile(weights, len(uses)), len(self._capacity))
-        return weights * (self._capacity / np.maximum(filled, self._capacity))[uses].min(axis=0) * (1 - 1e-9)
+        return weights * (self._capacity / np.maximum(filled, self._capacity))[uses].min(axis=0) * (1 - SLIVER)

@@ -6,7 +6,7 @@ from worstdep.arrays import Array
 from worstdep.engine.budget import Budget
 from worstdep.methods.transport import layouts
 from worstdep.methods.transport.aims import aim_for
-from worstdep.methods.transport.attempts import Attempt, way, worst
+from worstdep.methods.transport.attempts import Attempt, confirmed, way, worst
 from worstdep.methods.transport.corners import worst_corner
 from worstdep.methods.transport.stages import transport
 from worstdep.methods.transport.survey import Survey, survey
@@ -15,8 +15,9 @@ from worstdep.problem.risk import Probability, Quantile
 
 # Shares of the budget, and the most calls that each is worth.
 _SURVEY, _MOST_SURVEYED = 0.2, 400_000
-_CORNERS = 0.03
+_CORNERS, _CORNERS_WHEN_POOR, _ENOUGH_CORNERED = 0.03, 0.3, 1000
 _GLANCE = 0.03
+_CONFIRMING, MOST_CONFIRMING = 0.08, 400_000
 _MOST_PROGRAMMED = 2_000_000
 _MOST_BISECTED = 600_000  # per coordinate, by layouts for a probability, which would not stop by themselves
 #: The linear programme gets most of the calls with few coordinates, and none with many.
@@ -37,11 +38,22 @@ def look_over(terrain: Terrain, budget: Budget, seeds: Array | None = None) -> S
 
 def search_terrain(terrain: Terrain, budget: Budget, seeds: Array | None = None) -> Search:
     """The worst coupling, with no regard to bounds on correlations."""
+    calls = min(_CONFIRMING * budget.total, MOST_CONFIRMING)
+    found = _all_starts(terrain, budget.part(budget.total - calls), seeds)
+    attempts = confirmed(terrain, found.attempts, budget.part(min(calls, budget.left)))
+    nearby = found.past_a_jump
+    if nearby is not None and attempts and worst(attempts).loss - nearby > _JUMP * way(terrain, worst(attempts).loss):
+        return found._replace(attempts=attempts)
+    return Search(terrain, found.survey, attempts)
+
+
+def _all_starts(terrain: Terrain, budget: Budget, seeds: Array | None) -> Search:
     seen, attempts = look_over(terrain, budget, seeds), []
     if not seen.varied:
         return Search(terrain, seen, [])
     if terrain.direct and terrain.unconstrained:
-        attempts += worst_corner(terrain, seen, budget.share(_CORNERS))
+        cornered = max(_CORNERS * budget.total, min(_CORNERS_WHEN_POOR * budget.total, _ENOUGH_CORNERED))
+        attempts += worst_corner(terrain, seen, budget.part(cornered))
     share = _programme_share(terrain, seen)
     programmed = budget.part(min(share * budget.left, _MOST_PROGRAMMED))
     attempts += transport(terrain, seen, aim_for(terrain, seen), [], programmed)
@@ -53,9 +65,7 @@ def search_terrain(terrain: Terrain, budget: Budget, seeds: Array | None = None)
     reached = min([terrain.risk.sign * terrain.context.baseline.interval[0], *(a.loss for a in attempts)])
     most = _MOST_BISECTED * terrain.k if isinstance(terrain.risk, Probability) else budget.left
     attempts += layouts.lay_out(terrain, seen, reached, budget.part(min(budget.left, most)))
-    if nearby is not None and attempts and worst(attempts).loss - nearby > _JUMP * way(terrain, worst(attempts).loss):
-        return Search(terrain, seen, attempts, nearby)
-    return Search(terrain, seen, attempts)
+    return Search(terrain, seen, attempts, nearby)
 
 
 def _programme_share(terrain: Terrain, seen: Survey) -> float:

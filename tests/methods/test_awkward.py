@@ -1,0 +1,72 @@
+"""Models that give a search little to follow: it must find their worst case, or say that it has not."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import normals, total
+
+import worstdep as wd
+from experiments.benchmark import exact, references, suite
+from experiments.benchmark.puzzles import puzzle
+
+SMALL = {"n": 20_000, "budget": 1_000_000}
+
+
+@pytest.mark.parametrize(
+    "reference", [r for r in references.awkward() if r.settings or r.method is wd.ladder], ids=lambda r: r.label
+)
+def test_the_worst_case_is_found_on_a_small_budget(reference):
+    result = wd.rearrange(reference.problem, **reference.settings or SMALL)
+    assert 0.9 < reference.share(result) < 1.05
+
+
+def test_the_exact_solver_meets_closed_forms():
+    two = [stats.norm(), stats.norm()]
+    assert exact.most_probability(total, two, 6) == pytest.approx(2 * stats.norm.sf(3), rel=0.005)
+    comonotone = 2 * stats.norm.pdf(stats.norm.ppf(0.05)) / 0.05
+    assert exact.largest_tail_mean(total, two, 0.05) == pytest.approx(comonotone, rel=0.001)
+
+
+@pytest.mark.parametrize("seed", [2, 4, 6, 9, 11, 12, 18])
+def test_a_limit_that_can_be_broken_is_never_cleared(seed):
+    case = puzzle(seed)
+    outcomes = [suite.as_a_black_box(case, 0.9, settings) for settings in (SMALL, {"n": 2000, "budget": 70_000})]
+    assert not any(outcome.cleared for outcome in outcomes)
+    assert 0.9 < outcomes[0].share < 1.05
+
+
+@pytest.mark.parametrize("method", [wd.rearrange, wd.couple, wd.ladder])
+@pytest.mark.parametrize("risk", [wd.Quantile(0.05), wd.TailMean(0.05), wd.Probability(-4)], ids=str)
+def test_a_smooth_problem_that_is_clearly_safe_is_cleared(method, risk):
+    limit = 0.4 if isinstance(risk, wd.Probability) else -8.5
+    assert method(normals(3, risk=risk, limit=limit), n=10_000).verdict == "within"
+
+
+@pytest.mark.parametrize("method", [wd.scan, wd.grid, wd.greedy, wd.refine, wd.rearrange, wd.couple, wd.ladder])
+def test_an_output_that_never_varied_clears_no_limit(method):
+    problem = normals(3, lambda x: np.maximum(total(x) - 40, 0), wd.Quantile(0.9, "high"), limit=1)
+    result = method(problem, n=2000)
+    assert (result.value, result.verdict) == (0, "undecided")
+    assert any("return a margin" in note for note in result.notes)
+
+
+def test_a_search_that_is_cut_short_says_so():
+    result = wd.rearrange(normals(3, risk=wd.Quantile(0.01), limit=-9), n=2000, budget=6000)
+    assert (result.verdict, result.details["settling"]["settled"]) == ("undecided", False)
+    assert any("not settled" in note for note in result.notes)
+
+
+def test_the_answer_fades_smoothly_with_the_budget():
+    problem, truth = normals(2, lambda x: -x.prod(axis=1), wd.Probability(-3)), 0.1665
+    shares = [wd.rearrange(problem, n=5000, budget=10_000 + 2000 * 3**k).value / truth for k in range(5)]
+    assert min(shares) > 0.45  # the comonotone corner gives a half
+    assert shares[-1] > 0.95
+    assert np.diff(shares).min() > -0.05
+
+
+def test_a_sample_of_the_worst_case_shows_it():
+    problem = wd.Problem(total, {f"X{j}": stats.lomax(2) for j in range(8)}, wd.Quantile(0.99, "high"))
+    result = wd.rearrange(problem, n=50_000)
+    for seed in range(20):
+        y = total(problem.to_inputs(result.dependence.sample(100_000, seed=seed)))
+        assert np.quantile(y, 0.99) == pytest.approx(result.value, rel=0.01)

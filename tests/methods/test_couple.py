@@ -1,0 +1,131 @@
+"""`couple`, judged by SciPy alone on samples of what it returns."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from support import normals, standard_error, total
+
+import worstdep as wd
+from experiments.benchmark import references
+
+ROWS = 200_000
+REFERENCES = references.with_knowledge()
+MEASURES = {"tau": stats.kendalltau, "spearman": stats.spearmanr, "pearson": stats.pearsonr}
+
+
+def is_share(hits, p):
+    """Fails by chance once in 100,000 times."""
+    return stats.binomtest(int(np.sum(hits)), len(hits), p).pvalue > 1e-5
+
+
+def has_copula(u, v, tau):
+    """In all four corners, near and far, and in the middle."""
+    rho = np.sin(np.pi * tau / 2)
+    for a, b, size in itertools.product((1, -1), (1, -1), (0.01, 0.05, 0.5)):
+        p = stats.multivariate_normal(cov=[[1, a * b * rho], [a * b * rho, 1]]).cdf([stats.norm.ppf(size)] * 2)
+        if not is_share((a * (u - 0.5) < size - 0.5) & (b * (v - 0.5) < size - 0.5), max(p, 1e-12)):
+            return False
+    return True
+
+
+def faults(problem, result, u):
+    said, risk, x = result.case["dependence"], problem.risk, problem.to_inputs(u)
+    column, y = problem.names.index, risk.side * problem.model(x)
+    found = ["margin" for own in u.T if stats.kstest(own, "uniform").pvalue < 1e-5 or not is_share(own < 0.005, 0.005)]
+    groups = [[*group] for group in said.get("independent", [])]
+    pairs = [(*pair, 0) for two in itertools.combinations(groups, 2) for pair in itertools.product(*two)]
+    pairs += [(*known["pair"], known.get("tau", 0)) for known in said.get("known", [])]
+    found += ["pair" for a, b, tau in pairs if not has_copula(u[:, column(a)], u[:, column(b)], tau)]
+    for bound in said.get("bounds", []):
+        (measure,), slack = bound.keys() - {"pair"}, 0.005 + 4 / np.sqrt(len(u))
+        value = MEASURES[measure](*(x[:, column(name)] for name in bound["pair"])).statistic
+        found += [] if bound[measure][0] - slack <= value <= bound[measure][1] + slack else ["bound"]
+    if isinstance(risk, wd.TailMean):
+        tail = np.sort(y)[: round(risk.tail() * len(y))]
+        error = np.hypot(standard_error(result), np.sqrt((tail.var() + (tail.mean() - tail[-1]) ** 2) / len(tail)))
+        return found + ([] if abs(risk.side * tail.mean() - result.value) < 4 * error else ["value"])
+    ends = [result.value + 4 * side * standard_error(result) for side in (-1, 1)]
+    if isinstance(risk, wd.Probability):
+        seen = stats.binomtest(int(np.sum(y <= risk.side * risk.threshold)), len(y)).proportion_ci(1 - 1e-5)
+        return found + ([] if seen.low <= ends[1] and ends[0] <= seen.high else ["value"])
+    fewest, most = stats.binom(len(y), risk.tail()).interval(1 - 1e-5)
+    worse, milder = (np.sum(y <= end) for end in sorted(risk.side * end for end in ends))
+    return found + ([] if worse <= most and milder >= fewest else ["value"])
+
+
+@pytest.mark.parametrize("reference", REFERENCES, ids=lambda reference: reference.label)
+def test_the_copula_is_real_and_near_the_worst(reference):
+    result = wd.couple(reference.problem, n=40_000, budget=2_500_000)
+    loaded = wd.load_result(result.save("out").parent)
+    assert loaded == result
+    assert faults(reference.problem, result, loaded.dependence.sample(ROWS, seed=1)) == []
+    assert 0.8 < reference.share(result) < 1.25  # the benchmark holds the default budget to the full targets
+
+
+@pytest.mark.parametrize(("row", "fault"), [(0, "pair"), (2, "pair"), (5, "pair"), (6, "bound")])
+def test_the_judge_sees_a_copula_that_ignores_what_is_known(row, fault):
+    problem = REFERENCES[row].problem
+    result = wd.rearrange(problem, n=5000)
+    assert set(faults(problem, result, result.dependence.sample(ROWS, seed=1))) == {fault}
+
+
+def test_the_judge_sees_a_wrong_margin_and_a_wrong_value():
+    problem = normals(3, dependence={"independent": ["A", "B"]})
+    result, u = wd.couple(problem, n=2000), np.random.default_rng(0).random((ROWS, 3))
+    assert faults(problem, result, u) == ["value"]
+    assert "margin" in faults(problem, result, u**1.05)
+
+
+MODELS = [total, lambda x: x[:, 0] * x[:, 1] - x[:, -1], lambda x: -np.abs(x[:, 0] - x[:, -1]) + 0.3 * x[:, 1]]
+
+
+@settings(max_examples=8)
+@given(
+    seed=st.integers(0, 1000),
+    d=st.integers(2, 4),
+    measure=st.sampled_from(list(MEASURES)),
+    model=st.sampled_from(MODELS),
+    risk=st.sampled_from([wd.Quantile(0.05), wd.TailMean(0.1), wd.Probability(-2.5)]),
+)
+def test_no_sample_that_meets_the_bounds_is_worse(seed, d, measure, model, risk):
+    """Its ranks are a copula. A shock that they share gives them a joint tail that their correlations hide."""
+    rng, n = np.random.default_rng(seed), 4000
+    sample = rng.normal(size=(n, d)) @ rng.normal(size=(d, d)) * rng.choice([1, 6], (n, 1), p=[0.9, 0.1])
+    x = stats.norm.ppf((stats.rankdata(sample, axis=0) - 0.5) / n)
+    bounds = []
+    for a, b in itertools.combinations(range(d), 2):
+        own = MEASURES[measure](x[:, a], x[:, b]).statistic
+        bounds.append({"pair": ["ABCD"[a], "ABCD"[b]], measure: np.clip([own - 0.03, own + 0.03], -1, 1).tolist()})
+    result = wd.couple(normals(d, model, risk, dependence={"bounds": bounds}), n=10_000)
+    assert risk.sign * (result.value - risk(model(x))) <= 2 * standard_error(result)
+
+
+def test_more_knowledge_never_gives_a_worse_answer():
+    """To within 3% of the way, as the manual says."""
+    wide, narrow = ({"pair": ["A", "B"], "spearman": span} for span in ([-0.5, 0.5], [-0.1, 0.1]))
+    steps = [
+        {},
+        {"bounds": [wide]},
+        {"bounds": [narrow]},
+        {"independent": ["A", "B"]},
+        {"independent": ["A", ["B", "C"]]},
+    ]
+    results = [wd.couple(normals(3, risk=wd.Quantile(0.2), dependence=said), n=20_000) for said in steps]
+    way = results[0].baseline.value - results[0].value
+    assert all(more.value >= less.value - 0.03 * way for less, more in itertools.pairwise(results))
+    assert results[-1].value > results[0].value + 0.3 * way
+
+
+def test_an_idle_bound_leaves_the_ladders_answer_alone():
+    problem = references.beam(bounds=[{"pair": ["A", "C"], "tau": [-0.95, 0.95]}])
+    result = wd.ladder(problem, n=30_000)
+    rungs = {rung.name: rung for rung in result.rungs}
+    assert result.value == pytest.approx(-27.215, rel=0.02)
+    assert rungs["rearrange"].honours
+    assert rungs["refine"].value == pytest.approx(-17.8, abs=4 * standard_error(rungs["refine"]) + 0.5)
+    with pytest.warns(UserWarning, match="comes from another copula"):
+        assert result.dependence.pairs == result.vine.pairs
