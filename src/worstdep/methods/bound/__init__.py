@@ -22,7 +22,7 @@ from worstdep.results.bound import BoundRecord
 from worstdep.results.result import Estimate
 
 _SHARE, _MOST_CALLS = 0.25, 1_000_000  # of a run's calls, and in all
-_LEAST_CALLS = 80  # for each input, and one more: a quarter of the least that `rearrange` takes
+_LENT = 80  # calls that `rearrange` can do without, for each input and one more: a quarter of its least
 
 _HOW = {
     "range": "The output's range over the inputs' whole support gives it.",
@@ -55,8 +55,8 @@ def bound_calls(problem: Spec, calls: float, least: int) -> int:
     """How many of a run's `calls` to set aside for the bound, given that its search asks for at `least` so many."""
     if problem.directions is None or isinstance(problem.model, Formula):
         return 0
-    fewest = _LEAST_CALLS * (len(problem.names) + 1)
-    return int(min(_SHARE * calls, max(calls - least, fewest), _MOST_CALLS))
+    lent = _LENT * (len(problem.names) + 1)
+    return int(min(_SHARE * calls, calls - least + lent, _MOST_CALLS))
 
 
 def outer_bound(context: Context, found: Found, estimate: Estimate, informed: bool) -> Outer:

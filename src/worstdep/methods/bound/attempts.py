@@ -19,7 +19,8 @@ from worstdep.methods.bound.tails import Shortfall, shortfalls
 _BOXES, _USUAL_STEPS = 4, 40  # on the finest grid for each of n, for a formula of up to so many steps
 _LEAST_BOXES = 4000
 FEW_INPUTS = 3  # for a formula of so few, the grid beats the corners
-_FOR_CORNERS, _ALL_FOR_CORNERS = 2 / 3, 1000  # their share of the model calls, unless there are no more than so many
+_FOR_CORNERS = 2 / 3  # of the model calls that the tests of the declaration leave
+_CHEAP_CORNERS = 16  # for a formula, the corners get so many times fewer boxes than a grid
 _ALL_GRIDS = 2.2  # the boxes of all grids, for each of the finest
 _NEGLIGIBLE = 1e-3  # of the way from the baseline to the value
 
@@ -54,11 +55,12 @@ def tightest(floor: Floor, goal: Goal, known: Known) -> Proof:
             found = run(-math.inf if goal.mean else best.floor)
         except ModelError:  # far out in the tails
             continue
+        lowered = found
         if shortfall and found > -math.inf:
-            found -= shortfall(found) / goal.tail + 4 * np.spacing(abs(found))
-        if found > best.floor:
-            best = Proof(float(found), method, used, rests_on)
-        if goal.met(best.floor):
+            lowered -= shortfall(found) / goal.tail + 4 * np.spacing(abs(found))
+        if lowered > best.floor:
+            best = Proof(float(lowered), method, used, rests_on)
+        if goal.met(found):
             break
     return best
 
@@ -82,9 +84,9 @@ def _attempts(floor: Floor, goal: Goal, known: Known) -> Iterator[_Attempt]:
         if (for_sums := for_a_sum(known)) != Known():
             yield _Attempt("sum", for_sums, lambda best: sum_floor(floor, goal, for_sums))
         if d > FEW_INPUTS:
-            yield _Attempt("corners", Known(), lambda best: corner_floor(floor, goal, boxes))
+            yield _Attempt("corners", Known(), lambda best: corner_floor(floor, goal, boxes / _CHEAP_CORNERS))
     else:
-        calls = max(_FOR_CORNERS * floor.boxes_left, min(floor.boxes_left, _ALL_FOR_CORNERS))
+        calls = _FOR_CORNERS * floor.boxes_left
         yield _Attempt("corners", Known(), lambda best: corner_floor(floor, goal, calls))
     tries = list(dict.fromkeys([Known(), for_a_grid(known, sorted(floor.rulers), goal.tail)]))
     for done, used in enumerate(tries):

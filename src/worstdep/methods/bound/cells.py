@@ -49,11 +49,14 @@ class Ruler:
                 x[side] = quantile(special.ndtr(-abs(z[side])))
         return x
 
+    def edge(self, z: Array, end: int) -> Array:
+        """The upper (+1) or lower (-1) end of a range. The support stands in for a quantile that cannot be had."""
+        x = self.at(z)
+        return np.where(np.isfinite(x), x, self.margin.support[end > 0])
+
     def span(self, low: Array, high: Array) -> Range:
-        """The values between two normal scores. The support stands in for a quantile that cannot be had."""
-        least, most = self.margin.support
-        low, high = self.at(low), self.at(high)
-        low, high = np.where(np.isfinite(low), low, least), np.where(np.isfinite(high), high, most)
+        """The values between two normal scores."""
+        low, high = self.edge(low, -1), self.edge(high, 1)
         return Range(np.minimum(low, high), np.maximum(low, high))  # one that was found numerically may wobble
 
     @cached_property

@@ -5,6 +5,7 @@ Cut tails of probabilities a_j off the inputs. Under any copula, all inputs miss
 search only makes it tighter.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -12,69 +13,72 @@ from scipy import special
 
 from worstdep.arrays import Array
 from worstdep.copulas.draws import generator
-from worstdep.methods.bound.cells import BEYOND_REACH, REACH
-from worstdep.methods.bound.floors import Floor
-from worstdep.methods.bound.goal import SLACK, Goal, probability_floor
+from worstdep.methods.bound.cells import BEYOND_REACH
+from worstdep.methods.bound.floors import Floor, FormulaFloor
+from worstdep.methods.bound.goal import Goal, probability_floor
+from worstdep.models.ranges import Range
 
-_ROUNDS, _LEAST_TRIES = 40, 4  # of the random search, and in each round
-_MOST_TRIES = 32  # for each end
-_LEAST_WEIGHT = 1e-4  # of an equal share
-_MOST_SLICES = 2048
+_BISECTIONS, _SLICES, _ROUNDS = 16, 32, 40
+_LEAST_TRIES, _MOST_TRIES = 8, 16  # in a round; the most is for each end
+_LEAST_WEIGHT = 1e-3  # of an equal share
+_RAREST = 1e-12
+_MOST_PARTS = 64  # of a slice
 
 
 class _Box:
     def __init__(self, floor: Floor, seed: int) -> None:
-        self._floor, self._rng = floor, generator(seed, "bound", "corners")
+        self._floor, self._streams = floor, (generator(seed, "bound", step) for step in itertools.count(1))
         self._ends = [(j, end) for j, rising in floor.rising.items() for end in (-1, 1) if rising != end]
+        self._most_tries = _MOST_TRIES * len(self._ends)
+        self._least_tries = self._most_tries if isinstance(floor, FormulaFloor) else _LEAST_TRIES
         self.lost = 2 * len(floor.rulers) * BEYOND_REACH
         self.weights = np.full(len(self._ends), 1 / len(self._ends))
 
     def floors(self, tails: Array) -> Array:
         """For each row of tails, one for each harmful end. Their sum is below 1, so something is always left."""
-        scores = {j: {-1: np.array([-REACH]), 1: np.array([REACH])} for j in self._floor.rulers}
+        rulers = self._floor.rulers
+        sides = {j: [ruler.whole.low, ruler.whole.high] for j, ruler in rulers.items()}
         for (j, end), tail in zip(self._ends, tails.T, strict=True):
-            scores[j][end] = -end * special.ndtri(np.maximum(tail, BEYOND_REACH))
-        return self._floor.on_boxes(
-            {j: ruler.span(scores[j][-1], scores[j][1]) for j, ruler in self._floor.rulers.items()}
-        )
+            sides[j][end > 0] = rulers[j].edge(-end * special.ndtri(np.maximum(tail, BEYOND_REACH)), end)
+        return self._floor.on_boxes({j: Range(np.minimum(*ends), np.maximum(*ends)) for j, ends in sides.items()})
 
-    def improve(self, total: float, spread: float, tries: int) -> float:
-        """Moves the weights to the best of some near them, and returns its floor."""
-        moves = self._rng.normal(0, spread, (tries, len(self.weights)))
-        moves[0] = 0
-        weights = self.weights * np.exp(moves)
-        weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), _LEAST_WEIGHT / len(self.weights))
-        weights /= weights.sum(axis=1, keepdims=True)
-        y = self.floors(weights * total)
-        self.weights = weights[y.argmax()]
-        return float(y.max())
+    def best(self, total: float, boxes: float) -> float:
+        """The highest floor found with sum(a) = `total`, by a random search that narrows. It leaves its weights."""
+        rounds = int(np.clip(boxes // self._least_tries, 1, _ROUNDS))
+        tries, best, rng = int(np.clip(boxes // rounds, 1, self._most_tries)), -math.inf, next(self._streams)
+        for spread in np.geomspace(1.5, 0.01, rounds):
+            moves = rng.normal(0, spread, (tries, len(self.weights)))
+            moves[0] = 0
+            weights = self.weights * np.exp(moves)
+            weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), _LEAST_WEIGHT / len(self.weights))
+            weights /= weights.sum(axis=1, keepdims=True)
+            y = self.floors(weights * total)
+            self.weights, best = weights[y.argmax()], max(best, float(y.max()))
+        return best
 
 
 def corner_floor(floor: Floor, goal: Goal, boxes: float) -> float:
-    box, searched = _Box(floor, goal.seed), boxes / 2 if goal.probability or goal.mean else boxes
-    rounds = int(np.clip(searched / _LEAST_TRIES, 1, _ROUNDS))
-    tries = int(np.clip(searched / rounds, 1, _MOST_TRIES * len(box.weights)))
-    spreads = np.geomspace(1.5, 0.01, rounds)
+    """Tries so many boxes and, for a tail mean, a quarter more."""
+    box = _Box(floor, goal.seed)
     if goal.probability:
-        return probability_floor(_least_safe_total(box, goal, spreads, tries) + box.lost)
+        low, high = math.log(_RAREST), 0.0
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            safe = box.best(math.exp(middle), boxes / _BISECTIONS) > goal.threshold
+            low, high = (low, middle) if safe else (middle, high)
+        return probability_floor(math.exp(high) + box.lost)
     total = goal.allowed(box.lost)
     if total <= 0:
         return -math.inf
-    level = max(box.improve(total / 2 if goal.mean else total, spread, tries) for spread in spreads)
-    if not goal.mean:
-        return level
-    # A tail mean is an average of quantiles, each slice of which is bounded at its harmful end.
-    shares = np.linspace(0, 1, min(rounds * tries, _MOST_SLICES) + 1) ** 2
-    return float(np.diff(shares) @ box.floors(np.outer(shares[:-1] * total, box.weights)))
+    return _tail_mean(box, total, boxes / _SLICES) if goal.mean else box.best(total, boxes)
 
 
-def _least_safe_total(box: _Box, goal: Goal, spreads: Array, tries: int) -> float:
-    """Takes turns at the weights and at the total. `reach` is how far below the best total it looks, in logarithms."""
-    best, reach = 1 - SLACK, 1 - math.log(goal.tail)
-    for spread in spreads:
-        totals = best * np.exp(-reach * np.arange(1, tries + 1) / tries)
-        box.improve(totals[0], spread, tries)
-        safe = totals[box.floors(np.outer(totals, box.weights)) > goal.threshold]
-        lower = max(float(safe.min(initial=best)), box.lost)
-        reach, best = min(max(2 * math.log(best / lower), reach / 2), -math.log(box.lost)), lower
-    return best
+def _tail_mean(box: _Box, total: float, boxes: float) -> float:
+    """It is an average of quantiles, each part of which is bounded at its harmful end."""
+    parts = int(np.clip(boxes / 4, 1, _MOST_PARTS))
+    floors = []
+    for starts in np.linspace(0, total, _SLICES * parts, endpoint=False).reshape(_SLICES, parts):
+        floors.append(box.best(starts[0], boxes if starts[0] else 1))
+        if parts > 1:
+            floors += list(box.floors(np.outer(starts[1:], box.weights)))
+    return float(np.maximum.accumulate(floors).mean())

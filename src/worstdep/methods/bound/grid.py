@@ -19,6 +19,7 @@ from worstdep.models.ranges import Range
 LEAST_CELLS, _FIRST_CELLS = 3, 12  # on an axis
 _LEFT_OUT = 1e-4  # of the tail: so much lies beyond the grid, and counts as failing
 _MOST_GRIDS = 24
+_PRICINGS = 100  # no finer grid is begun once so many times the most boxes have been priced
 _STEPS = 4  # of the search for a level, on each grid
 _LAST_SEARCHES = 2
 _NARROWEST = 1e-9  # cell, in normal score
@@ -46,7 +47,7 @@ class _Grid:
             for cost, limit in zip(self._costs, known.ranks, strict=True)
         ]
         self._rng = generator(goal.seed, "bound", "grid", self.low.size)
-        self._transport = Transport(masses, rising, limits, goal.tail, self._rng)
+        self.transport = Transport(masses, rising, limits, goal.tail, self._rng)
         self._rounds = int(np.clip(math.sqrt(goal.work) / 10, 8, 40)) * (2 if limits else 1)
 
     def _joint_mass(self, inputs: list[int]) -> Array:
@@ -64,7 +65,7 @@ class _Grid:
         gain = score(self.low)
         if self.layout.averaged:
             gain = (gain.reshape(-1, len(self._weights)) * self._weights).sum(axis=1)
-        return self._transport.solve(gain.reshape(self._transport.shape), self._rounds, enough)
+        return self.transport.solve(gain.reshape(self.transport.shape), self._rounds, enough)
 
     def share(self, priced: Priced, level: float) -> float:
         """How much of the solver's mass has a floor below the level."""
@@ -77,7 +78,7 @@ class _Grid:
         for j, cells in zip(self.cuts, np.unravel_index(priced.boxes, coarser._kept), strict=False):
             first = np.searchsorted(self.cuts[j].edges, coarser.cuts[j].edges)
             index.append(self._rng.integers(first[cells], first[cells + 1], (_CHILDREN, len(cells))).ravel())
-        self._transport.offer(np.ravel_multi_index(index, self._kept))
+        self.transport.offer(np.ravel_multi_index(index, self._kept))
 
     def doubts(self, priced: Priced, score: Score) -> dict[int, Array]:
         """For each cell, about how much of the bound is owed to its width."""
@@ -226,6 +227,7 @@ def grid_floor(floor: Floor, goal: Goal, known: Known, boxes: float, best: float
     edges, rows = _first_edges(floor, goal, known, boxes), 2 * math.sqrt(goal.work) + 12 * len(floor.rulers)
     growth, coarser = 2.0 if len(edges) < 3 else 2.5, None
     levels = [goal.attained, goal.attained + 2 * (goal.way or abs(goal.attained) or 1.0)]
+    work = 0
     for _ in range(_MOST_GRIDS):
         if goal.probability:
             band = Range(goal.threshold, goal.threshold)
@@ -240,13 +242,14 @@ def grid_floor(floor: Floor, goal: Goal, known: Known, boxes: float, best: float
             _probability(grid) if goal.probability else _tail_mean(grid, levels) if goal.mean else _quantile(grid, best)
         )
         best, coarser = max(best, outcome.floor), (grid, outcome.priced)
-        if goal.met(best):
+        work += grid.transport.work
+        if goal.met(best) or work > _PRICINGS * boxes:
             break
         room = min(boxes, growth * grid.low.size, floor.boxes_left)
         edges = _refined(floor, grid, grid.doubts(outcome.priced, outcome.score), room, rows)
         size = math.prod(len(z) - 1 for z in edges.values())
         if size == grid.low.size or (size < 1.2 * grid.low.size and size > boxes / 8):
-            if goal.mean:  # the search for its level may not have kept up with the grids
+            if goal.mean and size < boxes / 8:  # few grids were needed, so the search for its level was short
                 best = max(best, *(_tail_mean(grid, levels).floor for _ in range(_LAST_SEARCHES)))
             break
     return best

@@ -55,6 +55,8 @@ class Transport:
         self.shape = tuple(len(mass) for mass in masses)
         self._starts = np.cumsum([0, *self.shape])
         self._boxes: Cells = np.empty(0, dtype=np.int64)
+        self._offered = np.zeros(math.prod(self.shape), dtype=bool)
+        self.work = 0  # the boxes priced so far, each as often as it was
         self._solver = highspy.Highs()
         cells = int(self._starts[-1])
         self._solver.setOptionValue("output_flag", False)
@@ -84,7 +86,8 @@ class Transport:
 
     def offer(self, boxes: Cells, gain: Array | None = None) -> int:
         """Lets the solver use these boxes, and says how many were new to it."""
-        boxes = np.setdiff1d(boxes, self._boxes)
+        boxes = np.unique(boxes[~self._offered[boxes]])
+        self._offered[boxes] = True
         index = np.unravel_index(boxes, self.shape)
         rows = [start + cells for start, cells in zip(self._starts, index, strict=False)]
         rows += [np.full(len(boxes), self._starts[-1] + k) for k in range(len(self._limits))]
@@ -104,6 +107,7 @@ class Transport:
             prices, multipliers, mass, reached = self._run()
             boxes = self._boxes
             unpaid = gain - self._paid(prices, multipliers)
+            self.work += gain.size
             most = min(most, self._repaired(unpaid, prices, multipliers))
             decided = enough is not None and not reached < enough <= most
             if decided or most - reached <= _SOLVED * most or turn == rounds - 1:
