@@ -29,6 +29,7 @@ _BUDGETS = {
     "refine": (2e5, 1e6, 1e7),
     "rearrange": (8e4, 2e5, 1e6, 1e7),
 }
+_REAL_CALLS = (60, 150, 300)  # the budgets of `emulate`
 #: The cases whose model is a Python function, written out. Only a formula gets an outer bound with nothing declared.
 FORMULAS = {
     **{f"portfolio_d{d}": "".join(f"-{10 ** (j / d)!r}*X{j}" for j in range(1, d + 1)) for d in (3, 6, 10)},
@@ -85,4 +86,8 @@ def runs(scale: Scale) -> dict[str, str]:
                 found[f"effort/{method}/{budget:g}/{seed}"] = (
                     f"case=portfolio_d6 seed={seed} n={size} {words}" + " method.points=2000" * (method == "grid")
                 )
+        for calls in _REAL_CALLS[: 2 if quick else None]:
+            found[f"effort/emulate/{calls}/{seed}"] = (
+                f"case=portfolio_d6 seed={seed} n={scale.n(SMALLER_N)} method=emulate method.budget={calls}"
+            )
     return {name: f"{words} method.estimator=plain" for name, words in found.items()}

@@ -9,6 +9,7 @@ from experiments.library import Library
 from worstdep.results.labels import RUNGS
 from worstdep.results.plots.ladder import BRACKET, draw_ladder
 from worstdep.results.plots.style import BLACK, BLUE, COLOURS, GREEN, MARKERS, ORANGE, RED
+from worstdep.results.result import Result
 
 
 def ladders(library: Library) -> Figure:
@@ -37,16 +38,21 @@ def ladders(library: Library) -> Figure:
     return figure
 
 
+def _by_budget(library: Library, method: str) -> list[list[Result]]:
+    budgets = dict.fromkeys(name.split("/")[0] for name in library.under(f"effort/{method}"))
+    return [library.seeds(f"effort/{method}/{budget}") for budget in budgets]
+
+
 def effort(library: Library) -> Figure:
     figure = Figure(figsize=(7.6, 3.7))
     axes = figure.subplots(1, 2)
-    for k, method in enumerate(("grid", "greedy", "refine", "rearrange")):
-        budgets = dict.fromkeys(name.split("/")[0] for name in library.under(f"effort/{method}"))
-        runs = [library.seeds(f"effort/{method}/{budget}") for budget in budgets]
-        calls, values = (
-            np.array([[getattr(r, key) for r in seeds] for seeds in runs]) for key in ("model_calls", "value")
-        )
-        for ax in axes[: 1 if method == "rearrange" else 2]:
+    for k, method in enumerate(("grid", "greedy", "refine", "rearrange", "emulate")):
+        runs = _by_budget(library, method)
+        calls = np.array([[r.model_calls for r in seeds] for seeds in runs])
+        # The value of `emulate` rests on its surrogate, and the mild end of its interval on real runs.
+        values = np.array([[r.interval[1] if method == "emulate" else r.value for r in seeds] for seeds in runs])
+        label = "Emulate, as its real runs confirm" if method == "emulate" else RUNGS[method]
+        for ax in axes[: 1 if method in ("rearrange", "emulate") else 2]:
             x = np.median(calls, axis=1)
             ax.fill_between(x, values.min(axis=1), values.max(axis=1), color=COLOURS[k], alpha=0.2, lw=0)
             ax.plot(
@@ -54,9 +60,9 @@ def effort(library: Library) -> Figure:
                 np.median(values, axis=1),
                 color=COLOURS[k],
                 marker=MARKERS[k],
-                label=RUNGS[method] if ax is axes[0] else None,
+                label=label if ax is axes[0] else None,
             )
-    first = runs[0]
+    first = _by_budget(library, "rearrange")[0]
     for ax, title in zip(axes, ("All methods", "The vine searches, enlarged"), strict=True):
         ax.axhline(
             float(np.mean([r.baseline.value for r in first])),
@@ -70,5 +76,5 @@ def effort(library: Library) -> Figure:
     figure.suptitle(
         f"{first[0].case['name']}, n = {first[0].n:,}: the median of {len(first)} seeds, and their range", size=10
     )
-    figure.legend(loc="outside lower center", ncols=5, columnspacing=1)
+    figure.legend(loc="outside lower center", ncols=3)
     return figure

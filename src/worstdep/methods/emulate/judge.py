@@ -98,15 +98,15 @@ def judged(lab: Lab, searches: Searches, draft: Result, check: Check, surrogate:
     y = np.where(np.isnan(real), failure, risk.side * real)[harmful]
     mild = mild_end(risk, check.mass, y)
     doubts = _doubts(problem, reasons, made[harmful], real[harmful], int(np.isnan(table.real).sum())) + draft.notes
+    calls = draft.details["surrogate"]["surrogate_calls"] - searches.calls
     if reasons:
-        value, calls = mild_end(risk, check.mass, y, miss=0.5), 0
+        value = mild_end(risk, check.mass, y, miss=0.5)
         harsh = 1.0 if isinstance(risk, Probability) else -risk.sign * math.inf
     else:
         value = min(draft.value, mild, key=lambda end: risk.sign * end)
-        harshest = searches.worst(bar(-risk.side * max(overshoot, 1)), FULL)
-        reach, calls = details_of(harshest).get("settling", {"reach": value})["reach"], harshest.model_calls
-        harsh = min(value, *draft.interval, *harshest.interval, reach, key=lambda end: risk.sign * end)
-        if harshest.verdict == "undecided" and not doubts and verdict(problem, (value, harsh), True) == "within":
+        harsh, trusted = _harsh_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
+        harsh = min(value, harsh, key=lambda end: risk.sign * end)
+        if not trusted and not doubts and verdict(problem, (value, harsh), trusted=True) == "within":
             doubts.append("The search on the surrogate may have missed a worse dependence. Raise n to clear the limit.")
     interval = (min(mild, harsh), max(mild, harsh))
     word = verdict(problem, interval, trusted=not doubts)
@@ -124,7 +124,7 @@ def judged(lab: Lab, searches: Searches, draft: Result, check: Check, surrogate:
         harmful=harmful.tolist(),
         level=draft.details["surrogate"]["level"],
         real_end=int(risk.sign == 1),
-        surrogate_calls=draft.details["surrogate"]["surrogate_calls"] + calls,
+        surrogate_calls=calls + searches.calls,
     )
     cautions = [*doubts, *_rounding(problem, asked, made), *case_cautions(problem, risk.tail(draft.baseline.value))]
     result = replace(
@@ -138,6 +138,17 @@ def judged(lab: Lab, searches: Searches, draft: Result, check: Check, surrogate:
         details=draft.details | {"surrogate": record},
     )
     return result, cautions
+
+
+def _harsh_end(searches: Searches, draft: Result, model: Model) -> tuple[float, bool]:
+    """The worst case of a model that lies at the harmful end of every error bar, with the room that its search leaves
+    for what it may have missed; and whether that search clears the limit."""
+    risk, found = searches.problem.risk, searches.worst(model, FULL)
+    proposed = risk.estimate(searches.cloud(draft.dependence, model, FULL, searches.generator("harsh")).outputs())
+    loss = min(risk.sign * end for end in (*found.interval, *proposed, *draft.interval))
+    if (settling := details_of(found).get("settling")) and math.isfinite(loss):
+        loss -= max(risk.sign * (found.value - settling["reach"]), 0.0)
+    return min(-loss, 1.0) if isinstance(risk, Probability) else risk.sign * loss, found.verdict == "within"
 
 
 def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int) -> list[str]:

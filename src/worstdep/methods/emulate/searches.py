@@ -19,6 +19,7 @@ from worstdep.results.result import Dependence, Result
 
 Model = Callable[[Array], Array]
 _FEWEST_ROWS = 2000
+_WITH_KNOWLEDGE = 3  # times the calls: `couple` shares them out among several searches
 _RARE = 1e-4  # the tail that is looked at where a surrogate sees no failure at all
 
 
@@ -58,7 +59,7 @@ class Searches:
             return self._run("rearrange", rearrange.plan, model, risk, effort)
         if knowledge.bounds and knowledge.bounds_on == "edges":
             return self._run("ladder", ladder.plan, model, risk, effort)
-        return self._run("couple", couple.plan, model, risk, effort)
+        return self._run("couple", couple.plan, model, risk, effort._replace(calls=_WITH_KNOWLEDGE * effort.calls))
 
     def harm(self, model: Model, effort: Effort, rng: np.random.Generator, tail: float | None = None) -> Harm:
         """The worst copula under `model`, for a quantile or tail mean at another `tail` if that is given."""
