@@ -12,7 +12,7 @@ from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum
 
 _HEAVY = 0.2  # the Pareto shape from which a normal interval is in doubt; 0 is exponential, and 1 has no mean
-_ERRORS = 2.5  # standard errors of the shape that are allowed for
+_ERRORS = 2.33  # standard errors of the shape that are allowed for
 _FEWEST, _MOST = 16, 1024  # points that a shape is fitted to
 _STEP = 10.0  # between the levels that give a weighted sample's shape
 _NO_MEAN = 0.9  # a weighted sample with this shape may as well have 1
@@ -28,6 +28,19 @@ def unseen_shortfall(strata: Sequence[Stratum], share: float) -> float:
     return sum(s.weight * (_plain(s.y) if s.weights is None else _weighted(s, q)) for s in reaching) / share
 
 
+def dominant(among: Sequence[Stratum], strata: Sequence[Stratum], share: float) -> float:
+    """What one point `among` the strata adds to the mean of their lowest `share`, if it dominates the error; else 0."""
+    (q,) = intervals.quantiles(strata, [share])
+    if not among or math.isinf(q) or any(math.isinf(stratum.y[0]) for stratum in strata):
+        return 0.0
+
+    def shortfalls(some: Sequence[Stratum]) -> Array:
+        return np.concatenate([s.weight * s.masses[s.y < q] * (q - s.y[s.y < q]) for s in some]) / share
+
+    every, largest = shortfalls(strata), float(shortfalls(among).max(initial=0))
+    return largest if largest and largest**2 > max(0.1, 60 / len(every)) * (every**2).sum() else 0.0
+
+
 def _plain(y: Array) -> float:
     """Extrapolates generalised Pareto laws, fitted ever deeper. The mildest counts: a jump in the output looks heavy
     only to a fit that straddles it."""
@@ -39,9 +52,10 @@ def _plain(y: Array) -> float:
         if len(excess) < _FEWEST:
             break
         shape, scale = _pareto(excess)
-        worst = shape + _ERRORS * (1 + max(shape, 0)) / math.sqrt(len(excess))
-        if (worst if found else shape) < _HEAVY:
+        error = _ERRORS / math.sqrt(len(excess))  # times 1 + the shape
+        if (shape + error * (1 + max(shape, 0)) if found else shape) < _HEAVY:
             return 0.0
+        worst = (shape + error) / (1 - error)  # the heaviest shape of which ours is a plausible estimate
         found.append(scale * len(excess) ** worst / (1 - worst) if worst < 1 else math.inf)
         count //= 4
     return min(found, default=0.0) * intervals.UNSEEN / len(y)

@@ -131,9 +131,9 @@ def quantile(strata: Sequence[Stratum], alpha: float) -> Triple:
     return first_reaching(0), first_reaching(2), first_reaching(1)
 
 
-def lower_tail_mean(strata: Sequence[Stratum], share: float) -> Triple:
+def lower_tail_mean(strata: Sequence[Stratum], share: float, skewed: bool = True) -> Triple:
     """The mean of the lowest `share`, as q - E max(q - Y, 0) / share. The shortfalls are very skewed, so the interval
-    has the Cornish-Fisher term that a bootstrap-t interval would converge to."""
+    has the Cornish-Fisher term that a bootstrap-t interval would converge to, unless `skewed` is off."""
     (q,) = quantiles(strata, [share])
     if any(y[0] == -math.inf for _, y, _ in strata) or math.isinf(q):
         return (-math.inf,) * 3
@@ -148,5 +148,5 @@ def lower_tail_mean(strata: Sequence[Stratum], share: float) -> Triple:
         third += np.mean(terms**3) / len(y) ** 2
     if variance == 0:
         return float(value), float(value), float(value)
-    error, shift = math.sqrt(variance), third / variance * (2 * _Z**2 + 1) / 6
+    error, shift = math.sqrt(variance), third / variance * (2 * _Z**2 + 1) / 6 if skewed else 0.0
     return float(value), float(value + shift - _Z * error), float(value + shift + _Z * error)

@@ -18,6 +18,7 @@ from worstdep.text import percent
 ENOUGH_POINTS = 50
 _UNKNOWN = 0.5  # of the tail's probability: weighted points that leave more than this open are too poor
 _LITTLE = 0.2  # of an interval's width
+_MORE_LIKE_IT = 2  # losses as large as one that dominates a mean; with the usual interval, that is Poisson's limit
 
 
 class Doubt(NamedTuple):
@@ -161,8 +162,14 @@ class TailMean(_AtLevel):
         return self.side * float(oriented[:k].sum() + (count - k) * oriented[k]) / count
 
     def estimate(self, strata: Sequence[Stratum]) -> Triple:
-        value, low, high = intervals.lower_tail_mean(self.oriented(strata), self.tail())
-        low -= self._unseen(self.oriented(strata))
+        strata = self.oriented(strata)
+        value, low, high = intervals.lower_tail_mean(strata, self.tail())
+        if len(strata) == 1 and strata[0].weights is None and self.tail() * len(strata[0].y) < intervals.UNSEEN:
+            # The sample may have missed the tail altogether. All that it shows is about where the tail begins.
+            low, high = -math.inf, max(high, intervals.quantile(strata, self.tail())[2])
+        elif unseen := self._unseen(strata):
+            # One huge loss would drag the mild end past the truth, through the term for skewness.
+            low, high = low - unseen, max(high, intervals.lower_tail_mean(strata, self.tail(), skewed=False)[2])
         return (value, low, high) if self.side == 1 else (0 - value, 0 - high, 0 - low)
 
     def harm(self, y: Array, near: float) -> Array:
@@ -185,9 +192,8 @@ class TailMean(_AtLevel):
         if math.isinf(unseen):
             text = "The output's tail is so heavy that its mean may be infinite. A quantile does not have that trouble."
             return [Doubt(text, True)]
-        squares = np.concatenate([(s.weight * s.masses * np.minimum(s.y - q, 0)) ** 2 for s in strata])
-        if squares.max() > max(0.1, 60 / beyond) * squares.sum() and not unseen:
-            text = "The output's tail is so heavy that one point dominates. The interval may be too narrow."
+        if heavy.dominant([stratum for stratum in strata if stratum.weights is not None], strata, self.tail()):
+            text = "The tail was sampled on purpose, but one point dominates its mean, so that may be far off. Raise n."
             return [Doubt(text, True)]
         text = (
             "The output's tail is heavy, so the value is probably too mild. The interval is widened for losses that "
@@ -197,11 +203,11 @@ class TailMean(_AtLevel):
 
     def _unseen(self, oriented: Sequence[Stratum]) -> float:
         """What the interval must allow for losses that were not drawn; 0 if that is little beside its width."""
-        unseen = heavy.unseen_shortfall(oriented, self.tail())
-        if not unseen:
-            return 0.0
+        lone = _MORE_LIKE_IT * heavy.dominant(oriented, oriented, self.tail())
+        if not (unseen := heavy.unseen_shortfall(oriented, self.tail())):
+            return lone
         _, low, high = intervals.lower_tail_mean(oriented, self.tail())
-        return unseen if unseen > _LITTLE * (high - low) else 0.0
+        return max(unseen if unseen > _LITTLE * (high - low) else 0.0, lone)
 
 
 @dataclass(frozen=True)

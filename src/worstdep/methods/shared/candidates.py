@@ -12,6 +12,7 @@ import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.copulas.draws import Sample
+from worstdep.copulas.program import Program
 from worstdep.copulas.vine import Vine
 from worstdep.engine.sources import VineRows
 from worstdep.methods.shared import glance, strata
@@ -80,8 +81,8 @@ def guided(context: Context, vines: Vines, sample: Sample, centre: Vine | None =
         return None
     shared = sample._replace(n=min(sample.n // 2, ample // 4), stream=f"{sample.stream} near")
 
-    def look(batch: Sequence[Vine]) -> list[float]:
-        found = glance.alike(evaluator, batch, shared, glance.aim_near(evaluator, centre, aiming))
+    def look(batch: Sequence[Program]) -> list[float]:
+        found = glance.alike(evaluator, batch, shared, glance.aim_near(evaluator, centre.program(), aiming))
         return [_guide(context.problem.risk, stratum) for stratum in found]
 
     return _recalled(context, f"near {key_of('', VineRows(aiming, centre.program()))}", vines, shared, look, len(vines))
@@ -149,7 +150,7 @@ def _shortlist(context: Context, grid: Vines, sample: Sample, count: int) -> Vin
     evaluator, problem, vines = context.evaluator, context.problem, list(grid)
     rough = sample._replace(n=min(power_of_two(sample.n / 4), _ROUGH_ROWS))
 
-    def look(batch: Sequence[Vine]) -> list[float]:
+    def look(batch: Sequence[Program]) -> list[float]:
         found = glance.alike(evaluator, batch, rough, glance.exploring(len(problem.names)))
         return [_guide(problem.risk, stratum) for stratum in found]
 
@@ -160,18 +161,19 @@ def _shortlist(context: Context, grid: Vines, sample: Sample, count: int) -> Vin
 
 
 def _at_a_glance(context: Context, vines: Vines, sample: Sample, read: Callable[[Risk, Stratum], Any]) -> Array:
-    def look(batch: Sequence[Vine]) -> list[Any]:
+    def look(batch: Sequence[Program]) -> list[Any]:
         return [read(context.problem.risk, stratum) for stratum in glance.each(context.evaluator, batch, sample)]
 
     return _recalled(context, read.__name__, vines, sample, look, glance.batch_size(context.problem, sample.n))
 
 
 def _recalled(
-    context: Context, kind: str, vines: Vines, sample: Sample, look: Callable[[Sequence[Vine]], list[Any]], size: int
+    context: Context, kind: str, vines: Vines, sample: Sample, look: Callable[[Sequence[Program]], list[Any]], size: int
 ) -> Array:
     """What `look` makes of each vine, or NaN for None. It gets batches of `size`, each a step of the checkpoint."""
-    names = [None if vine is None else vine.program().identity() for vine in vines]
-    distinct = {name: vine for name, vine in zip(names, vines, strict=True) if name and vine}
+    programs = [None if vine is None else vine.program() for vine in vines]
+    names = [None if program is None else program.identity() for program in programs]
+    distinct = {name: program for name, program in zip(names, programs, strict=True) if program is not None}
     found: dict[bytes | None, Any] = {None: math.nan}
     for at in range(0, len(distinct), size):
         batch = list(distinct)[at : at + size]

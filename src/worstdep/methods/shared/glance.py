@@ -11,7 +11,7 @@ import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.copulas.draws import Sample
-from worstdep.copulas.vine import Vine
+from worstdep.copulas.program import Program
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.sources import Joined, VineScores
 from worstdep.methods.shared import importance, mixture
@@ -48,9 +48,9 @@ def _base(sample: Sample, d: int) -> Array:
     return importance.even_scores(sample, d + 1)
 
 
-def _outputs(evaluator: Evaluator, vines: Sequence[Vine], scores: Sequence[Array]) -> Array:
+def _outputs(evaluator: Evaluator, vines: Sequence[Program], scores: Sequence[Array]) -> Array:
     """A row for each vine."""
-    source = Joined(tuple(VineScores(vine.program(), z) for vine, z in zip(vines, scores, strict=True)))
+    source = Joined(tuple(VineScores(vine, z) for vine, z in zip(vines, scores, strict=True)))
     return evaluator.problem.risk.side * evaluator.outputs(source).reshape(len(vines), -1)
 
 
@@ -58,7 +58,7 @@ def exploring(d: int) -> Mixture:
     return blend([(_PLAIN, mixture.standard(d)), (1 - _PLAIN, mixture.wide(d))])
 
 
-def _adapted(evaluator: Evaluator, vines: Sequence[Vine], sample: Sample) -> list[Pool]:
+def _adapted(evaluator: Evaluator, vines: Sequence[Program], sample: Sample) -> list[Pool]:
     d, ends = len(evaluator.problem.names), [int(share * sample.n) for share in _ENDS]
     enough, base = importance.enough_points(ends[-1] - ends[-2], d), _base(sample, d)
     pools = [Pool(d, Goal(evaluator.problem.risk), enough, _CLUSTERS) for _ in vines]
@@ -70,19 +70,19 @@ def _adapted(evaluator: Evaluator, vines: Sequence[Vine], sample: Sample) -> lis
     return pools
 
 
-def each(evaluator: Evaluator, vines: Sequence[Vine], sample: Sample) -> list[Stratum]:
+def each(evaluator: Evaluator, vines: Sequence[Program], sample: Sample) -> list[Stratum]:
     """`sample.n` points for each vine, aimed at its own tail."""
     pools, plain = _adapted(evaluator, vines, sample), int(_PLAIN * _ENDS[1] * sample.n)
     return [importance.stratum_of(evaluator.problem, 1.0, pool.y, pool.masses, plain) for pool in pools]
 
 
-def aim_near(evaluator: Evaluator, vine: Vine, sample: Sample) -> Mixture:
+def aim_near(evaluator: Evaluator, vine: Program, sample: Sample) -> Mixture:
     """Where to look for the tails of vines that are much like this one."""
-    aim = _adapted(evaluator, [vine], sample)[0].aim() or exploring(len(vine.names))
+    aim = _adapted(evaluator, [vine], sample)[0].aim() or exploring(len(evaluator.problem.names))
     return blend([(0.6, aim), (0.4, aim._replace(spreads=aim.spreads * _BROADER))])
 
 
-def alike(evaluator: Evaluator, vines: Sequence[Vine], sample: Sample, aim: Mixture) -> Iterator[Stratum]:
+def alike(evaluator: Evaluator, vines: Sequence[Program], sample: Sample, aim: Mixture) -> Iterator[Stratum]:
     """The same `sample.n` points for every vine. That takes far less time than aiming at each."""
     problem = evaluator.problem
     z = aim.place(_base(sample, len(problem.names)))

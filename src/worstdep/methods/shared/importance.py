@@ -3,11 +3,13 @@
 A wide sample looks in all directions first. Each later round then aims at three things: the points found in the tail
 itself; those among them that no component faces, which may be a region of their own; and, until it reaches the tail,
 the frontier, beyond which the points so far are too few to measure. All points are weighted as draws from the mixture
-of all rounds (Cornuet, Marin, Mira and Robert, 2012). Outputs are oriented here: low is bad.
+of all rounds (Cornuet, Marin, Mira and Robert, 2012). Midway, design points join the aim (regions.py). Outputs are
+oriented here: low is bad.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,26 +19,41 @@ from scipy.stats import qmc
 from worstdep.arrays import Array, Cells
 from worstdep.copulas.boxes import inside
 from worstdep.copulas.draws import CHUNK, Sample, generator
+from worstdep.engine.budget import Budget
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.sources import Source
 from worstdep.errors import ModelError
-from worstdep.methods.shared import mixture
+from worstdep.methods.shared import mixture, regions
 from worstdep.methods.shared.mixture import Mixture, blend
+from worstdep.methods.shared.regions import Heights, Regions
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum, Weights
-from worstdep.problem.risk import Probability, Risk, TailMean
+from worstdep.problem.risk import Doubt, Probability, Risk, TailMean
 from worstdep.problem.spec import Spec
 
 _BLOCK_VALUES = 2**19  # scores per source, as a source travels to the workers whole
-_EXPLORING, _ROUND, _ADAPTING = 0.1, 0.04, 0.5  # shares of the rows: the wide sample, a round, and all of these at most
+# Shares of the rows: the wide sample, a round, the most for design points, and the most for all of these.
+_EXPLORING, _ROUND, _DESCENDING, _ADAPTING = 0.1, 0.04, 0.16, 0.6
 _SMALLEST_ROUND, _LARGEST_ROUND = 60, 8192
 _LEAST_ROUNDS = 3
 _MOST_CLUSTERS = 32
 _AT_THE_TAIL, _AT_STRAYS, _AT_THE_FRONTIER = 0.5, 0.12, 0.38
 _FITTED, _WIDENED, _HALFWAY, _STILL_WIDE, _TRAIL = 0.55, 0.17, 0.1, 0.18, 0.15
+_DESIGNED = (0.1, 0.4, 0.7)  # the design points get whichever of these shares suits the tail best
+_FACING = 0.5  # of the way to a component's mean
 _SURE = 10  # effective points that make an estimate at a level worth an interval
 _LUCKY = 5  # a region that fewer exploring points hit may well have a twin that none did
 _NEGLIGIBLE = 0.01  # of the tail
+_BY_CHANCE = Doubt(
+    "The tail was found by chance, with no slope leading there, so other regions like it may have been missed. "
+    "Raise n, and let the model return a margin instead of a flag.",
+    bars=True,
+)
+_MORE_REGIONS = Doubt(
+    "The tail has more separate regions than could be followed, so the value may be too mild. Raise n, and let the "
+    "model return a margin instead of a flag.",
+    bars=True,
+)
 
 
 class Law(NamedTuple):
@@ -87,6 +104,7 @@ class Pool:
         self.z, self.y, self.log_masses = np.empty((d, 0)), np.empty(0), np.empty(0)
         self.rounds: list[tuple[float, Mixture]] = []
         self.trail: list[tuple[float, Mixture]] = []  # what was aimed at the frontier
+        self.strays: Cells = np.empty(0, int)  # the points of the tail that the last aim at it did not face
 
     def add(self, drawn_from: Mixture, z: Array, y: Array) -> None:
         older = -np.logaddexp(-self.log_masses, math.log(len(y)) + drawn_from.log_ratio(self.z))
@@ -105,6 +123,11 @@ class Pool:
     def arrived(self) -> bool:
         return self.in_tail > self.unsure
 
+    @property
+    def tail(self) -> float:
+        """Its probability, by the points so far."""
+        return max(float(self.masses[: self.in_tail].sum()), intervals.RAREST)
+
     def aim(self) -> Mixture | None:
         """Where the next points should go; None while no output stands out."""
         aims = []
@@ -112,13 +135,43 @@ class Pool:
             tail = slice(self.in_tail)
             stress = self.goal.stress(self.y[tail], self.log_masses[tail], self.level)
             aims.append((_AT_THE_TAIL, found := self._fit(tail, stress)))
-            facing = np.einsum("kd,dn->kn", found.means, self.z[:, tail]) > (found.means**2).sum(axis=1)[:, None] / 2
-            if len(strays := np.flatnonzero(~facing.any(axis=0))):
-                aims.append((_AT_STRAYS, self._fit(strays, stress[strays])))
+            self.strays = np.flatnonzero(regions.progress(found.means, self.z[:, tail]) <= _FACING)
+            if len(self.strays):
+                aims.append((_AT_STRAYS, self._fit(self.strays, stress[self.strays])))
         if (beyond := self.unsure or len(self.y) * (not self.in_tail)) > self.in_tail:
             self.trail.append((1.0, self._fit(slice(beyond), self.log_masses[:beyond])))
             aims.append((_AT_THE_FRONTIER, self.trail[-1][1]))
         return _guarded(blend(aims)) if aims else None
+
+    def regions(self, heights: Heights, calls: float) -> Regions:
+        likeliest = np.argsort(-self.log_masses[: self.in_tail], kind="stable")
+        return regions.find(heights, self.z[:, likeliest], self.y[: self.in_tail].max(initial=-math.inf), calls)
+
+    def variance(self, proposal: Mixture) -> float:
+        """The logarithm of the mean square of the weights in the tail, were points drawn from the proposal."""
+        tail = slice(self.in_tail)
+        return float(special.logsumexp(self.log_masses[tail] - proposal.log_ratio(self.z[:, tail])))
+
+    def would_miss(self, points: Array, aim: Mixture, n: int, rng: np.random.Generator) -> bool:
+        """Whether any design point has a region that matters, and that n points from `aim` would hardly sample."""
+        slight = _NEGLIGIBLE * self.tail
+        for point in points[regions.probabilities(points) > slight]:
+            around = point[:, None] + rng.standard_normal((len(point), 64))
+            if np.median(aim.log_ratio(around)) < -math.log(n * slight):
+                return True
+        return False
+
+    def has_lost_strays(self, found: Regions) -> bool:
+        """Whether points of the tail lie apart from all that was aimed at, with no slope to follow there, and too
+        scattered to tell how much of the tail they stand for."""
+        strays = self.strays[regions.progress(found.points, self.z[:, self.strays]) <= _FACING]
+        # In every direction but one, a wide point may be far out by chance. Past that, its region cannot matter.
+        reach = special.ndtri(_NEGLIGIBLE * self.tail) ** 2 + mixture.WIDEST**2 * (len(self.z) - 1)
+        strays = strays[(self.z[:, strays] ** 2).sum(axis=0) < reach]
+        flat = np.isin(self.y[strays], self.y[1:][self.y[1:] == self.y[:-1]]).sum()
+        if flat < max(_LUCKY, len(strays) / 2):
+            return False
+        return mixture.effective(np.exp(self.log_masses[strays] - self.log_masses[strays].max())) < _LUCKY
 
     def _fit(self, rows: slice | Cells, log_weights: Array) -> Mixture:
         return mixture.fit(self.z[:, rows], log_weights, self.enough, self.most)
@@ -161,36 +214,52 @@ def _oriented(evaluator: Evaluator, law: Law, z: Array) -> Array:
 class Adapted(NamedTuple):
     proposal: Mixture | None  # None if it found nothing that plain points would not
     calls: int
-    lucky: bool  # whether the tail was hit by chance, with no slope leading there
+    doubts: list[Doubt]  # reasons to think that a part of the tail was missed
 
 
 def adapt(
     evaluator: Evaluator, law: Law, goal: Goal, pilot: tuple[Array, Array], n: int, rng: np.random.Generator
 ) -> Adapted:
-    """Looks for the tail with up to half of n calls. `pilot` holds plain scores and their outputs."""
+    """Looks for the tail with a share of n calls. `pilot` holds plain scores and their outputs."""
     d, rows = law.dimensions, int(min(max(_ROUND * n, _SMALLEST_ROUND), _LARGEST_ROUND))
-    enough = enough_points(rows, d)
+    enough, heights = enough_points(rows, d), partial(_oriented, evaluator, law)
     ceiling = np.sort(pilot[1])[int(min(10 * enough, len(pilot[1]) / 2))]
     pool = Pool(d, goal, enough, _MOST_CLUSTERS, float(ceiling))
     pool.add(mixture.standard(d), *pilot)
+    budget, first_hits = Budget(evaluator, _ADAPTING * n), 0
 
-    def draw(proposal: Mixture, count: int) -> int:
+    def draw(proposal: Mixture, count: int) -> None:
         z = proposal.place(rng.standard_normal((d + 1, count)))
-        pool.add(proposal, z, _oriented(evaluator, law, z))
-        return count
+        pool.add(proposal, z, heights(z))
 
-    calls, aimed, first_hits = draw(mixture.wide(d), int(min(_EXPLORING * n, 4 * _LARGEST_ROUND))), 0, 0
-    while calls + rows <= _ADAPTING * n and not (aimed >= _LEAST_ROUNDS and pool.arrived):
-        first_hits = first_hits or len(pool.y)
-        proposal = pool.aim()
-        calls += draw(proposal or mixture.wide(d), rows)
-        aimed += proposal is not None
-    proposal = pool.aim()
+    def close_in(least: int, keeping: float, also: Mixture | None = None) -> None:
+        """Rounds, until `least` of them were aimed and the tail is reached."""
+        nonlocal first_hits
+        while budget.left - rows >= keeping and not (least <= 0 and pool.arrived):
+            first_hits = first_hits or len(pool.y)
+            aim = pool.aim()
+            least -= aim is not None
+            aim = aim or mixture.wide(d)
+            draw(aim if also is None else blend([(1, aim), (1, also)]), rows)
+
+    draw(mixture.wide(d), int(min(_EXPLORING * n, 4 * _LARGEST_ROUND)))
+    close_in(_LEAST_ROUNDS, keeping=_DESCENDING * n + 2 * rows)
+    found, unaided = pool.regions(heights, min(_DESCENDING * n, budget.left)), pool.aim()
+    designed = found.aim() if len(found.points) else None
+    close_in(designed is not None, keeping=0, also=designed)
+
+    proposal, calls = pool.aim(), round(budget.total - budget.left)
     if proposal is None or (not pool.in_tail and pool.masses[pool.y == pool.y[0]].sum() > 1 / n):
-        return Adapted(None, calls, False)
+        return Adapted(None, calls, [])
     if pool.trail:
         proposal = blend([(1 - _TRAIL, proposal), (_TRAIL, blend(pool.trail))])
-    return Adapted(proposal, calls, first_hits < _LUCKY)
+    if designed is not None:
+        designed = found.aim(pool.tail)
+        proposal = min((blend([(1 - share, proposal), (share, designed)]) for share in _DESIGNED), key=pool.variance)
+    doubts = [_BY_CHANCE] if first_hits < _LUCKY else []
+    if pool.has_lost_strays(found) or (unaided is not None and pool.would_miss(found.newest, unaided, n, rng)):
+        doubts.append(_MORE_REGIONS)
+    return Adapted(proposal, calls, doubts)
 
 
 def weighted(

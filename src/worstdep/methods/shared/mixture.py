@@ -13,7 +13,8 @@ from scipy import special
 
 from worstdep.arrays import Array, Cells
 
-_WIDE = (1.6, 2.4, 3.6)  # spreads that explore in all directions at once
+WIDEST = 3.6
+_WIDE = (1.6, 2.4, WIDEST)  # spreads that explore in all directions at once
 _SPIKE = 4.0  # the spread of a score that explores alone, as when one large loss makes the failure
 _CORNER, _CORNER_SPREAD = 6.0, 1.5  # the distance and spread of those that explore where all scores are low, or high
 _TOO_LONG = 1.6  # a cluster with this variance in some direction is cut in two

@@ -21,11 +21,6 @@ LEAST_ROWS = 400  # fewer cannot both find a tail and measure it
 _PILOT = 5  # one row in so many is plain, whatever follows
 _KEPT = 2**16  # the most rows of a pilot whose scores are kept
 _CLEARLY_FEW, _FEW, _CLEARLY_MANY = 22, 0.9 * ENOUGH_POINTS, 100  # failures that a plain sample looks set to have
-_LUCKY = Doubt(
-    "The tail was found by chance, with no slope leading there, so other regions like it may have been missed. "
-    "Raise n, or let the model return a margin instead of a flag.",
-    bars=True,
-)
 
 
 class Sampled(NamedTuple):
@@ -87,8 +82,8 @@ def draw(evaluator: Evaluator, parts: Sequence[Sampled], aimed: bool) -> tuple[l
     doubts: list[Doubt] = []
     for k in rare:
         goal = Goal(risk, parts[k].law.weight, risk.oriented(list(strata.values())))
-        strata[k], lucky = _aimed(evaluator, parts[k], pilots[k], goal)
-        doubts = [_LUCKY] if lucky else doubts
+        strata[k], own = _aimed(evaluator, parts[k], pilots[k], goal)
+        doubts += [doubt for doubt in own if doubt not in doubts]
     return [strata[k] for k in range(len(parts))], doubts
 
 
@@ -129,13 +124,13 @@ def _plain(evaluator: Evaluator, part: Sampled, y: Array, spent: int = 0) -> Str
     return Stratum(part.law.weight, np.sort(_extended(evaluator, part, y, part.sample.n, spent)))
 
 
-def _aimed(evaluator: Evaluator, part: Sampled, outputs: Array, goal: Goal) -> tuple[Stratum, bool]:
+def _aimed(evaluator: Evaluator, part: Sampled, outputs: Array, goal: Goal) -> tuple[Stratum, list[Doubt]]:
     risk, law, sample = goal.risk, part.law, part.sample
     kept, left = min(sample.n // _PILOT, _KEPT), sample.n - len(outputs)
     pilot = np.hstack(list(importance.blocks(sample._replace(n=kept), law.dimensions))), risk.side * outputs[:kept]
     found = importance.adapt(evaluator, law, goal, pilot, left, generator(sample.seed, sample.stream, "adapt"))
     if found.proposal is None:
-        return _plain(evaluator, part, outputs, found.calls), False
+        return _plain(evaluator, part, outputs, found.calls), []
     fresh = Sample("sobol", sample.seed, f"{sample.stream} tail", left - found.calls)
     stratum = importance.weighted(evaluator, law, goal, pilot, found.proposal, fresh)
-    return risk.oriented([stratum])[0], found.lucky
+    return risk.oriented([stratum])[0], found.doubts
