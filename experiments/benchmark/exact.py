@@ -1,7 +1,7 @@
 """The worst case of two or three inputs by brute force. It shares no code with the searches that it judges.
 
 The model is called at the centre of every box of a grid, and a linear programme finds the best weights for all of
-them. The grid is then laid anew, twice, with its cells where the programme's weights and prices were.
+them. The grid is then laid anew a few times, with its cells where the programme's weights and prices were.
 """
 
 import functools
@@ -15,8 +15,8 @@ from scipy import special
 from worstdep.arrays import Array
 
 Model = Callable[[Array], Array]
-#: By the number of inputs, the cells of each on the three grids. Centres tell a mean better than they tell a share.
-_CELLS, _CELLS_FOR_A_MEAN = {2: (600, 900, 1200), 3: (80, 120, 170)}, {2: (200, 300, 400), 3: (64, 90, 120)}
+#: By the number of inputs, the cells of each on each grid. Centres tell a mean better than they tell a share.
+_CELLS, _CELLS_FOR_A_MEAN = {2: (600, 900, 1200), 3: (80, 80, 110, 170)}, {2: (200, 300, 400), 3: (64, 64, 80, 110)}
 _REACH = 5.5  # in normal scores
 _TOLERANCE = 1e-6
 
@@ -89,6 +89,7 @@ def _best_through_each_cell(gains: Array) -> Array:
 def _laid_anew(cells: int, edges: Array, filled: Array, prices: Array) -> Array:
     steps = np.abs(np.diff(prices, prepend=prices[0])) + np.abs(np.diff(prices, append=prices[-1]))
     stakes = np.minimum(np.diff(edges), filled.sum())
-    wants: list[tuple[float, Array]] = [(0.2, np.ones(len(filled))), (0.3, filled), (0.5, np.sqrt(steps * stakes))]
+    near = np.convolve(filled, [0.5, 1, 0.5], "same")  # the next cell may hide some of a region's edge
+    wants: list[tuple[float, Array]] = [(0.2, np.ones(len(filled))), (0.3, near), (0.5, np.sqrt(steps * stakes))]
     density = np.cumsum([0, *sum(share * want / (want.sum() or 1) for share, want in wants)])
     return np.unique(np.interp(np.linspace(0, density[-1], cells + 1), density, edges))

@@ -142,7 +142,7 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
 
 def _conclusion(climb: _Climb, vine: Rung | None, widest: Found) -> Found:
     """`widest` is the search that covers all that is allowed, so what it may have missed is what the ladder may."""
-    worst = min(climb.honouring(), key=climb.loss)
+    worst = min(climb.honouring(), key=lambda rung: (climb.loss(rung), max(climb.sign * end for end in rung.interval)))
     shown = {name: climb.found[name] for name in _SHOWN if name in climb.found}
     details: Any = {name: f.details | {"stop_reason": f.stop_reason} for name, f in shown.items() if f.details}
     return Found(

@@ -33,21 +33,24 @@ def take_turns(context: Context, inner: Mosaic) -> tuple[list[Attempt], list[fra
     turns = usable * (2 if len(usable) > 1 else 1)
     layers: dict[frames.Inputs, Layer] = {}
     attempts: list[Attempt] = []
+    gains = dict.fromkeys(usable, 0.0)  # the most that a group's last grid added in any turn
     for place, group in enumerate(turns):
         budget = context.budget.rest(1 / (len(turns) - place))
         others = Mosaic(inner.names, inner.vine, tuple(layer for g, layer in layers.items() if g != group))
-        found = _turn(context.on(budget.share(1 - _TRIAL_SHARE)), others, group)
-        if found is None:
+        last = _turn(context.on(budget.share(1 - _TRIAL_SHARE)), others, group)
+        if last is None or not isinstance(found := last.dependence, Mosaic):
             continue
+        gains[group] = max(gains[group], last.gain)
         estimate = trial(context, found, budget.left)
         loss = context.problem.risk.sign * estimate.value
         if group not in layers or loss < attempts[-1].loss:
             layers[group], context = found.layers[0], context._replace(baseline=estimate)
             attempts.append(Attempt(START, found, loss, context.evaluator.calls))
-    return attempts[-1:], [group for group in groups if group not in layers]
+    best = [attempt._replace(gain=sum(gains.values())) for attempt in attempts[-1:]]
+    return best, [group for group in groups if group not in layers]
 
 
-def _turn(context: Context, others: Mosaic, group: frames.Inputs) -> Mosaic | None:
+def _turn(context: Context, others: Mosaic, group: frames.Inputs) -> Attempt | None:
     knowledge, folds = context.problem.knowledge, [Fold((j,)) for j in group]
     alone = Terrain(context, others, folds)
     seen = look_over(alone, context.budget.share(0.25))
@@ -57,8 +60,7 @@ def _turn(context: Context, others: Mosaic, group: frames.Inputs) -> Mosaic | No
     terrain = Terrain(context, others, folds, frames.faces(len(group), sources(alone), knowledge), scenarios)
     bounds = [bound for pair, bound in knowledge.bounds.items() if set(pair) <= set(group)]
     attempts = transport(terrain, seen, aim_for(terrain, seen), bounds, context.budget.rest())
-    last = attempts[-1].dependence if attempts else None
-    return last if isinstance(last, Mosaic) else None
+    return attempts[-1] if attempts else None
 
 
 def _scenarios(terrain: Terrain, seen: Survey, budget: Budget) -> Scenarios | None:

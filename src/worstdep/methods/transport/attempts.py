@@ -11,7 +11,7 @@ from worstdep.copulas.mosaic import Coupling
 from worstdep.engine.budget import Budget
 from worstdep.methods.shared.measure import check
 from worstdep.methods.shared.plan import Context
-from worstdep.methods.transport.terrain import Terrain
+from worstdep.methods.transport.terrain import Terrain, as_reported
 from worstdep.problem.risk import Probability
 from worstdep.results.details import Settling
 from worstdep.results.result import Dependence, Estimate
@@ -85,7 +85,7 @@ def settling(terrain: Terrain, attempts: Sequence[Attempt]) -> Settling:
     losses = np.minimum.accumulate([attempt.loss for attempt in ordered])
     return {
         "settled": bool(best - reach <= _MOST_ROOM * way(terrain, best)),
-        "effort": [[attempt.calls, sign * float(loss)] for attempt, loss in zip(ordered, losses, strict=True)],
-        "starts": {name: sign * loss for name, loss in starts.items()},
-        "reach": sign * (max(reach, -1.0) if isinstance(terrain.risk, Probability) else reach),
+        "effort": [[attempt.calls, sign * as_reported(float(loss))] for attempt, loss in zip(ordered, losses, strict=True)],
+        "starts": {name: sign * as_reported(loss) for name, loss in starts.items()},
+        "reach": sign * (max(reach, -1.0) if isinstance(terrain.risk, Probability) else as_reported(reach)),
     }

@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from worstdep.copulas.checkerboard import Checkerboard
 from worstdep.methods.shared.cautions import RETURN_A_MARGIN
 from worstdep.methods.shared.plan import Found
 from worstdep.methods.transport.attempts import Attempt, settling, worst
 from worstdep.methods.transport.search import Search
-from worstdep.methods.transport.terrain import DEEPEST
+from worstdep.methods.transport.terrain import as_reported
 from worstdep.problem.risk import Probability
 from worstdep.results.details import Settling
 
@@ -22,7 +20,7 @@ def findings(search: Search, attempts: Sequence[Attempt]) -> Found:
     """The worst of the attempts, with every reason to think that worse was missed."""
     terrain, best = search.terrain, worst(attempts)
     risk, record = terrain.risk, settling(search.terrain, attempts)
-    found = Found(best.dependence, best.loss if best.loss > DEEPEST / 1e50 else -np.inf, {"settling": record})
+    found = Found(best.dependence, as_reported(best.loss), {"settling": record})
     if best.coupling is not None:
         found.details["boxes"] = (
             len(best.coupling.cells) if isinstance(best.coupling, Checkerboard) else best.coupling.harmful

@@ -120,3 +120,8 @@ def quantile(y: Array, weights: Array, level: float) -> float:
     """The least height with more than `level` of the weight at or below it, or else the highest."""
     order = np.argsort(y, kind="stable")
     return float(y[order[min(int(np.searchsorted(np.cumsum(weights[order]), level * (1 + 1e-9))), len(y) - 1)]])
+
+
+def as_reported(loss: float) -> float:
+    """Minus infinity where failed calls decide it."""
+    return loss if loss > DEEPEST / 1e50 else -np.inf
