@@ -15,7 +15,7 @@ from support import CASE, METHODS, ROOT, standard_error
 import worstdep as wd
 from worstdep.app import config
 from worstdep.app.tracking import Store
-from worstdep.engine import journal
+from worstdep.engine import fingerprint, journal
 
 SMALL = ["method=greedy", "n=2000", "report=false"]
 
@@ -116,6 +116,17 @@ def test_a_finished_result_is_kept(cli):
     assert "already" in err
     assert cli(*words, "seed=1")[0] == 2
     assert Path("o/result.json").read_bytes() == before
+
+
+def test_a_finished_result_outlives_an_upgrade(cli, write, monkeypatch):
+    write("m.py", "import numpy as np\ndef f(x): return np.sum(x, axis=1)")
+    words = ["run", f"case={write('c.yaml', CASE)}", "case.model={python:'m.py:f'}", *SMALL, "out=o"]
+    summary, upgraded = cli(*words)[1], fingerprint.versions() | {"numpy": "99.0"}
+    monkeypatch.setattr(fingerprint, "versions", lambda: upgraded)
+    monkeypatch.setattr(fingerprint, "code_digest", fingerprint.code_digest.__wrapped__)
+    code, out, err = cli(*words)
+    assert (code, out) == (0, summary)
+    assert f"numpy {wd.load_result('o').versions['numpy']}" in err
 
 
 def test_two_runs_cannot_share_a_folder(cli):

@@ -13,6 +13,7 @@ from worstdep.engine import fingerprint
 from worstdep.engine.question import question_of, same_quantiles, same_settings
 from worstdep.engine.session import Execution, open_evaluator
 from worstdep.engine.sources import SHARED, VineRows
+from worstdep.engine.worker import Worker
 from worstdep.problem.problem import spec_of
 
 SMALL = {"n": 1000, "points": 3, "workers": 1}
@@ -43,6 +44,20 @@ def test_another_random_stream_drops_the_answers_and_does_not_blame_the_model(mo
     resumed, fresh = (wd.grid(normals(), checkpoint=folder, **SMALL, sampler="random") for folder in ("o", None))
     assert without_notes(resumed) == without_notes(fresh) != without_notes(before)
     assert any("started over" in note for note in resumed.notes)
+
+
+def test_a_run_goes_on_under_another_numpy(monkeypatch):
+    problem, rows = normals(model=lambda x: np.sum(x, axis=1)), []
+    before, fill = wd.grid(problem, checkpoint="o", **SMALL), Worker._fill
+    monkeypatch.setattr(np, "__version__", "99.0")
+    upgraded = fingerprint.versions() | {"numpy": "99.0"}
+    monkeypatch.setattr(fingerprint, "versions", lambda: upgraded)
+    monkeypatch.setattr(fingerprint, "code_digest", fingerprint.code_digest.__wrapped__)
+    monkeypatch.setattr(Worker, "_fill", lambda *arguments: rows.append(len(arguments[-1])) or fill(*arguments))
+    resumed = wd.grid(problem, checkpoint="o", **SMALL)
+    assert without_notes(resumed) == without_notes(before)
+    assert any("search state" in note for note in resumed.notes)
+    assert sum(rows) == 256  # to see that the model is the same
 
 
 def test_the_version_of_a_library_is_no_part_of_the_question(monkeypatch):

@@ -18,10 +18,10 @@ KILLED = {
     "killed-scan": ("case=slow.yaml method=scan method.points=20", 15_600),
     "killed-greedy": ("case=slow.yaml method=greedy method.points=3 method.iterations=2", 25_600),
     "killed-rearrange": ("case=slow.yaml method=rearrange method.budget=20000", 4_000),
-    "killed-baseline": ("case=slow.yaml method=grid method.points=2", 900),
+    "killed-baseline": ("case=slow.yaml method=grid method.points=2 n=4000", 2_900),
 }
 
 
 def words(name):
     command = FINISHED[name] if name in FINISHED else KILLED[name][0]
-    return ["run", *command.split(), *_SMALL.split(), f"out=runs/{name}"]
+    return ["run", *_SMALL.split(), *command.split(), f"out=runs/{name}"]

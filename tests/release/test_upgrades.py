@@ -68,7 +68,7 @@ def test_a_finished_folder_refuses_another_question(name, more, change, cli):
 
 @pytest.mark.parametrize(
     ("name", "kept"),
-    [("killed-scan", 15_000), ("killed-greedy", 25_000), ("killed-baseline", 750), ("killed-rearrange", 1000)],
+    [("killed-scan", 15_000), ("killed-greedy", 25_000), ("killed-baseline", 2500), ("killed-rearrange", 1000)],
 )
 def test_a_killed_run_goes_on_to_todays_result(name, kept):
     """All but the calls under way are kept. Of `rearrange`, whose work is search state, the baseline is."""
