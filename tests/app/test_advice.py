@@ -3,10 +3,11 @@
 import time
 
 import pytest
+from scipy import stats
 from support import CASE, normals, total
 
 import worstdep as wd
-from worstdep.app.advice import read_time, recommended
+from worstdep.app.advice import calls_within, read_time, recommended
 from worstdep.app.config import resolve, task_of
 from worstdep.app.trial import try_model
 from worstdep.problem.problem import spec_of
@@ -30,15 +31,34 @@ def test_a_model_is_timed_from_few_calls(start_up, per_row, batch, most_calls, m
     assert sum(spent) <= max(30, spent[0])
 
 
-@pytest.mark.parametrize("calls", [2e5, 3.33e6, 1e8, 1e10])
-def test_the_recommended_words_run_and_fit_the_time(calls, write):
-    words = recommended(spec_of(wd.load_case(write("c.yaml", CASE))), calls).split()
-    assert words[0] == ("method=emulate" if calls < 1e4 else "method=ladder")
-    assert task_of(resolve(["case=c.yaml", *words])).calls <= calls
+@pytest.mark.parametrize(
+    ("case", "calls", "method"),
+    [
+        *(("c.yaml", calls, "emulate") for calls in (70, 5000)),
+        *(("c.yaml", calls, "ladder") for calls in (2e5, 3.33e6, 1e8, 2.404e8, 1e10)),
+        ("portfolio_d10", 1e5, "rearrange"),
+    ],
+)
+def test_the_recommended_words_run_and_fit_the_time(case, calls, method, write):
+    write("c.yaml", CASE)
+    words = recommended(spec_of(wd.load_case(case)), calls).split()
+    assert words[0] == f"method={method}"
+    assert task_of(resolve([f"case={case}", *words])).calls <= calls
+
+
+def test_what_is_known_is_never_set_aside_to_save_time():
+    problem = spec_of(normals(10, dependence={"independent": ["A", "B"]}))
+    assert recommended(problem, 1.5e5).startswith("method=couple")
 
 
 def test_too_little_time_is_said():
     assert "too few calls (12)" in recommended(spec_of(normals()), 12.5)
+    many = wd.Problem(total, {f"X{k}": stats.norm() for k in range(41)}, wd.Quantile(0.1))
+    assert "at most 40 inputs" in recommended(spec_of(many), 2000)
+
+
+def test_time_is_left_for_the_search_itself():
+    assert 500 < calls_within(600, 1, spec_of(normals())) < 600
 
 
 def test_the_time_at_hand(cli, write):

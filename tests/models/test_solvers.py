@@ -14,6 +14,7 @@ from support import CASE, ROOT, wait_until
 
 import worstdep as wd
 from worstdep.models.outputs import read_outputs
+from worstdep.models.template import Template
 
 X = np.array([[1 / 3, -2e-7, 5.0]])
 
@@ -126,6 +127,13 @@ def test_a_deck_that_leaves_out_an_input_or_overflows_a_field_is_pointed_out(sol
         problem = solver(command=["echo", "1"], template="deck.in")
     with pytest.warns(UserWarning, match="wider than the field"):
         problem.model(X)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_a_deck_in_utf_16_stays_so(encoding):
+    Path("deck").write_bytes("\ufeffé = {A}\r\n".encode(encoding))
+    Template("deck", Path(), ["A"]).write(Path("call"), {"A": 1.5})
+    assert Path("call/deck").read_bytes() == "\ufeffé = 1.5\r\n".encode(encoding)
 
 
 def test_an_edited_deck_is_another_model(solver, write):

@@ -6,8 +6,8 @@ from typing import Any
 
 from worstdep import validate
 from worstdep.errors import InputError
-from worstdep.methods import ladder
-from worstdep.methods.shared.solve import N
+from worstdep.methods import couple, emulate, ladder, rearrange, refine
+from worstdep.methods.shared.solve import N, Planner
 from worstdep.problem.risk import ENOUGH_POINTS, Probability
 from worstdep.problem.spec import Spec
 
@@ -18,6 +18,7 @@ _SAMPLES = 40  # the budget in samples of n, so that most of it goes to the sear
 _ROOM = 2  # times the least budget; on that alone the searches barely start
 _ALWAYS_ENOUGH = 10_000  # an n, for any level: rare tails are sampled where they matter
 _FEWEST_RUNS, _RUNS_PER_INPUT, _MOST_RUNS = 60, 15, 1000  # for emulate
+_OWN_SECONDS = 10  # per input: about what emulate needs, which is the most
 
 
 def read_time(value: Any) -> float:
@@ -35,19 +36,39 @@ def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:.0f} s"
 
 
+def calls_within(seconds: float, per_call: float, problem: Spec) -> float:
+    """Some of the time is kept for worstdep's own work."""
+    return max(seconds - _OWN_SECONDS * _varying(problem), seconds / 2) / per_call
+
+
 def recommended(problem: Spec, calls: float) -> str:
     """The settings as words of the command line, or why there are none."""
-    if calls >= ladder.plan(problem, N).expected:
+    default = ladder.plan(problem, N)
+    if calls >= max(default.expected, default.least) + 2 * N:
         return f"method=ladder n={N}"
     budget = _rounded_down(calls)
-    for n in _SIZES:
-        least = ladder.plan(problem, n).least + 2 * n
-        if n >= _smallest_n(problem) and budget >= max(_SAMPLES * n, _ROOM * least):
-            return f"method=ladder n={n} method.budget={budget}"
-    fewest = min(max(_FEWEST_RUNS, _RUNS_PER_INPUT * sum(not m.constant for m in problem.margins)), _MOST_RUNS)
+    for name, plan in _searches(problem):
+        for n in _SIZES:
+            if n >= _smallest_n(problem) and budget >= max(_SAMPLES * n, _ROOM * (plan(problem, n).least + 2 * n)):
+                return f"method={name} n={n} method.budget={budget}"
+    if _varying(problem) > emulate.MAX_INPUTS:
+        return f"too few calls ({budget}), and method=emulate takes at most {emulate.MAX_INPUTS} inputs that vary"
+    fewest = max(_FEWEST_RUNS, _RUNS_PER_INPUT * _varying(problem), emulate.plan(problem, N, None).least)
     if budget < fewest:
         return f"too few calls ({budget}): method=emulate needs about {fewest}"
-    return f"method=emulate method.budget={min(budget, _MOST_RUNS)}"
+    return f"method=emulate method.budget={min(budget, max(_MOST_RUNS, fewest))}"
+
+
+def _searches(problem: Spec) -> list[tuple[str, Planner]]:
+    """The ladder, and else its last rung alone: among many inputs, the vines take most of the least budget."""
+    knowledge = problem.knowledge
+    if knowledge.bounds and knowledge.bounds_on == "edges":
+        return [("ladder", ladder.plan), ("refine", refine.plan)]
+    return [("ladder", ladder.plan), ("couple", couple.plan) if knowledge.anything else ("rearrange", rearrange.plan)]
+
+
+def _varying(problem: Spec) -> int:
+    return sum(not margin.constant for margin in problem.margins)
 
 
 def _smallest_n(problem: Spec) -> float:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from worstdep.app import config as configs
-from worstdep.app.advice import duration, read_time, recommended
+from worstdep.app.advice import calls_within, duration, read_time, recommended
 from worstdep.app.trial import Trial, try_model
 from worstdep.engine.failures import may_split
 from worstdep.methods.shared.cautions import case_cautions
@@ -75,7 +75,7 @@ def _cost(task: Task, trial: Trial, workers: int, times: Sequence[float]) -> lis
     ]
     if may_split(problem) and task.method["budget"] is None:
         lines.append("Calls that crash are split, which can triple that. Set method.budget for a firm limit.")
-    advice = [[f"  {duration(time)}:", recommended(problem, time / seconds)] for time in times]
+    advice = [[f"  {duration(time)}:", recommended(problem, calls_within(time, seconds, problem))] for time in times]
     return [*lines, f"Recommended for the time at hand, {on}:", *aligned(advice).splitlines()]
 
 

@@ -1,5 +1,6 @@
 """A solver's input deck, with a place in braces for each input."""
 
+import codecs
 import hashlib
 import os
 import re
@@ -9,6 +10,9 @@ from pathlib import Path
 
 from worstdep import validate
 from worstdep.errors import InputError
+
+#: By their byte order marks, the encodings in which a brace is not one byte. Windows PowerShell writes the first.
+_WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 
 class Template:
@@ -22,6 +26,9 @@ class Template:
         #: Where the filled-in copy goes, within the folder of a call.
         self.place = Path(relative.name) if relative.is_absolute() or ".." in relative.parts else relative
         self._text, self._mode = self.source.read_bytes(), self.source.stat().st_mode
+        self._wide = _WIDE.get(self._text[:2])
+        if self._wide:
+            self._text = self._text.decode(self._wide, errors="replace").encode()
         choices = b"|".join(re.escape(name.encode()) for name in names)
         self._field = re.compile(rb"\{(" + choices + rb")(?::([^{}\r\n]*))?\}")
         self.names = {name.decode() for name, _ in self._field.findall(self._text)}
@@ -34,7 +41,8 @@ class Template:
     def write(self, folder: Path, point: Mapping[str, float]) -> None:
         path = folder / self.place
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(self._field.sub(lambda field: self._filled(field, point[field[1].decode()]), self._text))
+        filled = self._field.sub(lambda field: self._filled(field, point[field[1].decode()]), self._text)
+        path.write_bytes(filled.decode().encode(self._wide) if self._wide else filled)
         path.chmod(self._mode | 0o600)
 
     def misspelling(self, name: str) -> str | None:
