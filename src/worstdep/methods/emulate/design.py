@@ -48,8 +48,9 @@ class Survey(NamedTuple):
     """Where the worst case may lie, and how well a surrogate knows those places."""
 
     candidates: Array
+    weights: Array  # how much an error matters at each: the less, the further it lies from the level
     spread: float  # of the output, on the surrogate's latent scale
-    error: float  # the surrogate's at the candidates, as a share of the spread
+    error: float  # the surrogate's at the candidates, weighted, as a share of the spread
     value: float  # the worst risk, roughly
 
 
@@ -60,22 +61,25 @@ def survey(searches: Searches, surrogate: Surrogate, rng: np.random.Generator) -
     found = searches.harm(surrogate.model(errors=-side), GLANCE, rng)
     harmful = found.cloud.draw(found.cut, _HARMFUL, rng)
     means = side * surrogate.latent(harmful)[0]
-    others = wide(problem, _WIDE, rng)
+    level, others = np.quantile(means, 0.9), wide(problem, _WIDE, rng)
     mean, error = surrogate.latent(others)
-    doubt = np.abs(side * mean - np.quantile(means, 0.9)) / error
+    doubt = np.abs(side * mean - level) / error
     doubtful = others[np.argsort(doubt)[: min(_DOUBTFUL, np.count_nonzero(doubt < _SURE))]]
     typical = side * surrogate.latent(problem.to_inputs(problem.space.baseline.sample(_TYPICAL, searches.seed)))[0]
     low, median, high = np.quantile(typical, special.ndtr([-1, 0, 1]))
     spread = max((high - low) / 2, (median - np.median(means)) / 2, 1e-12)
     candidates = np.concatenate([harmful, doubtful])
-    typical_error = np.sqrt(np.mean(surrogate.latent(candidates)[1] ** 2))
-    return Survey(candidates, float(spread), float(typical_error / spread), found.value)
+    mean, error = surrogate.latent(candidates)
+    weights = spread / np.maximum(np.abs(side * mean - level), spread)
+    typical_error = np.sqrt(np.mean((weights * error) ** 2))
+    return Survey(candidates, weights, float(spread), float(typical_error / spread), found.value)
 
 
-def most_telling(surrogate: Surrogate, candidates: Array, count: int, tried: Array) -> Array:
-    """One by one, the candidate whose run would most lower the variance at all of them. `tried` are points that gave
-    the surrogate nothing to learn from, and whose neighbours would hardly do better."""
-    candidates, tried = np.unique(candidates, axis=0), tried[:_DOUBTFUL]
+def most_telling(surrogate: Surrogate, survey: Survey, count: int, tried: Array) -> Array:
+    """One by one, the candidate whose run would most lower the weighted variance at all of them. `tried` are points
+    that gave the surrogate nothing to learn from, and whose neighbours would hardly do better."""
+    (candidates, kept), tried = np.unique(survey.candidates, axis=0, return_index=True), tried[:_DOUBTFUL]
+    stakes = np.append(np.zeros(len(tried)), survey.weights[kept] ** 2)
     covariance, noise = (
         surrogate.process.covariance(np.concatenate([tried, candidates])),
         surrogate.process.kernel.noise,
@@ -86,7 +90,7 @@ def most_telling(surrogate: Surrogate, candidates: Array, count: int, tried: Arr
         if step < len(tried):
             best = step
         else:
-            gains = np.einsum("ij,ij->j", covariance[len(tried) :], covariance[len(tried) :]) / variances
+            gains = stakes @ covariance**2 / variances
             gains[chosen] = -1
             best = int(gains.argmax())
         chosen.append(best)

@@ -18,7 +18,7 @@ from worstdep.problem.spec import Spec
 from worstdep.results.result import Dependence, Result
 
 Model = Callable[[Array], Array]
-_FEWEST_ROWS = 2000
+_FEWEST_ROWS, _FEWEST_CALLS = 2000, 4000  # the calls are for each input
 _WITH_KNOWLEDGE = 3  # times the calls: `couple` shares them out among several searches
 _RARE = 1e-4  # the tail that is looked at where a surrogate sees no failure at all
 
@@ -31,7 +31,7 @@ class Effort(NamedTuple):
     cloud: float
 
 
-GLANCE, FULL, THOROUGH = Effort(1 / 32, 1 / 2, 1 / 16), Effort(1 / 8, 3, 1 / 2), Effort(1 / 8, 6, 3 / 4)
+GLANCE, FULL, THOROUGH = Effort(1 / 32, 1, 1 / 16), Effort(1 / 8, 3, 1 / 2), Effort(1 / 8, 6, 3 / 4)
 
 
 class Harm(NamedTuple):
@@ -103,7 +103,8 @@ class Searches:
 
     def _run(self, name: str, planner: Planner, model: Model, risk: Risk, effort: Effort) -> Result:
         problem, n = self._problem(model, risk), self._rows(effort.sample)
-        budget = planner(problem, n).least + 2 * n + int(effort.calls * self.n)
+        calls = max(int(effort.calls * self.n), _FEWEST_CALLS * len(problem.names))
+        budget = planner(problem, n).least + 2 * n + calls
         settings = self._settings | {"n": n, "seed": self.seed, "budget": budget}
         result, _ = carry_out(prepare(problem, name, planner, settings), Execution(workers=1))
         self.calls += result.model_calls

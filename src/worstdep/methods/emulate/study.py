@@ -138,7 +138,7 @@ class Student:
             count = max(_filling(room / (_ROUNDS - study.rounds)), 1)
             study.rounds += 1
             tried = np.concatenate([self._lab.waiting(), x[np.isnan(y) & (surrogate.failures is None)]])
-            return self._learn_from(design.most_telling(surrogate, survey.candidates, count, tried).tolist())
+            return self._learn_from(design.most_telling(surrogate, survey, count, tried).tolist())
         left = study.allowance - self._spent
         draft, study.check = propose(self._searches, surrogate, survey, study.budget, left, rng)
         self._surrogate = surrogate
