@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from importlib import metadata
 
-from experiments.benchmark import accuracy, brackets, candidates, reached, scaling, suite
+from experiments.benchmark import accuracy, brackets, candidates, costly, reached, scaling, suite
 from experiments.benchmark.candidates import WORKLOADS, N
 from experiments.benchmark.tables import head, row
 
@@ -99,6 +99,7 @@ PARTS = {
     "awkward": reached.awkward,
     "knowledge": reached.with_knowledge,
     "suite": suite.table,
+    "costly": costly.table,
 }
 
 if __name__ == "__main__":

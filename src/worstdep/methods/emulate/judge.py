@@ -28,6 +28,7 @@ _ERRORS, _LEAST_BAR = 3.0, 0.005  # half an error bar: in standard errors, and a
 _OUTSIDE = 0.05  # the share of real outputs that may lie outside their error bars
 _FAR_OUTSIDE = 2.0  # half-widths of the error bar, on the harmful side
 _TOLERANCE = 0.2  # the error that is small, as a share of the output's spread
+_CALLS_TO_CLEAR = 300_000  # on the surrogate, whatever n is
 _COARSE = 0.05  # rounding by this share of an input's spread deserves a note
 
 
@@ -144,6 +145,8 @@ def _harsh_end(searches: Searches, draft: Result, model: Model) -> tuple[float, 
     """The worst case of a model that lies at the harmful end of every error bar, with the room that its search leaves
     for what it may have missed; and whether that search clears the limit."""
     risk, found = searches.problem.risk, searches.worst(model, FULL)
+    if found.verdict == "undecided":  # more effort may settle it
+        found = searches.worst(model, FULL._replace(calls=max(2 * FULL.calls, _CALLS_TO_CLEAR / searches.n)))
     proposed = risk.estimate(searches.cloud(draft.dependence, model, FULL, searches.generator("harsh")).outputs())
     loss = min(risk.sign * end for end in (*found.interval, *proposed, *draft.interval))
     if (settling := details_of(found).get("settling")) and math.isfinite(loss):

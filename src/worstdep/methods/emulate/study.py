@@ -142,7 +142,7 @@ class Student:
         left = study.allowance - self._spent
         draft, study.check = propose(self._searches, surrogate, survey, study.budget, left, rng)
         self._surrogate = surrogate
-        replace(draft, stop_reason="the surrogate had settled" if settled else None).save(
+        replace(draft, stop_reason="more runs would not have improved the surrogate" if settled else None).save(
             self._ledger.folder / self._key, overwrite=True
         )
         study.calls += self._lab.order(study.check.points[: study.check.count])

@@ -85,7 +85,9 @@ def settling(terrain: Terrain, attempts: Sequence[Attempt]) -> Settling:
     losses = np.minimum.accumulate([attempt.loss for attempt in ordered])
     return {
         "settled": bool(best - reach <= _MOST_ROOM * way(terrain, best)),
-        "effort": [[attempt.calls, sign * as_reported(float(loss))] for attempt, loss in zip(ordered, losses, strict=True)],
+        "effort": [
+            [attempt.calls, sign * as_reported(float(loss))] for attempt, loss in zip(ordered, losses, strict=True)
+        ],
         "starts": {name: sign * as_reported(loss) for name, loss in starts.items()},
         "reach": sign * (max(reach, -1.0) if isinstance(terrain.risk, Probability) else as_reported(reach)),
     }
