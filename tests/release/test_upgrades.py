@@ -4,14 +4,18 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from release.commands import FINISHED, KILLED, words
+from support import normals
 
 import worstdep as wd
 from worstdep.app import config
 from worstdep.app.tracking import Store
+from worstdep.engine import format1
 from worstdep.engine.session import Execution
 from worstdep.methods.shared.solve import carry_out
+from worstdep.problem.problem import spec_of
 
 
 def search(name, *more, checkpoint=True):
@@ -80,6 +84,14 @@ def test_a_killed_run_goes_on_to_todays_result(name, kept):
     probe = 250
     assert calls <= all_calls - kept + probe
     assert search(name)[0] == resumed
+
+
+def test_a_function_that_names_numpy_is_the_same_model_under_a_newer_one(monkeypatch):
+    problem = spec_of(normals(model=lambda x: np.sum(x, axis=1)))
+    monkeypatch.setattr(np, "__version__", format1.PINNED["numpy"])
+    stored = next(format1.problem_digests(problem))
+    monkeypatch.setattr(np, "__version__", "99.0")
+    assert [digest == stored for digest in format1.problem_digests(problem)] == [False, True]
 
 
 @pytest.mark.parametrize(

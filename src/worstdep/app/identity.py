@@ -37,7 +37,7 @@ def same_command(stored: Config, config: Config) -> bool:
 
 def same_files(stored: Config, digest: str, problem: Spec) -> bool:
     """Whether the model and the data of a stored config are still as they were when `digest` was its question."""
-    return _needs_no_file(stored) or digest == question(stored, problem) or digest == _in_format_1(stored, problem)
+    return _needs_no_file(stored) or digest == question(stored, problem) or digest in _in_format_1(stored, problem)
 
 
 def _needs_no_file(config: Config) -> bool:
@@ -46,9 +46,10 @@ def _needs_no_file(config: Config) -> bool:
     return ours and not any(_data_files([case["inputs"], case.get("dependence")]))
 
 
-def _in_format_1(config: Config, problem: Spec) -> str:
+def _in_format_1(config: Config, problem: Spec) -> Iterator[str]:
     method = format1.method_of(config["method"])
-    return fingerprint.digest(config["case"], method, config["n"], config["seed"], format1.problem_digest(problem))
+    for asked in format1.problem_digests(problem):
+        yield fingerprint.digest(config["case"], method, config["n"], config["seed"], asked)
 
 
 def _data_files(value: Any, key: str | None = None) -> Iterator[str]:

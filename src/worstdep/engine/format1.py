@@ -7,7 +7,7 @@ output. Each function gives None for what that version could not have been asked
 import hashlib
 import re
 import types
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,11 +30,19 @@ _SETTINGS = {
 _FIELDS = {"names", "knowledge", "directions", "vectorized", "batch", "on_failure"}
 _KNOWLEDGE = {"families", "known", "bounds", "bounds_on"}
 _RISKS = {"quantile": "Quantile", "tail_mean": "TailMean", "probability": "Probability"}
+#: Its digest of a model had the version of each module that the model names. These are the ones that it came with.
+PINNED = {"numpy": "2.4.6", "scipy": "1.17.1", "numba": "0.68.1", "pandas": "3.1.2"}
 
 
 class _Describer(Describer):
+    def __init__(self, versions: Mapping[str, str]) -> None:
+        super().__init__()
+        self._versions = versions
+
     def origin(self, obj: Any) -> str | None:
-        return vars(obj).get("__version__") if isinstance(obj, types.ModuleType) else obj.__module__
+        if isinstance(obj, types.ModuleType):
+            return self._versions.get(obj.__name__, vars(obj).get("__version__"))
+        return obj.__module__
 
     def in_brief(self, obj: Any) -> None:
         return None
@@ -53,13 +61,18 @@ def settings_digest(settings: Settings) -> str | None:
     return method and digest(method, *settings[1:])  # type: ignore[return-value]
 
 
-def problem_digest(problem: Spec) -> str | None:
+def problem_digests(problem: Spec) -> Iterator[str | None]:
+    """With today's libraries, and with those that it came with."""
+    return (_problem_digest(problem, versions) for versions in ({}, PINNED))
+
+
+def _problem_digest(problem: Spec, versions: Mapping[str, str]) -> str | None:
     knowledge = _knowledge(problem)
     if knowledge is None or not set(other_fields(problem)) <= _FIELDS:
         return None
     z = np.linspace(-5, 5, 201)
     margins = [m.values(special.ndtr(z), special.ndtr(-z)) if m.data is None else m.data for m in problem.margins]
-    contents = [_Describer().digest(problem.model), *(hashlib.sha256(m.tobytes()).hexdigest() for m in margins)]
+    contents = [_Describer(versions).digest(problem.model), *(hashlib.sha256(m.tobytes()).hexdigest() for m in margins)]
     risk = problem.risk.to_dict()
     printed = _printed(_RISKS[risk.pop("measure")], risk)
     settings = (problem.vectorized, problem.batch, problem.on_failure, problem.directions)

@@ -77,7 +77,7 @@ class Owner:
         )
 
     def _from_format_1(self, stored: dict[str, Any], settings: Settings, keys: list[str]) -> dict[str, Any]:
-        if stored[_PROBLEM] != format1.problem_digest(self._problem):
+        if stored[_PROBLEM] not in format1.problem_digests(self._problem):
             raise self._refusal(_PROBLEM)
         if stored[_SETTINGS] != format1.settings_digest(settings):
             raise self._refusal(_SETTINGS)

@@ -39,7 +39,7 @@ def question_of(problem: Spec) -> Question:
     ]
     exact = digest(problem.risk.to_dict(), problem.limit, described, margins, model_digest_of(problem))
     low, high = special.ndtr(_SCORES), special.ndtr(-_SCORES)
-    quantiles = [m.values(low, high).tolist() if m.data is None else [] for m in problem.margins]
+    quantiles: list[Any] = [m.values(low, high).tolist() if m.data is None else [] for m in problem.margins]
     return Question(exact, numbers, quantiles)
 
 
