@@ -91,6 +91,12 @@ def test_runs_that_fail_in_a_region_count_as_the_worst():
     assert result.interval[0] < Z.sf(1.5)
 
 
+def test_a_rare_loss_that_no_run_met_keeps_a_tail_mean_from_being_within():
+    inputs = {"A": Z, "B": Z, "C": stats.bernoulli(1e-9)}
+    result = emulate(wd.Problem(lambda x: x @ [1, 1, -1e12], inputs, wd.TailMean(0.1), limit=-100), budget=40)
+    assert result.verdict == "undecided" and "C had one value" in result.notes[0]
+
+
 def test_a_count_that_just_meets_its_threshold_fails():
     inputs = {name: stats.bernoulli(0.05) for name in "ABC"}
     result = emulate(wd.Problem(total, inputs, wd.Probability(3, "high"), limit=0.02), budget=60)

@@ -103,6 +103,25 @@ def test_a_failure_that_stops_the_run_loses_nothing():
     assert len(set(calls())) == len(calls()) == result.model_calls and result.failed_calls == 0
 
 
+def test_a_model_that_always_fails_is_stopped_after_one_batch_and_can_be_mended():
+    def model(x):
+        return Logged()(x) + float(Path("shift").read_text())
+
+    Path("shift").write_text("no licence")
+    with pytest.raises(wd.ModelError, match=r"(?s)nothing to learn from.*no licence"):
+        emulate(normals(model=model, on_failure="worst"))
+    assert len(calls()) < 10
+    Path("shift").write_text("0")
+    result = emulate(normals(model=model, on_failure="worst"))
+    assert result.failed_calls == 0 and result.details["surrogate"]["passed"]
+
+
+def test_rows_of_another_constant_do_not_stand_in_for_a_design():
+    for constant in (1, 5):
+        result = emulate(wd.Problem(total, {"A": stats.norm(), "B": stats.norm(), "C": constant}, wd.Quantile(0.1)))
+        assert result.details["surrogate"]["passed"]
+
+
 def test_two_writers_keep_every_run():
     with ThreadPoolExecutor(2) as pool:
         results = list(pool.map(lambda seed: emulate(normals(model=Logged()), seed=seed), (0, 1)))
@@ -116,6 +135,14 @@ def test_names_stay_text():
     RunTable(TABLE, names).add(np.array([[1.0, -2, 3, 4]]), [5.0])
     assert rows()[0] == ["'=1+1", "'@sum", "a,b", "output", "model output"]
     assert RunTable(TABLE, names).read().x.tolist() == [[1, -2, 3, 4]]
+
+
+@pytest.mark.parametrize("past", [b'A,B,y\n"1,5","2,5","4,5"\n', "A\tB\ty\n1.5\t2.5\t4.5\n".encode("utf-16")])
+def test_a_table_that_new_rows_would_spoil_is_only_read(past):
+    TABLE.write_bytes(past)
+    table = RunTable(TABLE, "AB")
+    table.read(), table.add(np.array([[0.25, 0.5]]), [0.75])
+    assert TABLE.read_bytes() == past and RunTable(TABLE, "AB").read().y.tolist() == [4.5, 0.75]
 
 
 def test_a_kill_repeats_only_the_runs_under_way(write, spawn, cli):

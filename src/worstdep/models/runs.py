@@ -1,11 +1,13 @@
 """The table of a model's real runs, and the model that is nothing but such a table.
 
 It is the user's file: a column for each input and one for the output, in any form that a data file may have. Rows are
-only ever added to it, in its own form. An empty output is a run that is wanted, and a word is one that failed.
+only ever added to it, in its own form, or else to a file beside it. An empty output is a run that is wanted, and a word
+is one that failed.
 """
 
 import math
 import re
+import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -59,10 +61,23 @@ class RunTable:
         self._headings = [usual] if output is None else [usual, output]
         if path.is_dir():
             raise InputError(f"runs: {path} is a folder. Name a file, such as {path / FILE}.")
-        if path.suffix.lower() == ".xlsx" or (path.is_file() and b"\0" in path.read_bytes()[:200]):
-            self._past, path = path, path.with_name(f"{path.stem}.{FILE}")  # a workbook or UTF-16 is only read
-        self.path = path
-        self._form = _Form(range(len(names) + 1), len(names) + 1)
+        self.path, self._form = path, _Form(range(len(names) + 1), len(names) + 1)
+        beside, plain = path.with_name(f"{path.stem}.{FILE}"), self._form
+        if beside.exists() or not self._takes_rows():
+            self._past, self.path, self._form = path, beside, plain
+
+    def _takes_rows(self) -> bool:
+        """Whether a row that is added would be read back. It would not from a workbook, or from below a footer."""
+        if self.path.suffix.lower() == ".xlsx" or b"\0" in self._content()[:200]:
+            return False
+        before = self.read()
+        with tempfile.TemporaryDirectory() as folder:
+            trial = Path(folder, FILE)
+            trial.write_bytes(self._with(np.full((1, len(self._names)), math.pi), [math.pi]))
+            try:
+                return np.array_equal(self._read(trial)[0].y, [*before.y, math.pi], equal_nan=True)
+            except InputError:
+                return False
 
     def read(self) -> Runs:
         found = [Runs(np.empty((0, len(self._names))), np.empty(0), np.empty((0, len(self._names))))]
@@ -75,12 +90,15 @@ class RunTable:
 
     def add(self, x: Array, y: Sequence[float | None]) -> None:
         """All of the rows or none, whenever the process is killed. An output of None leaves its cell empty."""
+        write_atomically(self.path.resolve(), self._with(x, y))
+
+    def _with(self, x: Array, y: Sequence[float | None]) -> bytes:
         old = self._content()
         if not old.strip():
             old = as_csv([[*self._names, self._headings[0]]]).encode()
         newline = b"\r\n" if b"\r\n" in old else b"\n"
         lines = [self._line([*point, output]) for point, output in zip(x.tolist(), y, strict=True)]
-        write_atomically(self.path.resolve(), newline.join([old.rstrip(b"\r\n\x1a"), *lines, b""]))
+        return newline.join([old.rstrip(b"\r\n\x1a"), *lines, b""])
 
     def _content(self) -> bytes:
         return self.path.read_bytes() if self.path.exists() else b""

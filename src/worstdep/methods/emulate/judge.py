@@ -16,7 +16,7 @@ from worstdep.methods.emulate.ledger import Check
 from worstdep.methods.emulate.searches import FULL, Model, Searches
 from worstdep.methods.shared.cautions import case_cautions
 from worstdep.models.surrogate import Surrogate
-from worstdep.problem.risk import Probability
+from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import Spec
 from worstdep.results.details import details_of
 from worstdep.results.encoding import plain
@@ -98,7 +98,8 @@ def judged(lab: Lab, searches: Searches, draft: Result, check: Check, surrogate:
     failure = -np.inf if problem.on_failure == "worst" else np.inf  # one that counts for nothing confirms nothing
     y = np.where(np.isnan(real), failure, risk.side * real)[harmful]
     mild = mild_end(risk, check.mass, y)
-    doubts = _doubts(problem, reasons, made[harmful], real[harmful], int(np.isnan(table.real).sum())) + draft.notes
+    doubts = _doubts(problem, reasons, made[harmful], real[harmful], int(np.isnan(table.real).sum()))
+    doubts += _never_varied(problem, lab.runs()[0]) + draft.notes
     calls = draft.details["surrogate"]["surrogate_calls"] - searches.calls
     if reasons:
         value = mild_end(risk, check.mass, y, miss=0.5)
@@ -172,6 +173,16 @@ def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int
             "limit is cleared. Let the model return a margin that says how near it is to failing, in place of a flag."
         )
     return found
+
+
+def _never_varied(problem: Spec, x: Array) -> list[str]:
+    """A design reaches as far out as the tail is rare. But a mean can turn on a much rarer event."""
+    unmoved = [problem.names[j] for j in np.flatnonzero(np.ptp(x, axis=0) == 0) if not problem.margins[j].constant]
+    if not unmoved or not isinstance(problem.risk, TailMean):
+        return []
+    return [
+        f"{', '.join(unmoved)} had one value in all runs, so no limit is cleared. Add rows with others to the table."
+    ]
 
 
 def _rounding(problem: Spec, asked: Array, made: Array) -> list[str]:

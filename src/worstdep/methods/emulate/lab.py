@@ -34,6 +34,7 @@ class Lab:
     ) -> None:
         self.problem, self.table, self.ledger = problem, table, ledger
         self.elsewhere = isinstance(problem.model, Elsewhere)
+        self.cause = ""  # of the first run that fails
         self._pool, self._progress = pool, progress
         runs = table.read()
         order = np.argsort(np.isnan(runs.y), kind="stable")  # a run that failed yields to its repeat
@@ -80,7 +81,8 @@ class Lab:
         if missing and not self.elsewhere:
             self.table.add(self._array([]), [])  # if it cannot be written, say so before a run is lost
             for point, output in self._run(missing):
-                self.table.add(np.array([point]), [output])
+                if point not in self._runs or not math.isnan(output):
+                    self.table.add(np.array([point]), [output])
                 self._runs[point] = np.array(point), output
                 self._progress(1)
         elif len(missing) > (1 - enough) * len(points):
@@ -95,8 +97,10 @@ class Lab:
         of them; returns on how many."""
         if self.elsewhere or self._digest() in self.ledger.models:
             return 0
-        x, y = self.runs()
-        ranked = np.argsort(y)[: np.count_nonzero(~np.isnan(y))]
+        asked = [point for study in self.ledger.studies.values() for point in study.asked()]
+        x, y = self.runs(asked)
+        own = len({*map(tuple, asked)} & self._runs.keys()) or len(y)  # the user's rows may be rounded
+        ranked = np.argsort(y[:own])[: np.count_nonzero(~np.isnan(y[:own]))]
         if not self.ledger.models or not len(ranked):
             self.ledger.models = [self._digest()]
             return 0
@@ -129,10 +133,12 @@ class Lab:
         self.ledger.known = [list(point) for point in dict.fromkeys(map(tuple, self.ledger.known + points))]
 
     def _is_missing(self, point: tuple[float, ...]) -> bool:
-        """A failure that stopped a run is tried again, as its cause may have been mended."""
+        """A failure that stopped a study is tried again, as its cause may have been mended."""
         if point not in self._runs:
             return True
-        return math.isnan(self._runs[point][1]) and self.problem.on_failure == "stop" and not self.elsewhere
+        if self.elsewhere or not math.isnan(self._runs[point][1]):
+            return False
+        return self.problem.on_failure == "stop" or all(math.isnan(y) for _, y in self._runs.values())
 
     def _run(self, points: list[tuple[float, ...]]) -> Iterator[tuple[tuple[float, ...], float]]:
         """Each point with its output, as its run ends. A failure that stops the rest lets those under way finish."""
@@ -150,9 +156,9 @@ class Lab:
                 point, error = running.pop(future), future.exception()
                 stopped = stopped or error
                 if error is None:
-                    output = float(future.result().values[0])
+                    output, self.cause = float(future.result().values[0]), self.cause or future.result().cause
                     yield point, output if math.isfinite(output) else math.nan
-                elif isinstance(error, ModelError) and point not in self._runs:
+                elif isinstance(error, ModelError):
                     yield point, math.nan
         if stopped:
             raise stopped

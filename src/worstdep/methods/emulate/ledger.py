@@ -50,6 +50,10 @@ class Study:
     check: Check | None = None
     notes: list[str] = field(default_factory=list)
 
+    def asked(self) -> Points:
+        checking = self.check.points[: self.check.count] if self.check else []
+        return [point for batch in self.batches for point in batch] + checking
+
 
 class Ledger:
     def __init__(self, folder: Path) -> None:

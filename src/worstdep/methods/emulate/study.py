@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from worstdep.arrays import Array
 from worstdep.errors import InputError, ModelError
 from worstdep.methods.emulate import design
 from worstdep.methods.emulate.check import LEAST_CHECK, propose
@@ -75,11 +76,10 @@ class Student:
         draft, check = load_result(self._ledger.folder / self._key), study.check
         surrogate = self._surrogate or learn(np.array(check.seen), np.array(check.outputs), check.with_failures)
         result, cautions = judged(self._lab, self._searches, draft, check, surrogate)
-        asked = [point for batch in study.batches for point in batch] + check.points[: check.count]
         result = replace(
             result,
             model_calls=study.calls,
-            failed_calls=self._lab.failures(asked),
+            failed_calls=self._lab.failures(study.asked()),
             notes=[*study.notes, *result.notes, *self._savings()],
             rungs=[*result.rungs[:-1], replace(result.rungs[-1], model_calls=study.calls)],
         )
@@ -127,10 +127,14 @@ class Student:
         x, y = self._lab.runs([point for batch in reversed(study.batches) for point in batch])
         rng = self._searches.generator(len(y))
         room = min(int(_LEARNING * study.allowance), study.allowance - LEAST_CHECK) - self._spent
-        if (count := self._first_design(x[~np.isnan(y)])) and room > 0:
+        count, good = self._first_design(x[~np.isnan(y)]), np.count_nonzero(~np.isnan(y))
+        if count and room > 0 and (good or not study.batches):
             return self._learn_from(design.wide(problem, min(count, room), rng).tolist())
-        if np.count_nonzero(~np.isnan(y)) < 2:
-            raise ModelError(f"{np.isnan(y).sum()} of {len(y)} runs failed, so there is nothing to learn from.")
+        if good < 2:
+            raise ModelError(
+                f"{len(y) - good} of the {len(y)} runs in {self._lab.table.path} failed, so there is nothing to learn "
+                f"from. Fix the model, and remove their rows.\n{self._lab.cause}".strip()
+            )
         surrogate = learn(x, y, with_failures=problem.on_failure == "worst")
         survey = design.survey(self._searches, surrogate, rng)
         settled = survey.error < _SETTLED and surrogate.failures is None
@@ -147,14 +151,16 @@ class Student:
         )
         study.calls += self._lab.order(study.check.points[: study.check.count])
 
-    def _first_design(self, x: np.ndarray) -> int:
+    def _first_design(self, x: Array) -> int:
         """How many widely spread runs to add to those at x before a surrogate is worth fitting."""
         study, fewest = self._study, _fewest_to_learn(self._problem)
         size = max(_filling(_FIRST * study.budget), fewest)
         if study.batches:
             return size if len(x) < fewest - 2 and len(study.batches) < _ROUNDS else 0
-        varied = all(margin.constant or len({*x[:, j]}) > 1 for j, margin in enumerate(self._problem.margins))
-        return max(size - len(x), 0) if varied else size
+        constant = np.array([margin.constant for margin in self._problem.margins])
+        medians = self._problem.to_inputs(np.full((1, len(constant)), 0.5))
+        x = x[np.isclose(x, medians, rtol=1e-6, atol=0)[:, constant].all(axis=1)]  # others are of other constants
+        return max(size - len(x), 0) if len(x) and np.ptp(x[:, ~constant], axis=0).all() else size
 
     def _learn_from(self, points: Points) -> None:
         self._study.calls += self._lab.order(points)

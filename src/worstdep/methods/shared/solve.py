@@ -80,6 +80,8 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
     """The result, and those of its notes that deserve a warning."""
     if isinstance(task.plan.search, Whole):
         return task.plan.search.run(task.method, task.sample, task.calls, execution)
+    if task.problem.runs is not None:
+        warnings.warn("Only method=emulate reads the model's table of runs, and adds to it.", stacklevel=4)
     problem, n, seed = task.problem, task.sample.n, task.sample.seed
     estimator = task.method["estimator"]
     first = first_rows(problem, n, seed, estimator)
