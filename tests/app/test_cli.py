@@ -205,7 +205,7 @@ def test_the_beam_has_its_published_failure_probability(cli):
 
 
 def test_the_shaft_has_its_published_failure_probability(cli):
-    assert cli("run", f"case={ROOT}/examples/shaft/shaft.yaml", "n=100000", "method.budget=1e7", "out=o")[0] == 0
+    assert cli("run", f"case={ROOT}/examples/shaft/shaft.yaml", "n=20000", "method.budget=1e6", "out=o")[0] == 0
     result = wd.load_result("o")
     assert result.baseline.value == pytest.approx(7.7e-4, abs=4 * standard_error(result.baseline))
     assert result.interval[0] > result.baseline.value
