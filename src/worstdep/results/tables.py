@@ -58,7 +58,8 @@ def ladder_footnotes(result: Record) -> list[str]:
     lines += [_what_it_breaks(result, step) for step in every if not step.honours and step.details.get("breaks")]
     if (surrogate := details_of(result).get("surrogate")) is not None:
         real = ("lower", "upper")[surrogate["real_end"]]
-        rest = "the value and the other end rest on the surrogate" if surrogate["passed"] else "so does the value"
+        rest = "the value rests on the surrogate, and the other end allows for its error and for the search's"
+        rest = rest if surrogate["passed"] else "so does the value"
         lines.append(
             f"{ON_SURROGATE} Rests on the surrogate. In the check, the interval's {real} end rests on real runs "
             f"alone; {rest}."

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,6 +91,12 @@ def _points(
     return x[order], (order < confirming).tolist()
 
 
+def _without_claims(details: dict[str, Any]) -> dict[str, Any]:
+    """The ladder is only shown, so how far its searches can be trusted says nothing of the result."""
+    kept = {name: item for name, item in details.items() if name not in ("bound", "settling")}
+    return {name: _without_claims(item) if isinstance(item, dict) else item for name, item in kept.items()}
+
+
 def _draft(searches: Searches, model: Model, found: Harm, rng: np.random.Generator) -> Result:
     """It has no verdicts, so it serves any limit. Its interval takes in what the ladder finds on `model`."""
     risk, ladder = searches.problem.risk, searches.ladder(model)
@@ -99,7 +105,7 @@ def _draft(searches: Searches, model: Model, found: Harm, rng: np.random.Generat
     interval = (min(low, ladder.value), max(high, ladder.value))
     levels = [level for level, _ in ladder.curve]
     rungs = [replace(rung, verdict=None, model_calls=0) for rung in ladder.rungs]
-    details = {name: item for name, item in ladder.details.items() if name not in ("bound", "settling")}
+    details = _without_claims(ladder.details)
     edge = intervals.quantiles(risk.oriented(outputs), [risk.tail(value)])[0]
     record = {
         "level": risk.threshold if isinstance(risk, Probability) else risk.side * edge,
