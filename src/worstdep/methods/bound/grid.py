@@ -168,7 +168,7 @@ def _quantile(grid: _Grid, best: float) -> _Outcome:
 def _tail_mean(grid: _Grid, levels: list[float]) -> _Outcome:
     """For any level s, the tail mean is at least s - E max(s - Y, 0) / tail. The best s has just the tail below it.
     `levels` bracket it, and are narrowed for the next grid."""
-    tail, (low, high), outcomes = grid.goal.tail, levels, []
+    tail, (low, high), outcomes, filled = grid.goal.tail, levels, [], []
     unit = max(high - low, np.spacing(abs(high)))
     for _ in range(_STEPS):
         level = (low + high) / 2
@@ -178,10 +178,14 @@ def _tail_mean(grid: _Grid, levels: list[float]) -> _Outcome:
 
         priced = grid.solve(score)
         outcomes.append(_Outcome(level - priced.most * (1 + SLACK) * unit / tail, priced, score))
-        low, high = (low, level) if grid.share(priced, level) >= tail else (level, high)
+        if grid.share(priced, level) >= tail:
+            high = level
+            filled.append(outcomes[-1])
+        else:
+            low = level
     widening = (high - low) * (2**_STEPS if levels[0] == low or levels[1] == high else 3)
     levels[:] = low - widening, high + widening
-    return max(outcomes, key=lambda outcome: outcome.floor)
+    return (filled or outcomes)[-1]._replace(floor=max(outcome.floor for outcome in outcomes))
 
 
 def _first_edges(floor: Floor, goal: Goal, known: Known, boxes: float) -> dict[int, Array]:
@@ -200,11 +204,13 @@ def _first_edges(floor: Floor, goal: Goal, known: Known, boxes: float) -> dict[i
     return edges
 
 
-def _refined(floor: Floor, grid: _Grid, doubts: dict[int, Array], boxes: float, rows: float) -> dict[int, Array]:
-    """Splits the cells that gain most for the boxes that they add, up to so many boxes, and rows of the programme."""
+def _refined(floor: Floor, grid: _Grid, doubts: dict[int, Array], most: float, rows: float) -> dict[int, Array]:
+    """Splits the cells that gain most for what they add, towards the `most` boxes and rows of the programme."""
+    boxes = min(most, (2.0 if len(doubts) < 3 else 2.5) * grid.low.size, floor.boxes_left)
     sizes, layout = {j: len(cut.mass) for j, cut in grid.cuts.items()}, grid.layout
+    costs = {j: grid.low.size / sizes[j] / most + 1 / rows for j in sizes}
     worth = [
-        (-doubts[j][k] * sizes[j], j, k)
+        (-doubts[j][k] / costs[j], j, k)
         for j, cut in grid.cuts.items()
         for k in np.flatnonzero((doubts[j] > 0) & (np.diff(cut.edges) > _NARROWEST))
     ]
@@ -225,7 +231,7 @@ def _refined(floor: Floor, grid: _Grid, doubts: dict[int, Array], boxes: float, 
 def grid_floor(floor: Floor, goal: Goal, known: Known, boxes: float, best: float) -> float:
     """A floor no lower than `best`, from grids of up to so many boxes."""
     edges, rows = _first_edges(floor, goal, known, boxes), 2 * math.sqrt(goal.work) + 12 * len(floor.rulers)
-    growth, coarser = 2.0 if len(edges) < 3 else 2.5, None
+    coarser = None
     levels = [goal.attained, goal.attained + 2 * (goal.way or abs(goal.attained) or 1.0)]
     work = 0
     for _ in range(_MOST_GRIDS):
@@ -245,8 +251,7 @@ def grid_floor(floor: Floor, goal: Goal, known: Known, boxes: float, best: float
         work += grid.transport.work
         if goal.met(best) or work > _PRICINGS * boxes:
             break
-        room = min(boxes, growth * grid.low.size, floor.boxes_left)
-        edges = _refined(floor, grid, grid.doubts(outcome.priced, outcome.score), room, rows)
+        edges = _refined(floor, grid, grid.doubts(outcome.priced, outcome.score), boxes, rows)
         size = math.prod(len(z) - 1 for z in edges.values())
         if size == grid.low.size or (size < 1.2 * grid.low.size and size > boxes / 8):
             if goal.mean and size < boxes / 8:  # few grids were needed, so the search for its level was short
