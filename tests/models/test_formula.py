@@ -28,6 +28,8 @@ def value(text):
         ("1e-3 + .5 + 2.", 2.501),
         ("e + pi", 7 + math.pi),
         ("max(a, 1, lambda) + min(a, 1) + abs(-1) + log(exp(1))", 6),
+        ("\N{MINUS SIGN}a \N{MULTIPLICATION SIGN} 3 \N{EN DASH} a\N{MIDDLE DOT}2", -10),
+        ("1e\N{MINUS SIGN}1 \N{DIVISION SIGN} a + (a \N{GREATER-THAN OR EQUAL TO} 2)", 1.05),
         ("where(a >= 2, 10, 20) + (a < 1)", 10),
     ],
 )

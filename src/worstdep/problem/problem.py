@@ -36,7 +36,7 @@ class Problem:
         limit: the value that the risk is judged against.
         dependence: what is known of it, with the keys of a case file: `independent`, `known`, `bounds`,
             `correlation`, `together`, `families` and `bounds_on`.
-        monotone: name -> "increasing" or "decreasing", for every input. Gives `rearrange` a guaranteed outer bound.
+        monotone: name -> "increasing" or "decreasing", for every input. Earns an outer bound, as a formula has anyway.
         output: the name, or the column number from 0, of the output to study, if the model has several.
         vectorized: if False, the model takes one row and returns one number.
         thread_safe: if True, several threads may be in the model at once.

@@ -100,14 +100,17 @@ def passed_by(
     context: Context, found: Found, estimate: Estimate, floor: float, declared: bool, any_copula: bool
 ) -> str:
     """Which of the run's copulas is clearly worse than the floor, if any. No margin here depends on the output's offset
-    or scale. A formula's bound is a proof, so a sample must pass it by more than chance would ever allow."""
+    or scale. A formula's bound is a proof, so a sample must pass it by more than chance would ever allow, unless the
+    two disagree on the limit."""
     problem = context.problem
+    limit = -np.inf if problem.limit is None else problem.risk.sign * problem.limit
     seen: list[tuple[str, Any]] = [("the value", estimate)]
     seen += [(f"the {rung.name} rung", rung) for rung in found.rungs if rung.honours or any_copula]
     seen += [("the baseline", context.baseline)] if any_copula or problem.space.baseline_allowed else []
     for name, measured in seen:
         worst, mildest = sorted(problem.risk.sign * end for end in measured.interval)
-        if mildest + (0 if declared else mildest - worst) + 8 * np.spacing(abs(mildest)) < floor:
+        chance = 0 if declared or mildest == worst else mildest - worst
+        if mildest < limit < floor or mildest + chance < floor - 8 * np.spacing(abs(floor)):
             return name
         if isinstance(measured, Estimate) and _curve_passes(context, measured, floor):
             return name

@@ -103,14 +103,14 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
     proven = is_proven(problem, outer.value)
     misled = evaluator.account.tally.unsplit > 0  # a search cannot tell rows that failed together apart
     withheld = found.reservations if proven else reservations(problem, found, baseline, estimate)
-    trusted = proven or (estimate.verdict == "within" and not withheld and not misled)
+    trusted = estimate.verdict == "within" and not withheld and not misled
     result = Result(
         value=estimate.value,
         interval=estimate.interval,
         search_value=float(problem.risk.sign * found.loss),
         baseline=baseline,
         outer_bound=outer.value,
-        verdict=verdict(problem, estimate.interval, trusted),
+        verdict="within" if proven else verdict(problem, estimate.interval, trusted),
         model_calls=evaluator.calls,
         failed_calls=evaluator.failures,
         notes=[*evaluator.notes, *cautions, *withheld, *found.notes, *outer.notes],
