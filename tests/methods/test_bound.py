@@ -1,5 +1,6 @@
 """The outer bound."""
 
+import json
 import warnings
 
 import mpmath
@@ -45,7 +46,9 @@ def test_outer_bounds_of_the_other_risks():
     monotone = {"A": "increasing", "B": "decreasing"}
     inputs = {"A": stats.uniform(), "B": stats.uniform()}
     for risk, truth, slack in ((wd.Probability(-0.8), 0.2, 0.001), (wd.TailMean(0.1), -0.9, 0.06)):
-        result = wd.rearrange(wd.Problem(lambda x: x[:, 0] - x[:, 1], inputs, risk, monotone=monotone), n=5000, budget=100_000)
+        result = wd.rearrange(
+            wd.Problem(lambda x: x[:, 0] - x[:, 1], inputs, risk, monotone=monotone), n=5000, budget=100_000
+        )
         assert 0 <= risk.sign * (truth - result.outer_bound) <= slack
     unbounded = wd.rearrange(normals(risk=wd.TailMean(0.1), monotone=RISING), n=2000)
     assert unbounded.outer_bound is None
@@ -82,6 +85,25 @@ def test_a_false_declaration_gives_no_bound():
 def test_a_formula_has_a_tight_bound_with_nothing_declared(problem, truth):
     with warnings.catch_warnings(action="ignore"):
         assert 0 <= slack(quickly(problem), problem, truth) < 0.03
+
+
+@pytest.mark.parametrize(
+    ("margin", "law"),
+    [
+        ({"distribution": "poisson", "mu": 3}, stats.poisson(3)),
+        ({"distribution": "normal", "mean": 0, "sd": 1, "truncate": [1, None]}, stats.truncnorm(1, np.inf)),
+    ],
+)
+def test_a_tail_mean_has_a_bound_where_far_quantiles_are_not_to_be_had(margin, law, tmp_path):
+    case = {
+        "inputs": {"A": margin, "B": {"distribution": "normal", "mean": 0, "sd": 1}},
+        "model": {"formula": "A - B"},
+        "risk": {"measure": "tail_mean", "alpha": 0.9, "worst": "high"},
+    }
+    (tmp_path / "case.yaml").write_text(json.dumps(case))
+    problem, level = wd.load_case(tmp_path / "case.yaml"), law.isf(0.1)
+    truth = level + 10 * law.expect(lambda x: x - level, lb=level) + 10 * NORMAL.pdf(NORMAL.isf(0.1))
+    assert 0 <= slack(quickly(problem), problem, truth) < 0.03
 
 
 def test_an_infinite_tail_mean_has_no_bound():

@@ -33,6 +33,7 @@ class Margin:
     data: Array | None = None  # the sorted measurements, if that is what it is
     cautions: tuple[str, ...] = ()  # whole sentences for the user, such as that a fit is poor
     steps: Steps | None = None  # the law, if it is discrete, whole and not measured
+    cut_from: "tuple[Margin, float] | None" = None  # if it is truncated: the whole law, and the probability kept
 
     @property
     def constant(self) -> bool:
@@ -297,4 +298,11 @@ def truncated(whole: Margin, frozen: Any, lower: float, upper: float, where: str
         return np.clip(whole.values(below + mass * low, above + mass * high), *ends)
 
     label = f"{whole.label} within [{lower:g}, {upper:g}]"
-    return Margin(label, lambda p: values(p, 1 - p), lambda p: values(1 - p, p), ends, cautions=whole.cautions)
+    return Margin(
+        label,
+        lambda p: values(p, 1 - p),
+        lambda p: values(1 - p, p),
+        ends,
+        cautions=whole.cautions,
+        cut_from=(whole, mass),
+    )

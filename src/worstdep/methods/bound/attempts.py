@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from worstdep.errors import ModelError
 from worstdep.methods.bound.corners import corner_floor
 from worstdep.methods.bound.floors import Floor, FormulaFloor
@@ -14,7 +12,7 @@ from worstdep.methods.bound.goal import Goal
 from worstdep.methods.bound.grid import LEAST_CELLS, grid_floor
 from worstdep.methods.bound.known import Known, for_a_grid, for_a_sum
 from worstdep.methods.bound.sums import sum_floor
-from worstdep.methods.bound.tails import Shortfall, shortfalls
+from worstdep.methods.bound.tails import shortfall
 
 _BOXES, _USUAL_STEPS = 4, 40  # on the finest grid for each of n, for a formula of up to so many steps
 _LEAST_BOXES = 4000
@@ -22,7 +20,6 @@ FEW_INPUTS = 3  # for a formula of so few, the grid beats the corners
 _FOR_CORNERS = 2 / 3  # of the model calls that the tests of the declaration leave
 _CHEAP_CORNERS = 16  # for a formula, the corners get so many times fewer boxes than a grid
 _ALL_GRIDS = 2.2  # the boxes of all grids, for each of the finest
-_NEGLIGIBLE = 1e-3  # of the way from the baseline to the value
 
 
 class Proof(NamedTuple):
@@ -43,37 +40,23 @@ def tightest(floor: Floor, goal: Goal, known: Known) -> Proof:
     best = Proof((0.0 if least > goal.threshold else -1.0) if goal.probability else least, "range")
     if not floor.rulers or goal.met(best.floor):
         return best
-    shortfall: Shortfall | None = None
-    rests_on: list[str] = []
+    far = None
     if goal.mean:
         goal = goal._replace(tail=goal.allowed(floor.lost))  # at least so much of the tail is within the cells
-        shortfall, rests_on = _least_shortfall(floor, goal, least)
-        if shortfall is None or goal.tail <= 0:
+        far = shortfall(floor, least)
+        if far is None or goal.tail <= 0:
             return best
     for method, used, run in _attempts(floor, goal, known):
         try:
             found = run(-math.inf if goal.mean else best.floor)
         except ModelError:  # far out in the tails
             continue
-        lowered = found
-        if shortfall and found > -math.inf:
-            lowered -= shortfall(found) / goal.tail + 4 * np.spacing(abs(found))
+        lowered = found - far.of(found, goal.tail) if far and found > -math.inf else found
         if lowered > best.floor:
-            best = Proof(float(lowered), method, used, rests_on)
+            best = Proof(float(lowered), method, used, far.rests_on if far else ())
         if goal.met(found):
             break
     return best
-
-
-def _least_shortfall(floor: Floor, goal: Goal, least: float) -> tuple[Shortfall | None, list[str]]:
-    found = []
-    for shortfall, rests_on in shortfalls(floor, least):
-        found.append((shortfall, rests_on))
-        if shortfall(goal.attained) <= _NEGLIGIBLE * goal.way * goal.tail:
-            break
-    if not found:
-        return None, []
-    return min(found, key=lambda option: option[0](goal.attained))
 
 
 def _attempts(floor: Floor, goal: Goal, known: Known) -> Iterator[_Attempt]:

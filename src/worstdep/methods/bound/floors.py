@@ -93,12 +93,10 @@ class FormulaFloor(Floor):
                 low[index], high[index] = np.maximum(low[index], tighter.low), np.minimum(high[index], tighter.high)
         return Range(low, high)
 
-    def within_reach(self) -> float:
-        return float(self.on_boxes({j: ruler.whole for j, ruler in self.rulers.items()}))
-
     def anywhere(self) -> float:
         low = float(enclose(self.steps, self.supports()).low)
-        return low if min(low, self.within_reach()) > -np.finfo(float).max else -math.inf
+        within_reach = float(self.on_boxes({j: ruler.whole for j, ruler in self.rulers.items()}))  # or it overflows
+        return low if min(low, within_reach) > -np.finfo(float).max else -math.inf
 
 
 class MonotoneFloor(Floor):

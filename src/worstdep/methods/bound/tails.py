@@ -2,76 +2,70 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from worstdep.arrays import Array
-from worstdep.methods.bound.cells import BEYOND_REACH, REACH, Ruler
+from worstdep.methods.bound.cells import REACH
 from worstdep.methods.bound.floors import Floor, FormulaFloor
-from worstdep.models.enclosure import slopes
 from worstdep.models.ranges import Range
+from worstdep.problem.margins import Margin
 
-_SHELLS = REACH * np.geomspace(1, 37.1 / REACH, 400)  # normal scores; less than 1e-300 lies beyond the last
+_SHELLS = special.ndtr(-np.geomspace(REACH, 37.1, 400))  # the probability beyond each; the last is under 1e-300
 _DIED_OUT = 1e-6  # the last shell's share of what all shells take
-_MOMENTS = "the means and variances of the unbounded inputs"
 _NOTHING_RARER = "outcomes rarer than 1e-300 adding nothing to the mean"
 
-#: The most that the far tails take from the integral of the output over its tail, if its mean there is the argument.
-Shortfall = Callable[[float], float]
+
+class Shortfall(NamedTuple):
+    """With the probability `lost`, the output may be as low as `least`. Beyond that its mean loses at most `more`."""
+
+    lost: float
+    least: float
+    more: float = 0.0
+    rests_on: tuple[str, ...] = ()
+
+    def of(self, mean: float, tail: float) -> float:
+        """By how much to lower a floor on the tail mean."""
+        return float((self.lost * max(mean - self.least, 0) + self.more) / tail + 4 * np.spacing(abs(mean)))
 
 
-def shortfalls(floor: Floor, least: float) -> Iterator[tuple[Shortfall, list[str]]]:
-    """Each with what it rests on, the least demanding first. `least` is the floor of the output anywhere."""
+def shortfall(floor: Floor, least: float) -> Shortfall | None:
+    """None if nothing limits it. `least` is the floor of the output anywhere."""
     if least > -math.inf:
-        yield (lambda mean: floor.lost * max(mean - least, 0)), []
+        return Shortfall(floor.lost, least)
     if not isinstance(floor, FormulaFloor):
-        return
-    slivers = sum(ruler.slivers for ruler in floor.rulers.values())
-    if (steep := _by_slopes(floor)) < math.inf and floor.within_reach() > -math.inf:
-        yield (lambda mean: steep + slivers * max(mean - floor.within_reach(), 0)), [_MOMENTS]
-    floors = floor.on_boxes({j: Range(_far(ruler, -1), _far(ruler, 1)) for j, ruler in floor.rulers.items()})
-    if floors.min() == -math.inf:
-        return
-    # An outcome that leaves one shell is no worse than the floor on the next.
-    losses = 2 * len(floor.rulers) * special.ndtr(-_SHELLS[:-1]) * np.maximum(-np.diff(floors), 0)
-    if losses[-1] <= _DIED_OUT * losses.sum():
-        yield (lambda mean: float(losses.sum()) + floor.lost * max(mean - floors[0], 0)), [_NOTHING_RARER]
-
-
-def _far(ruler: Ruler, end: int) -> Array:
-    """An input's quantiles at the shells, at the upper end (+1) or the lower (-1). Where its function gives out, the
-    end of its support stands in."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            x = ruler.at(end * _SHELLS)
-    except (ArithmeticError, ValueError, RuntimeError):
-        x = np.full(len(_SHELLS), np.nan)
-    with np.errstate(invalid="ignore"):
-        sound = np.logical_and.accumulate(np.r_[end * np.diff(x) > 0, True])
-    return np.where(sound, x, ruler.margin.support[end > 0])
-
-
-def _by_slopes(floor: FormulaFloor) -> float:
-    """Beyond its cells, an input lowers the output by at most its steepest slope times the way that it goes."""
-    supports, total = floor.supports(), 0.0
+        return None
+    shells = {}
     for j, ruler in floor.rulers.items():
-        outside = Range(np.r_[supports[j].low, ruler.whole.high], np.r_[ruler.whole.low, supports[j].high])
-        low, high = (np.broadcast_to(end, 2) for end in slopes(floor.steps, {**supports, j: outside})[j])
-        for steepest, end in ((high[0], -1), (-low[1], 1)):
-            if steepest > 0 and (way := _mean_overshoot(ruler, end)) > 0:
-                total += steepest * way
-    return total
+        low, high = (_far(ruler.margin, _SHELLS[1:], end) for end in (-1, 1))
+        whole = ruler.whole
+        shells[j] = Range(np.minimum.accumulate(np.r_[whole.low, low]), np.maximum.accumulate(np.r_[whole.high, high]))
+    floors = floor.on_boxes(shells)
+    if floors.min() == -math.inf:
+        return None
+    # An outcome that leaves one shell is no worse than the floor on the next.
+    losses = 2 * len(shells) * _SHELLS[:-1] * np.maximum(-np.diff(floors), 0)
+    if losses[-1] > _DIED_OUT * losses.sum():
+        return None
+    return Shortfall(floor.lost, floors[0], losses.sum(), (_NOTHING_RARER,))
 
 
-def _mean_overshoot(ruler: Ruler, end: int) -> float:
-    """The mean of how far an input is beyond its cells at one end."""
-    edge, limit = float(ruler.whole[end > 0]), ruler.margin.support[end > 0]
-    if math.isfinite(limit):
-        return BEYOND_REACH * abs(limit - edge)
-    if ruler.margin.moments is None:
-        return math.inf
-    mean, sd = (float(moment) for moment in ruler.margin.moments())
-    way = 2 * (sd * math.sqrt(BEYOND_REACH) + BEYOND_REACH * abs(mean - edge))  # Cauchy-Schwarz, doubled for safety
-    return way if math.isfinite(way) else math.inf
+def _far(margin: Margin, tails: Array, end: int) -> Array:
+    """Values beyond which no more than these probabilities lie, at the upper end (+1) or the lower (-1). Where the
+    quantile function gives out, Chebyshev's inequality or the support stands in."""
+    if margin.cut_from is not None:
+        whole, kept = margin.cut_from
+        return np.clip(_far(whole, tails * kept, end), *margin.support)
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        try:
+            x = (margin.isf if end > 0 else margin.ppf)(tails)
+        except (ArithmeticError, ValueError, RuntimeError):
+            x = np.full(len(tails), np.nan)
+        sound = np.logical_and.accumulate(np.r_[end * np.diff(x) > 0, True])
+        instead = np.full(len(tails), float(margin.support[end > 0]))
+        if not sound.all() and math.isinf(instead[0]) and margin.moments is not None:
+            mean, sd = margin.moments()
+            instead = np.nan_to_num(mean + end * sd / np.sqrt(tails), nan=instead[0], posinf=np.inf, neginf=-np.inf)
+    return np.where(sound, x, instead)
