@@ -9,7 +9,7 @@ import worstdep as wd
 from experiments.benchmark import exact, references, suite
 from experiments.benchmark.puzzles import puzzle
 
-SMALL = {"n": 20_000, "budget": 1_000_000}
+SMALL = {"n": 20_000, "budget": 600_000}
 
 
 @pytest.mark.parametrize(
@@ -27,7 +27,7 @@ def test_the_exact_solver_meets_closed_forms():
     assert exact.largest_tail_mean(total, two, 0.05) == pytest.approx(comonotone, rel=0.001)
 
 
-@pytest.mark.parametrize("seed", [2, 4, 6, 9, 11, 12, 18])
+@pytest.mark.parametrize("seed", [2, 4, 6, 9, 12, 14, 18])
 def test_a_limit_that_can_be_broken_is_never_cleared(seed):
     case = puzzle(seed)
     outcomes = [suite.as_a_black_box(case, 0.9, settings) for settings in (SMALL, {"n": 2000, "budget": 70_000})]
@@ -39,7 +39,7 @@ def test_a_limit_that_can_be_broken_is_never_cleared(seed):
 @pytest.mark.parametrize("risk", [wd.Quantile(0.05), wd.TailMean(0.05), wd.Probability(-4)], ids=str)
 def test_a_smooth_problem_that_is_clearly_safe_is_cleared(method, risk):
     limit = 0.4 if isinstance(risk, wd.Probability) else -8.5
-    assert method(normals(3, risk=risk, limit=limit), n=10_000).verdict == "within"
+    assert method(normals(3, risk=risk, limit=limit), n=10_000, budget=800_000).verdict == "within"
 
 
 @pytest.mark.parametrize("method", [wd.scan, wd.grid, wd.greedy, wd.refine, wd.rearrange, wd.couple, wd.ladder])

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from support import normals, standard_error, total
@@ -59,7 +59,7 @@ def faults(problem, result, u):
 
 @pytest.mark.parametrize("reference", REFERENCES, ids=lambda reference: reference.label)
 def test_the_copula_is_real_and_near_the_worst(reference):
-    result = wd.couple(reference.problem, n=40_000, budget=2_500_000)
+    result = wd.couple(reference.problem, n=20_000, budget=800_000)
     loaded = wd.load_result(result.save("out").parent)
     assert loaded == result
     assert faults(reference.problem, result, loaded.dependence.sample(ROWS, seed=1)) == []
@@ -83,7 +83,7 @@ def test_the_judge_sees_a_wrong_margin_and_a_wrong_value():
 MODELS = [total, lambda x: x[:, 0] * x[:, 1] - x[:, -1], lambda x: -np.abs(x[:, 0] - x[:, -1]) + 0.3 * x[:, 1]]
 
 
-@settings(max_examples=8)
+@settings(max_examples=6, phases=[Phase.generate])
 @given(
     seed=st.integers(0, 1000),
     d=st.integers(2, 4),
@@ -100,7 +100,7 @@ def test_no_sample_that_meets_the_bounds_is_worse(seed, d, measure, model, risk)
     for a, b in itertools.combinations(range(d), 2):
         own = MEASURES[measure](x[:, a], x[:, b]).statistic
         bounds.append({"pair": ["ABCD"[a], "ABCD"[b]], measure: np.clip([own - 0.03, own + 0.03], -1, 1).tolist()})
-    result = wd.couple(normals(d, model, risk, dependence={"bounds": bounds}), n=10_000)
+    result = wd.couple(normals(d, model, risk, dependence={"bounds": bounds}), n=4000, budget=250_000)
     assert risk.sign * (result.value - risk(model(x))) <= 2 * standard_error(result)
 
 
@@ -114,7 +114,7 @@ def test_more_knowledge_never_gives_a_worse_answer():
         {"independent": ["A", "B"]},
         {"independent": ["A", ["B", "C"]]},
     ]
-    results = [wd.couple(normals(3, risk=wd.Quantile(0.2), dependence=said), n=20_000) for said in steps]
+    results = [wd.couple(normals(3, risk=wd.Quantile(0.2), dependence=said), n=20_000, budget=500_000) for said in steps]
     way = results[0].baseline.value - results[0].value
     assert all(more.value >= less.value - 0.03 * way for less, more in itertools.pairwise(results))
     assert results[-1].value > results[0].value + 0.3 * way

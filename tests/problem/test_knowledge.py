@@ -48,11 +48,13 @@ def test_known_pairs_and_ordinary_bounds_hold(method, family):
         "family": "gumbel",
         "rotation": 0,
         "tau": pytest.approx(1 - 1 / 2.27),
-    } in result.dependence.pairs
+    } in result.vine.pairs
     assert sampled_tau(result, "AB") == pytest.approx(1 - 1 / 2.27, abs=NOISE)
     for pair, (low, high) in spans.items():
+        a, b = map("ABCD".index, pair)
         assert low - NOISE <= sampled_tau(result, pair) <= high + NOISE
-        assert low - 1e-9 <= result.tau_matrix["ABCD".index(pair[0])]["ABCD".index(pair[1])] <= high + 1e-9
+        assert low - 1e-9 <= result.vine.tau_matrix()[a, b] <= high + 1e-9
+        assert low - 0.005 <= result.tau_matrix[a][b] <= high + 0.005
 
 
 def test_the_papers_bounds_are_on_edges_and_the_default_ones_are_not():
@@ -74,8 +76,9 @@ def test_bounds_that_exclude_zero_bind_though_the_pair_is_never_picked(on):
 def test_the_ladder_does_not_report_a_baseline_that_the_bounds_rule_out():
     result = wd.ladder(normals(dependence={"bounds": bounds(AB=[-0.9, -0.5])}), n=20_000)
     assert [rung.name for rung in result.rungs if not rung.honours] == ["baseline", "rearrange"]
-    exact = stats.norm.ppf(0.1) * np.sqrt(2 - 2 * np.sin(np.pi / 4))
-    assert result.value == pytest.approx(exact, abs=4 * standard_error(result))
+    exact, vine = stats.norm.ppf(0.1) * np.sqrt(2 - 2 * np.sin(np.pi / 4)), result.rungs[3]
+    assert vine.value == pytest.approx(exact, abs=4 * standard_error(vine))
+    assert result.rungs[-1].value < result.value < vine.value
     assert any("sets aside" in note for note in result.notes)
 
 
