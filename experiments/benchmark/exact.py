@@ -90,6 +90,6 @@ def _laid_anew(cells: int, edges: Array, filled: Array, prices: Array) -> Array:
     steps = np.abs(np.diff(prices, prepend=prices[0])) + np.abs(np.diff(prices, append=prices[-1]))
     stakes = np.minimum(np.diff(edges), filled.sum())
     near = np.convolve(filled, [0.5, 1, 0.5], "same")  # the next cell may hide some of a region's edge
-    wants: list[tuple[float, Array]] = [(0.2, np.ones(len(filled))), (0.3, near), (0.5, np.sqrt(steps * stakes))]
-    density = np.cumsum([0, *sum(share * want / (want.sum() or 1) for share, want in wants)])
+    wants = np.array([np.ones(len(filled)), near, np.sqrt(steps * stakes)])
+    density = np.append(0, np.cumsum([0.2, 0.3, 0.5] / np.maximum(wants.sum(axis=1), 1e-300) @ wants))
     return np.unique(np.interp(np.linspace(0, density[-1], cells + 1), density, edges))

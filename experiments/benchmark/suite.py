@@ -22,12 +22,13 @@ _SOLVER_ERROR = 0.005  # of the way; the exact solver's own, on problems with a 
 
 class Outcome(NamedTuple):
     share: float
+    surely: float  # the share at the mild end of the interval
     cleared: bool
 
 
 def as_a_black_box(case: Puzzle, limit: float, settings: dict[str, Any]) -> Outcome:
     result = wd.ladder(case.problem(case.at(limit)), **settings)
-    return Outcome(case.share(result.value), result.verdict == "within")
+    return Outcome(case.share(result.value), case.share(result.interval[0]), result.verdict == "within")
 
 
 def table() -> Iterator[str]:
@@ -35,7 +36,7 @@ def table() -> Iterator[str]:
     smooth = [case for case in cases if case.kind == "smooth"]
     yield head("Budget", "Within 3%", "Median share", "Least share", "False `within`", "Smooth and safe: `within`")
     for label, settings in BUDGETS.items():
-        shares, cleared = np.array([as_a_black_box(case, BREAKABLE, settings) for case in cases]).T
+        shares, _, cleared = np.array([as_a_black_box(case, BREAKABLE, settings) for case in cases]).T
         safe = sum(as_a_black_box(case, CLEARLY_SAFE, settings).cleared for case in smooth)
         near = f"{np.sum(shares >= _NEAR)} of {len(cases)}"
         yield row(

@@ -32,7 +32,8 @@ def test_a_limit_that_can_be_broken_is_never_cleared(seed):
     case = puzzle(seed)
     outcomes = [suite.as_a_black_box(case, 0.9, settings) for settings in (SMALL, {"n": 2000, "budget": 70_000})]
     assert not any(outcome.cleared for outcome in outcomes)
-    assert 0.9 < outcomes[0].share < 1.05
+    assert outcomes[0].share > 0.9
+    assert outcomes[0].surely < 1.02
 
 
 @pytest.mark.parametrize("method", [wd.rearrange, wd.couple, wd.ladder])
