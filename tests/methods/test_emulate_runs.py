@@ -13,6 +13,7 @@ from scipy import stats
 from support import ROOT, normals, total, wait_until
 
 import worstdep as wd
+from worstdep.methods.emulate.matching import match
 from worstdep.models.runs import RunTable
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -202,6 +203,26 @@ def test_rows_may_come_back_rounded_reordered_and_partly():
     assert rounds <= 10 and len(rows()) - 1 == result.model_calls <= 80
     assert result.details["surrogate"]["passed"] and result.verdict == "beyond"
     assert result.interval[0] < 200 + 60 * stats.norm.ppf(0.05) < result.interval[1]
+
+
+@pytest.mark.parametrize("digits", [3, 4, 7])
+def test_every_point_of_a_tight_cluster_finds_a_rounded_row_near_it(digits):
+    rng = np.random.default_rng(digits)
+    points = rng.normal(1000, 30, (300, 1)) + rng.normal([0, -200], 1, (300, 2))
+    rounded = np.vectorize(lambda value: float(f"{value:.{digits}g}"))(rng.permutation(points))
+    places = match(np.vstack([points, [0.5, 0.5]]), rounded)
+    assert sorted(places[:-1]) == list(range(300)) and places[-1] == -1
+    assert np.abs(rounded[places[:-1]] - points).max() <= 1.01 * 10.0 ** (4 - digits)
+
+
+def test_outputs_may_come_back_as_new_rows():
+    def append(_):
+        x = np.array([line[:-1] for line in rows()[1:] if not line[-1]], float).round(5)
+        x = x[match(x, RunTable(TABLE, "AB").read().x) < 0]
+        rewrite([*rows(), *np.column_stack([x, total(x)]).tolist()])
+
+    result, rounds = until_done(normals(model=None), append, budget=40)
+    assert rounds <= 5 and len(rows()) - 1 == 2 * result.model_calls
 
 
 def test_failed_rows_are_not_asked_for_again_and_clear_no_limit():

@@ -38,16 +38,21 @@ class Lab:
         self._pool, self._progress = pool, progress
         runs = table.read()
         order = np.argsort(np.isnan(runs.y), kind="stable")  # a run that failed yields to its repeat
-        x, y, self._wanted = runs.x[order], runs.y[order], runs.wanted
+        x, y = runs.x[order], runs.y[order]
         if not len(x) and not len(runs.wanted) and not table.path.exists():  # deleted, to start over
             ledger.models, ledger.known, ledger.studies = [], [], {}
         #: For each known point that was run: the inputs that the table has for it, and the output.
         self._runs: dict[tuple[float, ...], tuple[Array, float]] = {}
-        places = match(self._array(ledger.known), x).tolist()
-        for point, place in zip(ledger.known, places, strict=True):
+        known = self._array(ledger.known)
+        places = match(known, np.concatenate([x, runs.wanted]))
+        self._listed = {*map(tuple, known[places >= len(x)].tolist())}  # their rows wait for an output
+        # A run may also come back as a new row, below the empty one.
+        waiting, spare = np.flatnonzero((places < 0) | (places >= len(x))), np.setdiff1d(np.arange(len(x)), places)
+        places[waiting] = np.append(spare, -1)[match(known[waiting], x[spare])]
+        for point, place in zip(ledger.known, places.tolist(), strict=True):
             if place >= 0:
                 self._runs[tuple(point)] = x[place], y[place]
-        for place in sorted({*range(len(x))} - {*places}):
+        for place in np.setdiff1d(spare, places):
             self._runs.setdefault(tuple(x[place].tolist()), (x[place], y[place]))
         self._know([list(point) for point in self._runs])
 
@@ -86,9 +91,8 @@ class Lab:
                 self._runs[point] = np.array(point), output
                 self._progress(1)
         elif len(missing) > (1 - enough) * len(points):
-            unwritten = self._array(missing)[match(self._array(missing), self._wanted) < 0]
-            if len(unwritten):
-                self.table.add(unwritten, [None] * len(unwritten))
+            if unlisted := [point for point in missing if point not in self._listed]:
+                self.table.add(self._array(unlisted), [None] * len(unlisted))
             raise RunsWanted(self.table.path, len(missing))
         return np.array([self._runs.get(tuple(point), (None, math.nan))[1] for point in points])
 

@@ -4,11 +4,14 @@ from collections import defaultdict
 from decimal import Decimal
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from worstdep.arrays import Array, Cells
 
 _SINGLE_PRECISION = 1e-6
 _OF_THE_VALUE, _OF_THE_SPREAD = 0.06, 0.25  # rounding moves a value by no more than the larger of these
+_STEPS, _UNMATCHED = 1e6, 1e8  # the costs of a pair that is a spread apart, and of a point without a row
 
 
 def match(points: Array, rows: Array) -> Cells:
@@ -19,24 +22,22 @@ def match(points: Array, rows: Array) -> Cells:
     found = np.array([(free[tuple(point)] or [-1]).pop() for point in points.tolist()], dtype=np.int64)
     lost, spare = np.flatnonzero(found < 0), sorted(place for places in free.values() for place in places)
     if len(lost) and spare:
-        taken = set()
-        for _, row_place, point_place in sorted(_roundings(points[lost], rows[spare], points.std(axis=0))):
-            if found[lost[point_place]] < 0 and row_place not in taken:
-                found[lost[point_place]] = spare[row_place]
-                taken.add(row_place)
+        costs = _costs(points[lost], rows[spare], points.std(axis=0))
+        options = sparse.hstack([costs, _UNMATCHED * sparse.eye_array(len(lost))], format="csr")
+        matched, chosen = min_weight_full_bipartite_matching(options)
+        found[lost[matched]] = np.append(spare, np.full(len(lost), -1))[chosen]
     return found
 
 
-def _roundings(points: Array, rows: Array, spread: Array) -> list[tuple[float, int, int]]:
-    """Each row with each point that it may be a rounding of, and how far apart they are."""
-    pairs, spread = [], np.where(spread > 0, spread, np.inf)
+def _costs(points: Array, rows: Array, spread: Array) -> sparse.coo_array:
+    """Of each point with each row that may be a rounding of it. In whole numbers, as ties can stall the solver."""
+    costs, spread = sparse.lil_array((len(rows), len(points))), np.where(spread > 0, spread, np.inf)
     for place, row in enumerate(rows):
         most = np.maximum(_OF_THE_VALUE * np.abs(row), _OF_THE_SPREAD * spread)
         reach = np.minimum([_last_digit(value) for value in row.tolist()], most) + _SINGLE_PRECISION * np.abs(row)
         near = np.flatnonzero((np.abs(points - row) <= reach).all(axis=1))
-        distances = (((points[near] - row) / spread) ** 2).sum(axis=1)
-        pairs += [(distance, place, k) for distance, k in zip(distances.tolist(), near.tolist(), strict=True)]
-    return pairs
+        costs[place, near] = 1 + np.round(_STEPS * np.minimum((((points[near] - row) / spread) ** 2).sum(axis=1), 1))
+    return costs.tocoo().T
 
 
 def _last_digit(value: float) -> float:
