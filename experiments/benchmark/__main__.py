@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from importlib import metadata
 
-from experiments.benchmark import accuracy, brackets, candidates, costly, reached, scaling, suite
+from experiments.benchmark import accuracy, brackets, candidates, costly, rare, reached, scaling, suite
 from experiments.benchmark.candidates import WORKLOADS, N
 from experiments.benchmark.tables import head, row
 
@@ -100,6 +100,7 @@ PARTS = {
     "knowledge": reached.with_knowledge,
     "suite": suite.table,
     "costly": costly.table,
+    "rare": rare.table,
 }
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.session import Execution, Folder
 from worstdep.errors import InputError
 from worstdep.methods.shared import designs
-from worstdep.methods.shared.candidates import is_worse, loss_of, losses, measured, unguided
+from worstdep.methods.shared.candidates import aimed_if_rare, is_worse, loss_of, losses, measured, unguided
 from worstdep.methods.shared.designs import Grid
 from worstdep.methods.shared.plan import Context, Found, Plan, free_pairs
 from worstdep.methods.shared.solve import N, solve
@@ -66,6 +66,7 @@ def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
     selected: dict[Pair, Family] = {}  # the paper's Omega_k, with the families B_k
     vine = space.start
     loss = loss_of(context, vine, sample)
+    context = aimed_if_rare(context, loss)
     history: list[details.Iteration] = []
     reason = f"it made its {len(settings.points)} iterations"
 
@@ -110,7 +111,7 @@ def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
             selected, vine, loss = drop_useless(context, best, k)
             history[-1]["dropped"] = [[space.names[i] for i in pair] for pair in best.families if pair not in selected]
 
-    return Found(vine, loss, {"iterations": history}, stop_reason=reason, reservations=unguided(context))
+    return Found(vine, loss, {"iterations": history}, stop_reason=reason, reservations=unguided(context, loss))
 
 
 def drop_useless(context: Context, best: Candidate, k: int) -> tuple[dict[Pair, Family], Vine, float]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -240,8 +240,14 @@ class _Refiner:
 
 def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
     """`rivals` are vines from elsewhere that the result must be no less harmful than."""
-    search, budget, rough = _Refiner(context, context.aimed), context.budget, []
-    if context.aimed and _BY_PLAIN_POINTS * budget.total >= least_calls(context.problem, search.n):
+    least = least_calls(context.problem, context.sample.n)
+    if candidates.may_be_rarer(context) and context.budget.left >= 2 * context.sample.n + least:
+        loss = candidates.loss_of(context, context.problem.space.start, context.sample)
+        context = candidates.aimed_if_rare(context, loss)
+        if context.aimed:
+            context = context._replace(baseline=replace(context.baseline, value=-loss))
+    search, budget, rough = _Refiner(context, context.aimed), context.budget.rest(), []
+    if context.aimed and _BY_PLAIN_POINTS * budget.total >= least:
         # Plain points often lead the right way for few calls, and do so with any number of inputs.
         rough = [_tune(_Refiner(context, aiming=False), budget.share(_BY_PLAIN_POINTS), [])[0]]
     tuned, start = _tune(search, budget.rest(), rough)
@@ -253,7 +259,8 @@ def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
 
     sample = context.sample._replace(n=search.rows(budget.rest(), 1))
     found = Found(vine, float(search.losses([vine], sample)[0]), {"contributions": contributions})
-    found.reservations = candidates.unguided(search.at(finals)._replace(sample=finals))
+    judged = search.at(finals)._replace(sample=finals) if context.aimed else context
+    found.reservations = candidates.unguided(judged, found.loss)
     if len(tuned.families) < len(search.space.free):
         found.notes.append(
             f"Only the {len(tuned.families)} most harmful of {len(search.space.free)} pairs were optimised."

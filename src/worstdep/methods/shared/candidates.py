@@ -36,14 +36,31 @@ def _aims(context: Context, sample: Sample) -> bool:
     return context.aimed and sample.n >= glance.least_rows(context.problem)
 
 
-def unguided(context: Context) -> list[str]:
-    """A reservation, if candidates needed aimed points and the context's sample was too small for that."""
+def unguided(context: Context, loss: float) -> list[str]:
+    """A reservation, if a search that came to this loss on the context's sample needed aimed points and had none."""
+    if aimed_if_rare(context, loss).aimed and not context.aimed:
+        return [
+            "The bounds make failure so rare that too few points failed to guide the search, so a worse dependence may "
+            "have been missed. Use method=refine or ladder, or raise n."
+        ]
     if not context.aimed or _aims(context, context.sample):
         return []
     return [
         f"The tail is rare, and a candidate's {context.sample.n:,} points are too few to aim at it, so a worse "
         f"dependence may have been missed. It takes {glance.least_rows(context.problem):,}: raise n or method.budget."
     ]
+
+
+def may_be_rarer(context: Context) -> bool:
+    """Whether bounds on the dependence may make a failure rare that is common in the baseline."""
+    unaimed = context.estimator == "auto" and not context.aimed
+    return unaimed and isinstance(context.problem.risk, Probability) and not context.problem.space.baseline_allowed
+
+
+def aimed_if_rare(context: Context, loss: float) -> Context:
+    """By the loss of an allowed vine on the context's sample."""
+    rare = may_be_rarer(context) and strata.is_rare(context.problem.risk, -loss, context.sample.n)
+    return context._replace(aimed=True) if rare else context
 
 
 def loss_of(context: Context, vine: Vine, sample: Sample) -> float:

@@ -47,6 +47,8 @@ def reservations(problem: Spec, found: Found, baseline: Estimate, estimate: Esti
         return ["The search has not settled: the value is worse than it saw coming. Raise n or method.budget."]
     if _is_milder(problem, baseline, estimate):
         return ["A search that ends on the mild side of the baseline cannot clear a limit. Use method=ladder."]
+    if baseline.estimator == "importance" and baseline.verdict != "within" and problem.space.baseline_allowed:
+        return ["The baseline's own rare tail is too unsure to clear the limit, and so is any search from it. Raise n."]
     # A search that tells its reach has looked into the far tails too, and has seen the output vary there.
     if found.reach == math.inf and len({output for _, output in (*baseline.curve, *estimate.curve)}) == 1:
         return [f"The model's output hardly ever varied, so the search had nothing to follow. {RETURN_A_MARGIN}."]

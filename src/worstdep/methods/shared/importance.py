@@ -38,12 +38,13 @@ _SMALLEST_ROUND, _LARGEST_ROUND = 60, 8192
 _LEAST_ROUNDS = 3
 _MOST_CLUSTERS = 32
 _AT_THE_TAIL, _AT_STRAYS, _AT_THE_FRONTIER = 0.5, 0.12, 0.38
-_FITTED, _WIDENED, _HALFWAY, _STILL_WIDE, _TRAIL = 0.55, 0.17, 0.1, 0.18, 0.15
+_FITTED, _WIDENED, _HALFWAY, _STILL_WIDE, _TRAIL = 0.55, 0.17, 0.1, 0.18, 0.2
 _DESIGNED = (0.1, 0.4, 0.7)  # the design points get whichever of these shares suits the tail best
 _FACING = 0.5  # of the way to a component's mean
 _SURE = 10  # effective points that make an estimate at a level worth an interval
 _LUCKY = 5  # a region that fewer exploring points hit may well have a twin that none did
 _NEGLIGIBLE = 0.01  # of the tail
+_DEEPEST = 1e-9  # the rarest tail that anyone is taken to care about
 _BY_CHANCE = Doubt(
     "The tail was found by chance, with no slope leading there, so other regions like it may have been missed. "
     "Raise n, and let the model return a margin instead of a flag.",
@@ -121,7 +122,11 @@ class Pool:
 
     @property
     def arrived(self) -> bool:
-        return self.in_tail > self.unsure
+        """At the tail, or at a level so rare that what lies beyond it cannot matter."""
+        if self.in_tail:
+            return self.in_tail > self.unsure
+        nearest = np.searchsorted(self.y, self.y[self.unsure], side="right") if self.unsure < len(self.y) else 0
+        return bool(0 < self.masses[:nearest].sum() < intervals.RAREST)
 
     @property
     def tail(self) -> float:
@@ -252,7 +257,8 @@ def adapt(
     if proposal is None or (not pool.in_tail and pool.masses[pool.y == pool.y[0]].sum() > 1 / n):
         return Adapted(None, calls, [])
     if pool.trail:
-        proposal = blend([(1 - _TRAIL, proposal), (_TRAIL, blend(pool.trail))])
+        on_the_way = _TRAIL if pool.in_tail else 1 - _TRAIL
+        proposal = blend([(1 - on_the_way, proposal), (on_the_way, _guarded(blend(pool.trail)))])
     if designed is not None:
         designed = found.aim(pool.tail)
         proposal = min((blend([(1 - share, proposal), (share, designed)]) for share in _DESIGNED), key=pool.variance)
@@ -300,11 +306,11 @@ def _stop_at_failures(evaluator: Evaluator, goal: Goal, stratum: Stratum, y: Arr
     """Exploring goes where a model need not work. Failures there stop a run only if they are likely enough."""
     if evaluator.problem.on_failure != "stop" or y[0] > -math.inf:
         return
-    masses = stratum.masses
-    failed, tail = masses[y == -math.inf].sum(), masses[: goal.in_tail(y, goal.level(y, masses))].sum()
-    if failed > max(_NEGLIGIBLE * tail, intervals.RAREST):
+    masses = goal.weight * stratum.masses
+    failed, tail = masses[y == -math.inf].sum(), goal.risk.tail(masses[y <= goal.level(y, stratum.masses)].sum())
+    if failed > _NEGLIGIBLE * max(tail, _DEEPEST):
         raise ModelError(
-            f"The model fails on inputs far in their tails, with a probability of about {goal.weight * failed:.2g}, "
+            f"The model fails on inputs far in their tails, with a probability of about {failed:.2g}, "
             "which matters at this level of risk. Fix the model or truncate the inputs. To count failures as the "
             "worst outcome, set on_failure: worst."
         )

@@ -99,6 +99,8 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         outer = Outer(None)
         if task.plan.bounded:
             outer = outer_bound(context.on(context.budget.part(for_the_bound)), found, estimate, task.plan.informed)
+    if aimed and found.dependence != problem.space.baseline:  # its tail has points of its own, and so doubts too
+        final_doubts = [*final_doubts, *(f"In the baseline: {doubt}" for doubt in doubts if doubt not in final_doubts)]
     cautions = [*(final_doubts or doubts), *run_cautions(problem, baseline, estimate, evaluator), *outer.cautions]
     proven = is_proven(problem, outer.value)
     misled = evaluator.account.tally.unsplit > 0  # a search cannot tell rows that failed together apart
