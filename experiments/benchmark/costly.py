@@ -115,16 +115,20 @@ def _pocket(side: float) -> wd.Problem:
     return wd.Problem(margin, {"A": stats.uniform(), "B": stats.uniform()}, wd.Probability(0), limit=side / 2)
 
 
+#: Some copula breaks each limit but the last, so only there is `within` right.
+_SEEDED: list[tuple[str, wd.Problem, int, dict[str, int]]] = [
+    ("Smooth, a probability", _normals(_smooth, 2, wd.Probability(0), limit=0.07), 100, _CHEAP),
+    ("Fast ripples, a quantile", _normals(_ripples, 2, wd.Quantile(0.05), limit=-4.2), 100, _CHEAP),
+    ("A jump in a corner, a tail mean", _normals(_jump, 2, wd.TailMean(0.05), limit=-6), 10, {"n": 2000}),
+    ("A pocket, 0.2 by 0.2", _pocket(0.2), 10, {"n": 2000}),
+    ("A pocket, 0.02 by 0.02", _pocket(0.02), 10, {"n": 2000}),
+    ("Smooth and safe", _normals(_smooth, 2, wd.Probability(0), limit=0.15), 10, _CHEAP),
+]
+
+
 def coverage() -> Iterator[str]:
-    """Some copula breaks each limit, so `within` is always wrong."""
     yield head("Model", "Real calls", "Seeds", "Check passed", "Mild end claims too much", "`beyond`", "`within`")
-    for label, problem, seeds, settings in (
-        ("Smooth, a probability", _normals(_smooth, 2, wd.Probability(0), limit=0.07), 100, _CHEAP),
-        ("Fast ripples, a quantile", _normals(_ripples, 2, wd.Quantile(0.05), limit=-4.2), 100, _CHEAP),
-        ("A jump in a corner, a tail mean", _normals(_jump, 2, wd.TailMean(0.05), limit=-6), 10, {"n": 2000}),
-        ("A pocket, 0.2 by 0.2", _pocket(0.2), 10, {"n": 2000}),
-        ("A pocket, 0.02 by 0.02", _pocket(0.02), 10, {"n": 2000}),
-    ):
+    for label, problem, seeds, settings in _SEEDED:
         results = [_emulate(problem, seed=seed, **settings)[0] for seed in range(seeds)]
         yield row(
             label,

@@ -114,7 +114,9 @@ def test_more_knowledge_never_gives_a_worse_answer():
         {"independent": ["A", "B"]},
         {"independent": ["A", ["B", "C"]]},
     ]
-    results = [wd.couple(normals(3, risk=wd.Quantile(0.2), dependence=said), n=20_000, budget=500_000) for said in steps]
+    results = [
+        wd.couple(normals(3, risk=wd.Quantile(0.2), dependence=said), n=20_000, budget=500_000) for said in steps
+    ]
     way = results[0].baseline.value - results[0].value
     assert all(more.value >= less.value - 0.03 * way for less, more in itertools.pairwise(results))
     assert results[-1].value > results[0].value + 0.3 * way

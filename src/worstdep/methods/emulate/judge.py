@@ -28,7 +28,7 @@ _ERRORS, _LEAST_BAR = 3.0, 0.005  # half an error bar: in standard errors, and a
 _OUTSIDE = 0.05  # the share of real outputs that may lie outside their error bars
 _FAR_OUTSIDE = 2.0  # half-widths of the error bar, on the harmful side
 _TOLERANCE = 0.2  # the error that is small, as a share of the output's spread
-_CALLS_TO_CLEAR = 300_000  # on the surrogate, whatever n is
+_CALLS_TO_CLEAR = 1_000_000  # on the surrogate, whatever n is
 _COARSE = 0.05  # rounding by this share of an input's spread deserves a note
 
 
