@@ -53,9 +53,9 @@ def test_refine_prunes_idle_pairs_and_reports_the_others():
     assert contribution["gain"] == pytest.approx(stats.norm.ppf(0.9) * (5 - 13**0.5), abs=4 * standard_error(result))
 
 
-def test_refine_finds_failures_that_the_baseline_never_sees():
+def test_refine_finds_failures_that_are_rare_at_the_baseline():
     result = wd.refine(normals(6, risk=wd.Probability(-13)), n=20_000)
-    assert result.baseline.value == 0
+    assert result.baseline.value == pytest.approx(stats.norm.cdf(-13 / 6**0.5), abs=4 * standard_error(result.baseline))
     assert result.value == pytest.approx(stats.norm.cdf(-13 / 6), abs=4 * standard_error(result))
 
 
@@ -107,7 +107,8 @@ def test_rearrange_matches_linear_programming(name):
 
 
 def test_rearrange_warns_where_the_worst_case_jumps_at_the_very_level():
-    problem = wd.Problem(total, {"A": stats.bernoulli(0.9), "B": stats.uniform(0, 0.1)}, wd.Quantile(0.1))
+    """A is 0 with a probability just short of the tail's."""
+    problem = wd.Problem(total, {"A": stats.bernoulli(0.9001), "B": stats.uniform(0, 0.1)}, wd.Quantile(0.1))
     assert any("jumps near this level" in note for note in wd.rearrange(problem, n=20_000).notes)
 
 

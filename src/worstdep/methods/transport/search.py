@@ -69,9 +69,11 @@ def _all_starts(terrain: Terrain, budget: Budget, seeds: Array | None) -> Search
 
 
 def _programme_share(terrain: Terrain, seen: Survey) -> float:
-    """Equal boxes need a slope to follow, and cannot keep to faces."""
+    """Equal boxes need a slope to follow, and cannot keep to faces. Where they have one, they are hard to beat."""
     if not terrain.unconstrained:
         return 1.0
+    if seen.sloping:
+        return 0.35 if terrain.k <= _FEW else 0.0
     if terrain.k <= _FEW or (seen.is_flag and terrain.k <= 2 * MANY):
         return 0.7
     return 0.35 if terrain.k <= MANY else 0.0

@@ -15,6 +15,7 @@ from worstdep.methods.transport.grid import Grid
 from worstdep.methods.transport.survey import Survey
 from worstdep.methods.transport.terrain import Terrain
 from worstdep.problem.knowledge import Bound
+from worstdep.problem.risk import TailMean
 
 START = "weighted boxes"
 _CELLS = 16  # per coordinate, on the first grid
@@ -28,21 +29,25 @@ _DIAGONALS, _ALONG = 3, 12
 _REMEMBERED = 40_000
 
 
-def most_rows(terrain: Terrain) -> float:
+def _most_rows(terrain: Terrain, survey: Survey, bounds: list[Bound]) -> float:
     """What is worth solving for a check on n points, and takes a few seconds at most. The solver's time grows with the
     cube of the rows, but two coordinates make a network, and faces fall apart into small problems."""
     rows = min(4 * math.sqrt(terrain.context.sample.n) + 12 * terrain.k, 640)
     if terrain.scenarios:
         return rows / 2
     if any(len(face) > 1 for face in terrain.faces):
-        return 5 * rows
-    return 4 * rows if terrain.k == 2 else rows
+        rows *= 5
+    elif survey.sloping and not bounds:  # a second opinion only, beside the equal boxes
+        rows /= 2
+    elif terrain.k == 2:
+        rows *= 1.5 if isinstance(terrain.risk, TailMean) else 4
+    return min(rows, _MOST_BOUNDED) if bounds else rows
 
 
 def transport(terrain: Terrain, survey: Survey, aim: Aim, bounds: list[Bound], budget: Budget) -> list[Attempt]:
     """One attempt for each grid on which the bounds were kept. None if the budget is too small for any grid."""
     affordable = budget.total / (_CALLS_PER_POINT * points_per_box(terrain))
-    sizes = _row_counts(terrain, int(min(most_rows(terrain), _MOST_BOUNDED if bounds else math.inf, affordable)))
+    sizes = _row_counts(terrain, int(min(_most_rows(terrain, survey, bounds), affordable)))
     if not sizes:
         return []
     search = _Search(terrain, survey, aim, Correlations(terrain, bounds))
@@ -155,7 +160,7 @@ class _Search:
         if self._terrain.scenarios:
             return losses
         scores = self._aim.scores(columns.y[used])
-        unevenness = columns.weights[used] * (scores.max(axis=1) - scores.mean(axis=1))
+        unevenness = columns.weights[used] * (scores.max(axis=1, keepdims=True) - scores).mean(axis=1)
         gains, stake = columns.promising(self._points, self._heights)
         for loss, of_boxes, of_points in zip(losses, columns.cells, columns.grid.locate(self._points), strict=True):
             missed = np.zeros(len(loss))

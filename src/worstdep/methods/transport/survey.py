@@ -15,7 +15,7 @@ from worstdep.problem.risk import Probability
 # Shares of the survey's budget.
 _MIDDLE, _TAILS, _FURTHER, _DESCENT, _PROBE = 0.4, 0.2, 0.15, 0.1, 0.15
 _GENERATIONS = 5
-_PROBED_POINTS = 2048
+_ENOUGH_PROBED, _PROBED_POINTS = 200, 2048
 _AGAINST = 0.02  # the share of moves that may go against a coordinate's direction
 #: In normal scores. The model is taken into the far tails only if the risk is about them.
 _USUAL_REACH, FARTHEST = 4.5, 6.5
@@ -27,6 +27,7 @@ class Survey(NamedTuple):
     heights: Array
     reach: float  # the normal score up to which the tails matter
     directions: Array  # +1 or -1 where the height rises or falls with a coordinate, else 0
+    sloping: bool  # whether every coordinate that matters was seen to do so steadily: no turn, and no plateau
 
     @property
     def varied(self) -> bool:
@@ -58,7 +59,7 @@ def survey(terrain: Terrain, budget: Budget, seeds: Array | None = None) -> Surv
     seen.add(_spread(k, count(_FURTHER), reach, rng))
     for _ in range(_GENERATIONS):
         seen.add(_offspring(seen.points, int(_DESCENT * budget.total / _GENERATIONS), reach, rng))
-    return Survey(seen.points, seen.heights, reach, _directions(terrain, seen, budget.share(_PROBE), reach, rng))
+    return Survey(seen.points, seen.heights, reach, *_slopes(terrain, seen, budget.share(_PROBE), reach, rng))
 
 
 class _Seen:
@@ -104,18 +105,25 @@ def _offspring(points: Array, n: int, reach: float, rng: np.random.Generator) ->
     return special.ndtr(np.clip(parents + steps, -reach, reach))
 
 
-def _directions(terrain: Terrain, seen: _Seen, budget: Budget, reach: float, rng: np.random.Generator) -> Array:
-    """As declared, or else from redrawing one coordinate at a time. That is a shortcut and no assumption, since the
-    searches can undo it. The low points are favoured, as the others may all lie on a plateau."""
-    if terrain.direct and terrain.problem.directions is not None:
-        return terrain.risk.side * terrain.problem.directions[terrain.heads]
+def _slopes(
+    terrain: Terrain, seen: _Seen, budget: Budget, reach: float, rng: np.random.Generator
+) -> tuple[Array, bool]:
+    """The directions, and whether the terrain is sloping, from redrawing one coordinate at a time. A direction is a
+    shortcut and no assumption, since the searches can undo it. The low points are favoured, as the others may all lie
+    on a plateau."""
     count = min(int(budget.total // terrain.k), _PROBED_POINTS)
     chosen = (len(seen.heights) * rng.random(count) ** 3).astype(int)
     points, heights, directions = seen.points[:, chosen], seen.heights[chosen], np.zeros(terrain.k)
+    sloping = count >= _ENOUGH_PROBED
     for j, redrawn in enumerate(special.ndtr(wide_scores(points.shape, reach, rng))):
         moved = points.copy()
         moved[j] = redrawn
         signs = np.sign(redrawn - points[j]) * np.sign(terrain.look(moved) - heights)
-        if min(np.sum(signs > 0), np.sum(signs < 0)) <= _AGAINST * np.count_nonzero(signs):
+        against, along = sorted([int(np.sum(signs > 0)), int(np.sum(signs < 0))])
+        if against <= _AGAINST * (against + along):
             directions[j] = np.sign(signs.sum())
-    return directions
+        sloping &= against == 0 and (along == 0 or along >= (1 - _AGAINST) * count)
+    sloping &= bool(directions.any())
+    if terrain.direct and terrain.problem.directions is not None:
+        directions = terrain.risk.side * terrain.problem.directions[terrain.heads]
+    return directions, sloping
