@@ -75,7 +75,7 @@ class Atoms:
 
 def each_floor(problem, attained, way, work=1000):
     """Every bound that may be tried, each in full, and then the one that is reported."""
-    risk, floor = problem.risk, FormulaFloor(problem, problem.model, 1024)
+    risk, floor = problem.risk, FormulaFloor(problem, problem.model)
     probability, mean = isinstance(risk, wd.Probability), isinstance(risk, wd.TailMean)
     tail = min(max(-attained, 1e-12), 1 - 1e-12) if probability else risk.tail()
     threshold = risk.side * risk.threshold if probability else math.nan

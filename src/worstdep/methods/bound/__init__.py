@@ -7,8 +7,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from worstdep.errors import ModelError
 from worstdep.methods.bound.attempts import FEW_INPUTS, Proof, tightest
 from worstdep.methods.bound.doubts import Declaration, passed_by
@@ -88,12 +86,11 @@ def outer_bound(context: Context, found: Found, estimate: Estimate, informed: bo
 
 def _work_out(context: Context, found: Found, goal: Goal, informed: bool) -> _Answer:
     problem = context.problem
-    cells = int(np.clip(8 * goal.work / len(problem.names), 2**11, 2**15))
     floor: Floor
     if isinstance(problem.model, Formula):
-        floor = FormulaFloor(problem, problem.model, cells)
+        floor = FormulaFloor(problem, problem.model)
     else:
-        floor = MonotoneFloor(context.evaluator, context.budget, cells)
+        floor = MonotoneFloor(context.evaluator, context.budget)
     try:
         declaration = Declaration(context, floor, goal, found.dependence)
     except ModelError:

@@ -38,8 +38,8 @@ def masses_between(edges: Array) -> Array:
 class Ruler:
     """Cuts one margin. The edges of a discrete one go on its jumps, so that a cell can hold just one value."""
 
-    def __init__(self, margin: Margin, cells: int) -> None:
-        self.margin, self._cells = margin, cells
+    def __init__(self, margin: Margin) -> None:
+        self.margin = margin
 
     @np.errstate(all="ignore")
     def at(self, z: Array) -> Array:
@@ -97,10 +97,9 @@ class Ruler:
         values = self.span(edges[:-1] + sliver[:-1], edges[1:] - sliver[1:])
         return Cut(edges, masses_between(edges), values, lost)
 
-    @cached_property
-    def fine(self) -> Cut:
-        """The ends of its cells' ranges never fall from one cell to the next."""
-        cut = self.cut(np.union1d(np.linspace(-REACH, REACH, self._cells + 1), self.jumps))
+    def evenly(self, cells: int) -> Cut:
+        """And at its jumps. The ends of its cells' ranges never fall from one cell to the next."""
+        cut = self.cut(np.union1d(np.linspace(-REACH, REACH, cells + 1), self.jumps))
         low, high = np.minimum.accumulate(cut.values.low[::-1])[::-1], np.maximum.accumulate(cut.values.high)
         return cut._replace(values=Range(low, high))
 

@@ -67,14 +67,14 @@ def along(side: Range, axis: int, axes: int) -> Range:
 
 
 class FormulaFloor(Floor):
-    def __init__(self, problem: Spec, formula: Formula, cells: int) -> None:
+    def __init__(self, problem: Spec, formula: Formula) -> None:
         margins = problem.margins
         steps = tuple(
             np.float64(margins[step].support[0]) if isinstance(step, int) and margins[step].constant else step
             for step in formula.steps
         )
         self.steps: Steps = steps if problem.risk.side == 1 else (*steps, Operation("negative", 1))
-        self.rulers = {j: Ruler(margins[j], cells) for j in sorted(set(columns(steps)))}
+        self.rulers = {j: Ruler(margins[j]) for j in sorted(set(columns(steps)))}
         self.rising = directions(self.steps, {j: ruler.whole for j, ruler in self.rulers.items()})
         self._repeats = len(columns(steps)) > len(self.rulers)
 
@@ -103,11 +103,11 @@ class MonotoneFloor(Floor):
     """Each box costs a model call, at its harmful corner. `reversals` keeps, for each input, the most that the output
     was seen to move against its declaration. A failed call counts as the worst output."""
 
-    def __init__(self, evaluator: Evaluator, budget: Budget, cells: int) -> None:
+    def __init__(self, evaluator: Evaluator, budget: Budget) -> None:
         self._evaluator, self._budget = evaluator, budget
         problem = evaluator.problem
         oriented = problem.risk.side * np.asarray(problem.directions)
-        self.rulers = {j: Ruler(margin, cells) for j, margin in enumerate(problem.margins) if not margin.constant}
+        self.rulers = {j: Ruler(margin) for j, margin in enumerate(problem.margins) if not margin.constant}
         self.rising = {j: int(oriented[j]) for j in self.rulers}
         self.reversals = dict.fromkeys(self.rulers, 0.0)
 

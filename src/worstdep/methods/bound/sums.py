@@ -18,7 +18,7 @@ from worstdep.methods.bound.cells import REACH, Cut
 from worstdep.methods.bound.floors import FormulaFloor, floor_of
 from worstdep.methods.bound.goal import SLACK, Goal, probability_floor
 from worstdep.methods.bound.known import GaussianPair, Known
-from worstdep.methods.bound.terms import Sum, Terms, as_sum, is_concave, is_separable, terms_of
+from worstdep.methods.bound.terms import Sum, Terms, as_sum, is_concave, slope_steps, terms_of
 from worstdep.models.enclosure import enclose
 from worstdep.models.ranges import Range, point
 
@@ -26,7 +26,8 @@ _SHARES = np.unique(np.r_[0, np.geomspace(1e-7, 1, 120), np.linspace(0, 1, 41)])
 _WIDTHS = np.linspace(-9, 9, 10)  # the logits of the shares that are first tried for w
 _RAREST, _FAR = 1e-14, 1e-3
 _ROUNDING = 1e-12
-_MOST_LEVELS = 2**15
+_LEAST_CELLS, _MOST_CELLS = 2**11, 2**15
+_STEPS, _LEAST_WORK = 400, 30_000  # the most steps times cells, for each of n
 _WINDOWS = 4  # how often the slopes are taken, each time nearer to the worst case
 
 
@@ -187,7 +188,7 @@ class _Reading:
             return self._at(goal.allowed(self._lost))
         if any(law.failing for law in self._laws) or not is_concave(self._outer):
             return -math.inf, None
-        levels = _levels(0, min(max(len(law.mass) for law in self._laws), _MOST_LEVELS), special.ndtri(goal.tail))
+        levels = _levels(0, min(max(len(law.mass) for law in self._laws), _MOST_CELLS), special.ndtri(goal.tail))
         total = _comonotone(self._laws, levels[levels < goal.tail])
         floors = self._output(total.values)
         return (Law(floors, total.mass).mean(0, goal.tail) if floors.min() > -np.inf else -math.inf), None
@@ -208,13 +209,18 @@ class _Reading:
 
 @np.errstate(all="ignore")
 def sum_floor(floor: FormulaFloor, goal: Goal, known: Known) -> float:
-    cuts = {j: ruler.fine for j, ruler in floor.rulers.items()}
     total = as_sum(floor.steps, {j: point(ruler.at(np.zeros(1))[0]) for j, ruler in floor.rulers.items()})
     best, informed = -math.inf, known != Known()
+    cells, passes = 8 * goal.work // len(floor.rulers), 1
+    if steps := slope_steps(total):
+        affordable = _STEPS * max(goal.work, _LEAST_WORK) // steps
+        passes = min(affordable // _LEAST_CELLS, 1 if informed else _WINDOWS)
+        cells = min(cells, affordable // _WINDOWS)
+    cuts = {j: ruler.evenly(min(max(cells, _LEAST_CELLS), _MOST_CELLS)) for j, ruler in floor.rulers.items()}
     for reading in (total, total.mirrored()):
         reach = 1.0 if informed else min(goal.tail * (1.3 if goal.probability else 1), 1)
         windows = dict.fromkeys(cuts, (0.0 if goal.mean else goal.tail * _FAR / len(cuts), reach))
-        for _ in range(1 if is_separable(total) or informed else _WINDOWS):
+        for _ in range(passes):
             terms = terms_of(reading, cuts, windows)
             if not math.isfinite(terms.constant) or _is_hopeless(reading, terms):
                 break

@@ -151,8 +151,9 @@ class Terms(NamedTuple):
     ceiling: float
 
 
-def is_separable(total: Sum) -> bool:
-    return not any(map(_several, total.summands))
+def slope_steps(total: Sum) -> int:
+    """The steps that `terms_of` takes on each cell for slopes: zero, if no summand has several inputs."""
+    return sum(len(summand) * len(set(columns(summand))) for summand in total.summands if _several(summand))
 
 
 @np.errstate(all="ignore")
