@@ -47,10 +47,7 @@ def _unsettled(search: Search, record: Settling, best: Attempt) -> str | None:
         )
     if not record["settled"]:
         advice = f"{RETURN_A_MARGIN}, or raise" if seen.is_flag else "Raise"
-        return (
-            f"The search has not settled: it was still gaining, and the worst case may lie as far as "
-            f"{record['reach']:.4g}, or further. {advice} n or method.budget."
-        )
+        return f"The search has not settled: it was still gaining when it ended. {advice} n or method.budget."
     # A cube of side p holds the probability p under some coupling, but p^k under the survey's.
     side = terrain.risk.tail(
         max(-best.loss, terrain.problem.limit or 0) if isinstance(terrain.risk, Probability) else 0
