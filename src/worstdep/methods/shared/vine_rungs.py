@@ -31,7 +31,10 @@ def _options(problem: Spec) -> int:
 def _test_rows(context: Context) -> int:
     n = context.sample.n
     wanted = max(_TEST_ROWS * n * _options(context.problem), 10 * _ENOUGH_IN_THE_TAIL / tail_share(context))
-    return int(min(n, _TESTS * context.budget.total, wanted))
+    rows = min(_TESTS * context.budget.total, wanted)
+    if context.aimed and (least := glance.least_rows(context.problem)) <= 3 * _TESTS * context.budget.total:
+        rows = max(rows, least)  # a plain test would see no gain
+    return int(min(n, rows))
 
 
 def _greedy_settings(problem: Spec, rung: str) -> greedy.Settings:
