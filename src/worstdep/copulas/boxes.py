@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pyvinecopulib
 
 _EPSILON = 2.0**-53
-_TAU_POINTS = 2**15
+_TAU_POINTS, _TAU_POINTS_FOR_MANY, _MANY = 2**15, 2**13, 16
 _ROUNDED_UP = 20  # from this many rows on, a sample's count in the boxes is rounded up
 
 
@@ -93,8 +93,9 @@ class Boxes(ABC):
         return np.hstack(drawn)
 
     def tau_matrix(self) -> Array:
-        """Kendall's tau of every two inputs, estimated to better than 0.005."""
-        points, matrix = self.even_sample(_TAU_POINTS), np.eye(len(self.names))
+        """Kendall's tau of every two inputs, estimated to about 0.005, or 0.01 for many inputs."""
+        matrix = np.eye(len(self.names))
+        points = self.even_sample(_TAU_POINTS if len(matrix) <= _MANY else _TAU_POINTS_FOR_MANY)
         for a, b in combinations(range(len(self.names)), 2):
             matrix[a, b] = matrix[b, a] = stats.kendalltau(points[a], points[b]).statistic
         return matrix

@@ -25,6 +25,7 @@ from worstdep.methods.transport.terrain import Terrain
 from worstdep.problem.risk import Probability, TailMean
 
 START = "equal boxes"
+FEW = 3
 _FEWEST_BOXES, _COARSE_BOXES, _MOST_BOXES = 4, 128, 8192
 _CALLS_PER_CELL = 80  # what a layout needs, with all the coarser ones before it
 _LONGEST_REST, _MOST_SWEEPS = 8, 120
@@ -68,6 +69,7 @@ class _Arranger:
     def __init__(self, terrain: Terrain, survey: Survey, budget: Budget) -> None:
         self.terrain, self.evaluator, self.budget = terrain, terrain.context.evaluator, budget
         self.k, self.directions, self.by_mean = terrain.k, survey.directions, isinstance(terrain.risk, TailMean)
+        self.packed = survey.sloping and self.k > FEW  # with few inputs, a stray box may yet hit a pocket
         self.median = terrain.baseline_height(0.5)
         affordable = min(_MOST_BOXES, terrain.context.sample.n / 4, budget.total / (self.k * _CALLS_PER_CELL))
         finest = max(power_of_two(affordable), _FEWEST_BOXES)
@@ -128,7 +130,7 @@ class _Arranger:
                 if np.all(state["marks"] - marks <= _STALL * abs(self.median - marks[0])):
                     return None
             layout, rng = self._opened(state), generator(seed, "sweep", stage, sweep)
-            layout.block = _block(m, budget.total / self.k)
+            layout.block, layout.packed = _block(m, budget.total / self.k), self.packed
             wake, rest = state["wake"].copy(), state["rest"].copy()
             for kind, move in enumerate(MOVES):
                 for j in range(self.k):

@@ -25,6 +25,7 @@ class Layout:
     x: Array  # (d, m): the points that stand for the cells
     y: Array  # (m,): oriented outputs
     block: int = 2  # the boxes in one assignment; at most m
+    packed: bool = False  # whether the boxes are known to use the right cells, so that only their order is open
 
     def places(self, column: int, cells: Cells) -> Array:
         """A cell stands for its least harmful edge where that is known, so that the whole box is as bad as it looks."""
@@ -57,10 +58,10 @@ class Layout:
 
     def unused_near(self, column: int, cells: Cells, rng: np.random.Generator) -> tuple[Cells, Cells]:
         """Distinct unused cells, at distances of every magnitude from `cells`; and which of `cells` got one."""
-        used = np.sort(self.cells[column])
-        count = self.size - len(used)
-        if count == 0:
+        count = self.size - len(self.y)
+        if count == 0 or self.packed:
             return cells[:0], cells[:0]
+        used = np.sort(self.cells[column])
         steps = np.floor(count ** rng.random(len(cells))).astype(np.int64)
         places = cells - np.searchsorted(used, cells) + np.where(rng.random(len(cells)) < 0.5, -steps, steps - 1)
         places, served = np.unique(places % count, return_index=True)

@@ -20,8 +20,8 @@ _GLANCE = 0.03
 _CONFIRMING, MOST_CONFIRMING = 0.08, 400_000
 _MOST_PROGRAMMED = 2_000_000
 _MOST_BISECTED = 600_000  # per coordinate, by layouts for a probability, which would not stop by themselves
-#: The linear programme gets most of the calls with few coordinates, and none with many.
-_FEW, MANY = 3, 12
+#: The linear programme gets no calls with more coordinates.
+MANY = 12
 _NEARBY, _JUMP = 0.98, 0.1  # a tail this much smaller that adds this share to the gain is a jump
 
 
@@ -73,7 +73,7 @@ def _programme_share(terrain: Terrain, seen: Survey) -> float:
     if not terrain.unconstrained:
         return 1.0
     if seen.sloping:
-        return 0.35 if terrain.k <= _FEW else 0.0
-    if terrain.k <= _FEW or (seen.is_flag and terrain.k <= 2 * MANY):
+        return 0.35 if terrain.k <= layouts.FEW else 0.0
+    if terrain.k <= layouts.FEW or (seen.is_flag and terrain.k <= 2 * MANY):
         return 0.7
     return 0.35 if terrain.k <= MANY else 0.0

@@ -125,5 +125,6 @@ def _slopes(
         sloping &= against == 0 and (along == 0 or along >= (1 - _AGAINST) * count)
     sloping &= bool(directions.any())
     if terrain.direct and terrain.problem.directions is not None:
-        directions = terrain.risk.side * terrain.problem.directions[terrain.heads]
+        declared = terrain.risk.side * terrain.problem.directions[terrain.heads]
+        return declared, sloping and bool(np.all(declared * directions >= 0))
     return directions, sloping
