@@ -1,5 +1,6 @@
 """Models that give a search little to follow: it must find their worst case, or say that it has not."""
 
+import highspy
 import numpy as np
 import pytest
 from scipy import stats
@@ -71,3 +72,23 @@ def test_a_sample_of_the_worst_case_shows_it():
     for seed in range(20):
         y = total(problem.to_inputs(result.dependence.sample(100_000, seed=seed)))
         assert np.quantile(y, 0.99) == pytest.approx(result.value, rel=0.01)
+
+
+def test_a_solver_that_fails_clears_no_limit(monkeypatch):
+    problem = normals(2, lambda x: -x.prod(axis=1), wd.Probability(-3), limit=0.5)
+    assert wd.rearrange(problem, n=5000, budget=300_000).verdict == "within"
+    monkeypatch.setattr(highspy.Highs, "run", lambda solver: highspy.HighsStatus.kError)
+    result = wd.rearrange(problem, n=5000, budget=300_000)
+    assert result.verdict == "undecided"
+    assert any("linear programme failed" in note for note in result.notes)
+
+
+def test_the_search_works_after_other_code_has_run_the_solver():
+    """HiGHS keeps one pool of threads for the whole process."""
+    highspy.Highs.resetGlobalScheduler(True)
+    solver = highspy.Highs()
+    solver.setOptionValue("threads", 3)
+    solver.addVar(0, 1)
+    solver.run()
+    result = wd.rearrange(normals(2, lambda x: -x.prod(axis=1), wd.Probability(-3)), n=5000, budget=100_000)
+    assert result.details["settling"]["starts"]["weighted boxes"] > 0.9 * 0.1665

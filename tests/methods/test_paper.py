@@ -130,7 +130,7 @@ def test_dropping_removes_a_useless_pair_and_keeps_a_useful_one():
     spec = spec_of(problem)
     vine = spec.space.start.with_copulas(dict.fromkeys(pairs, GAUSSIAN.at(0.7)))
     with open_pool(spec, 1, None) as pool:
-        context = Context(Evaluator(spec, pool), sample, None, None)
+        context = Context(Evaluator(spec, pool), sample, None, None, [])
         assert set(drop_useless(context, Candidate((1, 2), pairs, vine, 0.0), 0)[0]) == {(0, 1), (1, 2)}
     assert len(wd.greedy(problem, n=4096, drop=True, design="corners").dependence.pairs) == 2
 

@@ -21,6 +21,7 @@ class Context(NamedTuple):
     sample: Sample
     baseline: Estimate
     budget: Budget
+    setbacks: list[str]  # what went wrong deep inside a search; any of them bars `within`
     estimator: str = "auto"  # the setting, to hand on to `check`
     aimed: bool = False  # whether the tail is so rare that candidates need points aimed at it
 

@@ -92,7 +92,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         baseline, doubts = check(evaluator, problem.space.baseline, n, seed, estimator)
         calls = evaluator.account.grant(task.calls, problem, wary=task.plan.bounded) - 2 * n
         aimed = estimator == "auto" and is_rare(problem.risk, baseline, n)
-        context = Context(evaluator, task.sample, baseline, Budget(evaluator, calls), estimator, aimed)
+        context = Context(evaluator, task.sample, baseline, Budget(evaluator, calls), [], estimator, aimed)
         for_the_bound = bound_calls(problem, calls, task.plan.least) if task.plan.bounded else 0
         found = task.plan.search(context.on(context.budget.part(context.budget.total - for_the_bound)))
         estimate, final_doubts = check(evaluator, found.dependence, n, seed, estimator)

@@ -36,7 +36,7 @@ class Columns:
 
     def __init__(self, terrain: Terrain, grid: Grid, aim: Aim, correlations: Correlations, unit: float) -> None:
         self._terrain, self.grid, self._aim, self._correlations, self.unit = terrain, grid, aim, correlations, unit
-        self._rng, self._programme = terrain.rng("columns"), Programme(grid.capacity)
+        self._rng, self.programme = terrain.rng("columns"), Programme(grid.capacity)
         count = points_per_box(terrain)
         self.shares = terrain.scenarios.weights if terrain.scenarios else np.full(count, 1 / count)
         self._hash = self._rng.integers(2**62, size=(terrain.k, 1))
@@ -67,7 +67,7 @@ class Columns:
         order = np.argsort(np.where(self._basic, -np.inf, -np.where(gains > 0, gains * stake, gains)), kind="stable")
         offered = np.sort(order[: (_OFFERED + 1) * len(self.grid.capacity)])
         cells = self.cells[:, offered]
-        solution = self._programme.solve(
+        solution = self.programme.solve(
             scores[offered],
             self.grid.rows(cells),
             self.harmful[offered].astype(float),

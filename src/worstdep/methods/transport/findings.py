@@ -34,6 +34,7 @@ def findings(search: Search, attempts: Sequence[Attempt]) -> Found:
     if doubt := _unsettled(search, record, best):
         record["settled"] = False
         found.reservations.append(doubt)
+    found.reservations += dict.fromkeys(terrain.context.setbacks)
     found.reach = risk.sign * record["reach"]
     return found
 

@@ -36,6 +36,7 @@ class Programme:
 
     def __init__(self, capacity: Array) -> None:
         self._capacity = capacity
+        self.failed = False  # whether the last solve gave nothing
         self._others: tuple[list[Any], list[Any]] | None = None  # the status of the misses, and of the rows
 
     def solve(
@@ -62,7 +63,8 @@ class Programme:
         )
 
         solver = highspy.Highs()
-        options: dict[str, Any] = {"output_flag": False, "solver": "simplex", "threads": 1, "presolve": "off"}
+        # `threads` stays unset: HiGHS refuses a number other than the one that the process first ran it with.
+        options: dict[str, Any] = {"output_flag": False, "solver": "simplex", "presolve": "off"}
         options |= {"simplex_strategy": 4, "simplex_primal_edge_weight_strategy": 1}  # primal, with Devex pricing
         options |= {"simplex_iteration_limit": _MOST_ITERATIONS * matrix.shape[0]}
         for option, value in options.items():
@@ -76,7 +78,8 @@ class Programme:
         solver.run()
 
         solution, basis = solver.getSolution(), solver.getBasis()
-        if not (solution.value_valid and basis.valid):
+        self.failed = not (solution.value_valid and basis.valid)
+        if self.failed:
             self._others = None
             return Solution(np.zeros(boxes), np.zeros(boxes, bool), np.zeros(cells), 0.0, np.zeros(extra))
         status = basis.col_status

@@ -60,6 +60,8 @@ def transport(terrain: Terrain, survey: Survey, aim: Aim, bounds: list[Bound], b
     for aim.mass in masses:
         search.columns.solve()
         attempts += search.attempt(min(last_pilots / len(masses), 30 * sizes[-1]))
+    if search.columns.programme.failed:
+        terrain.context.setbacks.append("The search has not settled: its linear programme failed. Try another seed.")
     if not attempts:
         return []
     # Its last gain is from the last grid but one to the last. With one grid alone, all of its way counts.

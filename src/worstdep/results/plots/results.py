@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from worstdep.copulas.families import ONE_SIDED
+from worstdep.problem.intervals import RAREST
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.results.details import details_of
 from worstdep.results.labels import risk_title
@@ -40,7 +41,9 @@ def draw_scan(ax: Axes, result: Record) -> None:
         ax.plot(taus, curve["values"], color=colour, ls=DASHES[k % len(DASHES)], label=_family(curve["family"]))
     pair = grids[0]["edges"][0]["pair"]
     ax.set(xlabel=f"Kendall's τ of ({text(pair[0])}, {text(pair[1])})", ylabel=risk_title(result))
-    if isinstance(risk_of(result), Probability) and _spans_decades([x for curve in grids for x in curve["values"]]):
+    resolved = [value for curve in grids for value in curve["values"] if value >= RAREST]
+    if isinstance(risk_of(result), Probability) and _spans_decades(resolved):
+        ax.set_ylim(min(resolved) / 3, min(3 * max(resolved), 1))
         log_axis(ax, "y")
 
 
