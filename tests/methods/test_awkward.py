@@ -76,9 +76,9 @@ def test_a_sample_of_the_worst_case_shows_it():
 
 def test_a_solver_that_fails_clears_no_limit(monkeypatch):
     problem = normals(2, lambda x: -x.prod(axis=1), wd.Probability(-3), limit=0.5)
-    assert wd.rearrange(problem, n=5000, budget=300_000).verdict == "within"
+    assert wd.rearrange(problem, n=20_000, budget=1_000_000).verdict == "within"
     monkeypatch.setattr(highspy.Highs, "run", lambda solver: highspy.HighsStatus.kError)
-    result = wd.rearrange(problem, n=5000, budget=300_000)
+    result = wd.rearrange(problem, n=20_000, budget=1_000_000)
     assert result.verdict == "undecided"
     assert any("linear programme failed" in note for note in result.notes)
 
