@@ -73,6 +73,7 @@ def test_a_model_that_cannot_be_learned_fails_the_check_and_claims_only_what_it_
         result = emulate(problem)
     assert (result.verdict, result.interval[0]) == ("undecided", -math.inf)
     assert problem.risk(outputs(problem, result)) <= result.interval[1]
+    assert result.value < math.sqrt(2) * Z.ppf(0.1)  # it does not reassure either
     assert "FAILED" in wd.summary(result)
 
 

@@ -83,7 +83,7 @@ def _change(result: Record) -> str:
     subject = risk.label if isinstance(risk, Probability) else f"The {risk.label}"
     baseline, worst = f"{subject} is {stated(result.baseline.value)} {_at_the_baseline(result)}", stated(result.value)
     if surrogate is not None and not surrogate["passed"]:
-        return f"{baseline}, on a surrogate that failed its check, and {worst} by real runs of the dependence found."
+        return f"{baseline} and {worst} under the worst dependence found, both on a surrogate that failed its check."
     if surrogate is not None:
         return f"{baseline} and {worst} under the worst dependence found, both on the surrogate."
     if answer(result).name == "baseline" or result.value == result.baseline.value:

@@ -5,7 +5,7 @@ from typing import TypedDict
 
 class SurrogateRecord(TypedDict):
     """With this record, the baseline, the curves, every rung but the last and the harsh end of the interval rest on
-    the surrogate. So does the value, if the check was passed. The lists have one item for each run of the check."""
+    the surrogate, and so does the value. The lists have one item for each run of the check."""
 
     passed: bool
     reasons: list[str]  # why it did not pass

@@ -59,7 +59,7 @@ def ladder_footnotes(result: Record) -> list[str]:
     if (surrogate := details_of(result).get("surrogate")) is not None:
         real = ("lower", "upper")[surrogate["real_end"]]
         rest = "the value rests on the surrogate, and the other end allows for its error and for the search's"
-        rest = rest if surrogate["passed"] else "so does the value"
+        rest = rest if surrogate["passed"] else "the value rests on the surrogate, which failed its check"
         lines.append(
             f"{ON_SURROGATE} Rests on the surrogate. In the check, the interval's {real} end rests on real runs "
             f"alone; {rest}."

@@ -101,11 +101,11 @@ def judged(lab: Lab, searches: Searches, draft: Result, check: Check, surrogate:
     doubts = _doubts(problem, reasons, made[harmful], real[harmful], int(np.isnan(table.real).sum()))
     doubts += _never_varied(problem, lab.runs()[0]) + draft.notes
     calls = draft.details["surrogate"]["surrogate_calls"] - searches.calls
+    # Not the real runs' own estimate, even after a failed check: that takes all that they miss to be harmless.
+    value = min(draft.value, mild, key=lambda end: risk.sign * end)
     if reasons:
-        value = mild_end(risk, check.mass, y, miss=0.5)
         harsh = 1.0 if isinstance(risk, Probability) else -risk.sign * math.inf
     else:
-        value = min(draft.value, mild, key=lambda end: risk.sign * end)
         harsh, trusted = _harsh_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
         harsh = min(value, harsh, key=lambda end: risk.sign * end)
         if not trusted and not doubts and verdict(problem, (value, harsh), trusted=True) == "within":
@@ -194,11 +194,8 @@ def _rounding(problem: Spec, asked: Array, made: Array) -> list[str]:
 
 
 def _what_rests_on_what(record: SurrogateRecord, word: str | None) -> list[str]:
-    real = (
-        "The mild end of the interval rests" if record["passed"] else "The value and the mild end of the interval rest"
-    )
     confirming = sum(record["harmful"])
-    notes = [f"{real} on {confirming:,} real runs alone. Every other number rests on the surrogate."]
+    notes = [f"The mild end of the interval rests on {confirming:,} real runs alone, and all else on the surrogate."]
     if word == "within":
         notes.append(
             f"`within` takes the model to be smooth between its runs. The {len(record['harmful']) - confirming:,} that "
