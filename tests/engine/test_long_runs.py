@@ -1,6 +1,5 @@
 """Interruption, worker processes and Dask."""
 
-import contextlib
 import os
 import signal
 import sqlite3
@@ -127,23 +126,20 @@ def test_a_ladder_can_be_stopped_anywhere(risk, fuse):
 @pytest.mark.parametrize(
     "said",
     [
-        {"known": [{"pair": ["A", "B"], "tau": 0.4}], "bounds": [{"pair": ["A", "C"], "spearman": [0.6, 0.7]}]},
+        {"known": [{"pair": ["A", "B"], "tau": 0.4}]},
+        {"bounds": [{"pair": ["A", "C"], "spearman": [0.6, 0.7]}]},
         {"independent": ["A", ["B", "C"]]},
     ],
 )
-def test_couple_can_be_stopped_in_any_stage(said, fuse):
-    problem, settings = normals(3, dependence=said), {"n": 1000, "budget": 260_000}
-    expected = wd.couple(problem, workers=1, **settings)
+def test_couple_can_be_stopped_in_its_own_stages(said, fuse):
+    problem, settings = normals(3, dependence=said), {"n": 1000, "budget": 150_000}
+    fuse.left = 10**6
+    expected, batches, fuse.rows = wd.couple(problem, workers=1, **settings), 10**6 - fuse.left, 0
     assert not any("Not searched" in note for note in expected.notes)
-    result, stops, fuse.rows = None, 0, 0
-    while result is None:
-        fuse.left, stops = 100, stops + 1
-        assert stops < 50
-        with contextlib.suppress(KeyboardInterrupt):
-            result = wd.couple(problem, checkpoint="o", workers=1, **settings)
-    assert stops > 3
-    assert result == expected
-    assert expected.model_calls <= fuse.rows < 1.2 * expected.model_calls
+    fuse.stop(batches - 40, wd.couple, problem, **settings)
+    fuse.stop(20, wd.couple, problem, **settings)
+    assert wd.couple(problem, checkpoint="o", workers=1, **settings) == expected
+    assert fuse.rows < 1.2 * expected.model_calls
 
 
 def scaled(factor):

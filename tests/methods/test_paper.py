@@ -1,5 +1,7 @@
 """The paper's two algorithms, and its cases against values that were computed without this project."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,6 +11,7 @@ from support import normals, standard_error
 import worstdep as wd
 from experiments.runs import SCALES, runs
 from worstdep.app import config
+from worstdep.cases.load import build_problem
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.families import GAUSSIAN
 from worstdep.engine.evaluator import Evaluator
@@ -62,7 +65,7 @@ CURVES = {
 @pytest.mark.parametrize("name", CURVES)
 def test_the_curves_of_figures_3_to_5(name):
     sign, expected = CURVES[name]
-    problem = config.problem_of(config.resolve(runs(SCALES["full"])[name].split()))
+    problem = build_problem(config.resolve(runs(SCALES["full"])[name].split())["case"], Path())
     for curve, values in zip(wd.scan(problem, n=2**19, points=9).details["grids"], expected, strict=True):
         places = [np.ravel(curve["taus"]).tolist().index(sign * tau) for tau in (0, 0.25, 0.5, 0.75, 1)]
         errors = np.ptp(curve["intervals"], axis=1)[places] / 3.92
