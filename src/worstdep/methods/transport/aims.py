@@ -85,13 +85,16 @@ class Level(Aim):
         self.threshold, self.top = terrain.baseline_height(self._tail), math.inf if self._by_mean else 1.0
         milder = min(2 * self._tail, (1 + self._tail) / 2)
         self._slope = (terrain.baseline_height(milder) - self.threshold) / math.log(milder / self._tail) or 1.0
+        self._excess, self._damping = 0.0, 1.0
 
     def scores(self, y: Array) -> Array:
         return np.clip((self.threshold - y) / self._slope, 0, 1e6) if self._by_mean else super().scores(y)
 
     def follow(self, y: Array, weights: Array, sharpness: float) -> None:
         below = weights[y <= self.threshold].sum() / (self._tail * (1 + _SPARE))
-        self.threshold -= self._slope * math.log(min(max(below, 0.5), 2))
+        before, self._excess = self._excess, math.log(min(max(below, 0.5), 2))
+        self._damping = self._damping / 2 if before * self._excess < 0 else min(1.5 * self._damping, 1.0)  # overshot
+        self.threshold -= self._damping * self._slope * self._excess
 
 
 def least_spare(n: int) -> float:

@@ -23,6 +23,7 @@ _CALLS_PER_POINT = 16  # what a row of the last grid needs, with all the grids b
 _ROUNDS, _MENDING_ROUNDS = 6, 8
 _BRED = 4  # boxes per row and round
 _PILOT, _LAST_PILOTS = 0.1, 0.12  # of a stage, and of the whole
+_PILOT_POINTS, _AMID_SCENARIOS = 30, 30  # for each row; and how many times more where boxes do not decide the output
 _SHARPNESS = (0.3, 0.03)  # of the first stage and of the last; see aims.Ceiling
 _MOST_BOUNDED = 640  # rows, where dense ones for correlations slow the solver
 _DIAGONALS, _ALONG = 3, 12
@@ -51,15 +52,16 @@ def transport(terrain: Terrain, survey: Survey, aim: Aim, bounds: list[Bound], b
     if not sizes:
         return []
     search = _Search(terrain, survey, aim, Correlations(terrain, bounds))
+    per_row = _PILOT_POINTS * (_AMID_SCENARIOS if terrain.scenarios else 1)
     last_pilots, attempts = _LAST_PILOTS * budget.total, []
     for stage, (rows, sharpness) in enumerate(zip(sizes, np.geomspace(*_SHARPNESS, len(sizes)), strict=True)):
         part = budget.part((budget.left - last_pilots) * rows / sum(sizes[stage:]))
         search.start(rows, part.share(1 - _PILOT), sharpness)
-        attempts += search.attempt(min(part.left, 30 * rows))
+        attempts += search.attempt(min(part.left, per_row * rows))
     masses = aim.last_masses()
     for aim.mass in masses:
         search.columns.solve()
-        attempts += search.attempt(min(last_pilots / len(masses), 30 * sizes[-1]))
+        attempts += search.attempt(min(last_pilots / len(masses), per_row * sizes[-1]))
     if search.columns.programme.failed:
         terrain.context.setbacks.append("The search has not settled: its linear programme failed. Try another seed.")
     if not attempts:
