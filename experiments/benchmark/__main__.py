@@ -1,5 +1,6 @@
-"""`make bench PARTS="candidates scaling workers accuracy"` prints the tables of docs/benchmark.md."""
+"""`make bench PARTS="..."` prints tables of docs/benchmark.md: those of the named `PARTS`, or of the first three."""
 
+import itertools
 import math
 import os
 import platform
@@ -78,7 +79,7 @@ def workers() -> Iterator[str]:
 
 def against_optima() -> Iterator[str]:
     yield head("Method and case", "Reference", "Seeds 0 to 4", "Seeds that meet it", "Most model calls", "Longest")
-    for label, reference, outcomes in (*accuracy.refine(), *accuracy.rearrange()):
+    for label, reference, outcomes in itertools.chain(accuracy.refine(), accuracy.rearrange()):
         values, met, calls, seconds = zip(*outcomes, strict=True)
         yield row(
             label,

@@ -131,3 +131,15 @@ def test_an_idle_bound_leaves_the_ladders_answer_alone():
     assert rungs["refine"].value == pytest.approx(-17.8, abs=4 * standard_error(rungs["refine"]) + 0.5)
     with pytest.warns(UserWarning, match="comes from another copula"):
         assert result.dependence.pairs == result.vine.pairs
+
+
+@pytest.mark.parametrize(("risk", "worst"), [(wd.Probability(0), 0.04 * 0.4), (wd.Quantile(0.01), -1)], ids=str)
+def test_a_group_finds_a_pocket_that_opens_only_for_some_values_of_another(risk, worst):
+    def model(a, b, c):
+        return np.where((np.maximum(abs(a - 0.3), abs(b - 0.8)) <= 0.02) & (c < 0.4), -1, 1 + a + b + c)
+
+    problem = wd.Problem(
+        model, dict.fromkeys("abc", stats.uniform()), risk, dependence={"independent": [["a", "b"], "c"]}
+    )
+    result = wd.couple(problem, n=20_000, budget=1_500_000)
+    assert result.value == pytest.approx(worst, rel=0.1)

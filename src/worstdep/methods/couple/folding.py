@@ -29,9 +29,7 @@ def fold(terrain: Terrain, seen: Survey, block: Inputs, budget: Budget) -> tuple
     cuts = np.linspace(-seen.reach, seen.reach, size + 1)
     edges, middles = np.array([0, *special.ndtr(cuts[1:-1]), 1]), special.ndtr((cuts[1:] + cuts[:-1]) / 2)
     backgrounds = np.full((len(terrain.problem.names), count), 0.5)
-    backgrounds[terrain.heads] = seen.points[
-        :, (len(seen.heights) * terrain.rng("fold").random(count) ** 2).astype(int)
-    ]
+    backgrounds[terrain.heads] = seen.spanning(count)
 
     folded, agreed = Fold(block[:1], edges), True
     for column in block[1:]:

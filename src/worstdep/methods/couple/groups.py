@@ -52,8 +52,9 @@ def take_turns(context: Context, inner: Mosaic) -> tuple[list[Attempt], list[fra
 
 def _turn(context: Context, others: Mosaic, group: frames.Inputs) -> Attempt | None:
     knowledge, folds = context.problem.knowledge, [Fold((j,)) for j in group]
-    alone = Terrain(context, others, folds)
-    seen = look_over(alone, context.budget.share(0.25))
+    alone, whole = Terrain(context, others, folds), Terrain.over(context, others)
+    seen = look_over(whole, context.budget.share(0.25))  # some harm shows only for certain values of the other inputs
+    seen = seen._replace(points=seen.points[[whole.heads.index(j) for j in group]])
     scenarios = _scenarios(alone, seen, context.budget.share(_SCENARIO_SHARE))
     if scenarios is None:
         return None
@@ -70,7 +71,7 @@ def _scenarios(terrain: Terrain, seen: Survey, budget: Budget) -> Scenarios | No
     if count < _SCENARIOS:
         return None
     base, weights = weighted_points(len(terrain.problem.names), count, seen.reach, rng)
-    probes = seen.points[:, (len(seen.heights) * rng.random(_PROBES) ** 2).astype(int)]
+    probes = seen.spanning(_PROBES)
     harm = sum(stats.rankdata(terrain.look(np.repeat(probe[:, None], count, axis=1), base)) for probe in probes.T)
     order = np.argsort(harm, kind="stable")
     levels = np.cumsum(weights[order])

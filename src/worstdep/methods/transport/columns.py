@@ -86,16 +86,15 @@ class Columns:
         boxes = np.append(used, np.flatnonzero(~self.harmful & (self.weights > 0)))
         return Tiling(self.grid.edges, self.grid.faces, self.cells[:, boxes], self.weights[boxes], len(used))
 
-    def promising(self, points: Array, heights: Array | None) -> tuple[Array, Array]:
-        """For each point, what its box would gain if all of it were like the point, or else as bad as can be; and the
-        probability that the box could take."""
+    def promising(self, points: Array, scores: Array | float) -> tuple[Array, Array]:
+        """For each point, what its box would gain if all of it had that score, and the probability that it could take."""
         cells = self.grid.locate(points)
-        scores = self._aim.top if heights is None else self._aim.scores(heights)
         return scores - self.prices(cells), np.minimum(self.grid.room(cells), self.unit)
 
     def add(self, points: Array, heights: Array | None, most: float) -> None:
-        """Looks into the boxes of up to `most` points that promise a gain, by preference those that promise most."""
-        gains, stake = self.promising(points, heights)
+        """Looks into the boxes of up to `most` points that promise a gain, by preference those that promise most.
+        Without `heights`, each is taken to be as bad as can be."""
+        gains, stake = self.promising(points, self._aim.top if heights is None else self._aim.scores(heights))
         chosen = np.flatnonzero(gains > _GAIN)
         merit = np.minimum(gains[chosen], 1e6) * stake[chosen] * self._rng.random(len(chosen)) ** 4
         chosen = chosen[np.argsort(-merit, kind="stable")]

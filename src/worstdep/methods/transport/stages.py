@@ -51,7 +51,7 @@ def transport(terrain: Terrain, survey: Survey, aim: Aim, bounds: list[Bound], b
     sizes = _row_counts(terrain, int(min(_most_rows(terrain, survey, bounds), affordable)))
     if not sizes:
         return []
-    search = _Search(terrain, survey, aim, Correlations(terrain, bounds))
+    search = _Search(terrain, survey, aim, Correlations(terrain, bounds), scouts=sizes[-1] // 2)
     per_row = _PILOT_POINTS * (_AMID_SCENARIOS if terrain.scenarios else 1)
     last_pilots, attempts = _LAST_PILOTS * budget.total, []
     for stage, (rows, sharpness) in enumerate(zip(sizes, np.geomspace(*_SHARPNESS, len(sizes)), strict=True)):
@@ -82,13 +82,19 @@ def _row_counts(terrain: Terrain, last: int) -> list[int]:
 
 
 class _Search:
-    def __init__(self, terrain: Terrain, survey: Survey, aim: Aim, correlations: Correlations) -> None:
+    def __init__(self, terrain: Terrain, survey: Survey, aim: Aim, correlations: Correlations, scouts: int) -> None:
         self._terrain, self._survey, self._aim, self._correlations = terrain, survey, aim, correlations
         self._rng = terrain.rng("transport")
         #: Points that were seen to score. They outlast the grids, and so does a pocket that is smaller than a cell.
         self._points, self._heights = self._scoring(survey.points, survey.heights)
         self.began = 0  # the run's calls when the present grid was made
         self.columns: Columns
+        #: Amid scenarios one height says little of a point. So a few low ones are seen in all, and take that part.
+        self._scouts, self._scouted = survey.spanning(scouts), np.empty((0, 0))
+        if scenarios := terrain.scenarios:
+            count = len(scenarios.weights)
+            heights = terrain.look(np.repeat(self._scouts, count, axis=1), np.tile(scenarios.base, scouts))
+            self._scouted = heights.reshape(scouts, count)
 
     def start(self, rows: int, budget: Budget, sharpness: float) -> None:
         """Makes the next grid, carries the present boxes over to it, and improves on them."""
@@ -110,6 +116,8 @@ class _Search:
             rounds = int(rounds * max(math.sqrt(2 * _MOST_BOUNDED / rows), 1.5))
         for rounds_left in range(rounds, 0, -1):
             part = budget.rest(1 / rounds_left)
+            if self._terrain.scenarios:
+                columns.add(self._scouts, None, part.left / each / 4)
             heights = None if self._terrain.scenarios else self._heights
             columns.add(self._points, heights, min(part.left / each / (2 if len(columns.used) else 1), rows))
             columns.breed(self._survey.points[:, :rows], _BRED * rows, part)
@@ -162,11 +170,13 @@ class _Search:
         point in it would pay its price though its whole box does not."""
         losses, used = columns.grid.price_steps(columns.cell_prices, columns.unit), columns.used
         if self._terrain.scenarios:
-            return losses
-        scores = self._aim.scores(columns.y[used])
-        unevenness = columns.weights[used] * (scores.max(axis=1, keepdims=True) - scores).mean(axis=1)
-        gains, stake = columns.promising(self._points, self._heights)
-        for loss, of_boxes, of_points in zip(losses, columns.cells, columns.grid.locate(self._points), strict=True):
+            points, scores = self._scouts, np.einsum("ps,s->p", self._aim.scores(self._scouted), columns.shares)
+            unevenness = np.zeros(len(used))
+        else:
+            points, scores, inner = self._points, self._aim.scores(self._heights), self._aim.scores(columns.y[used])
+            unevenness = columns.weights[used] * (inner.max(axis=1, keepdims=True) - inner).mean(axis=1)
+        gains, stake = columns.promising(points, scores)
+        for loss, of_boxes, of_points in zip(losses, columns.cells, columns.grid.locate(points), strict=True):
             missed = np.zeros(len(loss))
             np.maximum.at(missed, of_points, gains * stake)
             loss += missed + np.bincount(of_boxes[used], unevenness, len(loss))

@@ -38,6 +38,10 @@ class Survey(NamedTuple):
         """Whether the model only says pass or fail, which gives a search no slope to follow."""
         return int(np.count_nonzero(np.diff(self.heights))) <= 1
 
+    def spanning(self, count: int) -> Array:
+        """Points from the lowest to the median one, most of them low."""
+        return self.points[:, np.geomspace(1, (len(self.heights) + 1) / 2, count).astype(int) - 1]
+
 
 def survey(terrain: Terrain, budget: Budget, seeds: Array | None = None) -> Survey:
     """`seeds` are points that are known to be harmful."""
