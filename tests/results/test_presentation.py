@@ -284,3 +284,10 @@ def test_the_example_notebook_runs_in_a_real_kernel():
     assert any("<strong>Broken.</strong>" in data.get("text/html", "") for data in shown)
     assert sum("image/png" in data for data in shown) == 1
     assert "Assumptions" in Path("beam.html").read_text(encoding="utf-8")
+
+
+def test_the_opening_warns_of_a_risk_that_judges_the_harmless_tail():
+    with pytest.warns(UserWarning, match="harmless tail"):
+        result = wd.rearrange(normals(risk=wd.Quantile(0.95), limit=-5), n=4000)
+    assert "judges the harmless tail" in " ".join(wd.summary(result).split("\n\n")[1].split())
+    assert not any("jumps" in note for note in result.notes)

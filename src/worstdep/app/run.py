@@ -22,6 +22,7 @@ from worstdep.engine.session import Execution
 from worstdep.errors import InputError, ModelError, RunsWanted
 from worstdep.files import write_atomically
 from worstdep.methods.shared.solve import Task, carry_out
+from worstdep.models import runs
 from worstdep.problem.spec import Spec
 from worstdep.results.details import details_of
 from worstdep.results.encoding import read_json
@@ -136,7 +137,9 @@ def _refuse_another(out: Path, question: str | None, config: Config, problem: Sp
             and identity.same_files(stored, question, problem)
         ):
             return
-    raise InputError(f"{out} holds the result of another case, model or setting. Choose another out, or delete it.")
+    table = out / runs.FILE
+    advice = f", with method.runs={table} to reuse its real runs" if table.exists() else ", or delete it"
+    raise InputError(f"{out} holds the result of another case, model or setting. Choose another out{advice}.")
 
 
 def _already_there(out: Path, same_code: bool) -> str:

@@ -22,6 +22,14 @@ class Decision(NamedTuple):
 
 
 def decision(result: Record) -> Decision:
+    said, risk = _statement(result), risk_of(result)
+    if isinstance(risk, Probability) or risk.tail(math.nan) <= 0.5:
+        return said
+    warning = f"But check the case: it takes {risk.worst} outputs for the bad ones, so this judges the harmless tail."
+    return said._replace(text=_joined(warning, said.text))
+
+
+def _statement(result: Record) -> Decision:
     if result.case.get("limit") is None:
         return Decision("none", "No limit is set.", _joined(_change(result), _bracket(result)))
     if result.verdict == "beyond":
@@ -148,7 +156,7 @@ def _remedies(result: Record) -> list[str]:
     if "surrogate" in details_of(result):
         if result.verdict == "within":
             return ["A surrogate can prove nothing, but a larger budget of real runs makes it surer."]
-        return ["Raise the budget of real runs. The notes say more."]
+        return ["Raise the budget of real runs, or n if the surrogate passed its check. The notes say more."]
     remedies = []
     if result.verdict == "undecided":
         sampled = _straddles(result) and all(map(math.isfinite, result.interval))

@@ -59,8 +59,8 @@ def case_cautions(problem: Spec, tail: float) -> list[str]:
     risk, found = problem.risk, []
     if isinstance(risk, Quantile | TailMean) and tail > 0.5:
         found.append(f"alpha is {risk.alpha:g} but worst is {risk.worst}, so this is the harmless tail. Check both.")
-    if isinstance(risk, Probability) and problem.limit == 0:
-        found.append("limit is 0, but for this risk it is a probability, such as 1e-3. Check it.")
+    if isinstance(risk, Probability) and problem.limit in (0, 1):
+        found.append(f"limit is {problem.limit:g}, but for this risk it is a probability, such as 1e-3. Check it.")
     found += [caution for margin in problem.margins for caution in margin.cautions]
     return found + [
         f"{name} has {len(margin.data)} measurements and no tail beyond their extremes, which is too coarse at this "

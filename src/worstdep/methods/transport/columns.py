@@ -52,6 +52,10 @@ class Columns:
         """The harmful boxes that hold probability."""
         return np.flatnonzero(self.harmful & (self.weights > 0))
 
+    @property
+    def total_score(self) -> float:
+        return float(np.einsum("b,bp,p->", self.weights[self.used], self._aim.scores(self.y[self.used]), self.shares))
+
     def prices(self, cells: Cells, harmful: bool | Array = True) -> Array:
         """What a box must score to be of use."""
         own = self.cell_prices[self.grid.rows(cells)].sum(axis=0) + harmful * self._mass_price
@@ -87,7 +91,7 @@ class Columns:
         return Tiling(self.grid.edges, self.grid.faces, self.cells[:, boxes], self.weights[boxes], len(used))
 
     def promising(self, points: Array, scores: Array | float) -> tuple[Array, Array]:
-        """For each point, what its box would gain if all of it had that score, and the probability that it could take."""
+        """For each point, what its box would gain if all of it had that score, and the probability it could take."""
         cells = self.grid.locate(points)
         return scores - self.prices(cells), np.minimum(self.grid.room(cells), self.unit)
 

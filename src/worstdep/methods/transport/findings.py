@@ -28,7 +28,7 @@ def findings(search: Search, attempts: Sequence[Attempt]) -> Found:
     if search.past_a_jump is not None:
         record["reach"] = risk.sign * min(risk.sign * record["reach"], search.past_a_jump)
         found.notes.append(
-            "The worst case jumps near this level: for a tail 2% smaller, it reaches about "
+            "The worst case jumps near this level: for a slightly smaller tail, it reaches about "
             f"{risk.side * search.past_a_jump:.4g}. That may hold at the level itself, so judge by it too."
         )
     if doubt := _unsettled(search, record, best):

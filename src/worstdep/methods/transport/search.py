@@ -22,7 +22,7 @@ _MOST_PROGRAMMED = 2_000_000
 _MOST_BISECTED = 600_000  # per coordinate, by layouts for a probability, which would not stop by themselves
 #: The linear programme gets no calls with more coordinates.
 MANY = 12
-_NEARBY, _JUMP = 0.98, 0.1  # a tail this much smaller that adds this share to the gain is a jump
+_NEARBY, _JUMP = 0.02, 0.1  # a tail smaller by this share that adds that share to the gain is a jump
 
 
 class Search(NamedTuple):
@@ -61,7 +61,8 @@ def _all_starts(terrain: Terrain, budget: Budget, seeds: Array | None) -> Search
         return Search(terrain, seen, attempts)
     nearby = None
     if isinstance(terrain.risk, Quantile):
-        nearby = layouts.glance(terrain, seen, _NEARBY * terrain.risk.tail(), budget.share(_GLANCE))
+        tail = terrain.risk.tail()
+        nearby = layouts.glance(terrain, seen, tail - _NEARBY * min(tail, 1 - tail), budget.share(_GLANCE))
     reached = min([terrain.risk.sign * terrain.context.baseline.interval[0], *(a.loss for a in attempts)])
     most = _MOST_BISECTED * terrain.k if isinstance(terrain.risk, Probability) else budget.left
     attempts += layouts.lay_out(terrain, seen, reached, budget.part(min(budget.left, most)))

@@ -15,7 +15,7 @@ from worstdep.methods.transport.grid import Grid
 from worstdep.methods.transport.survey import Survey
 from worstdep.methods.transport.terrain import Terrain
 from worstdep.problem.knowledge import Bound
-from worstdep.problem.risk import TailMean
+from worstdep.problem.risk import Probability, TailMean
 
 START = "weighted boxes"
 _CELLS = 16  # per coordinate, on the first grid
@@ -134,7 +134,10 @@ class _Search:
             tiling = columns.tiling()
             copula = self._terrain.copula(tiling)
             if self._correlations.kept_by(copula, tiling):
-                loss = pilot(self._terrain, copula, calls)
+                if self._terrain.scenarios and isinstance(self._terrain.risk, Probability):
+                    loss = -columns.total_score  # a plain pilot would miss a rare failure that the boxes do not decide
+                else:
+                    loss = pilot(self._terrain, copula, calls)
                 return [Attempt(START, copula, loss, self._terrain.context.evaluator.calls, coupling=tiling)]
             self.columns.fill()
             self.columns.solve()
