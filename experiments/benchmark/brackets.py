@@ -34,6 +34,12 @@ def _two_inputs() -> Iterator[Case]:
         ("max(a^2 - 8 * b + 16, -16 * a + b + 32)", normal, wd.Probability(0), 4.86e-3),
         ("abs(a * b)", normal, wd.Probability(12.5, "high"), 8.14e-4),
         ("a * b", normal, wd.Probability(3, "high"), 0.1665),
+        (
+            "min(3 + 0.1 * (a - b)^2 - abs(a + b) / sqrt(2), 7 / sqrt(2) - abs(a - b))",
+            normal,
+            wd.Probability(0),
+            0.0677,
+        ),
     ):
         problem = _problem(text, dict.fromkeys("ab", margin), risk)
         yield Case(f"`{text}`, {margin.dist.name}, {risk.label}", problem, worst, 0.02)
