@@ -17,8 +17,9 @@ fig%: $(READY)
 tutorial: $(READY)
 	$(BIN)/python -m experiments.tutorial
 
+# Three processes on two cores, as many tests wait for a program or a disk.
 test: $(READY)
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 3 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -78,9 +78,8 @@ def test_no_method_exceeds_its_budget(method, risk):
 @pytest.mark.parametrize("method", METHODS)
 def test_the_seed_fixes_the_result_for_any_number_of_threads(method):
     problem = normals(3, lambda x: np.sin(x).sum(axis=1), thread_safe=True, dependence={"families": ["joe"]})
-    settings = {"n": 70_000, "budget": 1e7 if method == "greedy" else 2e6} | (
-        {"points": 4} if method == "greedy" else {}
-    )
+    own = {"greedy": {"budget": 1e7, "points": 4}, "rearrange": {"budget": 4e5}, "couple": {"budget": 5e5}}
+    settings = {"n": 70_000, "budget": 9e5 if method == "ladder" else 2e6} | own.get(method, {})
     one, four = (solve(method, problem, seed=0, workers=workers, **settings) for workers in (1, 4))
     assert one == four
     assert solve(method, problem, seed=1, **settings).value != one.value

@@ -12,7 +12,7 @@ from worstdep.engine.budget import Budget
 from worstdep.methods.shared.measure import check
 from worstdep.methods.shared.plan import Context
 from worstdep.methods.transport.terrain import Terrain, as_reported
-from worstdep.problem.risk import Probability
+from worstdep.problem.risk import Probability, TailMean
 from worstdep.results.details import Settling
 from worstdep.results.result import Dependence, Estimate
 
@@ -52,18 +52,21 @@ def worst(attempts: Sequence[Attempt]) -> Attempt:
 
 def confirmed(terrain: Terrain, attempts: Sequence[Attempt], budget: Budget) -> list[Attempt]:
     """The worst of many small pilots is often just the luckiest. So the leader is measured again on more points,
-    until one that has been leads."""
+    until one that has been leads. A tail mean's pilots are the noisiest, so only each start's last attempt can lead."""
     attempts, calls, again = list(attempts), budget.total / _CONFIRMED, set[int]()
-    while attempts and calls >= _FEWEST_TO_CONFIRM and len(again) < _CONFIRMED:
-        place = min(range(len(attempts)), key=lambda k: attempts[k].loss)
+    runners = list(range(len(attempts)))
+    if isinstance(terrain.risk, TailMean):
+        runners = list({attempt.start: k for k, attempt in enumerate(attempts)}.values())
+    while runners and calls >= _FEWEST_TO_CONFIRM and len(again) < _CONFIRMED:
+        place = min(runners, key=lambda k: attempts[k].loss)
         if place in again or not isinstance(copula := attempts[place].dependence, Boxes):
             break
         attempts[place] = attempts[place]._replace(loss=pilot(terrain, copula, calls))
         again.add(place)
-    if len(again) == _CONFIRMED:  # the others have only luck to put them ahead of all these
-        behind = math.nextafter(min(attempts[k].loss for k in again), math.inf)
-        return [a if k in again else a._replace(loss=max(a.loss, behind)) for k, a in enumerate(attempts)]
-    return attempts
+    if len(again) == _CONFIRMED:
+        runners = list(again)
+    behind = math.nextafter(min((attempts[k].loss for k in runners), default=0.0), math.inf)
+    return [a if k in runners else a._replace(loss=max(a.loss, behind)) for k, a in enumerate(attempts)]
 
 
 def way(terrain: Terrain, loss: float) -> float:

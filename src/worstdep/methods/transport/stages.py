@@ -38,6 +38,8 @@ def _most_rows(terrain: Terrain, survey: Survey, bounds: list[Bound]) -> float:
         return rows / 2
     if any(len(face) > 1 for face in terrain.faces):
         rows *= 5
+    elif terrain.k == 2 and isinstance(terrain.risk, Probability):
+        rows *= 4
     elif survey.sloping and not bounds:  # a second opinion only, beside the equal boxes
         rows /= 2
     elif terrain.k == 2:
