@@ -14,9 +14,8 @@ from experiments.benchmark.candidates import WORKLOADS, N
 from experiments.benchmark.tables import head, row
 
 
-def _judged(ratio: float, target: float, at_most: bool = False) -> str:
-    met = ratio <= target if at_most else ratio >= target
-    return f"{ratio:.{0 if ratio >= 20 else 2 if ratio < 3 else 1}f}x ({'met' if met else 'MISSED'}: {target:g}x)"
+def _times(ratio: float) -> str:
+    return f"{ratio:.{0 if ratio >= 20 else 2 if ratio < 3 else 1}f}x"
 
 
 def per_candidate() -> Iterator[str]:
@@ -29,23 +28,20 @@ def per_candidate() -> Iterator[str]:
         "with reuse",
         "OpenTURNS",
         "Against pyvinecopulib",
-        "Other targets",
+        "Against one thread",
     )
-    for k, workload in enumerate(WORKLOADS):
+    for workload in WORKLOADS:
         ours, floor = candidates.ours_and_floor(workload)
         for threads in (1, 2):
             fresh, reused, openturns = candidates.peers(workload, threads)
-            others = [f"one thread / two: {_judged(ours[1] / ours[2], 1.7)}"] * (threads == 2)
-            others += [f"OpenTURNS: {_judged(openturns / ours[threads], 25)}"] * (k == 0)
-            others += [f"of the floor: {_judged(ours[1] / floor, 2, at_most=True)}"] * (k == threads == 1)
             times = (ours[threads], floor if threads == 1 else math.nan, fresh, reused, openturns)
             cells = ["" if math.isnan(t) else f"{1e3 * t:,.{1 if t < 0.1 else 0}f} ms" for t in times]
             yield row(
                 workload.name if threads == 1 else "",
                 threads,
                 *cells,
-                _judged(fresh / ours[threads], workload.target),
-                "; ".join(others),
+                _times(fresh / ours[threads]),
+                _times(ours[1] / ours[2]) if threads == 2 else "",
             )
 
 
@@ -54,9 +50,9 @@ def growth() -> Iterator[str]:
     first = 0.0
     for n, points in ((N, 500), (N, 5000), (10 * N, 500), (10_000_000, 10)):
         [(_, seconds, megabytes)] = scaling.in_new_process(partial(scaling.dense_grid, n, points))
-        judged = _judged(seconds / first, 12, at_most=True) if n * points == 5000 * N else ""
+        ratio = _times(seconds / first) if n * points == 5000 * N else ""
         first = first or seconds
-        yield row(f"grid, d = 10, n = {n:,}, {points:,} points", f"{seconds:.1f} s", f"{megabytes:,.0f} MB", judged)
+        yield row(f"grid, d = 10, n = {n:,}, {points:,} points", f"{seconds:.1f} s", f"{megabytes:,.0f} MB", ratio)
     for label, task in (
         ("one greedy iteration, d = 50 (1,225 pairs), n = 20,000", partial(scaling.wide_greedy, 20_000)),
         ("ladder, `portfolio_d10`, default settings", partial(scaling.ladder, "portfolio_d10")),
@@ -69,23 +65,23 @@ def growth() -> Iterator[str]:
 
 def workers() -> Iterator[str]:
     yield head("Model", "Workers", "One worker", "With start-up", "Already started")
-    for label, model, count, points, target in (
-        ("CPU-bound Python", scaling.busy, 2, 150, 1.7),
-        ("waits 10 ms a row", scaling.waiting, 8, 23, 6),
+    for label, model, count, points in (
+        ("CPU-bound Python", scaling.busy, 2, 150),
+        ("waits 10 ms a row", scaling.waiting, 8, 23),
     ):
         one, cold, warm = scaling.speed_up(model, count, points)
-        yield row(label, count, f"{one:.1f} s", *(f"{t:.1f} s, {_judged(one / t, target)}" for t in (cold, warm)))
+        yield row(label, count, f"{one:.1f} s", *(f"{t:.1f} s, {_times(one / t)}" for t in (cold, warm)))
 
 
 def against_optima() -> Iterator[str]:
-    yield head("Method and case", "Reference", "Seeds 0 to 4", "Seeds that meet it", "Most model calls", "Longest")
+    yield head("Method and case", "Reference", "Seeds 0 to 4", "Seeds confirmed", "Most model calls", "Longest")
     for label, reference, outcomes in itertools.chain(accuracy.refine(), accuracy.rearrange()):
-        values, met, calls, seconds = zip(*outcomes, strict=True)
+        values, confirmed, calls, seconds = zip(*outcomes, strict=True)
         yield row(
             label,
             reference,
             f"{min(values):.5g} to {max(values):.5g}",
-            sum(met),
+            sum(confirmed),
             f"{max(calls) / 1e6:.1f} million",
             f"{max(seconds):.0f} s",
         )

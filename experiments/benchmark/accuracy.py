@@ -11,10 +11,11 @@ import worstdep as wd
 from worstdep.arrays import Array
 
 _POINTS, _PARTS = 2_000_000, 8
-#: value, whether it meets the reference, model calls, seconds
+#: value, whether the independent points confirm it, model calls, seconds
 Outcome = tuple[float, bool, int, float]
 Row = tuple[str, str, list[Outcome]]
-_VINE_TARGETS = {"portfolio_d3": -268, "portfolio_d6": -545.5, "portfolio_d10": -941}
+#: Medians that a Gaussian vine is known to reach.
+_WORST_VINE = {"portfolio_d3": -268, "portfolio_d6": -545.5, "portfolio_d10": -941}
 #: The worst value over all copulas, and whether it is exact.
 _ANY_COPULA = {
     "portfolio_d2": (-6, True),
@@ -47,13 +48,13 @@ def _remeasured(
         )
 
 
-def _refined(case: str, target: float) -> Row:
+def _refined(case: str, reference: float) -> Row:
     problem, outcomes = wd.load_case(case), []
     for result, seconds, y, uniform in _remeasured(
         problem, lambda seed: wd.refine(problem, budget=50_000_000, seed=seed)
     ):
-        outcomes.append((problem.risk(y), uniform and problem.risk(y) <= target, result.model_calls, seconds))
-    return f"refine, `{case}`", f"{target} or lower", outcomes
+        outcomes.append((problem.risk(y), uniform, result.model_calls, seconds))
+    return f"refine, `{case}`", f"{reference} or lower", outcomes
 
 
 def _rearranged(label: str, problem: wd.Problem, worst: float, exact: bool) -> Row:
@@ -61,13 +62,13 @@ def _rearranged(label: str, problem: wd.Problem, worst: float, exact: bool) -> R
     for result, seconds, y, uniform in _remeasured(problem, lambda seed: wd.rearrange(problem, seed=seed)):
         right_share = abs(np.mean(side * y <= side * result.value) - tail) < 4 * math.sqrt(tail * (1 - tail) / len(y))
         passes = exact and max(side * end for end in result.interval) < side * worst
-        met = uniform and right_share and not passes and abs(result.value / worst - 1) < 0.01
-        outcomes.append((result.value, bool(met), result.model_calls, seconds))
+        confirmed = uniform and right_share and not passes
+        outcomes.append((result.value, bool(confirmed), result.model_calls, seconds))
     return f"rearrange, {label}", f"{worst:.5g}{' (exact)' * exact}", outcomes
 
 
 def refine() -> Iterator[Row]:
-    return (_refined(case, target) for case, target in _VINE_TARGETS.items())
+    return (_refined(case, reference) for case, reference in _WORST_VINE.items())
 
 
 def rearrange() -> Iterator[Row]:

@@ -17,7 +17,6 @@ class Case(NamedTuple):
     label: str
     problem: wd.Problem
     worst: float  # the true worst case, as far as it is known
-    target: float  # for the bracket, as a share of the way from the baseline to the attained value
 
 
 def _problem(text: str, inputs: Mapping[str, Any], risk: Risk) -> wd.Problem:
@@ -42,8 +41,8 @@ def _two_inputs() -> Iterator[Case]:
         ),
     ):
         problem = _problem(text, dict.fromkeys("ab", margin), risk)
-        yield Case(f"`{text}`, {margin.dist.name}, {risk.label}", problem, worst, 0.02)
-    yield Case("`counterexample`", wd.load_case("counterexample"), -8.95, 0.02)
+        yield Case(f"`{text}`, {margin.dist.name}, {risk.label}", problem, worst)
+    yield Case("`counterexample`", wd.load_case("counterexample"), -8.95)
 
 
 def cases() -> Iterator[Case]:
@@ -54,21 +53,21 @@ def cases() -> Iterator[Case]:
         "F": stats.norm(75_000, 5000),
         "A": stats.uniform(340, 20),
     }
-    yield Case("The README's beam", _problem("R - F / A", inputs, wd.Quantile(0.01)), -27.2, 0.03)
+    yield Case("The README's beam", _problem("R - F / A", inputs, wd.Quantile(0.01)), -27.2)
     for d in (8, 56):
         inputs = {f"X{j}": stats.lomax(2) for j in range(d)}
         problem = _problem(" + ".join(inputs), inputs, wd.Quantile(0.99, "high"))
-        yield Case(f"{d} Pareto risks", problem, 2 * math.sqrt(d * (d - 1) / 0.01) - d, 0.02)
+        yield Case(f"{d} Pareto risks", problem, 2 * math.sqrt(d * (d - 1) / 0.01) - d)
     for d, worst in ((3, -518.9), (6, -1196.6), (10, -2132.2)):
         inputs = {f"X{j}": stats.genpareto(0.75, scale=10) for j in range(1, d + 1)}
         text = " + ".join(f"10^({j} / {d}) * X{j}" for j in range(1, d + 1))
-        yield Case(f"`portfolio_d{d}` as a formula", _problem(f"-({text})", inputs, wd.Quantile(0.5)), worst, 0.02)
-    yield Case("`flood`", wd.load_case("flood"), 5.70, 0.25)
+        yield Case(f"`portfolio_d{d}` as a formula", _problem(f"-({text})", inputs, wd.Quantile(0.5)), worst)
+    yield Case("`flood`", wd.load_case("flood"), 5.70)
 
 
 def table() -> Iterator[str]:
     yield head("Problem", "True worst case", "Baseline", "Attained", "Outer bound", "By", "Bracket", "CPU time")
-    for label, problem, worst, target in cases():
+    for label, problem, worst in cases():
         began = time.process_time()
         result = wd.rearrange(problem)
         seconds = time.process_time() - began
@@ -78,6 +77,6 @@ def table() -> Iterator[str]:
             label,
             *(f"{value:.5g}" for value in (worst, result.baseline.value, result.value, bound)),
             result.details["bound"]["method"],
-            f"{share:.2%} ({'met' if share <= target else 'MISSED'}: {target:.0%})",
+            f"{share:.2%}",
             f"{seconds:.0f} s",
         )

@@ -36,7 +36,7 @@ class Workload(NamedTuple):
     name: str
     d: int
     families: dict[Pair, Family]
-    target: int  # times faster than pyvinecopulib
+    batch: int  # the candidates that are timed together: more of a cheap one
 
     def problem(self) -> wd.Problem:
         return wd.load_case(f"portfolio_d{self.d}")
@@ -57,13 +57,13 @@ def _three(family: Family, d: int) -> dict[Pair, Family]:
 
 _MIXED = (GAUSSIAN, _CLAYTON, _GUMBEL, _JOE, _FRANK)
 WORKLOADS = (
-    Workload("dense Gaussian vine, d = 10", 10, dict.fromkeys(d_vine(range(10)), GAUSSIAN), 80),
-    Workload("three Gaussian pairs, d = 10", 10, _three(GAUSSIAN, 10), 40),
-    Workload("three Clayton pairs, d = 6", 6, _three(_CLAYTON, 6), 20),
-    Workload("three Gumbel pairs, d = 6", 6, _three(_GUMBEL, 6), 10),
-    Workload("three Joe pairs, d = 6", 6, _three(_JOE, 6), 10),
-    Workload("three Frank pairs, d = 6", 6, _three(_FRANK, 6), 10),
-    Workload("dense mixed vine, d = 6", 6, {pair: _MIXED[k % 5] for k, pair in enumerate(d_vine(range(6)))}, 5),
+    Workload("dense Gaussian vine, d = 10", 10, dict.fromkeys(d_vine(range(10)), GAUSSIAN), 96),
+    Workload("three Gaussian pairs, d = 10", 10, _three(GAUSSIAN, 10), 96),
+    Workload("three Clayton pairs, d = 6", 6, _three(_CLAYTON, 6), 96),
+    Workload("three Gumbel pairs, d = 6", 6, _three(_GUMBEL, 6), 32),
+    Workload("three Joe pairs, d = 6", 6, _three(_JOE, 6), 32),
+    Workload("three Frank pairs, d = 6", 6, _three(_FRANK, 6), 32),
+    Workload("dense mixed vine, d = 6", 6, {pair: _MIXED[k % 5] for k, pair in enumerate(d_vine(range(6)))}, 32),
 )
 
 
@@ -81,7 +81,7 @@ def ours_and_floor(workload: Workload) -> tuple[dict[int, float], float]:
     best = dict.fromkeys((0, 1, 2), math.inf)
     with evaluator_on(problem, 1) as one, evaluator_on(problem, 2) as two:
         for batch in range(7):
-            vines = workload.vines(96 if workload.target >= 20 else 32, batch)
+            vines = workload.vines(workload.batch, batch)
             for threads, evaluator in enumerate((None, one, two)):
                 began = time.perf_counter()
                 if evaluator is None:

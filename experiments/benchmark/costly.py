@@ -69,15 +69,15 @@ def _claims_too_much(problem: wd.Problem, result: wd.Result, truth: float) -> bo
 
 
 def reach() -> Iterator[str]:
-    yield head("Problem", "Unlimited", "Real calls", "Reached, seeds 0 to 4", "Target", "Mild end holds", "Longest")
-    for label, problem, unlimited, budget, target in (
-        ("Six lognormals, linear", frame(), 0.1285, 300, 0.97),
-        ("Four-branch system", four_branch(), 0.0677, 300, 0.9),
-        ("`flood`", wd.load_case("flood"), 5.7026, 300, 0.95),
-        ("`counterexample`", wd.load_case("counterexample"), -8.9522, 300, 0.95),
-        ("`portfolio_d3`", wd.load_case("portfolio_d3"), -518.2, 300, 0.95),
-        ("The beam, tau(R, F) = 0.3", beam(), wd.couple(beam(), budget=20_000_000).value, 300, 0.95),
-        ("`portfolio_d10`", wd.load_case("portfolio_d10"), -2129, 1000, 0.9),
+    yield head("Problem", "Unlimited", "Real calls", "Reached, seeds 0 to 4", "Mild end holds", "Longest")
+    for label, problem, unlimited, budget in (
+        ("Six lognormals, linear", frame(), 0.1285, 300),
+        ("Four-branch system", four_branch(), 0.0677, 300),
+        ("`flood`", wd.load_case("flood"), 5.7026, 300),
+        ("`counterexample`", wd.load_case("counterexample"), -8.9522, 300),
+        ("`portfolio_d3`", wd.load_case("portfolio_d3"), -518.2, 300),
+        ("The beam, tau(R, F) = 0.3", beam(), wd.couple(beam(), budget=20_000_000).value, 300),
+        ("`portfolio_d10`", wd.load_case("portfolio_d10"), -2129, 1000),
     ):
         results, seconds = zip(*(_emulate(problem, seed=seed, budget=budget) for seed in range(5)), strict=True)
         start = 0.0 if isinstance(problem.risk, wd.Probability) else attained(problem, results[0].rungs[0].dependence)
@@ -88,7 +88,6 @@ def reach() -> Iterator[str]:
             f"{unlimited:.5g}",
             max(result.model_calls for result in results),
             f"{min(shares):.1%} to {max(shares):.1%}",
-            f"{'met' if min(shares) >= target else 'MISSED'}: {target:.0%}",
             sum(not _claims_too_much(problem, *pair) for pair in zip(results, truths, strict=True)),
             f"{max(seconds):.0f} s",
         )

@@ -26,7 +26,7 @@ _NORMAL = stats.norm()
 
 
 class Case(NamedTuple):
-    """Independent standard normals, which fail where the margin is at most 0."""
+    """Independent standard normals, which fail where the safety margin is at most 0."""
 
     name: str
     d: int

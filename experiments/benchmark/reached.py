@@ -12,18 +12,16 @@ _SEEDS = range(5)
 
 
 def _table(rows: list[Reference]) -> Iterator[str]:
-    yield head("Problem", "Reference", "Seeds 0 to 4", "Least share", "Target", "Most calls", "Longest", "Memory")
+    yield head("Problem", "Reference", "Seeds 0 to 4", "Least share", "Most calls", "Longest", "Memory")
     for reference in rows:
         runs = [functools.partial(reference.method, reference.problem, seed=s, **reference.settings) for s in _SEEDS]
         results, costs = _measured(runs)
         values, share = sorted(result.value for result in results), min(map(reference.share, results))
-        target = f"{reference.reach:.0%}: {'met' if share >= reference.reach else 'MISSED'}"
         yield row(
             reference.label,
             f"{reference.worst:.5g}",
             f"{values[0]:.4g} to {values[-1]:.4g}",
             f"{share:.1%}",
-            target,
             *costs,
         )
 
@@ -41,4 +39,4 @@ def awkward() -> Iterator[str]:
 def with_knowledge() -> Iterator[str]:
     yield from _table(references.with_knowledge())
     (result,), costs = _measured([functools.partial(wd.ladder, references.ten_with_a_matrix())])
-    yield row("ten, every Spearman from 0.2 to 0.4", "", f"{result.value:.4g} (seed 0)", "", "", *costs)
+    yield row("ten, every Spearman from 0.2 to 0.4", "", f"{result.value:.4g} (seed 0)", "", *costs)

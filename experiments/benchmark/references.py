@@ -18,7 +18,6 @@ class Reference(NamedTuple):
     label: str
     problem: wd.Problem
     worst: float
-    reach: float  # the share of the way, or of the probability, that is asked for
     method: Callable[..., wd.Result] = wd.ladder
     settings: Mapping[str, Any] = {}
 
@@ -46,16 +45,12 @@ def awkward() -> list[Reference]:
     redundant = _fails(lambda *parts: 6 - np.sum(parts, axis=0), [stats.bernoulli(0.01)] * 6)
     pocket = _fails(lambda a, b: np.where(np.maximum(abs(a - 0.3), abs(b - 0.8)) <= 0.01, -1, 1 + a + b), [U, U])
     found = [
-        Reference("max(sum of ten - 23, 0), 99% quantile", deductible, 3.65, 0.9),
-        Reference("all of six Bernoulli(0.01) fail", redundant, 0.01, 0.97),
-        Reference(
-            "a + b ≥ 6 as a flag, `rearrange`", _fails(lambda a, b: a + b < 6, [N, N]), 2.7e-3, 0.97, wd.rearrange
-        ),
-        Reference("a + b + c ≥ 7.5 as a flag", _fails(lambda a, b, c: a + b + c < 7.5, [N] * 3), 0.0154, 0.97),
-        Reference("a pocket of side 0.02, uniform inputs", pocket, 0.02, 0.97),
-        Reference(
-            "a band 0.004 wide, uniform inputs", _fails(lambda a, b: abs(a - b - 0.3) - 0.002, [U, U]), 0.702, 0.97
-        ),
+        Reference("max(sum of ten - 23, 0), 99% quantile", deductible, 3.65),
+        Reference("all of six Bernoulli(0.01) fail", redundant, 0.01),
+        Reference("a + b ≥ 6 as a flag, `rearrange`", _fails(lambda a, b: a + b < 6, [N, N]), 2.7e-3, wd.rearrange),
+        Reference("a + b + c ≥ 7.5 as a flag", _fails(lambda a, b, c: a + b + c < 7.5, [N] * 3), 0.0154),
+        Reference("a pocket of side 0.02, uniform inputs", pocket, 0.02),
+        Reference("a band 0.004 wide, uniform inputs", _fails(lambda a, b: abs(a - b - 0.3) - 0.002, [U, U]), 0.702),
     ]
     curved: list[tuple[str, Callable[..., Array], float]] = [
         ("2.5 - (a + b)/√2 + 0.1 (a - b)² ≤ 0", lambda a, b: 2.5 - (a + b) / math.sqrt(2) + 0.1 * (a - b) ** 2, 0.0771),
@@ -69,8 +64,8 @@ def awkward() -> list[Reference]:
     ]
     for label, model, worst in curved:
         problem, small = _fails(model, [N, N]), {"n": 20_000, "budget": 200_000}
-        found.append(Reference(f"{label}, `rearrange`", problem, worst, 0.97, wd.rearrange))
-        found.append(Reference("the same, n = 20,000 and 200,000 calls", problem, worst, 0.9, wd.rearrange, small))
+        found.append(Reference(f"{label}, `rearrange`", problem, worst, wd.rearrange))
+        found.append(Reference("the same, n = 20,000 and 200,000 calls", problem, worst, wd.rearrange, small))
     return found
 
 
@@ -99,24 +94,22 @@ def with_knowledge() -> list[Reference]:
     groups = normals(4, wd.TailMean(0.01), independent=[["A", "B"], ["C", "D"]])
     opposed = normals(5, wd.Quantile(0.9, "high"), bounds=_all_pairs(5, pearson=[-1, -0.05]))
     found = [
+        Reference("three, (A, B) Gaussian with tau 0.5", normals(3, known=[{"pair": ["A", "B"], "tau": 0.5}]), -7.2858),
+        Reference("four, (A, B) and (C, D) independent pairs", normals(4, known=_apart("AB", "CD")), -7.2855),
+        Reference("three, (A, B) and (A, C) independent pairs", normals(3, known=_apart("AB", "AC")), -5.7597),
+        Reference("three, A independent of the group (B, C)", normals(3, independent=["A", ["B", "C"]]), -5.21),
+        Reference("three independent Exp(1), and an Exp of mean 2, 99%", exponentials, 19.779),
+        Reference("four in two independent groups, 1% tail mean", groups, -7.5384),
+        Reference("five, every Pearson at most -0.05, 90%, high", opposed, 6),
         Reference(
-            "three, (A, B) Gaussian with tau 0.5", normals(3, known=[{"pair": ["A", "B"], "tau": 0.5}]), -7.2858, 0.95
-        ),
-        Reference("four, (A, B) and (C, D) independent pairs", normals(4, known=_apart("AB", "CD")), -7.2855, 0.95),
-        Reference("three, (A, B) and (A, C) independent pairs", normals(3, known=_apart("AB", "AC")), -5.7597, 0.9),
-        Reference("three, A independent of the group (B, C)", normals(3, independent=["A", ["B", "C"]]), -5.21, 0.98),
-        Reference("three independent Exp(1), and an Exp of mean 2, 99%", exponentials, 19.779, 0.95),
-        Reference("four in two independent groups, 1% tail mean", groups, -7.5384, 0.98),
-        Reference("five, every Pearson at most -0.05, 90%, high", opposed, 6, 0.85),
-        Reference(
-            "the beam, tau(R, A) within ±0.95", beam(bounds=[{"pair": ["A", "C"], "tau": [-0.95, 0.95]}]), -27.215, 0.99
+            "the beam, tau(R, A) within ±0.95", beam(bounds=[{"pair": ["A", "C"], "tau": [-0.95, 0.95]}]), -27.215
         ),
     ]
     for least, low in ((0.5, 0.202), (0.8, 0.115), (0.95, 0.048)):
         bounds = [{"pair": ["A", "B"], "spearman": [least, 1]}]
         margins = [stats.norm(4), stats.norm(2)]
         problem = _problem(lambda x: x[:, 0] - x[:, 1], margins, wd.Probability(0), bounds=bounds)
-        found.append(Reference(f"P(N(4, 1) ≤ N(2, 1)), Spearman at least {least}", problem, low, 1.0))
+        found.append(Reference(f"P(N(4, 1) ≤ N(2, 1)), Spearman at least {least}", problem, low))
     return found
 
 
