@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from worstdep.app import config as configs
 from worstdep.engine.session import Execution
 from worstdep.files import write_atomically
-from worstdep.methods.shared.solve import carry_out
+from worstdep.methods.solve import carry_out
 from worstdep.problem.spec import Spec
 from worstdep.results.plots import mass
 from worstdep.results.plots.ladder import ladder_figure
@@ -63,8 +63,8 @@ def _copulas(result: Result, problem: Spec) -> Figure:
         raise ValueError("The tutorial's first run must be a ladder that finds a vine.")
     baseline = result.rungs[0].dependence
     panels = {
-        "Independent": (baseline, [mass.Layer(baseline.sample(_POINTS), BLUE)]),
-        "The worst vine": (result.vine, [mass.Layer(result.vine.sample(_POINTS), BLUE)]),
+        "Independent": (baseline, [mass.Scatter(baseline.sample(_POINTS), BLUE)]),
+        "The worst vine": (result.vine, [mass.Scatter(result.vine.sample(_POINTS), BLUE)]),
         "The worst copula": (result.dependence, mass.layers(result)),
     }
     figure = Figure(figsize=(6.6, 2.7))

@@ -15,7 +15,7 @@ from experiments.benchmark.tables import head, row
 from worstdep.arrays import Array
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.pools import open_pool
-from worstdep.methods.shared.measure import check
+from worstdep.estimate.check import check
 from worstdep.problem.intervals import Stratum
 from worstdep.problem.problem import spec_of
 from worstdep.results.result import Estimate

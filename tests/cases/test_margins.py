@@ -8,7 +8,7 @@ from support import standard_error, total
 
 import worstdep as wd
 from worstdep.cases.distributions import read_margin
-from worstdep.problem.margins import as_margin
+from worstdep.margins.margin import as_margin
 
 U = (np.arange(400_000) + 0.5) / 400_000
 

@@ -13,7 +13,7 @@ from worstdep.copulas.families import Family
 from worstdep.copulas.kernels import HIGH, LOW, SCORE
 from worstdep.copulas.tables import Curves, conversions, tails
 from worstdep.copulas.vine import Vine
-from worstdep.problem.margins import as_margin
+from worstdep.margins.margin import as_margin
 
 LEVELS = [1e-12, 1e-6, 0.02, 0.4, 0.9, 0.9999, 1 - 1e-9]
 

@@ -10,8 +10,8 @@ from scipy import stats
 from support import normals, total
 
 import worstdep as wd
-from worstdep.methods.bound.doubts import Declaration
-from worstdep.methods.bound.known import GaussianPair
+from worstdep.bound.known import GaussianPair
+from worstdep.bound.monotonicity import Declaration
 from worstdep.models.formula import Formula
 
 NORMAL = stats.norm()

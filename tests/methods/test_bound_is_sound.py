@@ -12,11 +12,11 @@ from random_formulas import random_chain, random_formula
 from scipy import optimize, sparse, stats
 
 import worstdep as wd
-from worstdep.methods.bound import attempts, floors, transport
-from worstdep.methods.bound.corners import corner_floor
-from worstdep.methods.bound.floors import FormulaFloor
-from worstdep.methods.bound.goal import Goal
-from worstdep.methods.bound.known import usable
+from worstdep.bound import attempts, dual, enclosures
+from worstdep.bound.enclosures import FormulaEnclosure
+from worstdep.bound.goal import Goal
+from worstdep.bound.known import usable
+from worstdep.bound.union import corner_floor
 from worstdep.models.enclosure import columns
 from worstdep.models.formula import Formula
 from worstdep.problem.problem import spec_of
@@ -75,7 +75,7 @@ class Atoms:
 
 def each_floor(problem, attained, way, work=1000):
     """Every bound that may be tried, each in full, and then the one that is reported."""
-    risk, floor = problem.risk, FormulaFloor(problem, problem.model)
+    risk, floor = problem.risk, FormulaEnclosure(problem, problem.model)
     probability, mean = isinstance(risk, wd.Probability), isinstance(risk, wd.TailMean)
     tail = min(max(-attained, 1e-12), 1 - 1e-12) if probability else risk.tail()
     threshold = risk.side * risk.threshold if probability else math.nan
@@ -108,11 +108,11 @@ def trust_the_solver(monkeypatch):
     def unrepaired(self, unpaid, prices, multipliers):
         return sum(mass @ price for mass, price in zip(self._masses, prices, strict=True))
 
-    monkeypatch.setattr(transport.Transport, "_repaired", unrepaired)
+    monkeypatch.setattr(dual.TransportDual, "_repaired", unrepaired)
 
 
 def overlook_failures(monkeypatch):
-    monkeypatch.setattr(floors, "floor_of", lambda found: np.nan_to_num(found.low, nan=1e9))
+    monkeypatch.setattr(enclosures, "floor_of", lambda found: np.nan_to_num(found.low, nan=1e9))
 
 
 @pytest.mark.parametrize("fault", [trust_the_solver, overlook_failures])

@@ -9,10 +9,10 @@ from support import normals, total
 
 import worstdep as wd
 from worstdep.copulas.draws import Sample
-from worstdep.methods.emulate.cloud import sampled
-from worstdep.methods.emulate.confirm import mild_end
-from worstdep.models.surrogate import learn
 from worstdep.problem.problem import spec_of
+from worstdep.surrogate.confirm import mild_end
+from worstdep.surrogate.gaussian_process import learn
+from worstdep.surrogate.sample import sampled
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 Z = stats.norm()

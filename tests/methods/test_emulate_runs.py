@@ -13,8 +13,8 @@ from scipy import stats
 from support import ROOT, normals, total, wait_until
 
 import worstdep as wd
-from worstdep.methods.emulate.matching import match
 from worstdep.models.runs import RunTable
+from worstdep.surrogate.matching import match
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TABLE = Path("runs.csv")

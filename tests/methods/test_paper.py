@@ -17,9 +17,9 @@ from worstdep.copulas.families import GAUSSIAN
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.pools import open_pool
 from worstdep.methods.greedy import Candidate, drop_useless
-from worstdep.methods.shared import designs
-from worstdep.methods.shared.plan import Context
 from worstdep.problem.problem import spec_of
+from worstdep.search import designs
+from worstdep.search.context import Context
 
 #: At |tau| = 0, 0.25, 0.5, 0.75 and 1, for Gaussian, Clayton, Gumbel and Joe. Good to about 0.005.
 CURVES = {

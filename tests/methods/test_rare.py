@@ -11,7 +11,7 @@ from support import normals, standard_error, total
 import worstdep as wd
 from experiments.benchmark import rare
 from worstdep.engine.worker import Worker
-from worstdep.methods.shared import mixture
+from worstdep.estimate import mixture
 
 NORMAL = stats.norm()
 N = 10_000

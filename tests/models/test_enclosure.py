@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from random_formulas import UNARY, exact_value, random_formula
 
-from worstdep.models import ranges
+from worstdep.models import interval_arithmetic
 from worstdep.models.enclosure import centred, enclose, slopes
 from worstdep.models.formula import FUNCTIONS, Formula
-from worstdep.models.ranges import Range
+from worstdep.models.interval_arithmetic import Interval
 
 NAMES = "abc"
 EACH = [f"{name}(a)" for name in UNARY] + [f"a {sign} b" for sign in "+ - * / ^ < <= > >=".split()]
@@ -33,7 +33,7 @@ def escapes(text, seed, count, form=enclose):
     """The points whose value is outside a range that claims to hold it, and how many were judged."""
     rng, formula = np.random.default_rng(seed), Formula(text, NAMES)
     low, high = boxes(rng, count)
-    found = form(formula.steps, dict(enumerate(map(Range, low, high))))
+    found = form(formula.steps, dict(enumerate(map(Interval, low, high))))
     least, most = (np.broadcast_to(end, count) for end in found)
     x, outside, judged = inside(rng, low, high), [], 0
     floats = formula(x.T)
@@ -52,7 +52,7 @@ def wrong_slopes(text, seed, count):
     rng, steps = np.random.default_rng(seed), Formula(text, NAMES).steps
     low, high = boxes(rng, count)
     wrong = []
-    for j, slope in slopes(steps, dict(enumerate(map(Range, low, high)))).items():
+    for j, slope in slopes(steps, dict(enumerate(map(Interval, low, high)))).items():
         least, most = (np.broadcast_to(end, count) for end in slope)
         x = inside(rng, low, high)
         moved = np.where(np.arange(len(NAMES))[:, None] == j, inside(rng, low, high), x)
@@ -91,12 +91,12 @@ def test_random_formulas_enclose_their_values_and_slopes():
 @pytest.mark.parametrize("text", ["a + b", "a * b", "a / b", "exp(a)", "sqrt(a)"])
 def test_the_judge_notices_ranges_that_are_not_rounded_outward(text, monkeypatch):
     for name in ("_down", "_up"):
-        monkeypatch.setattr(ranges, name, lambda x, *_: x)
+        monkeypatch.setattr(interval_arithmetic, name, lambda x, *_: x)
     assert escapes(text, 0, 200)[0]
 
 
 def test_the_judge_notices_a_missed_crest(monkeypatch):
-    monkeypatch.setattr(ranges, "_meets", lambda *_: False)
+    monkeypatch.setattr(interval_arithmetic, "_meets", lambda *_: False)
     assert escapes("sin(a)", 0, 200)[0]
     assert wrong_slopes("sin(a)", 0, 400)
 
@@ -105,9 +105,11 @@ def test_the_judge_notices_a_missed_crest(monkeypatch):
     "text", ["1 / a", "sqrt(a)", "log(a + 1)", "a^0.5", "tan(2 * a)", "gamma(a)", "0 * (1 / a) < 1"]
 )
 def test_what_may_be_undefined_is_said_to_be(text):
-    assert enclose(Formula(text, NAMES).steps, {0: Range(np.float64(-1), np.float64(1))}).undefined
+    assert enclose(Formula(text, NAMES).steps, {0: Interval(np.float64(-1), np.float64(1))}).undefined
 
 
 def test_counts_stay_exact():
-    found = enclose(Formula("2 * a + b^2 - 1", NAMES).steps, {0: ranges.point(3), 1: ranges.point(2)})
+    found = enclose(
+        Formula("2 * a + b^2 - 1", NAMES).steps, {0: interval_arithmetic.point(3), 1: interval_arithmetic.point(2)}
+    )
     assert found.low == found.high == 9

@@ -7,7 +7,7 @@ from scipy import special, stats
 from support import total
 
 import worstdep as wd
-from worstdep.problem.margins import as_margin
+from worstdep.margins.margin import as_margin
 
 TAILS = np.concatenate([np.geomspace(1.3e-15, 0.013, 40), np.linspace(0.0213, 0.4987, 60)])
 

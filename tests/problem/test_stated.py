@@ -12,7 +12,7 @@ from scipy import stats
 from support import normals, total
 
 import worstdep as wd
-from worstdep.problem import together
+from worstdep.constraints import together
 from worstdep.problem.problem import spec_of
 
 NAN = float("nan")

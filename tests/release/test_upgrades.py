@@ -14,7 +14,7 @@ from worstdep.app import config
 from worstdep.app.tracking import Store
 from worstdep.engine import format1
 from worstdep.engine.session import Execution
-from worstdep.methods.shared.solve import carry_out
+from worstdep.methods.solve import carry_out
 from worstdep.problem.problem import spec_of
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from worstdep import validate
 from worstdep.errors import InputError
 from worstdep.methods import couple, emulate, ladder, rearrange, refine
-from worstdep.methods.shared.solve import N, Planner
+from worstdep.methods.solve import N, Planner
 from worstdep.problem.risk import ENOUGH_POINTS, Probability
 from worstdep.problem.spec import Spec
 

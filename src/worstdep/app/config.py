@@ -21,7 +21,7 @@ from worstdep.app.words import read_words
 from worstdep.cases.load import build_problem, overridden, read_case
 from worstdep.engine.session import checked_workers
 from worstdep.errors import InputError
-from worstdep.methods.shared.solve import Task, prepare
+from worstdep.methods.solve import Task, prepare
 from worstdep.problem.problem import spec_of
 from worstdep.problem.spec import Spec
 from worstdep.results.encoding import plain

@@ -7,8 +7,8 @@ from worstdep.app import config as configs
 from worstdep.app.advice import calls_within, duration, read_time, recommended
 from worstdep.app.trial import Trial, try_model
 from worstdep.engine.failures import may_split
-from worstdep.methods.shared.cautions import case_cautions
-from worstdep.methods.shared.solve import Task
+from worstdep.methods.cautions import case_cautions
+from worstdep.methods.solve import Task
 from worstdep.models.runs import Elsewhere
 from worstdep.problem.risk import ENOUGH_POINTS, Probability
 from worstdep.problem.spec import Spec

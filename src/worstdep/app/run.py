@@ -21,7 +21,7 @@ from worstdep.engine import fingerprint, journal
 from worstdep.engine.session import Execution
 from worstdep.errors import InputError, ModelError, RunsWanted
 from worstdep.files import write_atomically
-from worstdep.methods.shared.solve import Task, carry_out
+from worstdep.methods.solve import Task, carry_out
 from worstdep.models import runs
 from worstdep.problem.spec import Spec
 from worstdep.results.details import details_of

@@ -14,7 +14,7 @@ from worstdep.engine.failures import OPENING_ROWS, RETRIES, all_failed
 from worstdep.engine.sources import Points, Source
 from worstdep.engine.worker import Answer, Job, Worker
 from worstdep.errors import ModelError
-from worstdep.methods.shared.measure import vine_rows
+from worstdep.estimate.check import vine_rows
 from worstdep.problem.spec import Spec
 
 # By the seconds that the last call took:

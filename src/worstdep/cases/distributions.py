@@ -10,11 +10,11 @@ from scipy import stats
 
 from worstdep import validate
 from worstdep.cases import families, matching
-from worstdep.cases.families import ALIASES, FAMILIES, SCIPY, Family
+from worstdep.cases.families import ALIASES, FAMILIES, SCIPY, Distribution
 from worstdep.cases.fitting import fitted
 from worstdep.errors import InputError
-from worstdep.problem import margins
-from worstdep.problem.margins import Margin
+from worstdep.margins import margin as margins
+from worstdep.margins.margin import Margin
 from worstdep.tables.data import measurements, read_table
 
 _POSITIVE = ("sd", "cov", "log_sd", "scale", "shape", "rate")
@@ -185,14 +185,14 @@ def _by_percentiles(dist: Any, name: str, given: dict[str, Any], where: str) -> 
     return matching.member(family, values, name, where, (0, 1))
 
 
-def _choices(family: Family) -> str:
+def _choices(family: Distribution) -> str:
     forms = [f"({', '.join(keys)})" for keys in family.forms if keys != families.MOMENTS]
     if family.free == 1:
         return f"{' or '.join(forms)}, or by mean, median or one percentile such as p90"
     return f"{' or '.join(forms)}, or by two of mean, sd or cov, median and percentiles such as p10"
 
 
-def _by_family(family: Family, name: str, given: dict[str, Any], where: str) -> Any:
+def _by_family(family: Distribution, name: str, given: dict[str, Any], where: str) -> Any:
     own = list(dict.fromkeys(key for keys in family.forms for key in keys))
     _refuse_limits(given, own, name, where)
     usual = ["mean", "sd", "cov", "median", "p10", "p90"]

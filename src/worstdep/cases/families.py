@@ -12,7 +12,7 @@ MOMENTS = ("mean", "sd")
 
 
 @dataclass(frozen=True)
-class Family:
+class Distribution:
     """Beside its `forms`, it can be given by as many statistics as it has free parameters: a scale, and a location if
     it is `located`, or else SciPy's shape if that is not `fixed`."""
 
@@ -32,9 +32,9 @@ def shapes_of(dist: Any) -> list[str]:
     return str(dist.shapes or "").replace(",", " ").split()
 
 
-def from_scipy(dist: Any, fixed: tuple[float, ...] = ()) -> Family:
+def from_scipy(dist: Any, fixed: tuple[float, ...] = ()) -> Distribution:
     """A law that starts at 0 or above is taken to stay there, unless that would leave it with one parameter."""
-    return Family(dist, located=len(fixed) == dist.numargs or dist.a < 0, fixed=fixed)
+    return Distribution(dist, located=len(fixed) == dist.numargs or dist.a < 0, fixed=fixed)
 
 
 def _lognormal(mean: float, sd: float) -> Any:
@@ -63,17 +63,19 @@ def _pert(lower: float, mode: float, upper: float) -> Any:
     return stats.beta(1 + 4 * share, 5 - 4 * share, lower, upper - lower)
 
 
-def _located(dist: Any, forms: dict[tuple[str, ...], Callable[..., Any]] | None = None) -> Family:
-    return Family(dist, (forms or {}) | {("loc", "scale"): dist}, located=True)
+def _located(dist: Any, forms: dict[tuple[str, ...], Callable[..., Any]] | None = None) -> Distribution:
+    return Distribution(dist, (forms or {}) | {("loc", "scale"): dist}, located=True)
 
 
-def _shaped(dist: Any, forms: dict[tuple[str, ...], Callable[..., Any]] | None = None, power: bool = False) -> Family:
-    return Family(dist, (forms or {}) | {("shape", "scale"): lambda k, s: dist(k, scale=s)}, power_tail=power)
+def _shaped(
+    dist: Any, forms: dict[tuple[str, ...], Callable[..., Any]] | None = None, power: bool = False
+) -> Distribution:
+    return Distribution(dist, (forms or {}) | {("shape", "scale"): lambda k, s: dist(k, scale=s)}, power_tail=power)
 
 
 FAMILIES = {
     "normal": _located(stats.norm, {MOMENTS: stats.norm}),
-    "lognormal": Family(
+    "lognormal": Distribution(
         stats.lognorm,
         {MOMENTS: _lognormal, ("log_mean", "log_sd"): lambda m, s: stats.lognorm(s, scale=math.exp(m))},
         shape="log_sd",
@@ -82,7 +84,7 @@ FAMILIES = {
     "gumbel_min": _located(stats.gumbel_l),
     "weibull": _shaped(stats.weibull_min, {MOMENTS: _weibull}),
     "gamma": _shaped(stats.gamma, {("shape", "rate"): lambda k, rate: stats.gamma(k, scale=1 / rate)}),
-    "exponential": Family(
+    "exponential": Distribution(
         stats.expon, {("scale",): lambda s: stats.expon(scale=s), ("rate",): lambda r: stats.expon(scale=1 / r)}
     ),
     "uniform": _located(
@@ -92,17 +94,19 @@ FAMILIES = {
             MOMENTS: lambda m, s: stats.uniform(m - s * math.sqrt(3), s * math.sqrt(12)),
         },
     ),
-    "triangular": Family(
+    "triangular": Distribution(
         stats.triang,
         {("lower", "upper"): _triangular, ("lower", "upper", "mode"): _triangular},
         located=True,
         fixed=(0.5,),
     ),
-    "pert": Family(stats.beta, {("lower", "mode", "upper"): _pert}, located=True, fixed=(3, 3)),
-    "beta": Family(stats.beta, {("a", "b", "lower", "upper"): lambda a, b, lo, hi: stats.beta(a, b, lo, hi - lo)}),
+    "pert": Distribution(stats.beta, {("lower", "mode", "upper"): _pert}, located=True, fixed=(3, 3)),
+    "beta": Distribution(
+        stats.beta, {("a", "b", "lower", "upper"): lambda a, b, lo, hi: stats.beta(a, b, lo, hi - lo)}
+    ),
     "logistic": _located(stats.logistic),
     "laplace": _located(stats.laplace),
-    "rayleigh": Family(stats.rayleigh, {("scale",): lambda s: stats.rayleigh(scale=s)}),
+    "rayleigh": Distribution(stats.rayleigh, {("scale",): lambda s: stats.rayleigh(scale=s)}),
     "frechet": _shaped(stats.invweibull, power=True),
     "loglogistic": _shaped(stats.fisk, power=True),
     "pareto": _shaped(stats.pareto, power=True),

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from worstdep.arrays import Array
-from worstdep.cases.families import Family, shapes_of
+from worstdep.cases.families import Distribution, shapes_of
 from worstdep.errors import InputError
 
 _FEW = 10  # measurements
@@ -25,7 +25,7 @@ class Fit(NamedTuple):
     cautions: tuple[str, ...]
 
 
-def fitted(family: Family, data: Array, name: str, where: str) -> Fit:
+def fitted(family: Distribution, data: Array, name: str, where: str) -> Fit:
     _check_data(family, data, name, where)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
@@ -49,7 +49,7 @@ def fitted(family: Family, data: Array, name: str, where: str) -> Fit:
     return Fit(frozen, f"{name}({shown})", distance, tuple(cautions))
 
 
-def _check_data(family: Family, data: Array, name: str, where: str) -> None:
+def _check_data(family: Distribution, data: Array, name: str, where: str) -> None:
     if np.ptp(data) == 0:
         raise InputError(f"{where}: all measurements are {data[0]:g}, so nothing can be fitted. Write that number.")
     if family.dist is stats.beta and not (data.min() > 0 and data.max() < 1):
@@ -60,7 +60,7 @@ def _check_data(family: Family, data: Array, name: str, where: str) -> None:
         )
 
 
-def _estimate(family: Family, data: Array, precision: float) -> tuple[float, ...]:
+def _estimate(family: Distribution, data: Array, precision: float) -> tuple[float, ...]:
     """SciPy's parameters. Its search starts from values near 1, so it gets the data in such units."""
 
     def search(function: Any, start: Any, args: Any = (), disp: int = 0) -> Any:
@@ -80,7 +80,7 @@ def _estimate(family: Family, data: Array, precision: float) -> tuple[float, ...
     return (*shapes, origin + unit * loc, unit * scale)
 
 
-def _as_keys(family: Family, parameters: tuple[float, ...]) -> dict[str, float]:
+def _as_keys(family: Distribution, parameters: tuple[float, ...]) -> dict[str, float]:
     """The keys that would give the same distribution in a case."""
     *shapes, loc, scale = parameters
     if family.shape == "log_sd":
@@ -102,7 +102,7 @@ def _distance(frozen: Any, data: Array) -> float:
     return float(-len(x) - np.sum(weights * (frozen.logcdf(x) + frozen.logsf(x[::-1]))))
 
 
-def _is_poor(family: Family, frozen: Any, distance: float, size: int) -> bool:
+def _is_poor(family: Distribution, frozen: Any, distance: float, size: int) -> bool:
     """Whether samples of the fitted law itself are hardly ever fitted as badly: a parametric bootstrap."""
     if not _SURELY_GOOD < distance < _SURELY_POOR:
         return not distance <= _SURELY_GOOD

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
-from worstdep.cases.families import Family
+from worstdep.cases.families import Distribution
 from worstdep.errors import InputError
 
 _PERCENTILE = re.compile(r"p([0-9]{1,2}(\.[0-9]+)?)")
@@ -27,7 +27,7 @@ def is_statistic(key: Any) -> bool:
     return key == "mean" or key in _SPREADS or level(key) is not None
 
 
-def member(family: Family, wanted: dict[str, float], name: str, where: str, ends: tuple[float, float]) -> Any:
+def member(family: Distribution, wanted: dict[str, float], name: str, where: str, ends: tuple[float, float]) -> Any:
     """`wanted` has one statistic for each free parameter. `ends` are those of a beta distribution."""
     _check_order(wanted, where)
     with np.errstate(all="ignore"):
@@ -69,7 +69,7 @@ def _has(frozen: Any, wanted: dict[str, float]) -> bool:
     )
 
 
-def _candidates(family: Family, wanted: dict[str, float], ends: tuple[float, float]) -> list[Any]:
+def _candidates(family: Distribution, wanted: dict[str, float], ends: tuple[float, float]) -> list[Any]:
     if family.located:
         return [
             found for sign in ((1, -1) if "cov" in wanted else (1,)) for found in _by_location(family, wanted, sign)
@@ -91,7 +91,7 @@ def _candidates(family: Family, wanted: dict[str, float], ends: tuple[float, flo
     return _by_shape(beta if family.dist is stats.beta else scaled, shapes, *others[0])
 
 
-def _by_location(family: Family, wanted: dict[str, float], sign: int) -> list[Any]:
+def _by_location(family: Distribution, wanted: dict[str, float], sign: int) -> list[Any]:
     """Each statistic is a linear equation in loc and scale. That of cov needs the `sign` of the mean."""
     standard = family.dist(*family.fixed)
     rows = [

@@ -16,7 +16,7 @@ _NODES = np.array([0, 0.25, 0.75, 1])
 _PROBES = np.array([0.1, 0.5, 0.9])
 _FIT = np.linalg.inv(np.vander(_NODES[1:], 4, increasing=True)[:, 1:])
 _TOLERANCE = 1e-6  # of a cell's own rise: the same as moving the normal score by 1e-8
-_RAREST = 1e-9  # rarer values are left to the exact function
+_LEAST_TABULATED = 1e-9  # rarer values are left to the exact function
 _Exact = Callable[[Array, Array], Array]
 
 #: The place of each change of form in `conversions`.
@@ -54,7 +54,7 @@ class Curves:
     """One function of (u, 1 - u) per column, each tabulated for a form when first needed. A cell that fails its error
     check, as at a kink or a jump, is left to the function itself, and so are the tails beyond `rarest`."""
 
-    def __init__(self, functions: Sequence[_Exact], rarest: float = _RAREST) -> None:
+    def __init__(self, functions: Sequence[_Exact], rarest: float = _LEAST_TABULATED) -> None:
         self._functions, self._rarest, self._lock = functions, rarest, threading.Lock()
         self._tables = np.empty((3, len(functions), len(_edges(LOW)) - 1, 4))
         self._cubics = self._tables.view(kernels.CUBIC)[..., 0]

@@ -11,27 +11,27 @@ from worstdep.arrays import Array, Cells
 from worstdep.copulas.boxes import inside, pick
 from worstdep.errors import InputError
 
-Face = tuple[int, ...]
+Clique = tuple[int, ...]
 #: The share of a cell that boxes leave free, so that the rest is well defined.
 SLIVER = 1e-9
 
 
-def capacity(edges: Sequence[Array], face: Face) -> Array:
-    """The probability of each cell of a face, with one axis per coordinate."""
-    return reduce(np.multiply.outer, (np.diff(edges[j]) for j in face))
+def capacity(edges: Sequence[Array], clique: Clique) -> Array:
+    """The probability of each cell of a clique, with one axis per coordinate."""
+    return reduce(np.multiply.outer, (np.diff(edges[j]) for j in clique))
 
 
 @dataclass(frozen=True, eq=False)
 class Tiling:
     """Each coordinate is cut at its `edges`. A box is one cell in each coordinate, and holds its weight evenly.
 
-    A face is a set of coordinates that stay independent and uniform; often it is a single one. The boxes fill no cell
-    of a face beyond its probability, and what they leave is spread over the room that is left. So that holds exactly.
-    What a face shares with the faces before it lies within one of them, which lets their leftovers be joined.
+    A clique is a set of coordinates that stay independent and uniform; often it is a single one. The boxes fill no cell
+    of a clique beyond its probability, and what they leave is spread over the room that is left. So that holds exactly.
+    What a clique shares with the cliques before it lies within one of them, which lets their leftovers be joined.
     """
 
     edges: tuple[Array, ...]
-    faces: tuple[Face, ...]
+    cliques: tuple[Clique, ...]
     cells: Cells  # (coordinates, boxes)
     weights: Array
     harmful: int  # the boxes after so many only serve to keep correlations within their bounds
@@ -54,14 +54,14 @@ class Tiling:
         return points
 
     def in_the_room(self, base: Array) -> Array:
-        """Points of what no box holds: each coordinate in turn, given those before it in its face."""
+        """Points of what no box holds: each coordinate in turn, given those before it in its clique."""
         cells: dict[int, Cells] = {}
         points = np.empty(base.shape)
-        for face, room in zip(self.faces, self._room, strict=True):
-            for j in (j for j in face if j not in cells):
-                given = [i for i in face if i in cells]
-                axes = [face.index(i) for i in (*given, j)]
-                table = np.moveaxis(room, axes, range(len(axes))).sum(axis=tuple(range(len(axes), len(face))))
+        for clique, room in zip(self.cliques, self._room, strict=True):
+            for j in (j for j in clique if j not in cells):
+                given = [i for i in clique if i in cells]
+                axes = [clique.index(i) for i in (*given, j)]
+                table = np.moveaxis(room, axes, range(len(axes))).sum(axis=tuple(range(len(axes), len(clique))))
                 rows = np.ravel_multi_index([cells[i] for i in given], table.shape[:-1]) if given else 0
                 table = table.reshape(-1, table.shape[-1])
                 shares = table / table.sum(axis=1, keepdims=True)
@@ -75,16 +75,16 @@ class Tiling:
 
     @cached_property
     def _room(self) -> list[Array]:
-        tables = [capacity(self.edges, face).copy() for face in self.faces]
-        for face, table in zip(self.faces, tables, strict=True):
-            np.subtract.at(table, tuple(self.cells[list(face)]), self.weights)
+        tables = [capacity(self.edges, clique).copy() for clique in self.cliques]
+        for clique, table in zip(self.cliques, tables, strict=True):
+            np.subtract.at(table, tuple(self.cells[list(clique)]), self.weights)
         return tables
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "type": "tiling",
             "edges": [edges.tolist() for edges in self.edges],
-            "faces": [list(face) for face in self.faces],
+            "faces": [list(clique) for clique in self.cliques],
             "cells": self.cells.T.tolist(),
             "weights": self.weights.tolist(),
             "harmful": self.harmful,
@@ -92,9 +92,9 @@ class Tiling:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Tiling":
-        edges, faces = tuple(map(np.array, data["edges"])), tuple(map(tuple, data["faces"]))
+        edges, cliques = tuple(map(np.array, data["edges"])), tuple(map(tuple, data["faces"]))
         cells = np.array(data["cells"], np.int64).reshape(-1, len(edges)).T
-        tiling = cls(edges, faces, cells, np.array(data["weights"], float), data["harmful"])
+        tiling = cls(edges, cliques, cells, np.array(data["weights"], float), data["harmful"])
         if min(table.min() for table in (*tiling._room, tiling.weights)) <= 0:
             raise InputError("its boxes hold more than the margins allow")
         return tiling

@@ -21,7 +21,7 @@ from scipy import stats
 from worstdep.problem.spec import Spec
 
 _PACKAGE = Path(__file__).parents[1]
-_NUMERICAL = ("problem", "copulas", "engine", "methods", "models", "cases", "tables")
+_PRESENTATION = ("app", "results")  # the folders that cannot change a number
 _GENERAL_LIBRARIES = {"numpy", "scipy", "numba", "pandas", "worstdep", *sys.stdlib_module_names}
 _Definition = types.ModuleType | types.FunctionType | type
 
@@ -40,7 +40,7 @@ def digest(*parts: Any) -> str:
 @cache
 def code_digest() -> str:
     """Of all code that can change a number. Plots and the app are not part of it."""
-    files = sorted(path for folder in _NUMERICAL for path in (_PACKAGE / folder).rglob("*.py"))
+    files = sorted(path for path in _PACKAGE.rglob("*.py") if path.relative_to(_PACKAGE).parts[0] not in _PRESENTATION)
     return digest(versions(), [path.read_text(encoding="utf-8") for path in files])
 
 

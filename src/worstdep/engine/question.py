@@ -12,7 +12,7 @@ from scipy import special
 
 from worstdep.arrays import Array
 from worstdep.engine.fingerprint import digest, model_digest_of
-from worstdep.problem.margins import Margin
+from worstdep.margins.margin import Margin
 from worstdep.problem.spec import Spec
 
 #: The method's name and settings, n, and the seed.

@@ -14,7 +14,7 @@ from worstdep.copulas.draws import CHUNK, Chunk, Sample, generator
 from worstdep.copulas.kernels import LOW, SCORE
 from worstdep.copulas.program import Program
 from worstdep.copulas.tables import Curves
-from worstdep.problem.margins import Margin
+from worstdep.margins.margin import Margin
 
 SHARED = "search"  # the stream of the sample that candidates share
 _PART_CHUNK = 4096

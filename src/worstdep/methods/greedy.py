@@ -11,15 +11,15 @@ from worstdep.copulas.vine import Vine
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.session import Execution, Folder
 from worstdep.errors import InputError
-from worstdep.methods.shared import designs
-from worstdep.methods.shared.candidates import aimed_if_rare, is_worse, loss_of, losses, measured, unguided
-from worstdep.methods.shared.designs import Grid
-from worstdep.methods.shared.plan import Context, Found, Plan, free_pairs
-from worstdep.methods.shared.solve import N, solve
+from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results import details
 from worstdep.results.result import Result
+from worstdep.search import designs
+from worstdep.search.candidates import aimed_if_rare, is_worse, loss_of, losses, measured, unguided
+from worstdep.search.context import Context, Found, Plan, free_pairs
+from worstdep.search.designs import VineGrid
 
 _MEASURED = 32  # in a rare tail: so many of the most promising candidates get a value, and at least one of each grid
 
@@ -53,7 +53,7 @@ class Settings(NamedTuple):
         return grids + 1 + (2 * selected + 1 if self.drop else 0)
 
 
-class Candidate(NamedTuple):
+class Option(NamedTuple):
     pair: Pair
     families: dict[Pair, Family]
     vine: Vine
@@ -82,12 +82,12 @@ def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
         unit = designs.unit_design(settings.design, points, len(selected) + 1, generator(sample.seed, "greedy", k))
         options = [(pair, family) for pair in space.free if pair not in selected for family in settings.families]
         grids = [
-            Grid(space, space.start, selected | {pair: family}, unit, settings.design == "corners")
+            VineGrid(space, space.start, selected | {pair: family}, unit, settings.design == "corners")
             for pair, family in options
         ]
         found = losses(context, grids, sample, _MEASURED // len(grids) + 1)
         candidates = [
-            Candidate(pair, grid.families, *worst)
+            Option(pair, grid.families, *worst)
             for (pair, _), grid, values in zip(options, grids, found, strict=True)
             if (worst := designs.worst_of(grid, values))
         ]
@@ -115,7 +115,7 @@ def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
     return Found(vine, loss, {"iterations": history}, stop_reason=reason, reservations=unguided(smallest, loss))
 
 
-def drop_useless(context: Context, best: Candidate, k: int) -> tuple[dict[Pair, Family], Vine, float]:
+def drop_useless(context: Context, best: Option, k: int) -> tuple[dict[Pair, Family], Vine, float]:
     """Makes independent each earlier pair without which the vine is not measurably less harmful."""
     space = context.problem.space
     kept, vine = dict(best.families), best.vine
@@ -131,8 +131,8 @@ def _record(
     evaluator: Evaluator,
     points: int,
     interval: list[float] | None,
-    candidates: list[Candidate],
-    chosen: Candidate | None,
+    candidates: list[Option],
+    chosen: Option | None,
 ) -> details.Iteration:
     problem = evaluator.problem
     return {

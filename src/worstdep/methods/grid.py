@@ -12,14 +12,14 @@ from worstdep.copulas.structure import Pair, c_vine, d_vine, from_edges, ordered
 from worstdep.copulas.vine import Vine, read_edge
 from worstdep.engine.session import Execution, Folder
 from worstdep.errors import InputError
-from worstdep.methods.shared import candidates, designs
-from worstdep.methods.shared.designs import Grid
-from worstdep.methods.shared.plan import Context, Found, Plan, free_pairs
-from worstdep.methods.shared.solve import N, solve
+from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.details import GridRecord
 from worstdep.results.result import Result
+from worstdep.search import candidates, designs
+from worstdep.search.context import Context, Found, Plan, free_pairs
+from worstdep.search.designs import VineGrid
 
 MAX_RECORDED = 10_000
 _MEASURED = 2_000  # in a rare tail: of a larger grid, only about so many of the most promising points get a value
@@ -68,7 +68,9 @@ def plan(problem: Spec, n: int, points: Any, design: Any, structure: Any, repeat
             shuffled = [searched[k] for k in rng.permutation(len(searched))]
             base = fixed or space.start.on(space.start.structure.with_pairs(shuffled))
             unit = designs.unit_design(design, affordable, len(searched), rng)
-            grids += [Grid(space, base, dict.fromkeys(searched, f), unit, design == "corners") for f in space.families]
+            grids += [
+                VineGrid(space, base, dict.fromkeys(searched, f), unit, design == "corners") for f in space.families
+            ]
 
         losses = candidates.losses(context, grids, context.sample, _MEASURED // copies + 1)  # steps 1 to 3
         vine, loss = designs.worst_overall(grids, losses)  # step 4
@@ -83,7 +85,7 @@ def plan(problem: Spec, n: int, points: Any, design: Any, structure: Any, repeat
     return Plan(search, n * copies * smallest, n * copies * full)
 
 
-def record(problem: Spec, family: Family, grid: Grid, losses: np.ndarray) -> GridRecord:
+def record(problem: Spec, family: Family, grid: VineGrid, losses: np.ndarray) -> GridRecord:
     """The taus that were sampled, which the bounds may have moved, and the risk at each. Of a huge grid, the worst."""
     taus = []
     edges: list[dict[str, Any]] = []

@@ -5,17 +5,16 @@ from typing import Any
 
 from worstdep.copulas.vine import Vine
 from worstdep.engine.session import Execution, Folder
-from worstdep.methods import couple, rearrange, refine
-from worstdep.methods.shared import vine_rungs
-from worstdep.methods.shared.cautions import reservations
-from worstdep.methods.shared.measure import check
-from worstdep.methods.shared.plan import Context, Found, Plan
-from worstdep.methods.shared.solve import N, solve
-from worstdep.methods.transport.attempts import Attempt
+from worstdep.estimate.check import check
+from worstdep.methods import couple, rearrange, refine, vine_rungs
+from worstdep.methods.cautions import reservations
+from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Estimate, Result, Rung
 from worstdep.results.verdict import verdict
+from worstdep.search.context import Context, Found, Plan
+from worstdep.transport.attempts import Attempt
 
 DEFAULT_SAMPLES = 800  # the default budget, in samples of n
 #: The rungs in the order of their search, with their shares of the calls. What one leaves goes to those after it.

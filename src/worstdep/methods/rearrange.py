@@ -7,16 +7,16 @@ import numpy as np
 
 from worstdep.copulas.vine import Vine
 from worstdep.engine.session import Execution, Folder
-from worstdep.methods.shared.plan import Context, Found, Plan
-from worstdep.methods.shared.solve import N, solve
-from worstdep.methods.transport import layouts
-from worstdep.methods.transport.attempts import Attempt
-from worstdep.methods.transport.findings import findings
-from worstdep.methods.transport.search import Search, search_terrain
-from worstdep.methods.transport.terrain import Terrain
+from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Result
+from worstdep.search.context import Context, Found, Plan
+from worstdep.transport import rearrangement
+from worstdep.transport.attempts import Attempt
+from worstdep.transport.convergence import conclude
+from worstdep.transport.multistart import Starts, multistart
+from worstdep.transport.objective import Objective
 
 DEFAULT_SAMPLES = 150  # the default budget, in samples of n
 _SEEDS = 20_000
@@ -33,17 +33,17 @@ def rearrange(
     return solve(problem, "rearrange", plan, settings, Execution(workers, client, checkpoint, progress))
 
 
-def search_all_copulas(context: Context, vines: Sequence[Vine] = ()) -> Search:
+def search_all_copulas(context: Context, vines: Sequence[Vine] = ()) -> Starts:
     """The survey starts from points of `vines`, which earlier searches found to be harmful."""
-    terrain = Terrain.over(context)
-    seeds = np.hstack([vine.sample(_SEEDS).T for vine in vines])[terrain.heads] if vines else None
-    return search_terrain(terrain, context.budget, seeds)
+    objective = Objective.over(context)
+    seeds = np.hstack([vine.sample(_SEEDS).T for vine in vines])[objective.heads] if vines else None
+    return multistart(objective, context.budget, seeds)
 
 
-def worst_of_all(search: Search) -> Found:
-    context, problem = search.terrain.context, search.terrain.problem
+def worst_of_all(search: Starts) -> Found:
+    context, problem = search.objective.context, search.objective.problem
     baseline = Attempt("baseline", problem.space.baseline, problem.risk.sign * context.baseline.value, 0)
-    found = findings(search, [*search.attempts, baseline])
+    found = conclude(search, [*search.attempts, baseline])
     breaks = problem.knowledge.broken_by(found.dependence) if problem.knowledge.anything else []
     found.details |= {"boxes": found.details.get("boxes", 0), "honours": not breaks, "breaks": breaks}
     if breaks:
@@ -54,7 +54,7 @@ def worst_of_all(search: Search) -> Found:
 
 
 def least_calls(problem: Spec) -> int:
-    return layouts.least_calls(len(problem.names))
+    return rearrangement.least_calls(len(problem.names))
 
 
 def plan(problem: Spec, n: int) -> Plan:

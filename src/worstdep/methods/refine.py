@@ -15,16 +15,16 @@ from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import Vine
 from worstdep.engine.budget import Budget
 from worstdep.engine.session import Execution, Folder
-from worstdep.methods.shared import candidates
-from worstdep.methods.shared.designs import Grid, unit_design, worst_overall
-from worstdep.methods.shared.optimiser import Optimiser, start_optimiser
-from worstdep.methods.shared.plan import Context, Found, Plan, free_pairs, power_of_two, tail_share
-from worstdep.methods.shared.solve import N, solve
+from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import Spec
 from worstdep.results.details import Contribution
 from worstdep.results.result import Result
+from worstdep.search import candidates
+from worstdep.search.context import Context, Found, Plan, free_pairs, power_of_two, tail_share
+from worstdep.search.designs import VineGrid, unit_design, worst_overall
+from worstdep.search.optimiser import Optimiser, start_optimiser
 
 DEFAULT_SAMPLES = 170  # the default budget, in samples of n
 _SMALLEST, _AMPLE = 128, 1024  # rows per candidate; past _AMPLE, more pairs are worth more than more rows
@@ -124,8 +124,8 @@ class _Refiner:
         ends = (0.0, level) if isinstance(self.risk, TailMean) else (level - half, level + half)
         return Guide(self.risk.side, *ends)
 
-    def vines(self, families: dict[Pair, Family], angles: Array) -> Grid:
-        return Grid(self.space, self.space.start, families, (1 + np.sin(np.atleast_2d(angles))) / 2)
+    def vines(self, families: dict[Pair, Family], angles: Array) -> VineGrid:
+        return VineGrid(self.space, self.space.start, families, (1 + np.sin(np.atleast_2d(angles))) / 2)
 
     def follow_level(self, vine: Vine | None, size: int) -> None:
         """The largest failure probability belongs to the vine with the worst quantile at that very level."""
@@ -135,7 +135,7 @@ class _Refiner:
     def screen(self, budget: Budget, keep: int) -> list[_Point]:
         """Tries each pair alone. Returns starts on the `keep` most harmful pairs, each with its most harmful family."""
         options = [(pair, family) for pair in self.space.free for family in self.space.families]
-        grids = [Grid(self.space, self.space.start, {pair: family}, _SCREEN) for pair, family in options]
+        grids = [VineGrid(self.space, self.space.start, {pair: family}, _SCREEN) for pair, family in options]
         size = min(self.rows(budget, len(grids) * len(_SCREEN)), self.n)
         values = self.guided([vine for grid in grids for vine in grid], self.block(size)).reshape(len(grids), -1)
         # A pair that can do much good alone can often do much harm in company, so the range counts too.

@@ -8,13 +8,13 @@ import numpy as np
 from worstdep import validate
 from worstdep.engine.session import Execution, Folder
 from worstdep.methods.grid import MAX_RECORDED, read_free_pairs, record
-from worstdep.methods.shared import candidates, designs
-from worstdep.methods.shared.designs import Grid
-from worstdep.methods.shared.plan import Context, Found, Plan, free_pairs
-from worstdep.methods.shared.solve import N, solve
+from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Result
+from worstdep.search import candidates, designs
+from worstdep.search.context import Context, Found, Plan, free_pairs
+from worstdep.search.designs import VineGrid
 
 
 def scan(
@@ -39,7 +39,7 @@ def plan(problem: Spec, n: int, pair: Any, points: Any) -> Plan:
     def search(context: Context) -> Found:
         sign = problem.risk.sign
         unit = np.linspace(0, 1, min(points, int(context.budget.total // (n * len(families)))))[:, None]
-        grids = [Grid(space, space.start, {chosen: family}, unit) for family in families]
+        grids = [VineGrid(space, space.start, {chosen: family}, unit) for family in families]
         losses, curves = [], []
         for family, grid in zip(families, grids, strict=True):
             triples = np.array([candidates.measured(context, vine) if vine else [np.nan] * 3 for vine in grid])

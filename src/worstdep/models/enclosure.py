@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from worstdep.models.formula import Operation, Steps
-from worstdep.models.ranges import (
+from worstdep.models.interval_arithmetic import (
     RANGES,
-    Range,
+    Interval,
     add,
     apply,
     branches,
@@ -23,8 +23,8 @@ from worstdep.models.ranges import (
     subtract,
 )
 
-Box = Mapping[int, Range]  # by column; the ends broadcast against each other
-_ONE, _ANY = point(1), Range(-math.inf, math.inf)
+Box = Mapping[int, Interval]  # by column; the ends broadcast against each other
+_ONE, _ANY = point(1), Interval(-math.inf, math.inf)
 
 
 def columns(steps: Steps) -> list[int]:
@@ -33,8 +33,8 @@ def columns(steps: Steps) -> list[int]:
 
 
 @np.errstate(all="ignore")
-def enclose(steps: Steps, box: Box) -> Range:
-    stack: list[Range] = []
+def enclose(steps: Steps, box: Box) -> Interval:
+    stack: list[Interval] = []
     for step in steps:
         if isinstance(step, Operation):
             stack[-step.arity :] = [apply(step.name, stack[-step.arity :])]
@@ -44,10 +44,10 @@ def enclose(steps: Steps, box: Box) -> Range:
 
 
 @np.errstate(all="ignore")
-def slopes(steps: Steps, box: Box) -> dict[int, Range]:
+def slopes(steps: Steps, box: Box) -> dict[int, Interval]:
     """For each input that it reads, the range of (f(x') - f(x)) / (x'_j - x_j) over points of the box that differ in
     that input alone. A jump is an infinite slope. This is the chain rule, from the result back to the inputs."""
-    values: list[Range] = []
+    values: list[Interval] = []
     arguments: list[list[int]] = []
     varies: list[bool] = []
     stack: list[int] = []
@@ -60,7 +60,7 @@ def slopes(steps: Steps, box: Box) -> dict[int, Range]:
         varies.append(isinstance(step, int) or any(varies[k] for k in taken))
         arguments.append(taken)
         stack.append(place)
-    found: dict[int, Range] = {}
+    found: dict[int, Interval] = {}
     waiting = [(len(steps) - 1, _ONE)]
     while waiting:
         place, outer = waiting.pop()
@@ -76,73 +76,75 @@ def slopes(steps: Steps, box: Box) -> dict[int, Range]:
 
 
 @np.errstate(all="ignore")
-def centred(steps: Steps, box: Box) -> Range:
+def centred(steps: Steps, box: Box) -> Interval:
     """The mean value form. On small boxes it is tighter than `enclose` if an input is read more than once."""
     middle = {j: point(np.clip(side.low / 2 + side.high / 2, *side)) for j, side in box.items()}
     total = enclose(steps, middle)
     rounding = total.high - total.low  # floating point strays about so far from the exact value
     for j, slope in slopes(steps, box).items():
         total = add(total, multiply(slope, subtract(box[j], middle[j])))
-    return _or_any(add(total, Range(-4 * rounding, 4 * rounding)))
+    return _or_any(add(total, Interval(-4 * rounding, 4 * rounding)))
 
 
-def _or_any(slope: Range) -> Range:
+def _or_any(slope: Interval) -> Interval:
     unknown = slope.undefined
     return _either(unknown, _ANY, slope) if np.any(unknown) else slope
 
 
-def _either(condition: Any, yes: Range, no: Range) -> Range:
-    return Range(np.where(condition, yes.low, no.low), np.where(condition, yes.high, no.high))
+def _either(condition: Any, yes: Interval, no: Interval) -> Interval:
+    return Interval(np.where(condition, yes.low, no.low), np.where(condition, yes.high, no.high))
 
 
-def _chained(outer: Range, inner: Range) -> Range:
+def _chained(outer: Interval, inner: Interval) -> Interval:
     if inner is _ONE:
         return outer
     return _or_any(inner) if outer is _ONE else multiply(outer, _or_any(inner))
 
 
-def _over(a: Range) -> Range:
+def _over(a: Interval) -> Interval:
     """1 / a, for an a that cannot be negative."""
-    return Range(divide(_ONE, point(np.maximum(a.high, 1e-300))).low, _or_any(divide(_ONE, a)).high).within(0, math.inf)
+    return Interval(divide(_ONE, point(np.maximum(a.high, 1e-300))).low, _or_any(divide(_ONE, a)).high).within(
+        0, math.inf
+    )
 
 
-def _jump(y: Range, *_: Range) -> Range:
-    return Range(np.zeros(np.shape(y.low)), np.where(y.low == y.high, 0.0, math.inf))
+def _jump(y: Interval, *_: Interval) -> Interval:
+    return Interval(np.zeros(np.shape(y.low)), np.where(y.low == y.high, 0.0, math.inf))
 
 
-def _drop(y: Range, *_: Range) -> Range:
+def _drop(y: Interval, *_: Interval) -> Interval:
     return negative(_jump(y))
 
 
-def _share(surely: Any, never: Any) -> Range:
+def _share(surely: Any, never: Any) -> Interval:
     """The slope of a choice in one of its options."""
-    return Range(1.0 * surely, 1.0 - never)
+    return Interval(1.0 * surely, 1.0 - never)
 
 
-def _root(a: Range) -> Range:
+def _root(a: Interval) -> Interval:
     return RANGES["sqrt"](a.within(0, math.inf))
 
 
-def _in_base(y: Range, a: Range, b: Range) -> Range:
+def _in_base(y: Interval, a: Interval, b: Interval) -> Interval:
     slope = multiply(b, _or_any(power(a, subtract(b, _ONE))))
     return _either((a.low >= 0) & (b.low > 0), slope.within(0, math.inf), slope)
 
 
-def _in_angle(top: Range, y: Range, x: Range) -> Range:
+def _in_angle(top: Interval, y: Interval, x: Interval) -> Interval:
     return divide(top, add(square(x), square(y))).unless(crosses_the_cut(y, x))
 
 
-def _in_logarithm(base: float) -> Callable[..., Range]:
+def _in_logarithm(base: float) -> Callable[..., Interval]:
     return lambda y, a: _over(multiply(a, RANGES["log"](point(base))))
 
 
-def _in_gamma(y: Range, a: Range) -> Range:
+def _in_gamma(y: Interval, a: Interval) -> Interval:
     """Digamma lies between log(a) - 1 / a and log(a) - 1 / (2 a)."""
-    return multiply(y, subtract(RANGES["log"](a), divide(Range(0.5, 1.0), a)))
+    return multiply(y, subtract(RANGES["log"](a), divide(Interval(0.5, 1.0), a)))
 
 
 #: For each operation and argument, its slope from the ranges of the result and of all arguments.
-_SLOPES: dict[str, tuple[Callable[..., Range], ...]] = {
+_SLOPES: dict[str, tuple[Callable[..., Interval], ...]] = {
     "+": (lambda *_: _ONE, lambda *_: _ONE),
     "-": (lambda *_: _ONE, lambda *_: point(-1)),
     "negative": (lambda *_: point(-1),),
@@ -174,7 +176,7 @@ _SLOPES: dict[str, tuple[Callable[..., Range], ...]] = {
     "atanh": (lambda y, a: _over(subtract(_ONE, square(a))),),
     "erf": (lambda y, a: divide(RANGES["exp"](negative(square(a))), _root(point(math.pi / 4))),),
     "gamma": (_in_gamma,),
-    "abs": (lambda y, a: Range(np.where(a.low >= 0, 1.0, -1.0), np.where((a.high > 0) | (a.low >= 0), 1.0, -1.0)),),
+    "abs": (lambda y, a: Interval(np.where(a.low >= 0, 1.0, -1.0), np.where((a.high > 0) | (a.low >= 0), 1.0, -1.0)),),
     "atan2": (lambda z, y, x: _in_angle(x, y, x), lambda z, y, x: _in_angle(negative(y), y, x)),
     "hypot": (
         lambda y, a, b: multiply(a, _over(y)).within(-1, 1),

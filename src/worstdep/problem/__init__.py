@@ -1,1 +1,1 @@
-"""Margins, risk measures and what is known of the dependence."""
+"""The question: a model, its inputs, and the risk that is read off its output."""

@@ -10,14 +10,14 @@ import numpy as np
 
 from worstdep import validate
 from worstdep.arrays import Array
+from worstdep.constraints.space import Space
+from worstdep.constraints.stated import as_recorded, read_knowledge
 from worstdep.errors import InputError
+from worstdep.margins.margin import as_margin
 from worstdep.models.adapter import adapt
 from worstdep.models.runs import Elsewhere
-from worstdep.problem.margins import as_margin
 from worstdep.problem.risk import Probability, Risk
-from worstdep.problem.space import Space
 from worstdep.problem.spec import Spec
-from worstdep.problem.stated import as_recorded, read_knowledge
 
 MAX_INPUTS = 200
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.problem.knowledge import Knowledge
-from worstdep.problem.margins import Margin
+from worstdep.constraints.knowledge import Knowledge
+from worstdep.constraints.space import Space
+from worstdep.margins.margin import Margin
 from worstdep.problem.risk import Risk
-from worstdep.problem.space import Space
 
 
 @dataclass(frozen=True, eq=False)

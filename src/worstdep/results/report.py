@@ -14,7 +14,6 @@ from worstdep.errors import InputError
 from worstdep.files import write_atomically
 from worstdep.problem.spec import Spec
 from worstdep.results import assumptions, remarks, tables
-from worstdep.results.decision import decision
 from worstdep.results.details import details_of
 from worstdep.results.plots import mass
 from worstdep.results.plots.ladder import ladder_figure
@@ -23,6 +22,7 @@ from worstdep.results.plots.style import render
 from worstdep.results.plots.surrogate import surrogate_figure
 from worstdep.results.plots.vines import vine_figure
 from worstdep.results.record import Record, as_record
+from worstdep.results.statement import decision
 
 FILE = "report.html"
 _SCATTERS = 3

@@ -3,8 +3,8 @@
 import textwrap
 
 from worstdep.results import remarks, tables
-from worstdep.results.decision import decision
 from worstdep.results.record import Record, as_record
+from worstdep.results.statement import decision
 from worstdep.text import aligned, printable
 
 _MOST_PAIRS, _MOST_BESIDE = 12, 6  # of a vine that gives the value, and of one that stands beside a worse copula

@@ -24,26 +24,26 @@ _MOST_INPUTS = 20  # in the figure of all inputs
 _LOG_RATIO = 50  # of an input's largest value to its median, from which on its axis is logarithmic
 
 
-class Layer(NamedTuple):
+class Scatter(NamedTuple):
     uniforms: Array  # (n, d)
     colour: str
     label: str | None = None
 
 
-def layers(result: Record) -> list[Layer]:
+def layers(result: Record) -> list[Scatter]:
     """Points of the worst dependence, bottom layer first. Harmful boxes are drawn apart, however rare they are."""
     dependence = result.dependence
     if not isinstance(dependence, Boxes) or harmful_share(result) is None:
-        return [Layer(dependence.sample(_POINTS), BLUE)]
+        return [Scatter(dependence.sample(_POINTS), BLUE)]
     harmful, *rest = dependence.parts()
     others = [_drawn(part, round(_POINTS * part.weight), k) for k, part in enumerate(rest, 1)]
     count, label = round(_POINTS * harmful.weight), f"The harmful {percent(harmful.weight)}"
     if count < _HARMFUL_POINTS:
         count, label = _HARMFUL_POINTS, f"{label}, with extra points"
-    return [Layer(np.vstack(others), GREY, "The other outcomes"), Layer(_drawn(harmful, count, 0), RED, label)]
+    return [Scatter(np.vstack(others), GREY, "The other outcomes"), Scatter(_drawn(harmful, count, 0), RED, label)]
 
 
-def pairs_that_matter(result: Record, drawn: list[Layer], problem: Spec | None = None) -> list[Pair]:
+def pairs_that_matter(result: Record, drawn: list[Scatter], problem: Spec | None = None) -> list[Pair]:
     """For a vine, by what their removal gains if that was measured, and else by their tau. For boxes, by how far the
     harmful ones, or else all points, lie from independent points."""
     names, taus = result.dependence.names, np.array(result.tau_matrix)
@@ -62,7 +62,7 @@ def pairs_that_matter(result: Record, drawn: list[Layer], problem: Spec | None =
     )
 
 
-def draw_pair(ax: Axes, result: Record, drawn: list[Layer], pair: Pair, problem: Spec | None = None) -> None:
+def draw_pair(ax: Axes, result: Record, drawn: list[Scatter], pair: Pair, problem: Spec | None = None) -> None:
     """In the inputs' own units if the problem is at hand, and else as normal scores, which show the tails."""
     clouds = []
     for layer in drawn:
@@ -88,7 +88,7 @@ def add_legend(figure: Figure | SubFigure, ax: Axes, columns: int = 2) -> None:
 
 
 @styled
-def pair_figure(result: Record, drawn: list[Layer], pair: Pair, problem: Spec | None) -> Figure:
+def pair_figure(result: Record, drawn: list[Scatter], pair: Pair, problem: Spec | None) -> Figure:
     figure = Figure(figsize=(WIDTH, 3.0 if len(drawn) > 1 else 2.7))
     if problem is None:
         draw_pair(ax := figure.subplots(), result, drawn, pair)
@@ -103,7 +103,7 @@ def pair_figure(result: Record, drawn: list[Layer], pair: Pair, problem: Spec | 
 
 
 @styled
-def inputs_figure(result: Record, drawn: list[Layer], problem: Spec | None) -> Figure:
+def inputs_figure(result: Record, drawn: list[Scatter], problem: Spec | None) -> Figure:
     """A row for each input, with the values that it takes in the harmful boxes."""
     names, away = result.dependence.names, _distances_from_uniform(drawn[-1].uniforms)
     varying = [j for j in range(len(names)) if not _is_constant(result, problem, j)]

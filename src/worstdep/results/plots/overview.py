@@ -2,7 +2,6 @@
 
 from matplotlib.figure import Figure, SubFigure
 
-from worstdep.results.decision import decision
 from worstdep.results.details import details_of
 from worstdep.results.plots import mass
 from worstdep.results.plots.ladder import draw_ladder, ladder_height
@@ -10,6 +9,7 @@ from worstdep.results.plots.results import draw_output, draw_scan
 from worstdep.results.plots.style import render, styled, text
 from worstdep.results.plots.surrogate import draw_predictions
 from worstdep.results.record import Record, as_record
+from worstdep.results.statement import decision
 from worstdep.results.tables import mark_key
 
 _WIDTH, _LOWER_HEIGHT = 7.0, 3.5  # inches

@@ -1,0 +1,1 @@
+"""The outer bound: a value that no copula can pass."""

@@ -1,0 +1,154 @@
+"""The outer bound: a value that no copula can pass. It is a proof, never an estimate.
+
+A formula is bounded by interval arithmetic, and any other model by its corners, if it is declared monotone.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from worstdep.bound.attempts import FEW_INPUTS, Proof, tightest
+from worstdep.bound.enclosures import Enclosure, FormulaEnclosure, MonotoneEnclosure
+from worstdep.bound.goal import CLOSE, Target, target_of
+from worstdep.bound.known import UsableKnowledge, in_words, usable
+from worstdep.bound.monotonicity import Declaration, passed_by
+from worstdep.errors import ModelError
+from worstdep.models.formula import Formula
+from worstdep.problem.spec import Spec
+from worstdep.results.bound import BoundRecord
+from worstdep.results.result import Estimate
+from worstdep.search.context import Context, Found
+
+_SHARE, _MOST_CALLS = 0.25, 1_000_000  # of a run's calls, and in all
+_LENT = 80  # calls that `rearrange` can do without, for each input and one more: a quarter of its least
+
+_HOW = {
+    "range": "The output's range over the inputs' whole support gives it.",
+    "corners": "It is the worst output left once a tail is cut off each input.",
+    "sum": "The formula is bounded through a sum of one term for each input.",
+    "transport": "It is the dual of the transport problem on a grid of cells.",
+}
+
+
+class Outer(NamedTuple):
+    value: float | None
+    notes: Sequence[str] = ()
+    cautions: Sequence[str] = ()  # notes that deserve a warning
+    details: Mapping[str, Any] = {}
+
+
+class _StoredBound(NamedTuple):
+    """As a checkpoint keeps it."""
+
+    floor: float
+    method: str = ""
+    rests_on: Sequence[str] = ()
+    uses: Sequence[str] = ()
+    aside: Sequence[str] = ()
+    reversed: Sequence[str] = ()  # the inputs in which the model broke its declaration
+    failed: bool = False
+
+
+def bound_calls(problem: Spec, calls: float, least: int) -> int:
+    """How many of a run's `calls` to set aside for the bound, given that its search asks for at `least` so many."""
+    if problem.directions is None or isinstance(problem.model, Formula):
+        return 0
+    lent = _LENT * (len(problem.names) + 1)
+    return int(min(_SHARE * calls, calls - least + lent, _MOST_CALLS))
+
+
+def outer_bound(context: Context, found: Found, estimate: Estimate, informed: bool) -> Outer:
+    """Unless it is `informed`, it holds for all copulas, whatever is known."""
+    problem, target = context.problem, target_of(context, estimate)
+    declared = not isinstance(problem.model, Formula)
+    if declared and problem.directions is None:
+        why = "The model is no formula, and is not declared monotone."
+        return _none(why, "Write the model as a formula or, if it is monotone, declare that.")
+    answer = _StoredBound(*context.evaluator.recall("outer bound", lambda: _work_out(context, found, target, informed)))
+    if answer.failed:
+        why = "The model failed far out in the inputs' tails, where its declaration was tested."
+        return _none(why, "Truncate the inputs, or set on_failure: worst.", noted=True)
+    cautions = []
+    if answer.reversed:
+        why = f"The model was seen to move against its declaration in {', '.join(answer.reversed)}."
+        if declared:
+            return _dropped(why, "Correct or remove monotone.")
+        cautions.append(f"{why} Correct or remove monotone. An outer bound on a formula does not rest on it.")
+    if answer.floor == -math.inf:
+        return _unbounded(target, declared)._replace(cautions=cautions)
+    if passer := passed_by(context, found, estimate, answer.floor, declared, not answer.uses):
+        suspect = "the model is monotone" if declared else "the margins' quantile functions are right"
+        return _dropped(f"{passer.capitalize()} passes the outer bound.", f"Check that {suspect}.")
+    notes = [f"The outer bound sets aside {' and '.join(answer.aside)}. It holds all the same."] if answer.aside else []
+    record = _record(problem, answer, target, estimate)
+    return Outer(problem.risk.sign * answer.floor + 0.0, notes, cautions, {"bound": record})
+
+
+def _work_out(context: Context, found: Found, target: Target, informed: bool) -> _StoredBound:
+    problem = context.problem
+    floor: Enclosure
+    if isinstance(problem.model, Formula):
+        floor = FormulaEnclosure(problem, problem.model)
+    else:
+        floor = MonotoneEnclosure(context.evaluator, context.budget)
+    try:
+        declaration = Declaration(context, floor, target, found.dependence)
+    except ModelError:
+        return _StoredBound(-math.inf, failed=True)
+    if isinstance(floor, MonotoneEnclosure) and declaration.broken_in():
+        proof = Proof(-math.inf, "")
+    else:
+        proof = tightest(floor, target, usable(problem.knowledge, floor.rulers) if informed else UsableKnowledge())
+    uses, aside = in_words(problem.knowledge, proof.used)
+    return _StoredBound(proof.floor, proof.method, proof.rests_on, uses, aside, declaration.broken_in())
+
+
+def _record(problem: Spec, answer: _StoredBound, target: Target, estimate: Estimate) -> BoundRecord:
+    declared = not isinstance(problem.model, Formula)
+    wide = bool(target.attained - answer.floor > CLOSE * target.way + estimate.interval[1] - estimate.interval[0])
+    to_close = []
+    if wide:
+        to_close.append("Raise n and the budget: the bound and the search both get more work.")
+        if sum(not margin.constant for margin in problem.margins) > FEW_INPUTS:
+            to_close.append("The bound is tighter with fewer inputs, so give minor ones their most harmful value.")
+        if answer.aside:
+            to_close.append("Part of the gap may come from the knowledge that the bound sets aside.")
+        if declared:
+            to_close.append("Write the model as a formula, if it is one.")
+    rests_on = ["the margins' quantile functions", *answer.rests_on]
+    if declared:
+        rests_on.append("the declaration that the model is monotone")
+    return BoundRecord(
+        method=answer.method,
+        how=_HOW[answer.method],
+        rests_on=rests_on,
+        uses=list(answer.uses),
+        sets_aside=list(answer.aside),
+        cut_short=wide,
+        dropped=False,
+        to_close=to_close,
+    )
+
+
+def _none(why: str, fix: str, noted: bool = False, dropped: bool = False) -> Outer:
+    record = BoundRecord(
+        method=None, how=why, rests_on=[], uses=[], sets_aside=[], cut_short=False, dropped=dropped, to_close=[fix]
+    )
+    return Outer(None, [f"No outer bound. {why}"] if noted else [], details={"bound": record})
+
+
+def _dropped(why: str, fix: str) -> Outer:
+    return _none(why, fix, dropped=True)._replace(cautions=[f"{why} So the outer bound is dropped. {fix}"])
+
+
+def _unbounded(target: Target, declared: bool) -> Outer:
+    if not target.mean:
+        why = "The output may be undefined or unbounded on as much probability as the tail holds."
+        fix = "Truncate the inputs to where the model is defined, or raise n."
+    elif declared:
+        why = "For a tail mean, the inputs and the output must be bounded on the harmful side."
+        fix = "Truncate the inputs, or write the model as a formula."
+    else:
+        why = "The tail mean may be infinite: the formula may be undefined somewhere, or its far tail too heavy."
+        fix = "Truncate the inputs, or ask for a quantile."
+    return _none(why, fix, noted=True)

@@ -1,0 +1,1 @@
+"""What is known of the dependence, whether a copula keeps to it, and the vines that do."""

@@ -1,0 +1,166 @@
+"""What is known of the dependence. This one object says whether a copula keeps to it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations, islice, product
+from typing import NamedTuple
+
+from worstdep.arrays import Array
+from worstdep.constraints.correlation import MEASURES, Scales, VineCorrelations
+from worstdep.constraints.independence import block_holds, follows, groups_apart
+from worstdep.copulas.boxes import Boxes
+from worstdep.copulas.families import FIXED_TAU, INDEPENDENT, ONE_SIDED, Copula, Family
+from worstdep.copulas.structure import Pair, ordered
+from worstdep.copulas.vine import Vine
+
+#: By how much a correlation may miss its bounds.
+TOLERANCE = 0.005
+_NOISE = 0.015  # the same for a known tau that is estimated: six standard errors, were the points random
+_LISTED = 5
+
+
+class Bound(NamedTuple):
+    pair: Pair
+    measure: str  # "tau", "spearman" or "pearson"
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """Its repr goes into the digest of a problem, which has the names and margins already."""
+
+    families: tuple[Family, ...]
+    known: dict[Pair, Copula]  # without the pairs across `groups`
+    bounds: dict[Pair, Bound]
+    bounds_on: str  # "ordinary": the tau of the two inputs; "edges": the tau of their edge, maybe a conditional one
+    groups: tuple[tuple[int, ...], ...]  # mutually independent
+    scales: Scales = field(repr=False, compare=False)
+    #: For each known pair, the measure in which it was given, or "parameter", and its value in that.
+    given_as: dict[Pair, tuple[str, float]] = field(default_factory=dict, repr=False)
+
+    @property
+    def anything(self) -> bool:
+        return bool(self.known or self.bounds or self.groups)
+
+    @cached_property
+    def across(self) -> frozenset[Pair]:
+        """The pairs whose inputs are in two different groups."""
+        return frozenset(ordered(*pair) for two in combinations(self.groups, 2) for pair in product(*two))
+
+    def label(self, inputs: Iterable[int]) -> str:
+        return self.scales.label(inputs)
+
+    def listed(self, pairs: Iterable[Pair]) -> str:
+        labels = [self.label(pair) for pair in pairs]
+        return ", ".join(labels[:_LISTED]) + (", ..." if len(labels) > _LISTED else "")
+
+    def standardised(self, j: int, measure: str, u: Array) -> Array:
+        """Input j at the uniforms u, with mean 0 and variance 1: its rank for spearman, and its value for pearson."""
+        return self.scales.of(j, measure).at(u)
+
+    def tau_span(self, bound: Bound, family: Family) -> tuple[float, float]:
+        """The taus at which a family meets a bound. The ends are reversed if it lacks the sign that it needs."""
+        (least, most), (pair, measure, low, high) = family.span, bound
+        if measure != "tau" and not (high < 0 == least or low > 0 == most):
+            low, high = (self.scales.tau_for(family, pair, measure, end) for end in (low, high))
+        return max(low, least), min(high, most)
+
+    def correlations(self, dependence: Vine | Boxes) -> dict[Pair, float]:
+        """The correlation of each bounded pair, in the measure of its bound."""
+        return self._correlations(VineCorrelations(dependence, self.scales), dependence)
+
+    def broken_by(self, dependence: Vine | Boxes) -> list[str]:
+        """What a copula does not keep to, in words. Empty if it keeps to everything."""
+        gauge, broken = VineCorrelations(dependence, self.scales), []
+        for pair, copula in self.known.items():
+            if _misses_tau(gauge, pair, copula):
+                tau = _shown(gauge.of(pair, "tau"))
+                broken.append(f"{self.label(pair)} has a tau of {tau}, not the known {_shown(copula.tau)}")
+            elif not _follows(gauge, pair, copula):
+                broken.append(f"{self.label(pair)} has the known tau, but not the known {copula.family} copula")
+        broken = broken or self._broken_blocks(gauge)
+        for pair, value in self._correlations(gauge, dependence).items():
+            _, measure, low, high = self.bounds[pair]
+            if not low - TOLERANCE <= value <= high + TOLERANCE:
+                broken.append(
+                    f"{self.label(pair)} has {MEASURES[measure]} {_shown(value)}, outside {low:.3g} to {high:.3g}"
+                )
+        return broken + self._links(gauge)
+
+    def statements(self) -> list[str]:
+        """What is known, in words."""
+        said = [f"{self._groups()} are independent of each other"] if self.groups else []
+        said += [f"{self.label(pair)} is known: {self._known(pair)}" for pair in self.known]
+        on = " on its edge" if self.bounds_on == "edges" else ""
+        return said + [
+            f"{self.label(pair)} has {MEASURES[measure]} between {low:.4g} and {high:.4g}{on}"
+            for pair, measure, low, high in self.bounds.values()
+        ]
+
+    def _correlations(self, gauge: VineCorrelations, dependence: Vine | Boxes) -> dict[Pair, float]:
+        if self.bounds_on == "edges" and isinstance(dependence, Vine):
+            taus = {edge.pair: copula.tau for edge, copula in dependence.dependent()}
+            return {pair: taus.get(pair, 0.0) for pair in self.bounds}
+        return {pair: gauge.of(pair, bound.measure) for pair, bound in self.bounds.items()}
+
+    def _broken_blocks(self, gauge: VineCorrelations) -> list[str]:
+        """Each known pair is grown into a block, unless an earlier block has it."""
+        copulas = dict.fromkeys(self.across, INDEPENDENT) | self.known
+        blocks: list[set[int]] = []
+        for pair in self.known:
+            if not any({*pair} <= block for block in blocks):
+                blocks.append({*pair})
+                for j in range(len(self.scales.names)):
+                    if all(ordered(i, j) in copulas for i in blocks[-1]):
+                        blocks[-1].add(j)
+        return [
+            f"{self.label(block)} have their known pairs, but not the joint law that the baseline gives them"
+            for block in map(sorted, blocks)
+            if len(block) > 2 and not block_holds(gauge.random_cloud, block, copulas)
+        ]
+
+    def _links(self, gauge: VineCorrelations) -> list[str]:
+        """How the groups are not independent: pair by pair, or else only when more inputs are seen together."""
+        found = (
+            pair
+            for pair in sorted(self.across)
+            if _misses_tau(gauge, pair, INDEPENDENT) or not _follows(gauge, pair, INDEPENDENT)
+        )
+        linked = list(islice(found, _LISTED + 1))
+        if linked:
+            return [f"{self.listed(linked)} should be independent, and {'is' if len(linked) == 1 else 'are'} not"]
+        if len(self.across) > 1 and not groups_apart(gauge.random_cloud, self.groups):
+            return [f"{self._groups()} are independent pair by pair, but not all together"]
+        return []
+
+    def _groups(self) -> str:
+        *most, last = (self.label(group) if len(group) > 1 else self.scales.names[group[0]] for group in self.groups)
+        return f"{', '.join(most)} and {last}"
+
+    def _known(self, pair: Pair) -> str:
+        copula = self.known[pair]
+        if copula.family in FIXED_TAU:
+            return copula.family
+        words = [copula.family]
+        if copula.family in ONE_SIDED and copula.rotation:
+            words.append(f"rotation {copula.rotation}")
+        if copula.df is not None:
+            words.append(f"df {copula.df:g}")
+        measure, value = self.given_as.get(pair, ("tau", copula.tau))
+        if measure in ("spearman", "pearson"):
+            words.append(f"{MEASURES[measure]} {value:.4g}")
+        return ", ".join([*words, f"tau {copula.tau:.3g}"])
+
+
+def _misses_tau(gauge: VineCorrelations, pair: Pair, copula: Copula) -> bool:
+    return abs(gauge.of(pair, "tau") - copula.tau) > (_NOISE if gauge.copula(pair) is None else TOLERANCE)
+
+
+def _follows(gauge: VineCorrelations, pair: Pair, copula: Copula) -> bool:
+    return gauge.has_copula(pair, copula) or follows(gauge.random_cloud, pair, copula)
+
+
+def _shown(value: float) -> str:
+    return f"{round(value, 3) + 0.0:g}"

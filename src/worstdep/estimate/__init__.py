@@ -1,0 +1,1 @@
+"""The risk under one copula, by plain Monte Carlo or by importance sampling."""

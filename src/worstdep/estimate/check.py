@@ -1,0 +1,97 @@
+"""Measurements on fresh samples. A search's own value is the worst of many noisy ones, so it is never the answer."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from worstdep.copulas.draws import Sample
+from worstdep.copulas.vine import Vine
+from worstdep.engine.evaluator import Evaluator
+from worstdep.engine.sources import Source, VineRows
+from worstdep.estimate import strata as sampling
+from worstdep.problem import intervals
+from worstdep.problem.intervals import Stratum
+from worstdep.problem.risk import ENOUGH_POINTS, Probability, Quantile, Risk, TailMean
+from worstdep.problem.spec import Spec
+from worstdep.results.result import Dependence, Estimate
+from worstdep.results.verdict import verdict
+
+ESTIMATORS = ("auto", "plain")
+_CURVE_POINTS = 161
+_PAST_THE_LEVEL = 100  # a curve goes on to a tail this many times rarer than the risk's
+
+
+def key_of(kind: str, *sources: Source) -> str:
+    return kind + hashlib.sha256(b"".join(source.identity() for source in sources)).hexdigest()[:32]
+
+
+def _fresh(n: int, seed: int) -> Sample:
+    return Sample("random", seed, "check", n)
+
+
+def vine_rows(vine: Vine, n: int, seed: int) -> VineRows:
+    return VineRows(_fresh(n, seed), vine.program())
+
+
+def first_rows(problem: Spec, n: int, seed: int, estimator: str) -> VineRows:
+    """What the check of the baseline, and so a run, asks the model first."""
+    pilot = sampling.pilot_rows(problem.risk, 1.0, n) if estimator == "auto" else 0
+    return vine_rows(problem.space.baseline, pilot or n, seed)
+
+
+def is_rare(risk: Risk, estimate: Estimate, n: int) -> bool:
+    """Whether n plain points would have too few in the tail that a check has measured."""
+    return estimate.estimator == "importance" or sampling.is_rare(risk, estimate.value, n)
+
+
+def check(
+    evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estimator: str = "auto"
+) -> tuple[Estimate, list[str]]:
+    """The risk from at most n fresh points, and any reasons to doubt it. All vines are checked on the same points,
+    unless the tail is so rare that each needs points aimed at its own."""
+    problem, risk = evaluator.problem, evaluator.problem.risk
+    parts = sampling.parts_of(dependence, _fresh(n, seed))
+
+    def measure() -> dict[str, Any]:
+        strata, doubts = sampling.draw(evaluator, parts, aimed=estimator == "auto")
+        value, low, high = risk.estimate(strata)
+        doubts += risk.doubts(strata, value)
+        trusted = not any(doubt.bars for doubt in doubts) or _plainly_within(problem, strata, high)
+        return {
+            "value": value,
+            "interval": [low, high],
+            "verdict": verdict(problem, (low, high), trusted),
+            "curve": _curve(risk, strata, risk.tail(value or high), n),
+            "doubts": [doubt.text for doubt in doubts],
+            "estimator": "importance" if intervals.is_weighted(strata) else "plain",
+        }
+
+    # Earlier versions stored a check under the first key, and theirs still holds where it would be made the same way.
+    aimed_at_once = isinstance(risk, Quantile) and estimator == "auto" and sampling.pilot_rows(risk, 1.0, n) > 0
+    lasting = not (aimed_at_once or isinstance(risk, TailMean))
+    key = key_of("check" if lasting else f"{estimator} check", *(part.rows(0, part.sample.n) for part in parts))
+    found = evaluator.recall(key, measure, lasting)
+    return Estimate.from_dict(found), found["doubts"]
+
+
+def _plainly_within(problem: Spec, strata: Sequence[Stratum], high: float) -> bool:
+    """Whether a probability is below its limit even with all that the plain points could have missed. How well the
+    other points were aimed then does not matter."""
+    missed = sum(weight * intervals.UNSEEN / weights.plain for weight, _, weights in strata if weights is not None)
+    return isinstance(problem.risk, Probability) and problem.limit is not None and high + missed < problem.limit
+
+
+def _curve(risk: Risk, strata: Sequence[Stratum], tail: float, n: int) -> list[tuple[float, float]]:
+    """(level, quantile) points, with the median in the middle. On the bad side they reach past a rare tail."""
+    reach = -special.ndtri(min(5 / n, 0.25))
+    if not intervals.is_weighted(strata) and (len(strata) == 1 or tail * n >= ENOUGH_POINTS):
+        levels = special.ndtr(np.linspace(-reach, reach, _CURVE_POINTS)).tolist()
+        return list(zip(levels, intervals.quantiles(strata, levels), strict=True))
+    depth, half = max(-special.ndtri(max(tail / _PAST_THE_LEVEL, intervals.RAREST)), reach), _CURVE_POINTS // 2
+    scores = np.append(np.linspace(-depth, 0, half, endpoint=False), np.linspace(0, reach, half + 1))
+    outputs = np.array(intervals.quantiles(risk.oriented(strata), special.ndtr(scores).tolist()))
+    curve = zip(special.ndtr(risk.side * scores).tolist(), (risk.side * outputs).tolist(), strict=True)
+    return list(curve)[:: risk.side]

@@ -1,0 +1,74 @@
+"""The worst copula of any kind that keeps to what is known."""
+
+from typing import Any
+
+from worstdep.copulas.vine import Vine
+from worstdep.engine.session import Execution, Folder
+from worstdep.errors import InputError
+from worstdep.methods import rearrange, refine
+from worstdep.methods.solve import N, solve
+from worstdep.methods.vine_rungs import has_vines, refine_until_settled
+from worstdep.problem.problem import Problem
+from worstdep.problem.spec import Spec
+from worstdep.results.result import Result
+from worstdep.search.context import Context, Found, Plan
+from worstdep.transport.attempts import Attempt, trial
+from worstdep.transport.multistart import Starts
+from worstdep.transport.under_knowledge import couple_search
+
+DEFAULT_SAMPLES = 400  # the default budget, in samples of n
+VINE = "worst vine"
+_VINES, _TRIAL, _RELAXED = 0.2, 0.05, 0.35  # of the calls beyond the least
+
+
+def couple(
+    problem: Problem, *,
+    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
+    workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
+) -> Result:  # fmt: skip
+    """The worst copula of any kind that keeps to all that is known, as far as `budget` model calls find it; by default
+    at most 400 n. The value is attained: the true worst may be worse. `result.vine` is the worst vine."""
+    settings = {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
+    return solve(problem, "couple", plan, settings, Execution(workers, client, checkpoint, progress))
+
+
+def under_knowledge(context: Context, vine: Attempt | None, relaxed: Starts, unconstrained: Found) -> Found:
+    """What is known can only make the worst case milder. So if the search that sets it aside has settled within the
+    limit, it does not matter what this one may have missed."""
+    found, problem = couple_search(context, vine, relaxed), context.problem
+    cleared = problem.limit is not None and unconstrained.reach > problem.risk.sign * problem.limit
+    if cleared and not unconstrained.reservations and found.loss >= unconstrained.reach:
+        found.reservations, found.notes, found.reach = [], found.reservations + found.notes, unconstrained.reach
+    if vine and isinstance(vine.dependence, Vine):
+        found.vine = vine.dependence
+    return found
+
+
+def _search(context: Context, least: int) -> Found:
+    problem, budget = context.problem, context.budget
+    spare, vine, vines = budget.total - least, None, []
+    if has_vines(problem):
+        calls = refine.least_calls(problem, context.sample.n) + _VINES * spare
+        found = refine_until_settled(context.on(budget.part(calls)), [])
+        vines = [found.dependence] if isinstance(found.dependence, Vine) else []
+        loss = found.loss
+        if _TRIAL * spare >= context.sample.n / 10:
+            loss = problem.risk.sign * trial(context, found.dependence, _TRIAL * spare).value
+        vine = Attempt(VINE, found.dependence, loss, context.evaluator.calls)
+    elif problem.space.baseline_allowed:
+        vine = Attempt(VINE, problem.space.baseline, problem.risk.sign * context.baseline.value, 0)
+    calls = rearrange.least_calls(problem) + _RELAXED * spare if problem.knowledge.anything else budget.left
+    relaxed = rearrange.search_all_copulas(context.on(budget.part(calls)), vines)
+    return under_knowledge(context.on(budget.rest()), vine, relaxed, rearrange.worst_of_all(relaxed))
+
+
+def plan(problem: Spec, n: int) -> Plan:
+    if problem.knowledge.bounds and problem.knowledge.bounds_on == "edges":
+        raise InputError(
+            "dependence.bounds_on: edges speaks of vines alone, and couple searches all copulas. Use method=refine "
+            "or ladder, or set bounds_on: ordinary."
+        )
+    least = rearrange.least_calls(problem) + (refine.least_calls(problem, n) if has_vines(problem) else 0)
+    return Plan(
+        lambda context: _search(context, least), least, least + DEFAULT_SAMPLES * n, takes_all=True, bounded=True
+    )

@@ -1,0 +1,102 @@
+"""The worst case of a costly model, from a few hundred runs: a surrogate searches, and real runs have the last word."""
+
+import functools
+import os
+import tempfile
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from worstdep import validate
+from worstdep.copulas.draws import Sample
+from worstdep.engine import fingerprint, question
+from worstdep.engine.pools import open_pool
+from worstdep.engine.session import Execution, Folder, checked_workers, progress_bar
+from worstdep.errors import InputError
+from worstdep.methods.solve import N, solve
+from worstdep.models.runs import FILE, Elsewhere, RunTable
+from worstdep.problem.problem import Problem
+from worstdep.problem.spec import Spec
+from worstdep.results.result import Result
+from worstdep.search.context import Plan, Whole
+from worstdep.surrogate import design
+from worstdep.surrogate.active_learning import ActiveLearner, least_calls
+from worstdep.surrogate.ledger import open_ledger
+from worstdep.surrogate.run_store import RunStore
+from worstdep.surrogate.searches import Searches
+
+DEFAULT_BUDGET = 300
+MAX_INPUTS, MAX_BUDGET = 40, 10_000
+
+
+def emulate(
+    problem: Problem, *,
+    runs: Folder = None,
+    n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
+    workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
+) -> Result:  # fmt: skip
+    """The ladder on a surrogate that is learned from real runs, and a check of the copula found on more of them.
+
+    `budget` counts real calls, the check included; 300 by default. `n` sets the effort on the surrogate. `runs` is a
+    CSV file of real runs, read first and added to as calls end; by default the problem's, or else one in `checkpoint`.
+    For a model that is run elsewhere, RunsWanted is raised whenever that file has new rows to fill in.
+    """
+    settings: dict[str, Any] = {"runs": os.fspath(runs) if isinstance(runs, os.PathLike) else runs}
+    settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
+    return solve(problem, "emulate", plan, settings, Execution(workers, client, checkpoint, progress))
+
+
+def plan(problem: Spec, n: int, runs: Any) -> Plan:
+    path = problem.runs if runs is None else Path(validate.text(runs, "method.runs")).expanduser()
+    if (varying := sum(not margin.constant for margin in problem.margins)) > MAX_INPUTS:
+        raise InputError(
+            f"emulate learns from at most {MAX_INPUTS} inputs, not {varying}. Make the minor ones constants."
+        )
+    return Plan(Whole(functools.partial(_run, problem, path)), least_calls(problem), DEFAULT_BUDGET, takes_all=True)
+
+
+def _run(
+    problem: Spec, path: Path | None, method: dict[str, Any], sample: Sample, budget: int, execution: Execution
+) -> tuple[Result, list[str]]:
+    if budget > MAX_BUDGET:
+        raise InputError(f"emulate takes a budget of at most {MAX_BUDGET:,} real calls. With more, use method=ladder.")
+    workers, settings = checked_workers(execution.workers), {key: method[key] for key in ("sampler", "estimator")}
+    with ExitStack() as stack:
+        table = RunTable(path or _folder(problem, execution, stack) / FILE, problem.names, _output_name(problem))
+        ledger = stack.enter_context(open_ledger(table.path))
+        bar = stack.enter_context(progress_bar("emulate", budget, execution.progress))
+        pool = functools.cache(lambda: stack.enter_context(open_pool(problem, workers, execution.client)))
+        store, searches = (
+            RunStore(problem, table, ledger, pool, bar.update),
+            Searches(problem, sample.n, sample.seed, settings),
+        )
+        learner = ActiveLearner(store, searches, _question(problem, sample, settings), budget)
+        stack.callback(store.note_model)
+        result, cautions = learner.result()
+    result.details["surrogate"]["table"] = path and str(table.path)
+    return replace(result, method=method, n=sample.n), cautions
+
+
+def _folder(problem: Spec, execution: Execution, stack: ExitStack) -> Path:
+    """For the table, if the user named none."""
+    if execution.checkpoint is not None:
+        return Path(execution.checkpoint)
+    if isinstance(problem.model, Elsewhere):
+        raise InputError('A model that is run elsewhere needs a table. Name one, as in runs="runs.csv".')
+    return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="worstdep-runs-")))
+
+
+def _output_name(problem: Spec) -> str | None:
+    model = problem.case.get("model")
+    return model["output"] if isinstance(model, dict) and isinstance(model.get("output"), str) else None
+
+
+def _question(problem: Spec, sample: Sample, settings: dict[str, str]) -> str:
+    """A name for all that decides where runs are made. The limit hardly does, and the ledger itself watches the model.
+    Numbers that we compute are left out or rounded where possible, so that a study can go on on another machine."""
+    bare = replace(problem, model=abs, limit=None, directions=None, vectorized=True, batch=1, on_failure="stop")
+    asked = question.question_of(bare)
+    margins = [q for name, q in zip(bare.names, asked.margins, strict=True) if not question.spelled_out(bare, name)]
+    numbers = [round(number, 9) for number in asked.knowledge], margins, design.stretch(problem)
+    return fingerprint.digest(asked.digest, numbers, sample.n, sample.seed, settings)[:16]

@@ -1,0 +1,82 @@
+"""The vine searches as steps of a larger one, where they get calls only while those change the answer."""
+
+from collections.abc import Sequence
+
+from worstdep.copulas.vine import Vine
+from worstdep.estimate import screening
+from worstdep.methods import greedy, refine
+from worstdep.problem.spec import Spec
+from worstdep.search.candidates import is_worse
+from worstdep.search.context import Context, Found, power_of_two, tail_share
+
+GREEDY_DESIGNS = {"frechet": "corners", "greedy": "lhs"}
+_POINTS, _ITERATIONS = 10, 3
+_SMALLEST, _USUAL = 128, 1024  # rows per candidate
+_FEWEST_IN_THE_TAIL, _ENOUGH_IN_THE_TAIL = 20, 100
+# In proportion to n, for each pair and family that there is to try.
+_CANDIDATE_ROWS, _TEST_ROWS, _FIRST_REFINEMENT = 0.01, 0.1, 0.7
+_TESTS = 0.05  # of a rung's calls: the most for one sample of a test
+_GROWTH = 3
+
+
+def has_vines(problem: Spec) -> bool:
+    """Whether there is a vine that keeps to what is known, with a pair left to search."""
+    return bool(problem.space.free) and problem.space.has_start
+
+
+def _options(problem: Spec) -> int:
+    return len(problem.space.free) * len(problem.space.families)
+
+
+def _test_rows(context: Context) -> int:
+    n = context.sample.n
+    wanted = max(_TEST_ROWS * n * _options(context.problem), 10 * _ENOUGH_IN_THE_TAIL / tail_share(context))
+    rows = min(_TESTS * context.budget.total, wanted)
+    if context.aimed and (least := screening.least_rows(context.problem)) <= 3 * _TESTS * context.budget.total:
+        rows = max(rows, least)  # a plain test would see no gain
+    return int(min(n, rows))
+
+
+def _greedy_settings(problem: Spec, rung: str) -> greedy.Settings:
+    return greedy.read_settings(problem, _POINTS, _ITERATIONS, GREEDY_DESIGNS[rung], False)
+
+
+def least_for_greedy(problem: Spec, n: int, rung: str) -> int:
+    samples = greedy.samples_needed(problem, _greedy_settings(problem, rung), 1)
+    return (samples * 10 // 9 + 20) * min(_SMALLEST, n)  # with room for the test of its gain
+
+
+def greedy_on_a_prefix(context: Context, rung: str) -> Found:
+    """Candidates get as many rows as pay for all iterations, or for fewer if the tail needs more rows, but no more
+    than tell a few options apart. The tests of gain get many more: a weak one would end the search early."""
+    problem, n, tail = context.problem, context.sample.n, tail_share(context)
+    settings, test_n = _greedy_settings(problem, rung), _test_rows(context)
+
+    def affordable(iterations: int) -> float:
+        return (context.budget.total - 2 * iterations * test_n) / greedy.samples_needed(problem, settings, iterations)
+
+    enough = max(_CANDIDATE_ROWS * n * _options(problem), _ENOUGH_IN_THE_TAIL / tail)
+    fewest = 2 * screening.least_rows(problem) if context.aimed else _FEWEST_IN_THE_TAIL / tail
+    rows = min(max(min(affordable(_ITERATIONS), enough), _USUAL, fewest), affordable(1))
+    sample = context.sample._replace(n=n if rows >= n else power_of_two(rows))
+    found = greedy.greedy_search(context._replace(sample=sample), settings, test_n)
+    if "budget" in str(found.stop_reason):
+        name = "Frechet-Hoeffding" if rung == "frechet" else rung
+        found.notes.append(f"The {name} rung stopped early, as {found.stop_reason}.")
+    return found
+
+
+def refine_until_settled(context: Context, rivals: Sequence[Vine]) -> Found:
+    """Refines on three times the calls again and again, until that finds nothing measurably worse."""
+    budget, n, test_n = context.budget, context.sample.n, _test_rows(context)
+    calls = max(_FIRST_REFINEMENT * n * _options(context.problem), 4 * refine.least_calls(context.problem, n))
+    before: list[Vine] = []
+    while True:
+        last = budget.left < (1 + _GROWTH) * calls + 2 * test_n
+        found = refine.refine_search(context.on(budget.rest() if last else budget.part(calls)), [*rivals, *before])
+        if last or not isinstance(found.dependence, Vine):
+            return found
+        fresh = context.sample._replace(stream=f"settled {calls}", n=test_n)
+        if before and not is_worse(context, found.dependence, before[0], fresh, errors=2.0):
+            return found
+        before, calls = [found.dependence], _GROWTH * calls

@@ -1,0 +1,172 @@
+"""The loop: run the model, learn a surrogate, search it, and choose the next runs; in the end, those of the check.
+
+Each choice goes into the ledger before its runs start. So a run that is stopped, or that waits for runs made elsewhere,
+goes on by running what the ledger asks for and the table lacks.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from worstdep.arrays import Array
+from worstdep.errors import InputError, ModelError
+from worstdep.problem.spec import Spec
+from worstdep.results.load import load_result
+from worstdep.results.result import Result
+from worstdep.surrogate import design
+from worstdep.surrogate.gaussian_process import Surrogate, learn
+from worstdep.surrogate.ledger import Check, Points, Study
+from worstdep.surrogate.proposal import LEAST_CHECK, propose
+from worstdep.surrogate.run_store import RunStore
+from worstdep.surrogate.searches import Searches
+from worstdep.surrogate.validation import validated
+
+_FIRST, _LEARNING = 0.16, 0.62  # shares of the budget: the first design, and all learning
+_ROUNDS = 3
+_WORKERS = 8  # a batch is a multiple of this, whatever the workers are: they must not change the result
+_SETTLED = 0.002  # the surrogate's error, as a share of the output's spread, at which more runs would change nothing
+_ENOUGH_BACK = 0.75  # of a batch to learn from that was run elsewhere
+
+
+def _fewest_to_learn(problem: Spec) -> int:
+    return sum(not margin.constant for margin in problem.margins) + 4
+
+
+def least_calls(problem: Spec) -> int:
+    return 2 * _fewest_to_learn(problem) + LEAST_CHECK
+
+
+def _filling(count: float) -> int:
+    return int(count) // _WORKERS * _WORKERS if count >= 2 * _WORKERS else int(count)
+
+
+class ActiveLearner:
+    """Takes one question's study as far as a budget allows."""
+
+    def __init__(self, store: RunStore, searches: Searches, key: str, budget: int) -> None:
+        self._store, self._searches, self._key, self._budget = store, searches, key, budget
+        self._problem, self._ledger = store.problem, store.ledger
+        self._surrogate: Surrogate | None = None  # that of the check, if this process made it
+        probes = store.changed_model()
+        self._study = self._ledger.studies.setdefault(key, Study(budget, budget))
+        if probes:
+            self._study.calls += probes
+            self._study.notes.append(
+                f"The model's code or files have changed since the table was written. {probes} of its rows were run "
+                "again and gave the same outputs, so all are learned from, and none counts as a check."
+            )
+        self._ledger.save()
+
+    def result(self) -> tuple[Result, list[str]]:
+        """With those of its notes that deserve a warning."""
+        study = self._study
+        while True:
+            if study.check is None:
+                self._rebudget()
+                if study.batches:
+                    self._store.outputs(study.batches[-1], _ENOUGH_BACK)
+                self._choose()
+            else:
+                self._refuse_overrun()
+                self._store.outputs(study.check.points[: study.check.count])
+                if self._budget <= study.budget:
+                    break
+                self._extend(study.check)
+            self._ledger.save()
+        draft, check = load_result(self._ledger.folder / self._key), study.check
+        surrogate = self._surrogate or learn(np.array(check.seen), np.array(check.outputs), check.with_failures)
+        result, cautions = validated(self._store, self._searches, draft, check, surrogate)
+        result = replace(
+            result,
+            model_calls=study.calls,
+            failed_calls=self._store.failures(study.asked()),
+            notes=[*study.notes, *result.notes, *self._savings()],
+            rungs=[*result.rungs[:-1], replace(result.rungs[-1], model_calls=study.calls)],
+        )
+        return result, study.notes + cautions
+
+    @property
+    def _spent(self) -> int:
+        """Of the allowance."""
+        return self._study.calls - self._study.earlier_calls
+
+    def _rebudget(self) -> None:
+        """The budget may change for as long as the check is not chosen."""
+        study = self._study
+        if self._budget < study.calls + LEAST_CHECK:
+            raise self._overrun()
+        study.budget, study.allowance = self._budget, study.allowance + self._budget - study.budget
+
+    def _refuse_overrun(self) -> None:
+        check = self._study.check
+        if check and self._budget < self._study.calls and self._store.order(check.points[: check.count]):
+            raise self._overrun()
+
+    def _overrun(self) -> InputError:
+        return InputError(
+            f"{self._study.calls:,} runs have been asked for this question already, under a budget of "
+            f"{self._study.budget:,}. Use that budget to go on, or another seed to start anew from the table."
+        )
+
+    def _extend(self, check: Check) -> None:
+        """A little more budget makes the check larger. More than that pays for a new surrogate, which learns from the
+        old check too, and so needs a new one."""
+        study, more = self._study, self._budget - self._study.budget
+        study.budget = self._budget
+        if more < check.count and check.count + more <= len(check.points):
+            study.calls += self._store.order(check.points[check.count : check.count + more])
+            check.count += more
+        elif self._budget - study.calls >= least_calls(self._problem):
+            study.batches.append(check.points[: check.count])
+            study.check, study.rounds, study.earlier_calls = None, 0, study.calls
+            study.allowance = self._budget - study.calls
+
+    def _choose(self) -> None:
+        """The next batch, or the check."""
+        study, problem = self._study, self._problem
+        x, y = self._store.runs([point for batch in reversed(study.batches) for point in batch])
+        rng = self._searches.generator(len(y))
+        room = min(int(_LEARNING * study.allowance), study.allowance - LEAST_CHECK) - self._spent
+        count, good = self._first_design(x[~np.isnan(y)]), np.count_nonzero(~np.isnan(y))
+        if count and room > 0 and (good or not study.batches):
+            return self._learn_from(design.wide(problem, min(count, room), rng).tolist())
+        if good < 2:
+            raise ModelError(
+                f"{len(y) - good} of the {len(y)} runs in {self._store.table.path} failed, so there is nothing to "
+                f"learn from. Fix the model, and remove their rows.\n{self._store.cause}".strip()
+            )
+        surrogate = learn(x, y, with_failures=problem.on_failure == "worst")
+        uncertainty = design.locate_uncertainty(self._searches, surrogate, rng)
+        settled = uncertainty.error < _SETTLED and surrogate.failures is None
+        if not settled and study.rounds < _ROUNDS and room > 0:
+            count = max(_filling(room / (_ROUNDS - study.rounds)), 1)
+            study.rounds += 1
+            tried = np.concatenate([self._store.waiting(), x[np.isnan(y) & (surrogate.failures is None)]])
+            return self._learn_from(design.by_variance_reduction(surrogate, uncertainty, count, tried).tolist())
+        left = study.allowance - self._spent
+        draft, study.check = propose(self._searches, surrogate, uncertainty, study.budget, left, rng)
+        self._surrogate = surrogate
+        replace(draft, stop_reason="more runs would not have improved the surrogate" if settled else None).save(
+            self._ledger.folder / self._key, overwrite=True
+        )
+        study.calls += self._store.order(study.check.points[: study.check.count])
+
+    def _first_design(self, x: Array) -> int:
+        """How many widely spread runs to add to those at x before a surrogate is worth fitting."""
+        study, fewest = self._study, _fewest_to_learn(self._problem)
+        size = max(_filling(_FIRST * study.budget), fewest)
+        if study.batches:
+            return size if len(x) < fewest - 2 and len(study.batches) < _ROUNDS else 0
+        constant = np.array([margin.constant for margin in self._problem.margins])
+        medians = self._problem.to_inputs(np.full((1, len(constant)), 0.5))
+        x = x[np.isclose(x, medians, rtol=1e-6, atol=0)[:, constant].all(axis=1)]  # others are of other constants
+        return max(size - len(x), 0) if len(x) and np.ptp(x[:, ~constant], axis=0).all() else size
+
+    def _learn_from(self, points: Points) -> None:
+        self._study.calls += self._store.order(points)
+        self._study.batches.append(points)
+
+    def _savings(self) -> list[str]:
+        if self._budget < self._study.calls:
+            return [f"This is the result of an earlier budget of {self._study.budget:,}. No new run was made."]
+        return []

@@ -1,0 +1,135 @@
+"""The end of learning: the copula that a surrogate proposes, and the real runs that will judge both."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from worstdep.arrays import Array
+from worstdep.problem import intervals
+from worstdep.problem.risk import Probability, Quantile, Risk, TailMean
+from worstdep.results.result import Result, Rung
+from worstdep.results.verdict import verdict
+from worstdep.surrogate import design
+from worstdep.surrogate.confirm import least_share
+from worstdep.surrogate.gaussian_process import Surrogate
+from worstdep.surrogate.ledger import Check
+from worstdep.surrogate.searches import FULL, THOROUGH, Harm, Model, Searches
+
+_LEAN = 0.005  # of the output's spread
+#: With an error between these shares of the spread, about the same share of the boxes is expected to miss.
+_OFTEN_WRONG, _MOSTLY_WRONG = 0.03, 0.25
+LEAST_CHECK = 16
+
+
+class _Shares(NamedTuple):
+    runs: float  # the most of the budget that a check takes
+    harmful: float  # of these, those that confirm the copula; the others try the surrogate away from it
+
+
+#: A quantile's check is the larger, as it decides how far the boxes must reach beyond the tail. Where the limit may be
+#: cleared, what matters most is whether the surrogate has missed something.
+_USUAL, _OF_A_QUANTILE, _TO_CLEAR = _Shares(0.6, 0.75), _Shares(0.85, 0.9), _Shares(1.0, 0.5)
+
+
+def propose(
+    searches: Searches,
+    surrogate: Surrogate,
+    uncertainty: design.Uncertainty,
+    budget: int,
+    left: int,
+    rng: np.random.Generator,
+) -> tuple[Result, Check]:
+    """A result that rests wholly on the surrogate, and a check for it of at most `left` runs."""
+    problem, risk = searches.problem, searches.problem.risk
+    shares = _OF_A_QUANTILE if isinstance(risk, Quantile) else _USUAL
+    if verdict(problem, (uncertainty.value, uncertainty.value), trusted=True) == "within":
+        shares = _TO_CLEAR
+    count = min(left, max(int(shares.runs * budget), LEAST_CHECK))
+    confirming = round(shares.harmful * count)
+    lost = 0.0 if problem.on_failure == "worst" else float(np.isnan(surrogate.y).mean())
+    tail = _tail_to_confirm(risk, confirming, uncertainty.error, lost)
+    lean = _lean(risk, surrogate.y) * uncertainty.spread
+    found = searches.harm(surrogate.model(risk.side * _aim(uncertainty.error), lean), THOROUGH, rng, tail)
+    sets = [_points(searches, found, count, confirming, rng) for _ in range(2)]  # the second is for a larger budget
+    check = Check(
+        points=np.concatenate([x for x, _ in sets]).tolist(),
+        harmful=[flag for _, flags in sets for flag in flags],
+        count=count,
+        mass=found.cloud.mass(found.cut),
+        seen=surrogate.x.tolist(),
+        outputs=surrogate.y.tolist(),
+        with_failures=problem.on_failure == "worst",
+        spread=uncertainty.spread,
+    )
+    return _draft(searches, surrogate.model(0, lean), found, rng), check
+
+
+def _lean(risk: Risk, y: Array) -> float:
+    """A count can fail by just meeting its threshold, which a prediction never does. It must then lean to the harm."""
+    return -risk.side * _LEAN if isinstance(risk, Probability) and len(np.unique(y, equal_nan=False)) < len(y) else 0.0
+
+
+def _aim(error: float) -> float:
+    """By how many errors to aim past the surrogate's limit state. Each costs about twice the error of the answer, and
+    saves the boxes that would fall short: the best trade is where the normal density equals that cost."""
+    return min(math.sqrt(max(-2 * math.log(5 * max(error, 1e-9)), 0.25)), 2.5)
+
+
+def _tail_to_confirm(risk: Risk, count: int, error: float, lost: float) -> float | None:
+    """Runs can show only that nearly all of a part is harmful. So the part must be a little larger than the tail, and
+    larger still if some runs are expected to miss, or a share to be `lost` to failures that count for nothing."""
+    if isinstance(risk, Probability):
+        return None
+    misses = math.ceil(lost * count + 2 * math.sqrt(lost * count)) + 2 * isinstance(risk, TailMean)
+    misses += math.ceil(min(error, _MOSTLY_WRONG) * count) if error > _OFTEN_WRONG else 0
+    return min(risk.tail(math.nan) / least_share(max(count - misses, 1), count), 1.0)
+
+
+def _points(
+    searches: Searches, found: Harm, count: int, confirming: int, rng: np.random.Generator
+) -> tuple[Array, list[bool]]:
+    order = rng.permutation(count)
+    harmful = found.cloud.draw(found.cut, confirming, rng)
+    x = np.concatenate([harmful, design.everywhere(searches.problem, count - confirming, rng)])
+    return x[order], (order < confirming).tolist()
+
+
+def _without_claims(details: dict[str, Any]) -> dict[str, Any]:
+    """The ladder is only shown, so how far its searches can be trusted says nothing of the result."""
+    kept = {name: item for name, item in details.items() if name not in ("bound", "settling")}
+    return {name: _without_claims(item) if isinstance(item, dict) else item for name, item in kept.items()}
+
+
+def _draft(searches: Searches, model: Model, found: Harm, rng: np.random.Generator) -> Result:
+    """It has no verdicts, so it serves any limit. Its interval takes in what the ladder finds on `model`."""
+    risk, ladder = searches.problem.risk, searches.ladder(model)
+    outputs = searches.cloud(found.dependence, model, FULL, rng).outputs()
+    value, low, high = risk.estimate(outputs)
+    interval = (min(low, ladder.value), max(high, ladder.value))
+    levels = [level for level, _ in ladder.curve]
+    rungs = [replace(rung, verdict=None, model_calls=0) for rung in ladder.rungs]
+    details = _without_claims(ladder.details)
+    edge = intervals.quantiles(risk.oriented(outputs), [risk.tail(value)])[0]
+    record = {
+        "level": risk.threshold if isinstance(risk, Probability) else risk.side * edge,
+        "surrogate_calls": searches.calls,
+    }
+    return replace(
+        ladder,
+        value=value,
+        interval=interval,
+        search_value=value,
+        baseline=replace(ladder.baseline, verdict=None),
+        outer_bound=None,
+        verdict=None,
+        notes=[doubt.text for doubt in risk.doubts(outputs, value) if doubt.bars],
+        tau_matrix=found.dependence.tau_matrix().tolist(),
+        dependence=found.dependence,
+        rungs=[*rungs, Rung("emulate", value, interval, value, True, None, 0, found.dependence)],
+        curve=[list(point) for point in zip(levels, intervals.quantiles(outputs, levels), strict=True)],
+        details=details | {"worst_rung": "emulate", "surrogate": record},
+        proven=False,
+        estimator="importance" if intervals.is_weighted(outputs) else "plain",
+    )

@@ -1,0 +1,182 @@
+"""Where real runs come from: the table if it has them, and else the model, or the user who runs it elsewhere."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import islice
+
+import numpy as np
+
+from worstdep.arrays import Array
+from worstdep.engine.fingerprint import digest, model_digest
+from worstdep.engine.pools import Pool
+from worstdep.engine.sources import Points as PointRows
+from worstdep.engine.worker import Answer, Job
+from worstdep.errors import InputError, ModelError, RunsWanted
+from worstdep.models.runs import Elsewhere, RunTable
+from worstdep.problem.spec import Spec
+from worstdep.surrogate.ledger import Ledger, Points
+from worstdep.surrogate.matching import match
+
+_PROBES = (0.0, 0.5, 1.0)  # the rows that a changed model is tried on, by the rank of their output
+_SAME_OUTPUT = 1e-6
+_POLL_SECONDS = 5
+
+
+class RunStore:
+    def __init__(
+        self,
+        problem: Spec,
+        table: RunTable,
+        ledger: Ledger,
+        pool: Callable[[], Pool],
+        progress: Callable[[int], object],
+    ) -> None:
+        self.problem, self.table, self.ledger = problem, table, ledger
+        self.elsewhere = isinstance(problem.model, Elsewhere)
+        self.cause = ""  # of the first run that fails
+        self._pool, self._progress = pool, progress
+        runs = table.read()
+        order = np.argsort(np.isnan(runs.y), kind="stable")  # a run that failed yields to its repeat
+        x, y = runs.x[order], runs.y[order]
+        if not len(x) and not len(runs.wanted) and not table.path.exists():  # deleted, to start over
+            ledger.models, ledger.known, ledger.studies = [], [], {}
+        #: For each known point that was run: the inputs that the table has for it, and the output.
+        self._runs: dict[tuple[float, ...], tuple[Array, float]] = {}
+        known = self._array(ledger.known)
+        places = match(known, np.concatenate([x, runs.wanted]))
+        self._listed = {*map(tuple, known[places >= len(x)].tolist())}  # their rows wait for an output
+        # A run may also come back as a new row, below the empty one.
+        waiting, spare = np.flatnonzero((places < 0) | (places >= len(x))), np.setdiff1d(np.arange(len(x)), places)
+        places[waiting] = np.append(spare, -1)[match(known[waiting], x[spare])]
+        for point, place in zip(ledger.known, places.tolist(), strict=True):
+            if place >= 0:
+                self._runs[tuple(point)] = x[place], y[place]
+        for place in np.setdiff1d(spare, places):
+            self._runs.setdefault(tuple(x[place].tolist()), (x[place], y[place]))
+        self._know([list(point) for point in self._runs])
+
+    def runs(self, first: Points | None = None, as_asked: bool = False) -> tuple[Array, Array]:
+        """All inputs and outputs, in an order that does not depend on the table's, starting with those of `first`.
+        The inputs are as the table has them or, `as_asked`, as they were before any rounding."""
+        preferred = dict.fromkeys(point for point in map(tuple, first or []) if point in self._runs)
+        points = [*preferred, *sorted(self._runs.keys() - preferred.keys(), key=hash)]
+        x = points if as_asked else [self._runs[point][0] for point in points]
+        return self._array(x), np.array([self._runs[point][1] for point in points])
+
+    def waiting(self) -> Array:
+        """The points that were asked for and have not come back."""
+        return self._array([point for point in self.ledger.known if tuple(point) not in self._runs])
+
+    def inputs(self, points: Points) -> Array:
+        """As the table has them."""
+        return self._array([self._runs[tuple(point)][0] for point in points])
+
+    def failures(self, points: Points) -> int:
+        return sum(math.isnan(self._runs[point][1]) for point in {*map(tuple, points)} & self._runs.keys())
+
+    def order(self, points: Points) -> int:
+        """Enters points in the ledger, for its next save. Returns how many of them have yet to be run."""
+        self._know(points)
+        return len({*map(tuple, points)} - self._runs.keys())
+
+    def outputs(self, points: Points, enough: float = 1.0) -> Array:
+        """NaN for a run that failed. Of runs made elsewhere, a share of `enough` must be back."""
+        missing = [point for point in dict.fromkeys(map(tuple, points)) if self._is_missing(point)]
+        if missing and not self.elsewhere:
+            self.table.add(self._array([]), [])  # if it cannot be written, say so before a run is lost
+            for point, output in self._run(missing):
+                if point not in self._runs or not math.isnan(output):
+                    self.table.add(np.array([point]), [output])
+                self._runs[point] = np.array(point), output
+                self._progress(1)
+        elif len(missing) > (1 - enough) * len(points):
+            if unlisted := [point for point in missing if point not in self._listed]:
+                self.table.add(self._array(unlisted), [None] * len(unlisted))
+            raise RunsWanted(self.table.path, len(missing))
+        return np.array([self._runs.get(tuple(point), (None, math.nan))[1] for point in points])
+
+    def changed_model(self) -> int:
+        """Refuses a model that is not the one that made the rows. One that only reads differently is tried on a few
+        of them; returns on how many."""
+        if self.elsewhere or self._digest() in self.ledger.models:
+            return 0
+        asked = [point for study in self.ledger.studies.values() for point in study.asked()]
+        x, y = self.runs(asked)
+        own = len({*map(tuple, asked)} & self._runs.keys()) or len(y)  # the user's rows may be rounded
+        ranked = np.argsort(y[:own])[: np.count_nonzero(~np.isnan(y[:own]))]
+        if not self.ledger.models or not len(ranked):
+            self.ledger.models = [self._digest()]
+            return 0
+        probes = {ranked[round(share * (len(ranked) - 1))] for share in _PROBES}
+        stored, before = {tuple(x[place].tolist()): y[place] for place in probes}, self._digest()
+        for point, output in list(self._run(list(stored))):
+            if not math.isclose(output, stored[point], rel_tol=_SAME_OUTPUT):
+                raise InputError(
+                    f"The model has changed since {self.table.path} was written: it gives {output:.8g} for a row that "
+                    f"holds {stored[point]:.8g}. Undo the change, or name another file for the runs."
+                )
+        for key in [key for key, study in self.ledger.studies.items() if study.check]:
+            self.ledger.drop(key)  # it may differ at other points, so its checks are those of another model
+        self.ledger.models = [before]
+        return len(stored)
+
+    def note_model(self) -> None:
+        """A model that counts its calls, or keeps a cache, is still the same one afterwards."""
+        if not self.elsewhere and self._digest() not in self.ledger.models:
+            self.ledger.models.append(self._digest())
+            self.ledger.save()
+
+    def _digest(self) -> str:
+        return digest(self.problem.names, model_digest(self.problem.model))
+
+    def _array(self, points: list) -> Array:
+        return np.array(points, dtype=float).reshape(-1, len(self.problem.names))
+
+    def _know(self, points: Points) -> None:
+        self.ledger.known = [list(point) for point in dict.fromkeys(map(tuple, self.ledger.known + points))]
+
+    def _is_missing(self, point: tuple[float, ...]) -> bool:
+        """A failure that stopped a study is tried again, as its cause may have been mended."""
+        if point not in self._runs:
+            return True
+        if self.elsewhere or not math.isnan(self._runs[point][1]):
+            return False
+        return self.problem.on_failure == "stop" or all(math.isnan(y) for _, y in self._runs.values())
+
+    def _run(self, points: list[tuple[float, ...]]) -> Iterator[tuple[tuple[float, ...], float]]:
+        """Each point with its output, as its run ends. A failure that stops the rest lets those under way finish."""
+        if not points:
+            return
+        pool, todo, stopped = self._pool(), iter(points), None
+        running: dict[Future[Answer], tuple[float, ...]] = {}
+        while True:
+            slots = 1 if pool.local and not self.problem.thread_safe else pool.slots()
+            for point in islice(todo, 0 if stopped else max(slots - len(running), 0)):
+                running[_started(pool, point, slots)] = point
+            if not running:
+                break
+            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                point, error = running.pop(future), future.exception()
+                stopped = stopped or error
+                if error is None:
+                    output, self.cause = float(future.result().values[0]), self.cause or future.result().cause
+                    yield point, output if math.isfinite(output) else math.nan
+                elif isinstance(error, ModelError):
+                    yield point, math.nan
+        if stopped:
+            raise stopped
+
+
+def _started(pool: Pool, point: tuple[float, ...], slots: int) -> "Future[Answer]":
+    """One run to a job, so that none waits for another to be stored. With one slot it is made in this thread, where
+    Ctrl-C reaches it at once."""
+    job = Job((PointRows(np.array([point]).T),), 0, 1, None)
+    if pool.local is None or slots > 1:
+        return pool.submit(job)
+    future: Future[Answer] = Future()
+    try:
+        future.set_result(pool.local.run(job))
+    except ModelError as error:
+        future.set_exception(error)
+    return future

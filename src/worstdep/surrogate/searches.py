@@ -1,0 +1,111 @@
+"""The other methods, run on a surrogate, and samples of what they find."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from worstdep.arrays import Array
+from worstdep.copulas.draws import Sample, generator
+from worstdep.engine.session import Execution
+from worstdep.methods import couple, ladder, rearrange
+from worstdep.methods.solve import Planner, carry_out, prepare
+from worstdep.problem.risk import Probability, Quantile, Risk
+from worstdep.problem.spec import Spec
+from worstdep.results.result import Dependence, Result
+from worstdep.surrogate.sample import SurrogateSample, sampled
+
+Model = Callable[[Array], Array]
+_FEWEST_ROWS, _FEWEST_CALLS = 2000, 4000  # the calls are for each input
+_WITH_KNOWLEDGE = 3  # times the calls: `couple` shares them out among several searches
+_RARE = 1e-4  # the tail that is looked at where a surrogate sees no failure at all
+
+
+class Effort(NamedTuple):
+    """In multiples of n: a search's sample, its calls beyond the least, and the cloud of the copula that it finds."""
+
+    sample: float
+    calls: float
+    cloud: float
+
+
+QUICK, FULL, THOROUGH = Effort(1 / 32, 1, 1 / 16), Effort(1 / 8, 3, 1 / 2), Effort(1 / 8, 6, 3 / 4)
+
+
+class Harm(NamedTuple):
+    """The part of a copula that the risk is about."""
+
+    dependence: Dependence
+    cloud: SurrogateSample
+    cut: float  # the mildest oriented output in it
+    value: float  # the risk, near enough
+
+
+class Searches:
+    def __init__(self, problem: Spec, n: int, seed: int, settings: dict[str, str]) -> None:
+        """`settings` are handed on to each search."""
+        self.problem, self.n, self.seed, self._settings = problem, max(n, _FEWEST_ROWS), seed, settings
+        self.calls = 0
+
+    def ladder(self, model: Model) -> Result:
+        return self._run("ladder", ladder.plan, model, self.problem.risk, FULL)
+
+    def worst(self, model: Model, effort: Effort, risk: Risk | None = None) -> Result:
+        """The worst copula that keeps to what is known."""
+        knowledge, risk = self.problem.knowledge, risk or self.problem.risk
+        if not knowledge.anything:
+            return self._run("rearrange", rearrange.plan, model, risk, effort)
+        if knowledge.bounds and knowledge.bounds_on == "edges":
+            return self._run("ladder", ladder.plan, model, risk, effort)
+        return self._run("couple", couple.plan, model, risk, effort._replace(calls=_WITH_KNOWLEDGE * effort.calls))
+
+    def harm(self, model: Model, effort: Effort, rng: np.random.Generator, tail: float | None = None) -> Harm:
+        """The worst copula under `model`, for a quantile or tail mean at another `tail` if that is given."""
+        risk = self.problem.risk
+        if isinstance(risk, Probability):
+            found = self.worst(model, effort)
+            if found.value > 0:
+                cloud = self.cloud(found.dependence, model, effort, rng)
+                if cloud.y[0] <= risk.side * risk.threshold:
+                    return Harm(found.dependence, cloud, risk.side * risk.threshold, found.value)
+            # The copula that comes closest to proving the surrogate wrong.
+            risk, tail = Quantile(0.5, risk.worst), _RARE
+        tail = tail or risk.tail(math.nan)
+        # The cloud cannot quite show that all of the boxes are harmful, so they hold a little more than is needed.
+        aim = min(tail * (1 + 20 / self._rows(effort.cloud)), 1 - 1e-6)
+        risk = replace(risk, alpha=aim if risk.side == 1 else 1 - aim)  # type: ignore[type-var]
+        found = self.worst(model, effort, risk)
+        cloud = self.cloud(found.dependence, model, effort, rng, risk)
+        return Harm(
+            found.dependence, cloud, cloud.cut(tail), 0.0 if isinstance(self.problem.risk, Probability) else found.value
+        )
+
+    def cloud(
+        self, dependence: Dependence, model: Model, effort: Effort, rng: np.random.Generator, risk: Risk | None = None
+    ) -> SurrogateSample:
+        sample = Sample("random", int(rng.integers(2**62)), "cloud", self._rows(effort.cloud))
+        self.calls += sample.n
+        problem = self._problem(model, risk or self.problem.risk)
+        return sampled(problem, dependence, sample, aimed=self._settings["estimator"] == "auto")
+
+    def generator(self, *purpose: int | str) -> np.random.Generator:
+        return generator(self.seed, "emulate", *purpose)
+
+    def _rows(self, share: float) -> int:
+        return max(int(share * self.n), _FEWEST_ROWS)
+
+    def _problem(self, model: Model, risk: Risk) -> Spec:
+        limit = self.problem.limit if risk == self.problem.risk else None
+        problem = replace(self.problem, model=model, risk=risk, limit=limit, directions=None, runs=None)
+        return replace(problem, vectorized=True, thread_safe=False, batch=16384, on_failure="worst")
+
+    def _run(self, name: str, planner: Planner, model: Model, risk: Risk, effort: Effort) -> Result:
+        problem, n = self._problem(model, risk), self._rows(effort.sample)
+        calls = max(int(effort.calls * self.n), _FEWEST_CALLS * len(problem.names))
+        budget = planner(problem, n).least + 2 * n + calls
+        settings = self._settings | {"n": n, "seed": self.seed, "budget": budget}
+        result, _ = carry_out(prepare(problem, name, planner, settings), Execution(workers=1))
+        self.calls += result.model_calls
+        return result

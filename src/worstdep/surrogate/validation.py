@@ -1,0 +1,206 @@
+"""From a surrogate's proposal and the real runs of its check, to the result."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from worstdep.arrays import Array
+from worstdep.methods.cautions import case_cautions
+from worstdep.problem.risk import Probability, TailMean
+from worstdep.problem.spec import Spec
+from worstdep.results.details import details_of
+from worstdep.results.encoding import plain
+from worstdep.results.result import Result
+from worstdep.results.surrogate import SurrogateRecord
+from worstdep.results.verdict import verdict
+from worstdep.surrogate.confirm import mild_end
+from worstdep.surrogate.gaussian_process import Surrogate
+from worstdep.surrogate.ledger import Check
+from worstdep.surrogate.run_store import RunStore
+from worstdep.surrogate.searches import FULL, Model, Searches
+
+_ERRORS, _LEAST_BAR = 3.0, 0.005  # half an error bar: in standard errors, and a share of the output's spread on top
+_OUTSIDE = 0.05  # the share of real outputs that may lie outside their error bars
+_FAR_OUTSIDE = 2.0  # half-widths of the error bar, on the harmful side
+_TOLERANCE = 0.2  # the error that is small, as a share of the output's spread
+_CALLS_TO_CLEAR = 1_000_000  # on the surrogate, whatever n is
+_COARSE = 0.05  # rounding by this share of an input's spread deserves a note
+
+
+class _Predictions(NamedTuple):
+    """Real outputs beside what a surrogate says of their points."""
+
+    real: Array
+    predicted: Array
+    low: Array
+    high: Array
+
+    def overshoot(self, side: int) -> float:
+        """By how many half-widths of its error bar a real output is more harmful than predicted, at the most."""
+        width = np.abs(self.predicted - (self.low if side == 1 else self.high))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(np.nanmax(side * (self.predicted - self.real) / width, initial=0.0))
+
+
+def _bar(surrogate: Surrogate, check: Check, side: int, widths: float) -> Model:
+    """The prediction, raised by so many half-widths of its error bar. That covers every run that it was learned from,
+    however much more harmful than the others predict."""
+    errors = max(_ERRORS, float(np.max(-side * surrogate.surprises)) / surrogate.inflation)
+    return surrogate.model(widths * errors, widths * _LEAST_BAR * check.spread)
+
+
+def _predictions(bar: Callable[[float], Model], x: Array, real: Array) -> _Predictions:
+    return _Predictions(real, bar(0)(x), bar(-1)(x), bar(1)(x))
+
+
+def _allowing_for(trial: _Predictions, other: _Predictions) -> _Predictions:
+    """A row that came back rounded may have been run where it stands, or where it was asked for."""
+    return trial._replace(low=np.fmin(trial.low, other.low), high=np.fmax(trial.high, other.high))
+
+
+def _objections(trial: _Predictions, harmful: NDArray[np.bool_], tolerance: Array, overshoot: float) -> list[str]:
+    """Why the surrogate fails its check: it must be close to the real runs, and have known how close."""
+    real, predicted, low, high = trial
+    both = ~np.isnan(real) & ~np.isnan(predicted)
+    if np.count_nonzero(both) < len(real) / 2:
+        return [f"only {np.count_nonzero(both)} of the {len(real)} runs have both an output and a prediction"]
+    found = []
+    outside = np.count_nonzero((real < low) | (real > high))
+    if outside > max(_OUTSIDE * len(real), 1):
+        found.append(f"{outside} of {len(real)} real outputs lie outside its error bars")
+    elif overshoot > _FAR_OUTSIDE:
+        found.append("a real output in the table is far more harmful than its error bar allows")
+    errors, allowed = np.abs(real - predicted)[both & harmful], tolerance[both & harmful]
+    if not len(errors) or np.mean((errors / np.maximum(allowed, 1e-100)) ** 2) > 1:
+        typical = f" ({np.sqrt(np.mean(errors**2)):.3g})" if len(errors) else ""
+        found.append(f"its error where the worst case lies{typical} is not small beside the spread of the output")
+    return found
+
+
+def validated(
+    store: RunStore, searches: Searches, draft: Result, check: Check, surrogate: Surrogate
+) -> tuple[Result, list[str]]:
+    """The result, and those of its notes that deserve a warning. Any row of the table can fail the surrogate, also one
+    that was added after its check."""
+    problem, risk, points = store.problem, store.problem.risk, check.points[: check.count]
+    asked, made, real = np.array(points), store.inputs(points), store.outputs(points)
+    harmful = np.array(check.harmful[: check.count])
+    bar = partial(_bar, surrogate, check, risk.side)
+    trial = _allowing_for(_predictions(bar, made, real), _predictions(bar, asked, real))
+    table = _allowing_for(_predictions(bar, *store.runs()), _predictions(bar, *store.runs(as_asked=True)))
+    overshoot = table.overshoot(risk.side)
+    tolerance = np.subtract(*(surrogate.model(0, sign * _TOLERANCE * check.spread)(made) for sign in (1, -1))) / 2
+    reasons = _objections(trial, harmful, tolerance, overshoot)
+
+    failure = -np.inf if problem.on_failure == "worst" else np.inf  # one that counts for nothing confirms nothing
+    y = np.where(np.isnan(real), failure, risk.side * real)[harmful]
+    mild = mild_end(risk, check.mass, y)
+    doubts = _doubts(problem, reasons, made[harmful], real[harmful], int(np.isnan(table.real).sum()))
+    doubts += _never_varied(problem, store.runs()[0]) + draft.notes
+    calls = draft.details["surrogate"]["surrogate_calls"] - searches.calls
+    # Not the real runs' own estimate, even after a failed check: that takes all that they miss to be harmless.
+    value = min(draft.value, mild, key=lambda end: risk.sign * end)
+    if reasons:
+        harsh = 1.0 if isinstance(risk, Probability) else -risk.sign * math.inf
+    else:
+        harsh, trusted = _harsh_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
+        harsh = min(value, harsh, key=lambda end: risk.sign * end)
+        if not trusted and not doubts and verdict(problem, (value, harsh), trusted=True) == "within":
+            doubts.append("The search on the surrogate may have missed a worse dependence. Raise n to clear the limit.")
+    interval = (min(mild, harsh), max(mild, harsh))
+    word = verdict(problem, interval, trusted=not doubts)
+    record = SurrogateRecord(
+        passed=not reasons,
+        reasons=reasons,
+        description=surrogate.description,
+        learned_from=len(check.seen),
+        checked_on=len({*map(tuple, points)} - {*map(tuple, check.seen)}),
+        table=None,
+        predicted=trial.predicted.tolist(),
+        real=real.tolist(),
+        low=trial.low.tolist(),
+        high=trial.high.tolist(),
+        harmful=harmful.tolist(),
+        level=draft.details["surrogate"]["level"],
+        real_end=int(risk.sign == 1),
+        surrogate_calls=calls + searches.calls,
+    )
+    cautions = [*doubts, *_rounding(problem, asked, made), *case_cautions(problem, risk.tail(draft.baseline.value))]
+    result = replace(
+        draft,
+        value=value,
+        interval=interval,
+        verdict=word,
+        notes=[*cautions, *_what_rests_on_what(record, word)],
+        case=plain(problem.case),
+        rungs=[*draft.rungs[:-1], replace(draft.rungs[-1], value=value, interval=interval, verdict=word)],
+        details=draft.details | {"surrogate": record},
+    )
+    return result, cautions
+
+
+def _harsh_end(searches: Searches, draft: Result, model: Model) -> tuple[float, bool]:
+    """The worst case of a model that lies at the harmful end of every error bar, with the room that its search leaves
+    for what it may have missed; and whether that search clears the limit."""
+    risk, found = searches.problem.risk, searches.worst(model, FULL)
+    if found.verdict == "undecided":  # more effort may settle it
+        found = searches.worst(model, FULL._replace(calls=max(2 * FULL.calls, _CALLS_TO_CLEAR / searches.n)))
+    proposed = risk.estimate(searches.cloud(draft.dependence, model, FULL, searches.generator("harsh")).outputs())
+    loss = min(risk.sign * end for end in (*found.interval, *proposed, *draft.interval))
+    if (settling := details_of(found).get("settling")) and math.isfinite(loss):
+        loss -= max(risk.sign * (found.value - settling["reach"]), 0.0)
+    return min(-loss, 1.0) if isinstance(risk, Probability) else risk.sign * loss, found.verdict == "within"
+
+
+def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int) -> list[str]:
+    """Each bars `within`. x and y are the runs where the harm lies, and `failures` counts the table's failed runs."""
+    found = []
+    if reasons:
+        found.append(
+            f"The surrogate failed its check: {'; '.join(reasons)}. Trust only what rests on real runs. A budget twice "
+            "as large may help, unless the model is rough, or is not the one that made the table's earlier rows."
+        )
+    if failures:
+        counted = "count as the worst outcome" if problem.on_failure == "worst" else "count for nothing"
+        found.append(f"{failures:,} real run(s) failed and {counted}. While any have failed, no limit is cleared.")
+    y = y[np.unique(x, axis=0, return_index=True)[1]]
+    if np.unique(y, return_counts=True, equal_nan=False)[1].max() > max(len(y) / 2, 1):
+        found.append(
+            "Most runs of the worst case found gave the same output, so the surrogate had nothing to follow, and no "
+            "limit is cleared. Let the model return a margin that says how near it is to failing, in place of a flag."
+        )
+    return found
+
+
+def _never_varied(problem: Spec, x: Array) -> list[str]:
+    """A design reaches as far out as the tail is rare. But a mean can turn on a much rarer event."""
+    unmoved = [problem.names[j] for j in np.flatnonzero(np.ptp(x, axis=0) == 0) if not problem.margins[j].constant]
+    if not unmoved or not isinstance(problem.risk, TailMean):
+        return []
+    return [
+        f"{', '.join(unmoved)} had one value in all runs, so no limit is cleared. Add rows with others to the table."
+    ]
+
+
+def _rounding(problem: Spec, asked: Array, made: Array) -> list[str]:
+    allowed = _COARSE * asked.std(axis=0) + 1e-6 * np.abs(asked).max(axis=0)
+    names = [problem.names[j] for j in np.flatnonzero(np.abs(made - asked).max(axis=0) > allowed)]
+    if not names:
+        return []
+    return [f"{', '.join(names)} came back coarsely rounded, so the check is of nearby points. Keep more digits."]
+
+
+def _what_rests_on_what(record: SurrogateRecord, word: str | None) -> list[str]:
+    confirming = sum(record["harmful"])
+    notes = [f"The mild end of the interval rests on {confirming:,} real runs alone, and all else on the surrogate."]
+    if word == "within":
+        notes.append(
+            f"`within` takes the model to be smooth between its runs. The {len(record['harmful']) - confirming:,} that "
+            "were spread over all inputs showed no surprise, but all may have missed a small pocket or jump."
+        )
+    return notes

@@ -1,0 +1,96 @@
+"""What each start of a search came to, which of them is worst, and whether more effort would find worse."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from worstdep.copulas.boxes import Boxes
+from worstdep.copulas.mosaic import Coupling
+from worstdep.engine.budget import Budget
+from worstdep.estimate.check import check
+from worstdep.problem.risk import Probability, TailMean
+from worstdep.results.details import Settling
+from worstdep.results.result import Dependence, Estimate
+from worstdep.search.context import Context
+from worstdep.transport.objective import Objective, as_reported
+
+# In shares of the way from the baseline to the value.
+_LEAST_ROOM = 0.05  # what even a search that has stopped moving may have missed
+_MOST_ROOM = 0.25  # with more, it has not settled
+_STILL_TO_COME = 2.0  # times a start's last gain; gains that halve with each stage add up to half of that
+_CONFIRMED, _FEWEST_TO_CONFIRM = 4, 1000  # attempts, and points for each
+
+
+class Attempt(NamedTuple):
+    start: str
+    dependence: Dependence
+    loss: float  # the risk times its sign
+    calls: int  # the run's model calls when it was made
+    gain: float = 0.0  # by how much the last doubling of its effort lowered the loss
+    coupling: Coupling | None = None
+
+
+def pilot(objective: Objective, copula: Boxes, calls: float) -> float:
+    """The loss on fresh points, so that attempts are compared by what they attain and not by what they hoped."""
+    parts, rng = copula.parts(), objective.rng("pilot")
+    count = max(int(min(calls, objective.context.sample.n)) // len(parts), 1)
+    y = objective.evaluate_at(np.hstack([part.draw(np.arange(count), count, rng) for part in parts]))
+    return objective.loss(y, np.repeat([part.weight / count for part in parts], count))
+
+
+def trial(context: Context, dependence: Dependence, calls: float) -> Estimate:
+    """Like the final check, which reaches a rare tail of any copula, but on other points."""
+    n = int(min(calls, context.sample.n))
+    return check(context.evaluator, dependence, n, context.sample.seed + 1, context.estimator)[0]
+
+
+def worst(attempts: Sequence[Attempt]) -> Attempt:
+    return min(attempts, key=lambda attempt: attempt.loss)
+
+
+def confirmed(objective: Objective, attempts: Sequence[Attempt], budget: Budget) -> list[Attempt]:
+    """The worst of many small pilots is often just the luckiest. So the leader is measured again on more points,
+    until one that has been leads. A tail mean's pilots are the noisiest, so only each start's last attempt can lead."""
+    attempts, calls, again = list(attempts), budget.total / _CONFIRMED, set[int]()
+    runners = list(range(len(attempts)))
+    if isinstance(objective.risk, TailMean):
+        runners = list({attempt.start: k for k, attempt in enumerate(attempts)}.values())
+    while runners and calls >= _FEWEST_TO_CONFIRM and len(again) < _CONFIRMED:
+        place = min(runners, key=lambda k: attempts[k].loss)
+        if place in again or not isinstance(copula := attempts[place].dependence, Boxes):
+            break
+        attempts[place] = attempts[place]._replace(loss=pilot(objective, copula, calls))
+        again.add(place)
+    if len(again) == _CONFIRMED:
+        runners = list(again)
+    behind = math.nextafter(min((attempts[k].loss for k in runners), default=0.0), math.inf)
+    return [a if k in runners else a._replace(loss=max(a.loss, behind)) for k, a in enumerate(attempts)]
+
+
+def way(objective: Objective, loss: float) -> float:
+    """The distance that progress is measured against: from the baseline, unless that is next to nothing."""
+    baseline = objective.risk.sign * objective.context.baseline.value
+    if isinstance(objective.risk, Probability):
+        return max(baseline - loss, -0.2 * loss)
+    return max(abs(baseline - loss), 0.1 * abs(objective.baseline_output(0.5) - loss))
+
+
+def settling(objective: Objective, attempts: Sequence[Attempt]) -> Settling:
+    """Each start may go on gaining as it last did. The search has settled if none would get far past the worst."""
+    sign, best = objective.risk.sign, worst(attempts).loss
+    last = {attempt.start: attempt for attempt in attempts}
+    starts = {name: worst([a for a in attempts if a.start == name]).loss for name in last}
+    reach = min(starts[name] - _STILL_TO_COME * max(attempt.gain, 0) for name, attempt in last.items())
+    reach = min(reach, best - _LEAST_ROOM * way(objective, best))
+    ordered = sorted(attempts, key=lambda attempt: attempt.calls)
+    losses = np.minimum.accumulate([attempt.loss for attempt in ordered])
+    return {
+        "settled": bool(best - reach <= _MOST_ROOM * way(objective, best)),
+        "effort": [
+            [attempt.calls, sign * as_reported(float(loss))] for attempt, loss in zip(ordered, losses, strict=True)
+        ],
+        "starts": {name: sign * as_reported(loss) for name, loss in starts.items()},
+        "reach": sign * (max(reach, -1.0) if isinstance(objective.risk, Probability) else as_reported(reach)),
+    }

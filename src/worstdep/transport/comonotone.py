@@ -1,0 +1,67 @@
+"""The worst of the couplings in which every coordinate is comonotone or countermonotone with the first."""
+
+import itertools
+
+import numpy as np
+from scipy import ndimage, special
+
+from worstdep.arrays import Array
+from worstdep.copulas.families import GAUSSIAN
+from worstdep.copulas.mosaic import Fold, Layer, Mosaic
+from worstdep.copulas.tiling import SLIVER, Tiling
+from worstdep.copulas.vine import Vine
+from worstdep.engine.budget import Budget
+from worstdep.problem.risk import Probability
+from worstdep.transport.attempts import Attempt
+from worstdep.transport.exploration import Exploration
+from worstdep.transport.objective import Objective, quantile
+
+_FEWEST_POINTS, _MOST_POINTS, _MOST_CORNERS = 32, 4096, 64
+
+
+def worst_comonotone(objective: Objective, exploration: Exploration, budget: Budget) -> list[Attempt]:
+    """Each is a line through the cube, so its risk is an integral over one uniform."""
+    corners = _corners(exploration)[: int(min(budget.total // (2 * _FEWEST_POINTS), _MOST_CORNERS))]
+    if not corners:
+        return []
+    losses = [_along(objective, exploration, signs, budget.total / (2 * len(corners)))[0] for signs in corners]
+    signs = corners[int(np.argmin(losses))]
+    links = {(objective.heads[0], j): GAUSSIAN.at(sign) for j, sign in zip(objective.heads[1:], signs[1:], strict=True)}
+    vine = Vine.independent(objective.problem.names).with_copulas(links)
+    loss, edges, outputs = _along(objective, exploration, signs, budget.left)
+    return [Attempt("corners", _in_boxes(objective, vine, edges, outputs), loss, objective.context.evaluator.calls)]
+
+
+def _corners(exploration: Exploration) -> list[tuple[float, ...]]:
+    """The likeliest first: by the directions, then by where the lowest points lie, then all in turn."""
+    lowest = np.where(exploration.points[:, :_MOST_CORNERS].T < 0.5, 1.0, -1.0)
+    by_direction = np.where(exploration.directions == 0, lowest[0], exploration.directions)
+    every = itertools.islice(itertools.product((1.0, -1.0), repeat=len(by_direction)), _MOST_CORNERS)
+    likeliest = [by_direction, *lowest[:8], *map(np.array, every)]
+    return list(dict.fromkeys(tuple((signs * signs[0]).tolist()) for signs in likeliest))
+
+
+def _along(
+    objective: Objective, exploration: Exploration, signs: tuple[float, ...], calls: float
+) -> tuple[float, Array, Array]:
+    """The loss, the edges of the line's cells, and their outputs."""
+    scores = np.linspace(-exploration.reach, exploration.reach, int(min(calls, _MOST_POINTS)) + 1)
+    edges = np.array([0, *special.ndtr(scores[1:-1]), 1])
+    outputs = objective.evaluate(special.ndtr(np.outer(signs, (scores[1:] + scores[:-1]) / 2)))
+    return objective.loss(outputs, np.diff(edges)), edges, outputs
+
+
+def _in_boxes(objective: Objective, vine: Vine, edges: Array, outputs: Array) -> Vine | Mosaic:
+    """The same copula, with the harmful stretches of its line as boxes. A check then puts half of its points there."""
+    risk = objective.risk
+    if isinstance(risk, Probability):
+        harmful = outputs <= risk.side * risk.threshold
+    else:
+        harmful = outputs <= quantile(outputs, np.diff(edges), risk.tail(0.0))
+    harmful = ndimage.binary_dilation(harmful)
+    if harmful.all() or not harmful.any():
+        return vine
+    firsts = np.flatnonzero(np.diff(harmful, prepend=not harmful[0]))
+    edges, boxes = np.append(edges[firsts], 1), np.flatnonzero(harmful[firsts])
+    line = Tiling((edges,), ((0,),), boxes[None], np.diff(edges)[boxes] * (1 - SLIVER), len(boxes))
+    return Mosaic(vine.names, vine, (Layer((Fold((objective.heads[0],)),), line),))

@@ -1,0 +1,134 @@
+"""A wide sample of the objective before any solver narrows down: the middle, the tails and the corners."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from worstdep.arrays import Array
+from worstdep.copulas.draws import open_uniforms
+from worstdep.engine.budget import Budget
+from worstdep.problem.risk import Probability
+from worstdep.transport.objective import Objective
+
+# Shares of the exploration's budget.
+_MIDDLE, _TAILS, _FURTHER, _DESCENT, _PROBE = 0.4, 0.2, 0.15, 0.1, 0.15
+_GENERATIONS = 5
+_ENOUGH_PROBED, _PROBED_POINTS = 200, 2048
+_AGAINST = 0.02  # the share of moves that may go against a coordinate's direction
+#: In normal scores. The model is taken into the far tails only if the risk is about them.
+_USUAL_REACH, FARTHEST = 4.5, 6.5
+_RARE = 1e-3
+
+
+class Exploration(NamedTuple):
+    points: Array  # (k, n), the lowest first
+    outputs: Array
+    reach: float  # the normal score up to which the tails matter
+    directions: Array  # +1 or -1 where the output rises or falls with a coordinate, else 0
+    sloping: bool  # whether every coordinate that matters was seen to do so steadily: no turn, and no plateau
+
+    @property
+    def varied(self) -> bool:
+        return bool(self.outputs[0] < self.outputs[-1])
+
+    @property
+    def is_flag(self) -> bool:
+        """Whether the model only says pass or fail, which gives a search no slope to follow."""
+        return int(np.count_nonzero(np.diff(self.outputs))) <= 1
+
+    def spanning(self, count: int) -> Array:
+        """Points from the lowest to the median one, most of them low."""
+        return self.points[:, np.geomspace(1, (len(self.outputs) + 1) / 2, count).astype(int) - 1]
+
+
+def explore(objective: Objective, budget: Budget, seeds: Array | None = None) -> Exploration:
+    """`seeds` are points that are known to be harmful."""
+    rng, k, risk = objective.rng("survey"), objective.k, objective.risk
+    reach = _USUAL_REACH
+    if not isinstance(risk, Probability):
+        reach = max(-float(special.ndtri(risk.tail(0.0) / (50 * k))), 3.5)
+
+    def count(share: float) -> int:
+        return max(int(share * budget.total), 1)
+
+    given = np.empty((k, 0)) if seeds is None else seeds[:, : count(_MIDDLE) // 2]
+    middle = open_uniforms(rng, (k, count(_MIDDLE) - given.shape[1]))
+    seen = _Seen(objective, np.hstack([given, middle, _spread(k, count(_TAILS), reach, rng)]))
+    if isinstance(risk, Probability):
+        failing = seen.points[:, seen.outputs <= risk.side * risk.threshold]
+        if np.minimum(failing, 1 - failing).min(axis=0).max(initial=0) < _RARE:
+            reach = FARTHEST
+    seen.add(_spread(k, count(_FURTHER), reach, rng))
+    for _ in range(_GENERATIONS):
+        seen.add(_offspring(seen.points, int(_DESCENT * budget.total / _GENERATIONS), reach, rng))
+    return Exploration(seen.points, seen.outputs, reach, *_slopes(objective, seen, budget.share(_PROBE), reach, rng))
+
+
+class _Seen:
+    def __init__(self, objective: Objective, points: Array) -> None:
+        self._objective, self.points, self.outputs = objective, points[:, :0], np.empty(0)
+        self.add(points)
+
+    def add(self, points: Array) -> None:
+        outputs = np.append(self.outputs, self._objective.evaluate(points))
+        order = np.argsort(outputs, kind="stable")
+        self.points, self.outputs = np.hstack([self.points, points])[:, order], outputs[order]
+
+
+def wide_scores(shape: tuple[int, int], reach: float, rng: np.random.Generator) -> Array:
+    """Normal scores up to `reach`, with a spread of its own for each point, from the usual one to a flat one."""
+    spread = rng.uniform(1, reach / 1.5, shape[1])
+    beyond = special.ndtr(-reach / spread)
+    return spread * special.ndtri(beyond + (1 - 2 * beyond) * open_uniforms(rng, shape))
+
+
+def weighted_points(d: int, n: int, reach: float, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Independent uniforms with weights, of which half are spread widely enough to reach the tails."""
+    spread = 1 + (reach / 2 - 1) / math.sqrt(d)
+    scores = rng.normal(size=(d, n)) * np.where(np.arange(n) % 2, spread, 1)
+    ratios = np.exp(np.minimum((scores**2).sum(axis=0) * (1 - spread**-2) / 2 - d * math.log(spread), 500))
+    weights = 1 / (1 + ratios)
+    return special.ndtr(np.clip(scores, -reach, reach)), weights / weights.sum()
+
+
+def _spread(k: int, n: int, reach: float, rng: np.random.Generator) -> Array:
+    """Three in four points are spread widely. The others lie near a diagonal, some of them near the main one."""
+    scores, near = wide_scores((k, n), reach, rng), n // 4
+    signs = np.where(rng.random((k, near)) < rng.uniform(-0.2, 1.2, near), 1, -1)
+    blur = rng.normal(size=(k, near)) * rng.random(near) ** 2
+    scores[:, :near] = np.clip(signs * rng.uniform(0, reach, near) + blur, -reach, reach)
+    return special.ndtr(scores)
+
+
+def _offspring(points: Array, n: int, reach: float, rng: np.random.Generator) -> Array:
+    """Steps of all sizes from the lowest points."""
+    parents = special.ndtri(points[:, rng.integers(max(min(n // 8, points.shape[1]), 1), size=n)])
+    steps = rng.normal(size=parents.shape) * 10 ** rng.uniform(-1.5, 0.3, n)
+    return special.ndtr(np.clip(parents + steps, -reach, reach))
+
+
+def _slopes(
+    objective: Objective, seen: _Seen, budget: Budget, reach: float, rng: np.random.Generator
+) -> tuple[Array, bool]:
+    """The directions, and whether the objective is sloping, from redrawing one coordinate at a time. A direction is a
+    shortcut and no assumption, since the searches can undo it. The low points are favoured, as the others may all lie
+    on a plateau."""
+    count = min(int(budget.total // objective.k), _PROBED_POINTS)
+    chosen = (len(seen.outputs) * rng.random(count) ** 3).astype(int)
+    points, outputs, directions = seen.points[:, chosen], seen.outputs[chosen], np.zeros(objective.k)
+    sloping = count >= _ENOUGH_PROBED
+    for j, redrawn in enumerate(special.ndtr(wide_scores(points.shape, reach, rng))):
+        moved = points.copy()
+        moved[j] = redrawn
+        signs = np.sign(redrawn - points[j]) * np.sign(objective.evaluate(moved) - outputs)
+        against, along = sorted([int(np.sum(signs > 0)), int(np.sum(signs < 0))])
+        if against <= _AGAINST * (against + along):
+            directions[j] = np.sign(signs.sum())
+        sloping &= against == 0 and (along == 0 or along >= (1 - _AGAINST) * count)
+    sloping &= bool(directions.any())
+    if objective.direct and objective.problem.directions is not None:
+        declared = objective.risk.side * objective.problem.directions[objective.heads]
+        return declared, sloping and bool(np.all(declared * directions >= 0))
+    return directions, sloping

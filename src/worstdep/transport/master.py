@@ -1,0 +1,99 @@
+"""The restricted master problem of column_generation.py: the best weights of given boxes, and the dual prices."""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from worstdep.arrays import Array, Cells
+from worstdep.copulas.tiling import SLIVER
+
+_MOST_ITERATIONS = 30  # per row, in one solve
+_AT_ZERO = highspy.HighsBasisStatus.kLower
+
+
+class Rows(NamedTuple):
+    """Further rows, which boxes need not keep to at any price: a miss costs `penalty` per unit."""
+
+    values: Array  # (rows, boxes)
+    low: Array
+    high: Array
+    penalty: float
+
+
+class Solution(NamedTuple):
+    weights: Array
+    basic: NDArray[np.bool_]
+    cell_prices: Array
+    mass_price: float
+    row_prices: Array
+
+
+class RestrictedMaster:
+    """Each solve starts from the basis of the one before, so the boxes that were basic must come again."""
+
+    def __init__(self, capacity: Array) -> None:
+        self._capacity = capacity
+        self.failed = False  # whether the last solve gave nothing
+        self._others: tuple[list[Any], list[Any]] | None = None  # the status of the misses, and of the rows
+
+    def solve(
+        self, scores: Array, uses: Cells, counted: Array, mass: float, more: Rows, basic: NDArray[np.bool_], unit: float
+    ) -> Solution:
+        """`uses` holds the (cliques, boxes) cells of each box. The boxes with a 1 in `counted` hold at most `mass`.
+        The solver works in multiples of the probability `unit`, as its tolerances are absolute."""
+        boxes, cells, extra = len(scores), len(self._capacity), len(more.low)
+        starts = len(uses) * np.arange(boxes + 1)
+        filled = sparse.csc_array((np.ones(uses.size), uses.T.ravel(), starts), shape=(cells, boxes))
+        misses = sparse.vstack([sparse.csc_array((cells + 1, 2 * extra)), np.hstack([np.eye(extra), -np.eye(extra)])])
+        matrix = sparse.hstack([sparse.vstack([filled, counted[None], more.values]), misses], format="csc")
+
+        model = highspy.HighsLp()
+        model.num_row_, model.num_col_ = matrix.shape
+        model.col_cost_ = np.append(-scores, np.full(2 * extra, more.penalty))
+        model.col_lower_, model.col_upper_ = np.zeros(matrix.shape[1]), np.full(matrix.shape[1], np.inf)
+        model.row_lower_ = np.append(np.full(cells + 1, -np.inf), more.low / unit)
+        model.row_upper_ = np.concatenate([self._capacity, [min(mass, 2.0)], more.high]) / unit
+        model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = (
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
+        )
+
+        solver = highspy.Highs()
+        # `threads` stays unset: HiGHS refuses a number other than the one that the process first ran it with.
+        options: dict[str, Any] = {"output_flag": False, "solver": "simplex", "presolve": "off"}
+        options |= {"simplex_strategy": 4, "simplex_primal_edge_weight_strategy": 1}  # primal, with Devex pricing
+        options |= {"simplex_iteration_limit": _MOST_ITERATIONS * matrix.shape[0]}
+        for option, value in options.items():
+            solver.setOptionValue(option, value)
+        solver.passModel(model)
+        if self._others is not None:
+            basis = highspy.HighsBasis()
+            own = [highspy.HighsBasisStatus.kBasic if used else _AT_ZERO for used in basic.tolist()]
+            basis.col_status, basis.row_status = own + self._others[0], self._others[1]
+            solver.setBasis(basis)
+        solver.run()
+
+        solution, basis = solver.getSolution(), solver.getBasis()
+        self.failed = not (solution.value_valid and basis.valid)
+        if self.failed:
+            self._others = None
+            return Solution(np.zeros(boxes), np.zeros(boxes, bool), np.zeros(cells), 0.0, np.zeros(extra))
+        status = basis.col_status
+        self._others = status[boxes:], basis.row_status
+        prices = -np.array(solution.row_dual)
+        return Solution(
+            self._within_capacity(unit * np.maximum(solution.col_value[:boxes], 0), uses),
+            np.array([entry != _AT_ZERO for entry in status[:boxes]], bool),
+            np.maximum(prices[:cells], 0),
+            max(float(prices[cells]), 0.0),
+            prices[cells + 1 :],
+        )
+
+    def _within_capacity(self, weights: Array, uses: Cells) -> Array:
+        """No tolerance of the solver may overfill a cell."""
+        filled = np.bincount(uses.ravel(), np.tile(weights, len(uses)), len(self._capacity))
+        return weights * (self._capacity / np.maximum(filled, self._capacity))[uses].min(axis=0) * (1 - SLIVER)

@@ -1,0 +1,129 @@
+"""The model as a function of the coordinates that a search may couple."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from worstdep.arrays import Array
+from worstdep.copulas.boxes import Boxes, inside
+from worstdep.copulas.checkerboard import Checkerboard
+from worstdep.copulas.draws import generator, open_uniforms
+from worstdep.copulas.mosaic import Coupling, Fold, Layer, Mosaic
+from worstdep.copulas.tiling import Clique
+from worstdep.copulas.vine import Vine
+from worstdep.engine.sources import Uniforms
+from worstdep.problem.risk import Probability, TailMean
+from worstdep.search.context import Context
+
+#: Stands for the output of a failed call, so that sums and differences stay finite.
+DEEPEST = -1e150
+
+
+class Scenarios(NamedTuple):
+    """Weighted values of the uniforms that stay independent of all coordinates."""
+
+    base: Array  # (d, scenarios)
+    weights: Array
+
+
+class Objective:
+    """Each coordinate is a Fold of the uniforms that drive the copula `inner`. Outputs are oriented: low is bad.
+    The coordinates of each of the `cliques` must stay independent."""
+
+    def __init__(
+        self,
+        context: Context,
+        inner: Mosaic,
+        folds: Sequence[Fold],
+        cliques: Sequence[Clique] | None = None,
+        scenarios: Scenarios | None = None,
+    ) -> None:
+        self.context, self.problem, self.risk = context, context.problem, context.problem.risk
+        self.inner, self.folds, self.scenarios, self.k = inner, tuple(folds), scenarios, len(folds)
+        self.cliques = tuple((j,) for j in range(self.k)) if cliques is None else tuple(cliques)
+        self.heads = [fold.columns[0] for fold in folds]
+        #: Whether each coordinate is the uniform of an input itself.
+        self.direct = not (inner.layers or any(inner.vine.dependent()) or any(fold.orders for fold in folds))
+        self._whole = self.direct and self.heads == list(range(len(inner.names)))
+
+    @classmethod
+    def over(cls, context: Context, inner: Mosaic | None = None) -> "Objective":
+        """With a coordinate for each input that varies. By default they are those inputs' own uniforms."""
+        names, margins = context.problem.names, context.problem.margins
+        folds = [Fold((j,)) for j, margin in enumerate(margins) if not margin.constant]
+        return cls(context, inner or Mosaic(names, Vine.independent(names)), folds)
+
+    @property
+    def unconstrained(self) -> bool:
+        """Whether any joint law of the coordinates will do."""
+        return (
+            len(self.cliques) == self.k and all(len(clique) == 1 for clique in self.cliques) and self.scenarios is None
+        )
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """The calls made so far tell one use from the next."""
+        return generator(self.context.sample.seed, purpose, self.context.evaluator.calls)
+
+    def noise(self, n: int, rng: np.random.Generator) -> Array | None:
+        """Values for the uniforms that no coordinate decides, if there are any."""
+        return None if self._whole else open_uniforms(rng, (len(self.inner.names), n))
+
+    def uniforms(self, points: Array, noise: Array | None = None) -> Array:
+        """The inputs' uniforms at (k, n) points. Without `noise`, a fold takes the middle of its tile."""
+        if self._whole:
+            return points
+        base = np.full((len(self.inner.names), points.shape[1]), 0.5) if noise is None else noise.copy()
+        base[self.heads] = points
+        for fold in self.folds:
+            fold.unfold(base)
+        return self.inner.transform(base)
+
+    def outputs(self, points: Array, noise: Array | None = None) -> Array:
+        """For use within `Evaluator.iterate`, which keeps what is made of them."""
+        return self._outputs_at(self.uniforms(points, noise))
+
+    def evaluate(self, points: Array, noise: Array | None = None) -> Array:
+        """Heights that a resumed run does not ask the model for again."""
+        return self.evaluate_at(self.uniforms(points, noise))
+
+    def evaluate_at(self, uniforms: Array) -> Array:
+        if uniforms.shape[1] == 0:
+            return np.empty(0)
+        evaluator = self.context.evaluator
+        kept = evaluator.iterate(f"look {evaluator.calls}", lambda: {"y": self._outputs_at(uniforms)}, lambda _: None)
+        return kept["y"]
+
+    def _outputs_at(self, uniforms: Array) -> Array:
+        return np.maximum(self.risk.side * self.context.evaluator.outputs(Uniforms(inside(uniforms))), DEEPEST)
+
+    def copula(self, coupling: Coupling, correlation: Array | None = None) -> Boxes:
+        if self._whole and isinstance(coupling, Checkerboard) and correlation is None:
+            return coupling
+        return Mosaic(self.inner.names, self.inner.vine, (Layer(self.folds, coupling, correlation), *self.inner.layers))
+
+    def baseline_output(self, level: float) -> float:
+        """The output that the baseline stays below with this probability."""
+        levels, outputs = np.array(self.context.baseline.curve).T
+        place = np.abs(special.ndtri(levels) - self.risk.side * special.ndtri(level)).argmin()
+        return max(self.risk.side * float(outputs[place]), DEEPEST)
+
+    def loss(self, y: Array, weights: Array) -> float:
+        """The risk times its sign, for outputs with the given probabilities. Lower is worse."""
+        if isinstance(self.risk, Probability):
+            return -float(weights[y <= self.risk.side * self.risk.threshold].sum())
+        tail = self.risk.tail(0.0)
+        top = quantile(y, weights, tail)
+        return top - float(np.sum(weights * np.maximum(top - y, 0))) / tail if isinstance(self.risk, TailMean) else top
+
+
+def quantile(y: Array, weights: Array, level: float) -> float:
+    """The least output with more than `level` of the weight at or below it, or else the highest."""
+    order = np.argsort(y, kind="stable")
+    return float(y[order[min(int(np.searchsorted(np.cumsum(weights[order]), level * (1 + 1e-9))), len(y) - 1)]])
+
+
+def as_reported(loss: float) -> float:
+    """Minus infinity where failed calls decide it."""
+    return loss if loss > DEEPEST / 1e50 else -np.inf

@@ -1,0 +1,122 @@
+"""Each risk as a payoff: a score for each output, whose mean the master problem maximises.
+
+A probability is linear in the copula as it stands. A tail mean (expected shortfall) is linear once its threshold is
+fixed (Rockafellar and Uryasev, 2000). A quantile is not, so its payoff is a smoothed step that follows the quantile.
+"""
+
+import math
+
+import numpy as np
+
+from worstdep.arrays import Array
+from worstdep.problem.risk import Probability, TailMean
+from worstdep.transport.exploration import Exploration
+from worstdep.transport.objective import DEEPEST, Objective, quantile
+
+_RAMP = 5.0  # how many widths above the ceiling the score reaches 0
+_SPARE = 0.02  # the probability beyond the tail's that boxes hold during the search, as a share of it
+_SPARES = (0.005, 0.02, 0.08, 0.3)
+
+
+class Payoff:
+    """By itself, the share that fails."""
+
+    #: The most probability that the boxes may hold.
+    mass = math.inf
+    #: The highest score that there is. A box that is priced above it is not worth a model call.
+    top = 1.0
+
+    def __init__(self, threshold: float) -> None:
+        self.threshold = threshold
+
+    def scores(self, y: Array) -> Array:
+        return (y <= self.threshold).astype(float)
+
+    def follow(self, y: Array, weights: Array, sharpness: float) -> None:
+        """Adapts to the present boxes, given the (boxes, points) outputs in them and their probabilities."""
+
+    def last_masses(self) -> list[float]:
+        """The limits on the boxes' probability that are worth trying at the end."""
+        return []
+
+
+class ShortfallPayoff(Payoff):
+    """For a tail mean: how far an output is below the threshold."""
+
+    top = math.inf
+
+    def __init__(self, threshold: float, lowest: float, mass: float) -> None:
+        self.threshold, self.mass, self._scale = threshold, mass, threshold - lowest or 1.0
+
+    def scores(self, y: Array) -> Array:
+        return np.clip((self.threshold - y) / self._scale, 0, 1e6)
+
+
+class QuantilePayoff(Payoff):
+    """For a quantile: boxes that hold the tail's probability, the highest of which is as low as can be. The cost of a
+    output grows exponentially near the present ceiling, over a width that narrows as the search goes on."""
+
+    def __init__(self, threshold: float, width: float, tail: float, least_spare: float) -> None:
+        self.threshold, self._width, self._tail, self._least_spare = threshold, width, tail, least_spare
+        self.mass = tail * (1 + max(_SPARE, least_spare))
+
+    def scores(self, y: Array) -> Array:
+        above = np.clip(y - self.threshold, -50 * self._width, _RAMP * self._width) / self._width
+        return -np.expm1(above - _RAMP)
+
+    def follow(self, y: Array, weights: Array, sharpness: float) -> None:
+        if weights.sum() < self._tail:
+            self.threshold, self._width = self.threshold + _RAMP * self._width / 2, 1.5 * self._width
+            return
+        self.threshold = quantile(y.ravel(), weights.ravel(), self._tail)
+        spread = self.threshold - quantile(y.ravel(), weights.ravel(), self._tail / 2)
+        within_a_box = quantile(np.ptp(y, axis=1), weights.sum(axis=1), weights.sum() / 2)
+        width = max(min(sharpness * spread, 2 * self._width), min(within_a_box / 4, 2 * self._width))
+        self._width = max(width, self._width / 2, 1e-12 * abs(self.threshold))
+
+    def last_masses(self) -> list[float]:
+        """With exactly the tail, the quantile would sit on the jump between the boxes and the rest. More is needed
+        where boxes reach over a jump of the model."""
+        return [self._tail * (1 + spare) for spare in (self._least_spare, *_SPARES) if spare >= self._least_spare]
+
+
+class MovingThresholdPayoff(Payoff):
+    """For a quantile or a tail mean where the boxes alone do not decide the output, so that they cannot hold the tail
+    by themselves. The threshold follows the output that has the tail's probability below it."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._tail, self._by_mean = objective.risk.tail(0.0), isinstance(objective.risk, TailMean)
+        self.threshold, self.top = objective.baseline_output(self._tail), math.inf if self._by_mean else 1.0
+        milder = min(2 * self._tail, (1 + self._tail) / 2)
+        self._slope = (objective.baseline_output(milder) - self.threshold) / math.log(milder / self._tail) or 1.0
+        self._excess, self._damping = 0.0, 1.0
+
+    def scores(self, y: Array) -> Array:
+        return np.clip((self.threshold - y) / self._slope, 0, 1e6) if self._by_mean else super().scores(y)
+
+    def follow(self, y: Array, weights: Array, sharpness: float) -> None:
+        below = weights[y <= self.threshold].sum() / (self._tail * (1 + _SPARE))
+        before, self._excess = self._excess, math.log(min(max(below, 0.5), 2))
+        self._damping = self._damping / 2 if before * self._excess < 0 else min(1.5 * self._damping, 1.0)  # overshot
+        self.threshold -= self._damping * self._slope * self._excess
+
+
+def least_spare(n: int) -> float:
+    """How much more than the tail boxes must hold, for a check on n points to bound their quantile."""
+    return max(1e-3, 30 / n)
+
+
+def payoff_for(objective: Objective, exploration: Exploration) -> Payoff:
+    risk = objective.risk
+    if isinstance(risk, Probability):
+        return Payoff(risk.side * risk.threshold)
+    if objective.scenarios:
+        return MovingThresholdPayoff(objective)
+    tail, finite = risk.tail(0.0), exploration.outputs[exploration.outputs > DEEPEST]
+    low = float(finite[len(finite) // 100]) if len(finite) else 0.0
+    if isinstance(risk, TailMean):
+        return ShortfallPayoff(max(objective.baseline_output((1 + tail) / 2), low), low, tail)
+    threshold = objective.baseline_output(tail)
+    threshold = low if threshold == DEEPEST else threshold
+    scale = abs(threshold - objective.baseline_output((1 + tail) / 2)) or abs(threshold - exploration.outputs[0]) or 1.0
+    return QuantilePayoff(threshold, min(scale, 1e100) / 10, tail, least_spare(objective.context.sample.n))
