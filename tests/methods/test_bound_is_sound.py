@@ -14,9 +14,9 @@ from scipy import optimize, sparse, stats
 import worstdep as wd
 from worstdep.bound import attempts, dual, enclosures
 from worstdep.bound.enclosures import FormulaEnclosure
-from worstdep.bound.goal import Goal
+from worstdep.bound.goal import Target
 from worstdep.bound.known import usable
-from worstdep.bound.union import corner_floor
+from worstdep.bound.union import union_bound
 from worstdep.models.enclosure import columns
 from worstdep.models.formula import Formula
 from worstdep.problem.problem import spec_of
@@ -79,9 +79,9 @@ def each_floor(problem, attained, way, work=1000):
     probability, mean = isinstance(risk, wd.Probability), isinstance(risk, wd.TailMean)
     tail = min(max(-attained, 1e-12), 1 - 1e-12) if probability else risk.tail()
     threshold = risk.side * risk.threshold if probability else math.nan
-    goal = Goal(probability, mean, tail, threshold, attained, attained + way, math.inf, work, 0)
+    goal = Target(probability, mean, tail, threshold, attained, attained + way, math.inf, work, 0)
     proof = attempts.tightest(floor, goal, usable(problem.knowledge, floor.rulers))
-    corners = corner_floor(floor, goal, 300) if floor.rulers and not mean else -math.inf
+    corners = union_bound(floor, goal, 300) if floor.rulers and not mean else -math.inf
     return proof, corners
 
 

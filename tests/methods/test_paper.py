@@ -16,7 +16,7 @@ from worstdep.copulas.draws import Sample
 from worstdep.copulas.families import GAUSSIAN
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.pools import open_pool
-from worstdep.methods.greedy import Candidate, drop_useless
+from worstdep.methods.greedy import Option, drop_useless
 from worstdep.problem.problem import spec_of
 from worstdep.search import designs
 from worstdep.search.context import Context
@@ -134,7 +134,7 @@ def test_dropping_removes_a_useless_pair_and_keeps_a_useful_one():
     vine = spec.space.start.with_copulas(dict.fromkeys(pairs, GAUSSIAN.at(0.7)))
     with open_pool(spec, 1, None) as pool:
         context = Context(Evaluator(spec, pool), sample, None, None, [])
-        assert set(drop_useless(context, Candidate((1, 2), pairs, vine, 0.0), 0)[0]) == {(0, 1), (1, 2)}
+        assert set(drop_useless(context, Option((1, 2), pairs, vine, 0.0), 0)[0]) == {(0, 1), (1, 2)}
     assert len(wd.greedy(problem, n=4096, drop=True, design="corners").dependence.pairs) == 2
 
 

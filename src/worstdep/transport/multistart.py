@@ -9,7 +9,7 @@ from worstdep.transport import rearrangement
 from worstdep.transport.attempts import Attempt, confirmed, way, worst
 from worstdep.transport.column_generation import generate_columns
 from worstdep.transport.comonotone import worst_comonotone
-from worstdep.transport.exploration import Exploration
+from worstdep.transport.exploration import Exploration, explore
 from worstdep.transport.objective import Objective
 from worstdep.transport.payoffs import payoff_for
 
