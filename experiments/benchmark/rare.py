@@ -15,10 +15,9 @@ from experiments.benchmark.tables import head, row
 from worstdep.arrays import Array
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.pools import open_pool
-from worstdep.estimate.check import check
+from worstdep.estimate.check import Checked, check
 from worstdep.problem.intervals import Stratum
 from worstdep.problem.problem import spec_of
-from worstdep.results.result import Estimate
 
 N, SEEDS, FEW_SEEDS = 50_000, 100, 10
 _GIVE_UP = 3 * N  # calls, as OpenTURNS' cross-entropy may never stop
@@ -83,7 +82,7 @@ HARDER = [
 ]
 
 
-def baseline(problem: wd.Problem, seed: int, n: int = N) -> tuple[Estimate, list[str]]:
+def baseline(problem: wd.Problem, seed: int, n: int = N) -> Checked:
     """What every method begins with, and its doubts."""
     spec = spec_of(problem)
     with open_pool(spec, 1, None) as pool:
@@ -223,7 +222,7 @@ def coverage(law: Any, share: float, n: int, trials: int) -> Array:
     for _ in range(trials):
         strata = [Stratum(1.0, np.sort(law.rvs(n, random_state=rng)))]
         value, low, high = risk.estimate(strata)
-        withheld = any(doubt.bars for doubt in risk.doubts(strata, value))
+        withheld = any(doubt.blocks for doubt in risk.doubts(strata, value))
         outcomes.append((low <= truth <= high, withheld, high < truth and not withheld))
     return np.asarray(np.mean(outcomes, axis=0))
 

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from worstdep.app import config as configs
 from worstdep.app.advice import calls_within, duration, read_time, recommended
 from worstdep.app.trial import Trial, try_model
+from worstdep.diagnostics import texts
 from worstdep.engine.failures import may_split
-from worstdep.methods.cautions import case_cautions
 from worstdep.methods.solve import Task
 from worstdep.models.runs import Elsewhere
+from worstdep.problem.cautions import case_diagnostics
 from worstdep.problem.risk import ENOUGH_POINTS, Probability
 from worstdep.problem.spec import Spec
 from worstdep.text import aligned, printable
@@ -24,7 +25,7 @@ def preview(case: str, words: Sequence[str]) -> str:
     config = configs.from_values({"case": case} | values)
     task = configs.task_of(config)
     problem = task.problem
-    notes = [*case_cautions(problem, problem.risk.tail(1.0)), *_too_few_points(task)]
+    notes = [*texts(case_diagnostics(problem, problem.risk.tail(1.0))), *_too_few_points(task)]
     if problem.runs is not None or isinstance(problem.model, Elsewhere):
         cost = ["The model was not tried, so that every real run is in its table. Use method=emulate."]
     else:

@@ -12,6 +12,7 @@ from worstdep.bound.enclosures import Enclosure, FormulaEnclosure, MonotoneEnclo
 from worstdep.bound.goal import CLOSE, Target, target_of
 from worstdep.bound.known import UsableKnowledge, in_words, usable
 from worstdep.bound.monotonicity import Declaration, passed_by
+from worstdep.diagnostics import Diagnostic
 from worstdep.errors import ModelError
 from worstdep.models.formula import Formula
 from worstdep.problem.spec import Spec
@@ -33,7 +34,7 @@ _HOW = {
 class Outer(NamedTuple):
     value: float | None
     notes: Sequence[str] = ()
-    cautions: Sequence[str] = ()  # notes that deserve a warning
+    diagnostics: Sequence[Diagnostic] = ()
     details: Mapping[str, Any] = {}
 
 
@@ -68,20 +69,21 @@ def outer_bound(context: Context, found: Found, estimate: Estimate, informed: bo
     if answer.failed:
         why = "The model failed far out in the inputs' tails, where its declaration was tested."
         return _none(why, "Truncate the inputs, or set on_failure: worst.", noted=True)
-    cautions = []
+    diagnostics = []
     if answer.reversed:
         why = f"The model was seen to move against its declaration in {', '.join(answer.reversed)}."
         if declared:
             return _dropped(why, "Correct or remove monotone.")
-        cautions.append(f"{why} Correct or remove monotone. An outer bound on a formula does not rest on it.")
+        text = f"{why} Correct or remove monotone. An outer bound on a formula does not rest on it."
+        diagnostics.append(Diagnostic("not_monotone", text, blocks=False))
     if answer.floor == -math.inf:
-        return _unbounded(target, declared)._replace(cautions=cautions)
+        return _unbounded(target, declared)._replace(diagnostics=diagnostics)
     if passer := passed_by(context, found, estimate, answer.floor, declared, not answer.uses):
         suspect = "the model is monotone" if declared else "the margins' quantile functions are right"
         return _dropped(f"{passer.capitalize()} passes the outer bound.", f"Check that {suspect}.")
     notes = [f"The outer bound sets aside {' and '.join(answer.aside)}. It holds all the same."] if answer.aside else []
     record = _record(problem, answer, target, estimate)
-    return Outer(problem.risk.sign * answer.floor + 0.0, notes, cautions, {"bound": record})
+    return Outer(problem.risk.sign * answer.floor + 0.0, notes, diagnostics, {"bound": record})
 
 
 def _work_out(context: Context, found: Found, target: Target, informed: bool) -> _StoredBound:
@@ -138,7 +140,8 @@ def _none(why: str, fix: str, noted: bool = False, dropped: bool = False) -> Out
 
 
 def _dropped(why: str, fix: str) -> Outer:
-    return _none(why, fix, dropped=True)._replace(cautions=[f"{why} So the outer bound is dropped. {fix}"])
+    dropped = Diagnostic("bound_dropped", f"{why} So the outer bound is dropped. {fix}", blocks=False)
+    return _none(why, fix, dropped=True)._replace(diagnostics=[dropped])
 
 
 def _unbounded(target: Target, declared: bool) -> Outer:

@@ -45,6 +45,11 @@ class Space:
         self._mover, self._start = self._find_start()
 
     @property
+    def is_one_copula(self) -> bool:
+        """Whether every pair is known or independent, so that the baseline is the only copula allowed."""
+        return not self.free
+
+    @property
     def has_start(self) -> bool:
         """False if no vine was found that meets the bounds, though a copula of another kind may."""
         return self._start is not None

@@ -2,13 +2,14 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
+from worstdep.diagnostics import Diagnostic, waived
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.sources import Source, VineRows
 from worstdep.estimate import strata as sampling
@@ -17,7 +18,7 @@ from worstdep.problem.intervals import Stratum
 from worstdep.problem.risk import ENOUGH_POINTS, Probability, Quantile, Risk, TailMean
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Dependence, Estimate
-from worstdep.results.verdict import verdict
+from worstdep.results.verdict import decide
 
 ESTIMATORS = ("auto", "plain")
 _CURVE_POINTS = 161
@@ -47,11 +48,14 @@ def is_rare(risk: Risk, estimate: Estimate, n: int) -> bool:
     return estimate.estimator == "importance" or sampling.is_rare(risk, estimate.value, n)
 
 
-def check(
-    evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estimator: str = "auto"
-) -> tuple[Estimate, list[str]]:
-    """The risk from at most n fresh points, and any reasons to doubt it. All vines are checked on the same points,
-    unless the tail is so rare that each needs points aimed at its own."""
+class Checked(NamedTuple):
+    estimate: Estimate
+    diagnostics: list[Diagnostic]  # of its sample
+
+
+def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estimator: str = "auto") -> Checked:
+    """The risk from at most n fresh points. All vines are checked on the same points, unless the tail is so rare that
+    each needs importance sampling of its own."""
     problem, risk = evaluator.problem, evaluator.problem.risk
     parts = sampling.parts_of(dependence, _fresh(n, seed))
 
@@ -59,13 +63,11 @@ def check(
         strata, doubts = sampling.draw(evaluator, parts, aimed=estimator == "auto")
         value, low, high = risk.estimate(strata)
         doubts += risk.doubts(strata, value)
-        trusted = not any(doubt.bars for doubt in doubts) or _plainly_within(problem, strata, high)
         return {
             "value": value,
             "interval": [low, high],
-            "verdict": verdict(problem, (low, high), trusted),
             "curve": _curve(risk, strata, risk.tail(value or high), n),
-            "doubts": [doubt.text for doubt in doubts],
+            "diagnostics": waived(doubts) if _plainly_within(problem, strata, high) else doubts,
             "estimator": "importance" if intervals.is_weighted(strata) else "plain",
         }
 
@@ -74,7 +76,16 @@ def check(
     lasting = not (aimed_at_once or isinstance(risk, TailMean))
     key = key_of("check" if lasting else f"{estimator} check", *(part.rows(0, part.sample.n) for part in parts))
     found = evaluator.recall(key, measure, lasting)
-    return Estimate.from_dict(found), found["doubts"]
+    diagnostics = _stored_diagnostics(found)
+    verdict = decide(problem, found["interval"], diagnostics).verdict
+    return Checked(Estimate.from_dict(found | {"verdict": verdict}), diagnostics)
+
+
+def _stored_diagnostics(found: dict[str, Any]) -> list[Diagnostic]:
+    """Checkpoints of 0.1.0 and 0.2.0 have only the texts, and the verdict that followed from them."""
+    if "diagnostics" in found:
+        return [Diagnostic(*fields) for fields in found["diagnostics"]]
+    return [Diagnostic("sample", text, blocks=found["verdict"] != "within") for text in found["doubts"]]
 
 
 def _plainly_within(problem: Spec, strata: Sequence[Stratum], high: float) -> bool:

@@ -26,6 +26,7 @@ from scipy.stats import qmc
 from worstdep.arrays import Array, Cells
 from worstdep.copulas.boxes import inside
 from worstdep.copulas.draws import CHUNK, Sample, generator
+from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.sources import Source
@@ -35,7 +36,7 @@ from worstdep.estimate.design_points import DesignPoints, Outputs
 from worstdep.estimate.mixture import Mixture, blend
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum, Weights
-from worstdep.problem.risk import Doubt, Probability, Risk, TailMean
+from worstdep.problem.risk import Probability, Risk, TailMean
 from worstdep.problem.spec import Spec
 
 _BLOCK_VALUES = 2**19  # scores per source, as a source travels to the workers whole
@@ -52,15 +53,15 @@ _SURE = 10  # effective points that make an estimate at a level worth an interva
 _LUCKY = 5  # a region that fewer exploring points hit may well have a twin that none did
 _NEGLIGIBLE = 0.01  # of the tail
 _DEEPEST = 1e-9  # the rarest tail that anyone is taken to care about
-_BY_CHANCE = Doubt(
+_BY_CHANCE = Diagnostic(
+    "tail_found_by_chance",
     "The tail was found by chance, with no slope leading there, so other regions like it may have been missed. "
     "Raise n, and let the model return a margin instead of a flag.",
-    bars=True,
 )
-_MORE_REGIONS = Doubt(
+_MORE_REGIONS = Diagnostic(
+    "more_regions",
     "The tail has more separate regions than could be followed, so the value may be too mild. Raise n, and let the "
     "model return a margin instead of a flag.",
-    bars=True,
 )
 
 
@@ -228,7 +229,7 @@ def _oriented(evaluator: Evaluator, law: ScoreMap, z: Array) -> Array:
 class Adaptation(NamedTuple):
     proposal: Mixture | None  # None if it found nothing that plain points would not
     calls: int
-    doubts: list[Doubt]  # reasons to think that a part of the tail was missed
+    doubts: list[Diagnostic]  # reasons to think that a part of the tail was missed
 
 
 def adapt(

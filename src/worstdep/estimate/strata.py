@@ -10,12 +10,13 @@ from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.draws import Sample, generator
 from worstdep.copulas.vine import Vine
+from worstdep.diagnostics import Diagnostic
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.sources import PartRows, PartScores, Source, VineRows, VineScores
 from worstdep.estimate import importance
 from worstdep.estimate.importance import ScoreMap, Tail
 from worstdep.problem.intervals import Stratum
-from worstdep.problem.risk import ENOUGH_POINTS, Doubt, Probability, Risk
+from worstdep.problem.risk import ENOUGH_POINTS, Probability, Risk
 
 LEAST_ROWS = 400  # fewer cannot both find a tail and measure it
 _PILOT = 5  # one row in so many is plain, whatever follows
@@ -73,13 +74,13 @@ def is_rare(risk: Risk, value: float, n: int) -> bool:
     return pilot_rows(risk, 1.0, n) > 0 and (not isinstance(risk, Probability) or n * value < _CLEARLY_FEW)
 
 
-def draw(evaluator: Evaluator, parts: Sequence[Sampled], aimed: bool) -> tuple[list[Stratum], list[Doubt]]:
+def draw(evaluator: Evaluator, parts: Sequence[Sampled], aimed: bool) -> tuple[list[Stratum], list[Diagnostic]]:
     """A stratum for each part, and any doubts about how their tails were found."""
     risk = evaluator.problem.risk
     pilots = [_pilot(evaluator, part, pilot_rows(risk, part.law.weight, part.sample.n) * aimed) for part in parts]
     rare = _rare(evaluator, parts, pilots)
     strata = {k: _plain(evaluator, parts[k], pilots[k]) for k in range(len(parts)) if k not in rare}
-    doubts: list[Doubt] = []
+    doubts: list[Diagnostic] = []
     for k in rare:
         target = Tail(risk, parts[k].law.weight, risk.oriented(list(strata.values())))
         strata[k], own = _importance_sampled(evaluator, parts[k], pilots[k], target)
@@ -126,7 +127,7 @@ def _plain(evaluator: Evaluator, part: Sampled, y: Array, spent: int = 0) -> Str
 
 def _importance_sampled(
     evaluator: Evaluator, part: Sampled, outputs: Array, target: Tail
-) -> tuple[Stratum, list[Doubt]]:
+) -> tuple[Stratum, list[Diagnostic]]:
     risk, law, sample = target.risk, part.law, part.sample
     kept, left = min(sample.n // _PILOT, _KEPT), sample.n - len(outputs)
     pilot = np.hstack(list(importance.blocks(sample._replace(n=kept), law.dimensions))), risk.side * outputs[:kept]

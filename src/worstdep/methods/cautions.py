@@ -1,32 +1,64 @@
-"""What a user should be warned of, in a case or in its result."""
+"""The diagnostics of a run's model calls, and of a search as a whole."""
 
 import math
+from dataclasses import replace
 
+from worstdep.diagnostics import RETURN_A_DISTANCE, Diagnostic, blocking, waived
 from worstdep.engine.evaluator import Evaluator
-from worstdep.problem.risk import Probability, Quantile, TailMean
+from worstdep.problem.cautions import case_diagnostics
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Estimate
+from worstdep.results.verdict import could_clear
 from worstdep.search.context import Found
 
-RETURN_A_MARGIN = "Let the model return a margin that says how near it is to failing, in place of a flag or a constant"
+NARROWER_FAMILY = Diagnostic(
+    "narrower_family",
+    "The search could try only some of the copulas that keep to what is known. That can break a limit but never clear "
+    "one, and the search that sets what is known aside did not clear it. It takes an outer bound within the limit.",
+)
 
 
-def run_cautions(problem: Spec, baseline: Estimate, estimate: Estimate, evaluator: Evaluator) -> list[str]:
-    risk, found = problem.risk, []
-    if evaluator.failures:
-        found.append(
-            f"{evaluator.failures:,} of {evaluator.calls:,} model calls failed and count as the worst outcome."
+def as_narrower(problem: Spec, found: Found, unconstrained: Found) -> Found:
+    """What a search under knowledge found, judged beside the search of all copulas. Knowledge can only make the worst
+    case milder. So if that search has settled within the limit, it does not matter what this one may have missed."""
+    if problem.limit is None:
+        return found
+    settled_within = unconstrained.reach > problem.risk.sign * problem.limit and not blocking(unconstrained.diagnostics)
+    if settled_within and found.loss >= unconstrained.reach:
+        return replace(found, diagnostics=waived(found.diagnostics), reach=unconstrained.reach)
+    return replace(found, diagnostics=[*found.diagnostics, NARROWER_FAMILY]) if problem.knowledge.anything else found
+
+
+def of_the_search(problem: Spec, found: Found, baseline: Estimate, estimate: Estimate) -> list[Diagnostic]:
+    """Why a search may have missed a dependence that breaks the limit, now that its copula has been checked."""
+    if not could_clear(problem, estimate.interval):
+        return [diagnostic for diagnostic in found.diagnostics if diagnostic != NARROWER_FAMILY]
+    if blocking(found.diagnostics) or estimate.verdict != "within":
+        return found.diagnostics
+    return found.diagnostics + _against_clearing(problem, found, baseline, estimate)
+
+
+def _against_clearing(problem: Spec, found: Found, baseline: Estimate, estimate: Estimate) -> list[Diagnostic]:
+    sign = problem.risk.sign
+    if found.reach == math.inf:  # a search that gives no reach has not looked into the far tails
+        if len({output for _, output in (*baseline.curve, *estimate.curve)}) == 1:
+            text = f"The model's output hardly ever varied, so the search had nothing to follow. {RETURN_A_DISTANCE}."
+            return [Diagnostic("flat_output", text)]
+    elif not could_clear(problem, [sign * found.reach] * 2):
+        text = (
+            f"The limit is too near the value to be cleared: the worst case may lie as far as {sign * found.reach:.4g}."
         )
-    if unsplit := evaluator.account.tally.unsplit:
-        found.append(
-            f"The budget could not pay for splitting the calls that crashed, so whole batches were counted as failed "
-            f"({unsplit:,} rows). That overstates the failures, and can mislead the search. Raise the budget or give "
-            "none, or set the model's batch to 1."
-        )
-    found += case_cautions(problem, risk.tail(baseline.value))
+        return [Diagnostic("limit_too_near", text)]
+    elif max(sign * end for end in estimate.interval) < found.reach:
+        text = "The search has not settled: the value is worse than it saw coming. Raise n or method.budget."
+        return [Diagnostic("not_settled", text)]
     if _is_milder(problem, baseline, estimate):
-        found.append("The dependence found is less harmful than the baseline, so it is not the worst case.")
-    return found
+        text = "A search that ends on the mild side of the baseline cannot clear a limit. Use method=ladder."
+        return [Diagnostic("milder_than_baseline", text)]
+    if baseline.estimator == "importance" and baseline.verdict != "within" and problem.space.baseline_allowed:
+        text = "The baseline's own rare tail is too unsure to clear the limit, and so is any search from it. Raise n."
+        return [Diagnostic("unsure_baseline", text)]
+    return []
 
 
 def _is_milder(problem: Spec, baseline: Estimate, estimate: Estimate) -> bool:
@@ -34,38 +66,24 @@ def _is_milder(problem: Spec, baseline: Estimate, estimate: Estimate) -> bool:
     return problem.space.baseline_allowed and harshest > max(problem.risk.sign * end for end in baseline.interval)
 
 
-def reservations(problem: Spec, found: Found, baseline: Estimate, estimate: Estimate) -> list[str]:
-    """Why a search may have missed a dependence that breaks the limit. Any of them bars `within`."""
-    if found.reservations or problem.limit is None or estimate.verdict != "within":
-        return found.reservations
-    if found.reach <= problem.risk.sign * problem.limit:
-        return [
-            "The limit is too near the value to be cleared: the worst case may lie as far as "
-            f"{problem.risk.sign * found.reach:.4g}."
-        ]
-    if max(problem.risk.sign * end for end in estimate.interval) < found.reach < math.inf:
-        return ["The search has not settled: the value is worse than it saw coming. Raise n or method.budget."]
+def of_the_run(problem: Spec, baseline: Estimate, estimate: Estimate, evaluator: Evaluator) -> list[Diagnostic]:
+    found = of_the_calls(evaluator) + case_diagnostics(problem, problem.risk.tail(baseline.value))
     if _is_milder(problem, baseline, estimate):
-        return ["A search that ends on the mild side of the baseline cannot clear a limit. Use method=ladder."]
-    if baseline.estimator == "importance" and baseline.verdict != "within" and problem.space.baseline_allowed:
-        return ["The baseline's own rare tail is too unsure to clear the limit, and so is any search from it. Raise n."]
-    # A search that tells its reach has looked into the far tails too, and has seen the output vary there.
-    if found.reach == math.inf and len({output for _, output in (*baseline.curve, *estimate.curve)}) == 1:
-        return [f"The model's output hardly ever varied, so the search had nothing to follow. {RETURN_A_MARGIN}."]
-    return []
+        text = "The dependence found is less harmful than the baseline, so it is not the worst case."
+        found.append(Diagnostic("milder_than_baseline", text, blocks=False))
+    return found
 
 
-def case_cautions(problem: Spec, tail: float) -> list[str]:
-    risk, found = problem.risk, []
-    if isinstance(risk, Quantile | TailMean) and tail > 0.5:
-        found.append(f"alpha is {risk.alpha:g} but worst is {risk.worst}, so this is the harmless tail. Check both.")
-    if isinstance(risk, Probability) and problem.limit in (0, 1):
-        found.append(f"limit is {problem.limit:g}, but for this risk it is a probability, such as 1e-3. Check it.")
-    found += [caution for margin in problem.margins for caution in margin.cautions]
-    return found + [
-        f"{name} has {len(margin.data)} measurements and no tail beyond their extremes, which is too coarse at this "
-        "risk level. The risk may be understated: fit a distribution, as with fit: lognormal beside data "
-        "and column."
-        for name, margin in zip(problem.names, problem.margins, strict=True)
-        if margin.data is not None and len(margin.data) * tail < 10
-    ]
+def of_the_calls(evaluator: Evaluator) -> list[Diagnostic]:
+    found = []
+    if evaluator.failures:
+        text = f"{evaluator.failures:,} of {evaluator.calls:,} model calls failed and count as the worst outcome."
+        found.append(Diagnostic("failed_calls", text, blocks=False))
+    if unsplit := evaluator.account.tally.unsplit:
+        text = (
+            f"The budget could not pay for splitting the calls that crashed, so whole batches were counted as failed "
+            f"({unsplit:,} rows). That overstates the failures, and can mislead the search. Raise the budget or give "
+            "none, or set the model's batch to 1."
+        )
+        found.append(Diagnostic("unsplit_calls", text))
+    return found

@@ -6,6 +6,7 @@ from worstdep.copulas.vine import Vine
 from worstdep.engine.session import Execution, Folder
 from worstdep.errors import InputError
 from worstdep.methods import rearrange, refine
+from worstdep.methods.cautions import as_narrower
 from worstdep.methods.solve import N, solve
 from worstdep.methods.vine_rungs import has_vines, refine_until_settled
 from worstdep.problem.problem import Problem
@@ -33,19 +34,23 @@ def couple(
 
 
 def under_knowledge(context: Context, vine: Attempt | None, relaxed: Starts, unconstrained: Found) -> Found:
-    """What is known can only make the worst case milder. So if the search that sets it aside has settled within the
-    limit, it does not matter what this one may have missed."""
-    found, problem = couple_search(context, vine, relaxed), context.problem
-    cleared = problem.limit is not None and unconstrained.reach > problem.risk.sign * problem.limit
-    if cleared and not unconstrained.reservations and found.loss >= unconstrained.reach:
-        found.reservations, found.notes, found.reach = [], found.reservations + found.notes, unconstrained.reach
+    """`relaxed` is the search that sets what is known aside, and `unconstrained` what it found."""
+    found = couple_search(context, vine, relaxed)
     if vine and isinstance(vine.dependence, Vine):
         found.vine = vine.dependence
-    return found
+    return as_narrower(context.problem, found, unconstrained)
+
+
+def the_one_copula(context: Context) -> Found:
+    """Where what is known leaves nothing to search."""
+    baseline, loss = context.problem.space.baseline, context.problem.risk.sign * context.baseline.value
+    return Found(baseline, loss, {"one_copula": True}, vine=baseline)
 
 
 def _search(context: Context, least: int) -> Found:
     problem, budget = context.problem, context.budget
+    if problem.space.is_one_copula:
+        return the_one_copula(context)
     spare, vine, vines = budget.total - least, None, []
     if has_vines(problem):
         calls = refine.least_calls(problem, context.sample.n) + _VINES * spare

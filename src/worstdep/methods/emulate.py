@@ -14,7 +14,8 @@ from worstdep.engine import fingerprint, question
 from worstdep.engine.pools import open_pool
 from worstdep.engine.session import Execution, Folder, checked_workers, progress_bar
 from worstdep.errors import InputError
-from worstdep.methods.solve import N, solve
+from worstdep.methods import couple, ladder, rearrange
+from worstdep.methods.solve import N, carry_out, prepare, solve
 from worstdep.models.runs import FILE, Elsewhere, RunTable
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
@@ -69,13 +70,19 @@ def _run(
         pool = functools.cache(lambda: stack.enter_context(open_pool(problem, workers, execution.client)))
         store, searches = (
             RunStore(problem, table, ledger, pool, bar.update),
-            Searches(problem, sample.n, sample.seed, settings),
+            Searches(problem, sample.n, sample.seed, settings, _on_the_surrogate),
         )
         learner = ActiveLearner(store, searches, _question(problem, sample, settings), budget)
         stack.callback(store.note_model)
         result, cautions = learner.result()
     result.details["surrogate"]["table"] = path and str(table.path)
     return replace(result, method=method, n=sample.n), cautions
+
+
+def _on_the_surrogate(name: str, problem: Spec, settings: dict[str, Any], calls: int) -> Result:
+    planner, n = {"ladder": ladder.plan, "couple": couple.plan, "rearrange": rearrange.plan}[name], settings["n"]
+    budget = planner(problem, n).least + 2 * n + calls
+    return carry_out(prepare(problem, name, planner, settings | {"budget": budget}), Execution(workers=1))[0]
 
 
 def _folder(problem: Spec, execution: Execution, stack: ExitStack) -> Path:

@@ -112,7 +112,7 @@ def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
             history[-1]["dropped"] = [[space.names[i] for i in pair] for pair in best.families if pair not in selected]
 
     smallest = context._replace(sample=sample._replace(n=min(sample.n, test_n))) if context.aimed else context
-    return Found(vine, loss, {"iterations": history}, stop_reason=reason, reservations=unguided(smallest, loss))
+    return Found(vine, loss, {"iterations": history}, stop_reason=reason, diagnostics=unguided(smallest, loss))
 
 
 def drop_useless(context: Context, best: Option, k: int) -> tuple[dict[Pair, Family], Vine, float]:

@@ -80,7 +80,7 @@ def plan(problem: Spec, n: int, points: Any, design: Any, structure: Any, repeat
             for grid, values, family in zip(grids, losses, space.families * repeats, strict=True)
         ]
         notes = [f"The budget pays for {len(grids[0]):,} of the {full:,} grid points."] if affordable < full else []
-        return Found(vine, loss, {"grids": records}, notes, reservations=candidates.unguided(context, loss))
+        return Found(vine, loss, {"grids": records}, notes, diagnostics=candidates.unguided(context, loss))
 
     return Plan(search, n * copies * smallest, n * copies * full)
 

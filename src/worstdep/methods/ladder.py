@@ -1,25 +1,30 @@
 """All methods in one run, from the strongest assumption about the dependence to none."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 from worstdep.copulas.vine import Vine
+from worstdep.diagnostics import Diagnostic
 from worstdep.engine.session import Execution, Folder
-from worstdep.estimate.check import check
-from worstdep.methods import couple, rearrange, refine, vine_rungs
-from worstdep.methods.cautions import reservations
+from worstdep.estimate.check import Checked, check
+from worstdep.methods import cautions, couple, rearrange, refine, vine_rungs
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
-from worstdep.results.result import Estimate, Result, Rung
-from worstdep.results.verdict import verdict
+from worstdep.results.result import Result, Rung
+from worstdep.results.verdict import decide
 from worstdep.search.context import Context, Found, Plan
 from worstdep.transport.attempts import Attempt
+from worstdep.transport.multistart import Starts
 
 DEFAULT_SAMPLES = 800  # the default budget, in samples of n
 #: The rungs in the order of their search, with their shares of the calls. What one leaves goes to those after it.
 _SHARES = {"frechet": 0.08, "greedy": 0.37, "refine": 0.25, "rearrange": 0.3, "couple": 0.4}
 _SHOWN = ("baseline", "frechet", "greedy", "refine", "couple", "rearrange")
+_ONLY_VINES = Diagnostic(
+    "not_searched", "Not searched: copulas other than vines that keep to what is known. Raise method.budget."
+)
 
 
 def ladder(
@@ -65,11 +70,11 @@ class _Climb:
     def step(self, name: str, found: Found, beats: list[Rung]) -> None:
         """Checks a rung. Its search covers the copulas of the rungs that it `beats`, so the worst of them stands in if
         it is worse."""
-        context, estimate = self.context, self._checked(found)
+        context, (estimate, diagnostics) = self.context, self._checked(found)
         rival = min(beats, key=self.loss, default=None)
         if rival and self.loss(rival) < self.sign * estimate.value:
             found = replace(found, dependence=rival.dependence, loss=self.sign * rival.search_value)
-            estimate = self._checked(found)
+            estimate, diagnostics = self._checked(found)
         knowledge = self.problem.knowledge
         breaks = knowledge.broken_by(found.dependence) if knowledge.anything else []
         if _on_edges(self.problem) and name == "rearrange":
@@ -77,21 +82,22 @@ class _Climb:
         if breaks or "honours" in found.details:
             found.details |= {"honours": not breaks, "breaks": breaks}
         self.found[name] = found
-        trusted = estimate.verdict == "within" and not reservations(self.problem, found, context.baseline, estimate)
+        diagnostics += context.diagnostics + cautions.of_the_calls(context.evaluator)
+        diagnostics += cautions.of_the_search(self.problem, found, context.baseline, estimate)
         self.rungs[name] = Rung(
             name,
             estimate.value,
             estimate.interval,
             search_value=self.sign * found.loss,
             honours=not breaks,
-            verdict=verdict(self.problem, estimate.interval, trusted),
+            verdict=decide(self.problem, estimate.interval, diagnostics).verdict,
             model_calls=context.evaluator.calls - sum(r.model_calls for r in self.rungs.values()),
             dependence=found.dependence,
         )
 
-    def _checked(self, found: Found) -> Estimate:
+    def _checked(self, found: Found) -> Checked:
         context = self.context
-        return check(context.evaluator, found.dependence, context.sample.n, context.sample.seed, context.estimator)[0]
+        return check(context.evaluator, found.dependence, context.sample.n, context.sample.seed, context.estimator)
 
     def loss(self, rung: Rung) -> float:
         return self.sign * rung.value
@@ -108,10 +114,13 @@ def _on_edges(problem: Spec) -> bool:
     return bool(problem.knowledge.bounds) and problem.knowledge.bounds_on == "edges"
 
 
+def _needs_couple(problem: Spec) -> bool:
+    return problem.knowledge.anything and not _on_edges(problem)
+
+
 def _climb(context: Context, least: dict[str, int]) -> Found:
     problem, climb = context.problem, _Climb(context, least)
-    needs_couple = problem.knowledge.anything and not _on_edges(problem)
-    if needs_couple and (climb.spare() >= context.sample.n or not problem.space.has_start):
+    if _needs_couple(problem) and (climb.spare() >= context.sample.n or not problem.space.has_start):
         climb.ahead["couple"] = 0
 
     climb.step("baseline", Found(problem.space.baseline, climb.sign * context.baseline.value), [])
@@ -124,33 +133,50 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
     relaxed = rearrange.search_all_copulas(climb.towards("rearrange"), climb.vines()[-1:])
     unconstrained = rearrange.worst_of_all(relaxed)
     climb.step("rearrange", unconstrained, list(climb.rungs.values()))
-    widest = climb.found.get("refine", climb.found["baseline"]) if _on_edges(problem) else unconstrained
-    if "couple" in climb.ahead:
-        rival = None if vine is None else Attempt(couple.VINE, vine.dependence, climb.loss(vine), 0)
-        widest = couple.under_knowledge(climb.towards("couple"), rival, relaxed, unconstrained)
-        climb.step("couple", widest, climb.honouring())
-        if climb.loss(climb.rungs["couple"]) < climb.loss(climb.rungs["rearrange"]):
-            calls = climb.rungs["rearrange"].model_calls
-            climb.rungs["rearrange"] = replace(climb.rungs["couple"], name="rearrange", model_calls=calls)
-            climb.found["rearrange"].details |= {"honours": True, "breaks": []}
-    elif needs_couple and climb.rungs["rearrange"].verdict != "within":
-        skipped = "Not searched: copulas other than vines that keep to what is known. Raise method.budget."
-        widest = replace(widest, reservations=[skipped])
-    return _conclusion(climb, vine, widest)
+    if not problem.knowledge.anything:
+        return _conclusion(climb, vine, unconstrained)
+    if climb.rungs["rearrange"].verdict != "within":  # its fresh check counts too, so it may then clear nothing
+        unconstrained = replace(unconstrained, reach=-math.inf)
+    return _conclusion(climb, vine, _under_knowledge(climb, vine, relaxed, unconstrained))
+
+
+def _under_knowledge(climb: _Climb, vine: Rung | None, relaxed: Starts, unconstrained: Found) -> Found:
+    """The widest search that keeps to what is known, which is the rung `couple` if the budget pays for it."""
+    problem, one_copula = climb.problem, climb.problem.space.is_one_copula
+    if "couple" not in climb.ahead:
+        if one_copula:
+            return couple.the_one_copula(climb.context)
+        found = climb.found[min(climb.honouring(), key=climb.loss).name]
+        if _needs_couple(problem):
+            found = replace(found, diagnostics=[*found.diagnostics, _ONLY_VINES])
+        return cautions.as_narrower(problem, found, unconstrained)
+    context = climb.towards("couple")
+    rival = None if vine is None else Attempt(couple.VINE, vine.dependence, climb.loss(vine), 0)
+    found = (
+        couple.the_one_copula(context) if one_copula else couple.under_knowledge(context, rival, relaxed, unconstrained)
+    )
+    climb.step("couple", found, climb.honouring())
+    if climb.loss(climb.rungs["couple"]) < climb.loss(climb.rungs["rearrange"]):
+        calls = climb.rungs["rearrange"].model_calls
+        climb.rungs["rearrange"] = replace(climb.rungs["couple"], name="rearrange", model_calls=calls)
+        climb.found["rearrange"].details |= {"honours": True, "breaks": []}
+    return found
 
 
 def _conclusion(climb: _Climb, vine: Rung | None, widest: Found) -> Found:
-    """`widest` is the search that covers all that is allowed, so what it may have missed is what the ladder may."""
+    """`widest` is the search that covers most of what is allowed, so what it may have missed is what the ladder may."""
     worst = min(climb.honouring(), key=lambda rung: (climb.loss(rung), max(climb.sign * end for end in rung.interval)))
     shown = {name: climb.found[name] for name in _SHOWN if name in climb.found}
     details: Any = {name: f.details | {"stop_reason": f.stop_reason} for name, f in shown.items() if f.details}
     return Found(
         worst.dependence,
         climb.found[worst.name].loss,
-        details={"worst_rung": worst.name} | details,
+        details={"worst_rung": worst.name}
+        | details
+        | ({"one_copula": True} if climb.problem.space.is_one_copula else {}),
         notes=list(dict.fromkeys(note for found in shown.values() for note in found.notes)),
         vine=vine.dependence if vine and isinstance(vine.dependence, Vine) else None,
-        reservations=widest.reservations,
+        diagnostics=widest.diagnostics,
         reach=widest.reach,
         rungs=[climb.rungs[name] for name in shown],
     )

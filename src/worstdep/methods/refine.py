@@ -260,7 +260,7 @@ def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
     sample = context.sample._replace(n=search.rows(budget.rest(), 1))
     found = Found(vine, float(search.losses([vine], sample)[0]), {"contributions": contributions})
     judged = search.at(finals)._replace(sample=finals) if context.aimed else context
-    found.reservations = candidates.unguided(judged, found.loss)
+    found.diagnostics = candidates.unguided(judged, found.loss)
     if len(tuned.families) < len(search.space.free):
         found.notes.append(
             f"Only the {len(tuned.families)} most harmful of {len(search.space.free)} pairs were optimised."

@@ -50,6 +50,6 @@ def plan(problem: Spec, n: int, pair: Any, points: Any) -> Plan:
         notes = [f"Only the pair {space.label(chosen)} was scanned."] if len(space.free) > 1 else []
         notes += [f"The budget pays for {len(unit)} of the {points} points."] if len(unit) < points else []
         vine, loss = designs.worst_overall(grids, losses)
-        return Found(vine, loss, {"grids": curves}, notes, reservations=candidates.unguided(context, loss))
+        return Found(vine, loss, {"grids": curves}, notes, diagnostics=candidates.unguided(context, loss))
 
     return Plan(search, 2 * n * len(families), points * n * len(families))

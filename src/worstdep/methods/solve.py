@@ -2,25 +2,28 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from worstdep import validate
 from worstdep.bound.outer import Outer, bound_calls, outer_bound
 from worstdep.copulas.draws import SAMPLERS, Sample
 from worstdep.copulas.vine import Vine
+from worstdep.diagnostics import Diagnostic, texts, waived
 from worstdep.engine.budget import Budget
 from worstdep.engine.fingerprint import versions
 from worstdep.engine.session import Execution, open_evaluator
 from worstdep.engine.sources import SHARED
 from worstdep.errors import InputError
-from worstdep.estimate.check import ESTIMATORS, check, first_rows, is_rare
-from worstdep.methods.cautions import reservations, run_cautions
+from worstdep.estimate.check import ESTIMATORS, Checked, check, first_rows, is_rare
+from worstdep.methods import cautions
 from worstdep.problem.problem import Problem, spec_of
 from worstdep.problem.spec import Spec
+from worstdep.results.details import recorded
 from worstdep.results.encoding import plain
-from worstdep.results.result import Result
-from worstdep.results.verdict import is_proven, verdict
-from worstdep.search.context import Context, Plan, Whole
+from worstdep.results.result import Estimate, Result, Rung
+from worstdep.results.verdict import decide
+from worstdep.search.context import Context, Found, Plan, Whole
 
 N = 300_000
 MIN_N, MAX_N = 20, 100_000_000
@@ -40,9 +43,9 @@ class Task(NamedTuple):
 
 def solve(problem: Problem, name: str, planner: Planner, settings: Mapping[str, Any], execution: Execution) -> Result:
     """The body of each public method."""
-    result, cautions = carry_out(prepare(spec_of(problem), name, planner, settings), execution)
-    for caution in cautions:
-        warnings.warn(caution, stacklevel=3)
+    result, to_warn_of = carry_out(prepare(spec_of(problem), name, planner, settings), execution)
+    for text in to_warn_of:
+        warnings.warn(text, stacklevel=3)
     return result
 
 
@@ -89,46 +92,73 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         problem, execution, task.method["name"], task.calls, (task.method, n, seed), first
     ) as evaluator:
         evaluator.account.open(task.plan.least + 2 * n, task.method["budget"])
-        baseline, doubts = check(evaluator, problem.space.baseline, n, seed, estimator)
+        baseline = check(evaluator, problem.space.baseline, n, seed, estimator)
         calls = evaluator.account.grant(task.calls, problem, wary=task.plan.bounded) - 2 * n
-        aimed = estimator == "auto" and is_rare(problem.risk, baseline, n)
-        context = Context(evaluator, task.sample, baseline, Budget(evaluator, calls), [], estimator, aimed)
+        aimed = estimator == "auto" and is_rare(problem.risk, baseline.estimate, n)
+        context = Context(evaluator, task.sample, baseline.estimate, Budget(evaluator, calls), [], estimator, aimed)
         for_the_bound = bound_calls(problem, calls, task.plan.least) if task.plan.bounded else 0
         found = task.plan.search(context.on(context.budget.part(context.budget.total - for_the_bound)))
-        estimate, final_doubts = check(evaluator, found.dependence, n, seed, estimator)
+        final = check(evaluator, found.dependence, n, seed, estimator)
         outer = Outer(None)
         if task.plan.bounded:
-            outer = outer_bound(context.on(context.budget.part(for_the_bound)), found, estimate, task.plan.informed)
-    if aimed and found.dependence != problem.space.baseline:  # its tail has points of its own, and so doubts too
-        final_doubts = [*final_doubts, *(f"In the baseline: {doubt}" for doubt in doubts if doubt not in final_doubts)]
-    cautions = [*(final_doubts or doubts), *run_cautions(problem, baseline, estimate, evaluator), *outer.cautions]
-    proven = is_proven(problem, outer.value)
-    misled = evaluator.account.tally.unsplit > 0  # a search cannot tell rows that failed together apart
-    withheld = found.reservations if proven else reservations(problem, found, baseline, estimate)
-    trusted = estimate.verdict == "within" and not withheld and not misled
-    result = Result(
+            bounding = context.on(context.budget.part(for_the_bound))
+            outer = outer_bound(bounding, found, final.estimate, task.plan.informed)
+
+    to_warn_of = [
+        *_of_the_samples(context, found, baseline, final),
+        *cautions.of_the_run(problem, baseline.estimate, final.estimate, evaluator),
+        *outer.diagnostics,
+    ]
+    of_the_search = context.diagnostics + cautions.of_the_search(problem, found, baseline.estimate, final.estimate)
+    return _result(task, context, found, final.estimate, outer, to_warn_of, of_the_search), texts(to_warn_of)
+
+
+def _of_the_samples(context: Context, found: Found, baseline: Checked, final: Checked) -> list[Diagnostic]:
+    """Only the final check's can block. The baseline's are shown where they say something else."""
+    if context.aimed and found.dependence != context.problem.space.baseline:
+        others = [d for d in baseline.diagnostics if d.text not in texts(final.diagnostics)]
+        return final.diagnostics + waived(d._replace(text=f"In the baseline: {d.text}") for d in others)
+    return final.diagnostics or waived(baseline.diagnostics)
+
+
+def _result(
+    task: Task, context: Context, found: Found, estimate: Estimate, outer: Outer,
+    of_the_run: list[Diagnostic], of_the_search: list[Diagnostic],
+) -> Result:  # fmt: skip
+    problem, evaluator = task.problem, context.evaluator
+    decision = decide(problem, estimate.interval, of_the_run + of_the_search, outer.value)
+    if decision.proven:  # nothing is then left to clear, and only what bears on the value is worth a note
+        of_the_search = context.diagnostics + [d for d in found.diagnostics if d != cautions.NARROWER_FAMILY]
+    diagnostics = of_the_run + of_the_search
+
+    def as_decided(rung: Rung) -> Rung:
+        """A rung that gives the result's value has the result's diagnostics and bound too."""
+        return replace(rung, verdict=decision.verdict) if rung.honours and rung.value == estimate.value else rung
+
+    return Result(
         value=estimate.value,
         interval=estimate.interval,
         search_value=float(problem.risk.sign * found.loss),
-        baseline=baseline,
+        baseline=replace(context.baseline, verdict=decision.verdict)
+        if "one_copula" in found.details
+        else context.baseline,
         outer_bound=outer.value,
-        verdict="within" if proven else verdict(problem, estimate.interval, trusted),
+        verdict=decision.verdict,
         model_calls=evaluator.calls,
         failed_calls=evaluator.failures,
-        notes=[*evaluator.notes, *cautions, *withheld, *found.notes, *outer.notes],
+        notes=[*evaluator.notes, *texts(diagnostics), *found.notes, *outer.notes],
         stop_reason=found.stop_reason,
-        seed=seed,
-        n=n,
+        seed=task.sample.seed,
+        n=task.sample.n,
         case=plain(problem.case),
         method=task.method,
         versions=dict(versions()),
         tau_matrix=found.dependence.tau_matrix().tolist(),
         dependence=found.dependence,
-        rungs=found.rungs,
+        rungs=[as_decided(rung) for rung in found.rungs],
         curve=estimate.curve,
-        details={**found.details, **outer.details},
+        details={**found.details, **outer.details, "diagnostics": recorded(diagnostics)},
         vine=found.dependence if isinstance(found.dependence, Vine) and not task.plan.bounded else found.vine,
-        proven=proven,
+        proven=decision.proven,
         estimator=estimate.estimator,
     )
-    return result, cautions

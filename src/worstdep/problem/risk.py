@@ -4,12 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from worstdep import validate
 from worstdep.arrays import Array
+from worstdep.diagnostics import Diagnostic
 from worstdep.errors import InputError
 from worstdep.problem import heavy, intervals
 from worstdep.problem.intervals import Stratum, Triple
@@ -19,11 +20,6 @@ ENOUGH_POINTS = 50
 _UNKNOWN = 0.5  # of the tail's probability: weighted points that leave more than this open are too poor
 _LITTLE = 0.2  # of an interval's width
 _MORE_LIKE_IT = 2  # losses as large as one that dominates a mean; with the usual interval, that is Poisson's limit
-
-
-class Doubt(NamedTuple):
-    text: str
-    bars: bool  # whether the interval may be wrong, so that it cannot show a limit to hold
 
 
 class Risk(ABC):
@@ -59,7 +55,7 @@ class Risk(ABC):
     def harm(self, y: Array, near: float) -> Array:
         """A score per point. Of two laws with risks either side of `near`, the worse has the larger mean score."""
 
-    def doubts(self, strata: Sequence[Stratum], value: float) -> list[Doubt]:
+    def doubts(self, strata: Sequence[Stratum], value: float) -> list[Diagnostic]:
         """Reasons not to trust an estimate."""
         tail = self.tail(value)
         share = min(tail, 1 - tail)
@@ -74,9 +70,9 @@ class Risk(ABC):
             f"Too few points lie beyond the quantile to trust the value or its interval ({beyond:.3g} of {n:,}). "
             f"Use n of at least {needed:,}."
         )
-        return [Doubt(text, blind), *self._poor_weights(strata, tail)]
+        return [Diagnostic("few_points", text, blind), *self._poor_weights(strata, tail)]
 
-    def _poor_weights(self, strata: Sequence[Stratum], tail: float) -> list[Doubt]:
+    def _poor_weights(self, strata: Sequence[Stratum], tail: float) -> list[Diagnostic]:
         """A doubt if weighted points leave open how much lies in the tail."""
         if not intervals.is_weighted(strata):
             return []
@@ -93,7 +89,7 @@ class Risk(ABC):
             "The tail was sampled on purpose, but too few of the points carry its weight, so the value may be far "
             "off. Raise n, and let the model return a margin that shrinks smoothly towards failure."
         )
-        return [Doubt(text, True)]
+        return [Diagnostic("poor_weights", text)]
 
     def _edge(self, strata: Sequence[Stratum]) -> float:
         """The mildest of the oriented outputs that must be rarer than the tail."""
@@ -177,9 +173,9 @@ class TailMean(_AtLevel):
         (q,) = intervals.quantiles([Stratum(1.0, np.sort(oriented))], [self.tail()])
         return np.maximum(q - oriented, 0) / self.tail() - q
 
-    def doubts(self, strata: Sequence[Stratum], value: float) -> list[Doubt]:
-        """Each bars `within`, but for a heavy tail that the interval allows for."""
-        found = [Doubt(text, True) for text, _ in super().doubts(strata, value)]
+    def doubts(self, strata: Sequence[Stratum], value: float) -> list[Diagnostic]:
+        """Each blocks `within`, but for a heavy tail that the interval allows for."""
+        found = [doubt._replace(blocks=True) for doubt in super().doubts(strata, value)]
         if found or not math.isfinite(value):
             return found
         strata = self.oriented(strata)
@@ -187,19 +183,19 @@ class TailMean(_AtLevel):
         beyond = sum(int(np.searchsorted(stratum.y, q)) for stratum in strata)
         if beyond < ENOUGH_POINTS / 2:
             text = f"Too few points lie strictly beyond the quantile ({beyond}) to show a rare, large loss. Raise n."
-            return [Doubt(text, True)]
+            return [Diagnostic("few_points", text)]
         unseen = self._unseen(strata)
         if math.isinf(unseen):
             text = "The output's tail is so heavy that its mean may be infinite. A quantile does not have that trouble."
-            return [Doubt(text, True)]
+            return [Diagnostic("infinite_mean", text)]
         if heavy.dominant([stratum for stratum in strata if stratum.weights is not None], strata, self.tail()):
             text = "The tail was sampled on purpose, but one point dominates its mean, so that may be far off. Raise n."
-            return [Doubt(text, True)]
+            return [Diagnostic("poor_weights", text)]
         text = (
             "The output's tail is heavy, so the value is probably too mild. The interval is widened for losses that "
             "were not drawn, as if the tail went on as it begins."
         )
-        return [Doubt(text, False)] if unseen else []
+        return [Diagnostic("heavy_tail", text, blocks=False)] if unseen else []
 
     def _unseen(self, oriented: Sequence[Stratum]) -> float:
         """What the interval must allow for losses that were not drawn; 0 if that is little beside its width."""
@@ -242,8 +238,8 @@ class Probability(Risk):
     def harm(self, y: Array, near: float) -> Array:
         return (self.side * y <= self.side * self.threshold).astype(float)
 
-    def doubts(self, strata: Sequence[Stratum], value: float) -> list[Doubt]:
-        """The interval allows for failures that were not seen, so too few of them do not bar `within`."""
+    def doubts(self, strata: Sequence[Stratum], value: float) -> list[Diagnostic]:
+        """The interval allows for failures that were not seen, so too few of them do not block `within`."""
         if intervals.is_weighted(strata) and value > 0:
             return self._poor_weights(strata, value)
         n = sum(len(stratum.y) for stratum in strata)
@@ -256,7 +252,7 @@ class Probability(Risk):
             )
         else:
             return []
-        return [Doubt(text, False)]
+        return [Diagnostic("few_failures", text, blocks=False)]
 
     def _edge(self, strata: Sequence[Stratum]) -> float:
         return self.side * self.threshold

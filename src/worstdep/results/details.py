@@ -1,7 +1,9 @@
 """The records in `Result.details`. They are plain dicts to users, and typed here."""
 
+from collections.abc import Iterable
 from typing import Any, NotRequired, TypedDict, cast
 
+from worstdep.diagnostics import Diagnostic
 from worstdep.results.bound import BoundRecord
 from worstdep.results.record import Record
 from worstdep.results.surrogate import SurrogateRecord
@@ -57,8 +59,18 @@ class Details(TypedDict, total=False):
     settling: Settling
     bound: BoundRecord
     surrogate: SurrogateRecord
+    one_copula: bool  # whether what is known leaves only one
+    diagnostics: list[dict[str, Any]]  # each with the fields of a Diagnostic; results of 0.2.0 and before lack it
     worst_rung: str
     stop_reason: str | None
+
+
+def recorded(diagnostics: Iterable[Diagnostic]) -> list[dict[str, Any]]:
+    return [diagnostic._asdict() for diagnostic in dict.fromkeys(diagnostics)]
+
+
+def diagnostics_of(result: Record) -> list[Diagnostic]:
+    return [Diagnostic(**fields) for fields in details_of(result).get("diagnostics", [])]
 
 
 def details_of(result: Record, rung: str | None = None) -> Details:

@@ -76,25 +76,25 @@ def steps(result: Record) -> list[Step]:
             Step("baseline", baseline.value, baseline.interval, baseline.verdict, True, {}),
             Step(result.method["name"], result.value, result.interval, result.verdict, honours, details),
         ]
-    answering = next((rung for rung in result.rungs if rung.name == _answering(result)), result.rungs[-1])
-
-    def verdict(rung: Rung) -> str | None:
-        """The result's verdict holds for each rung that has its value, and has its doubts of the search as well."""
-        same = "surrogate" not in details and rung.honours and rung.value == answering.value
-        return result.verdict if same or rung is answering else rung.verdict
 
     return [
         Step(
             rung.name,
             rung.value,
             rung.interval,
-            verdict(rung),
+            rung.verdict if "diagnostics" in details else _verdict_before_0_3(result, rung),
             rung.honours,
             details_of(result, rung.name),
             on_surrogate="surrogate" in details and rung.name != "emulate",
         )
         for rung in result.rungs
     ]
+
+
+def _verdict_before_0_3(result: Record, rung: Rung) -> str | None:
+    """Those versions stored a rung's verdict without the doubts of the whole run, also if it gave the value."""
+    gave_it = rung.name == _answering(result) or (rung.honours and rung.value == result.value)
+    return result.verdict if gave_it and (rung.name == "emulate" or "surrogate" not in result.details) else rung.verdict
 
 
 def answer(result: Record) -> Step:

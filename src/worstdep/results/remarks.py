@@ -39,7 +39,7 @@ def vine_title(result: Record) -> str:
 def vine_against_copula(result: Record) -> str:
     """What separates the worst vine from the worst copula, and how that copula does its harm."""
     vine, sign, shown = vine_step(result), risk_of(result).sign, digits_of(result)
-    if not searched_all_copulas(result):
+    if not searched_all_copulas(result) or details_of(result).get("one_copula"):
         return ""
     if not isinstance(result.dependence, Boxes):
         return "No other copula was found that is worse than the worst vine." if result.dependence.pairs else ""

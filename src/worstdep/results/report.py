@@ -22,7 +22,7 @@ from worstdep.results.plots.style import render
 from worstdep.results.plots.surrogate import surrogate_figure
 from worstdep.results.plots.vines import vine_figure
 from worstdep.results.record import Record, as_record
-from worstdep.results.statement import decision
+from worstdep.results.statement import statement
 
 FILE = "report.html"
 _SCATTERS = 3
@@ -81,7 +81,7 @@ def _opening(result: Record) -> dict[str, Any]:
     return {
         "result": result,
         "terms": remarks.TERMS,
-        "decision": decision(result),
+        "decision": statement(result),
         "ladder": tables.ladder_rows(result),
         "footnotes": tables.ladder_footnotes(result),
         "ladder_image": _image(ladder_figure(result)),

@@ -14,30 +14,41 @@ from worstdep.results.verdict import contradicts
 _RARE = 0.01  # a smaller probability is also given as a reliability index
 
 
-class Decision(NamedTuple):
-    kind: str  # "broken", "proven", "open", or "none" without a limit
+class Statement(NamedTuple):
+    kind: str  # "broken", "proven", "holds" where only one copula is allowed, "open", or "none" without a limit
     title: str
     text: str
     advice: str = ""  # what would close the gap
 
 
-def decision(result: Record) -> Decision:
-    said, risk = _statement(result), risk_of(result)
+def statement(result: Record) -> Statement:
+    said, risk = _by_verdict(result), risk_of(result)
     if isinstance(risk, Probability) or risk.tail(math.nan) <= 0.5:
         return said
     warning = f"But check the case: it takes {risk.worst} outputs for the bad ones, so this judges the harmless tail."
     return said._replace(text=_joined(warning, said.text))
 
 
-def _statement(result: Record) -> Decision:
+def _by_verdict(result: Record) -> Statement:
     if result.case.get("limit") is None:
-        return Decision("none", "No limit is set.", _joined(_change(result), _bracket(result)))
+        return Statement("none", "No limit is set.", _joined(_change(result), _bracket(result)))
     if result.verdict == "beyond":
         return _broken(result)
-    return _proven(result) if result.proven else _open(result)
+    if result.proven:
+        return _proven(result)
+    return _holds(result) if result.verdict == "within" and _is_one_copula(result) else _open(result)
 
 
-def _broken(result: Record) -> Decision:
+def _is_one_copula(result: Record) -> bool:
+    return details_of(result).get("one_copula", False) and "surrogate" not in details_of(result)
+
+
+def _holds(result: Record) -> Statement:
+    text = f"{_limit(result)} holds, beyond sampling error."
+    return Statement("holds", "Holds.", _joined(text, _change(result), _bracket(result), _broken_by_another(result)))
+
+
+def _broken(result: Record) -> Statement:
     baseline, keeps = steps(result)[0], _that_keeps(result) if answer(result).honours else ""
     text = f"{_limit(result)} is broken by a dependence{keeps}"
     if baseline.verdict == "beyond" and baseline.honours and not baseline.on_surrogate:
@@ -46,13 +57,13 @@ def _broken(result: Record) -> Decision:
         text += ", as runs of the real model show"
     text = _joined(f"{text}.", _change(result), _bracket(result))
     if answer(result).honours:
-        return Decision("broken", "Broken.", text)
+        return Statement("broken", "Broken.", text)
     advice = "Whether a dependence that keeps to what is known breaks it too is open: run the ladder, or couple."
-    return Decision("broken", "Broken, with what is known set aside.", text, advice)
+    return Statement("broken", "Broken, with what is known set aside.", text, advice)
 
 
-def _proven(result: Record) -> Decision:
-    return Decision(
+def _proven(result: Record) -> Statement:
+    return Statement(
         "proven",
         "Proven.",
         _joined(
@@ -64,20 +75,22 @@ def _proven(result: Record) -> Decision:
     )
 
 
-def _open(result: Record) -> Decision:
+def _open(result: Record) -> Statement:
     if result.verdict == "within":
         title = "Open."
         text = f"{_limit(result)} holds under each dependence found{_that_keeps(result)}, but that is no proof."
     else:
         title, text = "Open, and undecided.", _why_undecided(result)
     text = _joined(text, _change(result), _bracket(result), _broken_by_another(result))
-    return Decision("open", title, text, _joined("To close the gap:", *_remedies(result)))
+    return Statement("open", title, text, _joined("To close the gap:", *_remedies(result)))
 
 
 def _why_undecided(result: Record) -> str:
     limit = _limit(result).replace("The", "the", 1)
     if _straddles(result):
         return f"This run cannot tell whether {limit} holds, even under the dependence that it found."
+    if _is_one_copula(result):
+        return f"The sample is in doubt, so this run cannot tell whether {limit} holds."
     return f"Nothing that was found breaks {limit}, but this run may well have missed a dependence that does."
 
 
@@ -94,6 +107,8 @@ def _change(result: Record) -> str:
         return f"{baseline} and {worst} under the worst dependence found, both on a surrogate that failed its check."
     if surrogate is not None:
         return f"{baseline} and {worst} under the worst dependence found, both on the surrogate."
+    if _is_one_copula(result):
+        return f"{baseline}."
     if answer(result).name == "baseline" or result.value == result.baseline.value:
         return f"{baseline}, and nothing worse was found."
     return f"{baseline}, and {worst} under the worst dependence found."
@@ -110,6 +125,8 @@ def _bracket(result: Record) -> str:
     """Where the true worst case lies."""
     if "surrogate" in details_of(result):
         return _confirmed(result)
+    if _is_one_copula(result):
+        return "What is known leaves one copula, so there is no worse dependence to look for."
     if not answer(result).honours:
         return "That dependence sets aside what is known, so the true worst case may be milder."
     value, bound, sign = digits_of(result)(result.value), result.outer_bound, risk_of(result).sign
@@ -161,6 +178,8 @@ def _remedies(result: Record) -> list[str]:
     if result.verdict == "undecided":
         sampled = _straddles(result) and all(map(math.isfinite, result.interval))
         remedies.append("Raise n, for a smaller sampling error." if sampled else "See the notes.")
+    if _is_one_copula(result):
+        return remedies
     if not searched_all_copulas(result) and not result.rungs:
         return [*remedies, "Run the ladder, which searches all copulas and looks for an outer bound."]
     if not searched_all_copulas(result) and _knowledge(result).get("bounds_on") != "edges":

@@ -4,7 +4,7 @@ import textwrap
 
 from worstdep.results import remarks, tables
 from worstdep.results.record import Record, as_record
-from worstdep.results.statement import decision
+from worstdep.results.statement import statement
 from worstdep.text import aligned, printable
 
 _MOST_PAIRS, _MOST_BESIDE = 12, 6  # of a vine that gives the value, and of one that stands beside a worse copula
@@ -14,7 +14,7 @@ _WIDTH = 100
 def summary(result: Record) -> str:
     """The text that `worstdep run` prints: the decision, the risk under each dependence found, and the notes."""
     result = as_record(result)
-    said = decision(result)
+    said = statement(result)
     paragraphs = [
         _wrapped(f"{result.case['name']}: {result.method['name']}, seed {result.seed}, n = {result.n:,}"),
         _wrapped(f"{said.title.upper()} {said.text}", said.advice),

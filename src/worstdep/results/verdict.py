@@ -1,26 +1,47 @@
-"""Whether the limit holds."""
+"""Whether the limit holds. Every verdict that is stored or shown comes from `decide`.
 
-from collections.abc import Sequence
+A search can show that a limit breaks. Only the other side can show that it holds:
 
+    beyond            the whole interval of a copula lies past the limit
+    within, proven    an outer bound lies within the limit
+    within            the whole interval lies within the limit, and no diagnostic blocks
+    undecided         all else
+
+What a search may have missed is therefore always a blocking diagnostic: methods/cautions.py has those of a whole run.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from worstdep.diagnostics import Diagnostic, blocking
 from worstdep.problem.spec import Spec
 
 
-def verdict(problem: Spec, interval: tuple[float, float], trusted: bool) -> str | None:
-    """A copula that breaks the limit settles the matter. One that does not clears it only if both the sample and the
-    search are `trusted` not to have missed something worse."""
+class Decision(NamedTuple):
+    verdict: str | None  # None without a limit
+    proven: bool = False
+
+
+def decide(
+    problem: Spec, interval: Sequence[float], diagnostics: Iterable[Diagnostic], outer_bound: float | None = None
+) -> Decision:
+    """Diagnostics are doubts about sampling and searching. A proof rests on neither, so they do not withhold it."""
     if problem.limit is None:
-        return None
-    worst, best = sorted(problem.risk.sign * (end - problem.limit) for end in interval)
-    return "beyond" if best < 0 else "within" if worst > 0 and trusted else "undecided"
+        return Decision(None)
+    sign = problem.risk.sign
+    harshest, mildest = sorted(sign * (end - problem.limit) for end in interval)
+    if mildest < 0:
+        return Decision("beyond")
+    if outer_bound is not None and sign * (outer_bound - problem.limit) > 0:
+        return Decision("within", proven=True)
+    return Decision("within" if harshest > 0 and not blocking(diagnostics) else "undecided")
+
+
+def could_clear(problem: Spec, interval: Sequence[float]) -> bool:
+    """Whether this interval would be `within` if nothing were in doubt."""
+    return decide(problem, interval, []).verdict == "within"
 
 
 def contradicts(sign: int, interval: Sequence[float], outer_bound: float) -> bool:
     """Whether all of an attained value's interval lies past the bound. A result of format 1 can hold such a bound."""
     return max(sign * end for end in interval) < sign * outer_bound
-
-
-def is_proven(problem: Spec, outer_bound: float | None) -> bool:
-    """Whether no dependence can break the limit."""
-    if problem.limit is None or outer_bound is None:
-        return False
-    return problem.risk.sign * (outer_bound - problem.limit) > 0

@@ -14,6 +14,7 @@ from worstdep.arrays import Array
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.program import Program
 from worstdep.copulas.vine import Vine
+from worstdep.diagnostics import Diagnostic
 from worstdep.engine.sources import VineRows
 from worstdep.estimate import screening, strata
 from worstdep.estimate.check import key_of
@@ -36,20 +37,23 @@ def _aims(context: Context, sample: Sample) -> bool:
     return context.aimed and sample.n >= screening.least_rows(context.problem)
 
 
-def unguided(context: Context, loss: float) -> list[str]:
-    """A reservation, if a search that came to this loss on the context's sample needed aimed points and had none."""
+def unguided(context: Context, loss: float) -> list[Diagnostic]:
+    """A diagnostic, if a search that came to this loss on the context's sample needed importance sampling and could
+    not have it."""
     if aimed_if_rare(context, loss).aimed and not context.aimed:
-        return [
+        text = (
             "The bounds make failure so rare that too few points failed to guide the search, so a worse dependence may "
             "have been missed. Use method=refine or ladder, or raise n."
-        ]
-    if not context.aimed or _aims(context, context.sample):
+        )
+    elif context.aimed and not _aims(context, context.sample):
+        text = (
+            f"The tail is rare, and a candidate's {context.sample.n:,} points are too few to aim at it, so a worse "
+            f"dependence may have been missed. It takes {screening.least_rows(context.problem):,}: raise n or "
+            "method.budget."
+        )
+    else:
         return []
-    return [
-        f"The tail is rare, and a candidate's {context.sample.n:,} points are too few to aim at it, so a worse "
-        f"dependence may have been missed. It takes {screening.least_rows(context.problem):,}: raise n or "
-        "method.budget."
-    ]
+    return [Diagnostic("unguided", text)]
 
 
 def may_be_rarer(context: Context) -> bool:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
+from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.session import Execution
@@ -21,7 +22,7 @@ class Context(NamedTuple):
     sample: Sample
     baseline: Estimate
     budget: Budget
-    setbacks: list[str]  # what went wrong deep inside a search; any of them bars `within`
+    diagnostics: list[Diagnostic]  # of the whole run: a solver that fails deep inside a search adds to them
     estimator: str = "auto"  # the setting, to hand on to `check`
     aimed: bool = False  # whether the tail is so rare that candidates need points aimed at it
 
@@ -41,7 +42,7 @@ class Found:
     notes: list[str] = field(default_factory=list)
     stop_reason: str | None = None
     vine: Vine | None = None  # the worst one that keeps to what is known, if it is not `dependence` itself
-    reservations: list[str] = field(default_factory=list)  # why the search may have missed worse; they bar `within`
+    diagnostics: list[Diagnostic] = field(default_factory=list)  # why the search may have missed worse
     reach: float = math.inf  # the loss to which the worst case may plausibly go; a limit short of it is not cleared
     rungs: list[Rung] = field(default_factory=list)
 

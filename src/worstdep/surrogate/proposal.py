@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from worstdep.arrays import Array
+from worstdep.diagnostics import blocking, texts
 from worstdep.problem import intervals
 from worstdep.problem.risk import Probability, Quantile, Risk, TailMean
 from worstdep.results.result import Result, Rung
-from worstdep.results.verdict import verdict
+from worstdep.results.verdict import could_clear
 from worstdep.surrogate import design
 from worstdep.surrogate.confirm import least_share
 from worstdep.surrogate.gaussian_process import Surrogate
@@ -44,7 +45,7 @@ def propose(
     """A result that rests wholly on the surrogate, and a check for it of at most `left` runs."""
     problem, risk = searches.problem, searches.problem.risk
     shares = _OF_A_QUANTILE if isinstance(risk, Quantile) else _USUAL
-    if verdict(problem, (uncertainty.value, uncertainty.value), trusted=True) == "within":
+    if could_clear(problem, (uncertainty.value, uncertainty.value)):
         shares = _TO_CLEAR
     count = min(left, max(int(shares.runs * budget), LEAST_CHECK))
     confirming = round(shares.harmful * count)
@@ -98,7 +99,7 @@ def _points(
 
 def _without_claims(details: dict[str, Any]) -> dict[str, Any]:
     """The ladder is only shown, so how far its searches can be trusted says nothing of the result."""
-    kept = {name: item for name, item in details.items() if name not in ("bound", "settling")}
+    kept = {name: item for name, item in details.items() if name not in ("bound", "settling", "diagnostics")}
     return {name: _without_claims(item) if isinstance(item, dict) else item for name, item in kept.items()}
 
 
@@ -124,7 +125,7 @@ def _draft(searches: Searches, model: Model, found: Harm, rng: np.random.Generat
         baseline=replace(ladder.baseline, verdict=None),
         outer_bound=None,
         verdict=None,
-        notes=[doubt.text for doubt in risk.doubts(outputs, value) if doubt.bars],
+        notes=texts(blocking(risk.doubts(outputs, value))),
         tau_matrix=found.dependence.tau_matrix().tolist(),
         dependence=found.dependence,
         rungs=[*rungs, Rung("emulate", value, interval, value, True, None, 0, found.dependence)],

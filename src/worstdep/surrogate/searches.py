@@ -3,21 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.copulas.draws import Sample, generator
-from worstdep.engine.session import Execution
-from worstdep.methods import couple, ladder, rearrange
-from worstdep.methods.solve import Planner, carry_out, prepare
 from worstdep.problem.risk import Probability, Quantile, Risk
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Dependence, Result
 from worstdep.surrogate.sample import SurrogateSample, sampled
 
 Model = Callable[[Array], Array]
+#: Runs the method of this name on a problem, with these settings and so many calls beyond the least that it needs.
+Run = Callable[[str, Spec, dict[str, Any], int], Result]
 _FEWEST_ROWS, _FEWEST_CALLS = 2000, 4000  # the calls are for each input
 _WITH_KNOWLEDGE = 3  # times the calls: `couple` shares them out among several searches
 _RARE = 1e-4  # the tail that is looked at where a surrogate sees no failure at all
@@ -44,22 +43,22 @@ class Harm(NamedTuple):
 
 
 class Searches:
-    def __init__(self, problem: Spec, n: int, seed: int, settings: dict[str, str]) -> None:
+    def __init__(self, problem: Spec, n: int, seed: int, settings: dict[str, str], run: Run) -> None:
         """`settings` are handed on to each search."""
         self.problem, self.n, self.seed, self._settings = problem, max(n, _FEWEST_ROWS), seed, settings
-        self.calls = 0
+        self._run_method, self.calls = run, 0
 
     def ladder(self, model: Model) -> Result:
-        return self._run("ladder", ladder.plan, model, self.problem.risk, FULL)
+        return self._run("ladder", model, self.problem.risk, FULL)
 
     def worst(self, model: Model, effort: Effort, risk: Risk | None = None) -> Result:
         """The worst copula that keeps to what is known."""
         knowledge, risk = self.problem.knowledge, risk or self.problem.risk
         if not knowledge.anything:
-            return self._run("rearrange", rearrange.plan, model, risk, effort)
+            return self._run("rearrange", model, risk, effort)
         if knowledge.bounds and knowledge.bounds_on == "edges":
-            return self._run("ladder", ladder.plan, model, risk, effort)
-        return self._run("couple", couple.plan, model, risk, effort._replace(calls=_WITH_KNOWLEDGE * effort.calls))
+            return self._run("ladder", model, risk, effort)
+        return self._run("couple", model, risk, effort._replace(calls=_WITH_KNOWLEDGE * effort.calls))
 
     def harm(self, model: Model, effort: Effort, rng: np.random.Generator, tail: float | None = None) -> Harm:
         """The worst copula under `model`, for a quantile or tail mean at another `tail` if that is given."""
@@ -101,11 +100,9 @@ class Searches:
         problem = replace(self.problem, model=model, risk=risk, limit=limit, directions=None, runs=None)
         return replace(problem, vectorized=True, thread_safe=False, batch=16384, on_failure="worst")
 
-    def _run(self, name: str, planner: Planner, model: Model, risk: Risk, effort: Effort) -> Result:
+    def _run(self, name: str, model: Model, risk: Risk, effort: Effort) -> Result:
         problem, n = self._problem(model, risk), self._rows(effort.sample)
         calls = max(int(effort.calls * self.n), _FEWEST_CALLS * len(problem.names))
-        budget = planner(problem, n).least + 2 * n + calls
-        settings = self._settings | {"n": n, "seed": self.seed, "budget": budget}
-        result, _ = carry_out(prepare(problem, name, planner, settings), Execution(workers=1))
+        result = self._run_method(name, problem, self._settings | {"n": n, "seed": self.seed}, calls)
         self.calls += result.model_calls
         return result

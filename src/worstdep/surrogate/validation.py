@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from worstdep.arrays import Array
-from worstdep.methods.cautions import case_cautions
+from worstdep.diagnostics import RETURN_A_DISTANCE, Diagnostic, texts
+from worstdep.problem.cautions import case_diagnostics
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import Spec
-from worstdep.results.details import details_of
+from worstdep.results.details import details_of, diagnostics_of, recorded
 from worstdep.results.encoding import plain
 from worstdep.results.result import Result
 from worstdep.results.surrogate import SurrogateRecord
-from worstdep.results.verdict import verdict
+from worstdep.results.verdict import could_clear, decide
 from worstdep.surrogate.confirm import mild_end
 from worstdep.surrogate.gaussian_process import Surrogate
 from worstdep.surrogate.ledger import Check
@@ -30,6 +31,9 @@ _FAR_OUTSIDE = 2.0  # half-widths of the error bar, on the harmful side
 _TOLERANCE = 0.2  # the error that is small, as a share of the output's spread
 _CALLS_TO_CLEAR = 1_000_000  # on the surrogate, whatever n is
 _COARSE = 0.05  # rounding by this share of an input's spread deserves a note
+_SEARCH_UNSURE = Diagnostic(
+    "not_settled", "The search on the surrogate may have missed a worse dependence. Raise n to clear the limit."
+)
 
 
 class _Predictions(NamedTuple):
@@ -101,19 +105,21 @@ def validated(
     y = np.where(np.isnan(real), failure, risk.side * real)[harmful]
     mild = mild_end(risk, check.mass, y)
     doubts = _doubts(problem, reasons, made[harmful], real[harmful], int(np.isnan(table.real).sum()))
-    doubts += _never_varied(problem, store.runs()[0]) + draft.notes
+    doubts += _never_varied(problem, store.runs()[0])
+    doubts += [Diagnostic("surrogate_sample", text) for text in draft.notes]  # a draft notes only what blocks
     calls = draft.details["surrogate"]["surrogate_calls"] - searches.calls
     # Not the real runs' own estimate, even after a failed check: that takes all that they miss to be harmless.
     value = min(draft.value, mild, key=lambda end: risk.sign * end)
     if reasons:
         harsh = 1.0 if isinstance(risk, Probability) else -risk.sign * math.inf
     else:
-        harsh, trusted = _harsh_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
+        harsh, of_the_search = _harsh_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
         harsh = min(value, harsh, key=lambda end: risk.sign * end)
-        if not trusted and not doubts and verdict(problem, (value, harsh), trusted=True) == "within":
-            doubts.append("The search on the surrogate may have missed a worse dependence. Raise n to clear the limit.")
+        if not doubts and could_clear(problem, (value, harsh)):
+            doubts += of_the_search
     interval = (min(mild, harsh), max(mild, harsh))
-    word = verdict(problem, interval, trusted=not doubts)
+    doubts += _rounding(problem, asked, made) + case_diagnostics(problem, risk.tail(draft.baseline.value))
+    word = decide(problem, interval, doubts).verdict
     record = SurrogateRecord(
         passed=not reasons,
         reasons=reasons,
@@ -130,23 +136,22 @@ def validated(
         real_end=int(risk.sign == 1),
         surrogate_calls=calls + searches.calls,
     )
-    cautions = [*doubts, *_rounding(problem, asked, made), *case_cautions(problem, risk.tail(draft.baseline.value))]
     result = replace(
         draft,
         value=value,
         interval=interval,
         verdict=word,
-        notes=[*cautions, *_what_rests_on_what(record, word)],
+        notes=[*texts(doubts), *_what_rests_on_what(record, word)],
         case=plain(problem.case),
         rungs=[*draft.rungs[:-1], replace(draft.rungs[-1], value=value, interval=interval, verdict=word)],
-        details=draft.details | {"surrogate": record},
+        details=draft.details | {"surrogate": record, "diagnostics": recorded(doubts)},
     )
-    return result, cautions
+    return result, texts(doubts)
 
 
-def _harsh_end(searches: Searches, draft: Result, model: Model) -> tuple[float, bool]:
+def _harsh_end(searches: Searches, draft: Result, model: Model) -> tuple[float, list[Diagnostic]]:
     """The worst case of a model that lies at the harmful end of every error bar, with the room that its search leaves
-    for what it may have missed; and whether that search clears the limit."""
+    for what it may have missed; and why that search does not clear the limit, if it does not."""
     risk, found = searches.problem.risk, searches.worst(model, FULL)
     if found.verdict == "undecided":  # more effort may settle it
         found = searches.worst(model, FULL._replace(calls=max(2 * FULL.calls, _CALLS_TO_CLEAR / searches.n)))
@@ -154,45 +159,50 @@ def _harsh_end(searches: Searches, draft: Result, model: Model) -> tuple[float, 
     loss = min(risk.sign * end for end in (*found.interval, *proposed, *draft.interval))
     if (settling := details_of(found).get("settling")) and math.isfinite(loss):
         loss -= max(risk.sign * (found.value - settling["reach"]), 0.0)
-    return min(-loss, 1.0) if isinstance(risk, Probability) else risk.sign * loss, found.verdict == "within"
+    narrower = [diagnostic for diagnostic in diagnostics_of(found) if diagnostic.code == "narrower_family"]
+    doubts = [] if found.verdict == "within" else narrower or [_SEARCH_UNSURE]
+    return min(-loss, 1.0) if isinstance(risk, Probability) else risk.sign * loss, doubts
 
 
-def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int) -> list[str]:
-    """Each bars `within`. x and y are the runs where the harm lies, and `failures` counts the table's failed runs."""
+def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int) -> list[Diagnostic]:
+    """x and y are the runs where the harm lies, and `failures` counts the table's failed runs."""
     found = []
     if reasons:
-        found.append(
+        text = (
             f"The surrogate failed its check: {'; '.join(reasons)}. Trust only what rests on real runs. A budget twice "
             "as large may help, unless the model is rough, or is not the one that made the table's earlier rows."
         )
+        found.append(Diagnostic("surrogate_failed", text))
     if failures:
         counted = "count as the worst outcome" if problem.on_failure == "worst" else "count for nothing"
-        found.append(f"{failures:,} real run(s) failed and {counted}. While any have failed, no limit is cleared.")
+        text = f"{failures:,} real run(s) failed and {counted}. While any have failed, no limit is cleared."
+        found.append(Diagnostic("failed_calls", text))
     y = y[np.unique(x, axis=0, return_index=True)[1]]
     if np.unique(y, return_counts=True, equal_nan=False)[1].max() > max(len(y) / 2, 1):
-        found.append(
+        text = (
             "Most runs of the worst case found gave the same output, so the surrogate had nothing to follow, and no "
-            "limit is cleared. Let the model return a margin that says how near it is to failing, in place of a flag."
+            f"limit is cleared. {RETURN_A_DISTANCE}."
         )
+        found.append(Diagnostic("flat_output", text))
     return found
 
 
-def _never_varied(problem: Spec, x: Array) -> list[str]:
+def _never_varied(problem: Spec, x: Array) -> list[Diagnostic]:
     """A design reaches as far out as the tail is rare. But a mean can turn on a much rarer event."""
     unmoved = [problem.names[j] for j in np.flatnonzero(np.ptp(x, axis=0) == 0) if not problem.margins[j].constant]
     if not unmoved or not isinstance(problem.risk, TailMean):
         return []
-    return [
-        f"{', '.join(unmoved)} had one value in all runs, so no limit is cleared. Add rows with others to the table."
-    ]
+    text = f"{', '.join(unmoved)} had one value in all runs, so no limit is cleared. Add rows with others to the table."
+    return [Diagnostic("input_never_varied", text)]
 
 
-def _rounding(problem: Spec, asked: Array, made: Array) -> list[str]:
+def _rounding(problem: Spec, asked: Array, made: Array) -> list[Diagnostic]:
     allowed = _COARSE * asked.std(axis=0) + 1e-6 * np.abs(asked).max(axis=0)
     names = [problem.names[j] for j in np.flatnonzero(np.abs(made - asked).max(axis=0) > allowed)]
     if not names:
         return []
-    return [f"{', '.join(names)} came back coarsely rounded, so the check is of nearby points. Keep more digits."]
+    text = f"{', '.join(names)} came back coarsely rounded, so the check is of nearby points. Keep more digits."
+    return [Diagnostic("rounded_runs", text, blocks=False)]
 
 
 def _what_rests_on_what(record: SurrogateRecord, word: str | None) -> list[str]:

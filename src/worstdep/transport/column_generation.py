@@ -23,6 +23,7 @@ import numpy as np
 from worstdep.arrays import Array
 from worstdep.constraints.knowledge import Bound
 from worstdep.copulas.draws import open_uniforms
+from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.transport.attempts import Attempt, pilot
@@ -44,6 +45,9 @@ _SHARPNESS = (0.3, 0.03)  # of the first stage and of the last; see QuantilePayo
 _MOST_BOUNDED = 640  # rows, where dense ones for correlations slow the solver
 _DIAGONALS, _ALONG = 3, 12
 _REMEMBERED = 40_000
+_SOLVER_FAILED = Diagnostic(
+    "solver_failed", "The search has not settled: its linear programme failed. Try another seed."
+)
 
 
 def _most_rows(objective: Objective, exploration: Exploration, bounds: list[Bound]) -> float:
@@ -85,7 +89,7 @@ def generate_columns(
         search.columns.solve()
         attempts += search.attempt(min(last_pilots / len(masses), per_row * sizes[-1]))
     if search.columns.master.failed:
-        objective.context.setbacks.append("The search has not settled: its linear programme failed. Try another seed.")
+        objective.context.diagnostics.append(_SOLVER_FAILED)
     if not attempts:
         return []
     # Its last gain is from the last grid but one to the last. With one grid alone, all of its way counts.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from worstdep.copulas.checkerboard import Checkerboard
-from worstdep.methods.cautions import RETURN_A_MARGIN
+from worstdep.diagnostics import RETURN_A_DISTANCE, Diagnostic
 from worstdep.problem.risk import Probability
 from worstdep.results.details import Settling
 from worstdep.search.context import Found
@@ -33,8 +33,7 @@ def conclude(search: Starts, attempts: Sequence[Attempt]) -> Found:
         )
     if doubt := _unsettled(search, record, best):
         record["settled"] = False
-        found.reservations.append(doubt)
-    found.reservations += dict.fromkeys(objective.context.setbacks)
+        found.diagnostics.append(Diagnostic("not_settled", doubt))
     found.reach = risk.sign * record["reach"]
     return found
 
@@ -44,10 +43,10 @@ def _unsettled(search: Starts, record: Settling, best: Attempt) -> str | None:
     if not seen.varied:
         return (
             f"The model gave the same output at all {len(seen.outputs):,} points that were tried, so the search had "
-            f"nothing to follow. {RETURN_A_MARGIN}."
+            f"nothing to follow. {RETURN_A_DISTANCE}."
         )
     if not record["settled"]:
-        advice = f"{RETURN_A_MARGIN}, or raise" if seen.is_flag else "Raise"
+        advice = f"{RETURN_A_DISTANCE}, or raise" if seen.is_flag else "Raise"
         return f"The search has not settled: it was still gaining when it ended. {advice} n or method.budget."
     # A cube of side p holds the probability p under some coupling, but p^k under the exploration's.
     side = objective.risk.tail(

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from worstdep.copulas.mosaic import Fold, Mosaic
 from worstdep.copulas.vine import Vine
+from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
 from worstdep.errors import InputError
 from worstdep.search.context import Context, Found
@@ -36,7 +37,7 @@ def couple_search(context: Context, vine: Attempt | None, relaxed: Starts) -> Fo
     else:
         coupler.under_bounds(relaxed, "", context.budget)
     found = conclude(relaxed, coupler.kept())
-    found.reservations += [f"Not searched: {what}." for what in coupler.skipped]
+    found.diagnostics += [Diagnostic("not_searched", f"Not searched: {what}.") for what in coupler.skipped]
     return found
 
 

@@ -63,7 +63,7 @@ def ladder_figure(result: Record) -> Figure:
 
 
 def _draw_bracket(ax: Axes, result: Record) -> None:
-    if not answer(result).honours:
+    if not answer(result).honours or result.details.get("one_copula"):
         return
     sign, bound = risk_of(result).sign, result.outer_bound
     attained = sign * max(sign * end for end in result.interval)  # with a surrogate, the end that rests on real runs

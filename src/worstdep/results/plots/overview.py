@@ -9,7 +9,7 @@ from worstdep.results.plots.results import draw_output, draw_scan
 from worstdep.results.plots.style import render, styled, text
 from worstdep.results.plots.surrogate import draw_predictions
 from worstdep.results.record import Record, as_record
-from worstdep.results.statement import decision
+from worstdep.results.statement import statement
 from worstdep.results.tables import mark_key
 
 _WIDTH, _LOWER_HEIGHT = 7.0, 3.5  # inches
@@ -31,7 +31,7 @@ def plot(result: Record) -> Figure:
     result = as_record(result)
     heights = [ladder_height(result), _LOWER_HEIGHT]
     figure = _Figure(figsize=(_WIDTH, sum(heights) + 0.3), dpi=_SCREEN_DPI)
-    figure.suptitle(f"{text(result.case['name'], 50)}: {decision(result).title.lower().rstrip('.')}", size=11)
+    figure.suptitle(f"{text(result.case['name'], 50)}: {statement(result).title.lower().rstrip('.')}", size=11)
     places = figure.add_gridspec(2, 2, height_ratios=heights)
     top = figure.add_subfigure(places[0, :])
     draw_ladder(ax := top.subplots(), result)
