@@ -81,3 +81,12 @@ def test_a_very_heavy_tail_is_warned_of():
 def test_bad_alpha(alpha):
     with pytest.raises(wd.InputError, match="alpha"):
         wd.Quantile(alpha)
+
+
+@pytest.mark.parametrize("worst", ["low", "high"])
+@pytest.mark.parametrize("kind", [wd.Quantile, wd.TailMean, wd.Probability])
+def test_a_weighted_loss_is_the_risk_of_the_points_repeated_by_weight(kind, worst):
+    rng = np.random.default_rng(0)
+    risk, y, counts = kind(0.3137, worst), rng.normal(size=50), rng.integers(0, 9, 50)
+    expected = risk.sign * risk(np.repeat(y, counts))
+    assert risk.loss(risk.side * y, counts / counts.sum()) == pytest.approx(expected)

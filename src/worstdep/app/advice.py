@@ -1,6 +1,5 @@
 """The method, n and budget to use, for the number of model calls that there is time for."""
 
-import math
 import re
 from typing import Any
 
@@ -72,7 +71,7 @@ def _varying(problem: Spec) -> int:
 
 
 def _smallest_n(problem: Spec) -> float:
-    tail = problem.limit if isinstance(problem.risk, Probability) else problem.risk.tail(math.nan)
+    tail = problem.limit if isinstance(problem.risk, Probability) else problem.risk.tail()
     return min(ENOUGH_POINTS / tail, _ALWAYS_ENOUGH) if tail else _ALWAYS_ENOUGH
 
 

@@ -1,33 +1,17 @@
 """Whether a stored run asked what a command asks now, whichever version of worstdep stored it."""
 
-import hashlib
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 from worstdep.app.config import Config
 from worstdep.engine import fingerprint, format1
-from worstdep.engine.question import data_digest, same_settings
+from worstdep.engine.question import command_digest, data_files, same_settings
 from worstdep.problem.spec import Spec
-
-_FILE_KEYS = ("data", "matrix", "together")
-
-
-def question(config: Config, problem: Spec) -> str:
-    """A digest of all that the user decides about the result, the content of model and data files included.
-    It holds nothing that we compute from those, so no upgrade changes it."""
-    case, folder = config["case"], Path(config["case_folder"] or ".")
-    measured = [data_digest(margin) for margin in problem.margins]
-    fitted = [words for words, data in zip(case["inputs"].values(), measured, strict=True) if data is None]
-    files = [folder / name for name in _data_files([fitted, case.get("dependence")])]
-    contents = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()]
-    settings = sorted(config["method"].items()), config["n"], config["seed"]
-    return fingerprint.digest(case, settings, fingerprint.model_digest_of(problem), measured, contents)
 
 
 def reuse_key(config: Config, problem: Spec) -> str:
     """Equal for runs with the same resolved config and the same numerical code."""
-    return fingerprint.digest(question(config, problem), fingerprint.code_digest())
+    return fingerprint.digest(command_digest(config, problem), fingerprint.code_digest())
 
 
 def same_command(stored: Config, config: Config) -> bool:
@@ -37,30 +21,21 @@ def same_command(stored: Config, config: Config) -> bool:
 
 def same_files(stored: Config, digest: str, problem: Spec) -> bool:
     """Whether the model and the data of a stored config are still as they were when `digest` was its question."""
-    return _needs_no_file(stored) or digest == question(stored, problem) or digest in _in_format_1(stored, problem)
+    return (
+        _needs_no_file(stored) or digest == command_digest(stored, problem) or digest in _in_format_1(stored, problem)
+    )
 
 
 def _needs_no_file(config: Config) -> bool:
     case = config["case"]
     ours = "formula" in case["model"] or str(case["model"].get("python")).startswith("worstdep.")
-    return ours and not any(_data_files([case["inputs"], case.get("dependence")]))
+    return ours and not any(data_files([case["inputs"], case.get("dependence")]))
 
 
 def _in_format_1(config: Config, problem: Spec) -> Iterator[str]:
     method = format1.method_of(config["method"])
     for asked in format1.problem_digests(problem):
         yield fingerprint.digest(config["case"], method, config["n"], config["seed"], asked)
-
-
-def _data_files(value: Any, key: str | None = None) -> Iterator[str]:
-    if isinstance(value, Mapping):
-        for name, item in value.items():
-            yield from _data_files(item, name)
-    elif isinstance(value, list):
-        for item in value:
-            yield from _data_files(item, key)
-    elif isinstance(value, str) and key in _FILE_KEYS:
-        yield value
 
 
 def _same_words(old: Any, new: Any) -> bool:

@@ -18,6 +18,7 @@ from worstdep.app import identity
 from worstdep.app.config import Config
 from worstdep.app.tracking import Store, TrackedRun, tracking_uri
 from worstdep.engine import fingerprint, journal
+from worstdep.engine.question import command_digest
 from worstdep.engine.session import Execution
 from worstdep.errors import InputError, ModelError, RunsWanted
 from worstdep.files import write_atomically
@@ -56,7 +57,7 @@ def run(config: Config, progress: bool = False, needs_store: bool = True) -> tup
     """A folder that holds this run's result already is only completed: with its report, and its record in MLflow."""
     task = configs.task_of(config)
     problem = task.problem
-    method, question = config["method"]["name"], identity.question(config, problem)
+    method, question = config["method"]["name"], command_digest(config, problem)
     key = identity.reuse_key(config, problem)
     out = Path(config["out"]).expanduser() if config["out"] else new_folder(problem.name, method)
     if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
@@ -127,7 +128,7 @@ def _state(out: Path) -> dict[str, Any]:
 
 def _refuse_another(out: Path, question: str | None, config: Config, problem: Spec) -> None:
     """Raises unless the result in a folder answers this command. Any version may have made it."""
-    if question == identity.question(config, problem):
+    if question == command_digest(config, problem):
         return
     with suppress(OSError, ValueError):
         stored = read_json((out / CONFIG).read_bytes()) | {"case_folder": config["case_folder"]}

@@ -47,7 +47,7 @@ def target_of(context: Context, estimate: Estimate) -> Target:
         probability=isinstance(risk, Probability),
         mean=isinstance(risk, TailMean),
         tail=min(max(tail, _LEAST_PROBABILITY), 1 - _LEAST_PROBABILITY) if isinstance(risk, Probability) else tail,
-        threshold=risk.side * risk.threshold if isinstance(risk, Probability) else math.nan,
+        threshold=risk.cut if isinstance(risk, Probability) else math.nan,
         attained=risk.sign * estimate.value,
         baseline=risk.sign * context.baseline.value,
         limit=math.inf if context.problem.limit is None else risk.sign * context.problem.limit,

@@ -10,6 +10,7 @@ from scipy import special
 from worstdep.arrays import Array
 from worstdep.bound.cells import masses_between
 from worstdep.constraints.knowledge import TOLERANCE, Knowledge
+from worstdep.copulas.concordance import spearman_range
 from worstdep.copulas.structure import Pair
 from worstdep.models.interval_arithmetic import Interval
 
@@ -127,13 +128,8 @@ def _spearman_bounds(knowledge: Knowledge) -> list[tuple[Pair, float, float, str
         if measure == "spearman":
             found.append((pair, low, high, _SPEARMAN))
         elif measure == "tau":
-            found.append((pair, _least_spearman(low), -_least_spearman(-high), _TAU))
+            found.append((pair, *spearman_range(max(low, -1), min(high, 1)), _TAU))
     return found
-
-
-def _least_spearman(tau: float) -> float:
-    """The inequalities of Daniels, and of Durbin and Stuart."""
-    return (3 * tau - 1) / 2 if tau >= 0 else (max(1 + tau, 0) ** 2 - 2) / 2
 
 
 def in_words(knowledge: Knowledge, used: UsableKnowledge) -> tuple[list[str], list[str]]:

@@ -5,7 +5,6 @@ of the normal scores, is positive semidefinite, and that one of Kendall's taus i
 """
 
 import itertools
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -16,6 +15,7 @@ from worstdep.constraints import nearest_correlation
 from worstdep.constraints.by_matrix import gaussian_limits, tau_of
 from worstdep.constraints.correlation import MEASURES
 from worstdep.constraints.knowledge import Bound, Knowledge
+from worstdep.copulas.concordance import spearman_range, tau_range
 from worstdep.copulas.families import GAUSSIAN
 from worstdep.copulas.structure import Pair
 from worstdep.errors import InputError
@@ -68,16 +68,12 @@ def _limits(knowledge: Knowledge, measure: str) -> tuple[Array, Array]:
 
 
 def _implied(bound: Bound, measure: str) -> tuple[float, float]:
-    """Between tau and Spearman's rho, by the inequalities of Daniels and of Durbin and Stuart."""
-
-    def most(x: float) -> float:
-        if measure == "spearman":
-            return (1 + 2 * x - x * x) / 2 if x >= 0 else (1 + 3 * x) / 2
-        return (1 + 2 * x) / 3 if x >= -0.5 else math.sqrt(2 + 2 * x) - 1
-
+    """What a bound says of another measure."""
     if bound.measure == measure:
         return bound.low, bound.high
-    return (-1.0, 1.0) if "pearson" in (measure, bound.measure) else (-most(-bound.low), most(bound.high))
+    if "pearson" in (measure, bound.measure):
+        return -1.0, 1.0
+    return (spearman_range if measure == "spearman" else tau_range)(bound.low, bound.high)
 
 
 def _definite(low: Array, high: Array, tolerance: float = _CLEARLY) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from worstdep.constraints.by_edges import ByEdges
 from worstdep.constraints.by_matrix import ByMatrix
@@ -215,12 +216,5 @@ def _stretched(bounds: Mapping[Pair, Bound]) -> dict[Pair, Bound]:
 
 def _cycles(pairs: Collection[Pair]) -> int:
     """How many of the pairs are left over by a spanning forest."""
-    linked: dict[int, frozenset[int]] = {}
-    count = 0
-    for a, b in pairs:
-        if b in linked.get(a, ()):
-            count += 1
-        else:
-            joined = linked.get(a, frozenset([a])) | linked.get(b, frozenset([b]))
-            linked |= dict.fromkeys(joined, joined)
-    return count
+    linked = DisjointSet({j for pair in pairs for j in pair})
+    return sum(not linked.merge(*pair) for pair in pairs)

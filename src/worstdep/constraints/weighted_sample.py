@@ -11,10 +11,12 @@ from scipy.stats import qmc
 
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import Part, inside
+from worstdep.copulas.concordance import binned, binned_tau, contingency_table
 from worstdep.copulas.draws import generator, open_uniforms
 from worstdep.copulas.families import Copula
 from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import Vine
+from worstdep.copulas.wide import log_density_ratio
 
 _LIGHTEST = 8  # a part has at least one in this many of the points
 _BINS = 256
@@ -27,10 +29,8 @@ def sobol_points(dimensions: int, count: int, spread: float = 1.0) -> tuple[Arra
     u = qmc.Sobol(dimensions, bits=52, rng=generator(0, "cloud")).random(count).T
     if spread == 1:
         return inside(u), np.full(count, 1 / count)
-    scores = special.ndtri(inside(u))
-    squares = (scores**2).sum(axis=0)
-    weights = np.exp((1 - spread**2) * (squares - squares.min()) / 2)
-    return inside(special.ndtr(spread * scores)), weights / weights.sum()
+    scores = spread * special.ndtri(inside(u))
+    return inside(special.ndtr(scores)), special.softmax(-log_density_ratio(scores, spread))
 
 
 def pair_transform(copula: Copula, base: Array) -> Array:
@@ -73,13 +73,8 @@ class WeightedSample:
         return moved
 
     def tau(self, pair: Pair) -> float:
-        """Kendall's tau of a fine contingency table."""
-        rows, columns = (np.minimum((self.u[j] * _BINS).astype(np.int64), _BINS - 1) for j in pair)
-        mass = np.bincount(rows * _BINS + columns, self.weights, _BINS**2).reshape(_BINS, _BINS)
-        earlier = mass.cumsum(axis=0) - mass  # in the same column, and a lower row
-        up_to = earlier.cumsum(axis=1)
-        tau = 2 * np.vdot(mass, 2 * up_to - earlier - up_to[:, -1:])
-        return float(np.clip(tau * (1 + np.vdot(mass, mass)), -1, 1))  # much shares a cell only if it is in line
+        rows, columns = (binned(self.u[j], _BINS) for j in pair)
+        return binned_tau(contingency_table(rows, columns, _BINS, self.weights))
 
     def mean_product(self, x: Array, y: Array) -> float:
         """Of two columns whose true means are 0 and true variances 1. These serve as control variates."""

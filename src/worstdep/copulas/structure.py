@@ -11,6 +11,8 @@ from functools import cached_property, lru_cache
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from worstdep.errors import InputError
 
 Pair = tuple[int, int]
@@ -98,21 +100,16 @@ class _Forests:
         self.edges: dict[Pair, Edge] = {}
         self.parents: dict[_Node, tuple[_Node, _Node]] = {}
         self._neighbours: dict[_Node, list[_Node]] = defaultdict(list)
-        self._leader: dict[_Node, _Node] = {}
+        self._connected = DisjointSet()
         for edge in edges:
             self.join(*edge.ends)
 
-    def _root(self, node: _Node) -> _Node:
-        while node in self._leader:
-            node = self._leader[node]
-        return node
-
     def join(self, one: _Node, other: _Node) -> bool:
         """Adds the edge between two nodes, unless their tree connects them already."""
-        roots = self._root(one), self._root(other)
-        if roots[0] == roots[1]:
+        self._connected.add(one)
+        self._connected.add(other)
+        if not self._connected.merge(one, other):
             return False
-        self._leader[roots[1]] = roots[0]
         self._neighbours[one].append(other)
         self._neighbours[other].append(one)
         self.parents[one | other] = (one, other)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.copulas import kernels
+from worstdep.copulas.concordance import binned, binned_tau, contingency_table
 from worstdep.copulas.draws import CHUNK, Chunk, Sample
 from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula
 from worstdep.copulas.kernels import LOW, SCORE
@@ -172,7 +173,7 @@ class ImpliedTau:
         if self.gaussian(pair):
             one, other = self._weights[a], self._weights[b]
             return float(1 - 4 / np.pi * np.arctan2(np.linalg.norm(one - other), np.linalg.norm(one + other))), True
-        return _binned_tau(self._bins(a), self._bins(b)), False
+        return binned_tau(contingency_table(self._bins(a), self._bins(b), _BINS)), False
 
     def _bins(self, column: int) -> NDArray[np.int64]:
         """The column's uniforms on the Sobol points, cut into _BINS equal classes."""
@@ -181,19 +182,7 @@ class ImpliedTau:
             rows = self._program.run(chunk, 0, TAU_POINTS)
             self._values = {j: (row, form) for (form, j), row in zip(self._program.columns, rows, strict=True)}
         values, form = self._values.get(column) or (chunk.with_forms(())[LOW, column, :TAU_POINTS], LOW)
-        return np.minimum((tails(values, form)[0] * _BINS).astype(np.int64), _BINS - 1)
-
-
-def _binned_tau(one: NDArray[np.int64], other: NDArray[np.int64]) -> float:
-    """Kendall's tau of a contingency table. It is ten times quicker than sorting, and a search under bounds needs
-    it several times for each candidate."""
-    counts = np.bincount(one * _BINS + other, minlength=_BINS**2).reshape(_BINS, _BINS)
-    earlier = counts.cumsum(axis=0) - counts  # in the same class of `other`, and a lower one of `one`
-    up_to = earlier.cumsum(axis=1)
-    balance = 2 * up_to - earlier - up_to[:, -1:]  # concordant less discordant
-    pairs = len(one) * (len(one) - 1)
-    tau, same_cell = 2 * (counts * balance).sum() / pairs, (counts * (counts - 1)).sum() / pairs
-    return float(np.clip(tau * (1 + same_cell), -1, 1))  # many pairs share a cell only if they are nearly in line
+        return binned(tails(values, form)[0], _BINS)
 
 
 def _trace(program: Program, d: int) -> tuple[list[Array], list[frozenset[int]], list[bool]]:

@@ -1,9 +1,15 @@
-"""What a run asks, in a form that does not depend on the versions of worstdep and its libraries."""
+"""What a run asks, in forms that do not depend on the versions of worstdep and its libraries.
+
+Three kinds of stored work must recognise their question, and each keeps a digest that is made here: a checkpoint
+(`question_of`), a finished folder (`command_digest`) and a study in a table's ledger (`study_key`). They differ in what
+they may overlook. Users' work holds all three, so for a question that a release could ask, none may change its output.
+"""
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import fields, is_dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields, is_dataclass, replace
 from importlib import resources
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +27,7 @@ _SCORES = np.linspace(-5, 5, 200)  # without 0: many discrete laws step at their
 _ROUNDING, _LAST_DIGITS = 1e-9, 1e-14
 #: Fields of a Spec that cannot change an answer, that follow from others, or that are described apart.
 _APART = {"name", "case", "runs", "thread_safe", "space", "model", "margins", "risk", "limit"}
+_FILE_KEYS = ("data", "matrix", "together")
 
 
 class Question(NamedTuple):
@@ -46,6 +53,41 @@ def question_of(problem: Spec) -> Question:
 def problem_digest(problem: Spec) -> str:
     """Of all that a problem asks, to the last bit. It holds for one installation only."""
     return digest(question_of(problem))
+
+
+def command_digest(config: Mapping[str, Any], problem: Spec) -> str:
+    """Of all that the user decides about a result, the content of model and data files included. It holds nothing that
+    we compute from those, so no upgrade changes it."""
+    case, folder = config["case"], Path(config["case_folder"] or ".")
+    measured = [data_digest(margin) for margin in problem.margins]
+    fitted = [words for words, data in zip(case["inputs"].values(), measured, strict=True) if data is None]
+    files = [folder / name for name in data_files([fitted, case.get("dependence")])]
+    contents = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()]
+    settings = sorted(config["method"].items()), config["n"], config["seed"]
+    return digest(case, settings, model_digest_of(problem), measured, contents)
+
+
+def data_files(value: Any, key: str | None = None) -> Iterator[str]:
+    """The names of the files that a part of a case reads."""
+    if isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from data_files(item, name)
+    elif isinstance(value, list):
+        for item in value:
+            yield from data_files(item, key)
+    elif isinstance(value, str) and key in _FILE_KEYS:
+        yield value
+
+
+def study_key(problem: Spec, stretch: float, n: int, seed: int, settings: Mapping[str, str]) -> str:
+    """A name for all that decides where `emulate` makes its runs. The limit does so only through the `stretch` of the
+    design, and the ledger itself watches the model. Numbers that we compute are left out or rounded where possible, so
+    that a study can go on on another machine."""
+    bare = replace(problem, model=abs, limit=None, directions=None, vectorized=True, batch=1, on_failure="stop")
+    asked = question_of(bare)
+    margins = [q for name, q in zip(bare.names, asked.margins, strict=True) if not spelled_out(bare, name)]
+    numbers = [round(number, 9) for number in asked.knowledge], margins, stretch
+    return digest(asked.digest, numbers, n, seed, settings)[:16]
 
 
 def other_fields(problem: Spec) -> dict[str, Any]:

@@ -83,13 +83,13 @@ class Tail(NamedTuple):
     def level(self, y: Array, masses: Array) -> float:
         """The output at which the tail begins, by sorted outputs and their probabilities; inf if they fall short."""
         if isinstance(self.risk, Probability):
-            return self.risk.side * self.risk.threshold
+            return self.risk.cut
         masses = self.weight * masses
         if self.others:
             y, masses = map(np.concatenate, zip((y, masses), intervals.pooled(self.others), strict=True))
             order = np.argsort(y, kind="stable")
             y, masses = y[order], masses[order]
-        k = np.searchsorted(np.cumsum(masses), self.risk.tail(math.nan))
+        k = np.searchsorted(np.cumsum(masses), self.risk.tail())
         return float(y[k]) if k < len(y) else math.inf
 
     def in_tail(self, y: Array, level: float) -> int:
@@ -308,7 +308,7 @@ def stratum_of(problem: Spec, weight: float, y: Array, masses: Array, plain: int
         # Calls that failed far out count as the worst that was seen, or the least of them would make a mean infinite.
         worst = y[np.isfinite(y)][0]
         risk = problem.risk
-        y = np.maximum(y, min(worst, risk.side * risk.threshold) if isinstance(risk, Probability) else worst)
+        y = np.maximum(y, min(worst, risk.cut) if isinstance(risk, Probability) else worst)
     return Stratum(weight, y, Weights(masses, intervals.unsure(y, masses, _SURE), plain))
 
 

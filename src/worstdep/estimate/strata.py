@@ -66,7 +66,7 @@ def pilot_rows(risk: Risk, weight: float, n: int) -> int:
         return 0
     if isinstance(risk, Probability):
         return n // _PILOT
-    return min(n // _PILOT, _KEPT) if n * risk.tail(np.nan) / weight < ENOUGH_POINTS * (1 - 1e-9) else 0
+    return min(n // _PILOT, _KEPT) if n * risk.tail() / weight < ENOUGH_POINTS * (1 - 1e-9) else 0
 
 
 def is_rare(risk: Risk, value: float, n: int) -> bool:

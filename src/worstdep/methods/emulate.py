@@ -10,7 +10,7 @@ from typing import Any
 
 from worstdep import validate
 from worstdep.copulas.draws import Sample
-from worstdep.engine import fingerprint, question
+from worstdep.engine import question
 from worstdep.engine.pools import open_pool
 from worstdep.engine.session import Execution, Folder, checked_workers, progress_bar
 from worstdep.errors import InputError
@@ -72,7 +72,8 @@ def _run(
             RunStore(problem, table, ledger, pool, bar.update),
             Searches(problem, sample.n, sample.seed, settings, _on_the_surrogate),
         )
-        learner = ActiveLearner(store, searches, _question(problem, sample, settings), budget)
+        key = question.study_key(problem, design.stretch(problem), sample.n, sample.seed, settings)
+        learner = ActiveLearner(store, searches, key, budget)
         stack.callback(store.note_model)
         result, cautions = learner.result()
     result.details["surrogate"]["table"] = path and str(table.path)
@@ -97,13 +98,3 @@ def _folder(problem: Spec, execution: Execution, stack: ExitStack) -> Path:
 def _output_name(problem: Spec) -> str | None:
     model = problem.case.get("model")
     return model["output"] if isinstance(model, dict) and isinstance(model.get("output"), str) else None
-
-
-def _question(problem: Spec, sample: Sample, settings: dict[str, str]) -> str:
-    """A name for all that decides where runs are made. The limit hardly does, and the ledger itself watches the model.
-    Numbers that we compute are left out or rounded where possible, so that a study can go on on another machine."""
-    bare = replace(problem, model=abs, limit=None, directions=None, vectorized=True, batch=1, on_failure="stop")
-    asked = question.question_of(bare)
-    margins = [q for name, q in zip(bare.names, asked.margins, strict=True) if not question.spelled_out(bare, name)]
-    numbers = [round(number, 9) for number in asked.knowledge], margins, design.stretch(problem)
-    return fingerprint.digest(asked.digest, numbers, sample.n, sample.seed, settings)[:16]

@@ -68,14 +68,14 @@ def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
     loss = loss_of(context, vine, sample)
     context = aimed_if_rare(context, loss)
     history: list[details.Iteration] = []
-    reason = f"it made its {len(settings.points)} iterations"
+    reason, out_of_budget = f"it made its {len(settings.points)} iterations", False
 
     for k, points in enumerate(settings.points):
         if len(selected) == len(space.free):
             reason = "every pair is selected"
             break
         if sample.n * settings.cost(k, len(selected), len(space.free)) + 2 * test_n > context.budget.left:
-            reason = f"the budget cannot pay for iteration {k + 1}"
+            reason, out_of_budget = f"the budget cannot pay for iteration {k + 1}", True
             break
 
         # For each remaining pair and each family, Algorithm 1 over all k + 1 taus.
@@ -112,7 +112,14 @@ def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
             history[-1]["dropped"] = [[space.names[i] for i in pair] for pair in best.families if pair not in selected]
 
     smallest = context._replace(sample=sample._replace(n=min(sample.n, test_n))) if context.aimed else context
-    return Found(vine, loss, {"iterations": history}, stop_reason=reason, diagnostics=unguided(smallest, loss))
+    return Found(
+        vine,
+        loss,
+        {"iterations": history},
+        stop_reason=reason,
+        out_of_budget=out_of_budget,
+        diagnostics=unguided(smallest, loss),
+    )
 
 
 def drop_useless(context: Context, best: Option, k: int) -> tuple[dict[Pair, Family], Vine, float]:

@@ -60,7 +60,7 @@ def greedy_on_a_prefix(context: Context, rung: str) -> Found:
     rows = min(max(min(affordable(_ITERATIONS), enough), _USUAL, fewest), affordable(1))
     sample = context.sample._replace(n=n if rows >= n else power_of_two(rows))
     found = greedy.greedy_search(context._replace(sample=sample), settings, test_n)
-    if "budget" in str(found.stop_reason):
+    if found.out_of_budget:
         name = "Frechet-Hoeffding" if rung == "frechet" else rung
         found.notes.append(f"The {name} rung stopped early, as {found.stop_reason}.")
     return found

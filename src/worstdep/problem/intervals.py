@@ -108,6 +108,12 @@ def pooled(strata: Sequence[Stratum]) -> tuple[Array, Array]:
     return y[order], np.concatenate(masses)[order]
 
 
+def weighted_quantile(y: Array, masses: Array, level: float) -> float:
+    """The least output with more than `level` of the probability at or below it, or else the highest."""
+    order = np.argsort(y, kind="stable")
+    return float(y[order[min(int(np.searchsorted(np.cumsum(masses[order]), level * (1 + 1e-9))), len(y) - 1)]])
+
+
 def quantiles(strata: Sequence[Stratum], levels: Sequence[float]) -> list[float]:
     if len(strata) == 1 and not is_weighted(strata):
         return [float(strata[0].y[rank(level, len(strata[0].y))]) for level in levels]

@@ -48,8 +48,16 @@ class Risk(ABC):
     def estimate(self, strata: Sequence[Stratum]) -> Triple: ...
 
     @abstractmethod
-    def tail(self, value: float) -> float:
-        """The probability of the bad tail, where the risk is `value`."""
+    def tail(self, value: float = math.nan) -> float:
+        """The probability of the bad tail. Only that of a Probability depends on the risk's `value`."""
+
+    @abstractmethod
+    def loss(self, y: Array, masses: Array) -> float:
+        """The risk times its sign, for oriented outputs with these probabilities. Lower is worse."""
+
+    def tail_edge(self, y: Array, masses: Array) -> float:
+        """The oriented output at which the bad tail begins."""
+        return intervals.weighted_quantile(y, masses, self.tail())
 
     @abstractmethod
     def harm(self, y: Array, near: float) -> Array:
@@ -93,7 +101,7 @@ class Risk(ABC):
 
     def _edge(self, strata: Sequence[Stratum]) -> float:
         """The mildest of the oriented outputs that must be rarer than the tail."""
-        return math.nextafter(intervals.quantiles(strata, [self.tail(math.nan)])[0], -math.inf)
+        return math.nextafter(intervals.quantiles(strata, [self.tail()])[0], -math.inf)
 
     def to_dict(self) -> dict[str, Any]:
         return {"measure": self.measure, **asdict(self)}  # type: ignore[call-overload]
@@ -138,6 +146,9 @@ class Quantile(_AtLevel):
         value, low, high = intervals.quantile(self.oriented(strata), self.tail())
         return 0 - value, 0 - high, 0 - low
 
+    def loss(self, y: Array, masses: Array) -> float:
+        return self.tail_edge(y, masses)
+
     def harm(self, y: Array, near: float) -> Array:
         return (self.side * y <= self.side * near).astype(float)
 
@@ -167,6 +178,13 @@ class TailMean(_AtLevel):
             # One huge loss would drag the mild end past the truth, through the term for skewness.
             low, high = low - unseen, max(high, intervals.lower_tail_mean(strata, self.tail(), skewed=False)[2])
         return (value, low, high) if self.side == 1 else (0 - value, 0 - high, 0 - low)
+
+    def loss(self, y: Array, masses: Array) -> float:
+        edge = self.tail_edge(y, masses)
+        if math.isinf(edge):
+            return edge
+        beyond = (y < edge) & (masses > 0)
+        return edge - float(np.sum(masses[beyond] * (edge - y[beyond]))) / self.tail()
 
     def harm(self, y: Array, near: float) -> Array:
         oriented = self.side * y
@@ -223,20 +241,31 @@ class Probability(Risk):
         return -1
 
     @property
+    def cut(self) -> float:
+        """The threshold as an oriented output: all up to it fail."""
+        return self.side * self.threshold
+
+    @property
     def label(self) -> str:
         return f"P(output {'<=' if self.worst == 'low' else '>='} {self.threshold:.10g})"
 
     def __call__(self, y: Array) -> float:
-        return int(np.count_nonzero(self.side * y <= self.side * self.threshold)) / len(y)
+        return int(np.count_nonzero(self.side * y <= self.cut)) / len(y)
 
     def estimate(self, strata: Sequence[Stratum]) -> Triple:
-        return intervals.share_below(self.oriented(strata), self.side * self.threshold)
+        return intervals.share_below(self.oriented(strata), self.cut)
 
-    def tail(self, value: float) -> float:
+    def tail(self, value: float = math.nan) -> float:
         return value
 
+    def loss(self, y: Array, masses: Array) -> float:
+        return -float(masses[y <= self.cut].sum())
+
+    def tail_edge(self, y: Array, masses: Array) -> float:
+        return self.cut
+
     def harm(self, y: Array, near: float) -> Array:
-        return (self.side * y <= self.side * self.threshold).astype(float)
+        return (self.side * y <= self.cut).astype(float)
 
     def doubts(self, strata: Sequence[Stratum], value: float) -> list[Diagnostic]:
         """The interval allows for failures that were not seen, so too few of them do not block `within`."""
@@ -255,7 +284,7 @@ class Probability(Risk):
         return [Diagnostic("few_failures", text, blocks=False)]
 
     def _edge(self, strata: Sequence[Stratum]) -> float:
-        return self.side * self.threshold
+        return self.cut
 
 
 def read_risk(spec: Any) -> Risk:

@@ -23,7 +23,7 @@ class Statement(NamedTuple):
 
 def statement(result: Record) -> Statement:
     said, risk = _by_verdict(result), risk_of(result)
-    if isinstance(risk, Probability) or risk.tail(math.nan) <= 0.5:
+    if isinstance(risk, Probability) or risk.tail() <= 0.5:
         return said
     warning = f"But check the case: it takes {risk.worst} outputs for the bad ones, so this judges the harmless tail."
     return said._replace(text=_joined(warning, said.text))

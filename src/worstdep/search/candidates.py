@@ -20,7 +20,7 @@ from worstdep.estimate import screening, strata
 from worstdep.estimate.check import key_of
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum
-from worstdep.problem.risk import Probability, Quantile, Risk, TailMean
+from worstdep.problem.risk import Probability, Quantile, Risk
 from worstdep.search.context import Context, power_of_two
 
 _COMMON = 500  # a plain sample with so many failures measures them about as well as screening
@@ -204,11 +204,7 @@ def _recalled(
 
 
 def _loss(risk: Risk, stratum: Stratum) -> float:
-    if isinstance(risk, Probability):
-        return -float(stratum.masses[stratum.y <= risk.side * risk.threshold].sum())
-    if isinstance(risk, TailMean):
-        return _mean_between(stratum, 0.0, risk.tail())
-    return intervals.quantiles([stratum], [risk.tail(math.nan)])[0]
+    return risk.loss(stratum.y, stratum.masses)
 
 
 def _guide(risk: Risk, stratum: Stratum) -> float:

@@ -41,6 +41,7 @@ class Found:
     details: Details = field(default_factory=Details)
     notes: list[str] = field(default_factory=list)
     stop_reason: str | None = None
+    out_of_budget: bool = False  # whether that is why it stopped
     vine: Vine | None = None  # the worst one that keeps to what is known, if it is not `dependence` itself
     diagnostics: list[Diagnostic] = field(default_factory=list)  # why the search may have missed worse
     reach: float = math.inf  # the loss to which the worst case may plausibly go; a limit short of it is not cleared

@@ -28,8 +28,8 @@ def mild_end(risk: Risk, mass: float, y: Array, miss: float = MISS) -> float:
     """The mildest that the risk can well be, given outputs y from a part that has the probability `mass`."""
     y, count = np.sort(y), len(y)
     if isinstance(risk, Probability):
-        return mass * least_share(int(np.count_nonzero(y <= risk.side * risk.threshold)), count, miss)
-    tail = risk.tail(math.nan)
+        return mass * least_share(int(np.count_nonzero(y <= risk.cut)), count, miss)
+    tail = risk.tail()
     if isinstance(risk, TailMean):
         return risk.side * _tail_mean(y, tail / mass, miss) if mass > 0 else risk.side * math.inf
     enough = (float(y[k]) for k in range(count) if mass * least_share(k + 1, count, miss) >= tail)

@@ -9,6 +9,7 @@ from scipy.stats import qmc
 
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import inside
+from worstdep.copulas.wide import wide_scores
 from worstdep.problem.risk import Probability
 from worstdep.problem.spec import Spec
 from worstdep.surrogate.gaussian_process import Surrogate
@@ -22,7 +23,7 @@ _TYPICAL = 2048
 
 def stretch(problem: Spec) -> float:
     """By how much further than usual a wide design must reach, for a rare tail or a small limit on a probability."""
-    tail = problem.limit if isinstance(problem.risk, Probability) else problem.risk.tail(math.nan)
+    tail = problem.limit if isinstance(problem.risk, Probability) else problem.risk.tail()
     rarest = -special.ndtri(tail / len(problem.names)) if tail else 0.0
     return max(math.ceil(4 * (rarest + 0.5) / _REACH) / 4, 1.0)
 
@@ -33,8 +34,7 @@ def _even(problem: Spec, count: int, rng: np.random.Generator) -> Array:
 
 def wide(problem: Spec, count: int, rng: np.random.Generator) -> Array:
     """Points spread evenly over all that any copula could make likely."""
-    beyond = special.ndtr(-_REACH / _SPREAD)
-    scores = stretch(problem) * _SPREAD * special.ndtri(beyond + (1 - 2 * beyond) * _even(problem, count, rng))
+    scores = stretch(problem) * wide_scores(_even(problem, count, rng), _SPREAD, _REACH)
     return problem.to_inputs(inside(special.ndtr(scores)))
 
 

@@ -85,7 +85,7 @@ def _tail_to_confirm(risk: Risk, count: int, error: float, lost: float) -> float
         return None
     misses = math.ceil(lost * count + 2 * math.sqrt(lost * count)) + 2 * isinstance(risk, TailMean)
     misses += math.ceil(min(error, _MOSTLY_WRONG) * count) if error > _OFTEN_WRONG else 0
-    return min(risk.tail(math.nan) / least_share(max(count - misses, 1), count), 1.0)
+    return min(risk.tail() / least_share(max(count - misses, 1), count), 1.0)
 
 
 def _points(

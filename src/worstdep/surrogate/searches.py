@@ -1,6 +1,5 @@
 """The other methods, run on a surrogate, and samples of what they find."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -67,11 +66,11 @@ class Searches:
             found = self.worst(model, effort)
             if found.value > 0:
                 cloud = self.cloud(found.dependence, model, effort, rng)
-                if cloud.y[0] <= risk.side * risk.threshold:
-                    return Harm(found.dependence, cloud, risk.side * risk.threshold, found.value)
+                if cloud.y[0] <= risk.cut:
+                    return Harm(found.dependence, cloud, risk.cut, found.value)
             # The copula that comes closest to proving the surrogate wrong.
             risk, tail = Quantile(0.5, risk.worst), _RARE
-        tail = tail or risk.tail(math.nan)
+        tail = tail or risk.tail()
         # The cloud cannot quite show that all of the boxes are harmful, so they hold a little more than is needed.
         aim = min(tail * (1 + 20 / self._rows(effort.cloud)), 1 - 1e-6)
         risk = replace(risk, alpha=aim if risk.side == 1 else 1 - aim)  # type: ignore[type-var]

@@ -37,7 +37,7 @@ def pilot(objective: Objective, copula: Boxes, calls: float) -> float:
     parts, rng = copula.parts(), objective.rng("pilot")
     count = max(int(min(calls, objective.context.sample.n)) // len(parts), 1)
     y = objective.evaluate_at(np.hstack([part.draw(np.arange(count), count, rng) for part in parts]))
-    return objective.loss(y, np.repeat([part.weight / count for part in parts], count))
+    return objective.risk.loss(y, np.repeat([part.weight / count for part in parts], count))
 
 
 def trial(context: Context, dependence: Dependence, calls: float) -> Estimate:

@@ -85,7 +85,8 @@ def generate_columns(
         search.start(rows, part.share(1 - _PILOT), sharpness)
         attempts += search.attempt(min(part.left, per_row * rows))
     masses = payoff.last_masses()
-    for payoff.mass in masses:
+    for mass in masses:
+        payoff.mass = mass
         search.columns.solve()
         attempts += search.attempt(min(last_pilots / len(masses), per_row * sizes[-1]))
     if search.columns.master.failed:
@@ -121,6 +122,7 @@ class _ColumnGeneration:
         #: Points that were seen to score. They outlast the grids, and so does a pocket that is smaller than a cell.
         self._points, self._heights = self._scoring(exploration.points, exploration.outputs)
         self.began = 0  # the run's calls when the present grid was made
+        self._has_columns = False
         self.columns: ColumnPool
         #: When other groups vary too, one output says little of a point. So these few points, which had low outputs,
         #: are evaluated in every scenario, and guide the refinement in place of `_points`.
@@ -133,7 +135,7 @@ class _ColumnGeneration:
     def start(self, rows: int, budget: Budget, sharpness: float) -> None:
         """Makes the next grid, carries the present boxes over to it, and improves on them."""
         each = points_per_box(self._objective)
-        if self.began:
+        if self._has_columns:
             before = self.columns
             self._remember(before)
             grid, unit = before.grid.finer(self._losses(before), rows), before.weights[before.used].sum() or before.unit
@@ -142,7 +144,7 @@ class _ColumnGeneration:
             grid = Partition.coarse(self._objective, self._exploration.reach, rows)
             unit = min(self._payoff.mass, grid.room(grid.locate(self._points)).max(initial=1e-12))
             carried, fillers = np.empty((self._objective.k, 0)), None
-        self.began = self._objective.context.evaluator.calls
+        self.began, self._has_columns = self._objective.context.evaluator.calls, True
         columns = self.columns = ColumnPool(self._objective, grid, self._payoff, self._correlations, unit)
         columns.add(carried, None, 0.35 * budget.left / each)
         rounds = _ROUNDS + 2 * min(self._objective.k - 2, 8)

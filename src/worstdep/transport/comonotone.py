@@ -11,10 +11,9 @@ from worstdep.copulas.mosaic import Fold, Layer, Mosaic
 from worstdep.copulas.tiling import SLIVER, Tiling
 from worstdep.copulas.vine import Vine
 from worstdep.engine.budget import Budget
-from worstdep.problem.risk import Probability
 from worstdep.transport.attempts import Attempt
 from worstdep.transport.exploration import Exploration
-from worstdep.transport.objective import Objective, quantile
+from worstdep.transport.objective import Objective
 
 _FEWEST_POINTS, _MOST_POINTS, _MOST_CORNERS = 32, 4096, 64
 
@@ -48,17 +47,12 @@ def _along(
     scores = np.linspace(-exploration.reach, exploration.reach, int(min(calls, _MOST_POINTS)) + 1)
     edges = np.array([0, *special.ndtr(scores[1:-1]), 1])
     outputs = objective.evaluate(special.ndtr(np.outer(signs, (scores[1:] + scores[:-1]) / 2)))
-    return objective.loss(outputs, np.diff(edges)), edges, outputs
+    return objective.risk.loss(outputs, np.diff(edges)), edges, outputs
 
 
 def _in_boxes(objective: Objective, vine: Vine, edges: Array, outputs: Array) -> Vine | Mosaic:
     """The same copula, with the harmful stretches of its line as boxes. A check then puts half of its points there."""
-    risk = objective.risk
-    if isinstance(risk, Probability):
-        harmful = outputs <= risk.side * risk.threshold
-    else:
-        harmful = outputs <= quantile(outputs, np.diff(edges), risk.tail(0.0))
-    harmful = ndimage.binary_dilation(harmful)
+    harmful = ndimage.binary_dilation(outputs <= objective.risk.tail_edge(outputs, np.diff(edges)))
     if harmful.all() or not harmful.any():
         return vine
     firsts = np.flatnonzero(np.diff(harmful, prepend=not harmful[0]))

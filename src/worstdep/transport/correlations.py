@@ -9,6 +9,7 @@ from scipy.stats import qmc
 from worstdep.arrays import Array, Cells
 from worstdep.constraints.knowledge import TOLERANCE, Bound
 from worstdep.copulas.boxes import Boxes, inside
+from worstdep.copulas.concordance import binned, binned_tau, contingency_table
 from worstdep.copulas.tiling import Tiling, capacity
 from worstdep.transport.master import Rows
 from worstdep.transport.objective import Objective
@@ -86,12 +87,11 @@ class CorrelationRows:
         concordance 4 C(u, v) - 2 u - 2 v + 1, whose mean under C is tau. Terms in u or v alone do not matter."""
         if not self._tangents:
             return
-        bins, taus = (copula.even_sample(_COPULA_POINTS) * _BINS).astype(np.int64), {}
+        bins, taus = binned(copula.even_sample(_COPULA_POINTS), _BINS), {}
         for (a, b), tangent in self._tangents.items():
-            shares = np.bincount(bins[a] * _BINS + bins[b], minlength=_BINS**2).reshape(_BINS, _BINS) / bins.shape[1]
+            shares = contingency_table(bins[a], bins[b], _BINS)
             below = np.pad(shares.cumsum(axis=0).cumsum(axis=1), (1, 0))
-            middles = (below[1:, 1:] + below[1:, :-1] + below[:-1, 1:] + below[:-1, :-1]) / 4
-            taus[a, b] = 4 * np.sum(shares * middles) - 1
+            taus[a, b] = binned_tau(shares)
             joint = below - below.mean(axis=0) - below.mean(axis=1, keepdims=True) + below.mean()
             tangent += (0.5 if tangent.any() else 1) * (8 * joint - tangent)
         self._find_the_rest()

@@ -8,6 +8,7 @@ from scipy import special
 
 from worstdep.arrays import Array
 from worstdep.copulas.draws import open_uniforms
+from worstdep.copulas.wide import log_density_ratio, wide_scores
 from worstdep.engine.budget import Budget
 from worstdep.problem.risk import Probability
 from worstdep.transport.objective import Objective
@@ -48,7 +49,7 @@ def explore(objective: Objective, budget: Budget, seeds: Array | None = None) ->
     rng, k, risk = objective.rng("survey"), objective.k, objective.risk
     reach = _USUAL_REACH
     if not isinstance(risk, Probability):
-        reach = max(-float(special.ndtri(risk.tail(0.0) / (50 * k))), 3.5)
+        reach = max(-float(special.ndtri(risk.tail() / (50 * k))), 3.5)
 
     def count(share: float) -> int:
         return max(int(share * budget.total), 1)
@@ -57,7 +58,7 @@ def explore(objective: Objective, budget: Budget, seeds: Array | None = None) ->
     middle = open_uniforms(rng, (k, count(_MIDDLE) - given.shape[1]))
     seen = _Seen(objective, np.hstack([given, middle, _spread(k, count(_TAILS), reach, rng)]))
     if isinstance(risk, Probability):
-        failing = seen.points[:, seen.outputs <= risk.side * risk.threshold]
+        failing = seen.points[:, seen.outputs <= risk.cut]
         if np.minimum(failing, 1 - failing).min(axis=0).max(initial=0) < _RARE:
             reach = FARTHEST
     seen.add(_spread(k, count(_FURTHER), reach, rng))
@@ -77,25 +78,24 @@ class _Seen:
         self.points, self.outputs = np.hstack([self.points, points])[:, order], outputs[order]
 
 
-def wide_scores(shape: tuple[int, int], reach: float, rng: np.random.Generator) -> Array:
+def _mixed_scores(shape: tuple[int, int], reach: float, rng: np.random.Generator) -> Array:
     """Normal scores up to `reach`, with a spread of its own for each point, from the usual one to a flat one."""
     spread = rng.uniform(1, reach / 1.5, shape[1])
-    beyond = special.ndtr(-reach / spread)
-    return spread * special.ndtri(beyond + (1 - 2 * beyond) * open_uniforms(rng, shape))
+    return wide_scores(open_uniforms(rng, shape), spread, reach)
 
 
 def weighted_points(d: int, n: int, reach: float, rng: np.random.Generator) -> tuple[Array, Array]:
     """Independent uniforms with weights, of which half are spread widely enough to reach the tails."""
     spread = 1 + (reach / 2 - 1) / math.sqrt(d)
     scores = rng.normal(size=(d, n)) * np.where(np.arange(n) % 2, spread, 1)
-    ratios = np.exp(np.minimum((scores**2).sum(axis=0) * (1 - spread**-2) / 2 - d * math.log(spread), 500))
+    ratios = np.exp(np.minimum(log_density_ratio(scores, spread), 500))
     weights = 1 / (1 + ratios)
     return special.ndtr(np.clip(scores, -reach, reach)), weights / weights.sum()
 
 
 def _spread(k: int, n: int, reach: float, rng: np.random.Generator) -> Array:
     """Three in four points are spread widely. The others lie near a diagonal, some of them near the main one."""
-    scores, near = wide_scores((k, n), reach, rng), n // 4
+    scores, near = _mixed_scores((k, n), reach, rng), n // 4
     signs = np.where(rng.random((k, near)) < rng.uniform(-0.2, 1.2, near), 1, -1)
     blur = rng.normal(size=(k, near)) * rng.random(near) ** 2
     scores[:, :near] = np.clip(signs * rng.uniform(0, reach, near) + blur, -reach, reach)
@@ -119,7 +119,7 @@ def _slopes(
     chosen = (len(seen.outputs) * rng.random(count) ** 3).astype(int)
     points, outputs, directions = seen.points[:, chosen], seen.outputs[chosen], np.zeros(objective.k)
     sloping = count >= _ENOUGH_PROBED
-    for j, redrawn in enumerate(special.ndtr(wide_scores(points.shape, reach, rng))):
+    for j, redrawn in enumerate(special.ndtr(_mixed_scores(points.shape, reach, rng))):
         moved = points.copy()
         moved[j] = redrawn
         signs = np.sign(redrawn - points[j]) * np.sign(objective.evaluate(moved) - outputs)

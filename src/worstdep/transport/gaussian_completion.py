@@ -7,12 +7,13 @@ a Gaussian copula that meets the bounds. The risk is then as bad as if nothing w
 import numpy as np
 
 from worstdep.arrays import Array
+from worstdep.constraints import nearest_correlation
 from worstdep.constraints.knowledge import TOLERANCE, Bound
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.mosaic import Coupling
 from worstdep.transport.objective import Objective
 
-_STEPS, _PROJECTIONS = 12, 200
+_STEPS = 12
 _PROGRESS = 0.95  # of the miss before: a step that leaves more is taken for a dead end
 _LEAST_EIGENVALUE = 1e-6
 
@@ -44,7 +45,7 @@ def with_bounds_met(objective: Objective, coupling: Coupling) -> Boxes | None:
                 wanted = np.sin(np.clip(angle, -np.pi / 2, np.pi / 2))
                 low[both] = wanted if miss > 0 else np.minimum(low[both], wanted)
                 high[both] = wanted if miss < 0 else np.maximum(high[both], wanted)
-        matrix, before = _definite_within(matrix, low, high), total
+        matrix, before = _definite_within(low, high), total
     return None
 
 
@@ -61,12 +62,8 @@ def _angle_per_unit(measure: str) -> float:
     return np.pi / 2 if measure == "tau" else 1.1
 
 
-def _definite_within(matrix: Array, low: Array, high: Array) -> Array:
-    """A correlation matrix that is within the limits or near them, by alternating projections."""
-    for _ in range(_PROJECTIONS):
-        values, vectors = np.linalg.eigh(np.clip(matrix, low, high))
-        matrix = (vectors * np.maximum(values, _LEAST_EIGENVALUE)) @ vectors.T
-        if values[0] > 0:
-            break
-    scale = np.sqrt(np.diag(matrix))
-    return np.round(matrix / np.outer(scale, scale), 9)
+def _definite_within(low: Array, high: Array) -> Array:
+    """A correlation matrix that is within the limits, or else as near to them as one can be."""
+    matrix = nearest_correlation.nearest(low, high, ~np.eye(len(low), dtype=bool), _LEAST_EIGENVALUE)
+    lacking = max(_LEAST_EIGENVALUE - nearest_correlation.least_eigenvalue(matrix), 0)
+    return np.round((matrix + lacking * np.eye(len(matrix))) / (1 + lacking), 9)

@@ -14,7 +14,6 @@ from worstdep.copulas.mosaic import Coupling, Fold, Layer, Mosaic
 from worstdep.copulas.tiling import Clique
 from worstdep.copulas.vine import Vine
 from worstdep.engine.sources import Uniforms
-from worstdep.problem.risk import Probability, TailMean
 from worstdep.search.context import Context
 
 #: Stands for the output of a failed call, so that sums and differences stay finite.
@@ -108,20 +107,6 @@ class Objective:
         levels, outputs = np.array(self.context.baseline.curve).T
         place = np.abs(special.ndtri(levels) - self.risk.side * special.ndtri(level)).argmin()
         return max(self.risk.side * float(outputs[place]), DEEPEST)
-
-    def loss(self, y: Array, weights: Array) -> float:
-        """The risk times its sign, for outputs with the given probabilities. Lower is worse."""
-        if isinstance(self.risk, Probability):
-            return -float(weights[y <= self.risk.side * self.risk.threshold].sum())
-        tail = self.risk.tail(0.0)
-        top = quantile(y, weights, tail)
-        return top - float(np.sum(weights * np.maximum(top - y, 0))) / tail if isinstance(self.risk, TailMean) else top
-
-
-def quantile(y: Array, weights: Array, level: float) -> float:
-    """The least output with more than `level` of the weight at or below it, or else the highest."""
-    order = np.argsort(y, kind="stable")
-    return float(y[order[min(int(np.searchsorted(np.cumsum(weights[order]), level * (1 + 1e-9))), len(y) - 1)]])
 
 
 def as_reported(loss: float) -> float:

@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from worstdep.arrays import Array
+from worstdep.problem.intervals import weighted_quantile
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.transport.exploration import Exploration
-from worstdep.transport.objective import DEEPEST, Objective, quantile
+from worstdep.transport.objective import DEEPEST, Objective
 
 _RAMP = 5.0  # how many widths above the ceiling the score reaches 0
 _SPARE = 0.02  # the probability beyond the tail's that boxes hold during the search, as a share of it
@@ -68,9 +69,9 @@ class QuantilePayoff(Payoff):
         if weights.sum() < self._tail:
             self.threshold, self._width = self.threshold + _RAMP * self._width / 2, 1.5 * self._width
             return
-        self.threshold = quantile(y.ravel(), weights.ravel(), self._tail)
-        spread = self.threshold - quantile(y.ravel(), weights.ravel(), self._tail / 2)
-        within_a_box = quantile(np.ptp(y, axis=1), weights.sum(axis=1), weights.sum() / 2)
+        self.threshold = weighted_quantile(y.ravel(), weights.ravel(), self._tail)
+        spread = self.threshold - weighted_quantile(y.ravel(), weights.ravel(), self._tail / 2)
+        within_a_box = weighted_quantile(np.ptp(y, axis=1), weights.sum(axis=1), weights.sum() / 2)
         width = max(min(sharpness * spread, 2 * self._width), min(within_a_box / 4, 2 * self._width))
         self._width = max(width, self._width / 2, 1e-12 * abs(self.threshold))
 
@@ -85,7 +86,7 @@ class MovingThresholdPayoff(Payoff):
     by themselves. The threshold follows the output that has the tail's probability below it."""
 
     def __init__(self, objective: Objective) -> None:
-        self._tail, self._by_mean = objective.risk.tail(0.0), isinstance(objective.risk, TailMean)
+        self._tail, self._by_mean = objective.risk.tail(), isinstance(objective.risk, TailMean)
         self.threshold, self.top = objective.baseline_output(self._tail), math.inf if self._by_mean else 1.0
         milder = min(2 * self._tail, (1 + self._tail) / 2)
         self._slope = (objective.baseline_output(milder) - self.threshold) / math.log(milder / self._tail) or 1.0
@@ -109,10 +110,10 @@ def least_spare(n: int) -> float:
 def payoff_for(objective: Objective, exploration: Exploration) -> Payoff:
     risk = objective.risk
     if isinstance(risk, Probability):
-        return Payoff(risk.side * risk.threshold)
+        return Payoff(risk.cut)
     if objective.scenarios:
         return MovingThresholdPayoff(objective)
-    tail, finite = risk.tail(0.0), exploration.outputs[exploration.outputs > DEEPEST]
+    tail, finite = risk.tail(), exploration.outputs[exploration.outputs > DEEPEST]
     low = float(finite[len(finite) // 100]) if len(finite) else 0.0
     if isinstance(risk, TailMean):
         return ShortfallPayoff(max(objective.baseline_output((1 + tail) / 2), low), low, tail)

@@ -43,10 +43,10 @@ def rearrange_boxes(objective: Objective, exploration: Exploration, least_loss: 
     """`least_loss` is one that some coupling is known to reach."""
     risk, arranger = objective.risk, _Arranger(objective, exploration, budget.share(1 - _PILOT))
     if isinstance(risk, Probability):
-        found = arranger.most_failing(risk.side * risk.threshold, -least_loss)
+        found = arranger.most_failing(risk.cut, -least_loss)
     else:
         spare = 0 if isinstance(risk, TailMean) else least_spare(objective.context.sample.n)
-        found = arranger.worst_level(risk.tail(0.0) * (1 + spare))
+        found = arranger.worst_level(risk.tail() * (1 + spare))
     if not found:
         return []
     arrangement, loss = found[-1]

@@ -1,0 +1,19 @@
+"""Normal scores that are spread wider than usual, to reach the tails, and the weights that undo that."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from worstdep.arrays import Array
+
+
+def wide_scores(u: Array, spread: Array | float, reach: float) -> Array:
+    """From uniforms to normal scores with the deviation `spread`, truncated at plus and minus `reach`."""
+    beyond = special.ndtr(-reach / spread)
+    return np.asarray(spread * special.ndtri(beyond + (1 - 2 * beyond) * u))
+
+
+def log_density_ratio(scores: Array, spread: float) -> Array:
+    """At (d, n) scores, of independent normal ones with the deviation `spread` over standard ones."""
+    return (scores**2).sum(axis=0) * (1 - spread**-2) / 2 - len(scores) * math.log(spread)

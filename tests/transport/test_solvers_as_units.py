@@ -1,0 +1,83 @@
+"""Each solver by itself, against an answer from elsewhere."""
+
+import itertools
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+from support import normals
+
+import worstdep as wd
+from worstdep.copulas.draws import Sample
+from worstdep.engine.budget import Budget
+from worstdep.engine.evaluator import Evaluator
+from worstdep.engine.pools import open_pool
+from worstdep.estimate.check import check
+from worstdep.problem.problem import spec_of
+from worstdep.search.context import Context
+from worstdep.transport.attempts import worst
+from worstdep.transport.column_generation import generate_columns
+from worstdep.transport.comonotone import worst_comonotone
+from worstdep.transport.exploration import explore
+from worstdep.transport.junction_tree import cliques_of
+from worstdep.transport.master import RestrictedMaster, Rows
+from worstdep.transport.objective import Objective
+from worstdep.transport.payoffs import payoff_for
+from worstdep.transport.rearrangement import rearrange_boxes
+
+N = 4000
+
+
+@contextmanager
+def explored(problem):
+    """An objective, its exploration, and a budget for one solver."""
+    spec = spec_of(problem)
+    with open_pool(spec, 1, None) as pool:
+        evaluator = Evaluator(spec, pool)
+        baseline = check(evaluator, spec.space.baseline, N, 0).estimate
+        context = Context(evaluator, Sample("random", 0, "shared", N), baseline, Budget(evaluator, 1e6), [])
+        objective = Objective.over(context)
+        yield objective, explore(objective, context.budget.part(20_000)), context.budget.part(200_000)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_master_over_all_boxes_solves_the_assignment_problem(seed):
+    size, payoff = 6, np.random.default_rng(seed).random((6, 6))
+    uses = np.array(list(itertools.product(range(size), range(size, 2 * size)))).T
+    no_rows = Rows(np.empty((0, size**2)), np.empty(0), np.empty(0), 0.0)
+    master = RestrictedMaster(np.full(2 * size, 1 / size))
+    solution = master.solve(payoff.ravel(), uses, np.ones(size**2), np.inf, no_rows, np.zeros(size**2, bool), 1.0)
+    best = payoff[optimize.linear_sum_assignment(payoff, maximize=True)].mean()
+    assert solution.weights @ payoff.ravel() == pytest.approx(best)
+    assert solution.cell_prices.sum() / size == pytest.approx(best)
+    assert np.all(solution.cell_prices[uses].sum(axis=0) >= payoff.ravel() - 1e-9)
+
+
+def test_column_generation_reaches_makarovs_bound():
+    with explored(normals(risk=wd.Probability(-4))) as (objective, seen, budget):
+        attempts = generate_columns(objective, seen, payoff_for(objective, seen), [], budget)
+    assert -worst(attempts).loss == pytest.approx(2 * stats.norm.cdf(-2), rel=0.03)
+
+
+def test_rearrangement_levels_the_tail_of_a_sum_of_uniforms():
+    """Three uniforms on (0, alpha) can have a constant sum."""
+    problem = wd.Problem(lambda x: x.sum(axis=1), dict.fromkeys("ABC", stats.uniform()), wd.Quantile(0.1))
+    with explored(problem) as (objective, seen, budget):
+        attempts = rearrange_boxes(objective, seen, 1.0, budget)
+    assert worst(attempts).loss == pytest.approx(0.15, rel=0.03)
+
+
+def test_the_comonotone_search_finds_the_signs_of_a_tail_mean():
+    problem = normals(3, lambda x: x @ [1, -2, 3], wd.TailMean(0.05))
+    with explored(problem) as (objective, seen, budget):
+        (attempt,) = worst_comonotone(objective, seen, budget)
+    assert attempt.loss == pytest.approx(-6 * stats.norm.pdf(stats.norm.ppf(0.05)) / 0.05, rel=0.01)
+
+
+def test_cliques_cover_each_known_pair_and_close_a_cycle():
+    cycle = [{"pair": list(pair), "tau": 0.2} for pair in ("AB", "BC", "CD", "AD")]
+    knowledge = spec_of(normals(5, dependence={"known": cycle})).knowledge
+    cliques = cliques_of(5, [[j] for j in range(5)], knowledge)
+    assert sorted(map(len, cliques)) == [1, 3, 3]
+    assert all(any({*pair} <= {*clique} for clique in cliques) for pair in knowledge.known)
