@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -35,8 +36,40 @@ def write():
     return write
 
 
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """The file of an MLflow store, to be copied: MLflow takes seconds to migrate the tables of a new one."""
+    from mlflow import MlflowClient
+
+    file = tmp_path_factory.mktemp("store") / "mlflow.db"
+    MlflowClient(f"sqlite:///{file}").search_experiments()
+    return file
+
+
 @pytest.fixture
-def cli(capsys):
+def store(empty_store):
+    """Puts an empty store in the test's folder, for the processes that it starts."""
+    shutil.copy(empty_store, "mlflow.db")
+
+
+@pytest.fixture
+def _stores_are_copied(empty_store, monkeypatch):
+    """Wherever this process would create a SQLite store, it gets a copy of the empty one."""
+    import mlflow
+    from sqlalchemy.engine import make_url
+
+    connect = mlflow.MlflowClient
+
+    def client(uri):
+        if uri.startswith("sqlite:///") and not (file := Path(make_url(uri).database)).exists():
+            shutil.copy(empty_store, file)
+        return connect(uri)
+
+    monkeypatch.setattr(mlflow, "MlflowClient", client)
+
+
+@pytest.fixture
+def cli(capsys, _stores_are_copied):
     """Runs the command in this process, and returns its exit code, stdout and stderr."""
 
     def cli(*words):

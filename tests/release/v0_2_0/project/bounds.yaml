@@ -1,0 +1,11 @@
+inputs:
+  A: {distribution: normal, mean: 0, sd: 1}
+  B: {distribution: logistic, p10: -1, p90: 1}
+  C: {distribution: pert, lower: 0, mode: 0.3, upper: 1}
+model: {formula: A + B - C}
+risk: {measure: tail_mean, alpha: 0.1, worst: low}
+limit: -3.4
+dependence:
+  bounds:
+    - {pair: [A, B], spearman: [null, 0.1]}
+    - {pair: [B, C], tau: [0.1, 0.4]}

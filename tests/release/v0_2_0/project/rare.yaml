@@ -1,0 +1,7 @@
+inputs:
+  A: {distribution: normal, mean: 0, sd: 1}
+  B: {distribution: logistic, p10: -1, p90: 1}
+  C: {distribution: pert, lower: 0, mode: 0.3, upper: 1}
+model: {formula: A + B - C}
+risk: {measure: probability, threshold: -8, worst: low}
+limit: 1.0e-6
