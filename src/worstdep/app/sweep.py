@@ -8,7 +8,7 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,18 +23,16 @@ from omegaconf import DictConfig
 
 from worstdep.app import config as configs
 from worstdep.app.run import PARENT_VARIABLE, new_folder
+from worstdep.app.sweep_answer import Outcome, answer
 from worstdep.app.tracking import Store
-from worstdep.app.words import MAX_JOBS, choices, label, written
+from worstdep.app.words import MAX_JOBS, choices, written
 from worstdep.errors import InputError
 from worstdep.files import write_atomically
-from worstdep.results.load import load_result
-from worstdep.results.plots.results import sweep_figure
-from worstdep.results.plots.style import render
-from worstdep.results.result import Result
-from worstdep.text import aligned, as_csv, printable
+from worstdep.text import printable
 
 _LOG, _JOB = "job.log", ".job.json"
 _WAITING = 3  # the exit code of a job that waits for runs made elsewhere
+_STATUS = {0: "finished", _WAITING: "waiting"}
 
 
 def sweep(words: Sequence[str]) -> int:
@@ -61,22 +59,16 @@ def sweep(words: Sequence[str]) -> int:
         except KeyboardInterrupt as error:
             error.add_note(f"To go on from here, repeat the command with out={out}")
             raise
-        results = [load_result(out / str(k)) if code == 0 else None for k, code in enumerate(codes)]
         errors = {
             k: _last_error(out / str(k) / _LOG, code) for k, code in enumerate(codes) if code not in (0, _WAITING)
         }
         if errors:
             _record_failures(store, experiment, parent.id, out, jobs, errors)
-        labels = [[label(key, job[key]) for key in swept] for job in jobs]
-        rows = _rows(swept, labels, results, errors)
-        files = {"sweep.csv": as_csv(rows).encode()}
-        if any(results):
-            files["sweep.png"] = render(sweep_figure(swept, labels, results), "png")
-        for file, content in files.items():
-            write_atomically(out / file, content)
-        parent.log([("jobs", len(jobs), 0), ("failed_jobs", len(errors), 0)], files)
-    print(aligned([[f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row] for row in rows]))
-    print(f"\nWritten: {', '.join(str(out / file) for file in files)}")
+        outcomes = [
+            Outcome(out / str(k), jobs[k], _STATUS.get(code, "failed"), errors.get(k)) for k, code in enumerate(codes)
+        ]
+        text = answer(out, swept, outcomes, parent)
+    print(text)
     for k, message in errors.items():
         print(f"Job {k} failed: {printable(message)}", file=sys.stderr)
     waiting = [k for k, code in enumerate(codes) if code == _WAITING]
@@ -206,17 +198,3 @@ def _record_failures(
             store.client.set_terminated(run_id, "FAILED")
     except Exception as error:
         print(f"warning: MLflow could not mark the failed jobs ({type(error).__name__}).", file=sys.stderr)
-
-
-def _rows(
-    swept: list[str], labels: list[list[str]], results: Sequence[Result | None], errors: Container[int]
-) -> list[list[Any]]:
-    rows: list[list[Any]] = [
-        ["job", *swept, "status", "baseline", "value", "interval_low", "interval_high", "model_calls"]
-    ]
-    for k, (cells, r) in enumerate(zip(labels, results, strict=True)):
-        if r is None:
-            rows.append([k, *cells, "failed" if k in errors else "waiting", *[""] * 5])
-        else:
-            rows.append([k, *cells, "finished", r.baseline.value, r.value, *r.interval, r.model_calls])
-    return rows
