@@ -6,7 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import worstdep as wd
+from worstdep.bound.terms import as_sum
+from worstdep.models.enclosure import enclose, slopes
 from worstdep.models.formula import Formula
+from worstdep.models.interval_arithmetic import Interval, point
 
 NAMES = ("a", "lambda", "x y", "e")
 
@@ -31,6 +34,9 @@ def value(text):
         ("\N{MINUS SIGN}a \N{MULTIPLICATION SIGN} 3 \N{EN DASH} a\N{MIDDLE DOT}2", -10),
         ("1e\N{MINUS SIGN}1 \N{DIVISION SIGN} a + (a \N{GREATER-THAN OR EQUAL TO} 2)", 1.05),
         ("where(a >= 2, 10, 20) + (a < 1)", 10),
+        ("sum(inputs)", 17),
+        ("2 * sum(a, -lambda, sum(inputs) / 17, 4)^2 - sum(e)", 25),
+        ("sum(1, inputs)", 18),
     ],
 )
 def test_values(text, expected):
@@ -70,11 +76,18 @@ def test_any_text_is_a_formula_or_a_message(text):
         ("a.real", "expected an operator"),
         ("2a", "expected an operator"),
         ("lamda", "Did you mean 'lambda'"),
+        ("IF(a > 0, a, e)", r"Write where\(condition"),
+        ("LOG(a)", "log10 for a spreadsheet's LOG"),
+        ("SUM(a, e)", "Did you mean 'sum'"),
+        ("median(a, e)", "Choose from: abs, .* sum, .* where.$"),
+        ("max(inputs)", r"only in sum\(inputs\)"),
+        ("sum()", "expected a number"),
+        ("sum(inputs", "only in sum"),
         ("sqrt(a, a)", "takes 1"),
         ("(a", r"expected '\)'"),
         ("1 < a < 3", "do not chain"),
         ("(" * 200 + "a" + ")" * 200, "nested"),
-        ("a+" * 20_000 + "a", "longer"),
+        ("a+" * 200_000 + "a", "longer"),
     ],
     ids=lambda x: x[:20],
 )
@@ -90,3 +103,14 @@ def test_a_long_sum_and_a_huge_power_are_harmless():
 
 def test_a_comparison_cannot_hide_a_nan():
     assert np.isnan(value("where(sqrt(-a) > 0, 1, 2)"))
+
+
+def test_a_sum_of_a_thousand_terms_is_the_sum_written_out_also_for_the_bound():
+    names = [f"a_rather_long_name_of_item_{j}" for j in range(1000)]
+    formula = Formula("sum(inputs)", names)
+    assert formula.steps == Formula(" + ".join(names), names).steps == Formula(f"sum({', '.join(names)})", names).steps
+    assert formula(np.arange(1000.0)[None]) == 499_500
+    box = dict.fromkeys(range(1000), Interval(1.0, 2.0))
+    assert tuple(enclose(formula.steps, box)) == pytest.approx((1000, 2000))
+    assert len(slopes(formula.steps, box)) == 1000
+    assert len(as_sum(formula.steps, dict.fromkeys(range(1000), point(1.0))).summands) == 1000

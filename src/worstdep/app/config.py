@@ -73,7 +73,7 @@ def updated(config: Config, values: dict[str, Any]) -> Config:
             _defaults(f"method={validate.choice(values.pop('method'), 'method', METHODS)}")["method"]
         )
     in_case = {key.removeprefix("case."): values.pop(key) for key in list(values) if key.startswith("case.")}
-    config["case"] = overridden(config["case"], in_case)
+    config["case"] = overridden(config["case"], in_case, Path(config["case_folder"] or "."))
     settings = [
         "case",
         "method",

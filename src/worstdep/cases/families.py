@@ -1,11 +1,13 @@
 """The distributions that a case can name, and the sets of keys that each can be given by."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from scipy import optimize, special, stats
+
+from worstdep import validate
 
 SCIPY = {name: dist for name, dist in vars(stats).items() if isinstance(dist, stats.rv_continuous | stats.rv_discrete)}
 MOMENTS = ("mean", "sd")
@@ -122,3 +124,18 @@ ALIASES = {
     "invweibull": "frechet",
     "fisk": "loglogistic",
 }
+#: What other tools call our keys. They are only hinted at, since a column headed "low" may as well hold a percentile.
+_CALLED = {
+    **dict.fromkeys(("min", "minimum"), "lower"),
+    **dict.fromkeys(("max", "maximum"), "upper"),
+    **dict.fromkeys(("likely", "most likely", "most_likely", "ml"), "mode"),
+    **dict.fromkeys(("std", "stdev", "std dev", "standard deviation"), "sd"),
+    **dict.fromkeys(("probability", "likelihood", "chance"), "occurs"),
+    "cv": "cov",
+    "location": "loc",
+}
+
+
+def hint_at_key(key: str, keys: Iterable[str]) -> str:
+    known = list(keys)
+    return validate.hint(_CALLED[key] if _CALLED.get(key) in known else key, known)

@@ -9,6 +9,7 @@ from typing import Any
 
 from worstdep import validate
 from worstdep.cases.distributions import read_margin
+from worstdep.cases.input_table import TABLE_KEYS, read_inputs, table_named
 from worstdep.cases.knowledge import with_files
 from worstdep.cases.model import read_model
 from worstdep.cases.yaml_file import read_yaml
@@ -28,7 +29,7 @@ def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     `overrides` maps dotted keys to new values, as in {"risk.alpha": 0.001}.
     """
     content, folder = read_case(case)
-    return build_problem(overridden(content, overrides or {}), folder)
+    return build_problem(overridden(content, overrides or {}, folder), folder)
 
 
 def read_case(case: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
@@ -47,17 +48,23 @@ def read_case(case: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
     return {"name": path.stem} | content, path.absolute().parent
 
 
-def overridden(content: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def overridden(content: dict[str, Any], overrides: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A table of inputs is written out in it. So its rows can be overridden, and count in all that is stored."""
     content, before = copy.deepcopy(content), _is_probability(content)
     for dotted, value in overrides.items():
         *parents, last = dotted.split(".")
+        if parents[:1] == ["inputs"] and (table := table_named(content.get("inputs"))):
+            of_the_file = len(parents) == 1 and last in TABLE_KEYS
+            content["inputs"] = table if of_the_file else read_inputs(table, folder)
         node: Any = content
         for key in parents:
             slot = _slot(node, key, dotted)
             if isinstance(node, dict) and node.get(slot) is None:
                 node[slot] = {}
             node = node[slot]
-        node[_slot(node, last, dotted)] = value
+        node[_slot(node, last, dotted)] = copy.deepcopy(value)
+    if table := table_named(content.get("inputs")):
+        content["inputs"] = read_inputs(table, folder)
     now = _is_probability(content)
     if "risk.measure" in overrides and now != before:  # what belonged to the old measure goes with it
         for node, stale in ((content["risk"], "risk.alpha" if now else "risk.threshold"), (content, "limit")):

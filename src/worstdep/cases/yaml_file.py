@@ -20,9 +20,10 @@ _WORDS |= {f"{sign}{word}": float(f"{sign}inf") for sign in ("", "+", "-") for w
 _TEXT = (
     "name",
     "description",
+    "inputs",
     *(f"inputs.*.{key}" for key in ("data", "column", "sheet", "encoding")),
     *(f"model.{key}" for key in ("formula", "python", "template", "runs", "output.file", "output.after")),
-    *(f"dependence.*.{key}" for key in ("matrix", "data", "sheet", "encoding")),
+    *(f"dependence.{item}.{key}" for item in ("*", "*.*") for key in ("matrix", "data", "sheet", "encoding")),
     "dependence.together",
 )
 #: Lists of words or names. In them even null is text.

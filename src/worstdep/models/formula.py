@@ -13,7 +13,7 @@ from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
 
-MAX_LENGTH, MAX_DEPTH = 20_000, 100
+MAX_LENGTH, MAX_DEPTH = 200_000, 100
 
 
 def _where(condition: Any, yes: Any, no: Any) -> Any:
@@ -40,6 +40,16 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     "min": (np.minimum, None),
     "max": (np.maximum, None),
     "where": (_where, 3),
+}
+#: Functions of spreadsheets that ours of a like name would not stand in for.
+_ELSEWHERE = {
+    "if": "Write where(condition, yes, no).",
+    "and": "Multiply the conditions, as in (a > 0) * (b > 0).",
+    "or": "Take the largest of the conditions, as in max(a > 0, b > 0).",
+    "power": "Write a^b.",
+    "log": "Write log10 for a spreadsheet's LOG, or ln for the natural logarithm.",
+    "atan2": "Write atan2(y, x). A spreadsheet's ATAN2 has x first.",
+    "pi": "Write pi, without brackets.",
 }
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 #: symbol -> (precedence, function)
@@ -71,6 +81,7 @@ class Operation(NamedTuple):
 
 Step = Operation | int | float  # an int is a column, and a float a constant
 Steps = tuple[Step, ...]  # in postfix order
+_PLUS = Operation("+", 2)
 
 
 class Formula:
@@ -102,7 +113,7 @@ class _Parser:
         text = unicodedata.normalize("NFC", text)
         found = [(match.group(), match.start()) for match in _TOKEN.finditer(text)]
         self._tokens = [(_SYNONYMS.get(t, t), at) for t, at in found] + [("", len(text))]
-        self._at = 0
+        self._count, self._at = len(names), 0
         self.steps: list[Step] = []
         self._expression(0, 0)
         self._expect("")
@@ -154,17 +165,41 @@ class _Parser:
             raise self._error(
                 f"expected a number, an input or '(', but found {validate.show(token) if token else 'the end'}."
             )
+        elif token == "sum" and self._tokens[self._at + 1][0] == "(":
+            self._sum(depth)
         elif self._tokens[self._at + 1][0] == "(" and (token in FUNCTIONS or name not in self._columns):
             self._call(token, depth)
         elif name in self._columns or token in _CONSTANTS:
             self.steps.append(self._columns[name] if name in self._columns else np.float64(_CONSTANTS[token]))
             self._at += 1
+        elif token == "inputs":
+            raise self._error("inputs stands for all of them only in sum(inputs). Elsewhere, name each.")
         else:
             raise self._error(f"{validate.show(name)} is no input. {validate.hint(name, self._columns)}")
 
+    def _sum(self, depth: int) -> None:
+        """The steps of a + b + c, so that nothing after the parser has to know of it."""
+        self._at += 1
+        first = True
+        while first or self._next == ",":
+            self._at += 1
+            if self._next == "inputs" and self._tokens[self._at + 1][0] in (",", ")"):
+                self.steps.append(0)
+                self.steps += [step for column in range(1, self._count) for step in (column, _PLUS)]
+                self._at += 1
+            else:
+                self._expression(0, depth + 1)
+            self.steps += [] if first else [_PLUS]
+            first = False
+            if len(self.steps) > MAX_LENGTH:
+                raise self._error(
+                    f"written out, it has over {MAX_LENGTH:,} terms and signs. Write it as a python model."
+                )
+        self._expect(")")
+
     def _call(self, name: str, depth: int) -> None:
         if name not in FUNCTIONS:
-            raise self._error(f"{validate.show(name)} is no known function. {validate.hint(name, FUNCTIONS)}")
+            raise self._error(f"{validate.show(name)} is no known function. {_instead_of(name)}")
         arity, count = FUNCTIONS[name][1], 0
         self._at += 1
         while count == 0 or self._next == ",":
@@ -175,3 +210,9 @@ class _Parser:
             raise self._error(f"{name} takes {arity or 'at least 2'} argument(s), not {count}.")
         self._expect(")")
         self.steps += [Operation(name, arity)] if arity else [Operation(name, 2)] * (count - 1)
+
+
+def _instead_of(function: str) -> str:
+    known = sorted([*FUNCTIONS, "sum"])
+    hint = validate.hint(function, known)
+    return _ELSEWHERE.get(function.lower(), hint if hint.endswith("?") else f"Choose from: {', '.join(known)}.")
