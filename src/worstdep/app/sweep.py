@@ -4,9 +4,7 @@ import functools
 import itertools
 import json
 import math
-import os
 import re
-import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -22,8 +20,10 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 
 from worstdep.app import config as configs
+from worstdep.app import job_server
 from worstdep.app.run import PARENT_VARIABLE, new_folder
 from worstdep.app.sweep_answer import Outcome, answer
+from worstdep.app.sweep_progress import progress
 from worstdep.app.tracking import Store
 from worstdep.app.words import MAX_JOBS, choices, written
 from worstdep.errors import InputError
@@ -115,6 +115,8 @@ def _launcher(words: list[str], out: Path) -> Callable[[Callable[[DictConfig], i
         overrides.append(f"hydra.launcher.submitit_folder={_literally(_submitit_folder(out.absolute()))}")
 
     def launch(task: Callable[[DictConfig], int], count: int) -> list[int]:
+        for k in range(count):
+            (out / str(k) / ".exit").unlink(missing_ok=True)  # left by a sweep that was stopped
         with initialize_config_module("worstdep.conf", job_name="worstdep", version_base="1.3"):
             loader = GlobalHydra.instance().config_loader()
             try:
@@ -126,9 +128,12 @@ def _launcher(words: list[str], out: Path) -> Callable[[Callable[[DictConfig], i
             except HydraException as error:
                 raise InputError(f"The launcher's settings are wrong: {str(error).splitlines()[0]}") from error
             try:
-                launcher.launch([[f"+job={k}"] for k in range(count)], initial_job_idx=0)
+                with progress(count, lambda k: _has_failed(out / str(k))):
+                    launcher.launch([[f"+job={k}"] for k in range(count)], initial_job_idx=0)
             except Exception as error:  # as when Slurm cancels a job; the others have their results all the same
                 print(f"warning: the launcher reports: {str(error).strip().splitlines()[0]}", file=sys.stderr)
+            finally:
+                job_server.stop_server()
         return [_exit_code(out / str(k)) for k in range(count)]
 
     return launch
@@ -148,14 +153,18 @@ def _job(commands: list[str], out: Path, folder: Path, environment: dict[str, st
     """Each job is a process of its own, so that even a model that crashes the interpreter costs no other job."""
     place = out / str(config.job)
     write_atomically(place / _JOB, commands[config.job].encode())
-    with (place / _LOG).open("wb") as log:
-        command = [sys.executable, "-P", "-m", "worstdep", "run", "--job", str(place / _JOB)]
-        code = subprocess.run(
-            command, cwd=folder, env=os.environ | environment, stdout=log, stderr=log, check=False
-        ).returncode
+    code = job_server.run_job(place / _JOB, place / _LOG, folder, environment)
     (place / _JOB).unlink(missing_ok=True)
     write_atomically(place / ".exit", str(code).encode())
     return code
+
+
+def _has_failed(place: Path) -> bool | None:
+    """None until the job has ended."""
+    try:
+        return int((place / ".exit").read_text()) not in (0, _WAITING)
+    except OSError:
+        return None
 
 
 def _exit_code(place: Path) -> int:

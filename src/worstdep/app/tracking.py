@@ -25,6 +25,7 @@ from worstdep.app.moving import ARTIFACTS, follow_the_store
 from worstdep.errors import InputError, RunsWanted
 
 if TYPE_CHECKING:
+    from mlflow import MlflowClient
     from mlflow.entities import Run
 
 _HEARTBEAT_SECONDS, _SILENT_SECONDS = 60, 600
@@ -84,6 +85,30 @@ def _refuse_dead_server(uri: str) -> None:
         ) from None
 
 
+def _client_class() -> "type[MlflowClient]":
+    """Imports MLflow, and keeps it quiet."""
+    os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # read on import
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "20")
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+    from mlflow import MlflowClient
+
+    logging.getLogger("mlflow").setLevel(logging.ERROR)
+    logging.getLogger("alembic").setLevel(logging.ERROR)
+    logging.getLogger("urllib3").setLevel(logging.ERROR)
+    return MlflowClient
+
+
+def load_before_forking() -> None:
+    """Loads what every run needs of MLflow. It leaves no connection open, since two processes must not share one."""
+    _client_class()
+    if _sqlite_file(tracking_uri()) and store_exists():
+        os.environ["MLFLOW_SQLALCHEMYSTORE_POOLCLASS"] = "NullPool"
+        with suppress(InputError):  # each job says so itself
+            Store()
+
+
 class Store:
     def __init__(self) -> None:
         self.uri = tracking_uri()
@@ -93,20 +118,11 @@ class Store:
             raise InputError(
                 "MLFLOW_TRACKING_URI names a folder, which MLflow refuses. Use sqlite:///path/to/mlflow.db."
             )
-        os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # read on import
-        os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
-        os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "20")
-        os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
-        os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
-        from mlflow import MlflowClient
-
-        logging.getLogger("mlflow").setLevel(logging.ERROR)
-        logging.getLogger("alembic").setLevel(logging.ERROR)
-        logging.getLogger("urllib3").setLevel(logging.ERROR)
+        client = _client_class()
         self._file = _sqlite_file(self.uri)
         self.folder = self._file.parent if self._file else None
         with self._setting_up():
-            self.client = MlflowClient(self.uri)
+            self.client = client(self.uri)
             if self._file:
                 follow_the_store(self._file)
 
