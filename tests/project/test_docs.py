@@ -11,7 +11,7 @@ from support import ROOT
 
 from worstdep.app.tracking import Store
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
@@ -32,14 +32,23 @@ def test_examples(page, cli):
         else:
             assert language == "sh", "a case file needs a name, so that a command can check it"
             for line in text.replace("\\\n", "").splitlines():
-                program, *words = shlex.split(line, comments=True)
+                program, *words = shlex.split(line, comments=True) or [None]
                 if program == "worstdep":
                     words = [Store().runs()[-1].info.run_id[:8] if word == "ID" else word for word in words]
                     code, _, err = cli(*words)
                     assert code == 0, f"{line}\n{err}"
 
 
+def anchors(page):
+    """Those that GitHub gives the headings."""
+    prose = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.MULTILINE | re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    for target in re.findall(r"\]\(([^):#]+)[)#]", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
+    for file, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
