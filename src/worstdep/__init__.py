@@ -1,7 +1,10 @@
 """How bad can a model's output get under unknown dependence between its inputs, and under which dependence?
 
-The names in `__all__` are the whole public interface; every submodule is private. They load on first use, which
-keeps `worstdep --help` quick.
+Describe the question as a `Problem`, or read it with `load_case`. Pass it to `ladder`, or to `emulate` if the model is
+costly. Read the `Result` with `summary`, `plot` or `report`.
+
+The names in `__all__`, and `__version__`, are the whole public interface; every submodule is private. They load on
+first use, which keeps `worstdep --help` quick.
 """
 
 from importlib import import_module
@@ -29,6 +32,8 @@ if TYPE_CHECKING:  # for editors and type checkers
     from worstdep.results.report import report as report
     from worstdep.results.result import Result as Result
     from worstdep.results.summary import summary as summary
+
+__version__ = "0.3.0"  # pyproject.toml reads it from here
 
 _HOMES = {
     "InputError": "errors",

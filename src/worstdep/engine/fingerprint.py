@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from worstdep import __version__
 from worstdep.problem.spec import Spec
 
 _PACKAGE = Path(__file__).parents[1]
@@ -28,8 +29,8 @@ _Definition = types.ModuleType | types.FunctionType | type
 
 @cache
 def versions() -> dict[str, str]:
-    found = {name: metadata.version(name) for name in ("worstdep", "numpy", "scipy", "numba", "cmaes")}
-    return found | {"python": ".".join(map(str, sys.version_info[:2]))}
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "cmaes")}
+    return {"worstdep": __version__, **libraries, "python": ".".join(map(str, sys.version_info[:2]))}
 
 
 def digest(*parts: Any) -> str:

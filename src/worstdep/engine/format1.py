@@ -41,6 +41,8 @@ class _Describer(Describer):
 
     def origin(self, obj: Any) -> str | None:
         if isinstance(obj, types.ModuleType):
+            if obj.__name__ == "worstdep":  # it had no __version__ then
+                return None
             return self._versions.get(obj.__name__, vars(obj).get("__version__"))
         return obj.__module__
 
