@@ -6,7 +6,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 export MLFLOW_DISABLE_TELEMETRY ?= true
 
-.PHONY: figures tutorial test lint bench sweep ui install
+.PHONY: figures tutorial reference test lint bench sweep ui install
 
 figures: $(READY)
 	$(BIN)/python -m experiments --scale $(SCALE)
@@ -16,6 +16,9 @@ fig%: $(READY)
 
 tutorial: $(READY)
 	$(BIN)/python -m experiments.tutorial
+
+reference: $(READY)
+	$(BIN)/python -m experiments.reference
 
 # Three processes on two cores, as many tests wait for a program or a disk.
 test: $(READY)

@@ -24,9 +24,36 @@ def built_in() -> dict[str, Path]:
 
 
 def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Problem:
-    """The Problem of a built-in case, by name, or of a case file. A `python` or `command` model runs code.
+    """Make the problem of a case file, or of a built-in case.
 
-    `overrides` maps dotted keys to new values, as in {"risk.alpha": 0.001}.
+    Parameters
+    ----------
+    case : str or path
+        A YAML file, or the name of a built-in case, such as "flood" or "portfolio_d3".
+    overrides : mapping, optional
+        New values for the case's keys, with dots between levels, as in ``{"risk.alpha": 0.001}``.
+
+    Returns
+    -------
+    Problem
+        Ready for any method.
+
+    Raises
+    ------
+    InputError
+        If the case cannot be read or is wrong. The message names the key.
+
+    Notes
+    -----
+    A case with a "python" or "command" model runs code with your rights. Load only those that you trust. Paths in a
+    case are relative to its file.
+
+    Examples
+    --------
+    >>> import worstdep as wd
+    >>> problem = wd.load_case("portfolio_d3", {"risk.alpha": 0.01})
+    >>> problem.names, problem.risk
+    (('X1', 'X2', 'X3'), Quantile(alpha=0.01, worst='low'))
     """
     content, folder = read_case(case)
     return build_problem(overridden(content, overrides or {}, folder), folder)

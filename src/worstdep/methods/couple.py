@@ -7,6 +7,7 @@ from worstdep.engine.session import Execution, Folder
 from worstdep.errors import InputError
 from worstdep.methods import rearrange, refine
 from worstdep.methods.cautions import as_narrower
+from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.methods.vine_rungs import has_vines, refine_until_settled
 from worstdep.problem.problem import Problem
@@ -22,13 +23,50 @@ VINE = "worst vine"
 _VINES, _TRIAL, _RELAXED = 0.2, 0.05, 0.35  # of the calls beyond the least
 
 
+@with_shared_settings
 def couple(
     problem: Problem, *,
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
-    """The worst copula of any kind that keeps to all that is known, as far as `budget` model calls find it; by default
-    at most 400 n. The value is attained: the true worst may be worse. `result.vine` is the worst vine."""
+    """Find the worst copula of any kind that keeps to what is known of the dependence.
+
+    Parameters
+    ----------
+    %(problem)s
+    %(n)s
+    %(seed)s
+    budget : int, optional
+        The most model calls, with the `n` of the baseline and the `n` of the final check. By default about 400 n.
+    %(sampler)s
+    %(estimator)s
+    %(execution)s
+
+    Returns
+    -------
+    Result
+        Its copula has exact margins and known pairs, and keeps bounds on correlations to within 0.005. `vine` is
+        the worst vine.
+
+    Notes
+    -----
+    The search is that of `rearrange`, with the knowledge as constraints. It may cover only part of the copulas that
+    are allowed: a block of known pairs is lined up as one coordinate, independent groups take turns, and sizes are
+    capped. Such a search can show that a limit is broken, but never that it holds. The notes say what was left out.
+    A model that is a formula, or is declared monotone, also gets an outer bound.
+
+    Examples
+    --------
+    A correlation near 0 does not protect the tail: the worst case is -1.92, as with nothing known.
+
+    >>> from scipy import stats
+    >>> import worstdep as wd
+    >>> inputs = {"R": stats.norm(4, 1), "S": stats.norm(2, 1)}
+    >>> known = {"bounds": [{"pair": ["R", "S"], "spearman": [-0.1, 0.1]}]}
+    >>> problem = wd.Problem(lambda R, S: R - S, inputs, wd.Quantile(0.05), dependence=known)
+    >>> round(wd.couple(problem, n=10_000, budget=300_000).value, 1)
+    -1.9
+    """
     settings = {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
     return solve(problem, "couple", plan, settings, Execution(workers, client, checkpoint, progress))
 

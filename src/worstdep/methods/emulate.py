@@ -15,6 +15,7 @@ from worstdep.engine.pools import open_pool
 from worstdep.engine.session import Execution, Folder, checked_workers, progress_bar
 from worstdep.errors import InputError
 from worstdep.methods import couple, ladder, rearrange
+from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, carry_out, prepare, solve
 from worstdep.models.runs import FILE, Elsewhere, RunTable
 from worstdep.problem.problem import Problem
@@ -31,17 +32,60 @@ DEFAULT_BUDGET = 300
 MAX_INPUTS, MAX_BUDGET = 40, 10_000
 
 
+@with_shared_settings
 def emulate(
     problem: Problem, *,
     runs: Folder = None,
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
-    """The ladder on a surrogate that is learned from real runs, and a check of the copula found on more of them.
+    """Find the worst dependence for a costly model, from a few hundred runs.
 
-    `budget` counts real calls, the check included; 300 by default. `n` sets the effort on the surrogate. `runs` is a
-    CSV file of real runs, read first and added to as calls end; by default the problem's, or else one in `checkpoint`.
-    For a model that is run elsewhere, RunsWanted is raised whenever that file has new rows to fill in.
+    Parameters
+    ----------
+    %(problem)s
+    runs : str or path, optional
+        A CSV file of real runs, which is read first and added to as runs end. By default that of the problem, or else
+        one in `checkpoint`. With neither, no runs are kept.
+    %(n)s
+    %(seed)s
+    budget : int, optional
+        The most new real runs, the check included: 300 by default, and at most 10,000. The surrogate's calls, which
+        `n` sets, do not count.
+    %(sampler)s
+    %(estimator)s
+    %(execution)s
+
+    Returns
+    -------
+    Result
+        Its `value` is the surrogate's. The less harmful end of `interval` rests on real runs alone.
+        `details["surrogate"]` says how the surrogate did in its check.
+
+    Raises
+    ------
+    RunsWanted
+        If the model is run elsewhere, whenever its table has new rows to fill in.
+
+    Notes
+    -----
+    A Gaussian process [1]_ is learned from real runs, `ladder` searches it, and fresh real runs check the copula that
+    was found. A broken limit rests on those runs alone. A limit is never proven, and the judgement that one holds
+    assumes that the model is smooth between its runs. At most 40 inputs may vary.
+
+    References
+    ----------
+    .. [1] C. E. Rasmussen and C. K. I. Williams (2006). Gaussian Processes for Machine Learning. MIT Press.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import worstdep as wd
+    >>> inputs = {"R": stats.norm(4, 1), "S": stats.norm(2, 1)}
+    >>> problem = wd.Problem(lambda R, S: R - S, inputs, wd.Probability(0), limit=0.1)
+    >>> result = wd.emulate(problem, budget=60, n=2000)
+    >>> result.verdict, result.model_calls <= 60
+    ('beyond', True)
     """
     settings: dict[str, Any] = {"runs": os.fspath(runs) if isinstance(runs, os.PathLike) else runs}
     settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}

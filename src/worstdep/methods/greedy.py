@@ -11,6 +11,7 @@ from worstdep.copulas.vine import Vine
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.session import Execution, Folder
 from worstdep.errors import InputError
+from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
@@ -24,6 +25,7 @@ from worstdep.search.designs import VineGrid
 _MEASURED = 32  # in a rare tail: so many of the most promising candidates get a value, and at least one of each grid
 
 
+@with_shared_settings
 def greedy(
     problem: Problem, *,
     points: int | Sequence[int] = 25, iterations: int = 4, design: str = "lhs",
@@ -31,10 +33,55 @@ def greedy(
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
-    """Algorithm 2: adds the most harmful pair, `iterations` times or until the gain is within sampling noise.
+    """Build a harmful vine one pair at a time: Algorithm 2 of [1]_.
 
-    Iteration k has grids of `points` (k + 1)^2 vines, or of `points[k]`. The design "corners" tries only independence
-    and the Frechet-Hoeffding bounds. With `drop`, a pair that later ones make useless is dropped.
+    Parameters
+    ----------
+    %(problem)s
+    points : int or sequence of int, default 25
+        Iteration k, from 0, tries each remaining pair and family on a grid of ``points * (k + 1)**2`` vines. A
+        sequence gives the size of each iteration's grids.
+    iterations : int, default 4
+        The most iterations. Each adds one pair.
+    design : {"lhs", "regular", "random", "corners"}, default "lhs"
+        How a grid's taus are chosen, as in `grid`. "corners" tries only independence and the Frechet-Hoeffding bounds.
+    drop : bool, default False
+        Whether to remove a pair that later ones have made useless.
+    %(n)s
+    %(seed)s
+    budget : int, optional
+        The most model calls, with the `n` of the baseline and the `n` of the final check. An iteration that it
+        cannot pay for in full is not made. By default there is no cap.
+    %(sampler)s
+    %(estimator)s
+    %(execution)s
+
+    Returns
+    -------
+    Result
+        Its `details["iterations"]` has each iteration's candidates, and `stop_reason` says why it ended.
+
+    Notes
+    -----
+    Unlike the paper's, the search stops once the best candidate does not beat the vine so far by three standard
+    errors, in a paired test on a fresh sample. Its verdict speaks of vines alone: another copula can be far worse.
+
+    References
+    ----------
+    .. [1] N. Benoumechiara, B. Michel, P. Saint-Pierre and N. Bousquet (2018). Detecting and modeling worst-case
+       dependence structures between random inputs of computational reliability models. arXiv:1804.10527.
+
+    Examples
+    --------
+    It picks the pair that matters.
+
+    >>> from scipy import stats
+    >>> import worstdep as wd
+    >>> inputs = {"R": stats.norm(4, 1), "S": stats.norm(2, 1), "T": stats.norm()}
+    >>> problem = wd.Problem(lambda R, S, T: R - S + 0.1 * T, inputs, wd.Quantile(0.05))
+    >>> result = wd.greedy(problem, points=5, iterations=1, n=2000)
+    >>> [sorted(edge["pair"]) for edge in result.dependence.pairs]
+    [['R', 'S']]
     """
     settings: dict[str, Any] = {"points": points, "iterations": iterations, "design": design, "drop": drop}
     settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}

@@ -12,6 +12,7 @@ from worstdep.copulas.structure import Pair, c_vine, d_vine, from_edges, ordered
 from worstdep.copulas.vine import Vine, read_edge
 from worstdep.engine.session import Execution, Folder
 from worstdep.errors import InputError
+from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
@@ -25,6 +26,7 @@ MAX_RECORDED = 10_000
 _MEASURED = 2_000  # in a rare tail: of a larger grid, only about so many of the most promising points get a value
 
 
+@with_shared_settings
 def grid(
     problem: Problem, *,
     points: int = 400, design: str = "lhs", structure: str | Sequence[Any] = "random",
@@ -32,10 +34,55 @@ def grid(
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
-    """Algorithm 1: the worst of `points` vines, for each family and each of `repeats` random structures.
+    """Find the worst vine on a grid of Kendall's taus: Algorithm 1 of [1]_.
 
-    `design` is "lhs", "regular", "random" or "corners". `structure` is "random", "dvine", "cvine", a ranked list of
-    pairs, or a list of {pair, given} edges. `pairs` limits the search to those.
+    Parameters
+    ----------
+    %(problem)s
+    points : int, default 400
+        The size of the design, for each family and each repeat.
+    design : {"lhs", "regular", "random", "corners"}, default "lhs"
+        A Latin hypercube, a regular grid, random points, or each tau at its lowest, 0 and its highest.
+    structure : {"random", "dvine", "cvine"} or sequence, default "random"
+        The vine's structure. A sequence is a ranked list of pairs, such as ``[["A", "B"], ["A", "C"]]``, or a list of
+        edges, each a mapping with "pair" and perhaps "given". Known pairs keep the first tree.
+    repeats : int, default 1
+        The number of random structures.
+    pairs : sequence of pairs of str, optional
+        The pairs to search. By default all that are not known.
+    %(n)s
+    %(seed)s
+    budget : int, optional
+        The most model calls, with the `n` of the baseline and the `n` of the final check. A small one gives fewer
+        points. By default there is no cap.
+    %(sampler)s
+    %(estimator)s
+    %(execution)s
+
+    Returns
+    -------
+    Result
+        Its `details["grids"]` has the taus and the risk at each point.
+
+    Notes
+    -----
+    All pairs of one grid share a family. With many inputs, even the worst point may be less harmful than
+    independence. Its verdict speaks of vines alone: another copula can be far worse.
+
+    References
+    ----------
+    .. [1] N. Benoumechiara, B. Michel, P. Saint-Pierre and N. Bousquet (2018). Detecting and modeling worst-case
+       dependence structures between random inputs of computational reliability models. arXiv:1804.10527.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import worstdep as wd
+    >>> inputs = {"R": stats.norm(4, 1), "S": stats.norm(2, 1)}
+    >>> problem = wd.Problem(lambda R, S: R - S, inputs, wd.Quantile(0.05))
+    >>> result = wd.grid(problem, design="corners", n=2000)
+    >>> result.tau_matrix[0][1]
+    -1.0
     """
     settings: dict[str, Any] = {
         "points": points,

@@ -9,6 +9,7 @@ from worstdep.diagnostics import Diagnostic
 from worstdep.engine.session import Execution, Folder
 from worstdep.estimate.check import Checked, check
 from worstdep.methods import cautions, couple, rearrange, refine, vine_rungs
+from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
@@ -27,13 +28,54 @@ _ONLY_VINES = Diagnostic(
 )
 
 
+@with_shared_settings
 def ladder(
     problem: Problem, *,
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
-    """The baseline, the Frechet-Hoeffding bounds, greedy, refine, couple and rearrange, on one `budget`; by default at
-    most 800 n. The value is that of the worst rung that keeps to what is known."""
+    """Find the worst dependence, with searches that run from independence to any copula.
+
+    This is the method to use, unless a model call is costly: then use `emulate`.
+
+    Parameters
+    ----------
+    %(problem)s
+    %(n)s
+    %(seed)s
+    budget : int, optional
+        The most model calls, with the `n` of the baseline and the `n` of the final check. The rungs share it. By
+        default at most 800 n.
+    %(sampler)s
+    %(estimator)s
+    %(execution)s
+
+    Returns
+    -------
+    Result
+        Its `value` is that of the worst rung that keeps to what is known. `rungs` has each one, and `vine` the
+        worst vine.
+
+    Notes
+    -----
+    The rungs are the baseline, the Frechet-Hoeffding bounds, `greedy`, `refine`, `couple` if something is known, and
+    `rearrange`. Each is measured on fresh points. A model that is a formula, or is declared monotone, also gets an
+    outer bound.
+
+    Examples
+    --------
+    The 5% quantile of R - S is -0.33 with independent inputs. Makarov's bound puts the worst case at -1.92.
+
+    >>> from scipy import stats
+    >>> import worstdep as wd
+    >>> inputs = {"R": stats.norm(4, 1), "S": stats.norm(2, 1)}
+    >>> problem = wd.Problem(lambda R, S: R - S, inputs, wd.Quantile(0.05), limit=-1)
+    >>> result = wd.ladder(problem, n=10_000, budget=300_000)
+    >>> round(result.baseline.value, 1), round(result.value, 1), result.verdict
+    (-0.3, -1.9, 'beyond')
+    >>> [rung.name for rung in result.rungs]
+    ['baseline', 'frechet', 'greedy', 'refine', 'rearrange']
+    """
     settings = {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
     return solve(problem, "ladder", plan, settings, Execution(workers, client, checkpoint, progress))
 

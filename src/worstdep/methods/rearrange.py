@@ -7,6 +7,7 @@ import numpy as np
 
 from worstdep.copulas.vine import Vine
 from worstdep.engine.session import Execution, Folder
+from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
@@ -22,13 +23,57 @@ DEFAULT_SAMPLES = 150  # the default budget, in samples of n
 _SEEDS = 20_000
 
 
+@with_shared_settings
 def rearrange(
     problem: Problem, *,
     n: int = N, seed: int = 0, budget: int | None = None, estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
-    """The worst copula of any kind that `budget` model calls find; by default about 150 n. It ignores known pairs
-    and bounds. The value is attained: the true worst may be worse."""
+    """Find the worst copula of any kind, with what is known of the dependence set aside.
+
+    Parameters
+    ----------
+    %(problem)s
+    %(n)s
+    %(seed)s
+    budget : int, optional
+        The most model calls, with the `n` of the baseline and the `n` of the final check. By default at most 150 n.
+    %(estimator)s
+    %(execution)s
+
+    Returns
+    -------
+    Result
+        Its `details["honours"]` tells whether the copula happens to keep to what is known, and
+        `details["settling"]` how the value moved with effort.
+
+    Notes
+    -----
+    This is a multi-marginal optimal transport problem. Each margin is cut into cells, and the harmful share of the
+    probability is gathered in boxes of one cell per input. The boxes are found by column generation [1]_, or by
+    rearrangement [2]_. The value is attained, so the true worst case is at least that bad. A model that is a formula,
+    or is declared monotone, also gets an outer bound.
+
+    References
+    ----------
+    .. [1] G. Friesecke, A. S. Schulz and D. Vögler (2022). Genetic column generation: fast computation of
+       high-dimensional multimarginal optimal transport problems. SIAM Journal on Scientific Computing 44(3).
+    .. [2] P. Embrechts, G. Puccetti and L. Rüschendorf (2013). Model uncertainty and VaR aggregation. Journal of
+       Banking & Finance 37(8), 2750-2764.
+
+    Examples
+    --------
+    The value and the outer bound enclose the worst case, -1.92, and so prove a limit of -2.
+
+    >>> from scipy import stats
+    >>> import worstdep as wd
+    >>> inputs = {"R": stats.norm(4, 1), "S": stats.norm(2, 1)}
+    >>> monotone = {"R": "increasing", "S": "decreasing"}
+    >>> problem = wd.Problem(lambda R, S: R - S, inputs, wd.Quantile(0.05), limit=-2, monotone=monotone)
+    >>> result = wd.rearrange(problem, n=10_000, budget=200_000)
+    >>> round(result.value, 1), round(result.outer_bound, 1), result.proven
+    (-1.9, -1.9, True)
+    """
     settings = {"n": n, "seed": seed, "budget": budget, "estimator": estimator}
     return solve(problem, "rearrange", plan, settings, Execution(workers, client, checkpoint, progress))
 

@@ -25,25 +25,59 @@ MAX_INPUTS = 200
 class Problem:
     """A model, the distribution of each of its inputs, and the risk to make worst.
 
-    Args:
-        model: maps an (n, d) array to n outputs. The array is column-major, and the model's to keep or overwrite.
-            A function whose arguments are named as the inputs gets a column for each. An OpenTURNS function or a
-            scikit-learn estimator that knows its inputs' names gets them by name.
-        inputs: name -> distribution, in the order of the columns. A distribution comes from SciPy or OpenTURNS,
-            or is an array of measurements, or a number.
-        risk: a Quantile, TailMean or Probability.
-        name: shown in summaries and reports.
-        limit: the value that the risk is judged against.
-        dependence: what is known of it, with the keys of a case file: `independent`, `known`, `bounds`,
-            `correlation`, `together`, `families` and `bounds_on`.
-        monotone: name -> "increasing" or "decreasing", for every input. Earns an outer bound, as a formula has anyway.
-        output: the name, or the column number from 0, of the output to study, if the model has several.
-        vectorized: if False, the model takes one row and returns one number.
-        thread_safe: if True, several threads may be in the model at once.
-        batch: the most rows in one call of a vectorised model.
-        on_failure: "stop", or "worst" to count a failed call as the worst outcome.
-        runs: a CSV file of the model's real runs, which `emulate` reads and adds to. With it, `model` may be None:
-            the runs are then made elsewhere.
+    Parameters
+    ----------
+    model : callable or None
+        Maps an (n, d) array to n outputs. The array is column-major, and the model may keep or overwrite it. A function
+        whose arguments are named as the inputs gets a column for each. An OpenTURNS function or a scikit-learn
+        estimator that knows its inputs' names gets them by name. None means that the runs are made elsewhere.
+    inputs : mapping
+        Each input's name and distribution, in the order of the columns. A distribution comes from SciPy or OpenTURNS,
+        or is an array of measurements, or a number. At least two inputs must vary.
+    risk : Quantile, TailMean or Probability
+        What to make worst.
+    name : str, default "problem"
+        Shown in summaries and reports.
+    limit : float, optional
+        The value that the risk is judged against. For a `Probability` it is a probability.
+    dependence : mapping, optional
+        What is known of the dependence, with the keys of a case file: "independent", "known", "bounds", "correlation",
+        "together", "families" and "bounds_on". By default nothing is.
+    monotone : mapping, optional
+        "increasing" or "decreasing" for each input that varies. It gives a model that is no formula an outer bound.
+    output : str or int, optional
+        The name, or the column number from 0, of the output to study, if the model has several.
+    vectorized : bool, default True
+        If False, the model takes one point and returns one number.
+    thread_safe : bool, default False
+        If True, several threads may call the model at once.
+    batch : int, default 16384
+        The most rows in one call of a vectorised model, up to 32768.
+    on_failure : {"stop", "worst"}, default "stop"
+        Whether a failed call stops the run, or counts as the worst outcome.
+    runs : str or path, optional
+        A CSV file of the model's real runs, which `emulate` reads and adds to.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The inputs' names, in order.
+    model, risk, name, limit
+        As given.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or what is known contradicts itself. The model is not called.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import worstdep as wd
+    >>> inputs = {"R": stats.norm(4, 1), "S": stats.norm(2, 1)}
+    >>> problem = wd.Problem(lambda R, S: R - S, inputs, wd.Quantile(0.05), limit=0)
+    >>> problem.names
+    ('R', 'S')
     """
 
     def __init__(
@@ -104,7 +138,27 @@ class Problem:
         )
 
     def to_inputs(self, uniforms: Array) -> Array:
-        """The model's inputs for (n, d) uniforms, such as those of `result.dependence.sample`."""
+        """Turn points of a copula into inputs of the model, through each input's quantile function.
+
+        Parameters
+        ----------
+        uniforms : array_like of shape (n, d)
+            Numbers from 0 to 1, such as those of ``result.dependence.sample(n)``.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+            The inputs, with columns in the order of `names`.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import worstdep as wd
+        >>> inputs = {"R": stats.norm(4, 1), "S": stats.norm(2, 1)}
+        >>> problem = wd.Problem(lambda R, S: R - S, inputs, wd.Quantile(0.05))
+        >>> problem.to_inputs([[0.5, 0.975]]).round(2).tolist()
+        [[4.0, 3.96]]
+        """
         u = np.asarray(uniforms, dtype=float)
         if u.ndim != 2 or u.shape[1] != len(self.names) or not ((u >= 0) & (u <= 1)).all():
             raise InputError(f"uniforms must have the shape (n, {len(self.names)}) and lie between 0 and 1.")

@@ -127,7 +127,26 @@ class _AtLevel(Risk):
 
 
 class Quantile(_AtLevel):
-    """The `alpha` quantile of the output. `worst` is "low" or "high": the side of the output that is bad."""
+    """A quantile of the output as the risk, also called the value at risk.
+
+    Parameters
+    ----------
+    alpha : float
+        The quantile's own level, strictly between 0 and 1. The highest 1% begins at ``Quantile(0.99, "high")``.
+    worst : {"low", "high"}, default "low"
+        The side of the output that is bad.
+
+    Notes
+    -----
+    Called on an array of outputs, it returns their order statistic at `alpha`, and may reorder the array.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import worstdep as wd
+    >>> wd.Quantile(0.05)(np.arange(1.0, 101))
+    5.0
+    """
 
     measure = "quantile"
 
@@ -154,7 +173,31 @@ class Quantile(_AtLevel):
 
 
 class TailMean(_AtLevel):
-    """The mean of the output beyond its `alpha` quantile, on the `worst` side."""
+    """The mean of the output beyond a quantile as the risk: the expected shortfall [1]_.
+
+    Parameters
+    ----------
+    alpha : float
+        The level of that quantile, strictly between 0 and 1. The highest 1% is ``TailMean(0.99, "high")``.
+    worst : {"low", "high"}, default "low"
+        The side of the output that is bad.
+
+    Notes
+    -----
+    Called on an array of outputs, it returns their tail mean. In a result, a heavy tail widens the interval.
+
+    References
+    ----------
+    .. [1] C. Acerbi and D. Tasche (2002). On the coherence of expected shortfall. Journal of Banking & Finance 26(7),
+       1487-1503.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import worstdep as wd
+    >>> wd.TailMean(0.05)(np.arange(1.0, 101))  # the mean of 1 to 5
+    3.0
+    """
 
     measure = "tail_mean"
 
@@ -226,7 +269,26 @@ class TailMean(_AtLevel):
 
 @dataclass(frozen=True)
 class Probability(Risk):
-    """P(Y <= threshold), or P(Y >= threshold) if `worst` is "high". The worst case is the largest."""
+    """The probability of failure as the risk. Its worst case is the largest.
+
+    Parameters
+    ----------
+    threshold : float
+        The output at which failure begins.
+    worst : {"low", "high"}, default "low"
+        Whether an output fails if it is at most `threshold`, or at least.
+
+    Notes
+    -----
+    Called on an array of outputs, it returns the share that fail.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import worstdep as wd
+    >>> wd.Probability(91, "high")(np.arange(1.0, 101))
+    0.1
+    """
 
     threshold: float
     worst: str = "low"

@@ -38,7 +38,30 @@ def _from_format_1(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Reads what `Result.save` wrote, from its folder or from the file itself."""
+    """Read a result that `Result.save` or ``worstdep run`` wrote, with this version or an earlier one.
+
+    Parameters
+    ----------
+    folder : str or path
+        The folder that holds result.json, or the file itself.
+
+    Returns
+    -------
+    Result
+        With its copulas, which can be sampled. No code of the model is run.
+
+    Raises
+    ------
+    InputError
+        If there is no such file, or it is no result.
+
+    Examples
+    --------
+    >>> import worstdep as wd
+    >>> result = wd.grid(wd.load_case("portfolio_d3"), points=5, n=2000)
+    >>> wd.load_result(result.save("worst")) == result
+    True
+    """
     path = Path(folder) / FILE if Path(folder).is_dir() else Path(folder)
     try:
         data = read_json(path.read_bytes())

@@ -38,8 +38,27 @@ class Run(NamedTuple):
 
 
 def report(result: Record, path: str | os.PathLike[str]) -> Path:
-    """Writes the report, one HTML page that needs no other file, and returns its path. `path` is the page, or a
-    folder for report.html. An earlier page there is replaced."""
+    """Write a result as one HTML page that needs no other file.
+
+    Parameters
+    ----------
+    result : Result
+        From a method, or from `load_result`.
+    path : str or path
+        The page, ending in .html, or a folder for report.html. An earlier page there is replaced.
+
+    Returns
+    -------
+    pathlib.Path
+        The page.
+
+    Examples
+    --------
+    >>> import worstdep as wd
+    >>> result = wd.grid(wd.load_case("portfolio_d3"), points=5, n=2000)
+    >>> wd.report(result, "worst").as_posix()
+    'worst/report.html'
+    """
     result = as_record(result)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must name an HTML file or a folder, not {validate.show(path)}.")

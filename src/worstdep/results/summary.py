@@ -12,7 +12,27 @@ _WIDTH = 100
 
 
 def summary(result: Record) -> str:
-    """The text that `worstdep run` prints: the decision, the risk under each dependence found, and the notes."""
+    """Describe a result in plain text, as ``worstdep run`` prints it.
+
+    Parameters
+    ----------
+    result : Result
+        From a method, or from `load_result`.
+
+    Returns
+    -------
+    str
+        Whether the limit is broken, proven or open; the risk under each dependence found; and the notes.
+
+    Examples
+    --------
+    >>> import worstdep as wd
+    >>> result = wd.grid(wd.load_case("portfolio_d3", {"limit": -100}), points=5, n=2000)
+    >>> print(wd.summary(result))
+    portfolio_d3: grid, seed 0, n = 2,000
+    <BLANKLINE>
+    BROKEN. The limit of -100 is broken ...
+    """
     result = as_record(result)
     said = statement(result)
     paragraphs = [

@@ -25,9 +25,24 @@ class _Figure(Figure):
 
 @styled
 def plot(result: Record) -> Figure:
-    """A Matplotlib figure of the risk under each dependence found, the output's tail, and the dependence itself.
+    """Draw a result: the risk under each dependence found, the output's tail, and the dependence itself.
 
-    Save it with its `savefig`. It is not registered with pyplot."""
+    Parameters
+    ----------
+    result : Result
+        From a method, or from `load_result`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It is not registered with pyplot. Save it with its `savefig`, or let a notebook show it.
+
+    Examples
+    --------
+    >>> import worstdep as wd
+    >>> result = wd.grid(wd.load_case("portfolio_d3"), points=5, n=2000)
+    >>> wd.plot(result).savefig("worst.png")
+    """
     result = as_record(result)
     heights = [ladder_height(result), _LOWER_HEIGHT]
     figure = _Figure(figsize=(_WIDTH, sum(heights) + 0.3), dpi=_SCREEN_DPI)
