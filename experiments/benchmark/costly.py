@@ -126,7 +126,7 @@ _SEEDED: list[tuple[str, wd.Problem, int, dict[str, int]]] = [
 
 
 def coverage() -> Iterator[str]:
-    yield head("Model", "Real calls", "Seeds", "Check passed", "Mild end claims too much", "`beyond`", "`within`")
+    yield head("Model", "Real calls", "Seeds", "Check passed", "Mild end claims too much", "Broken", "Cleared")
     for label, problem, seeds, settings in _SEEDED:
         results = [_emulate(problem, seed=seed, **settings)[0] for seed in range(seeds)]
         yield row(

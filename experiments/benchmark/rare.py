@@ -228,7 +228,7 @@ def coverage(law: Any, share: float, n: int, trials: int) -> Array:
 
 
 def heavy_tails() -> Iterator[str]:
-    yield head("Output", "Tail", "n", "Covered", "`within` withheld", "Trusted, and too mild")
+    yield head("Output", "Tail", "n", "Covered", "Cannot clear a limit", "Trusted, and too mild")
     for name, law in (
         ("normal", _NORMAL),
         ("lognorm(1.5)", stats.lognorm(1.5)),

@@ -34,7 +34,7 @@ def as_a_black_box(case: Puzzle, limit: float, settings: dict[str, Any]) -> Outc
 def table() -> Iterator[str]:
     cases = [puzzle(seed) for seed in range(COUNT)]
     smooth = [case for case in cases if case.kind == "smooth"]
-    yield head("Budget", "Within 3%", "Median share", "Least share", "False `within`", "Smooth and safe: `within`")
+    yield head("Budget", "Within 3%", "Median share", "Least share", "Wrongly cleared", "Smooth and safe: cleared")
     for label, settings in BUDGETS.items():
         shares, _, cleared = np.array([as_a_black_box(case, BREAKABLE, settings) for case in cases]).T
         safe = sum(as_a_black_box(case, CLEARLY_SAFE, settings).cleared for case in smooth)
