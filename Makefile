@@ -6,7 +6,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 export MLFLOW_DISABLE_TELEMETRY ?= true
 
-.PHONY: figures tutorial reference test lint bench sweep ui install
+.PHONY: figures tutorial reference test test-slow test-all lint bench sweep ui install
 
 figures: $(READY)
 	$(BIN)/python -m experiments --scale $(SCALE)
@@ -20,8 +20,14 @@ tutorial: $(READY)
 reference: $(READY)
 	$(BIN)/python -m experiments.reference
 
-# Three processes on two cores, as many tests wait for a program or a disk.
 test: $(READY)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
+
+# Three processes on two cores, as many slow tests wait for a program or a server.
+test-slow: $(READY)
+	$(BIN)/python -m pytest -n 3 --dist worksteal -m slow
+
+test-all: $(READY)
 	$(BIN)/python -m pytest -n 3 --dist worksteal
 
 lint: $(READY)

@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import stats
 
 import worstdep as wd
@@ -22,6 +23,11 @@ inputs:
 model: {formula: A + B - C}
 risk: {measure: quantile, alpha: 0.1, worst: low}
 """
+
+
+def slow(*values):
+    """One case of a parametrised test that `make test` leaves out."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def total(x):

@@ -196,6 +196,7 @@ def test_every_method_has_a_report_with_its_verdict(cli, method):
     assert "worstdep rerun" in page
 
 
+@pytest.mark.slow
 def test_the_beam_has_its_published_failure_probability(cli):
     assert cli("run", f"case={ROOT}/examples/beam/beam.yaml", "out=o")[0] == 0
     result = wd.load_result("o")
@@ -204,6 +205,7 @@ def test_the_beam_has_its_published_failure_probability(cli):
     assert result.value == pytest.approx(result.outer_bound, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_shaft_has_its_published_failure_probability(cli):
     assert cli("run", f"case={ROOT}/examples/shaft/shaft.yaml", "n=20000", "method.budget=1e6", "out=o")[0] == 0
     result = wd.load_result("o")

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -26,7 +27,8 @@ def sweep(spawn, *words):
 
 
 @pytest.fixture
-def server(spawn, monkeypatch):
+def server(spawn, empty_store, monkeypatch):
+    shutil.copy(empty_store, "server.db")
     port = free_port()
     words = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1", "--backend-store-uri", "sqlite:///server.db"]
     environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
@@ -36,9 +38,10 @@ def server(spawn, monkeypatch):
     return process
 
 
-@pytest.mark.parametrize("store", ["sqlite", "server"])
-def test_four_jobs_three_at_a_time_on_a_new_store(store, spawn, request):
-    if store == "server":
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["sqlite", "server"])
+def test_four_jobs_three_at_a_time_on_a_new_store(kind, spawn, request):
+    if kind == "server":
         request.getfixturevalue("server")
     code, children, output = sweep(
         spawn, "case=additive", "case.risk.alpha=0.1,0.2", "seed=range(0,2)", "hydra.launcher.n_jobs=3"
@@ -51,15 +54,18 @@ def test_four_jobs_three_at_a_time_on_a_new_store(store, spawn, request):
         wd.load_result("s/2").value,
     )
     assert Path("s/sweep.png").exists()
-    assert Path("mlflow.db").exists() == (store == "sqlite")
+    assert Path("mlflow.db").exists() == (kind == "sqlite")
 
 
+@pytest.mark.slow
 def test_separate_runs_can_create_the_store_at_once(spawn):
     processes = [spawn("worstdep", "run", "case=additive", *SMALL, f"seed={seed}") for seed in range(4)]
     assert [process.wait() for process in processes] == [0] * 4
     assert [run.info.status for run in Store().runs()] == ["FINISHED"] * 4
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("store")
 def test_failing_jobs_cost_no_other_its_result(spawn, write):
     write("m.py", "import os\ndef crash(x): os._exit(9)\ndef fine(x): return x[:, 0]")
     cases = [
@@ -70,6 +76,8 @@ def test_failing_jobs_cost_no_other_its_result(spawn, write):
     assert wd.load_result("s/2").case["name"] == "fine"
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("store")
 def test_submitit_in_local_mode(spawn):
     code, children, output = sweep(spawn, "case=additive", "seed=0,1", "hydra/launcher=submitit_local")
     assert (code, children) == (0, ["FINISHED"] * 2), output
@@ -92,6 +100,7 @@ def test_a_server_that_is_down_is_reported_before_the_search(cli, monkeypatch):
     assert "secret" not in err
 
 
+@pytest.mark.slow
 def test_the_result_outlives_the_server(server, spawn, write, cli, monkeypatch):
     write(
         "m.py",

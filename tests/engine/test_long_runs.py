@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import Client
-from support import CASE, METHODS, free_port, listening, normals, total, wait_until
+from support import CASE, METHODS, free_port, listening, normals, slow, total, wait_until
 
 import worstdep as wd
 from worstdep.engine import journal, sources
@@ -59,8 +59,14 @@ def words(case, method):
     return ["run", f"case={case}", f"method={method}", *settings, "n=1000", "report=false", "out=o"]
 
 
+@pytest.mark.usefixtures("store")
 @pytest.mark.parametrize(
-    ("method", "stop"), [*((method, signal.SIGKILL) for method in METHODS), ("ladder", signal.SIGINT)]
+    ("method", "stop"),
+    [
+        ("ladder", signal.SIGKILL),
+        slow("ladder", signal.SIGINT),
+        *(slow(method, signal.SIGKILL) for method in METHODS if method != "ladder"),
+    ],
 )
 def test_a_killed_run_resumes_to_the_same_result(method, stop, case, spawn, cli):
     Path("slow").touch()
@@ -105,7 +111,7 @@ def fuse(monkeypatch):
     return Fuse(monkeypatch)
 
 
-@pytest.mark.parametrize("risk", [wd.Quantile(0.1), wd.TailMean(0.1), wd.Probability(-2)], ids=str)
+@pytest.mark.parametrize("risk", [wd.Quantile(0.1), wd.TailMean(0.1), slow(wd.Probability(-2))], ids=str)
 def test_a_ladder_can_be_stopped_anywhere(risk, fuse):
     problem, settings = (
         normals(3, risk=risk, monotone=dict.fromkeys("ABC", "increasing")),
@@ -269,6 +275,8 @@ def cluster(spawn, tmp_path):
         yield client, scheduler, workers
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("store")
 def test_dask_gives_the_local_result_also_when_a_worker_is_killed(cluster, case, spawn):
     client, _, workers = cluster
     Path("slow").touch()
@@ -289,6 +297,8 @@ def test_dask_gives_the_local_result_also_when_a_worker_is_killed(cluster, case,
         )
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("store")
 def test_losing_the_scheduler_ends_the_run_with_a_message(cluster, case, spawn):
     client, scheduler, _ = cluster
     Path("slow").touch()

@@ -13,6 +13,7 @@ from experiments.benchmark.puzzles import puzzle
 SMALL = {"n": 20_000, "budget": 600_000}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "reference", [r for r in references.awkward() if r.settings or r.method is wd.ladder], ids=lambda r: r.label
 )

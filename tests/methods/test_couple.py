@@ -57,6 +57,7 @@ def faults(problem, result, u):
     return found + ([] if worse <= most and milder >= fewest else ["value"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", REFERENCES, ids=lambda reference: reference.label)
 def test_the_copula_is_real_and_near_the_worst(reference):
     result = wd.couple(reference.problem, n=20_000, budget=800_000)

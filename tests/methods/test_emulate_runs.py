@@ -146,6 +146,8 @@ def test_a_table_that_new_rows_would_spoil_is_only_read(past):
     assert TABLE.read_bytes() == past and RunTable(TABLE, "AB").read().y.tolist() == [4.5, 0.75]
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("store")
 def test_a_kill_repeats_only_the_runs_under_way(write, spawn, cli):
     write(
         "slow.py",
@@ -230,6 +232,7 @@ def test_failed_rows_are_not_asked_for_again_and_clear_no_limit():
     assert result.failed_calls == rounds <= 5 and result.verdict == "undecided"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
 def test_the_filter_gives_the_same_answer_directly_and_elsewhere(cli):
     def gain(x):

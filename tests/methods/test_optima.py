@@ -27,6 +27,7 @@ def pareto(d, **options):
     return wd.Problem(total, {f"X{j}": stats.lomax(2) for j in range(d)}, wd.Quantile(0.99, "high"), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("d", "target"), [(3, -268), (6, -545.5), (10, -941)])
 def test_refine_beats_the_paper_on_the_portfolios(d, target):
     problem = wd.load_case(f"portfolio_d{d}")
@@ -59,6 +60,7 @@ def test_refine_finds_failures_that_are_rare_at_the_baseline():
     assert result.value == pytest.approx(stats.norm.cdf(-13 / 6), abs=4 * standard_error(result))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "worst", "exact"),
     [

@@ -171,6 +171,7 @@ def test_a_model_may_fail_where_only_exploring_goes():
         search("scan", within(4.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["greedy", "refine"])
 def test_resuming_workers_and_dask_give_the_same_result(method, monkeypatch):
     problem, settings = normals(3, risk=wd.Quantile(1e-7), thread_safe=True), {"n": 2000, "budget": 120_000}

@@ -39,6 +39,8 @@ def test_every_run_is_used_and_every_figure_is_committed():
     assert {path.stem for path in (ROOT / "figures").glob("*.png")} == set(FIGURES)
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("store")
 def test_a_run_is_reused_only_if_it_finished_with_the_same_config_and_code(monkeypatch):
     command = [sys.executable, "-m", "experiments", "--scale", "quick", "fig03"]
     monkeypatch.setenv("PYTHONPATH", str(ROOT))

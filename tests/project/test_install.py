@@ -6,11 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from support import ROOT
 
 import worstdep as wd
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_in_an_empty_folder_and_caches_its_kernels_elsewhere(tmp_path):
     for name in ("src", "conf"):
         shutil.copytree(ROOT / name, f"project/{name}", ignore=shutil.ignore_patterns("__pycache__", "*.egg-info"))

@@ -23,6 +23,7 @@ def run(**variables):
     return json.loads(subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment))
 
 
+@pytest.mark.slow
 def test_the_kernel_of_blas_changes_only_the_last_digits():
     (kernel, numbers), (other_kernel, others) = run(), run(OPENBLAS_CORETYPE="Nehalem")
     if kernel == other_kernel:

@@ -276,6 +276,7 @@ def test_the_report_of_a_run_has_the_problems_own_words():
     assert "In their own units" in drawings(html)
 
 
+@pytest.mark.slow
 def test_the_example_notebook_runs_in_a_real_kernel():
     notebook = nbformat.read(ROOT / "examples/notebook/beam.ipynb", as_version=4)
     nbformat.validate(notebook)

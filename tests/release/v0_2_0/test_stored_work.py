@@ -30,6 +30,7 @@ def calls():
     return count
 
 
+@pytest.mark.slow
 def test_a_program_written_for_the_release_runs():
     runpy.run_path(str(Path(__file__).with_name("program.py")))
 
