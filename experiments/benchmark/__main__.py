@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import partial
 from importlib import metadata
 
-from experiments.benchmark import accuracy, brackets, candidates, costly, rare, reached, scaling, suite
+from experiments.benchmark import accuracy, brackets, candidates, costly, knowledge_suite, rare, reached, scaling, suite
 from experiments.benchmark.candidates import WORKLOADS, N
 from experiments.benchmark.tables import head, row
 
@@ -96,6 +96,7 @@ PARTS = {
     "awkward": reached.awkward,
     "knowledge": reached.with_knowledge,
     "suite": suite.table,
+    "systems": knowledge_suite.table,
     "costly": costly.table,
     "rare": rare.table,
 }

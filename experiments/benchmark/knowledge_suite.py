@@ -1,0 +1,135 @@
+"""The random systems with knowledge: how near the search comes, how tight the bound is, and what is cleared.
+
+`python -m experiments.benchmark.knowledge_suite --help` runs some of them, and prints a line for each.
+"""
+
+import argparse
+import hashlib
+import json
+import tempfile
+import time
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import worstdep as wd
+from experiments.benchmark import explicit, systems
+from experiments.benchmark.suite import BUDGETS
+from experiments.benchmark.tables import head, row
+from worstdep.files import write_atomically
+from worstdep.models.formula import Formula
+
+#: Limits, as shares of the way from the baseline to the reference.
+BREAKABLE, SAFE = 0.9, (1.3, 2.0)
+_NEAR = 0.95
+_REFERENCE_ERROR = 0.02  # of the way: the sampling error of an explicit copula's risk
+
+
+class Case(NamedTuple):
+    seed: int
+    system: systems.System
+    answer: explicit.Answer
+
+    @property
+    def label(self) -> str:
+        system = self.system
+        tails = "heavy" if system.heavy else "light"
+        return (
+            f"{self.seed}: {system.kind} of {len(system.margins)}, {system.knowledge.kind}, {tails}, {system.measure}"
+        )
+
+    def at(self, share: float) -> float:
+        return self.answer.baseline + share * (self.answer.worst - self.answer.baseline)
+
+    def share(self, value: float) -> float:
+        return (value - self.answer.baseline) / (self.answer.worst - self.answer.baseline)
+
+    def problem(self, limit: float, as_formula: bool = False) -> wd.Problem:
+        """With the limit at that share of the way."""
+        system = self.system
+        risk = {
+            "probability": wd.Probability(self.answer.threshold, "high"),
+            "quantile": wd.Quantile(system.alpha, "high"),
+            "tail_mean": wd.TailMean(system.alpha, "high"),
+        }[system.measure]
+        model = Formula(system.formula, system.names) if as_formula else system
+        inputs = dict(zip(system.names, system.margins, strict=True))
+        return wd.Problem(model, inputs, risk, dependence=system.dependence, limit=self.at(limit), thread_safe=True)
+
+
+def case(seed: int) -> Case:
+    """A reference takes a few seconds, so it is kept in the temporary folder for as long as its code is unchanged."""
+    code = b"".join(Path(str(module.__file__)).read_bytes() for module in (systems, explicit))
+    path = Path(tempfile.gettempdir(), "worstdep-references", hashlib.sha256(code).hexdigest()[:16], f"{seed}.json")
+    if not path.exists():
+        write_atomically(path, json.dumps(explicit.answer(systems.system(seed))).encode())
+    return Case(seed, systems.system(seed), explicit.Answer(*json.loads(path.read_bytes())))
+
+
+def _bracket(case: Case, result: wd.Result) -> float:
+    """From the worst case known to the bound, as a share of the way from the baseline to that worst case."""
+    attained = max(case.share(result.value), 1.0)
+    return np.inf if result.outer_bound is None else case.share(result.outer_bound) / attained - 1
+
+
+def table() -> Iterator[str]:
+    cases = [case(seed) for seed in range(systems.COUNT)]
+    yield head("Budget", "Within 5%", "Median share", "Least share", "False `within`")
+    for label, settings in BUDGETS.items():
+        results = [wd.ladder(each.problem(BREAKABLE), **settings) for each in cases]
+        shares = np.array([each.share(result.value) for each, result in zip(cases, results, strict=True)])
+        cleared = sum(result.verdict == "within" for result in results)
+        near = f"{np.sum(shares >= _NEAR)} of {len(cases)}"
+        yield row(label, near, f"{np.median(shares):.1%}", f"{shares.min():.1%}", cleared)
+    yield ""
+    yield head(
+        "Limit, in ways",
+        "Bounds milder than the reference",
+        "Median bracket",
+        "Formulas proven",
+        "Black boxes `within`",
+    )
+    for limit in SAFE:
+        formulas = [wd.couple(each.problem(limit, as_formula=True)) for each in cases]
+        bounds = [
+            each.share(r.outer_bound) for each, r in zip(cases, formulas, strict=True) if r.outer_bound is not None
+        ]
+        wrong = sum(bound < 1 - _REFERENCE_ERROR for bound in bounds) + sum(
+            r.details["bound"]["dropped"] for r in formulas
+        )
+        cleared = sum(wd.couple(each.problem(limit)).verdict == "within" for each in cases)
+        bracket = np.median(list(map(_bracket, cases, formulas)))
+        yield row(limit, wrong, f"{bracket:.1%}", sum(result.proven for result in formulas), cleared)
+
+
+def lines(seeds: Iterable[int], method: str, limit: float, as_formula: bool, **settings: Any) -> Iterator[str]:
+    yield head("System", "Baseline", "Reference", "Share", "Bracket", "Verdict", "CPU time")
+    for each in map(case, seeds):
+        start = time.process_time()
+        result = getattr(wd, method)(each.problem(limit, as_formula), **settings)
+        yield row(
+            each.label,
+            f"{each.answer.baseline:.4g}",
+            f"{each.answer.worst:.4g}{' (exact)' * each.answer.exact}",
+            f"{each.share(result.value):.1%}",
+            f"{_bracket(each, result):.1%}",
+            "proven" if result.proven else result.verdict,
+            f"{time.process_time() - start:.1f} s",
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Runs the random systems with knowledge, one line for each.")
+    parser.add_argument("seeds", nargs="*", type=int, default=range(systems.COUNT), help="which systems")
+    parser.add_argument("--method", default="couple", choices=("couple", "ladder"))
+    parser.add_argument("--limit", type=float, default=BREAKABLE, help="as a share of the way to the reference")
+    parser.add_argument("--formula", dest="as_formula", action="store_true", help="in place of a black box")
+    parser.add_argument("--n", type=int, default=20_000)
+    parser.add_argument("--budget", type=int)
+    parser.add_argument("--workers", type=int)
+    warnings.simplefilter("ignore", UserWarning)
+    for line in lines(**vars(parser.parse_args())):
+        print(line, flush=True)
