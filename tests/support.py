@@ -31,7 +31,13 @@ def slow(*values):
 
 
 def total(x):
-    return x.sum(axis=1)
+    """A black box: its use of the number of rows ends a trace."""
+    return x[: len(x)].sum(axis=1)
+
+
+def opaque(function):
+    """The same function of one array as a black box, which no trace can follow."""
+    return lambda x: function(x[: len(x)])
 
 
 def normals(d=2, model=total, risk=None, **options):

@@ -7,7 +7,7 @@ import mpmath
 import numpy as np
 import pytest
 from scipy import stats
-from support import normals, total
+from support import normals, opaque, total
 
 import worstdep as wd
 from worstdep.bound.known import GaussianPair
@@ -47,14 +47,17 @@ def test_outer_bounds_of_the_other_risks():
     inputs = {"A": stats.uniform(), "B": stats.uniform()}
     for risk, truth, slack in ((wd.Probability(-0.8), 0.2, 0.001), (wd.TailMean(0.1), -0.9, 0.06)):
         result = wd.rearrange(
-            wd.Problem(lambda x: x[:, 0] - x[:, 1], inputs, risk, monotone=monotone), n=5000, budget=100_000
+            wd.Problem(opaque(lambda x: x[:, 0] - x[:, 1]), inputs, risk, monotone=monotone), n=5000, budget=100_000
         )
         assert 0 <= risk.sign * (truth - result.outer_bound) <= slack
     unbounded = wd.rearrange(normals(risk=wd.TailMean(0.1), monotone=RISING), n=2000)
     assert unbounded.outer_bound is None
     inputs = {"A": stats.uniform(1, 1), "B": stats.lognorm(0.1)}
     ratio = wd.Problem(
-        lambda x: x[:, 0] / np.where(x[:, 1] > 0, x[:, 1], np.nan), inputs, wd.TailMean(0.9, "high"), monotone=monotone
+        opaque(lambda x: x[:, 0] / np.where(x[:, 1] > 0, x[:, 1], np.nan)),
+        inputs,
+        wd.TailMean(0.9, "high"),
+        monotone=monotone,
     )
     assert wd.rearrange(ratio, n=2000).outer_bound is None
 
@@ -202,7 +205,7 @@ def test_a_bound_that_rests_on_a_false_declaration_is_dropped(text, alpha, truth
 def test_a_bound_that_the_value_passes_is_dropped(monkeypatch):
     monkeypatch.setattr(Declaration, "broken_in", lambda self: [])
     problem = normals(
-        model=lambda x: 1e9 + 0.1 * (x[:, 0] - x[:, 1]), risk=wd.Quantile(0.01), monotone=RISING, limit=1e9 - 1
+        model=opaque(lambda x: 1e9 + 0.1 * (x[:, 0] - x[:, 1])), risk=wd.Quantile(0.01), monotone=RISING, limit=1e9 - 1
     )
     with pytest.warns(UserWarning, match="The value passes the outer bound"):
         result = quickly(problem)

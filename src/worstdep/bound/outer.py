@@ -50,10 +50,8 @@ class _StoredBound(NamedTuple):
     failed: bool = False
 
 
-def bound_calls(problem: Spec, calls: float, least: int) -> int:
-    """How many of a run's `calls` to set aside for the bound, given that its search asks for at `least` so many."""
-    if problem.directions is None or isinstance(problem.model, Formula):
-        return 0
+def most_calls(problem: Spec, calls: float, least: int) -> int:
+    """How many of a run's `calls` a bound may have, given that its search asks for at `least` so many."""
     lent = _LENT * (len(problem.names) + 1)
     return int(min(_SHARE * calls, calls - least + lent, _MOST_CALLS))
 
@@ -65,7 +63,8 @@ def outer_bound(context: Context, found: Found, estimate: Estimate, informed: bo
     if declared and problem.directions is None:
         why = "The model is no formula, and is not declared monotone."
         return _none(why, "Write the model as a formula or, if it is monotone, declare that.")
-    answer = _StoredBound(*context.evaluator.recall("outer bound", lambda: _work_out(context, found, target, informed)))
+    key = "declared bound" if declared else "outer bound"  # a traced function may get both
+    answer = _StoredBound(*context.evaluator.recall(key, lambda: _work_out(context, found, target, informed)))
     if answer.failed:
         why = "The model failed far out in the inputs' tails, where its declaration was tested."
         return _none(why, "Truncate the inputs, or set on_failure: worst.", noted=True)

@@ -203,6 +203,7 @@ class Points(NamedTuple):
     """Candidates that are themselves points, as (d, n)."""
 
     x: Array
+    exploring: bool = False
 
     @property
     def n(self) -> int:

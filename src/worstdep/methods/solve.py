@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from worstdep import validate
-from worstdep.bound.outer import Outer, bound_calls, outer_bound
+from worstdep.bound.outer import Outer
 from worstdep.copulas.draws import SAMPLERS, Sample
 from worstdep.copulas.vine import Vine
 from worstdep.diagnostics import Diagnostic, texts, waived
@@ -16,7 +16,7 @@ from worstdep.engine.session import Execution, open_evaluator
 from worstdep.engine.sources import SHARED
 from worstdep.errors import InputError
 from worstdep.estimate.check import ESTIMATORS, Checked, check, first_rows, is_rare
-from worstdep.methods import cautions
+from worstdep.methods import cautions, other_side
 from worstdep.problem.problem import Problem, spec_of
 from worstdep.problem.spec import Spec
 from worstdep.results.details import recorded
@@ -96,13 +96,13 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         calls = evaluator.account.grant(task.calls, problem, wary=task.plan.bounded) - 2 * n
         aimed = estimator == "auto" and is_rare(problem.risk, baseline.estimate, n)
         context = Context(evaluator, task.sample, baseline.estimate, Budget(evaluator, calls), [], estimator, aimed)
-        for_the_bound = bound_calls(problem, calls, task.plan.least) if task.plan.bounded else 0
+        for_the_bound = other_side.calls_for(problem, calls, task.plan.least) if task.plan.bounded else 0
         found = task.plan.search(context.on(context.budget.part(context.budget.total - for_the_bound)))
         final = check(evaluator, found.dependence, n, seed, estimator)
         outer = Outer(None)
         if task.plan.bounded:
             bounding = context.on(context.budget.part(for_the_bound))
-            outer = outer_bound(bounding, found, final.estimate, task.plan.informed)
+            outer = other_side.proof(bounding, found, final.estimate, task.plan.informed)
 
     to_warn_of = [
         *_of_the_samples(context, found, baseline, final),

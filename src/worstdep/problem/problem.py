@@ -1,7 +1,7 @@
 """The question that a search answers."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from worstdep.constraints.stated import as_recorded, read_knowledge
 from worstdep.errors import InputError
 from worstdep.margins.margin import as_margin
 from worstdep.models.adapter import adapt
+from worstdep.models.formula import Formula
 from worstdep.models.runs import Elsewhere
 from worstdep.problem.risk import Probability, Risk
 from worstdep.problem.spec import Spec
@@ -27,10 +28,11 @@ class Problem:
 
     Parameters
     ----------
-    model : callable or None
-        Maps an (n, d) array to n outputs. The array is column-major, and the model may keep or overwrite it. A function
-        whose arguments are named as the inputs gets a column for each. An OpenTURNS function or a scikit-learn
-        estimator that knows its inputs' names gets them by name. None means that the runs are made elsewhere.
+    model : str, callable or None
+        A formula, such as "R - S", or a function that maps an (n, d) array to n outputs. The array is column-major, and
+        the model may keep or overwrite it. A function whose arguments are named as the inputs gets a column for each.
+        An OpenTURNS function or a scikit-learn estimator that knows its inputs' names gets them by name. None means
+        that the runs are made elsewhere.
     inputs : mapping
         Each input's name and distribution, in the order of the columns. A distribution comes from SciPy or OpenTURNS,
         or is an array of measurements, or a number. At least two inputs must vary.
@@ -101,6 +103,8 @@ class Problem:
             raise InputError(f"runs must be the path of a CSV file, not {validate.show(runs)}.")
         if not isinstance(risk, Risk):
             raise InputError(f"risk must be a Quantile, TailMean or Probability, not {validate.show(risk)}.")
+        if isinstance(model, str) and (output is not None or vectorized is False):
+            raise InputError("A formula has one output, and takes many rows at once. Remove output and vectorized.")
         self.model, self.risk, self.name = model, risk, validate.text(name, "name")
         self.names = input_names(inputs)
         self._given, self._output = model, output
@@ -120,9 +124,9 @@ class Problem:
             knowledge=knowledge,
             space=Space(self.names, knowledge, constants),
             directions=None if monotone is None else _read_directions(monotone, self.names, constants),
-            model=Elsewhere() if model is None else adapt(model, self.names, output),
+            model=_read_model(model, self.names, output),
             vectorized=validate.flag(vectorized, "model.vectorized"),
-            thread_safe=validate.flag(thread_safe, "model.thread_safe"),
+            thread_safe=validate.flag(thread_safe, "model.thread_safe") or isinstance(model, str),
             batch=validate.integer(batch, "model.batch", 1, 32768) if vectorized else 1,
             on_failure=validate.choice(on_failure, "model.on_failure", ("stop", "worst")),
             case={
@@ -171,7 +175,7 @@ def spec_of(problem: Problem) -> Spec:
         raise InputError(f"problem must be a Problem, as from load_case(...), not {validate.show(problem)}.")
     model = problem._spec.model
     if problem.model is not problem._given:
-        model = adapt(problem.model, problem.names, problem._output)
+        model = _read_model(problem.model, problem.names, problem._output)
     return replace(problem._spec, model=model, risk=problem.risk, limit=problem.limit)
 
 
@@ -180,7 +184,15 @@ def record_case(problem: Problem, content: dict[str, Any]) -> None:
     problem._spec = replace(problem._spec, case=content)
 
 
-def _describe(model: Any, output: str | int | None) -> str:
+def _read_model(model: Any, names: tuple[str, ...], output: str | int | None) -> Callable[[Array], Any]:
+    if isinstance(model, str):
+        return Formula(model, names)
+    return Elsewhere() if model is None else adapt(model, names, output)
+
+
+def _describe(model: Any, output: str | int | None) -> str | dict[str, str]:
+    if isinstance(model, str):
+        return {"formula": model}
     name = "run elsewhere" if model is None else getattr(model, "__qualname__", type(model).__name__)
     return name if output is None else f"{name}, output {output}"
 

@@ -31,6 +31,7 @@ class Spec:
     on_failure: str
     case: dict[str, Any]  # what a result records of the problem
     runs: Path | None = None  # the table of the model's real runs
+    on_a_surrogate: bool = False  # whether `model` only stands in for the real one, so that nothing can be proven
 
     def to_inputs(self, uniforms: Array) -> Array:
         """From (n, d) uniforms to the model's (n, d) inputs."""

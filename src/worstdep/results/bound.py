@@ -1,6 +1,6 @@
 """`Result.details["bound"]`: where the outer bound comes from, or why there is none."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 
 class BoundRecord(TypedDict):
@@ -12,3 +12,4 @@ class BoundRecord(TypedDict):
     cut_short: bool  # whether the work ran out before the bound met the value
     dropped: bool  # whether the run contradicted it, or its declaration
     to_close: list[str]  # sentences on what would narrow the gap or earn a bound; empty if it is tight
+    trace_stopped_by: NotRequired[str]  # why a Python function got no formula's bound

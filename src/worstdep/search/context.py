@@ -25,10 +25,11 @@ class Context(NamedTuple):
     diagnostics: list[Diagnostic]  # of the whole run: a solver that fails deep inside a search adds to them
     estimator: str = "auto"  # the setting, to hand on to `check`
     aimed: bool = False  # whether the tail is so rare that candidates need points aimed at it
+    seen_as: Spec | None = None  # the problem with a formula in place of its model, for a bound to work on
 
     @property
     def problem(self) -> Spec:
-        return self.evaluator.problem
+        return self.seen_as or self.evaluator.problem
 
     def on(self, budget: Budget) -> "Context":
         return self._replace(budget=budget)

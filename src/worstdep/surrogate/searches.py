@@ -97,7 +97,9 @@ class Searches:
     def _problem(self, model: Model, risk: Risk) -> Spec:
         limit = self.problem.limit if risk == self.problem.risk else None
         problem = replace(self.problem, model=model, risk=risk, limit=limit, directions=None, runs=None)
-        return replace(problem, vectorized=True, thread_safe=False, batch=16384, on_failure="worst")
+        return replace(
+            problem, vectorized=True, thread_safe=False, batch=16384, on_failure="worst", on_a_surrogate=True
+        )
 
     def _run(self, name: str, model: Model, risk: Risk, effort: Effort) -> Result:
         problem, n = self._problem(model, risk), self._rows(effort.sample)

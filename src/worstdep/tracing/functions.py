@@ -1,0 +1,254 @@
+"""NumPy's functions, and the methods of its arrays, for symbols. All are built from the operations of symbols.py."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_index
+
+from worstdep.tracing.expression import apply, stop
+from worstdep.tracing.symbols import (
+    HANDLERS,
+    ROWS,
+    Symbol,
+    by_ufunc,
+    cells_of,
+    elementwise,
+    handled,
+    has_symbols,
+    rearranged,
+    sample_of,
+    truth,
+)
+
+_SOME_ROWS = 1_000_003  # a prime that no other axis is as long as
+
+
+def for_symbols(function: Callable[..., Any]) -> Callable[..., Any]:
+    """One of NumPy's functions, taught symbols even if it does not ask its arguments, as np.asarray does not."""
+
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        if has_symbols([arguments, *keywords.values()]):
+            return handled(function, arguments, keywords)
+        return function(*arguments, **keywords)
+
+    return call
+
+
+def _handles(*keys: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    def register(handler: Callable[..., Any]) -> Callable[..., Any]:
+        HANDLERS.update(dict.fromkeys(keys, handler))
+        return handler
+
+    return register
+
+
+# Making and converting arrays
+
+
+@_handles(np.asarray, np.asanyarray)
+def _as_array(a: Any, dtype: Any = None) -> Symbol:
+    if not isinstance(a, Symbol):
+        a = np.stack([_as_array(part) for part in a]) if has_symbols(a) else stop("a list of inputs and constants")
+    return a if dtype is None or np.dtype(dtype) == a.dtype else _as_type(a, dtype)  # type: ignore[no-any-return]
+
+
+@_handles("astype")
+def _as_type(a: Symbol, dtype: Any) -> Symbol:
+    if np.dtype(dtype) == np.bool_ and a.dtype != np.bool_:
+        return elementwise(truth, a, dtype=bool)
+    if not np.can_cast(a.dtype, dtype):
+        stop(f"a conversion to {np.dtype(dtype)}")
+    return Symbol(a.cells.copy(), a.row_axis, dtype)
+
+
+@_handles(np.array, np.copy, "copy")
+def _copy(a: Any, dtype: Any = None) -> Symbol:
+    a = _as_array(a)
+    return _as_type(a, a.dtype if dtype is None else dtype)
+
+
+@_handles(np.full)
+def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Symbol:
+    lengths = shape if isinstance(shape, tuple | list) else [shape]
+    (row_axis,) = (axis for axis, length in enumerate(lengths) if length is ROWS)
+    value = np.full((), fill_value, dtype)
+    return Symbol(
+        np.full([1 if length is ROWS else length for length in lengths], cells_of(value)), row_axis, value.dtype
+    )
+
+
+@_handles(np.full_like)
+def _full_like(a: Symbol, fill_value: Any, dtype: Any = None) -> Symbol:
+    return _full(a.shape, fill_value, a.dtype if dtype is None else dtype)
+
+
+def _filled_with(value: float, by_shape: Any, like: Any) -> None:
+    HANDLERS[by_shape] = lambda shape, dtype=float: _full(shape, value, dtype)
+    HANDLERS[like] = lambda a, dtype=None: _full_like(a, value, dtype)
+
+
+_filled_with(0, np.zeros, np.zeros_like)
+_filled_with(1, np.ones, np.ones_like)
+HANDLERS[np.empty] = lambda shape: _full(shape, math.nan)  # a cell that is never assigned is undefined
+HANDLERS[np.empty_like] = lambda a: _full(a.shape, math.nan) if a.dtype == float else stop("empty_like of integers")
+HANDLERS[np.shape], HANDLERS[np.ndim] = lambda a: a.shape, lambda a: a.ndim
+
+
+# Moving cells
+
+
+def _moving(function: Any) -> Callable[..., Symbol]:
+    return lambda a, *options, **named: rearranged(lambda array: function(array, *options, **named), _as_array(a))
+
+
+def _joining(function: Any) -> Callable[..., Symbol]:
+    def join(parts: Any, *axis: int, **named: int) -> Symbol:
+        symbols = [_as_array(part) for part in parts]
+        if len(axis) > 1 or set(named) - {"axis"}:
+            stop(f"this use of {function.__name__}")
+        return rearranged(lambda *arrays: function(arrays, *axis, **named), *symbols)
+
+    return join
+
+
+HANDLERS |= {f: _moving(f) for f in (np.transpose, np.swapaxes, np.moveaxis, np.expand_dims)}
+HANDLERS |= {f: _moving(f) for f in (np.atleast_1d, np.atleast_2d)}
+HANDLERS |= {f: _joining(f) for f in (np.stack, np.column_stack, np.vstack, np.hstack, np.concatenate)}
+HANDLERS["transpose"] = lambda a: a.T
+
+
+@_handles(np.reshape, "reshape")
+def _reshape(a: Symbol, *shape: Any) -> Symbol:
+    """Only adds or drops axes of length 1."""
+    lengths = shape[0] if isinstance(shape[0], tuple | list) else shape
+    old, new = a.shape_for(_SOME_ROWS), [_SOME_ROWS if length is ROWS else length for length in lengths]
+    new = [math.prod(old) // -math.prod(new) if length == -1 else length for length in new]
+    if [length for length in old if length != 1] != [length for length in new if length != 1]:
+        stop("a reshape that may mix rows")
+    cells = a.cells.reshape([1 if length == _SOME_ROWS else length for length in new])
+    return Symbol(cells, new.index(_SOME_ROWS), a.dtype)
+
+
+HANDLERS |= dict.fromkeys((np.ravel, "ravel"), lambda a: _reshape(a, -1).perhaps_copied())
+HANDLERS["flatten"] = lambda a: _copy(_reshape(a, -1))
+HANDLERS[np.ascontiguousarray] = lambda a, dtype=None: _as_array(a, dtype).perhaps_copied()
+
+
+# Cell by cell
+
+
+@_handles(np.where)
+def _where(condition: Any, yes: Any, no: Any) -> Symbol:
+    dtype = np.result_type(sample_of(yes), sample_of(no))
+    return elementwise(functools.partial(apply, "where"), condition, yes, no, dtype=dtype)
+
+
+@_handles(np.select)
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = _where(condition, choice, default)
+    return default
+
+
+@_handles(np.clip, "clip")
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    for ufunc, end in ((np.maximum, a_min), (np.maximum, min), (np.minimum, a_max), (np.minimum, max)):
+        a = a if end is None else ufunc(a, end)
+    return _copy(a)
+
+
+@_handles(np.polyval)
+def _polyval(p: Any, x: Any) -> Any:
+    return functools.reduce(lambda total, coefficient: total * x + coefficient, p, np.zeros_like(x))
+
+
+# Along an axis other than the rows'
+
+
+def _slices(a: Any, axis: int | None) -> list[Symbol]:
+    a = _as_array(a)
+    if axis is None or normalize_axis_index(axis, a.ndim) == a.row_axis:
+        stop("an operation that mixes rows")
+    return list(np.moveaxis(a, axis, 0))
+
+
+def _counted(a: Any) -> Symbol:
+    """NumPy adds up flags as integers."""
+    a = _as_array(a)
+    return _as_type(a, int) if a.dtype == np.bool_ else a  # type: ignore[no-any-return]
+
+
+def _reduction(ufunc: np.ufunc, prepare: Callable[[Any], Symbol]) -> Callable[..., Symbol]:
+    def reduce(a: Any, axis: int | None = None, *, keepdims: bool = False) -> Symbol:
+        result = _copy(functools.reduce(functools.partial(by_ufunc, ufunc), _slices(prepare(a), axis)))
+        return HANDLERS[np.expand_dims](result, axis) if keepdims else result  # type: ignore[no-any-return]
+
+    return reduce
+
+
+def _accumulation(ufunc: np.ufunc) -> Callable[..., Any]:
+    return lambda a, axis=None: np.stack(list(itertools.accumulate(_slices(_counted(a), axis), ufunc)), axis)
+
+
+_sum = _reduction(np.add, _counted)
+for _keys, _handler in {
+    (np.sum, "sum"): _sum,
+    (np.prod, "prod"): _reduction(np.multiply, _counted),
+    (np.max, np.amax, "max"): _reduction(np.maximum, _as_array),
+    (np.min, np.amin, "min"): _reduction(np.minimum, _as_array),
+    (np.any, "any"): _reduction(np.logical_or, lambda a: _as_array(a, bool)),
+    (np.all, "all"): _reduction(np.logical_and, lambda a: _as_array(a, bool)),
+    (np.count_nonzero,): _reduction(np.add, lambda a: _counted(_as_array(a, bool))),
+    (np.cumsum, "cumsum"): _accumulation(np.add),
+    (np.cumprod, "cumprod"): _accumulation(np.multiply),
+}.items():
+    _handles(*_keys)(_handler)
+
+
+@_handles(np.mean, "mean")
+def _mean(a: Any, axis: int | None = None, *, keepdims: bool = False) -> Any:
+    return _sum(a, axis, keepdims=keepdims) / len(_slices(a, axis))
+
+
+@_handles(np.average)
+def _average(a: Any, axis: int | None = None, weights: Any = None) -> Any:
+    if weights is None:
+        return _mean(a, axis)
+    weights = np.asarray(weights, dtype=float)
+    return sum(part * weight for part, weight in zip(_slices(a, axis), weights, strict=True)) / weights.sum()
+
+
+@_handles(np.linalg.norm)
+def _norm(x: Any, *, axis: int | None = None) -> Any:
+    return np.sqrt(_sum(np.square(_as_array(x, float)), axis))  # type: ignore[call-overload]
+
+
+@_handles(np.einsum)
+def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
+    """Lays all operands along the same axes, multiplies them, and adds along the axes that the result has not."""
+    given, arrow, kept = subscripts.replace(" ", "").partition("->")
+    terms = given.split(",")
+    if not arrow or not all(term.isalpha() and len(set(term)) == len(term) for term in terms):
+        stop(f"einsum with {subscripts}")
+    axes = list(dict.fromkeys(kept + "".join(terms)))
+    factors = []
+    for term, operand in zip(terms, operands, strict=True):
+        ordered = np.transpose(operand, [term.index(letter) for letter in axes if letter in term])
+        factors.append(ordered[tuple(slice(None) if letter in term else None for letter in axes)])
+    total = functools.reduce(np.multiply, factors)
+    if len(factors) == 1 or total.dtype == np.bool_:
+        stop("einsum of flags, or of one array")
+    for _ in axes[len(kept) :]:
+        total = _sum(total, -1)
+    return total
+
+
+@_handles(np.matmul, np.dot, "dot")
+def _product(a: Any, b: Any) -> Any:
+    forms = {(2, 1): "ij,j->i", (1, 2): "j,jk->k", (2, 2): "ij,jk->ik", (1, 1): "j,j->"}
+    a, b = (_as_array(value) if has_symbols(value) else value for value in (a, b))
+    return _einsum(forms.get((np.ndim(a), np.ndim(b))) or stop("a product of arrays that are no matrices"), a, b)
