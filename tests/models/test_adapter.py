@@ -106,7 +106,7 @@ def test_unrelated_names_go_by_position_with_a_warning():
         (LinearRegression().fit(TABLE[["C", "A"]], Y), "Give the same ones"),
         (lambda A, B, c: A, "'c' is no input. Did you mean 'C'"),
         (lambda A, B, c=0: A, "no argument for the input 'C'"),
-        ("margin", "must be a function"),
+        (7, "must be a function"),
     ],
 )
 def test_names_that_match_in_part_are_refused(model, cause):

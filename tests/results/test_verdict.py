@@ -60,7 +60,7 @@ def test_the_table(interval, diagnostics, bound, expected, worst):
 
 
 def black_box(x):
-    return np.asarray(x).sum(axis=1)
+    return x[: len(x)].sum(axis=1)
 
 
 def safe(name):

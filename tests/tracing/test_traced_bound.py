@@ -7,6 +7,7 @@ from support import normals, opaque
 
 import worstdep as wd
 from worstdep.problem.problem import spec_of
+from worstdep.results.summary import summary
 from worstdep.tracing import symbols
 from worstdep.tracing.expression import apply, constant
 from worstdep.tracing.trace import formula_of
@@ -22,8 +23,8 @@ def test_a_function_and_a_text_get_the_same_sharp_bound():
     for result in (text, function):
         assert result.proven
         assert exact - 0.03 < result.outer_bound <= exact
-    assert "trace" in function.summary()
-    assert "trace" not in text.summary()
+    assert "trace" in summary(function)
+    assert "trace" not in summary(text)
     assert text.case["model"] == {"formula": "A + B"}
     assert function.model_calls <= 40_000
 
@@ -37,7 +38,7 @@ def test_the_result_names_what_stopped_the_trace():
     result = run(normals(model=lambda x: np.sort(x, axis=1)[:, 0], limit=-9))
     assert result.outer_bound is None
     assert "the function sort" in result.details["bound"]["trace_stopped_by"]
-    assert "the function sort" in " ".join(result.summary().split())
+    assert "the function sort" in " ".join(summary(result).split())
     assert run(normals(model=opaque(lambda x: x[:, 0] + x[:, 1]))).outer_bound is None
 
 
