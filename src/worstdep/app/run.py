@@ -13,9 +13,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from worstdep.app import answers, identity
 from worstdep.app import config as configs
-from worstdep.app import identity
 from worstdep.app.config import Config
+from worstdep.app.settings import run_name
 from worstdep.app.tracking import Store, TrackedRun, tracking_uri
 from worstdep.engine import fingerprint, journal
 from worstdep.engine.question import command_digest
@@ -32,8 +33,8 @@ from worstdep.results.result import FILE, Result, risk_of
 from worstdep.results.summary import summary
 
 CONFIG, REPORT, _STATE = "config.json", "report.html", ".run.json"
-#: Set by a sweep for its jobs.
-PARENT_VARIABLE = "WORSTDEP_PARENT_RUN"
+#: Set by a sweep for its jobs: the id of its run, and the swept keys as JSON.
+PARENT_VARIABLE, SWEPT_VARIABLE = "WORSTDEP_PARENT_RUN", "WORSTDEP_SWEPT"
 _CONNECT_SECONDS = 4
 
 
@@ -80,9 +81,8 @@ def run(config: Config, progress: bool = False, needs_store: bool = True) -> tup
         tracked = TrackedRun()
         with _failure_tolerated(not needs_store):
             if store is not None:
-                tracked = store.start(
-                    config["experiment"], f"{problem.name} {method} seed {config['seed']}", config, tags
-                )
+                name = run_name(config, problem.name, json.loads(os.environ.get(SWEPT_VARIABLE, "[]")))
+                tracked = store.start(config["experiment"], name, config, tags)
         with tracked:
             files = {CONFIG: configs.to_json(config).encode()}
             tracked.log(files=files)
@@ -100,7 +100,7 @@ def run(config: Config, progress: bool = False, needs_store: bool = True) -> tup
 
                 files[REPORT] = page(result, Run(problem, configs.to_json(config), tracked.id)).encode()
                 write_atomically(out / REPORT, files[REPORT])
-            tracked.tag(_judgements(result))
+            tracked.tag(_judgements(result) | answers.tags_of(result))
             tracked.log([*_metrics(result), *([] if finished else [("seconds", seconds, 0)])], files)
         if tracked.complete:
             write_atomically(out / _STATE, json.dumps(state | {"logged": address}).encode())

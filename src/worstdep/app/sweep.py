@@ -21,7 +21,7 @@ from omegaconf import DictConfig
 
 from worstdep.app import config as configs
 from worstdep.app import job_server
-from worstdep.app.run import PARENT_VARIABLE, new_folder
+from worstdep.app.run import PARENT_VARIABLE, SWEPT_VARIABLE, new_folder
 from worstdep.app.sweep_answer import Outcome, answer
 from worstdep.app.sweep_progress import progress
 from worstdep.app.tracking import Store
@@ -53,7 +53,7 @@ def sweep(words: Sequence[str]) -> int:
     name = f"sweep over {', '.join(swept)}" if swept else "sweep"
     with store.start(experiment, name, {"command": " ".join(words)}, {"worstdep.kind": "sweep"}) as parent:
         print(f"Running {len(jobs)} jobs. Their logs are in {out}/*/{_LOG}.", file=sys.stderr)
-        environment = {PARENT_VARIABLE: parent.id, "MLFLOW_TRACKING_URI": store.uri}
+        environment = {PARENT_VARIABLE: parent.id, SWEPT_VARIABLE: json.dumps(swept), "MLFLOW_TRACKING_URI": store.uri}
         try:
             codes = launch(functools.partial(_job, commands, out.absolute(), Path.cwd(), environment), len(jobs))
         except KeyboardInterrupt as error:

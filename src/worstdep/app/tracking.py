@@ -22,6 +22,7 @@ from filelock import FileLock
 
 from worstdep import validate
 from worstdep.app.moving import ARTIFACTS, follow_the_store
+from worstdep.app.params import flattened
 from worstdep.errors import InputError, RunsWanted
 
 if TYPE_CHECKING:
@@ -248,9 +249,10 @@ class TrackedRun:
             self.complete = False
 
     def tag(self, tags: Mapping[str, str]) -> None:
+        from mlflow.entities import RunTag
+
         with self._tolerant():
-            for key, value in tags.items():
-                self._client.set_tag(self.id, key, value)
+            self._client.log_batch(self.id, tags=[RunTag(key, value) for key, value in tags.items()])
 
     def log(self, metrics: Sequence[tuple[str, float, int]] = (), files: Mapping[str, bytes] | None = None) -> None:
         """`metrics` are (name, value, step)."""
@@ -270,25 +272,6 @@ def metric(run: "Run", key: str) -> float | None:
     """A database holds no infinity, so MLflow stores the largest float in its place."""
     value = run.data.metrics.get(key)
     return math.copysign(math.inf, value) if value is not None and abs(value) == sys.float_info.max else value
-
-
-def flattened(data: Mapping[str, Any]) -> dict[str, str]:
-    """With keys and lengths that MLflow takes. The config artifact has everything as it was written."""
-    flat: dict[str, str] = {}
-
-    def add(key: str, value: Any) -> None:
-        if isinstance(value, Mapping) and key.count(".") < 2:
-            for part, item in value.items():
-                add(f"{key}.{re.sub(r'[^A-Za-z0-9_-]', '_', part)}", item)
-        else:
-            key, text = key[:200], str(value)
-            while key in flat:
-                key += "_"
-            flat[key] = text if len(text) <= 6000 else text[:5950] + " ... (cut; see config.json)"
-
-    for key, value in data.items():
-        add(key, value)
-    return flat
 
 
 def _host() -> str:

@@ -1,0 +1,80 @@
+"""What a table of many runs says of each. The verdict is the result's own, in the word that its summary uses."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from worstdep.problem.risk import Probability, Risk
+from worstdep.results.digits import Digits, as_given, shared_place, shared_significance
+from worstdep.results.labels import ON_SURROGATE, SETS_ASIDE, answer
+from worstdep.results.record import Record, risk_of
+from worstdep.results.statement import statement
+
+#: From the worst news to the best. A run without a limit has none of them.
+WORDS = ("broken", "open", "holds", "proven")
+#: The tags in MLflow that hold an Answer's `word` and `marks`, so that a history need not open each result.
+WORD_TAG, MARKS_TAG = "worstdep.statement", "worstdep.marks"
+_FOOTNOTES = {SETS_ASIDE: "Not held to what is known.", ON_SURROGATE: "Rests on a surrogate."}
+
+
+class Answer(NamedTuple):
+    risk: Risk
+    baseline: float
+    value: float
+    interval: tuple[float, float]
+    outer_bound: float | None
+    limit: float | None
+    model_calls: int
+    verdict: str | None  # as stored: "beyond", "within" or "undecided"
+    proven: bool
+    word: str  # the kind of the result's statement
+    marks: str  # of a value that needs a footnote
+
+    def texts(self) -> dict[str, str]:
+        """No rounding carries a number across the limit, or a bound inward."""
+        digits = self._digits()
+        return {
+            "baseline": digits(self.baseline),
+            "worst": f"{digits(self.value)} {self.marks}".strip(),
+            "interval": digits.interval(self.interval),
+            "bound": "" if self.outer_bound is None else digits(self.outer_bound, towards=-self.risk.sign),
+            "limit": "" if self.limit is None else as_given(self.limit),
+            "verdict": self.said,
+        }
+
+    @property
+    def said(self) -> str:
+        """A limit that breaks only with what is known set aside must not read like one that is broken."""
+        if self.limit is None:
+            return ""
+        return self.word + SETS_ASIDE if self.word == "broken" and SETS_ASIDE in self.marks else self.word
+
+    def _digits(self) -> Digits:
+        if isinstance(self.risk, Probability):
+            return shared_significance([self.baseline, self.value], self.limit)
+        return shared_place([(self.baseline, self.interval), (self.value, self.interval)], self.limit)
+
+
+def answer_of(result: Record) -> Answer:
+    return Answer(
+        risk_of(result),
+        result.baseline.value,
+        result.value,
+        result.interval,
+        result.outer_bound,
+        result.case.get("limit"),
+        result.model_calls,
+        result.verdict,
+        result.proven,
+        statement(result).kind,
+        ("" if answer(result).honours else SETS_ASIDE) + (ON_SURROGATE if "surrogate" in result.details else ""),
+    )
+
+
+def tags_of(result: Record) -> dict[str, str]:
+    found = answer_of(result)
+    return {WORD_TAG: found.word} | ({MARKS_TAG: found.marks} if found.marks else {})
+
+
+def footnotes(answers: Iterable[Answer | None]) -> list[str]:
+    used = {mark for each in answers if each for mark in each.marks}
+    return [f"{mark} {text}" for mark, text in _FOOTNOTES.items() if mark in used]

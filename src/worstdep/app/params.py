@@ -1,0 +1,58 @@
+"""A config as MLflow's parameters, and back."""
+
+import ast
+import functools
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from worstdep.app.settings import is_number, leaves
+
+_LONGEST_KEY, _LONGEST_VALUE = 200, 6000
+_MOST_NUMBERS = 5000  # beyond the whole values; a case may hold a long list of data, or a large matrix
+
+
+def flattened(data: Mapping[str, Any]) -> dict[str, str]:
+    """With keys and lengths that MLflow takes. The config artifact has everything as it was written.
+
+    An input or a list is one parameter, and each number in it is another, which MLflow can use as an axis."""
+    flat: dict[str, str] = {}
+    numbers: list[list[tuple[str, Any]]] = []
+
+    def add(key: str, value: Any) -> None:
+        if isinstance(value, Mapping) and key.count(".") < 2:
+            for part, item in value.items():
+                add(f"{key}.{re.sub(r'[^A-Za-z0-9_-]', '_', part)}", item)
+        else:
+            key = put(key, value)
+            numbers.append([leaf for leaf in leaves(key, value) if leaf[0] != key and is_number(leaf[1])])
+
+    def put(key: str, value: Any) -> str:
+        key, text = key[:_LONGEST_KEY], str(value)
+        while key in flat:
+            key += "_"
+        flat[key] = text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 50] + " ... (cut; see config.json)"
+        return key
+
+    for key, value in data.items():
+        add(key, value)
+    room = _MOST_NUMBERS
+    for group in sorted(numbers, key=len):
+        if (room := room - len(group)) >= 0:
+            for key, number in group:
+                put(re.sub(r"[^A-Za-z0-9_.-]|\.(?=\.)", "_", key), number)
+    return flat
+
+
+def unflattened(params: Mapping[str, str]) -> dict[str, Any]:
+    """The leaves of the config. Runs of 0.2.0 and before have only the whole values, so those are taken apart."""
+    return dict(leaf for key, text in sorted(params.items()) for leaf in _leaves(key, text))
+
+
+@functools.lru_cache(maxsize=2**16)
+def _leaves(key: str, text: str) -> tuple[tuple[str, Any], ...]:
+    try:
+        value = ast.literal_eval(re.sub(r"(?<![^\[ -])inf(?![^,\]}])", "1e999", text))
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        value = text
+    return tuple(leaves(key, value if str(value) == text else text))  # else it is text that looks like Python
