@@ -96,9 +96,9 @@ def _error(values: Any, truth: float) -> str:
 def _ours(problem: wd.Problem, truth: float, seeds: int) -> list[str]:
     """The error, how many intervals cover, and how many runs warn."""
     runs = [baseline(problem, seed) for seed in range(seeds)]
-    covered = sum(found.interval[0] <= truth <= found.interval[1] for found, _ in runs)
-    warned = sum(bool(doubts) for _, doubts in runs)
-    return [_error([found.value for found, _ in runs], truth), f"{covered} of {seeds}", str(warned)]
+    covered = sum(found.interval[0] <= truth <= found.interval[1] for found, *_ in runs)
+    warned = sum(bool(doubts) for _, doubts, _ in runs)
+    return [_error([found.value for found, *_ in runs], truth), f"{covered} of {seeds}", str(warned)]
 
 
 def _openturns(case: Case, kind: Any, size: int, seed: int) -> tuple[float, int]:

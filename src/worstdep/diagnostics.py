@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-RETURN_A_DISTANCE = "Let the model return a safety margin that says how near it is to failing, in place of a flag"
+RETURN_A_DISTANCE = "Let the model return a margin of safety that says how near it is to failing, in place of a flag"
 
 
 class Diagnostic(NamedTuple):

@@ -119,8 +119,8 @@ def test_the_mild_end_seldom_claims_too_much(risk):
 def test_equal_predictions_do_not_collapse_the_points_of_a_check():
     problem = spec_of(normals(model=lambda x: np.where(x[:, 0] > 0, np.nan, 0.0), on_failure="worst"))
     cloud = sampled(problem, problem.space.baseline, Sample("random", 0, "cloud", 4000), aimed=True)
-    x = cloud.draw(-1.0, 400, np.random.default_rng(0))
-    assert cloud.mass(-1.0) == pytest.approx(0.5, abs=0.04)
+    x = cloud.draw(cloud.up_to(-1.0), 400, np.random.default_rng(0))
+    assert cloud.mass(cloud.up_to(-1.0)) == pytest.approx(0.5, abs=0.04)
     assert stats.kstest(x[:, 0], "halfnorm").pvalue > 1e-3 and stats.kstest(x[:, 1], "norm").pvalue > 1e-3
 
 

@@ -45,7 +45,7 @@ def test_a_mixtures_weights_undo_its_draws():
     ids=lambda c: c.name,
 )
 def test_the_baseline_finds_every_region(case):
-    found, doubts = rare.baseline(case.problem(), seed=0)
+    found, doubts, _ = rare.baseline(case.problem(), seed=0)
     assert agrees(found, case.truth)
     assert standard_error(found) < 0.05 * case.truth
     assert (found.estimator, doubts) == ("importance", [])
@@ -60,7 +60,7 @@ def test_all_risks_reach_1e_9(worst):
         (wd.TailMean(alpha, worst), -side * 2 * NORMAL.pdf(z) / 1e-9),
         (wd.Probability(side * 2 * z, worst), 1e-9),
     ):
-        found, doubts = rare.baseline(normals(4, risk=risk), seed=0, n=N)
+        found, doubts, _ = rare.baseline(normals(4, risk=risk), seed=0, n=N)
         assert agrees(found, truth)
         assert not doubts
         levels, outputs = np.array(found.curve).T
@@ -91,7 +91,7 @@ def test_a_known_pair_agrees_with_quadrature(family):
 )
 def test_poor_exploration_is_said_and_clears_no_limit(case):
     inputs = {f"X{j}": NORMAL for j in range(case.d)}
-    found, doubts = rare.baseline(wd.Problem(case.margin, inputs, wd.Probability(0), limit=1e-4), seed=0, n=N)
+    found, doubts, _ = rare.baseline(wd.Problem(case.margin, inputs, wd.Probability(0), limit=1e-4), seed=0, n=N)
     assert doubts
     assert found.verdict == "undecided"
 

@@ -1,4 +1,4 @@
-"""Normal scores that are spread wider than usual, to reach the tails, and the weights that undo that."""
+"""Normal scores that are spread otherwise than usual: drawing wide ones, undoing that, and measuring it."""
 
 import math
 
@@ -17,3 +17,9 @@ def wide_scores(u: Array, spread: Array | float, reach: float) -> Array:
 def log_density_ratio(scores: Array, spread: float) -> Array:
     """At (d, n) scores, of independent normal ones with the deviation `spread` over standard ones."""
     return (scores**2).sum(axis=0) * (1 - spread**-2) / 2 - len(scores) * math.log(spread)
+
+
+def distances_from_normal(scores: Array) -> Array:
+    """For each row of normal scores, its Wasserstein distance from the standard law."""
+    expected = special.ndtri((np.arange(scores.shape[1]) + 0.5) / scores.shape[1])
+    return np.sqrt(np.mean((np.sort(scores, axis=1) - expected) ** 2, axis=1))

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from worstdep.engine.account import Account
 from worstdep.engine.failures import RETRIES, Opening, Tally
 from worstdep.engine.journal import PROBE, STEP, Journal, State
 from worstdep.engine.pools import Pool
-from worstdep.engine.sources import Points, Source, VineRows
+from worstdep.engine.sources import InputCache, Points, Source, VineRows
 from worstdep.engine.worker import Answer, Job, Statistic
 from worstdep.problem.spec import Spec
 
@@ -134,6 +135,14 @@ class Evaluator:
         ((_, y, tally),) = self._compute(iter([(source_key(source) if self._journal else "", source)]), request)
         self.account.note(tally)
         return y
+
+    def inputs(self, source: Source, start: int, stop: int) -> Array:
+        """The (d, stop - start) inputs of some rows of a source. It makes no model call."""
+        return source.rows(self._input_cache, start, stop)
+
+    @cached_property
+    def _input_cache(self) -> InputCache:
+        return self._pool.local.cache if self._pool.local else InputCache(self.problem.margins)
 
     def oriented(self, x: Array) -> Array:
         """The outputs at (d, n) points, with the sign that makes low bad."""

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from worstdep.arrays import Array
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
 from worstdep.diagnostics import Diagnostic, waived
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.sources import Source, VineRows
 from worstdep.estimate import strata as sampling
+from worstdep.estimate.points import from_the_tail
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum
 from worstdep.problem.risk import ENOUGH_POINTS, Probability, Quantile, Risk, TailMean
@@ -22,6 +24,7 @@ from worstdep.results.verdict import decide
 
 ESTIMATORS = ("auto", "plain")
 _CURVE_POINTS = 161
+_HARMFUL_POINTS, _KEPT_VALUES = 200, 2**22  # to show, and the most scores that are held on to for choosing them
 _PAST_THE_LEVEL = 100  # a curve goes on to a tail this many times rarer than the risk's
 
 
@@ -51,6 +54,7 @@ def is_rare(risk: Risk, estimate: Estimate, n: int) -> bool:
 class Checked(NamedTuple):
     estimate: Estimate
     diagnostics: list[Diagnostic]  # of its sample
+    harmful: Array  # (d, points): inputs from its bad tail; none if a release before 0.3.0 stored the check
 
 
 def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estimator: str = "auto") -> Checked:
@@ -60,10 +64,14 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
     parts = sampling.parts_of(dependence, _fresh(n, seed))
 
     def measure() -> dict[str, Any]:
-        strata, doubts = sampling.draw(evaluator, parts, aimed=estimator == "auto")
+        strata, doubts, rows = sampling.draw(evaluator, parts, estimator == "auto", _KEPT_VALUES / len(problem.names))
         value, low, high = risk.estimate(strata)
         doubts += risk.doubts(strata, value)
+        edge = (
+            risk.cut if isinstance(risk, Probability) else intervals.quantiles(risk.oriented(strata), [risk.tail()])[0]
+        )
         return {
+            "harmful": from_the_tail(evaluator, rows, edge, _HARMFUL_POINTS).tolist(),
             "value": value,
             "interval": [low, high],
             "curve": _curve(risk, strata, risk.tail(value or high), n),
@@ -76,9 +84,9 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
     lasting = not (aimed_at_once or isinstance(risk, TailMean))
     key = key_of("check" if lasting else f"{estimator} check", *(part.rows(0, part.sample.n) for part in parts))
     found = evaluator.recall(key, measure, lasting)
-    diagnostics = _stored_diagnostics(found)
+    diagnostics, harmful = _stored_diagnostics(found), np.reshape(found.get("harmful", []), (len(problem.names), -1))
     verdict = decide(problem, found["interval"], diagnostics).verdict
-    return Checked(Estimate.from_dict(found | {"verdict": verdict}), diagnostics)
+    return Checked(Estimate.from_dict(found | {"verdict": verdict}), diagnostics, harmful)
 
 
 def _stored_diagnostics(found: dict[str, Any]) -> list[Diagnostic]:

@@ -34,6 +34,7 @@ from worstdep.errors import ModelError
 from worstdep.estimate import design_points, mixture
 from worstdep.estimate.design_points import DesignPoints, Outputs
 from worstdep.estimate.mixture import Mixture, blend
+from worstdep.estimate.points import KeptRows
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum, Weights
 from worstdep.problem.risk import Probability, Risk, TailMean
@@ -279,22 +280,25 @@ def adapt(
 
 
 def weighted(
-    evaluator: Evaluator, law: ScoreMap, target: Tail, pilot: tuple[Array, Array], proposal: Mixture, sample: Sample
-) -> Stratum:
-    """The pilot, and fresh points from the proposal. Those that shaped the proposal are left out: they would bias
-    the estimate low."""
+    evaluator: Evaluator, law: ScoreMap, target: Tail, pilot: tuple[Array, Array], proposal: Mixture, sample: Sample,
+    rows: KeptRows,
+) -> Stratum:  # fmt: skip
+    """The pilot, and fresh points from the proposal; all are added to `rows`. The points that shaped the proposal are
+    left out: they would bias the estimate low."""
     d, plain = law.dimensions, len(pilot[1])
     both = blend([(plain, mixture.standard(d)), (sample.n, proposal)])
     outputs = [pilot[1]]
     log_ratios = [both.log_ratio(z) for z in np.array_split(pilot[0], math.ceil(plain / _LARGEST_ROUND), axis=1)]
+    rows.add(law.at(pilot[0]), pilot[1])
     for base in blocks(sample, d + 1):
         z = proposal.place(base)
         outputs.append(_oriented(evaluator, law, z))
         log_ratios += [both.log_ratio(z[:, at : at + _LARGEST_ROUND]) for at in range(0, z.shape[1], _LARGEST_ROUND)]
+        rows.add(law.at(z), outputs[-1])
     order = np.argsort(y := np.concatenate(outputs), kind="stable")
-    stratum = stratum_of(
-        evaluator.problem, law.weight, y[order], np.exp(-np.concatenate(log_ratios)[order]) / len(y), plain
-    )
+    masses = np.exp(-np.concatenate(log_ratios)) / len(y)
+    rows.masses = law.weight * masses[: len(rows)]
+    stratum = stratum_of(evaluator.problem, law.weight, y[order], masses[order], plain)
     _stop_at_failures(evaluator, target, stratum, y[order])
     return stratum
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.draws import Sample, generator
 from worstdep.copulas.vine import Vine
@@ -15,6 +14,7 @@ from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.sources import PartRows, PartScores, Source, VineRows, VineScores
 from worstdep.estimate import importance
 from worstdep.estimate.importance import ScoreMap, Tail
+from worstdep.estimate.points import KeptRows
 from worstdep.problem.intervals import Stratum
 from worstdep.problem.risk import ENOUGH_POINTS, Probability, Risk
 
@@ -74,66 +74,85 @@ def is_rare(risk: Risk, value: float, n: int) -> bool:
     return pilot_rows(risk, 1.0, n) > 0 and (not isinstance(risk, Probability) or n * value < _CLEARLY_FEW)
 
 
-def draw(evaluator: Evaluator, parts: Sequence[Sampled], aimed: bool) -> tuple[list[Stratum], list[Diagnostic]]:
-    """A stratum for each part, and any doubts about how their tails were found."""
-    risk = evaluator.problem.risk
-    pilots = [_pilot(evaluator, part, pilot_rows(risk, part.law.weight, part.sample.n) * aimed) for part in parts]
-    rare = _rare(evaluator, parts, pilots)
-    strata = {k: _plain(evaluator, parts[k], pilots[k]) for k in range(len(parts)) if k not in rare}
+class Drawn(NamedTuple):
+    strata: list[Stratum]  # one for each part
+    diagnostics: list[Diagnostic]  # of how their tails were found
+    rows: list[KeptRows]  # of each stratum
+
+
+def draw(evaluator: Evaluator, parts: Sequence[Sampled], aimed: bool, keep: float = 0) -> Drawn:
+    """Unless it is `aimed`, no part gets importance sampling. About `keep` rows of each part are kept."""
+    risk, samplers = evaluator.problem.risk, [_Sampler(evaluator, part, keep) for part in parts]
+    for sampler in samplers if aimed else ():
+        sampler.pilot()
+    rare = _rare(risk, samplers)
+    strata = {k: sampler.plain() for k, sampler in enumerate(samplers) if k not in rare}
     doubts: list[Diagnostic] = []
     for k in rare:
         target = Tail(risk, parts[k].law.weight, risk.oriented(list(strata.values())))
-        strata[k], own = _importance_sampled(evaluator, parts[k], pilots[k], target)
+        strata[k], own = samplers[k].by_importance(target)
         doubts += [doubt for doubt in own if doubt not in doubts]
-    return [strata[k] for k in range(len(parts))], doubts
+    return Drawn([strata[k] for k in range(len(parts))], doubts, [sampler.rows for sampler in samplers])
 
 
-def _pilot(evaluator: Evaluator, part: Sampled, rows: int) -> Array:
-    if not rows:
-        return np.empty(0)
-    if not part.stratified:
-        return evaluator.outputs(part.rows(0, rows))
-    scores = importance.blocks(part.sample._replace(n=rows), part.law.dimensions)
-    return np.concatenate([evaluator.outputs(part.law.at(z, exploring=False)) for z in scores])
+class _Sampler:
+    """One part, and the outputs `y` of its plain rows so far."""
+
+    def __init__(self, evaluator: Evaluator, part: Sampled, keep: float) -> None:
+        self._evaluator, self._risk, self.part = evaluator, evaluator.problem.risk, part
+        self.y, self.rows = np.empty(0), KeptRows(keep)
+
+    def _add(self, source: Source) -> None:
+        y = self._evaluator.outputs(source)
+        self.rows.add(source, self._risk.side * y)
+        self.y = np.concatenate([self.y, y]) if len(self.y) else y
+
+    def pilot(self) -> None:
+        law, sample = self.part.law, self.part.sample
+        if not (count := pilot_rows(self._risk, law.weight, sample.n)):
+            return
+        if not self.part.stratified:
+            return self._add(self.part.rows(0, count))
+        for z in importance.blocks(sample._replace(n=count), law.dimensions):
+            self._add(law.at(z, exploring=False))
+
+    def extend(self, stop: int, spent: int = 0) -> None:
+        """To the plain rows up to `stop`, but for so many calls that were `spent` otherwise."""
+        self._add(self.part.rows(len(self.y) + spent, stop))
+
+    def plain(self, spent: int = 0) -> Stratum:
+        self.extend(self.part.sample.n, spent)
+        self.rows.masses = self.part.law.weight / max(len(self.rows), 1)
+        self.y.sort()
+        return Stratum(self.part.law.weight, self.y)
+
+    def by_importance(self, target: Tail) -> tuple[Stratum, list[Diagnostic]]:
+        evaluator, law, sample = self._evaluator, self.part.law, self.part.sample
+        kept, left = min(sample.n // _PILOT, _KEPT), sample.n - len(self.y)
+        scores = np.hstack(list(importance.blocks(sample._replace(n=kept), law.dimensions)))
+        pilot = scores, self._risk.side * self.y[:kept]
+        found = importance.adapt(evaluator, law, target, pilot, left, generator(sample.seed, sample.stream, "adapt"))
+        if found.proposal is None:
+            return self.plain(found.calls), []
+        fresh = Sample("sobol", sample.seed, f"{sample.stream} tail", left - found.calls)
+        self.rows.clear()
+        stratum = importance.weighted(evaluator, law, target, pilot, found.proposal, fresh, self.rows)
+        return self._risk.oriented([stratum])[0], found.doubts
 
 
-def _extended(evaluator: Evaluator, part: Sampled, y: Array, stop: int, spent: int = 0) -> Array:
-    """With the plain rows up to `stop`, but for so many calls that were `spent` otherwise."""
-    more = evaluator.outputs(part.rows(len(y) + spent, stop))
-    return np.concatenate([y, more]) if len(y) else more
-
-
-def _rare(evaluator: Evaluator, parts: Sequence[Sampled], outputs: list[Array]) -> list[int]:
+def _rare(risk: Risk, samplers: Sequence[_Sampler]) -> list[int]:
     """The parts that would show too few points even if the whole tail were theirs. Where a pilot leaves that open,
-    its `outputs` are extended to half of the rows."""
-    risk, piloted = evaluator.problem.risk, [k for k, y in enumerate(outputs) if len(y)]
+    it is extended to half of the rows."""
+    piloted = [k for k, sampler in enumerate(samplers) if len(sampler.y)]
     if not isinstance(risk, Probability):
         return piloted
 
-    def failures(k: int) -> float:
+    def failures(part: Sampled) -> float:
         """Of all the part's rows, by the points so far."""
-        tail = sum(parts[other].law.weight * risk(outputs[other]) for other in piloted)
-        return parts[k].sample.n * tail / parts[k].law.weight
+        tail = sum(samplers[k].part.law.weight * risk(samplers[k].y) for k in piloted)
+        return part.sample.n * tail / part.law.weight
 
-    for k in piloted:
-        if _CLEARLY_FEW < failures(k) < _CLEARLY_MANY:
-            outputs[k] = _extended(evaluator, parts[k], outputs[k], parts[k].sample.n // 2)
-    return [k for k in piloted if failures(k) < _FEW]
-
-
-def _plain(evaluator: Evaluator, part: Sampled, y: Array, spent: int = 0) -> Stratum:
-    return Stratum(part.law.weight, np.sort(_extended(evaluator, part, y, part.sample.n, spent)))
-
-
-def _importance_sampled(
-    evaluator: Evaluator, part: Sampled, outputs: Array, target: Tail
-) -> tuple[Stratum, list[Diagnostic]]:
-    risk, law, sample = target.risk, part.law, part.sample
-    kept, left = min(sample.n // _PILOT, _KEPT), sample.n - len(outputs)
-    pilot = np.hstack(list(importance.blocks(sample._replace(n=kept), law.dimensions))), risk.side * outputs[:kept]
-    found = importance.adapt(evaluator, law, target, pilot, left, generator(sample.seed, sample.stream, "adapt"))
-    if found.proposal is None:
-        return _plain(evaluator, part, outputs, found.calls), []
-    fresh = Sample("sobol", sample.seed, f"{sample.stream} tail", left - found.calls)
-    stratum = importance.weighted(evaluator, law, target, pilot, found.proposal, fresh)
-    return risk.oriented([stratum])[0], found.doubts
+    for sampler in (samplers[k] for k in piloted):
+        if _CLEARLY_FEW < failures(sampler.part) < _CLEARLY_MANY:
+            sampler.extend(sampler.part.sample.n // 2)
+    return [k for k in piloted if failures(samplers[k].part) < _FEW]

@@ -112,11 +112,11 @@ class _Climb:
     def step(self, name: str, found: Found, beats: list[Rung]) -> None:
         """Checks a rung. Its search covers the copulas of the rungs that it `beats`, so the worst of them stands in if
         it is worse."""
-        context, (estimate, diagnostics) = self.context, self._checked(found)
+        context, (estimate, diagnostics, _) = self.context, self._checked(found)
         rival = min(beats, key=self.loss, default=None)
         if rival and self.loss(rival) < self.sign * estimate.value:
             found = replace(found, dependence=rival.dependence, loss=self.sign * rival.search_value)
-            estimate, diagnostics = self._checked(found)
+            estimate, diagnostics, _ = self._checked(found)
         knowledge = self.problem.knowledge
         breaks = knowledge.broken_by(found.dependence) if knowledge.anything else []
         if _on_edges(self.problem) and name == "rearrange":

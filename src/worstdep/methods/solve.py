@@ -16,6 +16,7 @@ from worstdep.engine.session import Execution, open_evaluator
 from worstdep.engine.sources import SHARED
 from worstdep.errors import InputError
 from worstdep.estimate.check import ESTIMATORS, Checked, check, first_rows, is_rare
+from worstdep.estimate.drivers import harm_details
 from worstdep.methods import cautions, other_side
 from worstdep.problem.problem import Problem, spec_of
 from worstdep.problem.spec import Spec
@@ -104,6 +105,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
             bounding = context.on(context.budget.part(for_the_bound))
             outer = other_side.proof(bounding, found, final.estimate, task.plan.informed)
 
+    found.details |= harm_details(problem, baseline.harmful, final.harmful)
     to_warn_of = [
         *_of_the_samples(context, found, baseline, final),
         *cautions.of_the_run(problem, baseline.estimate, final.estimate, evaluator),

@@ -38,6 +38,12 @@ class Contribution(TypedDict):
     gain: float
 
 
+class Driver(TypedDict):
+    input: str
+    side: str  # the values that do the harm: "low", "high", or "extreme" for both
+    distance: float  # of its normal scores in the bad tail from standard ones
+
+
 class Settling(TypedDict):
     """Whether more effort is likely to find a worse copula."""
 
@@ -61,6 +67,8 @@ class Details(TypedDict, total=False):
     surrogate: SurrogateRecord
     one_copula: bool  # whether what is known leaves only one
     diagnostics: list[dict[str, Any]]  # each with the fields of a Diagnostic; results of 0.2.0 and before lack it
+    drivers: list[Driver]  # the most important first
+    harmful_scores: list[list[float]]  # normal scores of points from the worst dependence's bad tail
     worst_rung: str
     stop_reason: str | None
 

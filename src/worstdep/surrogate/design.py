@@ -59,7 +59,7 @@ def locate_uncertainty(searches: Searches, surrogate: Surrogate, rng: np.random.
     which it cannot tell whether they are harmful."""
     problem, side = searches.problem, searches.problem.risk.side
     found = searches.harm(surrogate.model(errors=-side), QUICK, rng)
-    harmful = found.cloud.draw(found.cut, _HARMFUL, rng)
+    harmful = found.cloud.draw(found.size, _HARMFUL, rng)
     means = side * surrogate.latent(harmful)[0]
     level, others = np.quantile(means, 0.9), wide(problem, _WIDE, rng)
     mean, error = surrogate.latent(others)

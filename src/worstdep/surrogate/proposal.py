@@ -58,7 +58,7 @@ def propose(
         points=np.concatenate([x for x, _ in sets]).tolist(),
         harmful=[flag for _, flags in sets for flag in flags],
         count=count,
-        mass=found.cloud.mass(found.cut),
+        mass=found.cloud.mass(found.size),
         seen=surrogate.x.tolist(),
         outputs=surrogate.y.tolist(),
         with_failures=problem.on_failure == "worst",
@@ -92,14 +92,18 @@ def _points(
     searches: Searches, found: Harm, count: int, confirming: int, rng: np.random.Generator
 ) -> tuple[Array, list[bool]]:
     order = rng.permutation(count)
-    harmful = found.cloud.draw(found.cut, confirming, rng)
+    harmful = found.cloud.draw(found.size, confirming, rng)
     x = np.concatenate([harmful, design.everywhere(searches.problem, count - confirming, rng)])
     return x[order], (order < confirming).tolist()
 
 
 def _without_claims(details: dict[str, Any]) -> dict[str, Any]:
     """The ladder is only shown, so how far its searches can be trusted says nothing of the result."""
-    kept = {name: item for name, item in details.items() if name not in ("bound", "settling", "diagnostics")}
+    kept = {
+        name: item
+        for name, item in details.items()
+        if name not in ("bound", "settling", "diagnostics", "harmful_scores")
+    }
     return {name: _without_claims(item) if isinstance(item, dict) else item for name, item in kept.items()}
 
 

@@ -2,8 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,68 +13,49 @@ from worstdep.engine.pools import open_pool
 from worstdep.estimate import strata as sampling
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum
-from worstdep.problem.risk import Risk
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Dependence
 
-_FAILED = -1e100  # the oriented output of a run that would fail; unlike infinity, it has neighbours
-
 
 class SurrogateSample:
-    """`x` are its points in the order of `y`, their oriented outputs: low is bad."""
+    """Its points are ranked from the worst output up, so a part of the copula is "the worst `count` points". That
+    holds also where many outputs are equal, as those of predicted failures are."""
 
-    def __init__(self, risk: Risk, strata: Sequence[Stratum], points_of: Callable[[Array], Array]) -> None:
-        self._risk, self._strata = risk, strata
-        self.y, masses = intervals.pooled(strata)
-        self.x, self._below = points_of(self.y), np.cumsum(masses)
+    def __init__(self, evaluator: Evaluator, drawn: sampling.Drawn) -> None:
+        self._strata, oriented = drawn.strata, evaluator.problem.risk.oriented(drawn.strata)
+        x = [rows.inputs(evaluator, np.arange(len(rows)))[:, np.argsort(rows.y, kind="stable")] for rows in drawn.rows]
+        order = np.argsort(np.concatenate([stratum.y for stratum in oriented]), kind="stable")
+        ranks = np.split(np.argsort(order), np.cumsum([len(stratum.y) for stratum in oriented])[:-1])
+        self._by_rank = [stratum._replace(y=own.astype(float)) for stratum, own in zip(oriented, ranks, strict=True)]
+        self._y, masses = intervals.pooled(oriented)
+        self._x, self._below = np.hstack(x).T[order], np.cumsum(masses)
 
     def outputs(self) -> Sequence[Stratum]:
         """As a risk reads them."""
-        return self._risk.oriented([s._replace(y=np.where(s.y <= _FAILED, -np.inf, s.y)) for s in self._strata])
+        return self._strata
 
-    def mass(self, cut: float) -> float:
-        """The least that the probability of an output up to `cut` can well be."""
-        return intervals.share_below(self._strata, cut)[1] if cut < math.inf else 1.0
+    def up_to(self, cut: float) -> int:
+        """How many points have an oriented output up to `cut`."""
+        return int(np.searchsorted(self._y, cut, side="right"))
 
-    def cut(self, mass: float) -> float:
-        """The lowest output with at least so much probability up to it."""
-        place = bisect.bisect_left(self.y, mass, key=self.mass)
-        return float(self.y[place]) if place < len(self.y) else math.inf
+    def mass(self, count: int) -> float:
+        """The least that the probability of the worst `count` points can well be."""
+        return intervals.share_below(self._by_rank, count - 1)[1] if count < len(self._y) else 1.0
 
-    def draw(self, cut: float, count: int, rng: np.random.Generator) -> Array:
-        """Random points with an output up to `cut`: one from each of `count` equally likely slices, shuffled."""
-        end = max(int(np.searchsorted(self.y, cut, side="right")), 1)
-        levels = self._below[end - 1] * (rng.permutation(count) + rng.random(count)) / count
-        return self.x[np.minimum(np.searchsorted(self._below, levels), end - 1)]
+    def holding(self, mass: float) -> int:
+        """The fewest of the worst points that hold at least so much probability."""
+        return max(bisect.bisect_left(range(len(self._y)), mass, key=self.mass), 1)
 
-
-class _Recorder:
-    """Calls a model, and can tell from an output which point gave it. To that end equal outputs are moved apart, by a
-    few of their last digits."""
-
-    def __init__(self, problem: Spec) -> None:
-        self._model, self._side = problem.model, problem.risk.side
-        self._x: list[Array] = []
-        self._y: list[Array] = []
-
-    def __call__(self, x: Array) -> Array:
-        y = np.clip(np.nan_to_num(self._side * self._model(x), nan=_FAILED), _FAILED, -_FAILED)
-        _, inverse, counts = np.unique(y, return_inverse=True, return_counts=True)
-        tied = (counts[inverse] > 1) | (y == _FAILED)
-        y -= tied * np.spacing(np.abs(y)) * (sum(map(len, self._y)) + np.arange(len(y)))
-        self._x.append(x)
-        self._y.append(y)
-        return self._side * y
-
-    def points_of(self, outputs: Array) -> Array:
-        order = np.argsort(y := np.concatenate(self._y))
-        return np.concatenate(self._x)[order[np.searchsorted(y[order], outputs)]]
+    def draw(self, count: int, size: int, rng: np.random.Generator) -> Array:
+        """`size` of the worst `count` points: one from each of so many equally likely slices, shuffled."""
+        levels = self._below[count - 1] * (rng.permutation(size) + rng.random(size)) / size
+        return self._x[np.minimum(np.searchsorted(self._below, levels), count - 1)]
 
 
 def sampled(problem: Spec, dependence: Dependence, sample: Sample, aimed: bool) -> SurrogateSample:
     """As any check samples it, so that a rare tail has points too."""
-    recorder = _Recorder(problem)
-    problem = replace(problem, model=recorder)
     with open_pool(problem, 1, None) as pool:
-        strata, _ = sampling.draw(Evaluator(problem, pool), sampling.parts_of(dependence, sample), aimed)
-    return SurrogateSample(problem.risk, problem.risk.oriented(strata), recorder.points_of)
+        evaluator = Evaluator(problem, pool)
+        return SurrogateSample(
+            evaluator, sampling.draw(evaluator, sampling.parts_of(dependence, sample), aimed, math.inf)
+        )

@@ -37,7 +37,7 @@ class Harm(NamedTuple):
 
     dependence: Dependence
     cloud: SurrogateSample
-    cut: float  # the mildest oriented output in it
+    size: int  # how many of the cloud's worst points make it up
     value: float  # the risk, near enough
 
 
@@ -66,8 +66,8 @@ class Searches:
             found = self.worst(model, effort)
             if found.value > 0:
                 cloud = self.cloud(found.dependence, model, effort, rng)
-                if cloud.y[0] <= risk.cut:
-                    return Harm(found.dependence, cloud, risk.cut, found.value)
+                if failing := cloud.up_to(risk.cut):
+                    return Harm(found.dependence, cloud, failing, found.value)
             # The copula that comes closest to proving the surrogate wrong.
             risk, tail = Quantile(0.5, risk.worst), _RARE
         tail = tail or risk.tail()
@@ -77,7 +77,10 @@ class Searches:
         found = self.worst(model, effort, risk)
         cloud = self.cloud(found.dependence, model, effort, rng, risk)
         return Harm(
-            found.dependence, cloud, cloud.cut(tail), 0.0 if isinstance(self.problem.risk, Probability) else found.value
+            found.dependence,
+            cloud,
+            cloud.holding(tail),
+            0.0 if isinstance(self.problem.risk, Probability) else found.value,
         )
 
     def cloud(

@@ -1,0 +1,56 @@
+"""Which inputs drive the risk, from the points of its bad tail.
+
+Under the baseline, an input that does not matter is as ordinary in the bad tail as anywhere. So the distance of its
+normal scores there from standard ones measures its importance, as the coordinates of the design point do in the
+first-order reliability method. The worst copula would not show that: it sends minor inputs to their tails too.
+"""
+
+import numpy as np
+from scipy import special
+
+from worstdep.arrays import Array
+from worstdep.copulas.draws import generator
+from worstdep.copulas.wide import distances_from_normal
+from worstdep.problem.spec import Spec
+from worstdep.results.details import Details, Driver
+
+_SCORES = np.linspace(-8, 8, 321)
+_FEWEST_POINTS = 20
+_NOISE = 3.5  # standard errors of a mean score, by which an input must stand out
+_MINOR = 0.3  # of the distance of the first input
+_ONE_SIDED = 0.6  # the least share of an input's distance that is a shift to one side
+
+
+def harm_details(problem: Spec, at_baseline: Array, at_worst: Array) -> Details:
+    """From the (d, points) inputs of each bad tail."""
+    scores = _scores(problem, at_worst)
+    ranked_by = _scores(problem, at_baseline) if at_baseline.shape[1] >= _FEWEST_POINTS else scores
+    return {"drivers": _drivers(problem.names, ranked_by), "harmful_scores": np.round(scores.T, 2).tolist()}
+
+
+def _drivers(names: tuple[str, ...], scores: Array) -> list[Driver]:
+    if scores.shape[1] < _FEWEST_POINTS:
+        return []
+    distances, shifts = distances_from_normal(scores), scores.mean(axis=1)
+    least = max(_NOISE / np.sqrt(scores.shape[1]), _MINOR * distances.max())
+    return [
+        {
+            "input": names[j],
+            "side": "extreme" if abs(shifts[j]) < _ONE_SIDED * distances[j] else "low" if shifts[j] < 0 else "high",
+            "distance": round(float(distances[j]), 2),
+        }
+        for j in np.argsort(-distances, kind="stable")
+        if distances[j] > least
+    ]
+
+
+def _scores(problem: Spec, x: Array) -> Array:
+    """An input that takes one value over a range of scores gets a random one of them."""
+    scores, u, rng = np.empty(x.shape), special.ndtr(_SCORES), generator(0, "scores")
+    for j, (margin, row) in enumerate(zip(problem.margins, x, strict=True)):
+        values = np.maximum.accumulate(margin.values(u, u[::-1]))
+        first, last = (np.searchsorted(values, row, side) for side in ("left", "right"))
+        low, high = u[np.minimum(first, len(u) - 1)], u[np.maximum(last - 1, 0)]
+        on_an_atom = special.ndtri(low + rng.random(len(row)) * (high - low))
+        scores[j] = np.where(last > first + 1, on_an_atom, np.interp(row, values, _SCORES))
+    return np.clip(scores, _SCORES[0], _SCORES[-1])

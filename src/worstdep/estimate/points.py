@@ -1,0 +1,68 @@
+"""The points behind an estimate, for those who need to know where its outputs came from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from worstdep.arrays import Array, Cells
+from worstdep.engine.evaluator import Evaluator
+from worstdep.engine.sources import Source
+
+_BLOCK = 8192  # rows whose inputs are made at a time
+
+
+class KeptRows:
+    """The rows of one stratum in the order of their model calls, as recipes that can make their inputs again. Once
+    there are `most` rows, later requests are not kept."""
+
+    def __init__(self, most: float) -> None:
+        self._most = most
+        self._sources: list[Source] = []
+        self._outputs: list[Array] = []
+        #: The probability that each row stands for, or that all do alike.
+        self.masses: Array | float = 0.0
+
+    def __len__(self) -> int:
+        return sum(map(len, self._outputs))
+
+    def add(self, source: Source, y: Array) -> None:
+        """With its oriented outputs."""
+        if len(self) < self._most:
+            self._sources.append(source)
+            self._outputs.append(y)
+
+    def clear(self) -> None:
+        self._sources, self._outputs = [], []
+
+    @property
+    def y(self) -> Array:
+        return np.concatenate([np.empty(0), *self._outputs])
+
+    def inputs(self, evaluator: Evaluator, rows: Cells) -> Array:
+        """The (d, len(rows)) inputs of these rows, which are in rising order."""
+        found, first = [np.empty((len(evaluator.problem.names), 0))], 0
+        for source in self._sources:
+            own = rows[(first <= rows) & (rows < first + source.n)] - first
+            for start in (np.unique(own // _BLOCK) * _BLOCK).tolist():
+                block = evaluator.inputs(source, start, min(start + _BLOCK, source.n))
+                found.append(block[:, own[(start <= own) & (own < start + _BLOCK)] - start])
+            first += source.n
+        return np.hstack(found)
+
+
+def from_the_tail(evaluator: Evaluator, strata: Sequence[KeptRows], edge: float, count: int) -> Array:
+    """The (d, up to `count`) inputs of rows with an oriented output up to `edge`, by systematic resampling. If the
+    edge is an atom, such as a payout of 0, the outputs beyond it are the ones that matter."""
+    outputs = [points.y for points in strata]
+    if evaluator.problem.risk.measure != "probability" and any((y < edge).any() for y in outputs):
+        edge = np.nextafter(edge, -np.inf)
+    rows = [np.flatnonzero(y <= edge) for y in outputs]
+    masses = [np.broadcast_to(p.masses, len(y))[own] for p, y, own in zip(strata, outputs, rows, strict=True)]
+    ends = np.cumsum(np.concatenate(masses))
+    chosen = np.unique(np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])) if len(ends) else ends
+    found, first = [], 0
+    for points, own in zip(strata, rows, strict=True):
+        places = chosen[(first <= chosen) & (chosen < first + len(own))].astype(np.int64) - first
+        found.append(points.inputs(evaluator, own[places]))
+        first += len(own)
+    return np.hstack(found)
