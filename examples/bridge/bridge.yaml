@@ -1,4 +1,5 @@
 name: bridge
+quantity: Bending margin (kNm)
 description: >-
   The bending margin of a girder at midspan, in kNm. The girder is made apart from its loads, so the two groups are
   independent. The loads' rank correlations are estimates, good to about 0.1, and one of them is missing.

@@ -161,14 +161,18 @@ def test_a_broken_model_never_gives_a_number(model, cause):
         wd.grid(normals(model=model), n=1000)
 
 
-EMULATE_AND_FAILURES = pytest.mark.xfail(
-    reason="its baseline can leave out failed runs, and NaN in its details makes a loaded result unequal",
-    raises=AssertionError,
-    strict=True,
-)
+@pytest.mark.parametrize("risk", [wd.Quantile(0.01), wd.TailMean(0.9, "high"), wd.Probability(-9)], ids=str)
+def test_failures_that_a_surrogate_cannot_place_leave_its_interval_open(risk):
+    """Runs fail with probability 0.023 under any copula, which makes the first two risks infinite."""
+    problem = normals(2, lambda x: np.where(x[:, 0] > 2, np.nan, x[:, 1]), risk, on_failure="worst")
+    with pytest.warns(UserWarning, match="failed and count as the worst"):
+        result = solve("emulate", problem, n=4000)
+    truth = stats.norm.sf(2) if isinstance(risk, wd.Probability) else -risk.sign * np.inf
+    assert result.interval[0] <= truth <= result.interval[1]
+    assert wd.load_result(result.save("out")) == result
 
 
-@pytest.mark.parametrize("method", [*METHODS, *KNOWLEDGE, pytest.param("emulate", marks=EMULATE_AND_FAILURES)])
+@pytest.mark.parametrize("method", [*METHODS, *KNOWLEDGE])
 @pytest.mark.parametrize("risk", [wd.Quantile(0.1), wd.TailMean(0.9, "high"), wd.Probability(-9)], ids=str)
 def test_failures_can_count_as_the_worst_outcome(method, risk):
     failed = []

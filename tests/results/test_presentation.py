@@ -6,6 +6,7 @@ import math
 import re
 from dataclasses import replace
 from functools import cache
+from html import unescape
 from pathlib import Path
 
 import nbclient
@@ -71,12 +72,17 @@ def words(result):
     return " ".join(wd.summary(result).split())
 
 
+def in_full(result):
+    """The report's words, with the workings that the summary leaves out."""
+    return " ".join(unescape(re.sub(r"<[^>]*>", " ", page(result))).split())
+
+
 def opening(result):
     return " ".join(wd.summary(result).split("\n\n")[1].split())
 
 
-def drawings(html):
-    return "".join(base64.b64decode(image).decode() for image in re.findall(r"base64,([^\"]+)", html))
+def drawings(text):
+    return "".join(base64.b64decode(image).decode() for image in re.findall(r"base64,([^\"]+)", text))
 
 
 def test_it_opens_with_broken_proven_or_open():
@@ -95,12 +101,16 @@ def test_it_opens_with_broken_proven_or_open():
 def test_undecided_tells_a_small_sample_from_an_unsettled_search():
     assert re.match(r"OPEN, AND UNDECIDED.*cannot tell.*Raise n", opening(ladder(-7.01, verdict="undecided")))
     settling = {"settled": False, "effort": [[10, -5], [500, -6.5], [1000, -7]], "starts": {"a": -7, "b": -5.5}}
-    result = ladder(-7.5, verdict="undecided", details={"rearrange": {"settling": settling | {"reach": -8.5}}})
+    result = ladder(
+        -7.5, verdict="undecided", details={"rearrange": {"settling": settling | {"reach": -8.5, "last_gain": 0.5}}}
+    )
     assert re.match(r"OPEN, AND UNDECIDED.*may well have missed", opening(result))
     assert "Raise n" not in opening(result)
     assert re.search(r"Any copula -7.00 \S+ to \S+ undecided", words(result))
-    assert re.search(r"did not settle.*last 500 calls, it went from -6.50 to -7.00.*-7.00 and -5.50", words(result))
-    assert "-8.5" not in words(result)  # a guess, which would read as the end of a range
+    assert re.search(
+        r"did not settle.*last doubling of its effort moved the value by 0.50.*-7.00 and -5.50", in_full(result)
+    )
+    assert "-8.5" not in in_full(result)  # a guess, which would read as the end of a range
     assert "Raise n" not in opening(ladder(-7.5, verdict="undecided", interval=(-math.inf, -6.9)))
 
 
@@ -114,10 +124,13 @@ def test_it_says_which_copulas_were_searched():
 
 
 def test_it_says_what_a_rung_breaks_and_what_separates_vine_and_copula():
-    text = words(ladder(-7.5, known=KNOWN, details={"rearrange": {"breaks": ["(A, B) has tau 0.95"]}}))
+    result = ladder(-7.5, known=KNOWN, details={"rearrange": {"breaks": ["(A, B) has tau 0.95"]}})
+    text = words(result)
     assert "* Any copula does not keep to what is known: (A, B) has tau 0.95." in text
     assert "A dependence that sets aside what is known does break the limit" in text
-    assert re.search("worst vine gives -6.00, and the worst copula -7.00.* 1% of all outcomes.*says little", text)
+    assert re.search(
+        "worst vine gives -6.00, and the worst copula -7.00.* 1% of all outcomes.*says little", in_full(result)
+    )
 
 
 def test_the_baseline_is_called_independent_only_if_it_is():
@@ -137,13 +150,13 @@ def test_a_proof_names_the_knowledge_that_it_rests_on():
 def test_sampling_noise_is_not_taken_for_a_gap_between_vine_and_copula():
     result = ladder(None)
     noisy = [replace(rung, interval=(rung.value - 1, rung.value + 1)) for rung in result.rungs]
-    assert "The worst vine gives" in words(result)
-    assert "agree, as far as the sampling error" in words(replace(result, rungs=noisy))
+    assert "The worst vine gives" in in_full(result)
+    assert "agree, as far as the sampling error" in in_full(replace(result, rungs=noisy))
 
 
 def test_only_a_searchs_own_starts_are_compared():
     result = wd.rearrange(normals(2, risk=wd.Quantile(0.01)), n=2000, budget=60_000)
-    starts = re.search(r"starts came to (\S+) and (\S+)\.( |$)", words(result))
+    starts = re.search(r"starts came to (\S+) and (\S+)\.( |$)", in_full(result))
     assert [float(starts[1]), float(starts[2])] == pytest.approx([2 * stats.norm.ppf(0.005)] * 2, rel=0.03)
 
 
@@ -292,3 +305,38 @@ def test_the_opening_warns_of_a_risk_that_judges_the_harmless_tail():
         result = wd.rearrange(normals(risk=wd.Quantile(0.95), limit=-5), n=4000)
     assert "judges the harmless tail" in " ".join(wd.summary(result).split("\n\n")[1].split())
     assert not any("jumps" in note for note in result.notes)
+
+
+def test_the_first_screen_has_the_question_the_drivers_and_the_next_step():
+    name = "Cost <b>$a$</b> (kEUR)"
+    problem = normals(4, lambda x: x @ [3, -2, 0.1, 0], wd.Quantile(0.99, "high"), limit=9, quantity=name)
+    result = wd.rearrange(problem, n=20_000, budget=100_000)
+    first_screen = page(result).partition("</header>")[0]
+    for text in (words(result), " ".join(unescape(first_screen).split())):
+        assert f"Does the 99% quantile of {name} stay below 9," in text
+        assert "The bad outcomes come from high A and low B, in that order." in text
+        assert "method=explain" in text
+    assert "<b>" not in first_screen
+    assert "$a$" in drawings(first_screen)
+
+
+def test_an_input_that_harms_in_both_tails_is_called_extreme():
+    result = wd.scan(normals(3, lambda x: x[:, 2] ** 2, wd.TailMean(0.95, "high")), n=5000, points=2)
+    assert "The bad outcomes come from extreme C." in words(result)
+
+
+@pytest.mark.parametrize("risk", [wd.Quantile(0.05), wd.Probability(-3), wd.Probability(-9)], ids=str)
+def test_the_marked_points_of_a_vine_are_harmful_and_follow_it(risk):
+    result = wd.scan(normals(3, risk=risk), n=20_000, points=2)
+    _, marked = layers(result)
+    z = stats.norm.ppf(marked.uniforms)
+    assert len(z) > 100
+    assert z.sum(axis=1).max() <= getattr(risk, "threshold", result.value) + 0.02
+    np.testing.assert_allclose(z[:, 0], z[:, 1], atol=0.011)
+
+
+def test_a_rung_that_equals_the_baseline_says_why():
+    result = ladder(None, details={"frechet": {"iterations": []}})
+    rungs = [result.rungs[0], rung("frechet", -4.0, None, VINE), *result.rungs[1:]]
+    assert "Fréchet-Hoeffding: no single pair" in words(replace(result, rungs=rungs))
+    assert "no single pair" not in words(result)

@@ -114,7 +114,10 @@ def _slot(node: Any, key: str, dotted: str) -> Any:
 
 def build_problem(content: Any, folder: Path) -> Problem:
     case = validate.mapping(
-        content, "case", ("inputs", "model", "risk"), ("name", "description", "limit", "dependence", "monotone")
+        content,
+        "case",
+        ("inputs", "model", "risk"),
+        ("name", "quantity", "description", "limit", "dependence", "monotone"),
     )
     names, risk = input_names(case["inputs"]), read_risk(case["risk"])
     inputs = {name: read_margin(spec, f"inputs.{name}", folder) for name, spec in case["inputs"].items()}
@@ -124,6 +127,7 @@ def build_problem(content: Any, folder: Path) -> Problem:
         inputs,
         risk,
         name=str(case.get("name", "case")),
+        quantity=case.get("quantity"),
         limit=case.get("limit"),
         dependence=with_files(case.get("dependence"), folder),
         monotone=case.get("monotone"),

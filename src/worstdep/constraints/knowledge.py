@@ -84,9 +84,8 @@ class Knowledge:
         for pair, value in self._correlations(gauge, dependence).items():
             _, measure, low, high = self.bounds[pair]
             if not low - TOLERANCE <= value <= high + TOLERANCE:
-                broken.append(
-                    f"{self.label(pair)} has {MEASURES[measure]} {_shown(value)}, outside {low:.3g} to {high:.3g}"
-                )
+                allowed = f"not {low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"outside {low:.3g} to {high:.3g}"
+                broken.append(f"{self.label(pair)} has {MEASURES[measure]} {_shown(value)}, {allowed}")
         return broken + self._links(gauge)
 
     def statements(self) -> list[str]:

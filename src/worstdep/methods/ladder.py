@@ -209,14 +209,16 @@ def _conclusion(climb: _Climb, vine: Rung | None, widest: Found) -> Found:
     """`widest` is the search that covers most of what is allowed, so what it may have missed is what the ladder may."""
     worst = min(climb.honouring(), key=lambda rung: (climb.loss(rung), max(climb.sign * end for end in rung.interval)))
     shown = {name: climb.found[name] for name in _SHOWN if name in climb.found}
-    details: Any = {name: f.details | {"stop_reason": f.stop_reason} for name, f in shown.items() if f.details}
+    details: Any = {
+        name: f.details | {"stop_reason": f.stop_reason, "notes": f.notes} for name, f in shown.items() if f.details
+    }
     return Found(
         worst.dependence,
         climb.found[worst.name].loss,
         details={"worst_rung": worst.name}
         | details
         | ({"one_copula": True} if climb.problem.space.is_one_copula else {}),
-        notes=list(dict.fromkeys(note for found in shown.values() for note in found.notes)),
+        notes=climb.found[worst.name].notes,
         vine=vine.dependence if vine and isinstance(vine.dependence, Vine) else None,
         diagnostics=widest.diagnostics,
         reach=widest.reach,

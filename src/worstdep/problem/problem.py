@@ -40,6 +40,8 @@ class Problem:
         What to make worst.
     name : str, default "problem"
         Shown in summaries and reports.
+    quantity : str, optional
+        What the output is called in summaries and plots, with its unit, such as "Total cost (kEUR)".
     limit : float, optional
         The value that the risk is judged against. For a `Probability` it is a probability.
     dependence : mapping, optional
@@ -89,6 +91,7 @@ class Problem:
         risk: Risk,
         *,
         name: str = "problem",
+        quantity: str | None = None,
         limit: float | None = None,
         dependence: Mapping[str, Any] | None = None,
         monotone: Mapping[str, str] | None = None,
@@ -137,7 +140,8 @@ class Problem:
                 "limit": self.limit,
                 "dependence": as_recorded(dependence),
                 "monotone": monotone,
-            },
+            }
+            | ({} if quantity is None else {"quantity": validate.text(quantity, "quantity")}),
             runs=None if runs is None else Path(runs).expanduser().absolute(),
         )
 

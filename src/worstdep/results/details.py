@@ -50,6 +50,7 @@ class Settling(TypedDict):
     settled: bool
     effort: list[list[float]]  # [model calls, value], as the search went on
     starts: dict[str, float]  # the value that each independent start came to
+    last_gain: NotRequired[float]  # what the last doubling of its effort added to the worst start
     reach: float  # how far the worst case may plausibly lie
 
 
@@ -71,6 +72,7 @@ class Details(TypedDict, total=False):
     harmful_scores: list[list[float]]  # normal scores of points from the worst dependence's bad tail
     worst_rung: str
     stop_reason: str | None
+    notes: list[str]  # of a rung
 
 
 def recorded(diagnostics: Iterable[Diagnostic]) -> list[dict[str, Any]]:

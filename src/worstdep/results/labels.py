@@ -150,9 +150,24 @@ def digits_of(result: Record) -> Digits:
     return shared_place([(step.value, step.interval) for step in every], limit)
 
 
+def risk_in_words(result: Record) -> str:
+    """With the output's own name, if the case gives one: "the 1% quantile of Stress (MPa)"."""
+    risk, quantity = risk_of(result), result.case.get("quantity")
+    if isinstance(risk, Probability):
+        return risk.label.replace("output", quantity or "output", 1)
+    return f"the {risk.label}" + (f" of {quantity}" if quantity else "")
+
+
+def axis_title(result: Record) -> str:
+    return capitalised(risk_in_words(result).removeprefix("the "))
+
+
+def capitalised(words: str) -> str:
+    return words[:1].upper() + words[1:]
+
+
 def risk_title(result: Record) -> str:
-    label = risk_of(result).label
-    return label[0].upper() + label[1:]
+    return capitalised(risk_of(result).label)
 
 
 def reliability_index(probability: float, outward: bool = False) -> str:

@@ -9,6 +9,7 @@ from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.vine import Vine
 from worstdep.errors import InputError
 from worstdep.problem.risk import Risk, read_risk
+from worstdep.results.encoding import plain
 
 Dependence = Vine | Boxes
 
@@ -44,7 +45,7 @@ class Rung:
     dependence: Dependence
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Record:
     """The fields of a Result. The manual's page on formats describes each."""
 
@@ -71,6 +72,10 @@ class Record:
     vine: Vine | None = None
     proven: bool = False
     estimator: str = "plain"  # of `value`; the baseline names its own
+
+    def __eq__(self, other: object) -> bool:
+        """As they are stored, so that the NaN of a failed run equals itself."""
+        return isinstance(other, Record) and plain(self) == plain(other)
 
     def __post_init__(self) -> None:
         if self.rungs and isinstance(self.dependence, Boxes):

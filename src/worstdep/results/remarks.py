@@ -14,7 +14,6 @@ TERMS = "A copula is any way for the inputs to move together. A vine is one made
 _SMALL_SHARE = 0.1  # of the probability: too little to show in a correlation
 _SAME = 0.05  # of the way from the baseline to the worst copula
 _MOST_STARTS = 4
-_LAST_STRETCH = 0.2  # of a search's calls, at least, over which its progress is shown
 #: What a search has to beat. These are recorded beside its starts, but need not agree with them.
 _RIVALS = ("baseline", "corners", "worst vine")
 _ESTIMATORS = {"plain": "plain Monte Carlo", "importance": "importance sampling"}
@@ -85,12 +84,10 @@ def _settling(result: Record, step: Step) -> str:
     sentences = [f"{subject} {'settled' if record['settled'] else 'did not settle'}{where}."]
     if not math.isfinite(step.value):
         return sentences[0]
-    if len(effort := [point for point in record["effort"] if point[0]]) > 1 and effort[0][0] < effort[-1][0]:
-        calls, value = effort[-1]
-        earlier = [point for point in effort if calls - point[0] >= _LAST_STRETCH * (calls - effort[0][0])]
-        before, after = shown(earlier[-1][1]), shown(value)
-        moved = f"stayed at {after}" if before == after else f"went from {before} to {after}"
-        sentences.append(f"Over its last {calls - earlier[-1][0]:,.0f} calls, it {moved}.")
+    if math.isfinite(gain := record.get("last_gain", math.nan)):
+        moved = shown.for_differences()(gain)
+        moved = f"moved the value by {moved}" if moved.strip("0.,") else "left the value where it was"
+        sentences.append(f"The last doubling of its effort {moved}.")
     starts = [value for name, value in record["starts"].items() if not name.endswith(_RIVALS)]
     if len(starts) > 1:
         starts.sort(key=lambda value: sign * value)

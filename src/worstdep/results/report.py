@@ -13,7 +13,7 @@ from worstdep.copulas.boxes import Boxes
 from worstdep.errors import InputError
 from worstdep.files import write_atomically
 from worstdep.problem.spec import Spec
-from worstdep.results import assumptions, remarks, tables
+from worstdep.results import assumptions, headline, remarks, tables
 from worstdep.results.details import details_of
 from worstdep.results.plots import mass
 from worstdep.results.plots.ladder import ladder_figure
@@ -80,6 +80,7 @@ def page(result: Record, run: Run | None = None) -> str:
         **_opening(result),
         **_dependence(result, problem),
         run=run,
+        other_notes=headline.other_notes(result),
         meanings=tables.meanings(result),
         estimator=remarks.estimator(result),
         settling=remarks.settling(result),
@@ -100,7 +101,11 @@ def _opening(result: Record) -> dict[str, Any]:
     return {
         "result": result,
         "terms": remarks.TERMS,
+        "question": headline.question(result),
         "decision": statement(result),
+        "drivers": headline.drivers(result),
+        "next_step": headline.next_step(result),
+        "warnings": headline.warnings(result),
         "ladder": tables.ladder_rows(result),
         "footnotes": tables.ladder_footnotes(result),
         "ladder_image": _image(ladder_figure(result)),

@@ -15,7 +15,7 @@ FORMAT = 2
 FILE = "result.json"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Result(Record):
     """The worst dependence that a method found, and the risk under it.
 

@@ -6,7 +6,16 @@ from typing import Any, NamedTuple
 from worstdep.problem.risk import Probability
 from worstdep.results.details import details_of
 from worstdep.results.digits import as_given
-from worstdep.results.labels import answer, bound_text, digits_of, reliability_index, searched_all_copulas, steps
+from worstdep.results.labels import (
+    answer,
+    bound_text,
+    capitalised,
+    digits_of,
+    reliability_index,
+    risk_in_words,
+    searched_all_copulas,
+    steps,
+)
 from worstdep.results.record import Record, risk_of
 from worstdep.results.remarks import listed
 from worstdep.results.verdict import contradicts
@@ -49,7 +58,7 @@ def _holds(result: Record) -> Statement:
 
 
 def _broken(result: Record) -> Statement:
-    baseline, keeps = steps(result)[0], _that_keeps(result) if answer(result).honours else ""
+    baseline, keeps = steps(result)[0], that_keeps(result) if answer(result).honours else ""
     text = f"{_limit(result)} is broken by a dependence{keeps}"
     if baseline.verdict == "beyond" and baseline.honours and not baseline.on_surrogate:
         text = f"{_limit(result)} is broken even {_at_the_baseline(result)}"
@@ -67,7 +76,7 @@ def _proven(result: Record) -> Statement:
         "proven",
         "Proven.",
         _joined(
-            f"{_limit(result)} holds for every dependence{_that_keeps(result)}: none can pass the outer bound of "
+            f"{_limit(result)} holds for every dependence{that_keeps(result)}: none can pass the outer bound of "
             f"{bound_text(result)}.",
             _change(result),
             _premises(result),
@@ -78,7 +87,7 @@ def _proven(result: Record) -> Statement:
 def _open(result: Record) -> Statement:
     if result.verdict == "within":
         title = "Open."
-        text = f"{_limit(result)} holds under each dependence found{_that_keeps(result)}, but that is no proof."
+        text = f"{_limit(result)} holds under each dependence found{that_keeps(result)}, but that is no proof."
     else:
         title, text = "Open, and undecided.", _why_undecided(result)
     text = _joined(text, _change(result), _bracket(result), _broken_by_another(result))
@@ -101,7 +110,7 @@ def _change(result: Record) -> str:
         has_index = isinstance(risk, Probability) and 0 < value < _RARE
         return f"{shown(value)} (reliability index {reliability_index(value)})" if has_index else shown(value)
 
-    subject = risk.label if isinstance(risk, Probability) else f"The {risk.label}"
+    subject = capitalised(risk_in_words(result))
     baseline, worst = f"{subject} is {stated(result.baseline.value)} {_at_the_baseline(result)}", stated(result.value)
     if surrogate is not None and not surrogate["passed"]:
         return f"{baseline} and {worst} under the worst dependence found, both on a surrogate that failed its check."
@@ -208,7 +217,7 @@ def _premises(result: Record) -> str:
     return f"The proof rests on {listed(premises)}." if premises else ""
 
 
-def _that_keeps(result: Record) -> str:
+def that_keeps(result: Record) -> str:
     return " that keeps to what is known" if set(_knowledge(result)) - {"families", "bounds_on"} else ""
 
 

@@ -2,12 +2,13 @@
 
 import textwrap
 
-from worstdep.results import remarks, tables
+from worstdep.results import headline, remarks, tables
+from worstdep.results.details import details_of
 from worstdep.results.record import Record, as_record
 from worstdep.results.statement import statement
 from worstdep.text import aligned, printable
 
-_MOST_PAIRS, _MOST_BESIDE = 12, 6  # of a vine that gives the value, and of one that stands beside a worse copula
+_MOST_PAIRS = 12
 _WIDTH = 100
 
 
@@ -35,12 +36,11 @@ def summary(result: Record) -> str:
     """
     result = as_record(result)
     said = statement(result)
+    title = f"{result.case['name']}: {result.method['name']}, seed {result.seed}, n = {result.n:,}"
     paragraphs = [
-        _wrapped(f"{result.case['name']}: {result.method['name']}, seed {result.seed}, n = {result.n:,}"),
-        _wrapped(f"{said.title.upper()} {said.text}", said.advice),
-        _wrapped(result.case.get("description", "")),
-        aligned(tables.ladder_rows(result)) + "\n" + _wrapped(remarks.TERMS, *tables.ladder_footnotes(result)),
-        _wrapped(remarks.vine_against_copula(result)),
+        _wrapped(title, result.case.get("description", ""), headline.question(result)),
+        _wrapped(f"{said.title.upper()} {said.text}", headline.drivers(result), headline.next_step(result)),
+        aligned(tables.ladder_rows(result)) + "\n" + _wrapped(*tables.ladder_footnotes(result)),
         _pairs(result),
         _wrapped(*_facts(result)),
     ]
@@ -48,19 +48,19 @@ def summary(result: Record) -> str:
 
 
 def _pairs(result: Record) -> str:
-    rows = tables.pair_rows(result)
-    if not rows:
-        return "" if result.vine is None else "No vine was found that makes the risk measurably worse."
-    most = _MOST_PAIRS if result.vine == result.dependence else _MOST_BESIDE
-    lines = [f"{remarks.vine_title(result)}:", aligned(rows[: most + 1])]
-    if (more := len(rows) - 1 - most) > 0:
+    """Only of a vine that a search found, and that gives the value. The report has any other."""
+    if result.vine is None or result.vine != result.dependence or details_of(result).get("one_copula"):
+        return ""
+    if not (rows := tables.pair_rows(result)):
+        return "No vine was found that makes the risk measurably worse."
+    lines = [f"{remarks.vine_title(result)}:", aligned(rows[: _MOST_PAIRS + 1])]
+    if (more := len(rows) - 1 - _MOST_PAIRS) > 0:
         lines.append(f"... and {more} more in result.json")
     return "\n".join(lines)
 
 
 def _facts(result: Record) -> list[str]:
     facts = [f"Model calls: {result.model_calls:,}. {remarks.estimator(result)}", remarks.surrogate(result)]
-    facts += remarks.settling(result) + remarks.bound(result)
     if result.stop_reason:
         facts.append(f"Stopped because {result.stop_reason}.")
     return facts + [f"Note: {note}" for note in result.notes]

@@ -42,7 +42,7 @@ def ladder_rows(result: Record) -> Rows:
         for step in steps(result)
     ]
     if (bound := result.outer_bound) is not None:
-        proof = "" if limit is None else "proven" if result.proven else "no proof"
+        proof = "" if limit is None else "proven" if result.proven else "past the limit"
         rows.append(["Outer bound", bound_text(result), index(bound, outward=True), "none", proof])
     judged = "" if limit is None else f"Limit {as_given(limit)}"
     return _without_empty_columns(["Dependence", risk_title(result), "Index", "Sampling error (95%)", judged], rows)
@@ -56,6 +56,7 @@ def ladder_footnotes(result: Record) -> list[str]:
     if any(not step.honours and not step.details.get("breaks") for step in every):
         lines.append(f"{SETS_ASIDE} Not held to what is known.")
     lines += [_what_it_breaks(result, step) for step in every if not step.honours and step.details.get("breaks")]
+    lines += _equal_to_the_baseline(every)
     if (surrogate := details_of(result).get("surrogate")) is not None:
         real = ("lower", "upper")[surrogate["real_end"]]
         rest = "the value rests on the surrogate, and the other end allows for its error and for the search's"
@@ -65,6 +66,17 @@ def ladder_footnotes(result: Record) -> list[str]:
             f"alone; {rest}."
         )
     return lines
+
+
+def _equal_to_the_baseline(every: list[Step]) -> list[str]:
+    """A greedy search adds a pair only if it makes the risk measurably worse."""
+    labels = [step.label for step in every[1:] if "iterations" in step.details and step.value == every[0].value]
+    if not labels:
+        return []
+    return [
+        f"{' and '.join(labels)}: no single pair made the risk measurably worse on this sample, so the value is the "
+        "baseline's. A larger n tells smaller effects apart."
+    ]
 
 
 def _what_it_breaks(result: Record, step: Step) -> str:
@@ -82,7 +94,7 @@ def meanings(result: Record) -> Rows:
     """What each row of the ladder's table stands for. It has no heading."""
     rows = [[step.label, MEANINGS[step.name]] for step in steps(result) if step.name in MEANINGS]
     if result.outer_bound is not None:
-        rows.append(["Outer bound", "proven by calculation, and not by sampling: the true worst case cannot pass it"])
+        rows.append(["Outer bound", "worked out by calculation, not by sampling: the true worst case cannot pass it"])
     return rows
 
 

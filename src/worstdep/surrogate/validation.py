@@ -110,7 +110,9 @@ def validated(
     calls = draft.details["surrogate"]["surrogate_calls"] - searches.calls
     # Not the real runs' own estimate, even after a failed check: that takes all that they miss to be harmless.
     value = min(draft.value, mild, key=lambda end: risk.sign * end)
-    if reasons:
+    # Failures count as harmful, so nothing limits the worst case if the surrogate could not tell where they happen.
+    unforeseen = problem.on_failure == "worst" and bool(np.any(np.isnan(table.real) & ~np.isnan(table.predicted)))
+    if reasons or unforeseen:
         harsh = 1.0 if isinstance(risk, Probability) else -risk.sign * math.inf
     else:
         harsh, of_the_search = _harsh_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
@@ -176,6 +178,8 @@ def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int
     if failures:
         counted = "count as the worst outcome" if problem.on_failure == "worst" else "count for nothing"
         text = f"{failures:,} real run(s) failed and {counted}. While any have failed, no limit is cleared."
+        if problem.on_failure == "worst":
+            text += " The value and the baseline take in only those failures that the surrogate could predict."
         found.append(Diagnostic("failed_calls", text))
     y = y[np.unique(x, axis=0, return_index=True)[1]]
     if np.unique(y, return_counts=True, equal_nan=False)[1].max() > max(len(y) / 2, 1):

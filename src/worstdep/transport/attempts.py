@@ -91,6 +91,7 @@ def settling(objective: Objective, attempts: Sequence[Attempt]) -> Settling:
         "effort": [
             [attempt.calls, sign * as_reported(float(loss))] for attempt, loss in zip(ordered, losses, strict=True)
         ],
+        "last_gain": max(last[worst(attempts).start].gain, 0.0),
         "starts": {name: sign * as_reported(loss) for name, loss in starts.items()},
         "reach": sign * (max(reach, -1.0) if isinstance(objective.risk, Probability) else as_reported(reach)),
     }

@@ -27,10 +27,11 @@ def conclude(search: Starts, attempts: Sequence[Attempt]) -> Found:
         )
     if search.past_a_jump is not None:
         record["reach"] = risk.sign * min(risk.sign * record["reach"], search.past_a_jump)
-        found.notes.append(
+        text = (
             "The worst case jumps near this level: for a slightly smaller tail, it reaches about "
             f"{risk.side * search.past_a_jump:.4g}. That may hold at the level itself, so judge by it too."
         )
+        found.diagnostics.append(Diagnostic("jump", text, blocks=False))
     if doubt := _unsettled(search, record, best):
         record["settled"] = False
         found.diagnostics.append(Diagnostic("not_settled", doubt))

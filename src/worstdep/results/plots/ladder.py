@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from worstdep.problem.risk import Probability
-from worstdep.results.labels import OVER_ALL_COPULAS, Step, answer, bound_text, digits_of, risk_title, steps
-from worstdep.results.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, WIDTH, log_axis, styled
+from worstdep.results.labels import OVER_ALL_COPULAS, Step, answer, axis_title, bound_text, digits_of, steps
+from worstdep.results.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, WIDTH, log_axis, styled, text
 from worstdep.results.record import Record, risk_of
 
 BRACKET = "The true worst case lies in here"
@@ -45,7 +45,7 @@ def draw_ladder(ax: Axes, result: Record) -> None:
         ax.axvline(limit, color=BLACK, ls="--", lw=1)
         ax.annotate("limit", (limit, 1), xycoords=("data", "axes fraction"), ha="center", va="bottom", size=8)
     ax.set_yticks(range(len(names)), names)
-    ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=risk_title(result))
+    ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=text(axis_title(result), 52))
     ax.grid(axis="y")
 
 

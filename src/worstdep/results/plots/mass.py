@@ -12,7 +12,9 @@ from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes, Part
 from worstdep.copulas.draws import generator
 from worstdep.copulas.structure import Pair
+from worstdep.copulas.wide import distances_from_normal
 from worstdep.problem.spec import Spec
+from worstdep.results.details import details_of
 from worstdep.results.labels import gains, harmful_share
 from worstdep.results.plots.style import BLUE, GREY, RED, WIDTH, log_axis, styled, text
 from worstdep.results.record import Record
@@ -31,10 +33,13 @@ class Scatter(NamedTuple):
 
 
 def layers(result: Record) -> list[Scatter]:
-    """Points of the worst dependence, bottom layer first. Harmful boxes are drawn apart, however rare they are."""
+    """Points of the worst dependence, bottom layer first. Harmful ones are drawn apart, however rare they are."""
     dependence = result.dependence
     if not isinstance(dependence, Boxes) or harmful_share(result) is None:
-        return [Scatter(dependence.sample(_POINTS), BLUE)]
+        if not (scores := details_of(result).get("harmful_scores")):
+            return [Scatter(dependence.sample(_POINTS), BLUE)]
+        marked = Scatter(special.ndtr(np.array(scores)), RED, "Harmful outcomes, with extra points")
+        return [Scatter(dependence.sample(_POINTS), GREY, "All outcomes"), marked]
     harmful, *rest = dependence.parts()
     others = [_drawn(part, round(_POINTS * part.weight), k) for k, part in enumerate(rest, 1)]
     count, label = round(_POINTS * harmful.weight), f"The harmful {percent(harmful.weight)}"
@@ -104,7 +109,7 @@ def pair_figure(result: Record, drawn: list[Scatter], pair: Pair, problem: Spec 
 
 @styled
 def inputs_figure(result: Record, drawn: list[Scatter], problem: Spec | None) -> Figure:
-    """A row for each input, with the values that it takes in the harmful boxes."""
+    """A row for each input, with the values that it takes in the harmful outcomes."""
     names, away = result.dependence.names, _distances_from_uniform(drawn[-1].uniforms)
     varying = [j for j in range(len(names)) if not _is_constant(result, problem, j)]
     shown = sorted(sorted(varying, key=lambda j: -away[j])[:_MOST_INPUTS])
@@ -129,9 +134,7 @@ def _drawn(part: Part, count: int, index: int) -> Array:
 
 
 def _distances_from_uniform(uniforms: Array) -> Array:
-    """For each column, the root mean square distance of its sorted normal scores from a normal sample's."""
-    expected = special.ndtri((np.arange(len(uniforms)) + 0.5) / len(uniforms))
-    return np.sqrt(np.mean((np.sort(special.ndtri(uniforms), axis=0) - expected[:, None]) ** 2, axis=0))
+    return distances_from_normal(special.ndtri(uniforms.T))
 
 
 def _unevenness(uniforms: Array) -> float:

@@ -12,7 +12,7 @@ from worstdep.copulas.families import ONE_SIDED
 from worstdep.problem.intervals import RAREST
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.results.details import details_of
-from worstdep.results.labels import risk_title
+from worstdep.results.labels import axis_title
 from worstdep.results.plots.ladder import draw_interval
 from worstdep.results.plots.style import BLACK, BLUE, COLOURS, DASHES, GREY, RED, WIDTH, log_axis, styled, text
 from worstdep.results.record import Record, risk_of
@@ -40,7 +40,7 @@ def draw_scan(ax: Axes, result: Record) -> None:
         ax.fill_between(taus, *np.array(curve["intervals"]).T, color=colour, alpha=0.2, lw=0)
         ax.plot(taus, curve["values"], color=colour, ls=DASHES[k % len(DASHES)], label=_family(curve["family"]))
     pair = grids[0]["edges"][0]["pair"]
-    ax.set(xlabel=f"Kendall's τ of ({text(pair[0])}, {text(pair[1])})", ylabel=risk_title(result))
+    ax.set(xlabel=f"Kendall's τ of ({text(pair[0])}, {text(pair[1])})", ylabel=text(axis_title(result), 46))
     resolved = [value for curve in grids for value in curve["values"] if value >= RAREST]
     if isinstance(risk_of(result), Probability) and _spans_decades(resolved):
         ax.set_ylim(min(resolved) / 3, min(3 * max(resolved), 1))
@@ -81,7 +81,7 @@ def draw_output(ax: Axes, result: Record) -> None:
         ax.set_ylim(max(min(tail, 0.5) / 10, 1e-9), 1)
         ax.set_title("No finite output was seen")
     ax.set(
-        xlabel="Output of the surrogate" if on_surrogate else "Output",
+        xlabel=text(result.case.get("quantity", "Output"), 40) + (", on the surrogate" if on_surrogate else ""),
         ylabel=f"Probability of this output or {'less' if risk.side == 1 else 'more'}",
     )
     log_axis(ax, "y")

@@ -1,0 +1,69 @@
+"""What stands around the decision on the first screen: the question, the inputs that drive it, and what to do next."""
+
+from itertools import pairwise
+
+from worstdep.results.details import details_of, diagnostics_of
+from worstdep.results.digits import as_given
+from worstdep.results.labels import risk_in_words
+from worstdep.results.record import Record, risk_of
+from worstdep.results.remarks import listed
+from worstdep.results.statement import statement, that_keeps
+from worstdep.text import shortened
+
+_MOST_DRIVERS, _LONGEST_NAME = 4, 40
+_EXPLAIN = "run it again with method=explain"
+
+
+def question(result: Record) -> str:
+    risk, limit, subject = risk_of(result), result.case.get("limit"), risk_in_words(result)
+    if limit is None:
+        return f"How {'low' if risk.sign == 1 else 'high'} can dependence between the inputs make {subject}?"
+    side = "above" if risk.sign == 1 else "below"
+    return (
+        f"Does {subject} stay {side} {as_given(limit)}, under every dependence{that_keeps(result) or ' of the inputs'}?"
+    )
+
+
+def drivers(result: Record) -> str:
+    found = details_of(result).get("drivers", [])
+    if not found:
+        return ""
+    named = [f"{driver['side']} {shortened(driver['input'], _LONGEST_NAME)}" for driver in found]
+    if len(named) > _MOST_DRIVERS + 1:
+        return f"The bad outcomes come from {len(named)} inputs together, above all {listed(named[:_MOST_DRIVERS])}."
+    return f"The bad outcomes come from {listed(named)}" + (", in that order." if _in_clear_order(result) else ".")
+
+
+def _in_clear_order(result: Record) -> bool:
+    """Distances from a few hundred points are good to about 0.1."""
+    distances = [driver["distance"] for driver in details_of(result)["drivers"]]
+    return len(distances) > 1 and all(one - next_ > 0.25 for one, next_ in pairwise(distances))
+
+
+def next_step(result: Record) -> str:
+    said = statement(result)
+    if said.advice:
+        return said.advice
+    if said.kind == "proven":
+        return "Next: check that the distributions and the model are right, since the proof takes them as exact."
+    if result.method["name"] == "explain":
+        return ""
+    if said.kind == "broken":
+        return f"Next: {_EXPLAIN}, to see how much dependence that takes, and which independence would save the design."
+    if said.kind == "holds":
+        return f"Next: {_EXPLAIN} and the matrix as `assumed`, to see how wrong it would have to be."
+    return f"Next: set a limit to get a decision, or {_EXPLAIN} to see whose independence matters most."
+
+
+def warnings(result: Record) -> list[str]:
+    """The notes that bear on the answer. Results before 0.3.0 do not say which those are, so there all do."""
+    if "diagnostics" not in result.details:
+        return result.notes
+    doubts = {diagnostic.text for diagnostic in diagnostics_of(result)}
+    return [note for note in result.notes if note in doubts]
+
+
+def other_notes(result: Record) -> list[str]:
+    """With those of the rungs that do not give the value."""
+    of_rungs = [note for rung in result.rungs for note in details_of(result, rung.name).get("notes", [])]
+    return [note for note in dict.fromkeys([*result.notes, *of_rungs]) if note not in warnings(result)]
