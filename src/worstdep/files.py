@@ -1,18 +1,48 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, on a disk that may be full and beside programs that may hold the file open."""
 
+import errno
 import os
+import stat
+import time
 import uuid
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
+_PAUSES = (0.05, 0.2)  # seconds. On Windows a virus scanner or an indexer holds a new file for a moment
 
-def write_atomically(path: Path, content: bytes) -> None:
+
+def write_atomically(path: Path, content: bytes, unchanged: Callable[[], bool] = lambda: True) -> None:
+    """The file keeps its permissions. `unchanged` is asked at the last moment whether it may still be replaced."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
         with temporary.open("xb") as file:
+            _copy_permissions(path, temporary)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        temporary.replace(path)
+        for pause in (*_PAUSES, None):
+            if not unchanged():
+                raise OSError(errno.EBUSY, "Another program is saving it", str(path))
+            try:
+                temporary.replace(path)
+                return
+            except PermissionError:
+                if pause is None:
+                    raise
+                time.sleep(pause)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _copy_permissions(source: Path, target: Path) -> None:
+    """As far as the system allows. Windows has only a read-only flag, which would keep the copy from being removed."""
+    if not hasattr(os, "chown") or not source.exists():
+        return
+    old = source.stat()
+    for owner in (-1, old.st_uid):  # anyone may pass a file to their own group, but only root to another user
+        with suppress(OSError):
+            os.chown(target, owner, old.st_gid)
+    with suppress(OSError):
+        target.chmod(stat.S_IMODE(old.st_mode))

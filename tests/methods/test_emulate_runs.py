@@ -138,7 +138,7 @@ def test_names_stay_text():
     assert RunTable(TABLE, names).read().x.tolist() == [[1, -2, 3, 4]]
 
 
-@pytest.mark.parametrize("past", [b'A,B,y\n"1,5","2,5","4,5"\n', "A\tB\ty\n1.5\t2.5\t4.5\n".encode("utf-16")])
+@pytest.mark.parametrize("past", [b"A  B  y\n1.5  2.5  4.5\n", "A\tB\ty\n1.5\t2.5\t4.5\n".encode("utf-16")])
 def test_a_table_that_new_rows_would_spoil_is_only_read(past):
     TABLE.write_bytes(past)
     table = RunTable(TABLE, "AB")

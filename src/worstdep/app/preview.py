@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 from worstdep.app import config as configs
 from worstdep.app.advice import calls_within, duration, read_time, recommended
@@ -9,10 +10,12 @@ from worstdep.app.trial import Trial, try_model
 from worstdep.diagnostics import texts
 from worstdep.engine.failures import may_split
 from worstdep.methods.solve import Task
-from worstdep.models.runs import Elsewhere
+from worstdep.models.runs import Elsewhere, RunTable
 from worstdep.problem.cautions import case_diagnostics
 from worstdep.problem.risk import ENOUGH_POINTS, Probability
 from worstdep.problem.spec import Spec
+from worstdep.results.assumptions import file_rows
+from worstdep.tables.reading import Reading
 from worstdep.text import aligned, printable
 
 _TIMES = (600, 3 * 3600, 2 * 86400)  # seconds, unless the user says what time there is
@@ -26,6 +29,9 @@ def preview(case: str, words: Sequence[str]) -> str:
     task = configs.task_of(config)
     problem = task.problem
     notes = [*texts(case_diagnostics(problem, problem.risk.tail(1.0))), *_too_few_points(task)]
+    runs = _table_of_runs(task)
+    notes += [caution for reading in runs for caution in reading.cautions]
+    files = file_rows([reading.to_dict() for reading in [*problem.readings, *runs]])
     if problem.runs is not None or isinstance(problem.model, Elsewhere):
         cost = ["The model was not tried, so that every real run is in its table. Use method=emulate."]
     else:
@@ -35,6 +41,7 @@ def preview(case: str, words: Sequence[str]) -> str:
     paragraphs = [
         [f"{problem.name}: the case is valid."],
         _margins(problem),
+        aligned(files).splitlines(),
         _question(problem),
         cost,
         [line for note in notes for line in f"Note: {note}".splitlines()],
@@ -48,6 +55,15 @@ def _margins(problem: Spec) -> list[str]:
         numbers = (*margin.mean_and_sd(), *margin.support)
         rows.append([name, margin.label, *("undefined" if math.isnan(x) else f"{x:.6g}" for x in numbers)])
     return aligned(rows).splitlines()
+
+
+def _table_of_runs(task: Task) -> list[Reading]:
+    problem, named = task.problem, task.method.get("runs")
+    if (path := Path(named).expanduser() if named else problem.runs) is None:
+        return []
+    table = RunTable(path, problem.names, problem.run_keys)
+    table.read()
+    return table.readings
 
 
 def _question(problem: Spec) -> list[str]:

@@ -16,6 +16,7 @@ from worstdep.errors import InputError
 from worstdep.margins import margin as margins
 from worstdep.margins.margin import Margin
 from worstdep.tables.data import measurements, read_table
+from worstdep.tables.options import FILE_KEYS, read_options
 
 _POSITIVE = ("sd", "cov", "log_sd", "scale", "shape", "rate")
 _LIMITS = ("lower", "upper", "min", "max")
@@ -96,19 +97,18 @@ def _from_values(given: dict[str, Any], where: str) -> Margin:
 def _from_data(raw: Mapping[str, Any], where: str, folder: Path) -> Margin:
     if "distribution" in raw:
         raise InputError(f"{where} has both data and distribution. To fit that to the data, name it with the key fit.")
-    spec = validate.mapping(raw, where, ("data", "column"), ("sheet", "decimal", "encoding", "fit", "truncate"))
+    spec = validate.mapping(raw, where, ("data", "column"), (*FILE_KEYS, "fit", "truncate"))
     if "truncate" in spec and "fit" not in spec:
         raise InputError(f"{where}: truncate cuts off a distribution. Add fit, or remove rows from the data.")
     file, column = validate.text(spec["data"], f"{where}.data"), str(spec["column"])
-    sheet, decimal, encoding = (str(spec[key]) if key in spec else None for key in ("sheet", "decimal", "encoding"))
-    table = read_table(folder / file.replace("\\", "/"), [column], sheet, decimal, encoding)
-    data, (place,) = measurements(table, column), table.heading.places(column)
+    table = read_table(folder / file.replace("\\", "/"), [column], *read_options(spec, where))
+    (data, reading), (place,) = measurements(table, column, where.removeprefix("inputs.")), table.find([column])
     unit = f" ({str(table.units.cell(place)).strip()[:40]})" if table.units else ""
     margin = margins.measured(data, where, f" of {column}{unit} in {file}")
     if missing := table.missing(place):
         skipped = f"{missing} cell{'s' if missing > 1 else ''} marked as missing (such as NA)"
         margin = replace(margin, cautions=(f"{where}: skipped {skipped} in the column {column} of {file}.",))
-    return _fitted(margin, data, spec, where) if "fit" in spec else margin
+    return replace(_fitted(margin, data, spec, where) if "fit" in spec else margin, reading=reading)
 
 
 def _fitted(measured: Margin, data: Any, spec: dict[str, Any], where: str) -> Margin:

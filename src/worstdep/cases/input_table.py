@@ -10,7 +10,7 @@ from typing import Any
 from worstdep import validate
 from worstdep.cases import families, matching
 from worstdep.errors import InputError
-from worstdep.tables import cells
+from worstdep.tables import cells, marks
 from worstdep.tables.data import read_table
 from worstdep.tables.table import Row, Table
 
@@ -119,6 +119,8 @@ def _is_remark(row: Row, places: dict[str, int]) -> bool:
 def _text(cell: Any, key: str, where: str) -> str:
     if key != "name" and str(cell).strip() == "#N/A":  # a look-up that failed, which is no reason to drop a key
         raise InputError(f"{where}: {key} is #N/A. Correct it, or leave the cell empty.")
+    if "%" in str(cell) and key not in (*_WORDS, "cov", "occurs", "probabilities"):  # sd: 10% may be of the mean
+        raise InputError(f"{where}: {key} is a percentage, but of what? Write it as a number, in the input's units.")
     return "" if cells.is_empty(cell) or (key != "name" and cells.is_missing(cell)) else str(cell).strip()
 
 
@@ -130,5 +132,5 @@ def _list(text: str, key: str, row: Row, table: Table) -> list[float | None]:
     if len(parts) == 1 and "," in inside:
         raise InputError(f"{table.path}, row {row.line}: write {key} with a space after each comma, as in [1, 5].")
     given = [(row.line, part) for part in parts if part.lower() not in _OPEN_ENDS]
-    numbers = iter(cells.numbers(given, table.path, table.decimal, table.continental).tolist())
+    numbers = iter(marks.numbers(given, table.path, table.decimal, table.continental).tolist())
     return [None if part.lower() in _OPEN_ENDS else next(numbers) for part in parts]

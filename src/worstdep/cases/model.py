@@ -8,9 +8,10 @@ from worstdep.errors import InputError
 from worstdep.models.command import Command
 from worstdep.models.formula import Formula
 from worstdep.models.python import python_model
+from worstdep.models.runs import RUN_KEYS
 from worstdep.models.template import read_templates
 
-_COMMON = ("on_failure", "runs")
+_COMMON = ("on_failure", "runs", *RUN_KEYS)
 _KEYS = {
     "formula": (),
     "python": ("output", "vectorized", "thread_safe", "batch"),
@@ -23,11 +24,15 @@ def read_model(raw: Any, names: tuple[str, ...], folder: Path) -> tuple[Any, dic
     """The model, and the options of Problem that say how to call it."""
     every_key = dict.fromkeys([*_KEYS, *_COMMON, *(key for keys in _KEYS.values() for key in keys)])
     spec = validate.mapping(raw, "model", optional=every_key)
+    of_the_table = {key: spec.pop(key) for key in RUN_KEYS if key in spec}
     if "runs" in spec:
-        spec["runs"] = folder / Path(validate.text(spec["runs"], "model.runs")).expanduser()
+        path = folder / Path(validate.text(spec["runs"], "model.runs")).expanduser()
+        spec["runs"] = {"data": path} | of_the_table
+    elif of_the_table:
+        raise InputError(f"model: {next(iter(of_the_table))} describes a table of runs. Add runs: FILE, or remove it.")
     kinds = [kind for kind in _KEYS if kind in spec]
     if not kinds and "runs" in spec:
-        return None, validate.mapping(spec, "model (run elsewhere)", optional=_COMMON)
+        return None, validate.mapping(spec, "model (run elsewhere)", optional=(*_COMMON, "output"))
     if len(kinds) != 1:
         raise InputError("model needs exactly one of formula, python and command, or else runs alone.")
     options = validate.mapping(spec, f"model (a {kinds[0]})", kinds, (*_COMMON, *_KEYS[kinds[0]]))

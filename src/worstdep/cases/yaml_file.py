@@ -25,6 +25,8 @@ _TEXT = (
     *(f"model.{key}" for key in ("formula", "python", "template", "runs", "output.file", "output.after")),
     *(f"dependence.{item}.{key}" for item in ("*", "*.*") for key in ("matrix", "data", "sheet", "encoding")),
     "dependence.together",
+    "dependence.together.columns.*",
+    *(f"model.{key}" for key in ("column", "sheet", "encoding")),
 )
 #: Lists of words or names. In them even null is text.
 _NAMES = (

@@ -13,6 +13,7 @@ from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.families import FIXED_TAU, INDEPENDENT, ONE_SIDED, Copula, Family
 from worstdep.copulas.structure import Pair, ordered
 from worstdep.copulas.vine import Vine
+from worstdep.tables.reading import Reading
 
 #: By how much a correlation may miss its bounds.
 TOLERANCE = 0.005
@@ -39,6 +40,8 @@ class Knowledge:
     scales: Scales = field(repr=False, compare=False)
     #: For each known pair, the measure in which it was given, or "parameter", and its value in that.
     given_as: dict[Pair, tuple[str, float]] = field(default_factory=dict, repr=False)
+    readings: tuple[Reading, ...] = field(default=(), repr=False, compare=False)  # of the files that it comes from
+    cautions: tuple[str, ...] = field(default=(), repr=False, compare=False)  # whole sentences for the user
 
     @property
     def anything(self) -> bool:

@@ -12,12 +12,13 @@ from worstdep import validate
 from worstdep.constraints.correlation import MEASURES
 from worstdep.copulas.structure import Pair, ordered
 from worstdep.errors import InputError
-from worstdep.tables import cells
-from worstdep.tables.data import read_table
+from worstdep.tables import cells, marks
+from worstdep.tables.options import FILE_KEYS, read_options
+from worstdep.tables.reading import Reading, is_code
+from worstdep.tables.square import read_square
 from worstdep.tables.table import Row, Table
 
 WHERE = "dependence.correlation"
-FILE_OPTIONS = ("sheet", "decimal", "encoding")
 WHICH_MEASURE = (
     'Which measure is meant? People call three things "correlation": pearson (of the values, as CORREL in a '
     "spreadsheet), spearman (of their ranks) and tau (Kendall's)."
@@ -30,6 +31,7 @@ class Matrix(NamedTuple):
     measure: str
     within: float | None
     entries: dict[Pair, float]
+    readings: tuple[Reading, ...] = ()  # of its file, if it has one
 
 
 class _Cell(NamedTuple):
@@ -45,23 +47,29 @@ def read_matrix(raw: Any, names: tuple[str, ...]) -> Matrix:
             f"{WHERE}: {WHICH_MEASURE} Write {{measure: spearman, matrix: FILE}}, or for one pair, under known: "
             "{pair: [A, B], spearman: 0.6}."
         )
-    spec = validate.mapping(raw, WHERE, ("measure", "matrix"), ("within", *FILE_OPTIONS))
+    spec = validate.mapping(raw, WHERE, ("measure", "matrix"), ("within", *FILE_KEYS))
     named = "tau" if spec["measure"] == "kendall" else spec["measure"]
     measure = validate.choice(named, f"{WHERE}.measure", MEASURES)
     within = validate.number(spec["within"], f"{WHERE}.within", 0, 2) if "within" in spec else None
     source = spec["matrix"]
     if isinstance(source, str | os.PathLike):
-        found = _from_table(table_of(Path(source), names, spec, WHERE), names)
-    elif isinstance(source, Mapping) or hasattr(source, "columns"):
+        table = read_square(Path(source).expanduser(), names, read_options(spec, WHERE))
+        entries = _entries(list(_from_table(table, names)), names)
+        return Matrix(measure, within, entries, (_reading(table, names, measure, entries),))
+    if isinstance(source, Mapping) or hasattr(source, "columns"):
         found = _from_labelled(source, names)
     else:
         found = _from_rows(source, len(names))
     return Matrix(measure, within, _entries(list(found), names))
 
 
-def table_of(path: Path, names: Sequence[str], spec: Mapping[str, Any], where: str) -> Table:
-    sheet, decimal, encoding = (validate.text(spec[k], f"{where}.{k}") if k in spec else None for k in FILE_OPTIONS)
-    return read_table(path.expanduser(), names, sheet, decimal, encoding)
+def _reading(table: Table, names: tuple[str, ...], measure: str, entries: dict[Pair, float]) -> Reading:
+    titles = [table.title(place) for place in table.heading.named(names)]
+    listed = ", ".join(titles if len(titles) <= 4 else [*titles[:2], "...", titles[-1]])
+    columns, values = f"{listed} in row {table.heading.line}", entries.values()
+    return Reading(
+        table.path, table.options, columns, f"{MEASURES[measure]} correlations", len(values), min(values), max(values)
+    )
 
 
 def _is_gap(value: Any) -> bool:
@@ -76,7 +84,7 @@ def _entries(found: list[_Cell], names: tuple[str, ...]) -> dict[Pair, float]:
         if row == column and abs(validate.number(value, where) - 1) > _ROUNDING:
             raise InputError(
                 f"{where}: the diagonal must be 1 or empty, but {names[row]} has {value:g}. Check that the rows "
-                "match the columns, and that these are correlations, not covariances or percentages."
+                "match the columns, and that these are correlations, not covariances. A percentage needs its % sign."
             )
     entries: dict[Pair, float] = {}
     for row, column, value, where in given:
@@ -149,14 +157,13 @@ def _no_input(label: Any, names: Sequence[str], where: str) -> InputError:
 
 
 def _from_table(table: Table, names: tuple[str, ...]) -> Iterator[_Cell]:
-    rows = [table.units, *table.rows] if table.units and _names_in(table.units, names) else table.rows
-    at = next((min(found) for row in rows if (found := _names_in(row, names))), None)  # the column of the rows' names
+    rows = table.rows
+    at = next((min(found) for row in rows if (found := row.named(names))), None)  # the column of the rows' names
     headings = _headings(table, names, rows, at)
     labelled = _labelled(table, names, rows, at, headings)
     for row in labelled.values():
-        if any(
-            cells.looks_numeric(row.cell(j)) for j in range(min(headings), len(row.cells)) if j not in (*headings, at)
-        ):
+        unnamed = (j for j in range(min(headings), len(row.cells)) if j not in headings and j != at)
+        if any(cells.looks_numeric(row.cell(j)) for j in unnamed):
             raise InputError(
                 f"{table.path}, row {row.line}: a number has no name above it. If the numbers hold commas, separate "
                 "the columns with semicolons."
@@ -180,7 +187,7 @@ def _labelled(
         return dict(zip(headings.values(), rows, strict=True))
     found: dict[str, Row] = {}
     for row in rows:
-        label, where = _names_in(row, names).get(at, str(row.cell(at) or "").strip()), f"{table.path}, row {row.line}"
+        label, where = row.named(names).get(at, str(row.cell(at) or "").strip()), f"{table.path}, row {row.line}"
         if label in found:
             raise InputError(f"{where}: {validate.show(label)} has a row already. Keep one matrix in the file.")
         if label in (*names, *headings.values()):
@@ -194,15 +201,9 @@ def _is_word(cell: Any) -> bool:
     return not cells.is_empty(cell) and not cells.looks_numeric(cell)
 
 
-def _names_in(row: Row, names: tuple[str, ...]) -> dict[int, str]:
-    """The cells that name an input. An exact name wins over one in another case."""
-    found = {k: name for name in names for k in row.places(name)}
-    return found | {k: str(row.cells[k]).strip() for k in found if str(row.cells[k]).strip() in names}
-
-
 def _headings(table: Table, names: tuple[str, ...], rows: Sequence[Row], at: int | None) -> dict[int, str]:
     """The name of each column of numbers, by its place in the rows."""
-    where, known = f"{table.path}, row {table.heading.line}", _names_in(table.heading, names)
+    where, known = f"{table.path}, row {table.heading.line}", table.heading.named(names)
     headings = {
         k: known.get(k, str(cell).strip()) for k, cell in enumerate(table.heading.cells) if not cells.is_empty(cell)
     }
@@ -236,9 +237,13 @@ def _numbers(
                     raise InputError(f"{where}: a formula has no stored number. Paste the matrix as values.")
                 if value == 0 and (row.line, place) in table.formulas and not table.computed:
                     raise InputError(f"{where}: a formula was never computed. Paste the matrix as values.")
-                if not _is_gap(value) and not (label == heading and cells.key(value) in _ONE):
+                coded = isinstance(value, str) and cells.key(value) in table.options.missing
+                if not _is_gap(value) and not coded and not (label == heading and cells.key(value) in _ONE):
                     found.append((row.line, _Cell(names.index(label), names.index(heading), value, where)))
     # No correlation is in the thousands, so the mark in 1,000 is a decimal mark.
     mark = table.decimal or ("," if any("," in str(cell.value) for _, cell in found) else ".")
-    numbers = cells.numbers([(line, cell.value) for line, cell in found], table.path, mark, table.continental)
-    yield from (cell._replace(value=number) for (_, cell), number in zip(found, numbers.tolist(), strict=True))
+    for percent in (False, True):  # apart, as a diagonal of 1 may go with percentages
+        alike = [(line, cell) for line, cell in found if ("%" in str(cell.value)) == percent]
+        numbers = marks.numbers([(line, cell.value) for line, cell in alike], table.path, mark, table.continental)
+        numbers[is_code(numbers, table.options.missing)] = np.nan
+        yield from (cell._replace(value=number) for (_, cell), number in zip(alike, numbers.tolist(), strict=True))

@@ -23,6 +23,7 @@ from worstdep.copulas.families import GAUSSIAN, INDEPENDENT
 from worstdep.copulas.structure import Pair
 from worstdep.errors import InputError
 from worstdep.margins.margin import Margin
+from worstdep.tables.reading import Reading
 
 _KEYS = ("families", "independent", "known", "bounds", "correlation", "together", "bounds_on")
 _CLEARLY = 0.9999  # the confidence with which data must contradict a statement: there may be many pairs
@@ -41,11 +42,19 @@ def read_knowledge(raw: Any, names: tuple[str, ...], margins: tuple[Margin, ...]
     said = _Said(knowledge)
     for where, entry in _listed(spec, scales):
         said.add(entry, where)
+    readings: list[Reading] = []
+    cautions: list[str] = []
     if "correlation" in spec:
-        for entry in _from_matrix(matrix.read_matrix(spec["correlation"], names), scales, varying):
+        found = matrix.read_matrix(spec["correlation"], names)
+        readings += found.readings
+        for entry in _from_matrix(found, scales, varying):
             said.add(entry, matrix.WHERE)
     if "together" in spec:
-        for pair, measured in together.read_together(spec["together"], names, varying).items():
+        own = {name: margin.reading for name, margin in zip(names, margins, strict=True) if margin.reading}
+        pairs, columns = together.read_together(spec["together"], names, varying, own)
+        readings += columns
+        cautions += together.serial_caution(pairs, names)
+        for pair, measured in pairs.items():
             at_most = Bound(pair, "tau", *measured.interval(_CLEARLY))
             said.add(Bound(pair, "tau", *measured.interval()), together.WHERE, at_most)
 
@@ -61,6 +70,8 @@ def read_knowledge(raw: Any, names: tuple[str, ...], margins: tuple[Margin, ...]
         known={entry.pair: entry.copula for entry in known},
         bounds={bound.pair: bound for bound in bounds},
         given_as={entry.pair: (entry.measure, entry.value) for entry in known},
+        readings=tuple(readings),
+        cautions=tuple(cautions),
     )
     refuse_contradictions(knowledge)
     return knowledge
@@ -72,7 +83,8 @@ def as_recorded(value: Any, key: Any = None) -> Any:
         return os.fspath(value)
     if key == "together" and isinstance(value, Mapping) and not isinstance(value["data"], str | os.PathLike):
         columns = value["data"] if isinstance(value["data"], Mapping) else value["data"].columns
-        return {"data": f"the columns {', '.join(map(str, columns))}"}
+        rest = {name: as_recorded(item, "") for name, item in value.items() if name in ("columns", "missing")}
+        return {"data": f"the columns {', '.join(map(str, columns))}"} | rest
     if hasattr(value, "items"):
         if [name for name, _ in value.items()][:1] == [0]:  # a DataFrame's rows or columns that are only numbered
             return [as_recorded(item, "") for _, item in value.items()]
@@ -130,7 +142,7 @@ def _listed(spec: dict[str, Any], scales: Scales) -> Iterator[tuple[str, KnownPa
 
 
 def _from_matrix(found: matrix.Matrix, scales: Scales, varying: list[int]) -> Iterator[KnownPair | Bound]:
-    measure, within, entries = found
+    measure, within, entries, _ = found
     for pair, value in entries.items():
         where = f"{matrix.WHERE} {scales.label(pair)}"
         if value == 0 and not {*pair} <= {*varying}:

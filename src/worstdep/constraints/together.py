@@ -1,12 +1,9 @@
 """Bounds on tau from inputs that were measured together."""
 
-import difflib
 import math
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,38 +11,48 @@ from scipy import special, stats
 
 from worstdep import validate
 from worstdep.arrays import Array, Cells
-from worstdep.constraints.matrix import FILE_OPTIONS, table_of
+from worstdep.constraints.joint_columns import joint_columns
+from worstdep.constraints.serial import is_series, variance_inflation
 from worstdep.copulas.draws import generator
 from worstdep.copulas.structure import Pair
 from worstdep.errors import InputError
+from worstdep.tables.options import FILE_KEYS
+from worstdep.tables.reading import Reading
 
 WHERE = "dependence.together"
 FEWEST_ROWS = 8
-_JACKKNIFE_ROWS = 20_000
+_JACKKNIFE_ROWS, _SERIES_ROWS = 20_000, 200_000
 _FIELLER = 0.437  # n - 4 times the variance of atanh(tau), for normal data
 
 
 class Measured(NamedTuple):
     tau: float  # tau-b, which leaves ties out
-    error: float  # the standard error of atanh(tau)
+    error: float  # the standard error of atanh(tau), if the rows are independent
     untied: float  # tau-a over tau-b
     rows: int
+    inflation: float = 1.0  # how many rows of a time series tell as much as one independent draw
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """Ties hide which way two rows go. So it covers both tau-b, which suits rounded measurements, and tau-a,
         which is the tau of the copula that breaks ties at random."""
+        draws = self.rows / self.inflation
         if abs(self.tau) > 1 - 1e-12:  # no row disagrees, nor does any of rows / 2 separate pairs of rows
-            ends = self.tau * np.array([1, 2 * (1 - level) ** (1 / (self.rows // 2)) - 1])
+            ends = self.tau * np.array([1, 2 * (1 - level) ** (1 / max(draws // 2, 1)) - 1])
         else:
-            ends = np.tanh(math.atanh(self.tau) + special.ndtri((1 + level) / 2) * self.error * np.array([-1, 1]))
+            # The inflation is itself an estimate, from a sum over lags that leaves about draws / 3 degrees of freedom.
+            upper = (1 + level) / 2
+            errors = special.ndtri(upper) if self.inflation == 1 else special.stdtrit(max(draws / 3, 1), upper)
+            ends = np.tanh(math.atanh(self.tau) + errors * math.sqrt(self.inflation) * self.error * np.array([-1, 1]))
         both = [*ends, *(self.untied * ends)]
         return max(float(min(both)), -1.0), min(float(max(both)), 1.0)
 
 
-def read_together(raw: Any, names: tuple[str, ...], varying: Sequence[int]) -> dict[Pair, Measured]:
-    """Each pair is measured on the rows that have both of its inputs."""
-    spec = validate.mapping(raw, WHERE, ("data",), FILE_OPTIONS)
-    columns = _columns(spec, [names[j] for j in varying])
+def read_together(
+    raw: Any, names: tuple[str, ...], varying: Sequence[int], own: Mapping[str, Reading]
+) -> tuple[dict[Pair, Measured], list[Reading]]:
+    """Each pair is measured on the rows that have both of its inputs. `own` has the columns that margins come from."""
+    spec = validate.mapping(raw, WHERE, ("data",), ("columns", *FILE_KEYS))
+    columns, readings = joint_columns(spec, names, [names[j] for j in varying], own, WHERE)
     found, skipped = {}, []
     for (a, x), (b, y) in combinations(((j, columns[names[j]]) for j in varying if names[j] in columns), 2):
         both = ~np.isnan(x) & ~np.isnan(y)
@@ -58,53 +65,32 @@ def read_together(raw: Any, names: tuple[str, ...], varying: Sequence[int]) -> d
         raise InputError(f"{WHERE}: a pair needs {need}. No pair has them.")
     if skipped:
         warnings.warn(f"{WHERE} says nothing of {', '.join(skipped[:5])}: a pair needs {need}.", stacklevel=1)
-    return found
+    return found, readings
+
+
+def serial_caution(found: Mapping[Pair, Measured], names: tuple[str, ...]) -> list[str]:
+    """What the user must know if the rows are a time series."""
+    (a, b), most = max(found.items(), key=lambda item: item[1].inflation)
+    if most.inflation == 1:
+        return []
+    others = sum(measured.inflation > 1 for measured in found.values()) - 1
+    return [
+        f"{WHERE}: neighbouring rows are alike, as in a time series, so they are no independent draws. For "
+        f"({names[a]}, {names[b]}), the {most.rows:,} rows count as about {most.rows / most.inflation:,.0f}, and the "
+        f"bounds on tau were widened for that{f', as were those of {others} more pair(s)' if others else ''}. They "
+        "cannot allow for changes that are slower than the series is long. If the rows were only sorted, shuffle them."
+    ]
 
 
 def measure(x: Array, y: Array) -> Measured:
     n, tau = len(x), float(stats.kendalltau(x, y, method="asymptotic").statistic)
     untied = math.sqrt(_differing(x).mean() * _differing(y).mean()) / (n - 1)
     rows = generator(0, "together").permutation(n)[:_JACKKNIFE_ROWS]
-    error = _jackknife(x[rows], y[rows]) * math.sqrt(len(rows) / n) / max(1 - tau**2, 1e-12)
-    return Measured(tau, max(error, math.sqrt(_FIELLER / (n - 4))), untied, n)
-
-
-def _columns(spec: dict[str, Any], names: list[str]) -> dict[str, Array]:
-    data, source = spec["data"], f"{WHERE}: data"
-    if isinstance(data, str | os.PathLike):
-        table, source = table_of(Path(data), names, spec, WHERE), str(data)
-        present = [name for name in names if table.place(name) is not None]
-        columns = dict(zip(present, table.columns(present).T, strict=True))
-        headings = [str(cell).strip() for cell in table.heading.cells if cell is not None]
-    elif isinstance(data, Mapping) or hasattr(data, "columns"):
-        headings = list(data if isinstance(data, Mapping) else data.columns)
-        columns = {name: _column(data[name], name) for name in names if name in headings}
-    else:
-        raise InputError(f"{source} must be a file, a DataFrame or columns by name, not {validate.show(data)}.")
-    if len(columns) < 2:
-        has = f"only for {next(iter(columns))}" if columns else "for none"
-        raise InputError(f"{source} needs a column for at least two inputs, named as they are. It has one {has}.")
-    if len({len(column) for column in columns.values()}) > 1:
-        raise InputError(f"{source} has columns of different lengths. Put NaN where a measurement is missing.")
-    spare = [str(heading) for heading in headings if str(heading).casefold() not in map(str.casefold, columns)]
-    for name in names:
-        if name not in columns and (close := difflib.get_close_matches(name, spare, 1)):
-            warnings.warn(
-                f"{source} has no column {name}. If {validate.show(close[0])} is it, rename it.", stacklevel=1
-            )
-    return columns
-
-
-def _column(values: Any, name: str) -> Array:
-    try:
-        if hasattr(values, "isna"):
-            values = values.to_numpy(dtype=float, na_value=np.nan)
-        column: Array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
-    except (TypeError, ValueError):
-        raise InputError(f"{WHERE}: the column {name} must hold numbers, and NaN where one is missing.") from None
-    if column.ndim != 1:
-        raise InputError(f"{WHERE}: {name} must be one column of numbers, not of the shape {column.shape}.")
-    return column
+    jackknife = float(np.std(_left_out(x[rows], y[rows])) * math.sqrt(len(rows) - 1))
+    error = jackknife * math.sqrt(len(rows) / n) / max(1 - tau**2, 1e-12)
+    x, y = x[:_SERIES_ROWS], y[:_SERIES_ROWS]
+    inflation = variance_inflation(x, y, _left_out(x, y)) if is_series(x, y) else 1.0
+    return Measured(tau, max(error, math.sqrt(_FIELLER / (n - 4))), untied, n, inflation)
 
 
 def _differing(x: Array) -> Cells:
@@ -113,11 +99,11 @@ def _differing(x: Array) -> Cells:
     return len(x) - counts[places]
 
 
-def _jackknife(x: Array, y: Array) -> float:
-    """The standard error of tau-b."""
+def _left_out(x: Array, y: Array) -> Array:
+    """For each row, tau-b without it: the jackknife's values."""
     balance = sum(a * b * _below(a * x, b * y) for a in (1, -1) for b in (1, -1))
     top, one, other = (np.sum(row) / 2 - row for row in np.array([balance, _differing(x), _differing(y)], dtype=float))
-    return float(np.std(top / np.sqrt(np.maximum(one * other, 1))) * math.sqrt(len(x) - 1))
+    return np.asarray(top / np.sqrt(np.maximum(one * other, 1)))
 
 
 def _below(x: Array, y: Array) -> Cells:

@@ -19,6 +19,7 @@ from worstdep.engine.failures import OPENING_ROWS, Tally, all_failed, split
 from worstdep.engine.sources import InputCache, Source
 from worstdep.errors import InputError, ModelError
 from worstdep.models.command import FailedCall
+from worstdep.models.machine import stop_if_of_the_machine
 from worstdep.problem.spec import Spec
 
 Statistic = Callable[[Array], float]
@@ -123,6 +124,7 @@ class Worker:
             except InputError:
                 raise
             except (Exception, SystemExit) as error:
+                stop_if_of_the_machine(error)
                 out[:] = np.nan
                 return False, error
             return copy_finite(_as_outputs(returned, len(rows), problem.vectorized), out), None

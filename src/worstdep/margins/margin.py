@@ -15,6 +15,7 @@ from worstdep.errors import InputError
 from worstdep.margins import discrete, tails
 from worstdep.margins.discrete import Steps
 from worstdep.margins.tails import SMALLEST_UNIFORM, Function
+from worstdep.tables.reading import Reading
 
 _COMMON = 1e-6  # a law that contradicts itself at a level this common is refused; farther out, it is warned of
 _LARGE_POISSON = 1e5  # beyond this mean, SciPy's quantiles are better than its distribution function past 4.5 sd
@@ -34,6 +35,7 @@ class Margin:
     cautions: tuple[str, ...] = ()  # whole sentences for the user, such as that a fit is poor
     steps: Steps | None = None  # the law, if it is discrete, whole and not measured
     cut_from: "tuple[Margin, float] | None" = None  # if it is truncated: the whole law, and the probability kept
+    reading: Reading | None = None  # the column of a file that it comes from
 
     @property
     def constant(self) -> bool:

@@ -20,6 +20,7 @@ from worstdep.methods.solve import N, carry_out, prepare, solve
 from worstdep.models.runs import FILE, Elsewhere, RunTable
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
+from worstdep.results.details import files_read
 from worstdep.results.result import Result
 from worstdep.search.context import Plan, Whole
 from worstdep.surrogate import design
@@ -108,8 +109,8 @@ def _run(
         raise InputError(f"emulate takes a budget of at most {MAX_BUDGET:,} real calls. With more, use method=ladder.")
     workers, settings = checked_workers(execution.workers), {key: method[key] for key in ("sampler", "estimator")}
     with ExitStack() as stack:
-        table = RunTable(path or _folder(problem, execution, stack) / FILE, problem.names, _output_name(problem))
-        ledger = stack.enter_context(open_ledger(table.path))
+        table = RunTable(path or _folder(problem, execution, stack) / FILE, problem.names, problem.run_keys)
+        ledger = stack.enter_context(open_ledger(table.named))
         bar = stack.enter_context(progress_bar("emulate", budget, execution.progress))
         pool = functools.cache(lambda: stack.enter_context(open_pool(problem, workers, execution.client)))
         store, searches = (
@@ -120,8 +121,10 @@ def _run(
         learner = ActiveLearner(store, searches, key, budget)
         stack.callback(store.note_model)
         result, cautions = learner.result()
+        readings, remarks = store.closing_words()
     result.details["surrogate"]["table"] = path and str(table.path)
-    return replace(result, method=method, n=sample.n), cautions
+    result.details.update(files_read([*problem.readings, *readings]))
+    return replace(result, method=method, n=sample.n, notes=[*result.notes, *remarks]), cautions + remarks
 
 
 def _on_the_surrogate(name: str, problem: Spec, settings: dict[str, Any], calls: int) -> Result:
@@ -137,8 +140,3 @@ def _folder(problem: Spec, execution: Execution, stack: ExitStack) -> Path:
     if isinstance(problem.model, Elsewhere):
         raise InputError('A model that is run elsewhere needs a table. Name one, as in runs="runs.csv".')
     return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="worstdep-runs-")))
-
-
-def _output_name(problem: Spec) -> str | None:
-    model = problem.case.get("model")
-    return model["output"] if isinstance(model, dict) and isinstance(model.get("output"), str) else None

@@ -20,7 +20,7 @@ from worstdep.estimate.drivers import harm_details
 from worstdep.methods import cautions, other_side
 from worstdep.problem.problem import Problem, spec_of
 from worstdep.problem.spec import Spec
-from worstdep.results.details import recorded
+from worstdep.results.details import files_read, recorded
 from worstdep.results.encoding import plain
 from worstdep.results.result import Estimate, Result, Rung
 from worstdep.results.verdict import decide
@@ -159,7 +159,12 @@ def _result(
         dependence=found.dependence,
         rungs=[as_decided(rung) for rung in found.rungs],
         curve=estimate.curve,
-        details={**found.details, **outer.details, "diagnostics": recorded(diagnostics)},
+        details={
+            **found.details,
+            **outer.details,
+            "diagnostics": recorded(diagnostics),
+            **files_read(problem.readings),
+        },
         vine=found.dependence if isinstance(found.dependence, Vine) and not task.plan.bounded else found.vine,
         proven=decision.proven,
         estimator=estimate.estimator,

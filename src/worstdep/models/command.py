@@ -16,6 +16,7 @@ import numpy as np
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError, ModelError
+from worstdep.models.machine import check_room, machine_error
 from worstdep.models.outputs import read_outputs
 from worstdep.models.template import Template
 from worstdep.models.watchdog import kill_tree, watched
@@ -80,11 +81,20 @@ class Command:
     def __call__(self, x: Array) -> Array:
         if self._templates and len(x) > 1:
             return np.concatenate([self(row[None]) for row in x])
+        try:
+            return self._in_a_new_folder(x)
+        except OSError as error:  # the program's own failures are ModelErrors
+            raise machine_error(error) from error
+
+    def _in_a_new_folder(self, x: Array) -> Array:
         folder = Path(tempfile.mkdtemp(prefix="worstdep-call-"))
         keep = False
         try:
-            return self._call_in(folder, x)
+            y = self._call_in(folder, x)
+            check_room(folder)
+            return y
         except ModelError as error:
+            check_room(folder, _last_words(folder))
             keep = self._keep_failed
             kept = f" Its files are in {folder}." if keep else ""
             failure = FailedCall(f"{error}.{kept}\n{_last_words(folder)}")

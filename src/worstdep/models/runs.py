@@ -2,13 +2,15 @@
 
 It is the user's file: a column for each input and one for the output, in any form that a data file may have. Rows are
 only ever added to it, in its own form, or else to a file beside it. An empty output is a run that is wanted, and a word
-is one that failed.
+is one that failed. The user may save it in another form at any time, so its form is never taken for granted.
 """
 
+import csv
+import io
 import math
-import re
-import tempfile
-from collections.abc import Sequence
+import os
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,14 +21,18 @@ from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
 from worstdep.files import write_atomically
-from worstdep.tables import cells
-from worstdep.tables.data import read_table
+from worstdep.models import run_columns
+from worstdep.tables import cells, spaced
+from worstdep.tables.data import MAX_BYTES, table_in
+from worstdep.tables.options import FILE_KEYS, FileOptions, read_options
+from worstdep.tables.reading import Reading
 from worstdep.tables.table import Row, Table
+from worstdep.tables.text import read_bytes
 from worstdep.text import as_csv
 
 FILE = "runs.csv"
+RUN_KEYS = ("column", *FILE_KEYS)
 _OUTPUT, _FAILED = "output", "failed"
-_NUMBER = re.compile(r"\s*[-+\u2212]?[.,]?\d")  # how one starts; the reader judges the rest
 
 
 class Elsewhere:
@@ -34,6 +40,30 @@ class Elsewhere:
 
     def __call__(self, x: Array) -> Array:
         raise InputError("This model is run elsewhere, so it cannot be called. Use method=emulate, or name a program.")
+
+
+class RunKeys(NamedTuple):
+    """What the user says of a table of runs."""
+
+    column: str | None = None  # the heading that the output must have
+    model_output: str | None = None  # the name of a Python model's output, which may be its heading
+    options: FileOptions = FileOptions()
+    key: str = "output"  # the one with which this model names the column
+
+
+def read_run_keys(runs: Any, output: Any, elsewhere: bool) -> tuple[Path | None, RunKeys]:
+    """From the arguments of a Problem. `runs` is a path, or the keys of a data file."""
+    spec = validate.mapping(runs, "runs", ("data",), RUN_KEYS) if isinstance(runs, Mapping) else {"data": runs}
+    if spec["data"] is not None and not isinstance(spec["data"], str | os.PathLike):
+        raise InputError(f"runs must be the path of a CSV file, not {validate.show(spec['data'])}.")
+    column = spec.get("column", output if elsewhere else None)
+    keys = RunKeys(
+        None if column is None else str(column),
+        output if isinstance(output, str) and not elsewhere else None,
+        read_options(spec, "runs"),
+        "output" if elsewhere else "column",
+    )
+    return None if spec["data"] is None else Path(spec["data"]).expanduser().absolute(), keys
 
 
 class Runs(NamedTuple):
@@ -46,127 +76,167 @@ class _Form(NamedTuple):
     """How a file's rows are written."""
 
     places: Sequence[int]  # of the inputs, and then of the output
+    marks: Sequence[str]  # the decimal mark of each
     width: int
-    delimiter: str = ","
-    decimal: str = "."
+    delimiter: str | None
+
+
+class _File(NamedTuple):
+    runs: Runs
+    form: _Form
+    readings: list[Reading]
+
+
+def beside(path: Path) -> Path:
+    """Where rows go that `path` cannot take."""
+    return path.with_name(f"{path.stem}.{FILE}")
 
 
 class RunTable:
-    """Whoever adds rows must be the only one to do so."""
+    """One table, which may go on in files beside it. Of our processes, only one at a time may add rows."""
 
-    def __init__(self, path: Path, names: Sequence[str], output: str | None = None) -> None:
-        """`output` is a heading that the output may have, besides the usual one."""
-        self._names, self._past = tuple(names), None
-        usual = _OUTPUT if _OUTPUT not in map(cells.key, names) else f"model {_OUTPUT}"
-        self._headings = [usual] if output is None else [usual, output]
+    def __init__(self, path: Path, names: Sequence[str], keys: RunKeys | None = None) -> None:
         if path.is_dir():
             raise InputError(f"runs: {path} is a folder. Name a file, such as {path / FILE}.")
-        self.path, self._form = path, _Form(range(len(names) + 1), len(names) + 1)
-        beside, plain = path.with_name(f"{path.stem}.{FILE}"), self._form
-        if beside.exists() or not self._takes_rows():
-            self._past, self.path, self._form = path, beside, plain
+        self.named = self.path = path  # as the user named it, and the file that rows were last found to go to
+        self._names, self._keys = tuple(names), keys or RunKeys()
+        self._usual = _OUTPUT if _OUTPUT not in map(cells.key, names) else f"model {_OUTPUT}"
+        self._files: dict[Path, _File] = {}  # as last read, without the rows that were added since
+        self._contents: dict[Path, bytes] = {}  # as last read or written
 
-    def _takes_rows(self) -> bool:
-        """Whether a row that is added would be read back. It would not from a workbook, or from below a footer."""
-        if self.path.suffix.lower() == ".xlsx" or b"\0" in self._content()[:200]:
-            return False
-        before = self.read()
-        with tempfile.TemporaryDirectory() as folder:
-            trial = Path(folder, FILE)
-            trial.write_bytes(self._with(np.full((1, len(self._names)), math.pi), [math.pi]))
-            try:
-                return np.array_equal(self._read(trial)[0].y, [*before.y, math.pi], equal_nan=True)
-            except InputError:
-                return False
+    @property
+    def readings(self) -> list[Reading]:
+        return [reading for file in self._files.values() for reading in file.readings if reading.values]
+
+    @property
+    def wanted(self) -> dict[Path, Array]:
+        return {path: file.runs.wanted for path, file in self._files.items()}
+
+    def changed(self) -> bool:
+        """Whether another program has saved it since it was last read or written."""
+        return not self._contents or any(_content(path) != content for path, content in self._contents.items())
 
     def read(self) -> Runs:
-        found = [Runs(np.empty((0, len(self._names))), np.empty(0), np.empty((0, len(self._names))))]
-        if self._past is not None:
-            found.append(self._read(self._past)[0])
-        if self._content().strip():
-            runs, self._form = self._read(self.path)
-            found.append(runs)
-        return Runs(*map(np.concatenate, zip(*found, strict=True)))
+        files, contents, path = {}, {}, self.named
+        while True:
+            goes_on = beside(path).exists()
+            if goes_on and not path.exists():
+                raise InputError(
+                    f"There is no file {path}, but {beside(path).name} goes on from it. Put it back, or delete that "
+                    "one too to start over."
+                )
+            is_workbook = path.suffix.lower() == ".xlsx"
+            contents[path] = read_bytes(path, MAX_BYTES) if is_workbook else _content(path)
+            files[path] = self._parse(path, self._started(contents[path]))
+            if not goes_on and not is_workbook and self._takes_rows(path, contents[path], files[path]):
+                break
+            path = beside(path)
+        self._files, self._contents, self.path = files, contents, path
+        return Runs(*map(np.concatenate, zip(*(file.runs for file in files.values()), strict=True)))
 
-    def add(self, x: Array, y: Sequence[float | None]) -> None:
-        """All of the rows or none, whenever the process is killed. An output of None leaves its cell empty."""
-        write_atomically(self.path.resolve(), self._with(x, y))
+    def add(self, x: Array, y: Sequence[float | None], as_last_read: bool = False) -> None:
+        """All of the rows or none, whenever the process is killed. An output of None leaves its cell empty. With
+        `as_last_read`, it is an OSError if the table has changed since: it may then lack other rows too."""
+        if not as_last_read and self.changed():
+            self.read()
+        content = _with_rows(self._started(self._contents[self.path]), self._files[self.path].form, x, y)
+        write_atomically(self.path.resolve(), content, lambda: not self.changed())
+        self._contents[self.path] = content
 
-    def _with(self, x: Array, y: Sequence[float | None]) -> bytes:
-        old = self._content()
-        if not old.strip():
-            old = as_csv([[*self._names, self._headings[0]]]).encode()
-        newline = b"\r\n" if b"\r\n" in old else b"\n"
-        lines = [self._line([*point, output]) for point, output in zip(x.tolist(), y, strict=True)]
-        return newline.join([old.rstrip(b"\r\n\x1a"), *lines, b""])
+    def _started(self, content: bytes) -> bytes:
+        """With our own headings, if it is empty."""
+        if content.strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"):
+            return content
+        (headings,) = csv.reader([as_csv([[*self._names, self._keys.column or self._usual]])])
+        return _lines([headings], ";" if self._keys.options.decimal == "," else ",", "\n")
 
-    def _content(self) -> bytes:
-        return self.path.read_bytes() if self.path.exists() else b""
+    def _takes_rows(self, path: Path, content: bytes, file: _File) -> bool:
+        """Whether a row that is added would be read back. It would not from UTF-16, or from below a footer."""
+        if (content := self._started(content)) == self._started(b""):
+            return True
+        if file.form.delimiter in (None, spaced.DELIMITER) or b"\0" in content[:200]:
+            return False
+        x = np.full((1, len(self._names)), math.pi)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                after = self._parse(path, _with_rows(content, file.form, x, [math.pi])).runs
+        except InputError:
+            return False
+        expected = np.vstack([file.runs.x, x]), [*file.runs.y, math.pi], file.runs.wanted
+        return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(after, expected, strict=True))
 
-    def _line(self, values: list[float | None]) -> bytes:
-        form, row = self._form, [""] * self._form.width
-        for place, value in zip(form.places, values, strict=True):
-            if value is not None:
-                row[place] = repr(float(value)).replace(".", form.decimal) if math.isfinite(value) else _FAILED
-        return form.delimiter.join(row).encode()
-
-    def _read(self, path: Path) -> tuple[Runs, _Form]:
-        table = read_table(path, [spelling for name in self._names for spelling in (name, f"'{name}")])
-        inputs = _input_places(table, self._names)
-        output = _output_place(table, inputs, self._headings)
+    def _parse(self, path: Path, content: bytes) -> _File:
+        options = self._keys.options
+        if path != self.named or content == self._started(b""):  # a file that we began
+            options = options._replace(sheet=None, encoding=None)
+        table = table_in(content, path, [text for name in self._names for text in (name, f"'{name}")], options, True)
+        inputs = run_columns.input_places(table, self._names)
+        output, how = self._output(table, inputs)
+        _refuse_short_rows(table, output)
         wanted = np.array([cells.is_empty(row.cell(output)) for row in table.rows], dtype=bool)
-        values = replace(table, rows=[_without_word(row, output) for row in table.rows]).numbers([*inputs, output])
-        for row, column in np.argwhere(np.isnan(values[:, :-1]))[:1]:
+        places, table = [*inputs, output], replace(table, rows=[_without_word(table, r, output) for r in table.rows])
+        columns = table.read(places)
+        x, y = np.column_stack([column.values for column in columns[:-1]]), columns[-1].values
+        for row, j in np.argwhere(np.isnan(x))[:1]:
             raise InputError(
-                f"{path}, row {table.rows[row].line}: it has no value of {validate.show(self._names[column])}. "
+                f"{path}, row {table.rows[row].line}: it has no value of {validate.show(self._names[j])}. "
                 "Fill it in, or remove the row."
             )
-        commas = any("," in str(row.cell(place)) for row in table.rows for place in (*inputs, output))
-        points = any("." in str(row.cell(place)) for row in table.rows for place in (*inputs, output))
-        decimal = "," if commas and not points and table.delimiter != "," else "."
-        form = _Form([*inputs, output], len(table.heading.cells), table.delimiter or ",", decimal)
-        return Runs(values[~wanted, :-1], values[~wanted, -1], values[wanted, :-1]), form
+        usual = options.decimal or next((column.mark for column in columns if column.mark), ".")
+        form = _Form(places, [column.mark or usual for column in columns], len(table.heading.cells), table.delimiter)
+        readings = [
+            table.reading(k, column, f"{name}, in the runs", name)
+            for k, column, name in zip(inputs, columns, self._names, strict=False)
+        ]
+        readings.append(table.reading(output, columns[-1], how))
+        return _File(Runs(x[~wanted], y[~wanted], x[wanted]), form, readings)
+
+    def _output(self, table: Table, inputs: list[int]) -> tuple[int, str]:
+        """Its place, and how it was found."""
+        keys = self._keys
+        if keys.column is None:
+            headings = [self._usual, *filter(None, [keys.model_output])]
+        else:  # a file that we began has the usual heading if the column was named only later
+            headings = [keys.column] if table.path == self.named else [keys.column, self._usual]
+        if (place := run_columns.named_output(table, inputs, headings)) is not None:
+            return place, "the output"
+        if keys.column is not None:
+            hint = validate.hint(keys.column, map(table.title, run_columns.other_columns(table, inputs)))
+            raise InputError(f"{table.path} has no column {validate.show(keys.column)} for the output. {hint}")
+        return run_columns.only_output(table, inputs, self._usual, keys.key), "the output, as no other can be"
 
 
-def _is_number(cell: Any) -> bool:
-    return bool(_NUMBER.match(str(cell)))
+def _content(path: Path) -> bytes:
+    return read_bytes(path, MAX_BYTES) if path.exists() else b""
 
 
-def _without_word(row: Row, place: int) -> Row:
-    return row._replace(cells=[cell if k != place or _is_number(cell) else None for k, cell in enumerate(row.cells)])
+def _refuse_short_rows(table: Table, output: int) -> None:
+    """Between spaces, only an empty output at the end of its row can be told from another gap."""
+    whole = len(table.heading.cells)
+    for row in table.rows if table.delimiter == spaced.DELIMITER else []:
+        if len(row.cells) != whole and not len(row.cells) == output == whole - 1:
+            raise spaced.misfit(table, row)
 
 
-def _input_places(table: Table, names: Sequence[str]) -> list[int]:
-    """A name that a spreadsheet would take for a formula is written behind an apostrophe."""
-    places: list[int] = []
-    for name in names:
-        found = [place for spelling in (name, f"'{name}") if (place := table.place(spelling)) not in (None, *places)]
-        if not found or found[0] is None:
-            raise InputError(
-                f"{table.path} has no column {validate.show(name)}, and a table of runs needs one for every input. "
-                "Add it, or name another file."
-            )
-        places.append(found[0])
-    return places
+def _without_word(table: Table, row: Row, place: int) -> Row:
+    cell = row.cell(place)
+    coded = table.options.missing and cells.key(cell) in table.options.missing
+    if coded or run_columns.says_failed(cell, f"{table.path}, row {row.line}"):
+        return row._replace(cells=[*row.cells[:place], "NA", *row.cells[place + 1 :]])
+    return row
 
 
-def _output_place(table: Table, inputs: list[int], headings: list[str]) -> int:
-    """By its heading, or else the one other column that holds numbers and does not just count the rows."""
-    for heading in headings:
-        if (place := table.place(heading)) is not None and place not in inputs:
-            return place
-    others = [k for k, cell in enumerate(table.heading.cells) if k not in inputs and not cells.is_empty(cell)]
-    others = [k for k in others if not _counts_rows(table, k)]
-    numeric = [k for k in others if any(_is_number(row.cell(k)) for row in table.rows)] if table.rows else others
-    if len(numeric) != 1:
-        options = ", ".join(validate.show(table.heading.cells[k]) for k in numeric[:10])
-        raise InputError(
-            f"{table.path}: cannot tell which column is the model's output{f', of {options}' if options else ''}. "
-            f'Give it the heading "{headings[0]}".'
-        )
-    return numeric[0]
+def _with_rows(content: bytes, form: _Form, x: Array, y: Sequence[float | None]) -> bytes:
+    rows = [[""] * form.width for _ in y]
+    for row, point, output in zip(rows, x.tolist(), y, strict=True):
+        for place, mark, value in zip(form.places, form.marks, [*point, output], strict=True):
+            if value is not None:
+                row[place] = repr(float(value)).replace(".", mark) if math.isfinite(value) else _FAILED
+    newline = next((end for end in ("\r\n", "\n", "\r") if end.encode() in content), "\n")
+    return content.rstrip(b"\r\n\x1a") + newline.encode() + _lines(rows, form.delimiter or ",", newline)
 
 
-def _counts_rows(table: Table, place: int) -> bool:
-    column = [str(row.cell(place)).strip() for row in table.rows if not cells.is_empty(row.cell(place))]
-    return len(column) > 2 and any(column == [str(k + first) for k in range(len(column))] for first in (0, 1))
+def _lines(rows: Sequence[Sequence[str]], delimiter: str, newline: str) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator=newline).writerows(rows)
+    return text.getvalue().encode()

@@ -13,6 +13,8 @@ def case_diagnostics(problem: Spec, tail: float) -> list[Diagnostic]:
     if isinstance(risk, Quantile | TailMean) and tail > 0.5:
         found.append(f"alpha is {risk.alpha:g} but worst is {risk.worst}, so this is the harmless tail. Check both.")
     found += [caution for margin in problem.margins for caution in margin.cautions]
+    found += [*dict.fromkeys(text for reading in problem.readings for text in reading.cautions)]
+    found += problem.knowledge.cautions
     found += [
         f"{name} has {len(margin.data)} measurements and no tail beyond their extremes, which is too coarse at this "
         "risk level. The risk may be understated: fit a distribution, as with fit: lognormal beside data "

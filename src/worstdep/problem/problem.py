@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from worstdep.errors import InputError
 from worstdep.margins.margin import as_margin
 from worstdep.models.adapter import adapt
 from worstdep.models.formula import Formula
-from worstdep.models.runs import Elsewhere
+from worstdep.models.runs import Elsewhere, read_run_keys
 from worstdep.problem.risk import Probability, Risk
 from worstdep.problem.spec import Spec
 
@@ -50,7 +49,8 @@ class Problem:
     monotone : mapping, optional
         "increasing" or "decreasing" for each input that varies. It gives a model that is no formula an outer bound.
     output : str or int, optional
-        The name, or the column number from 0, of the output to study, if the model has several.
+        The name, or the column number from 0, of the output to study, if the model has several. For runs made
+        elsewhere, the heading of the output in their table.
     vectorized : bool, default True
         If False, the model takes one point and returns one number.
     thread_safe : bool, default False
@@ -59,8 +59,9 @@ class Problem:
         The most rows in one call of a vectorised model, up to 32768.
     on_failure : {"stop", "worst"}, default "stop"
         Whether a failed call stops the run, or counts as the worst outcome.
-    runs : str or path, optional
-        A CSV file of the model's real runs, which `emulate` reads and adds to.
+    runs : str, path or mapping, optional
+        A CSV file of the model's real runs, which `emulate` reads and adds to. A mapping has the file as "data", and
+        any of "column" for the output's heading, "sheet", "decimal", "encoding" and "missing".
 
     Attributes
     ----------
@@ -100,10 +101,9 @@ class Problem:
         thread_safe: bool = False,
         batch: int = 16384,
         on_failure: str = "stop",
-        runs: str | os.PathLike[str] | None = None,
+        runs: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     ) -> None:
-        if runs is not None and not isinstance(runs, str | os.PathLike):
-            raise InputError(f"runs must be the path of a CSV file, not {validate.show(runs)}.")
+        table, run_keys = read_run_keys(runs, output, elsewhere=model is None)
         if not isinstance(risk, Risk):
             raise InputError(f"risk must be a Quantile, TailMean or Probability, not {validate.show(risk)}.")
         if isinstance(model, str) and (output is not None or vectorized is False):
@@ -142,7 +142,8 @@ class Problem:
                 "monotone": monotone,
             }
             | ({} if quantity is None else {"quantity": validate.text(quantity, "quantity")}),
-            runs=None if runs is None else Path(runs).expanduser().absolute(),
+            runs=table,
+            run_keys=run_keys,
         )
 
     def to_inputs(self, uniforms: Array) -> Array:

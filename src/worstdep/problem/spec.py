@@ -1,7 +1,7 @@
 """A problem as the code inside the package sees it: checked, typed, and with plain names."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,9 @@ from worstdep.arrays import Array
 from worstdep.constraints.knowledge import Knowledge
 from worstdep.constraints.space import Space
 from worstdep.margins.margin import Margin
+from worstdep.models.runs import RunKeys
 from worstdep.problem.risk import Risk
+from worstdep.tables.reading import Reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,12 @@ class Spec:
     case: dict[str, Any]  # what a result records of the problem
     runs: Path | None = None  # the table of the model's real runs
     on_a_surrogate: bool = False  # whether `model` only stands in for the real one, so that nothing can be proven
+    run_keys: RunKeys = field(default_factory=RunKeys, repr=False)  # how to read it; no part of the question
+
+    @property
+    def readings(self) -> list[Reading]:
+        """The columns that the margins and the knowledge come from."""
+        return [*(margin.reading for margin in self.margins if margin.reading), *self.knowledge.readings]
 
     def to_inputs(self, uniforms: Array) -> Array:
         """From (n, d) uniforms to the model's (n, d) inputs."""

@@ -1,7 +1,7 @@
 """What a result takes as given. In the problem's words if that is at hand, and else as the case wrote it."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from worstdep.problem.spec import Spec
@@ -18,6 +18,16 @@ def margin_rows(result: Record, problem: Spec | None) -> Rows:
     else:
         rows = [[name, margin.label] for name, margin in zip(problem.names, problem.margins, strict=True)]
     return [["Input", "Distribution"], *rows]
+
+
+def file_rows(records: Sequence[Mapping[str, Any]]) -> Rows:
+    """Which column of which file was taken for what. Empty if no file was read."""
+    rows = [
+        [r["file"], r["column"], r["taken_for"], f"{r['values']:,}"]
+        + ["" if r[end] is None else f"{r[end]:.6g}" for end in ("lowest", "highest")]
+        for r in records
+    ]
+    return [["File", "Column", "Taken for", "Values", "Lowest", "Highest"], *rows] if rows else []
 
 
 def statements(result: Record, problem: Spec | None) -> list[str]:

@@ -7,6 +7,7 @@ from worstdep.diagnostics import Diagnostic
 from worstdep.results.bound import BoundRecord
 from worstdep.results.record import Record
 from worstdep.results.surrogate import SurrogateRecord
+from worstdep.tables.reading import Reading
 
 
 class GridRecord(TypedDict):
@@ -70,6 +71,7 @@ class Details(TypedDict, total=False):
     diagnostics: list[dict[str, Any]]  # each with the fields of a Diagnostic; results of 0.2.0 and before lack it
     drivers: list[Driver]  # the most important first
     harmful_scores: list[list[float]]  # normal scores of points from the worst dependence's bad tail
+    files: list[dict[str, Any]]  # each column that was read, as `Reading.to_dict` gives it; absent if there is none
     worst_rung: str
     stop_reason: str | None
     notes: list[str]  # of a rung
@@ -77,6 +79,12 @@ class Details(TypedDict, total=False):
 
 def recorded(diagnostics: Iterable[Diagnostic]) -> list[dict[str, Any]]:
     return [diagnostic._asdict() for diagnostic in dict.fromkeys(diagnostics)]
+
+
+def files_read(readings: Iterable[Reading]) -> dict[str, Any]:
+    """The entry of the details."""
+    records = [reading.to_dict() for reading in readings]
+    return {"files": records} if records else {}
 
 
 def diagnostics_of(result: Record) -> list[Diagnostic]:

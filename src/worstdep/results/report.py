@@ -89,6 +89,7 @@ def page(result: Record, run: Run | None = None) -> str:
         scan_image=_image(scan_figure(result)) if result.method["name"] == "scan" else None,
         surrogate_image=_image(surrogate_figure(surrogate)) if surrogate and surrogate["real"] else None,
         margins=assumptions.margin_rows(result, problem),
+        files=assumptions.file_rows(details_of(result).get("files", [])),
         assumptions=assumptions.statements(result, problem),
     )
 

@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 
 from worstdep.errors import InputError
 from worstdep.files import write_atomically
+from worstdep.models.runs import beside
 from worstdep.results.encoding import plain, read_json
 
 _FORMAT = 1
@@ -90,8 +91,9 @@ class Ledger:
 @contextmanager
 def open_ledger(table: Path) -> Iterator[Ledger]:
     """One run at a time has a table. The next waits, and then finds the first one's rows in it."""
-    table = table.resolve()
-    folder = table.with_name(f"{table.name}.worstdep")
+    # Version 0.2.0 named the folder after the file that took the rows, which may be the one beside the table.
+    own, older = (path.with_name(f"{path.name}.worstdep") for path in (table.resolve(), beside(table).resolve()))
+    folder = older if (older / _FILE).exists() else own
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / _LOCK)
     try:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -16,7 +17,9 @@ from worstdep.errors import InputError, ModelError, RunsWanted
 from worstdep.models.runs import Elsewhere, RunTable
 from worstdep.problem.spec import Spec
 from worstdep.surrogate.ledger import Ledger, Points
+from worstdep.surrogate.made_runs import MadeRuns, Point
 from worstdep.surrogate.matching import match
+from worstdep.tables.reading import Reading
 
 _PROBES = (0.0, 0.5, 1.0)  # the rows that a changed model is tried on, by the rank of their output
 _SAME_OUTPUT = 1e-6
@@ -37,15 +40,20 @@ class RunStore:
         self.cause = ""  # of the first run that fails
         self._pool, self._progress = pool, progress
         runs = table.read()
-        order = np.argsort(np.isnan(runs.y), kind="stable")  # a run that failed yields to its repeat
-        x, y = runs.x[order], runs.y[order]
-        if not len(x) and not len(runs.wanted) and not table.path.exists():  # deleted, to start over
+        if not len(runs.x) and not len(runs.wanted) and not table.path.exists():  # deleted, to start over
             ledger.models, ledger.known, ledger.studies = [], [], {}
+        self._made = MadeRuns(table, ledger, runs, same_model=self.elsewhere or self._digest() in ledger.models)
+        x = np.concatenate([runs.x, self._array(list(self._made.unlisted))])
+        y = np.append(runs.y, list(self._made.unlisted.values()))
+        order = np.argsort(np.isnan(y), kind="stable")  # a run that failed yields to its repeat
+        x, y = x[order], y[order]
         #: For each known point that was run: the inputs that the table has for it, and the output.
-        self._runs: dict[tuple[float, ...], tuple[Array, float]] = {}
+        self._runs: dict[Point, tuple[Array, float]] = {}
         known = self._array(ledger.known)
         places = match(known, np.concatenate([x, runs.wanted]))
-        self._listed = {*map(tuple, known[places >= len(x)].tolist())}  # their rows wait for an output
+        files = [path for path, rows in table.wanted.items() for _ in rows]
+        #: The points whose rows wait for an output, each with the file that has the row.
+        self._listed = {tuple(known[k].tolist()): files[places[k] - len(x)] for k in np.flatnonzero(places >= len(x))}
         # A run may also come back as a new row, below the empty one.
         waiting, spare = np.flatnonzero((places < 0) | (places >= len(x))), np.setdiff1d(np.arange(len(x)), places)
         places[waiting] = np.append(spare, -1)[match(known[waiting], x[spare])]
@@ -83,18 +91,46 @@ class RunStore:
     def outputs(self, points: Points, enough: float = 1.0) -> Array:
         """NaN for a run that failed. Of runs made elsewhere, a share of `enough` must be back."""
         missing = [point for point in dict.fromkeys(map(tuple, points)) if self._is_missing(point)]
+        self._made.write()
         if missing and not self.elsewhere:
-            self.table.add(self._array([]), [])  # if it cannot be written, say so before a run is lost
-            for point, output in self._run(missing):
+            self._make(missing)
+        elif len(missing) > (1 - enough) * len(points):
+            raise self._ask_for(missing)
+        return np.array([self._runs.get(tuple(point), (None, math.nan))[1] for point in points])
+
+    def closing_words(self) -> tuple[list[Reading], list[str]]:
+        """The table's columns as they stand in the end, and what the user should know of it."""
+        self._made.write()
+        with suppress(InputError):  # the notes then say so
+            self.table.read()
+        readings = self.table.readings
+        return readings, [*self._made.notes(), *(text for reading in readings for text in reading.cautions)]
+
+    def _make(self, points: list[Point]) -> None:
+        if not self.table.path.exists():  # if it cannot even be begun, say so before any run is made
+            self.table.add(self._array([]), [])
+        try:
+            for point, output in self._run(points, lambda: bool(self._made.at_risk)):
                 if point not in self._runs or not math.isnan(output):
-                    self.table.add(np.array([point]), [output])
+                    self._made.add(point, output)
                 self._runs[point] = np.array(point), output
                 self._progress(1)
-        elif len(missing) > (1 - enough) * len(points):
-            if unlisted := [point for point in missing if point not in self._listed]:
+        finally:
+            self._made.refuse_to_lose()
+        if left := [point for point in points if point not in self._runs]:  # the disk was full, and is no longer
+            self._make(left)
+
+    def _ask_for(self, points: list[Point]) -> RunsWanted:
+        if unlisted := [point for point in points if point not in self._listed]:
+            try:
                 self.table.add(self._array(unlisted), [None] * len(unlisted))
-            raise RunsWanted(self.table.path, len(missing))
-        return np.array([self._runs.get(tuple(point), (None, math.nan))[1] for point in points])
+            except OSError as error:
+                raise OSError(
+                    f"Cannot add the next rows to {self.table.path}: {error.strerror}. If it is open in a spreadsheet, "
+                    "close it. Then repeat the command; nothing is lost."
+                ) from error
+        files = [self._listed.get(point, self.table.path) for point in points]
+        return RunsWanted(files[0], files.count(files[0]))
 
     def changed_model(self) -> int:
         """Refuses a model that is not the one that made the rows. One that only reads differently is tried on a few
@@ -136,7 +172,7 @@ class RunStore:
     def _know(self, points: Points) -> None:
         self.ledger.known = [list(point) for point in dict.fromkeys(map(tuple, self.ledger.known + points))]
 
-    def _is_missing(self, point: tuple[float, ...]) -> bool:
+    def _is_missing(self, point: Point) -> bool:
         """A failure that stopped a study is tried again, as its cause may have been mended."""
         if point not in self._runs:
             return True
@@ -144,15 +180,16 @@ class RunStore:
             return False
         return self.problem.on_failure == "stop" or all(math.isnan(y) for _, y in self._runs.values())
 
-    def _run(self, points: list[tuple[float, ...]]) -> Iterator[tuple[tuple[float, ...], float]]:
-        """Each point with its output, as its run ends. A failure that stops the rest lets those under way finish."""
+    def _run(self, points: list[Point], held: Callable[[], bool] = lambda: False) -> Iterator[tuple[Point, float]]:
+        """Each point with its output, as its run ends. After a failure that stops the rest, or while the runs are
+        `held`, no new one starts, but those under way finish."""
         if not points:
             return
         pool, todo, stopped = self._pool(), iter(points), None
-        running: dict[Future[Answer], tuple[float, ...]] = {}
+        running: dict[Future[Answer], Point] = {}
         while True:
             slots = 1 if pool.local and not self.problem.thread_safe else pool.slots()
-            for point in islice(todo, 0 if stopped else max(slots - len(running), 0)):
+            for point in islice(todo, 0 if stopped or held() else max(slots - len(running), 0)):
                 running[_started(pool, point, slots)] = point
             if not running:
                 break
@@ -168,7 +205,7 @@ class RunStore:
             raise stopped
 
 
-def _started(pool: Pool, point: tuple[float, ...], slots: int) -> "Future[Answer]":
+def _started(pool: Pool, point: Point, slots: int) -> "Future[Answer]":
     """One run to a job, so that none waits for another to be stored. With one slot it is made in this thread, where
     Ctrl-C reaches it at once."""
     job = Job((PointRows(np.array([point]).T),), 0, 1, None)

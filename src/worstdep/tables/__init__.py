@@ -1,1 +1,1 @@
-"""Data files as people save them: CSV, TSV and xlsx."""
+"""Data files as people save them: text with delimiters or spaces, and xlsx."""

@@ -1,21 +1,27 @@
-"""What a cell of a data file holds: nothing, a name, a unit or a number. What could be read in two ways is refused."""
+"""What a cell of a data file holds: nothing, a name, a unit or a number."""
 
+import math
 import re
 import unicodedata
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from worstdep import validate
-from worstdep.arrays import Array
-from worstdep.errors import InputError
-
+MARKS = (".", ",")
 #: How R, pandas, Excel and databases write a value that is not there. A dash is not one: it can also mean 0.
 _MISSING = frozenset({"na", "n/a", "n.a.", "nan", "-nan", "#n/a", "<na>", "null", "none"})
-#: The start of a measurement, however badly written: 12 MPa, <0.5, ~3, inf or #DIV/0!, but not 1/s.
-_MEASUREMENT = re.compile(r"[<>\u2264\u2265#=~\u2248]|[-+\u2212]?(inf|\u221e)|(?!1/\D)(ca?\.? ?)?[-+\u2212]?[.,]?\d")
+#: The start of a measurement, however badly written: 12 MPa, <0.5, ~3, inf, [2.5] or #DIV/0!, but not 1/s or [1].
+_MEASUREMENT = re.compile(
+    r"[<>\u2264\u2265#=~\u2248]|[-+]?(inf|\u221e)|(?!1/\D)(ca?\.? ?)?[-+]?[.,]?\d|\D*\d+[.,]\d|\[-?(?!1\])\d+\]"
+)
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-") | dict.fromkeys("\xa0\u202f\u2009", " ")
+)
+_BARE = re.compile(r"[-+]?[0-9.,][0-9.,eE+-]*(?<![-+])")
+_DRESSED = re.compile(r"([^0-9.,]*)([.,]?[0-9](?:.*[0-9])?[.,]?)([^0-9]*)")
+_SYMBOL = re.compile(r"%|(?:US|[ACR])?\$|[£¥€₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|INR|BRL")
+#: What may stand before and after a number's digits, and the sign that it gives. Accountants write the last two.
+_SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("[-", "]"): "-", ("(", ")"): "-", ("", "-"): "-"}
+_LONGEST = 400  # characters of a number; 1e308 written out has 309 digits
 
 
 @lru_cache(maxsize=4096, typed=True)  # each heading meets each name
@@ -27,7 +33,7 @@ def key(cell: Any) -> str:
 
 def is_named(cell: Any, name: str) -> bool:
     """A workbook shows 1.10 but stores the number 1.1."""
-    return key(cell) == key(name) or (isinstance(cell, int | float) and cell == _read(name, "."))
+    return key(cell) == key(name) or (isinstance(cell, int | float) and cell == number(name, "."))
 
 
 def is_empty(cell: Any) -> bool:
@@ -39,49 +45,59 @@ def is_missing(cell: Any) -> bool:
     return isinstance(cell, str) and cell.strip().lower() in _MISSING
 
 
+def is_number(cell: Any) -> bool:
+    return any(number(cell, mark) is not None for mark in MARKS)
+
+
 def looks_numeric(cell: Any) -> bool:
-    return isinstance(cell, int | float) or bool(re.fullmatch(r"[-+\u2212]?[\d.,]*\d[\d.,eE+-]*", str(cell).strip()))
+    """Also if it is made of digits and marks that give no number, as a date is."""
+    if isinstance(cell, int | float):
+        return True
+    return bool(re.fullmatch(r"[-+]?[.,]*\d[\d.,eE+-]*", str(cell).translate(_PLAIN).strip())) or is_number(cell)
 
 
 def could_be_unit(cell: Any) -> bool:
-    return isinstance(cell, str) and not _MEASUREMENT.match(key(cell))
+    return isinstance(cell, str) and not _MEASUREMENT.match(key(cell).translate(_PLAIN)) and not is_number(cell)
+
+
+def undressed(cell: Any) -> tuple[str, str]:
+    """A number's digits with their sign, and its currency or percent sign: ($1.50) gives -1.50 and $."""
+    text = str(cell)
+    if len(text) <= _LONGEST and _BARE.fullmatch(text):
+        return text, ""
+    text = text.translate(_PLAIN).strip().removeprefix("'")  # the apostrophe keeps a spreadsheet from computing
+    if len(text) > _LONGEST or not (parts := _DRESSED.fullmatch(text)):
+        return "", ""
+    before, digits, after = parts.groups()
+    symbols = _SYMBOL.findall(f"{before} {after}")
+    sign = _SIGNS.get((_SYMBOL.sub("", before).replace(" ", ""), _SYMBOL.sub("", after).replace(" ", "")))
+    if sign is None or len(symbols) > 1 or digits == "000":  # $000 is a unit
+        return "", ""
+    return sign + digits, "".join(symbols)
 
 
 def _pattern(mark: str) -> re.Pattern[str]:
-    point, group = re.escape(mark), "[ '\u2019" + ("," if mark == "." else ".") + "]"
+    point, group = re.escape(mark), "[ '\u2019" + other_mark(mark) + "]"
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+)"
-    return re.compile(rf"[-+]?(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]+)?")
+    return re.compile(rf"[-+]?(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:(?:[eE][-+]?|[dD][-+])[0-9]+)?")
 
 
-_PATTERNS = {mark: _pattern(mark) for mark in ".,"}
+def other_mark(mark: str) -> str:
+    return "," if mark == "." else "."
 
 
-def _read(cell: Any, mark: str) -> float | None:
-    if isinstance(cell, int | float) and not isinstance(cell, bool):
-        return float(cell)
-    text = re.sub("[\xa0\u202f\u2009]", " ", str(cell)).replace("\u2212", "-").strip()
-    if not _PATTERNS[mark].fullmatch(text):
+_PATTERNS = {mark: _pattern(mark) for mark in MARKS}
+_FOR_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", " '\u2019" + other_mark(mark)) for mark in MARKS}
+
+
+def number(cell: Any, mark: str) -> float | None:
+    """Its value if `mark` is the decimal mark, and the other one may group thousands."""
+    if isinstance(cell, float):
+        return cell if math.isfinite(cell) else None
+    digits, symbol = undressed(cell)
+    if not _PATTERNS[mark].fullmatch(digits):
         return None
-    value = float(re.sub(rf"[^-+0-9eE{mark}]", "", text).replace(",", "."))
-    return value if np.isfinite(value) else None
-
-
-def numbers(cells: list[tuple[int, Any]], path: Path, decimal: str | None, continental: bool) -> Array:
-    """Of (line, cell) pairs. The decimal mark is the one under which every cell is a number. If both are, as for 1.234,
-    a point is taken for it unless the file is `continental`: it may come from where a point groups thousands."""
-    readings = {mark: [_read(cell, mark) for _, cell in cells] for mark in decimal or ".,"}
-    whole = [values for values in readings.values() if None not in values]
-    if not whole:
-        line, cell = cells[min(readings.values(), key=lambda values: values.count(None)).index(None)]
-        raise InputError(
-            f"{path}, row {line}: {validate.show(cell)} is not a number like the others in its column. "
-            "Correct it, or leave the cell empty."
-        )
-    if whole[0] != whole[-1]:
-        line, cell = next(item for item, a, b in zip(cells, whole[0], whole[-1], strict=True) if a != b)
-        if "," in cell or continental:
-            raise InputError(
-                f"{path}, row {line}: the mark in {validate.show(cell)} could be a decimal mark or could group "
-                'thousands. Say which the decimal mark is, with decimal: "." or decimal: ",".'
-            )
-    return np.array(whole[0], dtype=float)
+    value = float(digits.translate(_FOR_PYTHON[mark]))
+    if symbol == "%":
+        value = float(f"{value / 100:.15g}")
+    return value if math.isfinite(value) else None

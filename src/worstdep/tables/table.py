@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,11 +13,15 @@ from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
 from worstdep.tables import cells
+from worstdep.tables.marks import Numbers, read_numbers
+from worstdep.tables.options import Codes, FileOptions
+from worstdep.tables.reading import Reading, code_cautions, is_code
 
 _SUMMARY = re.compile(
     r"\s*((grand |sub)?totale?s?|sum|summe|somme|suma|gesamt|mean|average|moyenne|mittelwert|std\.? ?dev\.?)\s*:?\s*",
     re.IGNORECASE,
 )
+_SHORT_NAME = 2  # characters. Such names are symbols, in which case counts: t is a time, and T a period
 _RECALCULATE = (
     "Open the workbook in Excel or LibreOffice, recalculate all of it (Ctrl+Alt+F9 or Ctrl+Shift+F9) and save it."
 )
@@ -36,6 +40,30 @@ class Row(NamedTuple):
         near = [k for k, cell in enumerate(self.cells) if cells.is_named(cell, name)]
         return [k for k in near if str(self.cells[k]).strip() == name] or near
 
+    def named(self, names: Sequence[str]) -> dict[int, str]:
+        """The name of each cell that has one of `names`. An exact name wins over one in another case."""
+        exact, near = set(names), {cells.key(name): name for name in names}
+        numeric = {cells.number(name, "."): name for name in names} if not all(map(_is_text, self.cells)) else {}
+        found = {}
+        for k, cell in enumerate(self.cells):
+            text = "" if cell is None else str(cell).strip()
+            if (
+                name := text
+                if text in exact
+                else near.get(cells.key(text)) or (not _is_text(cell) and numeric.get(cell))
+            ):
+                found[k] = name
+        return found
+
+    @property
+    def width(self) -> int:
+        """How many of its cells hold anything."""
+        return sum(not cells.is_empty(cell) for cell in self.cells)
+
+
+def _is_text(cell: Any) -> bool:
+    return not isinstance(cell, int | float)
+
 
 @dataclass(frozen=True)
 class Table:
@@ -43,11 +71,16 @@ class Table:
     heading: Row
     rows: list[Row]  # those below the heading that hold anything, but for a row of units
     units: Row | None = None
-    decimal: str | None = None  # the mark, if the user named it
-    delimiter: str | None = None  # None for a workbook
+    options: FileOptions = FileOptions()  # noqa: RUF009
+    delimiter: str | None = None  # None for a workbook, and a space for any number of them
     continental: bool = True  # whether a point might group thousands
     formulas: frozenset[tuple[int, int]] = frozenset()  # the line and place of each
     computed: bool = True  # False if the workbook says that its formulas have yet to be computed
+
+    @property
+    def decimal(self) -> str | None:
+        """The mark, if the user named it."""
+        return self.options.decimal
 
     def place(self, name: str) -> int | None:
         """The position of the column of that name, if there is one."""
@@ -59,42 +92,81 @@ class Table:
             )
         return places[0] if places else None
 
-    def columns(self, names: Sequence[str]) -> Array:
-        """The named columns, as `numbers` gives them."""
-        found: dict[int, str] = {}
+    def find(self, names: Sequence[str]) -> list[int]:
+        """The positions of the named columns, which must all be there."""
+        found: list[int] = []
         for name in names:
             place = self.place(name)
             if place is None or place in found:
-                others = [str(cell).strip() for k, cell in enumerate(self.heading.cells) if cell and k not in found]
+                others = [self.title(k) for k, cell in enumerate(self.heading.cells) if cell and k not in found]
                 raise InputError(f"{self.path} has no column {validate.show(name)}. {validate.hint(name, others)}")
-            found[place] = name
-        return self.numbers(list(found))
+            found.append(place)
+        return found
+
+    def title(self, place: int) -> str:
+        return str(self.heading.cells[place]).strip()
+
+    def columns(self, names: Sequence[str]) -> Array:
+        """The named columns, as `numbers` gives them."""
+        return self.numbers(self.find(names))
 
     def numbers(self, places: Sequence[int]) -> Array:
-        """One row for each of `rows` and one column for each of `places`, with NaN where a cell is empty or NA."""
+        """One row for each of `rows` and one column for each of `places`, with NaN where a value is missing."""
+        return np.array([column.values for column in self.read(places)]).reshape(len(places), len(self.rows)).T
+
+    def read(self, places: Sequence[int], codes: Mapping[int, Codes] | None = None) -> list[Numbers]:
+        """Each column with a value or NaN for each of `rows`. `codes` has more codes for gaps, by position."""
+        missing = [self.options.missing + (codes or {}).get(place, ()) for place in places]
+        filled = [self._filled(place, own) for place, own in zip(places, missing, strict=True)]
         for place in places:
             self._check_formulas(place)
+        self._check_rows(set().union(*filled))
+        given = [[(self.rows[i].line, self.rows[i].cells[k]) for i in at] for k, at in zip(places, filled, strict=True)]
+        found = read_numbers(given, self.path, self.decimal, self.continental)
+        for j, column in enumerate(found):
+            values = np.full(len(self.rows), np.nan)
+            values[filled[j]] = np.where(is_code(column.values, missing[j]), np.nan, column.values)
+            found[j] = column._replace(values=values)
+        return found
+
+    def reading(self, place: int, column: Numbers, taken_for: str, sought: str | None = None) -> Reading:
+        """The record of a column that was read. `sought` is the name that it was found by."""
+        values, title = column.values[~np.isnan(column.values)], self.title(place)
+        where = f"The column {validate.show(title)} of {self.path.name}"
+        cautions = code_cautions(values, where)
+        if column.symbol == "%":
+            cautions.append(f"{where} holds percentages, which are read as fractions: 25% is 0.25.")
+        if sought and len(sought) <= _SHORT_NAME and title != sought and title.casefold() == sought.casefold():
+            cautions.append(
+                f"{where} was taken for {sought}, though the case differs. If it is that, head it {sought}."
+            )
+        ends = (float(values.min()), float(values.max())) if len(values) else (None, None)
+        return Reading(self.path, self.options, title, taken_for, len(values), *ends, tuple(cautions))
+
+    def missing(self, place: int) -> int:
+        """How many cells of a column say NA or the like."""
+        return sum(cells.is_missing(row.cell(place)) for row in self.rows)
+
+    def _filled(self, place: int, codes: Codes) -> list[int]:
+        """The rows that have a value in a column, or a code that is a number."""
+        words = {code for code in codes if isinstance(code, str)}
+        return [
+            i
+            for i, row in enumerate(self.rows)
+            if not (cells.is_empty(cell := row.cell(place)) or cells.is_missing(cell))
+            and not (words and cells.key(cell) in words)
+        ]
+
+    def _check_rows(self, used: set[int]) -> None:
         width = max(k for k, name in enumerate(self.heading.cells) if not cells.is_empty(name)) + 1
-        filled, found = np.zeros((len(self.rows), len(places)), dtype=bool), []
         for i, row in enumerate(self.rows):
             if self.delimiter and not all(map(cells.is_empty, row.cells[width:])):
                 raise InputError(
                     f"{self.path}, row {row.line}: it has more cells than the {width} headings. "
                     "If its numbers hold commas, separate the columns with semicolons."
                 )
-            for j, cell in enumerate(map(row.cell, places)):
-                if not cells.is_empty(cell) and not cells.is_missing(cell):
-                    filled[i, j] = True
-                    found.append((row.line, cell))
-            if found and found[-1][0] == row.line:
+            if i in used:
                 self._refuse_summary(row)
-        values = np.full(filled.shape, np.nan)
-        values[filled] = cells.numbers(found, self.path, self.decimal, self.continental)
-        return values
-
-    def missing(self, place: int) -> int:
-        """How many cells of a column say NA or the like."""
-        return sum(cells.is_missing(row.cell(place)) for row in self.rows)
 
     def _refuse_summary(self, row: Row) -> None:
         if label := next((cell for cell in row.cells if isinstance(cell, str) and _SUMMARY.fullmatch(cell)), None):
