@@ -9,7 +9,18 @@ from collections.abc import Iterator
 from functools import partial
 from importlib import metadata
 
-from experiments.benchmark import accuracy, brackets, candidates, costly, knowledge_suite, rare, reached, scaling, suite
+from experiments.benchmark import (
+    accuracy,
+    brackets,
+    candidates,
+    costly,
+    knowledge_suite,
+    rare,
+    reached,
+    scaling,
+    suite,
+    sweeps,
+)
 from experiments.benchmark.candidates import WORKLOADS, N
 from experiments.benchmark.tables import head, row
 
@@ -97,6 +108,7 @@ PARTS = {
     "knowledge": reached.with_knowledge,
     "suite": suite.table,
     "systems": knowledge_suite.table,
+    "sweeps": sweeps.table,
     "costly": costly.table,
     "rare": rare.table,
 }

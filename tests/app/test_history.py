@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -17,8 +18,8 @@ from worstdep.errors import RunsWanted
 SMALL = ["method=scan", "method.points=2", "n=1000", "report=false", "workers=1"]
 
 
-def history(cli):
-    return list(csv.DictReader(cli("history", "--csv")[1].splitlines()))
+def history(cli, *words):
+    return list(csv.DictReader(cli("history", "--csv", *words)[1].splitlines()))
 
 
 def test_history_in_one_store(cli, write, monkeypatch):
@@ -73,3 +74,54 @@ def test_a_job_of_a_sweep_computes_though_the_server_is_down(name, cli, write, m
     assert code == 0
     assert "To record it later" in err
     assert wd.load_result("o").case["name"] == name
+
+
+def test_runs_are_told_apart_filtered_and_compared(cli, write, monkeypatch):
+    case = f"case={write('c.yaml', CASE + 'dependence: {bounds: [{pair: [A, B], tau: [0, 0.5]}]}')}"
+    store = Store()
+
+    def sweep(*jobs):
+        with monkeypatch.context() as patch, store.start("mine", "sweep", {}, {"worstdep.kind": "sweep"}) as parent:
+            patch.setenv(run.PARENT_VARIABLE, parent.id)
+            for k, low in enumerate(jobs):
+                words = [f"case.dependence.bounds.0.tau.0={low}", "case.limit=9", "experiment=mine", f"out=s/{k}"]
+                assert cli("run", case, *SMALL, *words)[0] == 0
+            parent.tag({"worstdep.out": str(Path("s").absolute())})
+            parent.log([("jobs", len(jobs), 0)])
+        return parent.id
+
+    first, repeated = sweep(-0.5), sweep(-0.5, 0)
+    for words in (["case.limit=-9", "seed=4", "out=alone"], ["case.limit=9", "case.inputs.C.upper=2", "out=wide"]):
+        assert cli("run", case, *SMALL, *words)[0] == 0
+
+    def listed(*words):
+        return [Path(row["folder"]).relative_to(Path.cwd()).as_posix() for row in history(cli, *words)]
+
+    rows = history(cli)
+    assert list(rows[0])[14:] == ["limit", "outer_bound", "risk", "experiment", "folder", "settings"]
+    assert [row["settings"] for row in rows] == ["C.upper=2", "limit=-9; seed=4", "min tau(A,B)=0", "min tau(A,B)=-0.5"]
+    assert listed("--experiment", "mine") == listed("--sweep", "s") == listed("--sweep", repeated[:8]) == ["s/1", "s/0"]
+    assert (listed("--sweep", first), listed("--verdict", "open"), listed("--last", "1")) == (
+        ["s/0"],
+        ["alone"],
+        ["wide"],
+    )
+    assert [cli("history", *words)[0] for words in (["--sweep", "t"], ["--verdict", "fine"], ["--last", "0"])] == [
+        2
+    ] * 3
+    assert "min tau(A,B)=-0.5" in cli("show", rows[3]["id"])[1]
+    assert "s/1" in cli("show", repeated)[1]
+    assert "is a sweep" in cli("rerun", repeated)[2]
+
+    for width in (60, 80, 120):
+        monkeypatch.setenv("COLUMNS", str(width))
+        table = cli("history")[1]
+        assert max(map(len, table.splitlines())) <= width
+        assert all(word in table for word in ("min tau(A,B)=-0.5", "10% quantile", "mine", "s/0", "broken"))
+        assert (len(table.splitlines()) == 5) == (width == 120)
+        side_by_side = cli("compare", rows[3]["id"][:8], "alone", "wide/result.json")[1]
+        assert max(map(len, side_by_side.splitlines())) <= width
+    cells = {name: rest for name, *rest in (re.split(" {2,}", line) for line in side_by_side.splitlines())}
+    assert (cells["min tau(A,B)"], cells["C.upper"]) == (["-0.5", "0", "0"], ["1", "1", "2"])
+    assert (cells["verdict"], "n" in cells) == (["broken", "open", "broken"], False)
+    assert [cli("compare", *words)[0] for words in (["alone"], ["alone", "gone"], ["alone", "s"])] == [2] * 3

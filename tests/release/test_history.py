@@ -1,6 +1,7 @@
 """The release's MLflow store, in a project that has been moved since."""
 
 import csv
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -11,6 +12,7 @@ from release.commands import words
 
 import worstdep as wd
 from worstdep.app.tracking import Store
+from worstdep.results.statement import statement
 
 
 def history(cli):
@@ -62,3 +64,14 @@ def test_export_finds_the_data_again(cli):
     assert code == 0
     assert f"those in {Path.cwd()} are used" in err
     assert len(Path("runs/scan/worst_inputs.csv").read_text().splitlines()) == 6
+
+
+def test_its_runs_show_what_only_their_results_hold(cli):
+    """That release gave MLflow no verdict, and an input's numbers only as one text."""
+    old, result = history(cli)["beam", "scan"], wd.load_result("runs/scan")
+    assert (old["verdict"], old["limit"], old["risk"]) == (result.verdict, "-50.0", "10% quantile")
+    assert old["folder"] == str(Path("runs/scan").absolute())
+    assert old["id"][:8] in cli("history", "--verdict", statement(result).kind)[1]
+    assert cli("rerun", old["id"], "case.inputs.R.sd=20", "report=false", "out=again")[0] == 0
+    assert history(cli)["beam", "scan"]["settings"] == "R.sd=30"
+    assert re.search(r"R\.sd +30 +20\n", cli("compare", old["id"], "again")[1])

@@ -1,7 +1,7 @@
 """What a table of many runs says of each. The verdict is the result's own, in the word that its summary uses."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from worstdep.problem.risk import Probability, Risk
 from worstdep.results.digits import Digits, as_given, shared_place, shared_significance
@@ -28,12 +28,19 @@ class Answer(NamedTuple):
     proven: bool
     word: str  # the kind of the result's statement
     marks: str  # of a value that needs a footnote
+    baseline_interval: tuple[float, float] | None = None  # MLflow's metrics lack it
+    quantity: str | None = None  # what the case calls its output
+
+    def exact(self) -> dict[str, Any]:
+        """The cells of a CSV file."""
+        cells = self._asdict() | {"interval_low": self.interval[0], "interval_high": self.interval[1]}
+        return cells | {"risk": self.risk.label, "proven": self.verdict and str(self.proven).lower()}
 
     def texts(self) -> dict[str, str]:
         """No rounding carries a number across the limit, or a bound inward."""
-        digits = self._digits()
+        digits = self._digits(self.value or self.interval[1])
         return {
-            "baseline": digits(self.baseline),
+            "baseline": self._digits(self.baseline)(self.baseline),
             "worst": f"{digits(self.value)} {self.marks}".strip(),
             "interval": digits.interval(self.interval),
             "bound": "" if self.outer_bound is None else digits(self.outer_bound, towards=-self.risk.sign),
@@ -48,25 +55,30 @@ class Answer(NamedTuple):
             return ""
         return self.word + SETS_ASIDE if self.word == "broken" and SETS_ASIDE in self.marks else self.word
 
-    def _digits(self) -> Digits:
+    def _digits(self, size: float) -> Digits:
         if isinstance(self.risk, Probability):
-            return shared_significance([self.baseline, self.value], self.limit)
-        return shared_place([(self.baseline, self.interval), (self.value, self.interval)], self.limit)
+            return shared_significance([size], self.limit)
+        return shared_place(
+            [(self.baseline, self.baseline_interval or self.interval), (self.value, self.interval)], self.limit
+        )
 
 
 def answer_of(result: Record) -> Answer:
+    limit = result.case.get("limit")
     return Answer(
         risk_of(result),
         result.baseline.value,
         result.value,
         result.interval,
         result.outer_bound,
-        result.case.get("limit"),
+        None if limit is None else float(limit),
         result.model_calls,
         result.verdict,
         result.proven,
         statement(result).kind,
         ("" if answer(result).honours else SETS_ASIDE) + (ON_SURROGATE if "surrogate" in result.details else ""),
+        result.baseline.interval,
+        result.case.get("quantity"),
     )
 
 

@@ -69,7 +69,13 @@ def _parser() -> argparse.ArgumentParser:
     history = command("history", "list past runs, newest first")
     history.add_argument("--case", help="only this case")
     history.add_argument("--method", help="only this method")
+    history.add_argument("--experiment", help="only this MLflow experiment")
+    history.add_argument("--sweep", metavar="FOLDER or ID", help="only the jobs of this sweep")
+    history.add_argument("--verdict", help="only broken, open, holds or proven")
+    history.add_argument("--last", type=int, metavar="N", help="only the newest N; default: 20 in a terminal, else all")
     history.add_argument("--csv", action="store_true", help="write CSV")
+    compare = command("compare", "show runs side by side: the settings that differ, and the answers")
+    compare.add_argument("runs", nargs="+", metavar="RUN", help="its id in `worstdep history`, or its folder")
     show, rerun = command("show", "show a past run"), command("rerun", "run a past run again from its stored config")
     for past in (show, rerun):
         past.add_argument("run", help="its id in `worstdep history`")
@@ -101,6 +107,10 @@ def _dispatch(arguments: argparse.Namespace) -> int:
         from worstdep.app.preview import preview
 
         print(preview(arguments.case.removeprefix("case="), arguments.settings))
+    elif arguments.command == "compare":
+        from worstdep.app.compare import compare
+
+        print(compare(arguments.runs))
     elif arguments.command == "export":
         from worstdep.app.export import export_inputs
 
@@ -111,7 +121,7 @@ def _dispatch(arguments: argparse.Namespace) -> int:
         if arguments.command == "show":
             print(history.show(arguments.run))
         else:
-            print(history.table(arguments.case, arguments.method, arguments.csv))
+            print(history.table(**{key: value for key, value in vars(arguments).items() if key != "command"}))
     return 0
 
 

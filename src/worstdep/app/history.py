@@ -1,128 +1,101 @@
 """Past runs: `worstdep history`, `show` and `rerun`."""
 
+import itertools
 import json
-import tempfile
-import time
+import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from worstdep import validate
 from worstdep.app import config as configs
 from worstdep.app import identity, moving
+from worstdep.app.answers import WORDS
+from worstdep.app.history_table import csv_of, table_of, terminal_width
+from worstdep.app.past import History, PastRun, stored_result
 from worstdep.app.run import CONFIG
-from worstdep.app.tracking import WAITING, Store, metric, store_exists
 from worstdep.app.words import read_words
-from worstdep.errors import InputError
 from worstdep.results.encoding import read_json
-from worstdep.results.load import load_result
-from worstdep.results.result import FILE, Result
 from worstdep.results.summary import summary
-from worstdep.text import aligned, as_csv, printable
+from worstdep.text import aligned, printable
 
-if TYPE_CHECKING:
-    from mlflow.entities import Run
+__all__ = ["config_to_repeat", "show", "stored_result", "table"]
 
-_METRICS = ("baseline", "value", "interval_low", "interval_high", "model_calls")
-_JUDGEMENTS = ("verdict", "proven")
-HEADINGS = ("id", "started", "status", "case", "method", "seed", "n", *_METRICS, *_JUDGEMENTS)
-_STATUS_WORDS = {"KILLED": "interrupted", WAITING: "waiting"}
+_STORED_VERDICTS = ("beyond", "within", "undecided")
+_ON_A_SCREEN, _MOST_SHOWN = 20, 40  # runs in a terminal's table, and settings of one run
 
 
-def status(run: "Run") -> str:
-    return _STATUS_WORDS.get(run.info.status, str(run.info.status).lower())
-
-
-def _number(run: "Run", key: str, exact: bool) -> Any:
-    value = metric(run, key)
-    if value is None:
-        return ""
-    if key == "model_calls":
-        return int(value)
-    return value if exact else f"{value:.6g}"
-
-
-def row(run: "Run", exact: bool) -> list[Any]:
-    tags, params = run.data.tags, run.data.params
-    return [
-        run.info.run_id if exact else run.info.run_id[:8],
-        time.strftime("%Y-%m-%d %H:%M", time.localtime(run.info.start_time / 1000)),
-        status(run),
-        tags["worstdep.case"],
-        tags["worstdep.method"],
-        params.get("seed", ""),
-        params.get("n", ""),
-        *(_number(run, key, exact) for key in _METRICS),
-        *(tags.get(f"worstdep.{key}", "") for key in _JUDGEMENTS),
-    ]
-
-
-def _searches(store: Store) -> "list[Run]":
-    return [run for run in store.runs() if run.data.tags["worstdep.kind"] == "run"]
-
-
-def table(case: str | None, method: str | None, csv: bool) -> str:
-    runs = _searches(Store()) if store_exists() else []
-    wanted = [
-        r
-        for r in runs
-        if case in (None, r.data.tags["worstdep.case"]) and method in (None, r.data.tags["worstdep.method"])
-    ]
-    rows = [HEADINGS, *(row(run, csv) for run in wanted)]
-    if csv:
-        return as_csv(rows).rstrip("\n")
-    return (
-        aligned(rows)
-        if wanted
-        else "No run matches."
-        if runs
-        else "No runs yet. They are kept in mlflow.db, or at MLFLOW_TRACKING_URI."
+def table(
+    case: str | None = None,
+    method: str | None = None,
+    csv: bool = False,
+    experiment: str | None = None,
+    sweep: str | None = None,
+    verdict: str | None = None,
+    last: int | None = None,
+) -> str:
+    """Only a terminal gets fewer runs than match, unless `last` asks for that."""
+    if verdict is not None:
+        validate.choice(verdict, "--verdict", (*WORDS, *_STORED_VERDICTS))
+    if last is not None:
+        validate.integer(last, "--last", 1, sys.maxsize)
+    most = last or (_ON_A_SCREEN if sys.stdout.isatty() and not csv else None)
+    history = History()
+    matching: Iterable[PastRun] = (
+        run
+        for run in (history.searches if sweep is None else history.jobs(sweep))
+        if case in (None, run.case) and method in (None, run.method) and experiment in (None, run.experiment)
+        if verdict is None or (run.answer and verdict in (run.answer.word, run.answer.verdict))
     )
-
-
-def _find(prefix: str) -> "tuple[Store, Run]":
-    store = Store() if store_exists() else None
-    matches = [run for run in _searches(store) if run.info.run_id.startswith(prefix)] if store else []
-    if store is None or len(matches) != 1:
-        raise InputError(
-            f"{len(matches) or 'No'} runs have an id that starts with {validate.show(prefix)}. See `worstdep history`."
-        )
-    return store, matches[0]
-
-
-def stored_result(store: Store, run_id: str) -> Result:
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, FILE).write_bytes(store.artifact(run_id, FILE))
-        return load_result(folder)
+    wanted = list(itertools.islice(matching, most))
+    if csv:
+        return csv_of(wanted)
+    if not wanted:
+        empty = "No runs yet. They are kept in mlflow.db, or at MLFLOW_TRACKING_URI."
+        return "No run matches." if history.searches else empty
+    older = sum(1 for _ in matching)
+    more = f"\nOlder runs: {older:,}. For all, add --last {older + len(wanted)}." if older else ""
+    return table_of(wanted, terminal_width()) + more
 
 
 def show(prefix: str) -> str:
-    store, run = _find(prefix)
-    tags = run.data.tags
-    moved = moving.moved_along(tags["worstdep.out"], tags, store.folder)
-    folder = moved if moved and moved.is_dir() else tags["worstdep.out"]
-    facts = [["Run", run.info.run_id], ["Status", status(run)], ["Folder", folder]]
-    facts += [["Git commit", tags["mlflow.source.git.commit"]]] if "mlflow.source.git.commit" in tags else []
-    if run.info.status == "FINISHED":
-        return f"{aligned(facts)}\n\n{summary(stored_result(store, run.info.run_id))}"
-    error = [printable(line) for line in tags.get("worstdep.error", "").splitlines()]
+    history = History()
+    run = history.find(prefix)
+    settings = run.apart[:_MOST_SHOWN] + ["..."] * (len(run.apart) > _MOST_SHOWN)
+    facts = [
+        ("Sweep" if run.is_sweep else "Run", run.id),
+        ("Status", run.status),
+        ("Started", run.started()),
+        ("Experiment", run.experiment),
+        ("In the sweep", run.sweep),
+        ("Command", run.run.data.params.get("command")),
+        *(("" if k else "Set apart by", setting) for k, setting in enumerate(settings)),
+        ("Folder", run.folder),
+        ("Git commit", run.tags.get("mlflow.source.git.commit")),
+    ]
+    heading = aligned([fact for fact in facts if fact[1]])
+    if run.is_sweep:
+        jobs = history.jobs(run.id)
+        return f"{heading}\n\n{table_of(jobs, terminal_width())}" if jobs else heading
+    if run.status == "finished":
+        return f"{heading}\n\n{summary(stored_result(run.store, run.id))}"
+    error = [printable(line) for line in run.tags.get("worstdep.error", "").splitlines()]
     config = []
-    if "worstdep.question" in tags:  # else it is a sweep's job that was refused before it had a config
-        config = [json.dumps(json.loads(store.artifact(run.info.run_id, CONFIG)), indent=1)]
-    return "\n".join([aligned(facts), *error, *config])
+    if "worstdep.question" in run.tags:  # else it is a sweep's job that was refused before it had a config
+        config = [json.dumps(json.loads(run.store.artifact(run.id, CONFIG)), indent=1)]
+    return "\n".join([heading, *error, *config])
 
 
 def config_to_repeat(prefix: str, words: Sequence[str]) -> configs.Config:
     """The stored config, for a new folder and on this machine, unless `words` say otherwise."""
-    store, run = _find(prefix)
-    stored = read_json(store.artifact(run.info.run_id, CONFIG))
-    moved = stored["case_folder"] and moving.moved_along(stored["case_folder"], run.data.tags, store.folder)
+    run = History().search(prefix)
+    stored = read_json(run.store.artifact(run.id, CONFIG))
+    moved = stored["case_folder"] and moving.moved_along(stored["case_folder"], run.tags, run.store.folder)
     stored["case_folder"] = moving.case_folder(stored, [Path.cwd()], moved)
     values = read_words(words)
     config = configs.updated(configs.with_new_settings(stored), {"out": None, "scheduler": None} | values)
     if set(values) <= set(configs.EXECUTION) and not identity.same_files(
-        stored, run.data.tags["worstdep.question"], configs.problem_of(config)
+        stored, run.tags["worstdep.question"], configs.problem_of(config)
     ):
         warnings.warn(
             "The case's model or data files have changed since that run, so the result may differ.", stacklevel=1

@@ -1,18 +1,47 @@
-"""What a sweep ends in: the table and the plot of its jobs' results. `sweep` launches the jobs."""
+"""What a sweep ends in: a table, a plot, and a page with both. `sweep` launches the jobs."""
 
+import base64
+import textwrap
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import jinja2
+
+from worstdep.app.answers import WORDS, answer_of, footnotes
+from worstdep.app.history_table import terminal_width
+from worstdep.app.run import CONFIG, REPORT
+from worstdep.app.settings import settings_in
+from worstdep.app.sweep_curves import Job, Layout, Swept, arranged, changes, findings, swept_setting
+from worstdep.app.sweep_plot import sweep_figure
 from worstdep.app.tracking import TrackedRun
 from worstdep.app.words import label
 from worstdep.files import write_atomically
+from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
-from worstdep.results.plots.results import sweep_figure
 from worstdep.results.plots.style import render
-from worstdep.results.result import Result
-from worstdep.text import aligned, as_csv
+from worstdep.results.remarks import listed
+from worstdep.results.result import FILE
+from worstdep.text import aligned, as_csv, printable, shortened
+
+_TABLE, _PLOT, _PAGE = "sweep.csv", "sweep.png", "sweep.html"
+#: Programs read these by their place, so a new one goes last.
+_CSV = (
+    "baseline",
+    "value",
+    "interval_low",
+    "interval_high",
+    "model_calls",
+    "limit",
+    "outer_bound",
+    "verdict",
+    "proven",
+)
+_HEADINGS = {"baseline": "baseline", "worst": "worst found", "interval": "sampling error (95%)"}
+_HEADINGS |= {"bound": "outer bound", "limit": "limit", "verdict": "verdict"}
+_MOST_ROWS, _MOST_FINDINGS = 40, 8  # in a terminal
 
 
 @dataclass(frozen=True)
@@ -25,29 +54,159 @@ class Outcome:
     error: str | None = None
 
 
+@dataclass(frozen=True)
+class _Sweep:
+    outcomes: Sequence[Outcome]
+    jobs: list[Job]
+    swept: list[Swept]
+    layout: Layout
+    notes: dict[str, list[int]]  # each note of a result, and the jobs that have it
+
+
 def answer(out: Path, swept: Sequence[str], outcomes: Sequence[Outcome], parent: TrackedRun) -> str:
     """Writes the sweep's files, logs them with its run, and returns the text for the terminal."""
-    results = [load_result(job.folder) if job.status == "finished" else None for job in outcomes]
-    labels = [[label(key, job.settings[key]) for key in swept] for job in outcomes]
-    rows = _rows(swept, labels, results, outcomes)
-    files = {"sweep.csv": as_csv(rows).encode()}
-    if any(results):
-        files["sweep.png"] = render(sweep_figure(swept, labels, results), "png")
+    sweep = _collected(swept, outcomes)
+    files = {_TABLE: as_csv(_exact_rows(sweep)).encode()}
+    if any(job.answer for job in sweep.jobs):
+        files[_PLOT] = render(sweep_figure(sweep.layout), "png")
+    else:
+        (out / _PLOT).unlink(missing_ok=True)  # of an earlier sweep in this folder
+    files[_PAGE] = _page(sweep, out, files.get(_PLOT), parent.id).encode()
     for file, content in files.items():
         write_atomically(out / file, content)
     failed = sum(job.error is not None for job in outcomes)
+    parent.tag({"worstdep.out": str(out.absolute())})
     parent.log([("jobs", len(outcomes), 0), ("failed_jobs", failed, 0)], files)
-    table = aligned([[f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row] for row in rows])
-    return f"{table}\n\nWritten: {', '.join(str(out / file) for file in files)}"
+    return f"{_text(sweep)}\n\nPage: {out / _PAGE}\nWritten: {', '.join(str(out / f) for f in files if f != _PAGE)}"
 
 
-def _rows(
-    swept: Sequence[str], labels: list[list[str]], results: Sequence[Result | None], outcomes: Sequence[Outcome]
-) -> list[list[Any]]:
-    rows: list[list[Any]] = [
-        ["job", *swept, "status", "baseline", "value", "interval_low", "interval_high", "model_calls"]
-    ]
-    for k, (cells, r, job) in enumerate(zip(labels, results, outcomes, strict=True)):
-        numbers = [""] * 5 if r is None else [r.baseline.value, r.value, *r.interval, r.model_calls]
-        rows.append([k, *cells, job.status, *numbers])
+def _collected(keys: Sequence[str], outcomes: Sequence[Outcome]) -> _Sweep:
+    """Only a few numbers of each result are kept, since one can take megabytes."""
+    jobs, notes, pairs = [], defaultdict(list), defaultdict(set)
+    for k, outcome in enumerate(outcomes):
+        values = {key: outcome.settings.get(key) for key in keys}
+        if outcome.status != "finished":
+            jobs.append(Job(k, values, "", None))
+            continue
+        result = load_result(outcome.folder)
+        jobs.append(Job(k, values, result.case["name"], answer_of(result)))
+        for note in result.notes:
+            notes[note].append(k)
+        for key, value in settings_in(read_json((outcome.folder / CONFIG).read_bytes())).items():
+            if key.endswith(".pair"):
+                pairs[key].add(value)
+    names = {key: values.pop() for key, values in pairs.items() if len(values) == 1}
+    swept = [swept_setting(key, jobs, names) for key in keys]
+    return _Sweep(outcomes, jobs, swept, arranged(swept, jobs), notes)
+
+
+def _exact_rows(sweep: _Sweep) -> list[list[Any]]:
+    keys = [each.key for each in sweep.swept]
+    rows: list[list[Any]] = [["job", *keys, "status", *_CSV]]
+    for job, outcome in zip(sweep.jobs, sweep.outcomes, strict=True):
+        cells = job.answer.exact() if job.answer else {}
+        rows.append([job.number, *(label(k, job.values[k]) for k in keys), outcome.status, *map(cells.get, _CSV)])
     return rows
+
+
+def _rows(sweep: _Sweep, without: Sequence[str] = ()) -> list[list[str]]:
+    """For a reader. A job without a result has its status in place of a verdict."""
+    texts = [
+        job.answer.texts() if job.answer else {"verdict": outcome.status}
+        for job, outcome in zip(sweep.jobs, sweep.outcomes, strict=True)
+    ]
+    keys = [key for key in _HEADINGS if key not in without and any(text.get(key) for text in texts)]
+    headings = [_HEADINGS[key] if key != "verdict" or _has_verdicts(sweep) else "status" for key in keys]
+    rows = [["job", *(each.name for each in sweep.swept), *headings]]
+    for job, text in zip(sweep.jobs, texts, strict=True):
+        rows.append([str(job.number), *(each.of(job) for each in sweep.swept), *(text.get(key, "") for key in keys)])
+    return rows
+
+
+def _has_verdicts(sweep: _Sweep) -> bool:
+    return any(job.answer and job.answer.said for job in sweep.jobs)
+
+
+def _tally(sweep: _Sweep) -> str:
+    """As in "beam, P(output <= 0), 12 jobs: 5 broken, 6 proven, 1 failed." """
+    words = Counter(
+        (job.answer.said or "without a limit") if job.answer else outcome.status
+        for job, outcome in zip(sweep.jobs, sweep.outcomes, strict=True)
+    )
+    order = sorted(words, key=lambda word: [not word.startswith(known) for known in WORDS])
+    cases, risks = {job.case for job in sweep.jobs if job.answer}, {j.answer.risk.label for j in sweep.jobs if j.answer}
+    shared = [*(each.pop() for each in (cases, risks) if len(each) == 1), _jobs(len(sweep.jobs))]
+    return f"{', '.join(shared)}: {', '.join(f'{words[word]:,} {word}' for word in order)}."
+
+
+def _jobs(count: int) -> str:
+    return "1 job" if count == 1 else f"{count:,} jobs"
+
+
+def _text(sweep: _Sweep) -> str:
+    width = terminal_width()
+    for without in ((), ("interval",), ("interval", "baseline")):
+        heading, *rows = ([shortened(cell, 40) for cell in row] for row in _rows(sweep, without))
+        table = aligned([heading, *(rows[k] for k in _telling(sweep))])
+        if max(map(len, table.splitlines())) <= width:
+            break
+    under = footnotes(job.answer for job in sweep.jobs)
+    if len(rows) > _MOST_ROWS:
+        under.append(f"These are {len(_telling(sweep))} of the jobs. The page and {_TABLE} have all.")
+    found = findings(sweep.layout)
+    lines = [_tally(sweep), *found[:_MOST_FINDINGS]]
+    if len(found) > _MOST_FINDINGS:
+        lines.append(f"The page has {len(found) - _MOST_FINDINGS} more such lines.")
+    if noted := {k for jobs in sweep.notes.values() for k in jobs}:
+        note, jobs = max(sweep.notes.items(), key=lambda item: len(item[1]))
+        lines.append(f"Note on {_numbered(jobs)}: {note}")
+        if len(sweep.notes) > 1:
+            lines.append(f"The page has all {len(sweep.notes)} notes, on {_jobs(len(noted))}.")
+    wrapped = (textwrap.fill(printable(line), min(width, 100), break_on_hyphens=False) for line in lines)
+    return "\n".join([table, *under, "", *wrapped])
+
+
+def _telling(sweep: _Sweep) -> list[int]:
+    """The jobs that a terminal shows. Of many, those are the ones beside a change of verdict, and some of the rest."""
+    count = len(sweep.jobs)
+    if count <= _MOST_ROWS:
+        return list(range(count))
+    curves = sweep.layout.curves if sweep.layout.along and sweep.layout.along.is_numeric else []
+    beside = [job.number for curve in curves for change in changes(curve) for point in change for job in point.jobs]
+    return sorted({*beside[: _MOST_ROWS // 2], *(round(k * (count - 1) / 9) for k in range(10))})
+
+
+def _numbered(jobs: Sequence[int]) -> str:
+    """As in "jobs 0 to 3, 7"."""
+    present = set(jobs)
+    ends = zip((k for k in jobs if k - 1 not in present), (k for k in jobs if k + 1 not in present), strict=True)
+    spans = [str(first) if first == last else f"{first} to {last}" for first, last in ends]
+    return _jobs(len(jobs)) if len(spans) > 8 else f"job{'s' * (len(jobs) > 1)} {', '.join(spans)}"
+
+
+def _page(sweep: _Sweep, out: Path, plot: bytes | None, run_id: str) -> str:
+    heading, *rows = _rows(sweep)
+    loader = jinja2.PackageLoader("worstdep.app", ".")
+    template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(_PAGE)
+    keys = {each.key for each in sweep.swept}
+    return template.render(
+        over=listed([each.name for each in sweep.swept]) if keys else "",
+        tally=_tally(sweep),
+        findings=findings(sweep.layout),
+        image=plot and base64.b64encode(plot).decode(),
+        heading=heading,
+        rows=[(row, job.answer, _link(each)) for row, job, each in zip(rows, sweep.jobs, sweep.outcomes, strict=True)],
+        has_verdicts=_has_verdicts(sweep),
+        footnotes=footnotes(job.answer for job in sweep.jobs),
+        errors=[(k, each.error) for k, each in enumerate(sweep.outcomes) if each.error],
+        notes=[(_numbered(jobs), note) for note, jobs in sweep.notes.items()],
+        fixed=[f"{key}={label(key, value)}" for key, value in sweep.outcomes[0].settings.items() if key not in keys],
+        folder=out.absolute(),
+        run_id=run_id[:8],
+    )
+
+
+def _link(outcome: Outcome) -> str | None:
+    """The most that there is to read of a job, from the sweep's folder."""
+    files = (REPORT, FILE) if outcome.status == "finished" else ("job.log",)
+    return next((f"{outcome.folder.name}/{file}" for file in files if (outcome.folder / file).exists()), None)

@@ -172,9 +172,13 @@ class Store:
             self.client.log_batch(run_id, params=[Param(key, value) for key, value in flattened(params).items()])
         return TrackedRun(self.client, run_id)
 
+    def experiments(self) -> dict[str, str]:
+        """Their names, by id."""
+        return {each.experiment_id: each.name for each in _all_pages(self.client.search_experiments)}
+
     def runs(self, experiment: str | None = None) -> "list[Run]":
         """Ours, newest first. Any whose process is gone is marked as killed on the way."""
-        ids = [e.experiment_id for e in _all_pages(self.client.search_experiments) if experiment in (None, e.name)]
+        ids = [key for key, name in self.experiments().items() if experiment in (None, name)]
         found: list[Run] = []
         for start in range(0, len(ids), _EXPERIMENTS_AT_ONCE):
             found += _all_pages(self.client.search_runs, ids[start : start + _EXPERIMENTS_AT_ONCE], _OURS)

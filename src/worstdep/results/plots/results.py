@@ -1,4 +1,4 @@
-"""Figures of a scan, of the output's tail and of a sweep."""
+"""Figures of a scan, and of the output's tail."""
 
 from collections.abc import Sequence
 
@@ -13,11 +13,9 @@ from worstdep.problem.intervals import RAREST
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.results.details import details_of
 from worstdep.results.labels import axis_title
-from worstdep.results.plots.ladder import draw_interval
 from worstdep.results.plots.style import BLACK, BLUE, COLOURS, DASHES, GREY, RED, WIDTH, log_axis, styled, text
 from worstdep.results.record import Record, risk_of
 
-_MOST_JOBS = 200
 _HIGHEST_INDEX = 8
 _LOG_RATIO = 100  # between the largest and the least of positive numbers, from which on their axis is logarithmic
 
@@ -108,38 +106,4 @@ def output_figure(result: Record) -> Figure:
     figure = Figure(figsize=(WIDTH, 3.1))
     draw_output(figure.subplots(), result)
     figure.legend(loc="outside lower center", ncols=4, columnspacing=1)
-    return figure
-
-
-@styled
-def sweep_figure(keys: Sequence[str], labels: Sequence[Sequence[str]], results: Sequence[Record | None]) -> Figure:
-    """One panel for each case and kind of risk, since their scales differ."""
-    panels: dict[tuple[str, str], list[tuple[str, Record]]] = {}
-    for job, (label, result) in enumerate(zip(labels[:_MOST_JOBS], results, strict=False)):
-        if result is not None:
-            words = [
-                f"{key.rpartition('.')[2]}={value}" for key, value in zip(keys, label, strict=True) if key != "case"
-            ]
-            panels.setdefault((result.case["name"], risk_of(result).label), []).append(
-                (", ".join(words) or f"job {job}", result)
-            )
-    heights = [len(jobs) + 0.5 for jobs in panels.values()] or [1]
-    figure = Figure(figsize=(6.5, 0.4 + 0.22 * sum(heights) + 0.75 * len(panels)))
-    axes = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-    for ax, ((case, risk), jobs) in zip(axes, panels.items(), strict=False):
-        for row, (_, result) in enumerate(jobs):
-            draw_interval(ax, result.baseline.value, result.baseline.interval, row, BLACK, filled=False)
-            draw_interval(ax, result.value, result.interval, row, RED)
-        ax.set_yticks(range(len(jobs)), [text(label, 50) for label, _ in jobs])
-        ax.set(ylim=(len(jobs) - 0.5, -0.5), title=text(case, 50), xlabel=risk)
-        values = [value for _, result in jobs for value in (result.baseline.value, result.value)]
-        if isinstance(risk_of(jobs[0][1]), Probability) and _spans_decades(values):
-            log_axis(ax, "x")
-        ax.grid(axis="y")
-    axes[0].plot([], "o", color=BLACK, mfc="white", label="Baseline")
-    axes[0].plot([], "o", color=RED, label="Worst found")
-    title = "Bars are sampling errors (95%), not ranges for the worst case"
-    if len(results) > _MOST_JOBS:
-        title += f"; the first {_MOST_JOBS} jobs"
-    figure.legend(loc="outside lower center", ncols=2, title=title)
     return figure
