@@ -9,6 +9,7 @@ import atexit
 import gc
 import json
 import os
+import runpy
 import select
 import signal
 import subprocess
@@ -71,7 +72,7 @@ def stop_server() -> None:
 
 
 def _serve() -> int:
-    """Returns in the server once its input ends, and in each job with that job's exit code."""
+    """Returns once its input ends. A job leaves it by exiting."""
     on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the job
     replies = os.dup(1)
     os.dup2(2, 1)  # what a library prints must not pass for a reply
@@ -107,13 +108,13 @@ def _load_libraries() -> None:
 def _be_the_job(job: str, log: str) -> int:
     import numpy as np
 
-    from worstdep.app.cli import main
-
     with Path(log).open("wb") as output, Path(os.devnull).open("rb") as nothing:
         for file, descriptor in ((nothing, 0), (output, 1), (output, 2)):
             os.dup2(file.fileno(), descriptor)
     np.random.seed()  # noqa: NPY002  (a noisy model must not draw the same noise in every job)
-    return main(["run", "--job", job])
+    sys.argv[1:] = ["run", "--job", job]
+    runpy.run_module("worstdep", run_name="__main__")  # as `python -m worstdep` does, so it exits with the job's code
+    return 0
 
 
 def _wait_for(pid: int) -> int:
