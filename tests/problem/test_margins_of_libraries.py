@@ -138,3 +138,38 @@ def test_truncnorm_with_limits_in_the_variables_units():
 def test_two_numbers_may_have_been_meant_as_bounds():
     assert "stats.uniform" in as_margin([0, 1], "x").cautions[0]
     assert not as_margin([0, 1, 2, 3], "x").cautions
+
+
+class Censored(stats.rv_continuous):
+    def _cdf(self, x):
+        return np.where(x < 0.7, special.ndtr(x), 1.0)
+
+
+@pytest.mark.parametrize(
+    ("make", "atom", "levels"),
+    [
+        (lambda: ot.Mixture([ot.Dirac(0.0), ot.LogNormal(0, 1)], [0.9, 0.1]), 0, (0, 0.9)),
+        (lambda: ot.Mixture([ot.Dirac(0.0), ot.LogNormal(0, 1)], [0.9, 0.1]) * 2.0 + 1.0, 1, (0, 0.9)),
+        (lambda: ot.Mixture([ot.Dirac(1e6 / 3), ot.Uniform(0, 1e6)]), 1e6 / 3, (1 / 6, 2 / 3)),
+        (lambda: ot.Mixture([ot.Dirac(5.0), ot.Uniform(0, 1)], [1e-5, 1 - 1e-5]), 5, (1 - 1e-5, 1)),
+        (lambda: ot.Mixture([ot.Bernoulli(0.5), ot.Uniform(0, 2)]), 1, (0.5, 0.75)),
+        (lambda: ot.MaximumDistribution([ot.Dirac(0.0), ot.Normal()]), 0, (0, 0.5)),
+        (Censored(), 0.7, (special.ndtr(0.7), 1)),
+    ],
+)
+def test_an_atom_in_a_continuous_law_is_hit_exactly(make, atom, levels):
+    margin = as_margin(make(), "x")
+    assert set(margin.at(np.linspace(*levels, 21)[1:-1])) == {atom}
+    outside = np.array([levels[0] - 1e-3, levels[1] + 1e-3])
+    assert atom not in margin.at(outside[(outside > 0) & (outside < 1)])
+
+
+def test_a_pole_of_the_density_is_no_atom():
+    law, u = ot.Gamma(0.05, 1.0), np.linspace(0.01, 0.4, 9)
+    assert as_margin(law, "x").at(u).tolist() == np.ravel(law.computeQuantile(u)).tolist()
+
+
+def test_two_loads_that_are_mostly_absent_are_both_absent_81_times_in_100():
+    load = ot.Mixture([ot.Dirac(0.0), ot.LogNormal(0, 1)], [0.9, 0.1])
+    result = wd.scan(wd.Problem(total, {"a": load, "b": load}, wd.Probability(0)), n=4000, points=3, workers=1)
+    assert (result.baseline.value, result.value) == pytest.approx((0.81, 0.9), abs=0.02)

@@ -60,6 +60,8 @@ def _far(margin: Margin, tails: Array, end: int) -> Array:
     if margin.cut_from is not None:
         whole, kept = margin.cut_from
         return np.clip(_far(whole, tails * kept, end), *margin.support)
+    if margin.if_it_occurs is not None:  # the impact passes its value rarely enough even if the event is certain
+        return end * np.maximum(end * _far(margin.if_it_occurs[0], tails, end), 0)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
             x = (margin.isf if end > 0 else margin.ppf)(tails)

@@ -1,6 +1,6 @@
 """An entry of a case's `inputs`, as a Margin."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,19 +9,19 @@ import numpy as np
 from scipy import stats
 
 from worstdep import validate
-from worstdep.cases import families, matching
-from worstdep.cases.families import ALIASES, FAMILIES, SCIPY, Distribution
+from worstdep.cases import families, laws
+from worstdep.cases.families import ALIASES, FAMILIES, SCIPY
 from worstdep.cases.fitting import fitted
 from worstdep.errors import InputError
+from worstdep.margins import discrete
 from worstdep.margins import margin as margins
 from worstdep.margins.margin import Margin
+from worstdep.margins.occurrence import occurring
 from worstdep.tables.data import measurements, read_table
 from worstdep.tables.options import FILE_KEYS, read_options
 
-_POSITIVE = ("sd", "cov", "log_sd", "scale", "shape", "rate")
-_LIMITS = ("lower", "upper", "min", "max")
-_HUGE_COV = 5
-_UNFITTED = ("triangular", "pert")  # their likelihood has no maximum that a search can be trusted to find
+#: Their likelihood has no maximum that a search can be trusted to find.
+_UNFITTED = ("triangular", "pert", "loguniform")
 
 
 def read_margin(spec: Any, where: str, folder: Path) -> Margin:
@@ -34,40 +34,52 @@ def read_margin(spec: Any, where: str, folder: Path) -> Margin:
         raise InputError(f"{where} must be a number or like {{distribution: {like}}}, not {validate.show(spec)}.")
     if glued := next((key for key in spec if ":" in str(key)), None):
         raise InputError(f"{where}: put a space after the colon in {validate.show(glued)}.")
-    if "data" in spec:
-        return _from_data(spec, where, folder)
+    spec = {key: value for key, value in spec.items() if value is not None}
+    chance = _chance(spec.pop("occurs", 1), f"{where}.occurs")
+    return occurring(_from_data(spec, where, folder) if "data" in spec else _by_name(spec, where), chance, where)
+
+
+def _chance(value: Any, where: str) -> float:
+    if 1 < validate.number(value, where) <= 100:
+        raise InputError(
+            f"{where} is a probability, from 0 to 1, and no count. For {value:g}%, write occurs: {value / 100:g}."
+        )
+    return validate.number(value, where, 0, 1)
+
+
+def _by_name(spec: dict[str, Any], where: str) -> Margin:
     if "distribution" not in spec:
         raise InputError(f"{where} needs the key distribution, or data and column.")
     name = _name(spec["distribution"], f"{where}.distribution", [*FAMILIES, "discrete", "constant"])
+    shift = validate.number(spec.get("shift", 0), f"{where}.shift")
     if name == "constant":
-        value = validate.mapping(spec, where, ("distribution", "value"))["value"]
-        return margins.constant(validate.number(value, f"{where}.value"))
-    given = {key: value for key, value in spec.items() if key not in ("distribution", "truncate") and value is not None}
+        value = validate.mapping(spec, where, ("distribution", "value"), ("shift", "occurs"))["value"]
+        return margins.constant(validate.number(value, f"{where}.value") + shift)
+    given = {key: value for key, value in spec.items() if key not in ("distribution", *laws.MODIFIERS)}
     if name == "discrete":
-        return _truncated(_from_values(given, where), None, spec, where)
-    frozen = _frozen(name, given, where)
-    label = f"{name}({', '.join(f'{key} {value:.10g}' for key, value in given.items())})"
+        return _truncated(_from_values(given, shift, where), None, spec, where)
+    frozen = _shifted(laws.frozen_law(name, given, where), shift)
+    label = f"{name}({', '.join(f'{key} {value:.10g}' for key, value in given.items())}){_plus(shift)}"
     margin = margins.from_scipy(frozen, label, where)
-    margin = replace(margin, cautions=margin.cautions + tuple(_mixed_up_percentages(given, where)))
+    margin = replace(margin, cautions=margin.cautions + tuple(laws.cautions(name, given, shift, where)))
     return _truncated(margin, frozen, spec, where)
 
 
-def _mixed_up_percentages(given: dict[str, Any], where: str) -> Iterator[str]:
-    """A percentage where a fraction belongs, or the reverse, still gives a distribution."""
-    if given.get("cov", 0) >= _HUGE_COV:
-        cov = given["cov"]
-        yield f"{where}: cov {cov:g} makes the sd {cov:g} times the mean. For {cov:g}%, write cov: {cov / 100:g}."
-    levels = {key: level for key in given if key != "median" and (level := matching.level(key))}
-    if levels and max(levels.values()) < 0.01:
-        key, level = max(levels.items(), key=lambda item: item[1])
-        yield (
-            f"{where}: {key} is the value with {100 * level:g}% below it. "
-            f"For the quantile at the level {100 * level:g}, write p{10_000 * level:g}."
-        )
+def _shifted(frozen: Any, shift: float) -> Any:
+    if not shift:
+        return frozen
+    parameters = discrete.parameters(frozen)
+    return frozen.dist(**parameters | {"loc": parameters["loc"] + shift})
+
+
+def _plus(shift: float) -> str:
+    return f" {'+' if shift > 0 else '-'} {abs(shift):.10g}" if shift else ""
 
 
 def _name(written: Any, where: str, ours: list[str]) -> str:
     name, known = str(written).lower(), [*ours, *ALIASES, *SCIPY]
+    if name in _UNFITTED and name not in known:
+        raise InputError(f"{where}: {name} cannot be fitted. Give its own keys, or fit one of {', '.join(ours)}.")
     if name not in known:
         hint = validate.hint(name, known)
         advice = hint if hint.endswith("?") else f"Choose from: {', '.join(ours)}, or a name in scipy.stats."
@@ -81,8 +93,8 @@ def _truncated(whole: Margin, frozen: Any, spec: Mapping[str, Any], where: str) 
     return margins.truncated(whole, frozen, *validate.span(spec["truncate"], f"{where}.truncate"), where)
 
 
-def _from_values(given: dict[str, Any], where: str) -> Margin:
-    validate.mapping(given, where, ("values",), ("probabilities",))
+def _from_values(given: dict[str, Any], shift: float, where: str) -> Margin:
+    validate.mapping(given, where, ("values",), ("probabilities", *laws.MODIFIERS))
     values = [validate.number(x, f"{where}.values") for x in validate.items(given["values"], f"{where}.values")]
     if not values:
         raise InputError(f"{where}.values is empty. List the values that the input can take.")
@@ -91,13 +103,15 @@ def _from_values(given: dict[str, Any], where: str) -> Margin:
     probabilities = [validate.number(p, place, 0, 1) for p in written]
     pairs = [f"{value:.10g} with {p:.6g}" for value, p in zip(values, probabilities, strict=True)]
     label = f"discrete({', '.join(pairs) if len(pairs) <= 6 else f'{len(pairs)} values'})"
-    return margins.tabulated(np.array(values), np.array(probabilities), label, where)
+    return margins.tabulated(np.array(values) + shift, np.array(probabilities), label + _plus(shift), where)
 
 
 def _from_data(raw: Mapping[str, Any], where: str, folder: Path) -> Margin:
     if "distribution" in raw:
         raise InputError(f"{where} has both data and distribution. To fit that to the data, name it with the key fit.")
-    spec = validate.mapping(raw, where, ("data", "column"), (*FILE_KEYS, "fit", "truncate"))
+    spec = validate.mapping(raw, where, ("data", "column"), (*FILE_KEYS, "fit", *laws.MODIFIERS))
+    if "shift" in spec and "fit" not in spec:
+        raise InputError(f"{where}: with data, shift is where a fitted law starts. Add fit, or add it in the model.")
     if "truncate" in spec and "fit" not in spec:
         raise InputError(f"{where}: truncate cuts off a distribution. Add fit, or remove rows from the data.")
     file, column = validate.text(spec["data"], f"{where}.data"), str(spec["column"])
@@ -117,113 +131,10 @@ def _fitted(measured: Margin, data: Any, spec: dict[str, Any], where: str) -> Ma
     if isinstance(SCIPY.get(name), stats.rv_discrete):
         raise InputError(f"{where}.fit: {name} is discrete. Give its parameters, or fit one of {', '.join(offered)}.")
     family = FAMILIES.get(ALIASES.get(name, name)) or families.from_scipy(SCIPY[name])
-    fit = fitted(family, data, name, where)
-    label = f"{fit.label} fitted to {measured.label}, Anderson-Darling {fit.distance:.2g}"
-    margin = margins.from_scipy(fit.frozen, label, where)
+    shift = validate.number(spec.get("shift", 0), f"{where}.shift")
+    fit = fitted(family, data, shift, name, where)
+    frozen = _shifted(fit.frozen, shift)
+    label = f"{fit.label}{_plus(shift)} fitted to {measured.label}, Anderson-Darling {fit.distance:.2g}"
+    margin = margins.from_scipy(frozen, label, where)
     margin = replace(margin, cautions=measured.cautions + fit.cautions + margin.cautions)
-    return _truncated(margin, fit.frozen, spec, where)
-
-
-def _frozen(name: str, given: dict[str, Any], where: str) -> Any:
-    """SciPy's own keywords keep their meaning under SciPy's own names."""
-    family = FAMILIES.get(ALIASES.get(name, name))
-    if family is None:
-        return _by_scipy(name, given, where)
-    if name in SCIPY and name != "uniform":
-        shapes = families.shapes_of(SCIPY[name])
-        if set(given) <= {*shapes, "loc", "scale"}:
-            if lacking := [key for key in shapes if key not in given]:
-                raise InputError(f"{where} lacks {' and '.join(lacking)}. Or give {name} by {_choices(family)}.")
-            return _by_scipy(name, given, where)
-    return _by_family(family, name, given, where)
-
-
-def _refuse_limits(given: dict[str, Any], allowed: list[str], name: str, where: str) -> None:
-    if any(key in given and key not in allowed for key in _LIMITS) and "lower" not in allowed:
-        ends = (given.get(ours, given.get(other, "null")) for ours, other in (("lower", "min"), ("upper", "max")))
-        raise InputError(
-            f"{where}: {name} has no such limits. To cut it off, write truncate: [{', '.join(map(str, ends))}]"
-            f"{' with distribution: normal' if name == 'truncnorm' else ''}."
-        )
-
-
-def _by_scipy(name: str, given: dict[str, Any], where: str) -> Any:
-    dist, shapes = SCIPY[name], families.shapes_of(SCIPY[name])
-    continuous = isinstance(dist, stats.rv_continuous)
-    _refuse_limits(given, shapes, name, where)
-    if name == "truncnorm" and any(given.get(key) in (None, -np.inf, np.inf) for key in shapes):
-        raise InputError(
-            f"{where}: truncnorm needs finite a and b, which count standard deviations from loc. For limits in the "
-            "variable's units, write {distribution: normal, mean: M, sd: S, truncate: [lower, upper]}, with null for "
-            "an open side."
-        )
-    if name == "poisson" and set(given) == {"mean"}:
-        return dist(validate.positive(given["mean"], f"{where}.mean"))
-    if continuous and any(map(matching.level, given)):
-        return _by_percentiles(dist, name, given, where)
-    if name == "lognorm" and (moment := next((key for key in given if matching.is_statistic(key)), None)):
-        raise InputError(
-            f"{where}: unknown key {moment!r} for SciPy's lognorm. Use lognormal, which takes mean and sd of the "
-            "variable, or log_mean and log_sd of its logarithm."
-        )
-    validate.mapping(given, f"{where} (SciPy's {name})", shapes, ("loc", "scale") if continuous else ("loc",))
-    try:
-        return dist(**{key: validate.number(value, f"{where}.{key}") for key, value in given.items()})
-    except (TypeError, IndexError) as error:
-        raise InputError(f"{where}: {name} cannot be given by single numbers. Use it from Python.") from error
-
-
-def _by_percentiles(dist: Any, name: str, given: dict[str, Any], where: str) -> Any:
-    """They settle loc and scale if all shapes are given, or else the one shape and the scale of a positive law."""
-    shapes, keys = families.shapes_of(dist), [key for key in given if matching.level(key)]
-    optional = len(shapes) == 1 and dist.a >= 0
-    validate.mapping(given, f"{where} (SciPy's {name}, by percentiles)", [] if optional else shapes, [*shapes, *keys])
-    if len(keys) != 2:
-        raise InputError(f"{where}: give {name} by two percentiles, such as p10 and p90, not by {len(keys)}.")
-    values = {key: validate.number(value, f"{where}.{key}") for key, value in given.items()}
-    family = families.from_scipy(dist, tuple(values.pop(key) for key in shapes if key in values))
-    return matching.member(family, values, name, where, (0, 1))
-
-
-def _choices(family: Distribution) -> str:
-    forms = [f"({', '.join(keys)})" for keys in family.forms if keys != families.MOMENTS]
-    if family.free == 1:
-        return f"{' or '.join(forms)}, or by mean, median or one percentile such as p90"
-    return f"{' or '.join(forms)}, or by two of mean, sd or cov, median and percentiles such as p10"
-
-
-def _by_family(family: Distribution, name: str, given: dict[str, Any], where: str) -> Any:
-    own = list(dict.fromkeys(key for keys in family.forms for key in keys))
-    _refuse_limits(given, own, name, where)
-    usual = ["mean", "sd", "cov", "median", "p10", "p90"]
-    validate.mapping(given, where, optional=[*usual, *own, *filter(matching.level, given)])
-    bounded = family is FAMILIES["beta"]
-    positive = (*_POSITIVE, "mean") if not family.located and not bounded else _POSITIVE
-    values = {
-        key: (validate.positive if key in positive else validate.number)(value, f"{where}.{key}")
-        for key, value in given.items()
-    }
-    if bounded:
-        values = {"lower": 0.0, "upper": 1.0} | values
-    _check_limits(values, where)
-    if {"mean", "cov"} <= set(values) and "sd" not in values:
-        values["sd"] = validate.positive(abs(values["mean"]) * values.pop("cov"), f"{where}: mean times cov")
-    if keys := next((keys for keys in family.forms if set(keys) == set(values)), None):
-        try:
-            return family.forms[keys](*(values[key] for key in keys))
-        except (ValueError, OverflowError) as error:
-            raise InputError(f"{where}: no {name} has these parameters. Check their units.") from error
-    ends = (values.pop("lower"), values.pop("upper")) if bounded else (0.0, 1.0)
-    if family.shape in values and not {"log_sd", "mean"} <= set(values):  # that mean may be the logarithm's
-        family = replace(family, fixed=(values.pop(family.shape),))
-    if len(values) != family.free or not all(map(matching.is_statistic, values)):
-        raise InputError(f"{where}: give {name} by {_choices(replace(family, fixed=()))}, not by ({', '.join(given)}).")
-    return matching.member(family, values, name, where, ends)
-
-
-def _check_limits(values: dict[str, float], where: str) -> None:
-    if "lower" in values and "upper" in values:
-        lower, upper = values["lower"], values["upper"]
-        if not (lower < upper and lower <= values.get("mode", lower) <= upper):
-            order = "lower, mode, upper" if "mode" in values else "lower, upper"
-            raise InputError(f"{where}: the limits are reversed or equal. Their order is {order}.")
+    return _truncated(margin, frozen, spec, where)

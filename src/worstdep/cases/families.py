@@ -3,20 +3,30 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from scipy import optimize, special, stats
 
 from worstdep import validate
+from worstdep.arrays import Array
 
 SCIPY = {name: dist for name, dist in vars(stats).items() if isinstance(dist, stats.rv_continuous | stats.rv_discrete)}
 MOMENTS = ("mean", "sd")
 
 
+class Skew(NamedTuple):
+    """A third parameter, beside location and scale: xi, or where the mode lies between the limits."""
+
+    grid: Array  # on which it is looked for
+    shapes: Callable[[Any], tuple[Any, ...]]  # SciPy's, from it
+    keys: tuple[str, ...] = ()  # that can then stand in for a statistic
+
+
 @dataclass(frozen=True)
 class Distribution:
-    """Beside its `forms`, it can be given by as many statistics as it has free parameters: a scale, and a location if
-    it is `located`, or else SciPy's shape if that is not `fixed`."""
+    """Beside its `forms`, it can be given by as many statistics as it has free parameters: a scale, a location if it
+    is `located`, and a shape that is not `fixed`."""
 
     dist: Any
     forms: dict[tuple[str, ...], Callable[..., Any]] = field(default_factory=dict)
@@ -24,9 +34,12 @@ class Distribution:
     fixed: tuple[float, ...] = ()  # SciPy's shapes
     shape: str = "shape"  # our key for SciPy's shape
     power_tail: bool = False  # a moment exists only if the shape exceeds its order
+    skew: Skew | None = None
 
     @property
     def free(self) -> int:
+        if self.skew and not self.fixed:
+            return 3
         return 2 if self.located or self.dist.numargs > len(self.fixed) else 1
 
 
@@ -61,8 +74,22 @@ def _triangular(lower: float, upper: float, mode: float | None = None) -> Any:
 
 def _pert(lower: float, mode: float, upper: float) -> Any:
     """The beta distribution with that mode and the mean (lower + 4 mode + upper) / 6."""
-    share = (mode - lower) / (upper - lower)
-    return stats.beta(1 + 4 * share, 5 - 4 * share, lower, upper - lower)
+    return stats.beta(*_pert_shapes((mode - lower) / (upper - lower)), lower, upper - lower)
+
+
+def _pert_shapes(share: Any) -> tuple[Any, Any]:
+    return 1 + 4 * share, 5 - 4 * share
+
+
+def _by_mode(shapes: Callable[[Any], tuple[Any, ...]]) -> Skew:
+    return Skew(np.linspace(0, 1, 41), shapes, ("lower", "mode", "upper"))
+
+
+def _extreme(dist: Any, sign: int, forms: dict[tuple[str, ...], Callable[..., Any]]) -> Distribution:
+    """SciPy's shape is `sign` times xi."""
+    forms = {("loc", "scale", "xi"): lambda loc, scale, xi: dist(sign * xi, loc, scale)} | forms
+    grid = np.sort(np.r_[np.linspace(-4.99, 4.99, 100), 0.499, 0.999])  # the sd ends at 0.5, and the mean at 1
+    return Distribution(dist, forms, located=True, shape="xi", skew=Skew(grid, lambda xi: (sign * xi,)))
 
 
 def _located(dist: Any, forms: dict[tuple[str, ...], Callable[..., Any]] | None = None) -> Distribution:
@@ -101,8 +128,11 @@ FAMILIES = {
         {("lower", "upper"): _triangular, ("lower", "upper", "mode"): _triangular},
         located=True,
         fixed=(0.5,),
+        skew=_by_mode(lambda share: (share,)),
     ),
-    "pert": Distribution(stats.beta, {("lower", "mode", "upper"): _pert}, located=True, fixed=(3, 3)),
+    "pert": Distribution(
+        stats.beta, {("lower", "mode", "upper"): _pert}, located=True, fixed=(3, 3), skew=_by_mode(_pert_shapes)
+    ),
     "beta": Distribution(
         stats.beta, {("a", "b", "lower", "upper"): lambda a, b, lo, hi: stats.beta(a, b, lo, hi - lo)}
     ),
@@ -112,6 +142,9 @@ FAMILIES = {
     "frechet": _shaped(stats.invweibull, power=True),
     "loglogistic": _shaped(stats.fisk, power=True),
     "pareto": _shaped(stats.pareto, power=True),
+    "gev": _extreme(stats.genextreme, -1, {}),
+    "gpd": _extreme(stats.genpareto, 1, {("scale", "xi"): lambda scale, xi: stats.genpareto(xi, 0, scale)}),
+    "loguniform": Distribution(stats.loguniform, {("lower", "upper"): stats.loguniform}, located=True),
 }
 #: Other names for the same families. SciPy's lognorm is not one: there, people take a mean to be that of the logarithm.
 ALIASES = {
@@ -123,6 +156,7 @@ ALIASES = {
     "expon": "exponential",
     "invweibull": "frechet",
     "fisk": "loglogistic",
+    "reciprocal": "loguniform",
 }
 #: What other tools call our keys. They are only hinted at, since a column headed "low" may as well hold a percentile.
 _CALLED = {

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,8 +26,12 @@ class Fit(NamedTuple):
     cautions: tuple[str, ...]
 
 
-def fitted(family: Distribution, data: Array, name: str, where: str) -> Fit:
-    _check_data(family, data, name, where)
+def fitted(family: Distribution, data: Array, shift: float, name: str, where: str) -> Fit:
+    """To the measurements less `shift`. For a GPD that is the threshold, which is chosen and never fitted."""
+    if family.dist is stats.genpareto:
+        family = replace(family, located=False)
+    _check_data(family, data, shift, name, where)
+    data = data - shift
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
             parameters = _estimate(family, data, precision=1e-10)
@@ -43,20 +48,24 @@ def fitted(family: Distribution, data: Array, name: str, where: str) -> Fit:
         )
     if len(data) < _FEW:
         cautions.append(f"{where}: {len(data)} measurements are too few to settle a {name}, or to test its fit.")
-    if family.dist is not stats.expon and _on_the_ends(frozen, data).any():  # its end at 0 is not fitted
+    if _on_the_ends(frozen, data if family.located else data[data > 0]).any():  # an end at 0 is not fitted
         cautions.append(f"{where}: the fitted {name} ends at a measurement, and has no tail beyond it.")
     shown = ", ".join(f"{key} {value:.6g}" for key, value in _as_keys(family, parameters).items())
     return Fit(frozen, f"{name}({shown})", distance, tuple(cautions))
 
 
-def _check_data(family: Distribution, data: Array, name: str, where: str) -> None:
+def _check_data(family: Distribution, data: Array, shift: float, name: str, where: str) -> None:
     if np.ptp(data) == 0:
         raise InputError(f"{where}: all measurements are {data[0]:g}, so nothing can be fitted. Write that number.")
-    if family.dist is stats.beta and not (data.min() > 0 and data.max() < 1):
-        raise InputError(f"{where}: beta is fitted between 0 and 1, and not all measurements are. Fit another.")
-    if not family.located and (data.min() < 0 or (data.min() == 0 and family.dist is not stats.expon)):
+    if family.dist is stats.beta and not (data.min() > shift and data.max() < shift + 1):
         raise InputError(
-            f"{where}: a {name} is above 0, but one measurement is {data.min():g}. Fit another, such as normal."
+            f"{where}: beta is fitted between {shift:g} and {shift + 1:g}, and not all measurements are. Fit another."
+        )
+    may_touch = family.dist in (stats.expon, stats.genpareto)
+    if not family.located and (data.min() < shift or (data.min() == shift and not may_touch)):
+        raise InputError(
+            f"{where}: a {name} is above {shift:g}, but one measurement is {data.min():g}. Fit another, such as "
+            "normal, or let it start lower with shift."
         )
 
 
@@ -87,6 +96,8 @@ def _as_keys(family: Distribution, parameters: tuple[float, ...]) -> dict[str, f
         return {"log_mean": math.log(scale), "log_sd": shapes[0]}
     if family.dist is stats.norm:
         return {"mean": loc, "sd": scale}
+    if family.skew and family.shape == "xi":  # SciPy's shape is xi or minus xi, so the map is its own inverse
+        return ({"loc": loc} if family.located else {}) | {"scale": scale, "xi": family.skew.shapes(shapes[0])[0]}
     names = ["shape"] if ("shape", "scale") in family.forms else shapes_of(family.dist)
     return dict(zip(names, shapes, strict=True)) | ({"loc": loc} if family.located else {}) | {"scale": scale}
 

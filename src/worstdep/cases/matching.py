@@ -1,20 +1,43 @@
-"""The member of a family that has a given mean, spread, median or percentiles."""
+"""The member of a family that has a given mean, spread, median, mode or percentiles."""
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special, stats
 
-from worstdep.cases.families import Distribution
+from worstdep.arrays import Array
+from worstdep.cases.families import Distribution, Skew
 from worstdep.errors import InputError
 
 _PERCENTILE = re.compile(r"p([0-9]{1,2}(\.[0-9]+)?)")
 _SPREADS = ("sd", "cov")
 _SHAPES = np.geomspace(1e-3, 1e9, 241)  # between which a root is looked for
-_TOLERANCE = 1e-6
+_EXTREME_SHAPES = np.geomspace(1e-15, 1e21, 145)  # and then, for a very narrow or wide law
+_TOLERANCE, _LAST_DIGITS = 1e-6, 1e-13
+_ENDS = {"lower": 0.0, "upper": 1.0}
+
+
+class _Law(NamedTuple):
+    """As a frozen distribution of SciPy's, which takes ten times as long to make as to use."""
+
+    dist: Any
+    shapes: tuple[Any, ...]
+    loc: Any = 0.0
+    scale: Any = 1.0
+    mode: Any = None  # before loc and scale
+
+    def statistic(self, key: str) -> Any:
+        if key == "cov":
+            return self.statistic("sd") / np.abs(self.statistic("mean"))
+        if key == "mode":
+            return self.loc + self.scale * self.mode
+        if key in ("mean", "sd"):
+            return (self.dist.mean if key == "mean" else self.dist.std)(*self.shapes, self.loc, self.scale)
+        return self.dist.ppf(_ENDS.get(key, level(key)), *self.shapes, self.loc, self.scale)
 
 
 def level(key: Any) -> float | None:
@@ -29,22 +52,29 @@ def is_statistic(key: Any) -> bool:
 
 def member(family: Distribution, wanted: dict[str, float], name: str, where: str, ends: tuple[float, float]) -> Any:
     """`wanted` has one statistic for each free parameter. `ends` are those of a beta distribution."""
-    _check_order(wanted, where)
+    check_order(wanted, where)
     with np.errstate(all="ignore"):
-        found = [frozen for frozen in _candidates(family, wanted, ends) if _has(frozen, wanted)]
-    described = " and ".join(f"{key} {value:g}" for key, value in wanted.items())
+        for shapes in (_SHAPES, _EXTREME_SHAPES):
+            if found := [law for law in _candidates(family, wanted, ends, shapes) if _has(law, wanted)]:
+                break
+    described = " and ".join(f"{key} {value:.10g}" for key, value in wanted.items())
     if not found:
         span = f" between {ends[0]:g} and {ends[1]:g}" if family.dist is stats.beta and not family.located else ""
-        raise InputError(f"{where}: no {name}{span} has {described}. Check the values and their units.")
+        too_skewed = family.free == 3 and family.shape != "xi" and all(map(level, wanted))
+        advice = "If they are too skewed for it, use gev." if too_skewed else "Check the values and their units."
+        raise InputError(f"{where}: no {name}{span} has {described}. {advice}")
     if len(found) > 1:
-        raise InputError(f"{where}: more than one {name} has {described}. Give two percentiles, or mean and sd.")
-    return found[0]
+        surer = "two percentiles" if family.free < 3 else "its own parameters"
+        raise InputError(f"{where}: more than one {name} has {described}. Give {surer}.")
+    return family.dist(*found[0].shapes, found[0].loc, found[0].scale)
 
 
-def _check_order(wanted: dict[str, float], where: str) -> None:
+def check_order(wanted: dict[str, float], where: str) -> None:
+    if len(wanted) == 3 and "cov" in wanted:
+        raise InputError(f"{where}: among three statistics, cov needs the mean. Give sd instead.")
     if all(key in _SPREADS for key in wanted) and "cov" in wanted:
         raise InputError(f"{where}: cov needs a mean, a median or a percentile beside it.")
-    levels = sorted((p, key) for key in wanted if (p := level(key)))
+    levels = sorted((p, key) for key in wanted if (p := _ENDS.get(key, level(key))) is not None)
     for (p, lower), (q, upper) in pairwise(levels):
         if p == q:
             raise InputError(f"{where}: {lower} and {upper} are the same percentile. Give two different ones.")
@@ -54,72 +84,93 @@ def _check_order(wanted: dict[str, float], where: str) -> None:
             )
 
 
-def _statistic(frozen: Any, key: str) -> Any:
-    if key == "cov":
-        return frozen.std() / np.abs(frozen.mean())
-    if key in ("mean", "sd"):
-        return frozen.mean() if key == "mean" else frozen.std()
-    return frozen.ppf(level(key))
+def _has(law: _Law, wanted: dict[str, float]) -> bool:
+    """A place must be met to a small part of the law's width, or a narrow law would meet any that is near."""
+    low, middle, high = law.dist.ppf([0.25, 0.5, 0.75], *law.shapes, law.loc, law.scale)
+
+    def allowed(key: str, value: float) -> float:
+        if key in _SPREADS:
+            return _TOLERANCE * value
+        width = max(high - low, abs(value - middle))
+        return _TOLERANCE * min(abs(value) or width, width) + _LAST_DIGITS * abs(value)
+
+    return all(abs(law.statistic(key) - value) <= allowed(key, value) for key, value in wanted.items())
 
 
-def _has(frozen: Any, wanted: dict[str, float]) -> bool:
-    width = frozen.ppf(0.75) - frozen.ppf(0.25)
-    return all(
-        abs(_statistic(frozen, key) - value) <= _TOLERANCE * (abs(value) or width) for key, value in wanted.items()
-    )
-
-
-def _candidates(family: Distribution, wanted: dict[str, float], ends: tuple[float, float]) -> list[Any]:
+def _candidates(family: Distribution, wanted: dict[str, float], ends: tuple[float, float], shapes: Array) -> list[_Law]:
+    if family.skew and family.free == 3:
+        return _by_skew(family.dist, family.skew, wanted)
     if family.located:
         return [
             found for sign in ((1, -1) if "cov" in wanted else (1,)) for found in _by_location(family, wanted, sign)
         ]
     (first, value), *others = sorted(wanted.items(), key=lambda item: item[0] in _SPREADS)
 
-    def scaled(*shapes: Any) -> Any:
-        return family.dist(*shapes, scale=value / _statistic(family.dist(*shapes), first))
+    def scaled(*shapes: Any) -> _Law:
+        return _Law(family.dist, shapes, scale=value / _Law(family.dist, shapes).statistic(first))
 
-    def beta(a: Any) -> Any:
+    def beta(a: Any) -> _Law:
         x = np.float64(value - ends[0]) / (ends[1] - ends[0])
         b = a * (1 - x) / x if first == "mean" else special.btdtrib(a, level(first), x)
-        return stats.beta(a, b, ends[0], ends[1] - ends[0])
+        return _Law(stats.beta, (a, b), ends[0], ends[1] - ends[0])
 
     if not others:
         return [scaled(*family.fixed)]
     order = 2 if set(wanted) & {*_SPREADS} else int("mean" in wanted)
-    shapes = order + _SHAPES if family.power_tail else np.concatenate([-_SHAPES[::-1], _SHAPES])
-    return _by_shape(beta if family.dist is stats.beta else scaled, shapes, *others[0])
+    shapes = order + shapes if family.power_tail else np.concatenate([-shapes[::-1], shapes])
+    # What `build` makes has the first statistic at any shape. Those are kept at which it has the second too.
+    build, (key, second) = beta if family.dist is stats.beta else scaled, others[0]
+    return [build(shape) for shape in _roots(lambda shape: build(shape).statistic(key) - second, shapes)]
 
 
-def _by_location(family: Distribution, wanted: dict[str, float], sign: int) -> list[Any]:
+def _by_location(family: Distribution, wanted: dict[str, float], sign: int) -> list[_Law]:
     """Each statistic is a linear equation in loc and scale. That of cov needs the `sign` of the mean."""
-    standard = family.dist(*family.fixed)
+    standard = _Law(family.dist, family.fixed).statistic
     rows = [
-        (-sign * value, standard.std() - sign * value * standard.mean(), 0)
+        (-sign * value, standard("sd") - sign * value * standard("mean"), 0)
         if key == "cov"
-        else (key != "sd", _statistic(standard, key), value)
+        else (key != "sd", standard(key), value)
         for key, value in wanted.items()
     ]
     equations = np.array(rows, dtype=float)
     try:
-        return [family.dist(*family.fixed, *np.linalg.solve(equations[:, :2], equations[:, 2]))]
+        return [_Law(family.dist, family.fixed, *np.linalg.solve(equations[:, :2], equations[:, 2]))]
     except np.linalg.LinAlgError:  # as for the mean and median of a symmetric law
         return []
 
 
-def _by_shape(build: Callable[[Any], Any], shapes: Any, key: str, value: float) -> list[Any]:
-    """What `build` makes has the first statistic at any shape. These are the shapes at which it has the second too."""
+def _by_skew(dist: Any, skew: Skew, wanted: dict[str, float]) -> list[_Law]:
+    """Three statistics span two distances. Their ratio is free of loc and scale, and so settles the skew."""
+    origin, *others = sorted(wanted, key=lambda key: key == "sd")
 
-    def miss(shape: Any) -> Any:
-        return _statistic(build(shape), key) - value
+    def distances(statistic: Callable[[str], Any]) -> tuple[Any, Any, Any]:
+        start = statistic(origin)
+        one, other = (statistic(key) - (0 if key == "sd" else start) for key in others)
+        return start, one, other
 
-    misses = miss(shapes)
-    misses = np.where(np.isfinite(misses), misses, np.nan)
-    crossings = np.flatnonzero((misses[:-1] * misses[1:] < 0) | (misses[:-1] == 0) & (np.abs(misses[1:]) > 0))
-    found = []
-    for k in crossings:
-        try:
-            found.append(build(optimize.brentq(miss, shapes[k], shapes[k + 1], xtol=1e-300, rtol=1e-14)))
-        except (ValueError, RuntimeError):  # no root, but a gap in the shapes that are allowed
-            continue
+    start, one, other = distances(wanted.__getitem__)
+
+    def standard(value: Any) -> _Law:
+        return _Law(dist, skew.shapes(value), mode=value)
+
+    def miss(value: Any) -> Any:
+        _, a, b = distances(standard(value).statistic)
+        return (a * other - b * one) / np.hypot(a, b)
+
+    def placed(law: _Law) -> _Law:
+        first, a, b = distances(law.statistic)
+        scale = (a * one + b * other) / (a * a + b * b)
+        return law._replace(loc=start - scale * first, scale=scale)
+
+    return [placed(standard(value)) for value in _roots(miss, skew.grid)]
+
+
+def _roots(miss: Callable[[Any], Any], grid: Array) -> list[float]:
+    misses = miss(grid)
+    signs = np.sign(np.where(np.isfinite(misses), misses, np.nan))
+    beside = np.pad(np.abs(signs), 1, constant_values=1)
+    found = grid[(signs == 0) & (beside[:-2] != 0) & (beside[2:] != 0)].tolist()  # a flat stretch settles nothing
+    for k in np.flatnonzero(signs[:-1] * signs[1:] < 0):
+        with suppress(ValueError, RuntimeError):  # no root, but a gap in the shapes that are allowed
+            found.append(optimize.brentq(miss, grid[k], grid[k + 1], xtol=1e-300, rtol=1e-14))
     return found

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -35,6 +35,7 @@ class Margin:
     cautions: tuple[str, ...] = ()  # whole sentences for the user, such as that a fit is poor
     steps: Steps | None = None  # the law, if it is discrete, whole and not measured
     cut_from: "tuple[Margin, float] | None" = None  # if it is truncated: the whole law, and the probability kept
+    if_it_occurs: "tuple[Margin, float] | None" = None  # if it is 0 but for an event: its law then, and the chance
     reading: Reading | None = None  # the column of a file that it comes from
 
     @property
@@ -128,12 +129,21 @@ def from_scipy(frozen: Any, label: str, where: str) -> Margin:
         return margin
     if type(dist) is type(stats.truncnorm):
         margin = replace(margin, cautions=_check_truncnorm(where, **discrete.parameters(frozen)))
-    return _checked(margin, frozen.cdf, frozen.sf, where, _COMMON if _integrates(dist) else SMALLEST_UNIFORM)
+    integrates = _is_generic(dist, "_cdf")  # quadrature is too coarse to judge a far tail by
+    if _is_generic(dist, "_ppf") and not integrates and not type(dist).__module__.startswith("scipy."):
+        margin = _on_atoms(margin, frozen.cdf, frozen.sf)
+    return _checked(margin, frozen.cdf, frozen.sf, where, _COMMON if integrates else SMALLEST_UNIFORM)
 
 
-def _integrates(dist: Any) -> bool:
-    """Whether SciPy gets its distribution function by quadrature, which is too coarse to judge a far tail by."""
-    return next((kind for kind in type(dist).__mro__ if "_cdf" in vars(kind)), None) is stats.rv_continuous
+def _is_generic(dist: Any, method: str) -> bool:
+    """Whether SciPy falls back on a numerical method for it."""
+    return next((kind for kind in type(dist).__mro__ if method in vars(kind)), None) in stats.rv_continuous.__mro__
+
+
+def _on_atoms(margin: Margin, cdf: Function, sf: Function, marks: Sequence[float] = ()) -> Margin:
+    return replace(
+        margin, ppf=tails.on_atoms(margin.ppf, cdf, False, marks), isf=tails.on_atoms(margin.isf, sf, True, marks)
+    )
 
 
 def _check_truncnorm(where: str, a: float, b: float, loc: float, scale: float = 1) -> tuple[str, ...]:
@@ -188,8 +198,9 @@ def _from_openturns(source: Any, where: str) -> Margin:
         support,
         lambda: (source.getMean()[0], source.getStandardDeviation()[0]),
     )
-    if not source.isDiscrete():
-        return _checked(margin, tail(False), tail(True), where)
+    if not source.isDiscrete():  # isContinuous is no guide: it also holds for max(0, X)
+        marks = [] if source.isContinuous() else [*source.getSingularities(), *support]
+        return _checked(_on_atoms(margin, tail(False), tail(True), marks), tail(False), tail(True), where)
     steps = discrete.from_openturns(source, tail(False), tail(True), where)
     return _stepped(margin, replace(steps, own=(margin.ppf, margin.isf)), where)
 

@@ -1,6 +1,6 @@
 """A quantile function, held against the distribution function of the same law."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,6 +14,8 @@ _RELATIVE, _ABSOLUTE = 0.01, 1e-13  # the error allowed in a level
 _SLACK = 1e-9  # the error allowed in a quantile, which a library may have found by a search
 _HALVINGS = 70
 _LARGEST = 710.0  # its sinh is the largest float, nearly
+_LEAST_ATOM = 1e-9  # the probability from which a jump is looked into
+_BLUR = 4e-14  # by how much a library may misplace a jump of its distribution function
 
 
 def first_disagreement(quantile: Function, tail: Function, upper: bool, rarest: float) -> float:
@@ -38,6 +40,55 @@ def completed(quantile: Function, tail: Function, upper: bool) -> Function:
         return x
 
     return complete
+
+
+def on_atoms(quantile: Function, tail: Function, upper: bool, marks: Sequence[float] = ()) -> Function:
+    """`quantile`, but exactly on each value that has a probability of its own. A library's search ends 1e-12 beside
+    such an atom, and P(X <= 0) then loses all of it. `marks` are values at which the library says one may lie."""
+
+    def rising(x: Array) -> Array:
+        return -tail(x) if upper else tail(x)
+
+    def exact(p: Array) -> Array:
+        x = np.array(quantile(p), dtype=float)
+        with np.errstate(all="ignore"):
+            rows, places = _jumps(rising, -p.ravel() if upper else p.ravel(), x.ravel())
+            atoms, back = np.unique(places, return_inverse=True)
+            x.flat[rows] = np.array([_meant(atom, marks) for atom in atoms.tolist()])[back]
+        return x
+
+    return exact
+
+
+def _jumps(rising: Function, target: Array, x: Array) -> tuple[Array, Array]:
+    """The rows at which `rising` jumps past its target near x, and where. Bisection drops a row once too little
+    probability is left between its ends."""
+    rows = np.flatnonzero(np.isfinite(x))
+    if not len(rows):
+        return rows, x[rows]
+    slack = _SLACK * (np.abs(x[rows]) + 0.01)
+    low, high = x[rows] - slack, x[rows] + slack
+    under, over = rising(low), rising(high)
+    for _ in range(_HALVINGS):
+        kept = (over - under > _LEAST_ATOM) & (under < target[rows]) & (target[rows] <= over)
+        rows, low, high, under, over = (each[kept] for each in (rows, low, high, under, over))
+        if not len(rows):
+            return rows, high
+        middle = (low + high) / 2
+        height = rising(middle)
+        enough = height >= target[rows]
+        low, under = np.where(enough, low, middle), np.where(enough, under, height)
+        high, over = np.where(enough, middle, high), np.where(enough, height, over)
+    # Around a pole of the density, a wider stretch holds clearly more. Around an atom it does not.
+    width = _BLUR * np.maximum(np.abs(high), 1)
+    narrow, wide = (rising(high + k * width) - rising(high - k * width) for k in (1, 30))
+    return rows[narrow > 0.99 * wide], high[narrow > 0.99 * wide]
+
+
+def _meant(place: float, marks: Sequence[float]) -> float:
+    """The mark or round number at which a jump lies, but for the blur."""
+    candidates = (*sorted(marks, key=lambda mark: abs(mark - place)), 0.0, float(f"{place:.10g}"))
+    return next((value for value in candidates if abs(value - place) <= _BLUR), place)
 
 
 def _inverse(tail: Function, p: Array, upper: bool) -> Array:

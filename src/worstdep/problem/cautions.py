@@ -15,11 +15,12 @@ def case_diagnostics(problem: Spec, tail: float) -> list[Diagnostic]:
     found += [caution for margin in problem.margins for caution in margin.cautions]
     found += [*dict.fromkeys(text for reading in problem.readings for text in reading.cautions)]
     found += problem.knowledge.cautions
-    found += [
-        f"{name} has {len(margin.data)} measurements and no tail beyond their extremes, which is too coarse at this "
-        "risk level. The risk may be understated: fit a distribution, as with fit: lognormal beside data "
-        "and column."
-        for name, margin in zip(problem.names, problem.margins, strict=True)
-        if margin.data is not None and len(margin.data) * tail < 10
-    ]
+    for name, whole in zip(problem.names, problem.margins, strict=True):
+        margin, chance = whole.if_it_occurs or (whole, 1.0)
+        if margin.data is not None and len(margin.data) * min(tail / chance, 1) < 10:
+            found.append(
+                f"{name} has {len(margin.data)} measurements and no tail beyond their extremes, which is too coarse at "
+                "this risk level. The risk may be understated: fit a distribution, as with fit: lognormal beside data "
+                "and column."
+            )
     return [Diagnostic("case", text, blocks=False) for text in found]
