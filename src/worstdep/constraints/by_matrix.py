@@ -4,7 +4,7 @@ That is exact and quick for a Gaussian vine. Any other is then measured, and mov
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -130,19 +130,16 @@ class ByMatrix:
     def _with_partials(self, vine: Vine, partials: list[float]) -> Vine:
         """Each edge keeps its family, unless that lacks the sign or would spoil a known Gaussian pair above it."""
         edges, copulas = vine.structure.edges, list(vine.copulas)
+        tops = _tops([edges[vine.structure.index[pair]] for pair in self._held])
         for k, (edge, partial) in enumerate(zip(edges, partials, strict=True)):
             if edge.pair in self._knowledge.across or (edge.pair in self._knowledge.known and not edge.given):
                 continue
             family = self._family(copulas[k])
-            gaussian = family == GAUSSIAN or self._under_a_held_pair(vine.structure, edge)
+            gaussian = family == GAUSSIAN or any(edge.covered <= top for top in tops)
             if abs(partial - rho_of(copulas[k].tau)) > _UNMOVED or (gaussian and not copulas[k].is_gaussian):
                 tau = tau_of(partial) if abs(partial) > _UNMOVED else 0.0
                 copulas[k] = (GAUSSIAN if gaussian or not family.span[0] <= tau <= family.span[1] else family).at(tau)
         return Vine(vine.names, vine.structure, tuple(copulas))
-
-    def _under_a_held_pair(self, structure: Structure, edge: Edge) -> bool:
-        covered = edge.covered
-        return any(covered <= structure.edges[structure.index[pair]].covered for pair in self._held)
 
     def _meets(self, pair: Pair, value: float, gauge: VineCorrelations) -> bool:
         _, _, low, high = self._bounds[pair]
@@ -173,10 +170,15 @@ def _partials(vine: Vine) -> list[float]:
     return [rho_of(copula.tau) for copula in vine.copulas]
 
 
+def _tops(edges: Sequence[Edge]) -> list[frozenset[int]]:
+    """The inputs that each edge covers, for the edges that no other rests on."""
+    below = {end for edge in edges for end in edge.ends}
+    return [edge.covered for edge in edges if edge.covered not in below]
+
+
 def _as_far_as_definite(structure: Structure, centre: Array, wanted: Array) -> Array:
     """The last matrix on the line from `centre` to `wanted` that is positive definite wherever the vine has edges."""
-    below = {end for edge in structure.edges for end in edge.ends}
-    tops = [np.ix_(*[sorted(edge.covered)] * 2) for edge in structure.edges if edge.covered not in below]
+    tops = [np.ix_(*[sorted(top)] * 2) for top in _tops(structure.edges)]
     share = 0.0
     for step in 0.5 ** np.arange(1, _HALVINGS):
         matrix = centre + (share + step) * (wanted - centre)

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 from scipy import optimize, special
 
 from worstdep.arrays import Array
@@ -29,9 +28,11 @@ _SCORES = np.linspace(-8.2, 8.2, 8192)  # at which a margin is tabulated
 _MASS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 _FAR, _FAR_SHARE = 7.0, 0.05  # a variance with more than this share beyond this score counts as infinite
 _TERMS, _NEGLIGIBLE = 300, 1e-9  # of a Hermite series, and the variance at which it may end sooner
+_POWERS = np.arange(float(_TERMS))
 _HEAVY = 4.0  # the kurtosis from which points are spread into the tails
 _PAIR_POINTS, _PAIR_SPREAD = 2**14, 2.0
 _ALMOST_ONE = 0.999  # of tau
+_REMEMBERED = 200_000  # taus that were solved for: a full matrix of bounds asks for each end many times
 
 _RANK = Margin("uniform", lambda p: p, lambda p: 1 - p, (0.0, 1.0), lambda: (0.5, math.sqrt(1 / 12)))
 
@@ -78,7 +79,7 @@ class Scale:
             left -= terms[k] ** 2
             if left < _NEGLIGIBLE:
                 break
-        return terms
+        return terms[: k + 1]
 
 
 class Scales:
@@ -87,6 +88,8 @@ class Scales:
     def __init__(self, names: tuple[str, ...], margins: tuple[Margin, ...]) -> None:
         self.names, self._margins = names, margins
         self._made: dict[int | None, Scale] = {}
+        self._reaches: dict[Pair, tuple[float, float]] = {}
+        self._taus: dict[tuple[Family, Pair, str, float], float] = {}
 
     def label(self, inputs: Iterable[int]) -> str:
         return f"({', '.join(self.names[j] for j in inputs)})"
@@ -114,8 +117,11 @@ class Scales:
         """The least and the greatest correlation that any copula gives: those of the Frechet-Hoeffding bounds."""
         if measure != "pearson":
             return -1.0, 1.0
-        one, other = (self.of(j, measure).table for j in pair)
-        return max(float(_MASS @ (one * other[::-1])), -1.0), min(float(_MASS @ (one * other)), 1.0)
+        if pair not in self._reaches:
+            one, other = (self.of(j, measure).table for j in pair)
+            least, most = float(_MASS @ (one * other[::-1])), float(_MASS @ (one * other))
+            self._reaches[pair] = max(least, -1.0), min(most, 1.0)
+        return self._reaches[pair]
 
     def under(self, copula: Copula, pair: Pair, measure: str) -> float:
         """The correlation of a pair that has this copula."""
@@ -135,21 +141,25 @@ class Scales:
             return value
         if family == GAUSSIAN and measure == "spearman" and abs(value) < 1:
             return 2 / math.pi * math.asin(2 * math.sin(math.pi / 6 * value))
-        return _solve(self, family, pair, measure, value)
+        if len(self._taus) > _REMEMBERED:
+            self._taus = {}
+        if (tau := self._taus.get(key := (family, pair, measure, value))) is None:
+            tau = self._taus[key] = _solve(self, *key)
+        return tau
 
     def _nataf(self, rho: float, pair: Pair) -> float:
         """Mehler's series. For margins with steps it is slow near rho = 1, and what it lacks there is added with
         the weight of terms that fall as k^-1.5."""
-        terms = self.of(pair[0], "pearson").series * self.of(pair[1], "pearson").series
-        value = float(terms @ rho ** np.arange(_TERMS))
+        one, other = self.of(pair[0], "pearson").series, self.of(pair[1], "pearson").series
+        terms = one[: len(other)] * other[: len(one)]
+        value = float(terms @ rho ** _POWERS[: len(terms)])
         if abs(rho) < 0.9:
             return value
-        lacking = self.reach(pair, "pearson")[rho > 0] - polyval(math.copysign(1, rho), terms)
+        lacking = self.reach(pair, "pearson")[rho > 0] - terms @ math.copysign(1, rho) ** _POWERS[: len(terms)]
         x = -_TERMS * math.log(abs(rho))
         return value + float(lacking) * (math.exp(-x) - math.sqrt(math.pi * x) * math.erfc(math.sqrt(x)))
 
 
-@lru_cache(maxsize=4096)
 def _solve(scales: Scales, family: Family, pair: Pair, measure: str, value: float) -> float:
     def excess(tau: float) -> float:
         copula = family.at(tau) if family.df is None else Copula(family.name, tau, 0, family.df)

@@ -129,7 +129,8 @@ class Space:
 
     def _find_baseline(self, structure: Structure) -> Vine:
         knowledge = self._knowledge
-        first_tree = {pair: copula for pair, copula in knowledge.known.items() if pair not in self._held}
+        held = set(self._held)
+        first_tree = {pair: copula for pair, copula in knowledge.known.items() if pair not in held}
         vine = Vine.independent(self.names).on(structure).with_copulas(first_tree)
         if not self._held:
             return vine
@@ -175,7 +176,8 @@ class Space:
     def _weakest(self, vine: Vine, forced: Sequence[Pair], preferred: Family) -> Vine:
         structure = vine.structure.with_pairs(forced)
         options = {pair: self.family_for(structure, pair, preferred) for pair in forced}
-        return vine.with_copulas({pair: family.at(np.clip(0, *span)) for pair, (family, span) in options.items()})
+        weakest = {pair: family.at(np.clip(0, *span)) for pair, (family, span) in options.items()}
+        return vine.on(structure).with_copulas(weakest)
 
     def _first_admitted(self, vine: Vine, forced: Sequence[Pair], mover: ByEdges) -> Vine | None:
         """The forced pairs as weak as they may be. If the limits rule that out, they and the edges that support

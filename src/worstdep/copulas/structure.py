@@ -101,6 +101,8 @@ class _Forests:
         self.parents: dict[_Node, tuple[_Node, _Node]] = {}
         self._neighbours: dict[_Node, list[_Node]] = defaultdict(list)
         self._connected = DisjointSet()
+        #: For each input, the nodes that an edge extends by that input.
+        self._extended: dict[int, set[_Node]] = defaultdict(set)
         for edge in edges:
             self.join(*edge.ends)
 
@@ -113,17 +115,26 @@ class _Forests:
         self._neighbours[one].append(other)
         self._neighbours[other].append(one)
         self.parents[one | other] = (one, other)
-        pair = ordered(*(one ^ other))
-        self.edges[pair] = Edge(pair, one & other)
+        (a,), (b,) = one - other, other - one
+        self._extended[b].add(one)
+        self._extended[a].add(other)
+        given = next((node for node in self.parents.get(one, ()) if a not in node), None)  # shared, to save memory
+        self.edges[ordered(a, b)] = Edge(ordered(a, b), one & other if given is None else given)
         return True
 
     def place(self, a: int, b: int) -> None:
         """Climbs the trees along the way from a to b. The way gets one edge shorter, or ends, each time that two of
         its nodes can be joined; the edges added below the pair's own are the supports that it needs."""
-        way = [frozenset([a]), frozenset([b])]
-        while ordered(a, b) not in self.edges:
+        if ordered(a, b) in self.edges:
+            return
+        # Below two nodes that differ only in a and b, the vine is whole, and the climb would add nothing.
+        shared = max(self._extended[a] & self._extended[b], key=len, default=frozenset[int]())
+        way = [shared | {a}, shared | {b}]
+        while True:
             for one, other in pairwise(way):
                 self.join(one, other)
+            if ordered(a, b) in self.edges:
+                return
             way = [one | other for one, other in pairwise(self._shortest_way(way[0], a, b))]
 
     def _shortest_way(self, start: _Node, a: int, b: int) -> list[_Node]:
