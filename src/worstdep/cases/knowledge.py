@@ -11,9 +11,15 @@ def with_files(dependence: Any, folder: Path) -> Any:
     """`dependence` as a Problem takes it. In a case file, a path is relative to that file."""
     if not isinstance(dependence, Mapping):
         return dependence
-    found = dict(dependence)
-    for section, key in _FILE_KEYS.items():
-        item = found.get(section)
-        if isinstance(item, Mapping) and isinstance(item.get(key), str):
-            found[section] = {**item, key: folder / Path(item[key]).expanduser()}
-    return found
+    return {
+        section: _located(item, _FILE_KEYS[section], folder) if section in _FILE_KEYS else item
+        for section, item in dependence.items()
+    }
+
+
+def _located(item: Any, key: str, folder: Path) -> Any:
+    if isinstance(item, list):
+        return [_located(each, key, folder) for each in item]
+    if isinstance(item, Mapping) and isinstance(item.get(key), str):
+        return {**item, key: folder / Path(item[key]).expanduser()}
+    return item

@@ -44,11 +44,11 @@ def read_knowledge(raw: Any, names: tuple[str, ...], margins: tuple[Margin, ...]
         said.add(entry, where)
     readings: list[Reading] = []
     cautions: list[str] = []
-    if "correlation" in spec:
-        found = matrix.read_matrix(spec["correlation"], names)
+    for where, item in _matrices(spec.get("correlation", [])):
+        found = matrix.read_matrix(item, names)
         readings += found.readings
         for entry in _from_matrix(found, scales, varying):
-            said.add(entry, matrix.WHERE)
+            said.add(entry, where)
     if "together" in spec:
         own = {name: margin.reading for name, margin in zip(names, margins, strict=True) if margin.reading}
         pairs, columns = together.read_together(spec["together"], names, varying, own)
@@ -139,6 +139,13 @@ def _listed(spec: dict[str, Any], scales: Scales) -> Iterator[tuple[str, KnownPa
                 )
             seen.add(entry.pair)
             yield where, entry
+
+
+def _matrices(raw: Any) -> list[tuple[str, Any]]:
+    """Each with its name in messages. A list of rows is one matrix that lacks its measure."""
+    if isinstance(raw, list | tuple) and (not raw or any(isinstance(item, Mapping) for item in raw)):
+        return [(f"{matrix.WHERE} (matrix {k})", item) for k, item in enumerate(raw, 1)]
+    return [(matrix.WHERE, raw)]
 
 
 def _from_matrix(found: matrix.Matrix, scales: Scales, varying: list[int]) -> Iterator[KnownPair | Bound]:
