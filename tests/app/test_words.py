@@ -57,3 +57,10 @@ def test_any_folder_reaches_the_launcher_as_it_is(name):
     out = Path(name).absolute()
     words = [f"hydra.sweep.dir={sweep._literally(out)}"]
     assert config.composed(words, with_hydra=True).hydra.sweep.dir == str(out)
+
+
+@pytest.mark.parametrize("typed", [r"\\server\share\k.csv", r"\\\\server\share\k.csv", r"'\\server\share\k.csv'"])
+def test_a_network_path_keeps_both_its_backslashes(typed):
+    path = r"\\server\share\k.csv"
+    words = [f"method.runs={typed}", f"case.model.command=[{typed},{typed}]", f"case.inputs.K={{data:{typed}}}"]
+    assert list(read_words(words).values()) == [path, [path, path], {"data": path}]

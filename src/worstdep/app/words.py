@@ -32,6 +32,8 @@ _NAMING = re.compile(r"method\.(pair|pairs|structure|runs)(\..*)?")
 #: The start of each value that Hydra could take for a number, a boolean or null.
 _LITERAL = re.compile(r"(^|[\[(,:])(\s*)(?=[-+.0-9]|true|false|null|inf|nan)", re.IGNORECASE)
 _MARK = "_"
+#: Quoted text, or else the two backslashes that open a Windows network path, which Hydra would read as one.
+_NETWORK_PATH = re.compile(r"""(['"])(?:\\.|(?!\1).)*\1|((?:^|[\[(,]|\w\w:)\s*)\\\\(?=[^\\])""")
 
 
 def read_words(words: Sequence[str]) -> dict[str, Any]:
@@ -70,6 +72,7 @@ def choices(word: str) -> tuple[str, list[Any]]:
 
 def _parsed(text: str) -> list[Any] | None:
     """None for a sweep that has no list of values."""
+    text = _NETWORK_PATH.sub(lambda found: found[0] if found[1] else found[2] + 4 * "\\", text)
     override = OverridesParser.create().parse_override(f"key={text}")
     if not override.is_sweep_override():
         return [override.value()]

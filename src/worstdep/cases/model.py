@@ -73,7 +73,7 @@ def _read_output(raw: Any) -> tuple[str | None, str | None]:
     spec = validate.mapping(raw, "model.output", optional=("file", "after"))
     texts = {key: validate.text(value, f"model.output.{key}") for key, value in spec.items()}
     file = Path(texts.get("file", "."))
-    if file.is_absolute() or ".." in file.parts:
+    if file.anchor or ".." in file.parts:
         raise InputError(
             "model.output.file must lie in the folder that the command runs in, such as deck.out. "
             "Elsewhere, one call could read the output of another."

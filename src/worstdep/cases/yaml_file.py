@@ -68,6 +68,8 @@ def read_yaml(path: Path) -> Any:
         )
         place = f", line {mark.line + 1}" if mark else ""
         advice = "Indent with spaces, and quote text with : # , or {."
+        if "escape" in problem or "hex" in problem:
+            advice = "Put text with a backslash, such as a Windows path, in 'single quotes'."
         if re.search("^```", text, re.MULTILINE):
             advice = "Remove the lines that start with ```, which mark a block of code in a page or a chat."
         raise InputError(f"{path}{place} is not valid YAML: {problem}. {advice}") from None

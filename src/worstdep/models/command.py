@@ -1,8 +1,10 @@
 """A model that is an external program. It reads a CSV of inputs or a filled-in deck, and writes one output per row."""
 
 import csv
+import errno
 import hashlib
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -24,6 +26,9 @@ from worstdep.models.watchdog import kill_tree, watched
 _INPUT, _OUTPUT = "input.csv", "output.csv"
 _STDOUT, _STDERR = "stdout.txt", "stderr.txt"
 _SHOWN_BYTES = 2000
+_CTRL_C = (-signal.SIGINT, 0xC000013A)  # exit codes; the second is Windows's
+#: What cmd.exe acts on in a batch file's arguments. Python quotes a word with a space, which disarms the last kind.
+_CMD_SPECIAL = re.compile(r'["\r\n]|%.+%|^[^ ]*[&|<>^][^ ]*$')
 
 
 class FailedCall(ModelError):
@@ -43,9 +48,10 @@ class Command:
         self._names, self._timeout, self._keep_failed, self._written = tuple(names), timeout, keep_failed, list(words)
         self._templates, self._file, self._after = tuple(templates), file, after
         self._words = [self._located(word, folder) for word in words]
-        if deck := self._template_of(words[0], folder):
-            self._words[0] = f"./{deck.place}"
-        program = str(deck.source) if deck else self._words[0]
+        self._script = self._template_of(words[0], folder)
+        if self._script is None and (beside := _program_beside(folder / words[0])):
+            self._words[0] = beside
+        program = str(self._script.source) if self._script else self._words[0]
         if program != "{python}" and not shutil.which(program):
             raise InputError(
                 f"model.command: {validate.show(words[0])} is no program on PATH, or no executable file beside the "
@@ -117,6 +123,12 @@ class Command:
             .replace("{output}", str(output))
             for word in self._words
         ]
+        # Windows looks for a program from our own folder, not the call's, and by its bare name finds no batch file.
+        if self._script:
+            words[0] = str(folder / self._script.place)
+        elif found := shutil.which(words[0]):
+            words[0] = str(Path(found).absolute())
+        _refuse_what_cmd_would_run(words)
         _run(words, folder, self._timeout)
         y = read_outputs(output if self._file or output.exists() else folder / _STDOUT, len(x), self._after)
         if self._keep_failed and not np.isfinite(y).all():
@@ -129,6 +141,21 @@ class Command:
         return dict(zip(self._names, map(float, row), strict=True))
 
 
+def _program_beside(path: Path) -> str | None:
+    """On Windows, `solver` also names solver.exe or solver.bat."""
+    found = shutil.which(path.name, path=path.parent)
+    return found if found and Path(found).parent == path.parent and Path(found).name != path.name else None
+
+
+def _refuse_what_cmd_would_run(words: Sequence[str]) -> None:
+    """Windows starts a batch file through its shell, whatever we ask."""
+    if words[0].lower().endswith((".bat", ".cmd")) and (word := next(filter(_CMD_SPECIAL.search, words), None)):
+        raise InputError(
+            f"model.command: Windows would read the signs in {validate.show(word)} as commands for a batch file. "
+            "Write that word inside the batch file or, if it is a path, use a folder without such signs."
+        )
+
+
 def _run(words: Sequence[str], folder: Path, timeout: float) -> None:
     with (
         (folder / _INPUT).open("rb") as stdin,
@@ -139,7 +166,9 @@ def _run(words: Sequence[str], folder: Path, timeout: float) -> None:
         try:
             process = subprocess.Popen(words, cwd=folder, stdin=stdin, stdout=out, stderr=err, env=environment)
         except OSError as error:
-            raise InputError(f"model.command: cannot start {words[0]}: {error.strerror}.") from error
+            script = ' If it is a script, name its interpreter first, as in ["{python}", solver.py].'
+            advice = script if error.errno == errno.ENOEXEC else ""
+            raise InputError(f"model.command: cannot start {words[0]}: {error.strerror}.{advice}") from error
         try:
             code = process.wait(timeout)
         except subprocess.TimeoutExpired:
@@ -148,7 +177,7 @@ def _run(words: Sequence[str], folder: Path, timeout: float) -> None:
             if process.poll() is None:
                 kill_tree(process.pid)
                 process.wait()
-        if code == -signal.SIGINT:  # Ctrl-C reached the program first; that is no outcome of the model
+        if code in _CTRL_C:  # Ctrl-C reached the program first; that is no outcome of the model
             raise KeyboardInterrupt
     if code:
         raise ModelError(f"the command exited with code {code}")

@@ -24,7 +24,7 @@ class Template:
             raise InputError(f"model.template: there is no file {self.source}. Paths are relative to the case file.")
         relative = Path(os.path.normpath(written))
         #: Where the filled-in copy goes, within the folder of a call.
-        self.place = Path(relative.name) if relative.is_absolute() or ".." in relative.parts else relative
+        self.place = Path(relative.name) if relative.anchor or ".." in relative.parts else relative
         self._text, self._mode = self.source.read_bytes(), self.source.stat().st_mode
         self._wide = _WIDE.get(self._text[:2])
         if self._wide:
