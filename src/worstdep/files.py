@@ -5,21 +5,21 @@ import os
 import stat
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 _PAUSES = (0.05, 0.2)  # seconds. On Windows a virus scanner or an indexer holds a new file for a moment
 
 
-def write_atomically(path: Path, content: bytes, unchanged: Callable[[], bool] = lambda: True) -> None:
+def write_atomically(path: Path, content: bytes | Iterable[bytes], unchanged: Callable[[], bool] = lambda: True) -> None:
     """The file keeps its permissions. `unchanged` is asked at the last moment whether it may still be replaced."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
         with temporary.open("xb") as file:
             _copy_permissions(path, temporary)
-            file.write(content)
+            file.writelines([content] if isinstance(content, bytes) else content)
             file.flush()
             os.fsync(file.fileno())
         for pause in (*_PAUSES, None):

@@ -5,7 +5,7 @@ import json
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -54,6 +54,13 @@ def pick(masses: Array, u: Array) -> tuple[Cells, Array]:
     return index, inside((at - np.append(0, ends)[index]) / masses[index])
 
 
+def _counts(parts: list[Part], n: int, rng: np.random.Generator) -> list[int]:
+    """Each part's share of n rows."""
+    ends = n * np.cumsum([part.weight for part in parts])
+    ends = np.ceil(ends) if ends[0] >= _ROUNDED_UP else np.floor(ends + rng.random())
+    return list(np.diff([0, *np.minimum(ends[:-1], n), n]).astype(int).tolist())
+
+
 class Boxes(ABC):
     names: tuple[str, ...]
     _vine: Vine | None = None
@@ -76,11 +83,20 @@ class Boxes(ABC):
         the sample's own quantile shows the worst case. That of independent rows would often miss the boxes."""
         rng, n = generator(validate.integer(seed, "seed"), "user"), validate.integer(n, "n", 1)
         parts = self.parts()
-        ends = n * np.cumsum([part.weight for part in parts])
-        ends = np.ceil(ends) if ends[0] >= _ROUNDED_UP else np.floor(ends + rng.random())
-        counts = np.diff([0, *np.minimum(ends[:-1], n), n]).astype(int).tolist()
+        counts = _counts(parts, n, rng)
         drawn = [part.draw(np.arange(count), count, rng) for part, count in zip(parts, counts, strict=True) if count]
         return np.hstack(drawn).T[rng.permutation(n)]
+
+    def sample_in_blocks(self, n: int, seed: int, size: int) -> Iterator[Array]:
+        """A sample with the same strata as `sample`, of which only `size` rows are held at a time."""
+        rng, parts = generator(seed, "user"), self.parts()
+        counts = _counts(parts, n, rng)
+        for rows in np.split(rng.permutation(n), range(size, n, size)):
+            block = np.empty((len(rows), len(self.names)))
+            for part, count, first in zip(parts, counts, np.cumsum([0, *counts]), strict=False):
+                if (own := (first <= rows) & (rows < first + count)).any():
+                    block[own] = part.draw(rows[own] - first, count, rng).T
+            yield block
 
     def even_sample(self, n: int, seed: int = 0) -> Array:
         """(d, n) uniforms from Sobol points, for measuring the copula itself."""

@@ -13,7 +13,7 @@ from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.copulas import kernels
 from worstdep.copulas.concordance import binned, binned_tau, contingency_table
-from worstdep.copulas.draws import CHUNK, Chunk, Sample
+from worstdep.copulas.draws import CHUNK, Chunk, Sample, generator, open_uniforms
 from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula
 from worstdep.copulas.kernels import LOW, SCORE
 from worstdep.copulas.program import Program, compile_vine
@@ -56,6 +56,13 @@ class Vine:
             rows = out[start : start + CHUNK]
             rows[:] = uniforms(program, sample.chunk(len(self.names), index), len(rows)).T
         return out
+
+    def sample_in_blocks(self, n: int, seed: int, size: int) -> Iterator[Array]:
+        """Independent draws too, of which only `size` rows are held at a time."""
+        rng, program = generator(seed, "user"), self.program()
+        for start in range(0, n, size):
+            rows = min(size, n - start)
+            yield uniforms(program, Chunk(open_uniforms(rng, (len(self.names), rows))), rows).T
 
     def transform(self, base: Array) -> Array:
         """The inverse Rosenblatt transform, from (d, n) independent uniforms."""
