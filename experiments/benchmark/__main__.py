@@ -7,7 +7,7 @@ import platform
 import sys
 from collections.abc import Iterator
 from functools import partial
-from importlib import metadata
+from importlib import metadata, util
 
 from experiments.benchmark import (
     accuracy,
@@ -114,9 +114,8 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    versions = ", ".join(
-        f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba", "pyvinecopulib", "openturns")
-    )
+    libraries = ("numpy", "scipy", "numba", "pyvinecopulib", "openturns")
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in libraries if util.find_spec(name))
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}")
     for part in sys.argv[1:] or list(PARTS)[:3]:
         print()

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
-import openturns as ot
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
@@ -106,6 +105,8 @@ def _pyvinecopulib(vine: Vine, threads: int, reuse: bool) -> Callable[[], Array]
 
 def _openturns(vine: Vine, threads: int) -> Callable[[], Array] | None:
     """It has the Gaussian copula, and blocks of Clayton, Gumbel or Frank, but no vines and no Joe."""
+    import openturns as ot
+
     d, copulas = len(vine.names), [copula for _, copula in vine.dependent()]
     kinds: dict[str, Any] = {"clayton": ot.ClaytonCopula, "gumbel": ot.GumbelCopula, "frank": ot.FrankCopula}
     if all(copula.is_gaussian for copula in copulas):

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import openturns as ot
 from scipy import integrate, optimize, special, stats
 
 import worstdep as wd
@@ -103,6 +102,8 @@ def _ours(problem: wd.Problem, truth: float, seeds: int) -> list[str]:
 
 def _openturns(case: Case, kind: Any, size: int, seed: int) -> tuple[float, int]:
     """The estimate with `size` points a step, or NaN if it fails; and its calls."""
+    import openturns as ot
+
     calls = 0
 
     def margin(x: Any) -> Array:
@@ -143,6 +144,8 @@ def _theirs(case: Case, kind: Any) -> str:
 
 
 def against_openturns() -> Iterator[str]:
+    import openturns as ot  # here, as the tests use this file on machines that lack it
+
     ot.Log.Show(ot.Log.NONE)
     yield head("Problem", "Probability", "Our error", "Covered", "Warned", "Subset sampling", "Cross-entropy")
     for case in COMPARED:

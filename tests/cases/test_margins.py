@@ -1,7 +1,6 @@
 from pathlib import Path
 
 import numpy as np
-import openturns as ot
 import pytest
 from scipy import stats
 from support import standard_error, total
@@ -66,7 +65,7 @@ def test_bad_margins(name, keys, cause):
         margin(name, **keys)
 
 
-@pytest.mark.parametrize("source", [stats.Normal(mu=3, sigma=2), ot.Normal(3, 2), stats.norm(3, 2)], ids=type)
+@pytest.mark.parametrize("source", [stats.Normal(mu=3, sigma=2), stats.norm(3, 2)], ids=type)
 def test_distribution_objects(source):
     tail = np.array([1e-12, 0.3])
     found = as_margin(source, "x")
@@ -82,7 +81,7 @@ def test_measurements_are_their_own_distribution():
 
 @pytest.mark.parametrize(
     "source",
-    [[1.0, np.nan], [[1, 2], [3, 4]], "normal", None, stats.gamma, stats.norm, stats.norm([0, 1]), ot.Normal(2)],
+    [[1.0, np.nan], [[1, 2], [3, 4]], "normal", None, stats.gamma, stats.norm, stats.norm([0, 1])],
 )
 def test_what_is_no_margin_is_refused(source):
     with pytest.raises(wd.InputError, match=r"inputs\.A"):

@@ -6,7 +6,6 @@ import math
 
 import cloudpickle
 import numpy as np
-import openturns as ot
 import pandas as pd
 import pytest
 from scipy import stats
@@ -19,6 +18,8 @@ from support import CASE
 import worstdep as wd
 from worstdep.engine.question import problem_digest
 from worstdep.problem.problem import spec_of
+
+ot = pytest.importorskip("openturns")
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 X = np.random.default_rng(0).normal(size=(12, 3))

@@ -1,13 +1,14 @@
 """Margins from SciPy and OpenTURNS, against laws that are known another way."""
 
 import numpy as np
-import openturns as ot
 import pytest
 from scipy import special, stats
 from support import total
 
 import worstdep as wd
 from worstdep.margins.margin import as_margin
+
+ot = pytest.importorskip("openturns")
 
 TAILS = np.concatenate([np.geomspace(1.3e-15, 0.013, 40), np.linspace(0.0213, 0.4987, 60)])
 
@@ -173,3 +174,11 @@ def test_two_loads_that_are_mostly_absent_are_both_absent_81_times_in_100():
     load = ot.Mixture([ot.Dirac(0.0), ot.LogNormal(0, 1)], [0.9, 0.1])
     result = wd.scan(wd.Problem(total, {"a": load, "b": load}, wd.Probability(0)), n=4000, points=3, workers=1)
     assert (result.baseline.value, result.value) == pytest.approx((0.81, 0.9), abs=0.02)
+
+
+def test_a_continuous_law_of_openturns_keeps_its_far_tails_and_must_have_one_dimension():
+    low, high = both_tails(ot.Normal(3, 2))
+    np.testing.assert_allclose([low, high], [stats.norm(3, 2).ppf(TAILS), stats.norm(3, 2).isf(TAILS)], rtol=1e-7)
+    assert as_margin(ot.Normal(3, 2), "x").mean_and_sd() == pytest.approx((3, 2))
+    with pytest.raises(wd.InputError, match="x has 2 dimensions"):
+        as_margin(ot.Normal(2), "x")

@@ -22,6 +22,7 @@ def within(old, new):
 
 
 def test_a_program_written_for_the_release_runs():
+    pytest.importorskip("openturns")
     runpy.run_path(str(Path(__file__).with_name("program.py")))
 
 

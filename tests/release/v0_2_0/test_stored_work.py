@@ -32,6 +32,7 @@ def calls():
 
 @pytest.mark.slow
 def test_a_program_written_for_the_release_runs():
+    pytest.importorskip("openturns")
     runpy.run_path(str(Path(__file__).with_name("program.py")))
 
 
