@@ -15,7 +15,7 @@ from worstdep.problem.problem import spec_of
 
 @pytest.mark.parametrize(
     ("start_up", "per_row", "batch", "most_calls"),
-    [(0, 3600, 1000, 1), (0, 5, 1, 3), (0, 0.2, 1, 6), (0, 0.2, 1000, 3), (0, 1e-3, 1000, 7), (2, 1e-3, 1000, 7)],
+    [(0, 3600, 1000, 1), (0, 5, 1, 3), (0, 0.2, 1, 6), (0, 0.2, 1000, 3), (0, 1e-3, 1000, 10), (2, 1e-3, 1000, 7)],
 )
 def test_a_model_is_timed_from_few_calls(start_up, per_row, batch, most_calls, monkeypatch):
     spent = []

@@ -113,7 +113,8 @@ print("y", *(float(r["A"]) + float(r["B"]) - float(r["C"]) for r in rows), sep="
     result = wd.scan(external(body, "$HOME;x", batch=400), n=1000, points=2)
     assert result.value == wd.scan(wd.load_case(write("formula.yaml", CASE)), n=1000, points=2).value
     folders, sizes, words = zip(*map(str.split, Path("log").read_text().splitlines()), strict=True)
-    assert (len(set(folders)), set(sizes), set(words)) == (len(folders), {"400", "200"}, {"$HOME;x"})
+    assert (len(set(folders)), set(words)) == (len(folders), {"$HOME;x"})
+    assert sorted(map(int, sizes)) == [2, 24, 26, *[200] * 4, *[400] * 8]  # the first three test for mixed rows
     assert not any(Path(folder).exists() for folder in folders)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from worstdep.copulas.draws import CHUNK
 from worstdep.copulas.families import GAUSSIAN
 from worstdep.copulas.structure import d_vine
+from worstdep.engine import mixing
 from worstdep.engine.failures import OPENING_ROWS, RETRIES, all_failed
 from worstdep.engine.sources import Points, Source
 from worstdep.engine.worker import Answer, Job, Worker
@@ -63,7 +64,9 @@ def try_model(problem: Spec) -> Trial:
         if two.seconds < 2 * _CHEAP:
             three = bench.call(bench.baseline(3), retries=RETRIES)
             timings.append((3, three.seconds))
-            if not np.allclose(three.values[:2], two.values, rtol=1e-9, atol=0):
+            if three.seconds < _MAYBE_STARTING_UP and problem.batch > 1:
+                notes += _of_its_rows(bench, mixing.MOST_ROWS if three.seconds < _TIMED_WELL else mixing.ENOUGH_ROWS)
+            elif not np.allclose(three.values[:2], two.values, rtol=1e-9, atol=0):
                 notes.append("The model gave other outputs for the same rows. It must not be random, or mix its rows.")
     seconds = _seconds_per_row(bench, timings) + _sampling_seconds(bench)
     if problem.batch > 1 and timings[-1][1] > _BEARABLE / 2 and timings[-1][0] < _GROWTH:
@@ -71,6 +74,11 @@ def try_model(problem: Spec) -> Trial:
     if bench.cause:
         notes.append(f"Some trial calls failed, and such rows will count as the worst outcome. {bench.cause}")
     return Trial(float(first.values[0]), seconds, bench.rows, notes)
+
+
+def _of_its_rows(bench: _Bench, rows: int) -> list[str]:
+    finding = mixing.examine(bench.problem, lambda source: bench.call(source).values, rows)
+    return [] if finding == "sound" else [mixing.TEXTS[finding]]
 
 
 def _find_a_success(bench: _Bench, seconds: float) -> None:

@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
+from worstdep.engine import mixing
 from worstdep.engine.account import Account
 from worstdep.engine.failures import RETRIES, Opening, Tally
 from worstdep.engine.journal import PROBE, STEP, Journal, State
@@ -30,6 +31,7 @@ _MODEL_BOUND = 2e-6  # seconds per row; above it, sampling is not what takes the
 _CACHED_VALUES = 50_000
 _FEWEST_TO_JUDGE = 20  # a smaller first request may fail whole by chance
 _PROBE_ROWS, _PROBE_SECONDS = 256, 5.0
+_EXAMINED, _EXAMINED_SHARE = f"{STEP}mixing", 0.02  # its key, and the share of a run that it may add
 
 
 @dataclass
@@ -184,10 +186,27 @@ class Evaluator:
         """Keeps the first outputs on this source in the checkpoint, to tell later whether the model has changed."""
         self._probed = source_key(first)
 
-    def probe(self, first: Source, rows: int) -> Array:
+    def probe(self, first: Source, rows: int, retries: int = RETRIES) -> Array:
         """The outputs on the first rows of a source, outside of the budget and the checkpoint."""
-        job = Job((first,), 0, rows, None, RETRIES)
+        job = Job((first,), 0, rows, None, retries)
         return (self._pool.local.run(job) if self._pool.local else self._pool.submit(job).result()).values
+
+    def examine_rows(self, spare: float) -> mixing.Finding | None:
+        """Whether the model mixes its rows; None if it would take more than `spare` rows to see, or would not be cheap.
+        These calls are no part of the search, so `calls` leaves them out. The finding is kept in the checkpoint."""
+        if self._journal and (stored := self._journal.answer(_EXAMINED)):
+            return cast(mixing.Finding, stored[0])
+        planned = self.account.budget
+        wanted = np.clip(_EXAMINED_SHARE * planned / mixing.PASSES, mixing.ENOUGH_ROWS, mixing.MOST_ROWS)
+        rows = int(min(wanted, spare / mixing.PASSES))
+        call_seconds = self._seconds_per_row * min(self.problem.batch, self.calls)  # it may all be for starting up
+        few_calls = _EXAMINED_SHARE * planned < mixing.PASSES * self.problem.batch
+        if rows < mixing.FEWEST_ROWS or math.isinf(call_seconds) or (few_calls and call_seconds > _PROBE_SECONDS):
+            return None
+        finding = mixing.examine(self.problem, lambda source: self.probe(source, source.n, 0), rows)
+        if self._journal:
+            self._journal.put_answer(_EXAMINED, [finding])
+        return finding
 
     def _replay(self, asked: int, *counts: int) -> None:
         tally = Tally(*counts)

@@ -18,6 +18,7 @@ from worstdep.errors import InputError
 from worstdep.estimate.check import ESTIMATORS, Checked, check, first_rows, is_rare
 from worstdep.estimate.drivers import harm_details
 from worstdep.methods import cautions, other_side
+from worstdep.methods.row_check import RowCheck
 from worstdep.problem.problem import Problem, spec_of
 from worstdep.problem.spec import Spec
 from worstdep.results.details import files_read, recorded
@@ -95,6 +96,8 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         evaluator.account.open(task.plan.least + 2 * n, task.method["budget"])
         baseline = check(evaluator, problem.space.baseline, n, seed, estimator)
         calls = evaluator.account.grant(task.calls, problem, wary=task.plan.bounded) - 2 * n
+        rows = RowCheck(evaluator)
+        rows.before_the_search()
         aimed = estimator == "auto" and is_rare(problem.risk, baseline.estimate, n)
         context = Context(evaluator, task.sample, baseline.estimate, Budget(evaluator, calls), [], estimator, aimed)
         for_the_bound = other_side.calls_for(problem, calls, task.plan.least) if task.plan.bounded else 0
@@ -104,9 +107,11 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         if task.plan.bounded:
             bounding = context.on(context.budget.part(for_the_bound))
             outer = other_side.proof(bounding, found, final.estimate, task.plan.informed)
+        of_the_model = rows.afterwards()
 
     found.details |= harm_details(problem, baseline.harmful, final.harmful)
     to_warn_of = [
+        *of_the_model,
         *_of_the_samples(context, found, baseline, final),
         *cautions.of_the_run(problem, baseline.estimate, final.estimate, evaluator),
         *outer.diagnostics,
