@@ -12,7 +12,9 @@ from pathlib import Path
 _PAUSES = (0.05, 0.2)  # seconds. On Windows a virus scanner or an indexer holds a new file for a moment
 
 
-def write_atomically(path: Path, content: bytes | Iterable[bytes], unchanged: Callable[[], bool] = lambda: True) -> None:
+def write_atomically(
+    path: Path, content: bytes | Iterable[bytes], unchanged: Callable[[], bool] = lambda: True
+) -> None:
     """The file keeps its permissions. `unchanged` is asked at the last moment whether it may still be replaced."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}")

@@ -108,3 +108,7 @@ def test_its_content_is_part_of_the_question_and_a_stored_config_needs_it_no_mor
     assert not before & digests(configs.resolve([f"case={case(ITEMS.replace('10,', '11,'))}"]))
     (tmp_path / "items.csv").unlink()
     assert digests(configs.updated(stored, {})) == before
+
+
+def test_a_name_is_the_same_however_its_accents_are_stored(case):
+    assert "cr\u00e9w" in entries(case(ITEMS.replace("crew", "cre\u0301w")))

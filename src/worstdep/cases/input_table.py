@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -56,7 +57,7 @@ def _entries(table: Table) -> dict[str, dict[str, Any]]:
     for row, numbers in zip(table.rows, table.numbers([places[key] for key in numeric]).tolist(), strict=True):
         where = f"{table.path}, row {row.line}"
         texts = {key: _text(row.cell(place), key, where) for key, place in places.items()}
-        name = texts.pop("name")
+        name = unicodedata.normalize("NFC", texts.pop("name"))
         if not name or name in entries:
             fault = f"the name {validate.show(name)} is repeated" if name else "it has no name"
             raise InputError(f"{where}: {fault}. Give each input a name of its own, and remove any other row.")

@@ -181,7 +181,7 @@ def _by_family(family: Distribution, name: str, given: dict[str, Any], where: st
         shape = values.pop(family.shape)
         family = replace(family, fixed=family.skew.shapes(shape) if family.skew else (shape,))
     elif family.skew and len(values) == 3:
-        family, others = replace(family, fixed=()), family.skew.keys
+        others, family = family.skew.keys, replace(family, fixed=())
     if len(values) != family.free or not all(key in others or matching.is_statistic(key) for key in values):
         raise misfit
     return matching.member(family, values, name, where, ends)

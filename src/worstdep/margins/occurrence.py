@@ -42,4 +42,5 @@ def occurring(impact: Margin, chance: float, where: str) -> Margin:
         moments,
         cautions=impact.cautions,
         if_it_occurs=(impact, chance),
+        reading=impact.reading,
     )

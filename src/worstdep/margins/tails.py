@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from worstdep.arrays import Array
+from worstdep.arrays import Array, Cells
 
 Function = Callable[[Array], Array]
 SMALLEST_UNIFORM = 2.0**-53  # no quantile is taken farther out
@@ -60,7 +60,7 @@ def on_atoms(quantile: Function, tail: Function, upper: bool, marks: Sequence[fl
     return exact
 
 
-def _jumps(rising: Function, target: Array, x: Array) -> tuple[Array, Array]:
+def _jumps(rising: Function, target: Array, x: Array) -> tuple[Cells, Array]:
     """The rows at which `rising` jumps past its target near x, and where. Bisection drops a row once too little
     probability is left between its ends."""
     rows = np.flatnonzero(np.isfinite(x))
@@ -71,7 +71,7 @@ def _jumps(rising: Function, target: Array, x: Array) -> tuple[Array, Array]:
     under, over = rising(low), rising(high)
     for _ in range(_HALVINGS):
         kept = (over - under > _LEAST_ATOM) & (under < target[rows]) & (target[rows] <= over)
-        rows, low, high, under, over = (each[kept] for each in (rows, low, high, under, over))
+        rows, low, high, under, over = rows[kept], low[kept], high[kept], under[kept], over[kept]
         if not len(rows):
             return rows, high
         middle = (low + high) / 2
