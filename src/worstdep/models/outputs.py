@@ -10,13 +10,14 @@ from worstdep.arrays import Array
 from worstdep.errors import ModelError
 
 #: Fortran writes 1.5D+03, and drops the letter from an exponent of three digits: 0.25-101.
-_NUMBER = r"[-+]?(?:[0-9]*\.[0-9]+[-+][0-9]{3}(?![0-9.])|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[edq][-+]?[0-9]+)?)"
+_NUMBER = r"[-+]?(?:[0-9]*\.[0-9]+[-+][0-9]{3}(?![0-9.])|(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[edq][-+]?[0-9]+)?)"
 _VALUE = re.compile(rf"{_NUMBER}|[-+]?(?:nan|inf(?:inity)?)\b", re.IGNORECASE)
 #: A name such as S11 or v(2) is no number, and stars are what Fortran prints for one that does not fit its field.
 _PIECE = re.compile(rf"(?P<value>{_VALUE.pattern})|(?P<overflow>\*\*+)|(?P<word>\w+(?:[-.^/]\w+|\([\w,]*\))*)|\S", re.I)
 #: What may not touch a number's end: more digits, as in 1,5 or 12:30 or 1.#IND, or a scale, as in SPICE's 4.7k.
 _GOES_ON = re.compile(r"[-+.,:/'_][0-9]|[#*^]|x[0-9]|(?:[edqfpnu\N{MICRO SIGN}mkgt]|meg)\b", re.IGNORECASE)
 _NEXT_FIELD = re.compile(r",[-+]?[0-9]*\.[0-9]|-[0-9]*\.[0-9]")
+_RULE = re.compile(r"[-=_]{3,}")
 _FILLERS = frozenset("=:|([\"'")
 
 
@@ -93,7 +94,7 @@ def _first_number(lines: list[str], marker: str, name: str) -> float:
     due = marker.rstrip().endswith("=")
     announced = marker.rstrip().endswith(":")
     for line in lines:
-        if re.fullmatch(r"\s*([-=_]{3,}\s*)*", line):  # blank, or the rule under a heading
+        if all(map(_RULE.fullmatch, line.split())):  # blank, or the rule under a heading
             due = True
             continue
         for piece in _PIECE.finditer(line):

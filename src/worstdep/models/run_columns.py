@@ -60,7 +60,7 @@ def _could_be_output(table: Table, place: int) -> bool:
     title = cells.key(table.title(place))
     if _REMARKS.fullmatch(title) and not any(map(cells.is_number, column)):
         return False
-    if _counts_rows([str(cell).strip() for cell in column], bool(_IDENTIFIER.fullmatch(title))):
+    if _counts_rows([re.sub(r"[.,]0+$", "", str(cell).strip()) for cell in column], bool(_IDENTIFIER.fullmatch(title))):
         return False
     failed = all(cells.is_missing(cell) or _FAILURE.search(cells.key(cell)) for cell in column)
     return failed or any(cells.is_number(cell) or _AMOUNT.match(str(cell)) for cell in column)

@@ -14,7 +14,9 @@ _MEASUREMENT = re.compile(
     r"[<>\u2264\u2265#=~\u2248]|[-+]?(inf|\u221e)|(?!1/\D)(ca?\.? ?)?[-+]?[.,]?\d|\D*\d+[.,]\d|\[-?(?!1\])\d+\]"
 )
 _PLAIN = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-") | dict.fromkeys("\xa0\u202f\u2009", " ")
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")
+    | dict.fromkeys("\xa0\u202f\u2009", " ")
+    | {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,+"}  # in full width, as East Asian keyboards type them
 )
 _BARE = re.compile(r"[-+]?[0-9.,][0-9.,eE+-]*(?<![-+])")
 _DRESSED = re.compile(r"([^0-9.,]*)([.,]?[0-9](?:.*[0-9])?[.,]?)([^0-9]*)")

@@ -26,6 +26,7 @@ from worstdep.tables.text import decode, read_bytes
 MAX_BYTES, MAX_UNZIPPED_BYTES, MAX_ROWS = 100_000_000, 500_000_000, 5_000_000
 _TITLE_ROWS = 100
 _DELIMITERS = ("\t", ";", ",", "|")
+_FENCE = "```"  # below a table that was copied from a chat or a README
 _NOT_COMPUTED = re.compile(rb"""fullCalcOnLoad=["'](1|true)|(calcOnSave|calcCompleted)=["'](0|false)""")
 
 
@@ -145,7 +146,7 @@ def _below(heading: Row, rows: Iterable[Row], path: Path) -> Iterator[Row]:
     for row in rows:
         if row.line > MAX_ROWS:
             raise _too_long(path)
-        if row.line > heading.line and not all(map(cells.is_empty, row.cells)):
+        if row.line > heading.line and not all(map(cells.is_empty, row.cells)) and row.cells != [_FENCE]:
             yield row
 
 
@@ -179,7 +180,7 @@ def _from_text(text: str, path: Path, names: Sequence[str]) -> Table:
         )
         raise _not_found(path, names, rows(spaced.DELIMITER if spaces else likeliest))
     # A heading of one cell fits every delimiter. The first is then a tab, so that a comma can be a decimal mark.
-    delimiter = max(found, key=lambda d: len(found[d].cells) > 1)
+    delimiter = max(found, key=lambda d: (len({*found[d].named(names).values()}), len(found[d].cells) > 1))
     body = list(_below(found[delimiter], rows(delimiter), path))
     for row in (found[delimiter], *body):
         if any(cell.count("\n") > 1 and cell.count(delimiter) > 1 for cell in row.cells):
