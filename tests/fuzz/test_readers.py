@@ -6,12 +6,10 @@ from fuzz.readers import TARGETS, survives
 import worstdep as wd
 from worstdep.models.outputs import read_outputs
 
-FOUND = []
-
 
 @pytest.mark.parametrize(
     ("target", "content"),
-    FOUND + [(target, text.encode()) for target, (_, texts) in TARGETS.items() for text in texts],
+    [(target, text.encode()) for target, (_, texts) in TARGETS.items() for text in texts],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_value_or_our_own_error(target, content, tmp_path):

@@ -58,6 +58,7 @@ def test_the_output_can_be_named(model):
 def test_a_named_output_must_be_there_and_heads_a_new_table():
     with pytest.raises(wd.InputError, match=r"no column 'costs'.*Did you mean 'cost'"):
         table_of(COSTS, "runs: runs.csv, output: costs").read()
+    assert table_of("A,B,output\n1,2,3\n", "runs: runs.csv, output: cost").read().y.tolist() == [3]
     table_of("", 'runs: runs.csv, output: cost, decimal: ","').add(np.array([[1.234, 2.0]]), [None])
     assert TABLE.read_text() == "A;B;cost\n1,234;2,0;\n"
 
@@ -69,6 +70,12 @@ def test_an_output_with_another_decimal_mark(row, mark):
     table = table_of(f"A;B;output\n{row}\n", f'runs: runs.csv, decimal: "{mark}"')
     table.add(np.array([[1.5, 2.5]]), [3.125])
     assert (table.read().y.tolist(), table.path.name) == ([197.832, 3.125], "runs.csv")
+
+
+def test_inputs_that_a_named_mark_makes_a_thousand_times_too_large_get_a_note():
+    table_of("A;B;output\n1.234;0,5;197,832\n", 'runs: runs.csv, decimal: ","')
+    notes = [line for line in preview("c.yaml", []).splitlines() if line.startswith("Note: The column")]
+    assert len(notes) == 1 and "'A' of runs.csv runs from 1234" in notes[0]
 
 
 def test_the_keys_of_a_data_file_from_python():

@@ -166,6 +166,7 @@ LOWER = ",A,B,C\nA,1,,\nB,0.25,1,\nC,-0.5,0.1,1\n"
         LOWER + "\n\nmodule,shock,,\nA,0.39,,\nB,0.15,,\n",
         LOWER + "module,shock,,\nA,0.39,,\n",
         LOWER + "\nA,0.39\n",
+        LOWER + "\nname,law\nA,normal\nB,gamma\n",
         LOWER + "\n,A,B,C\nsd,3,4,5\n",
         "module,shock\nA,0.39\n\n" + LOWER,
         LOWER.replace("\nC", "\n\nResistances\nC"),
@@ -182,6 +183,7 @@ def test_a_matrix(text):
     ("text", "cause"),
     [
         (LOWER + "\nStressed\n" + LOWER, "row 7: a second matrix"),
+        ("A,B,C\n1\n.2,1\n.3,.4,1\n\nA,B,C\n1\n.5,1\n.6,.7,1\n", "row 6: a second matrix"),
         (LOWER.replace("\nC", "\n\nCc"), "'Cc' is no input"),
         ("  A B C\nA 1 .2 .3\nB .2 1 .4\nC .4 1\n", "row 4: it has 3 cell"),
         (",A,B\nA,100,25\nB,25,100\n", "needs its % sign"),

@@ -11,7 +11,7 @@ from worstdep.diagnostics import texts
 from worstdep.engine.failures import may_split
 from worstdep.methods.solve import Task
 from worstdep.models.runs import Elsewhere, RunTable
-from worstdep.problem.cautions import case_diagnostics
+from worstdep.problem.cautions import case_diagnostics, run_cautions
 from worstdep.problem.risk import ENOUGH_POINTS, Probability
 from worstdep.problem.spec import Spec
 from worstdep.results.assumptions import file_rows
@@ -30,7 +30,7 @@ def preview(case: str, words: Sequence[str]) -> str:
     problem = task.problem
     notes = [*texts(case_diagnostics(problem, problem.risk.tail(1.0))), *_too_few_points(task)]
     runs = _table_of_runs(task)
-    notes += [caution for reading in runs for caution in reading.cautions]
+    notes += run_cautions(problem, runs)
     files = file_rows([reading.to_dict() for reading in [*problem.readings, *runs]])
     if problem.runs is not None or isinstance(problem.model, Elsewhere):
         cost = ["The model was not tried, so that every real run is in its table. Use method=emulate."]

@@ -1,10 +1,11 @@
 """Faults of the machine, such as a full disk. They say nothing of the model, so they never count as its outcome."""
 
 import errno
-import os
+import re
 from pathlib import Path
 
 _EXHAUSTED = (errno.ENOSPC, errno.EDQUOT, errno.EMFILE, errno.ENFILE)
+_COMPLAINT = re.compile(r"no space left on device|dis[ck] quota exceeded|not enough space on the disk", re.IGNORECASE)
 _PROBE_BYTES = 8192
 
 
@@ -30,8 +31,7 @@ def stop_if_of_the_machine(error: BaseException) -> None:
 def check_room(folder: Path, complaint: str = "") -> None:
     """Raises an OSError if a program has filled its disk. It then fails or, worse, leaves an output that is cut short.
     One that cleared up before it ended may still have said so, in its `complaint`."""
-    for code in (errno.ENOSPC, errno.EDQUOT):
-        if os.strerror(code) in complaint:
-            raise OSError(code, os.strerror(code), str(folder))
+    if said := _COMPLAINT.search(complaint):
+        raise OSError(errno.ENOSPC, said[0], str(folder))
     (folder / ".worstdep-room").write_bytes(bytes(_PROBE_BYTES))
     (folder / ".worstdep-room").unlink()

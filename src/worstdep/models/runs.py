@@ -87,6 +87,11 @@ class _File(NamedTuple):
     readings: list[Reading]
 
 
+def in_the_runs(name: str) -> str:
+    """What the record of an input's column says that it was taken for."""
+    return f"{name}, in the runs"
+
+
 def beside(path: Path) -> Path:
     """Where rows go that `path` cannot take."""
     return path.with_name(f"{path.stem}.{FILE}")
@@ -185,7 +190,7 @@ class RunTable:
         usual = options.decimal or next((column.mark for column in columns if column.mark), ".")
         form = _Form(places, [column.mark or usual for column in columns], len(table.heading.cells), table.delimiter)
         readings = [
-            table.reading(k, column, f"{name}, in the runs", name)
+            table.reading(k, column, in_the_runs(name), name)
             for k, column, name in zip(inputs, columns, self._names, strict=False)
         ]
         readings.append(table.reading(output, columns[-1], how))
@@ -197,7 +202,8 @@ class RunTable:
         if keys.column is None:
             headings = [self._usual, *filter(None, [keys.model_output])]
         else:  # a file that we began has the usual heading if the column was named only later
-            headings = [keys.column] if table.path == self.named else [keys.column, self._usual]
+            ours = table.path != self.named or table.heading.width == len(inputs) + 1
+            headings = [keys.column, self._usual] if ours else [keys.column]
         if (place := run_columns.named_output(table, inputs, headings)) is not None:
             return place, "the output"
         if keys.column is not None:

@@ -1,8 +1,14 @@
 """What in a case deserves a warning, though it is valid."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from worstdep.diagnostics import Diagnostic
+from worstdep.models.runs import in_the_runs
 from worstdep.problem.risk import Probability, Quantile, TailMean
 from worstdep.problem.spec import Spec
+from worstdep.tables.reading import Reading
 
 
 def case_diagnostics(problem: Spec, tail: float) -> list[Diagnostic]:
@@ -24,3 +30,19 @@ def case_diagnostics(problem: Spec, tail: float) -> list[Diagnostic]:
                 "and column."
             )
     return [Diagnostic("case", text, blocks=False) for text in found]
+
+
+def run_cautions(problem: Spec, readings: Sequence[Reading]) -> list[str]:
+    """Of the columns of a table of runs. Inputs far beyond their distribution suggest another unit or decimal mark."""
+    found = [caution for reading in readings for caution in reading.cautions]
+    margins = {in_the_runs(name): m for name, m in zip(problem.names, problem.margins, strict=True) if not m.constant}
+    for reading in readings:
+        if reading.taken_for in margins and reading.lowest is not None and reading.highest is not None:
+            low, high = margins[reading.taken_for].at(np.array([1e-6, 1 - 1e-6]))
+            if reading.lowest < low - 3 * (high - low) or reading.highest > high + 3 * (high - low):
+                found.append(
+                    f"The column {reading.column!r} of {reading.path.name} runs from {reading.lowest:.6g} to "
+                    f"{reading.highest:.6g}, but its input hardly leaves {low:.6g} to {high:.6g}. Check its heading, "
+                    "its unit and its decimal mark."
+                )
+    return found

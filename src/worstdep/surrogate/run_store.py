@@ -15,6 +15,7 @@ from worstdep.engine.sources import Points as PointRows
 from worstdep.engine.worker import Answer, Job
 from worstdep.errors import InputError, ModelError, RunsWanted
 from worstdep.models.runs import Elsewhere, RunTable
+from worstdep.problem.cautions import run_cautions
 from worstdep.problem.spec import Spec
 from worstdep.surrogate.ledger import Ledger, Points
 from worstdep.surrogate.made_runs import MadeRuns, Point
@@ -104,7 +105,7 @@ class RunStore:
         with suppress(InputError):  # the notes then say so
             self.table.read()
         readings = self.table.readings
-        return readings, [*self._made.notes(), *(text for reading in readings for text in reading.cautions)]
+        return readings, [*self._made.notes(), *run_cautions(self.problem, readings)]
 
     def _make(self, points: list[Point]) -> None:
         if not self.table.path.exists():  # if it cannot even be begun, say so before any run is made

@@ -44,10 +44,11 @@ def _is_blank(cell: str) -> bool:
 
 def _refuse_second(table: Table, below: Sequence[Row], names: Sequence[str]) -> None:
     """More of the matrix below its end is another version of it, or a part that would be lost."""
-    taken = {name for row in table.rows[: len(table.rows) - len(below)] for name in row.named(names).values()}
+    places = table.heading.named(names).keys()
     for row, following in pairwise(below):
-        heads = row.named(names) and not any(map(cells.looks_numeric, row.cells)) and row.width > 1
-        if heads and (following.named(names) or not taken):
+        named = row.named(names)
+        heads = (len(named) > 1 or named.keys() & places) and not any(map(cells.looks_numeric, row.cells))
+        if heads and (following.named(names) or following.width <= len(named)):
             raise InputError(
                 f"{table.path}, row {row.line}: a second matrix of the inputs starts here. Keep one in the file, or "
                 "give each a sheet of its own."
