@@ -9,9 +9,9 @@ from typing import Any
 MARKS = (".", ",")
 #: How R, pandas, Excel and databases write a value that is not there. A dash is not one: it can also mean 0.
 _MISSING = frozenset({"na", "n/a", "n.a.", "nan", "-nan", "#n/a", "<na>", "null", "none"})
-#: The start of a measurement, however badly written: 12 MPa, <0.5, ~3, inf, [2.5] or #DIV/0!, but not 1/s or [1].
+#: The start of a measurement, however badly written: 12 MPa, <0.5, inf, [2.5] or #DIV/0!, but not 1/s, m^0.5 or [1].
 _MEASUREMENT = re.compile(
-    r"[<>\u2264\u2265#=~\u2248]|[-+]?(inf|\u221e)|(?!1/\D)(ca?\.? ?)?[-+]?[.,]?\d|\D*\d+[.,]\d|\[-?(?!1\])\d+\]"
+    r"[<>\u2264\u2265#=~\u2248]|[-+]?(inf|\u221e)|(?!1/\D)(ca?\.? ?)?[-+]?[.,]?\d|[^\d^*]*\d+[.,]\d|\[-?(?!1\])\d+\]"
 )
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")
