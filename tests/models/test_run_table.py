@@ -24,7 +24,7 @@ def table_of(text, model="runs: runs.csv"):
     return RunTable(problem.runs, problem.names, problem.run_keys)
 
 
-@pytest.mark.parametrize("cost", ['"$143,200"', "143 kEUR", "approx. 143", "(5)", "SEK 143", "failed", ""])
+@pytest.mark.parametrize("cost", ['"$143,200"', "143 kEUR", "approx. 143", "(5)", "SEK 143", "Fr. 143", "failed", ""])
 def test_a_column_that_might_be_the_output_is_not_passed_over(cost):
     with pytest.raises(wd.InputError, match=r"of 'weeks', 'cost'.*output: HEADING"):
         table_of(f"A,B,weeks,cost\n1.5,2.5,30.4,{cost}\n").read()
@@ -60,7 +60,7 @@ def test_a_named_output_must_be_there_and_heads_a_new_table():
         table_of(COSTS, "runs: runs.csv, output: costs").read()
     assert table_of("A,B,output\n1,2,3\n", "runs: runs.csv, output: cost").read().y.tolist() == [3]
     table_of("", 'runs: runs.csv, output: cost, decimal: ","').add(np.array([[1.234, 2.0]]), [None])
-    assert TABLE.read_text() == "A;B;cost\n1,234;2,0;\n"
+    assert TABLE.read_text() == "A;B;cost\n1,2340;2,0;\n"
 
 
 @pytest.mark.parametrize(("row", "mark"), [("1.5;2.25;197,832", ","), ("1,5;2,25;197.832", ".")])

@@ -56,6 +56,7 @@ def test_the_ways_to_write_a_negative_number(cell):
         ("K\n$000\n1\n2\n", [1, 2]),
         ("a,K\n1,1\n2,2\n```\n", [1, 2]),
         ("a,K\nx\tK,1\ny,2\n", [1, 2]),
+        ("Sample K\nK\n1 234,5\n2 000\n", [1234.5, 2000]),
         ("# K,b\n1,7\n2,8\n", [1, 2]),
         ("year  K\n2000  1.5\n\n2001   2\n", [1.5, 2]),
         ("a K\n1 1,5\n2 2,25\n", [1.5, 2.25]),
@@ -77,6 +78,7 @@ def test_readings(text, expected):
     ("text", "cause"),
     [
         ("K\n25%\n30\n", "row 3: '30'"),
+        ("K\n1\n150,-\n", "row 3: '150,-'"),
         ("K\n$1\n€2\n", "row 3: '€2'"),
         ("K\n1\n(-1)\n2\n", r"row 3: '\(-1\)'"),
         ("K\n[1.5]\n2\n3\n", r"row 2: '\[1.5\]'"),

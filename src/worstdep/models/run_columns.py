@@ -10,9 +10,11 @@ from worstdep.tables import cells
 from worstdep.tables.table import Table
 
 #: A number, however badly written: 12 MPa, [-1.5], approx. 150 or kr 5, but not run_7.
-_AMOUNT = re.compile(r"[\W_]*(?:(?:[A-Z]{3}|kr|ca?|approx|about)\.? ?\W*)?\d|.*\d[.,]\d", re.DOTALL)
+_AMOUNT = re.compile(
+    r"[\W_]*(?:(?:[A-Z]{3}|(?!(?i:run|job|no|nr))[^\W\d_]{1,3}[. ]|approx|about)\W*)?\d|.*\d[.,]\d", re.DOTALL
+)
 _FAILURE = re.compile(r"^#\w|fail|err|crash|time.?(d.?)?out|verge|abort|kill|exit|fault|signal|cancel|except|\bnan\b")
-_FLAGS = frozenset({"true", "false", "yes", "no", "pending", "running", "queued"})
+_FLAGS = frozenset({"true", "false", "yes", "no", "pending", "running", "queued", "waiting", "todo", "tbd"})
 _IDENTIFIER = re.compile(r"[#%]?((run|eval|case|sample|job|row)[ _]?)?(id|no\.?|nr\.?|number|index|#)?")
 _REMARKS = re.compile(r"notes?|comments?|remarks?|status|description")
 
@@ -69,7 +71,7 @@ def _could_be_output(table: Table, place: int) -> bool:
 def _counts_rows(column: list[str], headed_so: bool) -> bool:
     """In any order, since the rows may have been sorted."""
     if headed_so:
-        return all(text.isdecimal() for text in column)
+        return all(text.isdecimal() for text in column) and len({*column}) == len(column)
     return len(column) > 2 and any({*column} == {str(k + first) for k in range(len(column))} for first in (0, 1))
 
 

@@ -167,7 +167,7 @@ class RunTable:
                 after = self._parse(path, _with_rows(content, file.form, x, [math.pi])).runs
         except InputError:
             return False
-        expected = np.vstack([file.runs.x, x]), [*file.runs.y, math.pi], file.runs.wanted
+        expected = Runs(np.vstack([file.runs.x, x]), np.append(file.runs.y, math.pi), file.runs.wanted)
         return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(after, expected, strict=True))
 
     def _parse(self, path: Path, content: bytes) -> _File:
@@ -237,9 +237,17 @@ def _with_rows(content: bytes, form: _Form, x: Array, y: Sequence[float | None])
     for row, point, output in zip(rows, x.tolist(), y, strict=True):
         for place, mark, value in zip(form.places, form.marks, [*point, output], strict=True):
             if value is not None:
-                row[place] = repr(float(value)).replace(".", mark) if math.isfinite(value) else _FAILED
+                row[place] = _written(value, mark)
     newline = next((end for end in ("\r\n", "\n", "\r") if end.encode() in content), "\n")
     return content.rstrip(b"\r\n\x1a") + newline.encode() + _lines(rows, form.delimiter or ",", newline)
+
+
+def _written(value: float, mark: str) -> str:
+    """1.234 gets a fourth decimal, so that no reader can take its mark for one that groups thousands."""
+    if not math.isfinite(value):
+        return _FAILED
+    text = repr(float(value))
+    return (f"{text}0" if cells.number(text, ",") is not None else text).replace(".", mark)
 
 
 def _lines(rows: Sequence[Sequence[str]], delimiter: str, newline: str) -> bytes:

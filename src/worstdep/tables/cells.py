@@ -73,7 +73,8 @@ def undressed(cell: Any) -> tuple[str, str]:
     before, digits, after = parts.groups()
     symbols = _SYMBOL.findall(f"{before} {after}")
     sign = _SIGNS.get((_SYMBOL.sub("", before).replace(" ", ""), _SYMBOL.sub("", after).replace(" ", "")))
-    if sign is None or len(symbols) > 1 or digits == "000":  # $000 is a unit
+    is_unit, is_round_sum = digits == "000", digits[-1] in MARKS and "-" in after  # $000, and 150,- for 150.00
+    if sign is None or len(symbols) > 1 or is_unit or is_round_sum:
         return "", ""
     return sign + digits, "".join(symbols)
 

@@ -171,7 +171,8 @@ def _from_text(text: str, path: Path, names: Sequence[str]) -> Table:
     found = {d: heading for d in _DELIMITERS if (heading := _heading(rows(d), names))}
     if not any(len(heading.cells) > 1 for heading in found.values()):
         lines.seek(0)
-        if heading := spaced.heading(list(islice(lines, _TITLE_ROWS)), names):
+        heading = spaced.heading(list(islice(lines, _TITLE_ROWS)), names)
+        if heading and all(heading.line > other.line for other in found.values()):  # or else it is a title
             found[spaced.DELIMITER] = heading
     if not found:
         likeliest = max(_DELIMITERS, key=text[:2000].count)

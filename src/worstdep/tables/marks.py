@@ -6,6 +6,7 @@ them. So a twofold cell is taken for thousands only on evidence of grouping itse
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,7 +44,8 @@ class _Column:
     def __init__(self, column: Sequence[Cell], path: Path, decimal: str | None) -> None:
         self._cells, self._path, self._decimal = column, path, decimal
         self._values = {mark: np.array([cells.number(c, mark) for _, c in column], float) for mark in cells.MARKS}
-        self.twofold = [column[k] for k in np.flatnonzero(np.abs(self._values["."] / 2 - self._values[","] / 2) > 0)]
+        differ = np.abs(self._values["."] / 2 - self._values[","] / 2) > 0
+        self.twofold = list(compress(column, differ))
         #: Those under which every cell is a number.
         self.marks = [mark for mark, values in self._values.items() if not np.isnan(values).any()]
         if not self.marks or (decimal and decimal not in self.marks and self.twofold):
@@ -71,8 +73,7 @@ class _Column:
         if len(self.marks) > 1:
             return False
         other = cells.other_mark(self.marks[0])
-        plain = np.flatnonzero(np.isnan(self._values[other]))
-        return any(other in str(self._cells[k][1]) for k in plain)
+        return any(other in str(cell) for _, cell in compress(self._cells, np.isnan(self._values[other])))
 
     def mark(self, shown: set[str], grouping: set[str], continental: bool) -> str | None:
         """`shown` has the decimal marks of the table's columns, and `grouping` those that come with thousands."""

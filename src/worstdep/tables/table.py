@@ -140,8 +140,8 @@ class Table:
             cautions.append(
                 f"{where} was taken for {sought}, though the case differs. If it is that, head it {sought}."
             )
-        ends = (float(values.min()), float(values.max())) if len(values) else (None, None)
-        return Reading(self.path, self.options, title, taken_for, len(values), *ends, tuple(cautions))
+        low, high = (float(values.min()), float(values.max())) if len(values) else (None, None)
+        return Reading(self.path, self.options, title, taken_for, len(values), low, high, tuple(cautions))
 
     def missing(self, place: int) -> int:
         """How many cells of a column say NA or the like."""
