@@ -10,7 +10,6 @@ from scipy import stats
 
 import worstdep as wd
 from worstdep.copulas.families import GAUSSIAN, ONE_SIDED, Family
-from worstdep.engine import mixing
 
 ROOT = Path(__file__).parents[1]
 METHODS = ["scan", "grid", "greedy", "refine", "rearrange", "couple", "ladder"]
@@ -72,8 +71,3 @@ def wait_until(condition, process=None):
 def listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
-def accounts_for(result, rows):
-    """Whether the rows that a model was passed are the result's calls and, at most, those of the test for mixing."""
-    return rows - result.model_calls in range(0, 2 * mixing.MOST_ROWS + 1, 2)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from support import METHODS, accounts_for, is_uniform, normals, slow, standard_error, total
+from support import METHODS, is_uniform, normals, slow, standard_error, total
 
 import worstdep as wd
 
@@ -107,7 +107,7 @@ def test_no_method_exceeds_its_budget(method, risk):
     assert not rows
     for budget in (least, least + 777, int(1.7 * least), 4 * least):
         rows.clear()
-        assert accounts_for(solve(method, problem, n=500, budget=budget), sum(rows)) and sum(rows) <= budget
+        assert solve(method, problem, n=500, budget=budget).model_calls == sum(rows) <= budget
 
 
 @pytest.mark.parametrize("method", EVERY_OR_SLOW)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from distributed import Client
 from scipy import stats
-from support import accounts_for, normals, standard_error, total
+from support import normals, standard_error, total
 
 import worstdep as wd
 from experiments.benchmark import rare
@@ -158,7 +158,7 @@ def test_the_budget_holds(method, risk):
     problem = normals(3, lambda x: rows.append(len(x)) or total(x), risk)
     for budget in (60_000, 133_333):
         rows.clear()
-        assert accounts_for(search(method, problem, n=900, budget=budget), sum(rows)) and sum(rows) <= budget
+        assert search(method, problem, n=900, budget=budget).model_calls == sum(rows) <= budget
 
 
 def test_a_model_may_fail_where_only_exploring_goes():

@@ -41,5 +41,7 @@ def test_the_same_seed_gives_the_same_numbers(name):
     old = wd.load_result(f"runs/{name}")
     settings = dict(old.method)
     new = getattr(wd, settings.pop("name"))(wd.load_case(f"{old.case['name']}.yaml"), n=old.n, workers=1, **settings)
-    numbers = [[r.value, *r.interval, r.search_value, r.baseline.value, r.model_calls] for r in (old, new)]
+    numbers = [[r.value, *r.interval, r.search_value, r.baseline.value] for r in (old, new)]
     np.testing.assert_allclose(*numbers, rtol=1e-9)
+    for_mixed_rows = 2 * 26 if name == "python" else 0  # 2% of its 4,000 calls pay for three passes of 26 rows
+    assert new.model_calls == old.model_calls + for_mixed_rows

@@ -105,7 +105,15 @@ def _places(
     titles = [own[name].column for name in names if name in own]
     alone = [name for name in names if name in own and titles.count(own[name].column) == 1]
     for name in (name for name in alone if name in own_here):
-        offer(name, own[name].column)
+        title = own[name].column
+        if title in names and title not in own and title not in places and name not in places:
+            warnings.warn(
+                f"{where}: the column {title} gives {name} its margin, but is taken for the input {title}, whose name "
+                f"it has. Say which is meant, with columns: {{{name}: {title}}} or columns: {{{title}: {title}}}.",
+                stacklevel=1,
+            )
+        else:
+            offer(name, title)
     for name in names:
         offer(name, name, exact=True)
     for name in alone:

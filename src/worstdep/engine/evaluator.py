@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ _MODEL_BOUND = 2e-6  # seconds per row; above it, sampling is not what takes the
 _CACHED_VALUES = 50_000
 _FEWEST_TO_JUDGE = 20  # a smaller first request may fail whole by chance
 _PROBE_ROWS, _PROBE_SECONDS = 256, 5.0
-_EXAMINED, _EXAMINED_SHARE = f"{STEP}mixing", 0.02  # its key, and the share of a run that it may add
+_EXAMINED_SHARE = 0.02  # of a run: the most that the test of mixed rows may add
 
 
 @dataclass
@@ -76,6 +76,7 @@ class Evaluator:
         self._recalled: dict[str, Any] = {}
         self._seconds_per_row = math.inf
         self._probed: str | None = None
+        self.examined = 0  # rows that went into `examine_rows`
         self.notes: list[str] = []  # for the result, on what became of the checkpoint
 
     @property
@@ -193,20 +194,21 @@ class Evaluator:
 
     def examine_rows(self, spare: float) -> mixing.Finding | None:
         """Whether the model mixes its rows; None if it would take more than `spare` rows to see, or would not be cheap.
-        These calls are no part of the search, so `calls` leaves them out. The finding is kept in the checkpoint."""
-        if self._journal and (stored := self._journal.answer(_EXAMINED)):
-            return cast(mixing.Finding, stored[0])
+        These rows count in `examined`, apart from `calls`, so that they do not change the search."""
         planned = self.account.budget
         wanted = np.clip(_EXAMINED_SHARE * planned / mixing.PASSES, mixing.ENOUGH_ROWS, mixing.MOST_ROWS)
         rows = int(min(wanted, spare / mixing.PASSES))
         call_seconds = self._seconds_per_row * min(self.problem.batch, self.calls)  # it may all be for starting up
         few_calls = _EXAMINED_SHARE * planned < mixing.PASSES * self.problem.batch
-        if rows < mixing.FEWEST_ROWS or math.isinf(call_seconds) or (few_calls and call_seconds > _PROBE_SECONDS):
+        if rows < mixing.FEWEST_ROWS or (few_calls and _PROBE_SECONDS < call_seconds < math.inf):
             return None
-        finding = mixing.examine(self.problem, lambda source: self.probe(source, source.n, 0), rows)
-        if self._journal:
-            self._journal.put_answer(_EXAMINED, [finding])
-        return finding
+
+        def outputs(source: Source) -> Array:
+            key = f"mixing {self.examined}"
+            self.examined += source.n
+            return np.array(self.recall(key, lambda: self.probe(source, source.n, 0).tolist()))
+
+        return mixing.examine(self.problem, outputs, rows)
 
     def _replay(self, asked: int, *counts: int) -> None:
         tally = Tally(*counts)

@@ -151,7 +151,7 @@ def _result(
         else context.baseline,
         outer_bound=outer.value,
         verdict=decision.verdict,
-        model_calls=evaluator.calls,
+        model_calls=evaluator.calls + evaluator.examined,
         failed_calls=evaluator.failures,
         notes=[*evaluator.notes, *texts(diagnostics), *found.notes, *outer.notes],
         stop_reason=found.stop_reason,
