@@ -180,11 +180,11 @@ def _middle(numbers: Iterable[float | None]) -> float:
 
 def _set_y(ax: Axes, answers: Sequence[Answer], series: list[_Series]) -> None:
     ax.set_ylabel(_risk_title(answers))
-    shown = [(a.value, *a.interval, a.limit, a.baseline if _BASELINE in series else None) for a in answers]
-    numbers = _finite(number for each in shown for number in each) or [0.0]
+    others = _finite(x for a in answers for x in (a.limit, a.baseline if _BASELINE in series else None))
+    numbers = _finite(x for a in answers for x in (a.value, *a.interval)) + others or [0.0]
     bounds = _finite(answer.outer_bound for answer in answers if _BOUND in series)
     if isinstance(answers[0].risk, Probability):
-        marks = _finite(x for a in answers for x in (a.value or a.interval[1], a.baseline, a.limit)) + bounds
+        marks = _finite(a.value or a.interval[1] for a in answers) + others + bounds
         if (marks := [x for x in marks if x > 0]) and max(marks) > _LOG_RATIO * min(marks):
             ax.set_ylim(min(marks) / 2, 2 * max(marks))
             log_axis(ax, "y")
