@@ -56,14 +56,13 @@ def most_calls(problem: Spec, calls: float, least: int) -> int:
     return int(min(_SHARE * calls, calls - least + lent, _MOST_CALLS))
 
 
-def outer_bound(context: Context, found: Found, estimate: Estimate, informed: bool) -> Outer:
-    """Unless it is `informed`, it holds for all copulas, whatever is known."""
+def outer_bound(context: Context, found: Found, estimate: Estimate, informed: bool, key: str = "outer bound") -> Outer:
+    """Unless it is `informed`, it holds for all copulas, whatever is known. Each bound of a run has its own `key`."""
     problem, target = context.problem, target_of(context, estimate)
     declared = not isinstance(problem.model, Formula)
     if declared and problem.directions is None:
         why = "The model is no formula, and is not declared monotone."
         return _none(why, "Write the model as a formula or, if it is monotone, declare that.")
-    key = "declared bound" if declared else "outer bound"  # a traced function may get both
     answer = _StoredBound(*context.evaluator.recall(key, lambda: _work_out(context, found, target, informed)))
     if answer.failed:
         why = "The model failed far out in the inputs' tails, where its declaration was tested."

@@ -14,7 +14,7 @@ from worstdep.search.context import Found
 NARROWER_FAMILY = Diagnostic(
     "narrower_family",
     "The search could try only some of the copulas that keep to what is known. That can break a limit but never clear "
-    "one, and the search that sets what is known aside did not clear it. It takes an outer bound within the limit.",
+    "one, and the search that sets what is known aside did not clear it. It takes a bound within the limit.",
 )
 
 
@@ -26,7 +26,9 @@ def as_narrower(problem: Spec, found: Found, unconstrained: Found) -> Found:
     settled_within = unconstrained.reach > problem.risk.sign * problem.limit and not blocking(unconstrained.diagnostics)
     if settled_within and found.loss >= unconstrained.reach:
         return replace(found, diagnostics=waived(found.diagnostics), reach=unconstrained.reach)
-    return replace(found, diagnostics=[*found.diagnostics, NARROWER_FAMILY]) if problem.knowledge.anything else found
+    if not problem.knowledge.anything:
+        return found
+    return replace(found, diagnostics=[*found.diagnostics, NARROWER_FAMILY], unconstrained=unconstrained.dependence)
 
 
 def of_the_search(problem: Spec, found: Found, baseline: Estimate, estimate: Estimate) -> list[Diagnostic]:

@@ -127,10 +127,11 @@ def _run(
     return replace(result, method=method, n=sample.n, notes=[*result.notes, *remarks]), cautions + remarks
 
 
-def _on_the_surrogate(name: str, problem: Spec, settings: dict[str, Any], calls: int) -> Result:
+def _on_the_surrogate(name: str, problem: Spec, settings: dict[str, Any], calls: int, to_clear: bool) -> Result:
     planner, n = {"ladder": ladder.plan, "couple": couple.plan, "rearrange": rearrange.plan}[name], settings["n"]
     budget = planner(problem, n).least + 2 * n + calls
-    return carry_out(prepare(problem, name, planner, settings | {"budget": budget}), Execution(workers=1))[0]
+    task = prepare(problem, name, planner, settings | {"budget": budget})
+    return carry_out(task._replace(plan=task.plan._replace(estimates=to_clear)), Execution(workers=1))[0]
 
 
 def _folder(problem: Spec, execution: Execution, stack: ExitStack) -> Path:

@@ -222,6 +222,7 @@ def _conclusion(climb: _Climb, vine: Rung | None, widest: Found) -> Found:
         vine=vine.dependence if vine and isinstance(vine.dependence, Vine) else None,
         diagnostics=widest.diagnostics,
         reach=widest.reach,
+        unconstrained=widest.unconstrained,
         rungs=[climb.rungs[name] for name in shown],
     )
 

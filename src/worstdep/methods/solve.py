@@ -19,6 +19,7 @@ from worstdep.estimate.check import ESTIMATORS, Checked, check, first_rows, is_r
 from worstdep.estimate.drivers import harm_details
 from worstdep.methods import cautions, other_side
 from worstdep.methods.row_check import RowCheck
+from worstdep.minorant import bound as estimated
 from worstdep.problem.problem import Problem, spec_of
 from worstdep.problem.spec import Spec
 from worstdep.results.details import files_read, recorded
@@ -100,23 +101,28 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         rows.before_the_search()
         aimed = estimator == "auto" and is_rare(problem.risk, baseline.estimate, n)
         context = Context(evaluator, task.sample, baseline.estimate, Budget(evaluator, calls), [], estimator, aimed)
-        for_the_bound = other_side.calls_for(problem, calls, task.plan.least) if task.plan.bounded else 0
-        found = task.plan.search(context.on(context.budget.part(context.budget.total - for_the_bound)))
+        plan, estimates = task.plan, task.plan.bounded and task.plan.informed and task.plan.estimates
+        for_the_proof = other_side.calls_for(problem, calls, plan.least) if plan.bounded else 0
+        for_the_estimate = estimated.calls_for(problem, calls - plan.least - for_the_proof) if estimates else 0
+        found = plan.search(context.on(context.budget.part(calls - for_the_proof - for_the_estimate)))
         final = check(evaluator, found.dependence, n, seed, estimator)
         outer = Outer(None)
-        if task.plan.bounded:
-            bounding = context.on(context.budget.part(for_the_bound))
-            outer = other_side.proof(bounding, found, final.estimate, task.plan.informed)
-        of_the_model = rows.afterwards()
+        if plan.bounded:
+            outer = other_side.proof(context.on(context.budget.part(for_the_proof)), found, final.estimate, plan.informed)
+        of_the_samples = rows.afterwards() + _of_the_samples(context, found, baseline, final)
+        of_the_search = context.diagnostics + cautions.of_the_search(problem, found, baseline.estimate, final.estimate)
+        if estimates:
+            doubts = of_the_samples + of_the_search + cautions.of_the_calls(evaluator)
+            rest = context.on(context.budget.part(evaluator.account.left))
+            if record := other_side.estimate_if_needed(rest, found, final.estimate, doubts, outer):
+                found.details["estimated_bound"] = record
 
     found.details |= harm_details(problem, baseline.harmful, final.harmful)
     to_warn_of = [
-        *of_the_model,
-        *_of_the_samples(context, found, baseline, final),
+        *of_the_samples,
         *cautions.of_the_run(problem, baseline.estimate, final.estimate, evaluator),
         *outer.diagnostics,
     ]
-    of_the_search = context.diagnostics + cautions.of_the_search(problem, found, baseline.estimate, final.estimate)
     return _result(task, context, found, final.estimate, outer, to_warn_of, of_the_search), texts(to_warn_of)
 
 
@@ -133,7 +139,12 @@ def _result(
     of_the_run: list[Diagnostic], of_the_search: list[Diagnostic],
 ) -> Result:  # fmt: skip
     problem, evaluator = task.problem, context.evaluator
-    decision = decide(problem, estimate.interval, of_the_run + of_the_search, outer.value)
+    record = found.details.get("estimated_bound")
+    decision = decide(
+        problem, estimate.interval, of_the_run + of_the_search, outer.value, record["value"] if record else None
+    )
+    if decision.estimated:
+        of_the_search = waived(d for d in of_the_search if d != cautions.NARROWER_FAMILY)
     if decision.proven:  # nothing is then left to clear, and only what bears on the value is worth a note
         of_the_search = context.diagnostics + [d for d in found.diagnostics if d != cautions.NARROWER_FAMILY]
     diagnostics = of_the_run + of_the_search

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any, NotRequired, TypedDict, cast
 
 from worstdep.diagnostics import Diagnostic
-from worstdep.results.bound import BoundRecord
+from worstdep.results.bound import BoundRecord, EstimatedBoundRecord
 from worstdep.results.record import Record
 from worstdep.results.surrogate import SurrogateRecord
 from worstdep.tables.reading import Reading
@@ -66,6 +66,7 @@ class Details(TypedDict, total=False):
     breaks: list[str]  # sentences on what the dependence does not keep to
     settling: Settling
     bound: BoundRecord
+    estimated_bound: EstimatedBoundRecord
     surrogate: SurrogateRecord
     one_copula: bool  # whether what is known leaves only one
     diagnostics: list[dict[str, Any]]  # each with the fields of a Diagnostic; results of 0.2.0 and before lack it

@@ -97,6 +97,24 @@ def _settling(result: Record, step: Step) -> str:
 
 
 def bound(result: Record) -> list[str]:
+    return _outer_bound(result) + _estimated_bound(result)
+
+
+def _estimated_bound(result: Record) -> list[str]:
+    record = details_of(result).get("estimated_bound")
+    if record is None:
+        return []
+    if record["value"] is None:
+        return [f"No estimated bound. {record['why_none']}"]
+    model = "surrogate" if "surrogate" in details_of(result) else "model"
+    uses = f", and uses {listed(record['uses'])}" if record["uses"] else ""
+    return [
+        f"Estimated bound: It is that of a formula which the {model} was no worse than at {record['points']:,} "
+        f"points{uses}. A small region of failure may lie between them, so it is an estimate and no proof."
+    ]
+
+
+def _outer_bound(result: Record) -> list[str]:
     """Where the outer bound comes from. A note says what it sets aside."""
     record = details_of(result).get("bound")
     if record is None or result.outer_bound is None:

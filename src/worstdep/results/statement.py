@@ -88,10 +88,19 @@ def _open(result: Record) -> Statement:
     if result.verdict == "within":
         title = "Open."
         text = f"{_limit(result)} holds under each dependence found{that_keeps(result)}, but that is no proof."
+        text = _joined(text, _estimated(result))
     else:
         title, text = "Open, and undecided.", _why_undecided(result)
     text = _joined(text, _change(result), _bracket(result), _broken_by_another(result))
     return Statement("open", title, text, _joined("To close the gap:", *_remedies(result)))
+
+
+def _estimated(result: Record) -> str:
+    record = details_of(result).get("estimated_bound")
+    if record is None or record["value"] is None:
+        return ""
+    shown = digits_of(result)(record["value"], towards=-risk_of(result).sign)
+    return f"By an estimate from sampled outputs, which is no proof either, no such dependence passes {shown}."
 
 
 def _why_undecided(result: Record) -> str:

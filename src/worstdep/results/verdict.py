@@ -5,26 +5,33 @@ A search can show that a limit breaks. Only the other side can show that it hold
     beyond            the whole interval of a copula lies past the limit
     within, proven    an outer bound lies within the limit
     within            the whole interval lies within the limit, and no diagnostic blocks
+    within            so does an estimated bound, and no diagnostic blocks but those of a narrower search
     undecided         all else
 
 What a search may have missed is therefore always a blocking diagnostic: methods/cautions.py has those of a whole run.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from worstdep.diagnostics import Diagnostic, blocking
 from worstdep.problem.spec import Spec
 
+#: That a search under knowledge left copulas out. An estimated bound covers them all, but rests on samples itself.
+_LEFT_OUT = ("narrower_family", "not_searched", "not_settled")
+
 
 class Decision(NamedTuple):
     verdict: str | None  # None without a limit
     proven: bool = False
+    estimated: bool = False  # whether `within` rests on an estimated bound
 
 
 def decide(
-    problem: Spec, interval: Sequence[float], diagnostics: Iterable[Diagnostic], outer_bound: float | None = None
-) -> Decision:
+    problem: Spec, interval: Sequence[float], diagnostics: Iterable[Diagnostic],
+    outer_bound: float | None = None, estimated_bound: float | None = None,
+) -> Decision:  # fmt: skip
     """Diagnostics are doubts about sampling and searching. A proof rests on neither, so they do not withhold it."""
     if problem.limit is None:
         return Decision(None)
@@ -34,7 +41,20 @@ def decide(
         return Decision("beyond")
     if outer_bound is not None and sign * (outer_bound - problem.limit) > 0:
         return Decision("within", proven=True)
-    return Decision("within" if harshest > 0 and not blocking(diagnostics) else "undecided")
+    doubts = {diagnostic.code for diagnostic in blocking(diagnostics)}
+    if harshest > 0 and not doubts:
+        return Decision("within")
+    covered = "narrower_family" in doubts and doubts.issubset(_LEFT_OUT)
+    if harshest > 0 and covered and estimated_bound is not None and sign * (estimated_bound - problem.limit) > 0:
+        return Decision("within", estimated=True)
+    return Decision("undecided")
+
+
+def needs_an_estimate(
+    problem: Spec, interval: Sequence[float], diagnostics: Iterable[Diagnostic], outer_bound: float | None
+) -> bool:
+    """Whether an estimated bound that clears the limit would change the verdict."""
+    return decide(problem, interval, diagnostics, outer_bound, problem.risk.sign * math.inf).estimated
 
 
 def could_clear(problem: Spec, interval: Sequence[float]) -> bool:

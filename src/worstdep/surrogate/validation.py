@@ -14,7 +14,7 @@ from worstdep.diagnostics import RETURN_A_DISTANCE, Diagnostic, texts
 from worstdep.problem.cautions import case_diagnostics
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import Spec
-from worstdep.results.details import details_of, diagnostics_of, recorded
+from worstdep.results.details import Details, details_of, diagnostics_of, recorded
 from worstdep.results.encoding import plain
 from worstdep.results.result import Result
 from worstdep.results.surrogate import SurrogateRecord
@@ -110,12 +110,13 @@ def validated(
     calls = draft.details["surrogate"]["surrogate_calls"] - searches.calls
     # Not the real runs' own estimate, even after a failed check: that takes all that they miss to be harmless.
     value = min(draft.value, mild, key=lambda end: risk.sign * end)
+    estimated: Details = {}
     # Failures count as harmful, so nothing limits the worst case if the surrogate could not tell where they happen.
     unforeseen = problem.on_failure == "worst" and bool(np.any(np.isnan(table.real) & ~np.isnan(table.predicted)))
     if reasons or unforeseen:
         harsh = 1.0 if isinstance(risk, Probability) else -risk.sign * math.inf
     else:
-        harsh, of_the_search = _harsh_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
+        harsh, of_the_search, estimated = _harsh_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
         harsh = min(value, harsh, key=lambda end: risk.sign * end)
         if not doubts and could_clear(problem, (value, harsh)):
             doubts += of_the_search
@@ -146,24 +147,29 @@ def validated(
         notes=[*texts(doubts), *_what_rests_on_what(record, word)],
         case=plain(problem.case),
         rungs=[*draft.rungs[:-1], replace(draft.rungs[-1], value=value, interval=interval, verdict=word)],
-        details=draft.details | {"surrogate": record, "diagnostics": recorded(doubts)},
+        details=draft.details | dict(estimated) | {"surrogate": record, "diagnostics": recorded(doubts)},
     )
     return result, texts(doubts)
 
 
-def _harsh_end(searches: Searches, draft: Result, model: Model) -> tuple[float, list[Diagnostic]]:
+def _harsh_end(searches: Searches, draft: Result, model: Model) -> tuple[float, list[Diagnostic], Details]:
     """The worst case of a model that lies at the harmful end of every error bar, with the room that its search leaves
-    for what it may have missed; and why that search does not clear the limit, if it does not."""
-    risk, found = searches.problem.risk, searches.worst(model, FULL)
+    for what it may have missed; why that search does not clear the limit, if it does not; and any estimated bound."""
+    risk, effort = searches.problem.risk, FULL._replace(to_clear=True)
+    found = searches.worst(model, effort)
     if found.verdict == "undecided":  # more effort may settle it
-        found = searches.worst(model, FULL._replace(calls=max(2 * FULL.calls, _CALLS_TO_CLEAR / searches.n)))
+        found = searches.worst(model, effort._replace(calls=max(2 * FULL.calls, _CALLS_TO_CLEAR / searches.n)))
     proposed = risk.estimate(searches.cloud(draft.dependence, model, FULL, searches.generator("harsh")).outputs())
     loss = min(risk.sign * end for end in (*found.interval, *proposed, *draft.interval))
     if (settling := details_of(found).get("settling")) and math.isfinite(loss):
         loss -= max(risk.sign * (found.value - settling["reach"]), 0.0)
+    kept: Details = {}
+    if record := details_of(found).get("estimated_bound"):
+        kept["estimated_bound"] = record
+        loss = loss if record["value"] is None else min(loss, risk.sign * record["value"])
     narrower = [diagnostic for diagnostic in diagnostics_of(found) if diagnostic.code == "narrower_family"]
     doubts = [] if found.verdict == "within" else narrower or [_SEARCH_UNSURE]
-    return min(-loss, 1.0) if isinstance(risk, Probability) else risk.sign * loss, doubts
+    return min(-loss, 1.0) if isinstance(risk, Probability) else risk.sign * loss, doubts, kept
 
 
 def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int) -> list[Diagnostic]:
