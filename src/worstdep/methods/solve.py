@@ -104,7 +104,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         plan, estimates = task.plan, task.plan.bounded and task.plan.informed and task.plan.estimates
         for_the_proof = other_side.calls_for(problem, calls, plan.least) if plan.bounded else 0
         for_the_estimate = estimated.calls_for(problem, calls - plan.least - for_the_proof) if estimates else 0
-        found = plan.search(context.on(context.budget.part(calls - for_the_proof - for_the_estimate)))
+        found = task.plan.search(context.on(context.budget.part(calls - for_the_proof - for_the_estimate)))
         final = check(evaluator, found.dependence, n, seed, estimator)
         outer = Outer(None)
         if plan.bounded:

@@ -7,7 +7,7 @@ for. The candidates are one such piece for all points, the least of the modes' p
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +37,8 @@ class Anchors(NamedTuple):
     typical: Chosen  # where the formula should be close; the others are where an earlier one was too high
 
     def plus(self, more: "Anchors") -> "Anchors":
-        return Anchors(*(np.concatenate(two, axis=-1) for two in zip(self, more, strict=True)))
+        parts: list[Any] = [np.concatenate(two, axis=-1) for two in zip(self, more, strict=True)]
+        return Anchors(*parts)
 
     def at(self, chosen: Chosen) -> "Anchors":
         return Anchors(*(part[..., chosen] for part in self))
@@ -78,7 +79,7 @@ def fitted(problem: Spec, anchors: Anchors, claim: Claim) -> Formula | None:
             best, least = candidate, loss
         if least < _CLOSE * claim.scale:
             break
-    return best and Traced(best.steps())
+    return None if best is None else Traced(best.steps())
 
 
 def _values(expression: Expression, x: Array) -> Array:
@@ -120,8 +121,8 @@ def _plane(own: Anchors) -> Expression:
 
 def _piece(problem: Spec, own: Anchors, claim: Claim) -> Expression:
     terms, found = _terms(problem, np.flatnonzero(own.slopes.any(axis=1)).tolist()), [_plane(own)]
-    is_flat = np.allclose(own.slopes, own.slopes[:, :1], rtol=_SAME_SLOPE, atol=0)
-    if is_flat or own.typical.sum() < _POINTS_PER_TERM * len(terms):
+    is_a_plane = np.allclose(own.slopes, own.slopes[:, :1], rtol=_SAME_SLOPE, atol=0)
+    if is_a_plane or own.typical.sum() < _POINTS_PER_TERM * len(terms):
         return found[0]
     values = np.array([_values(term, own.x) for term in terms])
     ceiling = np.where(own.typical, own.f, np.maximum(own.f, claim.bottom))

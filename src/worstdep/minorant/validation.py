@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worstdep.arrays import Array
+from worstdep.arrays import Array, Cells
 from worstdep.bound.probes import FARTHEST, in_the_tails, of_the_copula, outputs_at, to_inputs
 from worstdep.copulas.draws import generator
 from worstdep.minorant.claim import Claim, claim_for, reach_for
@@ -37,7 +37,7 @@ class Points(NamedTuple):
     x: Array
     f: Array
 
-    def at(self, chosen: Array) -> "Points":
+    def at(self, chosen: Cells) -> "Points":
         return Points(*(part[..., chosen] for part in self))
 
 
@@ -90,7 +90,9 @@ class Attack:
 
     def _missed(self, seen: Points, shortfall: Array, claim: Claim) -> Points:
         missed = np.flatnonzero(shortfall > _TOLERANCE * claim.scale / 2)
-        return seen.at(np.union1d(_largest(shortfall, missed, _NEW_ANCHORS // 3), self._some(missed, _NEW_ANCHORS // 2)))
+        return seen.at(
+            np.union1d(_largest(shortfall, missed, _NEW_ANCHORS // 3), self._some(missed, _NEW_ANCHORS // 2))
+        )
 
     def _call(self, scores: Array) -> Points:
         scores = scores.clip(-self._far, self._far)
@@ -135,7 +137,7 @@ class Attack:
             scores, heights = np.where(new >= heights, tried[-1].scores, scores), np.maximum(new, heights)
         return tried
 
-    def _some(self, among: Array, count: int) -> Array:
+    def _some(self, among: Cells, count: int) -> Cells:
         return self._rng.permutation(among)[:count]
 
     def _typical(self, points: Points, claim: Claim) -> Points:
@@ -162,5 +164,5 @@ def _shortfall(formula: Formula, claim: Claim, points: Points) -> Array:
     return np.where(np.isnan(shortfall), -np.inf, shortfall)
 
 
-def _largest(values: Array, among: Array, count: int) -> Array:
+def _largest(values: Array, among: Cells, count: int) -> Cells:
     return among[np.argsort(-values[among], kind="stable")[:count]]

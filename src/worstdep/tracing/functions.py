@@ -53,7 +53,7 @@ def _handles(*keys: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
 def _as_array(a: Any, dtype: Any = None) -> Symbol:
     if not isinstance(a, Symbol):
         a = np.stack([_as_array(part) for part in a]) if has_symbols(a) else stop("a list of inputs and constants")
-    return a if dtype is None or np.dtype(dtype) == a.dtype else _as_type(a, dtype)  # type: ignore[no-any-return]
+    return a if dtype is None or np.dtype(dtype) == a.dtype else _as_type(a, dtype)
 
 
 @_handles("astype")
@@ -179,13 +179,13 @@ def _slices(a: Any, axis: int | None) -> list[Symbol]:
 def _counted(a: Any) -> Symbol:
     """NumPy adds up flags as integers."""
     a = _as_array(a)
-    return _as_type(a, int) if a.dtype == np.bool_ else a  # type: ignore[no-any-return]
+    return _as_type(a, int) if a.dtype == np.bool_ else a
 
 
 def _reduction(ufunc: np.ufunc, prepare: Callable[[Any], Symbol]) -> Callable[..., Symbol]:
     def reduce(a: Any, axis: int | None = None, *, keepdims: bool = False) -> Symbol:
         result = _copy(functools.reduce(functools.partial(by_ufunc, ufunc), _slices(prepare(a), axis)))
-        return HANDLERS[np.expand_dims](result, axis) if keepdims else result  # type: ignore[no-any-return]
+        return HANDLERS[np.expand_dims](result, axis) if keepdims else result
 
     return reduce
 
@@ -224,7 +224,7 @@ def _average(a: Any, axis: int | None = None, weights: Any = None) -> Any:
 
 @_handles(np.linalg.norm)
 def _norm(x: Any, *, axis: int | None = None) -> Any:
-    return np.sqrt(_sum(np.square(_as_array(x, float)), axis))  # type: ignore[call-overload]
+    return np.sqrt(_sum(np.square(_as_array(x, float)), axis))
 
 
 @_handles(np.einsum)
@@ -239,7 +239,7 @@ def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
     for term, operand in zip(terms, operands, strict=True):
         ordered = np.transpose(operand, [term.index(letter) for letter in axes if letter in term])
         factors.append(ordered[tuple(slice(None) if letter in term else None for letter in axes)])
-    total = functools.reduce(np.multiply, factors)
+    total: Any = functools.reduce(np.multiply, factors)
     if len(factors) == 1 or total.dtype == np.bool_:
         stop("einsum of flags, or of one array")
     for _ in axes[len(kept) :]:
