@@ -49,7 +49,7 @@ def grouped(limit=1.2 * WORST_MEAN):
 )
 def test_it_lifts_the_doubts_of_a_narrower_search_alone(codes, interval, estimated, expected):
     decision = decide(spec_of(normals(limit=0)), interval, [Diagnostic(code, "") for code in codes], None, estimated)
-    assert decision == (expected, False, expected == "within")
+    assert decision == (expected, False)
 
 
 @pytest.mark.parametrize("method", [wd.couple, wd.ladder])

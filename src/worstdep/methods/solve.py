@@ -143,7 +143,7 @@ def _result(
     decision = decide(
         problem, estimate.interval, of_the_run + of_the_search, outer.value, record["value"] if record else None
     )
-    if decision.estimated:
+    if record and decision.verdict == "within":  # the estimated bound covers what the search left out
         of_the_search = waived(d for d in of_the_search if d != cautions.NARROWER_FAMILY)
     if decision.proven:  # nothing is then left to clear, and only what bears on the value is worth a note
         of_the_search = context.diagnostics + [d for d in found.diagnostics if d != cautions.NARROWER_FAMILY]

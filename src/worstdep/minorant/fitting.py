@@ -7,7 +7,7 @@ for. The candidates are one such piece for all points, the least of the modes' p
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,11 +37,10 @@ class Anchors(NamedTuple):
     typical: Chosen  # where the formula should be close; the others are where an earlier one was too high
 
     def plus(self, more: "Anchors") -> "Anchors":
-        parts: list[Any] = [np.concatenate(two, axis=-1) for two in zip(self, more, strict=True)]
-        return Anchors(*parts)
+        return Anchors(*(np.concatenate(two, axis=-1) for two in zip(self, more, strict=True)))
 
     def at(self, chosen: Chosen) -> "Anchors":
-        return Anchors(*(part[..., chosen] for part in self))
+        return Anchors(self.x[:, chosen], self.f[chosen], self.slopes[:, chosen], self.typical[chosen])
 
 
 class _Link(NamedTuple):

@@ -25,7 +25,6 @@ _LEFT_OUT = ("narrower_family", "not_searched", "not_settled")
 class Decision(NamedTuple):
     verdict: str | None  # None without a limit
     proven: bool = False
-    estimated: bool = False  # whether `within` rests on an estimated bound
 
 
 def decide(
@@ -46,15 +45,16 @@ def decide(
         return Decision("within")
     covered = "narrower_family" in doubts and doubts.issubset(_LEFT_OUT)
     if harshest > 0 and covered and estimated_bound is not None and sign * (estimated_bound - problem.limit) > 0:
-        return Decision("within", estimated=True)
+        return Decision("within")
     return Decision("undecided")
 
 
 def needs_an_estimate(
-    problem: Spec, interval: Sequence[float], diagnostics: Iterable[Diagnostic], outer_bound: float | None
+    problem: Spec, interval: Sequence[float], diagnostics: Sequence[Diagnostic], outer_bound: float | None
 ) -> bool:
     """Whether an estimated bound that clears the limit would change the verdict."""
-    return decide(problem, interval, diagnostics, outer_bound, problem.risk.sign * math.inf).estimated
+    without = decide(problem, interval, diagnostics, outer_bound)
+    return decide(problem, interval, diagnostics, outer_bound, problem.risk.sign * math.inf) != without
 
 
 def could_clear(problem: Spec, interval: Sequence[float]) -> bool:
