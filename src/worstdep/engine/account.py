@@ -19,11 +19,6 @@ class Account:
     def calls(self) -> int:
         return self.asked + self.tally.repeated
 
-    @property
-    def left(self) -> float:
-        """The rows that may still be asked for."""
-        return min(self.budget - self.asked, self.limit - self.calls)
-
     def ask(self, rows: int) -> None:
         if self.asked + rows > self.budget:
             raise RuntimeError(f"The search planned more than its budget of {self.budget:,} calls. This is a bug.")

@@ -84,6 +84,11 @@ class Evaluator:
         return self.account.calls
 
     @property
+    def left(self) -> float:
+        """The rows that may still be asked for."""
+        return min(self.account.budget - self.account.asked, self.account.limit - self.calls - self.examined)
+
+    @property
     def failures(self) -> int:
         return self.account.tally.failed
 

@@ -108,12 +108,14 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         final = check(evaluator, found.dependence, n, seed, estimator)
         outer = Outer(None)
         if plan.bounded:
-            outer = other_side.proof(context.on(context.budget.part(for_the_proof)), found, final.estimate, plan.informed)
+            outer = other_side.proof(
+                context.on(context.budget.part(for_the_proof)), found, final.estimate, plan.informed
+            )
         of_the_samples = rows.afterwards() + _of_the_samples(context, found, baseline, final)
         of_the_search = context.diagnostics + cautions.of_the_search(problem, found, baseline.estimate, final.estimate)
         if estimates:
             doubts = of_the_samples + of_the_search + cautions.of_the_calls(evaluator)
-            rest = context.on(context.budget.part(evaluator.account.left))
+            rest = context.on(context.budget.part(evaluator.left))
             if record := other_side.estimate_if_needed(rest, found, final.estimate, doubts, outer):
                 found.details["estimated_bound"] = record
 
