@@ -10,8 +10,9 @@ from scipy import stats
 from support import normals, opaque, total
 
 import worstdep as wd
-from worstdep.bound.known import GaussianPair
 from worstdep.bound.monotonicity import Declaration
+from worstdep.bound.pairs import KnownPair
+from worstdep.copulas.families import GAUSSIAN
 from worstdep.models.formula import Formula
 
 NORMAL = stats.norm()
@@ -159,7 +160,7 @@ def test_a_bound_on_spearman_narrows_it():
 @pytest.mark.parametrize("correlation", [-0.99, -0.3, 0.6])
 def test_the_masses_of_a_known_pair_are_never_too_small(correlation):
     edges = np.array([-8, -2.5, -0.7, 0, 0.4, 3, 8])
-    masses = GaussianPair((0, 1), correlation).masses(edges, edges)
+    masses = KnownPair((0, 1), GAUSSIAN.at(2 / np.pi * np.arcsin(correlation))).masses(edges, edges)
     ends, spread = [-np.inf, *edges[1:-1], np.inf], mpmath.sqrt(1 - mpmath.mpf(correlation) ** 2)
     for i, j in [(0, 0), (0, 5), (1, 3), (2, 3), (3, 3), (5, 4)]:
 

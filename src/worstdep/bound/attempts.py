@@ -5,11 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from worstdep.bound.convolution import sum_floor
+import numpy as np
+
+from worstdep.bound.any_sum import sum_floor
 from worstdep.bound.enclosures import Enclosure, FormulaEnclosure
 from worstdep.bound.goal import Target
-from worstdep.bound.grid import LEAST_CELLS, grid_floor
-from worstdep.bound.known import UsableKnowledge, for_a_grid, for_a_sum
+from worstdep.bound.known import UsableKnowledge, axes_for, for_a_grid, for_all_outcomes
+from worstdep.bound.refinement import LEAST_CELLS, grid_floor, outcomes_floor
+from worstdep.bound.structure import Structure
+from worstdep.bound.supermodular import comonotone_floor
 from worstdep.bound.tails import shortfall
 from worstdep.bound.union import union_bound
 from worstdep.errors import ModelError
@@ -20,6 +24,7 @@ FEW_INPUTS = 3  # for a formula of so few, the grid beats the corners
 _FOR_CORNERS = 2 / 3  # of the model calls that the tests of the declaration leave
 _CHEAP_CORNERS = 16  # for a formula, the corners get so many times fewer boxes than a grid
 _ALL_GRIDS = 2.2  # the boxes of all grids, for each of the finest
+_MOST_OUTCOMES, _MOST_ROWS = 2**18, 600  # of the programme over all outcomes; the rows are for cells, and for tables
 
 
 class Proof(NamedTuple):
@@ -27,15 +32,16 @@ class Proof(NamedTuple):
     method: str
     used: UsableKnowledge = UsableKnowledge()
     rests_on: Sequence[str] = ()  # besides the quantile functions and any declaration
+    runner_up: float = -math.inf  # the best floor of the methods that were tried before it
 
 
 class _Mechanism(NamedTuple):
     method: str
-    used: UsableKnowledge
-    run: Callable[[float], float]  # from the best floor so far to its own
+    run: Callable[[float], tuple[float, UsableKnowledge]]  # from the best floor so far to its own, and what that uses
 
 
-def tightest(floor: Enclosure, target: Target, known: UsableKnowledge) -> Proof:
+def tightest(floor: Enclosure, target: Target, known: UsableKnowledge, only: str | None = None) -> Proof:
+    """The best of all methods, or `only` of one."""
     least = floor.anywhere() if target.mean or isinstance(floor, FormulaEnclosure) else -math.inf
     best = Proof((0.0 if least > target.threshold else -1.0) if target.probability else least, "range")
     if not floor.rulers or target.met(best.floor):
@@ -46,35 +52,59 @@ def tightest(floor: Enclosure, target: Target, known: UsableKnowledge) -> Proof:
         far = shortfall(floor, least)
         if far is None or target.tail <= 0:
             return best
-    for method, used, run in _attempts(floor, target, known):
+    for method, run in _attempts(floor, target, known):
+        if only not in (None, method):
+            continue
         try:
-            found = run(-math.inf if target.mean else best.floor)
+            found, used = run(-math.inf if target.mean else best.floor)
         except ModelError:  # far out in the tails
             continue
         lowered = found - far.of(found, target.tail) if far and found > -math.inf else found
         if lowered > best.floor:
-            best = Proof(float(lowered), method, used, far.rests_on if far else ())
+            before = best.runner_up if method == best.method else best.floor
+            best = Proof(float(lowered), method, used, far.rests_on if far else (), before)
         if target.met(found):
             break
     return best
 
 
 def _attempts(floor: Enclosure, target: Target, known: UsableKnowledge) -> Iterator[_Mechanism]:
-    d, boxes = len(floor.rulers), max(_BOXES * target.work, _LEAST_BOXES) * 1.0
+    d, boxes, nothing = len(floor.rulers), max(_BOXES * target.work, _LEAST_BOXES) * 1.0, UsableKnowledge()
     if isinstance(floor, FormulaEnclosure):
         boxes *= min(_USUAL_STEPS / len(floor.steps), 1)
-        yield _Mechanism("sum", UsableKnowledge(), lambda best: sum_floor(floor, target, UsableKnowledge()))
-        if (for_sums := for_a_sum(known)) != UsableKnowledge():
-            yield _Mechanism("sum", for_sums, lambda best: sum_floor(floor, target, for_sums))
+        yield _Mechanism("sum", lambda best: (sum_floor(floor, target), nothing))
+        if (used := _for_outcomes(floor, known)) is not None:
+            yield _Mechanism("outcomes", _using(used, partial(outcomes_floor, floor, target, used)))
+        yield _Mechanism("comonotone", lambda best: comonotone_floor(floor, target, known))
+        structure = Structure(floor, target, known)
+        yield _Mechanism("modes" if structure.has_modes else "sum", lambda best: structure.floor())
         if d > FEW_INPUTS:
-            yield _Mechanism(
-                "corners", UsableKnowledge(), lambda best: union_bound(floor, target, boxes / _CHEAP_CORNERS)
-            )
+            yield _Mechanism("corners", lambda best: (union_bound(floor, target, boxes / _CHEAP_CORNERS), nothing))
     else:
         calls = _FOR_CORNERS * floor.boxes_left
-        yield _Mechanism("corners", UsableKnowledge(), lambda best: union_bound(floor, target, calls))
-    tries = list(dict.fromkeys([UsableKnowledge(), for_a_grid(known, sorted(floor.rulers), target.tail)]))
+        yield _Mechanism("corners", lambda best: (union_bound(floor, target, calls), nothing))
+    if d * math.log(LEAST_CELLS) > math.log(max(boxes, 1)):
+        return
+    tries = list(dict.fromkeys([nothing, for_a_grid(known, sorted(floor.rulers), target.tail)]))
     for done, used in enumerate(tries):
         size = min(boxes / len(tries), floor.boxes_left / (_ALL_GRIDS * (len(tries) - done)))
         if LEAST_CELLS**d <= size:
-            yield _Mechanism("transport", used, partial(grid_floor, floor, target, used, size))
+            yield _Mechanism("transport", _using(used, partial(grid_floor, floor, target, used, size)))
+
+
+def _using(used: UsableKnowledge, run: Callable[[float], float]) -> Callable[[float], tuple[float, UsableKnowledge]]:
+    return lambda best: (run(best), used)
+
+
+def _for_outcomes(floor: FormulaEnclosure, known: UsableKnowledge) -> UsableKnowledge | None:
+    """What the programme over all outcomes has room for. None unless the inputs are discrete, and the outcomes few."""
+    if len(floor.rulers) > math.log2(_MOST_OUTCOMES):
+        return None
+    sizes = {j: len(ruler.atoms) - 1 for j, ruler in floor.rulers.items()}
+    if min(sizes.values()) < 1 or math.prod(sizes.values()) > _MOST_OUTCOMES or sum(sizes.values()) > _MOST_ROWS:
+        return None
+    used = for_all_outcomes(known, sorted(sizes))
+    rows = np.cumsum([math.prod(sizes[j] for j in pair.pair) for pair in used.pairs])
+    used = used._replace(pairs=used.pairs[: np.searchsorted(rows, _MOST_ROWS, "right")])
+    joined = math.prod(sizes[j] for j in axes_for(sorted(sizes), used).joined)
+    return used if joined <= _MOST_ROWS else None

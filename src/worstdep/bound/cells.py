@@ -1,5 +1,6 @@
 """An input cut into cells, each with its probability and the range of its values."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ REACH = 8.0  # the farthest normal score at which a quantile is taken
 BEYOND_REACH = float(special.ndtr(-REACH))  # the probability beyond it, at one end
 _PROBES, _HALVINGS, _PASSES = 513, 46, 4  # of the search for a discrete law's jumps
 _SLIVER = 2e-14  # in normal score, either side of a jump
+_FINE_CELLS, _FAR_VARIANCE = 2**17, 1e-5  # these keep the error in a correlation far below its tolerance
 
 
 class Cut(NamedTuple):
@@ -63,6 +65,20 @@ class Ruler:
     def whole(self) -> Interval:
         return Interval(*(end[0] for end in self.span(np.array([-REACH]), np.array([REACH]))))
 
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The mean and standard deviation. Where the margin has none of its own, as when it is truncated, they come
+        from fine cells. They are NaN if the far tails then hold more than a negligible share of the variance."""
+        if self.margin.moments is not None:
+            mean, sd = self.margin.moments()
+            return float(mean), float(sd)
+        cut = self.evenly(_FINE_CELLS)
+        middle = (cut.values.low + cut.values.high) / 2
+        mean = float(cut.mass @ middle)
+        squares = cut.mass * (middle - mean) ** 2
+        far = squares[abs(cut.edges[1:]) > REACH - 1].sum()
+        return (mean, math.sqrt(squares.sum())) if far < _FAR_VARIANCE * squares.sum() else (math.nan, math.nan)
+
     @property
     def slivers(self) -> float:
         """The probability so near to a jump that it may lie on either side."""
@@ -89,6 +105,12 @@ class Ruler:
                 low, start = np.where(risen, low, middle), np.where(risen, middle, start)
             found.append(start)
         return np.unique(np.concatenate(found))
+
+    @cached_property
+    def atoms(self) -> Array:
+        """The edges of a cell for each value. There are none unless the margin is discrete."""
+        edges = np.union1d([-REACH, REACH], self.jumps)
+        return edges if np.array_equal(*self.cut(edges).values) else np.empty(0)
 
     def cut(self, edges: Array) -> Cut:
         lost = float(special.ndtr(edges[0]) + special.ndtr(-edges[-1]))

@@ -62,7 +62,7 @@ class TransportDual:
         self._solver.setOptionValue("output_flag", False)
         self._solver.setOptionValue("presolve", "off")
         self._solver.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
-        self._solver.setOptionValue("simplex_iteration_limit", _PIVOTS * cells)
+        self._solver.setOptionValue("simplex_iteration_limit", _PIVOTS * (cells + len(limits)))
         most = np.minimum(np.concatenate([*masses, [limit.most for limit in limits]]) / tail, _MOST_MASS)
         least = np.where((np.arange(len(most)) < cells) & bool(limits), most, -np.inf)
         self._solver.addRows(len(most), least, most, 0, np.zeros(len(most), np.int32), np.empty(0, np.int32), most[:0])
@@ -133,13 +133,18 @@ class TransportDual:
 
     def _paid(self, prices: Sequence[Array], multipliers: Array) -> Array:
         paid = sum((self._along(price, axis) for axis, price in enumerate(prices)), np.zeros(1))
-        return sum((weight * limit.cost for weight, limit in zip(multipliers, self._limits, strict=True)), paid)
+        by_shape: dict[tuple[int, ...], Array] = {}  # costs are small arrays, and those of one pair add up cheaply
+        for weight, (cost, _) in zip(multipliers, self._limits, strict=True):
+            if weight:
+                by_shape[cost.shape] = by_shape.get(cost.shape, 0.0) + weight * cost
+        return sum(by_shape.values(), paid)
 
     def _repaired(self, unpaid: Array, prices: Sequence[Array], multipliers: Array) -> float:
         """The prices' mean, once those of the axis where that costs least just cover every box."""
         mean = sum(float(mass @ price) for mass, price in zip(self._masses, prices, strict=True))
         mean += sum(weight * limit.most for weight, limit in zip(multipliers, self._limits, strict=True))
-        size = sum(mass @ abs(price) for mass, price in zip(self._masses, prices, strict=True)) + multipliers.sum()
+        size = sum(mass @ abs(price) for mass, price in zip(self._masses, prices, strict=True))
+        size += sum(weight * (1 + limit.most) for weight, limit in zip(multipliers, self._limits, strict=True))
         mean += sum(_if_overstated(mass, price) for mass, price in zip(self._masses, prices, strict=True))
         raises = []
         for axis, mass in enumerate(self._masses):
@@ -149,12 +154,13 @@ class TransportDual:
         return float(mean + min(raises) + _ROUNDING * size)
 
     def _most_underpriced(self, unpaid: Array) -> Cells:
-        """About the worst through each cell. Ties are many, and are broken at random."""
+        """About the worst through each cell, and one more for each limit. Ties are many, and are broken at random."""
         boxes = np.flatnonzero(unpaid > _UNDERPRICED)
         if len(boxes) > _CANDIDATES:
             boxes = boxes[self._rng.integers(len(boxes), size=_CANDIDATES)]
         urgency = unpaid.ravel()[boxes] * self._rng.uniform(0.8, 1, len(boxes))
         chosen = np.zeros(len(boxes), dtype=bool)
+        chosen[np.argsort(-urgency)[: len(self._limits)] if self._limits else []] = True
         for cells, size in zip(np.unravel_index(boxes, self.shape), self.shape, strict=True):
             most = np.zeros(size)
             np.maximum.at(most, cells, urgency)

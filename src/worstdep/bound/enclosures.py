@@ -75,7 +75,9 @@ class FormulaEnclosure(Enclosure):
         )
         self.steps: Steps = steps if problem.risk.side == 1 else (*steps, Operation("negative", 1))
         self.rulers = {j: Ruler(margins[j]) for j in sorted(set(columns(steps)))}
-        self.rising = directions(self.steps, {j: ruler.whole for j, ruler in self.rulers.items()})
+        self.whole = {j: ruler.whole for j, ruler in self.rulers.items()}
+        self.medians = {j: point(ruler.at(np.zeros(1))[0]) for j, ruler in self.rulers.items()}
+        self.rising = directions(self.steps, self.whole)
         self._repeats = len(columns(steps)) > len(self.rulers)
 
     def on_boxes(self, sides: Mapping[int, Interval]) -> Array:
@@ -95,7 +97,7 @@ class FormulaEnclosure(Enclosure):
 
     def anywhere(self) -> float:
         low = float(enclose(self.steps, self.supports()).low)
-        within_reach = float(self.on_boxes({j: ruler.whole for j, ruler in self.rulers.items()}))  # or it overflows
+        within_reach = float(self.on_boxes(self.whole))  # or it overflows
         return low if min(low, within_reach) > -np.finfo(float).max else -math.inf
 
 

@@ -11,7 +11,7 @@ from worstdep.search.context import Context
 SLACK = 1e-7
 _TIGHTEST, CLOSE = 0.005, 0.02  # of the way from the baseline to the attained value
 _LEAST_PROBABILITY = 1e-12
-_MOST_WORK = 500_000
+MOST_WORK = 500_000
 
 
 class Target(NamedTuple):
@@ -51,7 +51,7 @@ def target_of(context: Context, estimate: Estimate) -> Target:
         attained=risk.sign * estimate.value,
         baseline=risk.sign * context.baseline.value,
         limit=math.inf if context.problem.limit is None else risk.sign * context.problem.limit,
-        work=min(context.sample.n, _MOST_WORK),
+        work=min(context.sample.n, MOST_WORK),
         seed=context.sample.seed,
     )
 

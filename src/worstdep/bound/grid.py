@@ -1,266 +1,115 @@
-"""The transport bound on a grid of cells, which is refined where the worst case lies."""
+"""The transport bound on one grid of cells: what makes it valid. Which grids are tried is up to `refinement`.
+
+Every box has a floor on the output, and so a gain: whether it may fail, or how far it may fall below a level. The dual
+bounds the mean gain under every copula. With a cell for each value of discrete inputs, this is Hailperin's (1965)
+linear programme over all outcomes, and it is sharp.
+"""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
-from scipy import special
 
-from worstdep.arrays import Array, Cells
-from worstdep.bound.cells import REACH, Cut
+from worstdep.arrays import Array
+from worstdep.bound.cells import Cut
 from worstdep.bound.dual import Limit, Priced, TransportDual
 from worstdep.bound.enclosures import Enclosure, along
 from worstdep.bound.goal import SLACK, Target, probability_floor
-from worstdep.bound.known import UsableKnowledge, axes_for
+from worstdep.bound.known import CorrelationLimit, UsableKnowledge, axes_for, squared_gap
 from worstdep.copulas.draws import generator
 from worstdep.models.interval_arithmetic import Interval
 
-LEAST_CELLS, _FIRST_CELLS = 3, 12  # on an axis
-_LEFT_OUT = 1e-4  # of the tail: so much lies beyond the grid, and counts as failing
-_MOST_GRIDS = 24
-_PRICINGS = 100  # no finer grid is begun once so many times the most boxes have been priced
-_STEPS = 4  # of the search for a level, on each grid
-_LAST_SEARCHES = 2
-_NARROWEST = 1e-9  # cell, in normal score
-_PRICE_STEP = 10.0  # the weight of a step in the prices, in choosing which cells to split
-_CHILDREN = 3  # of each box in use, offered on the next grid
+_ROUNDING = 1e-9  # in the mean of a cost, as a share
+_MANY_LIMITS = 12  # from so many on, the solver gets more rounds
 
 Score = Callable[[Array], Array]  # the gain of a box, from its floor
 
 
-class _DualGrid:
+def below(level: float) -> Score:
+    return lambda low: (low < level).astype(float)
+
+
+class DualGrid:
+    """`low` has the floors, with an axis for each input. Those that are `averaged` come last, after the `kept` ones."""
+
     def __init__(
         self, floor: Enclosure, target: Target, known: UsableKnowledge, cuts: Mapping[int, Cut], band: Interval
     ) -> None:
-        self.target, self.cuts, self._known = target, cuts, known
+        self.target, self.cuts, self.known = target, cuts, known
         self.layout = layout = axes_for(sorted(cuts), known)
         self.low, self.high = floor.on_grid(cuts, band)
         self.lost = sum(cut.lost for cut in cuts.values())
-        self._weights = self._joint_mass(layout.averaged)
-        self._kept = self.low.shape[: len(cuts) - len(layout.averaged)]
+        self.weights = self._independent_mass(layout.averaged)
+        self.kept = self.low.shape[: len(cuts) - len(layout.averaged)]
         masses, rising = [cuts[j].mass for j in layout.free], [floor.rising[j] for j in layout.free]
         if layout.joined or not layout.free:
             masses, rising = [self._joined_mass(), *masses], [0, *rising]
-        shape = [len(mass) for mass in masses]
-        self._costs = [limit.cost(*(self._ranks(j) for j in limit.pair)) for limit in known.ranks]
-        limits = [
-            Limit(np.broadcast_to(cost.low, self._kept).reshape(shape), limit.most)
-            for cost, limit in zip(self._costs, known.ranks, strict=True)
-        ]
-        self._rng = generator(target.seed, "bound", "grid", self.low.size)
-        self.transport = TransportDual(masses, rising, limits, target.tail, self._rng)
+        self.costs = [self._cost(limit) for limit in known.limits]
+        limits = [*map(self._correlation_row, known.limits, self.costs), *self._table_rows()]
+        self.rng = generator(target.seed, "bound", "grid", self.low.size)
+        self.transport = TransportDual(masses, rising, limits, target.tail, self.rng)
         self._rounds = int(np.clip(math.sqrt(target.work) / 10, 8, 40)) * (2 if limits else 1)
+        self._rounds = max(self._rounds, 80 if len(limits) >= _MANY_LIMITS else 0)
 
-    def _joint_mass(self, inputs: list[int]) -> Array:
-        return np.ravel(math.prod(np.ix_(*(self.cuts[j].mass for j in inputs)), start=np.ones(1)))
+    def probability(self) -> tuple[float, Priced, Score]:
+        """A failure lies in a box whose floor is at the threshold or below, or else outside its box."""
+        score = below(math.nextafter(self.target.threshold, math.inf))
+        priced = self.solve(score)
+        return probability_floor(priced.most + self.lost), priced, score
 
-    def _joined_mass(self) -> Array:
-        if not self._known.pairs:
-            return self._joint_mass(self.layout.joined)
-        return self._known.pairs[0].masses(*(self.cuts[j].edges for j in self.layout.joined)).ravel()
+    def quantile_reaches(self, level: float) -> tuple[bool, Priced]:
+        """If less than the tail can lie below a level, the quantile is not below it."""
+        allowed = self.target.allowed(self.lost)
+        priced = self.solve(below(level), allowed)
+        return priced.most <= allowed, priced
 
-    def _ranks(self, j: int) -> Interval:
-        return along(self.cuts[j].ranks, self.layout.order.index(j), len(self._kept))
+    def tail_mean(self, level: float, unit: float) -> tuple[float, Priced, Score]:
+        """For any level s, the tail mean is at least s - E max(s - Y, 0) / tail (Rockafellar and Uryasev, 2000)."""
+
+        def score(floor: Array) -> Array:
+            return np.maximum(level - floor, 0) / unit
+
+        priced = self.solve(score)
+        return level - priced.most * (1 + SLACK) * unit / self.target.tail, priced, score
 
     def solve(self, score: Score, enough: float | None = None) -> Priced:
         gain = score(self.low)
         if self.layout.averaged:
-            gain = (gain.reshape(-1, len(self._weights)) * self._weights).sum(axis=1)
+            gain = (gain.reshape(-1, len(self.weights)) * self.weights).sum(axis=1)
         return self.transport.solve(gain.reshape(self.transport.shape), self._rounds, enough)
 
-    def share(self, priced: Priced, level: float) -> float:
-        """How much of the solver's mass has a floor below the level."""
-        return float(priced.mass @ (self.low.reshape(-1, len(self._weights))[priced.boxes] < level) @ self._weights)
+    def _independent_mass(self, inputs: list[int]) -> Array:
+        return np.ravel(math.prod(np.ix_(*(self.cuts[j].mass for j in inputs)), start=np.ones(1)))
 
-    def start_from(self, coarser: "_DualGrid", priced: Priced) -> None:
-        if not self._kept:
-            return
-        index = []
-        for j, cells in zip(self.cuts, np.unravel_index(priced.boxes, coarser._kept), strict=False):
-            first = np.searchsorted(self.cuts[j].edges, coarser.cuts[j].edges)
-            index.append(self._rng.integers(first[cells], first[cells + 1], (_CHILDREN, len(cells))).ravel())
-        self.transport.offer(np.ravel_multi_index(index, self._kept))
+    def _joined_mass(self) -> Array:
+        if self.layout.pair is None:
+            return self._independent_mass(self.layout.joined)
+        return self.layout.pair.masses(*(self.cuts[j].edges for j in self.layout.joined)).ravel()
 
-    def doubts(self, priced: Priced, score: Score) -> dict[int, Array]:
-        """For each cell, about how much of the bound is owed to its width."""
-        count = len(self._weights)
-        flat = (priced.boxes[:, None] * count + np.arange(count)).ravel()
-        doubt = np.outer(priced.mass, self._weights).ravel() * (
-            score(self.low.flat[flat]) - score(self.high.flat[flat])
-        )
-        index = np.unravel_index(flat[doubt > 0], self.low.shape)
-        sways = np.array([self._sway(index, axis, cut) for axis, cut in enumerate(self.cuts.values())])
-        shares = doubt[doubt > 0] * sways / np.maximum(sways.sum(axis=0), np.finfo(float).tiny)
-        found = {
-            j: np.bincount(cells, share, len(cut.mass)).astype(float)
-            for (j, cut), cells, share in zip(self.cuts.items(), index, shares, strict=True)
-        }
-        self._add_price_steps(found, priced)
-        self._add_rank_doubts(found, priced)
-        return found
+    def _along(self, j: int, side: Interval) -> Interval:
+        return along(side, self.layout.order.index(j), len(self.kept))
 
-    def _sway(self, index: tuple[Cells, ...], axis: int, cut: Cut) -> Array:
-        """How much the output moves across these boxes along one axis, as a share of their whole range."""
-        sway = np.zeros(len(index[0]))
-        for ends, step in ((self.low, 1), (self.low, -1), (self.high, 1), (self.high, -1)):
-            beside = (*index[:axis], np.clip(index[axis] + step, 0, len(cut.mass) - 1), *index[axis + 1 :])
-            with np.errstate(invalid="ignore", over="ignore"):
-                inward = (ends[beside] - ends[index]) * (1 if ends is self.low else -1)
-                sway = np.fmax(sway, np.nan_to_num(inward / (self.high[index] - self.low[index]), nan=0.0))
-                sway = np.where(np.isinf(ends[index]) & np.isfinite(ends[beside]), 1.0, sway)
-        width = np.diff(cut.edges)[index[axis]]
-        return (np.minimum(sway, 1) + 0.02 * width / (1 + width)) * (cut.values.low < cut.values.high)[index[axis]]
+    def _cost(self, limit: CorrelationLimit) -> Interval:
+        return squared_gap(*map(self._along, limit.pair, limit.sides(self.cuts)))
 
-    def _add_price_steps(self, doubts: dict[int, Array], priced: Priced) -> None:
-        """A step in the prices marks where the bound is decided."""
-        for j, price in zip(self.layout.free[::-1], priced.prices[::-1], strict=False):
-            steps, cut = abs(np.diff(price, prepend=price[0], append=price[-1])), self.cuts[j]
-            owed = np.minimum(cut.mass, self.target.tail) * np.maximum(steps[:-1], steps[1:])
-            doubts[j] += _PRICE_STEP * owed * (cut.values.low < cut.values.high)
+    def _correlation_row(self, limit: CorrelationLimit, cost: Interval) -> Limit:
+        """A box's least cost is no more than the true one, unless an input is outside its cell's range."""
+        outside = 0.0 if limit.of_ranks else sum(self.cuts[j].lost for j in limit.pair) * cost.low.max()
+        return self._row(cost.low, (limit.most + outside) * (1 + _ROUNDING))
 
-    def _add_rank_doubts(self, doubts: dict[int, Array], priced: Priced) -> None:
-        for limit, cost, multiplier in zip(self._known.ranks, self._costs, priced.multipliers, strict=True):
-            index = dict(zip(self.cuts, np.unravel_index(priced.boxes, self._kept), strict=False))
-            owed = multiplier * priced.mass * np.broadcast_to(cost.high - cost.low, self._kept)[*index.values()]
-            both = sum(self.cuts[j].mass[index[j]] for j in limit.pair)
-            for j in limit.pair:
-                doubts[j] += np.bincount(index[j], owed * self.cuts[j].mass[index[j]] / both, len(doubts[j]))
+    def _table_rows(self) -> Iterator[Limit]:
+        """For each further known pair, the most mass of each two cells of its inputs."""
+        for known in self.known.pairs:
+            if known != self.layout.pair:
+                table = known.masses(*(self.cuts[j].edges for j in known.pair))
+                places = [np.arange(size) for size in table.shape]
+                rows, columns = (self._along(j, Interval(k, k)).low for j, k in zip(known.pair, places, strict=True))
+                for (row, column), mass in np.ndenumerate(table):
+                    yield self._row(1.0 * (rows == row) * (columns == column), float(mass))
 
-
-class _Outcome(NamedTuple):
-    floor: float
-    priced: Priced  # a worst case on this grid, which shows where to refine it
-    score: Score
-
-
-def _probability(grid: _DualGrid) -> _Outcome:
-    def score(low: Array) -> Array:
-        return (low <= grid.target.threshold).astype(float)
-
-    priced = grid.solve(score)
-    return _Outcome(probability_floor(priced.most + grid.lost), priced, score)
-
-
-def _below(level: float) -> Score:
-    return lambda low: (low < level).astype(float)
-
-
-def _quantile(grid: _DualGrid, best: float) -> _Outcome:
-    """If less than the tail can lie below a level, the quantile is not below it. Only the boxes' floors need trying.
-    The attained value is tried first, but is no ceiling: a bound that passes it shows a false declaration."""
-    allowed, levels = grid.target.allowed(grid.lost), grid.low[grid.low > best]
-    level, outcome = grid.target.attained, None
-    for step in range(4 * _STEPS):
-        if not len(levels) or (step > _STEPS and outcome and best > -math.inf):
-            break
-        above = levels[levels >= level]
-        level = float(above.min() if len(above) else levels.max())
-        priced = grid.solve(_below(level), allowed)
-        if priced.most <= allowed:
-            best, levels = level, levels[levels > level]
-        else:
-            outcome, levels = (priced, _below(level)), levels[levels < level]
-        if len(levels):
-            level = (best + levels.max()) / 2 if best > -math.inf and outcome else float(np.median(levels))
-    score = _below(math.nextafter(best, math.inf))
-    return _Outcome(best, *(outcome or (grid.solve(score, allowed), score)))
-
-
-def _tail_mean(grid: _DualGrid, levels: list[float]) -> _Outcome:
-    """For any level s, the tail mean is at least s - E max(s - Y, 0) / tail. The best s has just the tail below it.
-    `levels` bracket it, and are narrowed for the next grid."""
-    tail, (low, high), outcomes, filled = grid.target.tail, levels, [], []
-    unit = max(high - low, np.spacing(abs(high)))
-    for _ in range(_STEPS):
-        level = (low + high) / 2
-
-        def score(floor: Array, level: float = level) -> Array:
-            return np.maximum(level - floor, 0) / unit
-
-        priced = grid.solve(score)
-        outcomes.append(_Outcome(level - priced.most * (1 + SLACK) * unit / tail, priced, score))
-        if grid.share(priced, level) >= tail:
-            high = level
-            filled.append(outcomes[-1])
-        else:
-            low = level
-    widening = (high - low) * (2**_STEPS if levels[0] == low or levels[1] == high else 3)
-    levels[:] = low - widening, high + widening
-    return (filled or outcomes)[-1]._replace(floor=max(outcome.floor for outcome in outcomes))
-
-
-def _first_edges(floor: Enclosure, target: Target, known: UsableKnowledge, boxes: float) -> dict[int, Array]:
-    """A monotone input matters only in its harmful tail, unless something is known."""
-    inputs, edges = axes_for(sorted(floor.rulers), known).order, {}
-    count = int(np.clip((boxes / 32) ** (1 / len(inputs)), LEAST_CELLS, _FIRST_CELLS))
-    reach = REACH if target.mean else min(-special.ndtri(_LEFT_OUT * target.tail / len(inputs)), REACH)
-    far = max(special.ndtri(target.tail / (count * len(inputs))), 0.1 - reach)
-    for j in inputs:
-        rising = floor.rising[j] if known == UsableKnowledge() else 0
-        near = np.clip(special.ndtri(target.tail), far + 0.1, reach - 0.1) if rising else -far
-        inner = np.sort(np.linspace(far, near, count - 1) * (rising or 1))
-        step = (near - far) / (count - 2)
-        inner = floor.rulers[j].between(inner - step / 2, inner + step / 2)
-        edges[j] = np.r_[-reach, inner[abs(inner) < reach], reach]
-    return edges
-
-
-def _refined(floor: Enclosure, grid: _DualGrid, doubts: dict[int, Array], most: float, rows: float) -> dict[int, Array]:
-    """Splits the cells that gain most for what they add, towards the `most` boxes and rows of the programme."""
-    boxes = min(most, (2.0 if len(doubts) < 3 else 2.5) * grid.low.size, floor.boxes_left)
-    sizes, layout = {j: len(cut.mass) for j, cut in grid.cuts.items()}, grid.layout
-    costs = {j: grid.low.size / sizes[j] / most + 1 / rows for j in sizes}
-    worth = [
-        (-doubts[j][k] / costs[j], j, k)
-        for j, cut in grid.cuts.items()
-        for k in np.flatnonzero((doubts[j] > 0) & (np.diff(cut.edges) > _NARROWEST))
-    ]
-    chosen: dict[int, list[int]] = {j: [] for j in sizes}
-    for _, j, k in sorted(worth):
-        sizes[j] += 1
-        needed = math.prod(sizes[i] for i in layout.joined) / 4 + sum(sizes[i] for i in layout.free)
-        if math.prod(sizes.values()) > boxes or needed > rows:
-            sizes[j] -= 1
-        else:
-            chosen[j].append(int(k))
-    return {
-        j: np.union1d(cut.edges, floor.rulers[j].between(cut.edges[:-1][chosen[j]], cut.edges[1:][chosen[j]]))
-        for j, cut in grid.cuts.items()
-    }
-
-
-def grid_floor(floor: Enclosure, target: Target, known: UsableKnowledge, boxes: float, best: float) -> float:
-    """A floor no lower than `best`, from grids of up to so many boxes."""
-    edges, rows = _first_edges(floor, target, known, boxes), 2 * math.sqrt(target.work) + 12 * len(floor.rulers)
-    coarser = None
-    levels = [target.attained, target.attained + 2 * (target.way or abs(target.attained) or 1.0)]
-    work = 0
-    for _ in range(_MOST_GRIDS):
-        if target.probability:
-            band = Interval(target.threshold, target.threshold)
-        else:
-            band = Interval(-math.inf, levels[1]) if target.mean else Interval(best, target.attained)
-        grid = _DualGrid(floor, target, known, {j: floor.rulers[j].cut(z) for j, z in edges.items()}, band)
-        if target.mean and not np.isfinite(grid.low).all():
-            break
-        if coarser:
-            grid.start_from(*coarser)
-        outcome = (
-            _probability(grid)
-            if target.probability
-            else _tail_mean(grid, levels)
-            if target.mean
-            else _quantile(grid, best)
-        )
-        best, coarser = max(best, outcome.floor), (grid, outcome.priced)
-        work += grid.transport.work
-        if target.met(best) or work > _PRICINGS * boxes:
-            break
-        edges = _refined(floor, grid, grid.doubts(outcome.priced, outcome.score), boxes, rows)
-        size = math.prod(len(z) - 1 for z in edges.values())
-        if size == grid.low.size or (size < 1.2 * grid.low.size and size > boxes / 8):
-            if target.mean and size < boxes / 8:  # few grids were needed, so the search for its level was short
-                best = max(best, *(_tail_mean(grid, levels).floor for _ in range(_LAST_SEARCHES)))
-            break
-    return best
+    def _row(self, cost: Array, most: float) -> Limit:
+        """With the joined inputs as one axis."""
+        joined = len(self.layout.joined)
+        if joined:
+            cost = np.broadcast_to(cost, self.kept[:joined] + cost.shape[joined:]).reshape(-1, *cost.shape[joined:])
+        return Limit(cost, most)

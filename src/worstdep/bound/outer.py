@@ -7,9 +7,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from worstdep.bound.advice import WORTHWHILE, Gap, to_close
 from worstdep.bound.attempts import FEW_INPUTS, Proof, tightest
 from worstdep.bound.enclosures import Enclosure, FormulaEnclosure, MonotoneEnclosure
-from worstdep.bound.goal import CLOSE, Target, target_of
+from worstdep.bound.goal import CLOSE, MOST_WORK, Target, target_of
 from worstdep.bound.known import UsableKnowledge, in_words, usable
 from worstdep.bound.monotonicity import Declaration, passed_by
 from worstdep.diagnostics import Diagnostic
@@ -27,6 +28,9 @@ _HOW = {
     "range": "The output's range over the inputs' whole support gives it.",
     "corners": "It is the worst output left once a tail is cut off each input.",
     "sum": "The formula is bounded through a sum of one term for each input.",
+    "modes": "The formula is split into failure modes, and each is bounded through a sum of one term for each input.",
+    "comonotone": "The inputs reinforce each other, so the tail mean is worst where those of each group move in step.",
+    "outcomes": "It is the dual of the linear programme over all outcomes of the discrete inputs.",
     "transport": "It is the dual of the transport problem on a grid of cells.",
 }
 
@@ -48,6 +52,7 @@ class _StoredBound(NamedTuple):
     aside: Sequence[str] = ()
     reversed: Sequence[str] = ()  # the inputs in which the model broke its declaration
     failed: bool = False
+    gaining: bool = False  # whether more work would narrow the gap
 
 
 def most_calls(problem: Spec, calls: float, least: int) -> int:
@@ -80,7 +85,7 @@ def outer_bound(context: Context, found: Found, estimate: Estimate, informed: bo
         suspect = "the model is monotone" if declared else "the margins' quantile functions are right"
         return _dropped(f"{passer.capitalize()} passes the outer bound.", f"Check that {suspect}.")
     notes = [f"The outer bound sets aside {' and '.join(answer.aside)}. It holds all the same."] if answer.aside else []
-    record = _record(problem, answer, target, estimate)
+    record = _record(problem, answer, target, estimate, found, informed)
     return Outer(problem.risk.sign * answer.floor + 0.0, notes, diagnostics, {"bound": record})
 
 
@@ -95,26 +100,42 @@ def _work_out(context: Context, found: Found, target: Target, informed: bool) ->
         declaration = Declaration(context, floor, target, found.dependence)
     except ModelError:
         return _StoredBound(-math.inf, failed=True)
+    known = usable(problem.knowledge, floor.rulers) if informed else UsableKnowledge()
     if isinstance(floor, MonotoneEnclosure) and declaration.broken_in():
         proof = Proof(-math.inf, "")
     else:
-        proof = tightest(floor, target, usable(problem.knowledge, floor.rulers) if informed else UsableKnowledge())
+        proof = tightest(floor, target, known)
     uses, aside = in_words(problem.knowledge, proof.used)
-    return _StoredBound(proof.floor, proof.method, proof.rests_on, uses, aside, declaration.broken_in())
+    gaining = _is_gaining(floor, target, known, proof)
+    return _StoredBound(proof.floor, proof.method, proof.rests_on, uses, aside, declaration.broken_in(), False, gaining)
 
 
-def _record(problem: Spec, answer: _StoredBound, target: Target, estimate: Estimate) -> BoundRecord:
+def _is_gaining(floor: Enclosure, target: Target, known: UsableKnowledge, proof: Proof) -> bool:
+    """For a formula this is measured: the error of a grid halves with four times the work, so what the last such step
+    gained is about what is left to gain. Of a declared model's bounds, only a grid of few inputs is short of work."""
+    gap = target.attained - proof.floor
+    if not CLOSE * target.way < gap < math.inf or target.work >= MOST_WORK or target.limit < proof.floor:
+        return False
+    if isinstance(floor, MonotoneEnclosure):
+        return len(floor.rulers) <= FEW_INPUTS
+    coarser = tightest(floor, target._replace(work=target.work // 4), known, only=proof.method)
+    return bool(proof.floor - max(coarser.floor, proof.runner_up) > WORTHWHILE * gap)
+
+
+def _record(
+    problem: Spec, answer: _StoredBound, target: Target, estimate: Estimate, found: Found, informed: bool
+) -> BoundRecord:
     declared = not isinstance(problem.model, Formula)
     wide = bool(target.attained - answer.floor > CLOSE * target.way + estimate.interval[1] - estimate.interval[0])
-    to_close = []
-    if wide:
-        to_close.append("Raise n and the budget: the bound and the search both get more work.")
-        if sum(not margin.constant for margin in problem.margins) > FEW_INPUTS:
-            to_close.append("The bound is tighter with fewer inputs, so give minor ones their most harmful value.")
-        if answer.aside:
-            to_close.append("Part of the gap may come from the knowledge that the bound sets aside.")
-        if declared:
-            to_close.append("Write the model as a formula, if it is one.")
+    gap = Gap(
+        answer.method,
+        sum(not margin.constant for margin in problem.margins),
+        declared,
+        answer.gaining,
+        _may_gain(found, problem.risk.sign, target.attained, answer.floor),
+        bool(problem.knowledge.groups) and bool(answer.uses) and not target.mean,
+        answer.aside if informed else (),
+    )
     rests_on = ["the margins' quantile functions", *answer.rests_on]
     if declared:
         rests_on.append("the declaration that the model is monotone")
@@ -124,10 +145,18 @@ def _record(problem: Spec, answer: _StoredBound, target: Target, estimate: Estim
         rests_on=rests_on,
         uses=list(answer.uses),
         sets_aside=list(answer.aside),
-        cut_short=wide,
+        cut_short=wide and answer.gaining,
         dropped=False,
-        to_close=to_close,
+        to_close=to_close(gap) if wide else [],
     )
+
+
+def _may_gain(found: Found, sign: float, attained: float, floor: float) -> bool:
+    """Whether the search, by its own account of how far it may yet go, could close a fair share of the gap."""
+    settling = found.details.get("settling") or found.details.get("couple", {}).get("settling")
+    if not settling or settling["settled"]:
+        return False
+    return settling["reach"] is None or bool(attained - sign * settling["reach"] > WORTHWHILE * (attained - floor))
 
 
 def _none(why: str, fix: str, noted: bool = False, dropped: bool = False) -> Outer:

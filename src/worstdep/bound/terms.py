@@ -13,7 +13,8 @@ from worstdep.models.enclosure import Box, columns, enclose, slopes
 from worstdep.models.formula import Operation, Steps
 from worstdep.models.interval_arithmetic import Interval, multiply, point, subtract
 
-_NEGATIVE, _TIMES = Operation("negative", 1), Operation("*", 2)
+NEGATIVE, TIMES = Operation("negative", 1), Operation("*", 2)
+_SQUARE = (np.float64(2), Operation("^", 2))
 _COMPARISONS = ("<", "<=", ">", ">=")
 _ROOTS = {"sqrt": 0.5, "negative": 1.0}
 _ROUNDING = 1e-15  # for each step of a formula, in what is computed here in another order than there
@@ -26,12 +27,17 @@ class Sum(NamedTuple):
     summands: list[Steps]
     product: Steps = ()  # the product, if the summands are the logarithms of its factors
 
+    @property
+    def inner(self) -> Steps:
+        first, *others = self.summands
+        return (*first, *(step for summand in others for step in (*summand, Operation("+", 2))))
+
     def mirrored(self) -> "Sum":
-        outer = tuple(new for step in self.outer for new in ((0, _NEGATIVE) if isinstance(step, int) else (step,)))
-        return self._replace(outer=outer, summands=[(*summand, _NEGATIVE) for summand in self.summands])
+        outer = tuple(new for step in self.outer for new in ((0, NEGATIVE) if isinstance(step, int) else (step,)))
+        return self._replace(outer=outer, summands=[(*summand, NEGATIVE) for summand in self.summands])
 
 
-def _arguments(steps: Steps) -> tuple[str, list[Steps]]:
+def last_operation(steps: Steps) -> tuple[str, list[Steps]]:
     """The last operation's name, and what it is applied to."""
     last = steps[-1]
     if not isinstance(last, Operation):
@@ -48,34 +54,46 @@ def _arguments(steps: Steps) -> tuple[str, list[Steps]]:
     return last.name, [steps[:stop], *found]
 
 
-def _varies(steps: Steps) -> bool:
+def alternatives(steps: Steps) -> list[Steps]:
+    """The arguments of a `min` or `max` of any number."""
+    found, waiting = [], [steps]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part[-1], Operation) and part[-1] == steps[-1]:
+            waiting += last_operation(part)[1]
+        else:
+            found.append(part)
+    return found
+
+
+def varies(steps: Steps) -> bool:
     return any(isinstance(step, int) for step in steps)
 
 
-def _several(steps: Steps) -> bool:
+def has_several(steps: Steps) -> bool:
     return len(set(columns(steps))) > 1
 
 
-def _summands(steps: Steps) -> list[Steps]:
+def summands_of(steps: Steps) -> list[Steps]:
     found: list[Steps] = []
     waiting: list[tuple[Steps, Steps]] = [(steps, ())]  # each with the signs and constant factors that follow it
     while waiting:
         part, after = waiting.pop()
-        name, given = _arguments(part)
+        name, given = last_operation(part)
         if name in ("+", "-"):
-            waiting += [(given[0], after), (given[1], (_NEGATIVE, *after) if name == "-" else after)]
+            waiting += [(given[0], after), (given[1], (NEGATIVE, *after) if name == "-" else after)]
         elif name == "negative":
-            waiting.append((given[0], (_NEGATIVE, *after)))
-        elif name in ("*", "/") and not _varies(given[1]):
+            waiting.append((given[0], (NEGATIVE, *after)))
+        elif name in ("*", "/") and not varies(given[1]):
             waiting.append((given[0], (*given[1], part[-1], *after)))
-        elif name == "*" and not _varies(given[0]):
-            waiting.append((given[1], (*given[0], _TIMES, *after)))
+        elif name == "*" and not varies(given[0]):
+            waiting.append((given[1], (*given[0], TIMES, *after)))
         else:
             found.append(part + after)
     return found
 
 
-def _logarithms(steps: Steps, typical: Box) -> tuple[list[Steps], float]:
+def logarithms_of(steps: Steps, typical: Box) -> tuple[list[Steps], float]:
     """The logarithms of a product's factors, and its sign. Where a factor has not its typical sign, its logarithm is
     undefined, and so counts as failing."""
 
@@ -86,17 +104,17 @@ def _logarithms(steps: Steps, typical: Box) -> tuple[list[Steps], float]:
     waiting: list[tuple[Steps, Steps]] = [(steps, ())]
     while waiting:
         part, after = waiting.pop()
-        name, given = _arguments(part) if _several(part) else ("", [])
+        name, given = last_operation(part) if has_several(part) else ("", [])
         if name in ("*", "/"):
-            waiting += [(given[0], after), (given[1], (_NEGATIVE, *after) if name == "/" else after)]
+            waiting += [(given[0], after), (given[1], (NEGATIVE, *after) if name == "/" else after)]
         elif name in _ROOTS and sign(given[0]) > 0:
-            waiting.append((given[0], (np.float64(_ROOTS[name]), _TIMES, *after)))
-        elif name in ("^", "pow") and not _varies(given[1]) and sign(given[0]) > 0:
-            waiting.append((given[0], (*given[1], _TIMES, *after)))
+            waiting.append((given[0], (np.float64(_ROOTS[name]), TIMES, *after)))
+        elif name in ("^", "pow") and not varies(given[1]) and sign(given[0]) > 0:
+            waiting.append((given[0], (*given[1], TIMES, *after)))
         elif name == "exp":
-            found += _summands(given[0] + after)
+            found += summands_of(given[0] + after)
         else:
-            found.append((*part, np.float64(sign(part)), _TIMES, Operation("log", 1), *after))
+            found.append((*part, np.float64(sign(part)), TIMES, Operation("log", 1), *after))
     return found, sign(steps)
 
 
@@ -105,9 +123,11 @@ def as_sum(steps: Steps, typical: Box) -> Sum:
     before: Steps = ()
     after: Steps = ()
     while True:
-        name, given = _arguments(steps)
-        varying = [k for k, part in enumerate(given) if _varies(part)]
-        if len(varying) == 1:
+        name, given = last_operation(steps)
+        varying = [k for k, part in enumerate(given) if varies(part)]
+        if name == "hypot" and len(varying) == 2:
+            steps = (*given[0], *_SQUARE, *given[1], *_SQUARE, Operation("+", 2), Operation("sqrt", 1))
+        elif len(varying) == 1:
             (k,) = varying
             before, after = sum(given[:k], before), (*sum(given[k + 1 :], ()), steps[-1], *after)
             steps = given[k]
@@ -116,18 +136,18 @@ def as_sum(steps: Steps, typical: Box) -> Sum:
         else:
             break
     if name in ("*", "/") and enclose(steps, typical).holds(0) == np.False_:
-        summands, sign = _logarithms(steps, typical)
-        return Sum((*before, 0, Operation("exp", 1), np.float64(sign), _TIMES, *after), summands, steps)
-    return Sum((*before, 0, *after), _summands(steps))
+        summands, sign = logarithms_of(steps, typical)
+        return Sum((*before, 0, Operation("exp", 1), np.float64(sign), TIMES, *after), summands, steps)
+    return Sum((*before, 0, *after), summands_of(steps))
 
 
 def is_concave(outer: Steps) -> bool:
     """By the rules of composition. It may say no to one that is."""
     bend, chain = 0, []
-    while given := _arguments(outer)[1]:
-        (k,) = (k for k, part in enumerate(given) if _varies(part))
+    while given := last_operation(outer)[1]:
+        (k,) = (k for k, part in enumerate(given) if varies(part))
         others = [enclose(part, {}) for part in given[:k] + given[k + 1 :]]
-        chain.append((_arguments(outer)[0], k, others))
+        chain.append((last_operation(outer)[0], k, others))
         outer = given[k]
     for name, k, others in reversed(chain):
         if name == "negative" or (name == "-" and k == 1):
@@ -153,7 +173,7 @@ class Terms(NamedTuple):
 
 def slope_steps(total: Sum) -> int:
     """The steps that `terms_of` takes on each cell for slopes: zero, if no summand has several inputs."""
-    return sum(len(summand) * len(set(columns(summand))) for summand in total.summands if _several(summand))
+    return sum(len(summand) * len(set(columns(summand))) for summand in total.summands if has_several(summand))
 
 
 @np.errstate(all="ignore")

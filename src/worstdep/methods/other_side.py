@@ -43,7 +43,7 @@ def proof(context: Context, found: Found, estimate: Estimate, informed: bool) ->
     record = outer.details["bound"]
     if outer.value is not None:
         record["rests_on"].append(_THE_TRACE)
-    if problem.directions is None or outer.diagnostics or (outer.value is not None and not record["cut_short"]):
+    if problem.directions is None or outer.diagnostics or (outer.value is not None and not record["to_close"]):
         return outer
     declared = outer_bound(context.on(context.budget.rest()), found, estimate, informed, key="declared bound")
     bounds = [bound for bound in (outer, declared) if bound.value is not None]
@@ -64,6 +64,6 @@ def _naming(stopped_by: str, outer: Outer) -> Outer:
     if stopped_by:
         record = outer.details["bound"]
         record["trace_stopped_by"] = stopped_by
-        if outer.value is None or record["cut_short"]:
+        if outer.value is None or record["to_close"]:
             record["to_close"].insert(0, f"The model could not be traced, because of {stopped_by}.")
     return outer

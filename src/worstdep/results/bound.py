@@ -4,12 +4,12 @@ from typing import NotRequired, TypedDict
 
 
 class BoundRecord(TypedDict):
-    method: str | None  # "range", "corners", "sum" or "transport"; None without a bound
+    method: str | None  # a name from the table in docs/proof.md; None without a bound
     how: str  # a sentence on how it was obtained, or on why there is none
     rests_on: list[str]  # phrases, such as "the margins' quantile functions"
     uses: list[str]  # the knowledge that it uses, such as "the independent groups"
     sets_aside: list[str]  # the knowledge that it holds without
-    cut_short: bool  # whether the work ran out before the bound met the value
+    cut_short: bool  # whether the bracket is wide, and more work would narrow it
     dropped: bool  # whether the run contradicted it, or its declaration
     to_close: list[str]  # sentences on what would narrow the gap or earn a bound; empty if it is tight
     trace_stopped_by: NotRequired[str]  # why a Python function got no formula's bound
