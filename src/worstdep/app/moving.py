@@ -41,6 +41,15 @@ def _point(db: sqlite3.Connection, experiment: int, there: Path, here: Path) -> 
         db.execute("UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (here.as_uri(), experiment))
 
 
+def served_artifacts(address: str, store: Path | None) -> Path | None:
+    """An experiment that `mlflow server` made keeps its artifacts at addresses that only a server understands. Without
+    one, this is the folder that a server beside the SQLite store would use, so each finds what the other wrote."""
+    parts = urlsplit(address)
+    if store is None or parts.scheme != "mlflow-artifacts" or parts.netloc:
+        return None
+    return store / ARTIFACTS / parts.path.lstrip("/")
+
+
 def moved_along(path: str, tags: Mapping[str, str], store: Path | None) -> Path | None:
     """Where a path of a run would be now if it had moved with the store."""
     if MADE_IN not in tags or store is None:

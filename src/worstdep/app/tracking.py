@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -21,7 +22,7 @@ import psutil
 from filelock import FileLock
 
 from worstdep import validate
-from worstdep.app.moving import ARTIFACTS, follow_the_store
+from worstdep.app.moving import ARTIFACTS, follow_the_store, served_artifacts
 from worstdep.app.params import flattened
 from worstdep.errors import InputError, RunsWanted
 
@@ -166,11 +167,9 @@ class Store:
         owner = {"worstdep.host": _host(), "worstdep.process": f"{process.pid} {process.create_time():.0f}"}
         identifier = self.experiment(experiment)
         with self._setting_up():
-            run_id = self.client.create_run(
-                identifier, tags={**owner, **_git_tags(), **tags}, run_name=name[:200]
-            ).info.run_id
-            self.client.log_batch(run_id, params=[Param(key, value) for key, value in flattened(params).items()])
-        return TrackedRun(self.client, run_id)
+            run = self.client.create_run(identifier, tags={**owner, **_git_tags(), **tags}, run_name=name[:200]).info
+            self.client.log_batch(run.run_id, params=[Param(key, value) for key, value in flattened(params).items()])
+        return TrackedRun(self.client, run.run_id, served_artifacts(run.artifact_uri, self.folder))
 
     def experiments(self) -> dict[str, str]:
         """Their names, by id."""
@@ -194,6 +193,13 @@ class Store:
         return found
 
     def artifact(self, run_id: str, name: str) -> bytes:
+        if served := self.folder and served_artifacts(self.client.get_run(run_id).info.artifact_uri, self.folder):
+            if not (served / name).is_file():
+                raise InputError(
+                    f"The run {run_id[:8]} has no {name} in {served}. If an MLflow server keeps its files elsewhere, "
+                    "start that and set MLFLOW_TRACKING_URI."
+                )
+            return (served / name).read_bytes()
         with tempfile.TemporaryDirectory() as folder:
             try:
                 return Path(self.client.download_artifacts(run_id, name, folder)).read_bytes()
@@ -214,7 +220,8 @@ class TrackedRun:
     """Once a run has begun, trouble with MLflow is a warning: it must not cost the user a result.
     With no client, it records nothing."""
 
-    def __init__(self, client: Any = None, run_id: str = "") -> None:
+    def __init__(self, client: Any = None, run_id: str = "", artifacts: Path | None = None) -> None:
+        self._artifacts = artifacts  # the folder for them, where the client cannot reach it
         self._client, self.id, self.complete = client, run_id, client is not None
         self._ended = threading.Event()
 
@@ -269,7 +276,12 @@ class TrackedRun:
             )
             for name, content in (files or {}).items():
                 Path(folder, name).write_bytes(content)
-            self._client.log_artifacts(self.id, folder)
+            if self._artifacts is None:
+                self._client.log_artifacts(self.id, folder)
+            else:
+                self._artifacts.mkdir(parents=True, exist_ok=True)
+                for file in Path(folder).iterdir():
+                    shutil.copyfile(file, self._artifacts / file.name)
 
 
 def metric(run: "Run", key: str) -> float | None:
