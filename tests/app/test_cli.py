@@ -104,7 +104,7 @@ def test_the_help_names_every_method(cli, capsys):
 
 
 def test_hydra_composes_a_built_in_case_as_we_read_it():
-    assert config.composed(["case=flood"]).case == config.resolve(["case=flood"])["case"]
+    assert config.defaults("case=flood")["case"] == config.resolve(["case=flood"])["case"]
 
 
 def test_a_finished_result_is_kept(cli):

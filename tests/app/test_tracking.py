@@ -11,7 +11,8 @@ import pytest
 from support import CASE, free_port, listening, wait_until
 
 import worstdep as wd
-from worstdep.app.config import composed
+from worstdep.app.launcher import hydra_config
+from worstdep.app.search_path import SearchPath
 from worstdep.app.tracking import Store
 
 SMALL = ["method=scan", "method.points=3", "n=2000", "report=false"]
@@ -84,7 +85,7 @@ def test_submitit_in_local_mode(spawn):
 
 
 def test_the_slurm_config_composes():
-    launcher = composed(["hydra/launcher=slurm", "hydra.launcher.partition=short"], with_hydra=True).hydra.launcher
+    launcher = hydra_config(SearchPath(), ["hydra/launcher=slurm", "hydra.launcher.partition=short"]).hydra.launcher
     assert (launcher._target_.rpartition(".")[2], launcher.partition, launcher.cpus_per_task) == (
         "SlurmLauncher",
         "short",
@@ -118,6 +119,23 @@ def test_the_result_outlives_the_server(server, spawn, write, cli, monkeypatch):
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
     assert cli(*words)[0] == 0
     assert [run.data.metrics["value"] for run in Store().runs()] == [value]
+
+
+@pytest.mark.slow
+def test_a_store_serves_with_its_server_and_without(server, cli, monkeypatch):
+    words, address = ["run", "case=additive", *SMALL], os.environ["MLFLOW_TRACKING_URI"]
+    assert cli(*words, "out=0")[0] == 0
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///server.db")
+    code, _, err = cli(*words, "seed=1", "out=1")
+    assert (code, "could not record" in err) == (0, False)
+    for uri in ("sqlite:///server.db", address):
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
+        store = Store()
+        assert [run.info.status for run in store.runs()] == ["FINISHED"] * 2
+        for run in store.runs():
+            assert run.info.artifact_uri.startswith("mlflow-artifacts:")
+            stored = store.artifact(run.info.run_id, "result.json")
+            assert stored == Path(run.data.params["seed"], "result.json").read_bytes()
 
 
 def test_a_file_store_is_refused_with_the_fix(cli, monkeypatch):

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import worstdep as wd
-from worstdep.app import config, sweep
+from worstdep.app.launcher import hydra_config
+from worstdep.app.search_path import SearchPath
 from worstdep.app.words import choices, read_words, written
 
 TEXT = st.text(st.sampled_from("a1 .,'\"\\${}[]()%=:é-"), max_size=6) | st.sampled_from(["null", "inf", "1e6", "True"])
@@ -55,8 +56,7 @@ def test_what_is_no_single_value_is_bad_input(word):
 @pytest.mark.parametrize("name", ["a%j", "${a}", "a\\${b}", "'a", "a\\"])
 def test_any_folder_reaches_the_launcher_as_it_is(name):
     out = Path(name).absolute()
-    words = [f"hydra.sweep.dir={sweep._literally(out)}"]
-    assert config.composed(words, with_hydra=True).hydra.sweep.dir == str(out)
+    assert hydra_config(SearchPath(), [], out).hydra.sweep.dir == str(out)
 
 
 @pytest.mark.parametrize("typed", [r"\\server\share\k.csv", r"\\\\server\share\k.csv", r"'\\server\share\k.csv'"])

@@ -33,17 +33,33 @@ settings, as key=value:
   out=FOLDER          for result.json, report.html and the checkpoint; repeat a stopped command to go on
   workers=8           threads or, for a Python or external model, processes
   scheduler=ADDRESS   of a Dask scheduler
+  +experiment=NAME    the settings in experiment/NAME.yaml: fig03, fig08, ..., or one in --config-dir
 
 exit codes: 1 the model failed, 2 bad input, 3 runs are wanted from elsewhere, 130 interrupted
 
 examples:
   worstdep run case=beam.yaml
   worstdep run -m case=portfolio_d3,portfolio_d6 method=greedy seed=0,1,2
+  worstdep run -m +experiment=fig07 n=20000
 """
+_INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 _CHECK_HELP = """\
 settings are those of `worstdep run`, and:
   time=8h             the time at hand, to get settings that fit into it
 """
+
+
+class _Complete(argparse.Action):
+    """Like --version, it needs no subcommand. Its `const` holds their names."""
+
+    def __call__(self, parser: argparse.ArgumentParser, _: object, request: object, __: object = None) -> None:
+        from worstdep.app.completion import complete
+
+        try:
+            complete(str(request), list(self.const))
+        except InputError as error:
+            parser.error(str(error))
+        parser.exit()
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -55,6 +71,15 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
+    parser.add_argument(
+        "-sc",
+        "--shell-completion",
+        action=_Complete,
+        const=commands.choices,
+        default=argparse.SUPPRESS,
+        metavar="install=SHELL",
+        help='tab completion, as in: eval "$(worstdep -sc install=bash)"',
+    )
 
     def command(name: str, text: str, epilog: str | None = None) -> argparse.ArgumentParser:
         return commands.add_parser(
@@ -65,7 +90,14 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("-m", "--multirun", action="store_true", help="sweep over values given as a,b,c or range(0,5)")
     run.add_argument("--job", type=Path, help=argparse.SUPPRESS)  # how a sweep starts each of its jobs
     check = command("check", "validate a case, try its model and estimate the cost of a run", _CHECK_HELP)
-    check.add_argument("case", help="a built-in name or the path of a case file")
+    check.add_argument("case", help="a built-in name, the path of a case file, or +experiment=NAME")
+    for composed in (run, check):
+        composed.add_argument("-cd", "--config-dir", type=Path, metavar="FOLDER", help="your own case/ and experiment/")
+        composed.add_argument("-cn", "--config-name", metavar="NAME", help="your own settings, in NAME.yaml")
+    run.add_argument("-c", "--cfg", choices=("job", "hydra", "all"), help="show the config, and run nothing")
+    run.add_argument("-p", "--package", metavar="KEY", help="with --cfg, show this part only")
+    run.add_argument("--resolve", action="store_true", help="with --cfg, fill in ${...} in Hydra's part too")
+    run.add_argument("-i", "--info", nargs="?", const="all", choices=_INFO, help="show where the config comes from")
     history = command("history", "list past runs, newest first")
     history.add_argument("--case", help="only this case")
     history.add_argument("--method", help="only this method")
@@ -89,24 +121,47 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _dispatch(arguments: argparse.Namespace) -> int:
-    if arguments.command == "run" and arguments.multirun:
+def _run(arguments: argparse.Namespace) -> int:
+    from worstdep.app import jobs
+    from worstdep.app.search_path import search_path
+
+    plan = jobs.plan(arguments.settings, search_path(arguments.config_dir, arguments.config_name), arguments.multirun)
+    if arguments.cfg or arguments.info:
+        from worstdep.app import inspection
+
+        if arguments.cfg:
+            print(inspection.config_text(plan, arguments.cfg, arguments.package, arguments.resolve), end="")
+        else:
+            inspection.print_info(plan, arguments.info)
+    elif plan.is_sweep:
         from worstdep.app.sweep import sweep
 
-        return sweep(arguments.settings)
-    if arguments.command in ("run", "rerun"):
-        from worstdep.app import config, history, run
+        return sweep(plan, arguments.settings)
+    else:
+        from worstdep.app import config, run
 
-        if arguments.command == "run" and arguments.job:
+        run.run_and_print(config.from_values(plan.jobs[0].values))
+    return 0
+
+
+def _dispatch(arguments: argparse.Namespace) -> int:
+    if arguments.command == "run" and not arguments.job:
+        return _run(arguments)
+    if arguments.command in ("run", "rerun"):
+        from worstdep.app import history, run
+
+        if arguments.command == "run":
             run.run_job(arguments.job)
-        elif arguments.command == "run":
-            run.run_and_print(config.resolve(arguments.settings))
         else:
+            if any(word.startswith("+experiment=") for word in arguments.settings):
+                warnings.warn("rerun loads no file, so +experiment only names the MLflow experiment.", stacklevel=1)
             run.run_and_print(history.config_to_repeat(arguments.run, arguments.settings))
     elif arguments.command == "check":
         from worstdep.app.preview import preview
+        from worstdep.app.search_path import search_path
 
-        print(preview(arguments.case.removeprefix("case="), arguments.settings))
+        path = search_path(arguments.config_dir, arguments.config_name)
+        print(preview(arguments.case.removeprefix("case="), arguments.settings, path))
     elif arguments.command == "compare":
         from worstdep.app.compare import compare
 

@@ -1,6 +1,6 @@
 """From `key=value` words to the resolved config of a run, which is plain data.
 
-Hydra parses the words and composes the settings. The case is filled in afterwards, by the loader that `load_case`
+Hydra parses the words and composes the defaults. The case is filled in afterwards, by the loader that `load_case`
 uses: Hydra's would read an input named `on` as a boolean, and `${...}` in a user's text as an instruction.
 """
 
@@ -8,15 +8,15 @@ import copy
 import functools
 import json
 from collections.abc import Sequence
-from importlib import import_module, resources
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from hydra import compose, initialize_config_module
-from hydra.errors import HydraException
-from omegaconf import DictConfig, OmegaConf
+from hydra.types import RunMode
+from omegaconf import OmegaConf
 
 from worstdep import validate
+from worstdep.app.search_path import CONF, DEFAULT_NAME, SearchPath
 from worstdep.app.words import read_words
 from worstdep.cases.load import build_problem, overridden, read_case
 from worstdep.engine.session import checked_workers
@@ -27,18 +27,9 @@ from worstdep.problem.spec import Spec
 from worstdep.results.encoding import plain
 
 Config = dict[str, Any]
-_CONF = Path(str(resources.files("worstdep.conf")))
-METHODS = sorted(path.stem for path in (_CONF / "method").glob("*.yaml"))
+METHODS = SearchPath().options("method")
 #: The keys that cannot change a result.
 EXECUTION = ("out", "workers", "scheduler", "experiment", "report")
-
-
-def composed(overrides: Sequence[str], with_hydra: bool = False) -> DictConfig:
-    try:
-        with initialize_config_module("worstdep.conf", version_base="1.3"):
-            return compose("config", list(overrides), return_hydra_config=with_hydra)
-    except HydraException as error:
-        raise InputError(" ".join(str(error).split("Config search path")[0].split())) from error
 
 
 def resolve(words: Sequence[str]) -> Config:
@@ -48,29 +39,33 @@ def resolve(words: Sequence[str]) -> Config:
 def from_values(values: dict[str, Any]) -> Config:
     if values.get("case") is None:
         raise InputError("Name a case, as in case=flood or case=path/to/my_case.yaml.")
-    return updated(_defaults(), values)
+    return updated(defaults(), values)
 
 
 @functools.cache
-def _defaults(*overrides: str) -> Any:
-    return OmegaConf.to_container(composed(overrides))
+def defaults(*overrides: str) -> Any:
+    with SearchPath().hydra() as hydra:
+        composed = hydra.compose_config(DEFAULT_NAME, list(overrides), RunMode.RUN)
+        return OmegaConf.to_container(hydra.get_sanitized_cfg(composed, "job"))
 
 
 def with_new_settings(stored: Config) -> Config:
     """A stored config, with the defaults of the settings that have been added since."""
-    defaults = _defaults(f"method={stored['method']['name']}")
-    return {**defaults, **stored, "method": defaults["method"] | stored["method"]}
+    today = defaults(f"method={stored['method']['name']}")
+    return {**today, **stored, "method": today["method"] | stored["method"]}
 
 
 def updated(config: Config, values: dict[str, Any]) -> Config:
     config, values = copy.deepcopy(config), dict(values)
-    if "case" in values:
+    if isinstance(values.get("case"), dict):  # written out in a config file
+        config |= {"case": values.pop("case"), "case_folder": values.pop("case_folder", None)}
+    elif "case" in values:
         content, folder = read_case(values.pop("case"))
-        built_in = folder.parent == _CONF
+        built_in = folder.parent == CONF
         config |= {"case": content, "case_folder": None if built_in else str(folder)}
     if "method" in values:
         config["method"] = dict(
-            _defaults(f"method={validate.choice(values.pop('method'), 'method', METHODS)}")["method"]
+            defaults(f"method={validate.choice(values.pop('method'), 'method', METHODS)}")["method"]
         )
     in_case = {key.removeprefix("case."): values.pop(key) for key in list(values) if key.startswith("case.")}
     config["case"] = overridden(config["case"], in_case, Path(config["case_folder"] or "."))

@@ -14,6 +14,7 @@ import select
 import signal
 import subprocess
 import sys
+import time
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -21,6 +22,7 @@ from pathlib import Path
 
 _PYTHON = (sys.executable, "-P", "-m")
 _POLL_SECONDS = 0.05
+_GRACE_SECONDS = 10  # for a job to save its work and end, once it is asked to
 
 
 class _Server:
@@ -84,7 +86,9 @@ def _serve() -> int:
             os.close(replies)
             signal.signal(signal.SIGINT, on_interrupt)
             return _be_the_job(job, log)
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Slurm sends it to the job too, whose end is still to be told
         code = _wait_for(pid)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
         with suppress(BrokenPipeError):
             os.write(replies, f"{code}\n".encode())
     return 0
@@ -118,13 +122,17 @@ def _be_the_job(job: str, log: str) -> int:
 
 
 def _wait_for(pid: int) -> int:
-    """The job's exit code. It is asked to stop if the worker no longer waits for it."""
-    while not _has_hung_up(_POLL_SECONDS):
-        ended, status = os.waitpid(pid, os.WNOHANG)
-        if ended:
-            return os.waitstatus_to_exitcode(status)
-    os.kill(pid, signal.SIGTERM)
-    return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+    """The job's exit code. If the worker no longer waits for it, it is asked to stop, and then made to."""
+    asked_at = None
+    while not (waited := os.waitpid(pid, os.WNOHANG))[0]:
+        if asked_at is None and _has_hung_up(_POLL_SECONDS):
+            os.kill(pid, signal.SIGTERM)
+            asked_at = time.monotonic()
+        elif asked_at is not None:
+            time.sleep(_POLL_SECONDS)
+            if time.monotonic() - asked_at > _GRACE_SECONDS:
+                os.kill(pid, signal.SIGKILL)
+    return os.waitstatus_to_exitcode(waited[1])
 
 
 def _has_hung_up(seconds: float) -> bool:

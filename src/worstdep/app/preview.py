@@ -6,7 +6,10 @@ from pathlib import Path
 
 from worstdep.app import config as configs
 from worstdep.app.advice import calls_within, duration, read_time, recommended
+from worstdep.app.jobs import plan
+from worstdep.app.search_path import SearchPath
 from worstdep.app.trial import Trial, try_model
+from worstdep.app.words import written
 from worstdep.diagnostics import texts
 from worstdep.engine.failures import may_split
 from worstdep.methods.solve import Task
@@ -22,10 +25,11 @@ _TIMES = (600, 3 * 3600, 2 * 86400)  # seconds, unless the user says what time t
 _STATEMENTS = 12
 
 
-def preview(case: str, words: Sequence[str]) -> str:
-    values = configs.read_words(words)
+def preview(case: str, words: Sequence[str], path: SearchPath | None = None) -> str:
+    first = case if case.startswith("+experiment=") else f"case={written(case)}"
+    values = plan([first, *words], path or SearchPath()).jobs[0].values
     times = [read_time(values.pop("time"))] if "time" in values else _TIMES
-    config = configs.from_values({"case": case} | values)
+    config = configs.from_values(values)
     task = configs.task_of(config)
     problem = task.problem
     notes = [*texts(case_diagnostics(problem, problem.risk.tail(1.0))), *_too_few_points(task)]

@@ -60,7 +60,7 @@ def choices(word: str) -> tuple[str, list[Any]]:
     try:
         values = _parsed(text)
     except HydraException as error:
-        if plain and _means_text(key) and text[0] not in "[{":  # a path or a heading, with accents or brackets
+        if plain and means_text(key) and text[0] not in "[{":  # a path or a heading, with accents or brackets
             return key, [text]
         raise InputError(
             f"Cannot read {validate.show(word)}. Put text in quotes that reach the program: {key}=\"'text'\"."
@@ -102,10 +102,10 @@ def _as_typed(text: str, values: list[Any]) -> list[Any]:
         return values
 
 
-def _means_text(key: str) -> bool:
+def means_text(key: str) -> bool:
     if key.startswith("case."):
         return holds_text(key.removeprefix("case."))
-    return key in _WHOLE_KEYS or bool(_NAMING.fullmatch(key))
+    return key in _WHOLE_KEYS or key == "variant" or bool(_NAMING.fullmatch(key))
 
 
 def _with_text(key: str, value: Any, typed: Any) -> Any:
@@ -115,7 +115,7 @@ def _with_text(key: str, value: Any, typed: Any) -> Any:
     if isinstance(value, list):
         return [_with_text(f"{key}.{k}", *both) for k, both in enumerate(zip(value, typed, strict=True))]
     unsets = value is None and not key.rpartition(".")[2].isdecimal()  # in a list, null is a word like any other
-    if isinstance(value, str) or unsets or not _means_text(key):
+    if isinstance(value, str) or unsets or not means_text(key):
         return value
     return str(typed).removeprefix(_MARK)
 
@@ -132,6 +132,11 @@ def written(value: Any) -> str:
     return repr(value) if isinstance(value, float) else json.dumps(value)
 
 
+def escaped(text: str) -> str:
+    """For OmegaConf, to which ${...} is an instruction."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+
+
 def label(key: str, value: Any) -> str:
     """A value as a sweep's table shows it."""
-    return value if isinstance(value, str) and _means_text(key) else written(value)
+    return value if isinstance(value, str) and means_text(key) else written(value)

@@ -2,6 +2,7 @@
 The place of a value says whether it is text: there `1.10` stays as typed, and elsewhere `"1.10"` is a number."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,8 @@ def _is_among(place: _Place, patterns: tuple[str, ...]) -> bool:
     )
 
 
-def read_yaml(path: Path) -> Any:
+def read_yaml(path: Path, place_in_case: Callable[[_Place], _Place] = tuple) -> Any:
+    """A file that is no case says by `place_in_case` like which place of a case each of its values is read."""
     text = decode(read_bytes(path, MAX_BYTES), path, warn=True).replace("\xa0", " ")
     try:
         depth = 0
@@ -73,15 +75,15 @@ def read_yaml(path: Path) -> Any:
         if re.search("^```", text, re.MULTILINE):
             advice = "Remove the lines that start with ```, which mark a block of code in a page or a chat."
         raise InputError(f"{path}{place} is not valid YAML: {problem}. {advice}") from None
-    return None if root is None else _Builder(path).value(root, (), 0)
+    return None if root is None else _Builder(path, place_in_case).value(root, (), 0)
 
 
 _Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 class _Builder:
-    def __init__(self, path: Path) -> None:
-        self._path, self._count = path, 0
+    def __init__(self, path: Path, place_in_case: Callable[[_Place], _Place]) -> None:
+        self._path, self._place_in_case, self._count = path, place_in_case, 0
 
     def _error(self, node: yaml.Node, problem: str) -> InputError:
         return InputError(f"{self._path}, line {node.start_mark.line + 1}: {problem}")
@@ -99,7 +101,7 @@ class _Builder:
             return [self.value(item, (*place, str(k)), depth + 1) for k, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, place, depth)
-        return _scalar(node.value, place, quoted=bool(getattr(node, "style", None)))
+        return _scalar(node.value, self._place_in_case(place), quoted=bool(getattr(node, "style", None)))
 
     def _mapping(self, node: yaml.MappingNode, place: _Place, depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}

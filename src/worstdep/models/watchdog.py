@@ -68,6 +68,7 @@ def _pipe_to_watchdog() -> int:
         starter = subprocess.Popen(
             [sys.executable, "-P", __file__],
             stdin=reading, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, cwd=os.sep, start_new_session=True,
+            env=os.environ | {_MARK: ""},  # a sweep marks its jobs, but their watchdogs must outlive them
         )  # fmt: skip
         if hasattr(os, "fork"):
             starter.wait()

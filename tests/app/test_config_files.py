@@ -1,0 +1,214 @@
+"""Experiments, a user's own configs, and Hydra's options."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+from support import CASE
+
+import worstdep as wd
+from worstdep.app import config
+from worstdep.app.jobs import plan
+from worstdep.app.search_path import search_path
+from worstdep.app.tracking import Store
+
+HEADER = "# @package _global_\n"
+SMALL = f"""{HEADER}
+defaults:
+  - override /case: mine
+  - override /method: scan
+n: 1000
+report: false
+method:
+  points: 3
+case:
+  risk: {{alpha: 0.2}}
+"""
+
+
+@pytest.fixture(autouse=True)
+def _own_configs(write, _own_folder):
+    write("my/case/mine.yaml", CASE)
+    write("my/experiment/small.yaml", SMALL)
+
+
+def configs(*words, name=None, multirun=False):
+    return [config.from_values(job.values) for job in plan(words, search_path(Path("my"), name), multirun).jobs]
+
+
+def test_an_own_experiment_runs_an_own_case_and_names_the_experiment(cli):
+    code, _, err = cli("run", "--config-dir", "my", "+experiment=small", "seed=2", "out=o")
+    assert code == 0, err
+    problem = wd.load_case("my/case/mine.yaml", {"risk.alpha": 0.2})
+    assert wd.load_result("o") == wd.scan(problem, n=1000, points=3, seed=2)
+    assert len(Store().runs("small")) == 1
+    assert "20% quantile" in cli("check", "+experiment=small", "--config-dir", "my")[1]
+    assert "10% quantile" in cli("check", "mine", "--config-dir", "my")[1]
+
+
+def test_words_win_over_an_experiment():
+    (job,) = configs("method.points=5", "+experiment=small", "case=flood", "experiment=other", "case.risk.worst=high")
+    assert (job["method"]["points"], job["case"]["name"], job["experiment"]) == (5, "flood", "other")
+    assert job["case"]["risk"] == {"measure": "quantile", "alpha": 0.2, "worst": "high"}
+    assert configs("+experiment=small", "case.risk={alpha:0.3}")[0]["case"]["risk"] == {"alpha": 0.3}
+
+
+def test_an_experiment_without_a_file_is_only_a_name_and_says_so(cli):
+    code, out, err = cli("run", "case=flood", "+experiment=smal", "--config-dir", "my", "--cfg", "job")
+    assert (code, yaml.safe_load(out)) == (0, config.resolve(["case=flood", "experiment=smal"]))
+    assert "loads nothing" in err
+    assert "Did you mean 'small'" in err
+    assert configs("case=flood", "experiment=small")[0]["n"] == 300_000
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        "case: flood\nmethod: greedy",
+        "defaults: [config, {override case: flood}, {override method: greedy}, _self_]",
+        "defaults: [{override /case: flood}, {override /method: greedy}]",
+        "defaults: [{case: flood}, {method: greedy}, _self_, {experiment: null}]",
+    ],
+)
+def test_a_primary_config_in_each_usual_form(start, write):
+    write("my/own.yaml", f"{start}\nseed: 7\n")
+    assert configs(name="own") == [config.resolve(["case=flood", "method=greedy", "seed=7"])]
+    assert configs("+experiment=small", name="own") == configs("+experiment=small", "seed=7")
+
+
+def test_a_users_file_wins_over_ours_of_that_name(write):
+    write("my/case/flood.yaml", CASE)
+    write("my/config.yaml", "seed: 4")
+    write("my/method/fast.yaml", "name: greedy\npoints: 2")
+    (job,) = configs("case=flood", "method=fast", "method.iterations=1")
+    assert (list(job["case"]["inputs"]), job["seed"]) == (["A", "B", "C"], 4)
+    assert job["method"] == config.defaults("method=greedy")["method"] | {"points": 2, "iterations": 1}
+
+
+def test_a_users_own_group_can_be_chosen_and_swept(write):
+    for name, n in (("a", 100), ("b", 200)):
+        write(f"my/size/{name}.yaml", f"{HEADER}n: {n}")
+    assert [job["n"] for job in configs("case=mine", "+size=a,b", multirun=True)] == [100, 200]
+
+
+def test_what_cfg_job_prints_is_read_back_as_it_was(cli, write):
+    case = write("d/c.yaml", CASE.replace("C", "on") + "description: '${x} 1.10'\nname: '007'")
+    words = [f"case={case}", "method=greedy", "method.budget=1e6", "out=2024"]
+    write("saved.yaml", cli("run", *words, "--cfg", "job")[1])
+    assert yaml.safe_load(cli("run", "--config-name", "saved.yaml", "-c", "job")[1]) == config.resolve(words)
+    other = yaml.safe_load(cli("run", "-cn", "saved", "method=grid", "case=flood", "-c", "job")[1])
+    assert other == config.resolve(["case=flood", "method=grid", "out=2024"])
+    assert cli("run", *words, "--cfg", "job", "--package", "case.risk.alpha")[1] == "0.1\n"
+    assert yaml.safe_load(cli("run", "--cfg", "job")[1])["case"] is None
+    assert not Path("mlflow.db").exists()
+
+
+def test_text_stays_as_typed_and_other_settings_are_filled_in(write):
+    write(
+        "my/own.yaml",
+        """\
+        case: mine
+        case.model: {command: [solve, 1.10, on, '${case.risk.alpha}x', '\\${HOME}']}
+        out: runs/${case.name}-${seed}
+        """,
+    )
+    (job,) = configs("seed=3", "case.description=${seed}", name="own")
+    assert job["case"]["model"] == {"command": ["solve", "1.10", "on", "0.1x", "${HOME}"]}
+    assert (job["out"], job["case"]["description"]) == ("runs/mine-3", "${seed}")
+
+
+def test_an_experiments_sweep_can_be_narrowed_or_changed():
+    def jobs(*words, multirun=True):
+        return [
+            (c["method"]["name"], c["seed"], c["n"]) for c in configs("+experiment=fig08", *words, multirun=multirun)
+        ]
+
+    assert jobs("seed=0,9") == [(m, *rest) for m in ("greedy", "grid") for rest in ((0, 300_000), (9, 32_768))]
+    assert jobs("variant=grid", "n=50") == [("grid", seed, 50) for seed in range(4)]
+    with pytest.warns(UserWarning, match="Add -m for the sweep over variant and seed"):
+        assert jobs(multirun=False) == [("greedy", 0, 300_000)]
+
+
+def test_a_config_can_choose_the_launcher_and_ask_for_a_sweep(cli, write):
+    write(
+        "my/own.yaml",
+        """\
+        defaults: [{override hydra/launcher: slurm}]
+        case: mine
+        hydra:
+          mode: MULTIRUN
+          launcher: {partition: long, additional_parameters: {mail-type: END}}
+          sweeper: {params: {case.risk.alpha: '0.1,1e-2'}}
+        """,
+    )
+    jobs = list(yaml.safe_load_all(cli("run", "-cd", "my", "-cn", "own", "hydra.launcher.mem_gb=9", "-c", "all")[1]))
+    assert [job["case"]["risk"]["alpha"] for job in jobs] == [0.1, 0.01]
+    wanted = {"partition": "long", "mem_gb": 9, "cpus_per_task": 4, "additional_parameters": {"mail-type": "END"}}
+    assert jobs[0]["hydra"]["launcher"].items() >= wanted.items()
+
+
+def test_info_shows_the_search_path_the_files_and_the_config(cli):
+    code, out, _ = cli("run", "--config-dir", "my", "+experiment=small", "method=grid", "--info")
+    assert code == 0
+    assert all(text in out for text in (str(Path("my").absolute()), "experiment/small", "method/grid", "alpha: 0.2"))
+    assert out.count("Defaults List") == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"{HEADER}case: mine\nsead: 1", "Did you mean 'seed'"),
+        (f"{HEADER}case: mien", "Did you mean 'mine'"),
+        (f"{HEADER}case: ???", "leaves case to you"),
+        (f"{HEADER}case: mine\nn: [1", "bad.yaml, line"),
+        (f"{HEADER}- case", "key: value"),
+        (f"{HEADER}case: mine\nn: ${{size}}", "Cannot fill in n"),
+        (f"{HEADER}case: mine\nout: ${{a", "full_key: out"),
+        (f"{HEADER}defaults: [{{override /case: gone}}]", "case/gone"),
+        (f"{HEADER}defaults: [bad]", "own defaults list"),
+        (f"{HEADER}defaults: 3", "must be a list"),
+        (f"{HEADER}case: mine\nvariants: [a]", "variants must hold"),
+        (f"{HEADER}case: mine\nhydra: {{sweeper: {{params: {{seed: [0, 1]}}}}}}", "a,b,c"),
+        ("defaults: [{override /case: flood}]", "# @package _global_"),
+    ],
+)
+def test_a_wrong_experiment_is_bad_input(text, cause, cli, write):
+    write("my/experiment/bad.yaml", text)
+    code, out, err = cli("run", "--config-dir", "my", "+experiment=bad")
+    assert (code, out) == (2, "")
+    assert cause in err
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--config-dir", "gone"], "no folder"),
+        (["--config-name", "gone"], "no gone.yaml"),
+        (["+experiment=fig08", "variant=gird"], "Did you mean 'grid'"),
+        (["+experiment=fig03,fig04"], "Add -m"),
+        (["case=flood", "hydra/launcher=slurm"], "Add -m"),
+    ],
+)
+def test_wrong_options_are_bad_input(words, cause, cli):
+    code, _, err = cli("run", *words)
+    assert code == 2
+    assert cause in err
+
+
+@pytest.mark.parametrize(
+    ("line", "matches"),
+    [
+        ("ru", ["run"]),
+        ("run case=fl", ["case=flood"]),
+        ("run -m --config-dir my +experiment=sm", ["+experiment=small"]),
+        ("run case=a.yaml method=greedy method.it", ["method.iterations="]),
+        ("run case=flood case.risk.a", ["case.risk.alpha="]),
+        ("run experiment=fig", []),
+        ("run --config-dir gone case=", []),
+    ],
+)
+def test_tab_completion(line, matches, cli, capsys, monkeypatch):
+    monkeypatch.setenv("COMP_LINE", f"worstdep {line}")
+    with pytest.raises(SystemExit):
+        cli("-sc", "query=bash")
+    assert capsys.readouterr().out.split() == matches
