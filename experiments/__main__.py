@@ -15,25 +15,28 @@ from worstdep.errors import InputError
 from worstdep.files import write_atomically
 from worstdep.results.plots.style import RED, render, styled
 
-#: Each figure's file name, how it is drawn, and the groups of runs that it needs.
+#: Each figure's file name, how it is drawn, and the experiments or studies that it needs.
 FIGURES: dict[str, tuple[Callable[[Library], Figure], Sequence[str]]] = {
     "fig01_diagram": (concepts.diagram, []),
     "fig02_preimage": (concepts.preimage, ["preimage"]),
-    "fig03_flood": (lambda library: searches.scan(library["flood"]), ["flood"]),
-    "fig04_counterexample": (lambda library: searches.scan(library["counterexample"]), ["counterexample"]),
-    "fig05_two_assets": (lambda library: searches.scan(library["d2"]), ["d2"]),
-    "fig06_greedy_vines": (structures.greedy_vines, ["additive"]),
-    "fig07_matrix_d3": (searches.matrix, ["d3"]),
-    "fig08_greedy_d10": (lambda library: searches.iterations(library["d10/greedy/0"], library["d10/grid/0"]), ["d10"]),
-    "fig09_families_d6": (searches.families, ["d6"]),
-    "fig10_industrial": (searches.industrial, ["industrial"]),
+    "fig03_flood": (lambda library: searches.scan(library["fig03"]), ["fig03"]),
+    "fig04_counterexample": (lambda library: searches.scan(library["fig04"]), ["fig04"]),
+    "fig05_two_assets": (lambda library: searches.scan(library["fig05"]), ["fig05"]),
+    "fig06_greedy_vines": (structures.greedy_vines, ["fig06"]),
+    "fig07_matrix_d3": (searches.matrix, ["fig07"]),
+    "fig08_greedy_d10": (
+        lambda library: searches.iterations(library["fig08/greedy/0"], library["fig08/grid/0"]),
+        ["fig08"],
+    ),
+    "fig09_families_d6": (searches.families, ["fig09"]),
+    "fig10_industrial": (searches.industrial, ["fig10"]),
     "fig11_r_vine": (structures.r_vine, []),
     "fig12_d_and_c_vines": (structures.d_and_c_vines, []),
     "fig13_cycle": (structures.cycle, []),
     "fig14_ranked_vine": (structures.ranked_vine, []),
     "fig15_consistency": (concepts.consistency, ["consistency"]),
-    "fig16_ladders": (beyond.ladders, ["ladder"]),
-    "fig17_effort": (beyond.effort, ["effort"]),
+    "fig16_ladders": (beyond.ladders, ["fig16"]),
+    "fig17_effort": (beyond.effort, ["fig17"]),
 }
 
 
@@ -47,11 +50,11 @@ def main() -> None:
     if unknown := set(arguments.figures) - set(by_number):
         parser.error(f"there is no {unknown.pop()}; the figures are fig01 to {max(by_number)}")
     names = [by_number[number] for number in arguments.figures or by_number]
-    groups = {group for name in names for group in FIGURES[name][1]} | (set() if arguments.figures else claims.GROUPS)
+    needed = {each for name in names for each in FIGURES[name][1]} | (set() if arguments.figures else claims.NEEDS)
     preview = arguments.scale != "full"
     folder = arguments.folder / arguments.scale if preview else arguments.folder
 
-    library = Library(SCALES[arguments.scale], groups)
+    library = Library(SCALES[arguments.scale], needed)
     library.complete()
     for name in names:
         figure = styled(FIGURES[name][0])(library)

@@ -7,25 +7,13 @@ import numpy as np
 
 from experiments.drawing.structures import R_VINE, RANKED
 from experiments.library import Library
-from experiments.runs import SMALLER_N
 from worstdep.copulas.structure import Edge, Structure, from_edges
 from worstdep.errors import InputError
 from worstdep.results.labels import digits
 from worstdep.results.result import Estimate, Result
 
-GROUPS = {
-    "flood",
-    "counterexample",
-    "printed",
-    "d2",
-    "additive",
-    "d3",
-    "d6",
-    "d10",
-    "industrial",
-    "consistency",
-    "ladder",
-}
+#: The experiments and the study that the claims are judged on.
+NEEDS = {*(f"fig{number:02}" for number in (*range(3, 11), 16)), "fig04_as_printed", "consistency"}
 
 
 class Claim(NamedTuple):
@@ -94,7 +82,9 @@ def _curves(result: Result) -> list[_Curve]:
 
 
 def _one_pair(library: Library) -> Iterator[Claim]:
-    flood, counter, printed, assets = (_curves(library[name]) for name in ("flood", "counterexample", "printed", "d2"))
+    flood, counter, printed, assets = (
+        _curves(library[name]) for name in ("fig03", "fig04", "fig04_as_printed", "fig05")
+    )
     monotone = all(not c.dips and (np.diff(c.values) > -np.ptp(c.intervals, axis=1)[1:]).all() for c in flood)
     yield Claim(
         "Fig. 3",
@@ -111,7 +101,7 @@ def _one_pair(library: Library) -> Iterator[Claim]:
         f"from lowest: {', '.join(by_mean)}",
         set(by_mean[:2]) == {"clayton", "joe"},
     )
-    baseline = library["flood"].baseline
+    baseline = library["fig03"].baseline
     upper = float(np.interp(0.95, *np.array(baseline.curve).T))
     ours = f"5% quantile {_of(baseline)}; 95% quantile {upper:.2f}"
     yield Claim(
@@ -167,7 +157,7 @@ def _steps(result: Result) -> list[dict[str, Any]]:
 
 
 def _additive(library: Library) -> Iterator[Claim]:
-    steps = _steps(library["additive"])
+    steps = _steps(library["fig06"])
     for step, (pairs, value) in zip(
         steps, (([["X1", "X4"]], -52.18), ([["X3", "X4"], ["X1", "X3"]], -56.03)), strict=False
     ):
@@ -198,7 +188,7 @@ def _grid_points(result: Result) -> list[int]:
 
 
 def _portfolios(library: Library) -> Iterator[Claim]:
-    grid, greedy, corners = (library.seeds(f"d3/{name}") for name in ("grid", "greedy", "corners"))
+    grid, greedy, corners = (library.seeds(f"fig07/{name}") for name in ("grid", "greedy", "corners"))
     ours = f"grid {_of(grid[0])}, greedy {_of(greedy[0])}, independence {_of(grid[0].baseline)}"
     yield _compared(
         "Fig. 7",
@@ -235,7 +225,7 @@ def _portfolios(library: Library) -> Iterator[Claim]:
         lambda r: _steps(r)[0]["pair"] == ["X2", "X3"],
         greedy,
     )
-    wide, long = library.seeds("d10/grid"), library.seeds("d10/greedy")
+    wide, long = library.seeds("fig08/grid"), library.seeds("fig08/greedy")
     for place, one, other in (("Fig. 7", grid[0], greedy[0]), ("Fig. 8", wide[0], long[0])):
         points, used = len(one.details["grids"][0]["values"]), _grid_points(other)
         ours = f"grid {points:,} points; greedy {', '.join(f'{u:,}' for u in used)} after each iteration"
@@ -272,7 +262,7 @@ def _portfolios(library: Library) -> Iterator[Claim]:
         lambda r: len(s := _steps(r)) > 1 and s[-1]["value"] > s[-2]["value"],
         long,
     )
-    rungs = {rung.name: rung for rung in library["ladder/portfolio_d10"].rungs}
+    rungs = {rung.name: rung for rung in library["fig16/portfolio_d10"].rungs}
     fall = min(rungs["refine"].value, long[0].value) - long[0].baseline.value
     share = (long[0].value - long[0].baseline.value) / fall if fall else 1.0
     full, anything = _shown(rungs["refine"].value, rungs["refine"].interval), rungs["rearrange"].value
@@ -281,7 +271,7 @@ def _portfolios(library: Library) -> Iterator[Claim]:
 
 
 def _families(library: Library) -> Iterator[Claim]:
-    both, gaussian, clayton = (library.seeds(f"d6/{name}") for name in ("both", "gaussian", "clayton"))
+    both, gaussian, clayton = (library.seeds(f"fig09/{name}") for name in ("both", "gaussian", "clayton"))
     chosen = ", ".join(
         step["family"].split()[0] + " (not selected)" * (not step["selected"]) for step in _steps(both[0])
     )
@@ -322,7 +312,7 @@ def _is_vine(edges: Sequence[Edge]) -> bool:
 
 
 def _others(library: Library) -> Iterator[Claim]:
-    grid, greedy = library["industrial/grid/0"], library["industrial/greedy/0"]
+    grid, greedy = library["fig10/grid/0"], library["fig10/greedy/0"]
     ours = "a synthetic stand-in, near these by construction and no evidence for them: "
     ours += f"{_of(grid.baseline)}, {_of(grid)}, {_of(greedy)}"
     yield Claim("Fig. 10", "Baseline, grid and greedy on the confidential case", "1.8, 1.2, 1.1", ours, None)
@@ -370,8 +360,8 @@ def table(library: Library) -> str:
     return (
         f"# The paper's claims\n\n{preview}"
         "Written by `make figures`. Values are those of seed 0, with 95% intervals in brackets. A claim that compares "
-        f"methods holds if it is true on most of {library.scale.seeds} seeds. "
+        f"methods holds if it is true on most of {len(library.seeds('fig08/greedy'))} seeds. "
         "At d = 6 and d = 10, the seeds after 0 have "
-        f"n = {library.scale.n(SMALLER_N):,}. The manual's page on the paper explains each correction.\n\n"
+        f"n = {library['fig08/greedy/1'].n:,}. The manual's page on the paper explains each correction.\n\n"
         f"| Where | Claim | Paper | Ours | Verdict |\n|---|---|---|---|---|\n{rows}"
     )

@@ -1,6 +1,7 @@
 """The runs and studies in MLflow: makes those that it lacks, and reads them back."""
 
 import json
+import math
 import sys
 import tempfile
 import time
@@ -28,15 +29,18 @@ _MOST_PROCESSES = 2  # each takes up to 0.7 GB; further cores go to their thread
 
 
 class Library:
-    def __init__(self, scale: Scale, groups: Collection[str]) -> None:
+    def __init__(self, scale: Scale, needed: Collection[str]) -> None:
+        """`needed` names experiments of conf/experiment/, and studies."""
         self.scale, self._store, self._experiment = scale, Store(), f"figures-{scale.name}"
         self._configs = {
-            name: configs.resolve(words.split()) for name, words in runs(scale).items() if name.split("/")[0] in groups
+            name: config
+            for experiment in sorted(set(needed) - set(studies.STUDIES))
+            for name, config in runs(experiment, scale).items()
         }
         source = Path(studies.__file__).read_text(encoding="utf-8"), read_case("counterexample")[0]
         self._keys = {name: reuse_key(config, configs.problem_of(config)) for name, config in self._configs.items()}
         self._keys |= {
-            s: fingerprint.digest(s, scale, source, fingerprint.code_digest()) for s in studies.STUDIES if s in groups
+            s: fingerprint.digest(s, scale, source, fingerprint.code_digest()) for s in studies.STUDIES if s in needed
         }
         self._ids = self._finished()
         self._results: dict[str, Result] = {}
@@ -62,7 +66,7 @@ class Library:
                 pool.submit(_study, name, self.scale, self._experiment, self._keys[name])
                 if name in studies.STUDIES
                 else pool.submit(_search, self._configs[name] | settings): name
-                for name in sorted(missing, key=lambda name: name not in studies.STUDIES)
+                for name in sorted(missing, key=self._model_calls, reverse=True)
             }
             for done, future in enumerate(as_completed(futures), 1):
                 print(f"[{done}/{len(missing)}] {futures[future]}: {future.result():.1f} s", file=sys.stderr)
@@ -73,6 +77,10 @@ class Library:
         self._ids = self._finished()
         if len(self._ids) < len(self._keys):
             raise InputError("MLflow did not record all runs. Check the store, then repeat the command.")
+
+    def _model_calls(self, name: str) -> float:
+        """At most. The longest runs start first, so that the processes end together."""
+        return math.inf if name in studies.STUDIES else configs.task_of(self._configs[name]).calls
 
     def __getitem__(self, name: str) -> Result:
         if name not in self._results:

@@ -13,7 +13,7 @@ from worstdep.results.result import Result
 
 
 def ladders(library: Library) -> Figure:
-    results = library.under("ladder")
+    results = library.under("fig16")
     order = sorted(results, key=lambda name: (name.rstrip("0123456789"), len(name)))
     figure = Figure(figsize=(11.5, 7.6))
     for ax, name in zip(figure.subplots(3, 3, gridspec_kw={"hspace": 0.1, "wspace": 0.08}).flat, order, strict=True):
@@ -39,8 +39,8 @@ def ladders(library: Library) -> Figure:
 
 
 def _by_budget(library: Library, method: str) -> list[list[Result]]:
-    budgets = dict.fromkeys(name.split("/")[0] for name in library.under(f"effort/{method}"))
-    return [library.seeds(f"effort/{method}/{budget}") for budget in budgets]
+    budgets = dict.fromkeys(name.split("/")[0] for name in library.under(f"fig17/{method}"))
+    return [library.seeds(f"fig17/{method}/{budget}") for budget in budgets]
 
 
 def effort(library: Library) -> Figure:

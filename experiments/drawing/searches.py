@@ -45,7 +45,7 @@ def scan(result: Result) -> Figure:
 
 
 def matrix(library: Library) -> Figure:
-    grid = library["d3/grid/0"]
+    grid = library["fig07/grid/0"]
     record = grid.details["grids"][0]
     values, figure = np.array(record["values"]), Figure(figsize=(7.2, 6))
     axes = figure.subplots(2, 2, sharex=True, sharey=True)
@@ -70,7 +70,7 @@ def matrix(library: Library) -> Figure:
         ax.plot(*points[[*hull, hull[0]]].T, color=BLUE, ls=":", lw=1, label="Their convex hull")
         _point(ax, 0, grid.baseline.value, grid.baseline.interval, color=BLACK, marker="o", label="Independence")
         for name, label, colour, marker in minima:
-            result = library[f"d3/{name}/0"]
+            result = library[f"fig07/{name}/0"]
             _point(
                 ax,
                 result.tau_matrix[a][b],
@@ -161,21 +161,21 @@ def iterations(greedy: Result, grid: Result, title: str = "") -> Figure:
 
 
 def industrial(library: Library) -> Figure:
-    greedy = library["industrial/greedy/0"]
+    greedy = library["fig10/greedy/0"]
     title = (
         f"{_title(greedy)}. A synthetic stand-in:\nnear the paper's numbers by construction, and no evidence for them"
     )
-    return iterations(greedy, library["industrial/grid/0"], title)
+    return iterations(greedy, library["fig10/grid/0"], title)
 
 
 def families(library: Library) -> Figure:
-    figure, mixed = Figure(figsize=(6, 4.6)), library["d6/both/0"]
+    figure, mixed = Figure(figsize=(6, 4.6)), library["fig09/both/0"]
     ax = figure.subplots()
     _level(ax, mixed.baseline, BLACK, "Independence")
     for shift, (name, (label, colour, marker)) in zip((-0.08, 0, 0.08), _FAMILY_SETS.items(), strict=True):
-        _minima(ax, library[f"d6/{name}/0"], colour, marker, label, shift)
+        _minima(ax, library[f"fig09/{name}/0"], colour, marker, label, shift)
     chosen = [_best(step)["family"].split()[0].capitalize() for step in mixed.details["iterations"]]
-    count = max(len(library[f"d6/{name}/0"].details["iterations"]) for name in _FAMILY_SETS)
+    count = max(len(library[f"fig09/{name}/0"].details["iterations"]) for name in _FAMILY_SETS)
     _finish(figure, ax, mixed, [f"{k}\n{''.join(chosen[k : k + 1])}" for k in range(count)], _title(mixed))
     ax.set_xlabel("Iteration k, and the best family when both are tried")
     return figure

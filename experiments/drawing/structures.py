@@ -92,7 +92,7 @@ def ranked_vine(_: Library) -> Figure:
 
 
 def greedy_vines(library: Library) -> Figure:
-    result = library["additive"]
+    result = library["fig06"]
     iterations = result.details["iterations"]
     figure = Figure(figsize=(11.5, 7.6))
     selected: list[Pair] = []

@@ -10,7 +10,6 @@ from support import normals, standard_error
 
 import worstdep as wd
 from experiments.runs import SCALES, runs
-from worstdep.app import config
 from worstdep.cases.load import build_problem
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.families import GAUSSIAN
@@ -23,7 +22,7 @@ from worstdep.search.context import Context
 
 #: At |tau| = 0, 0.25, 0.5, 0.75 and 1, for Gaussian, Clayton, Gumbel and Joe. Good to about 0.005.
 CURVES = {
-    "flood": (
+    "fig03": (
         -1,
         [
             [9.451, 9.224, 9.018, 8.872, 8.817],
@@ -32,7 +31,7 @@ CURVES = {
             [9.451, 9.098, 8.897, 8.83, 8.817],
         ],
     ),
-    "counterexample": (
+    "fig04": (
         1,
         [
             [-7.342, -8.047, -8.214, -8.054, -7.859],
@@ -41,7 +40,7 @@ CURVES = {
             [-7.342, -7.954, -8.028, -7.988, -7.859],
         ],
     ),
-    "printed": (
+    "fig04_as_printed": (
         1,
         [
             [-2.831, -3.053, -3.186, -3.252, -3.299],
@@ -50,7 +49,7 @@ CURVES = {
             [-2.831, -2.986, -3.134, -3.26, -3.299],
         ],
     ),
-    "d2": (
+    "fig05": (
         -1,
         [
             [-3.106, -3.443, -3.606, -3.49, -3.333],
@@ -65,7 +64,7 @@ CURVES = {
 @pytest.mark.parametrize("name", CURVES)
 def test_the_curves_of_figures_3_to_5(name):
     sign, expected = CURVES[name]
-    problem = build_problem(config.resolve(runs(SCALES["full"])[name].split())["case"], Path())
+    problem = build_problem(runs(name, SCALES["full"])[name]["case"], Path())
     for curve, values in zip(wd.scan(problem, n=2**19, points=9).details["grids"], expected, strict=True):
         places = [np.ravel(curve["taus"]).tolist().index(sign * tau) for tau in (0, 0.25, 0.5, 0.75, 1)]
         errors = np.ptp(curve["intervals"], axis=1)[places] / 3.92

@@ -4,38 +4,61 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from support import ROOT
 
 import worstdep as wd
 from experiments import claims
 from experiments.__main__ import FIGURES
 from experiments.library import Library
-from experiments.runs import FORMULAS, SCALES, runs
+from experiments.runs import SCALES, runs
 from experiments.studies import STUDIES
 from worstdep.app import config
+from worstdep.app.search_path import CONF, SearchPath
 from worstdep.app.tracking import Store
 from worstdep.engine import fingerprint
 
-
-@pytest.mark.parametrize("scale", SCALES.values(), ids=SCALES)
-def test_every_run_has_a_valid_config(scale):
-    for words in runs(scale).values():
-        resolved = config.resolve(words.split())
-        assert config.task_of(resolved).calls > 0
+EXPERIMENTS = SearchPath().options("experiment")
 
 
-@pytest.mark.parametrize("case", FORMULAS)
+@pytest.mark.parametrize(
+    "file", sorted(path.relative_to(CONF).with_suffix("").as_posix() for path in CONF.rglob("*.yaml"))
+)
+def test_every_config_composes(file, cli):
+    group, _, name = file.partition("/")
+    words = {
+        "config": ["case=flood"],
+        "case": [f"case={name}"],
+        "method": ["case=flood", f"method={name}"],
+        "experiment": [f"+experiment={name}"],
+        "hydra": ["case=flood", f"hydra/{name.replace('/', '=')}"],
+    }[group]
+    code, out, err = cli("run", "-m", *words, "--cfg", "all" if group == "hydra" else "job")
+    assert (code, err) == (0, "")
+    jobs = list(yaml.safe_load_all(out))
+    assert len({repr(job) for job in jobs}) == len(jobs) > 0
+    assert all(config.task_of(job).calls > 0 for job in jobs)
+
+
+@pytest.mark.parametrize("experiment", EXPERIMENTS)
+def test_the_figures_use_the_papers_estimator_and_the_preview_is_smaller(experiment):
+    full, quick = (list(runs(experiment, scale).values()) for scale in SCALES.values())
+    assert {job["method"]["estimator"] for job in full + quick} == {"plain"}
+    assert max(job["n"] for job in quick) < min(job["n"] for job in full)
+
+
+@pytest.mark.parametrize("case", ["portfolio_d3", "portfolio_d6", "portfolio_d10", "industrial"])
 def test_a_case_written_as_a_formula_has_the_same_model(case):
     problem = wd.load_case(case)
-    written = config.problem_of(config.resolve(runs(SCALES["quick"])[f"ladder/{case}"].split()))
+    written = config.problem_of(runs("fig16", SCALES["quick"])[f"fig16/{case}"])
     x = problem.to_inputs(np.random.default_rng(0).random((1000, len(written.names))))
     assert list(written.case["model"]) == ["formula"]
     assert written.model(x) == pytest.approx(problem.model(x), rel=1e-12)
 
 
 def test_every_run_is_used_and_every_figure_is_committed():
-    wanted = {group for _, groups in FIGURES.values() for group in groups} | claims.GROUPS
-    assert wanted == {name.split("/")[0] for name in runs(SCALES["full"])} | set(STUDIES)
+    wanted = {group for _, groups in FIGURES.values() for group in groups} | claims.NEEDS
+    assert wanted == {*EXPERIMENTS, *STUDIES}
     assert {path.stem for path in (ROOT / "figures").glob("*.png")} == set(FIGURES)
 
 
@@ -52,10 +75,10 @@ def test_a_run_is_reused_only_if_it_finished_with_the_same_config_and_code(monke
     (run,) = Store().runs()
 
     def reused(scale=SCALES["quick"]):
-        return bool(Library(scale, ["flood"])._ids)
+        return bool(Library(scale, ["fig03"])._ids)
 
     assert reused()
-    assert not reused(SCALES["quick"]._replace(shrink=32))
+    assert not reused(SCALES["full"])
     with monkeypatch.context() as patch:
         patch.setattr(fingerprint, "code_digest", lambda: "edited")
         assert not reused()

@@ -1,0 +1,19 @@
+# @package _global_
+# Figure 4: a quantile that is not monotone in tau.
+defaults:
+  - override /case: counterexample
+  - override /method: scan
+
+n: 1000000
+method:
+  estimator: plain
+  points: 21
+case:
+  dependence:
+    families:  # the rotations put the tail where the paper's authors had it
+      - gaussian
+      - {family: clayton, rotation: 0}
+      - {family: gumbel, rotation: 180}
+      - {family: joe, rotation: 180}
+    bounds:
+      - {pair: [X1, X2], tau: [0, 1]}
