@@ -26,7 +26,8 @@ def test_examples(page, cli):
     shutil.copytree(ROOT / "examples", "examples")
     names = {}
     for language, text in blocks(page):
-        if file := re.match(r"# (\w+\.\w+)\n", text):
+        if file := re.match(r"# ([\w/]+\.\w+)\n", text):
+            Path(file[1]).parent.mkdir(parents=True, exist_ok=True)
             Path(file[1]).write_text(text, encoding="utf-8")
         elif language == "python":
             exec(text, names)
