@@ -11,50 +11,10 @@ from support import normals, standard_error, total
 
 import worstdep as wd
 from experiments.benchmark import references
+from experiments.benchmark.judge import MEASURES, faults
 
 ROWS = 200_000
 REFERENCES = references.with_knowledge()
-MEASURES = {"tau": stats.kendalltau, "spearman": stats.spearmanr, "pearson": stats.pearsonr}
-
-
-def is_share(hits, p):
-    """Fails by chance once in 100,000 times."""
-    return stats.binomtest(int(np.sum(hits)), len(hits), p).pvalue > 1e-5
-
-
-def has_copula(u, v, tau):
-    """In all four corners, near and far, and in the middle."""
-    rho = np.sin(np.pi * tau / 2)
-    for a, b, size in itertools.product((1, -1), (1, -1), (0.01, 0.05, 0.5)):
-        p = stats.multivariate_normal(cov=[[1, a * b * rho], [a * b * rho, 1]]).cdf([stats.norm.ppf(size)] * 2)
-        if not is_share((a * (u - 0.5) < size - 0.5) & (b * (v - 0.5) < size - 0.5), max(p, 1e-12)):
-            return False
-    return True
-
-
-def faults(problem, result, u):
-    said, risk, x = result.case["dependence"], problem.risk, problem.to_inputs(u)
-    column, y = problem.names.index, risk.side * problem.model(x)
-    found = ["margin" for own in u.T if stats.kstest(own, "uniform").pvalue < 1e-5 or not is_share(own < 0.005, 0.005)]
-    groups = [[*group] for group in said.get("independent", [])]
-    pairs = [(*pair, 0) for two in itertools.combinations(groups, 2) for pair in itertools.product(*two)]
-    pairs += [(*known["pair"], known.get("tau", 0)) for known in said.get("known", [])]
-    found += ["pair" for a, b, tau in pairs if not has_copula(u[:, column(a)], u[:, column(b)], tau)]
-    for bound in said.get("bounds", []):
-        (measure,), slack = bound.keys() - {"pair"}, 0.005 + 4 / np.sqrt(len(u))
-        value = MEASURES[measure](*(x[:, column(name)] for name in bound["pair"])).statistic
-        found += [] if bound[measure][0] - slack <= value <= bound[measure][1] + slack else ["bound"]
-    if isinstance(risk, wd.TailMean):
-        tail = np.sort(y)[: round(risk.tail() * len(y))]
-        error = np.hypot(standard_error(result), np.sqrt((tail.var() + (tail.mean() - tail[-1]) ** 2) / len(tail)))
-        return found + ([] if abs(risk.side * tail.mean() - result.value) < 4 * error else ["value"])
-    ends = [result.value + 4 * side * standard_error(result) for side in (-1, 1)]
-    if isinstance(risk, wd.Probability):
-        seen = stats.binomtest(int(np.sum(y <= risk.side * risk.threshold)), len(y)).proportion_ci(1 - 1e-5)
-        return found + ([] if seen.low <= ends[1] and ends[0] <= seen.high else ["value"])
-    fewest, most = stats.binom(len(y), risk.tail()).interval(1 - 1e-5)
-    worse, milder = (np.sum(y <= end) for end in sorted(risk.side * end for end in ends))
-    return found + ([] if worse <= most and milder >= fewest else ["value"])
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import normals
+from support import normals, opaque
 
 import worstdep as wd
 from worstdep.copulas.draws import Sample
@@ -22,7 +22,9 @@ from worstdep.transport.comonotone import worst_comonotone
 from worstdep.transport.exploration import explore
 from worstdep.transport.junction_tree import cliques_of
 from worstdep.transport.master import RestrictedMaster, Rows
+from worstdep.transport.modes import find_modes, single
 from worstdep.transport.objective import Objective
+from worstdep.transport.overlay import Layout, overlay
 from worstdep.transport.payoffs import payoff_for
 from worstdep.transport.rearrangement import rearrange_boxes
 
@@ -81,3 +83,29 @@ def test_cliques_cover_each_known_pair_and_close_a_cycle():
     cliques = cliques_of(5, [[j] for j in range(5)], knowledge)
     assert sorted(map(len, cliques)) == [1, 3, 3]
     assert all(any({*pair} <= {*clique} for clique in cliques) for pair in knowledge.known)
+
+
+@pytest.mark.parametrize(
+    ("model", "modes"),
+    [
+        (lambda a, b, c, d: np.minimum(a - b, 1 + c - d), [[-1, 1, 0, 0], [0, 0, -1, 1]]),
+        (lambda a, b, c, d: -abs(a + b - c), [[-1, -1, 1, 0], [1, 1, -1, 0]]),
+        (lambda a, b, c, d: np.maximum(a + b, c), [[-1, -1, -1, 0]]),
+        (lambda a, b, c, d: -1.0 * ((a > 2) & ((b > 2) | (c > 2))), [[1, 0, 1, 0], [1, 1, 0, 0]]),
+    ],
+    ids=["series", "two-sided", "parallel", "fault tree"],
+)
+def test_the_modes_are_found_from_the_values(model, modes):
+    with explored(normals(4, opaque(lambda x: model(*x.T)), wd.Quantile(0.01))) as (objective, seen, budget):
+        assert sorted(find_modes(objective, seen, 0.01, budget).tolist()) == modes
+
+
+def test_modes_that_share_an_input_reach_the_least_cover():
+    """a + max(b, c) passes t only if a passes some s, or b or c passes t - s. The least such sum is sharp."""
+    s = np.linspace(0, 5, 1001)
+    exact = np.min(stats.norm.sf(s) + 2 * stats.norm.sf(5 - s))
+    problem = normals(3, opaque(lambda x: x[:, 0] + x[:, 1:].max(axis=1)), wd.Probability(5, "high"))
+    with explored(problem) as (objective, _, budget):
+        clusters = [single(j, sides) for j, sides in enumerate(np.array([[1, 1], [1, 0], [0, 1]]))]
+        (attempt,) = overlay(Layout(objective, clusters, np.zeros((3, 2))), "modes", 0.001, budget)
+    assert -attempt.loss == pytest.approx(exact, rel=0.03)

@@ -17,6 +17,7 @@ from worstdep.constraints.weighted_sample import (
 )
 from worstdep.copulas.boxes import Boxes, Part, inside
 from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula, Family
+from worstdep.copulas.mosaic import Mosaic
 from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import ImpliedTau, Vine
 from worstdep.errors import InputError
@@ -55,6 +56,9 @@ class Scale:
                 f"out in the tail of {margin.label}. Give spearman or tau, or truncate it."
             )
         self.heavy = bool(_MASS @ self.table**4 > _HEAVY)
+        unusual = float(_MASS @ (self.table != self.table[len(_SCORES) // 2]))
+        #: The odds that it differs from its median. They are small for a rare event, and huge for a continuous input.
+        self.odds = unusual / (1 - unusual)
 
     def at(self, u: Array) -> Array:
         return (self._margin.at(u) - self._mean) / self._sd
@@ -205,6 +209,10 @@ class VineCorrelations:
     def _wide_cloud(self) -> WeightedSample:
         return WeightedSample(self._parts(), self._points, wide_points)
 
+    @cached_property
+    def _box_by_box(self) -> tuple[Array, Array] | None:
+        return self._dependence.box_by_box(self._points) if isinstance(self._dependence, Mosaic) else None
+
     def _parts(self) -> list[Part]:
         if isinstance(self._dependence, Boxes):
             return self._dependence.parts()
@@ -225,6 +233,9 @@ class VineCorrelations:
             return self._scales.under(copula, pair, measure)
         if measure == "tau":
             return self._even_cloud.tau(pair)
+        if measure == "pearson" and all(self._scales.of(j, measure).odds < 1 for j in pair) and self._box_by_box:
+            u, weights = self._box_by_box  # a cloud would have few points where two rare events meet
+            return float(weights @ math.prod(self._scales.of(j, measure).at(u[j]) for j in pair))
         wide = any(self._scales.of(j, measure).heavy for j in pair)
         cloud = self._wide_cloud if wide else self._even_cloud
         for j in pair:

@@ -1,5 +1,6 @@
 """What is known of the dependence. This one object says whether a copula keeps to it."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,9 +16,10 @@ from worstdep.copulas.structure import Pair, ordered
 from worstdep.copulas.vine import Vine
 from worstdep.tables.reading import Reading
 
-#: By how much a correlation may miss its bounds.
+#: By how much a correlation may miss its bounds, at most.
 TOLERANCE = 0.005
-_NOISE = 0.015  # the same for a known tau that is estimated: six standard errors, were the points random
+_OF_THE_JOINT = 0.01  # the share by which the probability that two events occur together may miss its own
+_NOISE = 0.015  # as TOLERANCE, for a known tau that is estimated: six standard errors, were the points random
 _LISTED = 5
 
 
@@ -63,6 +65,16 @@ class Knowledge:
         """Input j at the uniforms u, with mean 0 and variance 1: its rank for spearman, and its value for pearson."""
         return self.scales.of(j, measure).at(u)
 
+    def tolerance(self, pair: Pair) -> float:
+        """By how much the pair's correlation may miss its bounds. Two events with the odds a and b occur together with
+        a probability in proportion to Pearson's correlation plus sqrt(a b). If they are rare, TOLERANCE can be most of
+        that, so they are held closer."""
+        _, measure, low, high = self.bounds[pair]
+        if measure != "pearson":
+            return TOLERANCE
+        by_chance = math.sqrt(math.prod(self.scales.of(j, measure).odds for j in pair))
+        return min(TOLERANCE, _OF_THE_JOINT * (min(abs(low), abs(high)) + by_chance))
+
     def tau_span(self, bound: Bound, family: Family) -> tuple[float, float]:
         """The taus at which a family meets a bound. The ends are reversed if it lacks the sign that it needs."""
         (least, most), (pair, measure, low, high) = family.span, bound
@@ -86,9 +98,10 @@ class Knowledge:
         broken = broken or self._broken_blocks(gauge)
         for pair, value in self._correlations(gauge, dependence).items():
             _, measure, low, high = self.bounds[pair]
-            if not low - TOLERANCE <= value <= high + TOLERANCE:
+            slack = self.tolerance(pair)
+            if not low - slack <= value <= high + slack:
                 allowed = f"not {low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"outside {low:.3g} to {high:.3g}"
-                broken.append(f"{self.label(pair)} has {MEASURES[measure]} {_shown(value)}, {allowed}")
+                broken.append(f"{self.label(pair)} has {MEASURES[measure]} {_shown(value, slack)}, {allowed}")
         return broken + self._links(gauge)
 
     def statements(self) -> list[str]:
@@ -164,5 +177,5 @@ def _follows(gauge: VineCorrelations, pair: Pair, copula: Copula) -> bool:
     return gauge.has_copula(pair, copula) or follows(gauge.random_cloud, pair, copula)
 
 
-def _shown(value: float) -> str:
-    return f"{round(value, 3) + 0.0:g}"
+def _shown(value: float, tolerance: float = TOLERANCE) -> str:
+    return f"{round(value, math.ceil(-math.log10(tolerance))) + 0.0:g}"

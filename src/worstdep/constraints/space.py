@@ -9,7 +9,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from worstdep.constraints.by_edges import ByEdges
 from worstdep.constraints.by_matrix import ByMatrix
 from worstdep.constraints.correlation import VineCorrelations
-from worstdep.constraints.knowledge import TOLERANCE, Bound, Knowledge
+from worstdep.constraints.knowledge import Bound, Knowledge
 from worstdep.copulas.draws import generator
 from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Family
 from worstdep.copulas.structure import Pair, Structure, c_vine, d_vine, ordered
@@ -18,7 +18,7 @@ from worstdep.errors import InputError
 
 _START_TRIES = 200
 _FEW_CYCLES = 6  # as among five inputs. With more, solving edge by edge is slow and seldom succeeds
-_STRETCH = 0.7 * TOLERANCE  # by which bounds may be missed if no vine meets them
+_STRETCH = 0.7  # of their tolerance: by how much bounds may be missed if no vine meets them
 
 
 class Space:
@@ -163,7 +163,7 @@ class Space:
             if vine := self._first_admitted(self.baseline, self.forced, by_edges):
                 return by_edges, vine
         filler = GAUSSIAN if GAUSSIAN in self.families else self.families[0]
-        tries = [(GAUSSIAN, bounds), (GAUSSIAN, _stretched(bounds))]
+        tries = [(GAUSSIAN, bounds), (GAUSSIAN, _stretched(bounds, knowledge))]
         for family, limits in tries if filler == GAUSSIAN else [(filler, bounds), *tries]:
             by_matrix = ByMatrix(knowledge, self._held, limits, family)
             weakest = self._weakest(self.baseline, self.forced, family)
@@ -209,9 +209,10 @@ class Space:
         return vine if all(bounds[p].low - 1e-9 <= tau <= bounds[p].high + 1e-9 for p, tau in taus.items()) else None
 
 
-def _stretched(bounds: Mapping[Pair, Bound]) -> dict[Pair, Bound]:
+def _stretched(bounds: Mapping[Pair, Bound], knowledge: Knowledge) -> dict[Pair, Bound]:
+    slack = {pair: _STRETCH * knowledge.tolerance(pair) for pair in bounds}
     return {
-        pair: bound._replace(low=max(bound.low - _STRETCH, -1), high=min(bound.high + _STRETCH, 1))
+        pair: bound._replace(low=max(bound.low - slack[pair], -1), high=min(bound.high + slack[pair], 1))
         for pair, bound in bounds.items()
     }
 

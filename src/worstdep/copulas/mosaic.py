@@ -1,81 +1,59 @@
 """A copula that rearranges the independent uniforms which drive a vine."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
-from worstdep.arrays import Array, Cells
+from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes, Part, inside, pick
 from worstdep.copulas.checkerboard import Checkerboard
-from worstdep.copulas.tiling import Tiling, capacity
+from worstdep.copulas.draws import generator, open_uniforms
+from worstdep.copulas.folds import AnyFold, read_fold
+from worstdep.copulas.tiling import SLIVER, Tiling
 from worstdep.copulas.vine import Vine
 
 Coupling = Checkerboard | Tiling
-
-
-@dataclass(frozen=True, eq=False)
-class Fold:
-    """Independent uniforms as one coordinate, so that a block of inputs can be coupled like a single input.
-
-    The square of the first two is cut into tiles at `edges`, and the tiles are laid end to end in the first of
-    `orders`. That gives one uniform, which is folded with the third in the same way, and so on. Whatever the orders
-    are, a uniform coordinate unfolds into independent uniforms.
-    """
-
-    columns: tuple[int, ...]
-    edges: Array = field(default_factory=lambda: np.array([0.0, 1.0]))
-    orders: tuple[Cells, ...] = ()
-
-    def unfold(self, base: Array) -> None:
-        """In place. The first column holds the coordinate, and the others say where in its tile a point lies."""
-        widths = np.diff(self.edges)
-        for column, order in reversed(list(zip(self.columns[1:], self.orders, strict=True))):
-            tiles, place = pick(capacity([self.edges], (0, 0)).ravel()[order], base[self.columns[0]])
-            first, second = np.divmod(order[tiles], len(widths))
-            base[self.columns[0]] = inside(self.edges[first] + place * widths[first])
-            base[column] = inside(self.edges[second] + base[column] * widths[second])
-
-    def to_dict(self) -> dict[str, Any]:
-        orders = [order.tolist() for order in self.orders]
-        return {"columns": list(self.columns), "edges": self.edges.tolist(), "orders": orders}
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> "Fold":
-        return cls(tuple(data["columns"]), np.array(data["edges"]), tuple(map(np.array, data["orders"])))
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A coupling of some coordinates, each of which is a Fold. With `correlation`, what lies outside the harmful
-    boxes has that Gaussian copula in place of independence."""
+    """A coupling of some coordinates, each of which is a fold. What lies outside the harmful boxes is independent,
+    unless it has the Gaussian copula of `correlation`, or the coupling `rest`."""
 
-    folds: tuple[Fold, ...]
+    folds: tuple[AnyFold, ...]
     coupling: Coupling
     correlation: Array | None = None
+    rest: Coupling | None = None
 
     @property
     def heads(self) -> list[int]:
         return [fold.columns[0] for fold in self.folds]
 
-    def apply(self, base: Array, boxed: bool | None = None) -> None:
-        """In place. `boxed` puts all points in the harmful boxes, or none; else each gets there by its share."""
-        points, share = base[self.heads], self.coupling.share
-        chosen = np.full(base.shape[1], boxed) if boxed is not None else points[0] < share
+    def apply(self, base: Array, boxed: Mask | None = None) -> None:
+        """In place. `boxed` says which points go to the harmful boxes; else each gets there by their share."""
+        points = base[self.heads]
         if boxed is None:
-            points[0] = inside(np.where(chosen, points[0] / share, (points[0] - share) / max(1 - share, 1e-300)))
-        if chosen.any():
-            points[:, chosen] = self.coupling.in_boxes(points[:, chosen])
-        if not chosen.all():
-            points[:, ~chosen] = self.coupling.in_the_rest(self._correlated(points[:, ~chosen]))
+            boxed, points[0] = _split(points[0], self.coupling.share)
+        if not boxed.all():
+            points[:, ~boxed] = self._outside(points[:, ~boxed])
+        self.unfold(base, _placed(self.coupling, points, boxed))
+
+    def unfold(self, base: Array, points: Array) -> None:
+        """In place, from the coordinates at these points."""
         base[self.heads] = points
         for fold in self.folds:
             fold.unfold(base)
 
-    def _correlated(self, points: Array) -> Array:
+    def _outside(self, points: Array) -> Array:
+        if self.rest is not None:
+            boxed, points[0] = _split(points[0], self.rest.share)
+            return _placed(self.rest, points, boxed)
         if self.correlation is None:
             return points
         return inside(special.ndtr(np.einsum("ij,jn->in", np.linalg.cholesky(self.correlation), special.ndtri(points))))
@@ -85,13 +63,31 @@ class Layer:
             "folds": [fold.to_dict() for fold in self.folds],
             "coupling": self.coupling.to_dict(),
             "correlation": None if self.correlation is None else self.correlation.tolist(),
-        }
+        } | ({} if self.rest is None else {"rest": self.rest.to_dict()})
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Layer":
-        kind = Tiling if data["coupling"]["type"] == "tiling" else Checkerboard
         correlation = None if data["correlation"] is None else np.array(data["correlation"])
-        return cls(tuple(map(Fold.from_dict, data["folds"])), kind.from_dict(data["coupling"]), correlation)
+        rest = _read_coupling(data["rest"]) if "rest" in data else None
+        return cls(tuple(map(read_fold, data["folds"])), _read_coupling(data["coupling"]), correlation, rest)
+
+
+def _split(u: Array, share: float) -> tuple[Mask, Array]:
+    """Whether each uniform is below the share, and a new uniform: its place on that side."""
+    below = u < share
+    return below, inside(np.where(below, u / max(share, 1e-300), (u - share) / max(1 - share, 1e-300)))
+
+
+def _placed(coupling: Coupling, points: Array, boxed: Mask) -> Array:
+    if boxed.any():
+        points[:, boxed] = coupling.in_boxes(points[:, boxed])
+    if not boxed.all():
+        points[:, ~boxed] = coupling.in_the_rest(points[:, ~boxed])
+    return points
+
+
+def _read_coupling(data: Mapping[str, Any]) -> Coupling:
+    return (Tiling if data["type"] == "tiling" else Checkerboard).from_dict(data)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,24 +99,59 @@ class Mosaic(Boxes):
     names: tuple[str, ...]
     vine: Vine
     layers: tuple[Layer, ...] = ()
+    #: So many layers come first that share no uniform. The harmful part is where any of them is in its harmful boxes.
+    side_by_side: int = 1
 
     def parts(self) -> list[Part]:
-        share, d = self.layers[0].coupling.share, len(self.names)
-        parts = [Part(share, d, partial(self._part, True)), Part(1 - share, d, partial(self._part, False))]
+        share, d = float(self._first_boxed.sum()), len(self.names)
+        parts = [Part(share, d, self._harmful), Part(1 - share, d, self._harmless)]
         return [part for part in parts if part.weight > 0]
 
-    def transform(self, base: Array, boxed: bool | None = None) -> Array:
-        """From (d, n) independent uniforms. `boxed` goes to the first layer."""
+    def transform(self, base: Array, after: int = 0) -> Array:
+        """From (d, n) independent uniforms, or from what so many layers have made of them."""
         base = base.copy()
-        for k, layer in enumerate(self.layers):
-            layer.apply(base, boxed if k == 0 else None)
+        for layer in self.layers[after:]:
+            layer.apply(base)
         if any(self.vine.dependent()):
             base[self._order] = self.vine.transform(base[self._order])
         return base
 
-    def _part(self, boxed: bool, base: Array) -> Array:
-        """The first uniform goes where the first layer picks its box."""
-        return self.transform(np.roll(base, self.layers[0].heads[0], axis=0), boxed)
+    def box_by_box(self, points: int) -> tuple[Array, Array] | None:
+        """About so many (d, n) uniforms and their weights, with as many in a light box as in a heavy one. None unless
+        the boxes of a single layer hold all the probability."""
+        tiling = self.layers[0].coupling if len(self.layers) == 1 else None
+        if not isinstance(tiling, Tiling) or tiling.weights.sum() < 1 - 100 * SLIVER:
+            return None
+        each = max(points // len(tiling.weights), 1)
+        boxes = np.repeat(np.arange(len(tiling.weights)), each)
+        base = open_uniforms(generator(0, "boxes"), (len(self.names), len(boxes)))
+        self.layers[0].unfold(base, tiling.within(boxes, base[self.layers[0].heads]))
+        return self.transform(base, after=1), tiling.weights[boxes] / each
+
+    @cached_property
+    def _first_boxed(self) -> Array:
+        """For each of the layers side by side, the probability that it is the first to be in its harmful boxes."""
+        shares = np.array([layer.coupling.share for layer in self.layers[: self.side_by_side]])
+        return shares * np.append(1, np.cumprod(1 - shares)[:-1])
+
+    def _harmful(self, base: Array) -> Array:
+        """The first uniform picks that layer, and then its box."""
+        first, place = pick(self._first_boxed, base[0])
+        base = np.roll(base, self.layers[0].heads[0], axis=0)
+        heads = np.array([layer.heads[0] for layer in self.layers])[first], np.arange(len(first))
+        base[self.layers[0].heads[0]] = base[heads]
+        base[heads] = place
+        for k, layer in enumerate(self.layers[: self.side_by_side]):
+            boxed, within = _split(base[layer.heads[0]], layer.coupling.share)
+            base[layer.heads[0]] = np.where(first < k, within, base[layer.heads[0]])
+            layer.apply(base, np.where(first < k, boxed, first == k))
+        return self.transform(base, self.side_by_side)
+
+    def _harmless(self, base: Array) -> Array:
+        base = np.roll(base, self.layers[0].heads[0], axis=0)
+        for layer in self.layers[: self.side_by_side]:
+            layer.apply(base, np.zeros(base.shape[1], bool))
+        return self.transform(base, self.side_by_side)
 
     @cached_property
     def _order(self) -> list[int]:
@@ -128,8 +159,10 @@ class Mosaic(Boxes):
 
     def to_dict(self) -> dict[str, Any]:
         layers = [layer.to_dict() for layer in self.layers]
-        return {"type": "mosaic", "inputs": list(self.names), "vine": self.vine.to_dict(), "layers": layers}
+        data = {"type": "mosaic", "inputs": list(self.names), "vine": self.vine.to_dict(), "layers": layers}
+        return data | ({} if self.side_by_side == 1 else {"side_by_side": self.side_by_side})
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Mosaic":
-        return cls(tuple(data["inputs"]), Vine.from_dict(data["vine"]), tuple(map(Layer.from_dict, data["layers"])))
+        layers = tuple(map(Layer.from_dict, data["layers"]))
+        return cls(tuple(data["inputs"]), Vine.from_dict(data["vine"]), layers, data.get("side_by_side", 1))

@@ -18,6 +18,8 @@ SLIVER = 1e-9
 
 def capacity(edges: Sequence[Array], clique: Clique) -> Array:
     """The probability of each cell of a clique, with one axis per coordinate."""
+    if edges[clique[-1]].ndim == 2:
+        return np.diff(edges[clique[0]])[:, None] * np.diff(edges[clique[-1]])
     return reduce(np.multiply.outer, (np.diff(edges[j]) for j in clique))
 
 
@@ -28,6 +30,9 @@ class Tiling:
     A clique is a set of coordinates that stay independent and uniform; often it is a single one. The boxes fill no cell
     of a clique beyond its probability, and what they leave is spread over the room that is left. So that holds exactly.
     What a clique shares with the cliques before it lies within one of them, which lets their leftovers be joined.
+
+    In a clique of two, the second coordinate may be cut differently in each cell of the first. Its edges then have a
+    row for each of those cells, filled up with ones.
     """
 
     edges: tuple[Array, ...]
@@ -36,6 +41,21 @@ class Tiling:
     weights: Array
     harmful: int  # the boxes after so many only serve to keep correlations within their bounds
 
+    @classmethod
+    def fitted(
+        cls, edges: Sequence[Array], cliques: Sequence[Clique], cells: Cells, weights: Array, harmful: int
+    ) -> "Tiling":
+        """With boxes made lighter where rounding, or a solver's tolerance, would overfill a cell."""
+        shrunk = np.ones(len(weights))
+        for clique in cliques:
+            table, own = capacity(edges, clique), tuple(cells[list(clique)])
+            filled = np.zeros(table.shape)
+            np.add.at(filled, own, weights)
+            shrunk = np.minimum(shrunk, table[own] / np.maximum(filled[own], 1e-300))
+        weights = weights * shrunk * (1 - SLIVER)
+        kept = weights > 0
+        return cls(tuple(edges), tuple(cliques), cells[:, kept], weights[kept], int(kept[:harmful].sum()))
+
     @property
     def share(self) -> float:
         """The probability of the harmful boxes."""
@@ -43,13 +63,13 @@ class Tiling:
 
     def in_boxes(self, base: Array) -> Array:
         boxes, place = pick(self.weights[: self.harmful], base[0])
-        return self._within(boxes, np.vstack([place, base[1:]]))
+        return self.within(boxes, np.vstack([place, base[1:]]))
 
     def in_the_rest(self, base: Array) -> Array:
         others = self.weights[self.harmful :]
         index, place = pick(np.append(others, self._room[0].sum()), base[0])
         points, boxed = np.vstack([place, base[1:]]), index < len(others)
-        points[:, boxed] = self._within(self.harmful + index[boxed], points[:, boxed])
+        points[:, boxed] = self.within(self.harmful + index[boxed], points[:, boxed])
         points[:, ~boxed] = self.in_the_room(points[:, ~boxed])
         return points
 
@@ -67,11 +87,19 @@ class Tiling:
                 shares = table / table.sum(axis=1, keepdims=True)
                 index, place = pick(shares.ravel(), (rows + base[j]) / len(table))
                 cells[j] = np.clip(index - rows * table.shape[1], 0, table.shape[1] - 1)
-                points[j] = self.edges[j][cells[j]] + place * np.diff(self.edges[j])[cells[j]]
+                points[j] = self._in_cells(j, cells, place)
         return inside(points)
 
-    def _within(self, boxes: Cells, places: Array) -> Array:
-        return points_in(self.edges, self.cells[:, boxes], places)
+    def within(self, boxes: Cells, places: Array) -> Array:
+        """The points at `places`, from 0 to 1, within the given boxes."""
+        cells = dict(enumerate(self.cells[:, boxes]))
+        return inside(np.array([self._in_cells(j, cells, place) for j, place in enumerate(places)]))
+
+    def _in_cells(self, j: int, cells: Mapping[int, Cells], places: Array) -> Array:
+        ends = self.edges[j]
+        row = [cells[clique[0]] for clique in self.cliques if ends.ndim == 2 and clique[-1] == j]
+        low, high = ends[(*row, cells[j])], ends[(*row, cells[j] + 1)]
+        return low + places * (high - low)
 
     @cached_property
     def _room(self) -> list[Array]:
@@ -83,7 +111,9 @@ class Tiling:
     def to_dict(self) -> dict[str, Any]:
         return {
             "type": "tiling",
-            "edges": [edges.tolist() for edges in self.edges],
+            "edges": [
+                ends.tolist() if ends.ndim == 1 else [np.unique(row).tolist() for row in ends] for ends in self.edges
+            ],
             "faces": [list(clique) for clique in self.cliques],
             "cells": self.cells.T.tolist(),
             "weights": self.weights.tolist(),
@@ -92,15 +122,17 @@ class Tiling:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Tiling":
-        edges, cliques = tuple(map(np.array, data["edges"])), tuple(map(tuple, data["faces"]))
+        edges = tuple(rows_of_edges(ends) if isinstance(ends[0], list) else np.array(ends) for ends in data["edges"])
+        cliques = tuple(map(tuple, data["faces"]))
         cells = np.array(data["cells"], np.int64).reshape(-1, len(edges)).T
         tiling = cls(edges, cliques, cells, np.array(data["weights"], float), data["harmful"])
-        if min(table.min() for table in (*tiling._room, tiling.weights)) <= 0:
+        rooms = [room[capacity(edges, clique) != 0] for clique, room in zip(cliques, tiling._room, strict=True)]
+        if min(table.min() for table in (*rooms, tiling.weights)) <= 0 or min(map(np.min, tiling._room)) < 0:
             raise InputError("its boxes hold more than the margins allow")
         return tiling
 
 
-def points_in(edges: Sequence[Array], cells: Cells, places: Array) -> Array:
-    """The points at `places`, from 0 to 1, within the given cells of each coordinate."""
-    rows = zip(edges, cells, places, strict=True)
-    return inside(np.array([ends[cell] + place * (ends[cell + 1] - ends[cell]) for ends, cell, place in rows]))
+def rows_of_edges(rows: Sequence[Array | list[float]]) -> Array:
+    """The edges of a coordinate that is cut differently in each cell of another."""
+    longest = max(map(len, rows))
+    return np.array([np.append(row, np.ones(longest - len(row))) for row in rows])

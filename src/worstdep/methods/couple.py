@@ -16,7 +16,7 @@ from worstdep.results.result import Result
 from worstdep.search.context import Context, Found, Plan
 from worstdep.transport.attempts import Attempt, trial
 from worstdep.transport.multistart import Starts
-from worstdep.transport.under_knowledge import couple_search
+from worstdep.transport.routes import couple_search
 
 DEFAULT_SAMPLES = 400  # the default budget, in samples of n
 VINE = "worst vine"
@@ -50,8 +50,8 @@ def couple(
 
     Notes
     -----
-    The search is that of `rearrange`, with the knowledge as constraints. It may cover only part of the copulas that
-    are allowed: a block of known pairs is lined up as one coordinate, independent groups take turns, and sizes are
+    The search splits the problem along its failure modes and along what is known, into problems of `rearrange`'s
+    kind. It may cover only part of the copulas that are allowed: each split leaves some of them out, and sizes are
     capped. Such a search can show that a limit is broken, but never that it holds. The notes say what was left out.
     A model that is a formula, or is declared monotone, also gets an outer bound.
 

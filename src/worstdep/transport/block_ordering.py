@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, special, stats
 
 from worstdep.arrays import Array
-from worstdep.copulas.mosaic import Fold
+from worstdep.copulas.folds import Fold
 from worstdep.engine.budget import Budget
 from worstdep.transport.exploration import Exploration
 from worstdep.transport.junction_tree import Inputs

@@ -7,7 +7,8 @@ from scipy import ndimage, special
 
 from worstdep.arrays import Array
 from worstdep.copulas.families import GAUSSIAN
-from worstdep.copulas.mosaic import Fold, Layer, Mosaic
+from worstdep.copulas.folds import Fold
+from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.copulas.tiling import SLIVER, Tiling
 from worstdep.copulas.vine import Vine
 from worstdep.engine.budget import Budget

@@ -1,13 +1,14 @@
 """Bounds on correlations as rows of the linear programme."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
 from scipy.stats import qmc
 
 from worstdep.arrays import Array, Cells
-from worstdep.constraints.knowledge import TOLERANCE, Bound
+from worstdep.constraints.knowledge import Bound
 from worstdep.copulas.boxes import Boxes, inside
 from worstdep.copulas.concordance import binned, binned_tau, contingency_table
 from worstdep.copulas.tiling import Tiling, capacity
@@ -18,6 +19,7 @@ from worstdep.transport.partition import Partition
 _PENALTY = 100.0  # far more than a unit of correlation is worth in probability
 _KEPT = 0.6  # of the tolerance, which leaves room for the error of measuring
 _POINTS_PER_CELL, _BINS, _COPULA_POINTS = 64, 128, 2**14
+_PROBES = 64
 
 
 class CorrelationRows:
@@ -106,19 +108,26 @@ class CorrelationRows:
         found = self._knowledge.correlations(copula)
         measured = np.array([found[bound.pair] for bound in self.bounds])
         self._errors = measured - self._predicted(tiling)
-        return bool(np.abs(measured - np.clip(measured, self._low, self._high)).max() <= _KEPT * TOLERANCE)
+        allowed = [_KEPT * self._knowledge.tolerance(bound.pair) for bound in self.bounds]
+        return bool(np.all(np.abs(measured - np.clip(measured, self._low, self._high)) <= allowed))
 
     def _predicted(self, tiling: Tiling) -> Array:
         return np.einsum("rb,b->r", self.values(tiling.cells)[: len(self.bounds)], tiling.weights)
 
 
 def sources(objective: Objective) -> list[list[int]]:
-    """For each input, the coordinates that it is made from: those whose redrawing moves it."""
+    """For each input, the coordinates that it is made from."""
+    noise = np.random.default_rng(1).random((len(objective.problem.names), _PROBES))
+    return sources_of(lambda points: objective.uniforms(points, noise), objective.k)
+
+
+def sources_of(transform: Callable[[Array], Array], k: int) -> list[list[int]]:
+    """For each row that `transform` makes from k uniforms, those whose redrawing moves it."""
     rng = np.random.default_rng(0)
-    points, noise = rng.random((objective.k, 64)), rng.random((len(objective.problem.names), 64))
-    u, moved = objective.uniforms(points, noise), []
-    for j in range(objective.k):
+    points = rng.random((k, _PROBES))
+    u, moved = transform(points), []
+    for j in range(k):
         redrawn = points.copy()
-        redrawn[j] = rng.random(64)
-        moved.append(np.abs(objective.uniforms(redrawn, noise) - u).max(axis=1) > 1e-7)
+        redrawn[j] = rng.random(_PROBES)
+        moved.append(np.abs(transform(redrawn) - u).max(axis=1) > 1e-7)
     return [np.flatnonzero(row).tolist() for row in np.array(moved).T]

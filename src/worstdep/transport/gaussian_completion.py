@@ -4,54 +4,78 @@ Boxes that hold little probability hardly move a correlation. So they can often 
 a Gaussian copula that meets the bounds. The risk is then as bad as if nothing were bounded.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.constraints import nearest_correlation
-from worstdep.constraints.knowledge import TOLERANCE, Bound
+from worstdep.constraints.knowledge import Knowledge
 from worstdep.copulas.boxes import Boxes
-from worstdep.copulas.mosaic import Coupling
-from worstdep.transport.objective import Objective
+from worstdep.copulas.checkerboard import Checkerboard
+from worstdep.copulas.folds import Fold
+from worstdep.copulas.mosaic import Layer, Mosaic
+from worstdep.copulas.structure import Pair
+from worstdep.copulas.tiling import Tiling
+from worstdep.copulas.vine import Vine
 
 _STEPS = 12
 _PROGRESS = 0.95  # of the miss before: a step that leaves more is taken for a dead end
-_LEAST_EIGENVALUE = 1e-6
+_LEAST_EIGENVALUE, _LEAST_REST = 1e-6, 0.01
 
 
-def with_bounds_met(objective: Objective, coupling: Coupling) -> Boxes | None:
-    """The coupling as a copula that keeps to the bounds, if its rest can see to that."""
-    knowledge = objective.problem.knowledge
-    places = {fold.columns[0]: j for j, fold in enumerate(objective.folds) if len(fold.columns) == 1}
+def with_bounds_met(knowledge: Knowledge, copula: Checkerboard | Mosaic) -> Boxes | None:
+    """The copula with the same harmful boxes, if what lies outside them can be made to keep to the bounds."""
+    mosaic, d = as_mosaic(copula), len(copula.names)
+    layers = list(mosaic.layers)
+    layer_of = {j: k for k, layer in enumerate(layers[: mosaic.side_by_side]) for j in _free_inputs(layer)}
+    movable = {(a, b) for a, b in knowledge.bounds if layer_of.get(a, -1) == layer_of.get(b)}
     # The limits of the rest's correlation matrix, which move as the copula is seen to miss its own.
-    low, high = np.where(np.eye(objective.k), 1.0, -1.0), np.ones((objective.k, objective.k))
-    matrix, before = np.eye(objective.k), np.inf
+    low, high = np.where(np.eye(d), 1.0, -1.0), np.ones((d, d))
+    matrix, before, tried = np.eye(d), np.inf, copula
     for step in range(_STEPS):
-        copula = objective.copula(coupling, matrix if step else None)
-        misses = {pair: _miss(value, knowledge.bounds[pair]) for pair, value in knowledge.correlations(copula).items()}
-        missed = {pair: miss for pair, miss in misses.items() if abs(miss) > TOLERANCE / 2}
+        # Room within the bounds costs nothing once the rest is moved anyway.
+        misses = {pair: _miss(knowledge, pair, r, step > 0) for pair, r in knowledge.correlations(tried).items()}
+        missed = {pair: miss for pair, miss in misses.items() if abs(miss) > knowledge.tolerance(pair) / 2}
         if not missed:
-            return copula
+            return tried
         total = sum(map(abs, missed.values()))
-        if not objective.unconstrained or not {j for pair in missed for j in pair} <= set(places):
+        if not movable >= set(missed) or (step > 2 and total > _PROGRESS * before):
             return None
-        if coupling.share > 0.99 or (step > 2 and total > _PROGRESS * before):
-            return None
-        for (a, b), miss in misses.items():
-            if miss and a in places and b in places:
-                both = [places[a], places[b]], [places[b], places[a]]
-                angle = np.arcsin(matrix[both]) + _angle_per_unit(knowledge.bounds[a, b].measure) * miss / (
-                    1 - coupling.share
-                )
-                wanted = np.sin(np.clip(angle, -np.pi / 2, np.pi / 2))
-                low[both] = wanted if miss > 0 else np.minimum(low[both], wanted)
-                high[both] = wanted if miss < 0 else np.maximum(high[both], wanted)
-        matrix, before = _definite_within(low, high), total
+        for a, b in (pair for pair, miss in misses.items() if miss and pair in movable):
+            both, outside = ([a, b], [b, a]), 1 - layers[layer_of[a]].coupling.share
+            if outside < _LEAST_REST:
+                return None
+            turn = _angle_per_unit(knowledge.bounds[a, b].measure) * misses[a, b] / outside
+            wanted = np.sin(np.clip(np.arcsin(matrix[both]) + turn, -np.pi / 2, np.pi / 2))
+            low[both] = wanted if turn > 0 else np.minimum(low[both], wanted)
+            high[both] = wanted if turn < 0 else np.maximum(high[both], wanted)
+        for k in {layer_of[a] for a, _ in missed}:
+            own = np.ix_(layers[k].heads, layers[k].heads)
+            matrix[own] = _definite_within(low[own], high[own])
+            layers[k] = replace(layers[k], correlation=matrix[own], rest=None)
+        before, tried = total, replace(mosaic, layers=tuple(layers))
     return None
 
 
-def _miss(value: float, bound: Bound) -> float:
-    """How far a correlation is from lying well inside its bound. Here that room costs nothing."""
-    room = min(TOLERANCE, (bound.high - bound.low) / 2)
+def as_mosaic(copula: Checkerboard | Mosaic) -> Mosaic:
+    if isinstance(copula, Mosaic):
+        return copula
+    folds = tuple(Fold((j,)) for j in range(len(copula.names)))
+    return Mosaic(copula.names, Vine.independent(copula.names), (Layer(folds, copula),))
+
+
+def _free_inputs(layer: Layer) -> list[int]:
+    """Those that are coordinates by themselves, in a layer whose rest may have any copula."""
+    if isinstance(layer.coupling, Tiling) and any(len(clique) > 1 for clique in layer.coupling.cliques):
+        return []
+    return [fold.columns[0] for fold in layer.folds if len(fold.columns) == 1]
+
+
+def _miss(knowledge: Knowledge, pair: Pair, value: float, with_room: bool) -> float:
+    """How far a correlation is from lying within its bound, or well within it."""
+    bound = knowledge.bounds[pair]
+    room = with_room * min(knowledge.tolerance(pair), (bound.high - bound.low) / 2)
     low = -1 if bound.low == -1 else bound.low + room
     high = 1 if bound.high == 1 else bound.high - room
     return float(np.clip(value, low, high)) - value

@@ -1,14 +1,12 @@
 """What known pairs and independent groups leave free, in terms of the uniforms that drive a vine."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 
-import numpy as np
-from scipy import sparse
+from scipy.cluster.hierarchy import DisjointSet
 
 from worstdep.constraints.knowledge import Knowledge
-from worstdep.copulas.families import INDEPENDENT
-from worstdep.copulas.structure import Pair, Structure, ordered
+from worstdep.copulas.structure import Pair, Structure
 from worstdep.copulas.tiling import Clique
 from worstdep.copulas.vine import Vine
 from worstdep.problem.spec import Spec
@@ -22,42 +20,23 @@ def fixed_pairs(knowledge: Knowledge) -> set[Pair]:
 
 def clusters(problem: Spec) -> list[Inputs]:
     """The inputs that vary, in the sets that fixed pairs link."""
-    labels = _labels(len(problem.names), list(fixed_pairs(problem.knowledge)))
-    varying = [j for j, margin in enumerate(problem.margins) if not margin.constant]
-    return [tuple(j for j in varying if labels[j] == label) for label in dict.fromkeys(labels[varying])]
+    return linked(
+        [j for j, margin in enumerate(problem.margins) if not margin.constant], fixed_pairs(problem.knowledge)
+    )
+
+
+def linked(inputs: Sequence[int], pairs: Iterable[Pair]) -> list[Inputs]:
+    """The inputs, in the sets that the pairs among them link."""
+    sets = DisjointSet(inputs)
+    for a, b in pairs:
+        if a in sets and b in sets:
+            sets.merge(a, b)
+    return sorted(tuple(sorted(members)) for members in sets.subsets())
 
 
 def is_block(inputs: Sequence[int], knowledge: Knowledge) -> bool:
     """Whether the joint law of these inputs is settled."""
     return set(combinations(sorted(inputs), 2)) <= fixed_pairs(knowledge)
-
-
-def _links(d: int, pairs: Sequence[Pair]) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(pairs)), tuple(np.array(pairs, np.int64).reshape(-1, 2).T)), shape=(d, d))
-
-
-def _labels(d: int, pairs: Sequence[Pair]) -> np.ndarray:
-    return sparse.csgraph.connected_components(_links(d, pairs), directed=False)[1]
-
-
-def rooted_baseline(problem: Spec) -> Vine:
-    """The baseline, sampled outwards from the input with the most known pairs where those form trees. Each of its
-    neighbours is then made from it and from one uniform of its own, and those uniforms are free to be coupled."""
-    knowledge, d = problem.knowledge, len(problem.names)
-    linked = [pair for pair, copula in knowledge.known.items() if copula != INDEPENDENT]
-    labels = _labels(d, linked)
-    inside_a_tree = [pair for pair in fixed_pairs(knowledge) if labels[pair[0]] == labels[pair[1]]]
-    if len(inside_a_tree) > d - len(set(labels)):
-        return problem.space.baseline
-    degrees, order = np.bincount(np.array(linked, np.int64).ravel(), minlength=d), []
-    for root in np.argsort(-degrees, kind="stable").tolist():
-        if root not in order:
-            order += sparse.csgraph.breadth_first_order(_links(d, linked), root, directed=False)[0].tolist()
-    copulas = {}
-    for a, b in linked:
-        first, second, copula = order.index(a), order.index(b), knowledge.known[a, b]
-        copulas[ordered(first, second)] = copula if first < second else copula.swapped()
-    return Vine.independent(tuple(problem.names[j] for j in order)).with_copulas(dict(sorted(copulas.items())))
 
 
 def within_clusters(vine: Vine, parts: Sequence[Inputs]) -> Vine:

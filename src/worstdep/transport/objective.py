@@ -10,7 +10,8 @@ from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes, inside
 from worstdep.copulas.checkerboard import Checkerboard
 from worstdep.copulas.draws import generator, open_uniforms
-from worstdep.copulas.mosaic import Coupling, Fold, Layer, Mosaic
+from worstdep.copulas.folds import AnyFold, Fold
+from worstdep.copulas.mosaic import Coupling, Layer, Mosaic
 from worstdep.copulas.tiling import Clique
 from worstdep.copulas.vine import Vine
 from worstdep.engine.sources import Uniforms
@@ -35,7 +36,7 @@ class Objective:
         self,
         context: Context,
         inner: Mosaic,
-        folds: Sequence[Fold],
+        folds: Sequence[AnyFold],
         cliques: Sequence[Clique] | None = None,
         scenarios: Scenarios | None = None,
     ) -> None:
@@ -44,7 +45,7 @@ class Objective:
         self.cliques = tuple((j,) for j in range(self.k)) if cliques is None else tuple(cliques)
         self.heads = [fold.columns[0] for fold in folds]
         #: Whether each coordinate is the uniform of an input itself.
-        self.direct = not (inner.layers or any(inner.vine.dependent()) or any(fold.orders for fold in folds))
+        self.direct = not (inner.layers or any(inner.vine.dependent()) or any(fold.columns[1:] for fold in folds))
         self._whole = self.direct and self.heads == list(range(len(inner.names)))
 
     @classmethod

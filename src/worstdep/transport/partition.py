@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from worstdep.arrays import Array, Cells
-from worstdep.copulas.tiling import Clique, capacity, points_in
+from worstdep.copulas.boxes import inside
+from worstdep.copulas.tiling import Clique, capacity
 from worstdep.margins.margin import Margin
 from worstdep.transport.objective import Objective
 
@@ -35,7 +36,7 @@ class Partition:
             size += 1
         cuts = special.ndtr(np.linspace(-reach, reach, size + 1)[1:-1])
         margins = objective.problem.margins
-        jumps = [_jumps(margins[j], reach) if objective.direct else np.empty(0) for j in objective.heads]
+        jumps = [jumps_of(margins[j], reach) if objective.direct else np.empty(0) for j in objective.heads]
         return cls([_with_cuts(np.array([0.0, 1.0]), cuts, own) for own in jumps], objective.cliques, jumps)
 
     def rows(self, cells: Cells) -> Cells:
@@ -51,7 +52,9 @@ class Partition:
         return np.array([np.searchsorted(ends[1:-1], row) for ends, row in zip(self.edges, points, strict=True)])
 
     def points(self, cells: Cells, places: Array) -> Array:
-        return points_in(self.edges, cells, places)
+        """The points at `places`, from 0 to 1, within the given cells of each coordinate."""
+        rows = zip(self.edges, cells, places, strict=True)
+        return inside(np.array([ends[cell] + place * (ends[cell + 1] - ends[cell]) for ends, cell, place in rows]))
 
     def price_steps(self, prices: Array, most: float) -> list[Array]:
         """For each cell of each coordinate, how much price changes across it, times the probability at stake."""
@@ -110,8 +113,8 @@ def _with_cuts(edges: Array, cuts: Array, jumps: Array) -> Array:
     return np.array([0.0, *inner, 1.0])
 
 
-def _jumps(margin: Margin, reach: float) -> Array:
-    """By bisection between neighbouring uniforms with different values. None if no value repeats."""
+def jumps_of(margin: Margin, reach: float) -> Array:
+    """The uniforms at which an input jumps to its next value, by bisection. Empty if no value repeats."""
     u = special.ndtr(np.linspace(-reach, reach, 4001))
     x = margin.at(u)
     steps = np.flatnonzero(np.diff(x))

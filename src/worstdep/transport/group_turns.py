@@ -1,9 +1,13 @@
 """Independent groups take turns: each is coupled within itself, against what the others are at the time."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from scipy import special, stats
 
-from worstdep.copulas.mosaic import Fold, Layer, Mosaic
+from worstdep.copulas.folds import Fold
+from worstdep.copulas.mosaic import Mosaic
 from worstdep.engine.budget import Budget
 from worstdep.search.context import Context
 from worstdep.transport import junction_tree
@@ -11,7 +15,7 @@ from worstdep.transport.attempts import Attempt, trial
 from worstdep.transport.column_generation import generate_columns
 from worstdep.transport.correlations import sources
 from worstdep.transport.exploration import Exploration, weighted_points
-from worstdep.transport.multistart import MANY, explore_first
+from worstdep.transport.multistart import explore_first
 from worstdep.transport.objective import Objective, Scenarios
 from worstdep.transport.payoffs import payoff_for
 
@@ -20,34 +24,29 @@ _SCENARIOS, _CANDIDATES, _PROBES = 96, 8192, 6
 _SCENARIO_SHARE, _TRIAL_SHARE = 0.1, 0.15  # of a turn
 
 
-def open_groups(context: Context) -> list[junction_tree.Inputs]:
-    knowledge = context.problem.knowledge
-    return [group for group in knowledge.groups if not junction_tree.is_block(group, knowledge)]
-
-
-def take_turns(context: Context, inner: Mosaic) -> tuple[list[Attempt], list[junction_tree.Inputs]]:
-    """The attempts, and the groups that could not be searched."""
-    groups, whole = open_groups(context), Objective.over(context, inner)
+def take_turns(
+    context: Context, plain: Mosaic, groups: Sequence[junction_tree.Inputs], start: Attempt | None
+) -> list[Attempt]:
+    """The last copula, if any turn made it worse than the `start`. Each group's law is a layer on top of `plain`."""
+    whole = Objective.over(context, plain)
     made_from = [{whole.heads[j] for j in own} for own in sources(whole)]
-    usable = [g for g in groups if len(g) <= MANY and all(made_from[j] <= set(g) for j in g)]
-    turns = usable * (2 if len(usable) > 1 else 1)
-    layers: dict[junction_tree.Inputs, Layer] = {}
-    attempts: list[Attempt] = []
+    usable = [group for group in groups if all(made_from[j] <= set(group) for j in group)]
+    turns, best = usable * (2 if len(usable) > 1 else 1), start
     gains = dict.fromkeys(usable, 0.0)  # the most that a group's last grid added in any turn
+    layers = start.dependence.layers if start and isinstance(start.dependence, Mosaic) else ()
     for place, group in enumerate(turns):
         budget = context.budget.rest(1 / (len(turns) - place))
-        others = Mosaic(inner.names, inner.vine, tuple(layer for g, layer in layers.items() if g != group))
+        others = replace(plain, layers=tuple(layer for layer in layers if layer.heads[0] not in group))
         last = _turn(context.on(budget.share(1 - _TRIAL_SHARE)), others, group)
         if last is None or not isinstance(found := last.dependence, Mosaic):
             continue
-        gains[group] = max(gains[group], last.gain)
+        gains[group], found = max(gains[group], last.gain), replace(found, side_by_side=len(found.layers))
         estimate = trial(context, found, budget.left)
         loss = context.problem.risk.sign * estimate.value
-        if group not in layers or loss < attempts[-1].loss:
-            layers[group], context = found.layers[0], context._replace(baseline=estimate)
-            attempts.append(Attempt(START, found, loss, context.evaluator.calls))
-    best = [attempt._replace(gain=sum(gains.values())) for attempt in attempts[-1:]]
-    return best, [group for group in groups if group not in layers]
+        if best is None or len(found.layers) > len(layers) or loss < best.loss:
+            layers, context = found.layers, context._replace(baseline=estimate)
+            best = Attempt(START, found, loss, context.evaluator.calls)
+    return [] if best is None or best is start else [best._replace(gain=sum(gains.values()))]
 
 
 def _turn(context: Context, others: Mosaic, group: junction_tree.Inputs) -> Attempt | None:

@@ -1,0 +1,62 @@
+"""The search on models with structure, against answers from elsewhere and judged by SciPy alone."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import opaque
+
+import worstdep as wd
+from experiments.benchmark import structured
+from experiments.benchmark.judge import faults
+from worstdep.copulas.folds import Fold
+from worstdep.copulas.mosaic import Layer, Mosaic
+from worstdep.copulas.tiling import Tiling
+from worstdep.copulas.vine import Vine
+from worstdep.problem.problem import spec_of
+
+CASES = structured.cases()
+
+
+def events(risk, **known):
+    inputs = dict.fromkeys("ABCDEF", stats.bernoulli(0.02))
+    return wd.Problem(opaque(lambda x: x.sum(axis=1)), inputs, risk, dependence=known)
+
+
+@pytest.mark.parametrize(
+    ("risk", "worst"),
+    [(wd.Probability(3, "high"), 0.0118), (wd.Quantile(0.99, "high"), 3), (wd.Quantile(0.988, "high"), 2)],
+    ids=str,
+)
+def test_the_programme_over_all_outcomes_is_exact(risk, worst):
+    """Each of the 15 pairs meets with probability at most 0.00236, and three events make three pairs meet."""
+    bounds = [{"pair": list(pair), "pearson": [0, 0.1]} for pair in itertools.combinations("ABCDEF", 2)]
+    problem = events(risk, bounds=bounds)
+    result = wd.couple(problem, n=4000, budget=60_000)
+    assert result.value == pytest.approx(worst, rel=1e-3)
+    assert faults(problem, result, result.dependence.sample(200_000)) == []
+
+
+@pytest.mark.parametrize(("joint", "kept"), [(2e-6, True), (2.1e-6, False), (5e-6, False)])
+def test_a_pearson_bound_of_rare_events_holds_their_joint_probability(joint, kept):
+    """All three are within 0.005 of the bound."""
+    p, names = 1e-3, ("A", "B")
+    bounds = [{"pair": list(names), "pearson": [None, (2e-6 - p * p) / (p * (1 - p))]}]
+    inputs = dict.fromkeys(names, stats.bernoulli(p))
+    problem = wd.Problem(lambda A, B: A * B, inputs, wd.Probability(1, "high"), dependence={"bounds": bounds})
+    cells, weights = np.array([[1, 1, 0, 0], [1, 0, 1, 0]]), np.array([joint, p - joint, p - joint, 1 - 2 * p + joint])
+    tiling = Tiling.fitted([np.array([0, 1 - p, 1])] * 2, [(0,), (1,)], cells, weights, 1)
+    copula = Mosaic(names, Vine.independent(names), (Layer((Fold((0,)), Fold((1,))), tiling),))
+    assert (spec_of(problem).knowledge.broken_by(copula) == []) == kept
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["three_modes", "heavy_groups", "fifteen_loads", "chain", "stack_up", "fault_tree"])
+def test_a_small_budget_gives_a_real_copula_near_the_worst(name):
+    problem = CASES[name].problem(as_formula=False)
+    result = wd.couple(problem, n=10_000, budget=800_000)
+    loaded = wd.load_result(result.save("out").parent)
+    assert loaded == result
+    assert faults(problem, result, loaded.dependence.sample(200_000, seed=1)) == []
+    assert CASES[name].share(result) > 0.85  # the benchmark holds the default budget to the full targets
