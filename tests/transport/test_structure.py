@@ -33,7 +33,7 @@ def test_the_programme_over_all_outcomes_is_exact(risk, worst):
     """Each of the 15 pairs meets with probability at most 0.00236, and three events make three pairs meet."""
     bounds = [{"pair": list(pair), "pearson": [0, 0.1]} for pair in itertools.combinations("ABCDEF", 2)]
     problem = events(risk, bounds=bounds)
-    result = wd.couple(problem, n=4000, budget=60_000)
+    result = wd.couple(problem, n=4000, budget=80_000)
     assert result.value == pytest.approx(worst, rel=1e-3)
     assert faults(problem, result, result.dependence.sample(200_000)) == []
 

@@ -19,6 +19,7 @@ from worstdep.transport.objective import Objective
 MOST_MODES = 32  # of more, the most harmful are kept
 _STARTS, _SWEEPS = 256, 3
 _NUDGE = 0.15  # of a push: small enough that another mode seldom takes over
+_UNEVEN_PUSHES, _OFTEN = 128, 0.15  # in a series system it happens only where a mode was missed
 _FITS, _MOST_FITTED = 4, 4096  # rounds that fit a direction, and the points in each
 
 
@@ -39,7 +40,7 @@ def find_modes(objective: Objective, seen: Exploration, tail: float, budget: Bud
     """(modes, k) signs, the most harmful first. From many corners, each coordinate in turn is pushed to the end where
     it does harm, or put back in the middle if it does none. Where that stops is a mode."""
     k, rng = objective.k, objective.rng("modes")
-    count = int(min(_STARTS + 2 * k, budget.total / (3 * k * _SWEEPS + 1)))
+    count = int(min(_STARTS + 2 * k, budget.total / (3 * k * _SWEEPS + 2)))
     if seen.sloping or count < 2:
         return -seen.directions[None] if seen.directions.any() else np.empty((0, k))
     near = float(np.clip(score_beyond(tail), 1, seen.reach))
@@ -56,7 +57,19 @@ def find_modes(objective: Objective, seen: Exploration, tail: float, budget: Bud
             break
     modes = np.unique(signs[:, ~moving & signs.any(axis=0)].T, axis=0)
     modes = modes[_is_whole(modes)]
-    return modes[np.argsort(objective.evaluate(special.ndtr(near * modes.T)), kind="stable")[:MOST_MODES]]
+    modes = modes[np.argsort(objective.evaluate(special.ndtr(near * modes.T)), kind="stable")[:MOST_MODES]]
+    together = harmful_sides(modes) * modes.any(axis=0)
+    return together[None] if len(modes) > 1 and _in_parallel(objective, modes, together, near, budget) else modes
+
+
+def _in_parallel(objective: Objective, modes: Array, together: Array, push: float, budget: Budget) -> bool:
+    """Whether the modes are only parts of one, so that all together often do more harm than any alone. In a parallel
+    system the strongest member hides what the others do, and each search stops at another part."""
+    count = int(np.clip(budget.left / (len(modes) + 1), 1, _UNEVEN_PUSHES))
+    pushes = push * objective.rng("parallel").uniform(0.25, 1.25, (objective.k, 1, count))
+    scores = (np.vstack([together, modes]).T[:, :, None] * pushes).reshape(objective.k, -1)
+    joint, *alone = objective.evaluate(special.ndtr(scores)).reshape(-1, count)
+    return bool(np.mean(joint < np.min(alone, axis=0)) > _OFTEN)
 
 
 def _corners(seen: Exploration, count: int, rng: np.random.Generator) -> Array:
