@@ -77,5 +77,5 @@ def _has_the_value(problem: wd.Problem, result: wd.Result, y: Array) -> bool:
         seen = stats.binomtest(int(np.sum(y <= risk.side * risk.threshold)), len(y)).proportion_ci(1 - 1e-5)
         return bool(seen.low <= ends[1] and ends[0] <= seen.high)
     fewest, most = stats.binom(len(y), risk.tail()).interval(1 - 1e-5)
-    worse, milder = (np.sum(y <= end) for end in sorted(risk.side * end for end in ends))
-    return bool(worse <= most and milder >= fewest)
+    worse, milder = sorted(risk.side * end for end in ends)
+    return bool(np.sum(y < worse) <= most and np.sum(y <= milder) >= fewest)
