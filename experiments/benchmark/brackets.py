@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from scipy import stats
 
 import worstdep as wd
+from experiments.benchmark import bound_alone
 from experiments.benchmark.tables import head, row
 from worstdep.models.formula import Formula
 from worstdep.problem.risk import Risk
@@ -80,3 +81,5 @@ def table() -> Iterator[str]:
             f"{share:.2%}",
             f"{seconds:.0f} s",
         )
+    yield ""
+    yield from bound_alone.table()

@@ -9,7 +9,7 @@ import numpy as np
 
 from worstdep.bound.cells import Cut, Ruler
 from worstdep.bound.pairs import KnownPair, has_masses
-from worstdep.constraints.knowledge import TOLERANCE, Knowledge
+from worstdep.constraints.knowledge import Knowledge
 from worstdep.copulas.concordance import spearman_range
 from worstdep.copulas.families import INDEPENDENT
 from worstdep.copulas.structure import Pair
@@ -18,7 +18,7 @@ from worstdep.models.interval_arithmetic import Interval
 _RANKS_MATTER = 1e-3  # a smaller tail can be arranged freely under almost any Spearman correlation
 _OF_A_KNOWN_PAIR = 0.02  # by how much its Spearman correlation may differ from that of its copula
 _GROUPS, _SPEARMAN, _TAU = "the independent groups", "the bounds on Spearman", "the bounds on tau"
-_PEARSON, _PAIRS = "the bounds on Pearson", "the known pairs"
+PEARSON, _PAIRS = "the bounds on Pearson", "the known pairs"
 _IN_PART = {_TAU: "what the bounds on tau imply for Spearman", _PAIRS: "the Spearman correlations of the known pairs"}
 _OF_A_RANK = (0.5, math.sqrt(1 / 12))
 
@@ -35,7 +35,7 @@ class CorrelationLimit(NamedTuple):
 
     @property
     def of_ranks(self) -> bool:
-        return self.source != _PEARSON
+        return self.source != PEARSON
 
     @property
     def of_a_known_pair(self) -> bool:
@@ -135,17 +135,18 @@ def _correlation_bounds(knowledge: Knowledge, inputs: Collection[int]) -> list[t
         rho = knowledge.scales.under(copula, pair, "spearman")
         found.append((pair, rho - _OF_A_KNOWN_PAIR, rho + _OF_A_KNOWN_PAIR, _PAIRS))
     for bound in knowledge.bounds.values() if knowledge.bounds_on == "ordinary" else ():
-        low, high = bound.low - TOLERANCE, bound.high + TOLERANCE
+        slack = knowledge.tolerance(bound.pair)
+        low, high = bound.low - slack, bound.high + slack
         if bound.measure == "tau":
             found.append((bound.pair, *spearman_range(max(low, -1), min(high, 1)), _TAU))
         else:
-            found.append((bound.pair, low, high, _SPEARMAN if bound.measure == "spearman" else _PEARSON))
+            found.append((bound.pair, low, high, _SPEARMAN if bound.measure == "spearman" else PEARSON))
     return [entry for entry in found if all(j in inputs for j in entry[0])]
 
 
 def in_words(knowledge: Knowledge, used: UsableKnowledge) -> tuple[list[str], list[str]]:
     """What a bound uses, and what it sets aside."""
-    kinds = {"spearman": _SPEARMAN, "tau": _TAU, "pearson": _PEARSON}
+    kinds = {"spearman": _SPEARMAN, "tau": _TAU, "pearson": PEARSON}
     stated = [_GROUPS] if knowledge.groups else []
     stated += [_PAIRS] if knowledge.known else []
     stated += dict.fromkeys(kinds[bound.measure] for bound in knowledge.bounds.values())

@@ -11,7 +11,7 @@ from worstdep.bound.advice import WORTHWHILE, Gap, to_close
 from worstdep.bound.attempts import FEW_INPUTS, Proof, tightest
 from worstdep.bound.enclosures import Enclosure, FormulaEnclosure, MonotoneEnclosure
 from worstdep.bound.goal import CLOSE, MOST_WORK, Target, target_of
-from worstdep.bound.known import UsableKnowledge, in_words, usable
+from worstdep.bound.known import PEARSON, UsableKnowledge, in_words, usable
 from worstdep.bound.monotonicity import Declaration, passed_by
 from worstdep.diagnostics import Diagnostic
 from worstdep.errors import ModelError
@@ -137,6 +137,8 @@ def _record(
         answer.aside if informed else (),
     )
     rests_on = ["the margins' quantile functions", *answer.rests_on]
+    if PEARSON in answer.uses:
+        rests_on.append("the margins' means and variances")
     if declared:
         rests_on.append("the declaration that the model is monotone")
     return BoundRecord(

@@ -2,7 +2,7 @@
 
 The terms are gathered into parts, of each of which something is known: a Gaussian block, a star, a pair, or terms with
 bounded correlations. Between the parts every copula is allowed, and independent groups are convolved. Any way of
-gathering gives valid floors, so this file only bears on how tight they are. Several are tried.
+gathering gives valid floors, so several are tried.
 """
 
 import functools
