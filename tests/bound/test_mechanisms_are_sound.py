@@ -274,6 +274,10 @@ def quantiles_for_tail_means(patch):
     patch.setattr(laws, "tail_means", lambda concave, levels: concave)
 
 
+def any_distribution_function_is_convex(patch):
+    patch.setattr(laws, "_never_falling", lambda slopes: np.r_[slopes[:-1], 0])
+
+
 def any_transform_is_concave(patch):
     patch.setattr(transform, "is_concave", lambda outer: True)
 
@@ -311,6 +315,7 @@ def tighter_rows(patch):
         (groups_that_move_in_step, "sum", "groups"),
         (groups_with_independent_inputs, "sum", "groups"),
         (quantiles_for_tail_means, "sum", "groups"),
+        (any_distribution_function_is_convex, "sum", "groups"),
         (any_transform_is_concave, "layer", "comonotone"),
         (any_formula_is_submodular, "modes", "nothing"),
         (uncorrelated_terms, "sum", "pearson"),

@@ -71,14 +71,14 @@ def star_sum(hub: int, pairs: Sequence[KnownPair], terms: Mapping[int, Term], sc
     E max(t - S, 0) are at most the means, over the cells, of their bounds under any copula (Bernard, Rueschendorf,
     Vanduffel and Wang, 2017). The hub need have no term. For a `mean`, only the concave floor is worked out.
     """
-    coarse = np.r_[-REACH, scores[2:-2:4], REACH]
+    coarse = np.r_[-REACH, scores[4:-4:8], REACH]
     centre = terms[hub].coarser(coarse) if hub in terms else Term(coarse, np.zeros(len(coarse) - 1))
     if len(centre.values) < len(coarse) / 2:  # its steps are few, but its score still tells of the leaves
         centre = in_step(centre, Term(coarse, np.zeros(len(coarse) - 1)), 1)
     weights = masses_between(centre.edges)
     leaves = [terms[known.other(hub)].coarser(scores) for known in pairs]
     tables = [_masses(known, hub, centre.edges, leaf.edges) for known, leaf in zip(pairs, leaves, strict=True)]
-    levels, tries = levels_around(_GIVEN_THE_HUB, len(scores)), int(math.sqrt(len(scores)) * 1.2)
+    levels, tries = levels_around(_GIVEN_THE_HUB, len(scores)), int(math.sqrt(len(scores)) * 0.85)
     stochastic, concave = [], []
     for cell in np.flatnonzero(weights > 0):
         given = [TermLaw(leaf.values, table[cell] / weights[cell]) for leaf, table in zip(leaves, tables, strict=True)]

@@ -112,6 +112,28 @@ def independent_sum(laws: Sequence[TermLaw], levels: Array) -> TermLaw:
     return functools.reduce(add, laws)
 
 
+def mixed_sum(stochastic: TermLaw, concave: TermLaw, sums: Array) -> TermLaw:
+    """A stochastic floor, at these rising `sums`, on R + G. They are independent, and have a floor in one order each.
+
+    Let h be convex, rising, and no lower than R's distribution function. Then P(R + G <= s) <= E h(s - G), and G's
+    concave floor makes that mean no smaller. Here h spreads each mass of R over the gap below it, and its slope is the
+    greatest density so far.
+    """
+    values = np.unique(stochastic.values)
+    knots = np.r_[values[0] - (np.ptp(values[:2]) or abs(values[0]) or 1.0), values]
+    slopes = _never_falling(np.diff(stochastic.cdf(values), prepend=0) / np.diff(knots))
+    heights = np.r_[0, np.cumsum(slopes * np.diff(knots))]
+    x = sums[:, None] - down(concave.values)
+    chances = (np.interp(x, knots, heights) + slopes[-1] * np.maximum(x - knots[-1], 0)) @ concave.mass
+    chances = np.maximum.accumulate(chances)
+    least = down(values[0]) + down(concave.values[0])
+    return staircase(np.r_[least, np.maximum(down(sums[chances < 1]), least)], chances[chances < 1])
+
+
+def _never_falling(slopes: Array) -> Array:
+    return np.maximum.accumulate(slopes)
+
+
 def comonotone_sum(laws: Sequence[TermLaw], levels: Array) -> TermLaw:
     """A concave floor under every copula: the lower tail mean of a sum is at least the sum of the terms' tail means,
     which is that of the comonotone sum (Dhaene, Denuit, Goovaerts, Kaas and Vyncke, 2002)."""

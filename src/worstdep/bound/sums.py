@@ -89,9 +89,17 @@ class _KnownSum:
         concave = laws.independent_sum([each.concave for each in sums], self._levels).coarser(self._fine)
         together = Floors(concave, concave)
         if not self._target.mean and any(each.stochastic is not each.concave for each in sums):
-            stochastic = laws.independent_sum([each.stochastic for each in sums], self._levels).coarser(self._fine)
-            together = self._improved(stochastic, concave)
+            together = self._improved(self._convolved(sums, concave), concave)
         return self._open(rest, [together])
+
+    def _convolved(self, groups: Sequence[Floors], concave: TermLaw) -> TermLaw:
+        """A stochastic floor on the sum of independent groups. No one copula has a group's worst quantile at every
+        level. So the group that loses most by that is also tried with its concave floor."""
+        tail = np.array(self._target.tail)
+        *others, last = sorted(groups, key=lambda each: float(each.concave.at(tail) - each.stochastic.at(tail)))
+        rest = laws.independent_sum([each.stochastic for each in others], self._levels).coarser(self._levels)
+        mixed = laws.mixed_sum(rest, last.concave.coarser(self._levels), np.unique(concave.at(self._levels)))
+        return laws.highest([laws.independent_sum([rest, last.stochastic], self._levels).coarser(self._fine), mixed])
 
     def _open(self, inputs: list[int], others: list[Floors]) -> Floors:
         """The sum of these inputs' terms and of the `others`, by the best of the ways to gather the terms."""
@@ -126,7 +134,7 @@ class _KnownSum:
         if part.kind == "star":
             pairs = [self._pairs[part.hub][j] for j in terms if j != part.hub]
             self._used_pairs |= dict.fromkeys(pairs)
-            found = star_sum(part.hub, pairs, terms, both_tails(self._count, tail), self._target.mean)
+            found = star_sum(part.hub, pairs, terms, both_tails(2 * self._count, tail), self._target.mean)
             stochastic, concave = (law.coarser(self._fine) for law in found)
             return Floors(concave, concave) if self._target.mean else self._improved(stochastic, concave)
         pairs = [self._pairs[i][j] for i, j in itertools.combinations(terms, 2)]
