@@ -21,6 +21,7 @@ from worstdep.methods.solve import N
 from worstdep.models.formula import Formula
 from worstdep.problem.problem import spec_of
 
+_BRIDGE = Path(__file__).parents[2] / "examples/bridge/bridge.yaml"
 _POINTS = 400_000  # for the baseline
 _SHARED = ("stack_up", "series", "fault_tree", "truss_events", "pearson_cap", "one_factor", "chain", "heavy_groups")
 
@@ -98,7 +99,7 @@ def cases() -> dict[str, Case]:
             wd.Quantile(0.99, "high"), 130.55,
             known=[{"pair": list(pair), "family": "comonotone"} for pair in ("ab", "cd", "fg", "hk")],
         ),
-        "bridge": Case("`examples/bridge`", wd.load_case(Path(__file__).parents[2] / "examples/bridge/bridge.yaml"), 39),
+        "bridge": Case("`examples/bridge`", wd.load_case(_BRIDGE), 39),
         "truss_groups": _case(
             "a truss's deflection, three groups",
             "(36 * (P1 + P6) + 100 * (P2 + P5) + 140 * (P3 + P4)) / (E1 * A1)"

@@ -137,13 +137,13 @@ class TransportDual:
         for weight, (cost, _) in zip(multipliers, self._limits, strict=True):
             if weight:
                 by_shape[cost.shape] = by_shape.get(cost.shape, 0.0) + weight * cost
-        return sum(by_shape.values(), paid)
+        return np.asarray(sum(by_shape.values(), paid))
 
     def _repaired(self, unpaid: Array, prices: Sequence[Array], multipliers: Array) -> float:
         """The prices' mean, once those of the axis where that costs least just cover every box."""
         mean = sum(float(mass @ price) for mass, price in zip(self._masses, prices, strict=True))
         mean += sum(weight * limit.most for weight, limit in zip(multipliers, self._limits, strict=True))
-        size = sum(mass @ abs(price) for mass, price in zip(self._masses, prices, strict=True))
+        size = sum(float(mass @ abs(price)) for mass, price in zip(self._masses, prices, strict=True))
         size += sum(weight * (1 + limit.most) for weight, limit in zip(multipliers, self._limits, strict=True))
         mean += sum(_if_overstated(mass, price) for mass, price in zip(self._masses, prices, strict=True))
         raises = []

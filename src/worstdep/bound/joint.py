@@ -103,7 +103,7 @@ def block_sum(terms: Sequence[Term], correlations: Array, boxes: float, tail: fl
     total = np.zeros(1)
     for term, row in zip(terms, loadings, strict=True):
         ends = [(a * start, a * stop) for a, start, stop in zip(row, starts, stops, strict=True)]
-        low, high = (sum(end(*pair) for pair in ends) for end in (np.minimum, np.maximum))
+        low, high = (np.asarray(sum(end(*pair) for pair in ends)) for end in (np.minimum, np.maximum))
         total = total + down(term.least(low - _SCORE_ERROR, high + _SCORE_ERROR))
     return TermLaw(total.ravel(), np.ravel(math.prod(np.ix_(*map(masses_between, edges)), start=np.ones(1))))
 

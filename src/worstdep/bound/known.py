@@ -60,6 +60,11 @@ class UsableKnowledge(NamedTuple):
     limits: tuple[CorrelationLimit, ...] = ()
     pairs: tuple[KnownPair, ...] = ()  # one of a pair may be an input that the output does not read
 
+    def along_with(self, other: "UsableKnowledge") -> "UsableKnowledge":
+        """Of two parts of the same knowledge."""
+        limits, pairs = dict.fromkeys(self.limits + other.limits), dict.fromkeys(self.pairs + other.pairs)
+        return UsableKnowledge(self.groups or other.groups, tuple(limits), tuple(pairs))
+
 
 class Axes(NamedTuple):
     """The inputs in the order of a grid's axes. Those `joined` have a known joint law, and make one axis of the

@@ -155,10 +155,11 @@ def _record(
 
 def _may_gain(found: Found, sign: float, attained: float, floor: float) -> bool:
     """Whether the search, by its own account of how far it may yet go, could close a fair share of the gap."""
-    settling = found.details.get("settling") or found.details.get("couple", {}).get("settling")
+    details: Mapping[str, Any] = found.details  # a ladder keeps those of each rung under its name
+    settling = (details.get("couple") or details.get("rearrange") or details).get("settling")
     if not settling or settling["settled"]:
         return False
-    return settling["reach"] is None or bool(attained - sign * settling["reach"] > WORTHWHILE * (attained - floor))
+    return bool(attained - sign * settling["reach"] > WORTHWHILE * (attained - floor))
 
 
 def _none(why: str, fix: str, noted: bool = False, dropped: bool = False) -> Outer:

@@ -84,7 +84,7 @@ class Structure:
             hopeful = [hopeful[np.argmax(floors)]] if promising or best is FAILS else []
         for reading in hopeful:
             law, used = self._law_of(reading, target)
-            self._used = UsableKnowledge(*(tuple(dict.fromkeys(a + b)) for a, b in zip(self._used, used, strict=True)))
+            self._used = self._used.along_with(used)
             best = laws.highest_concave([best, law], target.tail) if target.mean else laws.highest([best, law])
         return best
 

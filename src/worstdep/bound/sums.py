@@ -163,7 +163,7 @@ class _KnownSum:
         return list(left)
 
     def _gatherings(self, inputs: list[int]) -> Iterator[tuple[_Part, ...]]:
-        found = {}
+        found: dict[tuple[_Part, ...], None] = {}
         for blocks, stars in ((True, False), (True, True), (False, True)):
             left, parts = dict.fromkeys(inputs), []
             for part in itertools.chain(

@@ -35,10 +35,10 @@ def output_law(outer: Steps, terms: Terms, total: SumFloors, target: Target) -> 
     if not target.mean or is_concave(outer):
         values = output_floor(outer, terms, law.values)
         return TermLaw(np.r_[-np.inf, values], np.r_[total.failing, law.mass])
-    middle, spread = float(law.at(np.array(target.tail))), np.ptp(law.at(np.array([0.1, 1.0]) * target.tail))
-    spread = spread or np.ptp(law.values) or 1.0
+    far, middle = law.at(np.array([0.1, 1.0]) * target.tail)
+    spread = float(middle - far) or float(np.ptp(law.values)) or 1.0
     reach = np.arcsinh((law.values[[0, -1]] - middle) / spread + [-1, 1])
-    knots = np.unique(middle + spread * np.sinh(np.linspace(*reach, _KNOTS)))
+    knots = np.unique(middle + spread * np.sinh(np.linspace(reach[0], reach[1], _KNOTS)))
     floors = output_floor(outer, terms, np.maximum(knots, law.values[0]))
     if total.failing or floors.min() == -np.inf or len(knots) < 3:
         return FAILS

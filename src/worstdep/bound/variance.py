@@ -29,7 +29,7 @@ def capped_sum(
     variance = comonotone * (1 + _ROUNDING) - 2 * sum(sds[i] * sds[j] * (1 - cap) for (i, j), cap in caps.items())
     mean = sum(means.values()) - _ROUNDING * sum(cuts[j].mass @ abs(term) for j, term in values.items())
     least = sum(down(term.min()) for term in values.values())
-    return _cantelli(mean, math.sqrt(max(variance, 0)), float(least), levels)
+    return _cantelli(float(mean), math.sqrt(max(variance, 0)), float(least), levels)
 
 
 def _cantelli(mean: float, sd: float, least: float, levels: Array) -> TermLaw:
