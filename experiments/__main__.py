@@ -37,6 +37,7 @@ FIGURES: dict[str, tuple[Callable[[Library], Figure], Sequence[str]]] = {
     "fig15_consistency": (concepts.consistency, ["consistency"]),
     "fig16_ladders": (beyond.ladders, ["fig16"]),
     "fig17_effort": (beyond.effort, ["fig17"]),
+    "fig18_explain": (beyond.explained, ["fig18"]),
 }
 
 

@@ -14,6 +14,7 @@ from worstdep.files import write_atomically
 from worstdep.methods.solve import carry_out
 from worstdep.problem.spec import Spec
 from worstdep.results.plots import mass
+from worstdep.results.plots.break_even import break_even_figure
 from worstdep.results.plots.ladder import ladder_figure
 from worstdep.results.plots.style import BLUE, render, styled
 from worstdep.results.result import Result
@@ -44,6 +45,7 @@ def remake(page: Path) -> None:
         "ladder": ladder_figure(runs["beam"][0]),
         "copulas": _copulas(*runs["beam"]),
         "proven": ladder_figure(runs["known"][0]),
+        "explained": break_even_figure(runs["explained"][0]),
     }
     for name, figure in figures.items():
         write_atomically(page.parent / "pictures" / f"{name}.png", render(figure, "png", _DPI))
@@ -52,6 +54,8 @@ def remake(page: Path) -> None:
 
 def _opening_and_table(result: Result) -> str:
     _, opening, table, *_ = summary(result).split("\n\n")
+    if result.method["name"] == "explain":  # its findings come before the table
+        return table
     rows = 1 + len(result.rungs) + (result.outer_bound is not None)
     return "\n".join([opening, "", *table.splitlines()[:rows]])
 

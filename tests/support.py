@@ -12,7 +12,7 @@ import worstdep as wd
 from worstdep.copulas.families import GAUSSIAN, ONE_SIDED, Family
 
 ROOT = Path(__file__).parents[1]
-METHODS = ["scan", "grid", "greedy", "refine", "rearrange", "couple", "ladder"]
+METHODS = ["scan", "grid", "greedy", "refine", "rearrange", "couple", "ladder", "explain"]
 FAMILIES = [GAUSSIAN, Family("frank"), Family("student", df=4.0)]
 FAMILIES += [Family(name, *rotations) for name in ONE_SIDED for rotations in ((0, 90), (180, 270))]
 CASE = """\

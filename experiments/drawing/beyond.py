@@ -1,4 +1,4 @@
-"""The two figures that go beyond the paper."""
+"""The figures that go beyond the paper."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -6,7 +6,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from experiments.library import Library
-from worstdep.results.labels import RUNGS
+from worstdep.results.labels import RUNGS, axis_title
+from worstdep.results.plots.break_even import draw_correlations, draw_ranking, draw_share
 from worstdep.results.plots.ladder import BRACKET, draw_ladder
 from worstdep.results.plots.style import BLACK, BLUE, COLOURS, GREEN, MARKERS, ORANGE, RED
 from worstdep.results.result import Result
@@ -35,6 +36,19 @@ def ladders(library: Library) -> Figure:
         title=f"Lower is worse. Bars are sampling errors (95%) under one dependence, at n = {results[order[0]].n:,}. "
         "The synthetic case is near its limit by construction.",
     )
+    return figure
+
+
+def explained(library: Library) -> Figure:
+    results, figure = library.under("fig18"), Figure(figsize=(9.5, 6.2))
+    for row, result in zip(figure.subfigures(len(results), squeeze=False)[:, 0], results.values(), strict=True):
+        share, correlations, ranking = row.subplots(1, 3)
+        correlations.sharey(share)
+        draw_share(share, result)
+        draw_correlations(correlations, result)
+        draw_ranking(ranking, result)
+        share.set_ylabel(axis_title(result))
+        row.suptitle(f"{result.case['name']}, with a limit of {result.case['limit']:g}. Lower is worse", weight="bold")
     return figure
 
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from worstdep.errors import RunsWanted as RunsWanted
     from worstdep.methods.couple import couple as couple
     from worstdep.methods.emulate import emulate as emulate
+    from worstdep.methods.explain import explain as explain
     from worstdep.methods.greedy import greedy as greedy
     from worstdep.methods.grid import grid as grid
     from worstdep.methods.ladder import ladder as ladder
@@ -46,6 +47,7 @@ _HOMES = {
     "TailMean": "problem.risk",
     "couple": "methods.couple",
     "emulate": "methods.emulate",
+    "explain": "methods.explain",
     "greedy": "methods.greedy",
     "grid": "methods.grid",
     "ladder": "methods.ladder",

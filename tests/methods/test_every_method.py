@@ -13,7 +13,7 @@ from support import METHODS, is_uniform, normals, slow, standard_error, total
 import worstdep as wd
 
 Z = stats.norm.ppf(0.1)
-SMALL = {"scan": {"points": 5}, "grid": {"points": 30}, "emulate": {"budget": 100}}
+SMALL = {"scan": {"points": 5}, "grid": {"points": 30}, "emulate": {"budget": 100}, "explain": {"budget": 1e6}}
 #: `couple` takes another route under each kind of knowledge. These are for three inputs, A to C.
 KNOWLEDGE = {
     "couple, known pair": {"known": [{"pair": ["B", "C"], "parameter": 0.5}]},
@@ -54,7 +54,7 @@ def agrees(estimate, truth, slack=0.0):
 def test_a_gaussian_sum_meets_its_closed_form(method, risk, independent, vine, anything):
     result = solve(method, normals(risk=risk), n=20_000)
     assert agrees(result.baseline, independent)
-    assert agrees(result, anything if method in ("rearrange", "couple", "ladder") else vine, slack=0.01)
+    assert agrees(result, anything if method in ("rearrange", "couple", "ladder", "explain") else vine, slack=0.01)
     assert not agrees(result, independent, slack=0.01)  # so the check above can fail
 
 
@@ -211,7 +211,7 @@ def test_a_saved_result_is_not_silently_overwritten():
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [('{"format": 3}', "Upgrade"), ('{"format": 1', "no result"), ("[]", "no result")]
+    ("text", "cause"), [('{"format": 4}', "Upgrade"), ('{"format": 1', "no result"), ("[]", "no result")]
 )
 def test_an_unreadable_result_is_refused(text, cause):
     Path("result.json").write_text(text)

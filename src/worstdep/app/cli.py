@@ -19,6 +19,7 @@ to begin:
 methods, as in method=NAME:
   ladder                       the default: from the baseline through vines to any copula
   emulate                      the ladder on a surrogate, for a model that allows a few hundred runs
+  explain                      how wrong the assumed copula must be, and whose independence would help
   couple                       any copula that keeps to what is known
   rearrange                    any copula, with what is known set aside
   scan, grid, greedy, refine   vines only
@@ -27,7 +28,7 @@ _RUN_HELP = """\
 settings, as key=value:
   case=NAME or FILE   flood, portfolio_d3, ..., or the path of a case file
   case.KEY=...        any key of the case, as in case.risk.alpha=0.001
-  method=NAME         ladder (default), scan, grid, greedy, refine, rearrange, couple or emulate
+  method=NAME         ladder (default), scan, grid, greedy, refine, rearrange, couple, explain or emulate
   method.KEY=...      a setting of the method, as in method.budget=1e6
   n=300000 seed=0     the sample size, and the seed
   out=FOLDER          for result.json, report.html and the checkpoint; repeat a stopped command to go on

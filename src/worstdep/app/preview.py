@@ -80,6 +80,7 @@ def _question(problem: Spec) -> list[str]:
         f"Dependence: {len(knowledge.known)} known, {len(knowledge.bounds)} bounded and "
         f"{len(problem.space.free)} searched pair(s)",
         *(f"  {statement}" for statement in statements),
+        *([f"Assumed: a copula with {len(problem.assumption.pairs)} given pair(s)"] if problem.assumption else []),
         f"Families: {', '.join(family.label for family in knowledge.families)}",
     ]
 

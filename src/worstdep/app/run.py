@@ -26,7 +26,7 @@ from worstdep.files import write_atomically
 from worstdep.methods.solve import Task, carry_out
 from worstdep.models import runs
 from worstdep.problem.spec import Spec
-from worstdep.results.details import details_of
+from worstdep.results.details import Details, details_of
 from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
 from worstdep.results.result import FILE, Result, risk_of
@@ -196,6 +196,19 @@ def _judgements(result: Result) -> dict[str, str]:
     return {"worstdep.verdict": result.verdict, "worstdep.proven": str(result.proven).lower()}
 
 
+def _of_explain(details: Details) -> dict[str, float | None]:
+    if "break_even" not in details:
+        return {}
+    found = details["break_even"]
+    return {
+        "break_even.share": found["share"],
+        "break_even.proven_share": found["proven_share"],
+        "break_even.correlation": found["correlation"],
+        "break_even.pair_correlation": found["pair_correlation"],
+        "best": details["best"],
+    }
+
+
 def _metrics(result: Result) -> list[tuple[str, float, int]]:
     final = {
         "value": result.value,
@@ -203,11 +216,13 @@ def _metrics(result: Result) -> list[tuple[str, float, int]]:
         "interval_high": result.interval[1],
         "search_value": result.search_value,
         "baseline": result.baseline.value,
+        "assumed": result.assumed and result.assumed.value,
         "model_calls": result.model_calls,
         "failed_calls": result.failed_calls,
         "outer_bound": result.outer_bound,
         "proven": None if result.verdict is None else float(result.proven),
     } | {f"rung.{rung.name}": rung.value for rung in result.rungs}
+    final |= _of_explain(details_of(result))
     metrics = [(key, value, 0) for key, value in final.items() if value is not None]
     sign = risk_of(result).sign
     for step, iteration in enumerate(details_of(result, "greedy").get("iterations", []), 1):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-_FILE_KEYS = {"correlation": "matrix", "together": "data"}
+_FILE_KEYS = {"correlation": "matrix", "assumed": "matrix", "together": "data"}
 
 
 def with_files(dependence: Any, folder: Path) -> Any:

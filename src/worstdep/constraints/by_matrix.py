@@ -132,7 +132,7 @@ class ByMatrix:
         edges, copulas = vine.structure.edges, list(vine.copulas)
         tops = _tops([edges[vine.structure.index[pair]] for pair in self._held])
         for k, (edge, partial) in enumerate(zip(edges, partials, strict=True)):
-            if edge.pair in self._knowledge.across or (edge.pair in self._knowledge.known and not edge.given):
+            if self._knowledge.fixes(edge):
                 continue
             family = self._family(copulas[k])
             gaussian = family == GAUSSIAN or any(edge.covered <= top for top in tops)

@@ -15,8 +15,8 @@ from worstdep.constraints import nearest_correlation
 from worstdep.constraints.by_matrix import gaussian_limits, tau_of
 from worstdep.constraints.correlation import MEASURES
 from worstdep.constraints.knowledge import Bound, Knowledge
+from worstdep.constraints.student import elliptical
 from worstdep.copulas.concordance import spearman_range, tau_range
-from worstdep.copulas.families import GAUSSIAN
 from worstdep.copulas.structure import Pair
 from worstdep.errors import InputError
 
@@ -26,16 +26,17 @@ _CLEARLY = 1e-5  # a negative eigenvalue that is not the optimiser's fault
 _DIGITS = 4
 _CORE_UP_TO = 40  # inputs, among which the fewest at fault are looked for
 _LISTED = 45
+AS_BOUNDS = " Or state them as bounds, which a matrix does with `within`."
 _Test = Callable[[Array, Array], bool]
 
 
 def refuse_contradictions(knowledge: Knowledge) -> None:
-    gaussian = [pair for pair, copula in knowledge.known.items() if copula.is_gaussian]
+    jointly = [p for p, copula in knowledge.known.items() if copula.is_gaussian or p in knowledge.in_student_blocks]
     low, high = gaussian_limits(knowledge, {})
-    for a, b in knowledge.known.keys() - {*gaussian}:
+    for a, b in knowledge.known.keys() - {*jointly}:
         low[a, b], high[a, b] = low[b, a], high[b, a] = -1, 1
     if core := _at_fault(low, high, _strictly_definite):
-        raise InputError(_about_known_pairs(knowledge, core, gaussian, low, high))
+        raise InputError(_about_known_pairs(knowledge, core, jointly, low, high))
     if knowledge.bounds_on == "edges":
         return
     stated = {bound.measure for bound in knowledge.bounds.values()}
@@ -135,7 +136,8 @@ def _nearest(low: Array, high: Array, pairs: Sequence[Pair], core: list[int]) ->
 
 
 def _in_measure(knowledge: Knowledge, pair: Pair, measure: str, rho: float) -> str:
-    value = rho if measure == "parameter" else knowledge.scales.under(GAUSSIAN.at(tau_of(rho)), pair, measure)
+    copula = elliptical(tau_of(rho), knowledge.known[pair].df if pair in knowledge.known else None)
+    value = rho if measure == "parameter" else knowledge.scales.under(copula, pair, measure)
     return f"{round(value, _DIGITS) + 0.0:g}"
 
 
@@ -160,13 +162,14 @@ def _about_known_pairs(knowledge: Knowledge, core: list[int], pairs: list[Pair],
         measure, value = knowledge.given_as.get(pair, ("tau", knowledge.known[pair].tau))
         changes.append(f"{knowledge.label(pair)} {measure} {_in_measure(knowledge, pair, measure, rho)}, not {value:g}")
     inside = np.ix_(core, core)
+    family = "Student" if knowledge.in_student_blocks & {*itertools.combinations(core, 2)} else "Gaussian"
     whole = (low[inside] == high[inside]).all()
     why = f"has the eigenvalue {nearest_correlation.least_eigenvalue(low[inside]):.2g}, so it " if whole else ""
     return (
         f"dependence: the known pairs {knowledge.listed(pair for pair in pairs if {*pair} <= {*core})} contradict each "
-        f"other{_with_the_rest(knowledge, core, False)}. Their Gaussian copula's correlation matrix {why}is not "
+        f"other{_with_the_rest(knowledge, core, False)}. Their {family} copula's correlation matrix {why}is not "
         f"positive definite{'' if whole else ', however its gaps are filled'}. The nearest values that would do: "
-        f"{_joined(changes)}. Or state them as bounds, which a matrix does with `within`."
+        f"{_joined(changes)}.{AS_BOUNDS}"
     )
 
 

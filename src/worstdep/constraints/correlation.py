@@ -224,7 +224,7 @@ class VineCorrelations:
 
     def has_copula(self, pair: Pair, copula: Copula) -> bool:
         found = self.copula(pair)
-        if found is not None and found.is_gaussian and copula.is_gaussian:
+        if found is not None and found.is_elliptical and copula.is_elliptical and found.df == copula.df:
             return abs(found.tau - copula.tau) < 1e-6
         return found == copula
 

@@ -14,18 +14,18 @@ from numpy.typing import NDArray
 from scipy import special
 
 from worstdep.arrays import Array
+from worstdep.constraints.student import parameters, student_blocks, whitened
 from worstdep.constraints.weighted_sample import WeightedSample, pair_transform
 from worstdep.copulas.boxes import inside
 from worstdep.copulas.draws import generator
 from worstdep.copulas.families import INDEPENDENT, Copula
-from worstdep.copulas.structure import Pair, ordered
+from worstdep.copulas.structure import Pair
 
 _FALSE_ALARM = 1e-10  # for one region, of the many thousands that are tested
 _SLACK = 1.02  # for rounding in the far tails
 _LOWER_EDGES = np.array([0, *10.0 ** np.arange(-10, -1.4, 0.5), 0.06, 0.1, 0.2, 0.3, 0.4])
 _EDGES = np.array([*_LOWER_EDGES, 0.5, *(1 - _LOWER_EDGES[::-1])])
 _FARTHEST, _HALVINGS = 8.3, 18  # of the search for a conditional normal score
-_SINGULAR = 1e-4  # an eigenvalue below which whitening would blow up rounding errors
 _PROBES = 120  # for each part
 
 
@@ -56,17 +56,17 @@ def groups_apart(cloud: WeightedSample, groups: Sequence[Sequence[int]]) -> bool
 
 
 def block_holds(cloud: WeightedSample, block: Sequence[int], copulas: Mapping[Pair, Copula]) -> bool:
-    """Whether inputs among which every pair is known have the joint law of the baseline. In that, a pair that is not
-    Gaussian is independent of the others, and these are Gaussian together."""
-    apart = [pair for pair in combinations(block, 2) if not copulas[pair].is_gaussian]
-    rest = [j for j in block if not any(j in pair for pair in apart)]
-    matrix = np.array([[1.0 if a == b else copulas[ordered(a, b)].parameter for a in rest] for b in rest])
-    values, vectors = np.linalg.eigh(matrix.reshape(len(rest), len(rest)))
-    kept = values > _SINGULAR
-    whitened = special.ndtr((vectors[:, kept] / np.sqrt(values[kept])).T @ special.ndtri(cloud.u[rest]))
+    """Whether inputs among which every pair is known have the joint law of the baseline. In that, a Student block or
+    another pair that is not Gaussian is independent of the others, and these are Gaussian together."""
+    others = {pair: copulas[pair] for pair in combinations(block, 2) if not copulas[pair].is_gaussian}
+    students = student_blocks(others)
+    apart = [pair for pair in others if not any({*pair} <= {*inputs} for inputs in students)]
+    rest = [j for j in block if not any(j in pair for pair in others)]
+    laws = [(rest, None), *((list(inputs), copulas[inputs[0], inputs[1]].df) for inputs in students)]
+    white = np.vstack([whitened(cloud.u[inputs], parameters(inputs, copulas), df) for inputs, df in laws])
     d = len(cloud.u)
-    groups = [*apart, *((d + k,) for k in range(len(whitened)))]
-    return groups_apart(cloud.moved_to(np.vstack([cloud.u, whitened])), groups)
+    groups = [*apart, *((d + k,) for k in range(len(white)))]
+    return groups_apart(cloud.moved_to(np.vstack([cloud.u, white])), groups)
 
 
 def _side(u: float, kind: int) -> tuple[float, float]:

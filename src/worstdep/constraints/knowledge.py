@@ -10,9 +10,10 @@ from typing import NamedTuple
 from worstdep.arrays import Array
 from worstdep.constraints.correlation import MEASURES, Scales, VineCorrelations
 from worstdep.constraints.independence import block_holds, follows, groups_apart
+from worstdep.constraints.student import Block, student_blocks
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.families import FIXED_TAU, INDEPENDENT, ONE_SIDED, Copula, Family
-from worstdep.copulas.structure import Pair, ordered
+from worstdep.copulas.structure import Edge, Pair, ordered
 from worstdep.copulas.vine import Vine
 from worstdep.tables.reading import Reading
 
@@ -53,6 +54,20 @@ class Knowledge:
     def across(self) -> frozenset[Pair]:
         """The pairs whose inputs are in two different groups."""
         return frozenset(ordered(*pair) for two in combinations(self.groups, 2) for pair in product(*two))
+
+    @cached_property
+    def student_blocks(self) -> list[Block]:
+        """The sets of inputs that have a multivariate t copula."""
+        return student_blocks(self.known)
+
+    @cached_property
+    def in_student_blocks(self) -> frozenset[Pair]:
+        return frozenset(pair for block in self.student_blocks for pair in combinations(block, 2))
+
+    def fixes(self, edge: Edge) -> bool:
+        """Whether this edge has the same copula in all vines that keep to what is known."""
+        known = edge.pair in self.in_student_blocks or (edge.pair in self.known and not edge.given)
+        return known or edge.pair in self.across
 
     def label(self, inputs: Iterable[int]) -> str:
         return self.scales.label(inputs)

@@ -32,6 +32,7 @@ class Matrix(NamedTuple):
     within: float | None
     entries: dict[Pair, float]
     readings: tuple[Reading, ...] = ()  # of its file, if it has one
+    df: float | None = None  # of a Student copula
 
 
 class _Cell(NamedTuple):
@@ -41,26 +42,37 @@ class _Cell(NamedTuple):
     where: str
 
 
-def read_matrix(raw: Any, names: tuple[str, ...]) -> Matrix:
+def read_matrix(raw: Any, names: tuple[str, ...], where: str = WHERE) -> Matrix:
     if not isinstance(raw, Mapping) or (raw.get("measure") is None and "matrix" in raw):
         raise InputError(
-            f"{WHERE}: {WHICH_MEASURE} Write {{measure: spearman, matrix: FILE}}, or for one pair, under known: "
+            f"{where}: {WHICH_MEASURE} Write {{measure: spearman, matrix: FILE}}, or for one pair, under known: "
             "{pair: [A, B], spearman: 0.6}."
         )
-    spec = validate.mapping(raw, WHERE, ("measure", "matrix"), ("within", *FILE_KEYS))
+    spec = validate.mapping(raw, where, ("measure", "matrix"), ("within", "family", "df", *FILE_KEYS))
     named = "tau" if spec["measure"] == "kendall" else spec["measure"]
-    measure = validate.choice(named, f"{WHERE}.measure", MEASURES)
-    within = validate.number(spec["within"], f"{WHERE}.within", 0, 2) if "within" in spec else None
-    source = spec["matrix"]
+    measure = validate.choice(named, f"{where}.measure", MEASURES)
+    within = validate.number(spec["within"], f"{where}.within", 0, 2) if "within" in spec else None
+    source, df = spec["matrix"], _df(spec, where)
     if isinstance(source, str | os.PathLike):
-        table = read_square(Path(source).expanduser(), names, read_options(spec, WHERE))
-        entries = _entries(list(_from_table(table, names)), names)
-        return Matrix(measure, within, entries, (_reading(table, names, measure, entries),))
+        table = read_square(Path(source).expanduser(), names, read_options(spec, where))
+        entries = _entries(list(_from_table(table, names)), names, where)
+        return Matrix(measure, within, entries, (_reading(table, names, measure, entries),), df)
     if isinstance(source, Mapping) or hasattr(source, "columns"):
-        found = _from_labelled(source, names)
+        found = _from_labelled(source, names, f"{where}.matrix")
     else:
-        found = _from_rows(source, len(names))
-    return Matrix(measure, within, _entries(list(found), names))
+        found = _from_rows(source, len(names), f"{where}.matrix")
+    return Matrix(measure, within, _entries(list(found), names, where), (), df)
+
+
+def _df(spec: Mapping[str, Any], where: str) -> float | None:
+    family = validate.choice(spec.get("family", "gaussian"), f"{where}.family", ("gaussian", "student"))
+    if (family == "student") != ("df" in spec):
+        raise InputError(f"{where}: student needs df, as in {{family: student, df: 4}}, and no other family takes it.")
+    if "family" in spec and "within" in spec:
+        raise InputError(
+            f"{where}: `within` makes bounds, which hold for copulas of any family. Remove one of the two."
+        )
+    return validate.number(spec["df"], f"{where}.df", 2, 1000) if "df" in spec else None
 
 
 def _reading(table: Table, names: tuple[str, ...], measure: str, entries: dict[Pair, float]) -> Reading:
@@ -78,7 +90,7 @@ def _is_gap(value: Any) -> bool:
     return cells.is_empty(value) or value is np.ma.masked or cells.is_missing(str(value))
 
 
-def _entries(found: list[_Cell], names: tuple[str, ...]) -> dict[Pair, float]:
+def _entries(found: list[_Cell], names: tuple[str, ...], key: str) -> dict[Pair, float]:
     given = [cell for cell in found if not _is_gap(cell.value)]
     for row, column, value, where in given:
         if row == column and abs(validate.number(value, where) - 1) > _ROUNDING:
@@ -98,13 +110,12 @@ def _entries(found: list[_Cell], names: tuple[str, ...]) -> dict[Pair, float]:
                     "triangle empty: a 0 is a correlation, not a gap."
                 )
     if not entries:
-        raise InputError(f"{WHERE}.matrix has no correlation of two inputs. Fill one in, or remove the matrix.")
+        raise InputError(f"{key}.matrix has no correlation of two inputs. Fill one in, or remove the matrix.")
     return dict(sorted(entries.items()))
 
 
-def _from_rows(source: Any, d: int) -> Iterator[_Cell]:
+def _from_rows(source: Any, d: int, where: str) -> Iterator[_Cell]:
     """In the order of the inputs. The rows of a triangle may stop, or start, at the diagonal."""
-    where = f"{WHERE}.matrix"
     rows = [validate.items(row, f"{where}: a row") for row in validate.items(_as_lists(source), where)]
     lengths = [len(row) for row in rows]
     if lengths not in ([d] * d, list(range(1, d + 1)), list(range(d, 0, -1))):
@@ -121,15 +132,14 @@ def _as_lists(source: Any) -> Any:
     return source.tolist() if hasattr(source, "tolist") else source
 
 
-def _from_labelled(source: Any, names: tuple[str, ...]) -> Iterator[_Cell]:
+def _from_labelled(source: Any, names: tuple[str, ...], where: str) -> Iterator[_Cell]:
     """A DataFrame, or a mapping of mappings. Rows that are only numbered are in the order of the columns."""
-    where = f"{WHERE}.matrix"
     headings = list(source if isinstance(source, Mapping) else source.columns)
     if len(set(headings)) < len(headings):
         raise InputError(f"{where} has two columns of the same name. Rename one.")
     numbered = list(range(len(headings)))
     if headings == numbered and hasattr(source, "to_numpy") and list(source.index) == numbered:
-        yield from _from_rows(source.to_numpy(), len(names))
+        yield from _from_rows(source.to_numpy(), len(names), where)
         return
     columns = {}
     for heading in headings:

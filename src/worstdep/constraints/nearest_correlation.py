@@ -10,6 +10,7 @@ ROUNDING = 1e-7  # of an eigenvalue
 _FLOORS = (0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5, 0.0)  # for the least eigenvalue, tried in turn
 _STIFFNESS = (1.0, 30.0, 1e3, 1e5)  # of that floor against the cost of leaving the limits, raised in steps
 _SWEEPS = 500
+_PROJECTIONS, _HALVINGS = 30, 14
 
 
 def least_eigenvalue(matrix: Array) -> float:
@@ -33,6 +34,21 @@ def nearest(low: Array, high: Array, movable: NDArray[np.bool_], floor: float) -
     for stiffness in _STIFFNESS if movable.any() else _STIFFNESS[-1:]:
         matrix = _descend(matrix, low, high, floor, movable, stiffness)
     return matrix
+
+
+def towards(start: Array, wanted: Array, low: Array, high: Array) -> Array:
+    """A correlation matrix within the limits and near `wanted`, given one, `start`, that is within them. Alternating
+    projections come close, and the line from `start` to there is followed for as long as it stays definite."""
+    floor, end = min(least_eigenvalue(start), 0) - 1e-12, np.clip(wanted, low, high)
+    for _ in range(_PROJECTIONS):
+        values, vectors = np.linalg.eigh(end)
+        if values[0] >= floor:
+            return end
+        end = np.clip((vectors * np.maximum(values, _FLOORS[4])) @ vectors.T, low, high)
+    share = 0.0
+    for step in 0.5 ** np.arange(1, _HALVINGS):
+        share += step * (least_eigenvalue(start + (share + step) * (end - start)) >= floor)
+    return start + share * (end - start)
 
 
 def most_independent(matrix: Array, fixed: NDArray[np.bool_]) -> Array:

@@ -10,6 +10,7 @@ from worstdep.constraints.by_edges import ByEdges
 from worstdep.constraints.by_matrix import ByMatrix
 from worstdep.constraints.correlation import VineCorrelations
 from worstdep.constraints.knowledge import Bound, Knowledge
+from worstdep.constraints.student import edge_copulas
 from worstdep.copulas.draws import generator
 from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Family
 from worstdep.copulas.structure import Pair, Structure, c_vine, d_vine, ordered
@@ -23,12 +24,13 @@ _STRETCH = 0.7  # of their tolerance: by how much bounds may be missed if no vin
 
 class Space:
     """Known pairs go to the first tree, where their copula holds as given. One that would close a cycle there goes
-    higher, and is held to its known value. Independent groups get their edges before any other input does."""
+    higher, and is held to its known value. A Student block is a whole vine of its own, which nothing moves.
+    Independent groups get their edges before any other input does."""
 
     def __init__(self, names: tuple[str, ...], knowledge: Knowledge, constants: Sequence[int] = ()) -> None:
         self.names, self.families, self._knowledge = names, knowledge.families, knowledge
         known, bounds = knowledge.known, knowledge.bounds
-        varying = [j for j in range(len(names)) if j not in constants]
+        self.varying = varying = [j for j in range(len(names)) if j not in constants]
         self.free = [pair for pair in combinations(varying, 2) if pair not in known and pair not in knowledge.across]
         #: The pairs whose bounds exclude 0. They are part of every vine.
         self.forced = [pair for pair, bound in bounds.items() if not bound.low <= 0 <= bound.high]
@@ -38,8 +40,9 @@ class Space:
 
         # Independent pairs last: they are the easiest to hold from a higher tree.
         ranked = sorted(known, key=lambda pair: (known[pair].is_gaussian, known[pair] == INDEPENDENT))
-        structure = Structure(len(names)).with_pairs([*self._group_pairs(ranked), *ranked])
-        self._held = [pair for pair in known if structure.edges[structure.index[pair]].given]
+        blocks = [pair for block in self._student_blocks() for pair in c_vine(block)]
+        structure = Structure(len(names)).with_pairs([*blocks, *self._group_pairs(ranked), *ranked])
+        self._held = [pair for pair in known if not knowledge.fixes(structure.edges[structure.index[pair]])]
         #: The known pairs in place, and all else as independent as they allow.
         self.baseline = self._find_baseline(structure)
         self.baseline_allowed = self._meets_the_bounds(self.baseline)
@@ -64,6 +67,14 @@ class Space:
                 f"bounds of {self._knowledge.listed(self.forced or self._knowledge.bounds)}."
             )
         return self._start
+
+    @property
+    def knowledge(self) -> Knowledge:
+        return self._knowledge
+
+    def under(self, knowledge: Knowledge) -> "Space":
+        """For the same inputs, with other knowledge."""
+        return Space(self.names, knowledge, [j for j in range(len(self.names)) if j not in self.varying])
 
     def label(self, pair: Pair) -> str:
         return self._knowledge.label(pair)
@@ -108,6 +119,10 @@ class Space:
         """The vine with any correlation that breaks a bound moved onto it, or None if that cannot be done."""
         return self._on_its_edges(self._mover.admit(vine))
 
+    def _student_blocks(self) -> list[list[int]]:
+        """Each in the order of its vine's roots. A group's members come first, so that none is given an outsider."""
+        return [sorted(block, key=lambda j: j not in self._members) for block in self._knowledge.student_blocks]
+
     def _group_pairs(self, known: Sequence[Pair]) -> list[Pair]:
         """Ranked so that each group is a vine of its own, and all of them together are one. With independent edges
         between the groups, nothing that an outsider is linked to can then tie them. Without outsiders, no edge
@@ -131,6 +146,11 @@ class Space:
         knowledge = self._knowledge
         held = set(self._held)
         first_tree = {pair: copula for pair, copula in knowledge.known.items() if pair not in held}
+        for block in self._student_blocks():
+            edges = edge_copulas(block, knowledge.known)
+            if loose := [pair for pair in edges if not structure.edges[structure.index[pair]].covered <= {*block}]:
+                raise self._cycle_error(loose)
+            first_tree |= edges
         vine = Vine.independent(self.names).on(structure).with_copulas(first_tree)
         if not self._held:
             return vine
@@ -138,11 +158,15 @@ class Space:
             return found
         if found := ByMatrix(knowledge, self._held, {}).completed(vine):
             return found
+        raise self._cycle_error(self._held)
+
+    def _cycle_error(self, closing: Sequence[Pair]) -> InputError:
+        knowledge = self._knowledge
         through = ", also one through independent groups," if knowledge.groups else ""
-        raise InputError(
-            f"dependence.known: no vine was found in which all known pairs hold, as {knowledge.listed(self._held)} "
-            f"closes a cycle of them. A cycle{through} can hold only Gaussian and independent pairs. Make its pairs "
-            "Gaussian, or state one as bounds."
+        return InputError(
+            f"dependence.known: no vine was found in which all known pairs hold, as {knowledge.listed(closing)} "
+            f"closes a cycle of them. A cycle{through} can hold only Gaussian and independent pairs, unless it lies "
+            "in a Student matrix with no gaps. Make its pairs Gaussian, or state one as bounds."
         )
 
     def _meets_the_bounds(self, vine: Vine) -> bool:

@@ -19,13 +19,14 @@ from worstdep.constraints.contradictions import refuse_contradictions
 from worstdep.constraints.correlation import Scales
 from worstdep.constraints.entries import KnownPair, reachable, read_bound, read_families, read_known, tau_from
 from worstdep.constraints.knowledge import TOLERANCE, Bound, Knowledge
-from worstdep.copulas.families import GAUSSIAN, INDEPENDENT
+from worstdep.constraints.student import elliptical
+from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Family
 from worstdep.copulas.structure import Pair
 from worstdep.errors import InputError
 from worstdep.margins.margin import Margin
 from worstdep.tables.reading import Reading
 
-_KEYS = ("families", "independent", "known", "bounds", "correlation", "together", "bounds_on")
+_KEYS = ("families", "independent", "known", "bounds", "correlation", "together", "bounds_on", "assumed")
 _CLEARLY = 0.9999  # the confidence with which data must contradict a statement: there may be many pairs
 
 
@@ -44,10 +45,10 @@ def read_knowledge(raw: Any, names: tuple[str, ...], margins: tuple[Margin, ...]
         said.add(entry, where)
     readings: list[Reading] = []
     cautions: list[str] = []
-    for where, item in _matrices(spec.get("correlation", [])):
-        found = matrix.read_matrix(item, names)
+    for where, item in matrices(spec.get("correlation", []), matrix.WHERE):
+        found = matrix.read_matrix(item, names, where)
         readings += found.readings
-        for entry in _from_matrix(found, scales, varying):
+        for entry in (known_pairs if found.within is None else _bounds)(found, scales, varying, where):
             said.add(entry, where)
     if "together" in spec:
         own = {name: margin.reading for name, margin in zip(names, margins, strict=True) if margin.reading}
@@ -141,24 +142,30 @@ def _listed(spec: dict[str, Any], scales: Scales) -> Iterator[tuple[str, KnownPa
             yield where, entry
 
 
-def _matrices(raw: Any) -> list[tuple[str, Any]]:
+def matrices(raw: Any, where: str) -> list[tuple[str, Any]]:
     """Each with its name in messages. A list of rows is one matrix that lacks its measure."""
     if isinstance(raw, list | tuple) and (not raw or any(isinstance(item, Mapping) for item in raw)):
-        return [(f"{matrix.WHERE} (matrix {k})", item) for k, item in enumerate(raw, 1)]
-    return [(matrix.WHERE, raw)]
+        return [(f"{where} (matrix {k})", item) for k, item in enumerate(raw, 1)]
+    return [(where, raw)]
 
 
-def _from_matrix(found: matrix.Matrix, scales: Scales, varying: list[int]) -> Iterator[KnownPair | Bound]:
-    measure, within, entries, _ = found
-    for pair, value in entries.items():
-        where = f"{matrix.WHERE} {scales.label(pair)}"
-        if value == 0 and not {*pair} <= {*varying}:
-            continue
-        if within is None:
-            yield KnownPair(pair, GAUSSIAN.at(tau_from(GAUSSIAN, pair, measure, value, scales, where)), measure, value)
-        else:
-            low, high = max(round(value - within, 12), -1.0), min(round(value + within, 12), 1.0)
-            yield reachable(Bound(pair, measure, low, high), scales, where)
+def known_pairs(found: matrix.Matrix, scales: Scales, varying: list[int], where: str) -> Iterator[KnownPair]:
+    family = GAUSSIAN if found.df is None else Family("student", df=found.df)
+    for pair, value in _cells(found, varying):
+        tau = tau_from(family, pair, found.measure, value, scales, f"{where} {scales.label(pair)}")
+        yield KnownPair(pair, elliptical(tau, found.df), found.measure, value)
+
+
+def _bounds(found: matrix.Matrix, scales: Scales, varying: list[int], where: str) -> Iterator[Bound]:
+    within = found.within or 0.0
+    for pair, value in _cells(found, varying):
+        low, high = max(round(value - within, 12), -1.0), min(round(value + within, 12), 1.0)
+        yield reachable(Bound(pair, found.measure, low, high), scales, f"{where} {scales.label(pair)}")
+
+
+def _cells(found: matrix.Matrix, varying: list[int]) -> list[tuple[Pair, float]]:
+    """Without the zeros of a constant."""
+    return [(pair, value) for pair, value in found.entries.items() if value != 0 or {*pair} <= {*varying}]
 
 
 class _Said:
@@ -195,6 +202,8 @@ class _Said:
         if isinstance(first, Bound) and isinstance(second, KnownPair):
             first, second = second, first
         if isinstance(second, KnownPair):
+            if second.copula.df is not None and isinstance(first, KnownPair) and first.copula.df != second.copula.df:
+                return False
             second = Bound(second.pair, second.measure, second.value, second.value)
         if isinstance(first, Bound):
             return first.measure != second.measure or max(first.low, second.low) <= min(first.high, second.high)

@@ -26,9 +26,13 @@ class Copula(NamedTuple):
         return self.family == "gaussian" or self.family in FIXED_TAU
 
     @property
+    def is_elliptical(self) -> bool:
+        return self.is_gaussian or self.family == "student"
+
+    @property
     def parameter(self) -> float:
         """The correlation of an elliptical copula; theta, for |tau|, of an Archimedean one."""
-        if self.is_gaussian or self.family == "student":
+        if self.is_elliptical:
             return math.sin(math.pi / 2 * self.tau)
         return _theta(self.family, abs(self.tau))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -100,6 +100,10 @@ class Vine:
             copulas[structure.index[pair]] = copula
         return Vine(self.names, structure, tuple(copulas))
 
+    def as_gaussian(self) -> "Vine":
+        """With the same tau on each edge."""
+        return Vine(self.names, self.structure, tuple(GAUSSIAN.at(copula.tau) for copula in self.copulas))
+
     def below(self, edge: Edge) -> "Vine":
         """The part of the vine that decides the joint law of the inputs that `edge` covers."""
         covered = edge.covered
@@ -164,10 +168,12 @@ class ImpliedTau:
         return self._linear[pair[0]] and self._linear[pair[1]]
 
     def copula(self, pair: Pair) -> Copula | None:
-        """The pair's own copula, if it is in the first tree, independent or Gaussian."""
+        """The pair's own copula, if it is in the first tree, independent, Gaussian or part of a multivariate t."""
         structure = self._vine.structure
         if pair in structure.index and not structure.edges[structure.index[pair]].given:
             return self._vine.copulas[structure.index[pair]]
+        if pair in self._student_dfs:
+            return Copula("student", self.of(pair)[0], 0, self._student_dfs[pair])
         return GAUSSIAN.at(self.of(pair)[0]) if self.independent(pair) or self.gaussian(pair) else None
 
     def of(self, pair: Pair) -> tuple[float, bool]:
@@ -180,7 +186,25 @@ class ImpliedTau:
         if self.gaussian(pair):
             one, other = self._weights[a], self._weights[b]
             return float(1 - 4 / np.pi * np.arctan2(np.linalg.norm(one - other), np.linalg.norm(one + other))), True
+        if pair in self._student_dfs:  # tau is the same function of the correlation in every elliptical copula
+            return self._as_gaussian.of(pair)
         return binned_tau(contingency_table(self._bins(a), self._bins(b), _BINS)), False
+
+    @cached_property
+    def _student_dfs(self) -> dict[Pair, float]:
+        """For each edge whose inputs have a multivariate t copula, which gains a degree of freedom in each tree."""
+        covered: dict[frozenset[int], float] = {}
+        dfs = {}
+        for edge, copula in sorted(self._vine.dependent(), key=lambda item: item[0].tree):
+            if copula.df is not None:
+                df = copula.df - len(edge.given)
+                if not edge.given or all(abs(covered.get(end, 0) - df) < 1e-8 for end in edge.ends):
+                    covered[edge.covered] = dfs[edge.pair] = covered[edge.ends[0]] if edge.given else df
+        return dfs
+
+    @cached_property
+    def _as_gaussian(self) -> "ImpliedTau":
+        return ImpliedTau(self._vine.as_gaussian())
 
     def _bins(self, column: int) -> NDArray[np.int64]:
         """The column's uniforms on the Sobol points, cut into _BINS equal classes."""

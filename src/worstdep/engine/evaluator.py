@@ -1,5 +1,6 @@
 """The one seam between the searches and the model. Caching, parallelism, budget, progress and checkpoints are here."""
 
+import copy
 import hashlib
 import itertools
 import json
@@ -76,6 +77,7 @@ class Evaluator:
         self._recalled: dict[str, Any] = {}
         self._seconds_per_row = math.inf
         self._probed: str | None = None
+        self._scope = ""  # goes before the keys of `recall` and `iterate`
         self.examined = 0  # rows that went into `examine_rows`
         self.notes: list[str] = []  # for the result, on what became of the checkpoint
 
@@ -91,6 +93,13 @@ class Evaluator:
     @property
     def failures(self) -> int:
         return self.account.tally.failed
+
+    def about(self, problem: Spec, name: str) -> "Evaluator":
+        """For another question about the same model and margins. It shares the budget, the pool and the checkpoint, in
+        which `name` keeps its work apart."""
+        other = copy.copy(self)
+        other.problem, other._scope, other._input_cache = problem, f"{self._scope}{name}: ", self._input_cache
+        return other
 
     def losses(
         self, grids: Sequence[Sequence[Vine | None]], sample: Sample, statistic: Statistic | None = None
@@ -159,7 +168,7 @@ class Evaluator:
     def recall(self, key: str, work: Callable[[], Any], lasting: bool = False) -> Any:
         """The JSON value of `work()`, which is done once for each key, across interruptions. A `lasting` value is
         also used by later versions, so its key must say in full what was asked, and change if its meaning does."""
-        key = key if lasting else STEP + key
+        key = key if lasting and not self._scope else STEP + self._scope + key
         if key not in self._recalled:
             if self._journal and (stored := self._journal.answer(key)):
                 self._replay(*stored[1:])
@@ -174,7 +183,7 @@ class Evaluator:
 
     def iterate(self, key: str, first: Callable[[], State], step: Callable[[State], State | None]) -> State:
         """Applies `step` until it returns None. A state is a mapping of arrays, which `step` must not change."""
-        before = self.account.reading()
+        before, key = self.account.reading(), self._scope + key
         state: State | None
         if self._journal and (state := self._journal.state(key)):
             self._replay(*map(int, state["spent"]))

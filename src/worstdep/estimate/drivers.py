@@ -23,8 +23,8 @@ _ONE_SIDED = 0.6  # the least share of an input's distance that is a shift to on
 
 def harm_details(problem: Spec, at_baseline: Array, at_worst: Array) -> Details:
     """From the (d, points) inputs of each bad tail."""
-    scores = _scores(problem, at_worst)
-    ranked_by = _scores(problem, at_baseline) if at_baseline.shape[1] >= _FEWEST_POINTS else scores
+    scores = normal_scores(problem, at_worst)
+    ranked_by = normal_scores(problem, at_baseline) if at_baseline.shape[1] >= _FEWEST_POINTS else scores
     return {"drivers": _drivers(problem.names, ranked_by), "harmful_scores": np.round(scores.T, 2).tolist()}
 
 
@@ -44,7 +44,7 @@ def _drivers(names: tuple[str, ...], scores: Array) -> list[Driver]:
     ]
 
 
-def _scores(problem: Spec, x: Array) -> Array:
+def normal_scores(problem: Spec, x: Array) -> Array:
     """An input that takes one value over a range of scores gets a random one of them."""
     scores, u, rng = np.empty(x.shape), special.ndtr(_SCORES), generator(0, "scores")
     for j, (margin, row) in enumerate(zip(problem.margins, x, strict=True)):

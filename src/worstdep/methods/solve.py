@@ -17,7 +17,7 @@ from worstdep.engine.sources import SHARED
 from worstdep.errors import InputError
 from worstdep.estimate.check import ESTIMATORS, Checked, check, first_rows, is_rare
 from worstdep.estimate.drivers import harm_details
-from worstdep.methods import cautions, other_side
+from worstdep.methods import assumed, cautions, other_side
 from worstdep.methods.row_check import RowCheck
 from worstdep.minorant import bound as estimated
 from worstdep.problem.problem import Problem, spec_of
@@ -64,12 +64,16 @@ def prepare(problem: Spec, name: str, planner: Planner, settings: Mapping[str, A
     method["estimator"] = validate.choice(settings.get("estimator", "auto"), "method.estimator", ESTIMATORS)
     seed = validate.integer(settings["seed"], "seed", 0, 2**63)
     sample = Sample(method.get("sampler", "random"), seed, SHARED, n)
-    return Task(problem, plain(method), plan, sample, _most_calls(plan, n, budget))
+    return Task(problem, plain(method), plan, sample, _most_calls(problem, plan, n, budget))
 
 
-def _most_calls(plan: Plan, n: int, budget: int | None) -> int:
-    checks = 0 if isinstance(plan.search, Whole) else 2 * n
-    least, expected = plan.least + checks, max(plan.expected, plan.least) + checks
+def _most_calls(problem: Spec, plan: Plan, n: int, budget: int | None) -> int:
+    least, expected = plan.least, max(plan.expected, plan.least)
+    if plan.sequel:
+        least, expected = least + plan.sequel.least, expected + plan.sequel.expected
+    if not isinstance(plan.search, Whole):
+        least += 2 * n + assumed.least_calls(problem, n)
+        expected += 2 * n + assumed.most_calls(problem, n)
     if budget is None:
         return expected
     if budget < least and isinstance(plan.search, Whole):
@@ -94,11 +98,15 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
     with open_evaluator(
         problem, execution, task.method["name"], task.calls, (task.method, n, seed), first
     ) as evaluator:
-        evaluator.account.open(task.plan.least + 2 * n, task.method["budget"])
+        least = task.plan.least + (task.plan.sequel.least if task.plan.sequel else 0)
+        evaluator.account.open(least + 2 * n + assumed.least_calls(problem, n), task.method["budget"])
         baseline = check(evaluator, problem.space.baseline, n, seed, estimator)
         calls = evaluator.account.grant(task.calls, problem, wary=task.plan.bounded) - 2 * n
         rows = RowCheck(evaluator)
         rows.before_the_search()
+        spare = None if task.method["budget"] is None else calls - least
+        calls -= assumed.calls_for(problem, n, task.plan, spare)
+        calls -= (for_the_sequel := task.plan.for_the_sequel(calls))
         aimed = estimator == "auto" and is_rare(problem.risk, baseline.estimate, n)
         context = Context(evaluator, task.sample, baseline.estimate, Budget(evaluator, calls), [], estimator, aimed)
         plan, estimates = task.plan, task.plan.bounded and task.plan.informed and task.plan.estimates
@@ -106,6 +114,10 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         for_the_estimate = estimated.calls_for(problem, calls - plan.least - for_the_proof) if estimates else 0
         found = task.plan.search(context.on(context.budget.part(calls - for_the_proof - for_the_estimate)))
         final = check(evaluator, found.dependence, n, seed, estimator)
+        left = evaluator.left - for_the_proof - for_the_estimate - for_the_sequel
+        as_assumed = assumed.measured(context.on(context.budget.part(left)), baseline, found)
+        if plan.bounded and plan.informed:
+            found, final = assumed.worst_of(problem, found, final, as_assumed)
         outer = Outer(None)
         if plan.bounded:
             outer = other_side.proof(
@@ -115,17 +127,23 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         of_the_search = context.diagnostics + cautions.of_the_search(problem, found, baseline.estimate, final.estimate)
         if estimates:
             doubts = of_the_samples + of_the_search + cautions.of_the_calls(evaluator)
-            rest = context.on(context.budget.part(evaluator.left))
+            rest = context.on(context.budget.part(evaluator.left - for_the_sequel))
             if record := other_side.estimate_if_needed(rest, found, final.estimate, doubts, outer):
                 found.details["estimated_bound"] = record
+        if plan.sequel:
+            rest = context.on(context.budget.part(evaluator.left))
+            of_the_samples += plan.sequel.run(rest, found, final.estimate, outer.value)
 
     found.details |= harm_details(problem, baseline.harmful, final.harmful)
     to_warn_of = [
         *of_the_samples,
         *cautions.of_the_run(problem, baseline.estimate, final.estimate, evaluator),
+        *assumed.diagnostics(problem, final, as_assumed),
         *outer.diagnostics,
     ]
-    return _result(task, context, found, final.estimate, outer, to_warn_of, of_the_search), texts(to_warn_of)
+    result = _result(task, context, found, final.estimate, outer, to_warn_of, of_the_search)
+    own = result.baseline if problem.assumes_the_baseline else as_assumed and as_assumed.estimate
+    return replace(result, assumed=own), texts(to_warn_of)
 
 
 def _of_the_samples(context: Context, found: Found, baseline: Checked, final: Checked) -> list[Diagnostic]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from worstdep import validate
 from worstdep.arrays import Array
+from worstdep.constraints.assumed import read_assumption
 from worstdep.constraints.space import Space
 from worstdep.constraints.stated import as_recorded, read_knowledge
 from worstdep.errors import InputError
@@ -45,7 +46,8 @@ class Problem:
         The value that the risk is judged against. For a `Probability` it is a probability.
     dependence : mapping, optional
         What is known of the dependence, with the keys of a case file: "independent", "known", "bounds", "correlation",
-        "together", "families" and "bounds_on". By default nothing is.
+        "together", "families" and "bounds_on". By default nothing is. "assumed" is the copula that you would pick if
+        you had to pick one: the worst case is compared with it, and it narrows no search.
     monotone : mapping, optional
         "increasing" or "decreasing" for each input that varies. It gives a model that is no formula an outer bound.
     output : str or int, optional
@@ -118,6 +120,7 @@ class Problem:
         ends = (0, 1) if isinstance(risk, Probability) else (-np.inf, np.inf)
         self.limit = None if limit is None else validate.number(limit, f"limit (for a {risk.measure})", *ends)
         knowledge = read_knowledge({} if dependence is None else dependence, self.names, margins)
+        space, assumed = Space(self.names, knowledge, constants), (dependence or {}).get("assumed")
         self._spec = Spec(
             name=self.name,
             names=self.names,
@@ -125,7 +128,8 @@ class Problem:
             risk=risk,
             limit=self.limit,
             knowledge=knowledge,
-            space=Space(self.names, knowledge, constants),
+            space=space,
+            assumption=None if assumed is None else read_assumption(assumed, space),
             directions=None if monotone is None else _read_directions(monotone, self.names, constants),
             model=_read_model(model, self.names, output),
             vectorized=validate.flag(vectorized, "model.vectorized"),

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from worstdep.arrays import Array
+from worstdep.constraints.assumed import Assumption, default_assumption
 from worstdep.constraints.knowledge import Knowledge
 from worstdep.constraints.space import Space
+from worstdep.copulas.vine import Vine
 from worstdep.margins.margin import Margin
 from worstdep.models.runs import RunKeys
 from worstdep.problem.risk import Risk
@@ -35,11 +37,22 @@ class Spec:
     runs: Path | None = None  # the table of the model's real runs
     on_a_surrogate: bool = False  # whether `model` only stands in for the real one, so that nothing can be proven
     run_keys: RunKeys = field(default_factory=RunKeys, repr=False)  # how to read it; no part of the question
+    assumption: Assumption | None = None  # what the key `assumed` says
+
+    @property
+    def assumed(self) -> Vine | None:
+        """The assumed copula. None if the case names none, and no vine meets its bounds."""
+        return self.assumption.copula if self.assumption else default_assumption(self.space)
+
+    @property
+    def assumes_the_baseline(self) -> bool:
+        return self.assumption.copula is self.space.baseline if self.assumption else self.space.baseline_allowed
 
     @property
     def readings(self) -> list[Reading]:
         """The columns that the margins and the knowledge come from."""
-        return [*(margin.reading for margin in self.margins if margin.reading), *self.knowledge.readings]
+        assumed = self.assumption.readings if self.assumption else ()
+        return [*(margin.reading for margin in self.margins if margin.reading), *self.knowledge.readings, *assumed]
 
     def to_inputs(self, uniforms: Array) -> Array:
         """From (n, d) uniforms to the model's (n, d) inputs."""

@@ -50,6 +50,8 @@ def _known(result: Record, problem: Spec) -> list[str]:
         said.append("The bounds are on the edges of the vine, which may be conditional")
     elif knowledge.bounds:
         said.append("The bounds are on the ordinary correlation of two inputs, given no other")
+    if problem.assumption:
+        said.append(f"Assumed, for comparison alone: {_as_written(result.case['dependence']['assumed'])}")
     if result.vine is not None:
         said.append(f"Families of the vines: {', '.join(family.label for family in knowledge.families)}")
     return said

@@ -5,6 +5,7 @@ from typing import Any, NotRequired, TypedDict, cast
 
 from worstdep.diagnostics import Diagnostic
 from worstdep.results.bound import BoundRecord, EstimatedBoundRecord
+from worstdep.results.explanation import BestCase, BreakEven, Defence, Independence
 from worstdep.results.record import Record
 from worstdep.results.surrogate import SurrogateRecord
 from worstdep.tables.reading import Reading
@@ -55,6 +56,13 @@ class Settling(TypedDict):
     reach: float  # how far the worst case may plausibly lie
 
 
+class AssumedRecord(TypedDict):
+    """Only where the assumed copula is not the baseline."""
+
+    stated: bool  # whether the case names it; else it is in the middle of the bounds
+    baseline_honours: bool
+
+
 class Details(TypedDict, total=False):
     """Of one search. Those of a ladder also hold each rung's, under the rung's name."""
 
@@ -65,6 +73,7 @@ class Details(TypedDict, total=False):
     honours: bool
     breaks: list[str]  # sentences on what the dependence does not keep to
     settling: Settling
+    assumed: AssumedRecord
     bound: BoundRecord
     estimated_bound: EstimatedBoundRecord
     surrogate: SurrogateRecord
@@ -73,6 +82,14 @@ class Details(TypedDict, total=False):
     drivers: list[Driver]  # the most important first
     harmful_scores: list[list[float]]  # normal scores of points from the worst dependence's bad tail
     files: list[dict[str, Any]]  # each column that was read, as `Reading.to_dict` gives it; absent if there is none
+    break_even: BreakEven
+    if_independent: dict[str, float | None]
+    ranking: list[Independence]
+    enough: list[str] | None
+    defence: Defence | None
+    best: float | None
+    best_case: BestCase | None
+    left_out: list[str]  # phrases
     worst_rung: str
     stop_reason: str | None
     notes: list[str]  # of a rung

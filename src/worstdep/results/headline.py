@@ -7,7 +7,7 @@ from worstdep.results.digits import as_given
 from worstdep.results.labels import risk_in_words
 from worstdep.results.record import Record, risk_of
 from worstdep.results.remarks import listed
-from worstdep.results.statement import statement, that_keeps
+from worstdep.results.statement import has_known_matrix, statement, that_keeps
 from worstdep.text import shortened
 
 _MOST_DRIVERS, _LONGEST_NAME = 4, 40
@@ -46,13 +46,41 @@ def next_step(result: Record) -> str:
         return said.advice
     if said.kind == "proven":
         return "Next: check that the distributions and the model are right, since the proof takes them as exact."
+    if details_of(result).get("one_copula"):
+        return _with_one_copula(result)
     if result.method["name"] == "explain":
         return ""
+    if hindrance := _against_explaining(result):
+        return "Next: set a limit to get a decision." if said.kind == "none" else hindrance
     if said.kind == "broken":
         return f"Next: {_EXPLAIN}, to see how much dependence that takes, and which independence would save the design."
-    if said.kind == "holds":
-        return f"Next: {_EXPLAIN} and the matrix as `assumed`, to see how wrong it would have to be."
     return f"Next: set a limit to get a decision, or {_EXPLAIN} to see whose independence matters most."
+
+
+def _with_one_copula(result: Record) -> str:
+    """`explain` stays within what is known, so that must become an assumption first."""
+    if result.verdict == "beyond" or "surrogate" in details_of(result):
+        return "Next: change the design, or check what is known." if result.verdict == "beyond" else ""
+    known = result.case["dependence"]
+    if known.get("assumed") and known.get("correlation"):
+        step = "remove `correlation`, keep `assumed`"
+    elif has_known_matrix(result):
+        step = "move each matrix that has no `within` from `correlation` to `assumed`"
+    elif known.get("known"):
+        step = "give the known pairs as a matrix under `assumed` instead"
+    else:
+        step = "remove `independent`"
+    return f"Next: to see how wrong that copula would have to be, {step}, and {_EXPLAIN}."
+
+
+def _against_explaining(result: Record) -> str:
+    """What to do instead, where `explain` cannot be run."""
+    known = result.case.get("dependence") or {}
+    if "surrogate" in details_of(result):
+        return "Next: change the design, or add to the case any independence of these inputs that you can defend."
+    if known.get("bounds_on") == "edges" and (known.get("bounds") or known.get("correlation")):
+        return f"Next: to see how much dependence that takes, remove `bounds_on` and {_EXPLAIN}."
+    return ""
 
 
 def warnings(result: Record) -> list[str]:

@@ -14,6 +14,7 @@ from worstdep.results.record import Record, Rung, risk_of
 
 RUNGS = {
     "baseline": "Baseline",
+    "assumed": "Assumed",
     "scan": "One pair",
     "grid": "Grid search",
     "frechet": "Fréchet-Hoeffding",
@@ -26,6 +27,7 @@ RUNGS = {
 #: What each rung stands for, for a reader who has not seen the manual.
 MEANINGS = {
     "baseline": "the inputs are independent, but for any known pairs",
+    "assumed": "the copula that the case assumes or, if it names none, a Gaussian one in the middle of its bounds",
     "scan": "the worst link between one pair of inputs",
     "grid": "the worst vine on a grid of correlations",
     "frechet": "a few pairs of inputs move in perfect step, or as nearly as they may",
@@ -68,13 +70,29 @@ class Step(NamedTuple):
 
 
 def steps(result: Record) -> list[Step]:
+    """The rows of the table: the baseline, the assumed copula if that is another, and then the searches."""
+    (baseline, *searched), details = _searches(result), details_of(result)
+    if (assumed := result.assumed) is None or "assumed" not in details:
+        return [baseline, *searched]
+    verdict = result.verdict if _answering(result) == "assumed" else assumed.verdict
+    own = Step("assumed", assumed.value, assumed.interval, verdict, True, {}, "surrogate" in details)
+    return [baseline._replace(honours=details["assumed"]["baseline_honours"]), own, *searched]
+
+
+def starting_point(result: Record) -> Step:
+    """What the worst case is compared with: the assumed copula, which is often the baseline."""
+    every = steps(result)
+    return every[1] if every[1].name == "assumed" else every[0]
+
+
+def _searches(result: Record) -> list[Step]:
     """The rungs of a ladder; for another method, the baseline and its own result."""
     details, baseline = details_of(result), result.baseline
     if not result.rungs:
         honours = details.get("honours", True)
         return [
             Step("baseline", baseline.value, baseline.interval, baseline.verdict, True, {}),
-            Step(result.method["name"], result.value, result.interval, result.verdict, honours, details),
+            Step(_own_search(result), result.value, result.interval, result.verdict, honours, details),
         ]
 
     return [
@@ -105,13 +123,26 @@ def answer(result: Record) -> Step:
 
 def _answering(result: Record) -> str:
     details = details_of(result)
-    return "emulate" if "surrogate" in details else details.get("worst_rung", result.method["name"])
+    return "emulate" if "surrogate" in details else details.get("worst_rung", _own_search(result))
+
+
+def _own_search(result: Record) -> str:
+    """The value of `explain` is that of `couple`, or of `rearrange` where that is the same."""
+    if result.method["name"] != "explain":
+        return str(result.method["name"])
+    return "couple" if is_informed(result) else "rearrange"
+
+
+def is_informed(result: Record) -> bool:
+    """Whether the case knows anything of the dependence."""
+    given = result.case.get("dependence") or {}
+    return any(value for key, value in given.items() if key not in ("families", "bounds_on", "assumed"))
 
 
 def searched_all_copulas(result: Record) -> bool:
     """Whether a search beyond vines could have given the result's value."""
     if not result.rungs:
-        return result.method["name"] in OVER_ALL_COPULAS
+        return _own_search(result) in OVER_ALL_COPULAS
     return any(step.name == "couple" or (step.name == "rearrange" and step.honours) for step in steps(result))
 
 
@@ -121,7 +152,7 @@ def vine_step(result: Record) -> Step | None:
         return None
     if not result.rungs:
         return answer(result) if isinstance(result.dependence, Vine) else None
-    found = [step for step, rung in zip(steps(result), result.rungs, strict=True) if rung.dependence == result.vine]
+    found = [step for step, rung in zip(_searches(result), result.rungs, strict=True) if rung.dependence == result.vine]
     return found[0] if found else None
 
 

@@ -69,10 +69,13 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             raise InputError(f"it has format {data['format']}, and this version reads up to {FORMAT}. Upgrade worstdep")
         if data["format"] == 1:
             data = _from_format_1(data)
+        if data["format"] <= 2:  # format 3 adds `assumed`, which only model calls could supply
+            data["assumed"] = None
         data = _restored(data)
         data |= {
             "vine": None if data["vine"] is None else Vine.from_dict(data["vine"]),
             "baseline": Estimate.from_dict(data["baseline"]),
+            "assumed": None if data["assumed"] is None else Estimate.from_dict(data["assumed"]),
             "rungs": [Rung(**_restored(r)) for r in data["rungs"]],
         }
         return Result(**{field.name: data[field.name] for field in fields(Result)})

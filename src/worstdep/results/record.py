@@ -72,6 +72,7 @@ class Record:
     vine: Vine | None = None
     proven: bool = False
     estimator: str = "plain"  # of `value`; the baseline names its own
+    assumed: Estimate | None = None
 
     def __eq__(self, other: object) -> bool:
         """As they are stored, so that the NaN of a failed run equals itself."""

@@ -13,9 +13,10 @@ from worstdep.copulas.boxes import Boxes
 from worstdep.errors import InputError
 from worstdep.files import write_atomically
 from worstdep.problem.spec import Spec
-from worstdep.results import assumptions, headline, remarks, tables
+from worstdep.results import assumptions, findings, headline, remarks, tables
 from worstdep.results.details import details_of
 from worstdep.results.plots import mass
+from worstdep.results.plots.break_even import break_even_figure, has_curves
 from worstdep.results.plots.ladder import ladder_figure
 from worstdep.results.plots.results import output_figure, scan_figure
 from worstdep.results.plots.style import render
@@ -105,6 +106,9 @@ def _opening(result: Record) -> dict[str, Any]:
         "question": headline.question(result),
         "decision": statement(result),
         "drivers": headline.drivers(result),
+        "findings": findings.findings(result),
+        "ranking": findings.ranking_rows(result),
+        "break_even_image": _image(break_even_figure(result)) if has_curves(result) else None,
         "next_step": headline.next_step(result),
         "warnings": headline.warnings(result),
         "ladder": tables.ladder_rows(result),

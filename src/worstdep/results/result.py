@@ -11,7 +11,7 @@ from worstdep.results.record import Dependence, Estimate, Record, Rung, risk_of
 
 __all__ = ["FILE", "FORMAT", "Dependence", "Estimate", "Result", "Rung", "risk_of"]
 
-FORMAT = 2
+FORMAT = 3
 FILE = "result.json"
 
 
@@ -33,6 +33,10 @@ class Result(Record):
     baseline : object
         The risk with the known pairs in place and all else independent. It has `value`, `interval`, `verdict`,
         `curve` and `estimator`.
+    assumed : object or None
+        The risk under the assumed copula, with the attributes of `baseline`. That copula is the case's
+        ``dependence.assumed``. By default it is the baseline if that keeps to what is known, and else the Gaussian
+        copula nearest to the middle of the bounds. None in results from before 0.3.0.
     outer_bound : float or None
         A value that no copula can pass, if one was proven. That of `ladder` and `couple` may use what is known.
     verdict : {"beyond", "within", "undecided"} or None

@@ -11,9 +11,11 @@ from worstdep.results.labels import (
     bound_text,
     capitalised,
     digits_of,
+    is_informed,
     reliability_index,
     risk_in_words,
     searched_all_copulas,
+    starting_point,
     steps,
 )
 from worstdep.results.record import Record, risk_of
@@ -58,10 +60,10 @@ def _holds(result: Record) -> Statement:
 
 
 def _broken(result: Record) -> Statement:
-    baseline, keeps = steps(result)[0], that_keeps(result) if answer(result).honours else ""
+    start, keeps = starting_point(result), that_keeps(result) if answer(result).honours else ""
     text = f"{_limit(result)} is broken by a dependence{keeps}"
-    if baseline.verdict == "beyond" and baseline.honours and not baseline.on_surrogate:
-        text = f"{_limit(result)} is broken even {_at_the_baseline(result)}"
+    if start.verdict == "beyond" and start.honours and not start.on_surrogate:
+        text = f"{_limit(result)} is broken even {at_the_start(result)}"
     elif "surrogate" in details_of(result):
         text += ", as runs of the real model show"
     text = _joined(f"{text}.", _change(result), _bracket(result))
@@ -119,24 +121,30 @@ def _change(result: Record) -> str:
         has_index = isinstance(risk, Probability) and 0 < value < _RARE
         return f"{shown(value)} (reliability index {reliability_index(value)})" if has_index else shown(value)
 
-    subject = capitalised(risk_in_words(result))
-    baseline, worst = f"{subject} is {stated(result.baseline.value)} {_at_the_baseline(result)}", stated(result.value)
+    subject, start = capitalised(risk_in_words(result)), starting_point(result)
+    baseline, worst = f"{subject} is {stated(start.value)} {at_the_start(result)}", stated(result.value)
     if surrogate is not None and not surrogate["passed"]:
         return f"{baseline} and {worst} under the worst dependence found, both on a surrogate that failed its check."
     if surrogate is not None:
         return f"{baseline} and {worst} under the worst dependence found, both on the surrogate."
     if _is_one_copula(result):
         return f"{baseline}."
-    if answer(result).name == "baseline" or result.value == result.baseline.value:
+    if answer(result).name == start.name or result.value == start.value:
         return f"{baseline}, and nothing worse was found."
     return f"{baseline}, and {worst} under the worst dependence found."
 
 
-def _at_the_baseline(result: Record) -> str:
-    known = _knowledge(result)
-    matrix = known.get("correlation")
-    has_pairs = "known" in known or (matrix and not (isinstance(matrix, dict) and matrix.get("within") is not None))
+def at_the_start(result: Record) -> str:
+    """The dependence that the worst case is compared with."""
+    if record := details_of(result).get("assumed"):
+        return "under the assumed copula" if record["stated"] else "with correlations in the middle of their bounds"
+    has_pairs = "known" in _knowledge(result) or has_known_matrix(result)
     return "with the known pairs alone" if has_pairs else "with independent inputs"
+
+
+def has_known_matrix(result: Record) -> bool:
+    given = _knowledge(result).get("correlation", [])
+    return any(matrix.get("within") is None for matrix in (given if isinstance(given, list) else [given]))
 
 
 def _bracket(result: Record) -> str:
@@ -227,7 +235,7 @@ def _premises(result: Record) -> str:
 
 
 def that_keeps(result: Record) -> str:
-    return " that keeps to what is known" if set(_knowledge(result)) - {"families", "bounds_on"} else ""
+    return " that keeps to what is known" if is_informed(result) else ""
 
 
 def _knowledge(result: Record) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import textwrap
 
-from worstdep.results import headline, remarks, tables
+from worstdep.results import findings, headline, remarks, tables
 from worstdep.results.details import details_of
 from worstdep.results.record import Record, as_record
 from worstdep.results.statement import statement
@@ -40,11 +40,28 @@ def summary(result: Record) -> str:
     paragraphs = [
         _wrapped(title, result.case.get("description", ""), headline.question(result)),
         _wrapped(f"{said.title.upper()} {said.text}", headline.drivers(result), headline.next_step(result)),
+        _findings(result),
         aligned(tables.ladder_rows(result)) + "\n" + _wrapped(*tables.ladder_footnotes(result)),
+        _ranking(result),
         _pairs(result),
         _wrapped(*_facts(result)),
     ]
     return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)
+
+
+def _findings(result: Record) -> str:
+    """A line to paste is never wrapped."""
+    lines = []
+    for question, answer, paste in findings.findings(result):
+        lines += [_wrapped(f"{question} {answer}"), *(f"  {line}" for line in paste.splitlines())]
+    return "\n".join(lines)
+
+
+def _ranking(result: Record) -> str:
+    if not (rows := findings.ranking_rows(result)):
+        return ""
+    more = f"... and {len(rows) - 1 - _MOST_PAIRS} more in result.json\n" * (len(rows) - 1 > _MOST_PAIRS)
+    return f"{aligned(rows[: _MOST_PAIRS + 1])}\n{more}Inputs that share a rank cannot be told apart."
 
 
 def _pairs(result: Record) -> str:

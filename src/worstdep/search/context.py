@@ -57,6 +57,15 @@ class Whole(NamedTuple):
     run: Callable[[dict[str, Any], Sample, int, Execution], tuple[Result, list[str]]]
 
 
+class Sequel(NamedTuple):
+    """Work that follows a search and its bound. `run` takes what was found, its check and the outer bound. It adds to
+    the details, and gives any doubts that it raises."""
+
+    run: Callable[[Context, Found, Estimate, float | None], list[Diagnostic]]
+    least: int
+    expected: int
+
+
 class Plan(NamedTuple):
     """A search with valid settings, not yet started. Its counts leave out the baseline and the final check."""
 
@@ -68,6 +77,14 @@ class Plan(NamedTuple):
     informed: bool = True  # whether its search keeps to what is known, so that an outer bound may use that too
     estimates: bool = True  # whether a search that is bounded and informed may get an estimated bound
     has_sampler: bool = True  # whether its candidates share a sample
+    sequel: Sequel | None = None  # its calls come on top
+
+    def for_the_sequel(self, calls: float) -> int:
+        """The search and its sequel share what these calls have to spare, as they do by default."""
+        if self.sequel is None:
+            return 0
+        own, spare = self.sequel.expected - self.sequel.least, max(calls - self.least - self.sequel.least, 0)
+        return self.sequel.least + int(spare * own // (own + self.expected - self.least))
 
 
 def tail_share(context: Context) -> float:

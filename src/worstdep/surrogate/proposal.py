@@ -127,6 +127,7 @@ def _draft(searches: Searches, model: Model, found: Harm, rng: np.random.Generat
         interval=interval,
         search_value=value,
         baseline=replace(ladder.baseline, verdict=None),
+        assumed=ladder.assumed and replace(ladder.assumed, verdict=None),
         outer_bound=None,
         verdict=None,
         notes=texts(blocking(risk.doubts(outputs, value))),

@@ -108,7 +108,7 @@ def _mark(ax: Axes, value: float, usual: str) -> str:
 
 
 def _colour(step: Step) -> str:
-    if step.name == "baseline":
+    if step.name in ("baseline", "assumed"):
         return BLACK
     if step.on_surrogate:
         return GREY

@@ -3,7 +3,8 @@
 from matplotlib.figure import Figure, SubFigure
 
 from worstdep.results.details import details_of
-from worstdep.results.plots import mass
+from worstdep.results.labels import axis_title
+from worstdep.results.plots import break_even, mass
 from worstdep.results.plots.ladder import draw_ladder, ladder_height
 from worstdep.results.plots.results import draw_output, draw_scan
 from worstdep.results.plots.style import render, styled, text
@@ -53,6 +54,12 @@ def plot(result: Record) -> Figure:
     ax.set_title(mark_key(result), size=8, loc="left", pad=14)
     if ax.get_legend_handles_labels()[0]:
         top.legend(loc="outside lower center")
+    if break_even.has_curves(result):
+        share, correlations = figure.add_subfigure(places[1, :]).subplots(1, 2, sharey=True)
+        break_even.draw_share(share, result)
+        break_even.draw_correlations(correlations, result)
+        share.set_ylabel(text(axis_title(result), 40))
+        return figure
     left = figure.add_subfigure(places[1, 0])
     draw_output(left.subplots(), result)
     left.legend(loc="outside lower center", ncols=2, columnspacing=1)

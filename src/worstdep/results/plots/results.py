@@ -12,7 +12,7 @@ from worstdep.copulas.families import ONE_SIDED
 from worstdep.problem.intervals import RAREST
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.results.details import details_of
-from worstdep.results.labels import axis_title
+from worstdep.results.labels import axis_title, starting_point
 from worstdep.results.plots.style import BLACK, BLUE, COLOURS, DASHES, GREY, RED, WIDTH, log_axis, styled, text
 from worstdep.results.record import Record, risk_of
 
@@ -56,9 +56,10 @@ def scan_figure(result: Record) -> Figure:
 def draw_output(ax: Axes, result: Record) -> None:
     """The probability of an output at least as bad, on a log scale, down to a tenth of the level in question."""
     risk, on_surrogate = risk_of(result), "surrogate" in details_of(result)
-    tail, drawn = risk.tail(result.baseline.value), []
+    start = result.assumed or result.baseline
+    tail, drawn = risk.tail(start.value), []
     for curve, label, colour, dash in (
-        (result.baseline.curve, "Baseline", BLACK, "--"),
+        (start.curve, starting_point(result).label, BLACK, "--"),
         (result.curve, "Worst found", RED, "-"),
     ):
         levels, outputs = np.array(curve, dtype=float).reshape(-1, 2).T

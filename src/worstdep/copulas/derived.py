@@ -1,0 +1,53 @@
+"""Copulas that are made from others, to be measured. No result holds one."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from worstdep.arrays import Array
+from worstdep.copulas.boxes import Boxes, Part
+from worstdep.copulas.vine import Vine
+
+
+def _parts(copula: Vine | Boxes) -> list[Part]:
+    return copula.parts() if isinstance(copula, Boxes) else [Part(1.0, len(copula.names), copula.transform)]
+
+
+@dataclass(frozen=True, eq=False)
+class Blend(Boxes):
+    """The copula `other` in this share of all cases, and `usual` in the rest."""
+
+    names: tuple[str, ...]
+    usual: Vine
+    other: Vine | Boxes
+    share: float
+
+    def parts(self) -> list[Part]:
+        weighted = ((self.share, self.other), (1 - self.share, self.usual))
+        return [part._replace(weight=w * part.weight) for w, copula in weighted if w > 0 for part in _parts(copula)]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"type": "blend", "usual": self.usual.to_dict(), "other": self.other.to_dict(), "share": self.share}
+
+
+@dataclass(frozen=True, eq=False)
+class Detached(Boxes):
+    """A copula with some `inputs` drawn anew, each independent of all others. The rest keep their joint law."""
+
+    names: tuple[str, ...]
+    copula: Vine | Boxes
+    inputs: tuple[int, ...]
+
+    def parts(self) -> list[Part]:
+        more = len(self.inputs)
+        return [Part(part.weight, part.dimensions + more, partial(self._draw, part)) for part in _parts(self.copula)]
+
+    def _draw(self, part: Part, base: Array) -> Array:
+        u = np.array(part.transform(base[: part.dimensions]))
+        u[list(self.inputs)] = base[part.dimensions :]
+        return u
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"type": "detached", "copula": self.copula.to_dict(), "inputs": list(self.inputs)}
