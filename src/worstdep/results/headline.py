@@ -44,10 +44,10 @@ def next_step(result: Record) -> str:
     said = statement(result)
     if said.advice:
         return said.advice
-    if said.kind == "proven":
-        return "Next: check that the distributions and the model are right, since the proof takes them as exact."
     if details_of(result).get("one_copula"):
         return _with_one_copula(result)
+    if said.kind == "proven":
+        return "Next: check that the distributions and the model are right, since the proof takes them as exact."
     if result.method["name"] == "explain":
         return ""
     if hindrance := _against_explaining(result):
