@@ -96,12 +96,22 @@ def _candidates(problem: Spec, anchors: Anchors, claim: Claim) -> Iterator[Expre
     patterns, mode, counts = np.unique(np.sign(anchors.slopes), axis=1, return_inverse=True, return_counts=True)
     sloping = [k for k in np.argsort(-counts, kind="stable") if patterns[:, k].any()]
     modes = [anchors.at(mode.ravel() == k) for k in sloping[:_MOST_MODES]]
-    for combine in ("min", "max"):
-        yield _combined(combine, [_plane(own) for own in modes])
+    yield from _extremes([_plane(own) for own in modes], anchors, claim)
     yield _piece(problem, anchors, claim)
     if len(modes) > 1:
-        pieces = [_piece(problem, own, claim) for own in modes]
-        yield from (_combined(combine, pieces) for combine in ("min", "max"))
+        yield from _extremes([_piece(problem, own, claim) for own in modes], anchors, claim)
+
+
+def _extremes(pieces: Sequence[Expression], anchors: Anchors, claim: Claim) -> Iterator[Expression]:
+    """Their least and their largest, each without the pieces that it does not need: a bound pays for every mode."""
+    values = np.array([_values(piece, anchors.x) for piece in pieces])
+    for name, oriented in (("min", values), ("max", -values)):
+        kept, enough = list(range(len(pieces))), oriented.min(axis=0) + _CLOSE * claim.scale
+        for k in reversed(range(len(pieces))):
+            others = [other for other in kept if other != k]
+            if others and (oriented[others].min(axis=0) <= enough).all():
+                kept = others
+        yield _combined(name, [pieces[k] for k in kept])
 
 
 def _combined(name: str, parts: Sequence[Expression]) -> Expression:
