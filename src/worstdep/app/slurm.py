@@ -42,7 +42,7 @@ _STUCK = {
     "PartitionTimeLimit": "timeout_min",
     "QOSMaxWallDurationPerJobLimit": "timeout_min",
     "AssocMaxWallDurationPerJobLimit": "timeout_min",
-    "PartitionConfig": "cpus_per_task",
+    "PartitionConfig": "partition, or less time, memory or CPUs",
     "PartitionNodeLimit": "nodes",
     "PartitionDown": "partition",
     "PartitionInactive": "partition",
