@@ -190,7 +190,8 @@ def test_users_text_stays_text(cli, write):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_has_a_report_with_its_verdict(cli, method):
-    assert cli("run", "case=additive", "case.limit=-45", f"method={method}", "n=4000", "out=o")[0] == 0
+    small = ["method.budget=6e5"] if method == "explain" else []
+    assert cli("run", "case=additive", "case.limit=-45", f"method={method}", *small, "n=4000", "out=o")[0] == 0
     page = Path("o/report.html").read_text(encoding="utf-8")
     assert f"The limit of -45 {'holds' if method == 'scan' else 'is broken'}" in page
     assert "worstdep rerun" in page

@@ -37,6 +37,7 @@ SETTINGS = {
     "rearrange": {"budget": 30_000},
     "couple": {"budget": 80_000},
     "ladder": {"budget": 80_000},
+    "explain": {"budget": 450_000},
 }
 
 

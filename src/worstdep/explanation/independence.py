@@ -18,7 +18,7 @@ from worstdep.problem.spec import Spec
 from worstdep.results.explanation import Defence, Independence
 from worstdep.results.result import Dependence
 
-_MOST_SEARCHES = 12  # for the ranking, and as many again for the shortest list
+_MOST_SEARCHES, _MOST_FOR_THE_LIST = 12, 8  # for the ranking, and for the shortest list
 _FEWEST_CALLS = 60_000  # of a search that is worth more than screening
 _SCREENING = 0.15  # of the ranking's calls
 _SEARCH_ERROR = 0.03  # of the way from the mildest case to the worst: the least by which a search may fall short
@@ -131,7 +131,7 @@ def ranked(what_if: WhatIf, found: dict[int, Worst]) -> list[Independence]:
 def shortest_list(what_if: WhatIf, order: list[int]) -> list[int] | None:
     """More independence never makes the worst case worse. So bisection finds how many of the first inputs in `order`
     it takes, and those that it can do without are then dropped. None if not even all of them are enough."""
-    inquiry, tries, unpaid = what_if.inquiry, [_MOST_SEARCHES], []
+    inquiry, tries, unpaid = what_if.inquiry, [_MOST_FOR_THE_LIST], []
 
     def is_enough(inputs: list[int]) -> bool:
         if not what_if.has_searched(inputs):

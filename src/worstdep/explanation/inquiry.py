@@ -23,7 +23,8 @@ from worstdep.results.verdict import decide
 from worstdep.search.context import Context, Found, Plan, power_of_two
 
 FEWEST_ROWS = 20
-_MOST_SEARCHED = 6_000_000  # calls of one search, which keeps ten inputs within two minutes
+_MOST_SEARCHED = 1_200_000  # calls of one search, which keeps ten inputs within two minutes
+_PRECISE_ROWS = 200_000
 _SAMPLES = 100  # a search's calls, in samples of its n
 _SCRAMBLES, _ENOUGH_IN_THE_TAIL = 12, 25  # Sobol samples behind an interval, and the points that each needs
 
@@ -120,16 +121,18 @@ class Inquiry:
     def worst(self, rivals: Sequence[Dependence] = (), search: bool = True) -> Worst:
         """The worst of the `rivals`, and of what a search finds if the budget pays for one."""
         problem, sign, rows = self.problem, self.problem.risk.sign, self.rows(2 * len(rivals) + 6)
+        n = self.context.sample.n  # a ranking needs smaller errors than a verdict does, so it may get more points
+        fresh = max(rows, int(min(self.budget.left / 6, max(n, min(10 * n, _PRECISE_ROWS)))))
         if problem.space.is_one_copula:
-            return Worst(problem.space.baseline, self.checked(problem.space.baseline, self.rows(1)), True)
-        calls = min(self.budget.left - (len(rivals) + 2) * rows, _MOST_SEARCHED)
+            return Worst(problem.space.baseline, self.checked(problem.space.baseline, fresh), True)
+        calls = min(self.budget.left - (len(rivals) + 1) * rows - fresh, _MOST_SEARCHED)
         found = self._search(self.budget.part(calls)) if search else None
         candidates = [*([found.dependence] if found else []), *rivals]
         best = candidates[0]
         if len(candidates) > 1:
             rows = max(rows // 3, min(rows, 1000))
             best = min(candidates, key=lambda dependence: sign * self.tried(dependence, rows).value)
-        estimate = self.checked(best, self.rows(1))
+        estimate = self.checked(best, int(min(fresh, self.budget.left)))
         room = abs(found.loss - found.reach) if found and math.isfinite(found.loss - found.reach) else 0.0
         return Worst(best, estimate, found is not None, room)
 

@@ -57,8 +57,10 @@ def least_share(inquiry: Inquiry, assumed: Vine, worst: Worst, bound: float | No
 
 
 def share_curve(inquiry: Inquiry, assumed: Vine, others: list[Dependence], share: float | None) -> list[list[float]]:
-    """[share, risk, low, high], under whichever of the `others` does more harm there."""
-    shares = np.unique(np.minimum(_CURVE * (share or 1 / _CURVE[-1]), 1)).tolist()
+    """[share, risk, low, high], under whichever of the `others` does more harm there. A quantile's curve ends at the
+    limit: its copula puts the outputs only just past that, so it would understate what a larger share can do."""
+    last = share if share and isinstance(inquiry.problem.risk, Quantile) else 1
+    shares = np.unique(np.minimum(_CURVE * (share or 1 / _CURVE[-1]), last)).tolist()
     rows, sign = min(inquiry.rows(len(shares) * len(others)), _CURVE_ROWS), inquiry.problem.risk.sign
     curve = []
     for s in shares:

@@ -127,7 +127,7 @@ def _leaders(result: Record) -> str:
     if len(first) == 1:
         return f"That of {_names([first[0]['input']])[0]} helps most: the worst case found is then {value}."
     names = _few(_names([row["input"] for row in first]))
-    return f"This run cannot tell {names} apart. With one of them independent, the worst case found is {value} at best."
+    return f"No clear gap parts {names}. With one of them independent, the worst case found is {value} at best."
 
 
 def _best(result: Record) -> Finding:

@@ -61,7 +61,7 @@ def _ranking(result: Record) -> str:
     if not (rows := findings.ranking_rows(result)):
         return ""
     more = f"... and {len(rows) - 1 - _MOST_PAIRS} more in result.json\n" * (len(rows) - 1 > _MOST_PAIRS)
-    return f"{aligned(rows[: _MOST_PAIRS + 1])}\n{more}Inputs that share a rank cannot be told apart."
+    return f"{aligned(rows[: _MOST_PAIRS + 1])}\n{more}Neighbours share a rank unless a clear gap parts them."
 
 
 def _pairs(result: Record) -> str:

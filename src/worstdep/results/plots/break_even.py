@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from worstdep.results.details import details_of
 from worstdep.results.labels import axis_title
@@ -23,8 +23,8 @@ def draw_share(ax: Axes, result: Record) -> None:
     _draw_curve(ax, result, found["curves"]["share"], found["share"], RED)
     if proven := found["proven_share"]:
         ax.axvspan(0, proven, color=GREEN, alpha=0.15, lw=0, label="Proven safe")
-        ax.legend(fontsize=7.5)
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+        ax.legend(fontsize=7.5, loc="lower right")
+    ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
     ax.set(xlabel="Share of cases with\na common cause")
 
 
@@ -74,8 +74,8 @@ def _draw_curve(
     ax.plot(x, values, color=colour, label=label)
     if (limit := result.case.get("limit")) is not None:
         ax.axhline(limit, color=BLACK, ls="--", lw=1)
-        ax.annotate("limit", (1, limit), xycoords=("axes fraction", "data"), ha="right", va="bottom", size=8)
+        ax.annotate("limit", (0.02, limit), xycoords=("axes fraction", "data"), ha="left", va="bottom", size=8)
         if at:
             ax.plot(at, limit, "o", color=colour, mec=GREY)
     ax.xaxis.set_major_locator(MaxNLocator(3))
-    ax.margins(x=0)
+    ax.set_xlim(0, max(1.08 * x[-1], ax.get_xlim()[1]))
