@@ -15,6 +15,7 @@ from experiments.benchmark import (
     candidates,
     costly,
     knowledge_suite,
+    long_sums,
     rare,
     reached,
     scaling,
@@ -111,6 +112,7 @@ PARTS = {
     "sweeps": sweeps.table,
     "costly": costly.table,
     "rare": rare.table,
+    "sums": long_sums.table,
 }
 
 if __name__ == "__main__":

@@ -49,7 +49,7 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'
         ("a: &a [*a]", "aliases"),
         (BOMB, "aliases"),
         ("#" * 3_000_000, "limit of 2 MB"),
-        (CASE.replace("inputs:\n", "inputs:\n" + "".join(f"  X{j}: 1\n" for j in range(300))), "limit of 200"),
+        (CASE.replace("inputs:\n", "inputs:\n" + "".join(f"  X{j}: 1\n" for j in range(1100))), "limit of 1,000"),
     ],
     ids=lambda x: x[-25:],
 )

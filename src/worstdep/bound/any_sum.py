@@ -18,6 +18,7 @@ from worstdep.bound.transform import is_hopeless, output_floor
 _LEAST_PROBABILITY, _FAR = 1e-14, 1e-3
 _LEAST_CELLS, _MOST_CELLS = 2**11, 2**15
 _STEPS, _LEAST_WORK = 400, 30_000  # the most steps times cells, for each of n
+_LONG, _MOST_IN_A_TAIL = 8, 2**13  # terms from which a sum is long, and the cells of each
 _WINDOWS = 4  # how often the slopes are taken, each time nearer to the worst case
 
 
@@ -30,6 +31,16 @@ def cuts_for(rulers: Mapping[int, Ruler], total: Sum, target: Target) -> tuple[d
     return {j: ruler.evenly(min(max(cells, _LEAST_CELLS), _MOST_CELLS)) for j, ruler in rulers.items()}, passes
 
 
+def _in_the_tails(floor: FormulaEnclosure, target: Target) -> dict[int, Cut]:
+    """For a long sum of monotone terms, only each one's harmful tail counts. Rounding a heavy tail costs least if the
+    cells' depths in it go with the fourth power."""
+    cells = int(np.clip(8 * target.work // len(floor.rulers), _LEAST_CELLS, _MOST_IN_A_TAIL))
+    tail = min(target.tail * (1.3 if target.probability else 1), 1)
+    scores = special.ndtri(tail * np.linspace(0, 1, cells) ** 4)
+    scores, elsewhere = scores[abs(scores) < REACH], _LEAST_CELLS if target.probability else _LEAST_CELLS // 8
+    return {j: ruler.evenly(elsewhere, floor.rising[j] * scores) for j, ruler in floor.rulers.items()}
+
+
 def first_windows(cuts: Mapping[int, Cut], target: Target, reach: float) -> dict[int, tuple[float, float]]:
     return dict.fromkeys(cuts, (0.0 if target.mean else target.tail * _FAR / len(cuts), reach))
 
@@ -37,7 +48,8 @@ def first_windows(cuts: Mapping[int, Cut], target: Target, reach: float) -> dict
 @np.errstate(all="ignore")
 def sum_floor(floor: FormulaEnclosure, target: Target) -> float:
     total, best = as_sum(floor.steps, floor.medians), -math.inf
-    cuts, passes = cuts_for(floor.rulers, total, target)
+    is_long = len(floor.rulers) >= _LONG and all(floor.rising.values()) and not slope_steps(total)
+    cuts, passes = (_in_the_tails(floor, target), 1) if is_long else cuts_for(floor.rulers, total, target)
     for reading in (total, total.mirrored()):
         windows = first_windows(cuts, target, min(target.tail * (1.3 if target.probability else 1), 1))
         for _ in range(passes):

@@ -17,6 +17,7 @@ from worstdep.bound.supermodular import comonotone_floor
 from worstdep.bound.tails import shortfall
 from worstdep.bound.union import union_bound
 from worstdep.errors import ModelError
+from worstdep.problem.spec import MOST_PAIRED
 
 _BOXES, _USUAL_STEPS = 4, 40  # on the finest grid for each of n, for a formula of up to so many steps
 _LEAST_BOXES = 4000
@@ -73,6 +74,8 @@ def _attempts(floor: Enclosure, target: Target, known: UsableKnowledge) -> Itera
     if isinstance(floor, FormulaEnclosure):
         boxes *= min(_USUAL_STEPS / len(floor.steps), 1)
         yield _Mechanism("sum", lambda best: (sum_floor(floor, target), nothing))
+        if d > MOST_PAIRED:  # the others take too long
+            return
         if (used := _for_outcomes(floor, known)) is not None:
             yield _Mechanism("outcomes", _using(used, partial(outcomes_floor, floor, target, used)))
         yield _Mechanism("comonotone", lambda best: comonotone_floor(floor, target, known))

@@ -119,9 +119,10 @@ class Ruler:
         values = self.span(edges[:-1] + sliver[:-1], edges[1:] - sliver[1:])
         return Cut(edges, masses_between(edges), values, lost)
 
-    def evenly(self, cells: int) -> Cut:
-        """And at its jumps. The ends of its cells' ranges never fall from one cell to the next."""
-        cut = self.cut(np.union1d(np.linspace(-REACH, REACH, cells + 1), self.jumps))
+    def evenly(self, cells: int, more: Array | tuple[()] = ()) -> Cut:
+        """And at its jumps, and at any `more` normal scores. The ends of its cells' ranges never fall from one cell to
+        the next."""
+        cut = self.cut(np.unique(np.r_[np.linspace(-REACH, REACH, cells + 1), self.jumps, more]))
         low, high = np.minimum.accumulate(cut.values.low[::-1])[::-1], np.maximum.accumulate(cut.values.high)
         return cut._replace(values=Interval(low, high))
 

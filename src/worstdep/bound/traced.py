@@ -16,7 +16,7 @@ MOST_CALLS = 3000
 _ROUNDING = 1e-11  # of the output's size: NumPy and BLAS add in an order of their own
 
 
-def agrees(context: Context, formula: Formula, found: Found) -> bool:
+def agrees(context: Context, formula: Formula, found: Found, key: str = "trace") -> bool:
     """In the body of the margins, in their far tails, and at points of the worst copula found."""
     problem, seed, worst = context.problem, context.sample.seed, found.dependence
 
@@ -27,7 +27,7 @@ def agrees(context: Context, formula: Formula, found: Found) -> bool:
         x = to_inputs(problem, np.hstack(scores))
         return count > 0 and bool(_covers(problem, formula, x, outputs_at(context.evaluator, x)).all())
 
-    return bool(context.evaluator.recall("trace", compare))
+    return bool(context.evaluator.recall(key, compare))
 
 
 @np.errstate(all="ignore")

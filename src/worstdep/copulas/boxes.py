@@ -36,9 +36,12 @@ class Part(NamedTuple):
 
     def draw(self, rows: Cells, count: int, rng: np.random.Generator) -> Array:
         """Some of the `count` rows of a sample that is stratified by its first uniform."""
+        return self.transform(self.base(rows, count, rng))
+
+    def base(self, rows: Cells, count: int, rng: np.random.Generator) -> Array:
         base = open_uniforms(rng, (self.dimensions, len(rows)))
         base[0] = inside((rows + base[0]) / count)
-        return self.transform(base)
+        return base
 
 
 def inside(u: Array) -> Array:

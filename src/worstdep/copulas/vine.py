@@ -74,6 +74,8 @@ class Vine:
 
     def tau_matrix(self) -> Array:
         """Kendall's tau of every two inputs, conditional on nothing."""
+        if not any(self.dependent()):
+            return np.eye(len(self.names))
         matrix, implied = np.eye(len(self.names)), ImpliedTau(self)
         for a, b in combinations(range(len(self.names)), 2):
             matrix[a, b] = matrix[b, a] = implied.of((a, b))[0]

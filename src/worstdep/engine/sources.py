@@ -15,6 +15,7 @@ from worstdep.copulas.kernels import LOW, SCORE
 from worstdep.copulas.program import Program
 from worstdep.copulas.tables import Curves
 from worstdep.margins.margin import Margin
+from worstdep.problem.spec import MOST_PAIRED
 
 SHARED = "search"  # the stream of the sample that candidates share
 _PART_CHUNK = 4096
@@ -40,7 +41,8 @@ class InputCache:
 
     def inputs(self, uniforms: Array) -> Array:
         """The inputs at (d, n) uniforms."""
-        low = np.ascontiguousarray(-np.log(uniforms))
+        low = np.log(uniforms, order="C")
+        low *= -1
         return self.curves.apply([(LOW, j) for j in range(len(low))], low, low)
 
     def chunk(self, sample: Sample, index: int) -> tuple[Chunk, Array]:
@@ -93,6 +95,8 @@ class VineRows(NamedTuple):
         return repr(self.sample).encode() + self.program.identity()
 
     def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        if len(cache.margins) > MOST_PAIRED and not self.program.columns:
+            return _independent(cache, self.sample, self.sample.start + start, self.sample.start + stop)
         parts = []
         for index, first, last in _by_chunk(self.sample.start + start, self.sample.start + stop):
             chunk, independent = cache.chunk(self.sample, index)
@@ -100,6 +104,17 @@ class VineRows(NamedTuple):
                 cache.curves.apply(self.program.columns, self.program.run(chunk, first, last), independent, first)
             )
         return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def _independent(cache: InputCache, sample: Sample, start: int, stop: int) -> Array:
+    """Plain random rows of so many inputs that a chunk of them would fill the memory. No other vine shares them."""
+    d = len(cache.margins)
+    x, columns = np.empty((d, stop - start)), [(LOW, j) for j in range(d)]
+    for index, first, last in _by_chunk(start, stop, _PART_CHUNK):
+        low = generator(sample.seed, sample.stream, index).standard_exponential((d, _PART_CHUNK))
+        at = index * _PART_CHUNK - start
+        x[:, at + first : at + last] = cache.curves.apply(columns, low, low)[:, first:last]
+    return x
 
 
 class PartRows(NamedTuple):
@@ -114,13 +129,18 @@ class PartRows(NamedTuple):
     def identity(self) -> bytes:
         return repr(self[1:]).encode() + self.copula.identity()
 
+    @property
+    def dimensions(self) -> int:
+        return self.copula.parts()[self.part].dimensions
+
     def rows(self, cache: InputCache, start: int, stop: int) -> Array:
-        part, drawn = self.copula.parts()[self.part], []
-        for index in range(start // _PART_CHUNK, (stop - 1) // _PART_CHUNK + 1):
+        part, x = self.copula.parts()[self.part], np.empty((len(cache.margins), stop - start))
+        for index, first, last in _by_chunk(start, stop, _PART_CHUNK):
             rows = np.arange(index * _PART_CHUNK, min((index + 1) * _PART_CHUNK, self.n))
-            u = part.draw(rows, self.n, generator(self.seed, self.stream, self.part, index))
-            drawn.append(u[:, (start <= rows) & (rows < stop)])
-        return cache.inputs(np.hstack(drawn))
+            base = part.base(rows, self.n, generator(self.seed, self.stream, self.part, index))
+            at = index * _PART_CHUNK - start
+            x[:, at + first : at + last] = cache.inputs(part.transform(base[:, first:last]))
+        return x
 
 
 class VineScores(NamedTuple):

@@ -42,7 +42,7 @@ def vine_rows(vine: Vine, n: int, seed: int) -> VineRows:
 
 def first_rows(problem: Spec, n: int, seed: int, estimator: str) -> VineRows:
     """What the check of the baseline, and so a run, asks the model first."""
-    pilot = sampling.pilot_rows(problem.risk, 1.0, n) if estimator == "auto" else 0
+    pilot = sampling.pilot_rows(problem.risk, 1.0, n) if estimator == "auto" and not problem.is_wide else 0
     return vine_rows(problem.space.baseline, pilot or n, seed)
 
 
@@ -61,6 +61,7 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
     """The risk from at most n fresh points. All vines are checked on the same points, unless the tail is so rare that
     each needs importance sampling of its own."""
     problem, risk = evaluator.problem, evaluator.problem.risk
+    estimator = "plain" if problem.is_wide else estimator  # no proposal can be learned in so many dimensions
     parts = sampling.parts_of(dependence, _fresh(n, seed))
 
     def measure() -> dict[str, Any]:

@@ -6,9 +6,10 @@ import numpy as np
 
 from worstdep.arrays import Array, Cells
 from worstdep.engine.evaluator import Evaluator
-from worstdep.engine.sources import Source
+from worstdep.engine.sources import PartRows, Source
 
 _BLOCK = 8192  # rows whose inputs are made at a time
+_MANY = 32  # inputs
 
 
 class KeptRows:
@@ -43,9 +44,10 @@ class KeptRows:
         found, first = [np.empty((len(evaluator.problem.names), 0))], 0
         for source in self._sources:
             own = rows[(first <= rows) & (rows < first + source.n)] - first
-            for start in (np.unique(own // _BLOCK) * _BLOCK).tolist():
-                block = evaluator.inputs(source, start, min(start + _BLOCK, source.n))
-                found.append(block[:, own[(start <= own) & (own < start + _BLOCK)] - start])
+            size = 1 if isinstance(source, PartRows) and source.dimensions == 1 else _BLOCK  # single rows are cheap
+            for start in (np.unique(own // size) * size).tolist():
+                block = evaluator.inputs(source, start, min(start + size, source.n))
+                found.append(block[:, own[(start <= own) & (own < start + size)] - start])
             first += source.n
         return np.hstack(found)
 
@@ -57,6 +59,8 @@ def from_the_tail(evaluator: Evaluator, strata: Sequence[KeptRows], edge: float,
     if evaluator.problem.risk.measure != "probability" and any((y < edge).any() for y in outputs):
         edge = np.nextafter(edge, -np.inf)
     rows = [np.flatnonzero(y <= edge) for y in outputs]
+    if len(evaluator.problem.names) > _MANY and len(strata) == 1 and np.ndim(strata[0].masses) == 0:
+        rows = [rows[0][:count]]  # of plain points the first are as good as any, and far fewer must be made again
     masses = [np.broadcast_to(p.masses, len(y))[own] for p, y, own in zip(strata, outputs, rows, strict=True)]
     ends = np.cumsum(np.concatenate(masses))
     chosen = np.unique(np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])) if len(ends) else ends

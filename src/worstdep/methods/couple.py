@@ -5,7 +5,7 @@ from typing import Any
 from worstdep.copulas.vine import Vine
 from worstdep.engine.session import Execution, Folder
 from worstdep.errors import InputError
-from worstdep.methods import rearrange, refine
+from worstdep.methods import long_sum, rearrange, refine
 from worstdep.methods.cautions import as_narrower
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
@@ -101,8 +101,16 @@ def _search(context: Context, least: int) -> Found:
     elif problem.space.baseline_allowed:
         vine = Attempt(VINE, problem.space.baseline, problem.risk.sign * context.baseline.value, 0)
     calls = rearrange.least_calls(problem) + _RELAXED * spare if problem.knowledge.anything else budget.left
-    relaxed = rearrange.search_all_copulas(context.on(budget.part(calls)), vines)
-    return under_knowledge(context.on(budget.rest()), vine, relaxed, rearrange.worst_of_all(relaxed))
+
+    def in_general() -> Found:
+        relaxed = rearrange.search_all_copulas(context.on(budget.part(min(calls, budget.left))), vines)
+        return under_knowledge(context.on(budget.rest()), vine, relaxed, rearrange.worst_of_all(relaxed))
+
+    if problem.knowledge.anything:
+        return in_general()
+    found = long_sum.worst_copula(context.on(budget.rest()), in_general)
+    found.vine = found.vine or (vines[0] if vines else None)
+    return found
 
 
 def plan(problem: Spec, n: int) -> Plan:

@@ -12,7 +12,7 @@ from worstdep.methods import cautions, couple, rearrange, refine, vine_rungs
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
-from worstdep.problem.spec import Spec
+from worstdep.problem.spec import MOST_PAIRED, Spec
 from worstdep.results.result import Result, Rung
 from worstdep.results.verdict import decide
 from worstdep.search.context import Context, Found, Plan
@@ -23,6 +23,7 @@ DEFAULT_SAMPLES = 800  # the default budget, in samples of n
 #: The rungs in the order of their search, with their shares of the calls. What one leaves goes to those after it.
 _SHARES = {"frechet": 0.08, "greedy": 0.37, "refine": 0.25, "rearrange": 0.3, "couple": 0.4}
 _SHOWN = ("baseline", "frechet", "greedy", "refine", "couple", "rearrange")
+_NO_VINES = f"The rungs of vines are left out: they serve at most {MOST_PAIRED} inputs."
 _ONLY_VINES = Diagnostic(
     "not_searched", "Not searched: copulas other than vines that keep to what is known. Raise method.budget."
 )
@@ -170,13 +171,17 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
         for name in vine_rungs.GREEDY_DESIGNS:
             climb.step(name, vine_rungs.greedy_on_a_prefix(climb.towards(name), name), [])
         climb.step("refine", vine_rungs.refine_until_settled(climb.towards("refine"), climb.vines()), [])
-    vine = min(climb.honouring(), key=climb.loss, default=None)
+    vine = None if problem.is_wide else min(climb.honouring(), key=climb.loss, default=None)
+
+    if not problem.knowledge.anything:
+        unconstrained = rearrange.any_copula(climb.towards("rearrange"), climb.vines()[-1:])
+        climb.step("rearrange", unconstrained, list(climb.rungs.values()))
+        found = _conclusion(climb, vine, unconstrained)
+        return replace(found, notes=[*found.notes, _NO_VINES]) if problem.is_wide else found
 
     relaxed = rearrange.search_all_copulas(climb.towards("rearrange"), climb.vines()[-1:])
     unconstrained = rearrange.worst_of_all(relaxed)
     climb.step("rearrange", unconstrained, list(climb.rungs.values()))
-    if not problem.knowledge.anything:
-        return _conclusion(climb, vine, unconstrained)
     if climb.rungs["rearrange"].verdict != "within":  # its fresh check counts too, so it may then clear nothing
         unconstrained = replace(unconstrained, reach=-math.inf)
     return _conclusion(climb, vine, _under_knowledge(climb, vine, relaxed, unconstrained))

@@ -7,6 +7,7 @@ import numpy as np
 
 from worstdep.copulas.vine import Vine
 from worstdep.engine.session import Execution, Folder
+from worstdep.methods import long_sum
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
@@ -85,15 +86,30 @@ def search_all_copulas(context: Context, vines: Sequence[Vine] = ()) -> Starts:
     return multistart(objective, context.budget, seeds)
 
 
+def any_copula(context: Context, vines: Sequence[Vine] = ()) -> Found:
+    """Where no search under knowledge follows, which would need the general search's starts."""
+    found = long_sum.worst_copula(
+        context, lambda: _concluded(search_all_copulas(context.on(context.budget.rest()), vines))
+    )
+    return _beside_knowledge(context.problem, found)
+
+
 def worst_of_all(search: Starts) -> Found:
+    return _beside_knowledge(search.objective.problem, _concluded(search))
+
+
+def _concluded(search: Starts) -> Found:
     context, problem = search.objective.context, search.objective.problem
     baseline = Attempt("baseline", problem.space.baseline, problem.risk.sign * context.baseline.value, 0)
-    found = conclude(search, [*search.attempts, baseline])
+    return conclude(search, [*search.attempts, baseline])
+
+
+def _beside_knowledge(problem: Spec, found: Found) -> Found:
     breaks = problem.knowledge.broken_by(found.dependence) if problem.knowledge.anything else []
     found.details |= {"boxes": found.details.get("boxes", 0), "honours": not breaks, "breaks": breaks}
     if breaks:
         found.notes.append('The value under "Any copula" sets aside what is known of the dependence.')
-    if found.dependence is baseline.dependence:
+    if found.dependence is problem.space.baseline:
         found.notes.append("No copula worse than the baseline was found, so the baseline stands in for it.")
     return found
 
@@ -104,7 +120,7 @@ def least_calls(problem: Spec) -> int:
 
 def plan(problem: Spec, n: int) -> Plan:
     return Plan(
-        lambda context: worst_of_all(search_all_copulas(context)),
+        any_copula,
         least_calls(problem),
         DEFAULT_SAMPLES * n,
         takes_all=True,

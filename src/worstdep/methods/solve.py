@@ -17,7 +17,7 @@ from worstdep.engine.sources import SHARED
 from worstdep.errors import InputError
 from worstdep.estimate.check import ESTIMATORS, Checked, check, first_rows, is_rare
 from worstdep.estimate.drivers import harm_details
-from worstdep.methods import assumed, cautions, other_side
+from worstdep.methods import assumed, cautions, long_sum, other_side
 from worstdep.methods.row_check import RowCheck
 from worstdep.minorant import bound as estimated
 from worstdep.problem.problem import Problem, spec_of
@@ -56,6 +56,7 @@ def prepare(problem: Spec, name: str, planner: Planner, settings: Mapping[str, A
     """`settings` are all keywords that decide the result, as the user gave them."""
     own = {key: value for key, value in settings.items() if key not in _COMMON}
     n = validate.integer(settings["n"], "n", MIN_N, MAX_N)
+    long_sum.refuse_unless_served(problem, name)
     plan = planner(problem, n, **own)
     budget = None if settings["budget"] is None else validate.integer(settings["budget"], "method.budget")
     method = {"name": name, **own, "budget": budget}

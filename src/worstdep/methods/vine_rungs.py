@@ -20,8 +20,8 @@ _GROWTH = 3
 
 
 def has_vines(problem: Spec) -> bool:
-    """Whether there is a vine that keeps to what is known, with a pair left to search."""
-    return bool(problem.space.free) and problem.space.has_start
+    """Whether there is a vine that keeps to what is known, with a pair left to search, but not too many."""
+    return bool(problem.space.free) and problem.space.has_start and not problem.is_wide
 
 
 def _options(problem: Spec) -> int:

@@ -95,14 +95,18 @@ class Formula:
         return Formula, (self._text, self._names)
 
     def __call__(self, x: Array) -> Array:
-        stack: list[Any] = []
-        with np.errstate(all="ignore"):  # the evaluator reports a NaN, with its inputs
-            for step in self.steps:
-                if isinstance(step, Operation):
-                    stack[-step.arity :] = [_APPLY[step.name](*stack[-step.arity :])]
-                else:
-                    stack.append(x[:, step] if isinstance(step, int) else step)
-        return np.broadcast_to(stack[0], len(x))
+        return np.broadcast_to(evaluate(self.steps, lambda j: x[:, j]), len(x))
+
+
+@np.errstate(all="ignore")  # the evaluator reports a NaN, with its inputs
+def evaluate(steps: Steps, column: Callable[[int], Array]) -> Any:
+    stack: list[Any] = []
+    for step in steps:
+        if isinstance(step, Operation):
+            stack[-step.arity :] = [_APPLY[step.name](*stack[-step.arity :])]
+        else:
+            stack.append(column(step) if isinstance(step, int) else step)
+    return stack[0]
 
 
 class _Parser:

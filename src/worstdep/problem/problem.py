@@ -18,9 +18,9 @@ from worstdep.models.adapter import adapt
 from worstdep.models.formula import Formula
 from worstdep.models.runs import Elsewhere, read_run_keys
 from worstdep.problem.risk import Probability, Risk
-from worstdep.problem.spec import Spec
+from worstdep.problem.spec import MOST_PAIRED, Spec
 
-MAX_INPUTS = 200
+MAX_INPUTS = 1000
 
 
 class Problem:
@@ -119,6 +119,11 @@ class Problem:
             raise InputError("inputs: dependence needs at least two inputs that vary. Add one.")
         ends = (0, 1) if isinstance(risk, Probability) else (-np.inf, np.inf)
         self.limit = None if limit is None else validate.number(limit, f"limit (for a {risk.measure})", *ends)
+        if dependence and len(self.names) > MOST_PAIRED:
+            raise InputError(
+                f"dependence can be stated for at most {MOST_PAIRED} inputs, not {len(self.names):,}. Remove it, which "
+                "can only make the worst case worse, or merge minor inputs."
+            )
         knowledge = read_knowledge({} if dependence is None else dependence, self.names, margins)
         space, assumed = Space(self.names, knowledge, constants), (dependence or {}).get("assumed")
         self._spec = Spec(
@@ -218,7 +223,7 @@ def input_names(inputs: Any) -> tuple[str, ...]:
         raise InputError(f"inputs must map each input's name to its distribution. It is {validate.show(inputs)}.")
     if len(inputs) > MAX_INPUTS:
         raise InputError(
-            f"inputs: {len(inputs)} are more than the limit of {MAX_INPUTS}. Fix the minor ones in the model."
+            f"inputs: {len(inputs)} are more than the limit of {MAX_INPUTS:,}. Fix the minor ones in the model."
         )
     for name in inputs:
         if len(validate.text(name, "The name of an input")) > 100 or not name.isprintable():

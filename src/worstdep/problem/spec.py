@@ -17,6 +17,9 @@ from worstdep.models.runs import RunKeys
 from worstdep.problem.risk import Risk
 from worstdep.tables.reading import Reading
 
+#: The most inputs for which anything may be done pair by pair. Only a sum with nothing known may have more.
+MOST_PAIRED = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Spec:
@@ -47,6 +50,10 @@ class Spec:
     @property
     def assumes_the_baseline(self) -> bool:
         return self.assumption.copula is self.space.baseline if self.assumption else self.space.baseline_allowed
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.names) > MOST_PAIRED
 
     @property
     def readings(self) -> list[Reading]:

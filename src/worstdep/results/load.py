@@ -8,6 +8,7 @@ from typing import Any
 
 from worstdep.copulas.checkerboard import Checkerboard
 from worstdep.copulas.mosaic import Mosaic
+from worstdep.copulas.shuffle import Shuffle
 from worstdep.copulas.vine import Vine
 from worstdep.errors import InputError
 from worstdep.problem.risk import read_risk
@@ -19,7 +20,7 @@ from worstdep.results.verdict import contradicts
 def _restored(data: Mapping[str, Any]) -> dict[str, Any]:
     """The fields that a Result and a Rung share."""
     low, high = data["interval"]
-    kinds: dict[str, Any] = {"vine": Vine, "checkerboard": Checkerboard, "mosaic": Mosaic}
+    kinds: dict[str, Any] = {"vine": Vine, "checkerboard": Checkerboard, "mosaic": Mosaic, "shuffle": Shuffle}
     dependence = kinds[data["dependence"]["type"]].from_dict(data["dependence"])
     return {**data, "value": float(data["value"]), "interval": (float(low), float(high)), "dependence": dependence}
 

@@ -1,0 +1,158 @@
+"""The worst copula for a monotone function of a sum. The terms' values need no model call, so this serves any number
+of inputs. Like that of every search, its copula is then checked on fresh points with the real model."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from worstdep.bound import traced
+from worstdep.bound.monotone_sum import MonotoneSum, monotone_sum
+from worstdep.copulas.draws import generator
+from worstdep.copulas.shuffle import Shuffle
+from worstdep.diagnostics import Diagnostic
+from worstdep.errors import InputError, ModelError
+from worstdep.problem.intervals import RAREST
+from worstdep.problem.risk import Probability, TailMean
+from worstdep.problem.spec import MOST_PAIRED, Spec
+from worstdep.results.details import Details, Settling
+from worstdep.search.context import Context, Found
+from worstdep.tracing.trace import Traced, formula_of
+from worstdep.transport.multistart import MANY
+from worstdep.transport.weighted_rearrangement import Arrangement, arrange, ceiling, depths
+
+_FEWEST = 5  # inputs; with fewer, the general search is quick and has sharper tools
+_BOXES, _MOST_CELLS = 1600, 6_000_000  # times the root of the inputs, and boxes times inputs; tuned on Lomax risks
+_ROUGH = 1024  # depths of a table that only guides
+_SURPLUS = 12  # over n: the share by which the boxes exceed the tail, so that the check's whole interval lies in them
+_HALVINGS, _FIRST_STEP, _TRIES = 16, 0.002, 12  # of the search for a probability, in its logarithm
+# In shares of the way from the baseline to the value.
+_CLOSE, _CLOSE_FOR_MANY = 0.004, 0.03  # to the ceiling, so that the general search is not worth its calls
+_LEAST_ROOM, _MOST_ROOM = 0.05, 0.25  # as for the general search
+_UNSETTLED = Diagnostic(
+    "not_settled", "The search has not settled: the sum's terms leave room for a worse copula. See the outer bound."
+)
+
+
+class _Solution(NamedTuple):
+    copula: Shuffle
+    loss: float
+    reach: float  # about the lowest loss that any copula can have
+
+
+def refuse_unless_served(problem: Spec, method: str) -> None:
+    """Beyond MOST_PAIRED inputs, there is only this search."""
+    if not problem.is_wide:
+        return
+    many = f"more than {MOST_PAIRED} inputs, and this case has {len(problem.names):,}"
+    if monotone_sum(problem) is None:
+        stopped_by = formula_of(problem).stopped_by
+        raise InputError(
+            f"Only a sum may have {many}. The model must be a formula or a NumPy function that adds one monotone term "
+            "for each input, or a monotone function of such a sum. "
+            + (f"It could not be traced, because of {stopped_by}. " if stopped_by else "")
+            + "Rewrite it so, or fix the minor inputs in the model."
+        )
+    if method not in ("ladder", "rearrange", "couple"):
+        raise InputError(f"method={method} cannot serve {many}. Use method=ladder or rearrange.")
+
+
+def worst_copula(context: Context, in_general: Callable[[], Found]) -> Found:
+    """By the structure if there is one, and `in_general` too unless that leaves next to nothing to gain."""
+    problem, baseline = context.problem, context.problem.risk.sign * context.baseline.value
+    total = monotone_sum(problem) if sum(not margin.constant for margin in problem.margins) >= _FEWEST else None
+    solution = total and _solve(context, total)
+    if not solution:
+        return _baseline(context) if problem.is_wide else in_general()
+    way = abs(baseline - solution.loss)
+    found = _as_found(context, solution, way)
+    if not _borne_out(context, found):
+        if problem.is_wide:
+            raise ModelError(
+                f"The model was traced as a sum, but real calls gave other outputs, or the budget left none to see. "
+                f"Only a sum may have more than {MOST_PAIRED} inputs. Write it as a formula."
+            )
+        return in_general()
+    close = way * (_CLOSE if len(problem.names) <= MANY else _CLOSE_FOR_MANY)
+    if problem.is_wide or solution.loss - solution.reach <= close:
+        return found
+    return min(in_general(), found, key=lambda each: each.loss)
+
+
+def _borne_out(context: Context, found: Found) -> bool:
+    formula = formula_of(context.problem).formula
+    few = context.on(context.budget.rest(0.1))
+    return not isinstance(formula, Traced) or traced.agrees(few, formula, found, key="traced sum")
+
+
+def _solve(context: Context, total: MonotoneSum) -> _Solution | None:
+    risk = context.problem.risk
+    if isinstance(risk, Probability):
+        return _for_a_probability(context, total, risk.cut)
+    if isinstance(risk, TailMean):
+        return _for_a_tail_mean(context, total)
+    share = min(risk.tail() * (1 + _SURPLUS / context.sample.n), 1.0)
+    found = _arranged(context, total, share)
+    # The risk may jump at its own level, so the reach is that of a slightly smaller tail.
+    reach = _at_worst(total, risk.tail() * (1 - 1e-6))
+    return _Solution(_shuffle(context, total, share, found), float(total.output(found.level)), reach)
+
+
+def _for_a_probability(context: Context, total: MonotoneSum, cut: float) -> _Solution | None:
+    """Bisects for the largest tail that could fail whole, and steps down from there until one does."""
+    low, high = math.log(RAREST), 0.0
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if _at_worst(total, math.exp(middle)) <= cut else (low, middle)
+    if low == math.log(RAREST):
+        return None
+    for step in _FIRST_STEP * 2.0 ** np.arange(_TRIES):
+        share = math.exp(low - step)
+        if total.output((found := _arranged(context, total, share)).level) <= cut:
+            return _Solution(_shuffle(context, total, share, found), -share, -math.exp(high))
+    return None
+
+
+def _for_a_tail_mean(context: Context, total: MonotoneSum) -> _Solution:
+    """Comonotone terms are the worst if the output is concave in their sum (Dhaene and others, 2002). For any other
+    output they are only a start."""
+    tail, ends = context.problem.risk.tail(), depths(_ROUGH) ** 3
+    share = min(tail * (1 + _SURPLUS / context.sample.n), 1.0)
+    masses = np.diff(ends, prepend=0)
+    loss = float(total.output(total.table(tail * (ends - masses / 2)).sum(axis=0)) @ masses)
+    one_box = Arrangement(math.nan, np.ones(1, np.int64), np.zeros((len(total.terms), 1), np.int64))
+    return _Solution(_shuffle(context, total, share, one_box), loss, loss if total.is_concave else -math.inf)
+
+
+def _at_worst(total: MonotoneSum, tail: float) -> float:
+    return float(total.output(ceiling(total.table(tail * depths(_ROUGH)))))
+
+
+def _arranged(context: Context, total: MonotoneSum, share: float) -> Arrangement:
+    count = len(total.terms)
+    boxes = int(min(_BOXES * math.sqrt(count), _MOST_CELLS / count))
+    return arrange(total.table(share * depths(boxes)), boxes, generator(context.sample.seed, "sum"))
+
+
+def _shuffle(context: Context, total: MonotoneSum, share: float, found: Arrangement) -> Shuffle:
+    return Shuffle(context.problem.names, share, total.high, found.weights, found.orders)
+
+
+def _as_found(context: Context, solution: _Solution, way: float) -> Found:
+    risk, loss = context.problem.risk, solution.loss
+    reach = min(solution.reach, loss - _LEAST_ROOM * way)
+    reach = max(reach, -1.0) if isinstance(risk, Probability) else reach
+    record: Settling = {
+        "settled": bool(loss - reach <= _MOST_ROOM * way),
+        "effort": [[context.evaluator.calls, risk.sign * loss]],
+        "starts": {"sum": risk.sign * loss},
+        "reach": risk.sign * reach,
+    }
+    details: Details = {"settling": record, "boxes": len(solution.copula.weights)}
+    return Found(solution.copula, loss, details, reach=reach, diagnostics=[] if record["settled"] else [_UNSETTLED])
+
+
+def _baseline(context: Context) -> Found:
+    problem = context.problem
+    return Found(problem.space.baseline, problem.risk.sign * context.baseline.value, diagnostics=[_UNSETTLED])
