@@ -117,6 +117,7 @@ def _sampling_seconds(bench: _Bench) -> float:
     """Per row of a full vine."""
     problem = bench.problem
     pairs = d_vine(range(len(problem.names)))[:_DENSE_PAIRS]
+    pairs = [] if problem.is_wide else pairs  # no vine is then searched
     source = vine_rows(problem.space.baseline.with_copulas(dict.fromkeys(pairs, GAUSSIAN.at(0.1))), CHUNK, 0)
     source.rows(bench.worker.cache, 0, CHUNK)
     began = time.perf_counter()
