@@ -37,5 +37,5 @@ def to_close(gap: Gap) -> list[str]:
         )
     if not gap.declared and not gap.more_work_helps:
         instead = f" It gains nothing from {' or '.join(gap.aside)}." if gap.aside else ""
-        advice.append(f"It can use more independence and more known pairs, if you can defend them.{instead}")
+        advice.append(f"To tighten the bound, state more independence or known pairs, if you can defend them.{instead}")
     return advice

@@ -97,7 +97,9 @@ class _KnownSum:
         level. So the group that loses most by that is also tried with its concave floor."""
         tail = np.array(self._target.tail)
         *others, last = sorted(groups, key=lambda each: float(each.concave.at(tail) - each.stochastic.at(tail)))
-        rest = laws.independent_sum([each.stochastic for each in others], self._levels).coarser(self._levels)
+        rest = laws.independent_sum([each.stochastic for each in others], self._levels)
+        if len(others) > 1 or others[0].stochastic is not others[0].concave:  # its density is smooth only in the large
+            rest = rest.coarser(self._levels)
         mixed = laws.mixed_sum(rest, last.concave.coarser(self._levels), np.unique(concave.at(self._levels)))
         return laws.highest([laws.independent_sum([rest, last.stochastic], self._levels).coarser(self._fine), mixed])
 

@@ -19,6 +19,7 @@ from worstdep.bound.enclosures import FormulaEnclosure, along
 from worstdep.bound.goal import Target
 from worstdep.bound.known import UsableKnowledge
 from worstdep.bound.laws import TermLaw
+from worstdep.bound.terms import as_sum, has_several
 from worstdep.bound.transform import risk_floor
 from worstdep.models.enclosure import Box, slopes
 from worstdep.models.formula import Operation, Steps
@@ -48,6 +49,9 @@ def comonotone_floor(floor: FormulaEnclosure, target: Target, known: UsableKnowl
     groups = tuple(sum(groups[k::_MOST_GROUPS], ()) for k in range(min(len(groups), _MOST_GROUPS)))
     used = UsableKnowledge(known.groups if len(groups) > 1 else ())
     if len(floor.steps) > _LONGEST or not (target.mean or used.groups) or floor.on_boxes(floor.whole) == -np.inf:
+        return -math.inf, used
+    total = as_sum(floor.steps, floor.medians)
+    if not (total.product or any(map(has_several, total.summands))):  # a plain sum has a tighter bound of its own
         return -math.inf, used
     if not all(is_submodular(floor.steps, floor.whole, {j: floor.rising[j] for j in group}) for group in groups):
         return -math.inf, used
