@@ -53,6 +53,8 @@ def test_each_shape_of_knowledge_has_its_routes(said, d, routes):
 def test_few_events_need_only_the_programme_over_their_outcomes():
     said, event = {"bounds": [{"pair": ["A", "B"], "pearson": [0, 0.2]}]}, stats.bernoulli(0.01)
     assert names(planned(said, margin=event)) == names(planned(said, margin=event, calls=64)) == "OUTCOMES"
+    assert names(planned(known("AB", "AC", "DE"), margin=event)) == "OUTCOMES"
+    assert names(planned(known("AB", "BC", "CD"), margin=event)) == "OUTCOMES CONDITIONED MODES FOLDED"
     assert names(planned(said, d=16, margin=event)) == "FREE"
 
 

@@ -6,7 +6,7 @@ out the most harmful `share` of its probability by itself, and only those shares
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
@@ -30,7 +30,7 @@ _BOXES = 256  # of a group
 _OCTAVE = 2.5  # shares within this factor use the same order of boxes
 _STEPS = (1.6, 1.25, 1.1)  # the factors by which the best shares are moved at the end
 _TRIALS, _TRIAL_POINTS, _LEAST_TRIAL = 36, 60_000, 500
-_LEVELLING = 0.4  # of the budget
+_LEVELLING, _MOST_LEVELS = 0.4, 6  # a share of the budget, and the shares of probability that it is to pay for
 
 
 class Style(Enum):
@@ -47,7 +47,10 @@ class Choice(NamedTuple):
 class _Group:
     """Its layer for any choice."""
 
-    def __init__(self, objective: Objective, modes: Array, group: Inputs, tail: float, budget: Budget) -> None:
+    def __init__(
+        self, objective: Objective, modes: Array, group: Inputs, tail: float, budget: Callable[[], Budget]
+    ) -> None:
+        """`budget` gives the calls for laying out one share."""
         self._objective, self._tail, self._budget = objective, tail, budget
         self.coordinates = [objective.heads.index(j) for j in group if j in objective.heads]
         self._modes, self._sides = modes[modes_within(modes, self.coordinates)], harmful_sides(modes)
@@ -56,16 +59,15 @@ class _Group:
         self._layouts: dict[bool, Layout] = {}
         self._piles: dict[int, Piles | None] = {}
 
-    def layout(self, modes: Array, others: float = 0.0) -> Layout:
-        """The other groups lie at the normal score `others`, as far as a mode pushes them."""
-        fitting = self._budget.rest(0.1 / len(self._parts))
-        clusters = [cluster_of(self._objective, modes, own, self._tail, fitting.share(1)) for own in self._parts]
-        return Layout(self._objective, clusters, others * modes.T)
+    def layout(self, modes: Array) -> Layout:
+        share = 1 / (4 * len(self._parts))
+        clusters = [cluster_of(self._objective, modes, c, self._tail, self._budget().share(share)) for c in self._parts]
+        return Layout(self._objective, clusters, np.zeros(modes.T.shape))
 
     def layer(self, choice: Choice) -> Layer:
         piles = None if choice.style is Style.IN_STEP else self._laid_out(choice.share)
         if piles is None:
-            (piles,) = pile_up(self._layout(False), choice.share, choice.share, _BOXES, False, self._budget)
+            (piles,) = pile_up(self._layout(False), choice.share, choice.share, _BOXES, False, self._budget())
         layer = piles.holding(piles.masses, choice.share).layer()
         if piles.layout.backdrop.shape[1] > 1:
             return layer
@@ -92,7 +94,7 @@ class _Group:
             others = float(np.clip(score_beyond((self._tail / share) ** 2), 0, 4))
             layout = self._layout(True)._replace(backdrop=others * self._modes.T)
             levelled, boxes = not isinstance(self._objective.risk, TailMean), _BOXES * min(len(self._modes), 2)
-            stages = pile_up(layout, share, share, boxes, levelled, self._budget.rest(1 / 4))
+            stages = pile_up(layout, share, share, boxes, levelled, self._budget())
             self._piles[octave] = stages[-1] if stages else None
         return self._piles.get(octave)
 
@@ -119,7 +121,8 @@ def starts(objective: Objective, modes: Array, groups: Sequence[Inputs], tail: f
 
     if budget.total < 2 * points:
         return []
-    members = [_Group(objective, modes, group, tail, budget.share(_LEVELLING / len(groups))) for group in groups]
+    calls = _LEVELLING * budget.total / (len(groups) * _MOST_LEVELS)
+    members = [_Group(objective, modes, g, tail, lambda: budget.part(min(calls, budget.left / 4))) for g in groups]
     # The share of comonotone groups only steers the check's points. This one suits a tail that several groups reach.
     comonotone = (Choice(Style.IN_STEP, math.sqrt(tail / len(groups)) / 2),) * len(groups)
     attempt(comonotone, COMONOTONE)
@@ -160,7 +163,7 @@ def _shares(
                 shares = np.minimum(shares * needed / (1 - np.prod(1 - shares)), FULL)
             yield shares.tolist()
     yield [(1.1 * needed) ** (1 / count)] * count
-    steps = np.geomspace(min(1.2 * needed, FULL), FULL, int(np.clip(math.log(1 / tail, _OCTAVE), 2, 6)))
+    steps = np.geomspace(min(1.2 * needed, FULL), FULL, int(np.clip(math.log(1 / tail, _OCTAVE), 2, _MOST_LEVELS)))
     yield from ([share] * count for share in steps.tolist())
 
 

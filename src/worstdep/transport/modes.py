@@ -19,7 +19,7 @@ from worstdep.transport.objective import Objective
 MOST_MODES = 32  # of more, the most harmful are kept
 _STARTS, _SWEEPS = 256, 3
 _NUDGE = 0.15  # of a push: small enough that another mode seldom takes over
-_UNEVEN_PUSHES, _OFTEN = 128, 0.15  # in a series system it happens only where a mode was missed
+_UNEVEN_PUSHES, _BY_A_MISS = 128, 0.01  # in a series system, that share is 0 but for a missed mode
 _FITS, _MOST_FITTED = 4, 4096  # rounds that fit a direction, and the points in each
 
 
@@ -59,23 +59,26 @@ def find_modes(objective: Objective, seen: Exploration, tail: float, budget: Bud
     modes = modes[_is_whole(modes)]
     modes = modes[np.argsort(objective.evaluate(special.ndtr(near * modes.T)), kind="stable")[:MOST_MODES]]
     together = harmful_sides(modes) * modes.any(axis=0)
-    return together[None] if len(modes) > 1 and _in_parallel(objective, modes, together, near, budget) else modes
+    if len(modes) == 1 or (len(modes) and _in_parallel(objective, modes, together, near, budget)):
+        return np.where(together == 0, -seen.directions, together)[None]
+    return modes
 
 
 def _in_parallel(objective: Objective, modes: Array, together: Array, push: float, budget: Budget) -> bool:
-    """Whether the modes are only parts of one, so that all together often do more harm than any alone. In a parallel
+    """Whether the modes are only parts of one, so that all together can do more harm than any alone. In a parallel
     system the strongest member hides what the others do, and each search stops at another part."""
     count = int(np.clip(budget.left / (len(modes) + 1), 1, _UNEVEN_PUSHES))
     pushes = push * objective.rng("parallel").uniform(0.25, 1.25, (objective.k, 1, count))
     scores = (np.vstack([together, modes]).T[:, :, None] * pushes).reshape(objective.k, -1)
     joint, *alone = objective.evaluate(special.ndtr(scores)).reshape(-1, count)
-    return bool(np.mean(joint < np.min(alone, axis=0)) > _OFTEN)
+    return bool(np.mean(joint < np.min(alone, axis=0)) > _BY_A_MISS)
 
 
 def _corners(seen: Exploration, count: int, rng: np.random.Generator) -> Array:
     """Each end of each coordinate alone, the corners of harmful points, and random corners of any density."""
     k = len(seen.directions)
-    signs = np.where(seen.directions[:, None] == 0, rng.choice([-1, 1], (k, count)), -seen.directions[:, None])
+    guesses = np.where(rng.random((k, count)) < rng.uniform(-0.5, 1.5, count), 1, -1)  # often all on one side
+    signs = np.where(seen.directions[:, None] == 0, guesses, -seen.directions[:, None])
     signs = signs * (rng.random((k, count)) < rng.random(count))
     harmful = np.sign(np.trunc(special.ndtri(seen.spanning(count // 4))))
     return np.hstack([harmful, np.eye(k), -np.eye(k), signs])[:, :count]

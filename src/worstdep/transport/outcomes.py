@@ -31,6 +31,7 @@ from worstdep.transport.payoffs import least_spare
 
 START = "all outcomes"
 MOST_OUTCOMES = 2**14  # the programme then takes a second or so
+_MOST_VALUES = 64  # of one input. More are taken for a continuous range
 _FARTHEST, _REACH = 8.0, 5.0  # normal scores: up to which an input is looked at, and a root is sliced
 _MOST_SLICES, _MOST_CHOICES = 512, 2**13  # for each star. A slice blurs its branches' outcomes by its width
 _ALONG, _TILES = 4096, 256  # points along a branch's uniform, and cells on each side of a block's square
@@ -38,12 +39,11 @@ _ALONG, _TILES = 4096, 256  # points along a branch's uniform, and cells on each
 
 def count(problem: Spec) -> float:
     """Of the outcomes of all inputs; infinite if there are more than MOST_OUTCOMES."""
-    total, probes = 1, special.ndtr(np.linspace(-_FARTHEST, _FARTHEST, 401))
+    total, probes = 1, special.ndtr(np.linspace(-_FARTHEST, _FARTHEST, 8 * _MOST_VALUES))
     for margin in problem.margins:
-        if (
-            len(np.unique(margin.at(probes))) > len(probes) / 2
-            or (total := total * (len(_cuts(margin)) - 1)) > MOST_OUTCOMES
-        ):
+        if len(np.unique(margin.at(probes))) > _MOST_VALUES:
+            return math.inf
+        if (total := total * (len(_cuts(margin)) - 1)) > MOST_OUTCOMES:
             return math.inf
     return total
 

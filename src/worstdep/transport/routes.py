@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -58,12 +59,12 @@ class _Search:
         self.modes = relaxed.modes if len(relaxed.modes) else harmful_sides(relaxed.modes)[None]
         self.sides = np.ones(len(self.problem.names))
         self.sides[self.plain.heads] = harmful_sides(self.modes)
-        #: The worst law within the clusters so far, with the clusters independent of each other.
-        self.within = self._within_clusters(vine)
         self.lossless: dict[junction_tree.Inputs, Fold] = {}  # clusters that lose nothing as one coordinate
 
-    def _within_clusters(self, vine: Attempt | None) -> Mosaic:
-        clusters = junction_tree.clusters(self.problem)
+    @cached_property
+    def within(self) -> Mosaic:
+        """The worst law within the clusters so far, with the clusters independent of each other."""
+        vine, clusters = self.vine, junction_tree.clusters(self.problem)
         if vine and isinstance(vine.dependence, Vine) and not all(self._is_block(c) for c in clusters):
             within = junction_tree.within_clusters(vine.dependence, clusters)
             if len(clusters) == 1 or not replace(self.knowledge, bounds={}).broken_by(within):
@@ -78,7 +79,9 @@ class _Search:
         return likely_tail(self.plain, self.attempts)
 
     def outcomes(self, step: Step, budget: Budget) -> list[Attempt]:
-        return self._mended(worst_outcomes(self.plain, self.sides.tolist()), self.context.budget.rest(_PILOT))
+        if not (found := worst_outcomes(self.plain, self.sides.tolist())) and self.relaxed.attempts:
+            self.skipped.append("all outcomes at once, as their linear programme found no harmful copula")
+        return self._mended(found, self.context.budget.rest(_PILOT))
 
     def free(self, step: Step, budget: Budget) -> list[Attempt]:
         return self._under_bounds(self.relaxed, budget)
@@ -88,7 +91,7 @@ class _Search:
         return self._as_within(self._mended(found, budget.rest()))
 
     def group_turns(self, step: Step, budget: Budget) -> list[Attempt]:
-        start = next((a for a in self.attempts if a.dependence is self.within), None)
+        start = min((a for a in self.attempts if a is not self.vine), key=lambda a: a.loss, default=None)
         return self._as_within(group_turns.take_turns(self.context.on(budget), self.plain.inner, step.inputs, start))
 
     def _as_within(self, attempts: list[Attempt]) -> list[Attempt]:
@@ -106,8 +109,6 @@ class _Search:
         return self._overlaid(layout, CONDITIONED, budget)
 
     def by_modes(self, step: Step, budget: Budget) -> list[Attempt]:
-        if len(self.modes) == 1:  # a fold follows a single mode more closely than a half-space
-            return []
         inner = self.plain.inner if self.within.layers else self.within
         return self._overlaid(self._layout(inner, list(step.inputs), budget), MODES, budget)
 
@@ -128,8 +129,6 @@ class _Search:
         merges, calls = sum(len(cluster) - 1 for cluster in step.inputs), ordering.left
         made = {c: fold(whole, seen, c, budget.part(calls * (len(c) - 1) / merges)) for c in step.inputs}
         self.lossless = {c: folded for c, (folded, agreed) in made.items() if agreed and self._is_block(c)}
-        if not all(agreed for _, agreed in made.values()) and any(a.start == MODES for a in self.attempts):
-            return []  # the model sees more in a cluster than one coordinate holds, and the modes have followed that
         objective = Objective(self.context, self.within, [folded for folded, _ in made.values()])
         return [a._replace(start=f"blocks as one: {a.start}") for a in self._searched(objective, budget.rest())]
 

@@ -53,8 +53,7 @@ def route(problem: Spec, calls: float) -> Routing:
     steps = []
     if not groups and outcomes.count(problem) <= calls:
         steps.append(Step(Route.OUTCOMES, tuple(clusters)))
-        only_pearson = all(bound.measure == "pearson" for bound in knowledge.bounds.values())
-        if only_pearson and len(clusters) == varying:  # the programme is then exact
+        if _outcomes_suffice(problem, clusters):
             return Routing(steps, [])
     if calls < LEAST_CALLS * len(problem.names):
         return Routing(steps, ["copulas other than vines, as the budget is too small. Raise method.budget"])
@@ -81,6 +80,15 @@ def route(problem: Spec, calls: float) -> Routing:
             for cluster in gaps
             if not _is_a_star(problem, cluster)
         ],
+    )
+
+
+def _outcomes_suffice(problem: Spec, clusters: list[Inputs]) -> bool:
+    """The programme is exact for bounds on Pearson alone, and all but exact for stars and blocks of three."""
+    if bounds := problem.knowledge.bounds.values():
+        return all(bound.measure == "pearson" for bound in bounds) and all(len(c) == 1 for c in clusters)
+    return all(
+        _is_a_star(problem, c) or (len(c) <= 3 and junction_tree.is_block(c, problem.knowledge)) for c in clusters
     )
 
 
