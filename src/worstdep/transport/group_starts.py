@@ -26,6 +26,7 @@ from worstdep.transport.overlay import FULL, Layout, Piles, pile_up
 from worstdep.transport.payoffs import least_spare
 
 COMONOTONE, LEVELLED = "comonotone groups", "levelled groups"
+# Set by hand, and checked on the benchmark's independent groups.
 _BOXES = 256  # of a group
 _OCTAVE = 2.5  # shares within this factor use the same order of boxes
 _STEPS = (1.6, 1.25, 1.1)  # the factors by which the best shares are moved at the end

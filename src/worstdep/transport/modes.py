@@ -16,6 +16,7 @@ from worstdep.engine.budget import Budget
 from worstdep.transport.exploration import Exploration
 from worstdep.transport.objective import Objective
 
+# Set by hand, and checked on the models of the benchmark's random systems.
 MOST_MODES = 32  # of more, the most harmful are kept
 _STARTS, _SWEEPS = 256, 3
 _NUDGE = 0.15  # of a push: small enough that another mode seldom takes over

@@ -18,7 +18,7 @@ from worstdep.transport.objective import Objective
 from worstdep.transport.overlay import Layout, overlay
 from worstdep.transport.payoffs import payoff_for
 
-# Shares of the budget, and the most calls that each is worth.
+# Shares of the budget, and the most calls that each is worth. Set by hand, and checked on the awkward models.
 _EXPLORING, _MOST_EXPLORED = 0.2, 400_000
 _CORNERS, _CORNERS_WHEN_POOR, _ENOUGH_CORNERED = 0.03, 0.3, 1000
 _ROUGH = 0.03
@@ -66,7 +66,7 @@ def _all_starts(objective: Objective, budget: Budget, seeds: Array | None) -> St
     if objective.unconstrained:
         tail = likely_tail(objective, attempts)
         modes = find_modes(objective, seen, tail, budget.share(_FINDING_MODES))
-        if len(modes) > 1:
+        if len(modes) > 1 and objective.k > rearrangement.FEW:  # with fewer, column generation follows any shape
             layout = Layout(objective, [single(j, sides) for j, sides in enumerate(modes.T)], np.zeros(modes.T.shape))
             attempts += overlay(layout, MODES, tail, budget.rest(_OVERLAYING))
     share = _column_generation_share(objective, seen)

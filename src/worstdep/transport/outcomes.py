@@ -30,10 +30,11 @@ from worstdep.transport.partition import jumps_of
 from worstdep.transport.payoffs import least_spare
 
 START = "all outcomes"
-MOST_OUTCOMES = 2**14  # the programme then takes a second or so
+# Derived from the cost: the programme stays near a second, and a slice blurs about 1% of an event's probability.
+MOST_OUTCOMES = 2**14
 _MOST_VALUES = 64  # of one input. More are taken for a continuous range
 _FARTHEST, _REACH = 8.0, 5.0  # normal scores: up to which an input is looked at, and a root is sliced
-_MOST_SLICES, _MOST_CHOICES = 512, 2**13  # for each star. A slice blurs its branches' outcomes by its width
+_MOST_SLICES, _MOST_CHOICES = 512, 2**13  # for each star
 _ALONG, _TILES = 4096, 256  # points along a branch's uniform, and cells on each side of a block's square
 
 

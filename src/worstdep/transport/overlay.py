@@ -38,14 +38,17 @@ from worstdep.transport.modes import Cluster, score_beyond
 from worstdep.transport.objective import Objective
 from worstdep.transport.payoffs import least_spare
 
+FULL = 1 - 1e-6  # the most of a slice that piles may hold
+# Derived. A box is judged at its mildest edge, which costs 1 / boxes of the probability for each coordinate of its
+# mode. With these counts that is under 0.5% for two modes of eight coordinates, and 1% given a hub.
+_MOST_BOXES, _MOST_SLICED_BOXES = 4096, 16384
+_DEADLINES, _HUB_REACH = (-4.0, 8.0), 5.0  # normal scores; uniforms lose their digits beyond 8
+_DEADLINE_STEPS = _GROWTH_STEPS = 7  # bisections, which leave under 1% of their range
+# Set by hand, and checked on the benchmark's models with structure.
 _ROUNDS = (12, 6, 4)  # of each stage, which has four times the boxes of the one before
-_MOST_BOXES, _MOST_SLICED_BOXES = 4096, 16384  # a box costs 1 / boxes of the value for each coordinate of its mode
 _FEWEST_IN_A_PILE, _FEWEST_SLICES = 4, 16
-_DEADLINES, _DEADLINE_STEPS = (-4.0, 8.0), 7  # normal scores, and the bisections between them
-_LARGEST_GROWTH, _GROWTH_STEPS = 3.0, 7  # in the logarithm of a pile's probability
+_LARGEST_GROWTH = 3.0  # in the logarithm of a pile's probability
 _NEGLIGIBLE = 1e-5  # of the harmful probability
-FULL = 1 - 1e-6
-_HUB_REACH = 5.0
 #: Factors on the piles that are tried at the end, as a half-space or a slice holds milder points too.
 _LAST_FACTORS = {
     Probability: (1.04, 1, 0.96, 0.92, 0.86, 0.78, 0.65),

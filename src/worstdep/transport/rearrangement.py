@@ -23,7 +23,7 @@ from worstdep.problem.risk import Probability, TailMean
 from worstdep.search.context import power_of_two
 from worstdep.transport.attempts import Attempt, pilot
 from worstdep.transport.exploration import Exploration
-from worstdep.transport.moves import MOVES, Arrangement, most_calls
+from worstdep.transport.moves import MOVES, Arrangement
 from worstdep.transport.objective import Objective
 from worstdep.transport.payoffs import least_spare
 
@@ -144,11 +144,11 @@ class _Arranger:
                 if np.all(state["marks"] - marks <= _STALL * abs(self.median - marks[0])):
                     return None
             arrangement, rng = self._opened(state), generator(seed, "sweep", stage, sweep)
-            arrangement.block, arrangement.packed = _block(m, budget.total / self.k), self.packed
+            arrangement.packed = self.packed
             wake, rest = state["wake"].copy(), state["rest"].copy()
-            for kind, move in enumerate(MOVES):
+            for kind, (move, calls) in enumerate(MOVES):
                 for j in range(self.k):
-                    if wake[kind, j] <= sweep and most_calls(move, arrangement) <= (before := budget.left):
+                    if wake[kind, j] <= sweep and calls * m <= (before := budget.left):
                         useful = move(arrangement, j, rng) > _USEFUL * (before - budget.left)
                         rest[kind, j] = 1 if useful else min(2 * rest[kind, j], _LONGEST_REST)
                         wake[kind, j] = sweep + rest[kind, j]
@@ -206,12 +206,6 @@ class _Arranger:
         return Checkerboard(
             names, arrangement.size, np.ascontiguousarray(arrangement.cells.T[np.argsort(arrangement.y, kind="stable")])
         )
-
-
-def _block(m: int, calls_per_column: float) -> int:
-    """The boxes in one assignment, whose cost is their square."""
-    affordable = min(max(math.sqrt(calls_per_column / 100), 2), calls_per_column / (10 * m) + 2)
-    return int(min(affordable, max(_MOST_BOXES / m, 16), m))
 
 
 def _saved(arrangement: Arrangement) -> dict[str, Any]:

@@ -32,7 +32,7 @@ from worstdep.transport.routing import Route, Step, route
 CONDITIONED = "given the roots"
 _LARGEST_CLIQUE = 3
 _AS_BAD = 0.01  # of the way: a coupling that loses no more than this to the bounds needs no search under them
-# Shares of a step's budget.
+# Shares of a step's budget, set by hand.
 _FITTING, _FOLDING, _UNBOUNDED, _PILOT = 0.15, 0.4, 0.4, 0.05
 
 

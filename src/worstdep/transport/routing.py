@@ -13,7 +13,7 @@ _FEW = 4  # inputs, up to which the cells of a junction tree are fine enough to 
 
 
 class Route(Enum):
-    """Each with its weight in the budget. What one leaves goes to those after it."""
+    """Each with its weight in the budget, set by hand. What one leaves goes to those after it."""
 
     OUTCOMES = "a linear programme over all outcomes of few discrete inputs", 0.0
     FREE = "the search of all copulas, brought within the bounds", 1.0
