@@ -23,8 +23,8 @@ def faults(problem: wd.Problem, result: wd.Result, u: Array) -> list[str]:
     for bound in said.get("bounds", []):
         (measure,) = bound.keys() - {"pair"}
         low, high = (default if end is None else end for end, default in zip(bound[measure], (-1, 1), strict=True))
-        own = [column(name) for name in bound["pair"]]
-        found += [] if _is_within(*x[:, own].T, measure, low, high) else ["bound"]
+        one, other = (x[:, column(name)] for name in bound["pair"])
+        found += [] if _is_within(one, other, measure, low, high) else ["bound"]
     return found + ([] if _has_the_value(problem, result, problem.risk.side * problem.model(x)) else ["value"])
 
 

@@ -158,7 +158,8 @@ class _Programme:
         self.count = middles.shape[1]
         self.own_codes = [outcomes.codes(middles, star.inputs) for star in stars]
         blocks: list[list[sparse.sparray | None]] = []
-        limits, self.whole = [], any(bound.measure == "pearson" for bound in knowledge.bounds.values())
+        limits: list[Array] = []
+        self.whole = any(bound.measure == "pearson" for bound in knowledge.bounds.values())
         for place, (star, own) in enumerate(zip(stars, self.own_codes, strict=True)):
             rows = [sparse.csr_array(-_sums(star.codes, self.count)[np.unique(own)])]
             limits.append(np.zeros((2, rows[0].shape[0])))
@@ -171,7 +172,7 @@ class _Programme:
             blocks.append([of_w, of_w, *(of_v if k == place else None for k in range(len(stars)))])
         for pair, measure, low, high in knowledge.bounds.values():
             if measure == "pearson":
-                row = sparse.csr_array(math.prod(knowledge.standardised(j, measure, middles[j]) for j in pair)[None])
+                row = sparse.csr_array(np.prod([[knowledge.standardised(j, measure, middles[j])] for j in pair], 0))
                 blocks.append([row, row, *[None] * len(stars)])
                 limits.append(np.array([[low], [high]]))
         blocks.append([sparse.csr_array(np.ones((1, self.count))), *[None] * (len(stars) + 1)])
@@ -237,14 +238,14 @@ def worst_outcomes(objective: Objective, signs: Sequence[float]) -> list[Attempt
 def _worst(objective: Objective, programme: _Programme, y: Array) -> Array | None:
     risk, levels = objective.risk, np.unique(y)
     if isinstance(risk, Probability):
-        return programme.solve(1.0 * (y <= risk.cut))
+        return programme.solve((y <= risk.cut).astype(float))
     if isinstance(risk, TailMean):
         finite = np.maximum(y, levels[-1] - 1e6 * (levels[-1] - np.median(levels) or 1))  # but for failed calls
         return programme.solve(1 + (levels[-1] - finite) / (np.ptp(finite) or 1), risk.tail())
     enough, found = risk.tail() * (1 + least_spare(objective.context.sample.n)), None
     while len(levels):  # a quantile is the lowest level that the tail's probability can reach
         middle = len(levels) // 2
-        solution = programme.solve(1.0 * (y <= levels[middle]))
+        solution = programme.solve((y <= levels[middle]).astype(float))
         if solution is not None and solution[: len(y)].sum() >= enough:
             found, levels = solution, levels[:middle]
         else:

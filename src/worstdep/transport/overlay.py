@@ -28,7 +28,7 @@ from worstdep.arrays import Array, Cells
 from worstdep.copulas.boxes import inside, pick
 from worstdep.copulas.folds import AnyFold, HalfSpaces
 from worstdep.copulas.mosaic import Layer, Mosaic
-from worstdep.copulas.tiling import Tiling, rows_of_edges
+from worstdep.copulas.tiling import Clique, Tiling, rows_of_edges
 from worstdep.engine.budget import Budget
 from worstdep.engine.journal import State
 from worstdep.problem.intervals import weighted_quantile
@@ -103,7 +103,9 @@ class Piles:
     def spaces(self, c: int) -> HalfSpaces:
         cluster, objective = self.layout.clusters[c], self.layout.objective
         masses = np.bincount(self.ways(c) + 1, self.weights, len(cluster.directions) + 1)[1:]
-        return HalfSpaces(tuple(objective.heads[j] for j in cluster.coordinates), cluster.directions, masses)
+        return HalfSpaces(
+            tuple(objective.heads[j] for j in cluster.coordinates), cluster.directions, masses.astype(float)
+        )
 
     def scores(self, c: int, boxes: Cells, depths: Array) -> Array:
         """Of one cluster's coordinates, for some boxes at these depths."""
@@ -117,7 +119,7 @@ class Piles:
             points[layout.hub.coordinates] = self.edges[slices + (layout.hub.ways[modes] == 0)]
         for c, cluster in enumerate(layout.clusters):
             boxes = np.flatnonzero(self.ways(c) >= 0)
-            points[np.ix_(cluster.coordinates, boxes)] = special.ndtr(self.scores(c, boxes, depths[c, boxes]))
+            points[np.ix_(np.array(cluster.coordinates), boxes)] = special.ndtr(self.scores(c, boxes, depths[c, boxes]))
         return inside(points)
 
     def all_depths(self) -> Array:
@@ -136,11 +138,11 @@ class Piles:
         """The boxes as part of a copula."""
         layout, slices = self.layout, self.slices[self.piles]
         folds: list[AnyFold] = []
-        edges, cells, cliques = [], [], []
+        edges, cells, cliques = [], [], list[Clique]()
         if layout.hub:
             folds, edges, cells = [layout.objective.folds[layout.hub.coordinates[0]]], [self.edges], [slices]
             cliques = [] if layout.conditional else [(0,)]
-        alone = []
+        alone = list[Clique]()
         for c, cluster in enumerate(layout.clusters):
             two_ended = len(cluster.coordinates) == 1
             folds.append(layout.objective.folds[cluster.coordinates[0]] if two_ended else self.spaces(c))
@@ -334,7 +336,9 @@ def _handed_out(piles: Piles, level: float) -> Piles:
         if len(boxes := np.flatnonzero(piles.ways(c) >= 0)):
             order = np.lexsort((piles.ranks[c, boxes], -_deadlines(piles, c, boxes, points[:, boxes], level)))
             piles.ranks[c, boxes[order]] = np.arange(len(boxes))
-            points[np.ix_(cluster.coordinates, boxes)] = special.ndtr(piles.scores(c, boxes, piles.depths(c)[boxes]))
+            points[np.ix_(np.array(cluster.coordinates), boxes)] = special.ndtr(
+                piles.scores(c, boxes, piles.depths(c)[boxes])
+            )
     return piles
 
 
