@@ -213,7 +213,7 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(monkeypatch, fuse):
 
     def small_disk(path):
         db = connect(path)
-        db.execute("PRAGMA max_page_count = 16")
+        db.execute("PRAGMA max_page_count = 19")
         return db
 
     with monkeypatch.context() as patch:

@@ -119,7 +119,8 @@ def test_greedy_uses_the_papers_grid_sizes_and_cost():
     result = wd.greedy(normals(4, dependence={"families": ["gaussian", "frank"]}), n=4096, iterations=2)
     assert [step["points"] for step in result.details["iterations"]] == [25, 100]
     papers = 2 * 4096 * (25 * 6 + 100 * 5)
-    assert papers < result.model_calls <= papers + 4096 * 9  # the start, each step's interval and test, and two checks
+    ours = 4096 * 9 + 128  # the start, each step's interval and test, two checks, and the test of mixed rows
+    assert papers < result.model_calls <= papers + ours
 
 
 def test_greedy_says_when_the_budget_stops_it():

@@ -14,6 +14,7 @@ from worstdep.diagnostics import Diagnostic, waived
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.sources import Source, VineRows
 from worstdep.estimate import strata as sampling
+from worstdep.estimate.drivers import normal_scores
 from worstdep.estimate.points import from_the_tail
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum
@@ -54,7 +55,7 @@ def is_rare(risk: Risk, estimate: Estimate, n: int) -> bool:
 class Checked(NamedTuple):
     estimate: Estimate
     diagnostics: list[Diagnostic]  # of its sample
-    harmful: Array  # (d, points): inputs from its bad tail; none if a release before 0.3.0 stored the check
+    harmful: Array  # (d, points): normal scores from its bad tail; none if a release before 0.3.0 stored the check
 
 
 def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estimator: str = "auto") -> Checked:
@@ -71,8 +72,9 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
         edge = (
             risk.cut if isinstance(risk, Probability) else intervals.quantiles(risk.oriented(strata), [risk.tail()])[0]
         )
+        harmful = normal_scores(problem, from_the_tail(evaluator, rows, edge, _HARMFUL_POINTS))
         return {
-            "harmful": from_the_tail(evaluator, rows, edge, _HARMFUL_POINTS).tolist(),
+            "harmful": np.round(harmful, 2).tolist(),
             "value": value,
             "interval": [low, high],
             "curve": _curve(risk, strata, risk.tail(value or high), n),

@@ -22,10 +22,9 @@ _ONE_SIDED = 0.6  # the least share of an input's distance that is a shift to on
 
 
 def harm_details(problem: Spec, at_baseline: Array, at_worst: Array) -> Details:
-    """From the (d, points) inputs of each bad tail."""
-    scores = normal_scores(problem, at_worst)
-    ranked_by = normal_scores(problem, at_baseline) if at_baseline.shape[1] >= _FEWEST_POINTS else scores
-    return {"drivers": _drivers(problem.names, ranked_by), "harmful_scores": np.round(scores.T, 2).tolist()}
+    """From the (d, points) normal scores of each bad tail."""
+    ranked_by = at_baseline if at_baseline.shape[1] >= _FEWEST_POINTS else at_worst
+    return {"drivers": _drivers(problem.names, ranked_by), "harmful_scores": at_worst.T.tolist()}
 
 
 def _drivers(names: tuple[str, ...], scores: Array) -> list[Driver]:
