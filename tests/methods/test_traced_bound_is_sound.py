@@ -10,6 +10,8 @@ import worstdep as wd
 from worstdep.tracing import symbols
 from worstdep.tracing.trace import formula_of
 
+pytestmark = pytest.mark.slow  # every mechanism of the bound runs in full, on deeply nested formulas
+
 VALUES = [
     "x[:, 0]",
     "x[:, 1]",
