@@ -41,7 +41,7 @@ class Assumption:
 
 
 def read_assumption(raw: Any, space: Space) -> Assumption:
-    knowledge, readings = space.knowledge, []
+    knowledge, readings = space.knowledge, list[Reading]()
     cells: dict[Pair, KnownPair] = {}
     for where, item in matrices(raw, WHERE):
         found = matrix.read_matrix(item, space.names, where)

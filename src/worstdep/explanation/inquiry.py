@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from worstdep.bound.outer import Outer
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
 from worstdep.diagnostics import Diagnostic
@@ -34,7 +35,7 @@ class Tools(NamedTuple):
 
     plan: Callable[[Spec, int], Plan]
     calls_to_prove: Callable[[Spec, float, int], int]
-    prove: Callable[[Context, Found, Estimate], float | None]
+    prove: Callable[[Context, Found, Estimate, bool], Outer]  # the flag: whether it may use what is known
 
 
 class Worst(NamedTuple):
@@ -144,7 +145,7 @@ class Inquiry:
         context = self._with_baseline(min(rows, 20_000))
         context = context.on(self.budget.part(self.tools.calls_to_prove(self.problem, 4 * self.budget.left, 0)))
         found = Found(worst.dependence, self.problem.risk.sign * worst.estimate.value)
-        return self.tools.prove(context, found, worst.estimate)
+        return self.tools.prove(context, found, worst.estimate, True).value
 
     def _search(self, budget: Budget) -> Found | None:
         n = int(min(self.context.sample.n, max(budget.total / _SAMPLES, 200)))

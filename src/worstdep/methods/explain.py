@@ -19,7 +19,7 @@ from worstdep.search.context import Context, Found, Plan, Sequel
 DEFAULT_SAMPLES, MOST_BY_DEFAULT = 1200, 120_000_000  # the calls after `couple`: in samples of n, and in all
 _LEAST_CALLS, _LEAST_PER_INPUT = 150_000, 5000  # enough to screen, with a few hundred points to a sample
 _BREAK_EVEN, _BEST, _RANKING = 0.5, 0.06, 0.3  # shares of those calls; the shortest list gets the rest
-_TOOLS = Tools(couple.plan, other_side.calls_for, lambda *known: other_side.proof(*known, informed=True).value)
+_TOOLS = Tools(couple.plan, other_side.calls_for, other_side.proof)
 
 
 @with_shared_settings

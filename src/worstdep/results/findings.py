@@ -99,11 +99,13 @@ def _independence(result: Record) -> Finding:
     shown, names = digits_of(result), _names(details["enough"])
     each = "independent of the rest" if len(names) == 1 else "each independent of the rest"
     text = f"With {_few(names)} {each}, the worst case found is {shown(defence['value'])}"
-    if defence["proven"] and defence["outer_bound"] is not None:
-        bound = shown(defence["outer_bound"], towards=-risk_of(result).sign)
+    bound = "" if defence["outer_bound"] is None else shown(defence["outer_bound"], towards=-risk_of(result).sign)
+    if defence["proven"]:
         text += f", and the limit is proven: nothing can pass {bound}."
     else:
-        text += " (attained). That is within the limit, but it is no proof."
+        text += " (attained). That is within the limit, but it is no proof: the true worst case may be "
+        text += f"as bad as {bound}." if bound else "worse."
+        text += " Run the case with the line below before you rely on it."
     text += " If you can defend that, write under dependence"
     text += ", in place of its own `independent`" * ("independent" in (result.case.get("dependence") or {}))
     text += ", and empty their cells in `assumed`" * defence["against_assumed"]

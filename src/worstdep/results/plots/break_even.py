@@ -23,7 +23,7 @@ def draw_share(ax: Axes, result: Record) -> None:
     _draw_curve(ax, result, found["curves"]["share"], found["share"], RED)
     if proven := found["proven_share"]:
         ax.axvspan(0, proven, color=GREEN, alpha=0.15, lw=0, label="Proven safe")
-        ax.legend(fontsize=7.5, loc="lower right")
+        ax.legend(fontsize=7.5, loc="best")
     ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
     ax.set(xlabel="Share of cases with\na common cause")
 
@@ -60,7 +60,7 @@ def break_even_figure(result: Record) -> Figure:
     figure, both = Figure(figsize=(WIDTH, 2.9)), "correlation" in details_of(result)["break_even"]["curves"]
     axes = figure.subplots(1, 1 + both, sharey=True, squeeze=False)[0]
     draw_share(axes[0], result)
-    axes[0].set_ylabel(text(axis_title(result), 36))
+    axes[0].set_ylabel(text(axis_title(result), 30))
     if both:
         draw_correlations(axes[1], result)
     return figure
