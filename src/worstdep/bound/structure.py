@@ -27,6 +27,8 @@ from worstdep.models.interval_arithmetic import Interval, point
 _MOST_MODES = 64
 _LONGEST = 2000  # formula, in steps, that is split into modes or replaced by tangents: that takes quadratic time
 _DEPTHS = (1.0, 0.8, 1.2, 0.6, 0.4)  # of the anchors of tangents, as multiples of the first guess
+#: A mode with a term of several inputs needs slopes, which are dear. So many get all depths, and so many any reading.
+_MOST_IN_FULL, _MOST_MIXED = 3, 12
 _RARE = 1e-5  # of the tail: so much of each input's tails is left out where tangents need ranges
 _FULL_WORK = 2  # modes can each have the whole work; more of them share that
 _SHARES = (1.0, 0.7, 1.5)  # of the tail, that modes with shared inputs are anchored on
@@ -44,7 +46,7 @@ class _Reading(NamedTuple):
 class Structure:
     def __init__(self, floor: FormulaEnclosure, target: Target, known: UsableKnowledge) -> None:
         self._floor, self._target, self._known = floor, target, known
-        self._used = UsableKnowledge()
+        self._used, self._mixed_so_far = UsableKnowledge(), 0
         self._steps, self._is_short = floor.steps, len(floor.steps) <= _LONGEST
         if self._is_short:
             events = [j for j, ruler in floor.rulers.items() if ruler.whole == (0, 1) and len(ruler.atoms) == 3]
@@ -104,12 +106,14 @@ class Structure:
         sides, mixed = (total, total.mirrored()), any(map(has_several, total.summands))
         by_slopes = steps is not self._steps or self._known != UsableKnowledge()
         by_slopes |= target.mean and not any(is_concave(side.outer) for side in sides)
-        if not (by_slopes or mixed):
+        self._mixed_so_far += mixed
+        if not (by_slopes or mixed) or (mixed and self._mixed_so_far > _MOST_MIXED):
             return
         cuts, passes = cuts_for({j: self._floor.rulers[j] for j in sorted({*columns(steps)})}, total, target)
         windows, rare = first_windows(cuts, target, 1.0), 0.0 if target.mean else _RARE * target.tail / len(cuts)
+        depths = _DEPTHS if self._mixed_so_far <= _MOST_IN_FULL else _DEPTHS[:1]
         for side in sides if passes else ():
-            for depth in _DEPTHS if mixed and self._is_short else ():
+            for depth in depths if mixed and self._is_short else ():
                 terms = tangent_terms(side, self._anchor(side, cuts, depth), cuts, windows, rare)
                 if terms is None or is_hopeless(side.outer, terms):
                     break
