@@ -24,8 +24,9 @@ from worstdep.transport.junction_tree import cliques_of
 from worstdep.transport.master import RestrictedMaster, Rows
 from worstdep.transport.modes import find_modes, single
 from worstdep.transport.objective import Objective
-from worstdep.transport.overlay import Layout, overlay
+from worstdep.transport.overlay import overlay
 from worstdep.transport.payoffs import payoff_for
+from worstdep.transport.piles import Layout
 from worstdep.transport.rearrangement import rearrange_boxes
 
 N = 4000

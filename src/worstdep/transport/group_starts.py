@@ -22,8 +22,9 @@ from worstdep.transport.attempts import Attempt
 from worstdep.transport.junction_tree import Inputs, linked
 from worstdep.transport.modes import cluster_of, harmful_sides, modes_within, score_beyond
 from worstdep.transport.objective import Objective
-from worstdep.transport.overlay import FULL, Layout, Piles, pile_up
+from worstdep.transport.overlay import pile_up
 from worstdep.transport.payoffs import least_spare
+from worstdep.transport.piles import FULL, Layout, Piles
 
 COMONOTONE, LEVELLED = "comonotone groups", "levelled groups"
 # Set by hand, and checked on the benchmark's independent groups.

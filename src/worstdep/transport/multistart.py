@@ -15,8 +15,9 @@ from worstdep.transport.comonotone import worst_comonotone
 from worstdep.transport.exploration import Exploration, explore
 from worstdep.transport.modes import find_modes, single
 from worstdep.transport.objective import Objective
-from worstdep.transport.overlay import Layout, overlay
+from worstdep.transport.overlay import overlay
 from worstdep.transport.payoffs import payoff_for
+from worstdep.transport.piles import Layout
 
 # Shares of the budget, and the most calls that each is worth. Set by hand, and checked on the awkward models.
 _EXPLORING, _MOST_EXPLORED = 0.2, 400_000

@@ -35,6 +35,7 @@ MOST_OUTCOMES = 2**14
 _MOST_VALUES = 64  # of one input. More are taken for a continuous range
 _FARTHEST, _REACH = 8.0, 5.0  # normal scores: up to which an input is looked at, and a root is sliced
 _MOST_SLICES, _MOST_CHOICES = 512, 2**13  # for each star
+_AT_A_TIME = 16  # slices whose points are held in memory
 _ALONG, _TILES = 4096, 256  # points along a branch's uniform, and cells on each side of a block's square
 
 
@@ -108,11 +109,12 @@ def _sliced(
     in_branches = [j for branch in branches.values() for j in branch]
     codes = outcomes.codes(outcomes.uniforms(root, _middles(edges)), [j for j in inputs if j not in in_branches])
     cells, all_edges, fine = np.arange(len(codes))[None], [edges], _grid(_ALONG, _REACH + 1)
-    if branches:
-        at, along = np.repeat(_middles(edges), _ALONG), np.tile(_middles(fine), len(codes))
-        u = outcomes.uniforms(root, at, list(branches), along)
-    for branch in branches.values():
-        table = outcomes.codes(u, branch).reshape(-1, _ALONG)
+    tables: list[list[Cells]] = [[] for _ in branches]
+    for some in np.array_split(_middles(edges), math.ceil(len(codes) / _AT_A_TIME)) if branches else ():
+        u = outcomes.uniforms(root, np.repeat(some, _ALONG), list(branches), np.tile(_middles(fine), len(some)))
+        for rows, branch in zip(tables, branches.values(), strict=True):
+            rows.append(outcomes.codes(u, branch).reshape(-1, _ALONG))
+    for table in map(np.vstack, tables):
         starts = [np.flatnonzero(np.diff(row, prepend=-1)) for row in table]
         all_edges.append(rows_of_edges([np.append(fine[own], 1) for own in starts]))
         present = np.diff(all_edges[-1], axis=1) > 0
@@ -182,7 +184,7 @@ class _Programme:
 
     def solve(self, payoffs: Array, most: float = 1.0) -> Array | None:
         """The harmful w, of which there is at most so much, have the largest sum of payoffs."""
-        limits = np.hstack([self._limits, [[0], [most]]]) / self._unit
+        limits = np.hstack([self._limits, np.array([[0], [most]])]) / self._unit
         costs = np.append(-payoffs, np.zeros(self._matrix.shape[1] - self.count))
         bounds = optimize.Bounds(0, np.where((np.arange(len(costs)) < self.count) & (costs == 0), 0, np.inf))
         rows = optimize.LinearConstraint(self._matrix, *limits)

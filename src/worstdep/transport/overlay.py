@@ -17,8 +17,7 @@ The hub is then cut into slices, and each slice has piles of its own, and its ow
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,19 +25,15 @@ from scipy import ndimage, special
 
 from worstdep.arrays import Array, Cells
 from worstdep.copulas.boxes import inside, pick
-from worstdep.copulas.folds import AnyFold, HalfSpaces
-from worstdep.copulas.mosaic import Layer, Mosaic
-from worstdep.copulas.tiling import Clique, Tiling, rows_of_edges
+from worstdep.copulas.mosaic import Mosaic
 from worstdep.engine.budget import Budget
 from worstdep.engine.journal import State
 from worstdep.problem.intervals import weighted_quantile
 from worstdep.problem.risk import Probability, Quantile, TailMean
 from worstdep.transport.attempts import Attempt, pilot
-from worstdep.transport.modes import Cluster, score_beyond
-from worstdep.transport.objective import Objective
 from worstdep.transport.payoffs import least_spare
+from worstdep.transport.piles import FULL, NEGLIGIBLE, Layout, Piles
 
-FULL = 1 - 1e-6  # the most of a slice that piles may hold
 # Derived. A box is judged at its mildest edge, which costs 1 / boxes of the probability for each coordinate of its
 # mode. With these counts that is under 0.5% for two modes of eight coordinates, and 1% given a hub.
 _MOST_BOXES, _MOST_SLICED_BOXES = 4096, 16384
@@ -48,7 +43,6 @@ _DEADLINE_STEPS = _GROWTH_STEPS = 7  # bisections, which leave under 1% of their
 _ROUNDS = (12, 6, 4)  # of each stage, which has four times the boxes of the one before
 _FEWEST_IN_A_PILE, _FEWEST_SLICES = 4, 16
 _LARGEST_GROWTH = 3.0  # in the logarithm of a pile's probability
-_NEGLIGIBLE = 1e-5  # of the harmful probability
 #: Factors on the piles that are tried at the end, as a half-space or a slice holds milder points too.
 _LAST_FACTORS = {
     Probability: (1.04, 1, 0.96, 0.92, 0.86, 0.78, 0.65),
@@ -56,125 +50,6 @@ _LAST_FACTORS = {
     TailMean: (1, 1.3),
 }
 _PILOTS, _MOST_TRIED = 0.2, 40_000  # a share of the budget, and the points for each factor
-
-
-class Layout(NamedTuple):
-    """What may be coupled."""
-
-    objective: Objective
-    clusters: Sequence[Cluster]
-    backdrop: Array  # (k, modes): the normal scores of the coordinates that a mode's boxes leave alone
-    hub: Cluster | None = None
-    conditional: frozenset[int] = frozenset()  # places in `clusters`
-
-
-@dataclass(frozen=True, eq=False)
-class Piles:
-    layout: Layout
-    edges: Array  # of the hub's slices
-    slices: Cells  # for each pile
-    modes: Cells
-    masses: Array
-    ranks: Array  # (clusters, boxes), pile by pile: a lower one lies further out in its tail
-
-    @cached_property
-    def piles(self) -> Cells:
-        """That of each box."""
-        return np.repeat(np.arange(len(self.masses)), self.ranks.shape[1] // len(self.masses))
-
-    @cached_property
-    def weights(self) -> Array:
-        return self.masses[self.piles] * len(self.masses) / len(self.piles)
-
-    def ways(self, c: int) -> Cells:
-        return self.layout.clusters[c].ways[self.modes[self.piles]]
-
-    def depths(self, c: int) -> Array:
-        """For each box, the probability of its tail up to its mildest edge. So all of a box is as bad as it looks."""
-        tails, weights = self.ways(c), self.weights
-        if c in self.layout.conditional:
-            slices = self.slices[self.piles]
-            tails, weights = tails * len(self.edges) + slices, weights / np.diff(self.edges)[slices]
-        depths, order = np.empty(len(tails)), np.lexsort((self.ranks[c], tails))
-        ends = np.cumsum(weights[order])
-        depths[order] = ends - (ends - weights[order])[np.searchsorted(tails[order], tails[order])]
-        return depths
-
-    def spaces(self, c: int) -> HalfSpaces:
-        cluster, objective = self.layout.clusters[c], self.layout.objective
-        masses = np.bincount(self.ways(c) + 1, self.weights, len(cluster.directions) + 1)[1:]
-        return HalfSpaces(
-            tuple(objective.heads[j] for j in cluster.coordinates), cluster.directions, masses.astype(float)
-        )
-
-    def scores(self, c: int, boxes: Cells, depths: Array) -> Array:
-        """Of one cluster's coordinates, for some boxes at these depths."""
-        return self.layout.clusters[c].directions[self.ways(c)[boxes]].T * score_beyond(depths)
-
-    def points(self, depths: Array) -> Array:
-        """The (k, boxes) uniforms that stand for the boxes, at (clusters, boxes) depths."""
-        layout, modes, slices = self.layout, self.modes[self.piles], self.slices[self.piles]
-        points = special.ndtr(layout.backdrop)[:, modes]
-        if layout.hub:
-            points[layout.hub.coordinates] = self.edges[slices + (layout.hub.ways[modes] == 0)]
-        for c, cluster in enumerate(layout.clusters):
-            boxes = np.flatnonzero(self.ways(c) >= 0)
-            points[np.ix_(np.array(cluster.coordinates), boxes)] = special.ndtr(self.scores(c, boxes, depths[c, boxes]))
-        return inside(points)
-
-    def all_depths(self) -> Array:
-        return np.array([self.depths(c) for c in range(len(self.layout.clusters))])
-
-    def holding(self, masses: Array, total: float | None = None) -> "Piles":
-        """With these probabilities as far as the slices have room, scaled to the total if one is given."""
-        masses = np.maximum(masses, _NEGLIGIBLE**2 * masses.sum() + 1e-15)
-        for _ in range(1 if total is None else 30):
-            masses = masses if total is None else masses * total / masses.sum()
-            filled = np.bincount(self.slices, masses)[self.slices] / np.diff(self.edges)[self.slices]
-            masses = masses / np.maximum(filled / FULL, 1)
-        return replace(self, masses=masses)
-
-    def layer(self) -> Layer:
-        """The boxes as part of a copula."""
-        layout, slices = self.layout, self.slices[self.piles]
-        folds: list[AnyFold] = []
-        edges, cells, cliques = [], [], list[Clique]()
-        if layout.hub:
-            folds, edges, cells = [layout.objective.folds[layout.hub.coordinates[0]]], [self.edges], [slices]
-            cliques = [] if layout.conditional else [(0,)]
-        alone = list[Clique]()
-        for c, cluster in enumerate(layout.clusters):
-            two_ended = len(cluster.coordinates) == 1
-            folds.append(layout.objective.folds[cluster.coordinates[0]] if two_ended else self.spaces(c))
-            ways, own = self.ways(c), np.empty(len(slices), np.int64)
-            if c in layout.conditional:
-                rows = []
-                for s, width in enumerate(np.diff(self.edges)):
-                    here = slices == s
-                    row, own[here] = _cut(ways[here], self.ranks[c, here], self.weights[here] / width, two_ended)
-                    rows.append(row)
-                cliques.append((0, len(edges)))
-                edges.append(rows_of_edges(rows))
-            else:
-                row, own = _cut(ways, self.ranks[c], self.weights, two_ended)
-                alone.append((len(edges),))
-                edges.append(row)
-            cells.append(own)
-        return Layer(tuple(folds), Tiling.fitted(edges, cliques + alone, np.array(cells), self.weights, len(slices)))
-
-
-def _cut(ways: Cells, ranks: Array, weights: Array, two_ended: bool) -> tuple[Array, Cells]:
-    """A coordinate's edges, and each box's cell. One cell is what the tails leave: the middle, or else the end."""
-    taking = ways >= 0
-    turn = 2 * ways[taking] - 1 if two_ended else ways[taking]
-    inwards = np.where(two_ended & (turn > 0), -ranks[taking], ranks[taking])
-    order = np.lexsort((np.append(inwards, 0), np.append(turn, 0 if two_ended else math.inf)))
-    ends = np.cumsum(np.append(weights[taking], 1 - weights[taking].sum())[order])
-    edges, cell_of = np.unique(np.concatenate([[0], np.minimum(ends[:-1], 1), [1]]), return_inverse=True)
-    places = np.minimum(cell_of[np.argsort(order)], len(edges) - 2)
-    cells = np.full(len(ways), places[-1])
-    cells[taking] = places[:-1]
-    return edges, cells
 
 
 def overlay(layout: Layout, name: str, tail: float, budget: Budget) -> list[Attempt]:
@@ -271,7 +146,7 @@ def _finer(piles: Piles, slices: int, size: int) -> Piles:
     places = np.concatenate([s + np.arange(count) / count for s, count in enumerate(pieces)])
     edges = np.array([0, *special.ndtr(np.interp(places[1:], np.arange(len(scores)), scores)), 1])
     origins = np.repeat(np.arange(len(pieces)), pieces)
-    lasting = nearby[piles.slices, piles.modes] > _NEGLIGIBLE
+    lasting = nearby[piles.slices, piles.modes] > NEGLIGIBLE
     in_slices, parents = np.nonzero((origins[:, None] == piles.slices) & lasting)
     masses = piles.masses[parents] * np.diff(edges)[in_slices] / np.diff(piles.edges)[piles.slices[parents]]
     before = len(piles.piles) // len(piles.masses)
@@ -315,7 +190,7 @@ def _mildest(piles: Piles, depths: Array) -> Array:
 def _level(piles: Piles) -> float:
     """The median of the piles' levels. Those in a full slice cannot grow to meet it, so they hardly count."""
     full = np.bincount(piles.slices, piles.masses)[piles.slices] > 0.999 * np.diff(piles.edges)[piles.slices]
-    votes = piles.masses * np.where(full, _NEGLIGIBLE, 1)
+    votes = piles.masses * np.where(full, NEGLIGIBLE, 1)
     return weighted_quantile(_mildest(piles, piles.all_depths()), votes, votes.sum() / 2)
 
 

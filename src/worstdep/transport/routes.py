@@ -25,8 +25,9 @@ from worstdep.transport.modes import cluster_of, harmful_sides
 from worstdep.transport.multistart import MANY, MODES, MOST_CONFIRMING, Starts, explore_first, likely_tail, multistart
 from worstdep.transport.objective import Objective
 from worstdep.transport.outcomes import worst_outcomes
-from worstdep.transport.overlay import Layout, overlay
+from worstdep.transport.overlay import overlay
 from worstdep.transport.payoffs import payoff_for
+from worstdep.transport.piles import Layout
 from worstdep.transport.routing import Route, Step, route
 
 CONDITIONED = "given the roots"
