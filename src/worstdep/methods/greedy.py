@@ -1,9 +1,10 @@
 """Algorithm 2 of the paper: select the harmful pairs one at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from worstdep import validate
+from worstdep.arrays import Array
 from worstdep.copulas.draws import generator
 from worstdep.copulas.families import INDEPENDENT, Family
 from worstdep.copulas.structure import Pair
@@ -23,6 +24,7 @@ from worstdep.search.context import Context, Found, Plan, free_pairs
 from worstdep.search.designs import VineGrid
 
 _MEASURED = 32  # in a rare tail: so many of the most promising candidates get a value, and at least one of each grid
+Judge = Callable[..., list[Array]]  # with the arguments of `losses`
 
 
 @with_shared_settings
@@ -107,8 +109,8 @@ class Option(NamedTuple):
     loss: float
 
 
-def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
-    """Each iteration tests its gain on 2 `test_n` further calls."""
+def greedy_search(context: Context, settings: Settings, test_n: int, judge: Judge = losses) -> Found:
+    """Each iteration tests its gain on 2 `test_n` further calls. The paper's `judge` gives all candidates all rows."""
     evaluator, sample, space = context.evaluator, context.sample, context.problem.space
     selected: dict[Pair, Family] = {}  # the paper's Omega_k, with the families B_k
     vine = space.start
@@ -132,7 +134,7 @@ def greedy_search(context: Context, settings: Settings, test_n: int) -> Found:
             VineGrid(space, space.start, selected | {pair: family}, unit, settings.design == "corners")
             for pair, family in options
         ]
-        found = losses(context, grids, sample, _MEASURED // len(grids) + 1)
+        found = judge(context, grids, sample, _MEASURED // len(grids) + 1)
         candidates = [
             Option(pair, grid.families, *worst)
             for (pair, _), grid, values in zip(options, grids, found, strict=True)

@@ -8,6 +8,7 @@ from worstdep.methods import greedy, refine
 from worstdep.problem.spec import Spec
 from worstdep.search.candidates import is_worse
 from worstdep.search.context import Context, Found, power_of_two, tail_share
+from worstdep.search.racing import raced
 
 GREEDY_DESIGNS = {"frechet": "corners", "greedy": "lhs"}
 _POINTS, _ITERATIONS = 10, 3
@@ -17,11 +18,23 @@ _FEWEST_IN_THE_TAIL, _ENOUGH_IN_THE_TAIL = 20, 100
 _CANDIDATE_ROWS, _TEST_ROWS, _FIRST_REFINEMENT = 0.01, 0.1, 0.7
 _TESTS = 0.05  # of a rung's calls: the most for one sample of a test
 _GROWTH = 3
+#: The calls that a ladder's vines get in all, unless that is less than this share of its budget. They seldom give the
+#: value. Both are tuned on `flood` and `portfolio_d10`.
+_ENOUGH_CALLS, _LEAST_SHARE = 18_500_000, 0.075
 
 
 def has_vines(problem: Spec) -> bool:
     """Whether there is a vine that keeps to what is known, with a pair left to search, but not too many."""
     return bool(problem.space.free) and problem.space.has_start and not problem.is_wide
+
+
+def calls_for_all(budget: float) -> float:
+    return max(_ENOUGH_CALLS, _LEAST_SHARE * budget)
+
+
+def likely_calls(problem: Spec, n: int) -> float:
+    """Of all three rungs, if `refine` settles at its second try."""
+    return (1 + _GROWTH) * _FIRST_REFINEMENT * n * _options(problem) + 4 * n
 
 
 def _options(problem: Spec) -> int:
@@ -59,7 +72,7 @@ def greedy_on_a_prefix(context: Context, rung: str) -> Found:
     fewest = 2 * screening.least_rows(problem) if context.aimed else _FEWEST_IN_THE_TAIL / tail
     rows = min(max(min(affordable(_ITERATIONS), enough), _USUAL, fewest), affordable(1))
     sample = context.sample._replace(n=n if rows >= n else power_of_two(rows))
-    found = greedy.greedy_search(context._replace(sample=sample), settings, test_n)
+    found = greedy.greedy_search(context._replace(sample=sample), settings, test_n, raced)
     if found.out_of_budget:
         name = "Frechet-Hoeffding" if rung == "frechet" else rung
         found.notes.append(f"The {name} rung stopped early, as {found.stop_reason}.")
