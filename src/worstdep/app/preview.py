@@ -1,6 +1,7 @@
 """`worstdep check`: what a case was understood to say, what a run of it would cost, and what to run."""
 
 import math
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from worstdep.app.jobs import plan
 from worstdep.app.search_path import SearchPath
 from worstdep.app.trial import Trial, try_model
 from worstdep.app.words import written
+from worstdep.copulas.compiling import announcing_compilation
 from worstdep.diagnostics import texts
 from worstdep.engine.failures import may_split
 from worstdep.methods.solve import Task
@@ -39,7 +41,8 @@ def preview(case: str, words: Sequence[str], path: SearchPath | None = None) -> 
     if problem.runs is not None or isinstance(problem.model, Elsewhere):
         cost = ["The model was not tried, so that every real run is in its table. Use method=emulate."]
     else:
-        trial = try_model(problem)
+        with announcing_compilation(lambda text: print(text, file=sys.stderr)):
+            trial = try_model(problem)
         cost = _cost(task, trial, int(config["workers"] or 1), times)
         notes += trial.notes
     paragraphs = [

@@ -2,14 +2,35 @@
 
 import pickle
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from numba import njit
+from numba.core import event
 
 _CACHE_TROUBLE = (OSError, EOFError, pickle.UnpicklingError)  # no kernel raises these itself
 _mending = threading.Lock()
+
+
+class _Announcer(event.Listener):
+    def __init__(self, say: Callable[[str], object]) -> None:
+        self._say, self._said = say, False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self._said and started.data["dispatcher"].py_func.__module__.startswith("worstdep."):
+            self._said = True
+            self._say("Compiling the sampling kernels. That takes some 20 s, and later runs reuse them.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation(say: Callable[[str], object]) -> Iterator[None]:
+    """Says once that a kernel is not in the cache, and must be compiled."""
+    with event.install_listener("numba:compile", _Announcer(say)):
+        yield
 
 
 class Kernel:

@@ -70,9 +70,11 @@ class Evaluator:
         budget: float = math.inf,
         journal: Journal | None = None,
         progress: Callable[[int, int], object] = lambda rows, failed: None,
+        announce: Callable[[str, float | None], object] = lambda stage, calls: None,
     ) -> None:
         self.problem, self.account = problem, Account(budget)
         self._pool, self._journal, self._progress = pool, journal, progress
+        self.announce = announce  # names the stage that begins and, if known, the calls that are likely still to come
         self._cache: dict[str, float] = {}
         self._recalled: dict[str, Any] = {}
         self._seconds_per_row = math.inf

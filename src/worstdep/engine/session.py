@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from worstdep import validate
+from worstdep.copulas.compiling import announcing_compilation
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.journal import open_journal
 from worstdep.engine.owner import Owner
@@ -19,6 +20,7 @@ from worstdep.engine.sources import Source
 from worstdep.problem.spec import Spec
 
 Folder = str | os.PathLike[str] | None
+_OVERRUN = 1.2
 
 
 class Execution(NamedTuple):
@@ -48,20 +50,30 @@ def open_evaluator(
             owner = Owner(journal, folder, problem, settings, first)
         pool = stack.enter_context(open_pool(problem, workers, execution.client))
         bar = stack.enter_context(progress_bar(title, calls, execution.progress))
-        evaluator = Evaluator(problem, pool, calls, journal, _Progress(bar).advance)
+        if execution.progress:
+            stack.enter_context(announcing_compilation(lambda text: bar.write(text, sys.stderr)))
+        progress = _Progress(bar, title)
+        evaluator = Evaluator(problem, pool, calls, journal, progress.advance, progress.announce)
         if owner is not None:
             evaluator.notes += owner.take_over(evaluator)
         yield evaluator
 
 
 class _Progress:
-    def __init__(self, bar: tqdm) -> None:
-        self._bar, self._failed = bar, 0
+    def __init__(self, bar: tqdm, title: str) -> None:
+        self._bar, self._title, self._failed = bar, title, 0
+
+    def announce(self, stage: str, calls: float | None) -> None:
+        if calls is not None:
+            self._bar.total = self._bar.n + int(calls)
+        self._bar.set_description_str(f"{self._title}, {stage}", refresh=not self._bar.disable and sys.stderr.isatty())
 
     def advance(self, rows: int, failed: int) -> None:
         if failed:
             self._failed += failed
             self._bar.set_postfix_str(f"{self._failed:,} failed", refresh=self._failed == failed)
+        if self._bar.n + rows > self._bar.total:  # the stage takes longer than was likely
+            self._bar.total = int(_OVERRUN * (self._bar.n + rows))
         self._bar.update(rows)
 
 

@@ -13,6 +13,7 @@ from worstdep.copulas.draws import Sample
 from worstdep.engine import question
 from worstdep.engine.pools import open_pool
 from worstdep.engine.session import Execution, Folder, checked_workers, progress_bar
+from worstdep.engine.threads import one_blas_thread
 from worstdep.errors import InputError
 from worstdep.methods import couple, ladder, rearrange
 from worstdep.methods.docstrings import with_shared_settings
@@ -109,6 +110,7 @@ def _run(
         raise InputError(f"emulate takes a budget of at most {MAX_BUDGET:,} real calls. With more, use method=ladder.")
     workers, settings = checked_workers(execution.workers), {key: method[key] for key in ("sampler", "estimator")}
     with ExitStack() as stack:
+        stack.enter_context(one_blas_thread())
         table = RunTable(path or _folder(problem, execution, stack) / FILE, problem.names, problem.run_keys)
         ledger = stack.enter_context(open_ledger(table.named))
         bar = stack.enter_context(progress_bar("emulate", budget, execution.progress))

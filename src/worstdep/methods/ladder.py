@@ -22,6 +22,7 @@ from worstdep.transport.multistart import Starts
 DEFAULT_SAMPLES = 800  # the default budget, in samples of n
 #: The rungs in the order of their search, with their shares of the calls. What one leaves goes to those after it.
 _SHARES = {"frechet": 0.08, "greedy": 0.37, "refine": 0.25, "rearrange": 0.3, "couple": 0.4}
+_LIKELY_SAMPLES = {"rearrange": 12, "couple": 40}  # in samples of n, for the end of the progress bar alone
 _SHOWN = ("baseline", "frechet", "greedy", "refine", "couple", "rearrange")
 _NO_VINES = f"The rungs of vines are left out: they serve at most {MOST_PAIRED} inputs."
 _ONLY_VINES = Diagnostic(
@@ -95,7 +96,7 @@ class _Climb:
 
     def __init__(self, context: Context, least: dict[str, int]) -> None:
         self.context, self.problem, self.sign = context, context.problem, context.problem.risk.sign
-        self.ahead = dict(least)
+        self.ahead, self._for_vines = dict(least), vine_rungs.calls_for_all(context.budget.total)
         self.found: dict[str, Found] = {}
         self.rungs: dict[str, Rung] = {}
 
@@ -107,8 +108,20 @@ class _Climb:
         share = _SHARES[name] / sum(_SHARES[other] for other in self.ahead)
         if self.spare() < 0:  # the outer bound's calls, which only this search can do without
             share = 1 if name == "rearrange" else 0
-        calls = int(share * self.spare()) + self.ahead.pop(name)
-        return self.context.on(self.context.budget.part(calls))
+        calls, least = int(share * self.spare()), self.ahead.pop(name)
+        if name == "refine":
+            spent = self.context.budget.total - self.context.budget.left
+            calls = int(min(calls, max(self._for_vines - spent, self._for_vines / 3)))
+        self._announce(name)
+        return self.context.on(self.context.budget.part(calls + least))
+
+    def _announce(self, name: str) -> None:
+        n, budget = self.context.sample.n, self.context.budget
+        likely = sum(_LIKELY_SAMPLES.get(rung, 0) * n for rung in (name, *self.ahead))
+        if name not in _LIKELY_SAMPLES:
+            vines = min(vine_rungs.likely_calls(self.problem, n), self._for_vines)
+            likely += max(int(vines - (budget.total - budget.left)), n)
+        self.context.evaluator.announce(name, min(likely, budget.left) + n)
 
     def step(self, name: str, found: Found, beats: list[Rung]) -> None:
         """Checks a rung. Its search covers the copulas of the rungs that it `beats`, so the worst of them stands in if

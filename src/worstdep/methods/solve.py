@@ -101,6 +101,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
     ) as evaluator:
         least = task.plan.least + (task.plan.sequel.least if task.plan.sequel else 0)
         evaluator.account.open(least + 2 * n + assumed.least_calls(problem, n), task.method["budget"])
+        evaluator.announce("baseline", None)
         baseline = check(evaluator, problem.space.baseline, n, seed, estimator)
         calls = evaluator.account.grant(task.calls, problem, wary=task.plan.bounded) - 2 * n
         rows = RowCheck(evaluator)
@@ -113,7 +114,9 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         plan, estimates = task.plan, task.plan.bounded and task.plan.informed and task.plan.estimates
         for_the_proof = other_side.calls_for(problem, calls, plan.least) if plan.bounded else 0
         for_the_estimate = estimated.calls_for(problem, calls - plan.least - for_the_proof) if estimates else 0
+        evaluator.announce("search", None)
         found = task.plan.search(context.on(context.budget.part(calls - for_the_proof - for_the_estimate)))
+        evaluator.announce("final check", n + for_the_proof + for_the_sequel)
         final = check(evaluator, found.dependence, n, seed, estimator)
         left = evaluator.left - for_the_proof - for_the_estimate - for_the_sequel
         as_assumed = assumed.measured(context.on(context.budget.part(left)), baseline, found)
@@ -121,6 +124,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
             found, final = assumed.worst_of(problem, found, final, as_assumed)
         outer = Outer(None)
         if plan.bounded:
+            evaluator.announce("outer bound", None)
             outer = other_side.proof(
                 context.on(context.budget.part(for_the_proof)), found, final.estimate, plan.informed
             )
@@ -132,6 +136,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
             if record := other_side.estimate_if_needed(rest, found, final.estimate, doubts, outer):
                 found.details["estimated_bound"] = record
         if plan.sequel:
+            evaluator.announce("what drives it", None)
             rest = context.on(context.budget.part(evaluator.left))
             of_the_samples += plan.sequel.run(rest, found, final.estimate, outer.value)
 

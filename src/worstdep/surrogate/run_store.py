@@ -12,6 +12,7 @@ from worstdep.arrays import Array
 from worstdep.engine.fingerprint import digest, model_digest
 from worstdep.engine.pools import Pool
 from worstdep.engine.sources import Points as PointRows
+from worstdep.engine.threads import the_users_threads
 from worstdep.engine.worker import Answer, Job
 from worstdep.errors import InputError, ModelError, RunsWanted
 from worstdep.models.runs import Elsewhere, RunTable
@@ -107,6 +108,7 @@ class RunStore:
         readings = self.table.readings
         return readings, [*self._made.notes(), *run_cautions(self.problem, readings)]
 
+    @the_users_threads()
     def _make(self, points: list[Point]) -> None:
         if not self.table.path.exists():  # if it cannot even be begun, say so before any run is made
             self.table.add(self._array([]), [])
@@ -147,7 +149,9 @@ class RunStore:
             return 0
         probes = {ranked[round(share * (len(ranked) - 1))] for share in _PROBES}
         stored, before = {tuple(x[place].tolist()): y[place] for place in probes}, self._digest()
-        for point, output in list(self._run(list(stored))):
+        with the_users_threads():
+            again = list(self._run(list(stored)))
+        for point, output in again:
             if not math.isclose(output, stored[point], rel_tol=_SAME_OUTPUT):
                 raise InputError(
                     f"The model has changed since {self.table.path} was written: it gives {output:.8g} for a row that "

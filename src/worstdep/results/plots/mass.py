@@ -23,6 +23,7 @@ from worstdep.text import percent
 _POINTS, _HARMFUL_POINTS = 2000, 600
 _BINS = 8
 _MOST_INPUTS = 20  # in the figure of all inputs
+_MOST_PAIRED = 50  # inputs, those that stand out most, among which a pair of boxes is chosen
 _LOG_RATIO = 50  # of an input's largest value to its median, from which on its axis is logarithmic
 
 
@@ -53,6 +54,9 @@ def pairs_that_matter(result: Record, drawn: list[Scatter], problem: Spec | None
     harmful ones, or else all points, lie from independent points."""
     names, taus = result.dependence.names, np.array(result.tau_matrix)
     varying = [j for j in range(len(names)) if not _is_constant(result, problem, j)]
+    if isinstance(result.dependence, Boxes) and len(varying) > _MOST_PAIRED:
+        away = _distances_from_uniform(drawn[-1].uniforms)
+        varying = sorted(sorted(varying, key=lambda j: -away[j])[:_MOST_PAIRED])
     pairs = list(combinations(varying, 2))
     if isinstance(result.dependence, Boxes) and len(drawn) == 1:
         return sorted(pairs, key=lambda pair: -_unevenness(drawn[0].uniforms[:, pair]))
