@@ -17,6 +17,7 @@ from worstdep.results.details import Details, Driver
 _SCORES = np.linspace(-8, 8, 321)
 _FEWEST_POINTS = 20
 _NOISE = 3.5  # standard errors of a mean score, by which an input must stand out
+_PAST_THE_LARGEST = 0.9  # and by which it must pass the largest that chance gives among many inputs
 _MINOR = 0.3  # of the distance of the first input
 _ONE_SIDED = 0.6  # the least share of an input's distance that is a shift to one side
 
@@ -31,7 +32,8 @@ def _drivers(names: tuple[str, ...], scores: Array) -> list[Driver]:
     if scores.shape[1] < _FEWEST_POINTS:
         return []
     distances, shifts = distances_from_normal(scores), scores.mean(axis=1)
-    least = max(_NOISE / np.sqrt(scores.shape[1]), _MINOR * distances.max())
+    noise = max(_NOISE, np.sqrt(2 * np.log(len(names))) + _PAST_THE_LARGEST)
+    least = max(noise / np.sqrt(scores.shape[1]), _MINOR * distances.max())
     return [
         {
             "input": names[j],
