@@ -24,6 +24,7 @@ from worstdep.transport.weighted_rearrangement import Arrangement, arrange, ceil
 
 _FEWEST = 5  # inputs; with fewer, the general search is quick and has sharper tools
 _BOXES, _MOST_CELLS = 1600, 6_000_000  # times the root of the inputs, and boxes times inputs; tuned on Lomax risks
+_FEWEST_BOXES = 12_000
 _ROUGH = 1024  # depths of a table that only guides
 _SURPLUS = 12  # over n: the share by which the boxes exceed the tail, so that the check's whole interval lies in them
 _HALVINGS, _FIRST_STEP, _TRIES = 16, 0.002, 12  # of the search for a probability, in its logarithm
@@ -131,7 +132,7 @@ def _at_worst(total: MonotoneSum, tail: float) -> float:
 
 def _arranged(context: Context, total: MonotoneSum, share: float) -> Arrangement:
     count = len(total.terms)
-    boxes = int(min(_BOXES * math.sqrt(count), _MOST_CELLS / count))
+    boxes = int(min(max(_BOXES * math.sqrt(count), _FEWEST_BOXES), _MOST_CELLS / count))
     return arrange(total.table(share * depths(boxes)), boxes, generator(context.sample.seed, "sum"))
 
 
