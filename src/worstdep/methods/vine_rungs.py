@@ -20,7 +20,7 @@ _TESTS = 0.05  # of a rung's calls: the most for one sample of a test
 _GROWTH = 3
 #: The calls that a ladder's vines get in all, unless that is less than this share of its budget. They seldom give the
 #: value. Both are tuned on `flood` and `portfolio_d10`.
-_ENOUGH_CALLS, _LEAST_SHARE = 18_500_000, 0.075
+_ENOUGH_CALLS, _LEAST_SHARE = 20_000_000, 0.08
 
 
 def has_vines(problem: Spec) -> bool:
