@@ -1,7 +1,9 @@
 """Small problems and probes that several test files use."""
 
+import json
 import socket
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +44,23 @@ def opaque(function):
 
 def normals(d=2, model=total, risk=None, **options):
     return wd.Problem(model, {name: stats.norm() for name in "ABCDEFGHIJ"[:d]}, risk or wd.Quantile(0.1), **options)
+
+
+def assert_resumed_as_fresh(resumed, fresh):
+    """For a run that a release began. Another processor may round the stored numbers otherwise. The drivers need the
+    baseline's points, which no release stored."""
+    assert all("search state" in note for note in set(resumed.notes) - set(fresh.notes))
+    resumed = replace(resumed, notes=fresh.notes, details=resumed.details | {"drivers": fresh.details["drivers"]})
+    (words, numbers), (fresh_words, fresh_numbers) = (
+        _words_and_numbers(result, name) for name, result in (("as resumed", resumed), ("as fresh", fresh))
+    )
+    assert words == fresh_words
+    assert numbers == pytest.approx(fresh_numbers, rel=1e-12, abs=1e-14)
+
+
+def _words_and_numbers(result, folder):
+    numbers = []
+    return json.loads(result.save(folder).read_bytes(), parse_float=lambda text: numbers.append(float(text))), numbers
 
 
 def standard_error(estimate):

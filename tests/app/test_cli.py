@@ -140,7 +140,7 @@ def test_history_show_and_rerun(cli, write):
     assert "No runs yet" in cli("history")[1]
     cli("run", f"case={write('mine.yaml', CASE)}", "case.risk.alpha=0.2", *SMALL, "seed=3", "out=first")
     cli("run", "case=additive", "method=scan", "n=2000", "report=false")
-    assert len(cli("history")[1].splitlines()) == 3
+    assert re.findall(r"^[0-9a-f]{8} .* (additive|mine) ", cli("history")[1], re.MULTILINE) == ["additive", "mine"]
     assert "mine" not in cli("history", "--method", "scan")[1]
     (row,) = csv.DictReader(io.StringIO(cli("history", "--case", "mine", "--csv")[1]))
     assert float(row["value"]) == wd.load_result("first").value

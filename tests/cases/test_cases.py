@@ -148,7 +148,9 @@ def test_a_failed_call_can_count_as_the_worst_outcome(external):
     problem = external("assert len(rows) == 95\nprint('1\\n' * 95)", batch=95, on_failure="worst")
     with pytest.warns(UserWarning, match="failed"):
         result = wd.scan(problem, n=100, points=2)
-    assert result.failed_calls == result.model_calls / 21  # of 100 rows, 5 fail and are then tried one by one
+    # Of each sample's 100 rows, 5 fail and are then tried one by one. A few more test whether the model mixes its rows.
+    assert result.failed_calls == 4 * 5
+    assert 4 * 105 <= result.model_calls < 5 * 105
 
 
 def test_a_missing_program_is_bad_input(write):

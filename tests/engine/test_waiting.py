@@ -21,17 +21,16 @@ def blas_threads():
 
 
 def test_emulate_fits_on_one_thread_and_leaves_the_models_alone(monkeypatch):
-    in_the_model, cholesky = set(), gaussian_process.linalg.cholesky
+    in_the_model = set()
 
     def model(x):
         in_the_model.update(blas_threads())
         return x[:, 0] - x[:, 1]
 
-    def stop_at_the_first_fit(*arguments, **options):
-        cholesky(*arguments, **options)
+    def stop_at_the_first_fit(*arguments):
         raise KeyboardInterrupt(blas_threads())
 
-    monkeypatch.setattr(gaussian_process.linalg, "cholesky", stop_at_the_first_fit)
+    monkeypatch.setattr(gaussian_process, "_fitted", stop_at_the_first_fit)
     with threadpool_limits(2, "blas"):
         with pytest.raises(KeyboardInterrupt) as stopped:
             wd.emulate(wd.Problem(model, INPUTS, wd.Quantile(0.05)), n=2000, workers=1)

@@ -1,13 +1,12 @@
 """Folders that the release 7b6e5a1 left, finished or killed, under today's code."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from release.commands import FINISHED, KILLED, words
-from support import normals
+from support import assert_resumed_as_fresh, normals
 
 import worstdep as wd
 from worstdep.app import config
@@ -78,9 +77,8 @@ def test_a_killed_run_goes_on_to_todays_result(name, kept):
     """All but the calls under way are kept. Of `rearrange`, whose work is search state, the baseline is."""
     assert kept <= KILLED[name][1]
     (resumed, calls), (fresh, all_calls) = search(name), search(name, checkpoint=False)
-    (note,) = set(resumed.notes) - set(fresh.notes)
-    assert "search state" in note
-    assert replace(resumed, notes=[other for other in resumed.notes if other != note]) == fresh
+    assert len(resumed.notes) == len(fresh.notes) + 1
+    assert_resumed_as_fresh(resumed, fresh)
     probe = 250
     assert calls <= all_calls - kept + probe
     assert search(name)[0] == resumed

@@ -168,6 +168,7 @@ def test_a_rare_probability_has_its_index_its_estimator_and_its_tail():
         searched(),
         case=searched().case | {"risk": wd.Probability(6, "high").to_dict()},
         baseline=baseline,
+        assumed=baseline,
         value=stats.norm.sf(3),
         interval=(1.3e-3, 1.4e-3),
         curve=curve,
@@ -260,7 +261,7 @@ def test_the_plot_shades_where_the_true_worst_case_lies():
 def test_a_run_whose_outputs_are_all_infinite_can_be_shown():
     ends, curve = (-math.inf, -math.inf), [[0.01, -math.inf], [0.5, -math.inf]]
     baseline = Estimate(-math.inf, ends, None, curve)
-    result = replace(searched(), value=-math.inf, interval=ends, curve=curve, baseline=baseline)
+    result = replace(searched(), value=-math.inf, interval=ends, curve=curve, baseline=baseline, assumed=baseline)
     assert "-inf with independent inputs" in opening(result)
     assert "No finite output" in drawings(page(result))
 

@@ -216,7 +216,7 @@ def _metrics(result: Result) -> list[tuple[str, float, int]]:
         "interval_high": result.interval[1],
         "search_value": result.search_value,
         "baseline": result.baseline.value,
-        "assumed": result.assumed and result.assumed.value,
+        "assumed": None if result.assumed is None else result.assumed.value,
         "model_calls": result.model_calls,
         "failed_calls": result.failed_calls,
         "outer_bound": result.outer_bound,

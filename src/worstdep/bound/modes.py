@@ -1,5 +1,6 @@
 """A formula split into failure modes at a `min`, `max` or `abs`, and floors on it from floors on the modes."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
@@ -114,7 +115,7 @@ def anchors_for(modes: Sequence[Terms], cuts: Mapping[int, Cut], tail: float) ->
     shares = np.full(len(modes), tail / len(modes))
     for step in np.geomspace(1, 0.03, _ROUNDS):
         now = totals(shares)
-        slopes = np.maximum(totals(shares * np.e) - now, np.finfo(float).tiny)
+        slopes = np.maximum(totals(shares * math.e) - now, np.finfo(float).tiny)
         shares *= np.exp(step * np.clip((np.average(now, weights=shares) - now) / slopes, -2, 2))
         shares *= tail / shares.sum()
     return at(shares)

@@ -31,6 +31,8 @@ def summary(result: Record) -> str:
     >>> result = wd.grid(wd.load_case("portfolio_d3", {"limit": -100}), points=5, n=2000)
     >>> print(wd.summary(result))
     portfolio_d3: grid, seed 0, n = 2,000
+    ...
+    Does the median stay above -100, under every dependence of the inputs?
     <BLANKLINE>
     BROKEN. The limit of -100 is broken ...
     """

@@ -6,7 +6,6 @@ These use the public names alone, and ask no search for the numbers that the rel
 import csv
 import json
 import runpy
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ from release.test_promises import within
 from release.v0_2_0.commands import FINISHED, KILLED, SWEEP, WAITING, words
 from release.v0_2_0.elsewhere import fill_in, rows
 from scipy import stats
-from support import is_uniform
+from support import assert_resumed_as_fresh, is_uniform
 
 import worstdep as wd
 
@@ -101,9 +100,7 @@ def test_a_killed_run_goes_on_to_todays_result(name, kept, cli):
     resumed, made = wd.load_result(f"runs/{name}"), calls()
     assert cli(*words(name), "out=fresh")[0] == 0
     fresh, probe = wd.load_result("fresh"), 256
-    assert all("search state" in note for note in set(resumed.notes) - set(fresh.notes))
-    ranking = {"drivers": fresh.details["drivers"]}  # it needs the baseline's points, which 0.2.0 did not store
-    assert replace(resumed, notes=fresh.notes, details=resumed.details | ranking) == fresh
+    assert_resumed_as_fresh(resumed, fresh)
     assert made <= calls() - kept + probe
 
 
