@@ -109,6 +109,7 @@ PARTS = {
     "knowledge": reached.with_knowledge,
     "suite": suite.table,
     "systems": knowledge_suite.table,
+    "proofs": knowledge_suite.proofs,
     "sweeps": sweeps.table,
     "costly": costly.table,
     "rare": rare.table,

@@ -42,16 +42,14 @@ class Recipe(NamedTuple):
 
 def answer(system: System) -> Answer:
     base, fresh = (_points(len(system.margins) + 1, power) for power in (_CHOOSING, _MEASURING))
-    y = _outputs(system, _baseline(system, fresh))
+    y = _outputs(system, usual := _baseline(system, fresh))
     threshold = 1.0 if system.kind == "fault tree" else float(f"{np.quantile(y, 1 - _RARE):.4g}")
-    baseline = _risk(system, y, threshold)
+    baseline = _risk(system, usual, threshold)
     if system.kind == "fault tree" and system.knowledge.kind != "groups":
         return Answer(threshold, baseline, _hailperin(system), True)
-    recipes = sorted(
-        _recipes(system), key=lambda r: -_risk(system, _outputs(system, _copula(system, r, base)), threshold)
-    )
+    recipes = sorted(_recipes(system), key=lambda recipe: -_risk(system, _copula(system, recipe, base), threshold))
     allowed = (recipe for recipe in recipes if _keeps_to_bounds(system, _copula(system, recipe, base)))
-    worst = _risk(system, _outputs(system, _copula(system, next(allowed), fresh)), threshold)
+    worst = _risk(system, _copula(system, next(allowed), fresh), threshold)
     return Answer(threshold, baseline, worst, False)
 
 
@@ -70,7 +68,19 @@ def _outputs(system: System, u: Array) -> Array:
     return system(np.array([_values(system, j, row) for j, row in enumerate(u)]).T)
 
 
-def _risk(system: System, y: Array, threshold: float) -> float:
+def _of_events_in_groups(system: System, u: Array) -> float:
+    """Too few points would fail. So each group's outcomes are counted, and the groups are combined exactly."""
+    codes, chances = np.zeros(1, np.int64), np.ones(1)
+    for group in system.knowledge.sets:
+        own, counts = np.unique(sum(_values(system, j, u[j]).astype(np.int64) << j for j in group), return_counts=True)
+        codes, chances = np.add.outer(codes, own).ravel(), np.outer(chances, counts / counts.sum()).ravel()
+    return float(chances @ system((codes[:, None] >> np.arange(len(u))) & 1))
+
+
+def _risk(system: System, u: Array, threshold: float) -> float:
+    if system.kind == "fault tree" and system.knowledge.kind == "groups":
+        return _of_events_in_groups(system, u)
+    y = _outputs(system, u)
     if system.measure == "probability":
         return float(np.mean(y >= threshold))
     tail = np.sort(y)[math.floor(system.alpha * len(y)) :]

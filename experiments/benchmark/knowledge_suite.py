@@ -16,15 +16,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import worstdep as wd
-from experiments.benchmark import explicit, systems
+from experiments.benchmark import explicit, judge, systems
 from experiments.benchmark.suite import BUDGETS
 from experiments.benchmark.tables import head, row
 from worstdep.files import write_atomically
 from worstdep.models.formula import Formula
 
-#: Limits, as shares of the way from the baseline to the reference.
+#: Limits, as shares of the way from the baseline to the worst case known.
 BREAKABLE, SAFE = 0.9, (1.3, 2.0)
 _NEAR = 0.95
+_SMALL_N, _JUDGED_ROWS = 20_000, 200_000
 _REFERENCE_ERROR = 0.02  # of the way: the sampling error of an explicit copula's risk
 
 
@@ -47,7 +48,11 @@ class Case(NamedTuple):
     def share(self, value: float) -> float:
         return (value - self.answer.baseline) / (self.answer.worst - self.answer.baseline)
 
-    def problem(self, limit: float, as_formula: bool = False) -> wd.Problem:
+    def known(self, attained: float) -> float:
+        """The share of the worst case known. A search often passes the reference, which is only attained too."""
+        return 1.0 if self.answer.exact else max(self.share(attained), 1.0)
+
+    def problem(self, limit: float | None, as_formula: bool = False) -> wd.Problem:
         """With the limit at that share of the way."""
         system = self.system
         risk = {
@@ -57,7 +62,8 @@ class Case(NamedTuple):
         }[system.measure]
         model = Formula(system.formula, system.names) if as_formula else system
         inputs = dict(zip(system.names, system.margins, strict=True))
-        return wd.Problem(model, inputs, risk, dependence=system.dependence, limit=self.at(limit), thread_safe=True)
+        limit = None if limit is None else self.at(limit)
+        return wd.Problem(model, inputs, risk, dependence=system.dependence, limit=limit, thread_safe=True)
 
 
 def case(seed: int) -> Case:
@@ -71,38 +77,57 @@ def case(seed: int) -> Case:
 
 def _bracket(case: Case, result: wd.Result) -> float:
     """From the worst case known to the bound, as a share of the way from the baseline to that worst case."""
-    attained = max(case.share(result.value), 1.0)
-    return np.inf if result.outer_bound is None else case.share(result.outer_bound) / attained - 1
+    return np.inf if result.outer_bound is None else case.share(result.outer_bound) / case.known(result.value) - 1
+
+
+def _is_confirmed(case: Case, result: wd.Result) -> bool:
+    return not judge.faults(case.problem(None), result, result.dependence.sample(_JUDGED_ROWS, seed=1))
 
 
 def table() -> Iterator[str]:
-    cases = [case(seed) for seed in range(systems.COUNT)]
-    yield head("Budget", "Within 5%", "Median share", "Least share", "False `within`")
+    """The first budget is the default. What it surely attains moves the limit of the others outwards."""
+    cases, known = [case(seed) for seed in range(systems.COUNT)], [1.0] * systems.COUNT
+    yield head("Budget", "Within 5%", "Median share", "Least share", "Confirmed", "Wrongly cleared")
     for label, settings in BUDGETS.items():
-        results = [wd.ladder(each.problem(BREAKABLE), **settings) for each in cases]
-        shares = np.array([each.share(result.value) for each, result in zip(cases, results, strict=True)])
-        cleared = sum(result.verdict == "within" for result in results)
+        runs = [(c, wd.ladder(c.problem(BREAKABLE * way), **settings)) for c, way in zip(cases, known, strict=True)]
+        shares = np.array([each.share(result.value) for each, result in runs])
+        confirmed, cleared = sum(_is_confirmed(*run) for run in runs), sum(r.verdict == "within" for _, r in runs)
         near = f"{np.sum(shares >= _NEAR)} of {len(cases)}"
-        yield row(label, near, f"{np.median(shares):.1%}", f"{shares.min():.1%}", cleared)
-    yield ""
-    yield head(
-        "Limit, in ways",
-        "Bounds milder than the reference",
-        "Median bracket",
-        "Formulas proven",
-        "Black boxes `within`",
-    )
-    for limit in SAFE:
-        formulas = [wd.couple(each.problem(limit, as_formula=True)) for each in cases]
-        bounds = [
-            each.share(r.outer_bound) for each, r in zip(cases, formulas, strict=True) if r.outer_bound is not None
-        ]
-        wrong = sum(bound < 1 - _REFERENCE_ERROR for bound in bounds) + sum(
-            r.details["bound"]["dropped"] for r in formulas
+        yield row(label, near, f"{np.median(shares):.1%}", f"{shares.min():.1%}", confirmed, cleared)
+        known = known if settings else [each.known(result.interval[0]) for each, result in runs]
+
+
+class _Proof(NamedTuple):
+    knowledge: str
+    too_mild: bool
+    bracket: float
+    cleared: list[bool]  # as a black box, at each of the SAFE limits
+
+
+def _proof(case: Case) -> _Proof:
+    result = wd.couple(case.problem(None, as_formula=True), n=_SMALL_N)
+    bound, way = np.inf if result.outer_bound is None else case.share(result.outer_bound), case.known(result.value)
+    too_mild = bound < 1 - _REFERENCE_ERROR or result.details["bound"]["dropped"]
+    cleared = [wd.couple(case.problem(ways * way), n=_SMALL_N).verdict == "within" for ways in SAFE]
+    return _Proof(case.system.knowledge.kind, too_mild, _bracket(case, result), cleared)
+
+
+def proofs() -> Iterator[str]:
+    found = [_proof(case(seed)) for seed in range(systems.COUNT)]
+    limits = " and ".join(f"{ways:g}" for ways in SAFE)
+    yield head("Known", "Problems", "Too mild", "Median bracket", "Widest", f"Proven at {limits}", "Cleared")
+    for kind in (*systems.KNOWLEDGE, "all"):
+        own = [proof for proof in found if kind in (proof.knowledge, "all")]
+        brackets = np.array([proof.bracket for proof in own])
+        yield row(
+            kind,
+            len(own),
+            sum(proof.too_mild for proof in own),
+            f"{np.median(brackets):.1%}",
+            f"{brackets.max():.0%}",
+            " and ".join(str(np.sum(1 + brackets < ways)) for ways in SAFE),
+            " and ".join(map(str, np.sum([proof.cleared for proof in own], axis=0))),
         )
-        cleared = sum(wd.couple(each.problem(limit)).verdict == "within" for each in cases)
-        bracket = np.median(list(map(_bracket, cases, formulas)))
-        yield row(limit, wrong, f"{bracket:.1%}", sum(result.proven for result in formulas), cleared)
 
 
 def lines(seeds: Iterable[int], method: str, limit: float, as_formula: bool, **settings: Any) -> Iterator[str]:
@@ -127,7 +152,7 @@ if __name__ == "__main__":
     parser.add_argument("--method", default="couple", choices=("couple", "ladder"))
     parser.add_argument("--limit", type=float, default=BREAKABLE, help="as a share of the way to the reference")
     parser.add_argument("--formula", dest="as_formula", action="store_true", help="in place of a black box")
-    parser.add_argument("--n", type=int, default=20_000)
+    parser.add_argument("--n", type=int, default=_SMALL_N)
     parser.add_argument("--budget", type=int)
     parser.add_argument("--workers", type=int)
     warnings.simplefilter("ignore", UserWarning)

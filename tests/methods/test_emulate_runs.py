@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -173,7 +174,9 @@ def test_a_kill_repeats_only_the_runs_under_way(write, spawn, cli):
     assert cli(*words, "out=killed")[0] == 0
     assert 1 <= len(calls()) - len(set(calls())) <= 2
     assert cli(*words, "out=whole")[0] == 0
-    assert wd.load_result("killed") == wd.load_result("whole")
+    killed = wd.load_result("killed")
+    notes = [note for note in killed.notes if "were put back" not in note]  # if it died before the table was saved
+    assert replace(killed, notes=notes) == wd.load_result("whole")
 
 
 def fill_in(model, digits=17, share=1.0, failing=0):

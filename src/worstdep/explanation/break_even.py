@@ -11,14 +11,14 @@ from worstdep.explanation.tilt import Tilt
 from worstdep.results.explanation import BreakEven, no_break_even
 
 
-def break_even(inquiry: Inquiry, worst: Worst, bound: float | None) -> BreakEven:
+def break_even(inquiry: Inquiry, worst: Worst, vine: Vine | None, bound: float | None) -> BreakEven:
     problem, record = inquiry.problem, no_break_even()
     if (assumed := problem.assumed) is None:
         inquiry.left_out.append("the break-evens, as no vine that meets the bounds could stand for the assumed copula")
         return record
     share, others = None, [worst.dependence]
     if problem.limit is not None:
-        found = least_share(inquiry.on(inquiry.budget.share(0.45)), assumed, worst, bound)
+        found = least_share(inquiry.on(inquiry.budget.share(0.45)), assumed, worst, vine, bound)
         record |= {"share": (share := found.share), "share_interval": found.interval, "proven_share": found.proven}
         others += [found.other] * (found.other is not worst.dependence)
         if share and problem.knowledge.anything:  # groups that are independent in two copulas need not be in a blend

@@ -83,6 +83,11 @@ class Inquiry:
         """The size of each of so many samples that the budget pays for, up to n."""
         return int(min(self.budget.left / samples, self.context.sample.n))
 
+    def precise_rows(self, samples: float) -> int:
+        """A ranking or a root needs smaller errors than a verdict does, so it may get more points than n."""
+        n = self.context.sample.n
+        return int(min(self.budget.left / samples, max(n, min(10 * n, _PRECISE_ROWS))))
+
     def slack(self, value: float) -> float:
         """How far a value of the risk is within the limit. It is negative past it."""
         return self.problem.risk.sign * (value - (self.problem.limit or 0.0))
@@ -122,8 +127,7 @@ class Inquiry:
     def worst(self, rivals: Sequence[Dependence] = (), search: bool = True) -> Worst:
         """The worst of the `rivals`, and of what a search finds if the budget pays for one."""
         problem, sign, rows = self.problem, self.problem.risk.sign, self.rows(2 * len(rivals) + 6)
-        n = self.context.sample.n  # a ranking needs smaller errors than a verdict does, so it may get more points
-        fresh = max(rows, int(min(self.budget.left / 6, max(n, min(10 * n, _PRECISE_ROWS)))))
+        fresh = max(rows, self.precise_rows(6))
         if problem.space.is_one_copula:
             return Worst(problem.space.baseline, self.checked(problem.space.baseline, fresh), True)
         calls = min(self.budget.left - (len(rivals) + 1) * rows - fresh, _MOST_SEARCHED)

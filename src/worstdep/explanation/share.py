@@ -30,10 +30,10 @@ class Share(NamedTuple):
     other: Dependence  # the copula that acts in that share
 
 
-def least_share(inquiry: Inquiry, assumed: Vine, worst: Worst, bound: float | None) -> Share:
-    """`worst` and `bound` are the run's own."""
+def least_share(inquiry: Inquiry, assumed: Vine, worst: Worst, vine: Vine | None, bound: float | None) -> Share:
+    """`worst`, the worst `vine` and `bound` are the run's own."""
     if isinstance(inquiry.problem.risk, TailMean):
-        return _of_a_tail_mean(inquiry, assumed, worst, bound)
+        return _of_a_tail_mean(inquiry, assumed, worst, vine, bound)
     linear = inquiry.as_a_probability()
     usual = linear.precisely(assumed, min(0.3 * inquiry.budget.left, 60 * inquiry.context.sample.n), "assumed")
     if isinstance(inquiry.problem.risk, Quantile):  # its own worst copula puts no more than its tail past the limit
@@ -70,19 +70,20 @@ def share_curve(inquiry: Inquiry, assumed: Vine, others: list[Dependence], share
     return curve
 
 
-def _of_a_tail_mean(inquiry: Inquiry, assumed: Vine, worst: Worst, bound: float | None) -> Share:
-    """In a small share, the other copula counts far beyond its own tail. So the worst one for a wider tail is tried."""
-    risk, rows = inquiry.problem.risk, inquiry.rows(10 * _STEPS)
-    usual = inquiry.checked(assumed, inquiry.rows(20))
+def _of_a_tail_mean(inquiry: Inquiry, assumed: Vine, worst: Worst, vine: Vine | None, bound: float | None) -> Share:
+    """In a small share, the other copula counts far beyond its own tail. So the worst one for a wider tail is tried,
+    and the worst vine, which does harm at every level."""
+    risk, rows = inquiry.problem.risk, inquiry.precise_rows(10 * _STEPS)
+    usual = inquiry.checked(assumed, inquiry.precise_rows(20))
     if inquiry.slack(usual.value) < 0:
         return Share(0.0, (0.0, 0.0), None if bound is None else 0.0, worst.dependence)
     other, share, ends = worst.dependence, None, None
     if inquiry.verdict(worst.estimate) == "beyond":
         first = _crossing(inquiry, assumed, other, rows)
         wider = _at_level(inquiry, min(risk.tail() / max(first, 1e-9), max(0.5, risk.tail())))
-        rival = wider.on(inquiry.budget.rest(0.5)).worst([other]).dependence
-        if rival is not other and (second := _crossing(inquiry, assumed, rival, rows)) < first:
-            other, first = rival, second
+        for rival in (wider.on(inquiry.budget.rest(0.4)).worst([other]).dependence, vine or other):
+            if rival is not worst.dependence and (second := _crossing(inquiry, assumed, rival, rows)) < first:
+                other, first = rival, second
         share, ends = _confirmed(inquiry, assumed, other, first, usual)
     if bound is None or inquiry.slack(bound) > 0:
         return Share(share, ends, None if bound is None else 1.0, other)
@@ -113,7 +114,7 @@ def _confirmed(
 ) -> tuple[float, tuple[float, float]]:
     """Read off fresh estimates around the share that was found."""
     shares = np.unique(np.minimum(share * np.array([0.4, 0.7, 1, 1.4, 2.5]), 1)).tolist()
-    rows = inquiry.rows(3 * len(shares))
+    rows = inquiry.precise_rows(2 * len(shares))
     found = [usual, *(inquiry.checked(Blend(assumed.names, assumed, other, s), rows) for s in shares)]
     slacks = np.array([[inquiry.slack(e.value), *sorted(map(inquiry.slack, e.interval))] for e in found]).T
     middle, low, high = (

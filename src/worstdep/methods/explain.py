@@ -81,7 +81,7 @@ def _explain(context: Context, found: Found, estimate: Estimate, bound: float | 
     problem, budget, names = context.problem, context.budget, context.problem.names
     inquiry, worst = Inquiry(context, _TOOLS), Worst(found.dependence, estimate, searched=True)
 
-    distances = break_even(inquiry.on(budget.share(_BREAK_EVEN)), worst, bound)
+    distances = break_even(inquiry.on(budget.share(_BREAK_EVEN)), worst, found.vine, bound)
     best = best_case(inquiry.on(budget.share(_BEST)), [problem.assumed or found.dependence])
 
     what_if = independence.WhatIf(inquiry, worst, [found.vine] if found.vine else [])

@@ -13,9 +13,10 @@ from worstdep.search.racing import raced
 GREEDY_DESIGNS = {"frechet": "corners", "greedy": "lhs"}
 _POINTS, _ITERATIONS = 10, 3
 _SMALLEST, _USUAL = 128, 1024  # rows per candidate
-_FEWEST_IN_THE_TAIL, _ENOUGH_IN_THE_TAIL = 20, 100
+_FEWEST_IN_THE_TAIL, _ENOUGH_IN_THE_TAIL, _TESTED_IN_THE_TAIL = 20, 100, 300
 # In proportion to n, for each pair and family that there is to try.
 _CANDIDATE_ROWS, _TEST_ROWS, _FIRST_REFINEMENT = 0.01, 0.1, 0.7
+_FEW_OPTIONS = 9  # with fewer, each takes less tuning, as they have fewer ways to interact
 _TESTS = 0.05  # of a rung's calls: the most for one sample of a test
 _GROWTH = 3
 #: The calls that a ladder's vines get in all, unless that is less than this share of its budget. They seldom give the
@@ -34,16 +35,20 @@ def calls_for_all(budget: float) -> float:
 
 def likely_calls(problem: Spec, n: int) -> float:
     """Of all three rungs, if `refine` settles at its second try."""
-    return (1 + _GROWTH) * _FIRST_REFINEMENT * n * _options(problem) + 4 * n
+    return (1 + _GROWTH) * _first_refinement(problem, n) + 4 * n
 
 
 def _options(problem: Spec) -> int:
     return len(problem.space.free) * len(problem.space.families)
 
 
+def _first_refinement(problem: Spec, n: int) -> float:
+    return _FIRST_REFINEMENT * n * _options(problem) * min(_options(problem) / _FEW_OPTIONS, 1)
+
+
 def _test_rows(context: Context) -> int:
     n = context.sample.n
-    wanted = max(_TEST_ROWS * n * _options(context.problem), 10 * _ENOUGH_IN_THE_TAIL / tail_share(context))
+    wanted = max(_TEST_ROWS * n * _options(context.problem), _TESTED_IN_THE_TAIL / tail_share(context))
     rows = min(_TESTS * context.budget.total, wanted)
     if context.aimed and (least := screening.least_rows(context.problem)) <= 3 * _TESTS * context.budget.total:
         rows = max(rows, least)  # a plain test would see no gain
@@ -80,9 +85,10 @@ def greedy_on_a_prefix(context: Context, rung: str) -> Found:
 
 
 def refine_until_settled(context: Context, rivals: Sequence[Vine]) -> Found:
-    """Refines on three times the calls again and again, until that finds nothing measurably worse."""
+    """Refines on three times the calls again and again, until that finds nothing measurably worse than the last
+    try, or than one of the `rivals`, which other searches found."""
     budget, n, test_n = context.budget, context.sample.n, _test_rows(context)
-    calls = max(_FIRST_REFINEMENT * n * _options(context.problem), 4 * refine.least_calls(context.problem, n))
+    calls = max(_first_refinement(context.problem, n), 4 * refine.least_calls(context.problem, n))
     before: list[Vine] = []
     while True:
         last = budget.left < (1 + _GROWTH) * calls + 2 * test_n
@@ -90,6 +96,6 @@ def refine_until_settled(context: Context, rivals: Sequence[Vine]) -> Found:
         if last or not isinstance(found.dependence, Vine):
             return found
         fresh = context.sample._replace(stream=f"settled {calls}", n=test_n)
-        if before and not is_worse(context, found.dependence, before[0], fresh, errors=2.0):
+        if not all(is_worse(context, found.dependence, vine, fresh, errors=2.0) for vine in before or rivals):
             return found
         before, calls = [found.dependence], _GROWTH * calls

@@ -15,7 +15,7 @@ from worstdep.search.designs import VineGrid
 
 _GROWTH, _KEPT = 4, 1 / 8  # from one round to the next: the rows, and the candidates
 _FEWEST_ROWS, _IN_THE_TAIL = 256, 24  # in the first round
-_FINALISTS = 8
+_FINALISTS, _WORTH_A_RACE = 8, 24  # candidates
 _PAIRS_KEPT, _FEWEST_PAIRS = 0.2, 6  # that get the other families
 
 
@@ -23,7 +23,7 @@ def raced(context: Context, grids: Sequence[VineGrid], sample: Sample, promising
     """As `losses`, and for no more calls, but NaN for those that were dropped. A rare tail has its own rough look."""
     rows = max(_FEWEST_ROWS, power_of_two(_IN_THE_TAIL / tail_share(context)))
     alive = [(k, place) for k, grid in enumerate(grids) for place in range(len(grid))]
-    if context.aimed or _GROWTH * rows > sample.n or len(alive) < _GROWTH * _FINALISTS:
+    if context.aimed or _GROWTH * rows > sample.n or len(alive) < _WORTH_A_RACE:
         return losses(context, grids, sample, promising)
     promising_pairs = _screened(context, grids, sample._replace(n=rows))
     alive = [(k, place) for k, place in alive if _newest(grids[k])[0] in promising_pairs]

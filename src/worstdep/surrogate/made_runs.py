@@ -86,9 +86,9 @@ class MadeRuns:
         notes = []
         if restored := len(self._restored - self.unlisted.keys()):
             notes.append(
-                f"{restored:,} run(s) that were made were not in {self._table.named.name}, as after saving an older "
-                "copy of it, and were put back. To have a run made again, empty its output. To start over, delete the "
-                "table."
+                f"{restored:,} run(s) that were made were not in {self._table.named.name}, as after a stop or after "
+                "saving an older copy of it, and were put back. To have a run made again, empty its output. To start "
+                "over, delete the table."
             )
         if self._obstacle:
             notes.append(

@@ -161,12 +161,12 @@ def _harsh_end(searches: Searches, draft: Result, model: Model) -> tuple[float, 
         found = searches.worst(model, effort._replace(calls=max(2 * FULL.calls, _CALLS_TO_CLEAR / searches.n)))
     proposed = risk.estimate(searches.cloud(draft.dependence, model, FULL, searches.generator("harsh")).outputs())
     loss = min(risk.sign * end for end in (*found.interval, *proposed, *draft.interval))
-    if (settling := details_of(found).get("settling")) and math.isfinite(loss):
+    record, settling = details_of(found).get("estimated_bound"), details_of(found).get("settling")
+    if record and record["value"] is not None:  # it covers all that the search may have missed
+        loss = min(loss, risk.sign * record["value"])
+    elif settling and math.isfinite(loss):
         loss -= max(risk.sign * (found.value - settling["reach"]), 0.0)
-    kept: Details = {}
-    if record := details_of(found).get("estimated_bound"):
-        kept["estimated_bound"] = record
-        loss = loss if record["value"] is None else min(loss, risk.sign * record["value"])
+    kept: Details = {"estimated_bound": record} if record else {}
     narrower = [diagnostic for diagnostic in diagnostics_of(found) if diagnostic.code == "narrower_family"]
     doubts = [] if found.verdict == "within" else narrower or [_SEARCH_UNSURE]
     return min(-loss, 1.0) if isinstance(risk, Probability) else risk.sign * loss, doubts, kept

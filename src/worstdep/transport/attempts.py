@@ -21,6 +21,7 @@ _LEAST_ROOM = 0.05  # what even a search that has stopped moving may have missed
 _MOST_ROOM = 0.25  # with more, it has not settled
 _STILL_TO_COME = 2.0  # times a start's last gain; gains that halve with each stage add up to half of that
 _CONFIRMED, _FEWEST_TO_CONFIRM = 4, 1000  # attempts, and points for each
+_ENOUGH_TO_CHOOSE = 100_000  # points of a trial, even if n is less: a lucky one would displace a worse copula
 
 
 class Attempt(NamedTuple):
@@ -42,7 +43,7 @@ def pilot(objective: Objective, copula: Boxes, calls: float) -> float:
 
 def trial(context: Context, dependence: Dependence, calls: float) -> Estimate:
     """Like the final check, which reaches a rare tail of any copula, but on other points."""
-    n = int(min(calls, context.sample.n))
+    n = int(min(calls, max(context.sample.n, _ENOUGH_TO_CHOOSE)))
     return check(context.evaluator, dependence, n, context.sample.seed + 1, context.estimator)[0]
 
 
