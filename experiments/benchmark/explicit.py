@@ -74,7 +74,7 @@ def _of_events_in_groups(system: System, u: Array) -> float:
     for group in system.knowledge.sets:
         own, counts = np.unique(sum(_values(system, j, u[j]).astype(np.int64) << j for j in group), return_counts=True)
         codes, chances = np.add.outer(codes, own).ravel(), np.outer(chances, counts / counts.sum()).ravel()
-    return float(chances @ system((codes[:, None] >> np.arange(len(u))) & 1))
+    return float(chances @ system(((codes[:, None] >> np.arange(len(u))) & 1).astype(float)))
 
 
 def _risk(system: System, u: Array, threshold: float) -> float:

@@ -216,7 +216,7 @@ class Replica:
         copy = self._keep(function, types.FunctionType(function.__code__, namespace, function.__name__, None, closure))
         for cell, name in fresh:
             self._fill(self._copies[id(cell)][1], cell, name)
-        known = function.__builtins__ | function.__globals__
+        known = vars(builtins) | function.__globals__
         for name in {step.argval for code in codes for step in dis.get_instructions(code) if "GLOBAL" in step.opname}:
             if name in known:
                 namespace[name] = self._copy(known[name], name)

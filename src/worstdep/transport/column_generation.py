@@ -41,7 +41,6 @@ _ROUNDS, _MENDING_ROUNDS = 6, 8
 _PROPOSED = 4  # boxes per row and round
 _PILOT, _LAST_PILOTS = 0.1, 0.12  # of a stage, and of the whole
 _PILOT_POINTS, _AMID_SCENARIOS = 30, 30  # for each row; and how many times more where boxes do not decide the output
-_SHARPNESS = (0.3, 0.03)  # of the first stage and of the last; see QuantilePayoff
 _MOST_BOUNDED = 640  # rows, where dense ones for correlations slow the solver
 _DIAGONALS, _ALONG = 3, 12
 _REMEMBERED = 40_000
@@ -80,9 +79,9 @@ def generate_columns(
     )
     per_row = _PILOT_POINTS * (_AMID_SCENARIOS if objective.scenarios else 1)
     last_pilots, attempts = _LAST_PILOTS * budget.total, []
-    for stage, (rows, sharpness) in enumerate(zip(sizes, np.geomspace(*_SHARPNESS, len(sizes)), strict=True)):
+    for stage, rows in enumerate(sizes):
         part = budget.part((budget.left - last_pilots) * rows / sum(sizes[stage:]))
-        search.start(rows, part.share(1 - _PILOT), sharpness)
+        search.start(rows, part.share(1 - _PILOT))
         attempts += search.attempt(min(part.left, per_row * rows))
     masses = payoff.last_masses()
     for mass in masses:
@@ -132,7 +131,7 @@ class _ColumnGeneration:
             outputs = objective.evaluate(np.repeat(self._scouts, count, axis=1), np.tile(scenarios.base, scouts))
             self._scouted = outputs.reshape(scouts, count)
 
-    def start(self, rows: int, budget: Budget, sharpness: float) -> None:
+    def start(self, rows: int, budget: Budget) -> None:
         """Makes the next grid, carries the present boxes over to it, and improves on them."""
         each = points_per_box(self._objective)
         if self._has_columns:
@@ -159,7 +158,7 @@ class _ColumnGeneration:
             columns.propose(self._exploration.points[:, :rows], _PROPOSED * rows, part)
             self._solve(fillers)
             fillers, used = None, columns.used
-            self._payoff.follow(columns.y[used], np.outer(columns.weights[used], columns.shares), sharpness)
+            self._payoff.follow(columns.y[used], np.outer(columns.weights[used], columns.shares))
 
     def attempt(self, calls: float) -> list[Attempt]:
         """The present boxes as a copula, if it can be made to keep to the bounds."""

@@ -83,22 +83,6 @@ def sort(arrangement: Arrangement, column: int, rng: np.random.Generator) -> int
     return arrangement.settle(column, rows, cycles[rows], arrangement.cells[column, donors[rows]], values[donors[rows]])
 
 
-def _neighbours(arrangement: Arrangement, column: int, rng: np.random.Generator) -> Cells:
-    """Disjoint pairs of boxes that lie within a random distance of each other in this column."""
-    m = len(arrangement.y)
-    places = np.argsort(np.argsort(arrangement.cells[column])) + rng.normal(0, (2 * m) ** rng.random(), m)
-    return np.argsort(places)[: m // 2 * 2].reshape(-1, 2)
-
-
-def swap(arrangement: Arrangement, column: int, rng: np.random.Generator) -> int:
-    """Pairs of boxes exchange their cells."""
-    pairs = _neighbours(arrangement, column, rng)
-    rows, donors = pairs.ravel(), pairs[:, ::-1].ravel()
-    return arrangement.settle(
-        column, rows, np.arange(len(rows)) // 2, arrangement.cells[column, donors], arrangement.x[column, donors]
-    )
-
-
 def shift(arrangement: Arrangement, column: int, rng: np.random.Generator) -> int:
     """Boxes try an unused cell."""
     order = rng.permutation(len(arrangement.y))
@@ -107,4 +91,4 @@ def shift(arrangement: Arrangement, column: int, rng: np.random.Generator) -> in
 
 
 #: Each move, with the most calls that it makes for each box.
-MOVES = ((sort, 3), (swap, 1), (shift, 1))
+MOVES = ((sort, 3), (shift, 1))

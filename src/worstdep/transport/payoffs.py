@@ -15,6 +15,7 @@ from worstdep.transport.exploration import Exploration
 from worstdep.transport.objective import DEEPEST, Objective
 
 _RAMP = 5.0  # how many widths above the ceiling the score reaches 0
+_SHARPNESS = 0.1  # that width, as a share of the distance from the ceiling to the tail's middle
 _SPARE = 0.02  # the probability beyond the tail's that boxes hold during the search, as a share of it
 _SPARES = (0.005, 0.02, 0.08, 0.3)
 
@@ -33,7 +34,7 @@ class Payoff:
     def scores(self, y: Array) -> Array:
         return (y <= self.threshold).astype(float)
 
-    def follow(self, y: Array, weights: Array, sharpness: float) -> None:
+    def follow(self, y: Array, weights: Array) -> None:
         """Adapts to the present boxes, given the (boxes, points) outputs in them and their probabilities."""
 
     def last_masses(self) -> list[float]:
@@ -54,8 +55,8 @@ class ShortfallPayoff(Payoff):
 
 
 class QuantilePayoff(Payoff):
-    """For a quantile: boxes that hold the tail's probability, the highest of which is as low as can be. The cost of a
-    output grows exponentially near the present ceiling, over a width that narrows as the search goes on."""
+    """For a quantile: boxes that hold the tail's probability, the highest of which is as low as can be. The cost of
+    an output grows exponentially near the present ceiling, over a width that narrows as the boxes level out."""
 
     def __init__(self, threshold: float, width: float, tail: float, least_spare: float) -> None:
         self.threshold, self._width, self._tail, self._least_spare = threshold, width, tail, least_spare
@@ -65,14 +66,14 @@ class QuantilePayoff(Payoff):
         above = np.clip(y - self.threshold, -50 * self._width, _RAMP * self._width) / self._width
         return -np.expm1(above - _RAMP)
 
-    def follow(self, y: Array, weights: Array, sharpness: float) -> None:
+    def follow(self, y: Array, weights: Array) -> None:
         if weights.sum() < self._tail:
             self.threshold, self._width = self.threshold + _RAMP * self._width / 2, 1.5 * self._width
             return
         self.threshold = weighted_quantile(y.ravel(), weights.ravel(), self._tail)
         spread = self.threshold - weighted_quantile(y.ravel(), weights.ravel(), self._tail / 2)
         within_a_box = weighted_quantile(np.ptp(y, axis=1), weights.sum(axis=1), weights.sum() / 2)
-        width = max(min(sharpness * spread, 2 * self._width), min(within_a_box / 4, 2 * self._width))
+        width = max(min(_SHARPNESS * spread, 2 * self._width), min(within_a_box / 4, 2 * self._width))
         self._width = max(width, self._width / 2, 1e-12 * abs(self.threshold))
 
     def last_masses(self) -> list[float]:
@@ -95,7 +96,7 @@ class MovingThresholdPayoff(Payoff):
     def scores(self, y: Array) -> Array:
         return np.clip((self.threshold - y) / self._slope, 0, 1e6) if self._by_mean else super().scores(y)
 
-    def follow(self, y: Array, weights: Array, sharpness: float) -> None:
+    def follow(self, y: Array, weights: Array) -> None:
         below = weights[y <= self.threshold].sum() / (self._tail * (1 + _SPARE))
         before, self._excess = self._excess, math.log(min(max(below, 0.5), 2))
         self._damping = self._damping / 2 if before * self._excess < 0 else min(1.5 * self._damping, 1.0)  # overshot

@@ -8,7 +8,6 @@ Embrechts, Puccetti and Rüschendorf (2013), Model uncertainty and VaR aggregati
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -161,18 +160,11 @@ class _Arranger:
         return Arrangement(self.objective, self.by_mean, self.directions, int(state["size"]), *arrays)
 
     def worst_level(self, share: float) -> list[tuple[Arrangement, float]]:
-        """For a quantile or a tail mean: each level's arrangement and loss. Coarse arrangements decide the shape,
-        so several are started, and the better half go on to each finer level."""
-        starts = min(max(self.levels[-1] // (4 * self.levels[0]), 1), max(24 // self.k, 1), 8)
-        counts = [max(starts >> level, 1) for level in range(len(self.levels))]
-        weights = [count * m**0.75 for count, m in zip(counts, self.levels, strict=True)]
-        arrangements: Sequence[Arrangement | None] = [None] * starts
-        found = []
+        """For a quantile or a tail mean: each level's arrangement and loss. Each starts from the one before."""
+        weights, arrangement, found = [m**0.75 for m in self.levels], None, []
         for level, m in enumerate(self.levels):
-            calls = self.budget.left * weights[level] / sum(weights[level:]) / counts[level]
-            solved = [self.solve(share, m, start, self.budget.part(calls)) for start in arrangements[: counts[level]]]
-            arrangements = solved = sorted(solved, key=_loss_of)
-            found.append((solved[0], _loss_of(solved[0])))
+            arrangement = self.solve(share, m, arrangement, self.budget.rest(weights[level] / sum(weights[level:])))
+            found.append((arrangement, _loss_of(arrangement)))
         return found
 
     def most_failing(self, threshold: float, reached: float) -> list[tuple[Arrangement, float]]:
