@@ -14,9 +14,6 @@ variants:
     case.limit: 8.5
     case.dependence:
       families: [gaussian]
-  # Written out as a formula, for the outer bound.
   portfolio_d3:
     case: portfolio_d3
     case.limit: -255
-    case.model:
-      formula: "-2.154434690031884*X1-4.641588833612778*X2-10.0*X3"

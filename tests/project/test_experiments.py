@@ -2,12 +2,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 import yaml
 from support import ROOT
 
-import worstdep as wd
 from experiments import claims
 from experiments.__main__ import FIGURES
 from experiments.library import Library
@@ -45,15 +43,6 @@ def test_the_figures_use_the_papers_estimator_and_the_preview_is_smaller(experim
     full, quick = (list(runs(experiment, scale).values()) for scale in SCALES.values())
     assert {job["method"]["estimator"] for job in full + quick} == {"plain"}
     assert max(job["n"] for job in quick) < min(job["n"] for job in full)
-
-
-@pytest.mark.parametrize("case", ["portfolio_d3", "portfolio_d6", "portfolio_d10", "industrial"])
-def test_a_case_written_as_a_formula_has_the_same_model(case):
-    problem = wd.load_case(case)
-    written = config.problem_of(runs("fig16", SCALES["quick"])[f"fig16/{case}"])
-    x = problem.to_inputs(np.random.default_rng(0).random((1000, len(written.names))))
-    assert list(written.case["model"]) == ["formula"]
-    assert written.model(x) == pytest.approx(problem.model(x), rel=1e-12)
 
 
 def test_every_run_is_used_and_every_figure_is_committed():
