@@ -14,6 +14,7 @@ from experiments.benchmark import (
     brackets,
     candidates,
     costly,
+    defaults,
     knowledge_suite,
     long_sums,
     rare,
@@ -65,13 +66,8 @@ def growth() -> Iterator[str]:
         ratio = _times(seconds / first) if n * points == 5000 * N else ""
         first = first or seconds
         yield row(f"grid, d = 10, n = {n:,}, {points:,} points", f"{seconds:.1f} s", f"{megabytes:,.0f} MB", ratio)
-    for label, task in (
-        ("one greedy iteration, d = 50 (1,225 pairs), n = 20,000", partial(scaling.wide_greedy, 20_000)),
-        ("ladder, `portfolio_d10`, default settings", partial(scaling.ladder, "portfolio_d10")),
-        ("ladder, `flood`, default settings", partial(scaling.ladder, "flood")),
-    ):
-        [(_, seconds, megabytes)] = scaling.in_new_process(task)
-        yield row(label, f"{seconds:.1f} s", f"{megabytes:,.0f} MB", "")
+    [(_, seconds, megabytes)] = scaling.in_new_process(partial(scaling.wide_greedy, 20_000))
+    yield row("one greedy iteration, d = 50 (1,225 pairs), n = 20,000", f"{seconds:.1f} s", f"{megabytes:,.0f} MB", "")
     yield row("`worstdep --help`", f"{scaling.help_seconds():.2f} s", "", "")
 
 
@@ -103,6 +99,7 @@ PARTS = {
     "candidates": per_candidate,
     "scaling": growth,
     "workers": workers,
+    "defaults": defaults.table,
     "accuracy": against_optima,
     "brackets": brackets.table,
     "awkward": reached.awkward,

@@ -49,10 +49,6 @@ def wide_greedy(n: int) -> None:
     )
 
 
-def ladder(case: str) -> None:
-    wd.ladder(wd.load_case(case))
-
-
 def busy(row: Array) -> float:
     """About a millisecond of pure Python."""
     total = 0
