@@ -17,11 +17,15 @@ import numpy as np
 
 import worstdep as wd
 from experiments.benchmark import explicit, judge, systems
-from experiments.benchmark.suite import BUDGETS
 from experiments.benchmark.tables import head, row
 from worstdep.files import write_atomically
 from worstdep.models.formula import Formula
 
+BUDGETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "n = 50,000, 2 million calls": {"n": 50_000, "budget": 2_000_000},
+    "n = 10,000, 400,000 calls": {"n": 10_000, "budget": 400_000},  # twelve inputs need more than 200,000 to start
+}
 #: Limits, as shares of the way from the baseline to the worst case known.
 BREAKABLE, SAFE = 0.9, (1.3, 2.0)
 _NEAR = 0.95
