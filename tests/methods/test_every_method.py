@@ -111,6 +111,7 @@ def test_no_method_exceeds_its_budget(method, risk):
 
 
 @pytest.mark.parametrize("method", EVERY_OR_SLOW)
+@pytest.mark.slow
 def test_the_seed_fixes_the_result_for_any_number_of_threads(method):
     problem = three_normals(method, lambda x: np.sin(x).sum(axis=1), thread_safe=True, dependence={"families": ["joe"]})
     own = {"greedy": {"budget": 1e7, "points": 4}, "rearrange": {"budget": 4e5}, "couple": {"budget": 5e5}}

@@ -177,6 +177,8 @@ def _result(
 
     def as_decided(rung: Rung) -> Rung:
         """A rung that gives the result's value has the result's diagnostics and bound too."""
+        if rung.name == "baseline":  # the test of mixed rows is made on its points
+            rung = replace(rung, model_calls=rung.model_calls + evaluator.examined)
         return replace(rung, verdict=decision.verdict) if rung.honours and rung.value == estimate.value else rung
 
     return Result(
