@@ -5,9 +5,11 @@ one batch of model calls, and keeps the groups that got worse. It only compares 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import NDArray
+from scipy import optimize, sparse
 
 from worstdep.arrays import Array, Cells
 from worstdep.transport.objective import Objective
@@ -22,6 +24,7 @@ class Arrangement:
     cells: Cells  # (d, m)
     x: Array  # (d, m): the points that stand for the cells
     y: Array  # (m,): oriented outputs
+    block: int = 2  # the boxes in one assignment; at most m
     packed: bool = False  # whether the boxes are known to use the right cells, so that only their order is open
 
     def places(self, column: int, cells: Cells) -> Array:
@@ -29,17 +32,19 @@ class Arrangement:
         place = 0.5 if self.by_mean else 0.5 + 0.499 * self.directions[column]
         return (cells + place) / self.size
 
-    def outputs_with(self, column: int, rows: Cells, values: Array) -> Array:
+    def outputs_with(self, columns: int | slice, rows: Cells, values: Array) -> Array:
         x = self.x.take(rows, axis=1)
-        x[column] = values
+        x[columns] = values
         return self.objective.outputs(x)
 
-    def settle(self, column: int, rows: Cells, groups: Cells, cells: Cells, values: Array) -> int:
-        """Gives the boxes `rows` new cells in a column, group by group where that is no loss. Returns how many boxes
-        gained."""
+    def settle(
+        self, columns: int | slice, rows: Cells, groups: Cells, cells: Cells, values: Array, y: Array | None = None
+    ) -> int:
+        """Gives the boxes `rows` new cells in some columns, group by group where that is no loss. `y` holds their new
+        outputs, if those are known. Returns how many boxes gained."""
         if len(rows) == 0:
             return 0
-        new, old = self.outputs_with(column, rows, values), self.y[rows]
+        new, old = self.outputs_with(columns, rows, values) if y is None else y, self.y[rows]
         gain = np.bincount(groups, old - new)
         if not self.by_mean:
             highest = np.full((2, len(gain)), -np.inf)
@@ -47,7 +52,7 @@ class Arrangement:
             np.maximum.at(highest[1], groups, new)
             gain = np.where(highest[0] == highest[1], gain, np.where(highest[0] > highest[1], 1, -1))
         kept = np.flatnonzero(gain[groups] >= 0)  # ties too, which carries the search across plateaus
-        self.cells[column, rows[kept]], self.x[column, rows[kept]] = cells[kept], values[kept]
+        self.cells[columns, rows[kept]], self.x[columns, rows[kept]] = cells[..., kept], values[..., kept]
         self.y[rows[kept]] = new[kept]
         return int((gain[groups] > 0).sum())
 
@@ -83,6 +88,13 @@ def sort(arrangement: Arrangement, column: int, rng: np.random.Generator) -> int
     return arrangement.settle(column, rows, cycles[rows], arrangement.cells[column, donors[rows]], values[donors[rows]])
 
 
+def _neighbours(arrangement: Arrangement, column: int, width: int, rng: np.random.Generator) -> Cells:
+    """Disjoint groups of `width` boxes that lie within a random distance of each other in this column."""
+    m = len(arrangement.y)
+    places = np.argsort(np.argsort(arrangement.cells[column])) + rng.normal(0, (2 * m) ** rng.random(), m)
+    return np.argsort(places)[: m // width * width].reshape(-1, width)
+
+
 def shift(arrangement: Arrangement, column: int, rng: np.random.Generator) -> int:
     """Boxes try an unused cell."""
     order = rng.permutation(len(arrangement.y))
@@ -90,5 +102,53 @@ def shift(arrangement: Arrangement, column: int, rng: np.random.Generator) -> in
     return arrangement.settle(column, order[served], np.arange(len(cells)), cells, arrangement.places(column, cells))
 
 
-#: Each move, with the most calls that it makes for each box.
-MOVES = ((sort, 3), (shift, 1))
+def assign(arrangement: Arrangement, column: int, rng: np.random.Generator) -> int:
+    """A block of boxes, and as many spare ones made of unused cells, try each other's cells in this column. The best
+    assignment of the block's size stays. That lets a box leave its valley while a chain of others makes room."""
+    width, d = arrangement.block, len(arrangement.cells)
+    blocks = _neighbours(arrangement, column, width, rng)
+    blocks = blocks[np.argsort(arrangement.y[blocks].max(axis=1), kind="stable")[-max(len(blocks) // 8, 1) :]]
+    spare = np.full((d, blocks.size), -1)
+    for j, row in enumerate(spare):
+        found, served = arrangement.unused_near(j, arrangement.cells[j, blocks.ravel()], rng)
+        row[served] = found
+    spare_x = np.array([arrangement.places(j, np.maximum(row, 0)) for j, row in enumerate(spare)])
+    # Indexed by (input, block, box), with the block's own boxes first.
+    cells = np.concatenate([arrangement.cells[:, blocks], spare.reshape(d, *blocks.shape)], axis=2)
+    values = np.concatenate([arrangement.x[:, blocks], spare_x.reshape(d, *blocks.shape)], axis=2)
+
+    def combined(array: NDArray[Any], block: Cells, box: Cells, donor: Cells) -> NDArray[Any]:
+        rows = array[:, block, box]
+        rows[column] = array[column, block, donor]
+        return rows
+
+    possible = np.minimum(np.delete(cells, column, axis=0).min(axis=0)[:, :, None], cells[column][:, None, :]) >= 0
+    y = np.full(possible.shape, np.inf)
+    y[possible] = arrangement.objective.outputs(combined(values, *np.nonzero(possible)))
+    box, donor = np.hstack([_best_assignment(outputs, arrangement.by_mean) for outputs in y])
+    block = np.arange(blocks.size) // width
+    chosen = block, box, donor
+    return arrangement.settle(
+        slice(None), blocks.ravel(), block, combined(cells, *chosen), combined(values, *chosen), y[chosen]
+    )
+
+
+def _best_assignment(y: Array, by_mean: bool) -> Cells:
+    """The rows and columns of the best half-size matching. The first half of the diagonal is the present one."""
+    width = len(y) // 2
+    costs = np.zeros((3 * width, 3 * width))  # the extra rows and columns take up what stays unmatched
+    costs[len(y) :, len(y) :] = np.inf
+    if by_mean:
+        costs[: len(y), : len(y)] = y
+    else:  # costs that grow steeply with rank make the least total close to the least maximum
+        allowed = np.sort(y[y <= y.diagonal()[:width].max()])
+        costs[: len(y), : len(y)] = np.where(
+            y <= allowed[-1], np.exp(30 * np.searchsorted(allowed, y) / len(allowed)), np.inf
+        )
+    matches = np.array(optimize.linear_sum_assignment(costs))
+    return matches[:, (matches < len(y)).all(axis=0)]
+
+
+def most_calls(move: object, arrangement: Arrangement) -> int:
+    m, width = len(arrangement.y), arrangement.block
+    return 4 * width**2 * max(m // width // 8, 1) if move is assign else 3 * m if move is sort else m

@@ -22,7 +22,7 @@ from worstdep.problem.risk import Probability, TailMean
 from worstdep.search.context import power_of_two
 from worstdep.transport.attempts import Attempt, pilot
 from worstdep.transport.exploration import Exploration
-from worstdep.transport.moves import MOVES, Arrangement
+from worstdep.transport.moves import Arrangement, assign, most_calls, shift, sort
 from worstdep.transport.objective import Objective
 from worstdep.transport.payoffs import least_spare
 
@@ -76,6 +76,9 @@ class _Arranger:
             isinstance(objective.risk, TailMean),
         )
         self.packed = exploration.sloping and self.k > FEW  # with few inputs, a stray box may yet hit a pocket
+        # Bands and plateaus of few inputs need the assignment: without it, some lose a tenth of the way.
+        rough = objective.direct and self.k <= FEW and not exploration.sloping
+        self.moves = (sort, shift, assign) if rough else (sort, shift)
         self.median = objective.baseline_output(0.5)
         affordable = min(_MOST_BOXES, objective.context.sample.n / 4, budget.total / (self.k * _CALLS_PER_CELL))
         finest = max(power_of_two(affordable), _FEWEST_BOXES)
@@ -126,7 +129,7 @@ class _Arranger:
         def first() -> State:
             rng = generator(seed, "layout", stage)
             arrangement = self._fresh(share, m, budget, rng) if start is None else self._resized(start, share, m, rng)
-            rest = np.ones((len(MOVES), self.k), np.int64)
+            rest = np.ones((len(self.moves), self.k), np.int64)
             return _saved(arrangement) | {
                 "sweep": 0,
                 "wake": np.zeros_like(rest),
@@ -143,11 +146,11 @@ class _Arranger:
                 if np.all(state["marks"] - marks <= _STALL * abs(self.median - marks[0])):
                     return None
             arrangement, rng = self._opened(state), generator(seed, "sweep", stage, sweep)
-            arrangement.packed = self.packed
+            arrangement.block, arrangement.packed = _block(m, budget.total / self.k), self.packed
             wake, rest = state["wake"].copy(), state["rest"].copy()
-            for kind, (move, calls) in enumerate(MOVES):
+            for kind, move in enumerate(self.moves):
                 for j in range(self.k):
-                    if wake[kind, j] <= sweep and calls * m <= (before := budget.left):
+                    if wake[kind, j] <= sweep and most_calls(move, arrangement) <= (before := budget.left):
                         useful = move(arrangement, j, rng) > _USEFUL * (before - budget.left)
                         rest[kind, j] = 1 if useful else min(2 * rest[kind, j], _LONGEST_REST)
                         wake[kind, j] = sweep + rest[kind, j]
@@ -198,6 +201,12 @@ class _Arranger:
         return Checkerboard(
             names, arrangement.size, np.ascontiguousarray(arrangement.cells.T[np.argsort(arrangement.y, kind="stable")])
         )
+
+
+def _block(m: int, calls_per_column: float) -> int:
+    """The boxes in one assignment, whose cost is their square."""
+    affordable = min(max(math.sqrt(calls_per_column / 100), 2), calls_per_column / (10 * m) + 2)
+    return int(min(affordable, max(_MOST_BOXES / m, 16), m))
 
 
 def _saved(arrangement: Arrangement) -> dict[str, Any]:
