@@ -39,7 +39,6 @@ class Proof(NamedTuple):
 class _Mechanism(NamedTuple):
     method: str
     run: Callable[[float], tuple[float, UsableKnowledge]]  # from the best floor so far to its own, and what that uses
-    final: bool = True  # whether no later one is tried once this one is near the attained value
 
 
 def tightest(floor: Enclosure, target: Target, known: UsableKnowledge, only: str | None = None) -> Proof:
@@ -54,7 +53,7 @@ def tightest(floor: Enclosure, target: Target, known: UsableKnowledge, only: str
         far = shortfall(floor, least)
         if far is None or target.tail <= 0:
             return best
-    for method, run, final in _attempts(floor, target, known):
+    for method, run in _attempts(floor, target, known):
         if only not in (None, method):
             continue
         try:
@@ -65,7 +64,7 @@ def tightest(floor: Enclosure, target: Target, known: UsableKnowledge, only: str
         if lowered > best.floor:
             before = best.runner_up if method == best.method else best.floor
             best = Proof(float(lowered), method, used, far.rests_on if far else (), before)
-        if target.met(found) and final:
+        if target.met(found):
             break
     return best
 
@@ -81,8 +80,7 @@ def _attempts(floor: Enclosure, target: Target, known: UsableKnowledge) -> Itera
             yield _Mechanism("outcomes", _using(used, partial(outcomes_floor, floor, target, used)))
         yield _Mechanism("comonotone", lambda best: comonotone_floor(floor, target, known))
         structure = Structure(floor, target, known)
-        final = d > FEW_INPUTS or known != nothing  # else the grid is cheap, and may be sharper still
-        yield _Mechanism("modes" if structure.has_modes else "sum", lambda best: structure.floor(), final)
+        yield _Mechanism("modes" if structure.has_modes else "sum", lambda best: structure.floor())
         if d > FEW_INPUTS:
             yield _Mechanism("corners", lambda best: (union_bound(floor, target, boxes / _CHEAP_CORNERS), nothing))
     else:

@@ -149,7 +149,9 @@ class Evaluator:
     def _outputs(self, source: Source, retries: int) -> Array:
         if source.n == 0:
             return np.empty(0)
-        request = _Request(1, source.n, None, retries, opening=self.calls == 0 and source.n >= _FEWEST_TO_JUDGE)
+        # A surrogate's first rows may be those of a worst copula, which can all fail by design.
+        opening = self.calls == 0 and source.n >= _FEWEST_TO_JUDGE and not self.problem.on_a_surrogate
+        request = _Request(1, source.n, None, retries, opening)
         self.account.ask(source.n)
         ((_, y, tally),) = self._compute(iter([(source_key(source) if self._journal else "", source)]), request)
         self.account.note(tally)
