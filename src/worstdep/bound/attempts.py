@@ -22,6 +22,7 @@ from worstdep.problem.spec import MOST_PAIRED
 _BOXES, _USUAL_STEPS = 4, 40  # on the finest grid for each of n, for a formula of up to so many steps
 _LEAST_BOXES = 4000
 FEW_INPUTS = 3  # for a formula of so few, the grid beats the corners
+_FINE_GRID = 2  # and for so few it is quick, and comes nearer than modes or tangents do
 _FOR_CORNERS = 2 / 3  # of the model calls that the tests of the declaration leave
 _CHEAP_CORNERS = 16  # for a formula, the corners get so many times fewer boxes than a grid
 _ALL_GRIDS = 2.2  # the boxes of all grids, for each of the finest
@@ -71,24 +72,34 @@ def tightest(floor: Enclosure, target: Target, known: UsableKnowledge, only: str
 
 def _attempts(floor: Enclosure, target: Target, known: UsableKnowledge) -> Iterator[_Mechanism]:
     d, boxes, nothing = len(floor.rulers), max(_BOXES * target.work, _LEAST_BOXES) * 1.0, UsableKnowledge()
-    if isinstance(floor, FormulaEnclosure):
-        boxes *= min(_USUAL_STEPS / len(floor.steps), 1)
-        yield _Mechanism("sum", lambda best: (sum_floor(floor, target), nothing))
-        if d > MOST_PAIRED:  # the others take too long
-            return
-        if (used := _for_outcomes(floor, known)) is not None:
-            yield _Mechanism("outcomes", _using(used, partial(outcomes_floor, floor, target, used)))
-        yield _Mechanism("comonotone", lambda best: comonotone_floor(floor, target, known))
-        structure = Structure(floor, target, known)
-        yield _Mechanism("modes" if structure.has_modes else "sum", lambda best: structure.floor())
-        if d > FEW_INPUTS:
-            yield _Mechanism("corners", lambda best: (union_bound(floor, target, boxes / _CHEAP_CORNERS), nothing))
-    else:
+    if not isinstance(floor, FormulaEnclosure):
         calls = _FOR_CORNERS * floor.boxes_left
         yield _Mechanism("corners", lambda best: (union_bound(floor, target, calls), nothing))
+        yield from _grids(floor, target, known, boxes)
+        return
+    boxes *= min(_USUAL_STEPS / len(floor.steps), 1)
+    yield _Mechanism("sum", lambda best: (sum_floor(floor, target), nothing))
+    if d > MOST_PAIRED:  # the others take too long
+        return
+    if (used := _for_outcomes(floor, known)) is not None:
+        yield _Mechanism("outcomes", _using(used, partial(outcomes_floor, floor, target, used)))
+    yield _Mechanism("comonotone", lambda best: comonotone_floor(floor, target, known))
+    if d <= _FINE_GRID:
+        yield from _grids(floor, target, known, boxes)
+    structure = Structure(floor, target, known)
+    yield _Mechanism("modes" if structure.has_modes else "sum", lambda best: structure.floor())
+    if d > FEW_INPUTS:
+        yield _Mechanism("corners", lambda best: (union_bound(floor, target, boxes / _CHEAP_CORNERS), nothing))
+    if d > _FINE_GRID:
+        yield from _grids(floor, target, known, boxes)
+
+
+def _grids(floor: Enclosure, target: Target, known: UsableKnowledge, boxes: float) -> Iterator[_Mechanism]:
+    """One without what is known, and one with as much of it as a grid can use."""
+    d = len(floor.rulers)
     if d * math.log(LEAST_CELLS) > math.log(max(boxes, 1)):
         return
-    tries = list(dict.fromkeys([nothing, for_a_grid(known, sorted(floor.rulers), target.tail)]))
+    tries = list(dict.fromkeys([UsableKnowledge(), for_a_grid(known, sorted(floor.rulers), target.tail)]))
     for done, used in enumerate(tries):
         size = min(boxes / len(tries), floor.boxes_left / (_ALL_GRIDS * (len(tries) - done)))
         if LEAST_CELLS**d <= size:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 from scipy.stats import qmc
 
-from worstdep.arrays import Array
+from worstdep.arrays import Array, aligned
 from worstdep.copulas.kernels import HIGH, LOW, SCORE
 from worstdep.copulas.tables import scores
 
@@ -61,7 +61,7 @@ class Chunk:
     the same row write the same numbers."""
 
     def __init__(self, uniforms: Array) -> None:
-        self._data = np.empty((3, *uniforms.shape))
+        self._data = aligned(3, *uniforms.shape)
         self._data[LOW] = -np.log(uniforms)
         self._filled = {(LOW, column) for column in range(len(uniforms))}
 

@@ -12,6 +12,7 @@ import math
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -31,7 +32,7 @@ LOG_START, LOG_END = 2.0**-57, 64.0
 
 CUBIC = np.dtype([(f"c{power}", np.float64) for power in range(4)])
 
-_BLOCK = 512
+_BLOCK, _LANES = 512, 8
 _CAP = 300.0  # exp(_CAP) dwarfs every other term and is still far from overflow
 _NEWTON_STEPS = 100
 _SETTLED = 1e-8  # Newton's error is the square of its last step
@@ -56,14 +57,14 @@ def _from_bits(_: Any, x: Any) -> Any:
     return types.float64(types.int64), lambda c, b, s, args: b.bitcast(args[0], c.get_value_type(types.float64))
 
 
+def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+
 @_intrinsic
 def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, fused where the processor can."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fadd(builder.fmul(args[0], args[1], flags=["contract"]), args[2], flags=["contract"])
-
-    return types.float64(types.float64, types.float64, types.float64), generate
+    return types.float64(types.float64, types.float64, types.float64), lambda c, b, s, args: _fused(b, *args)
 
 
 _ONE = int(np.float64(1).view(np.int64))
@@ -127,9 +128,38 @@ def _flip(a: float) -> float:
 # Tables
 
 
+@_intrinsic
+def _evaluate_cubics(_: Any, table: Any, cells: Any, out: Any, first: Any) -> Any:
+    """For _LANES values of i from `first` on, replaces out[i] by the cubic table[cells[i]] at out[i]. It loads whole
+    cubics and transposes them in registers, which LLVM does not think of, and which halves the time of a look-up."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        table, cells, out = (context.make_array(signature.args[k])(context, builder, args[k]).data for k in range(3))
+
+        def vector_at(array: Any, index: Any, count: int) -> Any:
+            return builder.bitcast(builder.gep(array, [index]), ir.VectorType(ir.DoubleType(), count).as_pointer())
+
+        def picked(a: Any, b: Any, places: range) -> Any:
+            return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(places))(list(places)))
+
+        own = [builder.load(builder.gep(cells, [builder.add(args[3], args[3].type(k))])) for k in range(_LANES)]
+        parts = [builder.load(vector_at(table, cell, 4), align=8) for cell in own]
+        while len(parts) > 1:
+            parts = [picked(a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        value, *lower = (picked(parts[0], parts[0], range(power, 4 * _LANES, 4)) for power in (3, 2, 1, 0))
+        t = builder.load(vector_at(out, args[3], _LANES), align=8)
+        for coefficient in lower:
+            value = _fused(builder, value, t, coefficient)
+        builder.store(value, vector_at(out, args[3], _LANES), align=8)
+        return context.get_dummy_value()
+
+    contiguous = table.layout == cells.layout == out.layout == "C"
+    return (types.void(table, cells, out, first), generate) if contiguous else None
+
+
 @_loop
 def _look_up(table: Array, form: int, values: Array, out: Array, cells: NDArray[np.uint32]) -> None:
-    """Finding the cells is a loop of its own because it can use SIMD, which reading them cannot."""
+    """`values` and `out` may be the same array."""
     if form == SCORE:
         for i in range(len(out)):
             place = _fma(min(max(values[i], -SCORE_END), SCORE_END - 1e-9), CELLS_PER_UNIT, SCORE_END * CELLS_PER_UNIT)
@@ -138,7 +168,9 @@ def _look_up(table: Array, form: int, values: Array, out: Array, cells: NDArray[
         for i in range(len(out)):
             bits = _bits(min(max(values[i], LOG_START), LOG_END - 1e-9)) - _LOG_START_BITS
             cells[i], out[i] = bits >> 45, _from_bits(((bits & (2**45 - 1)) << 7) | _ONE) - 1.0
-    for i in range(len(out)):
+    for group in range(len(out) // _LANES):
+        _evaluate_cubics(table, cells, out, group * _LANES)
+    for i in range(len(out) // _LANES * _LANES, len(out)):
         cubic, t = table[cells[i]], out[i]
         out[i] = _fma(_fma(_fma(cubic.c3, t, cubic.c2), t, cubic.c1), t, cubic.c0)
 
@@ -194,11 +226,12 @@ def copy_finite(source: Array, target: Array) -> bool:
 def _gaussian(rho: float, v: Array, w: Array, x: Array, r: Array, both: bool) -> None:
     """All in SCORE form: a reflection of the plane. Rho = +-1 gives the Frechet-Hoeffding bounds, with r = -+w."""
     rest = math.sqrt((1.0 - rho) * (1.0 + rho))
-    for i in range(len(x)):
-        x[i] = _fma(rho, v[i], rest * w[i])
     if both:
         for i in range(len(x)):
-            r[i] = _fma(rest, v[i], -rho * w[i])
+            x[i], r[i] = _fma(rho, v[i], rest * w[i]), _fma(rest, v[i], -rho * w[i])
+    else:
+        for i in range(len(x)):
+            x[i] = _fma(rho, v[i], rest * w[i])
 
 
 @_loop
@@ -366,5 +399,8 @@ def run(steps: Steps, values: Array, tables: Array, base: Array, first: int, out
     A step is (operation, v, w, x, r, option, table). The four in the middle number the rows of `base`, then those of
     `out`, then scratch rows. The option is the form of v for CONVERT, and whether r is needed for a pair.
     """
-    work = np.empty((steps[:, 1:5].max() + 2 - len(base) - len(out), _BLOCK))
+    rows, width = steps[:, 1:5].max() + 2 - len(base) - len(out), _BLOCK + _LANES  # so that no two share a cache set
+    memory = np.empty(rows * width + _LANES)
+    first_line = -np.int64(memory.ctypes.data) % 64 // 8  # a vector that straddles two cache lines costs double
+    work = memory[first_line : first_line + rows * width].reshape(rows, width)
     _run(steps, values, tables, base, first, out, work, np.empty(_BLOCK, np.uint32))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worstdep.arrays import Array
+from worstdep.arrays import Array, aligned
 from worstdep.copulas import kernels
 from worstdep.copulas.draws import Chunk
 from worstdep.copulas.families import INDEPENDENT, Copula
@@ -29,7 +29,7 @@ class Program(NamedTuple):
 
     def run(self, chunk: Chunk, start: int, stop: int) -> Array:
         """One row per entry of `columns`."""
-        out = np.empty((len(self.columns), stop - start))
+        out = aligned(len(self.columns), stop - start)
         if self.columns:
             forms = chunk.with_forms(self.loads)
             base = forms.reshape(-1, forms.shape[2])

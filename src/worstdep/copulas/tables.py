@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from worstdep.arrays import Array
+from worstdep.arrays import Array, aligned
 from worstdep.copulas import kernels
 from worstdep.copulas.kernels import HIGH, LOW, SCORE
 
@@ -56,7 +56,7 @@ class Curves:
 
     def __init__(self, functions: Sequence[_Exact], rarest: float = _LEAST_TABULATED) -> None:
         self._functions, self._rarest, self._lock = functions, rarest, threading.Lock()
-        self._tables = np.empty((3, len(functions), len(_edges(LOW)) - 1, 4))
+        self._tables = aligned(3, len(functions), len(_edges(LOW)) - 1, 4)
         self._cubics = self._tables.view(kernels.CUBIC)[..., 0]
         self._ready: set[tuple[int, int]] = set()
 
@@ -68,7 +68,7 @@ class Curves:
                     table = _checked_fit(self._functions[column], form, self._rarest)
                     self._tables[form, column, : len(table)] = table
                     self._ready.add((form, column))
-        out, places = np.empty((len(self._functions), values.shape[1])), np.array(columns, np.int64).reshape(-1, 2)
+        out, places = aligned(len(self._functions), values.shape[1]), np.array(columns, np.int64).reshape(-1, 2)
         for k, gaps in enumerate(kernels.look_up(self._cubics, places, values, others, first, out).tolist()):
             if gaps:
                 form, column = columns[k]

@@ -146,10 +146,7 @@ class _ColumnGeneration:
         self.began, self._has_columns = self._objective.context.evaluator.calls, True
         columns = self.columns = ColumnPool(self._objective, grid, self._payoff, self._correlations, unit)
         columns.add(carried, None, 0.35 * budget.left / each)
-        rounds = _ROUNDS + 2 * min(self._objective.k - 2, 8)
-        if self._correlations.bounds:  # fillers take many rounds, which are cheap on a coarse grid
-            rounds = int(rounds * max(math.sqrt(2 * _MOST_BOUNDED / rows), 1.5))
-        for rounds_left in range(rounds, 0, -1):
+        for rounds_left in range(_ROUNDS + 2 * min(self._objective.k - 2, 8), 0, -1):
             part = budget.rest(1 / rounds_left)
             if self._objective.scenarios:
                 columns.add(self._scouts, None, part.left / each / 4)

@@ -82,7 +82,9 @@ class ColumnPool:
         gains = np.where(self.harmful & (scores == 0), -np.inf, scores - self.prices(self.cells, self.harmful))
         stake = np.minimum(self.grid.room(self.cells), self.unit)
         order = np.argsort(np.where(self._basic, -np.inf, -np.where(gains > 0, gains * stake, gains)), kind="stable")
-        offered = np.sort(order[: (_OFFERED + 1) * len(self.grid.capacity)])
+        # Before there are prices, nothing tells which fillers the boxes of the last grid cannot do without.
+        unpriced = bool(self._correlations.bounds) and not self._basic.any()
+        offered = np.sort(order if unpriced else order[: (_OFFERED + 1) * len(self.grid.capacity)])
         cells = self.cells[:, offered]
         solution = self.master.solve(
             scores[offered],
