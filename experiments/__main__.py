@@ -1,8 +1,9 @@
 """`python -m experiments [--scale quick] [fig08 ...]`: runs what MLflow lacks, then draws from MLflow."""
 
 import argparse
+import itertools
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -41,6 +42,17 @@ FIGURES: dict[str, tuple[Callable[[Library], Figure], Sequence[str]]] = {
 }
 
 
+def _when_ready(names: Sequence[str], library: Library) -> Iterator[str]:
+    """Each figure as soon as its runs are there, so that it is drawn while the other runs go on."""
+    lacking = {name: set(FIGURES[name][1]) for name in names}
+    for finished in itertools.chain(library.complete(), [""]):
+        for name, needs in list(lacking.items()):
+            needs.discard(finished)
+            if not needs:
+                del lacking[name]
+                yield name
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m experiments", description=__doc__)
     parser.add_argument("figures", nargs="*", metavar="figNN", help="default: all, and the claims table")
@@ -56,8 +68,7 @@ def main() -> None:
     folder = arguments.folder / arguments.scale if preview else arguments.folder
 
     library = Library(SCALES[arguments.scale], needed)
-    library.complete()
-    for name in names:
+    for name in _when_ready(names, library):
         figure = styled(FIGURES[name][0])(library)
         if preview:
             figure.text(

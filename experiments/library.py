@@ -6,7 +6,8 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterator
 from concurrent.futures import as_completed
 from pathlib import Path
 from typing import Any
@@ -50,9 +51,12 @@ class Library:
         by_key = {r.data.tags.get("worstdep.key"): r.info.run_id for r in reversed(finished)}
         return {name: by_key[key] for name, key in self._keys.items() if key in by_key}
 
-    def complete(self) -> None:
+    def complete(self) -> Iterator[str]:
+        """Makes what is missing. Yields each experiment or study as soon as all its runs are there."""
         missing = [name for name in self._keys if name not in self._ids]
         print(f"MLflow has {len(self._ids)} of the {len(self._keys)} runs needed.", file=sys.stderr)
+        waiting = Counter(map(_experiment_of, missing))
+        yield from sorted({*map(_experiment_of, self._keys)} - waiting.keys())
         if not missing:
             return
         self._store.experiment(self._experiment)
@@ -70,12 +74,18 @@ class Library:
             }
             for done, future in enumerate(as_completed(futures), 1):
                 print(f"[{done}/{len(missing)}] {futures[future]}: {future.result():.1f} s", file=sys.stderr)
+                waiting[experiment := _experiment_of(futures[future])] -= 1
+                if not waiting[experiment]:
+                    self._read_back(experiment)
+                    yield experiment
         except BaseException:
             pool.shutdown(kill_workers=True)
             raise
         pool.shutdown()
+
+    def _read_back(self, experiment: str) -> None:
         self._ids = self._finished()
-        if len(self._ids) < len(self._keys):
+        if any(name not in self._ids for name in self._keys if _experiment_of(name) == experiment):
             raise InputError("MLflow did not record all runs. Check the store, then repeat the command.")
 
     def _model_calls(self, name: str) -> float:
@@ -95,6 +105,10 @@ class Library:
 
     def study(self, name: str) -> Any:
         return json.loads(self._store.artifact(self._ids[name], "data.json"))
+
+
+def _experiment_of(name: str) -> str:
+    return name.partition("/")[0]
 
 
 def _search(config: configs.Config) -> float:

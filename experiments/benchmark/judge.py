@@ -12,6 +12,7 @@ from worstdep.arrays import Array
 
 MEASURES = {"tau": stats.kendalltau, "spearman": stats.spearmanr, "pearson": stats.pearsonr}
 _BY_CHANCE = 1e-7  # for each test. Thirty inputs in groups take thousands
+_SIDES, _SIZES = (1, -1), (0.01, 0.05, 0.5)  # of the tails that pairs are tested in
 _TOLERANCE, _OF_THE_JOINT = 0.005, 0.01  # as the manual promises, of a correlation and of two events together
 
 
@@ -19,7 +20,8 @@ def faults(problem: wd.Problem, result: wd.Result, u: Array) -> list[str]:
     """What the (n, d) uniforms contradict: "margin", "pair", "bound" or "value". Known pairs must be Gaussian."""
     said, x, column = result.case.get("dependence") or {}, problem.to_inputs(u), problem.names.index
     found = ["margin" for own in u.T if not _is_uniform(own)]
-    found += ["pair" for a, b, rho in _pairs(said) if not _is_gaussian(u[:, column(a)], u[:, column(b)], rho)]
+    tails = [{(side, size): side * (own - 0.5) < size - 0.5 for side in _SIDES for size in _SIZES} for own in u.T]
+    found += ["pair" for a, b, rho in _pairs(said) if not _is_gaussian(tails[column(a)], tails[column(b)], rho)]
     for bound in said.get("bounds", []):
         (measure,) = bound.keys() - {"pair"}
         low, high = (default if end is None else end for end, default in zip(bound[measure], (-1, 1), strict=True))
@@ -29,7 +31,7 @@ def faults(problem: wd.Problem, result: wd.Result, u: Array) -> list[str]:
 
 
 def _is_share(hits: Any, p: float) -> bool:
-    return bool(stats.binomtest(int(np.sum(hits)), len(hits), p).pvalue > _BY_CHANCE)
+    return bool(stats.binomtest(int(np.count_nonzero(hits)), len(hits), p).pvalue > _BY_CHANCE)
 
 
 def _is_uniform(u: Array) -> bool:
@@ -45,12 +47,12 @@ def _pairs(said: Mapping[str, Any]) -> Iterator[tuple[str, str, float]]:
         yield (*known["pair"], known.get("parameter", np.sin(np.pi / 2 * known.get("tau", 0))))
 
 
-def _is_gaussian(u: Array, v: Array, rho: float) -> bool:
-    """In all four corners, near and far, and in the middle."""
-    for a, b, size in itertools.product((1, -1), (1, -1), (0.01, 0.05, 0.5)):
+def _is_gaussian(u: Mapping[Any, Any], v: Mapping[Any, Any], rho: float) -> bool:
+    """In all four corners, near and far, and in the middle. `u` and `v` say which points lie in each tail."""
+    for a, b, size in itertools.product(_SIDES, _SIDES, _SIZES):
         cov = [[1, a * b * rho], [a * b * rho, 1]]
         p = stats.multivariate_normal(cov=cov).cdf([stats.norm.ppf(size)] * 2) if rho else size**2
-        if not _is_share((a * (u - 0.5) < size - 0.5) & (b * (v - 0.5) < size - 0.5), max(p, 1e-12)):
+        if not _is_share(u[a, size] & v[b, size], max(p, 1e-12)):
             return False
     return True
 

@@ -24,9 +24,9 @@ def known(*pairs, **said):
     return {"known": [{"pair": list(pair), **(said or {"tau": 0.3})} for pair in pairs]}
 
 
-def planned(said, d=6, margin=None, calls=AMPLE):
+def planned(said, d=6, margin=None, calls=AMPLE, risk=None):
     inputs = dict.fromkeys("ABCDEFGHIJKLMNOP"[:d], margin or stats.norm())
-    return route(spec_of(wd.Problem(never, inputs, wd.Quantile(0.1), dependence=said)), calls)
+    return route(spec_of(wd.Problem(never, inputs, risk or wd.Quantile(0.1), dependence=said)), calls)
 
 
 def names(routing):
@@ -56,6 +56,15 @@ def test_few_events_need_only_the_programme_over_their_outcomes():
     assert names(planned(known("AB", "AC", "DE"), margin=event)) == "OUTCOMES"
     assert names(planned(known("AB", "BC", "CD"), margin=event)) == "OUTCOMES CONDITIONED MODES FOLDED"
     assert names(planned(said, d=16, margin=event)) == "FREE"
+
+
+def test_groups_of_events_take_exact_turns_only_if_nothing_else_is_known():
+    groups, tree = {"independent": [list("ABC"), list("DEF")]}, {"margin": stats.bernoulli(0.01)}
+    assert names(planned(groups, **tree)) == "GROUP_STARTS GROUP_TURNS"
+    tree["risk"] = wd.Probability(0)
+    assert names(planned(groups, **tree)) == "GROUP_OUTCOMES"
+    assert "GROUP_OUTCOMES" not in names(planned(groups | known("AB"), **tree))
+    assert "GROUP_OUTCOMES" not in names(planned(groups, d=7, **tree))
 
 
 def test_the_plan_says_what_it_leaves_out():

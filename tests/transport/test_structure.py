@@ -39,6 +39,32 @@ def test_the_programme_over_all_outcomes_is_exact(risk, worst):
     assert faults(problem, result, result.dependence.sample(200_000)) == []
 
 
+@pytest.mark.filterwarnings("ignore:The tail was")  # outside the boxes it is empty
+@pytest.mark.parametrize("happens", [1, 0])
+def test_groups_of_events_keep_their_cut_sets_apart(happens):
+    """Boole's sum is attained if (A, B) and C exclude each other. Comonotone groups reach only 0.05 * (1 - 0.9 * 0.8).
+    The event G is a group by itself, and K a constant."""
+    p = {"A": 0.05, "B": 0.05, "C": 0.05, "D": 0.1, "E": 0.1, "G": 0.2}
+    inputs = {name: stats.bernoulli(chance if happens else 1 - chance) for name, chance in p.items()}
+
+    def fails(x):
+        _, a, b, c, d, e, g = happens == x.T
+        return 1.0 * ((a & b & d & e) | (c & g))
+
+    groups = {"independent": [["D", "E"], "G", ["C", "A", "B"]]}
+    problem = wd.Problem(opaque(fails), {"K": 2.0} | inputs, wd.Probability(1, "high"), dependence=groups, limit=0.0149)
+    result = wd.couple(problem, n=10_000, budget=100_000)
+    assert result.search_value == pytest.approx(0.05 * 0.1 + 0.05 * 0.2)
+    assert result.verdict != "within"
+    assert faults(problem, result, result.dependence.sample(200_000)) == []
+
+
+def test_a_finer_grid_keeps_what_the_last_one_reached_under_bounds():
+    """Its first solution needs all the fillers that were carried over. Without them the value falls back."""
+    case = CASES["pearson_cap"]
+    assert case.share(wd.couple(case.problem(as_formula=False), n=5000, budget=600_000)) > 0.94
+
+
 @pytest.mark.parametrize(("joint", "kept"), [(2e-6, True), (2.1e-6, False), (5e-6, False)])
 def test_a_pearson_bound_of_rare_events_holds_their_joint_probability(joint, kept):
     """All three are within 0.005 of the bound."""

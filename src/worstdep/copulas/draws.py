@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 from scipy.stats import qmc
 
-from worstdep.arrays import Array, aligned
+from worstdep.arrays import Array
 from worstdep.copulas.kernels import HIGH, LOW, SCORE
 from worstdep.copulas.tables import scores
 
@@ -61,7 +61,7 @@ class Chunk:
     the same row write the same numbers."""
 
     def __init__(self, uniforms: Array) -> None:
-        self._data = aligned(3, *uniforms.shape)
+        self._data = np.empty((3, *uniforms.shape))
         self._data[LOW] = -np.log(uniforms)
         self._filled = {(LOW, column) for column in range(len(uniforms))}
 
@@ -77,6 +77,10 @@ class Chunk:
     def scores(self, rows: int) -> Array:
         """The first rows as normal scores."""
         return np.array([scores(low[:rows]) for low in self._data[LOW]])
+
+    def rows(self, wanted: Iterable[tuple[int, int]]) -> Array:
+        """Like `with_forms`, with the forms one below the other."""
+        return self.with_forms(wanted).reshape(-1, self._data.shape[2])
 
     def with_forms(self, wanted: Iterable[tuple[int, int]]) -> Array:
         """The array [form, column, row], of which the wanted (form, column) are filled."""

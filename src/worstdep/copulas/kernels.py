@@ -189,23 +189,30 @@ def _count_nan(values: Array) -> int:
     return count
 
 
+@njit
+def _copy_others(columns: Steps, others: Array, first: int, out: Array) -> None:
+    mapped = np.zeros(len(out), np.bool_)
+    for k in range(len(columns)):
+        mapped[columns[k, 1]] = True
+    for column in range(len(out)):
+        if not mapped[column]:
+            _copy(others[column, first:], out[column])
+
+
 @Kernel
 def look_up(tables: Array, columns: Steps, values: Array, others: Array, first: int, out: Array) -> Array:
     """For the k-th (form, column) of `columns`, maps values[k] through tables[form, column] to out[column]. The other
     rows of `out` are copied from `others`, from `first` on. Returns how many values of each k fell into a gap, as NaN.
 
     It is one call for all columns so that threads seldom queue for the interpreter."""
-    cells, gaps, mapped = np.empty(_BLOCK, np.uint32), np.zeros(len(columns)), np.zeros(len(out), np.bool_)
+    cells, gaps = np.empty(_BLOCK, np.uint32), np.zeros(len(columns))
     for k in range(len(columns)):
         form, column = columns[k, 0], columns[k, 1]
-        mapped[column] = True
         for at in range(0, out.shape[1], _BLOCK):
             block = out[column, at : at + _BLOCK]
             _look_up(tables[form, column], form, values[k, at : at + _BLOCK], block, cells)
             gaps[k] += _count_nan(block)
-    for column in range(len(out)):
-        if not mapped[column]:
-            _copy(others[column, first:], out[column])
+    _copy_others(columns, others, first, out)
     return gaps
 
 
@@ -354,42 +361,50 @@ def _frank(theta: float, v: Array, w: Array, x: Array, r: Array, both: bool) -> 
             x[i] = _log1p(r[i] / x[i])
 
 
+@njit
+def _aligned(rows: int, width: int) -> Array:
+    """An empty array that starts on a cache line. A vector that straddles two lines costs double."""
+    memory = np.empty(rows * width + _LANES)
+    first = -np.int64(memory.ctypes.data) % 64 // 8
+    return memory[first : first + rows * width].reshape(rows, width)
+
+
+@njit
+def _work_for(steps: Steps, base: Array) -> Array:
+    """With one row to spare. The rows are padded, or they would all compete for the same sets of the cache."""
+    return _aligned(steps[:, 1:5].max() + 2 - len(base), _BLOCK + _LANES)
+
+
 @njit(inline="always")
-def _block(row: int, base: Array, out: Array, work: Array, first: int, at: int) -> Array:
-    size = min(_BLOCK, out.shape[1] - at)
-    if row < len(base):
-        return base[row, first + at : first + at + size]
-    if row < len(base) + len(out):
-        return out[row - len(base), at : at + size]
-    return work[row - len(base) - len(out), :size]
+def _row(row: int, base: Array, work: Array, first: int, size: int) -> Array:
+    return base[row, first : first + size] if row < len(base) else work[row - len(base), :size]
 
 
 @_loop
-def _run(
-    steps: Steps, values: Array, tables: Array, base: Array, first: int, out: Array, work: Array, cells: Any
+def _run_block(
+    steps: Steps, values: Array, tables: Array, base: Array, first: int, size: int, work: Array, cells: Any
 ) -> None:
-    for at in range(0, out.shape[1], _BLOCK):
-        for k in range(len(steps)):
-            op, form, table, both = steps[k, 0], steps[k, 5], steps[k, 6], steps[k, 5] > 0
-            v, w = _block(steps[k, 1], base, out, work, first, at), _block(steps[k, 2], base, out, work, first, at)
-            x, r = _block(steps[k, 3], base, out, work, first, at), _block(steps[k, 4], base, out, work, first, at)
-            if op == GAUSSIAN:
-                _gaussian(values[k, 0], v, w, x, r, both)
-            elif op == CONVERT:
-                _look_up(tables[table], form, v, x, cells)
-            elif op == FLIP:
-                for i in range(len(x)):
-                    x[i] = _flip(v[i])
-            elif op == STUDENT:
-                _student(values[k, 0], values[k, 1], tables[table : table + 4], v, w, x, r, work[-1, : len(x)], cells)
-            elif op == CLAYTON:
-                _clayton(values[k, 0], v, w, x, r, both)
-            elif op == GUMBEL:
-                _gumbel(values[k, 0], v, w, x, r, both)
-            elif op == JOE:
-                _joe(values[k, 0], v, w, x, r, both)
-            else:
-                _frank(values[k, 0], v, w, x, r, both)
+    for k in range(len(steps)):
+        op, form, table, both = steps[k, 0], steps[k, 5], steps[k, 6], steps[k, 5] > 0
+        v, w = _row(steps[k, 1], base, work, first, size), _row(steps[k, 2], base, work, first, size)
+        x, r = _row(steps[k, 3], base, work, first, size), _row(steps[k, 4], base, work, first, size)
+        if op == GAUSSIAN:
+            _gaussian(values[k, 0], v, w, x, r, both)
+        elif op == CONVERT:
+            _look_up(tables[table], form, v, x, cells)
+        elif op == FLIP:
+            for i in range(size):
+                x[i] = _flip(v[i])
+        elif op == STUDENT:
+            _student(values[k, 0], values[k, 1], tables[table : table + 4], v, w, x, r, work[-1, :size], cells)
+        elif op == CLAYTON:
+            _clayton(values[k, 0], v, w, x, r, both)
+        elif op == GUMBEL:
+            _gumbel(values[k, 0], v, w, x, r, both)
+        elif op == JOE:
+            _joe(values[k, 0], v, w, x, r, both)
+        else:
+            _frank(values[k, 0], v, w, x, r, both)
 
 
 @Kernel
@@ -399,8 +414,28 @@ def run(steps: Steps, values: Array, tables: Array, base: Array, first: int, out
     A step is (operation, v, w, x, r, option, table). The four in the middle number the rows of `base`, then those of
     `out`, then scratch rows. The option is the form of v for CONVERT, and whether r is needed for a pair.
     """
-    rows, width = steps[:, 1:5].max() + 2 - len(base) - len(out), _BLOCK + _LANES  # so that no two share a cache set
-    memory = np.empty(rows * width + _LANES)
-    first_line = -np.int64(memory.ctypes.data) % 64 // 8  # a vector that straddles two cache lines costs double
-    work = memory[first_line : first_line + rows * width].reshape(rows, width)
-    _run(steps, values, tables, base, first, out, work, np.empty(_BLOCK, np.uint32))
+    work, cells = _work_for(steps, base), np.empty(_BLOCK, np.uint32)
+    for at in range(0, out.shape[1], _BLOCK):
+        _run_block(steps, values, tables, base, first + at, min(_BLOCK, out.shape[1] - at), work, cells)
+        for k in range(len(out)):
+            _copy(work[k], out[k, at : at + _BLOCK])
+
+
+@Kernel
+def run_and_look_up(
+    steps: Steps, values: Array, tables: Array, base: Array, first: int, last: int,
+    curves: Array, columns: Steps, others: Array,
+) -> tuple[Array, int]:  # fmt: skip
+    """`run`, and then `look_up` in the `curves`, while each block is still in the cache. Returns the new array, and
+    how many values fell into gaps."""
+    work, cells = _work_for(steps, base), np.empty(_BLOCK, np.uint32)
+    out, gaps = _aligned(len(others), last - first), 0
+    for at in range(0, last - first, _BLOCK):
+        _run_block(steps, values, tables, base, first + at, min(_BLOCK, last - first - at), work, cells)
+        for k in range(len(columns)):
+            form, column = columns[k, 0], columns[k, 1]
+            block = out[column, at : at + _BLOCK]
+            _look_up(curves[form, column], form, work[k], block, cells)
+            gaps += _count_nan(block)
+    _copy_others(columns, others, first, out)
+    return out, gaps

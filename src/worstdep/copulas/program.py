@@ -5,17 +5,18 @@ vine leaves alone gets no step, so its column can come from a cache.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from worstdep.arrays import Array, aligned
+from worstdep.arrays import Array
 from worstdep.copulas import kernels
 from worstdep.copulas.draws import Chunk
 from worstdep.copulas.families import INDEPENDENT, Copula
 from worstdep.copulas.kernels import HIGH, LOW, SCORE, Steps
 from worstdep.copulas.structure import Structure
-from worstdep.copulas.tables import CONVERSION, conversions
+from worstdep.copulas.tables import CONVERSION, Curves, as_array, conversions
 
 _ARCHIMEDEAN = {"clayton": kernels.CLAYTON, "gumbel": kernels.GUMBEL, "joe": kernels.JOE, "frank": kernels.FRANK}
 
@@ -29,12 +30,21 @@ class Program(NamedTuple):
 
     def run(self, chunk: Chunk, start: int, stop: int) -> Array:
         """One row per entry of `columns`."""
-        out = aligned(len(self.columns), stop - start)
+        out = np.empty((len(self.columns), stop - start))
         if self.columns:
-            forms = chunk.with_forms(self.loads)
-            base = forms.reshape(-1, forms.shape[2])
-            kernels.run(self.steps, self.values, conversions(self.dfs), base, start, out)
+            kernels.run(self.steps, self.values, conversions(self.dfs), chunk.rows(self.loads), start, out)
         return out
+
+    def inputs(self, chunk: Chunk, start: int, stop: int, curves: Curves, independent: Array) -> Array:
+        """The model's inputs, from the margins' `curves`. Those that the vine leaves alone are as in `independent`."""
+        if self.columns and not curves.has_inner_gaps:  # the same numbers, in one pass
+            x, gaps = kernels.run_and_look_up(
+                self.steps, self.values, conversions(self.dfs), chunk.rows(self.loads), start, stop,
+                curves.cubics(self.columns), as_array(self.columns), independent,
+            )  # fmt: skip
+            if not gaps:
+                return x
+        return curves.apply(self.columns, self.run(chunk, start, stop), independent, start)
 
     def identity(self) -> bytes:
         return self.steps.tobytes() + self.values.tobytes() + repr(self.columns).encode()
@@ -49,13 +59,13 @@ class _Writer:
     def __init__(self, d: int) -> None:
         self.d = d
         self.steps: list[tuple[int, int, int, int, int]] = []  # operation, v, w, option, table
-        self.values: list[tuple[float, float]] = []
+        self.edges: list[int] = []  # whose copula each step takes its parameters from; -1 for none
         self.loads: list[tuple[int, int]] = []
         self.dfs: list[float] = []
 
-    def add(self, step: tuple[int, int, int, int, int], values: tuple[float, float] = (0.0, 0.0)) -> int:
+    def add(self, step: tuple[int, int, int, int, int], edge: int = -1) -> int:
         self.steps.append(step)
-        self.values.append(values)
+        self.edges.append(edge)
         return 3 * self.d + 2 * len(self.steps) - 2
 
     def read(self, uniform: _Uniform, form: int) -> int:
@@ -70,7 +80,7 @@ class _Writer:
             )
         return uniform[form]
 
-    def pair(self, copula: Copula, v: _Uniform, w: _Uniform) -> tuple[_Uniform, _Uniform]:
+    def pair(self, edge: int, copula: Copula, v: _Uniform, w: _Uniform) -> tuple[_Uniform, _Uniform]:
         """x = hinv(w | v) and r = h(v | x), where v is the copula's first input."""
         op, table, forms = kernels.GAUSSIAN, 0, [SCORE] * 4
         if copula.df is not None:
@@ -83,9 +93,7 @@ class _Writer:
             first, second = rotation in (90, 180), rotation in (180, 270)
             # Mirroring a uniform only exchanges its LOW and HIGH forms.
             forms = [HIGH if mirrored else LOW for mirrored in (first != joe, second, second != joe, first)]
-        x = self.add(
-            (op, self.read(v, forms[0]), self.read(w, forms[1]), 0, table), (copula.parameter, copula.df or 0.0)
-        )
+        x = self.add((op, self.read(v, forms[0]), self.read(w, forms[1]), 0, table), edge)
         return {forms[2]: x}, {forms[3]: x + 1}
 
     def placed(self, results: list[int]) -> Steps:
@@ -109,7 +117,18 @@ class _Writer:
 
 
 def compile_vine(structure: Structure, copulas: Sequence[Copula]) -> Program:
-    writer = _Writer(structure.d)
+    shapes = tuple((name, -float(name == "frank" and tau < 0), rotation, df) for name, tau, rotation, df in copulas)
+    program, edges = _laid_out(structure, shapes)
+    values = [(0.0, 0.0) if k < 0 else (copulas[k].parameter, copulas[k].df or 0.0) for k in edges]
+    return program._replace(values=np.array(values))
+
+
+@lru_cache(maxsize=256)
+def _laid_out(
+    structure: Structure, shapes: tuple[tuple[str, float, int, float | None], ...]
+) -> tuple[Program, list[int]]:
+    """The program without its values, and the edge of each step. A shape keeps only what the steps depend on."""
+    writer, copulas = _Writer(structure.d), [Copula(*shape) for shape in shapes]
     conditional: dict[tuple[int, frozenset[int]], _Uniform] = {}  # (i, D) -> F(x_i | x_D)
     results: dict[tuple[int, int], int] = {}
     for column, chain in structure.chains():
@@ -120,11 +139,11 @@ def compile_vine(structure: Structure, copulas: Sequence[Copula]) -> Program:
             conditional[column, given | {other}] = w
             r = v = conditional[other, given]
             if copula != INDEPENDENT:
-                w, r = writer.pair(copula, v, w)
+                w, r = writer.pair(k, copula, v, w)
             conditional[other, given | {column}] = r
         conditional[column, frozenset()] = w
         if not isinstance(w, int):
             form, variable = next(iter(w.items()))
             results[form, column] = variable
     steps = writer.placed(list(results.values()))
-    return Program(steps, np.array(writer.values), tuple(writer.loads), tuple(results), tuple(writer.dfs))
+    return Program(steps, np.empty(0), tuple(writer.loads), tuple(results), tuple(writer.dfs)), writer.edges

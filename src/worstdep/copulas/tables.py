@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from worstdep.arrays import Array, aligned
+from worstdep.arrays import Array
 from worstdep.copulas import kernels
 from worstdep.copulas.kernels import HIGH, LOW, SCORE
 
@@ -56,25 +56,37 @@ class Curves:
 
     def __init__(self, functions: Sequence[_Exact], rarest: float = _LEAST_TABULATED) -> None:
         self._functions, self._rarest, self._lock = functions, rarest, threading.Lock()
-        self._tables = aligned(3, len(functions), len(_edges(LOW)) - 1, 4)
+        self._tables = np.empty((3, len(functions), len(_edges(LOW)) - 1, 4))
         self._cubics = self._tables.view(kernels.CUBIC)[..., 0]
         self._ready: set[tuple[int, int]] = set()
+        self.has_inner_gaps = False  # whether a table so far has a gap between two cubics, which many values fall into
 
     def apply(self, columns: Sequence[tuple[int, int]], values: Array, others: Array, first: int = 0) -> Array:
         """A new array with a row per column: from values[k] for the k-th (form, column), and else from `others`."""
+        out, places = np.empty((len(self._functions), values.shape[1])), as_array(tuple(columns))
+        gaps = kernels.look_up(self.cubics(columns), places, values, others, first, out)
+        for k in np.flatnonzero(gaps):
+            form, column = columns[k]
+            rows = np.flatnonzero(np.isnan(out[column]))
+            out[column, rows] = self._functions[column](*tails(values[k, rows], form))
+        return out
+
+    def cubics(self, columns: Sequence[tuple[int, int]]) -> NDArray[np.void]:
+        """The tables by [form, column], of which the wanted (form, column) are filled."""
         if not self._ready.issuperset(columns):
             with self._lock:
                 for form, column in set(columns) - self._ready:
                     table = _checked_fit(self._functions[column], form, self._rarest)
                     self._tables[form, column, : len(table)] = table
+                    self.has_inner_gaps |= bool(np.any(np.diff(np.flatnonzero(~np.isnan(table[:, 0]))) > 1))
                     self._ready.add((form, column))
-        out, places = aligned(len(self._functions), values.shape[1]), np.array(columns, np.int64).reshape(-1, 2)
-        for k, gaps in enumerate(kernels.look_up(self._cubics, places, values, others, first, out).tolist()):
-            if gaps:
-                form, column = columns[k]
-                rows = np.flatnonzero(np.isnan(out[column]))
-                out[column, rows] = self._functions[column](*tails(values[k, rows], form))
-        return out
+        return self._cubics
+
+
+@lru_cache(maxsize=256)
+def as_array(columns: tuple[tuple[int, int], ...]) -> kernels.Steps:
+    """(form, column) pairs, as the kernels take them."""
+    return np.array(columns, np.int64).reshape(-1, 2)
 
 
 def _checked_fit(exact: _Exact, form: int, rarest: float) -> Array:

@@ -26,7 +26,7 @@ from worstdep.engine.worker import Answer, Job, Statistic
 from worstdep.problem.spec import Spec
 
 _LOCAL_JOB_SECONDS, _REMOTE_JOB_SECONDS = 0.15, 0.3
-_JOB_ROWS = 2_500_000
+_JOB_ROWS = 3_900_000  # their outputs just fit the largest block that `Worker` gets the allocator to reuse
 _WORTH_THREADS = 1e-3  # seconds per source; below it, threads only queue for the interpreter
 _MODEL_BOUND = 2e-6  # seconds per row; above it, sampling is not what takes the time
 _CACHED_VALUES = 50_000

@@ -100,9 +100,7 @@ class VineRows(NamedTuple):
         parts = []
         for index, first, last in _by_chunk(self.sample.start + start, self.sample.start + stop):
             chunk, independent = cache.chunk(self.sample, index)
-            parts.append(
-                cache.curves.apply(self.program.columns, self.program.run(chunk, first, last), independent, first)
-            )
+            parts.append(self.program.inputs(chunk, first, last, cache.curves, independent))
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 

@@ -21,6 +21,7 @@ from worstdep.transport.routes import couple_search
 DEFAULT_SAMPLES = 400  # the default budget, in samples of n
 VINE = "worst vine"
 _VINES, _TRIAL, _RELAXED = 0.2, 0.05, 0.35  # of the calls beyond the least
+_VINES_AS_A_START = 0.05  # with nothing known, the search of all copulas goes on from the worst vine
 
 
 @with_shared_settings
@@ -91,7 +92,8 @@ def _search(context: Context, least: int) -> Found:
         return the_one_copula(context)
     spare, vine, vines = budget.total - least, None, []
     if has_vines(problem):
-        calls = refine.least_calls(problem, context.sample.n) + _VINES * spare
+        share = _VINES if problem.knowledge.anything else _VINES_AS_A_START
+        calls = refine.least_calls(problem, context.sample.n) + share * spare
         found = refine_until_settled(context.on(budget.part(calls)), [])
         vines = [found.dependence] if isinstance(found.dependence, Vine) else []
         loss = found.loss

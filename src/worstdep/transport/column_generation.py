@@ -148,8 +148,6 @@ class _ColumnGeneration:
         columns.add(carried, None, 0.35 * budget.left / each)
         for rounds_left in range(_ROUNDS + 2 * min(self._objective.k - 2, 8), 0, -1):
             part = budget.rest(1 / rounds_left)
-            if self._objective.scenarios:
-                columns.add(self._scouts, None, part.left / each / 4)
             outputs = None if self._objective.scenarios else self._heights
             columns.add(self._points, outputs, min(part.left / each / (2 if len(columns.used) else 1), rows))
             columns.propose(self._exploration.points[:, :rows], _PROPOSED * rows, part)

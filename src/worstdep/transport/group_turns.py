@@ -31,10 +31,12 @@ def take_turns(
     whole = Objective.over(context, plain)
     made_from = [{whole.heads[j] for j in own} for own in sources(whole)]
     usable = [group for group in groups if all(made_from[j] <= set(group) for j in group)]
-    turns, best = usable * (2 if len(usable) > 1 else 1), start
+    turns, best, gained = usable * (2 if len(usable) > 1 else 1), start, False
     gains = dict.fromkeys(usable, 0.0)  # the most that a group's last grid added in any turn
     layers = start.dependence.layers if start and isinstance(start.dependence, Mosaic) else ()
     for place, group in enumerate(turns):
+        if place == len(usable) and not gained:  # a second round would meet the same laws as the first
+            break
         budget = context.budget.rest(1 / (len(turns) - place))
         others = replace(plain, layers=tuple(layer for layer in layers if layer.heads[0] not in group))
         last = _turn(context.on(budget.share(1 - _TRIAL_SHARE)), others, group)
@@ -44,6 +46,7 @@ def take_turns(
         estimate = trial(context, found, budget.left)
         loss = context.problem.risk.sign * estimate.value
         if best is None or len(found.layers) > len(layers) or loss < best.loss:
+            gained |= best is None or max(context.problem.risk.sign * end for end in estimate.interval) < best.loss
             layers, context = found.layers, context._replace(baseline=estimate)
             best = Attempt(START, found, loss, context.evaluator.calls)
     return [] if best is None or best is start else [best._replace(gain=sum(gains.values()))]

@@ -45,17 +45,17 @@ def count(problem: Spec) -> float:
     for margin in problem.margins:
         if len(np.unique(margin.at(probes))) > _MOST_VALUES:
             return math.inf
-        if (total := total * (len(_cuts(margin)) - 1)) > MOST_OUTCOMES:
+        if (total := total * (len(cuts_of(margin)) - 1)) > MOST_OUTCOMES:
             return math.inf
     return total
 
 
-def _cuts(margin: Margin) -> Array:
+def cuts_of(margin: Margin) -> Array:
     """The edges of the uniforms that give one value."""
     return np.unique([0, *jumps_of(margin, _FARTHEST), 1])
 
 
-class _Outcomes(NamedTuple):
+class Outcomes(NamedTuple):
     """An outcome's code has a digit for each input, so the codes of different inputs add up."""
 
     inner: Mosaic
@@ -104,7 +104,7 @@ def _grid(cells: int, reach: float, cuts: Sequence[float] | Array = ()) -> Array
 
 
 def _sliced(
-    outcomes: _Outcomes, inputs: Sequence[int], root: Fold, edges: Array, branches: dict[int, list[int]]
+    outcomes: Outcomes, inputs: Sequence[int], root: Fold, edges: Array, branches: dict[int, list[int]]
 ) -> _Sliced:
     in_branches = [j for branch in branches.values() for j in branch]
     codes = outcomes.codes(outcomes.uniforms(root, _middles(edges)), [j for j in inputs if j not in in_branches])
@@ -125,14 +125,14 @@ def _sliced(
     return _Sliced(inputs, [root, *(Fold((j,)) for j in branches)], all_edges, cells, codes)
 
 
-def _star(outcomes: _Outcomes, inputs: Sequence[int], star: trees.Star) -> _Sliced:
+def _star(outcomes: Outcomes, inputs: Sequence[int], star: trees.Star) -> _Sliced:
     choices = math.prod(sum(outcomes.shape[j] - 1 for j in branch) + 1 for branch in star.branches.values())
     slices = int(np.clip(_MOST_CHOICES / choices, 8, _MOST_SLICES))
     cuts = np.concatenate([outcomes.cuts[j] for j in inputs if not any(j in own for own in star.branches.values())])
     return _sliced(outcomes, inputs, Fold((star.root,)), _grid(slices, _REACH, [*cuts, *(1 - cuts)]), star.branches)
 
 
-def _block(outcomes: _Outcomes, inputs: Sequence[int]) -> _Sliced:
+def _block(outcomes: Outcomes, inputs: Sequence[int]) -> _Sliced:
     """Inputs with a fixed joint law as a star with one branch, the last input. All others are folded into its root, in
     the order of their outcome, and then of how far they push the next input."""
     if len(inputs) == 1:
@@ -155,7 +155,7 @@ class _Programme:
     """Its variables are the w that count as harmful, the other w, and each star's v. They need hold the `whole`
     probability only for a bound's sake. Else the Tiling spreads what is left."""
 
-    def __init__(self, objective: Objective, outcomes: _Outcomes, stars: Sequence[_Sliced]) -> None:
+    def __init__(self, objective: Objective, outcomes: Outcomes, stars: Sequence[_Sliced]) -> None:
         self.stars, middles, knowledge = stars, outcomes.middles(), objective.problem.knowledge
         self.count = middles.shape[1]
         self.own_codes = [outcomes.codes(middles, star.inputs) for star in stars]
@@ -163,13 +163,13 @@ class _Programme:
         limits: list[Array] = []
         self.whole = any(bound.measure == "pearson" for bound in knowledge.bounds.values())
         for place, (star, own) in enumerate(zip(stars, self.own_codes, strict=True)):
-            rows = [sparse.csr_array(-_sums(star.codes, self.count)[np.unique(own)])]
+            rows = [sparse.csr_array(-sums_by_row(star.codes, self.count)[np.unique(own)])]
             limits.append(np.zeros((2, rows[0].shape[0])))
             for clique in star.cliques():
                 table = capacity(star.edges, clique)
-                rows.append(_sums(np.ravel_multi_index(tuple(star.cells[list(clique)]), table.shape), table.size))
+                rows.append(sums_by_row(np.ravel_multi_index(tuple(star.cells[list(clique)]), table.shape), table.size))
                 limits.append(np.outer([self.whole, 1], table))
-            of_v, of_w = sparse.vstack(rows), _sums(own, self.count)[np.unique(own)]
+            of_v, of_w = sparse.vstack(rows), sums_by_row(own, self.count)[np.unique(own)]
             of_w.resize(of_v.shape[0], self.count)
             blocks.append([of_w, of_w, *(of_v if k == place else None for k in range(len(stars)))])
         for pair, measure, low, high in knowledge.bounds.values():
@@ -213,7 +213,7 @@ class _Programme:
         return Layer(tuple(fold for star in self.stars for fold in star.folds), tiling)
 
 
-def _sums(rows: Cells, size: int) -> sparse.csr_array:
+def sums_by_row(rows: Cells, size: int) -> sparse.csr_array:
     """The matrix that adds up each variable into its row."""
     return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), shape=(size, len(rows)))
 
@@ -224,7 +224,7 @@ def worst_outcomes(objective: Objective, signs: Sequence[float]) -> list[Attempt
     clusters = junction_tree.clusters(problem)
     forest = [tree for tree in trees.trees(problem) if tree.inputs in clusters]
     inner, stars = trees.tied(problem, forest, signs, one_root=False)
-    outcomes = _Outcomes(inner, [_cuts(margin) for margin in problem.margins])
+    outcomes = Outcomes(inner, [cuts_of(margin) for margin in problem.margins])
     as_stars = {tree.inputs: star for tree, star in zip(forest, stars, strict=True)}
     sliced = [_star(outcomes, c, as_stars[c]) if c in as_stars else _block(outcomes, c) for c in clusters]
     programme, y = _Programme(objective, outcomes, sliced), objective.evaluate_at(outcomes.middles())

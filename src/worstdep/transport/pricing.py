@@ -193,22 +193,19 @@ class ColumnPool:
         return places.reshape(k, -1)
 
     def _offspring(self, parents: Cells, count: int) -> Cells:
-        """A third take steps of any size in a few coordinates. A third take some cells from a second parent. A third
-        move by the difference between two others, which keeps them on a flat limit state."""
-        rng, sizes, shape = self._rng, self.grid.sizes[:, None], (self._objective.k, count // 3 + 1)
+        """Half take steps of any size in a few coordinates. Half move by the difference between two others, which
+        keeps them on a flat limit state."""
+        rng, sizes, shape = self._rng, self.grid.sizes[:, None], (self._objective.k, count // 2 + 1)
 
         def drawn() -> Cells:
             return parents[:, rng.integers(parents.shape[1], size=shape[1])]
-
-        def some() -> Array:
-            ranks = rng.random(shape)
-            return (ranks == ranks.min(axis=0)) | (ranks < rng.random(shape[1]) ** 2)
 
         def scores(cells: Cells) -> Array:
             return special.ndtri(self.grid.points(cells, open_uniforms(rng, shape)))
 
         steps = np.ceil(sizes ** (rng.random(shape[1]) ** 2) * rng.random(shape)) * rng.choice([-1, 1], shape)
-        stepped = np.clip(drawn() + (steps * some()).astype(np.int64), 0, sizes - 1)
-        crossed = np.where(some(), drawn(), drawn())
+        ranks = rng.random(shape)
+        some = (ranks == ranks.min(axis=0)) | (ranks < rng.random(shape[1]) ** 2)
+        stepped = np.clip(drawn() + (steps * some).astype(np.int64), 0, sizes - 1)
         moved = scores(drawn()) + 10 ** rng.uniform(-1.5, 0, shape[1]) * (scores(drawn()) - scores(drawn()))
-        return rng.permutation(np.hstack([stepped, crossed, self.grid.locate(special.ndtr(moved))]), axis=1)
+        return rng.permutation(np.hstack([stepped, self.grid.locate(special.ndtr(moved))]), axis=1)

@@ -21,6 +21,7 @@ from worstdep.transport.column_generation import generate_columns
 from worstdep.transport.convergence import conclude
 from worstdep.transport.correlations import sources
 from worstdep.transport.gaussian_completion import with_bounds_met
+from worstdep.transport.group_outcomes import worst_by_groups
 from worstdep.transport.modes import cluster_of, harmful_sides
 from worstdep.transport.multistart import MANY, MODES, MOST_CONFIRMING, Starts, explore_first, likely_tail, multistart
 from worstdep.transport.objective import Objective
@@ -83,6 +84,9 @@ class _Search:
         if not (found := worst_outcomes(self.plain, self.sides.tolist())) and self.relaxed.attempts:
             self.skipped.append("all outcomes at once, as their linear programme found no harmful copula")
         return self._mended(found, self.context.budget.rest(_PILOT))
+
+    def group_outcomes(self, step: Step, budget: Budget) -> list[Attempt]:
+        return worst_by_groups(self.plain, step.inputs, self.sides.tolist())
 
     def free(self, step: Step, budget: Budget) -> list[Attempt]:
         return self._under_bounds(self.relaxed, budget)
@@ -204,6 +208,7 @@ class _Search:
 
 _RUNNERS: dict[Route, Callable[[_Search, Step, Budget], list[Attempt]]] = {
     Route.OUTCOMES: _Search.outcomes,
+    Route.GROUP_OUTCOMES: _Search.group_outcomes,
     Route.FREE: _Search.free,
     Route.GROUP_STARTS: _Search.group_starts,
     Route.GROUP_TURNS: _Search.group_turns,

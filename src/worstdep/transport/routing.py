@@ -3,6 +3,7 @@
 from enum import Enum
 from typing import NamedTuple
 
+from worstdep.problem.risk import Probability
 from worstdep.problem.spec import Spec
 from worstdep.transport import junction_tree, outcomes, trees
 from worstdep.transport.junction_tree import Inputs
@@ -16,6 +17,7 @@ class Route(Enum):
     """Each with its weight in the budget, set by hand. What one leaves goes to those after it."""
 
     OUTCOMES = "a linear programme over all outcomes of few discrete inputs", 0.0
+    GROUP_OUTCOMES = "that programme for each independent group in turn", 0.0
     FREE = "the search of all copulas, brought within the bounds", 1.0
     GROUP_STARTS = "comonotone groups, and each group at its own worst quantile", 1.0
     GROUP_TURNS = "each group against scenarios of the others", 0.8
@@ -55,6 +57,9 @@ def route(problem: Spec, calls: float) -> Routing:
         steps.append(Step(Route.OUTCOMES, tuple(clusters)))
         if _outcomes_suffice(problem, clusters):
             return Routing(steps, [])
+    only_groups = groups and listed >= set(problem.space.varying) and not (knowledge.known or knowledge.bounds)
+    if only_groups and isinstance(problem.risk, Probability) and outcomes.count(problem) <= calls:
+        return Routing([Step(Route.GROUP_OUTCOMES, tuple(knowledge.groups))], [])
     if calls < LEAST_CALLS * len(problem.names):
         return Routing(steps, ["copulas other than vines, as the budget is too small. Raise method.budget"])
     if len(clusters) == varying:
