@@ -65,7 +65,7 @@ class Curves:
         """A new array with a row per column: from values[k] for the k-th (form, column), and else from `others`."""
         out, places = np.empty((len(self._functions), values.shape[1])), as_array(tuple(columns))
         gaps = kernels.look_up(self.cubics(columns), places, values, others, first, out)
-        for k in np.flatnonzero(gaps):
+        for k in gaps.nonzero()[0].tolist():
             form, column = columns[k]
             rows = np.flatnonzero(np.isnan(out[column]))
             out[column, rows] = self._functions[column](*tails(values[k, rows], form))

@@ -45,7 +45,8 @@ class _Group:
         levels = np.unique(np.concatenate(ends))
         places = [np.searchsorted(edges[1:-1], levels[:-1], "right") for edges in ends]
         cells = [p if sides[j] > 0 else n - 1 - p for j, p, n in zip(self._inputs, places, self._shape, strict=True)]
-        return np.bincount(np.ravel_multi_index(cells, self._shape), np.diff(levels), len(self.independent))
+        outcomes = np.ravel_multi_index(cells, self._shape)
+        return np.asarray(np.bincount(outcomes, np.diff(levels), len(self.independent)), float)
 
     def worst(self, payoffs: Array, present: Array) -> Array:
         """The law with the largest mean payoff, or the `present` one if the solver fails."""
