@@ -59,6 +59,18 @@ def test_groups_of_events_keep_their_cut_sets_apart(happens):
     assert faults(problem, result, result.dependence.sample(200_000)) == []
 
 
+@pytest.mark.filterwarnings("ignore:The tail was")
+def test_groups_of_events_share_out_a_threshold():
+    """Five of eight events fail if one group has four and the other one, or one three and the other two. A group's
+    count has the mean 0.08, so the first gives 0.02 * 0.08 and the second 0.08 / 3 * 0.04. Comonotone groups give
+    0.02 * 0.02."""
+    inputs, groups = dict.fromkeys("ABCDEFGH", stats.bernoulli(0.02)), {"independent": [list("ABCD"), list("EFGH")]}
+    problem = wd.Problem(opaque(lambda x: x.sum(axis=1)), inputs, wd.Probability(5, "high"), dependence=groups)
+    result = wd.couple(problem, n=10_000, budget=100_000)
+    assert result.search_value == pytest.approx(0.02 * 0.08)
+    assert faults(problem, result, result.dependence.sample(200_000)) == []
+
+
 def test_a_finer_grid_keeps_what_the_last_one_reached_under_bounds():
     """Its first solution needs all the fillers that were carried over. Without them the value falls back."""
     case = CASES["pearson_cap"]

@@ -2,9 +2,11 @@
 
 With a law w_g on the outcomes of each group, the probability is multilinear in those laws. So given all others, a
 group's worst law solves the linear programme of outcomes.py, and every probability is exact. Taking turns finds a local
-maximum only (Konno, 1976, A cutting plane algorithm for solving bilinear programs, Mathematical Programming 11).
+maximum only (Konno, 1976, A cutting plane algorithm for solving bilinear programs, Mathematical Programming 11),
+so there are many starts.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import reduce
@@ -22,9 +24,11 @@ from worstdep.transport.objective import Objective
 from worstdep.transport.outcomes import Outcomes, cuts_of, sums_by_row
 
 START = "all outcomes, group by group"
-#: In each round, the others are seen with this share of their first law. Else a cut set that one group has dropped
-#: would be worth nothing to the rest, and could never come back. Set by hand, and checked on random fault trees.
+#: In each round from the first start, the others are seen with this share of their first law. Else a cut set that
+#: one group has dropped would be worth nothing to the rest, and could never come back. Set by hand.
 _MEMORY = (0.3, 0.1, 0.01, 0, 0)
+#: A threshold on a sum has many ways to be shared out among the groups. With one start, a fifth can be lost.
+_RANDOM_STARTS, _ROUNDS = 24, 3
 
 
 class _Group:
@@ -74,6 +78,16 @@ def _probability(fails: Array, laws: Sequence[Array]) -> float:
     return float(_given(fails, laws, 0) @ laws[0])
 
 
+def _after_turns(
+    fails: Array, groups: Sequence[_Group], first: Sequence[Array], memories: Sequence[float], order: Sequence[int]
+) -> list[Array]:
+    laws = list(first)
+    for memory, g in itertools.product(memories, order):
+        seen = [law + memory * (old - law) for law, old in zip(laws, first, strict=True)]
+        laws[g] = groups[g].worst(_given(fails, seen, g), laws[g])
+    return laws
+
+
 def worst_by_groups(objective: Objective, inputs: Sequence[Inputs], sides: Sequence[float]) -> list[Attempt]:
     """Every input that varies is in one of the groups of `inputs`. `sides` are those on which they do harm."""
     outcomes = Outcomes(objective.inner, [cuts_of(margin) for margin in objective.problem.margins])
@@ -84,12 +98,11 @@ def worst_by_groups(objective: Objective, inputs: Sequence[Inputs], sides: Seque
 
     in_step = [group.comonotone(sides) for group in groups]
     first = [(group.independent + law) / 2 for group, law in zip(groups, in_step, strict=True)]
-    laws = list(first)
-    for memory in _MEMORY:
-        for g, group in enumerate(groups):
-            seen = [law + memory * (old - law) for law, old in zip(laws, first, strict=True)]
-            laws[g] = group.worst(_given(fails, seen, g), laws[g])
-    laws = max(laws, in_step, key=lambda laws: _probability(fails, laws))
+    tried, rng = [_after_turns(fails, groups, first, _MEMORY, range(len(groups))), in_step], objective.rng("groups")
+    for _ in range(_RANDOM_STARTS):
+        first = [group.worst(rng.random(len(group.independent)) ** 3, group.independent) for group in groups]
+        tried.append(_after_turns(fails, groups, first, [0] * _ROUNDS, rng.permutation(len(groups)).tolist()))
+    laws = max(tried, key=lambda laws: _probability(fails, laws))
     layers = [groups[g].layer(laws[g], _given(fails, laws, g)) for g in range(len(groups)) if len(inputs[g]) > 1]
     copula = Mosaic(objective.inner.names, objective.inner.vine, tuple(layers), len(layers))
     return [Attempt(START, copula, -_probability(fails, laws), objective.context.evaluator.calls)]
