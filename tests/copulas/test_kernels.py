@@ -9,6 +9,7 @@ from scipy import special, stats
 from support import FAMILIES, is_uniform
 
 from worstdep.copulas import kernels
+from worstdep.copulas.draws import Sample
 from worstdep.copulas.families import Family
 from worstdep.copulas.kernels import HIGH, LOW, SCORE
 from worstdep.copulas.tables import Curves, conversions, tails
@@ -97,6 +98,22 @@ def test_curves_are_as_good_as_moving_the_score_by_1e_7(source, form):
     low, high = (margin.values(*tails(z + shift, SCORE)) for shift in (-1e-7, 1e-7))
     rounding = 8 * np.spacing(np.abs(found) + (source.dist.name == "triang"))
     assert ((low - rounding <= found) & (found <= high + rounding)).all()
+
+
+@pytest.mark.parametrize("rows", [1, 7, 8, 513, 3001])
+@pytest.mark.parametrize("last", [stats.lomax(2), stats.poisson(3)], ids=["smooth", "with gaps"])
+def test_sampling_and_looking_up_in_one_pass_changes_no_bit(rows, last):
+    """A look-up takes eight values at once and the rest one by one, so a row must not depend on its place."""
+    curves = Curves([as_margin(source, "x").values for source in (stats.norm(), stats.expon(), stats.gamma(3), last)])
+    copulas = {(0, 1): Family("clayton").at(0.5), (1, 3): Family("gaussian").at(-0.4)}
+    program, chunk = (
+        Vine.independent(tuple("abcd")).with_copulas(copulas).program(),
+        Sample("random", 0, "", 1).chunk(4, 0),
+    )
+    others = np.random.default_rng(0).random((4, 4000))
+    found = program.inputs(chunk, 5, 5 + rows, curves, others)
+    expected = curves.apply(program.columns, program.run(chunk, 0, 4000), others)
+    np.testing.assert_array_equal(found, expected[:, 5 : 5 + rows])
 
 
 @pytest.mark.parametrize("source", [stats.poisson(3), stats.poisson(1e6), stats.bernoulli(0.01), np.arange(500.0) ** 2])

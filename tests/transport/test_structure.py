@@ -39,7 +39,7 @@ def test_the_programme_over_all_outcomes_is_exact(risk, worst):
     assert faults(problem, result, result.dependence.sample(200_000)) == []
 
 
-@pytest.mark.filterwarnings("ignore:The tail was")  # outside the boxes it is empty
+@pytest.mark.filterwarnings("ignore:.*The tail was")  # outside the boxes it is empty
 @pytest.mark.parametrize("happens", [1, 0])
 def test_groups_of_events_keep_their_cut_sets_apart(happens):
     """Boole's sum is attained if (A, B) and C exclude each other. Comonotone groups reach only 0.05 * (1 - 0.9 * 0.8).
@@ -59,7 +59,7 @@ def test_groups_of_events_keep_their_cut_sets_apart(happens):
     assert faults(problem, result, result.dependence.sample(200_000)) == []
 
 
-@pytest.mark.filterwarnings("ignore:The tail was")
+@pytest.mark.filterwarnings("ignore:.*The tail was")
 def test_groups_of_events_share_out_a_threshold():
     """Five of eight events fail if one group has four and the other one, or one three and the other two. A group's
     count has the mean 0.08, so the first gives 0.02 * 0.08 and the second 0.08 / 3 * 0.04. Comonotone groups give
