@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 import pytest
 from scipy import stats
-from support import normals, total
+from support import normals, opaque, total
 
 import worstdep as wd
 from experiments.benchmark import exact, references, suite
@@ -51,6 +51,17 @@ def test_an_output_that_never_varied_clears_no_limit(method):
     result = method(problem, n=2000)
     assert (result.value, result.verdict) == (0, "undecided")
     assert any("return a margin" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("deductible", "budget", "verdict"),
+    [(6.745, 60_000, "undecided"), (6.745, 400_000, "undecided"), (8, 400_000, "within")],
+)
+def test_a_quantile_that_stays_on_a_plateau_clears_a_limit_only_far_from_its_edge(deductible, budget, verdict):
+    """The worst 97% quantile of the sum lies from 6.755 to 6.758, which a search this small does not reach."""
+    loss = opaque(lambda x: np.maximum(total(x) - deductible, 0))
+    result = wd.rearrange(normals(3, loss, wd.Quantile(0.97, "high"), limit=0.005), n=10_000, budget=budget)
+    assert (result.value, result.verdict) == (0, verdict)
 
 
 def test_a_search_that_is_cut_short_says_so():

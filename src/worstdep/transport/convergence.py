@@ -1,5 +1,6 @@
 """Whether a multistart has converged, and what it reports."""
 
+import math
 from collections.abc import Sequence
 
 from worstdep.copulas.checkerboard import Checkerboard
@@ -14,6 +15,10 @@ from worstdep.transport.objective import as_reported
 #: An exploration must be able to see a pocket that could break the limit, but need never have more points than this.
 _ENOUGH_EXPLORED = 30_000
 _HITS = 5
+_ON_A_PLATEAU = (
+    "The search has not settled: the quantile lies where the output is flat, and the budget was too small to see how "
+    "near it comes to worse outputs. Raise n or method.budget."
+)
 
 
 def conclude(search: Starts, attempts: Sequence[Attempt]) -> Found:
@@ -32,7 +37,14 @@ def conclude(search: Starts, attempts: Sequence[Attempt]) -> Found:
             f"{risk.side * search.past_a_jump:.4g}. That may hold at the level itself, so judge by it too."
         )
         found.diagnostics.append(Diagnostic("jump", text, blocks=False))
-    if doubt := _unsettled(search, record, best):
+    doubt = _unsettled(search, record, best)
+    if search.off_the_plateau is not None and best.loss in search.exploration.plateaus:
+        # There the quantile stands still however near the worse outputs come to filling the tail, so its gains say
+        # nothing of what is left to gain.
+        further = search.off_the_plateau
+        record["reach"] = risk.sign * min(risk.sign * record["reach"], as_reported(further))
+        doubt = doubt or (_ON_A_PLATEAU if further == math.inf else None)
+    if doubt:
         record["settled"] = False
         found.diagnostics.append(Diagnostic("not_settled", doubt))
     found.reach = risk.sign * record["reach"]

@@ -21,6 +21,7 @@ _AGAINST = 0.02  # the share of moves that may go against a coordinate's directi
 #: In normal scores. The model is taken into the far tails only if the risk is about them.
 _USUAL_REACH, FARTHEST = 4.5, 6.5
 _RARE = 1e-3
+_PLATEAU = 1e-3  # of the points; fewer can tie by rounding, or by being held at the `reach`
 
 
 class Exploration(NamedTuple):
@@ -38,6 +39,12 @@ class Exploration(NamedTuple):
     def is_flag(self) -> bool:
         """Whether the model only says pass or fail, which gives a search no slope to follow."""
         return int(np.count_nonzero(np.diff(self.outputs))) <= 1
+
+    @property
+    def plateaus(self) -> Array:
+        """The outputs that many points share, but for the worst output."""
+        values, counts = np.unique(self.outputs, return_counts=True)
+        return values[1:][counts[1:] > max(_PLATEAU * len(self.outputs), 1)]
 
     def spanning(self, count: int) -> Array:
         """Points from the lowest to the median one, most of them low."""

@@ -31,6 +31,7 @@ MODES = "failure modes"
 #: The linear programme gets no calls with more coordinates.
 MANY = 12
 _NEARBY, _JUMP = 0.02, 0.1  # a tail smaller by this share that adds that share to the gain is a jump
+_MISSED = 0.25  # of a tail: what a search may fail to fill on a plateau, with the error of a rough look at that
 
 
 class Starts(NamedTuple):
@@ -39,6 +40,7 @@ class Starts(NamedTuple):
     attempts: list[Attempt]
     modes: Array  # (modes, k)
     past_a_jump: float | None = None  # the loss for a slightly smaller tail, if that is much worse
+    off_the_plateau: float | None = None  # for a quantile that may end on one: the loss for a clearly smaller tail
 
 
 def explore_first(objective: Objective, budget: Budget, seeds: Array | None = None) -> Exploration:
@@ -75,14 +77,20 @@ def _all_starts(objective: Objective, budget: Budget, seeds: Array | None) -> St
     attempts += generate_columns(objective, seen, payoff_for(objective, seen), [], programmed)
     if not objective.unconstrained:
         return Starts(objective, seen, attempts, modes)
-    nearby = None
-    if isinstance(objective.risk, Quantile):
-        tail = objective.risk.tail()
-        nearby = rearrangement.rough_level(objective, seen, tail - _NEARBY * min(tail, 1 - tail), budget.share(_ROUGH))
     reached = min([objective.risk.sign * objective.context.baseline.interval[0], *(a.loss for a in attempts)])
+    nearby = further = None
+    if isinstance(objective.risk, Quantile):
+        nearby = _for_a_smaller_tail(objective, seen, _NEARBY, budget)
+        if np.any(seen.plateaus <= reached):
+            further = _for_a_smaller_tail(objective, seen, _MISSED, budget)
     most = _MOST_BISECTED * objective.k if isinstance(objective.risk, Probability) else budget.left
     attempts += rearrangement.rearrange_boxes(objective, seen, reached, budget.part(min(budget.left, most)))
-    return Starts(objective, seen, attempts, modes, nearby)
+    return Starts(objective, seen, attempts, modes, nearby, further)
+
+
+def _for_a_smaller_tail(objective: Objective, seen: Exploration, less: float, budget: Budget) -> float:
+    tail = objective.risk.tail()
+    return rearrangement.rough_level(objective, seen, tail - less * min(tail, 1 - tail), budget.share(_ROUGH))
 
 
 def likely_tail(objective: Objective, attempts: Sequence[Attempt]) -> float:
