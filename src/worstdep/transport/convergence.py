@@ -38,10 +38,9 @@ def conclude(search: Starts, attempts: Sequence[Attempt]) -> Found:
         )
         found.diagnostics.append(Diagnostic("jump", text, blocks=False))
     doubt = _unsettled(search, record, best)
-    if search.off_the_plateau is not None and best.loss in search.exploration.plateaus:
+    if (further := search.off_the_plateau) is not None:
         # There the quantile stands still however near the worse outputs come to filling the tail, so its gains say
         # nothing of what is left to gain.
-        further = search.off_the_plateau
         record["reach"] = risk.sign * min(risk.sign * record["reach"], as_reported(further))
         doubt = doubt or (_ON_A_PLATEAU if further == math.inf else None)
     if doubt:
