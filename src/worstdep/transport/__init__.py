@@ -6,6 +6,6 @@
 the search has settled.
 
 When something is known, `routing` plans how the problem falls apart, and `routes` runs that plan. Its own solvers are
-`outcomes` for few discrete inputs, `group_starts` and `group_turns` for independent groups, `trees` for stars and
-chains of known pairs, `block_ordering` for blocks, and `gaussian_completion` for bounds.
+`outcomes` and `group_outcomes` for few discrete inputs, `group_starts` and `group_turns` for independent groups,
+`trees` for stars and chains of known pairs, `block_ordering` for blocks, and `gaussian_completion` for bounds.
 """
