@@ -65,7 +65,9 @@ def _emulate(problem: wd.Problem, **settings: Any) -> tuple[wd.Result, float]:
 
 
 def _claims_too_much(problem: wd.Problem, result: wd.Result, truth: float) -> bool:
-    return bool(problem.risk.sign * (result.interval[result.details["surrogate"]["real_end"]] - truth) < 0)
+    """But for rounding, which decides if the worst copula makes the harmful outputs all equal."""
+    mild = result.interval[result.details["surrogate"]["real_end"]]
+    return bool(problem.risk.sign * (mild - truth) < 0) and not math.isclose(mild, truth, rel_tol=1e-9)
 
 
 def reach() -> Iterator[str]:

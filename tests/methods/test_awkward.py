@@ -64,6 +64,16 @@ def test_a_quantile_that_stays_on_a_plateau_clears_a_limit_only_far_from_its_edg
     assert (result.value, result.verdict) == (0, verdict)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pocket_smaller_than_the_tail_is_not_ruled_out_by_a_small_search(seed):
+    """Some copula puts the probability 0.018 into the pocket, which lifts the mean of the highest 3% above 6."""
+    loss = opaque(lambda x: np.where(np.abs(x - [0.4, 0.1]).max(axis=1) <= 0.009, 9, total(x)))
+    problem = wd.Problem(loss, dict.fromkeys("AB", stats.uniform()), wd.TailMean(0.97, "high"), limit=5.5)
+    result = wd.rearrange(problem, n=5000, budget=60_000, seed=seed)
+    assert result.verdict != "within"
+    assert not result.details["settling"]["settled"]
+
+
 def test_a_search_that_is_cut_short_says_so():
     result = wd.rearrange(normals(3, risk=wd.Quantile(0.01), limit=-9), n=2000, budget=6000)
     assert (result.verdict, result.details["settling"]["settled"]) == ("undecided", False)

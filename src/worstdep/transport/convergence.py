@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from worstdep.copulas.checkerboard import Checkerboard
 from worstdep.diagnostics import RETURN_A_DISTANCE, Diagnostic
-from worstdep.problem.risk import Probability
+from worstdep.problem.risk import Probability, TailMean
 from worstdep.results.details import Settling
 from worstdep.search.context import Found
 from worstdep.transport.attempts import Attempt, settling, worst
@@ -64,6 +64,8 @@ def _unsettled(search: Starts, record: Settling, best: Attempt) -> str | None:
     side = objective.risk.tail(
         max(-best.loss, objective.problem.limit or 0) if isinstance(objective.risk, Probability) else 0
     )
+    if isinstance(objective.risk, TailMean):  # a pocket need not fill the tail to move its mean
+        side /= 2
     if len(seen.outputs) < _ENOUGH_EXPLORED and len(seen.outputs) * side**objective.k < _HITS:
         return (
             f"The search has not settled: it looked at only {len(seen.outputs):,} points before it narrowed down, so "
