@@ -117,6 +117,8 @@ class _Writer:
 
 
 def compile_vine(structure: Structure, copulas: Sequence[Copula]) -> Program:
+    # Vines that differ only in their taus share their steps. But Frank's copula has no rotations: the sign of its tau
+    # mirrors an input, so a shape keeps that sign.
     shapes = tuple((name, -float(name == "frank" and tau < 0), rotation, df) for name, tau, rotation, df in copulas)
     program, edges = _laid_out(structure, shapes)
     values = [(0.0, 0.0) if k < 0 else (copulas[k].parameter, copulas[k].df or 0.0) for k in edges]
@@ -127,7 +129,7 @@ def compile_vine(structure: Structure, copulas: Sequence[Copula]) -> Program:
 def _laid_out(
     structure: Structure, shapes: tuple[tuple[str, float, int, float | None], ...]
 ) -> tuple[Program, list[int]]:
-    """The program without its values, and the edge of each step. A shape keeps only what the steps depend on."""
+    """The program without its values, and the edge of each step."""
     writer, copulas = _Writer(structure.d), [Copula(*shape) for shape in shapes]
     conditional: dict[tuple[int, frozenset[int]], _Uniform] = {}  # (i, D) -> F(x_i | x_D)
     results: dict[tuple[int, int], int] = {}

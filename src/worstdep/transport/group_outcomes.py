@@ -21,7 +21,7 @@ from worstdep.copulas.tiling import Tiling
 from worstdep.transport.attempts import Attempt
 from worstdep.transport.junction_tree import Inputs
 from worstdep.transport.objective import Objective
-from worstdep.transport.outcomes import Outcomes, cuts_of, sums_by_row
+from worstdep.transport.outcomes import Outcomes, cuts_of, sums_by_row, unit_of
 
 START = "all outcomes, group by group"
 #: In each round from the first start, the others are seen with this share of their first law. Else a cut set that
@@ -37,8 +37,7 @@ class _Group:
         self._shape = [len(edges) - 1 for edges in self._cuts]
         self._cells = np.indices(self._shape).reshape(len(inputs), -1)
         masses = [np.diff(edges) for edges in self._cuts]
-        # The solver's tolerances are absolute, so it works in multiples of a small probability.
-        self._unit = float(np.clip(min(map(np.min, masses)), 1e-7, 1e-4))
+        self._unit = unit_of(self._cuts)
         rows, margins = sparse.vstack(list(map(sums_by_row, self._cells, self._shape))), np.concatenate(masses)
         self._margins = optimize.LinearConstraint(rows, margins / self._unit, margins / self._unit)
         self.independent: Array = reduce(np.multiply.outer, masses).ravel()

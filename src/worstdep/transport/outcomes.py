@@ -55,6 +55,11 @@ def cuts_of(margin: Margin) -> Array:
     return np.unique([0, *jumps_of(margin, _FARTHEST), 1])
 
 
+def unit_of(cuts: Sequence[Array]) -> float:
+    """The solver's tolerances are absolute, so it works in multiples of this small probability."""
+    return float(np.clip(min(np.diff(edges).min() for edges in cuts), 1e-7, 1e-4))
+
+
 class Outcomes(NamedTuple):
     """An outcome's code has a digit for each input, so the codes of different inputs add up."""
 
@@ -179,8 +184,7 @@ class _Programme:
                 limits.append(np.array([[low], [high]]))
         blocks.append([sparse.csr_array(np.ones((1, self.count))), *[None] * (len(stars) + 1)])
         self._matrix, self._limits = sparse.block_array(blocks, format="csr"), np.hstack(limits)
-        # The solver's tolerances are absolute, so it works in multiples of a small probability.
-        self._unit = float(np.clip(min(np.diff(edges).min() for edges in outcomes.cuts), 1e-7, 1e-4))
+        self._unit = unit_of(outcomes.cuts)
 
     def solve(self, payoffs: Array, most: float = 1.0) -> Array | None:
         """The harmful w, of which there is at most so much, have the largest sum of payoffs."""
