@@ -3,6 +3,7 @@
 That package is under the GPL, so only this part imports it, and only the `bench` extra installs it.
 """
 
+import signal
 import tempfile
 import time
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from experiments.benchmark.tables import head, row
 _ALPHA = 0.99
 #: Inputs, and the bracket that is asked of both, as a share of its upper end.
 SIZES = {8: 0.002, 56: 0.002, 100: 0.002, 200: 0.002, 1000: 0.01}
-_FIRST_STEPS, _MOST_CELLS = 1024, 2**26  # of the peer, which holds several matrices of so many cells
+_FIRST_STEPS, _MOST_SECONDS = 1024, 150  # of the peer, whose time grows with the steps and the square of the inputs
 
 
 def _laws(d: int) -> list[Any]:
@@ -37,17 +38,28 @@ def ours(d: int) -> tuple[float, float, float, float]:
         return result.value, result.outer_bound or np.inf, seconds, result.save(folder).stat().st_size / 1e6
 
 
-def peer(d: int, bracket: float) -> tuple[float, float, float, int]:
-    """Doubles its steps until its range is that narrow or they are too many. Only the last run is timed."""
+def _stop(*_: object) -> None:
+    raise TimeoutError
+
+
+def peer(d: int, bracket: float) -> tuple[str, str, str]:
+    """Its range, time and steps. The steps are doubled until the range is that narrow; only the last run is timed."""
     from rearrangement_algorithm import bounds_VaR
 
     quantiles, steps = [law.ppf for law in _laws(d)], _FIRST_STEPS * 2 ** int(np.log2(max(d / 16, 1)))
+    signal.signal(signal.SIGPROF, _stop)
     while True:
         np.random.seed(0)  # noqa: NPY002  it draws from the global generator
         began = time.process_time()
-        (low, _), (high, _) = bounds_VaR(_ALPHA, quantiles, num_steps=steps, method="upper")
-        if high - low <= bracket * high or 2 * steps * d > _MOST_CELLS:
-            return low, high, time.process_time() - began, steps
+        signal.setitimer(signal.ITIMER_PROF, _MOST_SECONDS)
+        try:
+            (low, _), (high, _) = bounds_VaR(_ALPHA, quantiles, num_steps=steps, method="upper")
+        except TimeoutError:
+            return "stopped", f"over {_MOST_SECONDS} s", f"{steps:,}"
+        finally:
+            signal.setitimer(signal.ITIMER_PROF, 0)
+        if high - low <= bracket * high:
+            return _bracket(low, high), f"{time.process_time() - began:.1f} s", f"{steps:,}"
         steps *= 2
 
 
@@ -61,8 +73,7 @@ def table() -> Iterator[str]:
     )
     for d, bracket in SIZES.items():
         [((value, bound, seconds, stored), _, memory)] = in_new_process(partial(ours, d))
-        cells = ["not installed", "", ""]
+        cells = ("not installed", "", "")
         if util.find_spec("rearrangement_algorithm"):
-            [((low, high, its_seconds, steps), _, _)] = in_new_process(partial(peer, d, bracket))
-            cells = [_bracket(low, high), f"{its_seconds:.1f} s", f"{steps:,}"]
+            [(cells, _, _)] = in_new_process(partial(peer, d, bracket))
         yield row(f"{d:,}", _bracket(value, bound), f"{seconds:.1f} s", f"{memory:,.0f} MB", f"{stored:.1f} MB", *cells)
