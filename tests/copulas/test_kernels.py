@@ -10,7 +10,7 @@ from support import FAMILIES, is_uniform
 
 from worstdep.copulas import kernels
 from worstdep.copulas.draws import Sample
-from worstdep.copulas.families import Family
+from worstdep.copulas.families import GAUSSIAN, Family
 from worstdep.copulas.kernels import HIGH, LOW, SCORE
 from worstdep.copulas.tables import Curves, conversions, tails
 from worstdep.copulas.vine import Vine
@@ -33,10 +33,9 @@ def h(family, t, v, x):
 
 
 def one_step(op, values, v, w, dfs=()):
-    out = np.empty((2, len(v)))
-    steps = np.array([[op, 0, 1, 2, 3, 1, 4]])
-    kernels.run(steps, np.array([values]), conversions(dfs), np.array([v, w]), 0, out)
-    return out
+    steps = np.array([[op, kernels.BASE, kernels.BASE + 1, kernels.OUT, kernels.OUT + 1, 1, 4, 0]])
+    tables, none = conversions(dfs), np.empty((0, 0))
+    return kernels.run(steps, np.array([values]), tables, tables[None], np.array([v, w]), none, none, 0, len(v), 2)[0]
 
 
 @pytest.mark.parametrize("tau", [1e-6, 0.05, 0.5, 0.95, 0.99])
@@ -114,6 +113,19 @@ def test_sampling_and_looking_up_in_one_pass_changes_no_bit(rows, last):
     found = program.inputs(chunk, 5, 5 + rows, curves, others)
     expected = curves.apply(program.columns, program.run(chunk, 0, 4000), others)
     np.testing.assert_array_equal(found, expected[:, 5 : 5 + rows])
+
+
+@pytest.mark.parametrize("taus", [[-0.7, 0.2, 0.5], [-1, 0.1, 0.4, 1]])
+@pytest.mark.parametrize("d", [3, 6, 17])
+def test_a_dense_gaussian_vine_as_weighted_sums_agrees_with_its_steps(d, taus):
+    """The sums take 64 rows at once and the rest one by one, so a row must not depend on its place."""
+    rng, chunk = np.random.default_rng(d), Sample("random", 0, "", 1).chunk(d, 0)
+    copulas = {pair: GAUSSIAN.at(rng.choice(taus)) for pair in itertools.combinations(range(d), 2)}
+    program = Vine.independent(tuple(map(str, range(d)))).with_copulas(copulas).program()
+    assert program.weights is not None
+    found = program.run(chunk, 0, 1000)
+    np.testing.assert_allclose(found, program._replace(weights=None).run(chunk, 0, 1000), rtol=0, atol=1e-13)
+    np.testing.assert_array_equal(program.run(chunk, 7, 100), found[:, 7:100])
 
 
 @pytest.mark.parametrize("source", [stats.poisson(3), stats.poisson(1e6), stats.bernoulli(0.01), np.arange(500.0) ** 2])

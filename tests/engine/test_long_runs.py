@@ -91,12 +91,12 @@ class Fuse:
     def __init__(self, monkeypatch):
         self.left, self.rows, fill = np.inf, 0, Worker._fill
 
-        def counted(worker, source, start, y):
+        def counted(worker, source, start, x, y):
             self.left -= 1
             if self.left < 0:
                 raise KeyboardInterrupt
             self.rows += len(y)
-            return fill(worker, source, start, y)
+            return fill(worker, source, start, x, y)
 
         monkeypatch.setattr(Worker, "_fill", counted)
 

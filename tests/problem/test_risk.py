@@ -90,3 +90,20 @@ def test_a_weighted_loss_is_the_risk_of_the_points_repeated_by_weight(kind, wors
     risk, y, counts = kind(0.3137, worst), rng.normal(size=50), rng.integers(0, 9, 50)
     expected = risk.sign * risk(np.repeat(y, counts))
     assert risk.loss(risk.side * y, counts / counts.sum()) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("n", [2**14, 70_001])
+@pytest.mark.parametrize("kind", ["plain", "sorted", "reversed", "tied", "failed", "whole", "strided"])
+def test_a_quantile_of_many_outputs_is_exactly_their_order_statistic(kind, n):
+    """It is sought in a window that the first outputs suggest, and those of a sorted sample mislead."""
+    y = np.random.default_rng(n).normal(size=n)
+    y = {
+        "sorted": np.sort(y),
+        "reversed": -np.sort(y),
+        "tied": np.round(y),
+        "failed": np.where(abs(y) > 1.6, np.inf * y, y),
+        "whole": (1000 * y).astype(int),
+    }.get(kind, y)
+    for alpha in (1e-9, 1e-4, 0.01, 0.055, 0.5, 0.9, 1 - 1e-9):
+        given = np.repeat(y, 2)[::2] if kind == "strided" else y.copy()
+        assert wd.Quantile(alpha)(given) == np.quantile(y, alpha, method="inverted_cdf")

@@ -20,7 +20,7 @@ class _Announcer(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self._said and started.data["dispatcher"].py_func.__module__.startswith("worstdep."):
             self._said = True
-            self._say("Compiling the sampling kernels. That takes some 20 s, and later runs reuse them.")
+            self._say("Compiling the sampling kernels. That takes some 10 s, and later runs reuse them.")
 
     def on_end(self, ended: event.Event) -> None:
         pass

@@ -10,7 +10,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from worstdep.arrays import Array
-from worstdep.copulas.kernels import HIGH, LOW, SCORE
+from worstdep.copulas.kernels import HIGH, LOW, SCORE, aligned
 from worstdep.copulas.tables import scores
 
 CHUNK = 2**15
@@ -61,8 +61,8 @@ class Chunk:
     the same row write the same numbers."""
 
     def __init__(self, uniforms: Array) -> None:
-        self._data = np.empty((3, *uniforms.shape))
-        self._data[LOW] = -np.log(uniforms)
+        self._data = aligned(3 * uniforms.size).reshape(3, *uniforms.shape)
+        np.negative(np.log(uniforms, out=self._data[LOW]), out=self._data[LOW])
         self._filled = {(LOW, column) for column in range(len(uniforms))}
 
     @classmethod
@@ -73,6 +73,10 @@ class Chunk:
         chunk._data[SCORE] = z
         chunk._filled = {(SCORE, column) for column in range(len(z))}
         return chunk
+
+    @property
+    def d(self) -> int:
+        return int(self._data.shape[1])
 
     def scores(self, rows: int) -> Array:
         """The first rows as normal scores."""

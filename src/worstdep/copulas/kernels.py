@@ -9,12 +9,14 @@ not from x, so nothing cancels as tau nears 1. `run` applies a list of such step
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import carray, njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from worstdep.arrays import Array
@@ -23,7 +25,10 @@ from worstdep.copulas.compiling import Kernel
 Steps = NDArray[np.int64]
 
 SCORE, LOW, HIGH = range(3)
-CONVERT, FLIP, GAUSSIAN, STUDENT, CLAYTON, GUMBEL, JOE, FRANK = range(8)
+CONVERT, FLIP, GAUSSIAN, STUDENT, CLAYTON, GUMBEL, JOE, FRANK, LINEAR, MARGIN, COPY = range(11)
+#: The steps of `run` name row k of one of its arrays as that array's number plus k.
+ROWS = 2**24
+BASE, OTHERS, KEPT, OUT, SCRATCH = range(0, 5 * ROWS, ROWS)
 
 # Tables are cubic on each cell. Scores have 128 cells per unit; LOW and HIGH have 128 per power of two.
 CELLS_PER_UNIT = 128
@@ -33,14 +38,17 @@ LOG_START, LOG_END = 2.0**-57, 64.0
 CUBIC = np.dtype([(f"c{power}", np.float64) for power in range(4)])
 
 _BLOCK, _LANES = 512, 8
+_WIDE = 64  # lanes: eight vectors of sums, which keep the multipliers busy
 _CAP = 300.0  # exp(_CAP) dwarfs every other term and is still far from overflow
 _NEWTON_STEPS = 100
 _SETTLED = 1e-8  # Newton's error is the square of its last step
 
 
-_inlined = njit(error_model="numpy", forceinline=True)
+# Python cannot call these, which saves much of the time to compile them.
+_INNER: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_inlined: Any = njit(forceinline=True, **_INNER)
 # Inner loops borrow their arrays. Counting references on every slice would cost more than a Gaussian step does.
-_loop: Any = njit(error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+_loop: Any = njit(**_INNER | {"_nrt": False})
 _intrinsic: Any = intrinsic
 
 
@@ -125,7 +133,19 @@ def _flip(a: float) -> float:
     return _log1p(1.0 / _expm1(min(max(a, 1e-200), _CAP)))
 
 
+def _vector_at(builder: Any, array: Any, index: Any, count: int) -> Any:
+    return builder.bitcast(builder.gep(array, [index]), ir.VectorType(ir.DoubleType(), count).as_pointer())
+
+
+def _picked(builder: Any, a: Any, b: Any, places: Sequence[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(places))(list(places)))
+
+
 # Tables
+
+# Places in two vectors of eight, each of which a processor picks in one instruction.
+_FIRSTS, _SECONDS = (0, 8, 2, 10, 4, 12, 6, 14), (1, 9, 3, 11, 5, 13, 7, 15)
+_FIRST_TWOS, _SECOND_TWOS = (0, 1, 4, 5, 8, 9, 12, 13), (2, 3, 6, 7, 10, 11, 14, 15)
 
 
 @_intrinsic
@@ -136,21 +156,19 @@ def _evaluate_cubics(_: Any, table: Any, cells: Any, out: Any, first: Any) -> An
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         table, cells, out = (context.make_array(signature.args[k])(context, builder, args[k]).data for k in range(3))
 
-        def vector_at(array: Any, index: Any, count: int) -> Any:
-            return builder.bitcast(builder.gep(array, [index]), ir.VectorType(ir.DoubleType(), count).as_pointer())
-
-        def picked(a: Any, b: Any, places: range) -> Any:
-            return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(places))(list(places)))
-
         own = [builder.load(builder.gep(cells, [builder.add(args[3], args[3].type(k))])) for k in range(_LANES)]
-        parts = [builder.load(vector_at(table, cell, 4), align=8) for cell in own]
-        while len(parts) > 1:
-            parts = [picked(a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
-        value, *lower = (picked(parts[0], parts[0], range(power, 4 * _LANES, 4)) for power in (3, 2, 1, 0))
-        t = builder.load(vector_at(out, args[3], _LANES), align=8)
+        cubics = [builder.load(_vector_at(builder, table, cell, 4), align=8) for cell in own]
+        a, b, c, d = (_picked(builder, cubics[k], cubics[k + 2], range(8)) for k in (0, 1, 4, 5))
+        # Four cubics at a time are parted into their even and odd powers, and those into single powers.
+        even = [_picked(builder, a, b, _FIRSTS), _picked(builder, c, d, _FIRSTS)]
+        odd = [_picked(builder, a, b, _SECONDS), _picked(builder, c, d, _SECONDS)]
+        value, *lower = (
+            _picked(builder, one, other, places) for places in (_SECOND_TWOS, _FIRST_TWOS) for one, other in (odd, even)
+        )
+        t = builder.load(_vector_at(builder, out, args[3], _LANES), align=8)
         for coefficient in lower:
             value = _fused(builder, value, t, coefficient)
-        builder.store(value, vector_at(out, args[3], _LANES), align=8)
+        builder.store(value, _vector_at(builder, out, args[3], _LANES), align=8)
         return context.get_dummy_value()
 
     contiguous = table.layout == cells.layout == out.layout == "C"
@@ -175,10 +193,16 @@ def _look_up(table: Array, form: int, values: Array, out: Array, cells: NDArray[
         out[i] = _fma(_fma(_fma(cubic.c3, t, cubic.c2), t, cubic.c1), t, cubic.c0)
 
 
-@_loop
-def _copy(source: Array, target: Array) -> None:
-    for i in range(len(target)):
-        target[i] = source[i]
+@_intrinsic
+def _copy(_: Any, source: Any, target: Any) -> Any:
+    """Fills `target` by the C library's memcpy, which is faster than a loop on rows that do not fit the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source, target = (context.make_array(signature.args[k])(context, builder, args[k]) for k in range(2))
+        cgutils.raw_memcpy(builder, target.data, source.data, target.nitems, 8)
+        return context.get_dummy_value()
+
+    return (types.void(source, target), generate) if source.layout == target.layout == "C" else None
 
 
 @_loop
@@ -189,30 +213,23 @@ def _count_nan(values: Array) -> int:
     return count
 
 
-@njit
-def _copy_others(columns: Steps, others: Array, first: int, out: Array) -> None:
-    mapped = np.zeros(len(out), np.bool_)
-    for k in range(len(columns)):
-        mapped[columns[k, 1]] = True
-    for column in range(len(out)):
-        if not mapped[column]:
-            _copy(others[column, first:], out[column])
-
-
 @Kernel
 def look_up(tables: Array, columns: Steps, values: Array, others: Array, first: int, out: Array) -> Array:
     """For the k-th (form, column) of `columns`, maps values[k] through tables[form, column] to out[column]. The other
     rows of `out` are copied from `others`, from `first` on. Returns how many values of each k fell into a gap, as NaN.
 
     It is one call for all columns so that threads seldom queue for the interpreter."""
-    cells, gaps = np.empty(_BLOCK, np.uint32), np.zeros(len(columns))
+    cells, gaps, mapped = np.empty(_BLOCK, np.uint32), np.zeros(len(columns)), np.zeros(len(out))
     for k in range(len(columns)):
         form, column = columns[k, 0], columns[k, 1]
+        mapped[column] = 1
         for at in range(0, out.shape[1], _BLOCK):
             block = out[column, at : at + _BLOCK]
             _look_up(tables[form, column], form, values[k, at : at + _BLOCK], block, cells)
             gaps[k] += _count_nan(block)
-    _copy_others(columns, others, first, out)
+    for column in range(len(out)):
+        if not mapped[column]:
+            _copy(others[column, first:], out[column])
     return gaps
 
 
@@ -221,15 +238,15 @@ def copy_finite(source: Array, target: Array) -> bool:
     """Copies, and tells whether all values are finite."""
     others = 0
     for i in range(len(target)):
-        target[i] = source[i]
         others += not abs(source[i]) < math.inf
+    _copy(source, target)
     return others == 0
 
 
 # Pair kernels. Unless one says otherwise, v, w, x and r are in LOW form. r is filled only if `both` is set.
 
 
-@_loop
+@_inlined
 def _gaussian(rho: float, v: Array, w: Array, x: Array, r: Array, both: bool) -> None:
     """All in SCORE form: a reflection of the plane. Rho = +-1 gives the Frechet-Hoeffding bounds, with r = -+w."""
     rest = math.sqrt((1.0 - rho) * (1.0 + rho))
@@ -241,14 +258,51 @@ def _gaussian(rho: float, v: Array, w: Array, x: Array, r: Array, both: bool) ->
             x[i] = _fma(rho, v[i], rest * w[i])
 
 
+@_intrinsic
+def _weighted_sums(_: Any, weights: Any, base: Any, first: Any, out: Any, at: Any) -> Any:
+    """Sets _WIDE values of `out` from `at` on to weights @ base, on its points from `first` on. The sums stay in
+    registers, and a row whose weight is 0 is not read."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        weights, base, out = (context.make_array(signature.args[k])(context, builder, args[k]) for k in (0, 1, 3))
+        wide = ir.VectorType(ir.DoubleType(), _WIDE)
+        total = cgutils.alloca_once_value(builder, wide(None))
+        with cgutils.for_range(builder, builder.extract_value(weights.shape, 0)) as row:
+            weight = builder.load(builder.gep(weights.data, [row.index]))
+            with builder.if_then(builder.fcmp_unordered("!=", weight, weight.type(0))):
+                place = builder.add(builder.mul(row.index, builder.extract_value(base.shape, 1)), args[2])
+                points = builder.load(_vector_at(builder, base.data, place, _WIDE), align=8)
+                alone = builder.insert_element(wide(None), weight, ir.IntType(32)(0))
+                spread = _picked(builder, alone, alone, [0] * _WIDE)
+                builder.store(_fused(builder, spread, points, builder.load(total)), total)
+        builder.store(builder.load(total), _vector_at(builder, out.data, args[4], _WIDE), align=8)
+        return context.get_dummy_value()
+
+    contiguous = weights.layout == base.layout == out.layout == "C"
+    return (types.void(weights, base, first, out, at), generate) if contiguous else None
+
+
+@_loop
+def _linear(weights: Array, base: Array, first: int, x: Array) -> None:
+    """Many Gaussian steps as one: x is a weighted sum of the base scores."""
+    for group in range(len(x) // _WIDE):
+        _weighted_sums(weights, base, first + group * _WIDE, x, group * _WIDE)
+    for i in range(len(x) // _WIDE * _WIDE, len(x)):
+        x[i] = 0.0
+        for row in range(len(weights)):
+            if weights[row] != 0:
+                x[i] = _fma(weights[row], base[row, first + i], x[i])
+
+
 @_loop
 def _student(
     rho: float, df: float, tables: Array, v: Array, w: Array, x: Array, r: Array, spare: Array, cells: Any
 ) -> None:
     """All in SCORE form. The tables map a score to t, and log1p|t| to a score, for df and for df + 1."""
     rest = math.sqrt((1.0 - rho) * (1.0 + rho))
-    _look_up(tables[0], SCORE, v, x, cells)
-    _look_up(tables[1], SCORE, w, r, cells)
+    score, low = np.int64(SCORE), np.int64(LOW)  # Numba would compile `_look_up` anew for each constant
+    _look_up(tables[0], score, v, x, cells)
+    _look_up(tables[1], score, w, r, cells)
     for i in range(len(x)):
         given, noise = x[i], r[i] * math.sqrt((df + x[i] * x[i]) / (df + 1.0))
         x[i] = rho * given + rest * noise
@@ -256,7 +310,7 @@ def _student(
     for table, t in ((tables[2], x), (tables[3], r)):
         for i in range(len(t)):
             spare[i] = _log1p(abs(t[i]))
-        _look_up(table, LOW, spare, spare, cells)
+        _look_up(table, low, spare, spare, cells)
         for i in range(len(t)):
             t[i] = math.copysign(spare[i], t[i])
 
@@ -361,81 +415,123 @@ def _frank(theta: float, v: Array, w: Array, x: Array, r: Array, both: bool) -> 
             x[i] = _log1p(r[i] / x[i])
 
 
-@njit
-def _aligned(rows: int, width: int) -> Array:
+# Running a list of steps
+
+
+@register_jitable
+def aligned(size: int) -> Array:
     """An empty array that starts on a cache line. A vector that straddles two lines costs double."""
-    memory = np.empty(rows * width + _LANES)
+    memory = np.empty(size + _LANES)
     first = -np.int64(memory.ctypes.data) % 64 // 8
-    return memory[first : first + rows * width].reshape(rows, width)
+    return memory[first : first + size]
 
 
-@njit
-def _work_for(steps: Steps, base: Array) -> Array:
-    """With one row to spare. The rows are padded, or they would all compete for the same sets of the cache."""
-    return _aligned(steps[:, 1:5].max() + 2 - len(base), _BLOCK + _LANES)
+@_intrinsic
+def _pointer(_: Any, address: Any) -> Any:
+    kind = types.CPointer(types.float64)
+    return kind(types.int64), lambda c, b, s, args: b.inttoptr(args[0], c.get_value_type(kind))
 
 
 @njit(inline="always")
-def _row(row: int, base: Array, work: Array, first: int, size: int) -> Array:
-    return base[row, first : first + size] if row < len(base) else work[row - len(base), :size]
+def _row(steps: Steps, addresses: Steps, k: int, i: int, at: int, size: int) -> Array:
+    """The block of step k's v, w, x or r. Scratch rows hold one block alone."""
+    return carray(_pointer(addresses[k, i] + (8 * at if steps[k, 1 + i] < SCRATCH else 0)), size)
 
 
-@_loop
+@njit(inline="always")
 def _run_block(
-    steps: Steps, values: Array, tables: Array, base: Array, first: int, size: int, work: Array, cells: Any
-) -> None:
+    steps: Steps, values: Array, tables: Array, curves: Array,
+    base: Array, first: int, addresses: Steps, at: int, size: int, spare: Array, cells: Any,
+) -> int:  # fmt: skip
+    gaps = 0
     for k in range(len(steps)):
-        op, form, table, both = steps[k, 0], steps[k, 5], steps[k, 6], steps[k, 5] > 0
-        v, w = _row(steps[k, 1], base, work, first, size), _row(steps[k, 2], base, work, first, size)
-        x, r = _row(steps[k, 3], base, work, first, size), _row(steps[k, 4], base, work, first, size)
+        op, form, both, table, parameter = steps[k, 0], steps[k, 5], steps[k, 5] > 0, steps[k, 6], steps[k, 7]
+        v, w = _row(steps, addresses, k, 0, at, size), _row(steps, addresses, k, 1, at, size)
+        x, r = _row(steps, addresses, k, 2, at, size), _row(steps, addresses, k, 3, at, size)
         if op == GAUSSIAN:
-            _gaussian(values[k, 0], v, w, x, r, both)
+            _gaussian(values[parameter, 0], v, w, x, r, both)
+        elif op == MARGIN:
+            _look_up(curves[form, table], form, v, x, cells)
+            gaps += _count_nan(x)
+        elif op == LINEAR:
+            _linear(values[parameter], base, first + at, x)
         elif op == CONVERT:
             _look_up(tables[table], form, v, x, cells)
         elif op == FLIP:
             for i in range(size):
                 x[i] = _flip(v[i])
         elif op == STUDENT:
-            _student(values[k, 0], values[k, 1], tables[table : table + 4], v, w, x, r, work[-1, :size], cells)
+            _student(values[parameter, 0], values[parameter, 1], tables[table : table + 4], v, w, x, r, spare, cells)
         elif op == CLAYTON:
-            _clayton(values[k, 0], v, w, x, r, both)
+            _clayton(values[parameter, 0], v, w, x, r, both)
         elif op == GUMBEL:
-            _gumbel(values[k, 0], v, w, x, r, both)
+            _gumbel(values[parameter, 0], v, w, x, r, both)
         elif op == JOE:
-            _joe(values[k, 0], v, w, x, r, both)
-        else:
-            _frank(values[k, 0], v, w, x, r, both)
+            _joe(values[parameter, 0], v, w, x, r, both)
+        elif op == FRANK:
+            _frank(values[parameter, 0], v, w, x, r, both)
+    return gaps
 
 
 @Kernel
-def run(steps: Steps, values: Array, tables: Array, base: Array, first: int, out: Array) -> None:
-    """Runs a Program on the points of `base` from `first` on, until `out` is full.
-
-    A step is (operation, v, w, x, r, option, table). The four in the middle number the rows of `base`, then those of
-    `out`, then scratch rows. The option is the form of v for CONVERT, and whether r is needed for a pair.
-    """
-    work, cells = _work_for(steps, base), np.empty(_BLOCK, np.uint32)
-    for at in range(0, out.shape[1], _BLOCK):
-        _run_block(steps, values, tables, base, first + at, min(_BLOCK, out.shape[1] - at), work, cells)
-        for k in range(len(out)):
-            _copy(work[k], out[k, at : at + _BLOCK])
-
-
-@Kernel
-def run_and_look_up(
-    steps: Steps, values: Array, tables: Array, base: Array, first: int, last: int,
-    curves: Array, columns: Steps, others: Array,
+def run(
+    steps: Steps, values: Array, tables: Array, curves: Array,
+    base: Array, others: Array, kept: Array, first: int, last: int, rows: int,
 ) -> tuple[Array, int]:  # fmt: skip
-    """`run`, and then `look_up` in the `curves`, while each block is still in the cache. Returns the new array, and
-    how many values fell into gaps."""
-    work, cells = _work_for(steps, base), np.empty(_BLOCK, np.uint32)
-    out, gaps = _aligned(len(others), last - first), 0
+    """Runs the steps on the points of `base` and `others` from `first` to `last`, for which `kept` has a column each.
+    Returns a new array of so many `rows`, and how many values fell into gaps of the `curves`.
+
+    A step is (operation, v, w, x, r, option, table, its row of `values`). The four in the middle are rows of BASE to
+    SCRATCH. The option is the form of v for CONVERT and MARGIN, and whether r is needed for a pair. The table of MARGIN
+    is curves[form, table].
+    """
+    scratch = 0
+    for k in range(len(steps)):
+        scratch = max(scratch, steps[k, 3] - SCRATCH + 1, steps[k, 4] - SCRATCH + 1)
+    # The rows are padded, or they would all compete for the same sets of the cache. The last is to spare.
+    work = aligned((scratch + 1) * (_BLOCK + _LANES)).reshape(scratch + 1, _BLOCK + _LANES)
+    out = aligned(rows * (last - first)).reshape(rows, last - first)
+    # The address of each row is found once. To pick its array for each block would double a Gaussian step's time.
+    arrays, addresses = (base, others, kept, out, work), np.empty((len(steps), 4), np.int64)
+    for k in range(len(steps)):
+        for i in range(4):
+            array, row = arrays[steps[k, 1 + i] // ROWS], steps[k, 1 + i] % ROWS
+            start = first if steps[k, 1 + i] < KEPT else 0
+            addresses[k, i] = np.int64(array.ctypes.data) + 8 * (row * array.shape[1] + start)
+    cells, gaps = np.empty(_BLOCK, np.uint32), 0
     for at in range(0, last - first, _BLOCK):
-        _run_block(steps, values, tables, base, first + at, min(_BLOCK, last - first - at), work, cells)
-        for k in range(len(columns)):
-            form, column = columns[k, 0], columns[k, 1]
-            block = out[column, at : at + _BLOCK]
-            _look_up(curves[form, column], form, work[k], block, cells)
-            gaps += _count_nan(block)
-    _copy_others(columns, others, first, out)
+        size = min(_BLOCK, last - first - at)
+        gaps += _run_block(steps, values, tables, curves, base, first, addresses, at, size, work[-1, :size], cells)
+    for k in range(len(steps)):  # whole rows are copied faster than blocks
+        if steps[k, 0] == COPY:
+            target = _row(steps, addresses, k, 2, 0, last - first)
+            _copy(_row(steps, addresses, k, 0, 0, last - first), target)
+            gaps += _count_nan(target) if steps[k, 1] >= KEPT else 0
     return out, gaps
+
+
+# Order statistics
+
+
+@_intrinsic
+def _lowest_bit(_: Any, x: Any) -> Any:
+    return types.int64(types.uint64), lambda c, b, s, args: b.cttz(args[0], cgutils.true_bit)
+
+
+@Kernel
+def sift(y: Array, low: float, high: float, between: Array) -> tuple[int, int]:
+    """How many of `y` are below `low`, and how many lie from there to `high`. Those are copied to `between`."""
+    below = count = 0
+    for group in range(len(y) // 64):
+        found = np.uint64(0)  # a bit for each value, so that the comparisons need no branch
+        for i in range(64):
+            value = y[np.uint64(64 * group + i)]
+            below += value < low
+            found |= np.uint64((low <= value) & (value <= high)) << np.uint64(i)
+        while found:
+            between[count] = y[64 * group + _lowest_bit(found)]
+            count, found = count + 1, found & (found - np.uint64(1))
+    for i in range(len(y) // 64 * 64, len(y)):
+        between[count] = y[i]
+        below, count = below + (y[i] < low), count + (low <= y[i] <= high)
+    return below, count

@@ -15,10 +15,21 @@ from worstdep.copulas import kernels
 from worstdep.copulas.draws import Chunk
 from worstdep.copulas.families import INDEPENDENT, Copula
 from worstdep.copulas.kernels import HIGH, LOW, SCORE, Steps
+from worstdep.copulas.linking import link
 from worstdep.copulas.structure import Structure
-from worstdep.copulas.tables import CONVERSION, Curves, as_array, conversions
+from worstdep.copulas.tables import CONVERSION, Curves, conversions
 
 _ARCHIMEDEAN = {"clayton": kernels.CLAYTON, "gumbel": kernels.GUMBEL, "joe": kernels.JOE, "frank": kernels.FRANK}
+_TERMS_PER_STEP = 4  # a Gaussian step takes longer than so many terms of a weighted sum
+_NONE = np.empty((0, 0))
+
+
+class Turn(NamedTuple):
+    """Of one of several programs that run on the same points: its steps, and the rows that they keep for each other."""
+
+    steps: Steps
+    values: Array
+    kept: Array
 
 
 class Program(NamedTuple):
@@ -27,20 +38,32 @@ class Program(NamedTuple):
     loads: tuple[tuple[int, int], ...]  # the (form, column) that it reads
     columns: tuple[tuple[int, int], ...]  # the (form, column) that it writes
     dfs: tuple[float, ...]
+    #: Of a dense Gaussian vine: each of `columns` as a weighted sum of the base scores, which is faster than its steps.
+    weights: Array | None = None
+
+    def linked(self, d: int, to_inputs: bool = True) -> tuple[Steps, Array]:
+        """The steps that the kernel runs, and their values."""
+        if self.weights is None:
+            return link(self.steps.tobytes(), self.columns, d, to_inputs), self.values
+        return link(None, self.columns, d, to_inputs), self.weights
 
     def run(self, chunk: Chunk, start: int, stop: int) -> Array:
         """One row per entry of `columns`."""
-        out = np.empty((len(self.columns), stop - start))
-        if self.columns:
-            kernels.run(self.steps, self.values, conversions(self.dfs), chunk.rows(self.loads), start, out)
-        return out
+        if not self.columns:
+            return np.empty((0, stop - start))
+        (steps, values), tables = self.linked(chunk.d, to_inputs=False), conversions(self.dfs)
+        base, rows = chunk.rows(self.loads), len(self.columns)
+        return kernels.run(steps, values, tables, tables[None], base, _NONE, _NONE, start, stop, rows)[0]
 
-    def inputs(self, chunk: Chunk, start: int, stop: int, curves: Curves, independent: Array) -> Array:
+    def inputs(
+        self, chunk: Chunk, start: int, stop: int, curves: Curves, independent: Array, turn: Turn | None = None
+    ) -> Array:
         """The model's inputs, from the margins' `curves`. Those that the vine leaves alone are as in `independent`."""
         if self.columns and not curves.has_inner_gaps:  # the same numbers, in one pass
-            x, gaps = kernels.run_and_look_up(
-                self.steps, self.values, conversions(self.dfs), chunk.rows(self.loads), start, stop,
-                curves.cubics(self.columns), as_array(self.columns), independent,
+            steps, values, kept = turn or Turn(*self.linked(chunk.d), _NONE)
+            x, gaps = kernels.run(
+                steps, values, conversions(self.dfs), curves.cubics(self.columns),
+                chunk.rows(self.loads), independent, kept, start, stop, chunk.d,
             )  # fmt: skip
             if not gaps:
                 return x
@@ -122,7 +145,16 @@ def compile_vine(structure: Structure, copulas: Sequence[Copula]) -> Program:
     shapes = tuple((name, -float(name == "frank" and tau < 0), rotation, df) for name, tau, rotation, df in copulas)
     program, edges = _laid_out(structure, shapes)
     values = [(0.0, 0.0) if k < 0 else (copulas[k].parameter, copulas[k].df or 0.0) for k in edges]
-    return program._replace(values=np.array(values))
+    program, d = program._replace(values=np.array(values)), structure.d
+    is_dense = len(program.columns) < len(edges) and len(program.columns) * d <= _TERMS_PER_STEP * len(edges)
+    if is_dense and (program.steps[:, 0] == kernels.GAUSSIAN).all():
+        return program._replace(weights=program.run(_unit_scores(d), 0, d))
+    return program
+
+
+@lru_cache(maxsize=4)
+def _unit_scores(d: int) -> Chunk:
+    return Chunk.of_scores(np.eye(d))
 
 
 @lru_cache(maxsize=256)

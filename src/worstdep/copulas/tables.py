@@ -1,5 +1,6 @@
 """Monotone functions of a uniform as piecewise cubics, in the layout that the kernels read."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
@@ -56,14 +57,15 @@ class Curves:
 
     def __init__(self, functions: Sequence[_Exact], rarest: float = _LEAST_TABULATED) -> None:
         self._functions, self._rarest, self._lock = functions, rarest, threading.Lock()
-        self._tables = np.empty((3, len(functions), len(_edges(LOW)) - 1, 4))
+        shape = 3, len(functions), len(_edges(LOW)) - 1, 4
+        self._tables = kernels.aligned(math.prod(shape)).reshape(shape)
         self._cubics = self._tables.view(kernels.CUBIC)[..., 0]
         self._ready: set[tuple[int, int]] = set()
         self.has_inner_gaps = False  # whether a table so far has a gap between two cubics, which many values fall into
 
     def apply(self, columns: Sequence[tuple[int, int]], values: Array, others: Array, first: int = 0) -> Array:
         """A new array with a row per column: from values[k] for the k-th (form, column), and else from `others`."""
-        out, places = np.empty((len(self._functions), values.shape[1])), as_array(tuple(columns))
+        out, places = np.empty((len(self._functions), values.shape[1])), _as_array(tuple(columns))
         gaps = kernels.look_up(self.cubics(columns), places, values, others, first, out)
         for k in gaps.nonzero()[0].tolist():
             form, column = columns[k]
@@ -84,7 +86,7 @@ class Curves:
 
 
 @lru_cache(maxsize=256)
-def as_array(columns: tuple[tuple[int, int], ...]) -> kernels.Steps:
+def _as_array(columns: tuple[tuple[int, int], ...]) -> kernels.Steps:
     """(form, column) pairs, as the kernels take them."""
     return np.array(columns, np.int64).reshape(-1, 2)
 

@@ -30,6 +30,7 @@ _JOB_ROWS = 3_900_000  # their outputs just fit the largest block that `Worker` 
 _WORTH_THREADS = 1e-3  # seconds per source; below it, threads only queue for the interpreter
 _MODEL_BOUND = 2e-6  # seconds per row; above it, sampling is not what takes the time
 _CACHED_VALUES = 50_000
+_GRIDS_AT_ONCE = 64  # more would push each other's programs out of the caches
 _FEWEST_TO_JUDGE = 20  # a smaller first request may fail whole by chance
 _PROBE_ROWS, _PROBE_SECONDS = 256, 5.0
 _EXAMINED_SHARE = 0.02  # of a run: the most that the test of mixed rows may add
@@ -116,7 +117,7 @@ class Evaluator:
         met: dict[str, float] = {} if len(values) > _CACHED_VALUES else self._cache
 
         def needed() -> Iterator[tuple[str, Source]]:
-            for place, vine in enumerate(itertools.chain.from_iterable(grids)):
+            for place, vine in _side_by_side(grids):
                 if vine is None:
                     continue
                 source = VineRows(sample, vine.program())
@@ -352,6 +353,15 @@ class Evaluator:
             and self._seconds_per_row < _MODEL_BOUND
         )
         return slots == 1 or queueing or only_job or n * self._seconds_per_row < _WORTH_THREADS
+
+
+def _side_by_side(grids: Sequence[Sequence[Vine | None]]) -> Iterator[tuple[int, Vine | None]]:
+    """Each vine, with its place among all. Those at the same point of several grids come together, as they tend to
+    differ in one pair alone, and a job works out once what its vines have in common."""
+    numbered = list(map(enumerate, grids, itertools.accumulate(map(len, grids), initial=0)))
+    for at in range(0, len(grids), _GRIDS_AT_ONCE):
+        for together in itertools.zip_longest(*numbered[at : at + _GRIDS_AT_ONCE]):
+            yield from filter(None, together)
 
 
 def _piece_key(key: str, start: int, stop: int) -> str:

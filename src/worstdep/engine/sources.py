@@ -2,7 +2,8 @@
 
 import hashlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,14 +12,16 @@ from scipy import special
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes, inside
 from worstdep.copulas.draws import CHUNK, Chunk, Sample, generator
-from worstdep.copulas.kernels import LOW, SCORE
-from worstdep.copulas.program import Program
+from worstdep.copulas.kernels import LOW, SCORE, aligned
+from worstdep.copulas.linking import without_repeats
+from worstdep.copulas.program import Program, Turn
 from worstdep.copulas.tables import Curves
 from worstdep.margins.margin import Margin
 from worstdep.problem.spec import MOST_PAIRED
 
 SHARED = "search"  # the stream of the sample that candidates share
 _PART_CHUNK = 4096
+_WORTH_SHARING = 2**14  # rows; with fewer, finding what vines have in common takes longer than it saves
 _FARTHEST = 8.2  # the score of the last uniform below 1
 _CACHE_BYTES = 1e9  # with all forms filled; Gaussian vines fill three quarters of it
 
@@ -94,14 +97,30 @@ class VineRows(NamedTuple):
     def identity(self) -> bytes:
         return repr(self.sample).encode() + self.program.identity()
 
-    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+    def rows(self, cache: InputCache, start: int, stop: int, turns: Sequence[Turn] = ()) -> Array:
+        """`turns` is for `in_turn`, and has one for each chunk that the range touches."""
         if len(cache.margins) > MOST_PAIRED and not self.program.columns:
             return _independent(cache, self.sample, self.sample.start + start, self.sample.start + stop)
         parts = []
-        for index, first, last in _by_chunk(self.sample.start + start, self.sample.start + stop):
+        for k, (index, first, last) in enumerate(_by_chunk(self.sample.start + start, self.sample.start + stop)):
             chunk, independent = cache.chunk(self.sample, index)
-            parts.append(self.program.inputs(chunk, first, last, cache.curves, independent))
+            turn = turns[k] if turns else None
+            parts.append(self.program.inputs(chunk, first, last, cache.curves, independent, turn))
         return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def in_turn(sources: Sequence[Source], cache: InputCache, block: int) -> list[Callable[[int, int], Array]]:
+    """For each source, a function from a range of at most `block` rows to those rows. They must all be called on one
+    range, in their order, before the next: vines on the same sample leave each other what they have in common."""
+    readers: list[Callable[[int, int], Array]] = [partial(source.rows, cache) for source in sources]
+    vines = {k: source for k, source in enumerate(sources) if isinstance(source, VineRows) and source.program.columns}
+    if len(vines) > 1 and len({vine.sample for vine in vines.values()}) == 1 and sources[0].n >= _WORTH_SHARING:
+        programs = [vine.program.linked(len(cache.margins)) for vine in vines.values()]
+        steps, rows = without_repeats(programs)
+        kept = aligned(2 * rows * block).reshape(2, rows, block)  # a block touches at most two chunks
+        for (k, vine), own, (_, values) in zip(vines.items(), steps, programs, strict=True):
+            readers[k] = partial(vine.rows, cache, turns=[Turn(own, values, part) for part in kept])
+    return readers
 
 
 def _independent(cache: InputCache, sample: Sample, start: int, stop: int) -> Array:

@@ -16,7 +16,7 @@ from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.copulas.kernels import copy_finite
 from worstdep.engine.failures import OPENING_ROWS, Tally, all_failed, split
-from worstdep.engine.sources import InputCache, Source
+from worstdep.engine.sources import InputCache, Source, in_turn
 from worstdep.errors import InputError, ModelError
 from worstdep.models.command import FailedCall
 from worstdep.models.machine import stop_if_of_the_machine
@@ -67,18 +67,19 @@ class Worker:
         once. Jobs start on multiples of the batch size, so the model sees the same calls however work is split."""
         began, block = time.perf_counter(), max(_BLOCK // self._problem.batch, 1) * self._problem.batch
         y, tallies, cause = np.empty((len(job.sources), job.stop - job.start)), [Tally()] * len(job.sources), ""
+        rows = in_turn(job.sources, self.cache, block)
         for start in range(job.start, job.stop, block):
             for k, source in enumerate(job.sources):
-                out = y[k, start - job.start :][:block]
-                if faults := self._fill(source, start, out):
+                out = y[k, start - job.start : start - job.start + block]
+                if faults := self._fill(source, start, rows[k](start, start + len(out)), out):
                     tallies[k] = tallies[k].plus(self._settle(job, source, start, out, faults))
                     cause = cause or faults[0].cause
         values = y[0] if job.statistic is None else np.array([job.statistic(outputs) for outputs in y])
         return Answer(values, tallies, time.perf_counter() - began, cause)
 
-    def _fill(self, source: Source, start: int, y: Array) -> list[_Fault]:
-        """Calls the model once on each batch."""
-        x, batch = source.rows(self.cache, start, start + len(y)), self._problem.batch
+    def _fill(self, source: Source, start: int, x: Array, y: Array) -> list[_Fault]:
+        """Calls the model once on each batch of x, which has the source's rows from `start` on."""
+        batch = self._problem.batch
         faults: list[_Fault] = []
         for at in range(0, len(y), batch):
             out = y[at : at + batch]

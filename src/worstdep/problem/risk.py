@@ -14,6 +14,7 @@ from worstdep.diagnostics import Diagnostic
 from worstdep.errors import InputError
 from worstdep.problem import heavy, intervals
 from worstdep.problem.intervals import Stratum, Triple
+from worstdep.problem.selection import order_statistic
 from worstdep.text import percent
 
 ENOUGH_POINTS = 50
@@ -155,9 +156,7 @@ class Quantile(_AtLevel):
         return "median" if self.alpha == 0.5 else f"{percent(self.alpha, 10)} quantile"
 
     def __call__(self, y: Array) -> float:
-        k = intervals.rank(self.alpha, len(y))  # Eq. 1
-        y.partition(k)
-        return float(y[k])
+        return order_statistic(y, intervals.rank(self.alpha, len(y)))  # Eq. 1
 
     def estimate(self, strata: Sequence[Stratum]) -> Triple:
         if self.side == 1 or not intervals.is_weighted(strata):
