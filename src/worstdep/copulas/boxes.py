@@ -6,6 +6,7 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -79,6 +80,10 @@ class Boxes(ABC):
         return isinstance(other, Boxes) and self.to_dict() == other.to_dict()
 
     def identity(self) -> bytes:
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> bytes:
         return hashlib.sha256(json.dumps(self.to_dict()).encode()).digest()
 
     def sample(self, n: int, seed: int = 0) -> Array:

@@ -48,6 +48,8 @@ class Journal:
     def answer(self, key: str) -> Any:
         if key in self._answers:
             return self._answers[key]
+        if not self._db.in_transaction:
+            self._db.execute("BEGIN")  # until the next save; to lock the file for each answer would take far longer
         row = self._db.execute("SELECT value FROM answers WHERE key = ?", (key,)).fetchone()
         return row and json.loads(row[0])
 

@@ -199,7 +199,7 @@ def _result(
         case=plain(problem.case),
         method=task.method,
         versions=dict(versions()),
-        tau_matrix=found.dependence.tau_matrix().tolist(),
+        tau_matrix=[] if problem.on_a_surrogate else found.dependence.tau_matrix().tolist(),  # emulate makes its own
         dependence=found.dependence,
         rungs=[as_decided(rung) for rung in found.rungs],
         curve=estimate.curve,

@@ -52,9 +52,11 @@ def unit_design(design: str, points: int, dimensions: int, rng: np.random.Genera
 
 
 def _separation(points: Array) -> float:
-    norms, least = (points**2).sum(axis=1), math.inf
-    for start in range(0, len(points), 256):
-        squares = norms[start : start + 256, None] + norms[start:] - 2 * points[start : start + 256] @ points[start:].T
+    """The least squared distance. With two more columns, one product gives |a|^2 + |b|^2 - 2 a b."""
+    norms, ones, least = (points**2).sum(axis=1), np.ones(len(points)), math.inf
+    left, right = np.column_stack([points, norms, ones]), np.column_stack([-2 * points, ones, norms])
+    for start in range(0, len(points), 64):
+        squares = left[start : start + 64] @ right[start:].T
         np.fill_diagonal(squares, np.inf)
         least = min(least, squares.min())
     return round(least, 12)
