@@ -76,6 +76,7 @@ def main() -> None:
             )
         for kind in ("png", "pdf"):
             write_atomically(folder / f"{name}.{kind}", render(figure, kind))
+            figure.set_layout_engine(None)  # the PDF keeps the layout of the PNG
         print(folder / f"{name}.png")
     if not arguments.figures:
         write_atomically(folder / "claims.md", claims.table(library).encode())

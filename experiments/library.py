@@ -14,7 +14,7 @@ from typing import Any
 
 import loky
 
-from experiments import studies
+from experiments import processes, studies
 from experiments.runs import Scale, runs
 from worstdep.app import config as configs
 from worstdep.app.history import stored_result
@@ -32,6 +32,7 @@ _MOST_PROCESSES = 2  # each takes up to 0.7 GB; further cores go to their thread
 class Library:
     def __init__(self, scale: Scale, needed: Collection[str]) -> None:
         """`needed` names experiments of conf/experiment/, and studies."""
+        self._compiler = processes.compiling() if needed else None
         self.scale, self._store, self._experiment = scale, Store(), f"figures-{scale.name}"
         self._configs = {
             name: config
@@ -60,17 +61,17 @@ class Library:
         if not missing:
             return
         self._store.experiment(self._experiment)
-        processes = min(_MOST_PROCESSES, len(missing), loky.cpu_count())
-        settings = {"experiment": self._experiment, "report": False, "workers": loky.cpu_count() // processes}
-        pool = loky.ProcessPoolExecutor(
-            processes, env={"OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e9"}
-        )
-        try:
+        count = min(_MOST_PROCESSES, len(missing), loky.cpu_count())
+        settings = {"experiment": self._experiment, "report": False, "workers": loky.cpu_count() // count}
+        missing.sort(key=self._model_calls, reverse=True)
+        if self._compiler:
+            self._compiler.join()
+        with processes.workers(count) as pool:
             futures = {
                 pool.submit(_study, name, self.scale, self._experiment, self._keys[name])
                 if name in studies.STUDIES
                 else pool.submit(_search, self._configs[name] | settings): name
-                for name in sorted(missing, key=self._model_calls, reverse=True)
+                for name in missing
             }
             for done, future in enumerate(as_completed(futures), 1):
                 print(f"[{done}/{len(missing)}] {futures[future]}: {future.result():.1f} s", file=sys.stderr)
@@ -78,15 +79,13 @@ class Library:
                 if not waiting[experiment]:
                     self._read_back(experiment)
                     yield experiment
-        except BaseException:
-            pool.shutdown(kill_workers=True)
-            raise
-        pool.shutdown()
 
     def _read_back(self, experiment: str) -> None:
+        """Reads the results now, while other runs go on."""
         self._ids = self._finished()
         if any(name not in self._ids for name in self._keys if _experiment_of(name) == experiment):
             raise InputError("MLflow did not record all runs. Check the store, then repeat the command.")
+        self.under(experiment)
 
     def _model_calls(self, name: str) -> float:
         """At most. The longest runs start first, so that the processes end together."""
@@ -114,7 +113,7 @@ def _experiment_of(name: str) -> str:
 def _search(config: configs.Config) -> float:
     began = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
-        run(config | {"out": folder})
+        run(config | {"out": folder}, resumable=False)
     return time.perf_counter() - began
 
 

@@ -4,6 +4,9 @@ defaults:
   - override /case: portfolio_d10
 
 n: ${by_seed:300000,32768}  # the figure draws seed 0, at the paper's n; the others are for the table of claims
+case:
+  model:
+    batch: 32768  # the model is so cheap that the calls themselves count
 method:
   estimator: plain
 variants:

@@ -13,7 +13,7 @@ from support import CASE, free_port, listening, wait_until
 import worstdep as wd
 from worstdep.app.launcher import hydra_config
 from worstdep.app.search_path import SearchPath
-from worstdep.app.tracking import Store
+from worstdep.app.tracking import Store, load_before_forking
 
 SMALL = ["method=scan", "method.points=3", "n=2000", "report=false"]
 
@@ -152,3 +152,16 @@ def test_telemetry_is_off_unless_the_user_chose(given, expected, monkeypatch):
         monkeypatch.delenv("MLFLOW_DISABLE_TELEMETRY")
     Store()
     assert seen == [expected]
+
+
+@pytest.mark.usefixtures("store")
+def test_no_connection_stays_open_for_a_fork_to_share():
+    def connections():
+        return [file for file in psutil.Process().open_files() if file.path == str(Path("mlflow.db").resolve())]
+
+    store = Store()
+    store.experiment("mine")
+    assert connections()
+    load_before_forking()
+    assert not connections()
+    assert "mine" in store.experiments().values()

@@ -94,17 +94,23 @@ def _serve() -> int:
     return 0
 
 
-def _load_libraries() -> None:
+def load_kernels() -> None:
     """By a tiny search, since Numba and Hydra load much of themselves on first use."""
-    from worstdep.app import config, run, tracking  # noqa: F401
-    from worstdep.engine import fingerprint
+    from worstdep.app import config
     from worstdep.engine.session import Execution
     from worstdep.methods.solve import carry_out
-    from worstdep.results import report  # noqa: F401
 
     with warnings.catch_warnings(action="ignore"):
-        tiny = config.from_values({"case": "additive", "method": "scan", "method.points": 2, "n": 100})
+        tiny = config.from_values({"case": "additive", "method": "grid", "method.points": 2, "n": 2**14})
         carry_out(config.task_of(tiny), Execution(workers=1))
+
+
+def _load_libraries() -> None:
+    from worstdep.app import run, tracking  # noqa: F401
+    from worstdep.engine import fingerprint
+    from worstdep.results import report  # noqa: F401
+
+    load_kernels()
     fingerprint.code_digest()
     tracking.load_before_forking()
 

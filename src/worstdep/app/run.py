@@ -54,8 +54,11 @@ def run_and_print(config: Config, needs_store: bool = True) -> None:
     print(f"\nResult: {out / FILE}" + (f"\nReport: {out / REPORT}" if config["report"] else ""))
 
 
-def run(config: Config, progress: bool = False, needs_store: bool = True) -> tuple[Result, Path]:
-    """A folder that holds this run's result already is only completed: with its report, and its record in MLflow."""
+def run(
+    config: Config, progress: bool = False, needs_store: bool = True, resumable: bool = True
+) -> tuple[Result, Path]:
+    """A folder that holds this run's result already is only completed: with its report, and its record in MLflow.
+    Only a `resumable` run keeps a checkpoint there."""
     task = configs.task_of(config)
     problem = task.problem
     method, question = config["method"]["name"], command_digest(config, problem)
@@ -87,7 +90,7 @@ def run(config: Config, progress: bool = False, needs_store: bool = True) -> tup
             files = {CONFIG: configs.to_json(config).encode()}
             tracked.log(files=files)
             began = time.perf_counter()
-            result = load_result(out) if finished else _search(config, task, out, progress)
+            result = load_result(out) if finished else _search(config, task, out, progress, resumable)
             seconds = time.perf_counter() - began
             state = {"question": question, "key": key, "logged": None}
             write_atomically(out / _STATE, json.dumps(state).encode())
@@ -153,16 +156,17 @@ def _already_there(out: Path, same_code: bool) -> str:
     return f"{made}, with {libraries}. The code has changed since: for today's answer, choose another out."
 
 
-def _search(config: Config, task: Task, out: Path, progress: bool) -> Result:
+def _search(config: Config, task: Task, out: Path, progress: bool, resumable: bool) -> Result:
     try:
         with _dask(config["scheduler"]) as client:
-            result, _ = carry_out(task, Execution(config["workers"], client, out, progress))  # the summary has notes
+            execution = Execution(config["workers"], client, out if resumable else None, progress)
+            result, _ = carry_out(task, execution)  # the summary has notes
     except RunsWanted as wanted:
         if not config["out"] and wanted.path.absolute().is_relative_to(out.absolute()):
             wanted.add_note(f"That table is in this run's folder, so add out={shlex.quote(str(out))}")
         raise
     except (KeyboardInterrupt, OSError, ModelError) as error:
-        if not isinstance(error, ModelError) or config["scheduler"]:
+        if resumable and (not isinstance(error, ModelError) or config["scheduler"]):
             error.add_note(f"To go on from here, repeat the command with out={shlex.quote(str(out))}")
         raise
     return result

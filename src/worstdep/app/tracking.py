@@ -17,6 +17,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
+from weakref import WeakSet
 
 import psutil
 from filelock import FileLock
@@ -37,6 +38,7 @@ _OURS = "tags.`worstdep.kind` != ''"
 #: MLflow's nearest status for a run that waits for outputs made elsewhere.
 WAITING = "SCHEDULED"
 _KIND = {"mlflow.experimentKind": "custom_model_development"}  # so that its page opens on runs, not on traces
+_engines: WeakSet[Any] = WeakSet()  # SQLAlchemy's, which hold MLflow's open connections
 
 
 def tracking_uri() -> str:
@@ -87,6 +89,10 @@ def _refuse_dead_server(uri: str) -> None:
         ) from None
 
 
+def _note_engine(connection: Any) -> None:
+    _engines.add(connection.engine)
+
+
 def _client_class() -> "type[MlflowClient]":
     """Imports MLflow, and keeps it quiet."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # read on import
@@ -95,7 +101,10 @@ def _client_class() -> "type[MlflowClient]":
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     from mlflow import MlflowClient
+    from sqlalchemy import Engine, event
 
+    if not event.contains(Engine, "engine_connect", _note_engine):
+        event.listen(Engine, "engine_connect", _note_engine)
     logging.getLogger("mlflow").setLevel(logging.ERROR)
     logging.getLogger("alembic").setLevel(logging.ERROR)
     logging.getLogger("urllib3").setLevel(logging.ERROR)
@@ -106,9 +115,10 @@ def load_before_forking() -> None:
     """Loads what every run needs of MLflow. It leaves no connection open, since two processes must not share one."""
     _client_class()
     if _sqlite_file(tracking_uri()) and store_exists():
-        os.environ["MLFLOW_SQLALCHEMYSTORE_POOLCLASS"] = "NullPool"
         with suppress(InputError):  # each job says so itself
             Store()
+    for engine in _engines:
+        engine.dispose()
 
 
 class Store:
@@ -193,7 +203,11 @@ class Store:
         return found
 
     def artifact(self, run_id: str, name: str) -> bytes:
-        if served := self.folder and served_artifacts(self.client.get_run(run_id).info.artifact_uri, self.folder):
+        address = self.client.get_run(run_id).info.artifact_uri
+        if self.folder and (beside := self.folder / ARTIFACTS / run_id / "artifacts").as_uri() == address:
+            with suppress(OSError):  # MLflow's download would ask the store several times more
+                return (beside / name).read_bytes()
+        if served := served_artifacts(address, self.folder):
             if not (served / name).is_file():
                 raise InputError(
                     f"The run {run_id[:8]} has no {name} in {served}. If an MLflow server keeps its files elsewhere, "
