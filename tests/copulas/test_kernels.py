@@ -93,7 +93,7 @@ def test_theta_gives_its_tau_by_quadrature(family, tau):
 def test_curves_are_as_good_as_moving_the_score_by_1e_7(source, form):
     margin, z = as_margin(source, "x"), np.random.default_rng(0).uniform(-8, 8, 50_000)
     values = z if form == SCORE else -special.log_ndtr(z if form == LOW else -z)
-    (found,) = Curves([margin.values]).apply([(form, 0)], values[None], values[None])
+    (found,) = Curves([margin.values]).apply([(form, 0)], values[None])
     low, high = (margin.values(*tails(z + shift, SCORE)) for shift in (-1e-7, 1e-7))
     rounding = 8 * np.spacing(np.abs(found) + (source.dist.name == "triang"))
     assert ((low - rounding <= found) & (found <= high + rounding)).all()
@@ -111,7 +111,9 @@ def test_sampling_and_looking_up_in_one_pass_changes_no_bit(rows, last):
     )
     others = np.random.default_rng(0).random((4, 4000))
     found = program.inputs(chunk, 5, 5 + rows, curves, others)
-    expected = curves.apply(program.columns, program.run(chunk, 0, 4000), others)
+    listed, values = [*program.columns, (SCORE, 0), (SCORE, 2)], np.vstack([program.run(chunk, 0, 4000), others[::2]])
+    expected = curves.apply(listed, values)
+    expected[::2] = others[::2]  # the vine leaves these alone
     np.testing.assert_array_equal(found, expected[:, 5 : 5 + rows])
 
 
@@ -131,5 +133,5 @@ def test_a_dense_gaussian_vine_as_weighted_sums_agrees_with_its_steps(d, taus):
 @pytest.mark.parametrize("source", [stats.poisson(3), stats.poisson(1e6), stats.bernoulli(0.01), np.arange(500.0) ** 2])
 def test_curves_are_exact_for_discrete_margins(source):
     margin, z = as_margin(source, "x"), np.random.default_rng(0).uniform(-5, 5, 20_000)
-    (found,) = Curves([margin.values]).apply([(SCORE, 0)], z[None], z[None])
+    (found,) = Curves([margin.values]).apply([(SCORE, 0)], z[None])
     np.testing.assert_array_equal(found, margin.values(*tails(z, SCORE)))

@@ -194,8 +194,11 @@ class VineCorrelations:
 
     def __init__(self, dependence: Vine | Boxes, scales: Scales, points: int = 2**16) -> None:
         self._dependence, self._scales, self._points = dependence, scales, points
-        self._implied = ImpliedTau(dependence) if isinstance(dependence, Vine) else None
         self._columns: dict[tuple[int, str, bool], Array] = {}
+
+    @cached_property
+    def _implied(self) -> ImpliedTau | None:
+        return ImpliedTau(self._dependence) if isinstance(self._dependence, Vine) else None
 
     @cached_property
     def random_cloud(self) -> WeightedSample:

@@ -227,7 +227,7 @@ class Space:
 
     def _on_its_edges(self, vine: Vine | None) -> Vine | None:
         """None if holding the known pairs has moved an edge out of bounds that are on edges."""
-        if vine is None or not self._knowledge.bounds or self._knowledge.bounds_on == "ordinary":
+        if vine is None or self._knowledge.bounds_on == "ordinary":
             return vine
         bounds, taus = self._knowledge.bounds, self._knowledge.correlations(vine)
         return vine if all(bounds[p].low - 1e-9 <= tau <= bounds[p].high + 1e-9 for p, tau in taus.items()) else None

@@ -30,12 +30,11 @@ CONVERT, FLIP, GAUSSIAN, STUDENT, CLAYTON, GUMBEL, JOE, FRANK, LINEAR, MARGIN, C
 ROWS = 2**24
 BASE, OTHERS, KEPT, OUT, SCRATCH = range(0, 5 * ROWS, ROWS)
 
-# Tables are cubic on each cell. Scores have 128 cells per unit; LOW and HIGH have 128 per power of two.
+# A table has the four coefficients of a cubic for each cell.
+# Scores have 128 cells per unit; LOW and HIGH have 128 per power of two.
 CELLS_PER_UNIT = 128
 SCORE_END = 8.5
 LOG_START, LOG_END = 2.0**-57, 64.0
-
-CUBIC = np.dtype([(f"c{power}", np.float64) for power in range(4)])
 
 _BLOCK, _LANES = 512, 8
 _WIDE = 64  # lanes: eight vectors of sums, which keep the multipliers busy
@@ -150,8 +149,9 @@ _FIRST_TWOS, _SECOND_TWOS = (0, 1, 4, 5, 8, 9, 12, 13), (2, 3, 6, 7, 10, 11, 14,
 
 @_intrinsic
 def _evaluate_cubics(_: Any, table: Any, cells: Any, out: Any, first: Any) -> Any:
-    """For _LANES values of i from `first` on, replaces out[i] by the cubic table[cells[i]] at out[i]. It loads whole
-    cubics and transposes them in registers, which LLVM does not think of, and which halves the time of a look-up."""
+    """For _LANES values of i from `first` on, replaces out[i] by the value there of the cubic that starts at
+    table[cells[i]]. It loads whole cubics and transposes them in registers, which LLVM does not think of, and which
+    halves the time of a look-up."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         table, cells, out = (context.make_array(signature.args[k])(context, builder, args[k]).data for k in range(3))
@@ -181,16 +181,16 @@ def _look_up(table: Array, form: int, values: Array, out: Array, cells: NDArray[
     if form == SCORE:
         for i in range(len(out)):
             place = _fma(min(max(values[i], -SCORE_END), SCORE_END - 1e-9), CELLS_PER_UNIT, SCORE_END * CELLS_PER_UNIT)
-            cells[i], out[i] = np.int32(place), place - np.floor(place)
+            cells[i], out[i] = 4 * np.int32(place), place - np.floor(place)
     else:  # the exponent and the next seven bits are the cell; the other 45 are the place in it
         for i in range(len(out)):
             bits = _bits(min(max(values[i], LOG_START), LOG_END - 1e-9)) - _LOG_START_BITS
-            cells[i], out[i] = bits >> 45, _from_bits(((bits & (2**45 - 1)) << 7) | _ONE) - 1.0
+            cells[i], out[i] = 4 * (bits >> 45), _from_bits(((bits & (2**45 - 1)) << 7) | _ONE) - 1.0
     for group in range(len(out) // _LANES):
         _evaluate_cubics(table, cells, out, group * _LANES)
     for i in range(len(out) // _LANES * _LANES, len(out)):
-        cubic, t = table[cells[i]], out[i]
-        out[i] = _fma(_fma(_fma(cubic.c3, t, cubic.c2), t, cubic.c1), t, cubic.c0)
+        at, t = cells[i], out[i]
+        out[i] = _fma(_fma(_fma(table[at + 3], t, table[at + 2]), t, table[at + 1]), t, table[at])
 
 
 @_intrinsic
@@ -214,22 +214,18 @@ def _count_nan(values: Array) -> int:
 
 
 @Kernel
-def look_up(tables: Array, columns: Steps, values: Array, others: Array, first: int, out: Array) -> Array:
-    """For the k-th (form, column) of `columns`, maps values[k] through tables[form, column] to out[column]. The other
-    rows of `out` are copied from `others`, from `first` on. Returns how many values of each k fell into a gap, as NaN.
+def look_up(tables: Array, columns: Steps, values: Array, out: Array) -> Array:
+    """For the k-th (form, column) of `columns`, maps values[k] through tables[form, column] to out[column]. Returns how
+    many values of each k fell into a gap, as NaN.
 
     It is one call for all columns so that threads seldom queue for the interpreter."""
-    cells, gaps, mapped = np.empty(_BLOCK, np.uint32), np.zeros(len(columns)), np.zeros(len(out))
+    cells, gaps = np.empty(_BLOCK, np.uint32), np.zeros(len(columns))
     for k in range(len(columns)):
         form, column = columns[k, 0], columns[k, 1]
-        mapped[column] = 1
         for at in range(0, out.shape[1], _BLOCK):
             block = out[column, at : at + _BLOCK]
             _look_up(tables[form, column], form, values[k, at : at + _BLOCK], block, cells)
             gaps[k] += _count_nan(block)
-    for column in range(len(out)):
-        if not mapped[column]:
-            _copy(others[column, first:], out[column])
     return gaps
 
 
@@ -441,9 +437,8 @@ def _row(steps: Steps, addresses: Steps, k: int, i: int, at: int, size: int) -> 
 @njit(inline="always")
 def _run_block(
     steps: Steps, values: Array, tables: Array, curves: Array,
-    base: Array, first: int, addresses: Steps, at: int, size: int, spare: Array, cells: Any,
-) -> int:  # fmt: skip
-    gaps = 0
+    base: Array, first: int, addresses: Steps, at: int, size: int, spare: Array, cells: Any, gaps: Array,
+) -> None:  # fmt: skip
     for k in range(len(steps)):
         op, form, both, table, parameter = steps[k, 0], steps[k, 5], steps[k, 5] > 0, steps[k, 6], steps[k, 7]
         v, w = _row(steps, addresses, k, 0, at, size), _row(steps, addresses, k, 1, at, size)
@@ -452,7 +447,9 @@ def _run_block(
             _gaussian(values[parameter, 0], v, w, x, r, both)
         elif op == MARGIN:
             _look_up(curves[form, table], form, v, x, cells)
-            gaps += _count_nan(x)
+            if _count_nan(x):
+                _copy(v, r)
+                gaps[table] = 1
         elif op == LINEAR:
             _linear(values[parameter], base, first + at, x)
         elif op == CONVERT:
@@ -470,16 +467,16 @@ def _run_block(
             _joe(values[parameter, 0], v, w, x, r, both)
         elif op == FRANK:
             _frank(values[parameter, 0], v, w, x, r, both)
-    return gaps
 
 
 @Kernel
 def run(
     steps: Steps, values: Array, tables: Array, curves: Array,
     base: Array, others: Array, kept: Array, first: int, last: int, rows: int,
-) -> tuple[Array, int]:  # fmt: skip
+) -> tuple[Array, Array]:  # fmt: skip
     """Runs the steps on the points of `base` and `others` from `first` to `last`, for which `kept` has a column each.
-    Returns a new array of so many `rows`, and how many values fell into gaps of the `curves`.
+    Returns a new array of so many `rows`, and a flag for each row that has NaN from a gap of its curve. Where MARGIN
+    gives such an x, it leaves its v in r.
 
     A step is (operation, v, w, x, r, option, table, its row of `values`). The four in the middle are rows of BASE to
     SCRATCH. The option is the form of v for CONVERT and MARGIN, and whether r is needed for a pair. The table of MARGIN
@@ -498,15 +495,17 @@ def run(
             array, row = arrays[steps[k, 1 + i] // ROWS], steps[k, 1 + i] % ROWS
             start = first if steps[k, 1 + i] < KEPT else 0
             addresses[k, i] = np.int64(array.ctypes.data) + 8 * (row * array.shape[1] + start)
-    cells, gaps = np.empty(_BLOCK, np.uint32), 0
+    cells, gaps = np.empty(_BLOCK, np.uint32), np.zeros(rows)
     for at in range(0, last - first, _BLOCK):
         size = min(_BLOCK, last - first - at)
-        gaps += _run_block(steps, values, tables, curves, base, first, addresses, at, size, work[-1, :size], cells)
+        _run_block(steps, values, tables, curves, base, first, addresses, at, size, work[-1, :size], cells, gaps)
     for k in range(len(steps)):  # whole rows are copied faster than blocks
         if steps[k, 0] == COPY:
-            target = _row(steps, addresses, k, 2, 0, last - first)
-            _copy(_row(steps, addresses, k, 0, 0, last - first), target)
-            gaps += _count_nan(target) if steps[k, 1] >= KEPT else 0
+            x, size = _row(steps, addresses, k, 2, 0, last - first), last - first
+            _copy(_row(steps, addresses, k, 0, 0, size), x)
+            if steps[k, 1] >= KEPT and _count_nan(x):  # as MARGIN would have done
+                _copy(_row(steps, addresses, k, 1, 0, size), _row(steps, addresses, k, 3, 0, size))
+                gaps[steps[k, 6]] = 1
     return out, gaps
 
 

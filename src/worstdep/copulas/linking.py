@@ -17,14 +17,10 @@ _MOST_KEPT = 32  # steps; the results of more would not stay in the cache
 _FIELDS = 8  # of a step, as `kernels.run` lists them
 
 
-def _copy(source: int, target: int) -> list[int]:
-    return [COPY, source, source, target, target, 0, 0, 0]
-
-
 @lru_cache(maxsize=256)
 def link(program: bytes | None, columns: tuple[tuple[int, int], ...], d: int, to_inputs: bool) -> Steps:
-    """Steps that write the uniform of each of the `columns` or, with `to_inputs`, all d inputs of the model.
-    Without the steps of a `program`, each column is a weighted sum."""
+    """Steps that write the uniform of each of the `columns`. With `to_inputs`, they write all d inputs of the model,
+    and below them those uniforms where they fall into gaps. Without a `program`, each column is a weighted sum."""
     if program is None:
         steps = np.array([[LINEAR, 0, 0, 3 * d + k, 3 * d + k, 0, 0] for k in range(len(columns))], np.int64)
     else:
@@ -35,8 +31,8 @@ def link(program: bytes | None, columns: tuple[tuple[int, int], ...], d: int, to
     rows += np.where(rows < 3 * d, BASE, np.where(rows < 3 * d + written, OUT, SCRATCH) - 3 * d)
     if not to_inputs:
         return steps
-    margins = [[MARGIN, SCRATCH + k, SCRATCH + k, OUT + j, OUT + j, form, j, 0] for k, (form, j) in enumerate(columns)]
-    copies = [_copy(OTHERS + j, OUT + j) for j in sorted({*range(d)} - {j for _, j in columns})]
+    margins = [[MARGIN, SCRATCH + k, BASE, OUT + j, OUT + d + k, form, j, 0] for k, (form, j) in enumerate(columns)]
+    copies = [[COPY, OTHERS + j, BASE, OUT + j, BASE, 0, j, 0] for j in sorted({*range(d)} - {j for _, j in columns})]
     return np.vstack([steps, margins + copies])
 
 
@@ -87,6 +83,6 @@ def _redirected(linked: bytes, places: tuple[int | None, ...], done: tuple[bool,
         if not is_done:
             found.append([op, moved.get(v, v), moved.get(w, w), *results, option, *rest])
         if place is not None and op == MARGIN:
-            found.append(_copy(place, x))
+            found.append([COPY, *results, x, r, option, *rest])
         moved[r], moved[x] = results[1], results[0]
     return np.array(found + steps[len(places) :], np.int64)

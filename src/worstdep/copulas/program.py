@@ -59,15 +59,16 @@ class Program(NamedTuple):
         self, chunk: Chunk, start: int, stop: int, curves: Curves, independent: Array, turn: Turn | None = None
     ) -> Array:
         """The model's inputs, from the margins' `curves`. Those that the vine leaves alone are as in `independent`."""
-        if self.columns and not curves.has_inner_gaps:  # the same numbers, in one pass
-            steps, values, kept = turn or Turn(*self.linked(chunk.d), _NONE)
-            x, gaps = kernels.run(
-                steps, values, conversions(self.dfs), curves.cubics(self.columns),
-                chunk.rows(self.loads), independent, kept, start, stop, chunk.d,
-            )  # fmt: skip
-            if not gaps:
-                return x
-        return curves.apply(self.columns, self.run(chunk, start, stop), independent, start)
+        if not self.columns:
+            return independent[:, start:stop].copy()
+        d = chunk.d
+        steps, values, kept = turn or Turn(*self.linked(d), _NONE)
+        tables, base = (conversions(self.dfs), curves.cubics(self.columns)), chunk.rows(self.loads)
+        out, gaps = kernels.run(steps, values, *tables, base, independent, kept, start, stop, d + len(self.columns))
+        for k, (form, j) in enumerate(self.columns):
+            if gaps[j]:
+                curves.fill_gaps(form, j, out[d + k], out[j])
+        return out[:d]
 
     def identity(self) -> bytes:
         return self.steps.tobytes() + self.values.tobytes() + repr(self.columns).encode()

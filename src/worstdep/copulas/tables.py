@@ -42,6 +42,11 @@ def _edges(form: int) -> Array:
     return np.append(np.outer(octaves, 1 + np.arange(kernels.CELLS_PER_UNIT) / kernels.CELLS_PER_UNIT), kernels.LOG_END)
 
 
+def _empty_tables(*shape: int) -> Array:
+    """Each has room for any form."""
+    return kernels.aligned(math.prod(shape) * 4 * (len(_edges(LOW)) - 1)).reshape(*shape, -1)
+
+
 def _places(form: int, within: Array) -> Array:
     return _edges(form)[:-1, None] + np.diff(_edges(form))[:, None] * within
 
@@ -57,32 +62,32 @@ class Curves:
 
     def __init__(self, functions: Sequence[_Exact], rarest: float = _LEAST_TABULATED) -> None:
         self._functions, self._rarest, self._lock = functions, rarest, threading.Lock()
-        shape = 3, len(functions), len(_edges(LOW)) - 1, 4
-        self._tables = kernels.aligned(math.prod(shape)).reshape(shape)
-        self._cubics = self._tables.view(kernels.CUBIC)[..., 0]
+        self._tables = _empty_tables(3, len(functions))
         self._ready: set[tuple[int, int]] = set()
-        self.has_inner_gaps = False  # whether a table so far has a gap between two cubics, which many values fall into
 
-    def apply(self, columns: Sequence[tuple[int, int]], values: Array, others: Array, first: int = 0) -> Array:
-        """A new array with a row per column: from values[k] for the k-th (form, column), and else from `others`."""
-        out, places = np.empty((len(self._functions), values.shape[1])), _as_array(tuple(columns))
-        gaps = kernels.look_up(self.cubics(columns), places, values, others, first, out)
+    def apply(self, columns: Sequence[tuple[int, int]], values: Array) -> Array:
+        """A new array with a row per column, from values[k] for the k-th (form, column). Each column is listed once."""
+        out = np.empty((len(self._functions), values.shape[1]))
+        gaps = kernels.look_up(self.cubics(columns), _as_array(tuple(columns)), values, out)
         for k in gaps.nonzero()[0].tolist():
             form, column = columns[k]
-            rows = np.flatnonzero(np.isnan(out[column]))
-            out[column, rows] = self._functions[column](*tails(values[k, rows], form))
+            self.fill_gaps(form, column, values[k], out[column])
         return out
 
-    def cubics(self, columns: Sequence[tuple[int, int]]) -> NDArray[np.void]:
+    def fill_gaps(self, form: int, column: int, values: Array, found: Array) -> None:
+        """Replaces each NaN that a look-up has `found` for these values."""
+        rows = np.flatnonzero(np.isnan(found))
+        found[rows] = self._functions[column](*tails(values[rows], form))
+
+    def cubics(self, columns: Sequence[tuple[int, int]]) -> Array:
         """The tables by [form, column], of which the wanted (form, column) are filled."""
         if not self._ready.issuperset(columns):
             with self._lock:
                 for form, column in set(columns) - self._ready:
                     table = _checked_fit(self._functions[column], form, self._rarest)
-                    self._tables[form, column, : len(table)] = table
-                    self.has_inner_gaps |= bool(np.any(np.diff(np.flatnonzero(~np.isnan(table[:, 0]))) > 1))
+                    self._tables[form, column, : table.size] = table.ravel()
                     self._ready.add((form, column))
-        return self._cubics
+        return self._tables
 
 
 @lru_cache(maxsize=256)
@@ -91,10 +96,17 @@ def _as_array(columns: tuple[tuple[int, int], ...]) -> kernels.Steps:
     return np.array(columns, np.int64).reshape(-1, 2)
 
 
-def _checked_fit(exact: _Exact, form: int, rarest: float) -> Array:
+@cache
+def _tabulated(form: int, rarest: float) -> tuple[NDArray[np.bool_], Array, Array]:
+    """Which cells lie within `rarest`, and u and 1 - u at their nodes and probes."""
     low, high = tails(_places(form, np.concatenate([_NODES, _PROBES])), form)
     inside = np.minimum(low, high).min(axis=1) > rarest
-    values = exact(low[inside].ravel(), high[inside].ravel()).reshape(inside.sum(), -1)
+    return inside, low[inside].ravel(), high[inside].ravel()
+
+
+def _checked_fit(exact: _Exact, form: int, rarest: float) -> Array:
+    inside, low, high = _tabulated(form, rarest)
+    values = exact(low, high).reshape(inside.sum(), -1)
     with np.errstate(all="ignore"):
         cubics = _fit(values[:, :4])
         error = np.abs(np.polynomial.polynomial.polyval(_PROBES, cubics.T) - values[:, 4:]).max(axis=1)
@@ -114,7 +126,7 @@ def _student_score(df: float) -> Callable[[Array], Array]:
 
 
 @lru_cache(maxsize=16)
-def conversions(dfs: tuple[float, ...] = ()) -> NDArray[np.void]:
+def conversions(dfs: tuple[float, ...] = ()) -> Array:
     """The tables of CONVERSION, then four for each Student df. They are smooth, so they have no gaps."""
     functions: list[tuple[int, Callable[[Array], Array]]] = [
         (SCORE, lambda z: -special.log_ndtr(z)),
@@ -125,15 +137,16 @@ def conversions(dfs: tuple[float, ...] = ()) -> NDArray[np.void]:
     for df in dfs:
         functions += [(SCORE, _student_quantile(df + more)) for more in (0, 1)]
         functions += [(LOW, _student_score(df + more)) for more in (0, 1)]
-    stack = np.zeros((len(functions), len(_edges(LOW)) - 1, 4))
+    stack = _empty_tables(len(functions))
     for table, (form, function) in zip(stack, functions, strict=True):
-        table[: len(_edges(form)) - 1] = _fit(function(_places(form, _NODES)))
-    return stack.view(kernels.CUBIC)[..., 0]
+        cubics = _fit(function(_places(form, _NODES)))
+        table[: cubics.size] = cubics.ravel()
+    return stack
 
 
 def scores(low: Array) -> Array:
     """From LOW form to SCORE form."""
     out = np.empty((1, len(low)))
     table = np.ascontiguousarray(conversions()[CONVERSION[LOW, SCORE] - LOW :, None])  # with ours at [LOW, 0]
-    kernels.look_up(table, np.array([[LOW, 0]]), low[None], out, 0, out)
+    kernels.look_up(table, np.array([[LOW, 0]]), low[None], out)
     return out[0]

@@ -26,7 +26,7 @@ from worstdep.engine.worker import Answer, Job, Statistic
 from worstdep.problem.spec import Spec
 
 _LOCAL_JOB_SECONDS, _REMOTE_JOB_SECONDS = 0.15, 0.3
-_JOB_ROWS = 3_900_000  # their outputs just fit the largest block that `Worker` gets the allocator to reuse
+_JOB_ROWS = 8_000_000  # larger jobs share more work, but each worker holds a job's outputs
 _WORTH_THREADS = 1e-3  # seconds per source; below it, threads only queue for the interpreter
 _MODEL_BOUND = 2e-6  # seconds per row; above it, sampling is not what takes the time
 _CACHED_VALUES = 50_000
@@ -112,6 +112,7 @@ class Evaluator:
         measure, sign = (self.problem.risk, self.problem.risk.sign) if statistic is None else (statistic, 1)
         values = np.full(sum(map(len, grids)), np.nan)
         waiting: dict[str, list[int]] = {}
+        measure_name = repr(measure)
         if len(self._cache) + len(values) > _CACHED_VALUES:
             self._cache.clear()
         met: dict[str, float] = {} if len(values) > _CACHED_VALUES else self._cache
@@ -121,7 +122,7 @@ class Evaluator:
                 if vine is None:
                     continue
                 source = VineRows(sample, vine.program())
-                key = source_key(source, repr(measure))
+                key = source_key(source, measure_name)
                 if key in met:
                     values[place] = met[key]
                 elif key in waiting:

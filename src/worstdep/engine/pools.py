@@ -55,7 +55,7 @@ def open_pool(problem: Spec, workers: int | None, client: Any) -> Iterator[Pool]
         yield Pool(lambda job: threads.submit(worker.run, job), lambda: count, worker)
     finally:
         threads.shutdown(cancel_futures=True)
-        worker.cache.clear()  # now, and not when the garbage collector gets to it
+        worker.clear()
 
 
 @contextmanager

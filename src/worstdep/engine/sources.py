@@ -46,7 +46,7 @@ class InputCache:
         """The inputs at (d, n) uniforms."""
         low = np.log(uniforms, order="C")
         low *= -1
-        return self.curves.apply([(LOW, j) for j in range(len(low))], low, low)
+        return self.curves.apply([(LOW, j) for j in range(len(low))], low)
 
     def chunk(self, sample: Sample, index: int) -> tuple[Chunk, Array]:
         """The base uniforms, and the inputs that they give under independence."""
@@ -54,7 +54,7 @@ class InputCache:
         if (found := self._chunks.get(key) or getattr(self._latest, "chunk", {}).get(key)) is None:
             chunk, columns = sample.chunk(len(self.margins), index), [(SCORE, j) for j in range(len(self.margins))]
             scores = chunk.with_forms(columns)[SCORE]
-            found = chunk, self.curves.apply(columns, scores, scores)
+            found = chunk, self.curves.apply(columns, scores)
             self._latest.chunk = {key: found}  # in case it finds no room: this thread's next rows are from it too
             # A sample that cannot be kept whole is slow anyway, and its outputs need the memory more.
             whole = sample.stream == SHARED and sample.start == 0 and sample.n <= self._room * CHUNK
@@ -130,7 +130,7 @@ def _independent(cache: InputCache, sample: Sample, start: int, stop: int) -> Ar
     for index, first, last in _by_chunk(start, stop, _PART_CHUNK):
         low = generator(sample.seed, sample.stream, index).standard_exponential((d, _PART_CHUNK))
         at = index * _PART_CHUNK - start
-        x[:, at + first : at + last] = cache.curves.apply(columns, low, low)[:, first:last]
+        x[:, at + first : at + last] = cache.curves.apply(columns, low)[:, first:last]
     return x
 
 
@@ -180,7 +180,7 @@ class VineScores(NamedTuple):
         moved = {column for _, column in self.program.columns}
         others = [j for j in range(len(z)) if j not in moved]
         columns = [*self.program.columns, *((SCORE, j) for j in others)]
-        return cache.far_curves.apply(columns, np.vstack([values, z[others]]), z)
+        return cache.far_curves.apply(columns, np.vstack([values, z[others]]))
 
 
 class PartScores(NamedTuple):

@@ -1,5 +1,6 @@
 """Where the model is called, in this process or another: one job in, its answer out."""
 
+import math
 import os
 import shutil
 import threading
@@ -60,13 +61,19 @@ class Worker:
         np.empty(4_000_000)
         self._problem = problem
         self.cache = InputCache(problem.margins)
+        self._spare = threading.local()
         self._turn: AbstractContextManager[Any] = nullcontext() if problem.thread_safe else threading.Lock()
+
+    def clear(self) -> None:
+        """Frees its memory now, and not when the garbage collector gets to it."""
+        self.cache.clear()
+        self._spare = threading.local()
 
     def run(self, job: Job) -> Answer:
         """All sources take their turn on one block of rows before the next, so the shared sample is read from memory
         once. Jobs start on multiples of the batch size, so the model sees the same calls however work is split."""
         began, block = time.perf_counter(), max(_BLOCK // self._problem.batch, 1) * self._problem.batch
-        y, tallies, cause = np.empty((len(job.sources), job.stop - job.start)), [Tally()] * len(job.sources), ""
+        y, tallies, cause = self._room_for(job), [Tally()] * len(job.sources), ""
         rows = in_turn(job.sources, self.cache, block)
         for start in range(job.start, job.stop, block):
             for k, source in enumerate(job.sources):
@@ -76,6 +83,15 @@ class Worker:
                     cause = cause or faults[0].cause
         values = y[0] if job.statistic is None else np.array([job.statistic(outputs) for outputs in y])
         return Answer(values, tallies, time.perf_counter() - began, cause)
+
+    def _room_for(self, job: Job) -> Array:
+        """For its outputs. Where only statistics are handed back, a thread uses the same memory for job after job."""
+        shape = len(job.sources), job.stop - job.start
+        if job.statistic is None:
+            return np.empty(shape)
+        if len(getattr(self._spare, "room", ())) < math.prod(shape):
+            self._spare.room = np.empty(math.prod(shape))
+        return np.reshape(self._spare.room[: math.prod(shape)], shape)
 
     def _fill(self, source: Source, start: int, x: Array, y: Array) -> list[_Fault]:
         """Calls the model once on each batch of x, which has the source's rows from `start` on."""

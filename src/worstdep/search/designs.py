@@ -73,23 +73,21 @@ class VineGrid(Sequence[Vine | None]):
         self._base = base.on(base.structure.with_pairs(families))
         chosen = {pair: space.family_for(self._base.structure, pair, family) for pair, family in families.items()}
         self.families = {pair: family for pair, (family, _) in chosen.items()}
-        self._low, self._high = np.array([span for _, span in chosen.values()]).T
+        self._paths = [(pair, family, float(low), float(high)) for pair, (family, (low, high)) in chosen.items()]
 
     def weakest(self) -> Array:
         """The point of the unit cube that is nearest to independence."""
-        return (np.clip(0, self._low, self._high) - self._low) / np.maximum(self._high - self._low, 1e-300)
+        return np.array([(min(max(0, low), high) - low) / max(high - low, 1e-300) for _, _, low, high in self._paths])
 
     def __len__(self) -> int:
         return len(self._unit)
 
     def __getitem__(self, index: int) -> Vine | None:  # type: ignore[override]
-        unit = self._unit[index]
-        taus = np.clip(self._low * (1 - unit) + self._high * unit, self._low, self._high)
-        if self._corners:  # the middle level is independence, or as near as the bounds allow
-            taus = np.where(unit == 0.5, np.clip(0, self._low, self._high), taus)
-        changes = {
-            pair: family.at(tau) for (pair, family), tau in zip(self.families.items(), taus.tolist(), strict=True)
-        }
+        changes = {}
+        for (pair, family, low, high), unit in zip(self._paths, self._unit[index].tolist(), strict=True):
+            # The middle level of the corners is independence, or as near as the bounds allow.
+            tau = 0.0 if self._corners and unit == 0.5 else low * (1 - unit) + high * unit
+            changes[pair] = family.at(low if tau < low else high if tau > high else tau)
         return self._space.admit(self._base.with_copulas(changes))
 
 
