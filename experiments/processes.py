@@ -4,7 +4,6 @@ import gc
 import multiprocessing
 import os
 import sys
-import threading
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from worstdep.app import tracking
 from worstdep.app.job_server import load_kernels
+from worstdep.engine.pools import follow
 
 # Only on Linux is it safe to fork with these libraries loaded.
 _CONTEXT = multiprocessing.get_context("fork") if sys.platform == "linux" else multiprocessing.get_context("spawn")
@@ -37,7 +37,7 @@ def workers(count: int) -> Iterator[ProcessPoolExecutor]:
     load_kernels()
     tracking.load_before_forking()
     gc.freeze()  # else the garbage collector would go through all that is loaded, again and again
-    with ProcessPoolExecutor(count, _CONTEXT, initializer=_begin) as pool:
+    with ProcessPoolExecutor(count, _CONTEXT, initializer=_begin, initargs=(os.getpid(),)) as pool:
         try:
             yield pool
         except BaseException:
@@ -46,12 +46,6 @@ def workers(count: int) -> Iterator[ProcessPoolExecutor]:
             raise
 
 
-def _begin() -> None:
+def _begin(parent: int) -> None:
     threadpool_limits(1, "blas")
-    threading.Thread(target=_end_with_the_parent, daemon=True).start()
-
-
-def _end_with_the_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+    follow(parent)

@@ -65,7 +65,7 @@ def _on_processes(task: Callable[[Job], Answer], count: int) -> Iterator[Pool]:
         name: os.environ.get(name, threads) for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
     }
     limits["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"  # or it takes the cached sample for a leak, and restarts the worker
-    processes = loky.get_reusable_executor(count, timeout=30, initializer=_follow, initargs=(os.getpid(),), env=limits)
+    processes = loky.get_reusable_executor(count, timeout=30, initializer=follow, initargs=(os.getpid(),), env=limits)
     try:
         yield Pool(functools.partial(processes.submit, task), lambda: count, None)
     except BaseException as error:
@@ -77,7 +77,7 @@ def _on_processes(task: Callable[[Job], Answer], count: int) -> Iterator[Pool]:
         raise
 
 
-def _follow(parent: int) -> None:
+def follow(parent: int) -> None:
     """Leaves Ctrl-C to the parent. If that is killed, this worker ends too, with any program that it started."""
 
     def watch() -> None:
