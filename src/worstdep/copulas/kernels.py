@@ -234,8 +234,8 @@ def copy_finite(source: Array, target: Array) -> bool:
     """Copies, and tells whether all values are finite."""
     others = 0
     for i in range(len(target)):
-        others += not abs(source[i]) < math.inf
-    _copy(source, target)
+        target[i] = value = source[i]
+        others += not abs(value) < math.inf
     return others == 0
 
 
