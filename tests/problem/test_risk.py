@@ -107,3 +107,10 @@ def test_a_quantile_of_many_outputs_is_exactly_their_order_statistic(kind, n):
     for alpha in (1e-9, 1e-4, 0.01, 0.055, 0.5, 0.9, 1 - 1e-9):
         given = np.repeat(y, 2)[::2] if kind == "strided" else y.copy()
         assert wd.Quantile(alpha)(given) == np.quantile(y, alpha, method="inverted_cdf")
+
+
+@pytest.mark.parametrize("n", [7, 70_001])
+@pytest.mark.parametrize("risk", [wd.Quantile(0.5), wd.Quantile(1e-4), wd.Quantile(0.99, "high"), wd.TailMean(0.3)])
+def test_an_interval_does_not_depend_on_the_order_of_the_outputs(risk, n):
+    y = np.random.default_rng(n).normal(size=n)
+    assert risk.estimate_unsorted(y.copy()) == risk.estimate([Stratum(1.0, np.sort(y))])

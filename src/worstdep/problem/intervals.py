@@ -121,13 +121,17 @@ def quantiles(strata: Sequence[Stratum], levels: Sequence[float]) -> list[float]
     return y[np.minimum(np.searchsorted(np.cumsum(weights), levels), len(y) - 1)].tolist()
 
 
+def quantile_ranks(alpha: float, n: int) -> list[int]:
+    """Of a quantile of n plain values, and of the ends of its interval. This is the percentile bootstrap with no
+    resampling: the k-th smallest of a resample is the value at rank ceil(n B), with B ~ Beta(k, n - k + 1)."""
+    k = rank(alpha, n) + 1
+    return [rank(level, n) for level in (alpha, *special.betaincinv(k, n - k + 1, [_TAIL, 1 - _TAIL]))]
+
+
 def quantile(strata: Sequence[Stratum], alpha: float) -> Triple:
-    """For one plain stratum, the percentile bootstrap with no resampling: the k-th smallest of a resample of n sorted
-    values is the one at rank ceil(n B), with B ~ Beta(k, n - k + 1). Otherwise, the inverse of `share_below`."""
+    """By `quantile_ranks` for one plain stratum. Otherwise, the inverse of `share_below`."""
     if len(strata) == 1 and not is_weighted(strata):
-        n = len(strata[0].y)
-        k = rank(alpha, n) + 1
-        value, low, high = quantiles(strata, [alpha, *special.betaincinv(k, n - k + 1, [_TAIL, 1 - _TAIL])])
+        value, low, high = (float(strata[0].y[k]) for k in quantile_ranks(alpha, len(strata[0].y)))
         return value, low, high
     y = pooled(strata)[0]
 

@@ -48,6 +48,10 @@ class Risk(ABC):
     @abstractmethod
     def estimate(self, strata: Sequence[Stratum]) -> Triple: ...
 
+    def estimate_unsorted(self, y: Array) -> Triple:
+        """The estimate from plain outputs in any order. May reorder y."""
+        return self.estimate([Stratum(1.0, np.sort(y))])
+
     @abstractmethod
     def tail(self, value: float = math.nan) -> float:
         """The probability of the bad tail. Only that of a Probability depends on the risk's `value`."""
@@ -163,6 +167,10 @@ class Quantile(_AtLevel):
             return intervals.quantile(strata, self.alpha)
         value, low, high = intervals.quantile(self.oriented(strata), self.tail())
         return 0 - value, 0 - high, 0 - low
+
+    def estimate_unsorted(self, y: Array) -> Triple:
+        value, low, high = (order_statistic(y, k) for k in intervals.quantile_ranks(self.alpha, len(y)))
+        return value, low, high
 
     def loss(self, y: Array, masses: Array) -> float:
         return self.tail_edge(y, masses)

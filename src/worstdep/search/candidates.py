@@ -116,7 +116,7 @@ def measured(context: Context, vine: Vine) -> list[float]:
     source = VineRows(sample, vine.program())
 
     def plainly() -> intervals.Triple:
-        return risk.estimate([Stratum(1.0, np.sort(evaluator.outputs(source)))])
+        return risk.estimate_unsorted(evaluator.outputs(source))
 
     def as_a_check() -> intervals.Triple:
         rows = min(sample.n, _CLOSE_LOOK * screening.ample_rows(context.problem))
