@@ -147,6 +147,12 @@ def test_designs(settings, count):
     assert len({tuple(taus) for taus in grid["taus"]}) == count
 
 
+def test_the_lhs_is_the_most_spread_of_its_tries():
+    engine = stats.qmc.LatinHypercube(4, rng=np.random.default_rng(1))
+    best = max((engine.random(300) for _ in range(50)), key=stats.qmc.geometric_discrepancy)  # the least distance
+    assert np.array_equal(designs.unit_design("lhs", 300, 4, np.random.default_rng(1)), best)
+
+
 def test_the_lhs_is_latin_and_more_spread_than_a_plain_one():
     points = designs.unit_design("lhs", 40, 3, np.random.default_rng(0))
     assert (np.sort((points * 40).astype(int), axis=0) == np.arange(40)[:, None]).all()

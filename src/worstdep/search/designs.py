@@ -42,23 +42,33 @@ def unit_design(design: str, points: int, dimensions: int, rng: np.random.Genera
     if design == "random":
         return rng.random((points, dimensions))
     if design == "lhs":
-        # Optimised by maximin: of several Latin hypercubes, the one whose two nearest points are farthest apart.
-        engine, tries = qmc.LatinHypercube(dimensions, rng=rng), min(2 * 10**8 // points**2, 50)
-        return (
-            max((engine.random(points) for _ in range(tries)), key=_separation) if tries > 1 else engine.random(points)
-        )
+        return _maximin_hypercube(points, dimensions, rng)
     levels = 3 if design == "corners" else _levels(points, dimensions)
     return np.array(list(itertools.product(np.linspace(0, 1, levels), repeat=dimensions)))
 
 
-def _separation(points: Array) -> float:
-    """The least squared distance. With two more columns, one product gives |a|^2 + |b|^2 - 2 a b."""
+def _maximin_hypercube(points: int, dimensions: int, rng: np.random.Generator) -> Array:
+    """Of several Latin hypercubes, the one whose two nearest points are farthest apart."""
+    engine, tries = qmc.LatinHypercube(dimensions, rng=rng), min(2 * 10**8 // points**2, 50)
+    if tries <= 1:
+        return engine.random(points)
+    best, widest = np.empty(0), -math.inf
+    for design in (engine.random(points) for _ in range(tries)):
+        if (separation := _separation(design, widest)) > widest:
+            best, widest = design, separation
+    return best
+
+
+def _separation(points: Array, to_beat: float) -> float:
+    """The least squared distance, or the first one found that is below `to_beat`. With two more columns, one product
+    gives |a|^2 + |b|^2 - 2 a b."""
     norms, ones, least = (points**2).sum(axis=1), np.ones(len(points)), math.inf
     left, right = np.column_stack([points, norms, ones]), np.column_stack([-2 * points, ones, norms])
     for start in range(0, len(points), 64):
         squares = left[start : start + 64] @ right[start:].T
         np.fill_diagonal(squares, np.inf)
-        least = min(least, squares.min())
+        if (least := min(least, squares.min())) < to_beat:
+            break
     return round(least, 12)
 
 
@@ -73,7 +83,8 @@ class VineGrid(Sequence[Vine | None]):
         self._base = base.on(base.structure.with_pairs(families))
         chosen = {pair: space.family_for(self._base.structure, pair, family) for pair, family in families.items()}
         self.families = {pair: family for pair, (family, _) in chosen.items()}
-        self._paths = [(pair, family, float(low), float(high)) for pair, (family, (low, high)) in chosen.items()]
+        edge = self._base.structure.index
+        self._paths = [(edge[pair], family, float(low), float(high)) for pair, (family, (low, high)) in chosen.items()]
 
     def weakest(self) -> Array:
         """The point of the unit cube that is nearest to independence."""
@@ -83,12 +94,12 @@ class VineGrid(Sequence[Vine | None]):
         return len(self._unit)
 
     def __getitem__(self, index: int) -> Vine | None:  # type: ignore[override]
-        changes = {}
-        for (pair, family, low, high), unit in zip(self._paths, self._unit[index].tolist(), strict=True):
+        copulas = list(self._base.copulas)
+        for (edge, family, low, high), unit in zip(self._paths, self._unit[index].tolist(), strict=True):
             # The middle level of the corners is independence, or as near as the bounds allow.
             tau = 0.0 if self._corners and unit == 0.5 else low * (1 - unit) + high * unit
-            changes[pair] = family.at(low if tau < low else high if tau > high else tau)
-        return self._space.admit(self._base.with_copulas(changes))
+            copulas[edge] = family.at(low if tau < low else high if tau > high else tau)
+        return self._space.admit(Vine(self._base.names, self._base.structure, tuple(copulas)))
 
 
 def worst_of(vines: Sequence[Vine | None], losses: Array) -> tuple[Vine, float] | None:
