@@ -6,7 +6,7 @@ from scipy import stats
 from support import standard_error, total
 
 import worstdep as wd
-from worstdep.cases.distributions import read_margin
+from worstdep.cases.distributions import read_margin, read_margins
 from worstdep.margins.margin import as_margin
 
 U = (np.arange(400_000) + 0.5) / 400_000
@@ -105,3 +105,17 @@ def test_too_few_measurements_for_the_level_are_warned_of():
     with pytest.warns(UserWarning, match="K has 50 measurements and no tail"):
         wd.scan(wd.Problem(total, inputs, wd.Quantile(0.01)), n=10_000, points=2)
     assert not wd.scan(wd.Problem(total, inputs, wd.Quantile(0.3)), n=10_000, points=2).notes
+
+
+def test_only_inputs_with_the_very_same_law_share_a_margin():
+    normal = {"distribution": "normal", "mean": 0, "sd": 1}
+    specs = {"A": normal, "B": normal | {"sd": 1 + 1e-12}, "C": dict(normal), "D": normal | {"truncate": [0, 1]}}
+    found = read_margins(specs, Path())
+    assert found["A"] is found["C"]
+    assert len(set(found.values())) == 3
+
+
+def test_each_input_with_the_same_doubtful_law_has_its_own_caution():
+    doubtful = {"distribution": "truncnorm", "a": 2, "b": 8, "loc": 5, "scale": 2}
+    found = read_margins({"A": doubtful, "B": doubtful}, Path())
+    assert [f"inputs.{name}" in each.cautions[0] for name, each in found.items()] == [True, True]

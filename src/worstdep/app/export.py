@@ -10,7 +10,7 @@ from worstdep import validate
 from worstdep.app import moving
 from worstdep.app.run import CONFIG
 from worstdep.arrays import Array
-from worstdep.cases.distributions import read_margin
+from worstdep.cases.distributions import read_margins
 from worstdep.copulas.draws import CHUNK
 from worstdep.errors import InputError
 from worstdep.files import write_atomically
@@ -30,7 +30,7 @@ def export_inputs(folder: Path, rows: int, seed: int, target: Path | None) -> Pa
     near = [*folder.absolute().parents, Path.cwd()]
     base = Path(moving.case_folder(json.loads((folder / CONFIG).read_bytes()), near) or ".")
     rows, seed = validate.integer(rows, "--rows", 1, 1_000_000), validate.integer(seed, "--seed")
-    margins = {name: read_margin(spec, f"inputs.{name}", base) for name, spec in result.case["inputs"].items()}
+    margins = read_margins(result.case["inputs"], base)
     content = _lines(margins, _uniforms(result.dependence, rows, seed))
     if not target.exists():
         write_atomically(target, content)

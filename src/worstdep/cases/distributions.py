@@ -24,6 +24,18 @@ from worstdep.tables.options import FILE_KEYS, read_options
 _UNFITTED = ("triangular", "pert", "loguniform")
 
 
+def read_margins(specs: Mapping[str, Any], folder: Path) -> dict[str, Margin]:
+    """Inputs with the same law share one margin, so that it is checked and tabulated once."""
+    found: dict[str, Margin] = {}
+    shared: dict[str, Margin] = {}
+    for name, spec in specs.items():
+        margin = found[name] = shared.get(repr(spec)) or read_margin(spec, f"inputs.{name}", folder)
+        in_full = isinstance(spec, dict) and all(type(value) in (str, int, float) for value in spec.values())
+        if in_full and not margin.cautions and margin.reading is None:  # those two name their input
+            shared[repr(spec)] = margin
+    return found
+
+
 def read_margin(spec: Any, where: str, folder: Path) -> Margin:
     if isinstance(spec, int | float):
         return margins.constant(validate.number(spec, where))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from worstdep import validate
-from worstdep.cases.distributions import read_margin
+from worstdep.cases.distributions import read_margins
 from worstdep.cases.input_table import TABLE_KEYS, read_inputs, table_named
 from worstdep.cases.knowledge import with_files
 from worstdep.cases.model import read_model
@@ -120,7 +120,7 @@ def build_problem(content: Any, folder: Path) -> Problem:
         ("name", "quantity", "description", "limit", "dependence", "monotone"),
     )
     names, risk = input_names(case["inputs"]), read_risk(case["risk"])
-    inputs = {name: read_margin(spec, f"inputs.{name}", folder) for name, spec in case["inputs"].items()}
+    inputs = read_margins(case["inputs"], folder)
     model, options = read_model(case["model"], names, folder)
     problem = Problem(
         model,

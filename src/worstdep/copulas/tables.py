@@ -83,8 +83,9 @@ class Curves:
         """The tables by [form, column], of which the wanted (form, column) are filled."""
         if not self._ready.issuperset(columns):
             with self._lock:
+                fit = cache(_checked_fit)  # columns may share a function
                 for form, column in set(columns) - self._ready:
-                    table = _checked_fit(self._functions[column], form, self._rarest)
+                    table = fit(self._functions[column], form, self._rarest)
                     self._tables[form, column, : table.size] = table.ravel()
                     self._ready.add((form, column))
         return self._tables
