@@ -45,7 +45,7 @@ FIGURES: dict[str, tuple[Callable[[Library], Figure], Sequence[str]]] = {
 def _when_ready(names: Sequence[str], library: Library) -> Iterator[str]:
     """Each figure as soon as its runs are there, so that it is drawn while the other runs go on."""
     lacking = {name: set(FIGURES[name][1]) for name in names}
-    for finished in itertools.chain(library.complete(), [""]):
+    for finished in itertools.chain([""], library.complete()):
         for name, needs in list(lacking.items()):
             needs.discard(finished)
             if not needs:
