@@ -1,6 +1,7 @@
 """`python -m experiments [--scale quick] [fig08 ...]`: runs what MLflow lacks, then draws from MLflow."""
 
 import argparse
+import gc
 import itertools
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -84,6 +85,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(50_000)  # grids and fonts make millions of small objects. Forked workers inherit it
     try:
         main()
     except InputError as error:

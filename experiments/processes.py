@@ -48,5 +48,4 @@ def workers(count: int) -> Iterator[ProcessPoolExecutor]:
 
 def _begin(parent: int) -> None:
     threadpool_limits(1, "blas")
-    gc.set_threshold(50_000)  # a grid makes millions of small tuples, and no cycles
     follow(parent)
