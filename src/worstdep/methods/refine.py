@@ -292,6 +292,7 @@ def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
         # Plain points often lead the right way for few calls, and do so with any number of inputs.
         rough = [_tune(_Refiner(context, aiming=False), budget.share(_BY_PLAIN_POINTS), [])[0]]
     tuned, start = _tune(search, budget.rest(), rough)
+    search.context = context._replace(closely=True)
     finalists = [*_finalists(search, [tuned, *rough], start), *rivals, search.space.start]
     finals = context.sample._replace(n=search.rows(budget.rest(_FINALS), len(finalists) + 2))
     vine = _choose(search, finalists, finals)
@@ -360,12 +361,14 @@ def _polish(search: _Refiner, race: _Race, budget: Budget) -> _Point:
 
 
 def _finalists(search: _Refiner, tuned: list[_Point], start: _Point) -> list[Vine | None]:
-    """The optimum is often at a bound, which the optimiser only approaches."""
+    """The optimum is often at a bound, which the optimiser only approaches. And if failure takes many inputs at once,
+    as in a fault tree, no one pair shows the way, so the vine with all taus at their highest is always tried."""
     at_bounds = [
         _Point(families, np.where(np.abs(np.sin(angles)) > _NEAR_BOUND, np.sign(angles) * np.pi / 2, angles))
         for families, angles in tuned
     ]
-    return [search.vines(*point)[0] for point in (*at_bounds, *tuned, start)]
+    highest = _Point(start.families, np.full(len(start.angles), np.pi / 2))
+    return [search.vines(*point)[0] for point in (*at_bounds, *tuned, start, highest)]
 
 
 def _choose(search: _Refiner, finalists: Sequence[Vine | None], sample: Sample) -> Vine:

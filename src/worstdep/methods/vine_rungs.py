@@ -85,17 +85,21 @@ def greedy_on_a_prefix(context: Context, rung: str) -> Found:
 
 
 def refine_until_settled(context: Context, rivals: Sequence[Vine]) -> Found:
-    """Refines on three times the calls again and again, until that finds nothing measurably worse than the last
-    try, or than one of the `rivals`, which other searches found."""
+    """Refines on three times the calls again and again, until that finds nothing measurably worse than the last try.
+
+    To save a try, the first is held against the `rivals`, which other searches found. But not in a rare tail, where it
+    can pay for few pairs. And a try that finds nothing at all settles nothing: the model may be flat around the start,
+    as a fault tree is."""
     budget, n, test_n = context.budget, context.sample.n, _test_rows(context)
     calls = max(_first_refinement(context.problem, n), 4 * refine.least_calls(context.problem, n))
     before: list[Vine] = []
     while True:
         last = budget.left < (1 + _GROWTH) * calls + 2 * test_n
         found = refine.refine_search(context.on(budget.rest() if last else budget.part(calls)), [*rivals, *before])
-        if last or not isinstance(found.dependence, Vine):
+        if last or not isinstance(vine := found.dependence, Vine):
             return found
         fresh = context.sample._replace(stream=f"settled {calls}", n=test_n)
-        if not all(is_worse(context, found.dependence, vine, fresh, errors=2.0) for vine in before or rivals):
+        can_settle = vine != context.problem.space.start and (bool(before) or not context.aimed)
+        if can_settle and not all(is_worse(context, vine, other, fresh, errors=2.0) for other in before or rivals):
             return found
-        before, calls = [found.dependence], _GROWTH * calls
+        before, calls = [vine], _GROWTH * calls

@@ -24,7 +24,8 @@ from worstdep.problem.risk import Probability, Quantile, Risk
 from worstdep.search.context import Context, power_of_two
 
 _COMMON = 500  # a plain sample with so many failures measures them about as well as screening
-_CLOSE_LOOK = 8  # times the rows of screening, for a value with an interval or for a test
+# Times the ample rows of screening, which may miss one of several ways to fail.
+_FOR_A_TEST, _FOR_AN_INTERVAL = 4, 8
 _ROUGH_ROWS = 1024
 _LEADING = 0.02  # of a plain sample: the worst outputs, which tend to move as a rarer tail does
 _WINDOW = 0.75  # a guide averages the quantiles at levels this share above and below the risk's
@@ -35,6 +36,11 @@ Vines = Sequence[Vine | None]
 
 def _aims(context: Context, sample: Sample) -> bool:
     return context.aimed and sample.n >= screening.least_rows(context.problem)
+
+
+def _most_rows(context: Context) -> int:
+    """That are aimed at one candidate's tail."""
+    return (_FOR_A_TEST if context.closely else 1) * screening.ample_rows(context.problem)
 
 
 def unguided(context: Context, loss: float) -> list[Diagnostic]:
@@ -82,7 +88,7 @@ def losses(context: Context, grids: Sequence[Vines], sample: Sample, promising: 
     grids = [_shortlist(context, grid, sample, int(promising)) if len(grid) > 4 * promising else grid for grid in grids]
     vines = [vine for grid in grids for vine in grid]
     count = max(len(vines) - vines.count(None), 1)
-    rows = int(min(sample.n, budget.left / count, screening.ample_rows(context.problem)))
+    rows = int(min(sample.n, budget.left / count, _most_rows(context)))
     values = _screened(context, vines, sample._replace(n=rows), _loss)
     if isinstance(risk, Probability) and (rows := int(min(sample.n, budget.left / count))):
         common = -values * rows >= _COMMON
@@ -94,7 +100,7 @@ def losses(context: Context, grids: Sequence[Vines], sample: Sample, promising: 
 def guided(context: Context, vines: Vines, sample: Sample, centre: Vine | None = None) -> Array | None:
     """Like a loss, but smoother, for an optimiser to follow; None unless points are aimed. Vines that lie near a
     `centre` share the points that are aimed at its tail."""
-    evaluator, ample = context.evaluator, screening.ample_rows(context.problem)
+    evaluator, ample = context.evaluator, _most_rows(context)
     if centre is None:
         rows = sample._replace(n=min(sample.n, ample))
         return _screened(context, vines, rows, _guide) if _aims(context, sample) else None
@@ -119,7 +125,7 @@ def measured(context: Context, vine: Vine) -> list[float]:
         return risk.estimate_unsorted(evaluator.outputs(source))
 
     def as_a_check() -> intervals.Triple:
-        rows = min(sample.n, _CLOSE_LOOK * screening.ample_rows(context.problem))
+        rows = min(sample.n, _FOR_AN_INTERVAL * screening.ample_rows(context.problem))
         return risk.estimate(strata.draw(evaluator, strata.parts_of(vine, sample._replace(n=rows)), aimed=True)[0])
 
     if _aims(context, sample):
@@ -132,7 +138,7 @@ def is_worse(context: Context, challenger: Vine, holder: Vine, sample: Sample, e
     error is that of independent points, which errs on the safe side for Sobol's."""
     if not _aims(context, sample):
         return _is_plainly_worse(context, challenger, holder, sample, errors)
-    rows = min(sample.n, _CLOSE_LOOK // 2 * screening.ample_rows(context.problem))
+    rows = min(sample.n, _FOR_A_TEST * screening.ample_rows(context.problem))
     (new, new_error), (old, old_error) = _screened(context, [challenger, holder], sample._replace(n=rows), _with_error)
     if isinstance(context.problem.risk, Probability) and -old * (sample.n - rows) >= _COMMON:
         return _is_plainly_worse(context, challenger, holder, sample._replace(n=sample.n - rows), errors)

@@ -25,6 +25,7 @@ class Context(NamedTuple):
     diagnostics: list[Diagnostic]  # of the whole run: a solver that fails deep inside a search adds to them
     estimator: str = "auto"  # the setting, to hand on to `check`
     aimed: bool = False  # whether the tail is so rare that candidates need points aimed at it
+    closely: bool = False  # whether they get as many such points as a test does, since the choice is final
     seen_as: Spec | None = None  # the problem with a formula in place of its model, for a bound to work on
 
     @property

@@ -1,0 +1,40 @@
+"""When the ladder's `refine` rung stops, and what it finds where no single pair shows the way."""
+
+import pytest
+from scipy import stats
+
+import worstdep as wd
+from worstdep.methods import vine_rungs
+
+NORMALS = dict.fromkeys("ab", stats.norm())
+
+
+def count_tries(problem, monkeypatch):
+    budgets, search = [], vine_rungs.refine.refine_search
+
+    def counted(context, rivals):
+        budgets.append(context.budget.total)
+        return search(context, rivals)
+
+    monkeypatch.setattr(vine_rungs.refine, "refine_search", counted)
+    wd.ladder(problem, n=5000, budget=30_000_000)
+    return len(budgets)
+
+
+@pytest.mark.parametrize(("alpha", "tries"), [(0.2, 1), (1e-6, 2)])
+def test_agreeing_with_the_earlier_rungs_settles_a_first_try_unless_the_tail_is_rare(alpha, tries, monkeypatch):
+    assert count_tries(wd.Problem("a + b", NORMALS, wd.Quantile(alpha)), monkeypatch) == tries
+
+
+def test_tries_that_find_nothing_settle_nothing(monkeypatch):
+    assert count_tries(wd.Problem("a + 0 * b", NORMALS, wd.Quantile(0.2)), monkeypatch) > 2
+
+
+@pytest.mark.filterwarnings("ignore:In the baseline")
+@pytest.mark.parametrize("seed", range(3))
+def test_refine_makes_all_events_of_a_gate_come_together(seed):
+    """That attains Frechet's bound, the probability of the rarest event."""
+    events = {f"e{k}": stats.bernoulli(0.001) for k in range(7)}
+    problem = wd.Problem(lambda x: x.min(axis=1), events, wd.Probability(0.5, "high"))
+    result = wd.refine(problem, n=20_000, seed=seed)
+    assert result.value == pytest.approx(0.001, abs=4 * (0.001 / 20_000) ** 0.5)
