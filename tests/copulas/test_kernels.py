@@ -35,7 +35,8 @@ def h(family, t, v, x):
 def one_step(op, values, v, w, dfs=()):
     steps = np.array([[op, kernels.BASE, kernels.BASE + 1, kernels.OUT, kernels.OUT + 1, 1, 4, 0]])
     tables, none = conversions(dfs), np.empty((0, 0))
-    return kernels.run(steps, np.array([values]), tables, tables[None], np.array([v, w]), none, none, 0, len(v), 2)[0]
+    no_curves = np.empty((0, 0, 0)), np.empty(0, np.int64)
+    return kernels.run(steps, np.array([values]), tables, *no_curves, np.array([v, w]), none, none, 0, len(v), 2)[0]
 
 
 @pytest.mark.parametrize("tau", [1e-6, 0.05, 0.5, 0.95, 0.99])
@@ -97,6 +98,15 @@ def test_curves_are_as_good_as_moving_the_score_by_1e_7(source, form):
     low, high = (margin.values(*tails(z + shift, SCORE)) for shift in (-1e-7, 1e-7))
     rounding = 8 * np.spacing(np.abs(found) + (source.dist.name == "triang"))
     assert ((low - rounding <= found) & (found <= high + rounding)).all()
+
+
+def test_columns_that_share_a_table_get_what_their_own_would_give():
+    laws = [stats.lomax(2), stats.norm(), stats.poisson(3)]
+    order, shared = [1, 0, 2, 0, 1, 2], [as_margin(law, "x").values for law in laws]
+    columns = [(LOW if column == 3 else SCORE, column) for column in range(len(order))]
+    values = np.random.default_rng(0).exponential(size=(len(order), 1000))
+    found = Curves([shared[k] for k in order]).apply(columns, values)
+    np.testing.assert_array_equal(found, Curves([as_margin(laws[k], "x").values for k in order]).apply(columns, values))
 
 
 @pytest.mark.parametrize("rows", [1, 7, 8, 513, 3001])

@@ -214,9 +214,9 @@ def _count_nan(values: Array) -> int:
 
 
 @Kernel
-def look_up(tables: Array, columns: Steps, values: Array, out: Array) -> Array:
-    """For the k-th (form, column) of `columns`, maps values[k] through tables[form, column] to out[column]. Returns how
-    many values of each k fell into a gap, as NaN.
+def look_up(curves: Array, laws: Steps, columns: Steps, values: Array, out: Array) -> Array:
+    """For the k-th (form, column) of `columns`, maps values[k] through curves[form, laws[column]] to out[column].
+    Returns how many values of each k fell into a gap, as NaN.
 
     It is one call for all columns so that threads seldom queue for the interpreter."""
     cells, gaps = np.empty(_BLOCK, np.uint32), np.zeros(len(columns))
@@ -224,7 +224,7 @@ def look_up(tables: Array, columns: Steps, values: Array, out: Array) -> Array:
         form, column = columns[k, 0], columns[k, 1]
         for at in range(0, out.shape[1], _BLOCK):
             block = out[column, at : at + _BLOCK]
-            _look_up(tables[form, column], form, values[k, at : at + _BLOCK], block, cells)
+            _look_up(curves[form, laws[column]], form, values[k, at : at + _BLOCK], block, cells)
             gaps[k] += _count_nan(block)
     return gaps
 
@@ -436,7 +436,7 @@ def _row(steps: Steps, addresses: Steps, k: int, i: int, at: int, size: int) -> 
 
 @njit(inline="always")
 def _run_block(
-    steps: Steps, values: Array, tables: Array, curves: Array,
+    steps: Steps, values: Array, tables: Array, curves: Array, laws: Steps,
     base: Array, first: int, addresses: Steps, at: int, size: int, spare: Array, cells: Any, gaps: Array,
 ) -> None:  # fmt: skip
     for k in range(len(steps)):
@@ -446,7 +446,7 @@ def _run_block(
         if op == GAUSSIAN:
             _gaussian(values[parameter, 0], v, w, x, r, both)
         elif op == MARGIN:
-            _look_up(curves[form, table], form, v, x, cells)
+            _look_up(curves[form, laws[table]], form, v, x, cells)
             if _count_nan(x):
                 _copy(v, r)
                 gaps[table] = 1
@@ -471,7 +471,7 @@ def _run_block(
 
 @Kernel
 def run(
-    steps: Steps, values: Array, tables: Array, curves: Array,
+    steps: Steps, values: Array, tables: Array, curves: Array, laws: Steps,
     base: Array, others: Array, kept: Array, first: int, last: int, rows: int,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Runs the steps on the points of `base` and `others` from `first` to `last`, for which `kept` has a column each.
@@ -479,8 +479,8 @@ def run(
     gives such an x, it leaves its v in r.
 
     A step is (operation, v, w, x, r, option, table, its row of `values`). The four in the middle are rows of BASE to
-    SCRATCH. The option is the form of v for CONVERT and MARGIN, and whether r is needed for a pair. The table of MARGIN
-    is curves[form, table].
+    SCRATCH. The option is the form of v for CONVERT and MARGIN, and whether r is needed for a pair. For MARGIN, the
+    table is an input's column, whose curve is curves[form, laws[column]].
     """
     scratch = 0
     for k in range(len(steps)):
@@ -498,7 +498,7 @@ def run(
     cells, gaps = np.empty(_BLOCK, np.uint32), np.zeros(rows)
     for at in range(0, last - first, _BLOCK):
         size = min(_BLOCK, last - first - at)
-        _run_block(steps, values, tables, curves, base, first, addresses, at, size, work[-1, :size], cells, gaps)
+        _run_block(steps, values, tables, curves, laws, base, first, addresses, at, size, work[-1, :size], cells, gaps)
     for k in range(len(steps)):  # whole rows are copied faster than blocks
         if steps[k, 0] == COPY:
             x, size = _row(steps, addresses, k, 2, 0, last - first), last - first

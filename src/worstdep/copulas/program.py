@@ -22,6 +22,7 @@ from worstdep.copulas.tables import CONVERSION, Curves, conversions
 _ARCHIMEDEAN = {"clayton": kernels.CLAYTON, "gumbel": kernels.GUMBEL, "joe": kernels.JOE, "frank": kernels.FRANK}
 _TERMS_PER_STEP = 4  # a Gaussian step takes longer than so many terms of a weighted sum
 _NONE = np.empty((0, 0))
+_NO_CURVES = np.empty((0, 0, 0)), np.empty(0, np.int64)
 
 
 class Turn(NamedTuple):
@@ -53,7 +54,7 @@ class Program(NamedTuple):
             return np.empty((0, stop - start))
         (steps, values), tables = self.linked(chunk.d, to_inputs=False), conversions(self.dfs)
         base, rows = chunk.rows(self.loads), len(self.columns)
-        return kernels.run(steps, values, tables, tables[None], base, _NONE, _NONE, start, stop, rows)[0]
+        return kernels.run(steps, values, tables, *_NO_CURVES, base, _NONE, _NONE, start, stop, rows)[0]
 
     def inputs(
         self, chunk: Chunk, start: int, stop: int, curves: Curves, independent: Array, turn: Turn | None = None
@@ -63,7 +64,7 @@ class Program(NamedTuple):
             return independent[:, start:stop].copy()
         d = chunk.d
         steps, values, kept = turn or Turn(*self.linked(d), _NONE)
-        tables, base = (conversions(self.dfs), curves.cubics(self.columns)), chunk.rows(self.loads)
+        tables, base = (conversions(self.dfs), *curves.cubics(self.columns)), chunk.rows(self.loads)
         out, gaps = kernels.run(steps, values, *tables, base, independent, kept, start, stop, d + len(self.columns))
         for k, (form, j) in enumerate(self.columns):
             if gaps[j]:

@@ -58,17 +58,20 @@ def _fit(at_nodes: Array) -> Array:
 
 class Curves:
     """One function of (u, 1 - u) per column, each tabulated for a form when first needed. A cell that fails its error
-    check, as at a kink or a jump, is left to the function itself, and so are the tails beyond `rarest`."""
+    check, as at a kink or a jump, is left to the function itself, and so are the tails beyond `rarest`. Columns
+    with the same function share its table, which then stays in the processor's cache."""
 
     def __init__(self, functions: Sequence[_Exact], rarest: float = _LEAST_TABULATED) -> None:
         self._functions, self._rarest, self._lock = functions, rarest, threading.Lock()
-        self._tables = _empty_tables(3, len(functions))
+        numbers = {function: k for k, function in enumerate(dict.fromkeys(functions))}
+        self._laws = np.array([numbers[function] for function in functions], np.int64)
+        self._tables = _empty_tables(3, len(numbers))
         self._ready: set[tuple[int, int]] = set()
 
     def apply(self, columns: Sequence[tuple[int, int]], values: Array) -> Array:
         """A new array with a row per column, from values[k] for the k-th (form, column). Each column is listed once."""
         out = np.empty((len(self._functions), values.shape[1]))
-        gaps = kernels.look_up(self.cubics(columns), _as_array(tuple(columns)), values, out)
+        gaps = kernels.look_up(*self.cubics(columns), _as_array(tuple(columns)), values, out)
         for k in gaps.nonzero()[0].tolist():
             form, column = columns[k]
             self.fill_gaps(form, column, values[k], out[column])
@@ -79,16 +82,16 @@ class Curves:
         rows = np.flatnonzero(np.isnan(found))
         found[rows] = self._functions[column](*tails(values[rows], form))
 
-    def cubics(self, columns: Sequence[tuple[int, int]]) -> Array:
-        """The tables by [form, column], of which the wanted (form, column) are filled."""
+    def cubics(self, columns: Sequence[tuple[int, int]]) -> tuple[Array, kernels.Steps]:
+        """The tables by [form, law], of which those of the wanted (form, column) are filled, and each column's law."""
         if not self._ready.issuperset(columns):
             with self._lock:
-                fit = cache(_checked_fit)  # columns may share a function
-                for form, column in set(columns) - self._ready:
-                    table = fit(self._functions[column], form, self._rarest)
-                    self._tables[form, column, : table.size] = table.ravel()
-                    self._ready.add((form, column))
-        return self._tables
+                for form, column in columns:
+                    if (form, column) not in self._ready:
+                        law, table = self._laws[column], _checked_fit(self._functions[column], form, self._rarest)
+                        self._tables[form, law, : table.size] = table.ravel()
+                        self._ready.update((form, alike) for alike in np.flatnonzero(self._laws == law).tolist())
+        return self._tables, self._laws
 
 
 @lru_cache(maxsize=256)
@@ -149,5 +152,5 @@ def scores(low: Array) -> Array:
     """From LOW form to SCORE form."""
     out = np.empty((1, len(low)))
     table = np.ascontiguousarray(conversions()[CONVERSION[LOW, SCORE] - LOW :, None])  # with ours at [LOW, 0]
-    kernels.look_up(table, np.array([[LOW, 0]]), low[None], out)
+    kernels.look_up(table, np.array([0]), np.array([[LOW, 0]]), low[None], out)
     return out[0]
