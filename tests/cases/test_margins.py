@@ -119,3 +119,22 @@ def test_each_input_with_the_same_doubtful_law_has_its_own_caution():
     doubtful = {"distribution": "truncnorm", "a": 2, "b": 8, "loc": 5, "scale": 2}
     found = read_margins({"A": doubtful, "B": doubtful}, Path())
     assert [f"inputs.{name}" in each.cautions[0] for name, each in found.items()] == [True, True]
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.triang(0.3, 49, 2),
+        stats.truncnorm(b=2, a=-1, scale=3),
+        stats.genpareto(c=0.75, scale=10),
+        stats.beta(2, 5, -1),
+        stats.t(3),
+        stats.expon(),
+    ],
+    ids=lambda law: law.dist.name,
+)
+@pytest.mark.parametrize("levels", [[2.0**-53, 1e-9, 0.3, 0.5, 0.9], [[0.1, 0.2]], []], ids=["row", "table", "none"])
+def test_the_quantiles_of_a_scipy_law_are_scipys_own_to_the_last_bit(law, levels):
+    margin, levels = as_margin(law, "x"), np.array(levels)
+    np.testing.assert_array_equal(margin.ppf(levels), law.ppf(levels))
+    np.testing.assert_array_equal(margin.isf(levels), law.isf(levels))

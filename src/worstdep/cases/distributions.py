@@ -30,6 +30,7 @@ def read_margins(specs: Mapping[str, Any], folder: Path) -> dict[str, Margin]:
     shared: dict[str, Margin] = {}
     for name, spec in specs.items():
         margin = found[name] = shared.get(repr(spec)) or read_margin(spec, f"inputs.{name}", folder)
+        # The repr of an array may be cut short, so only that of plain values tells one law from another.
         in_full = isinstance(spec, dict) and all(type(value) in (str, int, float) for value in spec.values())
         if in_full and not margin.cautions and margin.reading is None:  # those two name their input
             shared[repr(spec)] = margin

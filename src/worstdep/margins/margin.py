@@ -20,6 +20,7 @@ from worstdep.tables.reading import Reading
 _COMMON = 1e-6  # a law that contradicts itself at a level this common is refused; farther out, it is warned of
 _LARGE_POISSON = 1e5  # beyond this mean, SciPy's quantiles are better than its distribution function past 4.5 sd
 _LEAST_MASS = 1e-9  # that a truncation must keep
+_FROZEN = type(stats.norm())  # SciPy does not export it
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,12 +128,29 @@ def from_scipy(frozen: Any, label: str, where: str) -> Margin:
     if not (hasattr(frozen, "cdf") and hasattr(frozen, "sf")):
         _check_quartiles(margin, where)
         return margin
+    if type(frozen) is _FROZEN and type(dist).__module__ == type(stats.norm).__module__:
+        margin = replace(margin, ppf=_direct(frozen, "ppf"), isf=_direct(frozen, "isf"))
     if type(dist) is type(stats.truncnorm):
         margin = replace(margin, cautions=_check_truncnorm(where, **discrete.parameters(frozen)))
     integrates = _is_generic(dist, "_cdf")  # quadrature is too coarse to judge a far tail by
     if _is_generic(dist, "_ppf") and not integrates and not type(dist).__module__.startswith("scipy."):
         margin = _on_atoms(margin, frozen.cdf, frozen.sf)
     return _checked(margin, frozen.cdf, frozen.sf, where, _COMMON if integrates else SMALLEST_UNIFORM)
+
+
+def _direct(frozen: Any, name: str) -> Function:
+    """The ppf or isf of one of SciPy's own continuous laws, from the method that its subclasses define. The numbers are
+    the same, but the parameters are not checked anew at each call, which for a few levels takes most of the time."""
+    public, standard, given = getattr(frozen, name), getattr(frozen.dist, f"_{name}"), discrete.parameters(frozen)
+    loc, scale = given.pop("loc"), given.pop("scale", 1)
+    shapes = [given[shape] for shape in (frozen.dist.shapes or "").replace(",", " ").split()]
+
+    def quantile(p: Array) -> Array:
+        if np.ndim(p) != 1 or not len(p) or not 0 < p.min() <= p.max() < 1:
+            return np.asarray(public(p))
+        return np.asarray(standard(p, *(np.full(len(p), shape) for shape in shapes)) * scale + loc, float)
+
+    return quantile
 
 
 def _is_generic(dist: Any, method: str) -> bool:
