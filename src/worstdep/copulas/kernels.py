@@ -37,6 +37,7 @@ SCORE_END = 8.5
 LOG_START, LOG_END = 2.0**-57, 64.0
 
 _BLOCK, _LANES = 512, 8
+_PAGE = 4096  # bytes
 _WIDE = 64  # lanes: eight vectors of sums, which keep the multipliers busy
 _CAP = 300.0  # exp(_CAP) dwarfs every other term and is still far from overflow
 _NEWTON_STEPS = 100
@@ -415,10 +416,12 @@ def _frank(theta: float, v: Array, w: Array, x: Array, r: Array, both: bool) -> 
 
 
 @register_jitable
-def aligned(size: int) -> Array:
-    """An empty array that starts on a cache line. A vector that straddles two lines costs double."""
-    memory = np.empty(size + _LANES)
-    first = -np.int64(memory.ctypes.data) % 64 // 8
+def aligned(size: int, place: int = 0) -> Array:
+    """An empty array that starts `place` bytes into a page of memory, on a cache line. A vector that straddles two
+    lines costs double. And a processor tells a load from earlier stores by its place in a page, so a loop can run at
+    half speed if it writes to places just past those that it reads ("4K aliasing")."""
+    memory = np.empty(size + _PAGE // 8)
+    first = (place - np.int64(memory.ctypes.data)) % _PAGE // 8
     return memory[first : first + size]
 
 
@@ -486,8 +489,8 @@ def run(
     for k in range(len(steps)):
         scratch = max(scratch, steps[k, 3] - SCRATCH + 1, steps[k, 4] - SCRATCH + 1)
     # The rows are padded, or they would all compete for the same sets of the cache. The last is to spare.
-    work = aligned((scratch + 1) * (_BLOCK + _LANES)).reshape(scratch + 1, _BLOCK + _LANES)
-    out = aligned(rows * (last - first)).reshape(rows, last - first)
+    work = aligned((scratch + 1) * (_BLOCK + _LANES), _PAGE // 4).reshape(scratch + 1, _BLOCK + _LANES)
+    out = aligned(rows * (last - first), _PAGE // 2).reshape(rows, last - first)
     # The address of each row is found once. To pick its array for each block would double a Gaussian step's time.
     arrays, addresses = (base, others, kept, out, work), np.empty((len(steps), 4), np.int64)
     for k in range(len(steps)):

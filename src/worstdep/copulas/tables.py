@@ -70,7 +70,7 @@ class Curves:
 
     def apply(self, columns: Sequence[tuple[int, int]], values: Array) -> Array:
         """A new array with a row per column, from values[k] for the k-th (form, column). Each column is listed once."""
-        out = np.empty((len(self._functions), values.shape[1]))
+        out = kernels.aligned(len(self._laws) * values.shape[1]).reshape(len(self._laws), values.shape[1])
         gaps = kernels.look_up(*self.cubics(columns), _as_array(tuple(columns)), values, out)
         for k in gaps.nonzero()[0].tolist():
             form, column = columns[k]
