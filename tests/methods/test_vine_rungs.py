@@ -9,7 +9,7 @@ from worstdep.methods import vine_rungs
 NORMALS = dict.fromkeys("ab", stats.norm())
 
 
-def count_tries(problem, monkeypatch):
+def count_tries(problem, monkeypatch, n=5000):
     budgets, search = [], vine_rungs.refine.refine_search
 
     def counted(context, rivals):
@@ -17,12 +17,16 @@ def count_tries(problem, monkeypatch):
         return search(context, rivals)
 
     monkeypatch.setattr(vine_rungs.refine, "refine_search", counted)
-    wd.ladder(problem, n=5000, budget=30_000_000)
+    wd.ladder(problem, n=n, budget=30_000_000)
     return len(budgets)
 
 
+def test_a_worst_vine_between_the_frechet_hoeffding_bounds_takes_a_second_try(monkeypatch):
+    assert count_tries(wd.load_case("counterexample"), monkeypatch, n=50_000) >= 2
+
+
 @pytest.mark.parametrize(("alpha", "tries"), [(0.2, 1), (1e-6, 2)])
-def test_agreeing_with_the_earlier_rungs_settles_a_first_try_unless_the_tail_is_rare(alpha, tries, monkeypatch):
+def test_agreeing_with_those_bounds_settles_a_first_try_unless_the_tail_is_rare(alpha, tries, monkeypatch):
     assert count_tries(wd.Problem("a + b", NORMALS, wd.Quantile(alpha)), monkeypatch) == tries
 
 

@@ -94,7 +94,7 @@ def _search(context: Context, least: int) -> Found:
     if has_vines(problem):
         share = _VINES if problem.knowledge.anything else _VINES_AS_A_START
         calls = refine.least_calls(problem, context.sample.n) + share * spare
-        found = refine_until_settled(context.on(budget.part(calls)), [])
+        found = refine_until_settled(context.on(budget.part(calls)))
         vines = [found.dependence] if isinstance(found.dependence, Vine) else []
         loss = found.loss
         if _TRIAL * spare >= context.sample.n / 10:

@@ -183,7 +183,9 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
     if vine_rungs.has_vines(problem):
         for name in vine_rungs.GREEDY_DESIGNS:
             climb.step(name, vine_rungs.greedy_on_a_prefix(climb.towards(name), name), [])
-        climb.step("refine", vine_rungs.refine_until_settled(climb.towards("refine"), climb.vines()), [])
+        corners, greedy = climb.vines()
+        rival = corners if climb.loss(climb.rungs["frechet"]) < climb.loss(climb.rungs["greedy"]) else greedy
+        climb.step("refine", vine_rungs.refine_until_settled(climb.towards("refine"), [rival], corners), [])
     vine = None if problem.is_wide else min(climb.honouring(), key=climb.loss, default=None)
 
     if not problem.knowledge.anything:

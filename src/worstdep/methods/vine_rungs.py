@@ -84,22 +84,22 @@ def greedy_on_a_prefix(context: Context, rung: str) -> Found:
     return found
 
 
-def refine_until_settled(context: Context, rivals: Sequence[Vine]) -> Found:
+def refine_until_settled(context: Context, rivals: Sequence[Vine] = (), corners: Vine | None = None) -> Found:
     """Refines on three times the calls again and again, until that finds nothing measurably worse than the last try.
+    The `rivals` are vines that other searches found.
 
-    To save a try, the first is held against the `rivals`, which other searches found. But not in a rare tail, where it
-    can pay for few pairs. And a try that finds nothing at all settles nothing: the model may be flat around the start,
-    as a fault tree is."""
+    The first try is held against `corners`, the vine of the Frechet-Hoeffding rung, since a worst vine that lies there
+    needs no tuning. But not in a rare tail, where that try can pay for few pairs. And a try that finds nothing at all
+    settles nothing: the model may be flat around the start, as a fault tree is."""
     budget, n, test_n = context.budget, context.sample.n, _test_rows(context)
     calls = max(_first_refinement(context.problem, n), 4 * refine.least_calls(context.problem, n))
-    before: list[Vine] = []
+    finalists, to_beat = rivals, None if context.aimed else corners
     while True:
         last = budget.left < (1 + _GROWTH) * calls + 2 * test_n
-        found = refine.refine_search(context.on(budget.rest() if last else budget.part(calls)), [*rivals, *before])
+        found = refine.refine_search(context.on(budget.rest() if last else budget.part(calls)), finalists)
         if last or not isinstance(vine := found.dependence, Vine):
             return found
         fresh = context.sample._replace(stream=f"settled {calls}", n=test_n)
-        can_settle = vine != context.problem.space.start and (bool(before) or not context.aimed)
-        if can_settle and not all(is_worse(context, vine, other, fresh, errors=2.0) for other in before or rivals):
+        if to_beat and vine != context.problem.space.start and not is_worse(context, vine, to_beat, fresh, errors=2.0):
             return found
-        before, calls = [vine], _GROWTH * calls
+        finalists, to_beat, calls = [*rivals, vine], vine, _GROWTH * calls
