@@ -64,6 +64,15 @@ def test_a_quantile_that_stays_on_a_plateau_clears_a_limit_only_far_from_its_edg
     assert (result.value, result.verdict) == (0, verdict)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_boxes_leave_a_plateau_that_no_one_input_leads_off(seed):
+    """A loss above a deductible, where one input's slope turns in the far tail of the other."""
+    case = puzzle(8)
+    result = wd.rearrange(case.problem(case.at(0.96)), n=50_000, budget=900_000, seed=seed)
+    assert result.verdict == "beyond"
+    assert case.share(result.interval[0]) < 1.01
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_pocket_smaller_than_the_tail_is_not_ruled_out_by_a_small_search(seed):
     """Some copula puts the probability 0.018 into the pocket, which lifts the mean of the highest 3% above 6."""

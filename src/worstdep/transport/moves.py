@@ -65,7 +65,7 @@ class Arrangement:
         steps = np.floor(count ** rng.random(len(cells))).astype(np.int64)
         places = cells - np.searchsorted(used, cells) + np.where(rng.random(len(cells)) < 0.5, -steps, steps - 1)
         places, served = np.unique(places % count, return_index=True)
-        return places + np.searchsorted(used - np.arange(len(used)), places, side="right"), served
+        return _unused_at(used, places), served
 
 
 def sort(arrangement: Arrangement, column: int, rng: np.random.Generator) -> int:
@@ -147,6 +147,36 @@ def _best_assignment(y: Array, by_mean: bool) -> Cells:
         )
     matches = np.array(optimize.linear_sum_assignment(costs))
     return matches[:, (matches < len(y)).all(axis=0)]
+
+
+def rescue(arrangement: Arrangement, rng: np.random.Generator) -> None:
+    """Boxes that are stranded on a plateau take the unused cells next to boxes that are off it. They do so in all
+    columns at once, since no one column may lead off the plateau."""
+    highest = arrangement.y == arrangement.y.max()
+    stranded, others = np.flatnonzero(highest), np.flatnonzero(~highest)
+    if len(stranded) < 2 or len(others) == 0:
+        return
+    guides, cells = rng.choice(others, len(stranded)), np.empty((len(arrangement.cells), len(stranded)), np.int64)
+    for j, column in enumerate(arrangement.cells):
+        used = np.sort(column[others])
+        places = distinct_near(column[guides] - np.searchsorted(used, column[guides]), arrangement.size - len(used))
+        cells[j] = _unused_at(used, places)
+    values = np.array([arrangement.places(j, row) for j, row in enumerate(cells)])
+    arrangement.settle(slice(None), stranded, np.zeros_like(stranded), cells, values)
+
+
+def distinct_near(wanted: Array | Cells, size: int) -> Cells:
+    """Distinct cells below `size`, near the `wanted` places and in their order."""
+    steps, cells = np.arange(len(wanted)), np.empty(len(wanted), np.int64)
+    slack = np.sort(wanted).astype(np.int64) - steps  # cells are distinct if this never falls
+    slack = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) // 2
+    cells[np.argsort(wanted)] = np.clip(slack, 0, size - len(wanted)) + steps
+    return cells
+
+
+def _unused_at(used: Cells, places: Cells) -> Cells:
+    """The cells at these places among those that are not `used`, which is sorted."""
+    return places + np.searchsorted(used - np.arange(len(used)), places, side="right")
 
 
 def most_calls(move: object, arrangement: Arrangement) -> int:

@@ -22,7 +22,7 @@ from worstdep.problem.risk import Probability, TailMean
 from worstdep.search.context import power_of_two
 from worstdep.transport.attempts import Attempt, pilot
 from worstdep.transport.exploration import Exploration
-from worstdep.transport.moves import Arrangement, assign, most_calls, shift, sort
+from worstdep.transport.moves import Arrangement, assign, distinct_near, most_calls, rescue, shift, sort
 from worstdep.transport.objective import Objective
 from worstdep.transport.payoffs import least_spare
 
@@ -75,6 +75,7 @@ class _Arranger:
             exploration.directions,
             isinstance(objective.risk, TailMean),
         )
+        self.sloping = exploration.sloping
         self.packed = exploration.sloping and self.k > FEW  # with few inputs, a stray box may yet hit a pocket
         # Bands and plateaus of few inputs need the assignment: without it, some lose a tenth of the way.
         rough = objective.direct and self.k <= FEW and not exploration.sloping
@@ -115,11 +116,7 @@ class _Arranger:
         size, copies = max(int(m / share), m), m // len(arrangement.y)
         within = rng.permuted(np.tile((np.arange(copies) + 0.5) / copies, (*arrangement.cells.shape, 1)), axis=2)
         wanted = ((arrangement.cells[:, :, None] + within) / arrangement.size * size).reshape(self.k, m)
-        order, steps, cells = np.argsort(wanted), np.arange(m), np.empty((self.k, m), np.int64)
-        slack = np.sort(wanted).astype(np.int64) - steps  # cells are distinct if this never falls
-        slack = (np.maximum.accumulate(slack, axis=1) + np.minimum.accumulate(slack[:, ::-1], axis=1)[:, ::-1]) // 2
-        np.put_along_axis(cells, order, np.clip(slack, 0, size - m) + steps, axis=1)
-        return self._packed(self._evaluated(size, cells))
+        return self._packed(self._evaluated(size, np.array([distinct_near(row, size) for row in wanted])))
 
     def solve(self, share: float, m: int, start: Arrangement | None, budget: Budget) -> Arrangement:
         """Sweeps the moves over the columns until the calls are spent or progress stalls. A move that gains little on
@@ -147,6 +144,8 @@ class _Arranger:
                     return None
             arrangement, rng = self._opened(state), generator(seed, "sweep", stage, sweep)
             arrangement.block, arrangement.packed = _block(m, budget.total / self.k), self.packed
+            if not self.sloping:
+                rescue(arrangement, rng)
             wake, rest = state["wake"].copy(), state["rest"].copy()
             for kind, move in enumerate(self.moves):
                 for j in range(self.k):
