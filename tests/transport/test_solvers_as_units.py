@@ -101,6 +101,16 @@ def test_the_modes_are_found_from_the_values(model, modes):
         assert sorted(find_modes(objective, seen, 0.01, budget).tolist()) == modes
 
 
+def test_a_mode_that_the_first_starts_miss_does_not_make_a_series_system_look_parallel(monkeypatch):
+    two_of_three = np.array([[1.0, 1, 0, 0], [0, 0, 1, 1]]).T
+    monkeypatch.setattr(
+        "worstdep.transport.modes._corners", lambda seen, count, rng: two_of_three.repeat(count, 1)[:, ::2]
+    )
+    longest_path = opaque(lambda x: np.max([x[:, 0] + x[:, 1], x[:, 2] + x[:, 3], 0.9 * (x[:, 0] + x[:, 2])], axis=0))
+    with explored(normals(4, longest_path, wd.Quantile(0.99, "high"))) as (objective, seen, budget):
+        assert sorted(find_modes(objective, seen, 0.01, budget).tolist()) == [[0, 0, 1, 1], [1, 0, 1, 0], [1, 1, 0, 0]]
+
+
 def test_modes_that_share_an_input_reach_the_least_cover():
     """a + max(b, c) passes t only if a passes some s, or b or c passes t - s. The least such sum is sharp."""
     s = np.linspace(0, 5, 1001)

@@ -18,7 +18,7 @@ from worstdep.transport.objective import Objective
 
 # Set by hand, and checked on the models of the benchmark's random systems.
 MOST_MODES = 32  # of more, the most harmful are kept
-_STARTS, _SWEEPS = 256, 3
+_STARTS, _SECOND_STARTS, _SWEEPS = 256, 16, 3
 _NUDGE = 0.15  # of a push: small enough that another mode seldom takes over
 _UNEVEN_PUSHES, _BY_A_MISS = 128, 0.01  # in a series system, that share is 0 but for a missed mode
 _FITS, _MOST_FITTED = 4, 4096  # rounds that fit a direction, and the points in each
@@ -41,38 +41,66 @@ def find_modes(objective: Objective, seen: Exploration, tail: float, budget: Bud
     """(modes, k) signs, the most harmful first. From many corners, each coordinate in turn is pushed to the end where
     it does harm, or put back in the middle if it does none. Where that stops is a mode."""
     k, rng = objective.k, objective.rng("modes")
-    count = int(min(_STARTS + 2 * k, budget.total / (3 * k * _SWEEPS + 2)))
+    count = int(min(_STARTS + 2 * k, budget.total / _calls_to_descend(k)))
     if seen.sloping or count < 2:
         return -seen.directions[None] if seen.directions.any() else np.empty((0, k))
     near = float(np.clip(score_beyond(tail), 1, seen.reach))
     push = near + (seen.reach - near) * rng.random(count) ** 2
     step = push * rng.choice([_NUDGE, 1], count)  # a plateau shows no slope to a nudge
-    signs = _corners(seen, count, rng)
+    ends = _descend(objective, _corners(seen, count, rng), push, step, rng)
+    modes = _most_harmful(objective, ends, near)
+    if len(modes) > 1 and (in_series := _in_series(objective, modes, near, budget)) is not None:
+        return in_series
+    return np.where(modes.any(axis=0), harmful_sides(modes), -seen.directions)[None] if len(modes) else modes
+
+
+def _calls_to_descend(k: int) -> int:
+    return 3 * k * _SWEEPS + 2
+
+
+def _descend(objective: Objective, signs: Array, push: Array, step: Array, rng: np.random.Generator) -> Array:
+    """The modes at which (k, starts) signs come to rest. A coordinate in the middle is tried at `step`, and the others
+    at `push`. Both are normal scores, for each start or for each of its coordinates."""
     for _ in range(_SWEEPS):
         before = signs.copy()
-        for j in rng.permutation(k):
+        for j in rng.permutation(len(signs)):
             scores = np.tile(signs * push, 3)
-            scores[j] = np.outer([0, -1, 1], np.where(signs[j] == 0, step, push)).ravel()
-            signs[j] = np.array([0, -1, 1])[objective.evaluate(special.ndtr(scores)).reshape(3, count).argmin(axis=0)]
+            scores[j] = np.outer([0, -1, 1], np.where(signs == 0, step, push)[j]).ravel()
+            signs[j] = np.array([0, -1, 1])[objective.evaluate(special.ndtr(scores)).reshape(3, -1).argmin(axis=0)]
         if not (moving := (signs != before).any(axis=0)).any():
             break
-    modes = np.unique(signs[:, ~moving & signs.any(axis=0)].T, axis=0)
+    return signs[:, ~moving & signs.any(axis=0)].T
+
+
+def _most_harmful(objective: Objective, modes: Array, push: float) -> Array:
+    modes = np.unique(modes, axis=0)
     modes = modes[_is_whole(modes)]
-    modes = modes[np.argsort(objective.evaluate(special.ndtr(near * modes.T)), kind="stable")[:MOST_MODES]]
+    return modes[np.argsort(objective.evaluate(special.ndtr(push * modes.T)), kind="stable")[:MOST_MODES]]
+
+
+def _in_series(objective: Objective, modes: Array, push: float, budget: Budget) -> Array | None:
+    """The modes, if all together do no more harm than the worst alone; None if they are only parts of one. In a
+    parallel system the strongest member hides what the others do, and each search stops at another part. But a series
+    system with a missed mode looks the same, so that mode is first looked for where the others fall short."""
+    share, scores = _unexplained(objective, modes, push, budget)
+    count = int(min(_SECOND_STARTS, budget.left / 2 / _calls_to_descend(objective.k)))
+    if share > _BY_A_MISS and count > 0:
+        scores = scores[:, :count]
+        missed = _descend(objective, np.sign(scores), np.abs(scores), np.abs(scores), objective.rng("missed"))
+        modes = _most_harmful(objective, np.vstack([modes, missed]), push)
+        share, _ = _unexplained(objective, modes, push, budget)
+    return modes if share <= _BY_A_MISS and len(modes) > 1 else None
+
+
+def _unexplained(objective: Objective, modes: Array, push: float, budget: Budget) -> tuple[float, Array]:
+    """The share of uneven pushes at which all modes together do more harm than any alone, and their (k, n) scores."""
     together = harmful_sides(modes) * modes.any(axis=0)
-    if len(modes) == 1 or (len(modes) and _in_parallel(objective, modes, together, near, budget)):
-        return np.where(together == 0, -seen.directions, together)[None]
-    return modes
-
-
-def _in_parallel(objective: Objective, modes: Array, together: Array, push: float, budget: Budget) -> bool:
-    """Whether the modes are only parts of one, so that all together can do more harm than any alone. In a parallel
-    system the strongest member hides what the others do, and each search stops at another part."""
     count = int(np.clip(budget.left / (len(modes) + 1), 1, _UNEVEN_PUSHES))
     pushes = push * objective.rng("parallel").uniform(0.25, 1.25, (objective.k, 1, count))
-    scores = (np.vstack([together, modes]).T[:, :, None] * pushes).reshape(objective.k, -1)
-    joint, *alone = objective.evaluate(special.ndtr(scores)).reshape(-1, count)
-    return bool(np.mean(joint < np.min(alone, axis=0)) > _BY_A_MISS)
+    scores = np.vstack([together, modes]).T[:, :, None] * pushes
+    joint, *alone = objective.evaluate(special.ndtr(scores.reshape(objective.k, -1))).reshape(-1, count)
+    worse = joint < np.min(alone, axis=0)
+    return float(worse.mean()), scores[:, 0, worse]
 
 
 def _corners(seen: Exploration, count: int, rng: np.random.Generator) -> Array:
