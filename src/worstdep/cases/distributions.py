@@ -13,8 +13,8 @@ from worstdep.cases import families, laws
 from worstdep.cases.families import ALIASES, FAMILIES, SCIPY
 from worstdep.cases.fitting import fitted
 from worstdep.errors import InputError
-from worstdep.margins import discrete
 from worstdep.margins import margin as margins
+from worstdep.margins import scipy_parameters
 from worstdep.margins.margin import Margin
 from worstdep.margins.occurrence import occurring
 from worstdep.tables.data import measurements, read_table
@@ -81,7 +81,7 @@ def _by_name(spec: dict[str, Any], where: str) -> Margin:
 def _shifted(frozen: Any, shift: float) -> Any:
     if not shift:
         return frozen
-    parameters = discrete.parameters(frozen)
+    parameters = scipy_parameters.parameters(frozen)
     return frozen.dist(**parameters | {"loc": parameters["loc"] + shift})
 
 

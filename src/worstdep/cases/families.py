@@ -43,10 +43,6 @@ class Distribution:
         return 2 if self.located or self.dist.numargs > len(self.fixed) else 1
 
 
-def shapes_of(dist: Any) -> list[str]:
-    return str(dist.shapes or "").replace(",", " ").split()
-
-
 def from_scipy(dist: Any, fixed: tuple[float, ...] = ()) -> Distribution:
     """A law that starts at 0 or above is taken to stay there, unless that would leave it with one parameter."""
     return Distribution(dist, located=len(fixed) == dist.numargs or dist.a < 0, fixed=fixed)

@@ -11,6 +11,7 @@ from typing import Any
 from worstdep import validate
 from worstdep.cases import families, matching
 from worstdep.errors import InputError
+from worstdep.margins.scipy_parameters import shapes_of
 from worstdep.tables import cells, marks
 from worstdep.tables.data import read_table
 from worstdep.tables.table import Row, Table
@@ -21,7 +22,7 @@ _LISTS = ("truncate", "values", "probabilities", "missing")
 _NUMBERS = ("mean", "sd", "cov", "median", "p10", "p90", "lower", "mode", "upper", "occurs", "shift", "value")
 _OWN = tuple(key for family in families.FAMILIES.values() for keys in family.forms for key in keys)
 _KEYS = (*_WORDS[:2], *_NUMBERS, *_LISTS, *_OWN, *_WORDS[2:])
-_SHAPES = {key for dist in families.SCIPY.values() for key in families.shapes_of(dist)}
+_SHAPES = {key for dist in families.SCIPY.values() for key in shapes_of(dist)}
 _REMARK = re.compile(r"#.*|id|no\.?|nr\.?|row|index|unnamed: \d+|wbs|notes?|comments?|remarks?|description|source")
 _OPEN_ENDS = ("", "null", "none", "inf", "-inf", "+inf")
 

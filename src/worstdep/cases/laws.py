@@ -12,6 +12,7 @@ from worstdep import validate
 from worstdep.cases import families, matching
 from worstdep.cases.families import ALIASES, FAMILIES, SCIPY, Distribution
 from worstdep.errors import InputError
+from worstdep.margins.scipy_parameters import shapes_of
 
 #: The keys that any margin takes. They are applied in this order.
 MODIFIERS = ("shift", "truncate", "occurs")
@@ -29,7 +30,7 @@ def frozen_law(name: str, given: dict[str, Any], where: str) -> Any:
     if family is None or (family is FAMILIES["loguniform"] and {"a", "b"} & set(given)):
         return _by_scipy(name, given, where)
     if name in SCIPY and name != "uniform":
-        shapes = families.shapes_of(SCIPY[name])
+        shapes = shapes_of(SCIPY[name])
         if set(given) <= {*shapes, "loc", "scale"}:
             if lacking := [key for key in shapes if key not in given]:
                 raise InputError(f"{where} lacks {' and '.join(lacking)}. Or give {name} by {_choices(family)}.")
@@ -87,7 +88,7 @@ def _needs(name: str) -> str:
     if family := FAMILIES.get(ALIASES.get(name, name)):
         return _choices(family)
     placing = ("loc", "scale") if isinstance(SCIPY[name], stats.rv_continuous) else ("loc",)
-    return f"SciPy's ({', '.join([*families.shapes_of(SCIPY[name]), *placing])})"
+    return f"SciPy's ({', '.join([*shapes_of(SCIPY[name]), *placing])})"
 
 
 def _refuse_keys_of_ours(name: str, given: dict[str, Any], shapes: list[str], where: str) -> None:
@@ -104,7 +105,7 @@ def _refuse_keys_of_ours(name: str, given: dict[str, Any], shapes: list[str], wh
 
 
 def _by_scipy(name: str, given: dict[str, Any], where: str) -> Any:
-    dist, shapes = SCIPY[name], families.shapes_of(SCIPY[name])
+    dist, shapes = SCIPY[name], shapes_of(SCIPY[name])
     continuous = isinstance(dist, stats.rv_continuous)
     _refuse_keys_of_ours(name, given, shapes, where)
     _refuse_limits(given, shapes, name, where)
@@ -133,7 +134,7 @@ def _by_scipy(name: str, given: dict[str, Any], where: str) -> Any:
 
 def _by_percentiles(dist: Any, name: str, given: dict[str, Any], where: str) -> Any:
     """They settle loc and scale if all shapes are given, or else the one shape and the scale of a positive law."""
-    shapes, keys = families.shapes_of(dist), [key for key in given if matching.level(key)]
+    shapes, keys = shapes_of(dist), [key for key in given if matching.level(key)]
     optional = len(shapes) == 1 and dist.a >= 0
     validate.mapping(given, f"{where} (SciPy's {name}, by percentiles)", [] if optional else shapes, [*shapes, *keys])
     if len(keys) != 2:

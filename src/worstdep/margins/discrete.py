@@ -12,6 +12,7 @@ from scipy import special, stats
 
 from worstdep.arrays import Array
 from worstdep.errors import InputError
+from worstdep.margins.scipy_parameters import parameters
 from worstdep.margins.tails import SMALLEST_UNIFORM, Function
 
 _KNOTS = 257
@@ -215,9 +216,3 @@ def from_openturns(source: Any, cdf: Function, sf: Function, where: str) -> Step
 
 def _from_sf(sf: Function, first: float, last: float) -> Steps:
     return Steps(lambda k: 1 - sf(k), sf, first, last)
-
-
-def parameters(source: Any) -> dict[str, Any]:
-    """Those of a frozen SciPy distribution, by name, however they were passed."""
-    names = [*(getattr(source, "dist", source).shapes or "").replace(",", " ").split(), "loc", "scale"]
-    return {"loc": 0} | dict(zip(names, getattr(source, "args", ()), strict=False)) | getattr(source, "kwds", {})

@@ -14,6 +14,7 @@ from worstdep.arrays import Array
 from worstdep.errors import InputError
 from worstdep.margins import discrete, tails
 from worstdep.margins.discrete import Steps
+from worstdep.margins.scipy_parameters import parameters, shapes_of
 from worstdep.margins.tails import SMALLEST_UNIFORM, Function
 from worstdep.tables.reading import Reading
 
@@ -131,7 +132,7 @@ def from_scipy(frozen: Any, label: str, where: str) -> Margin:
     if type(frozen) is _FROZEN and type(dist).__module__ == type(stats.norm).__module__:
         margin = replace(margin, ppf=_direct(frozen, "ppf"), isf=_direct(frozen, "isf"))
     if type(dist) is type(stats.truncnorm):
-        margin = replace(margin, cautions=_check_truncnorm(where, **discrete.parameters(frozen)))
+        margin = replace(margin, cautions=_check_truncnorm(where, **parameters(frozen)))
     integrates = _is_generic(dist, "_cdf")  # quadrature is too coarse to judge a far tail by
     if _is_generic(dist, "_ppf") and not integrates and not type(dist).__module__.startswith("scipy."):
         margin = _on_atoms(margin, frozen.cdf, frozen.sf)
@@ -141,9 +142,9 @@ def from_scipy(frozen: Any, label: str, where: str) -> Margin:
 def _direct(frozen: Any, name: str) -> Function:
     """The ppf or isf of one of SciPy's own continuous laws, from the method that its subclasses define. The numbers are
     the same, but the parameters are not checked anew at each call, which for a few levels takes most of the time."""
-    public, standard, given = getattr(frozen, name), getattr(frozen.dist, f"_{name}"), discrete.parameters(frozen)
+    public, standard, given = getattr(frozen, name), getattr(frozen.dist, f"_{name}"), parameters(frozen)
     loc, scale = given.pop("loc"), given.pop("scale", 1)
-    shapes = [given[shape] for shape in (frozen.dist.shapes or "").replace(",", " ").split()]
+    shapes = [given[shape] for shape in shapes_of(frozen.dist)]
 
     def quantile(p: Array) -> Array:
         if np.ndim(p) != 1 or not len(p) or not 0 < p.min() <= p.max() < 1:
