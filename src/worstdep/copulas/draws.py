@@ -25,7 +25,7 @@ def generator(seed: int, *purpose: int | str) -> np.random.Generator:
 
 def open_uniforms(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Array:
     """Uniforms that are never 0 or 1."""
-    return (rng.integers(2**52, size=shape) + 0.5) * 2.0**-52
+    return (rng.integers(2**52, size=shape) + 0.5) / 2**52
 
 
 class Sample(NamedTuple):

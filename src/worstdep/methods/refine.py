@@ -148,6 +148,10 @@ class _Refiner:
         """For judging candidates on this sample. A failure that the search has made common needs no more aiming."""
         return self.context._replace(aimed=self.aiming and self.level * sample.n < _AIMED_BELOW)
 
+    def look_closely(self) -> None:
+        """From now on choices are final, so in a rare tail each candidate gets more points."""
+        self.context = self.context._replace(closely=True)
+
     def losses(self, vines: Sequence[Vine | None], sample: Sample) -> Array:
         return candidates.losses(self.at(sample), [vines], sample)[0]
 
@@ -292,7 +296,7 @@ def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
         # Plain points often lead the right way for few calls, and do so with any number of inputs.
         rough = [_tune(_Refiner(context, aiming=False), budget.share(_BY_PLAIN_POINTS), [])[0]]
     tuned, start = _tune(search, budget.rest(), rough)
-    search.context = context._replace(closely=True)
+    search.look_closely()
     finalists = [*_finalists(search, [tuned, *rough], start), *rivals, search.space.start]
     finals = context.sample._replace(n=search.rows(budget.rest(_FINALS), len(finalists) + 2))
     vine = _choose(search, finalists, finals)
