@@ -24,6 +24,7 @@ from worstdep.results.result import Dependence, Estimate
 from worstdep.results.verdict import decide
 
 ESTIMATORS = ("auto", "plain")
+AIMED = "aimed"  # no setting of a run: importance sampling even where plain points reach the tail
 _CURVE_POINTS = 161
 _HARMFUL_POINTS, _KEPT_VALUES = 200, 2**22  # to show, and the most scores that are held on to for choosing them
 _PAST_THE_LEVEL = 100  # a curve goes on to a tail this many times rarer than the risk's
@@ -63,10 +64,10 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
     each needs importance sampling of its own."""
     problem, risk = evaluator.problem, evaluator.problem.risk
     estimator = "plain" if problem.is_wide else estimator  # no proposal can be learned in so many dimensions
-    parts = sampling.parts_of(dependence, _fresh(n, seed))
+    parts = [part._replace(as_rare=estimator == AIMED) for part in sampling.parts_of(dependence, _fresh(n, seed))]
 
     def measure() -> dict[str, Any]:
-        strata, doubts, rows = sampling.draw(evaluator, parts, estimator == "auto", _KEPT_VALUES / len(problem.names))
+        strata, doubts, rows = sampling.draw(evaluator, parts, estimator != "plain", _KEPT_VALUES / len(problem.names))
         value, low, high = risk.estimate(strata)
         doubts += risk.doubts(strata, value)
         edge = (
@@ -84,7 +85,7 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
 
     # Earlier versions stored a check under the first key, and theirs still holds where it would be made the same way.
     aimed_at_once = isinstance(risk, Quantile) and estimator == "auto" and sampling.pilot_rows(risk, 1.0, n) > 0
-    lasting = not (aimed_at_once or isinstance(risk, TailMean))
+    lasting = not (aimed_at_once or estimator == AIMED or isinstance(risk, TailMean))
     key = key_of("check" if lasting else f"{estimator} check", *(part.rows(0, part.sample.n) for part in parts))
     found = evaluator.recall(key, measure, lasting)
     diagnostics, harmful = _stored_diagnostics(found), np.reshape(found.get("harmful", []), (len(problem.names), -1))

@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 from worstdep.copulas.vine import Vine
-from worstdep.diagnostics import Diagnostic
+from worstdep.diagnostics import Diagnostic, blocking
 from worstdep.engine.session import Execution, Folder
-from worstdep.estimate.check import Checked, check
+from worstdep.estimate.check import AIMED, Checked, check
 from worstdep.methods import cautions, couple, rearrange, refine, vine_rungs
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import MOST_PAIRED, Spec
 from worstdep.results.result import Result, Rung
-from worstdep.results.verdict import decide
+from worstdep.results.verdict import could_clear, decide
 from worstdep.search.context import Context, Found, Plan
 from worstdep.transport.attempts import Attempt
 from worstdep.transport.multistart import Starts
@@ -22,6 +22,7 @@ from worstdep.transport.multistart import Starts
 DEFAULT_SAMPLES = 800  # the default budget, in samples of n
 #: The rungs in the order of their search, with their shares of the calls. What one leaves goes to those after it.
 _SHARES = {"frechet": 0.08, "greedy": 0.37, "refine": 0.25, "rearrange": 0.3, "couple": 0.4}
+_WITH_NOTHING_KNOWN = _SHARES | {"rearrange": 0.45}  # as it then gives the value
 _LIKELY_SAMPLES = {"rearrange": 12, "couple": 40}  # in samples of n, for the end of the progress bar alone
 _SHOWN = ("baseline", "frechet", "greedy", "refine", "couple", "rearrange")
 _NO_VINES = f"The rungs of vines are left out: they serve at most {MOST_PAIRED} inputs."
@@ -105,7 +106,8 @@ class _Climb:
         return self.context.budget.left - (len(self.ahead) - 1) * self.context.sample.n - sum(self.ahead.values())
 
     def towards(self, name: str) -> Context:
-        share = _SHARES[name] / sum(_SHARES[other] for other in self.ahead)
+        shares = _SHARES if self.problem.knowledge.anything else _WITH_NOTHING_KNOWN
+        share = shares[name] / sum(shares[other] for other in self.ahead)
         if self.spare() < 0:  # the outer bound's calls, which only this search can do without
             share = 1 if name == "rearrange" else 0
         calls, least = int(share * self.spare()), self.ahead.pop(name)
@@ -126,11 +128,33 @@ class _Climb:
     def step(self, name: str, found: Found, beats: list[Rung]) -> None:
         """Checks a rung. Its search covers the copulas of the rungs that it `beats`, so the worst of them stands in if
         it is worse."""
-        context, (estimate, diagnostics, _) = self.context, self._checked(found)
-        rival = min(beats, key=self.loss, default=None)
-        if rival and self.loss(rival) < self.sign * estimate.value:
-            found = replace(found, dependence=rival.dependence, loss=self.sign * rival.search_value)
+        self._record(name, found)
+        for rung in beats:
+            if self._is_vaguely_worse(rung, self.rungs[name]):
+                self._look_closer(rung)
+        rival = min((self.rungs[rung.name] for rung in beats), key=self.loss, default=None)
+        if rival and self.loss(rival) < self.loss(self.rungs[name]):
+            loss, estimator = self.sign * rival.search_value, self.found[rival.name].estimator
+            self._record(name, replace(found, dependence=rival.dependence, loss=loss, estimator=estimator))
+
+    def _is_vaguely_worse(self, rung: Rung, wider: Rung) -> bool:
+        """Whether it may be the noise of this rung's check alone that keeps a wider search from clearing the limit."""
+        low, high = rung.interval
+        in_the_way = wider.verdict == "within" and not could_clear(self.problem, rung.interval)
+        return in_the_way and self.loss(rung) < self.loss(wider) and low <= wider.value <= high
+
+    def _look_closer(self, rung: Rung) -> None:
+        """Checks a rung again by importance sampling. That counts if it raises no doubt and agrees with the first."""
+        context, found = self.context, replace(self.found[rung.name], estimator=AIMED)
+        plain_by_default = context.estimator == "auto" and not context.aimed
+        if plain_by_default and rung.dependence != self.problem.space.baseline and self.spare() >= context.sample.n:
             estimate, diagnostics, _ = self._checked(found)
+            agrees = rung.interval[0] <= estimate.value <= rung.interval[1]
+            if estimate.estimator == "importance" and agrees and not blocking(diagnostics):
+                self._record(rung.name, found)
+
+    def _record(self, name: str, found: Found) -> None:
+        context, (estimate, diagnostics, _) = self.context, self._checked(found)
         knowledge = self.problem.knowledge
         breaks = knowledge.broken_by(found.dependence) if knowledge.anything else []
         if _on_edges(self.problem) and name == "rearrange":
@@ -147,13 +171,13 @@ class _Climb:
             search_value=self.sign * found.loss,
             honours=not breaks,
             verdict=decide(self.problem, estimate.interval, diagnostics).verdict,
-            model_calls=context.evaluator.calls - sum(r.model_calls for r in self.rungs.values()),
+            model_calls=context.evaluator.calls - sum(r.model_calls for r in self.rungs.values() if r.name != name),
             dependence=found.dependence,
         )
 
     def _checked(self, found: Found) -> Checked:
-        context = self.context
-        return check(context.evaluator, found.dependence, context.sample.n, context.sample.seed, context.estimator)
+        context, estimator = self.context, found.estimator or self.context.estimator
+        return check(context.evaluator, found.dependence, context.sample.n, context.sample.seed, estimator)
 
     def loss(self, rung: Rung) -> float:
         return self.sign * rung.value
@@ -221,6 +245,7 @@ def _under_knowledge(climb: _Climb, vine: Rung | None, relaxed: Starts, unconstr
     if climb.loss(climb.rungs["couple"]) < climb.loss(climb.rungs["rearrange"]):
         calls = climb.rungs["rearrange"].model_calls
         climb.rungs["rearrange"] = replace(climb.rungs["couple"], name="rearrange", model_calls=calls)
+        climb.found["rearrange"].estimator = climb.found["couple"].estimator
         climb.found["rearrange"].details |= {"honours": True, "breaks": []}
     return found
 
@@ -244,6 +269,7 @@ def _conclusion(climb: _Climb, vine: Rung | None, widest: Found) -> Found:
         reach=widest.reach,
         unconstrained=widest.unconstrained,
         rungs=[climb.rungs[name] for name in shown],
+        estimator=climb.found[worst.name].estimator,
     )
 
 

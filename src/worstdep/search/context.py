@@ -49,6 +49,7 @@ class Found:
     reach: float = math.inf  # the loss to which the worst case may plausibly go; a limit short of it is not cleared
     rungs: list[Rung] = field(default_factory=list)
     unconstrained: Dependence | None = None  # the worst found with what is known set aside, beside a narrower search
+    estimator: str | None = None  # of its check, if that is not the run's
 
 
 class Whole(NamedTuple):
