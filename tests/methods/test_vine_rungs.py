@@ -42,6 +42,7 @@ def test_refine_makes_all_events_of_a_gate_come_together(seed):
     events = {f"e{k}": stats.bernoulli(0.001) for k in range(7)}
     problem = wd.Problem(lambda x: x.min(axis=1), events, wd.Probability(0.5, "high"))
     result = wd.refine(problem, n=20_000, seed=seed)
+    assert result.value == pytest.approx(0.001, abs=4 * (0.001 / 20_000) ** 0.5)
     assert result.value == pytest.approx(0.001, abs=result.interval[1] - result.interval[0])
     assert result.interval[0] > 0.0005
 
