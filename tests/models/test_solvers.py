@@ -3,6 +3,7 @@
 import math
 import os
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from support import CASE, ROOT, wait_until
 import worstdep as wd
 from worstdep.models.outputs import read_outputs
 from worstdep.models.template import Template
+from worstdep.models.watchdog import kill_tree
 
 X = np.array([[1 / 3, -2e-7, 5.0]])
 
@@ -162,6 +164,25 @@ def test_a_time_out_or_ctrl_c_ends_orphans_too(ending, solver, tmp_path):
     with pytest.raises(KeyboardInterrupt if "INT" in ending else wd.ModelError):
         solver(command=["sh", "-c", script], timeout=1).model(X)
     wait_until(lambda: has_ended(int(Path("pid").read_text())))
+
+
+@pytest.mark.parametrize(("program", "blind_looks"), [("sleep 600", 1), ("while :; do :; done", 5)])
+def test_an_orphan_that_is_caught_in_exec_is_ended_too(program, blind_looks, solver, tmp_path, monkeypatch):
+    environ, looks = psutil.Process.environ, Counter()
+
+    def empty_at_first(process):
+        looks[process.pid] += 1
+        return environ(process) if looks[process.pid] > blind_looks else {}
+
+    monkeypatch.setattr(psutil.Process, "environ", empty_at_first)
+    script = f"({program} & echo $! > {tmp_path}/pid); kill -INT $$"
+    with pytest.raises(KeyboardInterrupt):
+        solver(command=["sh", "-c", script]).model(X)
+    orphan = int(Path("pid").read_text())
+    try:
+        wait_until(lambda: has_ended(orphan))
+    finally:
+        kill_tree(orphan)
 
 
 def test_a_killed_run_takes_its_solver_with_it(spawn, write, tmp_path):

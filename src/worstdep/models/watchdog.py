@@ -16,7 +16,8 @@ from collections.abc import Collection, Iterator
 import psutil
 
 _MARK = "WORSTDEP_CALL"
-_SWEEPS = 20  # a process may start another while it is being killed
+_MOST_LOOKS = 50  # a process may start another while it is being killed
+_PAUSE = 0.02  # seconds between two looks
 _CLOCK_SLACK = 60.0  # seconds; the start times of processes are coarse
 
 
@@ -43,16 +44,26 @@ def kill_tree(pid: int) -> None:
 
 
 def _kill_marked(marks: Collection[str], began: float) -> None:
-    for _ in range(_SWEEPS):
-        marked = []
-        for process in psutil.process_iter():
-            with contextlib.suppress(psutil.Error, OSError):
-                if process.create_time() > began - _CLOCK_SLACK and process.environ().get(_MARK) in marks:
-                    marked.append(process.pid)
-        if not marked:
+    """One look can miss a process that is just being started, so this ends after two in a row that find nothing."""
+    in_vain = 0
+    for _ in range(_MOST_LOOKS):
+        found = sum(_kill_if_marked(process, marks, began) for process in psutil.process_iter())
+        in_vain = 0 if found else in_vain + 1
+        if in_vain == 2:
             return
-        for pid in marked:
-            kill_tree(pid)
+        time.sleep(_PAUSE)
+
+
+def _kill_if_marked(process: psutil.Process, marks: Collection[str], began: float) -> bool:
+    """Whether the process has a mark, or may yet show one: in the middle of `exec`, its environment reads as empty."""
+    with contextlib.suppress(psutil.Error, OSError):
+        if process.create_time() > began - _CLOCK_SLACK:
+            environment = process.environ()
+            if environment.get(_MARK) in marks:
+                kill_tree(process.pid)
+                return True
+            return not environment and process.status() in (psutil.STATUS_RUNNING, psutil.STATUS_DISK_SLEEP)
+    return False
 
 
 def _tell(line: str) -> None:
