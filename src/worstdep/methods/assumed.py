@@ -51,7 +51,7 @@ def worst_of(problem: Spec, found: Found, final: Checked, assumed: Checked | Non
     details: Details = found.details | {"worst_rung": "assumed"}
     notes = [*found.notes, "No copula worse than the assumed one was found, so that stands in for it."]
     loss = problem.risk.sign * assumed.estimate.value
-    return replace(found, dependence=problem.assumed, loss=loss, details=details, notes=notes), assumed
+    return replace(found, dependence=problem.assumed, loss=loss, details=details, notes=notes, checked=None), assumed
 
 
 def diagnostics(problem: Spec, final: Checked, assumed: Checked | None) -> list[Diagnostic]:

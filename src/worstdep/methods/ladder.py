@@ -13,7 +13,7 @@ from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import MOST_PAIRED, Spec
-from worstdep.results.result import Result, Rung
+from worstdep.results.result import Dependence, Result, Rung
 from worstdep.results.verdict import could_clear, decide
 from worstdep.search.context import Context, Found, Plan
 from worstdep.transport.attempts import Attempt
@@ -93,12 +93,13 @@ def _least_calls(problem: Spec, n: int) -> dict[str, int]:
 
 
 class _Climb:
-    """The rungs so far, each with what its search found."""
+    """The rungs so far, each with what its search found and with its check."""
 
     def __init__(self, context: Context, least: dict[str, int]) -> None:
         self.context, self.problem, self.sign = context, context.problem, context.problem.risk.sign
         self.ahead, self._for_vines = dict(least), vine_rungs.calls_for_all(context.budget.total)
         self.found: dict[str, Found] = {}
+        self.checks: dict[str, Checked] = {}
         self.rungs: dict[str, Rung] = {}
 
     def spare(self) -> float:
@@ -128,14 +129,14 @@ class _Climb:
     def step(self, name: str, found: Found, beats: list[Rung]) -> None:
         """Checks a rung. Its search covers the copulas of the rungs that it `beats`, so the worst of them stands in if
         it is worse."""
-        self._record(name, found)
+        self._record(name, found, self._check(found.dependence, self.context.estimator))
         for rung in beats:
             if self._is_vaguely_worse(rung, self.rungs[name]):
                 self._look_closer(rung)
         rival = min((self.rungs[rung.name] for rung in beats), key=self.loss, default=None)
         if rival and self.loss(rival) < self.loss(self.rungs[name]):
-            loss, estimator = self.sign * rival.search_value, self.found[rival.name].estimator
-            self._record(name, replace(found, dependence=rival.dependence, loss=loss, estimator=estimator))
+            stand_in = replace(found, dependence=rival.dependence, loss=self.sign * rival.search_value)
+            self._record(name, stand_in, self.checks[rival.name])
 
     def _is_vaguely_worse(self, rung: Rung, wider: Rung) -> bool:
         """Whether it may be the noise of this rung's check alone that keeps a wider search from clearing the limit."""
@@ -145,24 +146,23 @@ class _Climb:
 
     def _look_closer(self, rung: Rung) -> None:
         """Checks a rung again by importance sampling. That counts if it raises no doubt and agrees with the first."""
-        context, found = self.context, replace(self.found[rung.name], estimator=AIMED)
+        context = self.context
         plain_by_default = context.estimator == "auto" and not context.aimed
         if plain_by_default and rung.dependence != self.problem.space.baseline and self.spare() >= context.sample.n:
-            estimate, diagnostics, _ = self._checked(found)
-            agrees = rung.interval[0] <= estimate.value <= rung.interval[1]
-            if estimate.estimator == "importance" and agrees and not blocking(diagnostics):
-                self._record(rung.name, found)
+            closer = self._check(rung.dependence, AIMED)
+            agrees = rung.interval[0] <= closer.estimate.value <= rung.interval[1]
+            if closer.estimate.estimator == "importance" and agrees and not blocking(closer.diagnostics):
+                self._record(rung.name, self.found[rung.name], closer)
 
-    def _record(self, name: str, found: Found) -> None:
-        context, (estimate, diagnostics, _) = self.context, self._checked(found)
-        knowledge = self.problem.knowledge
+    def _record(self, name: str, found: Found, checked: Checked) -> None:
+        context, knowledge, estimate = self.context, self.problem.knowledge, checked.estimate
         breaks = knowledge.broken_by(found.dependence) if knowledge.anything else []
         if _on_edges(self.problem) and name == "rearrange":
             breaks = ["the bounds are on the edges of a vine, and this search is not over vines"]
         if breaks or "honours" in found.details:
             found.details |= {"honours": not breaks, "breaks": breaks}
-        self.found[name] = found
-        diagnostics += context.diagnostics + cautions.of_the_calls(context.evaluator)
+        self.found[name], self.checks[name] = found, checked
+        diagnostics = checked.diagnostics + context.diagnostics + cautions.of_the_calls(context.evaluator)
         diagnostics += cautions.of_the_search(self.problem, found, context.baseline, estimate)
         self.rungs[name] = Rung(
             name,
@@ -175,9 +175,8 @@ class _Climb:
             dependence=found.dependence,
         )
 
-    def _checked(self, found: Found) -> Checked:
-        context, estimator = self.context, found.estimator or self.context.estimator
-        return check(context.evaluator, found.dependence, context.sample.n, context.sample.seed, estimator)
+    def _check(self, dependence: Dependence, estimator: str) -> Checked:
+        return check(self.context.evaluator, dependence, self.context.sample.n, self.context.sample.seed, estimator)
 
     def loss(self, rung: Rung) -> float:
         return self.sign * rung.value
@@ -245,7 +244,7 @@ def _under_knowledge(climb: _Climb, vine: Rung | None, relaxed: Starts, unconstr
     if climb.loss(climb.rungs["couple"]) < climb.loss(climb.rungs["rearrange"]):
         calls = climb.rungs["rearrange"].model_calls
         climb.rungs["rearrange"] = replace(climb.rungs["couple"], name="rearrange", model_calls=calls)
-        climb.found["rearrange"].estimator = climb.found["couple"].estimator
+        climb.checks["rearrange"] = climb.checks["couple"]
         climb.found["rearrange"].details |= {"honours": True, "breaks": []}
     return found
 
@@ -269,7 +268,7 @@ def _conclusion(climb: _Climb, vine: Rung | None, widest: Found) -> Found:
         reach=widest.reach,
         unconstrained=widest.unconstrained,
         rungs=[climb.rungs[name] for name in shown],
-        estimator=climb.found[worst.name].estimator,
+        checked=climb.checks[worst.name],
     )
 
 

@@ -117,7 +117,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         evaluator.announce("search", None)
         found = task.plan.search(context.on(context.budget.part(calls - for_the_proof - for_the_estimate)))
         evaluator.announce("final check", n + for_the_proof + for_the_sequel)
-        final = check(evaluator, found.dependence, n, seed, found.estimator or estimator)
+        final = found.checked or check(evaluator, found.dependence, n, seed, estimator)
         left = evaluator.left - for_the_proof - for_the_estimate - for_the_sequel
         as_assumed = assumed.measured(context.on(context.budget.part(left)), baseline, found)
         if plan.bounded and plan.informed:

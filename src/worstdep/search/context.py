@@ -12,6 +12,7 @@ from worstdep.engine.budget import Budget
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.session import Execution
 from worstdep.errors import InputError
+from worstdep.estimate.check import Checked
 from worstdep.problem.spec import Spec
 from worstdep.results.details import Details
 from worstdep.results.result import Dependence, Estimate, Result, Rung
@@ -49,7 +50,7 @@ class Found:
     reach: float = math.inf  # the loss to which the worst case may plausibly go; a limit short of it is not cleared
     rungs: list[Rung] = field(default_factory=list)
     unconstrained: Dependence | None = None  # the worst found with what is known set aside, beside a narrower search
-    estimator: str | None = None  # of its check, if that is not the run's
+    checked: Checked | None = None  # its final check, if the search has made that already
 
 
 class Whole(NamedTuple):
