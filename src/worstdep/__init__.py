@@ -34,7 +34,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from worstdep.results.result import Result as Result
     from worstdep.results.summary import summary as summary
 
-__version__ = "0.3.0"  # pyproject.toml reads it from here
+__version__ = "0.4.0"  # pyproject.toml reads it from here
 
 _HOMES = {
     "InputError": "errors",
