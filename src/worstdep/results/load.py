@@ -11,10 +11,9 @@ from worstdep.copulas.mosaic import Mosaic
 from worstdep.copulas.shuffle import Shuffle
 from worstdep.copulas.vine import Vine
 from worstdep.errors import InputError
-from worstdep.problem.risk import read_risk
 from worstdep.results.encoding import read_json
+from worstdep.results.migrations import upgrade_result
 from worstdep.results.result import FILE, FORMAT, Estimate, Result, Rung
-from worstdep.results.verdict import contradicts
 
 
 def _restored(data: Mapping[str, Any]) -> dict[str, Any]:
@@ -23,19 +22,6 @@ def _restored(data: Mapping[str, Any]) -> dict[str, Any]:
     kinds: dict[str, Any] = {"vine": Vine, "checkerboard": Checkerboard, "mosaic": Mosaic, "shuffle": Shuffle}
     dependence = kinds[data["dependence"]["type"]].from_dict(data["dependence"])
     return {**data, "value": float(data["value"]), "interval": (float(low), float(high)), "dependence": dependence}
-
-
-def _from_format_1(data: dict[str, Any]) -> dict[str, Any]:
-    """Format 2 adds `vine`, `proven` and `estimator`, which follow from what format 1 holds."""
-    sign, limit, bound = read_risk(data["case"]["risk"]).sign, data["case"].get("limit"), data["outer_bound"]
-    vines = [r for r in data["rungs"] or [data] if r["dependence"]["type"] == "vine" and r.get("honours", True)]
-    if not vines or data["method"]["name"] == "rearrange":
-        vine = None
-    else:
-        vine = min(vines, key=lambda rung: sign * rung["value"])["dependence"]
-    sound = bound is not None and not contradicts(sign, data["interval"], bound)
-    proven = limit is not None and sound and sign * (bound - limit) > 0
-    return data | {"vine": vine, "proven": proven, "estimator": "plain"}
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -68,11 +54,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         data = read_json(path.read_bytes())
         if data["format"] not in range(1, FORMAT + 1):
             raise InputError(f"it has format {data['format']}, and this version reads up to {FORMAT}. Upgrade worstdep")
-        if data["format"] == 1:
-            data = _from_format_1(data)
-        if data["format"] <= 2:  # format 3 adds `assumed`, which only model calls could supply
-            data["assumed"] = None
-        data = _restored(data)
+        data = _restored(upgrade_result(data))
         data |= {
             "vine": None if data["vine"] is None else Vine.from_dict(data["vine"]),
             "baseline": Estimate.from_dict(data["baseline"]),
