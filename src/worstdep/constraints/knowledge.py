@@ -7,10 +7,13 @@ from functools import cached_property
 from itertools import combinations, islice, product
 from typing import NamedTuple
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from worstdep.arrays import Array
+from worstdep.constraints.cliques import Block, clique_cover, is_clique
 from worstdep.constraints.correlation import MEASURES, Scales, VineCorrelations
 from worstdep.constraints.independence import block_holds, follows, groups_apart
-from worstdep.constraints.student import Block, student_blocks
+from worstdep.constraints.student import student_blocks
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.families import FIXED_TAU, INDEPENDENT, ONE_SIDED, Copula, Family
 from worstdep.copulas.structure import Edge, Pair, ordered
@@ -43,6 +46,8 @@ class Knowledge:
     scales: Scales = field(repr=False, compare=False)
     #: For each known pair, the measure in which it was given, or "parameter", and its value in that.
     given_as: dict[Pair, tuple[str, float]] = field(default_factory=dict, repr=False)
+    #: For each matrix with a `family`, the pairs that have that family. Only these say more than their pairs do.
+    matrices: tuple[frozenset[Pair], ...] = field(default=(), repr=False)
     readings: tuple[Reading, ...] = field(default=(), repr=False, compare=False)  # of the files that it comes from
     cautions: tuple[str, ...] = field(default=(), repr=False, compare=False)  # whole sentences for the user
 
@@ -56,8 +61,44 @@ class Knowledge:
         return frozenset(ordered(*pair) for two in combinations(self.groups, 2) for pair in product(*two))
 
     @cached_property
+    def blocks(self) -> list[Block]:
+        """The sets of three or more inputs whose joint copula is stated, by a matrix with a `family` and no gap among
+        them. It is Gaussian or Student. A pair of a block is in `known` or in `across`."""
+        return [block for pairs in self.matrices for block in clique_cover(pairs)]
+
+    @cached_property
+    def pairwise_only(self) -> list[Block]:
+        """The sets of inputs among which every pair is known or independent, but whose joint copula is left open."""
+        return [inputs for inputs in clique_cover(self.across.union(self.known)) if not self.determines(inputs)]
+
+    def determines(self, inputs: Iterable[int]) -> bool:
+        """Whether the constraints leave these inputs one joint copula.
+
+        The pairs of three inputs do not: three can be independent in pairs while any two fix the third. It takes a
+        matrix with a `family`, or independent groups that are each determined. Two inputs with a known tau of 1 or -1
+        count as one."""
+        leader = self._leaders
+        distinct = {leader[j] for j in inputs}
+        if len(distinct) < 2:
+            return True
+        pairwise = [self.across.union(self.known)] if len(distinct) == 2 else self.matrices
+        if any(is_clique(distinct, {ordered(leader[a], leader[b]) for a, b in pairs}) for pairs in pairwise):
+            return True
+        parts = [part for group in self.groups if (part := distinct & {leader[j] for j in group})]
+        return len(parts) > 1 and set().union(*parts) == distinct and all(map(self.determines, parts))
+
+    @cached_property
+    def _leaders(self) -> list[int]:
+        """For each input, one that stands for all that are comonotone or countermonotone with it."""
+        tied = DisjointSet(range(len(self.scales.names)))
+        for pair, copula in self.known.items():
+            if abs(copula.tau) == 1:
+                tied.merge(*pair)
+        return [tied[j] for j in range(len(tied))]
+
+    @cached_property
     def student_blocks(self) -> list[Block]:
-        """The sets of inputs that have a multivariate t copula."""
+        """The sets of inputs to which every vine gives a multivariate t copula, as all their pairs are Student."""
         return student_blocks(self.known)
 
     @cached_property
@@ -123,6 +164,7 @@ class Knowledge:
         """What is known, in words."""
         said = [f"{self._groups()} are independent of each other"] if self.groups else []
         said += [f"{self.label(pair)} is known: {self._known(pair)}" for pair in self.known]
+        said += [f"{self.label(block)} have the joint copula of their matrix" for block in self.blocks]
         on = " on its edge" if self.bounds_on == "edges" else ""
         return said + [
             f"{self.label(pair)} has {MEASURES[measure]} between {low:.4g} and {high:.4g}{on}"

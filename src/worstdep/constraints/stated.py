@@ -45,11 +45,14 @@ def read_knowledge(raw: Any, names: tuple[str, ...], margins: tuple[Margin, ...]
         said.add(entry, where)
     readings: list[Reading] = []
     cautions: list[str] = []
+    with_family: list[list[KnownPair]] = []
     for where, item in matrices(spec.get("correlation", []), matrix.WHERE):
         found = matrix.read_matrix(item, names, where)
         readings += found.readings
-        for entry in (known_pairs if found.within is None else _bounds)(found, scales, varying, where):
+        entries = list((known_pairs if found.within is None else _bounds)(found, scales, varying, where))
+        for entry in entries:
             said.add(entry, where)
+        with_family.append([entry for entry in entries if isinstance(entry, KnownPair)])
     if "together" in spec:
         own = {name: margin.reading for name, margin in zip(names, margins, strict=True) if margin.reading}
         pairs, columns = together.read_together(spec["together"], names, varying, own)
@@ -71,6 +74,7 @@ def read_knowledge(raw: Any, names: tuple[str, ...], margins: tuple[Margin, ...]
         known={entry.pair: entry.copula for entry in known},
         bounds={bound.pair: bound for bound in bounds},
         given_as={entry.pair: (entry.measure, entry.value) for entry in known},
+        matrices=tuple(said.in_their_family(cells) for cells in with_family if cells),
         readings=tuple(readings),
         cautions=tuple(cautions),
     )
@@ -197,6 +201,12 @@ class _Said:
                 f"{where} gives {label} {_words(entry)}, which contradicts {_words(self.entries[pair])} in "
                 f"{self._sources[pair]}. Remove one, or make them agree."
             )
+
+    def in_their_family(self, cells: list[KnownPair]) -> frozenset[Pair]:
+        """The pairs of a matrix, without those to which an entry of `known` gives another family."""
+        copulas = {pair: entry.copula for pair, entry in self.entries.items() if isinstance(entry, KnownPair)}
+        standing = [(cell, copulas.get(cell.pair, INDEPENDENT)) for cell in cells]
+        return frozenset(cell.pair for cell, copula in standing if copula.is_elliptical and copula.df == cell.copula.df)
 
     def _agree(self, first: KnownPair | Bound, second: KnownPair | Bound) -> bool:
         if isinstance(first, Bound) and isinstance(second, KnownPair):

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import special
 
 from worstdep.arrays import Array
+from worstdep.constraints.cliques import Block
 from worstdep.constraints.partials import fit
 from worstdep.copulas.boxes import inside
 from worstdep.copulas.families import Copula, Family
 from worstdep.copulas.structure import Pair, Structure, c_vine, ordered
 
-Block = tuple[int, ...]
 _SINGULAR = 1e-4  # an eigenvalue below which whitening would blow up rounding errors
 
 
