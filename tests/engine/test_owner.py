@@ -15,6 +15,7 @@ from worstdep.engine.session import Execution, open_evaluator
 from worstdep.engine.sources import SHARED, VineRows
 from worstdep.engine.worker import Worker
 from worstdep.problem.problem import spec_of
+from worstdep.results.migrations import upgrade_checkpoint
 
 SMALL = {"n": 1000, "points": 3, "workers": 1}
 
@@ -28,7 +29,8 @@ def test_only_lasting_answers_outlive_the_code_that_wrote_them(monkeypatch):
     first = VineRows(draws.Sample("random", 0, SHARED, 100), problem.space.baseline.program())
 
     def answers(now):
-        with open_evaluator(problem, Execution(1, None, "o"), "", 1000, ({"name": "grid"}, 100, 0), first) as evaluator:
+        execution, settings = Execution(1, None, "o"), ({"name": "grid"}, 100, 0)
+        with open_evaluator(problem, execution, "", 1000, settings, first, upgrade_checkpoint) as evaluator:
             state = evaluator.iterate("state", lambda: {"at": np.array(now)}, lambda state: None)
             recalled = [evaluator.recall("step", lambda: now), evaluator.recall("fact", lambda: now, lasting=True)]
             return [int(state["at"]), *recalled, len(evaluator.notes)]

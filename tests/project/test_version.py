@@ -6,8 +6,9 @@ from support import ROOT, normals
 
 import worstdep as wd
 from worstdep.app.cli import main
-from worstdep.engine import fingerprint, format1
+from worstdep.engine import fingerprint
 from worstdep.problem.problem import spec_of
+from worstdep.results import migrations
 
 
 def test_the_package_the_command_and_results_name_one_version(capsys):
@@ -25,7 +26,7 @@ def test_a_model_that_names_worstdep_keeps_the_digests_of_releases_that_had_no_v
         return x.sum(axis=1)
 
     def digests():
-        return fingerprint.model_digest(model), list(format1.problem_digests(spec_of(normals(model=model))))
+        return fingerprint.model_digest(model), list(migrations.format_1_digests(spec_of(normals(model=model))))
 
     today = digests()
     monkeypatch.delattr(wd, "__version__")

@@ -11,10 +11,10 @@ from support import assert_resumed_as_fresh, normals
 import worstdep as wd
 from worstdep.app import config
 from worstdep.app.tracking import Store
-from worstdep.engine import format1
 from worstdep.engine.session import Execution
 from worstdep.methods.solve import carry_out
 from worstdep.problem.problem import spec_of
+from worstdep.results import migrations
 
 
 def search(name, *more, checkpoint=True):
@@ -86,10 +86,10 @@ def test_a_killed_run_goes_on_to_todays_result(name, kept):
 
 def test_a_function_that_names_numpy_is_the_same_model_under_a_newer_one(monkeypatch):
     problem = spec_of(normals(model=lambda x: np.sum(x, axis=1)))
-    monkeypatch.setattr(np, "__version__", format1.PINNED["numpy"])
-    stored = next(format1.problem_digests(problem))
+    monkeypatch.setattr(np, "__version__", migrations.PINNED["numpy"])
+    stored = next(migrations.format_1_digests(problem))
     monkeypatch.setattr(np, "__version__", "99.0")
-    assert [digest == stored for digest in format1.problem_digests(problem)] == [False, True]
+    assert [digest == stored for digest in migrations.format_1_digests(problem)] == [False, True]
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def flattened(data: Mapping[str, Any]) -> dict[str, str]:
 
 
 def unflattened(params: Mapping[str, str]) -> dict[str, Any]:
-    """The leaves of the config. Runs of 0.2.0 and before have only the whole values, so those are taken apart."""
+    """The leaves of the config. They are read from the whole values, since only some numbers have a parameter."""
     return dict(leaf for key, text in sorted(params.items()) for leaf in _leaves(key, text))
 
 

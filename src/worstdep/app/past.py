@@ -47,7 +47,7 @@ class PastRun:
 
     @functools.cached_property
     def folder(self) -> Path | None:
-        """Where it is now, if the project has moved. A sweep of 0.2.0 or before recorded none."""
+        """Where it is now, if the project has moved. None if the run recorded no folder."""
         if (out := self.tags.get("worstdep.out")) is None:
             return None
         moved = moving.moved_along(out, self.tags, self.store.folder)
@@ -70,7 +70,7 @@ class PastRun:
 
     @functools.cached_property
     def answer(self) -> Answer | None:
-        """Older runs have less in their tags and metrics than in their result, so that is opened."""
+        """From the run's tags and metrics, which are quick to read, or from its result if the tags lack the answer."""
         if self.status == "finished" and WORD_TAG not in self.tags:
             with suppress(InputError):
                 return answer_of(stored_result(self.store, self.id))

@@ -5,14 +5,16 @@ stay and its search state goes, so the result is that of today's search alone.
 """
 
 import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from worstdep.arrays import Array
 from worstdep.copulas.draws import SAMPLERS, Sample
 from worstdep.copulas.kernels import LOW
-from worstdep.engine import fingerprint, format1
+from worstdep.engine import fingerprint
 from worstdep.engine.evaluator import Evaluator, source_key
 from worstdep.engine.journal import FILE, OWNER, PROBE, STEP, Journal
 from worstdep.engine.question import Settings, question_of, same_numbers, same_quantiles, same_settings, spelled_out
@@ -21,7 +23,7 @@ from worstdep.errors import InputError
 from worstdep.problem.spec import Spec
 
 _FORMAT = 2
-_VERSION = "checkpoint format"
+FORMAT_KEY = "checkpoint format"
 _PROBLEM, _SETTINGS = "case or model", "method, setting, n or seed"
 _SAME_CODE_TOLERANCE, _OTHER_CODE_TOLERANCE = 1e-9, 1e-7
 _TAKEN_OVER = (
@@ -34,13 +36,27 @@ _STARTED_OVER = (
 )
 
 
+class Stored(NamedTuple):
+    """A checkpoint's record of its run, and the tests of what another version of the code may use of it."""
+
+    record: dict[str, Any]
+    answer_lasts: Callable[[str, Any], bool] = lambda key, value: not key.startswith(STEP)
+    outputs_last: Callable[[Array], bool] = lambda y: True
+
+
+#: Reads a checkpoint of any format, given the record of the run that opens it. See results/migrations.py.
+Upgrade = Callable[[Journal, Spec, Settings, dict[str, Any]], Stored]
+
+
 class Owner:
     """Making one refuses a checkpoint of another problem or other settings, before any worker is started."""
 
-    def __init__(self, journal: Journal, folder: Path, problem: Spec, settings: Settings, first: Source) -> None:
+    def __init__(
+        self, journal: Journal, folder: Path, problem: Spec, settings: Settings, first: Source, upgrade: Upgrade
+    ) -> None:
         self._journal, self._folder, self._problem, self._first = journal, folder, problem, first
         now = {
-            _VERSION: _FORMAT,
+            FORMAT_KEY: _FORMAT,
             **question_of(problem)._asdict(),
             "settings": settings,
             "code": fingerprint.code_digest(),
@@ -49,10 +65,9 @@ class Owner:
             "notes": [],
         }
         self._now: dict[str, Any] = json.loads(json.dumps(now))
-        keys = journal.keys()
-        stored = journal.answer(OWNER) if len(keys) > 1 else self._now  # with no work in it, it is nobody's
-        self._is_format_1 = stored[_VERSION] == 1
-        self._stored = self._from_format_1(stored, settings, keys) if self._is_format_1 else stored
+        has_work = len(journal.keys()) > 1  # else it is nobody's
+        self._checkpoint = upgrade(journal, problem, settings, self._now) if has_work else Stored(self._now)
+        self._stored = self._checkpoint.record
         self._refuse_another_question()
 
     def take_over(self, evaluator: Evaluator) -> list[str]:
@@ -76,18 +91,9 @@ class Owner:
             f"choose another folder, or delete {FILE} there to start over."
         )
 
-    def _from_format_1(self, stored: dict[str, Any], settings: Settings, keys: list[str]) -> dict[str, Any]:
-        if stored[_PROBLEM] not in format1.problem_digests(self._problem):
-            raise self._refusal(_PROBLEM)
-        if stored[_SETTINGS] != format1.settings_digest(settings):
-            raise self._refusal(_SETTINGS)
-        first = format1.first_key(self._problem, *settings[1:])
-        same_first = first in keys or f"check{first}" in keys
-        return self._now | {"code": None, "first": self._now["first"] if same_first else None}
-
     def _refuse_another_question(self) -> None:
         stored, now = self._stored, self._now
-        if stored[_VERSION] != _FORMAT:
+        if stored[FORMAT_KEY] != _FORMAT:
             raise InputError(f"The checkpoint in {self._folder} is from a later worstdep. Upgrade to go on with it.")
         if stored["digest"] != now["digest"] or not same_numbers(stored["knowledge"], now["knowledge"]):
             raise self._refusal(_PROBLEM)
@@ -123,17 +129,12 @@ class Owner:
         return False
 
     def _keep_lasting(self) -> None:
-        """In format 1 a call that failed counted for all its rows. Those answers overstate the failures."""
-        overstated = self._is_format_1 and self._problem.batch > 1
-
         def lasts(key: str, value: Any) -> bool:
             if key == PROBE:
                 return bool(np.isfinite(value).all())
-            if self._is_format_1:
-                return bool(format1.LASTING.fullmatch(key)) and not (overstated and value[-1])
-            return not key.startswith(STEP)
+            return self._checkpoint.answer_lasts(key, value)
 
-        self._journal.keep_only(lasts, lambda y: not (overstated and np.isinf(y).any()))
+        self._journal.keep_only(lasts, self._checkpoint.outputs_last)
 
 
 def _draws() -> list[float]:

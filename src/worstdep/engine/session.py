@@ -13,7 +13,7 @@ from worstdep import validate
 from worstdep.copulas.compiling import announcing_compilation
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.journal import open_journal
-from worstdep.engine.owner import Owner
+from worstdep.engine.owner import Owner, Upgrade
 from worstdep.engine.pools import open_pool
 from worstdep.engine.question import Settings
 from worstdep.engine.sources import Source
@@ -38,7 +38,7 @@ def checked_workers(workers: Any) -> int | None:
 
 @contextmanager
 def open_evaluator(
-    problem: Spec, execution: Execution, title: str, calls: int, settings: Settings, first: Source
+    problem: Spec, execution: Execution, title: str, calls: int, settings: Settings, first: Source, upgrade: Upgrade
 ) -> Iterator[Evaluator]:
     """`settings` are what a checkpoint belongs to, besides the problem. `first` has the run's first rows."""
     workers = checked_workers(execution.workers)
@@ -47,7 +47,7 @@ def open_evaluator(
         journal = owner = None
         if folder is not None:
             journal = stack.enter_context(open_journal(folder))
-            owner = Owner(journal, folder, problem, settings, first)
+            owner = Owner(journal, folder, problem, settings, first, upgrade)
         pool = stack.enter_context(open_pool(problem, workers, execution.client))
         bar = stack.enter_context(progress_bar(title, calls, execution.progress))
         if execution.progress:

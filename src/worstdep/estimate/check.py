@@ -20,6 +20,7 @@ from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum
 from worstdep.problem.risk import ENOUGH_POINTS, Probability, Quantile, Risk, TailMean
 from worstdep.problem.spec import Spec
+from worstdep.results.migrations import upgrade_check
 from worstdep.results.result import Dependence, Estimate
 from worstdep.results.verdict import decide
 
@@ -56,7 +57,7 @@ def is_rare(risk: Risk, estimate: Estimate, n: int) -> bool:
 class Checked(NamedTuple):
     estimate: Estimate
     diagnostics: list[Diagnostic]  # of its sample
-    harmful: Array  # (d, points): normal scores from its bad tail; none if a release before 0.3.0 stored the check
+    harmful: Array  # (d, points): normal scores from its bad tail; a stored check may have none
 
 
 def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estimator: str = "auto") -> Checked:
@@ -83,21 +84,15 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
             "estimator": "importance" if intervals.is_weighted(strata) else "plain",
         }
 
-    # Earlier versions stored a check under the first key, and theirs still holds where it would be made the same way.
+    # A lasting check is one that every version makes from the same points.
     aimed_at_once = isinstance(risk, Quantile) and estimator == "auto" and sampling.pilot_rows(risk, 1.0, n) > 0
     lasting = not (aimed_at_once or estimator == AIMED or isinstance(risk, TailMean))
     key = key_of("check" if lasting else f"{estimator} check", *(part.rows(0, part.sample.n) for part in parts))
-    found = evaluator.recall(key, measure, lasting)
-    diagnostics, harmful = _stored_diagnostics(found), np.reshape(found.get("harmful", []), (len(problem.names), -1))
+    found = upgrade_check(evaluator.recall(key, measure, lasting))
+    diagnostics = [Diagnostic(*fields) for fields in found["diagnostics"]]
+    harmful = np.reshape(found["harmful"], (len(problem.names), -1))
     verdict = decide(problem, found["interval"], diagnostics).verdict
     return Checked(Estimate.from_dict(found | {"verdict": verdict}), diagnostics, harmful)
-
-
-def _stored_diagnostics(found: dict[str, Any]) -> list[Diagnostic]:
-    """Checkpoints of 0.1.0 and 0.2.0 have only the texts, and the verdict that followed from them."""
-    if "diagnostics" in found:
-        return [Diagnostic(*fields) for fields in found["diagnostics"]]
-    return [Diagnostic("sample", text, blocks=found["verdict"] != "within") for text in found["doubts"]]
 
 
 def _plainly_within(problem: Spec, strata: Sequence[Stratum], high: float) -> bool:

@@ -24,6 +24,7 @@ from worstdep.problem.problem import Problem, spec_of
 from worstdep.problem.spec import Spec
 from worstdep.results.details import files_read, recorded
 from worstdep.results.encoding import plain
+from worstdep.results.migrations import upgrade_checkpoint
 from worstdep.results.result import Estimate, Result, Rung
 from worstdep.results.verdict import decide
 from worstdep.search.context import Context, Found, Plan, Whole
@@ -97,7 +98,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
     estimator = task.method["estimator"]
     first = first_rows(problem, n, seed, estimator)
     with open_evaluator(
-        problem, execution, task.method["name"], task.calls, (task.method, n, seed), first
+        problem, execution, task.method["name"], task.calls, (task.method, n, seed), first, upgrade_checkpoint
     ) as evaluator:
         least = task.plan.least + (task.plan.sequel.least if task.plan.sequel else 0)
         evaluator.account.open(least + 2 * n + assumed.least_calls(problem, n), task.method["budget"])

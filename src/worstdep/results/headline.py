@@ -2,9 +2,10 @@
 
 from itertools import pairwise
 
-from worstdep.results.details import details_of, diagnostics_of
+from worstdep.results.details import details_of
 from worstdep.results.digits import as_given
 from worstdep.results.labels import risk_in_words
+from worstdep.results.migrations import doubts_in
 from worstdep.results.record import Record, risk_of
 from worstdep.results.remarks import listed
 from worstdep.results.statement import has_known_matrix, statement, that_keeps
@@ -84,10 +85,8 @@ def _against_explaining(result: Record) -> str:
 
 
 def warnings(result: Record) -> list[str]:
-    """The notes that bear on the answer. Results before 0.3.0 do not say which those are, so there all do."""
-    if "diagnostics" not in result.details:
-        return result.notes
-    doubts = {diagnostic.text for diagnostic in diagnostics_of(result)}
+    """The notes that bear on the answer."""
+    doubts = doubts_in(result.details, result.notes)
     return [note for note in result.notes if note in doubts]
 
 

@@ -3,9 +3,24 @@
 This is the only module that knows the older formats. tests/release holds what each release stored.
 """
 
+import hashlib
+import re
+import types
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy import special
+
+from worstdep.diagnostics import Diagnostic
+from worstdep.engine.fingerprint import Describer, digest
+from worstdep.engine.journal import OWNER, Journal
+from worstdep.engine.owner import FORMAT_KEY, Stored
+from worstdep.engine.question import Settings, fields_in_use, other_fields, same_settings
+from worstdep.models.runs import beside
 from worstdep.problem.risk import read_risk
+from worstdep.problem.spec import Spec
 from worstdep.results.verdict import contradicts
 
 
@@ -29,3 +44,154 @@ def _result_from_format_1(data: dict[str, Any]) -> dict[str, Any]:
     sound = bound is not None and not contradicts(sign, data["interval"], bound)
     proven = limit is not None and sound and sign * (bound - limit) > 0
     return data | {"vine": vine, "proven": proven, "estimator": "plain"}
+
+
+def doubts_in(details: Mapping[str, Any], notes: list[str]) -> set[str]:
+    """The texts of a result's diagnostics. Before 0.3.0 they were not told from its other notes, so all count."""
+    if "diagnostics" not in details:
+        return set(notes)
+    return {diagnostic["text"] for diagnostic in details["diagnostics"]}
+
+
+def upgrade_check(check: dict[str, Any]) -> dict[str, Any]:
+    """A checkpoint's record of a check, with all the keys of today's. Before 0.3.0 it had no points from the tail,
+    and of its diagnostics only the texts, with the verdict that followed from them."""
+    if "diagnostics" not in check:
+        blocks = check["verdict"] != "within"
+        check = check | {"diagnostics": [Diagnostic("sample", text, blocks) for text in check["doubts"]]}
+    return {"harmful": []} | check
+
+
+def ledger_folders(table: Path) -> list[Path]:
+    """Where the ledger of a table of runs may be, with today's place last. Release 0.2.0 named the folder after the
+    file that took the rows, which may be the one beside the table."""
+    files = beside(table).resolve(), table.resolve()
+    return [file.with_name(f"{file.name}.worstdep") for file in files]
+
+
+def upgrade_checkpoint(journal: Journal, problem: Spec, settings: Settings, now: dict[str, Any]) -> Stored:
+    """A checkpoint of any format as today's. `now` is the record of the run that opens it. Format 1 has only digests,
+    so its record is taken to be `now` wherever they match."""
+    record = journal.answer(OWNER)
+    if record[FORMAT_KEY] != 1:
+        return Stored(record)
+    upgraded = now | {"code": None}
+    if record["case or model"] not in format_1_digests(problem):
+        upgraded["digest"] = None
+    if record["method, setting, n or seed"] != _settings_digest(settings):
+        upgraded["settings"] = [settings[0], None, None]
+    first = _first_key(problem, *settings[1:])
+    if {first, f"check{first}"}.isdisjoint(journal.keys()):
+        upgraded["first"] = None
+    overstates_failures = problem.batch > 1  # a call that failed counted for all its rows
+    return Stored(
+        upgraded,
+        answer_lasts=lambda key, value: bool(_LASTING.fullmatch(key)) and not (overstates_failures and value[-1]),
+        outputs_last=lambda y: not (overstates_failures and np.isinf(y).any()),
+    )
+
+
+def is_text_read_as_number(stored: Any, now: Any) -> bool:
+    """Where a case means text, as in a command's words, release 0.1.0 read 5 as a number."""
+    return isinstance(stored, int | float) and str(stored) == now
+
+
+def format_1_command_digests(config: Mapping[str, Any], problem: Spec) -> Iterator[str]:
+    """The digests that 0.1.0 may have stored as the question of a finished run."""
+    method = _method_of(config["method"])
+    for asked in format_1_digests(problem):
+        yield digest(config["case"], method, config["n"], config["seed"], asked)
+
+
+# The digests of format 1 rested on how release 0.1.0 printed its classes, so that is written out below. None of these
+# functions may change its output. Each gives None for what that release could not have been asked.
+
+#: The keys of format 1 checkpoints that say in full what was asked. All others were search state.
+_LASTING = re.compile(r"(check|measure|compare)?[0-9a-f]{32}")
+_SETTINGS = {
+    "scan": "name pair points budget sampler",
+    "grid": "name points design structure repeats pairs budget sampler",
+    "greedy": "name points iterations design drop budget sampler",
+    "refine": "name budget sampler",
+    "rearrange": "name budget",
+    "ladder": "name budget sampler",
+}
+_FIELDS = {"names", "knowledge", "directions", "vectorized", "batch", "on_failure"}
+_KNOWLEDGE = {"families", "known", "bounds", "bounds_on"}
+_RISKS = {"quantile": "Quantile", "tail_mean": "TailMean", "probability": "Probability"}
+#: Format 1's digest of a model had the version of each module that the model names. Release 0.1.0 came with these.
+PINNED = {"numpy": "2.4.6", "scipy": "1.17.1", "numba": "0.68.1", "pandas": "3.1.2"}
+
+
+class _Describer(Describer):
+    def __init__(self, versions: Mapping[str, str]) -> None:
+        super().__init__()
+        self._versions = versions
+
+    def origin(self, obj: Any) -> str | None:
+        if isinstance(obj, types.ModuleType):
+            if obj.__name__ == "worstdep":  # it had no __version__ then
+                return None
+            return self._versions.get(obj.__name__, vars(obj).get("__version__"))
+        return obj.__module__
+
+    def in_brief(self, obj: Any) -> None:
+        return None
+
+
+def _method_of(method: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Only the settings that 0.1.0 had, in its order."""
+    if method["name"] not in _SETTINGS:
+        return None
+    then = {key: method.get(key) for key in _SETTINGS[method["name"]].split()}
+    return then if same_settings((then, 0, 0), (method, 0, 0)) else None
+
+
+def _settings_digest(settings: Settings) -> str | None:
+    method = _method_of(settings[0])
+    return method and digest(method, *settings[1:])  # type: ignore[return-value]
+
+
+def format_1_digests(problem: Spec) -> Iterator[str | None]:
+    """The problem's digest with today's libraries, and with those that 0.1.0 came with."""
+    return (_problem_digest(problem, versions) for versions in ({}, PINNED))
+
+
+def _problem_digest(problem: Spec, versions: Mapping[str, str]) -> str | None:
+    knowledge = _knowledge(problem)
+    if knowledge is None or not set(other_fields(problem)) <= _FIELDS:
+        return None
+    z = np.linspace(-5, 5, 201)
+    margins = [m.values(special.ndtr(z), special.ndtr(-z)) if m.data is None else m.data for m in problem.margins]
+    contents = [_Describer(versions).digest(problem.model), *(hashlib.sha256(m.tobytes()).hexdigest() for m in margins)]
+    risk = problem.risk.to_dict()
+    printed = _printed(_RISKS[risk.pop("measure")], risk)
+    settings = (problem.vectorized, problem.batch, problem.on_failure, problem.directions)
+    return digest(problem.names, printed, problem.limit, knowledge, settings, contents)
+
+
+def _first_key(problem: Spec, n: int, seed: int) -> str:
+    """The key of the rows that a run of 0.1.0 began with, if the baseline is still drawn as it was then."""
+    sample = _printed("Sample", {"sampler": "random", "seed": seed, "stream": "check", "n": n, "start": 0})
+    return hashlib.sha256(sample.encode() + problem.space.baseline.program().identity()).hexdigest()[:32]
+
+
+def _printed(name: str, values: Mapping[str, Any]) -> str:
+    return f"{name}({', '.join(f'{key}={value!r}' for key, value in values.items())})"
+
+
+def _knowledge(problem: Spec) -> str | None:
+    knowledge = problem.knowledge
+    if not set(fields_in_use(knowledge)) <= _KNOWLEDGE or any(b.measure != "tau" for b in knowledge.bounds.values()):
+        return None
+
+    def printed(name: str, record: Any, keys: str) -> str:
+        return _printed(name, {key: getattr(record, key) for key in keys.split()})
+
+    families = [printed("Family", family, "name positive negative df") for family in knowledge.families]
+    listed = f"({families[0]},)" if len(families) == 1 else f"({', '.join(families)})"
+    known = ", ".join(
+        f"{pair}: {printed('Copula', c, 'family tau rotation df')}" for pair, c in knowledge.known.items()
+    )
+    bounds = {pair: (bound.low, bound.high) for pair, bound in knowledge.bounds.items()}
+    return f"Knowledge(families={listed}, known={{{known}}}, bounds={bounds}, bounds_on={knowledge.bounds_on!r})"

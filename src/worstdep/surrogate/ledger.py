@@ -16,8 +16,8 @@ from filelock import FileLock, Timeout
 
 from worstdep.errors import InputError
 from worstdep.files import write_atomically
-from worstdep.models.runs import beside
 from worstdep.results.encoding import plain, read_json
+from worstdep.results.migrations import ledger_folders
 
 _FORMAT = 1
 _FILE, _LOCK = "ledger.json", "lock"
@@ -91,9 +91,8 @@ class Ledger:
 @contextmanager
 def open_ledger(table: Path) -> Iterator[Ledger]:
     """One run at a time has a table. The next waits, and then finds the first one's rows in it."""
-    # Version 0.2.0 named the folder after the file that took the rows, which may be the one beside the table.
-    own, older = (path.with_name(f"{path.name}.worstdep") for path in (table.resolve(), beside(table).resolve()))
-    folder = older if (older / _FILE).exists() else own
+    places = ledger_folders(table)
+    folder = next((place for place in places if (place / _FILE).exists()), places[-1])
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / _LOCK)
     try:
