@@ -1,5 +1,6 @@
 """A Python function is traced into the right steps or into none, and the attempt leaves no mark."""
 
+import abc
 import functools
 import math
 import random
@@ -40,11 +41,9 @@ def in_place(x):
 
 
 def filled(x):
-    import numpy
-
-    if x.ndim != 2 or not isinstance(x, np.ndarray):
+    if x.ndim != 2:
         raise TypeError
-    out = numpy.empty((x.shape[0], 2))
+    out = np.empty((x.shape[0], 2))
     with np.errstate(all="ignore"):
         out[:, 0], out[:, 1] = x[:, 0], x[:, 1] / PART.area
     return out.max(axis=-1)
@@ -72,7 +71,70 @@ class Outputs(NamedTuple):
     margin: np.ndarray
 
 
+class Cable(NamedTuple):
+    diameter: float
+    count: int = 2
+
+    @property
+    def area(self):
+        return self.count * self.diameter**2
+
+
+class Member(abc.ABC):
+    scale = 2.0
+
+    def __init__(self, base):
+        self.base = base
+
+    @abc.abstractmethod
+    def load(self, x): ...
+
+    @staticmethod
+    def doubled(y):
+        return 2 * y
+
+    @classmethod
+    def scaled(cls, y):
+        return cls.scale * y
+
+    def __call__(self, x):
+        return self.base - self.scaled(self.doubled(self.load(x)))
+
+
+class Tie(Member):
+    def load(self, x):
+        return x[:, LOADS].sum(axis=1)
+
+
+def negated(function):
+    @functools.wraps(function)
+    def wrapper(*arguments, **keywords):
+        return -function(*arguments, **keywords)
+
+    return wrapper
+
+
+@negated
+def with_defaults(x, weights=None, *, absolute=True):
+    weights = np.linspace(1, 2, 3) if weights is None else weights
+    columns = {f"x{j}": weights[j] * column for j, column in enumerate(x.T)}
+    total = sum(columns.values())
+    return abs(total) if absolute is True else total
+
+
+def overlapping(x):
+    x[:, [1, 0]] = x[:, :2]
+    x[:, 1:] += x[:, :-1]
+    return x @ W
+
+
+CABLE, LOADS = Cable(0.5), slice(1, None)
 TRACED = [
+    lambda x: x[:, 0] * CABLE.area + Cable(3.0).area + CABLE._replace(count=5).area + Beam(2.0)(x),
+    lambda x: x[:, 0] + np.zeros(x[:, 0].size) + np.ones_like(x[:, 0]) + np.full(x.shape[0], 2),
+    Tie(1.0),
+    with_defaults,
+    overlapping,
     lambda x: x.sum(axis=1),
     lambda x: x @ W + W @ x.T + x.dot(W) * W.sum(),
     lambda x: np.tanh(x @ MATRIX) @ [1, 2],
@@ -115,6 +177,7 @@ def test_the_steps_give_the_functions_outputs(model):
         (lambda x: (x[:, 0], x[:, 1] - x[:, 2]), 1),
         (lambda x: x @ MATRIX, 1),
         (lambda a, b, c: Outputs(a, b - c), "margin"),
+        (lambda a, b, c: Beam(b - c), "span"),
     ],
 )
 def test_one_of_several_outputs(model, output):
@@ -156,7 +219,24 @@ def raising(x):
         return np.log(x[:, 0])
 
 
+def matching(x):
+    match x:
+        case np.ndarray():
+            return x[:, 0]
+
+
+def importing(x):
+    import numpy
+
+    return numpy.exp(x[:, 0])
+
+
 STOPPED = [
+    (matching, "a match statement"),
+    (importing, "an import"),
+    (lambda x: x[:, 0] * getattr(PART, "area", 0), "getattr"),
+    (lambda x: x[:, 0] * (W.base is None), ".base"),
+    (lambda x: x[:, 0] * (x is W), "identity"),
     (lambda x: x[:, 0] if (x[:, 1] > 0).any(axis=0) else x[:, 1], "mixes rows"),
     (lambda a, b, c: max(a, b), "a branch on a value"),
     (lambda x: x[:, 0] + (len(x) > 5000), "number of rows"),
@@ -180,12 +260,12 @@ STOPPED = [
     (lambda x: x[:, 0] + (time.time() < 0), "time"),
     (lambda x: stats.norm.cdf(x[:, 0]), "stats"),
     (lambda x: math.exp(x[:, 0]), "Python number"),
-    (lambda x: x[:, 0] if type(x) is np.ndarray else x[:, 1], "type"),
+    (lambda x: x[:, 0] if type(x) == np.ndarray else x[:, 1], "type"),  # noqa: E721
     (lambda x: x[:, 7], "IndexError"),
     (lambda x: functools.reduce(lambda y, _: np.sin(y) + y, range(40), x[:, 0]), "steps"),
     (masked, "a mask"),
     (through_a_view_or_a_copy, "share its memory"),
-    (counting, "the global calls"),
+    (counting, "a change of calls"),
     (catching, "a try statement"),
     (raising, "errstate"),
     (np.vectorize(lambda a, b, c: a), "vectorize"),
@@ -199,8 +279,10 @@ def test_anything_else_is_named(model, named):
     assert named in stopped_by
 
 
-def test_the_line_is_named():
-    assert f"(test_trace.py, line {masked.__code__.co_firstlineno + 2})" in formula_of(problem_of(masked)).stopped_by
+@pytest.mark.parametrize(("model", "offset"), [(masked, 2), (matching, 2), (counting, 2), (raising, 1)])
+def test_the_line_is_named(model, offset):
+    line = model.__code__.co_firstlineno + offset
+    assert formula_of(problem_of(lambda x: model(x))).stopped_by.endswith(f"(test_trace.py, line {line})")
 
 
 def test_an_attempt_leaves_no_mark(tmp_path, capsys):

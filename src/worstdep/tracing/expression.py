@@ -1,6 +1,12 @@
 """One number that a model computes for each row, as a tree of a formula's operations."""
 
 import math
+import traceback
+from collections.abc import Iterable
+from contextvars import ContextVar
+from inspect import currentframe
+from pathlib import Path
+from types import CodeType, FrameType
 from typing import Any, NoReturn
 
 import numpy as np
@@ -8,14 +14,26 @@ import numpy as np
 from worstdep.models.formula import Operation, Step, Steps
 
 MAX_STEPS = 20_000
+REPLICA = "__replica__"  # a global that marks the copies of the user's functions
+REFUSALS: ContextVar[list[str]] = ContextVar("refusals")  # of the current trace
 
 
 class Untraceable(BaseException):
-    """Names what ended a trace. It is no Exception, so that no library on the way can swallow it."""
+    """Ends a trace. NumPy's C code may swallow even this, so `stop` also records the reason in REFUSALS."""
 
 
-def stop(operation: str) -> NoReturn:
+def stop(operation: str, place: str = "") -> NoReturn:
+    REFUSALS.get([]).append(operation + (place or users_line(traceback.walk_stack(currentframe()))))
     raise Untraceable(operation)
+
+
+def location(code: CodeType, line: int) -> str:
+    return f" ({Path(code.co_filename).name}, line {line})"
+
+
+def users_line(frames: Iterable[tuple[FrameType, int]]) -> str:
+    """The location of the first of these frames that runs the user's code."""
+    return next((location(frame.f_code, line) for frame, line in frames if REPLICA in frame.f_globals), "")
 
 
 class Expression:

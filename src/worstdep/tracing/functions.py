@@ -38,25 +38,20 @@ def for_symbols(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def _handles(*keys: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    def register(handler: Callable[..., Any]) -> Callable[..., Any]:
-        HANDLERS.update(dict.fromkeys(keys, handler))
-        return handler
-
-    return register
-
-
 # Making and converting arrays
 
 
-@_handles(np.asarray, np.asanyarray)
 def _as_array(a: Any, dtype: Any = None) -> Symbol:
     if not isinstance(a, Symbol):
         a = np.stack([_as_array(part) for part in a]) if has_symbols(a) else stop("a list of inputs and constants")
     return a if dtype is None or np.dtype(dtype) == a.dtype else _as_type(a, dtype)
 
 
-@_handles("astype")
+def _operand(value: Any) -> Any:
+    """A symbol, or an array of constants."""
+    return _as_array(value) if has_symbols(value) else np.asarray(value)
+
+
 def _as_type(a: Symbol, dtype: Any) -> Symbol:
     if np.dtype(dtype) == np.bool_ and a.dtype != np.bool_:
         return elementwise(truth, a, dtype=bool)
@@ -65,37 +60,28 @@ def _as_type(a: Symbol, dtype: Any) -> Symbol:
     return Symbol(a.cells.copy(), a.row_axis, dtype)
 
 
-@_handles(np.array, np.copy, "copy")
 def _copy(a: Any, dtype: Any = None) -> Symbol:
     a = _as_array(a)
     return _as_type(a, a.dtype if dtype is None else dtype)
 
 
-@_handles(np.full)
-def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Symbol:
+def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
+    if not has_symbols(shape):
+        return np.full(shape, fill_value, dtype)
     lengths = shape if isinstance(shape, tuple | list) else [shape]
     (row_axis,) = (axis for axis, length in enumerate(lengths) if length is ROWS)
     value = np.full((), fill_value, dtype)
-    return Symbol(
-        np.full([1 if length is ROWS else length for length in lengths], cells_of(value)), row_axis, value.dtype
-    )
+    cells = np.full([1 if length is ROWS else length for length in lengths], cells_of(value))
+    return Symbol(cells, row_axis, value.dtype)
 
 
-@_handles(np.full_like)
 def _full_like(a: Symbol, fill_value: Any, dtype: Any = None) -> Symbol:
     return _full(a.shape, fill_value, a.dtype if dtype is None else dtype)
 
 
-def _filled_with(value: float, by_shape: Any, like: Any) -> None:
-    HANDLERS[by_shape] = lambda shape, dtype=float: _full(shape, value, dtype)
-    HANDLERS[like] = lambda a, dtype=None: _full_like(a, value, dtype)
-
-
-_filled_with(0, np.zeros, np.zeros_like)
-_filled_with(1, np.ones, np.ones_like)
-HANDLERS[np.empty] = lambda shape: _full(shape, math.nan)  # a cell that is never assigned is undefined
-HANDLERS[np.empty_like] = lambda a: _full(a.shape, math.nan) if a.dtype == float else stop("empty_like of integers")
-HANDLERS[np.shape], HANDLERS[np.ndim] = lambda a: a.shape, lambda a: a.ndim
+def _empty(shape: Any, dtype: Any = float) -> Any:
+    """A cell that is never assigned is undefined."""
+    return _full(shape, math.nan) if np.dtype(dtype) == float else stop(f"empty of {np.dtype(dtype)}")
 
 
 # Moving cells
@@ -115,13 +101,6 @@ def _joining(function: Any) -> Callable[..., Symbol]:
     return join
 
 
-HANDLERS |= {f: _moving(f) for f in (np.transpose, np.swapaxes, np.moveaxis, np.expand_dims)}
-HANDLERS |= {f: _moving(f) for f in (np.atleast_1d, np.atleast_2d)}
-HANDLERS |= {f: _joining(f) for f in (np.stack, np.column_stack, np.vstack, np.hstack, np.concatenate)}
-HANDLERS["transpose"] = lambda a: a.T
-
-
-@_handles(np.reshape, "reshape")
 def _reshape(a: Symbol, *shape: Any) -> Symbol:
     """Only adds or drops axes of length 1."""
     lengths = shape[0] if isinstance(shape[0], tuple | list) else shape
@@ -133,37 +112,28 @@ def _reshape(a: Symbol, *shape: Any) -> Symbol:
     return Symbol(cells, new.index(_SOME_ROWS), a.dtype)
 
 
-HANDLERS |= dict.fromkeys((np.ravel, "ravel"), lambda a: _reshape(a, -1).perhaps_copied())
-HANDLERS["flatten"] = lambda a: _copy(_reshape(a, -1))
-HANDLERS[np.ascontiguousarray] = lambda a, dtype=None: _as_array(a, dtype).perhaps_copied()
-
-
 # Cell by cell
 
 
-@_handles(np.where)
 def _where(condition: Any, yes: Any, no: Any) -> Symbol:
     dtype = np.result_type(sample_of(yes), sample_of(no))
     return elementwise(functools.partial(apply, "where"), condition, yes, no, dtype=dtype)
 
 
-@_handles(np.select)
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
         default = _where(condition, choice, default)
     return default
 
 
-@_handles(np.clip, "clip")
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
     for ufunc, end in ((np.maximum, a_min), (np.maximum, min), (np.minimum, a_max), (np.minimum, max)):
         a = a if end is None else ufunc(a, end)
     return _copy(a)
 
 
-@_handles(np.polyval)
 def _polyval(p: Any, x: Any) -> Any:
-    return functools.reduce(lambda total, coefficient: total * x + coefficient, p, np.zeros_like(x))
+    return functools.reduce(lambda total, coefficient: total * x + coefficient, _operand(p), np.zeros_like(x))
 
 
 # Along an axis other than the rows'
@@ -190,31 +160,17 @@ def _reduction(ufunc: np.ufunc, prepare: Callable[[Any], Symbol]) -> Callable[..
     return reduce
 
 
-def _accumulation(ufunc: np.ufunc) -> Callable[..., Any]:
-    return lambda a, axis=None: np.stack(list(itertools.accumulate(_slices(_counted(a), axis), ufunc)), axis)
+def _cumsum(a: Any, axis: Any = None) -> Any:
+    return np.stack(list(itertools.accumulate(_slices(_counted(a), axis))), axis)
 
 
 _sum = _reduction(np.add, _counted)
-for _keys, _handler in {
-    (np.sum, "sum"): _sum,
-    (np.prod, "prod"): _reduction(np.multiply, _counted),
-    (np.max, np.amax, "max"): _reduction(np.maximum, _as_array),
-    (np.min, np.amin, "min"): _reduction(np.minimum, _as_array),
-    (np.any, "any"): _reduction(np.logical_or, lambda a: _as_array(a, bool)),
-    (np.all, "all"): _reduction(np.logical_and, lambda a: _as_array(a, bool)),
-    (np.count_nonzero,): _reduction(np.add, lambda a: _counted(_as_array(a, bool))),
-    (np.cumsum, "cumsum"): _accumulation(np.add),
-    (np.cumprod, "cumprod"): _accumulation(np.multiply),
-}.items():
-    _handles(*_keys)(_handler)
 
 
-@_handles(np.mean, "mean")
 def _mean(a: Any, axis: int | None = None, *, keepdims: bool = False) -> Any:
     return _sum(a, axis, keepdims=keepdims) / len(_slices(a, axis))
 
 
-@_handles(np.average)
 def _average(a: Any, axis: int | None = None, weights: Any = None) -> Any:
     if weights is None:
         return _mean(a, axis)
@@ -222,12 +178,10 @@ def _average(a: Any, axis: int | None = None, weights: Any = None) -> Any:
     return sum(part * weight for part, weight in zip(_slices(a, axis), weights, strict=True)) / weights.sum()
 
 
-@_handles(np.linalg.norm)
 def _norm(x: Any, *, axis: int | None = None) -> Any:
     return np.sqrt(_sum(np.square(_as_array(x, float)), axis))
 
 
-@_handles(np.einsum)
 def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
     """Lays all operands along the same axes, multiplies them, and adds along the axes that the result has not."""
     given, arrow, kept = subscripts.replace(" ", "").partition("->")
@@ -235,9 +189,9 @@ def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
     if not arrow or not all(term.isalpha() and len(set(term)) == len(term) for term in terms):
         stop(f"einsum with {subscripts}")
     axes = list(dict.fromkeys(kept + "".join(terms)))
-    factors = []
+    factors, dtype = [], np.result_type(*(_operand(operand).dtype for operand in operands))
     for term, operand in zip(terms, operands, strict=True):
-        ordered = np.transpose(operand, [term.index(letter) for letter in axes if letter in term])
+        ordered = np.transpose(operand, [term.index(letter) for letter in axes if letter in term]).astype(dtype)
         factors.append(ordered[tuple(slice(None) if letter in term else None for letter in axes)])
     total: Any = functools.reduce(np.multiply, factors)
     if len(factors) == 1 or total.dtype == np.bool_:
@@ -247,8 +201,38 @@ def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
     return total
 
 
-@_handles(np.matmul, np.dot, "dot")
 def _product(a: Any, b: Any) -> Any:
     forms = {(2, 1): "ij,j->i", (1, 2): "j,jk->k", (2, 2): "ij,jk->ik", (1, 1): "j,j->"}
-    a, b = (_as_array(value) if has_symbols(value) else value for value in (a, b))
+    a, b = _operand(a), _operand(b)
     return _einsum(forms.get((np.ndim(a), np.ndim(b))) or stop("a product of arrays that are no matrices"), a, b)
+
+
+_BY_FUNCTIONS_AND_METHODS: dict[tuple[Any, ...], Callable[..., Any]] = {
+    (np.asarray, np.asanyarray): _as_array,
+    (np.array, np.copy, "copy"): _copy,
+    (np.reshape, "reshape"): _reshape,
+    (np.ravel, "ravel"): lambda a: _reshape(a, -1).perhaps_copied(),
+    (np.clip, "clip"): _clip,
+    (np.sum, "sum"): _sum,
+    (np.mean, "mean"): _mean,
+    (np.prod, "prod"): _reduction(np.multiply, _counted),
+    (np.max, np.amax, "max"): _reduction(np.maximum, _as_array),
+    (np.min, np.amin, "min"): _reduction(np.minimum, _as_array),
+    (np.any, "any"): _reduction(np.logical_or, lambda a: _as_array(a, bool)),
+    (np.all, "all"): _reduction(np.logical_and, lambda a: _as_array(a, bool)),
+    (np.cumsum, "cumsum"): _cumsum,
+    (np.matmul, np.dot, "dot"): _product,
+}
+HANDLERS |= {key: handler for keys, handler in _BY_FUNCTIONS_AND_METHODS.items() for key in keys}
+HANDLERS |= {"astype": _as_type, "flatten": lambda a: _copy(_reshape(a, -1)), "transpose": lambda a: a.T}
+HANDLERS |= {np.shape: lambda a: a.shape, np.ndim: lambda a: a.ndim}
+HANDLERS |= {np.full: _full, np.full_like: _full_like, np.empty: _empty}
+HANDLERS[np.empty_like] = lambda a: _empty(a.shape, a.dtype)
+HANDLERS[np.zeros] = lambda shape, dtype=None: _full(shape, 0.0, dtype)
+HANDLERS[np.ones] = lambda shape, dtype=None: _full(shape, 1.0, dtype)
+HANDLERS[np.zeros_like] = lambda a, dtype=None: _full_like(a, 0, dtype)
+HANDLERS[np.ones_like] = lambda a, dtype=None: _full_like(a, 1, dtype)
+HANDLERS |= {f: _moving(f) for f in (np.transpose, np.moveaxis, np.expand_dims, np.atleast_1d, np.atleast_2d)}
+HANDLERS |= {f: _joining(f) for f in (np.stack, np.column_stack, np.vstack, np.hstack, np.concatenate)}
+HANDLERS |= {np.where: _where, np.select: _select, np.polyval: _polyval}
+HANDLERS |= {np.average: _average, np.linalg.norm: _norm, np.einsum: _einsum}

@@ -23,20 +23,29 @@ HANDLERS: dict[Any, Callable[..., Any]] = {}
 _MOST_CELLS = 200_000  # in one array
 _EXACT_INTEGERS = 2.0**53
 _USES = (
-    "call bool len iter contains getitem setitem delitem setattr delattr enter hash repr str format index int float "
+    "bool len iter contains getitem setitem delitem setattr delattr get set enter hash repr str format index int float "
     "array neg pos abs invert round eq ne lt le gt ge"
 ).split()
 _BINARY = "add sub mul truediv floordiv mod pow matmul and or xor".split()
 
 
-class Opaque:
-    """Stands for what a trace must not depend on, or act on. Any use of it ends the trace."""
+def _refusing(operation: str, place: str = "") -> Callable[..., NoReturn]:
+    return lambda *_, **__: stop(operation, place)
 
-    def __init__(self, what: str) -> None:
-        vars(self)["refuse"] = lambda: stop(what)
+
+class Opaque:
+    """Stands for what a trace must not depend on, or act on. Any use of it ends the trace, except a call if it is
+    given `call`, and the reading of an attribute if it is given `get`."""
+
+    def __init__(self, what: str, place: str = "", call: Any = None, get: Any = None) -> None:
+        refuse = _refusing(what, place)
+        vars(self).update(refuse=refuse, _opaque_call=call or refuse, _opaque_get=get or refuse)
+
+    def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
+        return self._opaque_call(*arguments, **keywords)
 
     def __getattr__(self, name: str) -> Any:
-        return self.refuse()
+        return self._opaque_get(name)
 
 
 for _use in (*_USES, *_BINARY, *(f"r{name}" for name in _BINARY)):
@@ -45,18 +54,15 @@ for _use in (*_USES, *_BINARY, *(f"r{name}" for name in _BINARY)):
 ROWS = Opaque("a use of the number of rows")
 
 
-def _refusing(operation: str) -> Callable[..., NoReturn]:
-    return lambda *_, **__: stop(operation)
-
-
 class Symbol(NDArrayOperatorsMixin):
     """`cells` has the array's shape, but for a length of 1 along `row_axis`. Views share cells as NumPy's share memory,
     so an assignment in place reaches the same places."""
 
-    __slots__ = ("cells", "dtype", "row_axis")
+    __slots__ = ("_owner", "cells", "dtype", "row_axis")
 
     def __init__(self, cells: NDArray[Any], row_axis: int, dtype: Any = float) -> None:
         self.cells, self.row_axis, self.dtype = cells, row_axis, np.dtype(dtype)
+        self._owner = cells if cells.base is None else cells.base
         if self.dtype not in (np.float64, np.int64, np.bool_):
             stop(f"arithmetic in {self.dtype}")
         if self.dtype == np.int64 and not all(cell.largest < _EXACT_INTEGERS for cell in cells.flat):
@@ -94,10 +100,10 @@ class Symbol(NDArrayOperatorsMixin):
         if name in HANDLERS:
             return functools.partial(HANDLERS[name], self)
         if name == "size":
-            return ROWS
-        if hasattr(np.ndarray, name) and not name.startswith("__"):
-            stop(f"the array's .{name}")
-        raise AttributeError(name)
+            return ROWS if self.cells.size == 1 else ROWS.refuse()
+        if name.startswith("__"):  # NumPy asks which of its protocols an object has
+            raise AttributeError(name)
+        stop(f"the array's .{name}")
 
     def __getitem__(self, key: Any) -> "Symbol":
         key = self._keeping_rows(key)
@@ -114,10 +120,6 @@ class Symbol(NDArrayOperatorsMixin):
         if filled.cells.shape != place.cells.shape:
             stop("an assignment of another shape")
         self.cells[key] = filled.cells
-
-    @property
-    def _owner(self) -> NDArray[Any]:
-        return self.cells if self.cells.base is None else self.cells.base
 
     def perhaps_copied(self) -> "Symbol":
         """For where NumPy gives a view or a copy, as the layout in memory has it. Neither may then be assigned to."""
@@ -176,7 +178,7 @@ def cells_of(value: Any) -> NDArray[Any]:
         return value.cells
     numbers = np.asanyarray(value)
     if type(numbers) is not np.ndarray or not np.can_cast(numbers.dtype, float):
-        stop(f"a constant of the type {numbers.dtype if type(numbers) is np.ndarray else type(numbers).__name__}")
+        stop(f"a constant {type(numbers).__name__} of {numbers.dtype}")
     _check_size(numbers.shape)
     return np.asarray(np.frompyfunc(constant, 1, 1)(numbers), dtype=object)
 
@@ -219,6 +221,8 @@ def by_ufunc(ufunc: np.ufunc, *given: Any) -> Symbol:
     dtype = ufunc(*map(sample_of, given)).dtype
     if ufunc in _OF_FLAGS and dtype != np.bool_:
         stop(f"{ufunc.__name__} of integers")
+    if ufunc is np.power and np.result_type(sample_of(given[0])) == np.bool_:  # NumPy may square flags in 8 bits
+        stop("a power of a comparison")
     flags = all(np.result_type(sample_of(value)) == np.bool_ for value in given)
     return elementwise(_OF_FLAGS_ALONE.get(ufunc, _RULES[ufunc]) if flags else _RULES[ufunc], *given, dtype=dtype)
 

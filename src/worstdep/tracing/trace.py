@@ -3,7 +3,6 @@
 import traceback
 import warnings
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from worstdep.models.python import PythonFile
 from worstdep.models.runs import Elsewhere
 from worstdep.models.selection import selected
 from worstdep.problem.spec import Spec
-from worstdep.tracing.expression import Untraceable, stop
+from worstdep.tracing.expression import REFUSALS, Untraceable, stop, users_line
 from worstdep.tracing.replica import Replica
 from worstdep.tracing.symbols import Symbol, columns
 
@@ -45,33 +44,26 @@ def formula_of(problem: Spec) -> Reading:
         return Reading(model)
     if not problem.vectorized or problem.on_a_surrogate or isinstance(model, Command | Elsewhere):
         return Reading(None)
+    refusals: list[str] = []
+    REFUSALS.set(refusals)
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            return Reading(Traced(_trace(model, len(problem.names))))
-    except Untraceable as error:
-        return Reading(None, f"{error}{_place(error)}")
-    except Exception as error:
-        return Reading(None, f"an operation that raised {type(error).__name__}{_place(error)}")
+            steps = _trace(model, len(problem.names))
+    except (Untraceable, Exception) as error:
+        place = users_line(reversed(list(traceback.walk_tb(error.__traceback__))))
+        refusals.append(f"an operation that raised {type(error).__name__}{place}")
+    return Reading(None, refusals[0]) if refusals else Reading(Traced(steps))
 
 
 def _trace(model: Any, count: int) -> Steps:
     adapted = model if isinstance(model, Adapted) else Adapted(model, None, None)
     replica = Replica(adapted.model.function if isinstance(adapted.model, PythonFile) else adapted.model)
     y = Adapted(replica.function, adapted.inputs, None)(columns(count))  # type: ignore[arg-type]
-    replica.check_unchanged()
     if isinstance(y, Symbol) and y.ndim == 2 and isinstance(adapted.output, int):
         y = y[:, adapted.output]
     elif adapted.output is not None and not isinstance(y, Symbol):
         y = selected(y, adapted.output, 0)
+    replica.check_unchanged()
     if not isinstance(y, Symbol) or y.row_axis != 0 or y.cells.size != 1:
         stop("an output that is not one column of an array")
-    steps: Steps = y.cells.item().steps()
-    return steps
-
-
-def _place(error: BaseException) -> str:
-    """The last line of the user's that ran. Only the replica's functions belong to no module."""
-    lines = [
-        (frame, line) for frame, line in traceback.walk_tb(error.__traceback__) if "__name__" not in frame.f_globals
-    ]
-    return f" ({Path(lines[-1][0].f_code.co_filename).name}, line {lines[-1][1]})" if lines else ""
+    return y.cells.item().steps()
