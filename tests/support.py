@@ -47,10 +47,11 @@ def normals(d=2, model=total, risk=None, **options):
 
 
 def assert_resumed_as_fresh(resumed, fresh):
-    """For a run that a release began. Another processor may round the stored numbers otherwise. The drivers need the
-    baseline's points, which no release stored."""
+    """For a run that a release began. Another processor may round the stored numbers otherwise. The drivers and the
+    probe need the baseline's points, which a release may not have stored."""
     assert all("search state" in note for note in set(resumed.notes) - set(fresh.notes))
-    resumed = replace(resumed, notes=fresh.notes, details=resumed.details | {"drivers": fresh.details["drivers"]})
+    from_points = {key: fresh.details[key] for key in ("drivers", "probe")}
+    resumed = replace(resumed, notes=fresh.notes, details=resumed.details | from_points)
     (words, numbers), (fresh_words, fresh_numbers) = (
         _words_and_numbers(result, name) for name, result in (("as resumed", resumed), ("as fresh", fresh))
     )

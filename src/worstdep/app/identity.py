@@ -29,8 +29,12 @@ def same_files(stored: Config, digest: str, problem: Spec) -> bool:
 
 def _needs_no_file(config: Config) -> bool:
     case = config["case"]
-    ours = "formula" in case["model"] or str(case["model"].get("python")).startswith("worstdep.")
-    return ours and not any(data_files([case["inputs"], case.get("dependence")]))
+    return has_our_model(case) and not any(data_files([case["inputs"], case.get("dependence")]))
+
+
+def has_our_model(case: Mapping[str, Any]) -> bool:
+    """Whether the model is a formula or a built-in function, which the case's words alone fix."""
+    return "formula" in case["model"] or str(case["model"].get("python")).startswith("worstdep.")
 
 
 def _same_words(old: Any, new: Any) -> bool:

@@ -16,6 +16,7 @@ from typing import Any
 from worstdep.app import answers, identity
 from worstdep.app import config as configs
 from worstdep.app.config import Config
+from worstdep.app.same_model import compare_model
 from worstdep.app.settings import run_name
 from worstdep.app.tracking import Store, TrackedRun, tracking_uri
 from worstdep.engine import fingerprint, journal
@@ -36,6 +37,10 @@ CONFIG, REPORT, _STATE = "config.json", "report.html", ".run.json"
 #: Set by a sweep for its jobs: the id of its run, and the swept keys as JSON.
 PARENT_VARIABLE, SWEPT_VARIABLE = "WORSTDEP_PARENT_RUN", "WORSTDEP_SWEPT"
 _CONNECT_SECONDS = 4
+_UNTESTED = (
+    "This stored result may not hold for today's model, which could not be tested against its outputs. "
+    "For today's answer, choose another out."
+)
 
 
 def new_folder(*words: str) -> Path:
@@ -50,8 +55,13 @@ def run_job(file: Path) -> None:
 
 def run_and_print(config: Config, needs_store: bool = True) -> None:
     result, out = run(config, progress=True, needs_store=needs_store)
-    print(summary(result))
+    print(*cautions_of(out), summary(result), sep="\n\n")
     print(f"\nResult: {out / FILE}" + (f"\nReport: {out / REPORT}" if config["report"] else ""))
+
+
+def cautions_of(out: Path) -> list[str]:
+    """What a reader must know before the result in a folder, as the last command there found it."""
+    return [_UNTESTED] if _state(out).get("untested") else []
 
 
 def run(
@@ -70,9 +80,12 @@ def run(
     with _failure_tolerated(not needs_store):
         store = Store()
     with journal.locked(out / ".run.lock"):
-        state = _state(out)
+        state, untested = _state(out), False
         if finished := (out / FILE).exists():
             _refuse_another(out, state.get("question"), config, problem)
+            untested = not _test_model(out, config, problem)
+            if untested != state.get("untested", False):
+                write_atomically(out / _STATE, json.dumps(state | {"untested": untested}).encode())
             print(_already_there(out, same_code=state["key"] == key), file=sys.stderr)
             key = state["key"]
             if state["logged"] == address and (not config["report"] or (out / REPORT).exists()):
@@ -92,7 +105,7 @@ def run(
             began = time.perf_counter()
             result = load_result(out) if finished else _search(config, task, out, progress, resumable)
             seconds = time.perf_counter() - began
-            state = {"question": question, "key": key, "logged": None}
+            state = {"question": question, "key": key, "logged": None, "untested": untested}
             write_atomically(out / _STATE, json.dumps(state).encode())
             write_atomically(out / CONFIG, files[CONFIG])
             files = {FILE: (out / FILE if finished else result.save(out)).read_bytes()}
@@ -146,10 +159,27 @@ def _refuse_another(out: Path, question: str | None, config: Config, problem: Sp
     raise InputError(f"{out} holds the result of another case, model or setting. Choose another out{advice}.")
 
 
+def _test_model(out: Path, config: Config, problem: Spec) -> bool:
+    """Whether the model is shown to be the one that gave a folder's result. Raises if it is shown to be another."""
+    if identity.has_our_model(config["case"]):
+        return True
+    if isinstance(problem.model, runs.Elsewhere):
+        return False
+    with _dask(config["scheduler"]) as client:
+        comparison = compare_model(load_result(out), problem, client)
+    if comparison == "changed":
+        table = ", and another table of runs" if config["method"]["name"] == "emulate" else ""
+        raise InputError(
+            f"{out} holds the result of another model: the model has changed, and now gives other outputs for the "
+            f"same inputs. Undo the change, or choose another out{table}."
+        )
+    return comparison == "same"
+
+
 def _already_there(out: Path, same_code: bool) -> str:
     versions = dict(load_result(out).versions)
     maker = f"worstdep {versions.pop('worstdep')}"
-    made = f"{out} holds this run's result already, so the model is not called. {maker} made it"
+    made = f"{out} holds this run's result already, so the search is not repeated. {maker} made it"
     if same_code:
         return f"{made}."
     libraries = ", ".join(f"{name} {version}" for name, version in versions.items())

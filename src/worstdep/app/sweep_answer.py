@@ -12,7 +12,7 @@ import jinja2
 
 from worstdep.app.answers import WORDS, answer_of, footnotes
 from worstdep.app.history_table import terminal_width
-from worstdep.app.run import CONFIG, REPORT
+from worstdep.app.run import CONFIG, REPORT, cautions_of
 from worstdep.app.settings import settings_in
 from worstdep.app.sweep_curves import Job, Layout, Swept, arranged, changes, findings, swept_setting
 from worstdep.app.sweep_plot import sweep_figure
@@ -90,7 +90,7 @@ def _collected(keys: Sequence[str], outcomes: Sequence[Outcome]) -> _Sweep:
             continue
         result = load_result(outcome.folder)
         jobs.append(Job(k, values, result.case["name"], answer_of(result)))
-        for note in result.notes:
+        for note in [*cautions_of(outcome.folder), *result.notes]:
             notes[note].append(k)
         for key, value in settings_in(read_json((outcome.folder / CONFIG).read_bytes())).items():
             if key.endswith(".pair"):

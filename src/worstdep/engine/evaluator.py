@@ -32,7 +32,7 @@ _MODEL_BOUND = 2e-6  # seconds per row; above it, sampling is not what takes the
 _CACHED_VALUES = 50_000
 _GRIDS_AT_ONCE = 64  # more would push each other's programs out of the caches
 _FEWEST_TO_JUDGE = 20  # a smaller first request may fail whole by chance
-_PROBE_ROWS, _PROBE_SECONDS = 256, 5.0
+_PROBE_ROWS, PROBE_SECONDS = 256, 5.0
 _EXAMINED_SHARE = 0.02  # of a run: the most that the test of mixed rows may add
 
 
@@ -220,7 +220,7 @@ class Evaluator:
         rows = int(min(wanted, spare / mixing.PASSES))
         call_seconds = self._seconds_per_row * min(self.problem.batch, self.calls)  # it may all be for starting up
         few_calls = _EXAMINED_SHARE * planned < mixing.PASSES * self.problem.batch
-        if rows < mixing.FEWEST_ROWS or (few_calls and _PROBE_SECONDS < call_seconds < math.inf):
+        if rows < mixing.FEWEST_ROWS or (few_calls and PROBE_SECONDS < call_seconds < math.inf):
             return None
 
         def outputs(source: Source) -> Array:
@@ -270,7 +270,7 @@ class Evaluator:
         if tally.repeated or tally.unsplit:
             self._journal.put_answer(_piece_key(key, job.start, job.stop), list(tally))
         if key == self._probed and job.start == 0:
-            repeatable = answer.seconds < _PROBE_SECONDS and not tally.unsplit
+            repeatable = answer.seconds < PROBE_SECONDS and not tally.unsplit
             self._journal.put_answer(PROBE, answer.values[: _PROBE_ROWS if repeatable else 0].tolist())
 
     def _from_pieces(self, key: str, n: int, stored: list[tuple[int, Array]]) -> _Partial:

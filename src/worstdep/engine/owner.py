@@ -17,6 +17,7 @@ from worstdep.copulas.kernels import LOW
 from worstdep.engine import fingerprint
 from worstdep.engine.evaluator import Evaluator, source_key
 from worstdep.engine.journal import FILE, OWNER, PROBE, STEP, Journal
+from worstdep.engine.probe import same_outputs
 from worstdep.engine.question import Settings, question_of, same_numbers, same_quantiles, same_settings, spelled_out
 from worstdep.engine.sources import SHARED, Source
 from worstdep.errors import InputError
@@ -111,18 +112,15 @@ class Owner:
         return same_numbers(self._stored["draws"], self._now["draws"]) and not self._changed_margins()
 
     def _same_outputs(self, evaluator: Evaluator) -> bool:
-        """Whether the run's first rows still give the stored outputs. This catches what no digest sees, such as a file
-        that the model reads. Nothing is stored for a model too slow to repeat a call."""
+        """Whether the run's first rows still give the stored outputs. None are stored for a very slow model."""
         stored = np.array(self._journal.answer(PROBE) or [])
         same_code = self._stored["code"] == self._now["code"]
         compared = np.isfinite(stored) | same_code  # another version may count other rows as failed
         if not compared.any():
             return True
         outputs = evaluator.probe(self._first, len(stored))[compared]
-        stored = stored[compared]
-        rtol = _SAME_CODE_TOLERANCE if same_code else _OTHER_CODE_TOLERANCE
-        atol = 0 if same_code else _SAME_CODE_TOLERANCE * float(np.std(stored))
-        if np.allclose(outputs, stored, rtol=rtol, atol=atol):
+        tolerance = _SAME_CODE_TOLERANCE if same_code else _OTHER_CODE_TOLERANCE
+        if same_outputs(outputs, stored[compared], tolerance):
             return True
         if self._stored["first"] == self._now["first"]:
             raise self._refusal("model, which gave other outputs for the same inputs")

@@ -12,10 +12,12 @@ from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
 from worstdep.diagnostics import Diagnostic, waived
 from worstdep.engine.evaluator import Evaluator
+from worstdep.engine.probe import ProbeRow
 from worstdep.engine.sources import Source, VineRows
 from worstdep.estimate import strata as sampling
 from worstdep.estimate.drivers import normal_scores
-from worstdep.estimate.points import from_the_tail
+from worstdep.estimate.points import from_the_tail, probe_rows
+from worstdep.models.formula import Formula
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum
 from worstdep.problem.risk import ENOUGH_POINTS, Probability, Quantile, Risk, TailMean
@@ -58,6 +60,7 @@ class Checked(NamedTuple):
     estimate: Estimate
     diagnostics: list[Diagnostic]  # of its sample
     harmful: Array  # (d, points): normal scores from its bad tail; a stored check may have none
+    probe: list[ProbeRow]  # empty for a model that cannot change unseen, such as a formula
 
 
 def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estimator: str = "auto") -> Checked:
@@ -75,8 +78,10 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
             risk.cut if isinstance(risk, Probability) else intervals.quantiles(risk.oriented(strata), [risk.tail()])[0]
         )
         harmful = normal_scores(problem, from_the_tail(evaluator, rows, edge, _HARMFUL_POINTS))
+        needs_probe = not (isinstance(problem.model, Formula) or problem.on_a_surrogate)
         return {
             "harmful": np.round(harmful, 2).tolist(),
+            "probe": probe_rows(evaluator, rows) if needs_probe else [],
             "value": value,
             "interval": [low, high],
             "curve": _curve(risk, strata, risk.tail(value or high), n),
@@ -92,7 +97,7 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
     diagnostics = [Diagnostic(*fields) for fields in found["diagnostics"]]
     harmful = np.reshape(found["harmful"], (len(problem.names), -1))
     verdict = decide(problem, found["interval"], diagnostics).verdict
-    return Checked(Estimate.from_dict(found | {"verdict": verdict}), diagnostics, harmful)
+    return Checked(Estimate.from_dict(found | {"verdict": verdict}), diagnostics, harmful, found["probe"])
 
 
 def _plainly_within(problem: Spec, strata: Sequence[Stratum], high: float) -> bool:

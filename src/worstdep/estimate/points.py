@@ -6,10 +6,12 @@ import numpy as np
 
 from worstdep.arrays import Array, Cells
 from worstdep.engine.evaluator import Evaluator
+from worstdep.engine.probe import ProbeRow
 from worstdep.engine.sources import PartRows, Source
 
 _BLOCK = 8192  # rows whose inputs are made at a time
 _MANY = 32  # inputs
+_PROBE_ROWS, _PROBE_VALUES = 64, 4096  # the most rows in a probe, and the most inputs in all of them
 
 
 class KeptRows:
@@ -70,3 +72,24 @@ def from_the_tail(evaluator: Evaluator, strata: Sequence[KeptRows], edge: float,
         found.append(points.inputs(evaluator, own[places]))
         first += len(own)
     return np.hstack(found)
+
+
+def probe_rows(evaluator: Evaluator, strata: Sequence[KeptRows]) -> list[ProbeRow]:
+    """Some of the calls that did not fail, to tell later whether the model has changed. Half of them have evenly spaced
+    ranks. The others have geometrically spaced ranks from the worst output on, and so cover the tail at every depth."""
+    problem = evaluator.problem
+    y = np.concatenate([points.y for points in strata])
+    ranked = np.argsort(y)
+    ranked = ranked[np.isfinite(y[ranked])]
+    if not len(ranked):
+        return []
+    half = min(_PROBE_ROWS, _PROBE_VALUES // len(problem.names)) // 2
+    ranks = np.append(np.geomspace(1, len(ranked), half), np.linspace(1, len(ranked), half))
+    chosen = np.unique(ranked[ranks.round().astype(int) - 1])
+    columns, first = [], 0
+    for points in strata:
+        own = chosen[(first <= chosen) & (chosen < first + len(points))]
+        columns.append(points.inputs(evaluator, own - first))
+        first += len(points)
+    inputs, outputs = np.hstack(columns).T.tolist(), (problem.risk.side * y[chosen]).tolist()
+    return [{"inputs": row, "output": output} for row, output in zip(inputs, outputs, strict=True)]

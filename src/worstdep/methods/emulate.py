@@ -124,6 +124,7 @@ def _run(
         stack.callback(store.note_model)
         result, cautions = learner.result()
         readings, remarks = store.closing_words()
+    result.details["probe"] = [] if store.elsewhere else store.probe_rows()
     result.details["surrogate"]["table"] = path and str(table.path)
     result.details.update(files_read([*problem.readings, *readings]))
     return replace(result, method=method, n=sample.n, notes=[*result.notes, *remarks]), cautions + remarks

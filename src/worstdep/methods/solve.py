@@ -142,6 +142,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
             of_the_samples += plan.sequel.run(rest, found, final.estimate, outer.value)
 
     found.details |= harm_details(problem, baseline.harmful, final.harmful)
+    found.details["probe"] = baseline.probe + final.probe
     to_warn_of = [
         *of_the_samples,
         *cautions.of_the_run(problem, baseline.estimate, final.estimate, evaluator),

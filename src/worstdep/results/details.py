@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any, NotRequired, TypedDict, cast
 
 from worstdep.diagnostics import Diagnostic
+from worstdep.engine.probe import ProbeRow
 from worstdep.results.bound import BoundRecord, EstimatedBoundRecord
 from worstdep.results.explanation import BestCase, BreakEven, Defence, Independence
 from worstdep.results.record import Record
@@ -78,9 +79,10 @@ class Details(TypedDict, total=False):
     estimated_bound: EstimatedBoundRecord
     surrogate: SurrogateRecord
     one_copula: bool  # whether what is known leaves only one
-    diagnostics: list[dict[str, Any]]  # each with the fields of a Diagnostic; results of 0.2.0 and before lack it
+    diagnostics: list[dict[str, Any]]  # each with the fields of a Diagnostic; a stored result may lack it
     drivers: list[Driver]  # the most important first
     harmful_scores: list[list[float]]  # normal scores of points from the worst dependence's bad tail
+    probe: list[ProbeRow]  # model calls, against which a finished folder tests the model
     files: list[dict[str, Any]]  # each column that was read, as `Reading.to_dict` gives it; absent if there is none
     break_even: BreakEven
     if_independent: dict[str, float | None]

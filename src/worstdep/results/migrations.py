@@ -55,11 +55,11 @@ def doubts_in(details: Mapping[str, Any], notes: list[str]) -> set[str]:
 
 def upgrade_check(check: dict[str, Any]) -> dict[str, Any]:
     """A checkpoint's record of a check, with all the keys of today's. Before 0.3.0 it had no points from the tail,
-    and of its diagnostics only the texts, with the verdict that followed from them."""
+    and of its diagnostics only the texts, with the verdict that followed from them. Before 0.4.0 it had no probe."""
     if "diagnostics" not in check:
         blocks = check["verdict"] != "within"
         check = check | {"diagnostics": [Diagnostic("sample", text, blocks) for text in check["doubts"]]}
-    return {"harmful": []} | check
+    return {"harmful": [], "probe": []} | check
 
 
 def ledger_folders(table: Path) -> list[Path]:

@@ -11,6 +11,7 @@ import numpy as np
 from worstdep.arrays import Array
 from worstdep.engine.fingerprint import digest, model_digest
 from worstdep.engine.pools import Pool
+from worstdep.engine.probe import ProbeRow
 from worstdep.engine.sources import Points as PointRows
 from worstdep.engine.threads import the_users_threads
 from worstdep.engine.worker import Answer, Job
@@ -140,15 +141,11 @@ class RunStore:
         of them; returns on how many."""
         if self.elsewhere or self._digest() in self.ledger.models:
             return 0
-        asked = [point for study in self.ledger.studies.values() for point in study.asked()]
-        x, y = self.runs(asked)
-        own = len({*map(tuple, asked)} & self._runs.keys()) or len(y)  # the user's rows may be rounded
-        ranked = np.argsort(y[:own])[: np.count_nonzero(~np.isnan(y[:own]))]
-        if not self.ledger.models or not len(ranked):
-            self.ledger.models = [self._digest()]
+        stored = {tuple(row["inputs"]): row["output"] for row in self.probe_rows()}
+        before = self._digest()
+        if not self.ledger.models or not stored:
+            self.ledger.models = [before]
             return 0
-        probes = {ranked[round(share * (len(ranked) - 1))] for share in _PROBES}
-        stored, before = {tuple(x[place].tolist()): y[place] for place in probes}, self._digest()
         with the_users_threads():
             again = list(self._run(list(stored)))
         for point, output in again:
@@ -161,6 +158,15 @@ class RunStore:
             self.ledger.drop(key)  # it may differ at other points, so its checks are those of another model
         self.ledger.models = [before]
         return len(stored)
+
+    def probe_rows(self) -> list[ProbeRow]:
+        """The runs with the lowest, the median and the highest output, to test a model against."""
+        asked = [point for study in self.ledger.studies.values() for point in study.asked()]
+        x, y = self.runs(asked)
+        own = len({*map(tuple, asked)} & self._runs.keys()) or len(y)  # the user's rows may be rounded
+        ranked = np.argsort(y[:own])[: np.count_nonzero(~np.isnan(y[:own]))]
+        places = sorted({ranked[round(share * (len(ranked) - 1))] for share in _PROBES}) if len(ranked) else []
+        return [{"inputs": x[place].tolist(), "output": float(y[place])} for place in places]
 
     def note_model(self) -> None:
         """A model that counts its calls, or keeps a cache, is still the same one afterwards."""
