@@ -53,10 +53,10 @@ def test_words_win_over_an_experiment():
     assert configs("+experiment=small", "case.risk={alpha:0.3}")[0]["case"]["risk"] == {"alpha": 0.3}
 
 
-def test_an_experiment_without_a_file_is_only_a_name_and_says_so(cli):
+def test_an_experiment_without_a_file_is_refused(cli):
     code, out, err = cli("run", "case=flood", "+experiment=smal", "--config-dir", "my", "--cfg", "job")
-    assert (code, yaml.safe_load(out)) == (0, config.resolve(["case=flood", "experiment=smal"]))
-    assert "loads nothing" in err
+    assert (code, out) == (2, "")
+    assert "write experiment=smal" in err
     assert "Did you mean 'small'" in err
     assert configs("case=flood", "experiment=small")[0]["n"] == 300_000
 

@@ -90,8 +90,9 @@ def test_an_idle_bound_leaves_the_ladders_answer_alone():
     assert result.value == pytest.approx(-27.215, rel=0.02)
     assert rungs["rearrange"].honours
     assert rungs["refine"].value == pytest.approx(-17.8, abs=4 * standard_error(rungs["refine"]) + 0.5)
-    with pytest.warns(UserWarning, match="comes from another copula"):
-        assert result.dependence.pairs == result.vine.pairs
+    assert result.vine.pairs and not hasattr(result.dependence, "pairs")
+    with pytest.raises(AttributeError, match=r"result\.vine"):
+        result.dependence.to_pyvinecopulib()
 
 
 @pytest.mark.parametrize(("risk", "worst"), [(wd.Probability(0), 0.04 * 0.4), (wd.Quantile(0.01), -1)], ids=str)

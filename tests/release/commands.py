@@ -1,7 +1,7 @@
-"""The commands whose folders are kept in project/runs, by the name of the folder."""
+"""The commands of release 0.1.0 (7b6e5a1) whose folders are kept in project/runs, by the name of the folder."""
 
+VERSION = "0.1.0"
 _SMALL = "n=1000 report=false workers=1"
-#: The two ladders have the least budget that the release took.
 FINISHED = {
     "scan": "case=beam.yaml method=scan method.points=3",
     "grid": "case=beam.yaml method=grid method.points=4",

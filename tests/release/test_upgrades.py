@@ -1,45 +1,21 @@
-"""Folders that the release 7b6e5a1 left, finished or killed, under today's code."""
+"""Folders of release 0.1.0, whose digests have a format of their own."""
 
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
-from release.commands import FINISHED, KILLED, words
-from support import assert_resumed_as_fresh, normals
+from release.commands import words
+from support import normals
 
-import worstdep as wd
-from worstdep.app import config
 from worstdep.app.tracking import Store
-from worstdep.engine.session import Execution
-from worstdep.methods.solve import carry_out
 from worstdep.problem.problem import spec_of
 from worstdep.results import migrations
-
-
-def search(name, *more, checkpoint=True):
-    """The result of a command, and the rows that it passed to the model."""
-    Path("calls.log").write_text("")
-    task = config.task_of(config.resolve([*words(name)[1:], *more]))
-    result, _ = carry_out(task, Execution(workers=1, checkpoint=f"runs/{name}" if checkpoint else None))
-    return result, sum(map(int, Path("calls.log").read_text().split()))
 
 
 def edit(name, old, new):
     assert old in Path(name).read_text()
     Path(name).write_text(Path(name).read_text().replace(old, new))
-
-
-@pytest.mark.parametrize("name", FINISHED)
-def test_a_finished_folder_shows_its_result_and_who_made_it(name, cli):
-    before = Path("runs", name, "result.json").read_bytes()
-    for _ in range(2):
-        code, _, err = cli(*words(name))
-        assert code == 0, err
-        assert "worstdep 0.1.0 made it" in err
-        assert "code has changed" in err
-    assert Path("runs", name, "result.json").read_bytes() == before
-    assert not Path("calls.log").exists()
 
 
 def test_an_old_result_gets_its_report_and_is_not_taken_for_todays(cli):
@@ -69,21 +45,6 @@ def test_a_finished_folder_refuses_another_question(name, more, change, cli):
     assert "another case, model or setting" in err
 
 
-@pytest.mark.parametrize(
-    ("name", "kept"),
-    [("killed-scan", 15_000), ("killed-greedy", 25_000), ("killed-baseline", 2500), ("killed-rearrange", 1000)],
-)
-def test_a_killed_run_goes_on_to_todays_result(name, kept):
-    """All but the calls under way are kept. Of `rearrange`, whose work is search state, the baseline is."""
-    assert kept <= KILLED[name][1]
-    (resumed, calls), (fresh, all_calls) = search(name), search(name, checkpoint=False)
-    assert len(resumed.notes) == len(fresh.notes) + 1
-    assert_resumed_as_fresh(resumed, fresh)
-    probe = 250
-    assert calls <= all_calls - kept + probe
-    assert search(name)[0] == resumed
-
-
 def test_a_function_that_names_numpy_is_the_same_model_under_a_newer_one(monkeypatch):
     problem = spec_of(normals(model=lambda x: np.sum(x, axis=1)))
     monkeypatch.setattr(np, "__version__", migrations.PINNED["numpy"])
@@ -104,11 +65,12 @@ def test_a_function_that_names_numpy_is_the_same_model_under_a_newer_one(monkeyp
         ("seed=0", ("factor.txt", "1", "1.001"), "other outputs"),
     ],
 )
-def test_a_killed_run_refuses_another_question_and_loses_nothing(more, change, cause):
+def test_a_killed_run_refuses_another_question_and_loses_nothing(more, change, cause, cli):
     stored = Path("runs/killed-scan/checkpoint.sqlite")
     before = stored.read_bytes()
     if change:
         edit(*change)
-    with pytest.raises(wd.InputError, match=cause):
-        search("killed-scan", more)
+    code, _, err = cli(*words("killed-scan"), more)
+    assert code == 2
+    assert cause in err
     assert stored.read_bytes() == before

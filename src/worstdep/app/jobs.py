@@ -88,15 +88,12 @@ def _group_choice(word: str, path: SearchPath) -> Iterator[tuple[str, list[str]]
     if text and (key == "+experiment" or (is_own and group not in ("case", "variant"))):
         names = [name.strip(" '\"").removesuffix(".yaml") for name in text.split(",")]
         missing = [name for name in names if path.find(f"{group}/{name}") is None]
-        if is_own or not missing:
-            yield key, names
-        else:
-            hint = validate.hint(missing[0], path.options(group))
-            warnings.warn(
-                f"There is no experiment/{missing[0]}.yaml, so {word} loads nothing, and only names the MLflow "
-                f"experiment. For that write experiment={text}; for a file of your own add --config-dir. {hint}",
-                stacklevel=1,
+        if missing and not is_own:
+            raise InputError(
+                f"There is no experiment/{missing[0]}.yaml. For a file of your own add --config-dir. To name only the "
+                f"MLflow experiment, write experiment={text}. {validate.hint(missing[0], path.options(group))}"
             )
+        yield key, names
 
 
 def _hydra_words(stated: Stated) -> list[str]:

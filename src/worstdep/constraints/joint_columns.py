@@ -107,13 +107,11 @@ def _places(
     for name in (name for name in alone if name in own_here):
         title = own[name].column
         if title in names and title not in own and title not in places and name not in places:
-            warnings.warn(
-                f"{where}: the column {title} gives {name} its margin, but is taken for the input {title}, whose name "
-                f"it has. Say which is meant, with columns: {{{name}: {title}}} or columns: {{{title}: {title}}}.",
-                stacklevel=1,
+            raise InputError(
+                f"{where}: the column {title} gives {name} its marginal, but has the name of the input {title}. "
+                f"Say which is meant, with columns: {{{name}: {title}}} or columns: {{{title}: {title}}}."
             )
-        else:
-            offer(name, title)
+        offer(name, title)
     for name in names:
         offer(name, name, exact=True)
     for name in alone:

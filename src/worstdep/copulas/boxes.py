@@ -3,12 +3,11 @@
 import hashlib
 import json
 import math
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from scipy import stats
@@ -17,14 +16,11 @@ from scipy.stats import qmc
 from worstdep import validate
 from worstdep.arrays import Array, Cells
 from worstdep.copulas.draws import generator, open_uniforms
-from worstdep.copulas.vine import Vine
-
-if TYPE_CHECKING:
-    import pyvinecopulib
 
 _EPSILON = 2.0**-53
 _TAU_POINTS, _TAU_POINTS_FOR_MANY, _MANY = 2**15, 2**13, 16
 _ROUNDED_UP = 20  # from this many rows on, a sample's count in the boxes is rounded up
+_NO_VINE = "This copula is no vine, so it has no {}. Use sample(), or result.vine for the worst vine found."
 
 
 class Part(NamedTuple):
@@ -67,7 +63,6 @@ def _counts(parts: list[Part], n: int, rng: np.random.Generator) -> list[int]:
 
 class Boxes(ABC):
     names: tuple[str, ...]
-    _vine: Vine | None = None
 
     @abstractmethod
     def parts(self) -> list[Part]:
@@ -124,22 +119,9 @@ class Boxes(ABC):
             matrix[a, b] = matrix[b, a] = stats.kendalltau(points[a], points[b]).statistic
         return matrix
 
-    def stand_beside(self, vine: Vine | None) -> None:
-        """Names the vine that answers `pairs` and `to_pyvinecopulib`, as programs expect of a ladder's dependence."""
-        vars(self)["_vine"] = vine
-
     @property
-    def pairs(self) -> list[dict[str, Any]]:
-        return self._the_vine("pairs").pairs
+    def pairs(self) -> NoReturn:
+        raise AttributeError(_NO_VINE.format("pairs"))
 
-    def to_pyvinecopulib(self) -> "pyvinecopulib.Vinecop":
-        return self._the_vine("to_pyvinecopulib()").to_pyvinecopulib()
-
-    def _the_vine(self, asked: str) -> Vine:
-        if self._vine is None:
-            raise AttributeError(f"This copula is no vine, so it has no {asked}. Use sample(), or result.vine.")
-        warnings.warn(
-            f"{asked} describes result.vine, the worst vine found. The result's value comes from another copula.",
-            stacklevel=3,
-        )
-        return self._vine
+    def to_pyvinecopulib(self) -> NoReturn:
+        raise AttributeError(_NO_VINE.format("to_pyvinecopulib()"))

@@ -78,10 +78,6 @@ class Record:
         """As they are stored, so that the NaN of a failed run equals itself."""
         return isinstance(other, Record) and plain(self) == plain(other)
 
-    def __post_init__(self) -> None:
-        if self.rungs and isinstance(self.dependence, Boxes):
-            self.dependence.stand_beside(self.vine)
-
 
 def as_record(result: object) -> Record:
     if not isinstance(result, Record):

@@ -1,5 +1,6 @@
-"""The commands of release 0.2.0 whose folders are kept in project/runs, by the name of the folder."""
+"""The commands of release 0.2.0 (b1153a2) whose folders are kept in project/runs, by the name of the folder."""
 
+VERSION = "0.2.0"
 _SMALL = "n=1000 report=false workers=1"
 FINISHED = {
     "block": "case=block.yaml method=couple method.budget=60000",
@@ -18,6 +19,8 @@ KILLED = {
     "killed-ladder": ("case=logged.yaml method.budget=80000", 40_000),
     "killed-scan": ("case=everything.yaml method=scan method.pair=[A,F] method.points=20", 12_500),
 }
+#: What that release took everything.yaml to mean, and what must now be said.
+COLUMNS = "case.dependence.together.columns={A:A}"
 #: Studies whose runs are made elsewhere. Half of the rows of the last batch are back: one to learn from, or the check.
 WAITING = {
     "learning": "case=elsewhere.yaml method=emulate method.budget=60 method.runs=learning.csv",

@@ -1,5 +1,6 @@
 """The commands of release 0.3.0 whose folders are kept in project/runs, by the name of the folder."""
 
+VERSION = "0.3.0"
 _SMALL = "n=1000 report=false workers=1"
 FINISHED = {
     "explain": "case=assumed.yaml method=explain",

@@ -1,6 +1,6 @@
-"""A user's program, written against release 0.2.0 (b1153a2). It uses all that the manual of that release added.
+"""A user's program that follows the manual of release 0.3.0 (fcebac8), and runs under it.
 
-It runs in a folder that holds the cases of project/. Never change it to follow the library.
+It runs in a folder that holds the cases of project/. Change it only for a break that CHANGELOG.md names.
 """
 
 import contextlib
@@ -23,7 +23,18 @@ from sklearn.linear_model import LinearRegression
 import worstdep as wd
 
 warnings.simplefilter("ignore")
-assert {"RunsWanted", "couple", "emulate", "plot", "report", "summary"} <= set(wd.__all__)
+assert issubclass(wd.InputError, ValueError) and issubclass(wd.ModelError, RuntimeError)
+for name in "flood counterexample counterexample_as_printed additive industrial portfolio_d2 portfolio_d10".split():
+    assert isinstance(wd.load_case(name), wd.Problem)
+INPUTS = Path("matrix.yaml").read_text().partition("model:")[0]
+FAILURE = "risk: {measure: probability, threshold: -2}\n"
+CASES = {
+    "rare": "model: {formula: A + B - C}\nrisk: {measure: probability, threshold: -7}",
+    "groups": f"model: {{formula: A + B - C}}\n{FAILURE}limit: 0.9\ndependence: {{independent: [C, [A, B]]}}",
+    "elsewhere": f"model: {{runs: runs.csv}}\n{FAILURE}",
+}
+for name, text in CASES.items():
+    Path(f"{name}.yaml").write_text(INPUTS + text)
 common = {"n": 1000, "seed": 1, "workers": 1, "client": None, "progress": False}
 
 # Margins, each with a level and its quantile there.
@@ -57,6 +68,11 @@ MARGINS = [
     ({"distribution": "t", "df": 4, "p10": 1, "p90": 3}, 0.5, 2),
     ({"distribution": "normal", "mean": 0, "sd": 1, "truncate": [0, math.inf]}, 0.5, stats.norm.ppf(0.75)),
     ({"distribution": "poisson", "mu": 3, "truncate": [1, 2]}, 0.9, 2),
+    ({"distribution": "lognormal", "log_mean": 0, "log_sd": 1}, 0.5, 1),
+    ({"distribution": "uniform", "mean": 1, "sd": 1}, 0.5, 1),
+    ({"distribution": "triangular", "lower": 0, "upper": 2, "mode": 0.5}, 0.25, 0.5),
+    ({"distribution": "constant", "value": 3}, 0.1, 3),
+    ({"data": "tests.csv", "column": "K"}, 0.5, 6),
     ({"data": "tests.csv", "column": "K", "fit": "normal"}, 0.5, 6),
     ({"data": "tests.csv", "column": "K", "fit": "normal", "truncate": [4, 8]}, 0.5, 6),
 ]
@@ -94,7 +110,8 @@ for model in (
 
 # What is known of the dependence
 inputs = {"A": stats.norm(), "B": stats.norm(), "C": stats.norm()}
-measured = pd.read_csv("measured.csv")
+measured = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)).round(2), columns=["A", "B"])
+measured.to_csv("measured.csv", index=False)
 matrix = [[1, 0.3, 0], [0.3, 1, np.nan], [0, np.nan, 1]]
 book = openpyxl.Workbook()
 sheet = book.create_sheet("second")
@@ -115,6 +132,8 @@ for dependence in (
     {"correlation": {"measure": "tau", "matrix": pd.DataFrame(matrix, list("ABC"), list("ABC"))}},
     {"correlation": {"measure": "tau", "matrix": "correlations.xlsx", "sheet": "second"}},
     {"correlation": {"measure": "tau", "matrix": "commas.csv", "decimal": ",", "encoding": "cp1250"}},
+    {"correlation": {"measure": "tau", "matrix": "correlations.csv", "family": "student", "df": 4}},
+    {"assumed": {"measure": "spearman", "matrix": "correlations.csv"}},
     {"together": {"data": "measured.csv"}},
     {"together": {"data": "measured.xlsx", "sheet": "second"}},
     {"together": {"data": "measured commas.csv", "decimal": ",", "encoding": "cp1250"}},
@@ -123,18 +142,18 @@ for dependence in (
 ):
     assert wd.Problem(np.sum, inputs, wd.Quantile(0.1), dependence=dependence).names == ("A", "B", "C")
 
-# Methods. Those that search all copulas get the least budget that the release took.
+# Methods
 problem = wd.load_case("groups.yaml")
 results = {
-    "scan": wd.scan(problem, points=2, estimator="plain", **common),
-    "grid": wd.grid(problem, points=2, estimator="auto", **common),
-    "greedy": wd.greedy(problem, points=2, iterations=1, estimator="auto", **common),
-    "refine": wd.refine(problem, budget=28112, estimator="auto", **common),
-    "rearrange": wd.rearrange(problem, budget=3280, estimator="auto", **common),
+    "scan": wd.scan(problem, pair=["A", "B"], points=2, sampler="random", estimator="plain", **common),
+    "grid": wd.grid(problem, points=2, design="lhs", structure="random", repeats=2, checkpoint="stored", **common),
+    "greedy": wd.greedy(problem, points=[3, 4], iterations=2, design="lhs", drop=True, **common),
+    "refine": wd.refine(problem, budget=60_000, estimator="auto", **common),
+    "rearrange": wd.rearrange(problem, budget=20_000, estimator="auto", **common),
     "couple": wd.couple(
-        problem=problem, budget=29392, sampler="random", estimator="auto", checkpoint="coupled", **common
+        problem=problem, budget=60_000, sampler="random", estimator="auto", checkpoint="coupled", **common
     ),
-    "ladder": wd.ladder(problem, budget=39816, estimator="auto", **common),
+    "ladder": wd.ladder(problem, budget=100_000, estimator="auto", **common),
     "emulate": wd.emulate(
         problem=problem, runs=Path("real.csv"), budget=30, sampler="sobol", estimator="auto", checkpoint=None, **common
     ),
@@ -145,22 +164,37 @@ assert rare.estimator == rare.baseline.estimator == "importance"
 # Results
 for name, result in results.items():
     assert {result.estimator, result.baseline.estimator} <= {"plain", "importance"}
+    assert result.interval[0] <= result.value <= result.interval[1] and np.isfinite(result.search_value)
+    assert len(result.curve[0]) == len(result.baseline.curve[0]) == 2 and np.shape(result.tau_matrix) == (3, 3)
+    assert (result.seed, result.n, result.method["name"], result.case["name"]) == (1, 1000, name, "groups")
+    assert result.model_calls > 0 and result.failed_calls == 0 and "worstdep" in result.versions
+    assert problem.to_inputs(result.dependence.sample(n=5, seed=1)).shape == (5, 3)
     assert result.proven is (name in ("rearrange", "couple", "ladder"))
     assert result.vine is None or isinstance(result.vine.pairs, list)
     assert "groups" in wd.summary(result=result)
     assert wd.load_result(result.save(f"saved/{name}")) == result
 assert results["couple"].vine.sample(5, 0).shape == (5, 3)
-assert results["ladder"].dependence.pairs == results["ladder"].vine.pairs
+assert {"pair", "given", "family", "rotation", "tau"} <= set(results["greedy"].dependence.pairs[0])
+assert {"family", "edges", "taus", "values", "intervals"} <= set(results["scan"].details["grids"][0])
+assert {"points", "candidates", "selected", "interval", "model_calls"} <= set(
+    results["greedy"].details["iterations"][0]
+)
+assert {"pair", "gain"} <= set(results["refine"].details["contributions"][0])
+assert {"diagnostics", "drivers", "harmful_scores", "worst_rung"} <= set(results["ladder"].details)
+assert results["ladder"].rungs[0].dependence.to_pyvinecopulib().dim == 3
 assert results["rearrange"].details["honours"] is False and results["rearrange"].details["breaks"]
-assert wd.couple(wd.load_case("block.yaml"), budget=60_000, **common).details["boxes"] > 0
+assert results["rearrange"].details["boxes"] > 0
 for name in ("rearrange", "couple"):
     assert {"settled", "effort", "starts", "reach"} <= set(results[name].details["settling"])
 for name in ("rearrange", "couple", "ladder"):
     assert results[name].value <= results[name].outer_bound < 0.9
     bound = results[name].details["bound"]
     assert {"method", "how", "rests_on", "uses", "sets_aside", "cut_short", "dropped", "to_close"} <= set(bound)
-ladder = wd.ladder(wd.load_case("block.yaml"), budget=80_000, **common)
-assert "couple" in ladder.details and "couple" in [rung.name for rung in ladder.rungs]
+explained = wd.explain(wd.load_case("assumed.yaml"), budget=600_000, **common)
+assert explained.verdict == "beyond" and explained.value < explained.assumed.value < explained.baseline.value
+assert 0 < explained.details["break_even"]["share"] < 1
+assert {"if_independent", "ranking", "enough", "defence", "best", "left_out"} <= set(explained.details)
+assert wd.rearrange(wd.load_case("sum.yaml", {"model.formula": "sum(inputs)"}), **common).proven
 surrogate = results["emulate"].details["surrogate"]
 assert {"passed", "reasons", "learned_from", "checked_on", "predicted", "real", "real_end"} <= set(surrogate)
 assert Path("real.csv").read_text().startswith("A,B,C,output") and Path("real.csv.worstdep").is_dir()
@@ -192,16 +226,22 @@ def command(line, code=0):
 
 assert "emulate" in command("--help") and "couple" in command("run --help")
 assert "method=ladder" in command("check groups.yaml time=8h workers=4")
-assert "K" in command("check together.yaml case.inputs.K={data:tests.csv,column:K} case.inputs.K.fit=lognormal")
+assert "K" in command(
+    "check groups.yaml case.dependence=null case.inputs.K={data:tests.csv,column:K} case.inputs.K.fit=lognormal"
+)
 for name in ("scan", "grid", "greedy", "refine", "rearrange", "couple", "ladder", "emulate"):
     command(f"check groups.yaml n=1000 method={name} method.estimator=plain")
 small = "n=1000 report=false workers=1 experiment=mine"
-command(f"run case=groups.yaml method=couple method.budget=29392 method.sampler=sobol out=o {small}")
+command(f"run case=groups.yaml method=couple method.budget=60000 method.sampler=sobol out=o {small}")
 stored = json.loads(Path("o/result.json").read_text())
 assert {"vine", "proven", "estimator"} <= set(stored) and "estimator" in stored["baseline"]
 (past,) = csv.DictReader(command("history --csv --method couple").splitlines())
 assert list(past)[12:14] == ["verdict", "proven"] and (past["verdict"], past["proven"]) == ("within", "true")
 command("export o --rows 10")
+assert "groups" in command(f"show {past['id'][:8]}")
+command(f"rerun {past['id']} seed=1 out=again")
+assert "seed" in command(f"compare {past['id']} again")
+assert "points: 5" in command("run +experiment=fig03 method.points=5 --cfg job")
 command(f"run case=groups.yaml case.limit=null method=scan method.points=2 out=unlimited {small}")
 assert wd.load_result("unlimited").verdict is None
 command(f"run case=elsewhere.yaml method=emulate method.budget=30 method.sampler=random out=queue {small}", code=3)
