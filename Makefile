@@ -6,7 +6,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 export MLFLOW_DISABLE_TELEMETRY ?= true
 
-.PHONY: figures tutorial reference test test-slow test-all lint bench sweep ui install
+.PHONY: figures tutorial reference test test-slow test-all lint bench bench-quick sweep ui install
 
 figures: $(READY)
 	$(BIN)/python -m experiments --scale $(SCALE)
@@ -37,6 +37,9 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m experiments.benchmark $(PARTS)
+
+bench-quick: $(READY)
+	$(BIN)/python -m experiments.benchmark.accuracy run $(or $(ROWS),outputs/benchmark.jsonl) $(ARGS)
 
 sweep: $(READY)
 	$(BIN)/worstdep run -m case=portfolio_d3,portfolio_d6 method=greedy,refine seed=0,1 n=50000 report=false

@@ -1,6 +1,5 @@
-"""`make bench PARTS="..."` prints tables of docs/benchmark.md: those of the named `PARTS`, or of the first three."""
+"""`make bench PARTS="..."` prints the tables on speed and on the peers: the named `PARTS`, or the first three."""
 
-import itertools
 import math
 import os
 import platform
@@ -9,20 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from importlib import metadata, util
 
-from experiments.benchmark import (
-    accuracy,
-    brackets,
-    candidates,
-    costly,
-    defaults,
-    knowledge_suite,
-    long_sums,
-    rare,
-    reached,
-    scaling,
-    suite,
-    sweeps,
-)
+from experiments.benchmark import candidates, defaults, long_sums, rare, scaling, sweeps
 from experiments.benchmark.candidates import WORKLOADS, N
 from experiments.benchmark.tables import head, row
 
@@ -81,34 +67,13 @@ def workers() -> Iterator[str]:
         yield row(label, count, f"{one:.1f} s", *(f"{t:.1f} s, {_times(one / t)}" for t in (cold, warm)))
 
 
-def against_optima() -> Iterator[str]:
-    yield head("Method and case", "Reference", "Seeds 0 to 4", "Seeds confirmed", "Most model calls", "Longest")
-    for label, reference, outcomes in itertools.chain(accuracy.refine(), accuracy.rearrange()):
-        values, confirmed, calls, seconds = zip(*outcomes, strict=True)
-        yield row(
-            label,
-            reference,
-            f"{min(values):.5g} to {max(values):.5g}",
-            sum(confirmed),
-            f"{max(calls) / 1e6:.1f} million",
-            f"{max(seconds):.0f} s",
-        )
-
-
 PARTS = {
     "candidates": per_candidate,
     "scaling": growth,
     "workers": workers,
     "defaults": defaults.table,
-    "accuracy": against_optima,
-    "brackets": brackets.table,
-    "awkward": reached.awkward,
-    "knowledge": reached.with_knowledge,
-    "suite": suite.table,
-    "systems": knowledge_suite.table,
-    "proofs": knowledge_suite.proofs,
     "sweeps": sweeps.table,
-    "costly": costly.table,
+    "costly": defaults.of_emulate,
     "rare": rare.table,
     "sums": long_sums.table,
 }

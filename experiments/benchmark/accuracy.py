@@ -1,80 +1,88 @@
-"""`refine` and `rearrange` against values found without this project, re-measured on 2 million independent points."""
+"""Runs the suites of accuracy into a file of JSON lines, prints a file's tables, or compares two files.
 
-import math
-import time
-from collections.abc import Callable, Iterator
+It uses only worstdep's public names, so that it can measure another installed version too.
+"""
 
-import numpy as np
-from scipy import stats
+import argparse
+import json
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
 
 import worstdep as wd
-from worstdep.arrays import Array
-
-_POINTS, _PARTS = 2_000_000, 8
-#: value, whether the independent points confirm it, model calls, seconds
-Outcome = tuple[float, bool, int, float]
-Row = tuple[str, str, list[Outcome]]
-#: Medians that a Gaussian vine is known to reach.
-_WORST_VINE = {"portfolio_d3": -268, "portfolio_d6": -545.5, "portfolio_d10": -941}
-#: The worst value over all copulas, and whether it is exact.
-_ANY_COPULA = {
-    "portfolio_d2": (-6, True),
-    "portfolio_d3": (-518.9, False),
-    "portfolio_d6": (-1196.6, False),
-    "portfolio_d10": (-2132.2, False),
-    "flood": (5.70, False),
-    "counterexample": (-8.95, False),
-    "additive": (-60, True),
-}
+from experiments.benchmark import compare, suites
+from experiments.benchmark.measure import Row, measure
 
 
-def _remeasured(
-    problem: wd.Problem, search: Callable[[int], wd.Result]
-) -> Iterator[tuple[wd.Result, float, Array, bool]]:
-    """For each seed: the result, its seconds, fresh outputs, and whether the margins pass a chi-squared test."""
-    for seed in range(5):
-        began = time.perf_counter()
-        result = search(seed)
-        seconds, outputs, counts = time.perf_counter() - began, [], np.zeros((len(problem.names), 1000))
-        for part in range(_PARTS):
-            u = result.dependence.sample(_POINTS // _PARTS, seed=_PARTS * seed + part)
-            counts += [np.bincount((1000 * column).astype(int), minlength=1000) for column in u.T]
-            outputs.append(problem.model(problem.to_inputs(u)))
-        yield (
-            result,
-            seconds,
-            np.concatenate(outputs),
-            stats.chisquare(counts, axis=1).pvalue.min() > 1e-3 / len(counts),
-        )
+def measurements(options: argparse.Namespace) -> Iterator[Row]:
+    """A run that fails gives a row with its error, and the others go on."""
+    overrides = {"method": options.method, "settings": {}} if options.method else {}
+    if options.settings is not None:
+        overrides["settings"] = options.settings
+    for suite in options.suites or suites.SUITES:
+        entries = suites.SUITES[suite](options.seed, options.full)
+        chosen = [(name, make) for name, make in entries if re.search(options.only, name)]
+        repeats = 5 if options.full and suite in suites.REPEATED else 1
+        for name, make in chosen[:: options.every]:
+            for seed in range(repeats * options.seed, repeats * (options.seed + 1)):
+                row = {"suite": suite, "problem": name, "seed": seed, "version": wd.__version__}
+                try:
+                    row |= measure(make()._replace(**overrides), seed)
+                except Exception as error:
+                    row["error"] = repr(error)
+                yield row
 
 
-def _refined(case: str, reference: float) -> Row:
-    problem, outcomes = wd.load_case(case), []
-    for result, seconds, y, uniform in _remeasured(
-        problem, lambda seed: wd.refine(problem, budget=50_000_000, seed=seed)
-    ):
-        outcomes.append((problem.risk(y), uniform, result.model_calls, seconds))
-    return f"refine, `{case}`", f"{reference} or lower", outcomes
+def run(options: argparse.Namespace) -> Iterator[str]:
+    if unknown := set(options.suites) - set(suites.SUITES):
+        sys.exit(f"No suite is called {', '.join(sorted(unknown))}. Choose from {', '.join(suites.SUITES)}.")
+    threadpool_limits(1)
+    wd.ladder(wd.load_case("portfolio_d3"), n=2000, budget=100_000, workers=1)  # loads most kernels, outside the timing
+    options.file.parent.mkdir(parents=True, exist_ok=True)
+    with options.file.open("a") as file:
+        for row in measurements(options):
+            print(json.dumps(row), file=file, flush=True)
+            outcome = row.get("error") or f"{row['cpu_seconds']:.1f} s"
+            print(f"{row['suite']}, {row['problem']}: {outcome}", file=sys.stderr)
+    return compare.by_suite(compare.read(options.file))
 
 
-def _rearranged(label: str, problem: wd.Problem, worst: float, exact: bool) -> Row:
-    side, tail, outcomes = problem.risk.side, problem.risk.tail(worst), []
-    for result, seconds, y, uniform in _remeasured(problem, lambda seed: wd.rearrange(problem, seed=seed)):
-        right_share = abs(np.mean(side * y <= side * result.value) - tail) < 4 * math.sqrt(tail * (1 - tail) / len(y))
-        passes = exact and max(side * end for end in result.interval) < side * worst
-        confirmed = uniform and right_share and not passes
-        outcomes.append((result.value, bool(confirmed), result.model_calls, seconds))
-    return f"rearrange, {label}", f"{worst:.5g}{' (exact)' * exact}", outcomes
+def show(options: argparse.Namespace) -> Iterator[str]:
+    rows = compare.read(options.file)
+    yield from (*compare.by_problem(rows), "", *compare.by_suite(rows))
 
 
-def refine() -> Iterator[Row]:
-    return (_refined(case, reference) for case, reference in _WORST_VINE.items())
+def changes(options: argparse.Namespace) -> Iterator[str]:
+    return compare.comparison(compare.read(options.old), compare.read(options.new), options.threshold)
 
 
-def rearrange() -> Iterator[Row]:
-    for case, (worst, exact) in _ANY_COPULA.items():
-        yield _rearranged(f"`{case}`", wd.load_case(case), worst, exact)
-    for d in (2, 8, 56):
-        inputs = {f"X{j}": stats.lomax(2) for j in range(d)}
-        problem = wd.Problem(lambda x: x.sum(axis=1), inputs, wd.Quantile(0.99, "high"))
-        yield _rearranged(f"{d} Pareto risks", problem, 2 * math.sqrt(d * (d - 1) / 0.01) - d, exact=True)
+def parser() -> argparse.ArgumentParser:
+    main = argparse.ArgumentParser(description=__doc__)
+    commands = main.add_subparsers(required=True)
+    command = commands.add_parser("run", help="add measurements to a file")
+    command.set_defaults(action=run)
+    command.add_argument("file", type=Path)
+    command.add_argument("suites", nargs="*", help=f"of {', '.join(suites.SUITES)}; by default all")
+    command.add_argument("--seed", type=int, default=1, help="of the random problems and the samples")
+    command.add_argument("--full", action="store_true", help="the full tier: more problems, at default settings")
+    command.add_argument("--only", default="", metavar="REGEX", help="the problems whose name matches")
+    command.add_argument("--every", type=int, default=1, metavar="K", help="every K-th of those")
+    command.add_argument("--method", help="in place of the suite's own, with its default settings")
+    command.add_argument("--settings", type=json.loads, metavar="JSON", help="in place of the suite's own")
+    command = commands.add_parser("show", help="print the tables of a file")
+    command.set_defaults(action=show)
+    command.add_argument("file", type=Path)
+    command = commands.add_parser("compare", help="print the changes from one file to another")
+    command.set_defaults(action=changes)
+    command.add_argument("old", type=Path)
+    command.add_argument("new", type=Path)
+    command.add_argument("--threshold", type=float, default=0.02, help="the least change of a problem that is listed")
+    return main
+
+
+if __name__ == "__main__":
+    arguments = parser().parse_args()
+    print("\n".join(arguments.action(arguments)))

@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 from scipy import special
 
-from worstdep.arrays import Array
+from experiments.benchmark.models import Array
 
 Model = Callable[[Array], Array]
 #: By the number of inputs, the cells of each on each grid. Centres tell a mean better than they tell a share.
@@ -21,29 +21,29 @@ _REACH = 5.5  # in normal scores
 _TOLERANCE = 1e-6
 
 
-def most_probability(model: Model, margins: Sequence[Any], threshold: float) -> float:
+def most_probability(model: Model, marginals: Sequence[Any], threshold: float) -> float:
     """The largest P(model >= threshold) of any copula."""
-    return _largest_mean(lambda x: (model(x) >= threshold).astype(float), margins, 1.0)
+    return _largest_mean(lambda x: (model(x) >= threshold).astype(float), marginals, 1.0)
 
 
-def largest_tail_mean(model: Model, margins: Sequence[Any], tail: float) -> float:
+def largest_tail_mean(model: Model, marginals: Sequence[Any], tail: float) -> float:
     """The largest mean of the highest outputs that together have the probability `tail`."""
-    return _largest_mean(model, margins, tail, exactly=True) / tail
+    return _largest_mean(model, marginals, tail, exactly=True) / tail
 
 
-def _largest_mean(score: Model, margins: Sequence[Any], mass: float, exactly: bool = False) -> float:
-    first, *later = (_CELLS_FOR_A_MEAN if exactly else _CELLS)[len(margins)]
+def _largest_mean(score: Model, marginals: Sequence[Any], mass: float, exactly: bool = False) -> float:
+    first, *later = (_CELLS_FOR_A_MEAN if exactly else _CELLS)[len(marginals)]
     tails = special.ndtr(np.linspace(-_REACH, _REACH, first // 2))
-    edges = [np.union1d(tails, np.linspace(0, 1, first // 2 + 1))] * len(margins)
-    total, filled, prices = _solve(_at_centres(score, margins, edges), edges, mass, exactly)
+    edges = [np.union1d(tails, np.linspace(0, 1, first // 2 + 1))] * len(marginals)
+    total, filled, prices = _solve(_at_centres(score, marginals, edges), edges, mass, exactly)
     for cells in later:
         edges = [_laid_anew(cells, *column) for column in zip(edges, filled, prices, strict=True)]
-        total, filled, prices = _solve(_at_centres(score, margins, edges), edges, mass, exactly)
+        total, filled, prices = _solve(_at_centres(score, marginals, edges), edges, mass, exactly)
     return total
 
 
-def _at_centres(score: Model, margins: Sequence[Any], edges: Sequence[Array]) -> Array:
-    values = [margin.ppf((ends[1:] + ends[:-1]) / 2) for margin, ends in zip(margins, edges, strict=True)]
+def _at_centres(score: Model, marginals: Sequence[Any], edges: Sequence[Array]) -> Array:
+    values = [marginal.ppf((ends[1:] + ends[:-1]) / 2) for marginal, ends in zip(marginals, edges, strict=True)]
     grid = np.meshgrid(*values, indexing="ij")
     return score(np.array(grid).reshape(len(grid), -1).T).reshape(grid[0].shape)
 

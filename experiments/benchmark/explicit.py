@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special, stats
 
+from experiments.benchmark.models import Array
 from experiments.benchmark.systems import System
-from worstdep.arrays import Array
 
 _CHOOSING, _MEASURING = 15, 19  # powers of two: the points that choose a copula, and the fresh ones that measure it
 _CELLS = 256
@@ -41,14 +41,14 @@ class Recipe(NamedTuple):
 
 
 def answer(system: System) -> Answer:
-    base, fresh = (_points(len(system.margins) + 1, power) for power in (_CHOOSING, _MEASURING))
+    base, fresh = (_points(len(system.marginals) + 1, power) for power in (_CHOOSING, _MEASURING))
     y = _outputs(system, usual := _baseline(system, fresh))
     threshold = 1.0 if system.kind == "fault tree" else float(f"{np.quantile(y, 1 - _RARE):.4g}")
     baseline = _risk(system, usual, threshold)
-    if system.kind == "fault tree" and system.knowledge.kind != "groups":
+    if system.kind == "fault tree" and system.constraints.kind != "groups":
         return Answer(threshold, baseline, _hailperin(system), True)
     recipes = sorted(_recipes(system), key=lambda recipe: -_risk(system, _copula(system, recipe, base), threshold))
-    allowed = (recipe for recipe in recipes if _keeps_to_bounds(system, _copula(system, recipe, base)))
+    allowed = (recipe for recipe in recipes if _satisfies_bounds(system, _copula(system, recipe, base)))
     worst = _risk(system, _copula(system, next(allowed), fresh), threshold)
     return Answer(threshold, baseline, worst, False)
 
@@ -58,10 +58,10 @@ def _points(d: int, power: int) -> Array:
 
 
 def _values(system: System, j: int, u: Array) -> Array:
-    margin, u = system.margins[j], np.clip(u, 1e-12, 1 - 1e-12)
+    marginal, u = system.marginals[j], np.clip(u, 1e-12, 1 - 1e-12)
     if system.kind == "fault tree":
-        return (u > 1 - margin.mean()).astype(float)
-    return np.asarray(margin.ppf(u) if system.signs[j] > 0 else margin.isf(u))
+        return (u > 1 - marginal.mean()).astype(float)
+    return np.asarray(marginal.ppf(u) if system.signs[j] > 0 else marginal.isf(u))
 
 
 def _outputs(system: System, u: Array) -> Array:
@@ -71,14 +71,14 @@ def _outputs(system: System, u: Array) -> Array:
 def _of_events_in_groups(system: System, u: Array) -> float:
     """Too few points would fail. So each group's outcomes are counted, and the groups are combined exactly."""
     codes, chances = np.zeros(1, np.int64), np.ones(1)
-    for group in system.knowledge.sets:
+    for group in system.constraints.sets:
         own, counts = np.unique(sum(_values(system, j, u[j]).astype(np.int64) << j for j in group), return_counts=True)
         codes, chances = np.add.outer(codes, own).ravel(), np.outer(chances, counts / counts.sum()).ravel()
     return float(chances @ system(((codes[:, None] >> np.arange(len(u))) & 1).astype(float)))
 
 
 def _risk(system: System, u: Array, threshold: float) -> float:
-    if system.kind == "fault tree" and system.knowledge.kind == "groups":
+    if system.kind == "fault tree" and system.constraints.kind == "groups":
         return _of_events_in_groups(system, u)
     y = _outputs(system, u)
     if system.measure == "probability":
@@ -89,7 +89,7 @@ def _risk(system: System, u: Array, threshold: float) -> float:
 
 def _baseline(system: System, base: Array) -> Array:
     """The known pairs, with all else as independent as they allow."""
-    known, z = system.knowledge, special.ndtri(base[1:])
+    known, z = system.constraints, special.ndtri(base[1:])
     if known.kind == "block":
         z[known.sets[0]] = _equicorrelated(z[known.sets[0]], known.strength)
     for parent, child in known.pairs if known.kind == "known pairs" else ():
@@ -103,7 +103,7 @@ def _equicorrelated(z: Array, rho: float) -> Array:
 
 def _recipes(system: System) -> Iterator[Recipe]:
     tails = _PROBABILITIES if system.measure == "probability" else [share * (1 - system.alpha) for share in _TAILS]
-    known = system.knowledge
+    known = system.constraints
     rests = [0.0]
     if known.measure != "parameter":
         middle = (known.least + known.strength) / 2
@@ -121,7 +121,7 @@ def _recipes(system: System) -> Iterator[Recipe]:
 
 
 def _copula(system: System, recipe: Recipe, base: Array) -> Array:
-    known, u = system.knowledge, _baseline(system, base)
+    known, u = system.constraints, _baseline(system, base)
     everyone = list(range(len(u)))
     if known.kind == "groups":
         for group in known.sets:
@@ -155,9 +155,9 @@ def _rank(values: Array) -> Array:
 
 def _follow_the_block(system: System, recipe: Recipe, u: Array, leader: Array | None = None) -> None:
     """In place. The inputs outside the known pairs follow those inside: all of them, or those of their own mode."""
-    block = sorted({j for pair in system.knowledge.pairs for j in pair})
+    block = sorted({j for pair in system.constraints.pairs for j in pair})
     modes = system.modes if recipe.by_mode else [list(range(len(u)))]
-    done, mildest = set(block), _rank(-special.ndtri(u[block]).sum(axis=0))
+    done, least_severe = set(block), _rank(-special.ndtri(u[block]).sum(axis=0))
     for place, mode in enumerate(modes):
         free, inside = [j for j in mode if j not in done], [j for j in mode if j in block]
         done |= set(free)
@@ -165,7 +165,7 @@ def _follow_the_block(system: System, recipe: Recipe, u: Array, leader: Array | 
             lead = _rank(special.ndtri(u[inside]).sum(axis=0)) if leader is None else leader
             u[free] = _arranged(system, recipe, [inside[0], *free], lead)[1:]
         elif free:  # it fails where the block is harmless
-            u[free] = _arranged(system, recipe, free, (mildest + place * recipe.tail) % 1)
+            u[free] = _arranged(system, recipe, free, (least_severe + place * recipe.tail) % 1)
 
 
 def _following(system: System, recipe: Recipe, inputs: list[int], leader: Array) -> Array:
@@ -201,8 +201,8 @@ def _level_orders(terms: Array) -> Array:
     return orders[:, np.argsort(orders[0])]
 
 
-def _keeps_to_bounds(system: System, u: Array) -> bool:
-    known = system.knowledge
+def _satisfies_bounds(system: System, u: Array) -> bool:
+    known = system.constraints
     if known.measure == "parameter":
         return True
     measure = {"pearson": stats.pearsonr, "spearman": stats.spearmanr, "tau": stats.kendalltau}[known.measure]
@@ -213,8 +213,8 @@ def _keeps_to_bounds(system: System, u: Array) -> bool:
 
 
 def _hailperin(system: System) -> float:
-    """Known pairs form a block or a tree, so any law of the events that agrees with them comes from a copula."""
-    known, p = system.knowledge, np.array([margin.mean() for margin in system.margins])
+    """Known pairs form a block or a tree, so a copula gives any distribution of the events that agrees with them."""
+    known, p = system.constraints, np.array([marginal.mean() for marginal in system.marginals])
     outcomes = np.array(list(itertools.product((0.0, 1.0), repeat=len(p))))
     rows = [
         (np.ones(len(outcomes)), 1.0, 1.0),

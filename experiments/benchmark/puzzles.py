@@ -8,18 +8,19 @@ import numpy as np
 from scipy import stats
 
 import worstdep as wd
-from experiments.benchmark import exact
-from worstdep.arrays import Array
-from worstdep.models.formula import Formula
+from experiments.benchmark import exact, models
+from experiments.benchmark.cache import cached
+from experiments.benchmark.models import Array
 
 Rng = np.random.Generator
 COUNT = 63
 _NAMES = "abc"
+_SOURCES = ["puzzles.py", "exact.py"]
 
 
 class Draft(NamedTuple):
     formula: str
-    margins: list[Any]
+    marginals: list[Any]
     threshold: float | None = None  # of failure, if the model has one of its own
 
 
@@ -27,28 +28,33 @@ class Puzzle(NamedTuple):
     kind: str
     formula: str
     inputs: dict[str, Any]
-    risk: wd.Quantile | wd.TailMean | wd.Probability
+    risk: models.Risk
     baseline: float
     truth: float
 
     def at(self, share: float) -> float:
-        """The value that lies this share of the way from the baseline to the truth."""
+        """The value that lies at this share of the increase from the baseline to the truth."""
         return self.baseline + share * (self.truth - self.baseline)
 
     def share(self, value: float) -> float:
         return (value - self.baseline) / (self.truth - self.baseline)
 
-    def problem(self, limit: float, as_formula: bool = False) -> wd.Problem:
-        formula = Formula(self.formula, list(self.inputs))
-        model = formula if as_formula else lambda x: formula(x)
-        if isinstance(self.risk, wd.Probability):
+    def problem(self, limit: float | None, as_formula: bool = False) -> wd.Problem:
+        if limit is not None and isinstance(self.risk, wd.Probability):
             limit = min(limit, 1.0)
-        return wd.Problem(model, self.inputs, self.risk, limit=limit, thread_safe=True)
+        return models.problem(self.formula, self.inputs, self.risk, as_formula, limit=limit)
 
 
-def _margins(rng: Rng, d: int) -> list[Any]:
-    laws = [stats.norm(), stats.lognorm(0.5), stats.uniform(-1.5, 3), stats.gumbel_r(), stats.expon(), stats.t(6)]
-    return [laws[k] for k in rng.integers(len(laws), size=d)]
+def _marginals(rng: Rng, d: int) -> list[Any]:
+    distributions = [
+        stats.norm(),
+        stats.lognorm(0.5),
+        stats.uniform(-1.5, 3),
+        stats.gumbel_r(),
+        stats.expon(),
+        stats.t(6),
+    ]
+    return [distributions[k] for k in rng.integers(len(distributions), size=d)]
 
 
 def _weighted(rng: Rng, d: int) -> str:
@@ -57,9 +63,9 @@ def _weighted(rng: Rng, d: int) -> str:
 
 def _outputs(draft: Draft, rng: Rng) -> Array:
     """Under independence."""
-    u = stats.qmc.Sobol(len(draft.margins), rng=rng).random_base2(20)
-    x = np.column_stack([margin.ppf(column) for margin, column in zip(draft.margins, u.T, strict=True)])
-    return Formula(draft.formula, _NAMES[: len(draft.margins)])(x)
+    u = stats.qmc.Sobol(len(draft.marginals), rng=rng).random_base2(20)
+    x = np.column_stack([marginal.ppf(column) for marginal, column in zip(draft.marginals, u.T, strict=True)])
+    return models.black_box(draft.formula, _NAMES[: len(draft.marginals)])(x)
 
 
 def _rare_output(draft: Draft, rng: Rng) -> float:
@@ -67,13 +73,13 @@ def _rare_output(draft: Draft, rng: Rng) -> float:
 
 
 def smooth(rng: Rng, d: int) -> Draft:
-    return Draft(f"{_weighted(rng, d)} + {rng.uniform(-0.15, 0.15):.2f} * a * {_NAMES[d - 1]}", _margins(rng, d))
+    return Draft(f"{_weighted(rng, d)} + {rng.uniform(-0.15, 0.15):.2f} * a * {_NAMES[d - 1]}", _marginals(rng, d))
 
 
 def flat(rng: Rng, d: int) -> Draft:
     """A loss above a deductible, which independent inputs seldom reach."""
     loss = smooth(rng, d)
-    return Draft(f"max({loss.formula} - {_rare_output(loss, rng)}, 0)", loss.margins, round(rng.uniform(0.1, 0.5), 2))
+    return Draft(f"max({loss.formula} - {_rare_output(loss, rng)}, 0)", loss.marginals, round(rng.uniform(0.1, 0.5), 2))
 
 
 def redundant(rng: Rng, d: int) -> Draft:
@@ -84,8 +90,8 @@ def redundant(rng: Rng, d: int) -> Draft:
 
 
 def flag(rng: Rng, d: int) -> Draft:
-    margin = smooth(rng, d)
-    return Draft(f"{margin.formula} >= {_rare_output(margin, rng)}", margin.margins, 0.5)
+    marginal = smooth(rng, d)
+    return Draft(f"{marginal.formula} >= {_rare_output(marginal, rng)}", marginal.marginals, 0.5)
 
 
 def pocket(rng: Rng, d: int) -> Draft:
@@ -112,7 +118,7 @@ def branches(rng: Rng, d: int) -> Draft:
         f"{_weighted(rng, d)} - {rng.uniform(0.2, 0.6):.2f} * (a - {last})^2",
         f"2 * sin({rng.uniform(1, 3):.2f} * a) * {last} + {_weighted(rng, d)}",
     ]
-    return Draft(shapes[rng.integers(len(shapes))], _margins(rng, d))
+    return Draft(shapes[rng.integers(len(shapes))], _marginals(rng, d))
 
 
 KINDS: list[Callable[[Rng, int], Draft]] = [smooth, flat, redundant, flag, pocket, band, branches]
@@ -124,10 +130,10 @@ def puzzle(seed: int) -> Puzzle:
     kind, measure, d = KINDS[seed % len(KINDS)], seed // len(KINDS) % 3, 2 + seed % 2
     rng = np.random.default_rng(seed)
     draft = kind(rng, d)
-    model, y = Formula(draft.formula, _NAMES[:d]), np.sort(_outputs(draft, rng))
+    model, y = models.black_box(draft.formula, _NAMES[:d]), np.sort(_outputs(draft, rng))
     threshold = draft.threshold or _rare_output(draft, rng)
-    most = exact.most_probability(model, draft.margins, threshold)
-    risk: wd.Quantile | wd.TailMean | wd.Probability
+    most = cached(f"probability-{seed}", _SOURCES, lambda: exact.most_probability(model, draft.marginals, threshold))
+    risk: models.Risk
     if measure == 0:
         risk, baseline, truth = wd.Probability(threshold, "high"), np.mean(y >= threshold), most
     elif measure == 1:
@@ -137,6 +143,6 @@ def puzzle(seed: int) -> Puzzle:
     else:
         tail = min(rng.uniform(0.7, 2) * most, 0.45)
         risk, baseline = wd.TailMean(1 - tail, "high"), y[-round(tail * len(y)) :].mean()
-        truth = exact.largest_tail_mean(model, draft.margins, tail)
-    inputs = dict(zip(_NAMES, draft.margins, strict=False))
+        truth = cached(f"shortfall-{seed}", _SOURCES, lambda: exact.largest_tail_mean(model, draft.marginals, tail))
+    inputs = dict(zip(_NAMES, draft.marginals, strict=False))
     return Puzzle(kind.__name__, draft.formula, inputs, risk, float(baseline), truth)

@@ -1,8 +1,6 @@
 """Rare tails against known answers, beside OpenTURNS at equal calls; and how often a heavy tail's interval holds."""
 
 import math
-import time
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -10,13 +8,8 @@ import numpy as np
 from scipy import integrate, optimize, special, stats
 
 import worstdep as wd
+from experiments.benchmark.models import Array
 from experiments.benchmark.tables import head, row
-from worstdep.arrays import Array
-from worstdep.engine.evaluator import Evaluator
-from worstdep.engine.pools import open_pool
-from worstdep.estimate.check import Checked, check
-from worstdep.problem.intervals import Stratum
-from worstdep.problem.problem import spec_of
 
 N, SEEDS, FEW_SEEDS = 50_000, 100, 10
 _GIVE_UP = 3 * N  # calls, as OpenTURNS' cross-entropy may never stop
@@ -81,8 +74,13 @@ HARDER = [
 ]
 
 
-def baseline(problem: wd.Problem, seed: int, n: int = N) -> Checked:
-    """What every method begins with, and its doubts."""
+def baseline(problem: wd.Problem, seed: int, n: int = N) -> Any:
+    """What every method begins with, and its doubts. The suites of accuracy load this file, and no private module."""
+    from worstdep.engine.evaluator import Evaluator
+    from worstdep.engine.pools import open_pool
+    from worstdep.estimate.check import check
+    from worstdep.problem.problem import spec_of
+
     spec = spec_of(problem)
     with open_pool(spec, 1, None) as pool:
         return check(Evaluator(spec, pool), spec.space.baseline, n, seed)
@@ -185,31 +183,6 @@ def harder() -> Iterator[str]:
         yield row(case.name, f"{case.truth:.3g}", *_ours(case.problem(), case.truth, FEW_SEEDS))
 
 
-def searches() -> Iterator[str]:
-    """a + b - c, whose worst vine makes it three times one normal."""
-    yield head(
-        "Risk", "Baseline's largest error", "Worst vine", "`refine`'s least share of the way", "Most calls", "CPU"
-    )
-    z = special.ndtri(1e-8)
-    for risk, independent, worst in (
-        (wd.Quantile(1e-8), math.sqrt(3) * z, 3 * z),
-        (wd.TailMean(1 - 1e-8, "high"), math.sqrt(3) * _NORMAL.pdf(z) / 1e-8, 3 * _NORMAL.pdf(z) / 1e-8),
-        (wd.Probability(-10), special.ndtr(-10 / math.sqrt(3)), special.ndtr(-10 / 3)),
-    ):
-        problem = wd.Problem(lambda x: x[:, 0] + x[:, 1] - x[:, 2], dict.fromkeys("abc", _NORMAL), risk)
-        began = time.process_time()
-        with warnings.catch_warnings(action="ignore"):
-            results = [wd.refine(problem, n=N, seed=seed, workers=1) for seed in range(3)]
-        yield row(
-            risk.label,
-            f"{max(abs(result.baseline.value / independent - 1) for result in results):.2%}",
-            f"{worst:.4g}",
-            f"{min((result.value - independent) / (worst - independent) for result in results):.1%}",
-            f"{max(result.model_calls for result in results) / 1e6:.1f} million",
-            f"{(time.process_time() - began) / len(results):.0f} s",
-        )
-
-
 def tail_mean(law: Any, share: float) -> float:
     """Of the highest `share`."""
     if not math.isfinite(law.mean()):
@@ -220,6 +193,8 @@ def tail_mean(law: Any, share: float) -> float:
 def coverage(law: Any, share: float, n: int, trials: int) -> Array:
     """How often the interval covers the tail mean, how often `within` is withheld, and how often the truth is worse
     than an interval that is trusted."""
+    from worstdep.problem.intervals import Stratum
+
     risk, truth, rng = wd.TailMean(1 - share, "high"), tail_mean(law, share), np.random.default_rng(0)
     outcomes = []
     for _ in range(trials):
@@ -243,6 +218,6 @@ def heavy_tails() -> Iterator[str]:
 
 def table() -> Iterator[str]:
     yield from against_openturns()
-    for part in (harder, searches, heavy_tails):
+    for part in (harder, heavy_tails):
         yield ""
         yield from part()

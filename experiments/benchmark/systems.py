@@ -1,4 +1,4 @@
-"""Seeded random systems of 4 to 12 inputs, with something known of their dependence. High outputs are the bad ones."""
+"""Seeded random systems of 4 to 12 inputs, with dependence constraints. High outputs are the bad ones."""
 
 import functools
 import itertools
@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from worstdep.arrays import Array
+from experiments.benchmark.models import Array, gaussian_block
 
 KINDS = ("series", "parallel", "product of sums", "schedule", "layer", "fault tree")
-KNOWLEDGE = ("groups", "block", "known pairs", "rank bounds", "Pearson bounds")
+CONSTRAINTS = ("groups", "block", "known pairs", "rank bounds", "Pearson bounds")
 RISKS = ("probability", "quantile", "tail_mean")
-COUNT = 2 * len(KINDS) * len(KNOWLEDGE)
+COUNT = 2 * len(KINDS) * len(CONSTRAINTS)
 Rng = np.random.Generator
 
 
-class Knowledge(NamedTuple):
+class Constraints(NamedTuple):
     """In terms of the oriented inputs, which all do harm when they are high."""
 
     kind: str
@@ -34,21 +34,21 @@ class Knowledge(NamedTuple):
 
 class System(NamedTuple):
     kind: str
-    margins: list[Any]
+    marginals: list[Any]
     signs: list[int]  # -1 for a resistance
     modes: list[list[int]]  # the inputs of each sum; in a fault tree, those of each cut set
-    knowledge: Knowledge
+    constraints: Constraints
     heavy: bool
     measure: str
     alpha: float
 
     @property
     def names(self) -> list[str]:
-        return [f"x{j}" for j in range(len(self.margins))]
+        return [f"x{j}" for j in range(len(self.marginals))]
 
     @property
     def deductible(self) -> float:
-        return round(1.05 * sum(margin.mean() for margin in self.margins), 2)
+        return round(1.05 * sum(marginal.mean() for marginal in self.marginals), 2)
 
     def __call__(self, x: Array) -> Array:
         """The model on (n, d) inputs. It reads their values, so it cannot be traced."""
@@ -76,9 +76,12 @@ class System(NamedTuple):
     @property
     def dependence(self) -> dict[str, Any]:
         """As a case states it."""
-        known, names = self.knowledge, self.names
+        known, names = self.constraints, self.names
         if known.kind == "groups":
             return {"independent": [[names[j] for j in group] for group in known.sets]}
+        if known.kind == "block":
+            parameters = {(a, b): self.signs[a] * self.signs[b] * known.strength for a, b in known.pairs}
+            return gaussian_block(len(names), parameters)
         entries = []
         for a, b in known.pairs:
             sign = self.signs[a] * self.signs[b]
@@ -91,21 +94,21 @@ class System(NamedTuple):
 
 @functools.cache
 def system(seed: int) -> System:
-    """Each kind of model meets each kind of knowledge twice: with light tails, and with heavy ones."""
+    """Each kind of model meets each kind of constraint twice: with light tails, and with heavy ones."""
     rng = np.random.default_rng([21, seed])
-    kind, known = KINDS[seed % len(KINDS)], KNOWLEDGE[seed // len(KINDS) % len(KNOWLEDGE)]
+    kind, known = KINDS[seed % len(KINDS)], CONSTRAINTS[seed // len(KINDS) % len(CONSTRAINTS)]
     heavy, d = seed % COUNT >= COUNT // 2, int(rng.integers(4, 13))
     modes, signs = _modes(kind, d, rng), [1] * d
-    margins = [_margin(kind, heavy, known == "Pearson bounds", rng) for _ in range(d)]
+    marginals = [_marginal(kind, heavy, known == "Pearson bounds", rng) for _ in range(d)]
     if kind in ("series", "parallel"):
         for *_, resistance in modes:
-            signs[resistance], margins[resistance] = -1, stats.norm(round(rng.uniform(25, 30), 1), 3)
+            signs[resistance], marginals[resistance] = -1, stats.norm(round(rng.uniform(25, 30), 1), 3)
     measure = "probability" if kind == "fault tree" else RISKS[(seed + seed // len(KINDS)) % len(RISKS)]
-    knowledge = _knowledge(known, kind == "fault tree", d, rng)
+    constraints = _constraints(known, kind == "fault tree", d, rng)
     if kind == "fault tree" and known == "groups":  # a cut set with one event in each group would leave nothing open
         order = [j for mode in modes[:-1] for j in mode]
-        knowledge = knowledge._replace(sets=[sorted(order[j] for j in group) for group in knowledge.sets])
-    return System(kind, margins, signs, modes, knowledge, heavy, measure, float(rng.choice([0.95, 0.99])))
+        constraints = constraints._replace(sets=[sorted(order[j] for j in group) for group in constraints.sets])
+    return System(kind, marginals, signs, modes, constraints, heavy, measure, float(rng.choice([0.95, 0.99])))
 
 
 def _modes(kind: str, d: int, rng: Rng) -> list[list[int]]:
@@ -117,31 +120,39 @@ def _modes(kind: str, d: int, rng: Rng) -> list[list[int]]:
     return modes
 
 
-def _margin(kind: str, heavy: bool, needs_kurtosis: bool, rng: Rng) -> Any:
+def _marginal(kind: str, heavy: bool, needs_kurtosis: bool, rng: Rng) -> Any:
     size = round(rng.uniform(4, 10), 1)
     if kind == "fault tree":
         return stats.bernoulli(size / (1000 if heavy else 200))
     if not heavy:
-        laws = [stats.lognorm(0.3, scale=size), stats.gamma(5, scale=size / 5), stats.weibull_min(2.5, scale=size)]
+        distributions = [
+            stats.lognorm(0.3, scale=size),
+            stats.gamma(5, scale=size / 5),
+            stats.weibull_min(2.5, scale=size),
+        ]
     elif needs_kurtosis:
-        laws = [stats.lognorm(0.6, scale=size), stats.expon(scale=size)]
+        distributions = [stats.lognorm(0.6, scale=size), stats.expon(scale=size)]
     else:
-        laws = [stats.lognorm(0.9, scale=size), stats.lomax(3, scale=2 * size), stats.weibull_min(0.8, scale=size)]
-    return laws[rng.integers(len(laws))]
+        distributions = [
+            stats.lognorm(0.9, scale=size),
+            stats.lomax(3, scale=2 * size),
+            stats.weibull_min(0.8, scale=size),
+        ]
+    return distributions[rng.integers(len(distributions))]
 
 
-def _knowledge(kind: str, of_events: bool, d: int, rng: Rng) -> Knowledge:
+def _constraints(kind: str, of_events: bool, d: int, rng: Rng) -> Constraints:
     strength = round(rng.uniform(0.3, 0.7), 2)
     if kind == "groups":
-        return Knowledge(kind, [part.tolist() for part in np.array_split(np.arange(d), 2 + (d > 7))], 0.0)
+        return Constraints(kind, [part.tolist() for part in np.array_split(np.arange(d), 2 + (d > 7))], 0.0)
     if kind == "block":
-        return Knowledge(kind, [list(range(2 + (d > 5)))], strength)
+        return Constraints(kind, [list(range(2 + (d > 5)))], strength)
     if kind == "known pairs":
         linked, star = range(1, min(d, 6)), rng.random() < 0.5
-        return Knowledge(kind, [[0 if star else j - 1, j] for j in linked], strength)
+        return Constraints(kind, [[0 if star else j - 1, j] for j in linked], strength)
     pairs = [list(pair) for pair in itertools.combinations(range(min(d, 5)), 2)]
     if kind == "Pearson bounds":
-        return Knowledge(kind, pairs, round(strength / 2, 2), "pearson")
+        return Constraints(kind, pairs, round(strength / 2, 2), "pearson")
     if of_events:  # rank correlations say next to nothing of rare events
-        return Knowledge(kind, pairs, round(strength / 3, 2), "pearson", least=0.02)
-    return Knowledge(kind, pairs, strength, str(rng.choice(["spearman", "tau"])), least=round(strength - 0.25, 2))
+        return Constraints(kind, pairs, round(strength / 3, 2), "pearson", least=0.02)
+    return Constraints(kind, pairs, strength, str(rng.choice(["spearman", "tau"])), least=round(strength - 0.25, 2))

@@ -1,14 +1,21 @@
 """The bound on models with structure is near their known worst case, and advice on a wide one is true."""
 
+import math
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy import stats
 
 import worstdep as wd
 from experiments.benchmark import bound_alone
+from worstdep.bound.attempts import tightest
+from worstdep.bound.enclosures import FormulaEnclosure
+from worstdep.bound.goal import Target
+from worstdep.bound.known import usable
 from worstdep.models.formula import Formula
+from worstdep.problem.problem import spec_of
 
 #: At n = 20,000, as shares of the way from the baseline.
 WIDEST = {
@@ -23,10 +30,29 @@ def cases():
     return bound_alone.cases()
 
 
+def gap(case, n):
+    """From the worst case known to the bound alone, as a share of the increase over the baseline."""
+    problem = spec_of(case.problem)
+    risk, formula = problem.risk, problem.model
+    y = np.sort(risk.side * formula(problem.to_inputs(problem.space.baseline.sample(400_000, seed=0))))
+    if isinstance(risk, wd.Probability):
+        tail, threshold, baseline = case.worst, risk.cut, float(np.mean(y <= risk.cut))
+        baseline = baseline if baseline < case.worst else 0.0  # it then breaks the bounds
+    else:
+        tail, threshold = risk.tail(case.worst), math.nan
+        y = y[: round(tail * 400_000)]
+        baseline = risk.side * float(y.mean() if isinstance(risk, wd.TailMean) else y[-1])
+    kinds = isinstance(risk, wd.Probability), isinstance(risk, wd.TailMean)
+    target = Target(*kinds, tail, threshold, risk.sign * case.worst, risk.sign * baseline, math.inf, n, 0)
+    floor = FormulaEnclosure(problem, formula)
+    proof = tightest(floor, target, usable(problem.knowledge, floor.rulers))
+    return (target.attained - proof.floor) / target.way
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", WIDEST)
 def test_the_bound_is_beyond_the_known_worst_case_and_near_it(name, cases):
-    assert -1e-4 <= bound_alone.bracket(cases[name], n=20_000).share <= WIDEST[name]
+    assert -1e-4 <= gap(cases[name], n=20_000) <= WIDEST[name]
 
 
 def record(problem, method, **settings):

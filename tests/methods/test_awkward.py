@@ -7,7 +7,7 @@ from scipy import stats
 from support import normals, opaque, total
 
 import worstdep as wd
-from experiments.benchmark import exact, references, suite
+from experiments.benchmark import exact, references
 from experiments.benchmark.puzzles import puzzle
 
 SMALL = {"n": 20_000, "budget": 600_000}
@@ -32,10 +32,10 @@ def test_the_exact_solver_meets_closed_forms():
 @pytest.mark.parametrize("seed", [2, 4, 6, 9, 12, 14, 18])
 def test_a_limit_that_can_be_broken_is_never_cleared(seed):
     case = puzzle(seed)
-    outcomes = [suite.as_a_black_box(case, 0.9, settings) for settings in (SMALL, {"n": 2000, "budget": 70_000})]
-    assert not any(outcome.cleared for outcome in outcomes)
-    assert outcomes[0].share > 0.9
-    assert outcomes[0].surely < 1.02
+    results = [wd.ladder(case.problem(case.at(0.9)), **each) for each in (SMALL, {"n": 2000, "budget": 70_000})]
+    assert all(result.verdict != "within" for result in results)
+    assert case.share(results[0].value) > 0.9
+    assert case.share(results[0].interval[0]) < 1.02
 
 
 @pytest.mark.parametrize("method", [wd.rearrange, wd.couple, wd.ladder])
