@@ -43,7 +43,7 @@ SHAPES = {
     "product": ["(a + b) * (c + d)", "a * b - c - d", "(a + b) / (c + d)", "a * b + c * d", "hypot(a - b, c - d)"],
     "events": ["max((a > 2) * (c > 2), (b > 3) * (d > 3))", "(a > 2) * (b > 1) * (c > 2) * (d > 1)"],
 }
-KNOWLEDGE = ("nothing", "groups", "pairs", "comonotone", "block", "pearson")
+KNOWLEDGE = ("nothing", "groups", "pairs", "comonotone", "block", "pearson", "triangle")
 FAMILIES = ("gaussian", "clayton", "gumbel", "joe", "frank")
 
 
@@ -103,7 +103,7 @@ class Atoms:
         self.y, self.knowledge = risk.side * formula(self.x.T), knowledge
         self.tables, self.caps = {(j,): mass for j, mass in enumerate(self.masses)}, []
         self.problem = spec_of(wd.Problem(formula, inputs, risk, dependence=getattr(self, f"_{knowledge}")()))
-        for pair, copula in self.problem.knowledge.known.items() if knowledge == "pairs" else ():
+        for pair, copula in self.problem.knowledge.known.items() if knowledge in ("pairs", "triangle") else ():
             self.tables[pair] = pair_table(copula, *map(self._edges, pair))
 
     def _edges(self, j):
@@ -140,8 +140,15 @@ class Atoms:
             for j, b in enumerate(loadings)
         ]
         self.tables = {(0, 1, 2): np.einsum("z,zi,zj,zk->ijk", weights / weights.sum(), *given), (3,): self.masses[3]}
-        pairs = itertools.combinations(range(3), 2)
-        return {"known": [{"pair": [NAMES[i], NAMES[j]], "parameter": loadings[i] * loadings[j]} for i, j in pairs]}
+        taus = 2 / np.pi * np.arcsin(np.outer(loadings, loadings))
+        matrix = {NAMES[i]: {NAMES[j]: taus[i, j] for j in range(i)} for i in range(3)}
+        return {"correlation": {"measure": "tau", "matrix": matrix, "family": "gaussian"}}
+
+    def _triangle(self):
+        """Three Gaussian pairs, which allow many joint distributions."""
+        return {
+            "known": [{"pair": list(pair), "tau": self.rng.choice([-0.1, 0.01, 0.2])} for pair in ("ab", "ac", "bc")]
+        }
 
     def _pearson(self):
         means = [mass @ v for mass, v in zip(self.masses, self.values, strict=True)]
@@ -298,6 +305,10 @@ def independent_block(patch):
     patch.setattr(sums._KnownSum, "_correlations", lambda self, block: np.eye(len(block)))
 
 
+def pairs_as_a_block(patch):
+    patch.setattr(sums._KnownSum, "_jointly_gaussian", lambda self, inputs: True)
+
+
 def mirrored_pairs(patch):
     patch.setattr(joint, "_masses", lambda known, first, rows, columns: known.masses(rows, -columns[::-1])[:, ::-1])
 
@@ -321,6 +332,7 @@ def tighter_rows(patch):
         (uncorrelated_terms, "sum", "pearson"),
         (countermonotone_as_comonotone, "sum", "comonotone"),
         (independent_block, "sum", "block"),
+        (pairs_as_a_block, "sum", "triangle"),
         (mirrored_pairs, "sum", "pairs"),
         (tighter_rows, "events", "pairs"),
     ],

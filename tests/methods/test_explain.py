@@ -99,7 +99,7 @@ def test_a_black_box_is_never_proven():
 
 
 def test_the_advice_for_a_full_matrix_leads_to_an_answer():
-    matrix = {"measure": "pearson", "matrix": [[1], [0.1, 1]]}
+    matrix = {"measure": "pearson", "matrix": [[1], [0.1, 1]], "family": "gaussian"}
     for method in (wd.couple, wd.explain):
         known = method(margin(limit=0.1, dependence={"correlation": matrix}), n=8000, budget=3e5)
         assert "from `correlation` to `assumed`" in headline.next_step(known)

@@ -252,7 +252,7 @@ def test_any_pattern_of_known_gaussian_pairs_holds(seed):
     full = random_correlations(9, seed)
     gaps = np.triu(np.random.default_rng(seed).random(full.shape) < 0.35, 1)
     gaps |= gaps.T
-    said = {"correlation": {"measure": "pearson", "matrix": np.where(gaps, np.nan, full)}}
+    said = {"correlation": {"measure": "pearson", "matrix": np.where(gaps, np.nan, full), "family": "gaussian"}}
     space = spec_of(normals(9, dependence=said)).space
     for vine in [space.baseline, *random_vines(space, 2)]:
         assert np.abs(np.sin(np.pi / 2 * vine.tau_matrix()) - full)[~gaps].max() < 1e-4

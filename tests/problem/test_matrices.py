@@ -22,8 +22,8 @@ def test_a_case_may_have_several_matrices_each_in_its_own_measure(write):
         risk: {measure: quantile, alpha: 0.1}
         dependence:
           correlation:
-            - {measure: pearson, matrix: loads.csv}
-            - {measure: tau, matrix: [[1], [null, 1], [null, 0.1, 1]]}
+            - {measure: pearson, matrix: loads.csv, family: gaussian}
+            - {measure: tau, matrix: [[1], [null, 1], [null, 0.1, 1]], family: gaussian}
         """,
     )
     taus = spec_of(wd.load_case(path)).space.baseline.tau_matrix()
@@ -46,7 +46,7 @@ def test_placing_a_full_matrix_never_searches_the_trees(monkeypatch):
 def test_a_large_pearson_matrix_has_the_closed_form_of_lognormals():
     sigma, matrix = np.linspace(0.2, 0.6, 25), 0.3 + 0.7 * np.eye(25)
     inputs = {f"x{j}": stats.lognorm(s) for j, s in enumerate(sigma)}
-    known = {"correlation": {"measure": "pearson", "matrix": matrix}}
+    known = {"correlation": {"measure": "pearson", "matrix": matrix, "family": "gaussian"}}
     taus = spec_of(wd.Problem(total, inputs, wd.Quantile(0.1), dependence=known)).space.baseline.tau_matrix()
     cov = np.sqrt(np.expm1(sigma**2))
     rho = np.log1p(matrix * np.outer(cov, cov)) / np.outer(sigma, sigma)

@@ -26,7 +26,8 @@ def knowledge(d=3, **said):
 
 
 def taus_in(matrix):
-    return {pair: c.tau for pair, c in knowledge(correlation={"measure": "tau", "matrix": matrix}).known.items()}
+    known = knowledge(correlation={"measure": "tau", "matrix": matrix, "family": "gaussian"}).known
+    return {pair: copula.tau for pair, copula in known.items()}
 
 
 def entry(pair, **rest):

@@ -135,9 +135,9 @@ def test_it_says_what_a_rung_breaks_and_what_separates_vine_and_copula():
 
 def test_the_baseline_is_called_independent_only_if_it_is():
     matrix = {"measure": "tau", "matrix": [[1], [0.5, 1], [None, None, 1]]}
-    for known in ({"known": [{"pair": ["A", "B"], "tau": 0.5}]}, {"correlation": matrix}):
+    for known in ({"known": [{"pair": ["A", "B"], "tau": 0.5}]}, {"correlation": matrix | {"family": "gaussian"}}):
         assert "-4.00 with the known pairs alone" in opening(ladder(None, known=known))
-    assert "-4.00 with independent inputs" in opening(ladder(None, known={"correlation": matrix | {"within": 0}}))
+    assert "-4.00 with independent inputs" in opening(ladder(None, known={"correlation": matrix}))
 
 
 def test_a_proof_names_the_knowledge_that_it_rests_on():

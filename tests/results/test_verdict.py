@@ -147,7 +147,7 @@ def test_a_search_under_knowledge_does_not_clear_a_limit_that_a_simple_copula_br
 @pytest.mark.parametrize("method", ["couple", "ladder"])
 @pytest.mark.parametrize(("limit", "title"), [(7.5, "HOLDS."), (6.0, "BROKEN.")])
 def test_a_full_matrix_leaves_one_copula_and_is_decided(method, limit, title):
-    matrix = {"correlation": {"measure": "pearson", "matrix": (0.25 + 0.75 * np.eye(4)).tolist()}}
+    matrix = {"correlation": {"measure": "pearson", "matrix": (0.25 + 0.75 * np.eye(4)).tolist(), "family": "gaussian"}}
     problem = normals(4, black_box, wd.Quantile(0.995, "high"), dependence=matrix, limit=limit)
     result = getattr(wd, method)(problem, n=20_000, budget=200_000, workers=1)
     summary = " ".join(wd.summary(result).split())

@@ -19,6 +19,7 @@ from worstdep.app.settings import differing, name, settings_in, shown
 from worstdep.errors import InputError
 from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
+from worstdep.results.migrations import upgrade_config
 from worstdep.results.result import FILE, Result
 from worstdep.text import aligned, printable, shortened
 
@@ -61,7 +62,7 @@ def _side(text: str, history: Callable[[], History]) -> _Side:
     run, result = history().search(text), None
     settings = run.settings
     with suppress(InputError):  # a job that was refused has no config
-        settings = settings_in(read_json(run.store.artifact(run.id, CONFIG)))
+        settings = settings_in(upgrade_config(read_json(run.store.artifact(run.id, CONFIG)), run.version))
     if run.status == "finished":
         result = stored_result(run.store, run.id)
     facts = {"status": run.status, "experiment": run.experiment, "folder": from_here(run.folder)}
@@ -79,7 +80,8 @@ def _from_folder(text: str, path: Path) -> _Side:
     config = {"case": result.case, "method": result.method, "n": result.n, "seed": result.seed}
     with suppress(OSError, json.JSONDecodeError):
         config = read_json(((path if path.is_dir() else path.parent) / CONFIG).read_bytes())
-    return _Side(text, settings_in(config), result, {"status": "finished"} | _versions(result))
+    settings = settings_in(upgrade_config(config, result.versions["worstdep"]))
+    return _Side(text, settings, result, {"status": "finished"} | _versions(result))
 
 
 def _versions(result: Result | None) -> dict[str, str]:

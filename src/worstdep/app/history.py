@@ -16,6 +16,7 @@ from worstdep.app.past import History, PastRun, stored_result
 from worstdep.app.run import CONFIG
 from worstdep.app.words import read_words
 from worstdep.results.encoding import read_json
+from worstdep.results.migrations import assumed_joint_copulas, upgrade_config, with_joint_copulas
 from worstdep.results.summary import summary
 from worstdep.text import aligned, printable
 
@@ -82,7 +83,7 @@ def show(prefix: str) -> str:
     error = [printable(line) for line in run.tags.get("worstdep.error", "").splitlines()]
     config = []
     if "worstdep.question" in run.tags:  # else it is a sweep's job that was refused before it had a config
-        config = [json.dumps(json.loads(run.store.artifact(run.id, CONFIG)), indent=1)]
+        config = [json.dumps(upgrade_config(json.loads(run.store.artifact(run.id, CONFIG)), run.version), indent=1)]
     return "\n".join([heading, *error, *config])
 
 
@@ -93,11 +94,29 @@ def config_to_repeat(prefix: str, words: Sequence[str]) -> configs.Config:
     moved = stored["case_folder"] and moving.moved_along(stored["case_folder"], run.tags, run.store.folder)
     stored["case_folder"] = moving.case_folder(stored, [Path.cwd()], moved)
     values = read_words(words)
-    config = configs.updated(configs.with_new_settings(stored), {"out": None, "scheduler": None} | values)
+    config = configs.with_new_settings(upgrade_config(stored, run.version))
+    config = configs.updated(config, {"out": None, "scheduler": None} | values)
+    if assumed_joint_copulas(run.version) and not {"case", "case.dependence", "case.dependence.known"} & set(values):
+        config = _with_joint_copulas(config)
     if set(values) <= set(configs.EXECUTION) and not identity.same_files(
         stored, run.tags["worstdep.question"], configs.problem_of(config)
     ):
         warnings.warn(
             "The case's model or data files have changed since that run, so the result may differ.", stacklevel=1
+        )
+    return config
+
+
+def _with_joint_copulas(config: configs.Config) -> configs.Config:
+    """The config, stating what its known pairs meant to the release that stored it."""
+    knowledge = configs.problem_of(config).knowledge
+    if not knowledge.pairwise_only:
+        return config
+    config = config | {"case": with_joint_copulas(config["case"], knowledge)}
+    if left := configs.problem_of(config).knowledge.pairwise_only:
+        warnings.warn(
+            f"That run assumed a joint copula for {knowledge.label(left[0])}, which no case can state any more. This "
+            "run allows every joint copula with the same pairs, so its result may be more conservative.",
+            stacklevel=1,
         )
     return config

@@ -40,7 +40,8 @@ def has_our_model(case: Mapping[str, Any]) -> bool:
 def _same_words(old: Any, new: Any) -> bool:
     """Whether two parts of a case have the same keys and values, in the same order."""
     if isinstance(old, Mapping) and isinstance(new, Mapping):
-        return list(old) == list(new) and all(map(_same_words, old.values(), new.values()))
+        order = sorted if "matrix" in old and "measure" in old else list  # `family` may be added anywhere
+        return order(old) == order(new) and all(_same_words(old[key], new[key]) for key in old)
     if isinstance(old, list) and isinstance(new, list):
         return len(old) == len(new) and all(map(_same_words, old, new))
     return old == new or migrations.is_text_read_as_number(old, new)

@@ -39,6 +39,7 @@ class PastRun:
         self.status = _STATUS_WORDS.get(run.info.status, str(run.info.status).lower())
         self.case, self.method = self.tags.get("worstdep.case", ""), self.tags.get("worstdep.method", "")
         self.sweep = self.tags.get("mlflow.parentRunId")
+        self.version = self.tags.get("worstdep.version")
         self.is_sweep = self.tags["worstdep.kind"] == "sweep"
         self.apart: list[str] = []  # as in "alpha=0.1"; `History` fills it in
 

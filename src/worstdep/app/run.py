@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from worstdep import __version__
 from worstdep.app import answers, identity
 from worstdep.app import config as configs
 from worstdep.app.config import Config
@@ -27,6 +28,7 @@ from worstdep.files import write_atomically
 from worstdep.methods.solve import Task, carry_out
 from worstdep.models import runs
 from worstdep.problem.spec import Spec
+from worstdep.results import migrations
 from worstdep.results.details import Details, details_of
 from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
@@ -92,6 +94,7 @@ def run(
                 return load_result(out), out
         tags = {"worstdep.kind": "run", "worstdep.case": problem.name[:500], "worstdep.method": method}
         tags |= {"worstdep.question": question, "worstdep.key": key, "worstdep.out": str(out.absolute())}
+        tags["worstdep.version"] = __version__
         if parent := os.environ.get(PARENT_VARIABLE):
             tags["mlflow.parentRunId"] = parent
         tracked = TrackedRun()
@@ -144,13 +147,20 @@ def _state(out: Path) -> dict[str, Any]:
 
 def _refuse_another(out: Path, question: str | None, config: Config, problem: Spec) -> None:
     """Raises unless the result in a folder answers this command. Any version may have made it."""
+    version = load_result(out).versions["worstdep"]
+    if migrations.meant_more(config["case"], problem.knowledge, version):
+        raise InputError(
+            f"{out} holds a result of worstdep {version}, which assumed a joint copula where a case gave only "
+            "correlations or pairs. That is another question, so choose another out. To state the Gaussian copula, "
+            "give a matrix with family: gaussian."
+        )
     if question == command_digest(config, problem):
         return
     with suppress(OSError, ValueError):
         stored = read_json((out / CONFIG).read_bytes()) | {"case_folder": config["case_folder"]}
         if (
             question is not None
-            and identity.same_command(stored, config)
+            and identity.same_command(migrations.upgrade_config(stored, version), config)
             and identity.same_files(stored, question, problem)
         ):
             return

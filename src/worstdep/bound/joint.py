@@ -115,7 +115,7 @@ def _shifted(law: TermLaw, by: Array) -> TermLaw:
 def _masses(known: KnownPair, first: int, rows: Array, columns: Array) -> Array:
     """With a row for each cell of the input `first`. The readings of a formula ask for the same tables again."""
     if first == known.pair[0]:
-        return _table(known._replace(pair=(0, 1)), rows.tobytes(), columns.tobytes())
+        return _table(KnownPair((0, 1), known.copula), rows.tobytes(), columns.tobytes())
     return _masses(known, known.pair[0], columns, rows).T
 
 

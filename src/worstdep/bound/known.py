@@ -126,7 +126,7 @@ def usable(knowledge: Knowledge, rulers: Mapping[int, Ruler]) -> UsableKnowledge
         if limit.of_ranks or all(rulers[j].moments[1] > 0 for j in limit.pair)
     ]
     pairs = (
-        KnownPair(pair, copula)
+        KnownPair(pair, copula, frozenset(k for k, pairs in enumerate(knowledge.matrices) if pair in pairs))
         for pair, copula in knowledge.known.items()
         if has_masses(copula) and any(j in rulers for j in pair)
     )

@@ -24,6 +24,7 @@ def has_masses(copula: Copula) -> bool:
 class KnownPair(NamedTuple):
     pair: Pair
     copula: Copula
+    matrices: frozenset[int] = frozenset()  # the numbers of the matrices with a `family` that state it
 
     def other(self, j: int) -> int:
         return self.pair[self.pair[0] == j]

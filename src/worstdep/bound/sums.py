@@ -181,15 +181,19 @@ class _KnownSum:
         return iter(whole[:1] if whole and len(inputs) == 2 else found)
 
     def _blocks(self, left: Mapping[int, None]) -> Iterator[_Part]:
-        """Inputs among which every pair is known and Gaussian are jointly Gaussian."""
         for first in list(left):
             block = [first]
             for j in self._pairs.get(first, ()) if first in left else ():
-                known = [self._pairs[j].get(i) for i in block]
-                if j in left and len(block) < _LARGEST_BLOCK and all(p and p.copula.is_gaussian for p in known):
+                if j in left and len(block) < _LARGEST_BLOCK and self._jointly_gaussian([*block, j]):
                     block.append(j)
             if len(block) > 2 and np.linalg.eigvalsh(self._correlations(block))[0] > _SINGULAR:
                 yield _Part(tuple(block), "block")
+
+    def _jointly_gaussian(self, inputs: Sequence[int]) -> bool:
+        """Whether one Gaussian matrix states all their pairs. Gaussian pairs alone allow other joint distributions."""
+        pairs = [self._pairs[i].get(j) for i, j in itertools.combinations(inputs, 2)]
+        matrices = [pair.matrices if pair and pair.copula.is_gaussian else frozenset() for pair in pairs]
+        return bool(frozenset.intersection(*matrices))
 
     def _stars(self, left: Mapping[int, None]) -> Iterator[_Part]:
         while self._pairs:

@@ -90,6 +90,8 @@ def overridden(content: dict[str, Any], overrides: Mapping[str, Any], folder: Pa
                 node[slot] = {}
             node = node[slot]
         node[_slot(node, last, dotted)] = copy.deepcopy(value)
+        if last == "within" and value is not None and node.get("family") == "gaussian":
+            del node["family"]  # the matrix becomes bounds, which have no family
     if table := table_named(content.get("inputs")):
         content["inputs"] = read_inputs(table, folder)
     now = _is_probability(content)

@@ -26,7 +26,7 @@ _CLEARLY = 1e-5  # a negative eigenvalue that is not the optimiser's fault
 _DIGITS = 4
 _CORE_UP_TO = 40  # inputs, among which the fewest at fault are looked for
 _LISTED = 45
-AS_BOUNDS = " Or state them as bounds, which a matrix does with `within`."
+AS_BOUNDS = " Or state them as bounds, which a matrix does with `within` in place of `family`."
 _Test = Callable[[Array, Array], bool]
 
 

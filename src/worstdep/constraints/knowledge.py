@@ -64,12 +64,13 @@ class Knowledge:
     def blocks(self) -> list[Block]:
         """The sets of three or more inputs whose joint copula is stated, by a matrix with a `family` and no gap among
         them. It is Gaussian or Student. A pair of a block is in `known` or in `across`."""
-        return [block for pairs in self.matrices for block in clique_cover(pairs)]
+        return [block for pairs in self.matrices for block in clique_cover(pairs, pairs)]
 
     @cached_property
     def pairwise_only(self) -> list[Block]:
         """The sets of inputs among which every pair is known or independent, but whose joint copula is left open."""
-        return [inputs for inputs in clique_cover(self.across.union(self.known)) if not self.determines(inputs)]
+        cliques = clique_cover(self.across.union(self.known), self.known)
+        return [inputs for inputs in cliques if not self.determines(inputs)]
 
     def determines(self, inputs: Iterable[int]) -> bool:
         """Whether the constraints leave these inputs one joint copula.
@@ -81,8 +82,8 @@ class Knowledge:
         distinct = {leader[j] for j in inputs}
         if len(distinct) < 2:
             return True
-        pairwise = [self.across.union(self.known)] if len(distinct) == 2 else self.matrices
-        if any(is_clique(distinct, {ordered(leader[a], leader[b]) for a, b in pairs}) for pairs in pairwise):
+        known, *matrices = self._between_leaders
+        if any(is_clique(distinct, pairs) for pairs in ([known] if len(distinct) == 2 else matrices)):
             return True
         parts = [part for group in self.groups if (part := distinct & {leader[j] for j in group})]
         return len(parts) > 1 and set().union(*parts) == distinct and all(map(self.determines, parts))
@@ -95,6 +96,12 @@ class Knowledge:
             if abs(copula.tau) == 1:
                 tied.merge(*pair)
         return [tied[j] for j in range(len(tied))]
+
+    @cached_property
+    def _between_leaders(self) -> list[set[Pair]]:
+        """The known pairs, and then those of each matrix, with each input replaced by its leader."""
+        leader = self._leaders
+        return [{ordered(leader[a], leader[b]) for a, b in pairs} for pairs in (self.known, *self.matrices)]
 
     @cached_property
     def student_blocks(self) -> list[Block]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from worstdep import validate
 from worstdep.constraints.correlation import MEASURES
+from worstdep.copulas.families import Family
 from worstdep.copulas.structure import Pair, ordered
 from worstdep.errors import InputError
 from worstdep.tables import cells, marks
@@ -30,9 +31,9 @@ _ONE = frozenset({"", "-", "--", "\u2013", "\u2014", "x"})  # what people put on
 class Matrix(NamedTuple):
     measure: str
     within: float | None
+    family: Family | None
     entries: dict[Pair, float]
     readings: tuple[Reading, ...] = ()  # of its file, if it has one
-    df: float | None = None  # of a Student copula
 
 
 class _Cell(NamedTuple):
@@ -52,19 +53,19 @@ def read_matrix(raw: Any, names: tuple[str, ...], where: str = WHERE) -> Matrix:
     named = "tau" if spec["measure"] == "kendall" else spec["measure"]
     measure = validate.choice(named, f"{where}.measure", MEASURES)
     within = validate.number(spec["within"], f"{where}.within", 0, 2) if "within" in spec else None
-    source, df = spec["matrix"], _df(spec, where)
+    source, family = spec["matrix"], _family(spec, where)
     if isinstance(source, str | os.PathLike):
         table = read_square(Path(source).expanduser(), names, read_options(spec, where))
         entries = _entries(list(_from_table(table, names)), names, where)
-        return Matrix(measure, within, entries, (_reading(table, names, measure, entries),), df)
+        return Matrix(measure, within, family, entries, (_reading(table, names, measure, entries),))
     if isinstance(source, Mapping) or hasattr(source, "columns"):
         found = _from_labelled(source, names, f"{where}.matrix")
     else:
         found = _from_rows(source, len(names), f"{where}.matrix")
-    return Matrix(measure, within, _entries(list(found), names, where), (), df)
+    return Matrix(measure, within, family, _entries(list(found), names, where))
 
 
-def _df(spec: Mapping[str, Any], where: str) -> float | None:
+def _family(spec: Mapping[str, Any], where: str) -> Family | None:
     family = validate.choice(spec.get("family", "gaussian"), f"{where}.family", ("gaussian", "student"))
     if (family == "student") != ("df" in spec):
         raise InputError(f"{where}: student needs df, as in {{family: student, df: 4}}, and no other family takes it.")
@@ -72,7 +73,8 @@ def _df(spec: Mapping[str, Any], where: str) -> float | None:
         raise InputError(
             f"{where}: `within` makes bounds, which hold for copulas of any family. Remove one of the two."
         )
-    return validate.number(spec["df"], f"{where}.df", 2, 1000) if "df" in spec else None
+    df = validate.number(spec["df"], f"{where}.df", 2, 1000) if "df" in spec else None
+    return Family(family, df=df) if "family" in spec else None
 
 
 def _reading(table: Table, names: tuple[str, ...], measure: str, entries: dict[Pair, float]) -> Reading:

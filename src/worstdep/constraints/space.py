@@ -1,6 +1,7 @@
 """The vines that a case allows. Every vine that a search evaluates comes through `Space.admit`."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -48,10 +49,10 @@ class Space:
         self.baseline_allowed = self._meets_the_bounds(self.baseline)
         self._mover, self._start = self._find_start()
 
-    @property
+    @cached_property
     def is_one_copula(self) -> bool:
-        """Whether every pair is known or independent, so that the baseline is the only copula allowed."""
-        return not self.free
+        """Whether the baseline is the only copula allowed."""
+        return self.baseline_allowed and self._knowledge.determines(self.varying)
 
     @property
     def has_start(self) -> bool:

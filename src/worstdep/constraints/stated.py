@@ -20,7 +20,7 @@ from worstdep.constraints.correlation import Scales
 from worstdep.constraints.entries import KnownPair, reachable, read_bound, read_families, read_known, tau_from
 from worstdep.constraints.knowledge import TOLERANCE, Bound, Knowledge
 from worstdep.constraints.student import elliptical
-from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Family
+from worstdep.copulas.families import GAUSSIAN, INDEPENDENT
 from worstdep.copulas.structure import Pair
 from worstdep.errors import InputError
 from worstdep.margins.margin import Margin
@@ -49,7 +49,7 @@ def read_knowledge(raw: Any, names: tuple[str, ...], margins: tuple[Margin, ...]
     for where, item in matrices(spec.get("correlation", []), matrix.WHERE):
         found = matrix.read_matrix(item, names, where)
         readings += found.readings
-        entries = list((known_pairs if found.within is None else _bounds)(found, scales, varying, where))
+        entries = list((_bounds if found.family is None else known_pairs)(found, scales, varying, where))
         for entry in entries:
             said.add(entry, where)
         with_family.append([entry for entry in entries if isinstance(entry, KnownPair)])
@@ -154,10 +154,10 @@ def matrices(raw: Any, where: str) -> list[tuple[str, Any]]:
 
 
 def known_pairs(found: matrix.Matrix, scales: Scales, varying: list[int], where: str) -> Iterator[KnownPair]:
-    family = GAUSSIAN if found.df is None else Family("student", df=found.df)
+    family = found.family or GAUSSIAN
     for pair, value in _cells(found, varying):
         tau = tau_from(family, pair, found.measure, value, scales, f"{where} {scales.label(pair)}")
-        yield KnownPair(pair, elliptical(tau, found.df), found.measure, value)
+        yield KnownPair(pair, elliptical(tau, family.df), found.measure, value)
 
 
 def _bounds(found: matrix.Matrix, scales: Scales, varying: list[int], where: str) -> Iterator[Bound]:

@@ -87,10 +87,13 @@ class Owner:
         return list(notes)
 
     def _refusal(self, what: str) -> InputError:
-        return InputError(
+        text = (
             f"The checkpoint in {self._folder} is from a run with another {what}. Undo that change to go on, "
             f"choose another folder, or delete {FILE} there to start over."
         )
+        if what == _PROBLEM and self._stored["code"] != self._now["code"] and self._problem.knowledge.anything:
+            text += " If you have only upgraded worstdep, see CHANGELOG.md: a matrix may need family: gaussian."
+        return InputError(text)
 
     def _refuse_another_question(self) -> None:
         stored, now = self._stored, self._now

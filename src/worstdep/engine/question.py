@@ -92,7 +92,10 @@ def study_key(problem: Spec, stretch: float, n: int, seed: int, settings: Mappin
 
 def other_fields(problem: Spec) -> dict[str, Any]:
     """All but the model, the margins, the risk and the limit. So a new field of Spec counts from its first day."""
-    return {name: value for name, value in fields_in_use(problem).items() if name not in _APART}
+    used = {name: value for name, value in fields_in_use(problem).items() if name not in _APART}
+    if problem.knowledge.pairwise_only:  # otherwise the known pairs show which joint copulas are stated
+        used["matrices"] = [sorted(pairs) for pairs in problem.knowledge.matrices]
+    return used
 
 
 def fields_in_use(record: Any) -> dict[str, Any]:

@@ -79,8 +79,11 @@ def with_independent(problem: Spec, inputs: Sequence[int]) -> Knowledge:
     rest = [tuple(varying)] if not knowledge.groups or _has_outsiders(problem) else knowledge.groups
     groups = [(j,) for j in sorted(apart)] + [own for g in rest if (own := tuple(j for j in g if j not in apart))]
     known = knowledge.known | dict.fromkeys(sorted(knowledge.across) if _has_outsiders(problem) else (), INDEPENDENT)
+    # One input from each of the case's own groups makes a set that is independent as a whole, not only in pairs.
+    matrices = [*knowledge.matrices, knowledge.across] if _has_outsiders(problem) else knowledge.matrices
     return replace(
         knowledge,
+        matrices=tuple(frozenset(pair for pair in pairs if not apart & {*pair}) for pairs in matrices),
         groups=tuple(groups),
         known={pair: copula for pair, copula in known.items() if not apart & {*pair}},
         bounds={pair: bound for pair, bound in knowledge.bounds.items() if not apart & {*pair}},

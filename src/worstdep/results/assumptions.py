@@ -6,9 +6,11 @@ from typing import Any
 
 from worstdep.problem.spec import Spec
 from worstdep.results.record import Record, risk_of
+from worstdep.results.remarks import listed
 from worstdep.results.tables import Rows
 
 _LONGEST = 2000  # characters of one entry; a matrix can be far longer
+_MOST_NAMED = 3
 _NOTHING = "Nothing is known of the dependence"
 
 
@@ -41,6 +43,18 @@ def statements(result: Record, problem: Spec | None) -> list[str]:
     if monotone := result.case.get("monotone"):
         said.append(f"The model is declared monotone: {_as_written(monotone)}")
     return said + (_known_as_written(result) if problem is None else _known(result, problem))
+
+
+def default_family(result: Record) -> str:
+    """A sentence that names the known pairs which are Gaussian only by default. Empty if there are none."""
+    known = (result.case.get("dependence") or {}).get("known") or []
+    pairs = [f"({_flow(entry['pair'], outermost=True)})" for entry in known if not entry.get("family")]
+    if not pairs:
+        return ""
+    if len(pairs) == 1:
+        return f"The known pair {pairs[0]} names no family, so its copula is taken to be Gaussian."
+    which = f"The known pairs {listed(pairs)}" if len(pairs) <= _MOST_NAMED else f"{len(pairs)} known pairs"
+    return f"{which} name no family, so the copula of each is taken to be Gaussian."
 
 
 def _known(result: Record, problem: Spec) -> list[str]:

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+from worstdep.results.assumptions import default_family
 from worstdep.results.details import details_of
 from worstdep.results.digits import as_given
 from worstdep.results.labels import risk_in_words
@@ -18,11 +19,11 @@ _EXPLAIN = "run it again with method=explain"
 def question(result: Record) -> str:
     risk, limit, subject = risk_of(result), result.case.get("limit"), risk_in_words(result)
     if limit is None:
-        return f"How {'low' if risk.sign == 1 else 'high'} can dependence between the inputs make {subject}?"
-    side = "above" if risk.sign == 1 else "below"
-    return (
-        f"Does {subject} stay {side} {as_given(limit)}, under every dependence{that_keeps(result) or ' of the inputs'}?"
-    )
+        asked = f"How {'low' if risk.sign == 1 else 'high'} can dependence between the inputs make {subject}?"
+    else:
+        side, which = "above" if risk.sign == 1 else "below", that_keeps(result) or " of the inputs"
+        asked = f"Does {subject} stay {side} {as_given(limit)}, under every dependence{which}?"
+    return f"{asked} {default_family(result)}".rstrip()
 
 
 def drivers(result: Record) -> str:
@@ -66,7 +67,7 @@ def _with_one_copula(result: Record) -> str:
     if known.get("assumed") and known.get("correlation"):
         step = "remove `correlation`, keep `assumed`"
     elif has_known_matrix(result):
-        step = "move each matrix that has no `within` from `correlation` to `assumed`"
+        step = "move each matrix that has a `family` from `correlation` to `assumed`"
     elif known.get("known"):
         step = "give the known pairs as a matrix under `assumed` instead"
     else:

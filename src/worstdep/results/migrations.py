@@ -3,16 +3,22 @@
 This is the only module that knows the older formats. tests/release holds what each release stored.
 """
 
+import copy
 import hashlib
 import re
 import types
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from worstdep.constraints.cliques import linked
+from worstdep.constraints.knowledge import Knowledge
+from worstdep.copulas.families import INDEPENDENT
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.fingerprint import Describer, digest
 from worstdep.engine.journal import OWNER, Journal
@@ -21,6 +27,8 @@ from worstdep.engine.question import Settings, fields_in_use, other_fields, same
 from worstdep.models.runs import beside
 from worstdep.problem.risk import read_risk
 from worstdep.problem.spec import Spec
+from worstdep.results.encoding import plain
+from worstdep.results.record import matrices_in
 from worstdep.results.verdict import contradicts
 
 
@@ -30,7 +38,7 @@ def upgrade_result(data: dict[str, Any]) -> dict[str, Any]:
         data = _result_from_format_1(data)
     if data["format"] <= 2:  # format 3 adds `assumed`, which only model calls could supply
         data = data | {"assumed": None}
-    return data
+    return upgrade_config(data, data["versions"]["worstdep"])
 
 
 def _result_from_format_1(data: dict[str, Any]) -> dict[str, Any]:
@@ -44,6 +52,55 @@ def _result_from_format_1(data: dict[str, Any]) -> dict[str, Any]:
     sound = bound is not None and not contradicts(sign, data["interval"], bound)
     proven = limit is not None and sound and sign * (bound - limit) > 0
     return data | {"vine": vine, "proven": proven, "estimator": "plain"}
+
+
+def assumed_joint_copulas(version: str | None) -> bool:
+    """Whether a version read a joint copula into a matrix with no `family`, and into inputs whose pairs are all known.
+
+    Versions before 0.4.0 did. They are also those whose MLflow runs record no version."""
+    return version is None or version.startswith(("0.1.", "0.2.", "0.3."))
+
+
+def upgrade_config(stored: dict[str, Any], version: str | None) -> dict[str, Any]:
+    """A config or a result, with `family: gaussian` in each matrix that its version took for a Gaussian copula."""
+    if not assumed_joint_copulas(version):
+        return stored
+    case = copy.deepcopy(stored["case"])
+    for matrix in _plain_matrices(case):
+        matrix["family"] = "gaussian"
+    return stored | {"case": case}
+
+
+def meant_more(case: dict[str, Any], knowledge: Knowledge, version: str | None) -> bool:
+    """Whether a version took this case to state a joint copula that it does not state today."""
+    return assumed_joint_copulas(version) and bool(_plain_matrices(case) or knowledge.pairwise_only)
+
+
+def with_joint_copulas(case: dict[str, Any], knowledge: Knowledge) -> dict[str, Any]:
+    """The case, stating the joint copulas that versions before 0.4.0 read into its known pairs.
+
+    The Gaussian pairs become a matrix, as do the Student pairs of each df. A pair of another family was independent
+    of the other inputs, which only `independent` can state."""
+    names = knowledge.scales.names
+    dependence = dict(case["dependence"])
+    matrices: dict[float | None, dict[str, dict[str, float]]] = defaultdict(lambda: defaultdict(dict))
+    for inputs in knowledge.pairwise_only:
+        copulas = {pair: knowledge.known.get(pair, INDEPENDENT) for pair in combinations(inputs, 2)}
+        for (a, b), copula in copulas.items():
+            if copula.is_elliptical:
+                matrices[copula.df][names[a]][names[b]] = copula.tau
+        groups = linked(inputs, [pair for pair, copula in copulas.items() if copula != INDEPENDENT])
+        if len(groups) > 1 and not all(c.is_gaussian for c in copulas.values()) and not dependence.get("independent"):
+            dependence["independent"] = [[names[j] for j in group] for group in groups]
+    dependence["correlation"] = matrices_in(case) + [
+        {"measure": "tau", "matrix": plain(taus), "family": "gaussian" if df is None else "student", "df": df}
+        for df, taus in matrices.items()
+    ]
+    return case | {"dependence": dependence}
+
+
+def _plain_matrices(case: dict[str, Any]) -> list[dict[str, Any]]:
+    return [matrix for matrix in matrices_in(case) if matrix.get("family") is None and matrix.get("within") is None]
 
 
 def doubts_in(details: Mapping[str, Any], notes: list[str]) -> set[str]:

@@ -87,3 +87,9 @@ def as_record(result: object) -> Record:
 
 def risk_of(result: Record) -> Risk:
     return read_risk(result.case["risk"])
+
+
+def matrices_in(case: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The matrices under a case's `correlation`, which may be one or a list."""
+    given = (case.get("dependence") or {}).get("correlation") or []
+    return list(given) if isinstance(given, list) else [given]

@@ -18,7 +18,7 @@ from worstdep.results.labels import (
     starting_point,
     steps,
 )
-from worstdep.results.record import Record, risk_of
+from worstdep.results.record import Record, matrices_in, risk_of
 from worstdep.results.remarks import listed
 from worstdep.results.verdict import contradicts
 
@@ -137,14 +137,18 @@ def _change(result: Record) -> str:
 def at_the_start(result: Record) -> str:
     """The dependence that the worst case is compared with."""
     if record := details_of(result).get("assumed"):
-        return "under the assumed copula" if record["stated"] else "with correlations in the middle of their bounds"
+        if record["stated"]:
+            return "under the assumed copula"
+        matrices = matrices_in(result.case)
+        if set(_knowledge(result)) == {"correlation"} and not any(m.get("within") or m.get("df") for m in matrices):
+            return "under the Gaussian copula with these correlations"
+        return "with correlations in the middle of their bounds"
     has_pairs = "known" in _knowledge(result) or has_known_matrix(result)
     return "with the known pairs alone" if has_pairs else "with independent inputs"
 
 
 def has_known_matrix(result: Record) -> bool:
-    given = _knowledge(result).get("correlation", [])
-    return any(matrix.get("within") is None for matrix in (given if isinstance(given, list) else [given]))
+    return any(matrix.get("family") for matrix in matrices_in(result.case))
 
 
 def _bracket(result: Record) -> str:

@@ -103,7 +103,5 @@ def power_of_two(value: float) -> int:
 
 def free_pairs(problem: Spec) -> list[tuple[int, int]]:
     if not problem.space.free:
-        raise InputError(
-            "Every pair is known, so there is no dependence left to search. Use method=ladder for the baseline."
-        )
+        raise InputError("Every pair is known, so the vine searches have no pair to vary. Use method=ladder.")
     return problem.space.free

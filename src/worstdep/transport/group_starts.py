@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from worstdep.arrays import Array
+from worstdep.constraints.cliques import linked
 from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.engine.budget import Budget
 from worstdep.estimate.check import check
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.transport.attempts import Attempt
-from worstdep.transport.junction_tree import Inputs, linked
+from worstdep.transport.junction_tree import Inputs
 from worstdep.transport.modes import cluster_of, harmful_sides, modes_within, score_beyond
 from worstdep.transport.objective import Objective
 from worstdep.transport.overlay import pile_up

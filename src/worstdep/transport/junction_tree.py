@@ -1,10 +1,8 @@
 """What known pairs and independent groups leave free, in terms of the uniforms that drive a vine."""
 
-from collections.abc import Iterable, Sequence
-from itertools import combinations
+from collections.abc import Sequence
 
-from scipy.cluster.hierarchy import DisjointSet
-
+from worstdep.constraints.cliques import is_clique, linked
 from worstdep.constraints.knowledge import Knowledge
 from worstdep.copulas.structure import Pair, Structure
 from worstdep.copulas.tiling import Clique
@@ -25,18 +23,9 @@ def clusters(problem: Spec) -> list[Inputs]:
     )
 
 
-def linked(inputs: Sequence[int], pairs: Iterable[Pair]) -> list[Inputs]:
-    """The inputs, in the sets that the pairs among them link."""
-    sets = DisjointSet(inputs)
-    for a, b in pairs:
-        if a in sets and b in sets:
-            sets.merge(a, b)
-    return sorted(tuple(sorted(members)) for members in sets.subsets())
-
-
 def is_block(inputs: Sequence[int], knowledge: Knowledge) -> bool:
-    """Whether the joint law of these inputs is settled."""
-    return set(combinations(sorted(inputs), 2)) <= fixed_pairs(knowledge)
+    """Whether all their pairs are fixed. The search then keeps the baseline's joint copula, which is always allowed."""
+    return is_clique(inputs, fixed_pairs(knowledge))
 
 
 def within_clusters(vine: Vine, parts: Sequence[Inputs]) -> Vine:

@@ -51,12 +51,15 @@ def route(problem: Spec, calls: float) -> Routing:
     unsettled = [cluster for cluster in clusters if not junction_tree.is_block(cluster, knowledge)]
     listed = {j for group in knowledge.groups for j in group}
     gaps = [cluster for cluster in unsettled if not set(cluster) <= listed]
+    left_out = [
+        f"other joint distributions of {label(inputs)} that have the same pairs" for inputs in knowledge.pairwise_only
+    ]
 
     steps = []
     if not groups and outcomes.count(problem) <= calls:
         steps.append(Step(Route.OUTCOMES, tuple(clusters)))
         if _outcomes_suffice(problem, clusters):
-            return Routing(steps, [])
+            return Routing(steps, left_out)
     only_groups = groups and listed >= set(problem.space.varying) and not (knowledge.known or knowledge.bounds)
     if only_groups and isinstance(problem.risk, Probability) and outcomes.count(problem) <= calls:
         return Routing([Step(Route.GROUP_OUTCOMES, tuple(knowledge.groups))], [])
@@ -75,7 +78,7 @@ def route(problem: Spec, calls: float) -> Routing:
         steps += [Step(Route.MODES, tuple(clusters)), Step(Route.FOLDED, tuple(clusters))]
     if not groups and varying <= (MANY if knowledge.bounds else _FEW):
         steps.append(Step(Route.CLIQUES, tuple(clusters)))
-    left_out = [f"all but a few shapes of copula within the group {label(g)}" for g in groups if g not in small]
+    left_out += [f"all but a few shapes of copula within the group {label(g)}" for g in groups if g not in small]
     return Routing(
         steps,
         left_out

@@ -9,13 +9,14 @@ two known pairs allow. If these are alike it is then a copy of the root, and its
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from worstdep.constraints.cliques import linked
 from worstdep.constraints.knowledge import Knowledge
 from worstdep.copulas.families import GAUSSIAN, Copula
 from worstdep.copulas.mosaic import Mosaic
 from worstdep.copulas.structure import Edge, Pair, Structure
 from worstdep.copulas.vine import Vine
 from worstdep.problem.spec import Spec
-from worstdep.transport.junction_tree import Inputs, linked
+from worstdep.transport.junction_tree import Inputs
 
 
 class Tree(NamedTuple):
