@@ -94,7 +94,7 @@ def _ours(problem: wd.Problem, truth: float, seeds: int) -> list[str]:
     """The error, how many intervals cover, and how many runs warn."""
     runs = [baseline(problem, seed) for seed in range(seeds)]
     covered = sum(found.interval[0] <= truth <= found.interval[1] for found, *_ in runs)
-    warned = sum(bool(doubts) for _, doubts, _ in runs)
+    warned = sum(bool(run.diagnostics) for run in runs)
     return [_error([found.value for found, *_ in runs], truth), f"{covered} of {seeds}", str(warned)]
 
 

@@ -67,14 +67,15 @@ def test_a_stored_result_gets_its_report(release, name):
 @FINISHED
 def test_a_finished_folder_shows_its_result_and_refuses_another_question(release, name, cli):
     before = Path("runs", name, "result.json").read_bytes()
+    command = release.words(name) + [v3.GAUSSIAN] * ((release, name) == (v3, "matrix"))
     for _ in range(2):
-        code, out, err = cli(*release.words(name))
+        code, out, err = cli(*command)
         assert code == 0, err
         assert f"worstdep {release.VERSION} made it" in err
         assert "code has changed" in err
         assert ("may not hold for today's model" in out) == (name == "emulate")
         assert calls() <= wd.load_result(f"runs/{name}").n * (name != "emulate")
-    code, _, err = cli(*release.words(name), "seed=1")
+    code, _, err = cli(*command, "seed=1")
     assert code == 2
     assert "another case, model or setting" in err
     assert Path("runs", name, "result.json").read_bytes() == before
@@ -99,7 +100,7 @@ def test_a_finished_folder_notices_a_change_in_a_file_that_the_model_reads(relea
         (v2, "killed-couple", 1000, [v2.COLUMNS]),
         (v2, "killed-ladder", 1000, []),
         (v3, "killed-scan", 9000, []),
-        (v3, "killed-matrix", 4000, ["case.dependence.correlation.family=gaussian"]),
+        (v3, "killed-matrix", 4000, [v3.GAUSSIAN]),
     ],
 )
 def test_a_killed_run_goes_on_to_todays_result(release, name, kept, more, cli):
@@ -148,9 +149,9 @@ def test_a_run_in_the_history_is_listed_shown_and_repeated(release, name, cli):
 
 
 @pytest.mark.slow
-@cases(["code"], [(v2, 1), (v3, 0)])
-def test_a_sweep_is_repeated_from_its_folders(release, code, cli):
+@cases(["more", "code"], [(v2, [], 1), (v3, [v3.GAUSSIAN], 0)])
+def test_a_sweep_is_repeated_from_its_folders(release, more, code, cli):
     before = rows("runs/sweep/sweep.csv")
-    assert cli(*release.SWEEP.split())[0] == code
+    assert cli(*release.SWEEP.split(), *more)[0] == code
     assert [line[: len(before[0])] for line in rows("runs/sweep/sweep.csv")] == before
     assert all("result already" in Path(f"runs/sweep/{job}/job.log").read_text() for job in (0, 1))

@@ -62,13 +62,31 @@ def assumed_joint_copulas(version: str | None) -> bool:
 
 
 def upgrade_config(stored: dict[str, Any], version: str | None) -> dict[str, Any]:
-    """A config or a result, with `family: gaussian` in each matrix that its version took for a Gaussian copula."""
+    """A config or a result, with `family: gaussian` in each matrix that its version took for a Gaussian copula,
+    and with the columns of joint data assigned as that version assigned them."""
     if not assumed_joint_copulas(version):
         return stored
     case = copy.deepcopy(stored["case"])
     for matrix in _plain_matrices(case):
         matrix["family"] = "gaussian"
+    _assign_columns(case)
     return stored | {"case": case}
+
+
+def _assign_columns(case: dict[str, Any]) -> None:
+    """Before 0.4.0, a column of `together` that gave one input its marginal and had the name of another was the
+    latter's. Today `columns` must say so."""
+    together = (case.get("dependence") or {}).get("together")
+    if not isinstance(together, dict) or not isinstance(together.get("data"), str):
+        return
+    inputs = case["inputs"]
+    from_data = {name: spec for name, spec in inputs.items() if isinstance(spec, dict) and "data" in spec}
+    for name, spec in from_data.items():
+        column, chosen = spec.get("column"), together.get("columns") or {}
+        same_file = Path(str(spec["data"])) == Path(together["data"])
+        is_assigned = name in chosen or column in chosen or column in chosen.values()
+        if same_file and column in inputs.keys() - from_data.keys() and not is_assigned:
+            together["columns"] = chosen | {column: column}
 
 
 def meant_more(case: dict[str, Any], knowledge: Knowledge, version: str | None) -> bool:

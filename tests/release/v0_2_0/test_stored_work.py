@@ -5,12 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from release.v0_2_0.commands import COLUMNS, WAITING, words
 from release.v0_2_0.elsewhere import fill_in, rows
 from scipy import stats
 from support import is_uniform
 
 import worstdep as wd
+from worstdep.results.migrations import upgrade_config
 
 COUPLED = ("block", "pairs", "groups", "bounds", "matrix", "together")
 
@@ -40,6 +42,12 @@ def test_a_column_that_two_inputs_could_claim_is_refused(cli):
     code, _, err = cli(*words("killed-scan"))
     assert code == 2
     assert "columns: {F: A} or columns: {A: A}" in err
+
+
+def test_a_stored_config_keeps_its_use_of_that_column():
+    stored = {"case": yaml.safe_load(Path("everything.yaml").read_text())}
+    assert upgrade_config(stored, "0.2.0")["case"]["dependence"]["together"]["columns"] == {"A": "A"}
+    assert upgrade_config(stored, "0.4.0") == stored
 
 
 def test_a_finished_folder_notices_a_changed_matrix(cli):

@@ -10,6 +10,8 @@ FINISHED = {
     "vine": "case=logged.yaml method=scan method.pair=[B,C] method.points=3",  # `within`, with no proof
     "emulate": "case=logged.yaml method=emulate method.budget=40 method.runs=table.csv",
 }
+#: What that release took a plain matrix to mean, and what must now be said.
+GAUSSIAN = "case.dependence.correlation.family=gaussian"
 #: With the number of model calls after which each was killed.
 KILLED = {
     "killed-scan": ("case=logged.yaml method=scan method.pair=[B,C] method.points=20", 12_500),

@@ -5,15 +5,13 @@ import json
 from pathlib import Path
 
 import pytest
-from release.v0_3_0.commands import words
+from release.v0_3_0.commands import GAUSSIAN, words
 from support import normals
 
 import worstdep as wd
 from worstdep.app.past import History
 from worstdep.problem.problem import spec_of
 from worstdep.results.migrations import with_joint_copulas
-
-GAUSSIAN = "case.dependence.correlation.family=gaussian"
 
 
 def matrix_of(folder):
