@@ -49,10 +49,13 @@ def read_knowledge(raw: Any, names: tuple[str, ...], margins: tuple[Margin, ...]
     for where, item in matrices(spec.get("correlation", []), matrix.WHERE):
         found = matrix.read_matrix(item, names, where)
         readings += found.readings
-        entries = list((_bounds if found.family is None else known_pairs)(found, scales, varying, where))
-        for entry in entries:
-            said.add(entry, where)
-        with_family.append([entry for entry in entries if isinstance(entry, KnownPair)])
+        if found.family is None:
+            for bound in _bounds(found, scales, varying, where):
+                said.add(bound, where)
+        else:
+            with_family.append(list(known_pairs(found, scales, varying, where)))
+            for cell in with_family[-1]:
+                said.add(cell, where)
     if "together" in spec:
         own = {name: margin.reading for name, margin in zip(names, margins, strict=True) if margin.reading}
         pairs, columns = together.read_together(spec["together"], names, varying, own)

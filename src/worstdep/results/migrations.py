@@ -110,10 +110,10 @@ def with_joint_copulas(case: dict[str, Any], knowledge: Knowledge) -> dict[str, 
         groups = linked(inputs, [pair for pair, copula in copulas.items() if copula != INDEPENDENT])
         if len(groups) > 1 and not all(c.is_gaussian for c in copulas.values()) and not dependence.get("independent"):
             dependence["independent"] = [[names[j] for j in group] for group in groups]
-    dependence["correlation"] = matrices_in(case) + [
-        {"measure": "tau", "matrix": plain(taus), "family": "gaussian" if df is None else "student", "df": df}
-        for df, taus in matrices.items()
-    ]
+    dependence["correlation"] = matrices_in(case)
+    for df, taus in matrices.items():
+        family = {"family": "gaussian"} if df is None else {"family": "student", "df": df}
+        dependence["correlation"].append({"measure": "tau", "matrix": plain(taus)} | family)
     return case | {"dependence": dependence}
 
 

@@ -52,7 +52,9 @@ def route(problem: Spec, calls: float) -> Routing:
     listed = {j for group in knowledge.groups for j in group}
     gaps = [cluster for cluster in unsettled if not set(cluster) <= listed]
     left_out = [
-        f"other joint distributions of {label(inputs)} that have the same pairs" for inputs in knowledge.pairwise_only
+        f"other joint distributions of {label(inputs)} that have the same pairs. If you know which one holds, state it "
+        "with `independent` or a matrix with `family`"
+        for inputs in knowledge.pairwise_only
     ]
 
     steps = []
