@@ -38,7 +38,8 @@ def _is_share(hits: Any, p: float) -> bool:
 
 def _is_uniform(u: Array) -> bool:
     tails = all(_is_share(side < 0.005, 0.005) for side in (u, 1 - u))
-    return tails and bool(stats.kstest(u, "uniform").pvalue > _BY_CHANCE)
+    test = stats.kstest(u, "uniform", method="asymp")  # the exact p-value overflows to 0 on a stratified sample
+    return tails and bool(test.pvalue > _BY_CHANCE)
 
 
 def _pairs(said: Mapping[str, Any], names: Sequence[str]) -> Iterator[tuple[str, str, float]]:
