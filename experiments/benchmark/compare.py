@@ -58,7 +58,9 @@ class Scale:
         if self.kind in _REFERENCE_ERROR:
             known = [self.reference] if self.kind == "exact" else [*known, self.reference]
         self.increase = max((self.severity * (value - self.baseline) for value in known), default=0.0)
-        if self.increase <= _STANDARD_ERRORS * min(map(_standard_error, self.runs), default=0.0):
+        if self.kind == "estimate":
+            self.increase = self.reference
+        elif self.increase <= _STANDARD_ERRORS * min(map(_standard_error, self.runs), default=0.0):
             self.increase = math.nan  # dependence hardly matters here, so a share would be noise
 
     def share(self, value: float | None) -> float:

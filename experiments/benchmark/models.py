@@ -39,7 +39,7 @@ def problem(formula: str, inputs: dict[str, Any], risk: Risk, as_formula: bool =
 
 def outputs(problem: wd.Problem, x: Array) -> Array:
     model = black_box(problem.model, problem.names) if isinstance(problem.model, str) else problem.model
-    return np.asarray(model(x))
+    return np.array(model(x))  # a copy, since a risk sorts it in place
 
 
 def severity(risk: Any) -> int:
