@@ -9,7 +9,7 @@ RETURN_A_DISTANCE = "Let the model return a margin of safety that says how near 
 class Diagnostic(NamedTuple):
     code: str  # for programs, such as "not_settled"
     text: str  # for the result's notes: the cause, and what to do
-    blocks: bool = True  # whether the run may have missed something worse, so that it cannot clear a limit
+    blocks: bool = True  # whether it casts doubt on a sample, whose interval then cannot show that a limit holds
 
 
 def blocking(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:

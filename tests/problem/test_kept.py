@@ -1,4 +1,4 @@
-"""The measure of whether a copula keeps to what is known: it sees what is broken, and raises no false alarm."""
+"""Whether a copula satisfies the constraints: correlations are measured, and all else holds by construction."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,8 @@ from support import normals, total
 import worstdep as wd
 from worstdep.copulas.boxes import Boxes, Part
 from worstdep.copulas.checkerboard import Checkerboard
-from worstdep.copulas.families import GAUSSIAN, Copula
+from worstdep.copulas.derived import Blend
+from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula
 from worstdep.copulas.vine import Vine
 from worstdep.problem.problem import spec_of
 
@@ -74,28 +75,8 @@ def test_a_box_of_one_in_a_million_breaks_independence(said, cell):
     assert knowledge(**said).broken_by(Checkerboard(NAMES, 10**6, np.array([[0, cell, 7]])))
 
 
-def test_a_tiny_part_that_keeps_independence_raises_no_alarm():
-    def slab(low, high):
-        return lambda base: np.array([low + (high - low) * base[0], base[1], base[1]])
-
-    assert not knowledge(independent=["A", ["B", "C"]]).broken_by(
-        Mixture((1e-6, slab(0, 1e-6)), (1 - 1e-6, slab(1e-6, 1)))
-    )
-
-
-def test_many_independent_inputs_raise_no_alarm():
-    """Sobol points clump in some pairs of so many columns, and a box around one point has next to no volume."""
-    inputs = {f"x{j}": stats.norm() for j in range(30)}
-    problem = wd.Problem(total, inputs, wd.Quantile(0.1), dependence={"independent": list(inputs)})
-    assert not spec_of(problem).knowledge.broken_by(Mixture((1.0, np.copy), d=30))
-
-
-def test_pairwise_independence_is_not_that_of_groups_or_of_a_block():
-    pairs = [{"pair": list(pair), "family": "independent"} for pair in ("AB", "AC", "BC")]
-    tied = Mixture((1.0, sum_modulo_one))
-    assert not knowledge(known=pairs[:2]).broken_by(tied)
-    assert "not all together" in knowledge(independent=["A", ["B", "C"]]).broken_by(tied)[0]
-    assert "not the joint law" in knowledge(known=pairs).broken_by(tied)[0]
+def test_pairwise_independence_is_not_that_of_groups():
+    assert knowledge(independent=["A", ["B", "C"]]).broken_by(Mixture((1.0, sum_modulo_one)))
 
 
 @pytest.mark.parametrize(
@@ -107,14 +88,66 @@ def test_pairwise_independence_is_not_that_of_groups_or_of_a_block():
         [{"pair": list(pair), "tau": tau} for pair, tau in {"AB": 0.5, "AC": -0.2, "BC": 0.1}.items()],
     ],
 )
-def test_a_known_copula_is_recognised(known):
+def test_a_known_copula_is_admitted_by_its_construction_and_never_by_its_sample(known):
     problem = spec_of(normals(3, dependence={"known": known}))
-    assert not problem.knowledge.broken_by(Mixture((1.0, problem.space.baseline.transform)))
-    assert "not the known" in problem.knowledge.broken_by(vine({}))[0]
+    assert not problem.knowledge.broken_by(problem.space.baseline)
+    assert problem.knowledge.broken_by(Mixture((1.0, problem.space.baseline.transform)))
+    assert problem.knowledge.broken_by(vine({}))
 
 
 def test_the_right_tau_in_the_wrong_family_is_broken():
     known = knowledge(known=[{"pair": ["A", "B"], "tau": 0.5}])
     assert known.broken_by(vine({(0, 1): Copula("frank", 0.5)})) == [
-        "(A, B) has the known tau, but not the known gaussian copula"
+        "it is not built to give (A, B) the known gaussian copula"
     ]
+
+
+def test_a_common_neighbour_links_two_inputs_unless_it_integrates_out():
+    clayton, independent = Copula("clayton", 0.5), knowledge(independent=["A", "B"])
+    assert independent.broken_by(vine({(0, 2): clayton, (1, 2): clayton}))
+    assert not independent.broken_by(vine({(0, 2): clayton, (0, 1): INDEPENDENT, (1, 2): clayton}))
+
+
+def test_a_mixture_links_two_groups_that_both_differ_between_its_parts():
+    names = tuple("ABCD")
+    groups = spec_of(normals(4, dependence={"independent": [["A", "B"], ["C", "D"]]})).knowledge
+    usual = Vine.independent(names)
+    one = usual.with_copulas({(0, 1): GAUSSIAN.at(1)})
+    assert not groups.broken_by(Blend(names, usual, one, 0.1))
+    assert groups.broken_by(Blend(names, usual, one.with_copulas({(2, 3): GAUSSIAN.at(1)}), 0.1))
+
+
+def near_the_diagonal(x):
+    return np.abs(x[: len(x), 0] - x[:, 1]) + 1e-4 * np.abs(x[:, 2:]).sum(axis=1)
+
+
+def known(*pairs, rho=0.5):
+    return {"known": [{"pair": list(pair), "parameter": rho} for pair in pairs]}
+
+
+@pytest.mark.parametrize(
+    ("d", "dependence", "rho"),
+    [
+        (3, {"independent": ["A", "B", "C"]}, 0),
+        (3, {"independent": ["A", "B"]}, 0),
+        (4, {"independent": [["A", "C"], ["B", "D"]]}, 0),
+        (3, known("AB"), 0.5),
+        (4, known("AB", "BC", "CD"), 0.5),
+        (3, known("AB") | {"bounds": [{"pair": ["A", "C"], "spearman": [0.1, 0.3]}]}, 0.5),
+    ],
+)
+def test_a_reported_copula_gives_a_thin_region_its_exact_probability(d, dependence, rho):
+    """The model rewards a copula that piles 0.1% on the diagonal of A and B, which a test on cells cannot see. The
+    constraints fix the distribution of A - B, so each allowed copula gives the band the same probability."""
+    result = wd.ladder(normals(d, near_the_diagonal, wd.Quantile(0.001), dependence=dependence), n=20_000, budget=10**6)
+    rows, width = 10**6, 0.0007
+    expected = rows * (2 * stats.norm.cdf(width / np.sqrt(2 - 2 * rho)) - 1)
+
+    def excess(copula):
+        z = stats.norm.ppf(copula.sample(rows, seed=1)[:, :2])
+        return abs(np.count_nonzero(np.abs(z[:, 0] - z[:, 1]) < width) - expected) / np.sqrt(expected)
+
+    rungs = {rung.name: rung for rung in result.rungs}
+    assert all(excess(copula) < 4.5 for copula in (result.dependence, rungs["couple"].dependence, result.vine))
+    assert not rungs["rearrange"].honours
+    assert excess(rungs["rearrange"].dependence) > 10

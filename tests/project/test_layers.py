@@ -9,7 +9,7 @@ from support import ROOT
 
 #: From the bottom up. A module may import from its own layer and from those before it.
 LAYERS = """arrays errors files text validate diagnostics tables copulas models margins constraints problem engine
-tracing results estimate search transport bound minorant surrogate explanation methods cases app __main__""".split()
+tracing results estimate search transport bound surrogate explanation methods cases app __main__""".split()
 SOURCE = ROOT / "src"
 TREES = {
     ".".join(path.relative_to(SOURCE).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_bytes())

@@ -22,7 +22,7 @@ class Gap(NamedTuple):
 def to_close(gap: Gap) -> list[str]:
     advice = []
     if gap.search_may_gain:
-        advice.append("The search had not settled, so a larger n or budget may find a worse dependence.")
+        advice.append("The search had not converged, so a larger n or budget may find a worse dependence.")
     if gap.more_work_helps:
         advice.append(f"Raise n{' and the budget' * gap.declared}: the bound was still gaining from more work.")
     else:

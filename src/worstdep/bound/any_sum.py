@@ -16,6 +16,7 @@ from worstdep.bound.terms import Sum, Terms, as_sum, is_concave, slope_steps, te
 from worstdep.bound.transform import is_hopeless, output_floor
 
 _LEAST_PROBABILITY, _FAR = 1e-14, 1e-3
+_LOG_STEP = 2.0**-11  # the relative precision of a bound on a probability
 _LEAST_CELLS, _MOST_CELLS = 2**11, 2**15
 _STEPS, _LEAST_WORK = 400, 30_000  # the most steps times cells, for each of n
 _LONG, _MOST_IN_A_TAIL = 8, 2**13  # terms from which a sum is long, and the cells of each
@@ -95,14 +96,15 @@ class _Reading:
         return tail_mean(TermLaw(output_floor(self._outer, self._terms, total.values), total.mass), target.tail), None
 
     def _probability(self) -> tuple[float, SumLevel | None]:
-        """Bisects for the least tail beyond which nothing fails. The tail attained is most often just below it."""
-        low, high, best = math.log(_LEAST_PROBABILITY), 0.0, None
-        near = [math.log(self._target.tail) + offset for offset in (0.25, -0.25)]
-        while high - low > 4e-3 / 2**self._steps * 8:
-            middle = next((x for x in near if low < x < high), (low + high) / 2)
-            output, level = self._at(math.exp(middle))
+        """Bisects for the least tail beyond which nothing fails, among tails whose logarithms are multiples of a fixed
+        step. The tail attained only says where to look first."""
+        low, high, best = math.floor(math.log(_LEAST_PROBABILITY) / _LOG_STEP), 0, None
+        near = [round((math.log(self._target.tail) + offset) / _LOG_STEP) for offset in (0.25, -0.25)]
+        while high - low > 1:
+            middle = next((k for k in near if low < k < high), (low + high) // 2)
+            output, level = self._at(math.exp(middle * _LOG_STEP))
             if output > self._target.threshold:
                 high, best = middle, level
             else:
                 low = middle
-        return probability_floor(math.exp(high) + self._lost), best
+        return probability_floor(math.exp(high * _LOG_STEP) + self._lost), best

@@ -24,6 +24,7 @@ class Target(NamedTuple):
     limit: float  # infinite if there is none
     work: int  # what all caps on work are in proportion to
     seed: int
+    limit_is_open: bool = False  # whether the attained value leaves a limit to prove, given its sampling error
 
     @property
     def way(self) -> float:
@@ -31,9 +32,9 @@ class Target(NamedTuple):
         return way if math.isfinite(way) else 0.0
 
     def met(self, floor: float) -> bool:
-        """Whether it is near the attained value, with no limit left between them."""
+        """Whether it is near the attained value, with no limit left to prove."""
         near = min(max(1 / math.sqrt(self.work), _TIGHTEST), CLOSE) * self.way
-        return floor >= self.attained - near and not floor <= self.limit < self.attained
+        return floor >= self.attained - near and not (self.limit_is_open and floor <= self.limit)
 
     def allowed(self, lost: float) -> float:
         """If no more than this fails of what is not `lost`, then less than the tail fails in all."""
@@ -51,6 +52,7 @@ def target_of(context: Context, estimate: Estimate) -> Target:
         attained=risk.sign * estimate.value,
         baseline=risk.sign * context.baseline.value,
         limit=math.inf if context.problem.limit is None else risk.sign * context.problem.limit,
+        limit_is_open=estimate.verdict not in (None, "beyond"),
         work=min(context.sample.n, MOST_WORK),
         seed=context.sample.seed,
     )

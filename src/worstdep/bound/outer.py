@@ -67,7 +67,7 @@ def outer_bound(context: Context, found: Found, estimate: Estimate, informed: bo
     declared = not isinstance(problem.model, Formula)
     if declared and problem.directions is None:
         why = "The model is no formula, and is not declared monotone."
-        return _none(why, "Write the model as a formula or, if it is monotone, declare that.")
+        return _none(why, "Write it as a formula or as a function that can be traced, or declare it `monotone`.")
     answer = _StoredBound(*context.evaluator.recall(key, lambda: _work_out(context, found, target, informed)))
     if answer.failed:
         why = "The model failed far out in the inputs' tails, where its declaration was tested."

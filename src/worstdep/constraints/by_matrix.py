@@ -11,6 +11,7 @@ import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.constraints import nearest_correlation
+from worstdep.constraints.construction import construction_of
 from worstdep.constraints.correlation import VineCorrelations
 from worstdep.constraints.knowledge import Bound, Knowledge
 from worstdep.constraints.partials import PartialsFit, fit
@@ -89,7 +90,8 @@ class ByMatrix:
             gauge = VineCorrelations(result, self._knowledge.scales, self._points)
             values = {pair: gauge.of(pair, bound.measure) for pair, bound in self._bounds.items()}
             if all(self._meets(pair, value, gauge) for pair, value in values.items()):
-                return result if all(self._holds(result, gauge, pair) for pair in self._held) else None
+                built, known = construction_of(result), self._knowledge.known
+                return result if all(built.has_pair(pair, known[pair]) for pair in self._held) else None
             low, high = self._corrected(values, moved.matrix)
         return None
 
@@ -145,13 +147,6 @@ class ByMatrix:
         _, _, low, high = self._bounds[pair]
         slack = _EXACT if gauge.copula(pair) is not None else max((_NARROWEST - (high - low)) / 2, 0)
         return low - slack <= value <= high + slack
-
-    def _holds(self, vine: Vine, gauge: VineCorrelations, pair: Pair) -> bool:
-        known = self._knowledge.known[pair]
-        if gauge.has_copula(pair, known):
-            return True
-        part = vine.below(vine.structure.edges[vine.structure.index[pair]])
-        return VineCorrelations(part, self._knowledge.scales).has_copula(pair, known)
 
     def _corrected(self, values: Mapping[Pair, float], matrix: Array) -> tuple[Array, Array]:
         """The limits, less what each measured correlation has over that of the Gaussian vine."""

@@ -11,7 +11,6 @@ from worstdep.arrays import Array
 from worstdep.constraints.weighted_sample import (
     WeightedSample,
     pair_transform,
-    random_points,
     sobol_points,
     wide_points,
 )
@@ -201,10 +200,6 @@ class VineCorrelations:
         return ImpliedTau(self._dependence) if isinstance(self._dependence, Vine) else None
 
     @cached_property
-    def random_cloud(self) -> WeightedSample:
-        return WeightedSample(self._parts(), self._points, random_points)
-
-    @cached_property
     def _even_cloud(self) -> WeightedSample:
         return WeightedSample(self._parts(), self._points, sobol_points)
 
@@ -224,12 +219,6 @@ class VineCorrelations:
     def copula(self, pair: Pair) -> Copula | None:
         """The pair's own copula, if it follows from the form of a vine."""
         return None if self._implied is None else self._implied.copula(pair)
-
-    def has_copula(self, pair: Pair, copula: Copula) -> bool:
-        found = self.copula(pair)
-        if found is not None and found.is_elliptical and copula.is_elliptical and found.df == copula.df:
-            return abs(found.tau - copula.tau) < 1e-6
-        return found == copula
 
     def of(self, pair: Pair, measure: str) -> float:
         if (copula := self.copula(pair)) is not None:

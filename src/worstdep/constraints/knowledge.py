@@ -4,18 +4,18 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations, islice, product
+from itertools import combinations, product
 from typing import NamedTuple
 
 from scipy.cluster.hierarchy import DisjointSet
 
 from worstdep.arrays import Array
 from worstdep.constraints.cliques import Block, clique_cover, is_clique
+from worstdep.constraints.construction import Construction, construction_of
 from worstdep.constraints.correlation import MEASURES, Scales, VineCorrelations
-from worstdep.constraints.independence import block_holds, follows, groups_apart
 from worstdep.constraints.student import student_blocks
 from worstdep.copulas.boxes import Boxes
-from worstdep.copulas.families import FIXED_TAU, INDEPENDENT, ONE_SIDED, Copula, Family
+from worstdep.copulas.families import FIXED_TAU, ONE_SIDED, Copula, Family
 from worstdep.copulas.structure import Edge, Pair, ordered
 from worstdep.copulas.vine import Vine
 from worstdep.tables.reading import Reading
@@ -23,7 +23,6 @@ from worstdep.tables.reading import Reading
 #: By how much a correlation may miss its bounds, at most.
 TOLERANCE = 0.005
 _OF_THE_JOINT = 0.01  # the share by which the probability that two events occur together may miss its own
-_NOISE = 0.015  # as TOLERANCE, for a known tau that is estimated: six standard errors, were the points random
 _LISTED = 5
 
 
@@ -147,25 +146,26 @@ class Knowledge:
 
     def correlations(self, dependence: Vine | Boxes) -> dict[Pair, float]:
         """The correlation of each bounded pair, in the measure of its bound."""
-        return self._correlations(VineCorrelations(dependence, self.scales), dependence)
+        if self.bounds_on == "edges" and isinstance(dependence, Vine):
+            taus = {edge.pair: copula.tau for edge, copula in dependence.dependent()}
+            return {pair: taus.get(pair, 0.0) for pair in self.bounds}
+        gauge = VineCorrelations(dependence, self.scales)
+        return {pair: gauge.of(pair, bound.measure) for pair, bound in self.bounds.items()}
 
     def broken_by(self, dependence: Vine | Boxes) -> list[str]:
-        """What a copula does not keep to, in words. Empty if it keeps to everything."""
-        gauge, broken = VineCorrelations(dependence, self.scales), []
-        for pair, copula in self.known.items():
-            if _misses_tau(gauge, pair, copula):
-                tau = _shown(gauge.of(pair, "tau"))
-                broken.append(f"{self.label(pair)} has a tau of {tau}, not the known {_shown(copula.tau)}")
-            elif not _follows(gauge, pair, copula):
-                broken.append(f"{self.label(pair)} has the known tau, but not the known {copula.family} copula")
-        broken = broken or self._broken_blocks(gauge)
-        for pair, value in self._correlations(gauge, dependence).items():
+        """The constraints that a copula does not satisfy, in words. Independence and known copulas must hold by
+        construction. Correlations are measured, and may miss their bounds by their tolerance."""
+        construction = construction_of(dependence)
+        broken = self._missing_copulas(construction)
+        for pair, value in self.correlations(dependence).items():
             _, measure, low, high = self.bounds[pair]
             slack = self.tolerance(pair)
             if not low - slack <= value <= high + slack:
                 allowed = f"not {low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"outside {low:.3g} to {high:.3g}"
                 broken.append(f"{self.label(pair)} has {MEASURES[measure]} {_shown(value, slack)}, {allowed}")
-        return broken + self._links(gauge)
+        if self.groups and not construction.are_independent(self.groups):
+            broken.append(f"it is not built to keep {self._groups()} independent")
+        return broken
 
     def statements(self) -> list[str]:
         """What is known, in words."""
@@ -178,41 +178,17 @@ class Knowledge:
             for pair, measure, low, high in self.bounds.values()
         ]
 
-    def _correlations(self, gauge: VineCorrelations, dependence: Vine | Boxes) -> dict[Pair, float]:
-        if self.bounds_on == "edges" and isinstance(dependence, Vine):
-            taus = {edge.pair: copula.tau for edge, copula in dependence.dependent()}
-            return {pair: taus.get(pair, 0.0) for pair in self.bounds}
-        return {pair: gauge.of(pair, bound.measure) for pair, bound in self.bounds.items()}
-
-    def _broken_blocks(self, gauge: VineCorrelations) -> list[str]:
-        """Each known pair is grown into a block, unless an earlier block has it."""
-        copulas = dict.fromkeys(self.across, INDEPENDENT) | self.known
-        blocks: list[set[int]] = []
-        for pair in self.known:
-            if not any({*pair} <= block for block in blocks):
-                blocks.append({*pair})
-                for j in range(len(self.scales.names)):
-                    if all(ordered(i, j) in copulas for i in blocks[-1]):
-                        blocks[-1].add(j)
-        return [
-            f"{self.label(block)} have their known pairs, but not the joint law that the baseline gives them"
-            for block in map(sorted, blocks)
-            if len(block) > 2 and not block_holds(gauge.random_cloud, block, copulas)
+    def _missing_copulas(self, construction: Construction) -> list[str]:
+        missing = [
+            f"it is not built to give {self.label(pair)} the known {copula.family} copula"
+            for pair, copula in self.known.items()
+            if not construction.has_pair(pair, copula)
         ]
-
-    def _links(self, gauge: VineCorrelations) -> list[str]:
-        """How the groups are not independent: pair by pair, or else only when more inputs are seen together."""
-        found = (
-            pair
-            for pair in sorted(self.across)
-            if _misses_tau(gauge, pair, INDEPENDENT) or not _follows(gauge, pair, INDEPENDENT)
-        )
-        linked = list(islice(found, _LISTED + 1))
-        if linked:
-            return [f"{self.listed(linked)} should be independent, and {'is' if len(linked) == 1 else 'are'} not"]
-        if len(self.across) > 1 and not groups_apart(gauge.random_cloud, self.groups):
-            return [f"{self._groups()} are independent pair by pair, but not all together"]
-        return []
+        return missing or [
+            f"it is not built to give {self.label(block)} their known joint copula"
+            for block in self.blocks
+            if not construction.is_elliptical(block)
+        ]
 
     def _groups(self) -> str:
         *most, last = (self.label(group) if len(group) > 1 else self.scales.names[group[0]] for group in self.groups)
@@ -231,14 +207,6 @@ class Knowledge:
         if measure in ("spearman", "pearson"):
             words.append(f"{MEASURES[measure]} {value:.4g}")
         return ", ".join([*words, f"tau {copula.tau:.3g}"])
-
-
-def _misses_tau(gauge: VineCorrelations, pair: Pair, copula: Copula) -> bool:
-    return abs(gauge.of(pair, "tau") - copula.tau) > (_NOISE if gauge.copula(pair) is None else TOLERANCE)
-
-
-def _follows(gauge: VineCorrelations, pair: Pair, copula: Copula) -> bool:
-    return gauge.has_copula(pair, copula) or follows(gauge.random_cloud, pair, copula)
 
 
 def _shown(value: float, tolerance: float = TOLERANCE) -> str:

@@ -8,16 +8,12 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy import special
 
 from worstdep.arrays import Array
 from worstdep.constraints.cliques import Block
 from worstdep.constraints.partials import fit
-from worstdep.copulas.boxes import inside
 from worstdep.copulas.families import Copula, Family
 from worstdep.copulas.structure import Pair, Structure, c_vine, ordered
-
-_SINGULAR = 1e-4  # an eigenvalue below which whitening would blow up rounding errors
 
 
 def elliptical(tau: float, df: float | None) -> Copula:
@@ -57,14 +53,3 @@ def edge_copulas(block: Sequence[int], known: Mapping[Pair, Copula]) -> dict[Pai
         tau = 2 / np.pi * float(np.arcsin(np.clip(partial, -1, 1))) if given else stated.tau
         copulas[pair] = Copula("student", tau, 0, (stated.df or 0.0) + len(given))
     return copulas
-
-
-def whitened(u: Array, matrix: Array, df: float | None) -> Array:
-    """Uniforms that are independent if the (d, n) `u` have this Gaussian or Student copula: Rosenblatt's transform."""
-    values, vectors = np.linalg.eigh(matrix)
-    root = (vectors[:, values > _SINGULAR] / np.sqrt(values[values > _SINGULAR])).T
-    if df is None:
-        return np.asarray(special.ndtr(root @ special.ndtri(u)))
-    t = root @ special.stdtrit(df, inside(u))
-    dfs, before = df + np.arange(len(t))[:, None], np.cumsum(np.vstack([0 * t[:1], t[:-1] ** 2]), axis=0)
-    return np.asarray(special.stdtr(dfs, t * np.sqrt(dfs / (df + before))))

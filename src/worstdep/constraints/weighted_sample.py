@@ -1,6 +1,5 @@
 """Weighted points of a copula, for measuring it. Each part gets points of its own, however little it weighs."""
 
-import copy
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -12,7 +11,7 @@ from scipy.stats import qmc
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import Part, inside
 from worstdep.copulas.concordance import binned, binned_tau, contingency_table
-from worstdep.copulas.draws import generator, open_uniforms
+from worstdep.copulas.draws import generator
 from worstdep.copulas.families import Copula
 from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import Vine
@@ -45,11 +44,6 @@ def wide_points(dimensions: int, count: int) -> tuple[Array, Array]:
     return sobol_points(dimensions, count, math.sqrt(square + math.sqrt(square**2 - square)))
 
 
-def random_points(dimensions: int, count: int) -> tuple[Array, Array]:
-    """For tests that count points. In many dimensions, Sobol points can clump in a small region of two of them."""
-    return open_uniforms(generator(0, "cloud", count), (dimensions, count)), np.full(count, 1 / count)
-
-
 class WeightedSample:
     """`design` gives each part its uniforms and their weights."""
 
@@ -65,12 +59,6 @@ class WeightedSample:
             start += count
         self.u: Array = np.hstack(drawn)
         self.weights: Array = np.concatenate(weights)
-
-    def moved_to(self, u: Array) -> "WeightedSample":
-        """The same weighted points, in other coordinates."""
-        moved = copy.copy(self)
-        moved.u = u
-        return moved
 
     def tau(self, pair: Pair) -> float:
         rows, columns = (binned(self.u[j], _BINS) for j in pair)

@@ -1,6 +1,6 @@
 """A vine copula: a structure with a pair copula on each edge."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations
@@ -165,6 +165,15 @@ class ImpliedTau:
     def independent(self, pair: Pair) -> bool:
         """Whether the two inputs are made from different base uniforms."""
         return not self._sources[pair[0]] & self._sources[pair[1]]
+
+    def sources(self, inputs: Iterable[int]) -> frozenset[int]:
+        """The base uniforms that these inputs are made from."""
+        return frozenset[int]().union(*(self._sources[j] for j in inputs))
+
+    def student(self, inputs: Iterable[int]) -> bool:
+        """Whether these inputs lie within a sub-vine that is a multivariate t copula."""
+        edges, wanted = self._vine.structure.edges, {*inputs}
+        return any(edge.pair in self._student_dfs and wanted <= edge.covered for edge in edges)
 
     def gaussian(self, pair: Pair) -> bool:
         return self._linear[pair[0]] and self._linear[pair[1]]

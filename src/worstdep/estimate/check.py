@@ -24,10 +24,9 @@ from worstdep.problem.risk import ENOUGH_POINTS, Probability, Quantile, Risk, Ta
 from worstdep.problem.spec import Spec
 from worstdep.results.migrations import upgrade_check
 from worstdep.results.result import Dependence, Estimate
-from worstdep.results.verdict import decide
+from worstdep.results.verdict import compare
 
 ESTIMATORS = ("auto", "plain")
-AIMED = "aimed"  # no setting of a run: importance sampling even where plain points reach the tail
 _CURVE_POINTS = 161
 _HARMFUL_POINTS, _KEPT_VALUES = 200, 2**22  # to show, and the most scores that are held on to for choosing them
 _PAST_THE_LEVEL = 100  # a curve goes on to a tail this many times rarer than the risk's
@@ -68,7 +67,7 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
     each needs importance sampling of its own."""
     problem, risk = evaluator.problem, evaluator.problem.risk
     estimator = "plain" if problem.is_wide else estimator  # no proposal can be learned in so many dimensions
-    parts = [part._replace(as_rare=estimator == AIMED) for part in sampling.parts_of(dependence, _fresh(n, seed))]
+    parts = sampling.parts_of(dependence, _fresh(n, seed))
 
     def measure() -> dict[str, Any]:
         strata, doubts, rows = sampling.draw(evaluator, parts, estimator != "plain", _KEPT_VALUES / len(problem.names))
@@ -91,12 +90,12 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
 
     # A lasting check is one that every version makes from the same points.
     aimed_at_once = isinstance(risk, Quantile) and estimator == "auto" and sampling.pilot_rows(risk, 1.0, n) > 0
-    lasting = not (aimed_at_once or estimator == AIMED or isinstance(risk, TailMean))
+    lasting = not (aimed_at_once or isinstance(risk, TailMean))
     key = key_of("check" if lasting else f"{estimator} check", *(part.rows(0, part.sample.n) for part in parts))
     found = upgrade_check(evaluator.recall(key, measure, lasting))
     diagnostics = [Diagnostic(*fields) for fields in found["diagnostics"]]
     harmful = np.reshape(found["harmful"], (len(problem.names), -1))
-    verdict = decide(problem, found["interval"], diagnostics).verdict
+    verdict = compare(risk.sign, problem.limit, found["interval"], diagnostics)
     return Checked(Estimate.from_dict(found | {"verdict": verdict}), diagnostics, harmful, found["probe"])
 
 

@@ -31,7 +31,6 @@ class Sampled(NamedTuple):
     sample: Sample
     rows: Callable[[int, int], Source]  # a range of the plain ones
     stratified: bool  # whether each such range is stratified by itself, and so is not a range of `sample`
-    as_rare: bool = False  # whether its tail is treated as rare, however many plain points would lie in it
 
 
 def vine_law(vine: Vine) -> ScoreMap:
@@ -61,13 +60,13 @@ def _box_part(copula: Boxes, k: int, sample: Sample) -> Sampled:
     return Sampled(law, sample._replace(stream=f"{sample.stream} {k}"), rows, stratified=True)
 
 
-def pilot_rows(risk: Risk, weight: float, n: int, as_rare: bool = False) -> int:
+def pilot_rows(risk: Risk, weight: float, n: int) -> int:
     """The plain rows that come first in a part whose tail may be rare; 0 if all n are plain in any case."""
     if n < LEAST_ROWS:
         return 0
     if isinstance(risk, Probability):
         return n // _PILOT
-    return min(n // _PILOT, _KEPT) if as_rare or n * risk.tail() / weight < ENOUGH_POINTS * (1 - 1e-9) else 0
+    return min(n // _PILOT, _KEPT) if n * risk.tail() / weight < ENOUGH_POINTS * (1 - 1e-9) else 0
 
 
 def is_rare(risk: Risk, value: float, n: int) -> bool:
@@ -110,7 +109,7 @@ class _Sampler:
 
     def pilot(self) -> None:
         law, sample = self.part.law, self.part.sample
-        if not (count := pilot_rows(self._risk, law.weight, sample.n, self.part.as_rare)):
+        if not (count := pilot_rows(self._risk, law.weight, sample.n)):
             return
         if not self.part.stratified:
             return self._add(self.part.rows(0, count))
@@ -156,4 +155,4 @@ def _rare(risk: Risk, samplers: Sequence[_Sampler]) -> list[int]:
     for sampler in (samplers[k] for k in piloted):
         if _CLEARLY_FEW < failures(sampler.part) < _CLEARLY_MANY:
             sampler.extend(sampler.part.sample.n // 2)
-    return [k for k in piloted if samplers[k].part.as_rare or failures(samplers[k].part) < _FEW]
+    return [k for k in piloted if failures(samplers[k].part) < _FEW]

@@ -20,7 +20,7 @@ from worstdep.estimate.check import check, is_rare
 from worstdep.problem.risk import Probability, Quantile
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Dependence, Estimate
-from worstdep.results.verdict import decide
+from worstdep.results.verdict import compare
 from worstdep.search.context import Context, Found, Plan, power_of_two
 
 FEWEST_ROWS = 20
@@ -94,7 +94,7 @@ class Inquiry:
 
     def verdict(self, estimate: Estimate) -> str | None:
         """Of this one copula, by its interval."""
-        return decide(self.problem, estimate.interval, []).verdict
+        return compare(self.problem.risk.sign, self.problem.limit, estimate.interval)
 
     def checked(self, dependence: Dependence, rows: int) -> Estimate:
         """On points that no search or choice has seen."""
@@ -138,8 +138,7 @@ class Inquiry:
             rows = max(rows // 3, min(rows, 1000))
             best = min(candidates, key=lambda dependence: sign * self.tried(dependence, rows).value)
         estimate = self.checked(best, int(min(fresh, self.budget.left)))
-        room = abs(found.loss - found.reach) if found and math.isfinite(found.loss - found.reach) else 0.0
-        return Worst(best, estimate, found is not None, room)
+        return Worst(best, estimate, found is not None, _room_left(found, sign) if found else 0.0)
 
     def bound(self, worst: Worst) -> float | None:
         """The outer bound, under what this problem knows."""
@@ -171,3 +170,10 @@ class Inquiry:
     def _on_sobol_points(self, vine: Vine, stream: str, rows: int) -> float:
         sample = Sample("sobol", self.context.sample.seed, f"explain {stream}", power_of_two(rows))
         return self.problem.risk.sign * float(self.context.evaluator.losses([[vine]], sample)[0][0])
+
+
+def _room_left(found: Found, sign: int) -> float:
+    """By how much a search may have fallen short, by its own account."""
+    record = found.details.get("settling")
+    room = abs(found.loss - sign * record["reach"]) if record else 0.0
+    return room if math.isfinite(room) else 0.0

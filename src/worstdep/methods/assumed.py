@@ -7,41 +7,22 @@ from worstdep.estimate.check import Checked, check
 from worstdep.problem.spec import Spec
 from worstdep.results.details import Details
 from worstdep.results.result import Estimate
-from worstdep.search.context import Context, Found, Plan
-
-_FEWEST_ROWS = 20
-_SHARE = 0.1  # of what a budget has to spare
-_UNPAID = "The budget left no calls for measuring the risk under the assumed copula. Raise method.budget."
+from worstdep.search.context import Context, Found
 
 
-def least_calls(problem: Spec, n: int) -> int:
-    """Only a case with the key `assumed` must pay for it, so a budget that was enough for 0.2.0 still is."""
-    return n if problem.assumption and not problem.assumes_the_baseline else 0
-
-
-def most_calls(problem: Spec, n: int) -> int:
+def calls(problem: Spec, n: int) -> int:
     return 0 if problem.assumes_the_baseline else n
 
 
-def calls_for(problem: Spec, n: int, plan: Plan, spare: float | None) -> int:
-    """How many calls to set aside, of a budget that has so many beyond the search's least. None is no budget."""
-    if spare is None or problem.assumption:
-        return most_calls(problem, n)
-    return int(min(most_calls(problem, n), _SHARE * spare)) if plan.bounded else 0
-
-
 def measured(context: Context, baseline: Checked, found: Found) -> Checked | None:
-    """On up to n points, as the budget allows."""
-    problem, rows = context.problem, int(min(context.sample.n, context.budget.left))
+    """None if the case names no copula, and no vine meets its bounds."""
+    problem, sample = context.problem, context.sample
     if problem.assumes_the_baseline:
         return baseline
     if problem.assumed is None:
         return None
-    if rows < _FEWEST_ROWS:
-        found.notes.append(_UNPAID)
-        return None
     found.details["assumed"] = {"stated": bool(problem.assumption), "baseline_honours": problem.space.baseline_allowed}
-    return check(context.evaluator, problem.assumed, rows, context.sample.seed, context.estimator)
+    return check(context.evaluator, problem.assumed, sample.n, sample.seed, context.estimator)
 
 
 def worst_of(problem: Spec, found: Found, final: Checked, assumed: Checked | None) -> tuple[Found, Checked]:
@@ -58,7 +39,7 @@ def diagnostics(problem: Spec, final: Checked, assumed: Checked | None) -> list[
     if assumed is None or not _is_worse(problem, assumed.estimate, final.estimate):
         return []
     text = "The dependence found is less harmful than the assumed one, so it is not the worst case."
-    return [Diagnostic("milder_than_assumed", text)]
+    return [Diagnostic("milder_than_assumed", text, blocks=False)]
 
 
 def _is_worse(problem: Spec, assumed: Estimate, final: Estimate) -> bool:

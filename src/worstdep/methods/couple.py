@@ -6,7 +6,6 @@ from worstdep.copulas.vine import Vine
 from worstdep.engine.session import Execution, Folder
 from worstdep.errors import InputError
 from worstdep.methods import long_sum, rearrange, refine
-from worstdep.methods.cautions import as_narrower
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.methods.vine_rungs import has_vines, refine_until_settled
@@ -53,7 +52,7 @@ def couple(
     -----
     The search splits the problem along its failure modes and along what is known, into problems of `rearrange`'s
     kind. It may cover only part of the copulas that are allowed: each split leaves some of them out, and sizes are
-    capped. Such a search can show that a limit is broken, but never that it holds. The notes say what was left out.
+    capped. The notes say what was left out.
     A model that is a formula, or is declared monotone, also gets an outer bound.
 
     Examples
@@ -72,12 +71,12 @@ def couple(
     return solve(problem, "couple", plan, settings, Execution(workers, client, checkpoint, progress))
 
 
-def under_knowledge(context: Context, vine: Attempt | None, relaxed: Starts, unconstrained: Found) -> Found:
-    """`relaxed` is the search that sets what is known aside, and `unconstrained` what it found."""
+def under_knowledge(context: Context, vine: Attempt | None, relaxed: Starts) -> Found:
+    """`relaxed` is the search that ignores the constraints."""
     found = couple_search(context, vine, relaxed)
     if vine and isinstance(vine.dependence, Vine):
         found.vine = vine.dependence
-    return as_narrower(context.problem, found, unconstrained)
+    return found
 
 
 def the_one_copula(context: Context) -> Found:
@@ -106,7 +105,7 @@ def _search(context: Context, least: int) -> Found:
 
     def in_general() -> Found:
         relaxed = rearrange.search_all_copulas(context.on(budget.part(min(calls, budget.left))), vines)
-        return under_knowledge(context.on(budget.rest()), vine, relaxed, rearrange.worst_of_all(relaxed))
+        return under_knowledge(context.on(budget.rest()), vine, relaxed)
 
     if problem.knowledge.anything:
         return in_general()

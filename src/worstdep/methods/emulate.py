@@ -72,8 +72,8 @@ def emulate(
     Notes
     -----
     A Gaussian process [1]_ is learned from real runs, `ladder` searches it, and fresh real runs check the copula that
-    was found. A broken limit rests on those runs alone. A limit is never proven, and the judgement that one holds
-    assumes that the model is smooth between its runs. At most 40 inputs may vary.
+    was found. A broken limit rests on those runs alone. A surrogate proves nothing, so any other limit stays open.
+    At most 40 inputs may vary.
 
     References
     ----------
@@ -130,11 +130,11 @@ def _run(
     return replace(result, method=method, n=sample.n, notes=[*result.notes, *remarks]), cautions + remarks
 
 
-def _on_the_surrogate(name: str, problem: Spec, settings: dict[str, Any], calls: int, to_clear: bool) -> Result:
+def _on_the_surrogate(name: str, problem: Spec, settings: dict[str, Any], calls: int) -> Result:
     planner, n = {"ladder": ladder.plan, "couple": couple.plan, "rearrange": rearrange.plan}[name], settings["n"]
     budget = planner(problem, n).least + 2 * n + calls
     task = prepare(problem, name, planner, settings | {"budget": budget})
-    return carry_out(task._replace(plan=task.plan._replace(estimates=to_clear)), Execution(workers=1))[0]
+    return carry_out(task, Execution(workers=1))[0]
 
 
 def _folder(problem: Spec, execution: Execution, stack: ExitStack) -> Path:

@@ -105,7 +105,7 @@ def _explain(context: Context, found: Found, estimate: Estimate, bound: float | 
     }
     if inquiry.breaking and inquiry.verdict(estimate) != "beyond":
         text = f"The main search missed a dependence that breaks the limit: {inquiry.breaking[0]} found one. Raise n."
-        return [Diagnostic("missed_a_break", text)]
+        return [Diagnostic("missed_a_break", text, blocks=False)]
     return []
 
 

@@ -1,20 +1,19 @@
 """All methods in one run, from the strongest assumption about the dependence to none."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 from worstdep.copulas.vine import Vine
-from worstdep.diagnostics import Diagnostic, blocking
+from worstdep.diagnostics import Diagnostic
 from worstdep.engine.session import Execution, Folder
-from worstdep.estimate.check import AIMED, Checked, check
+from worstdep.estimate.check import Checked, check
 from worstdep.methods import cautions, couple, rearrange, refine, vine_rungs
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import MOST_PAIRED, Spec
 from worstdep.results.result import Dependence, Result, Rung
-from worstdep.results.verdict import could_clear, decide
+from worstdep.results.verdict import compare
 from worstdep.search.context import Context, Found, Plan
 from worstdep.transport.attempts import Attempt
 from worstdep.transport.multistart import Starts
@@ -27,7 +26,9 @@ _LIKELY_SAMPLES = {"rearrange": 12, "couple": 40}  # in samples of n, for the en
 _SHOWN = ("baseline", "frechet", "greedy", "refine", "couple", "rearrange")
 _NO_VINES = f"The rungs of vines are left out: they serve at most {MOST_PAIRED} inputs."
 _ONLY_VINES = Diagnostic(
-    "not_searched", "Not searched: copulas other than vines that keep to what is known. Raise method.budget."
+    "not_searched",
+    "Not searched: allowed copulas other than vines. Raise method.budget.",
+    blocks=False,
 )
 
 
@@ -129,30 +130,11 @@ class _Climb:
     def step(self, name: str, found: Found, beats: list[Rung]) -> None:
         """Checks a rung. Its search covers the copulas of the rungs that it `beats`, so the worst of them stands in if
         it is worse."""
-        self._record(name, found, self._check(found.dependence, self.context.estimator))
-        for rung in beats:
-            if self._is_vaguely_worse(rung, self.rungs[name]):
-                self._look_closer(rung)
-        rival = min((self.rungs[rung.name] for rung in beats), key=self.loss, default=None)
+        self._record(name, found, self._check(found.dependence))
+        rival = min(beats, key=self.loss, default=None)
         if rival and self.loss(rival) < self.loss(self.rungs[name]):
             stand_in = replace(found, dependence=rival.dependence, loss=self.sign * rival.search_value)
             self._record(name, stand_in, self.checks[rival.name])
-
-    def _is_vaguely_worse(self, rung: Rung, wider: Rung) -> bool:
-        """Whether it may be the noise of this rung's check alone that keeps a wider search from clearing the limit."""
-        low, high = rung.interval
-        in_the_way = wider.verdict == "within" and not could_clear(self.problem, rung.interval)
-        return in_the_way and self.loss(rung) < self.loss(wider) and low <= wider.value <= high
-
-    def _look_closer(self, rung: Rung) -> None:
-        """Checks a rung again by importance sampling. That counts if it raises no doubt and agrees with the first."""
-        context = self.context
-        plain_by_default = context.estimator == "auto" and not context.aimed
-        if plain_by_default and rung.dependence != self.problem.space.baseline and self.spare() >= context.sample.n:
-            closer = self._check(rung.dependence, AIMED)
-            agrees = rung.interval[0] <= closer.estimate.value <= rung.interval[1]
-            if closer.estimate.estimator == "importance" and agrees and not blocking(closer.diagnostics):
-                self._record(rung.name, self.found[rung.name], closer)
 
     def _record(self, name: str, found: Found, checked: Checked) -> None:
         context, knowledge, estimate = self.context, self.problem.knowledge, checked.estimate
@@ -162,21 +144,21 @@ class _Climb:
         if breaks or "honours" in found.details:
             found.details |= {"honours": not breaks, "breaks": breaks}
         self.found[name], self.checks[name] = found, checked
-        diagnostics = checked.diagnostics + context.diagnostics + cautions.of_the_calls(context.evaluator)
-        diagnostics += cautions.of_the_search(self.problem, found, context.baseline, estimate)
+        doubts = checked.diagnostics + cautions.of_the_calls(context.evaluator)
         self.rungs[name] = Rung(
             name,
             estimate.value,
             estimate.interval,
             search_value=self.sign * found.loss,
             honours=not breaks,
-            verdict=decide(self.problem, estimate.interval, diagnostics).verdict,
+            verdict=compare(self.sign, self.problem.limit, estimate.interval, doubts),
             model_calls=context.evaluator.calls - sum(r.model_calls for r in self.rungs.values() if r.name != name),
             dependence=found.dependence,
         )
 
-    def _check(self, dependence: Dependence, estimator: str) -> Checked:
-        return check(self.context.evaluator, dependence, self.context.sample.n, self.context.sample.seed, estimator)
+    def _check(self, dependence: Dependence) -> Checked:
+        context = self.context
+        return check(context.evaluator, dependence, context.sample.n, context.sample.seed, context.estimator)
 
     def loss(self, rung: Rung) -> float:
         return self.sign * rung.value
@@ -218,14 +200,11 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
         return replace(found, notes=[*found.notes, _NO_VINES]) if problem.is_wide else found
 
     relaxed = rearrange.search_all_copulas(climb.towards("rearrange"), climb.vines()[-1:])
-    unconstrained = rearrange.worst_of_all(relaxed)
-    climb.step("rearrange", unconstrained, list(climb.rungs.values()))
-    if climb.rungs["rearrange"].verdict != "within":  # its fresh check counts too, so it may then clear nothing
-        unconstrained = replace(unconstrained, reach=-math.inf)
-    return _conclusion(climb, vine, _under_knowledge(climb, vine, relaxed, unconstrained))
+    climb.step("rearrange", rearrange.worst_of_all(relaxed), list(climb.rungs.values()))
+    return _conclusion(climb, vine, _under_knowledge(climb, vine, relaxed))
 
 
-def _under_knowledge(climb: _Climb, vine: Rung | None, relaxed: Starts, unconstrained: Found) -> Found:
+def _under_knowledge(climb: _Climb, vine: Rung | None, relaxed: Starts) -> Found:
     """The widest search that keeps to what is known, which is the rung `couple` if the budget pays for it."""
     problem, one_copula = climb.problem, climb.problem.space.is_one_copula
     if "couple" not in climb.ahead:
@@ -234,12 +213,10 @@ def _under_knowledge(climb: _Climb, vine: Rung | None, relaxed: Starts, unconstr
         found = climb.found[min(climb.honouring(), key=climb.loss).name]
         if _needs_couple(problem):
             found = replace(found, diagnostics=[*found.diagnostics, _ONLY_VINES])
-        return cautions.as_narrower(problem, found, unconstrained)
+        return found
     context = climb.towards("couple")
     rival = None if vine is None else Attempt(couple.VINE, vine.dependence, climb.loss(vine), 0)
-    found = (
-        couple.the_one_copula(context) if one_copula else couple.under_knowledge(context, rival, relaxed, unconstrained)
-    )
+    found = couple.the_one_copula(context) if one_copula else couple.under_knowledge(context, rival, relaxed)
     climb.step("couple", found, climb.honouring())
     if climb.loss(climb.rungs["couple"]) < climb.loss(climb.rungs["rearrange"]):
         calls = climb.rungs["rearrange"].model_calls
@@ -265,8 +242,6 @@ def _conclusion(climb: _Climb, vine: Rung | None, widest: Found) -> Found:
         notes=climb.found[worst.name].notes,
         vine=vine.dependence if vine and isinstance(vine.dependence, Vine) else None,
         diagnostics=widest.diagnostics,
-        reach=widest.reach,
-        unconstrained=widest.unconstrained,
         rungs=[climb.rungs[name] for name in shown],
         checked=climb.checks[worst.name],
     )

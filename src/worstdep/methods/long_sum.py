@@ -32,7 +32,7 @@ _HALVINGS, _FIRST_STEP, _TRIES = 16, 0.002, 12  # of the search for a probabilit
 _CLOSE, _CLOSE_FOR_MANY = 0.004, 0.03  # to the ceiling, so that the general search is not worth its calls
 _LEAST_ROOM, _MOST_ROOM = 0.05, 0.25  # as for the general search
 _UNSETTLED = Diagnostic(
-    "not_settled", "The search has not settled: the sum's terms leave room for a worse copula. See the outer bound."
+    "not_settled", "The search has not converged: the sum's terms leave room for a worse copula.", blocks=False
 )
 
 
@@ -151,7 +151,7 @@ def _as_found(context: Context, solution: _Solution, way: float) -> Found:
         "reach": risk.sign * reach,
     }
     details: Details = {"settling": record, "boxes": len(solution.copula.weights)}
-    return Found(solution.copula, loss, details, reach=reach, diagnostics=[] if record["settled"] else [_UNSETTLED])
+    return Found(solution.copula, loss, details, diagnostics=[] if record["settled"] else [_UNSETTLED])
 
 
 def _baseline(context: Context) -> Found:

@@ -1,18 +1,12 @@
-"""Which bound a run gets: that of a formula, of a traced function, or of a model that is declared monotone.
-
-Where no proof decides, and only a search of a narrower family stands in the way, it gets an estimated bound.
-"""
+"""Which bound a run gets: that of a formula, of a traced function, or of a model that is declared monotone."""
 
 from dataclasses import replace
 
 from worstdep.bound import traced
 from worstdep.bound.outer import Outer, most_calls, outer_bound
 from worstdep.diagnostics import Diagnostic
-from worstdep.minorant.bound import estimated_bound
 from worstdep.problem.spec import Spec
-from worstdep.results.bound import EstimatedBoundRecord
 from worstdep.results.result import Estimate
-from worstdep.results.verdict import needs_an_estimate
 from worstdep.search.context import Context, Found
 from worstdep.tracing.trace import Traced, formula_of
 
@@ -48,15 +42,6 @@ def proof(context: Context, found: Found, estimate: Estimate, informed: bool) ->
     declared = outer_bound(context.on(context.budget.rest()), found, estimate, informed, key="declared bound")
     bounds = [bound for bound in (outer, declared) if bound.value is not None]
     return max(bounds, key=lambda bound: problem.risk.sign * (bound.value or 0.0), default=outer)
-
-
-def estimate_if_needed(
-    context: Context, found: Found, estimate: Estimate, diagnostics: list[Diagnostic], outer: Outer
-) -> EstimatedBoundRecord | None:
-    problem = context.problem
-    if problem.limit is None or not needs_an_estimate(problem, estimate.interval, diagnostics, outer.value):
-        return None
-    return estimated_bound(context, found, estimate, problem.limit)
 
 
 def _naming(stopped_by: str, outer: Outer) -> Outer:

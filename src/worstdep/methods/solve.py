@@ -19,14 +19,13 @@ from worstdep.estimate.check import ESTIMATORS, Checked, check, first_rows, is_r
 from worstdep.estimate.drivers import harm_details
 from worstdep.methods import assumed, cautions, long_sum, other_side
 from worstdep.methods.row_check import RowCheck
-from worstdep.minorant import bound as estimated
 from worstdep.problem.problem import Problem, spec_of
 from worstdep.problem.spec import Spec
 from worstdep.results.details import files_read, recorded
 from worstdep.results.encoding import plain
 from worstdep.results.migrations import upgrade_checkpoint
-from worstdep.results.result import Estimate, Result, Rung
-from worstdep.results.verdict import decide
+from worstdep.results.result import Estimate, Result
+from worstdep.results.verdict import compare, decide
 from worstdep.search.context import Context, Found, Plan, Whole
 
 N = 300_000
@@ -74,8 +73,8 @@ def _most_calls(problem: Spec, plan: Plan, n: int, budget: int | None) -> int:
     if plan.sequel:
         least, expected = least + plan.sequel.least, expected + plan.sequel.expected
     if not isinstance(plan.search, Whole):
-        least += 2 * n + assumed.least_calls(problem, n)
-        expected += 2 * n + assumed.most_calls(problem, n)
+        checks = 2 * n + assumed.calls(problem, n)
+        least, expected = least + checks, expected + checks
     if budget is None:
         return expected
     if budget < least and isinstance(plan.search, Whole):
@@ -101,26 +100,23 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         problem, execution, task.method["name"], task.calls, (task.method, n, seed), first, upgrade_checkpoint
     ) as evaluator:
         least = task.plan.least + (task.plan.sequel.least if task.plan.sequel else 0)
-        evaluator.account.open(least + 2 * n + assumed.least_calls(problem, n), task.method["budget"])
+        evaluator.account.open(least + 2 * n + assumed.calls(problem, n), task.method["budget"])
         evaluator.announce("baseline", None)
         baseline = check(evaluator, problem.space.baseline, n, seed, estimator)
         calls = evaluator.account.grant(task.calls, problem, wary=task.plan.bounded) - 2 * n
         rows = RowCheck(evaluator)
         rows.before_the_search()
-        spare = None if task.method["budget"] is None else calls - least
-        calls -= assumed.calls_for(problem, n, task.plan, spare)
+        calls -= assumed.calls(problem, n)
         calls -= (for_the_sequel := task.plan.for_the_sequel(calls))
         aimed = estimator == "auto" and is_rare(problem.risk, baseline.estimate, n)
         context = Context(evaluator, task.sample, baseline.estimate, Budget(evaluator, calls), [], estimator, aimed)
-        plan, estimates = task.plan, task.plan.bounded and task.plan.informed and task.plan.estimates
+        plan = task.plan
         for_the_proof = other_side.calls_for(problem, calls, plan.least) if plan.bounded else 0
-        for_the_estimate = estimated.calls_for(problem, calls - plan.least - for_the_proof) if estimates else 0
         evaluator.announce("search", None)
-        found = task.plan.search(context.on(context.budget.part(calls - for_the_proof - for_the_estimate)))
+        found = task.plan.search(context.on(context.budget.part(calls - for_the_proof)))
         evaluator.announce("final check", n + for_the_proof + for_the_sequel)
         final = found.checked or check(evaluator, found.dependence, n, seed, estimator)
-        left = evaluator.left - for_the_proof - for_the_estimate - for_the_sequel
-        as_assumed = assumed.measured(context.on(context.budget.part(left)), baseline, found)
+        as_assumed = assumed.measured(context, baseline, found)
         if plan.bounded and plan.informed:
             found, final = assumed.worst_of(problem, found, final, as_assumed)
         outer = Outer(None)
@@ -130,12 +126,6 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
                 context.on(context.budget.part(for_the_proof)), found, final.estimate, plan.informed
             )
         of_the_samples = rows.afterwards() + _of_the_samples(context, found, baseline, final)
-        of_the_search = context.diagnostics + cautions.of_the_search(problem, found, baseline.estimate, final.estimate)
-        if estimates:
-            doubts = of_the_samples + of_the_search + cautions.of_the_calls(evaluator)
-            rest = context.on(context.budget.part(evaluator.left - for_the_sequel))
-            if record := other_side.estimate_if_needed(rest, found, final.estimate, doubts, outer):
-                found.details["estimated_bound"] = record
         if plan.sequel:
             evaluator.announce("what drives it", None)
             rest = context.on(context.budget.part(evaluator.left))
@@ -149,7 +139,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         *assumed.diagnostics(problem, final, as_assumed),
         *outer.diagnostics,
     ]
-    result = _result(task, context, found, final.estimate, outer, to_warn_of, of_the_search)
+    result = _result(task, context, found, final.estimate, as_assumed, outer, to_warn_of)
     own = result.baseline if problem.assumes_the_baseline else as_assumed and as_assumed.estimate
     return replace(result, assumed=own), texts(to_warn_of)
 
@@ -162,34 +152,37 @@ def _of_the_samples(context: Context, found: Found, baseline: Checked, final: Ch
     return final.diagnostics or waived(baseline.diagnostics)
 
 
+def _violations(problem: Spec, found: Found) -> list[str]:
+    """Whatever a search promises, its copula is held against the constraints before it may break a limit."""
+    is_unchecked = problem.knowledge.anything and "breaks" not in found.details and not found.rungs
+    if is_unchecked and (breaks := problem.knowledge.broken_by(found.dependence)):
+        found.details |= {"honours": False, "breaks": breaks}
+    return found.details.get("breaks", [])
+
+
 def _result(
-    task: Task, context: Context, found: Found, estimate: Estimate, outer: Outer,
-    of_the_run: list[Diagnostic], of_the_search: list[Diagnostic],
+    task: Task, context: Context, found: Found, estimate: Estimate, as_assumed: Checked | None, outer: Outer,
+    of_the_run: list[Diagnostic],
 ) -> Result:  # fmt: skip
-    problem, evaluator = task.problem, context.evaluator
-    record = found.details.get("estimated_bound")
-    decision = decide(
-        problem, estimate.interval, of_the_run + of_the_search, outer.value, record["value"] if record else None
-    )
-    if record and decision.verdict == "within":  # the estimated bound covers what the search left out
-        of_the_search = waived(d for d in of_the_search if d != cautions.NARROWER_FAMILY)
-    if decision.proven:  # nothing is then left to clear, and only what bears on the value is worth a note
-        of_the_search = context.diagnostics + [d for d in found.diagnostics if d != cautions.NARROWER_FAMILY]
-    diagnostics = of_the_run + of_the_search
-
-    def as_decided(rung: Rung) -> Rung:
-        """A rung that gives the result's value has the result's diagnostics and bound too."""
-        if rung.name == "baseline":  # the test of mixed rows is made on its points
-            rung = replace(rung, model_calls=rung.model_calls + evaluator.examined)
-        return replace(rung, verdict=decision.verdict) if rung.honours and rung.value == estimate.value else rung
-
+    problem, evaluator, sign = task.problem, context.evaluator, task.problem.risk.sign
+    diagnostics = of_the_run + context.diagnostics + found.diagnostics
+    allowed = [rung.verdict for rung in found.rungs if rung.honours]
+    if not _violations(problem, found):
+        allowed.append(compare(sign, problem.limit, estimate.interval, diagnostics))
+    if problem.space.baseline_allowed:
+        allowed.append(context.baseline.verdict)
+    if as_assumed:
+        allowed.append(as_assumed.estimate.verdict)
+    decision = decide(sign, problem.limit, allowed, outer.value, "one_copula" in found.details)
+    rungs = [
+        replace(rung, model_calls=rung.model_calls + evaluator.examined) if rung.name == "baseline" else rung
+        for rung in found.rungs  # the test of mixed rows is made on the baseline's points
+    ]
     return Result(
         value=estimate.value,
         interval=estimate.interval,
         search_value=float(problem.risk.sign * found.loss),
-        baseline=replace(context.baseline, verdict=decision.verdict)
-        if "one_copula" in found.details
-        else context.baseline,
+        baseline=context.baseline,
         outer_bound=outer.value,
         verdict=decision.verdict,
         model_calls=evaluator.calls + evaluator.examined,
@@ -203,7 +196,7 @@ def _result(
         versions=dict(versions()),
         tau_matrix=[] if problem.on_a_surrogate else found.dependence.tau_matrix().tolist(),  # emulate makes its own
         dependence=found.dependence,
-        rungs=[as_decided(rung) for rung in found.rungs],
+        rungs=rungs,
         curve=estimate.curve,
         details={
             **found.details,

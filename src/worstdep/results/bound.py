@@ -13,12 +13,3 @@ class BoundRecord(TypedDict):
     dropped: bool  # whether the run contradicted it, or its declaration
     to_close: list[str]  # sentences on what would narrow the gap or earn a bound; empty if it is tight
     trace_stopped_by: NotRequired[str]  # why a Python function got no formula's bound
-
-
-class EstimatedBoundRecord(TypedDict):
-    """`Result.details["estimated_bound"]`, where a run needed one. It is no proof."""
-
-    value: float | None  # None unless it clears the limit
-    points: int  # at which the model was compared with the formula that stands in for it
-    uses: list[str]  # the knowledge that it uses
-    why_none: str  # a sentence; empty if there is a value

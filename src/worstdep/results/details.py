@@ -5,7 +5,7 @@ from typing import Any, NotRequired, TypedDict, cast
 
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.probe import ProbeRow
-from worstdep.results.bound import BoundRecord, EstimatedBoundRecord
+from worstdep.results.bound import BoundRecord
 from worstdep.results.explanation import BestCase, BreakEven, Defence, Independence
 from worstdep.results.record import Record
 from worstdep.results.surrogate import SurrogateRecord
@@ -76,7 +76,6 @@ class Details(TypedDict, total=False):
     settling: Settling
     assumed: AssumedRecord
     bound: BoundRecord
-    estimated_bound: EstimatedBoundRecord
     surrogate: SurrogateRecord
     one_copula: bool  # whether what is known leaves only one
     diagnostics: list[dict[str, Any]]  # each with the fields of a Diagnostic; a stored result may lack it

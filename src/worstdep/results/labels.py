@@ -8,9 +8,10 @@ from scipy import special
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.vine import Vine
 from worstdep.problem.risk import Probability
-from worstdep.results.details import Details, details_of
+from worstdep.results.details import Details, details_of, diagnostics_of
 from worstdep.results.digits import Digits, shared_place, shared_significance
-from worstdep.results.record import Record, Rung, risk_of
+from worstdep.results.record import Record, risk_of
+from worstdep.results.verdict import compare
 
 RUNGS = {
     "baseline": "Baseline",
@@ -74,8 +75,7 @@ def steps(result: Record) -> list[Step]:
     (baseline, *searched), details = _searches(result), details_of(result)
     if (assumed := result.assumed) is None or "assumed" not in details:
         return [baseline, *searched]
-    verdict = result.verdict if _answering(result) == "assumed" else assumed.verdict
-    own = Step("assumed", assumed.value, assumed.interval, verdict, True, {}, "surrogate" in details)
+    own = Step("assumed", assumed.value, assumed.interval, assumed.verdict, True, {}, "surrogate" in details)
     return [baseline._replace(honours=details["assumed"]["baseline_honours"]), own, *searched]
 
 
@@ -90,9 +90,10 @@ def _searches(result: Record) -> list[Step]:
     details, baseline = details_of(result), result.baseline
     if not result.rungs:
         honours = details.get("honours", True)
+        verdict = compare(risk_of(result).sign, result.case.get("limit"), result.interval, diagnostics_of(result))
         return [
             Step("baseline", baseline.value, baseline.interval, baseline.verdict, True, {}),
-            Step(_own_search(result), result.value, result.interval, result.verdict, honours, details),
+            Step(_own_search(result), result.value, result.interval, verdict, honours, details),
         ]
 
     return [
@@ -100,19 +101,13 @@ def _searches(result: Record) -> list[Step]:
             rung.name,
             rung.value,
             rung.interval,
-            rung.verdict if "diagnostics" in details else _verdict_before_0_3(result, rung),
+            rung.verdict,
             rung.honours,
             details_of(result, rung.name),
             on_surrogate="surrogate" in details and rung.name != "emulate",
         )
         for rung in result.rungs
     ]
-
-
-def _verdict_before_0_3(result: Record, rung: Rung) -> str | None:
-    """Those versions stored a rung's verdict without the doubts of the whole run, also if it gave the value."""
-    gave_it = rung.name == _answering(result) or (rung.honours and rung.value == result.value)
-    return result.verdict if gave_it and (rung.name == "emulate" or "surrogate" not in result.details) else rung.verdict
 
 
 def answer(result: Record) -> Step:

@@ -81,7 +81,7 @@ def _settling(result: Record, step: Step) -> str:
     record, shown, sign = step.details["settling"], digits_of(result), risk_of(result).sign
     subject = f'The search for "{step.label}"' if result.rungs else "The search"
     where = " on the surrogate" if step.on_surrogate else ""
-    sentences = [f"{subject} {'settled' if record['settled'] else 'did not settle'}{where}."]
+    sentences = [f"{subject} {'converged' if record['settled'] else 'did not converge'}{where}."]
     if not math.isfinite(step.value):
         return sentences[0]
     if math.isfinite(gain := record.get("last_gain", math.nan)):
@@ -97,24 +97,6 @@ def _settling(result: Record, step: Step) -> str:
 
 
 def bound(result: Record) -> list[str]:
-    return _outer_bound(result) + _estimated_bound(result)
-
-
-def _estimated_bound(result: Record) -> list[str]:
-    record = details_of(result).get("estimated_bound")
-    if record is None:
-        return []
-    if record["value"] is None:
-        return [f"No estimated bound. {record['why_none']}"]
-    model = "surrogate" if "surrogate" in details_of(result) else "model"
-    uses = f", and uses {listed(record['uses'])}" if record["uses"] else ""
-    return [
-        f"Estimated bound: It is that of a formula which the {model} was no worse than at {record['points']:,} "
-        f"points{uses}. A small region of failure may lie between them, so it is an estimate and no proof."
-    ]
-
-
-def _outer_bound(result: Record) -> list[str]:
     """Where the outer bound comes from. A note says what it sets aside."""
     record = details_of(result).get("bound")
     if record is None or result.outer_bound is None:

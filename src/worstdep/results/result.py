@@ -40,8 +40,8 @@ class Result(Record):
     outer_bound : float or None
         A value that no copula can pass, if one was proven. That of `ladder` and `couple` may use what is known.
     verdict : {"beyond", "within", "undecided"} or None
-        "beyond" if the limit is broken, "within" if it is proven or judged to hold, and None without a limit. The
-        manual's page "Broken, proven or open" has the rules.
+        "beyond" if a copula that satisfies the constraints breaks the limit. "within" if the outer bound proves that it
+        holds, or if it holds under the only copula that is allowed. Else "undecided", or None without a limit.
     proven : bool
         Whether the outer bound shows that the limit holds.
     dependence : copula

@@ -18,11 +18,13 @@ from worstdep.results.labels import (
     starting_point,
     steps,
 )
+from worstdep.results.outdated import why_outdated
 from worstdep.results.record import Record, matrices_in, risk_of
 from worstdep.results.remarks import listed
 from worstdep.results.verdict import contradicts
 
 _RARE = 0.01  # a smaller probability is also given as a reliability index
+_WHAT_A_PROOF_NEEDS = "That takes a formula, a function that can be traced, or a model that is declared `monotone`."
 
 
 class Statement(NamedTuple):
@@ -43,15 +45,23 @@ def statement(result: Record) -> Statement:
 def _by_verdict(result: Record) -> Statement:
     if result.case.get("limit") is None:
         return Statement("none", "No limit is set.", _joined(_change(result), _bracket(result)))
+    if reason := why_outdated(result):
+        return _outdated(result, reason)
     if result.verdict == "beyond":
         return _broken(result)
     if result.proven:
         return _proven(result)
-    return _holds(result) if result.verdict == "within" and _is_one_copula(result) else _open(result)
+    return _holds(result) if result.verdict == "within" else _open(result)
 
 
 def _is_one_copula(result: Record) -> bool:
     return details_of(result).get("one_copula", False) and "surrogate" not in details_of(result)
+
+
+def _outdated(result: Record, reason: str) -> Statement:
+    text = f"This result was stored as `{result.verdict}`, which today's rules do not give: {reason}."
+    text = _joined(text, _change(result), _bracket(result))
+    return Statement("open", "Open, and out of date.", text, "Next: run the case again, into a new folder.")
 
 
 def _holds(result: Record) -> Statement:
@@ -60,17 +70,13 @@ def _holds(result: Record) -> Statement:
 
 
 def _broken(result: Record) -> Statement:
-    start, keeps = starting_point(result), that_keeps(result) if answer(result).honours else ""
-    text = f"{_limit(result)} is broken by a dependence{keeps}"
+    start = starting_point(result)
+    text = f"{_limit(result)} is broken by a dependence{that_keeps(result)}"
     if start.verdict == "beyond" and start.honours and not start.on_surrogate:
         text = f"{_limit(result)} is broken even {at_the_start(result)}"
     elif "surrogate" in details_of(result):
         text += ", as runs of the real model show"
-    text = _joined(f"{text}.", _change(result), _bracket(result))
-    if answer(result).honours:
-        return Statement("broken", "Broken.", text)
-    advice = "Whether a dependence that keeps to what is known breaks it too is open: run the ladder, or couple."
-    return Statement("broken", "Broken, with what is known set aside.", text, advice)
+    return Statement("broken", "Broken.", _joined(f"{text}.", _change(result), _bracket(result)))
 
 
 def _proven(result: Record) -> Statement:
@@ -87,31 +93,18 @@ def _proven(result: Record) -> Statement:
 
 
 def _open(result: Record) -> Statement:
-    if result.verdict == "within":
-        title = "Open."
-        text = f"{_limit(result)} holds under each dependence found{that_keeps(result)}, but that is no proof."
-        text = _joined(text, _estimated(result))
-    else:
-        title, text = "Open, and undecided.", _why_undecided(result)
-    text = _joined(text, _change(result), _bracket(result), _broken_by_another(result))
-    return Statement("open", title, text, _joined("To close the gap:", *_remedies(result)))
+    text = _joined(_why_open(result), _change(result), _bracket(result), _broken_by_another(result))
+    return Statement("open", "Open.", text, _joined("To close the gap:", *_remedies(result)))
 
 
-def _estimated(result: Record) -> str:
-    record = details_of(result).get("estimated_bound")
-    if record is None or record["value"] is None:
-        return ""
-    shown = digits_of(result)(record["value"], towards=-risk_of(result).sign)
-    return f"By an estimate from sampled outputs, which is no proof either, no such dependence passes {shown}."
-
-
-def _why_undecided(result: Record) -> str:
+def _why_open(result: Record) -> str:
     limit = _limit(result).replace("The", "the", 1)
     if _straddles(result):
         return f"This run cannot tell whether {limit} holds, even under the dependence that it found."
     if _is_one_copula(result):
         return f"The sample is in doubt, so this run cannot tell whether {limit} holds."
-    return f"Nothing that was found breaks {limit}, but this run may well have missed a dependence that does."
+    allowed = "allowed " if is_informed(result) else ""
+    return f"No {allowed}dependence that was found breaks {limit}, but it is not proven that none does."
 
 
 def _change(result: Record) -> str:
@@ -194,40 +187,28 @@ def _vines_only(result: Record) -> str:
 def _broken_by_another(result: Record) -> str:
     if not any(step.verdict == "beyond" and not step.honours and not step.on_surrogate for step in steps(result)):
         return ""
-    if searched_all_copulas(result):
-        return "A dependence that sets aside what is known does break the limit, so much rests on that knowledge."
-    return "One that was not held to what is known does break the limit."
+    return "A dependence that violates your constraints does break the limit, so much rests on them."
 
 
 def _remedies(result: Record) -> list[str]:
     if "surrogate" in details_of(result):
-        if result.verdict == "within":
-            return ["A surrogate can prove nothing, but a larger budget of real runs makes it surer."]
-        return ["Raise the budget of real runs, or n if the surrogate passed its check. The notes say more."]
+        more_runs = "More real runs may show that the limit is broken. " * _straddles(result)
+        return [f"{more_runs}A surrogate proves nothing, so a proof needs method=ladder.", _WHAT_A_PROOF_NEEDS]
     remedies = []
-    if result.verdict == "undecided":
-        sampled = _straddles(result) and all(map(math.isfinite, result.interval))
-        remedies.append("Raise n, for a smaller sampling error." if sampled else "See the notes.")
+    if _straddles(result) and all(map(math.isfinite, result.interval)):
+        remedies.append("Raise n, for a smaller sampling error.")
     if _is_one_copula(result):
-        return remedies
-    if not searched_all_copulas(result) and not result.rungs:
-        return [*remedies, "Run the ladder, which searches all copulas and looks for an outer bound."]
+        return remedies or ["See the notes."]
+    record = details_of(result).get("bound")
+    if record is None:
+        return [*remedies, "Run the ladder, which searches all copulas and looks for a proof.", _WHAT_A_PROOF_NEEDS]
+    if not answer(result).honours:
+        return [*remedies, "Run the ladder, whose search and bound both use your constraints."]
     if not searched_all_copulas(result) and _knowledge(result).get("bounds_on") != "edges":
-        return [*remedies, "Run the ladder again, with the budget to search all copulas that keep to what is known."]
-    if (record := details_of(result).get("bound")) is not None and record["to_close"]:
-        if result.outer_bound is None:
-            remedies.append("A proof needs an outer bound.")
-        return remedies + record["to_close"]
-    if result.outer_bound is None or math.isinf(result.outer_bound):
-        return [*remedies, _for_a_bound(result)]
-    return remedies or ["A larger budget may move either side, and so may knowing more of the dependence."]
-
-
-def _for_a_bound(result: Record) -> str:
-    model = result.case.get("model")
-    if result.case.get("monotone") or (isinstance(model, dict) and "formula" in model):
-        return "A proof needs an outer bound, and this run gave none. Run it again with a larger budget."
-    return "A proof needs an outer bound. Write the model as a formula or, if it is monotone, declare that."
+        remedies.append("Raise the budget, so that it pays for a search of all allowed copulas.")
+    if result.outer_bound is None:
+        remedies.append("A proof needs an outer bound.")
+    return remedies + record["to_close"] or ["A larger budget may move either side, and so may more constraints."]
 
 
 def _premises(result: Record) -> str:

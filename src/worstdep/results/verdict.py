@@ -1,25 +1,15 @@
-"""Whether the limit holds. Every verdict that is stored or shown comes from `decide`.
+"""Whether the limit holds. A search can show that it is broken, but only a proof can show that it holds.
 
-A search can show that a limit breaks. Only the other side can show that it holds:
-
-    beyond            the whole interval of a copula lies past the limit
-    within, proven    an outer bound lies within the limit
-    within            the whole interval lies within the limit, and no diagnostic blocks
-    within            so does an estimated bound, and no diagnostic blocks but those of a narrower search
-    undecided         all else
-
-What a search may have missed is therefore always a blocking diagnostic: methods/cautions.py has those of a whole run.
+Broken    beyond            a copula that satisfies the constraints has its whole interval past the limit
+Proven    within, proven    an outer bound lies on the safe side of the limit
+Holds     within            the constraints allow one copula, whose interval is on the safe side and not in doubt
+Open      undecided         all else
 """
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from worstdep.diagnostics import Diagnostic, blocking
-from worstdep.problem.spec import Spec
-
-#: That a search under knowledge left copulas out. An estimated bound covers them all, but rests on samples itself.
-_LEFT_OUT = ("narrower_family", "not_searched", "not_settled")
 
 
 class Decision(NamedTuple):
@@ -27,39 +17,31 @@ class Decision(NamedTuple):
     proven: bool = False
 
 
+def compare(sign: int, limit: float | None, interval: Sequence[float], doubts: Iterable[Diagnostic] = ()) -> str | None:
+    """The verdict on one copula: where its interval lies. A sample that is in doubt cannot give "within"."""
+    if limit is None:
+        return None
+    margins = [sign * (end - limit) for end in interval]
+    if all(margin < 0 for margin in margins):
+        return "beyond"
+    if all(margin > 0 for margin in margins) and not blocking(doubts):
+        return "within"
+    return "undecided"
+
+
 def decide(
-    problem: Spec, interval: Sequence[float], diagnostics: Iterable[Diagnostic],
-    outer_bound: float | None = None, estimated_bound: float | None = None,
-) -> Decision:  # fmt: skip
-    """Diagnostics are doubts about sampling and searching. A proof rests on neither, so they do not withhold it."""
-    if problem.limit is None:
+    sign: int, limit: float | None, allowed: Sequence[str | None], outer_bound: float | None, one_copula: bool
+) -> Decision:
+    """The verdict of a run. `allowed` has the verdicts on the measured copulas that satisfy the constraints."""
+    if limit is None:
         return Decision(None)
-    sign = problem.risk.sign
-    harshest, mildest = sorted(sign * (end - problem.limit) for end in interval)
-    if mildest < 0:
+    if "beyond" in allowed:
         return Decision("beyond")
-    if outer_bound is not None and sign * (outer_bound - problem.limit) > 0:
+    if outer_bound is not None and sign * (outer_bound - limit) > 0:
         return Decision("within", proven=True)
-    doubts = {diagnostic.code for diagnostic in blocking(diagnostics)}
-    if harshest > 0 and not doubts:
-        return Decision("within")
-    covered = "narrower_family" in doubts and doubts.issubset(_LEFT_OUT)
-    if harshest > 0 and covered and estimated_bound is not None and sign * (estimated_bound - problem.limit) > 0:
+    if one_copula and set(allowed) == {"within"}:
         return Decision("within")
     return Decision("undecided")
-
-
-def needs_an_estimate(
-    problem: Spec, interval: Sequence[float], diagnostics: Sequence[Diagnostic], outer_bound: float | None
-) -> bool:
-    """Whether an estimated bound that clears the limit would change the verdict."""
-    without = decide(problem, interval, diagnostics, outer_bound)
-    return decide(problem, interval, diagnostics, outer_bound, problem.risk.sign * math.inf) != without
-
-
-def could_clear(problem: Spec, interval: Sequence[float]) -> bool:
-    """Whether this interval would be `within` if nothing were in doubt."""
-    return decide(problem, interval, []).verdict == "within"
 
 
 def contradicts(sign: int, interval: Sequence[float], outer_bound: float) -> bool:

@@ -59,7 +59,7 @@ def unguided(context: Context, loss: float) -> list[Diagnostic]:
         )
     else:
         return []
-    return [Diagnostic("unguided", text)]
+    return [Diagnostic("unguided", text, blocks=False)]
 
 
 def may_be_rarer(context: Context) -> bool:

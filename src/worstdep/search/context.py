@@ -47,9 +47,7 @@ class Found:
     out_of_budget: bool = False  # whether that is why it stopped
     vine: Vine | None = None  # the worst one that keeps to what is known, if it is not `dependence` itself
     diagnostics: list[Diagnostic] = field(default_factory=list)  # why the search may have missed worse
-    reach: float = math.inf  # the loss to which the worst case may plausibly go; a limit short of it is not cleared
     rungs: list[Rung] = field(default_factory=list)
-    unconstrained: Dependence | None = None  # the worst found with what is known set aside, beside a narrower search
     checked: Checked | None = None  # its final check, if the search has made that already
 
 
@@ -78,7 +76,6 @@ class Plan(NamedTuple):
     takes_all: bool = False  # whether it spends any larger budget too
     bounded: bool = False  # whether it searches all copulas, so that an outer bound belongs beside its value
     informed: bool = True  # whether its search keeps to what is known, so that an outer bound may use that too
-    estimates: bool = True  # whether a search that is bounded and informed may get an estimated bound
     has_sampler: bool = True  # whether its candidates share a sample
     sequel: Sequel | None = None  # its calls come on top
 

@@ -11,7 +11,6 @@ from worstdep.diagnostics import blocking, texts
 from worstdep.problem import intervals
 from worstdep.problem.risk import Probability, Quantile, Risk, TailMean
 from worstdep.results.result import Result, Rung
-from worstdep.results.verdict import could_clear
 from worstdep.surrogate import design
 from worstdep.surrogate.confirm import least_share
 from worstdep.surrogate.gaussian_process import Surrogate
@@ -29,9 +28,8 @@ class _Shares(NamedTuple):
     harmful: float  # of these, those that confirm the copula; the others try the surrogate away from it
 
 
-#: A quantile's check is the larger, as it decides how far the boxes must reach beyond the tail. Where the limit may be
-#: cleared, what matters most is whether the surrogate has missed something.
-_USUAL, _OF_A_QUANTILE, _TO_CLEAR = _Shares(0.6, 0.75), _Shares(0.85, 0.9), _Shares(1.0, 0.5)
+#: A quantile's check is the larger, as it decides how far the boxes must reach beyond the tail.
+_USUAL, _OF_A_QUANTILE = _Shares(0.6, 0.75), _Shares(0.85, 0.9)
 
 
 def propose(
@@ -45,8 +43,6 @@ def propose(
     """A result that rests wholly on the surrogate, and a check for it of at most `left` runs."""
     problem, risk = searches.problem, searches.problem.risk
     shares = _OF_A_QUANTILE if isinstance(risk, Quantile) else _USUAL
-    if could_clear(problem, (uncertainty.value, uncertainty.value)):
-        shares = _TO_CLEAR
     count = min(left, max(int(shares.runs * budget), LEAST_CHECK))
     confirming = round(shares.harmful * count)
     lost = 0.0 if problem.on_failure == "worst" else float(np.isnan(surrogate.y).mean())
@@ -114,7 +110,7 @@ def _draft(searches: Searches, model: Model, found: Harm, rng: np.random.Generat
     value, low, high = risk.estimate(outputs)
     interval = (min(low, ladder.value), max(high, ladder.value))
     levels = [level for level, _ in ladder.curve]
-    rungs = [replace(rung, verdict=None, model_calls=0) for rung in ladder.rungs]
+    rungs = [replace(rung, model_calls=0) for rung in ladder.rungs]
     details = _without_claims(ladder.details)
     edge = intervals.quantiles(risk.oriented(outputs), [risk.tail(value)])[0]
     record = {
@@ -126,10 +122,7 @@ def _draft(searches: Searches, model: Model, found: Harm, rng: np.random.Generat
         value=value,
         interval=interval,
         search_value=value,
-        baseline=replace(ladder.baseline, verdict=None),
-        assumed=ladder.assumed and replace(ladder.assumed, verdict=None),
         outer_bound=None,
-        verdict=None,
         notes=texts(blocking(risk.doubts(outputs, value))),
         tau_matrix=found.dependence.tau_matrix().tolist(),
         dependence=found.dependence,

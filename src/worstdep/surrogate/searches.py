@@ -15,8 +15,7 @@ from worstdep.surrogate.sample import SurrogateSample, sampled
 
 Model = Callable[[Array], Array]
 #: Runs the method of this name on a problem, with these settings and so many calls beyond the least that it needs.
-#: The flag says whether the run is to clear the limit.
-Run = Callable[[str, Spec, dict[str, Any], int, bool], Result]
+Run = Callable[[str, Spec, dict[str, Any], int], Result]
 _FEWEST_ROWS, _FEWEST_CALLS = 2000, 4000  # the calls are for each input
 _WITH_KNOWLEDGE = 3  # times the calls: `couple` shares them out among several searches
 _RARE = 1e-4  # the tail that is looked at where a surrogate sees no failure at all
@@ -28,7 +27,6 @@ class Effort(NamedTuple):
     sample: float
     calls: float
     cloud: float
-    to_clear: bool = False  # whether the search is to clear the limit, for which it may need an estimated bound
 
 
 QUICK, FULL, THOROUGH = Effort(1 / 32, 1, 1 / 16), Effort(1 / 8, 3, 1 / 2), Effort(1 / 8, 6, 3 / 4)
@@ -100,8 +98,7 @@ class Searches:
         return max(int(share * self.n), _FEWEST_ROWS)
 
     def _problem(self, model: Model, risk: Risk) -> Spec:
-        limit = self.problem.limit if risk == self.problem.risk else None
-        problem = replace(self.problem, model=model, risk=risk, limit=limit, directions=None, runs=None)
+        problem = replace(self.problem, model=model, risk=risk, limit=None, directions=None, runs=None)
         return replace(
             problem, vectorized=True, thread_safe=False, batch=16384, on_failure="worst", on_a_surrogate=True
         )
@@ -109,6 +106,6 @@ class Searches:
     def _run(self, name: str, model: Model, risk: Risk, effort: Effort) -> Result:
         problem, n = self._problem(model, risk), self._rows(effort.sample)
         calls = max(int(effort.calls * self.n), _FEWEST_CALLS * len(problem.names))
-        result = self._run_method(name, problem, self._settings | {"n": n, "seed": self.seed}, calls, effort.to_clear)
+        result = self._run_method(name, problem, self._settings | {"n": n, "seed": self.seed}, calls)
         self.calls += result.model_calls
         return result

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from worstdep.arrays import Array
 from worstdep.diagnostics import RETURN_A_DISTANCE, Diagnostic, texts
 from worstdep.problem.cautions import case_diagnostics
-from worstdep.problem.risk import Probability, TailMean
+from worstdep.problem.risk import Probability
 from worstdep.problem.spec import Spec
-from worstdep.results.details import Details, details_of, diagnostics_of, recorded
+from worstdep.results.details import details_of, recorded
 from worstdep.results.encoding import plain
 from worstdep.results.result import Result
 from worstdep.results.surrogate import SurrogateRecord
-from worstdep.results.verdict import could_clear, decide
+from worstdep.results.verdict import compare
 from worstdep.surrogate.confirm import mild_end
 from worstdep.surrogate.gaussian_process import Surrogate
 from worstdep.surrogate.ledger import Check
@@ -29,11 +29,7 @@ _ERRORS, _LEAST_BAR = 3.0, 0.005  # half an error bar: in standard errors, and a
 _OUTSIDE = 0.05  # the share of real outputs that may lie outside their error bars
 _FAR_OUTSIDE = 2.0  # half-widths of the error bar, on the harmful side
 _TOLERANCE = 0.2  # the error that is small, as a share of the output's spread
-_CALLS_TO_CLEAR = 1_000_000  # on the surrogate, whatever n is
 _COARSE = 0.05  # rounding by this share of an input's spread deserves a note
-_SEARCH_UNSURE = Diagnostic(
-    "not_settled", "The search on the surrogate may have missed a worse dependence. Raise n to clear the limit."
-)
 
 
 class _Predictions(NamedTuple):
@@ -105,24 +101,22 @@ def validated(
     y = np.where(np.isnan(real), failure, risk.side * real)[harmful]
     mild = mild_end(risk, check.mass, y)
     doubts = _doubts(problem, reasons, made[harmful], real[harmful], int(np.isnan(table.real).sum()))
-    doubts += _never_varied(problem, store.runs()[0])
     doubts += [Diagnostic("surrogate_sample", text) for text in draft.notes]  # a draft notes only what blocks
     calls = draft.details["surrogate"]["surrogate_calls"] - searches.calls
     # Not the real runs' own estimate, even after a failed check: that takes all that they miss to be harmless.
     value = min(draft.value, mild, key=lambda end: risk.sign * end)
-    estimated: Details = {}
     # Failures count as harmful, so nothing limits the worst case if the surrogate could not tell where they happen.
     unforeseen = problem.on_failure == "worst" and bool(np.any(np.isnan(table.real) & ~np.isnan(table.predicted)))
     if reasons or unforeseen:
         harsh = 1.0 if isinstance(risk, Probability) else -risk.sign * math.inf
     else:
-        harsh, of_the_search, estimated = _harsh_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
+        harsh = _conservative_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
         harsh = min(value, harsh, key=lambda end: risk.sign * end)
-        if not doubts and could_clear(problem, (value, harsh)):
-            doubts += of_the_search
     interval = (min(mild, harsh), max(mild, harsh))
     doubts += _rounding(problem, asked, made) + case_diagnostics(problem, risk.tail(draft.baseline.value))
-    word = decide(problem, interval, doubts).verdict
+    word = compare(risk.sign, problem.limit, interval)
+    if word == "within" or (word and problem.knowledge.anything and problem.knowledge.broken_by(draft.dependence)):
+        word = "undecided"  # the conservative end rests on the surrogate, and so proves nothing
     record = SurrogateRecord(
         passed=not reasons,
         reasons=reasons,
@@ -139,37 +133,30 @@ def validated(
         real_end=int(risk.sign == 1),
         surrogate_calls=calls + searches.calls,
     )
+    runs = f"{harmful.sum():,} real runs"
+    rests_on = f"The optimistic end of the interval rests on {runs} alone, and all else on the surrogate."
     result = replace(
         draft,
         value=value,
         interval=interval,
         verdict=word,
-        notes=[*texts(doubts), *_what_rests_on_what(record, word)],
+        notes=[*texts(doubts), rests_on],
         case=plain(problem.case),
         rungs=[*draft.rungs[:-1], replace(draft.rungs[-1], value=value, interval=interval, verdict=word)],
-        details=draft.details | dict(estimated) | {"surrogate": record, "diagnostics": recorded(doubts)},
+        details=draft.details | {"surrogate": record, "diagnostics": recorded(doubts)},
     )
     return result, texts(doubts)
 
 
-def _harsh_end(searches: Searches, draft: Result, model: Model) -> tuple[float, list[Diagnostic], Details]:
+def _conservative_end(searches: Searches, draft: Result, model: Model) -> float:
     """The worst case of a model that lies at the harmful end of every error bar, with the room that its search leaves
-    for what it may have missed; why that search does not clear the limit, if it does not; and any estimated bound."""
-    risk, effort = searches.problem.risk, FULL._replace(to_clear=True)
-    found = searches.worst(model, effort)
-    if found.verdict == "undecided":  # more effort may settle it
-        found = searches.worst(model, effort._replace(calls=max(2 * FULL.calls, _CALLS_TO_CLEAR / searches.n)))
+    for what it may have missed."""
+    risk, found = searches.problem.risk, searches.worst(model, FULL)
     proposed = risk.estimate(searches.cloud(draft.dependence, model, FULL, searches.generator("harsh")).outputs())
     loss = min(risk.sign * end for end in (*found.interval, *proposed, *draft.interval))
-    record, settling = details_of(found).get("estimated_bound"), details_of(found).get("settling")
-    if record and record["value"] is not None:  # it covers all that the search may have missed
-        loss = min(loss, risk.sign * record["value"])
-    elif settling and math.isfinite(loss):
+    if (settling := details_of(found).get("settling")) and math.isfinite(loss):
         loss -= max(risk.sign * (found.value - settling["reach"]), 0.0)
-    kept: Details = {"estimated_bound": record} if record else {}
-    narrower = [diagnostic for diagnostic in diagnostics_of(found) if diagnostic.code == "narrower_family"]
-    doubts = [] if found.verdict == "within" else narrower or [_SEARCH_UNSURE]
-    return min(-loss, 1.0) if isinstance(risk, Probability) else risk.sign * loss, doubts, kept
+    return min(-loss, 1.0) if isinstance(risk, Probability) else risk.sign * loss
 
 
 def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int) -> list[Diagnostic]:
@@ -183,27 +170,18 @@ def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int
         found.append(Diagnostic("surrogate_failed", text))
     if failures:
         counted = "count as the worst outcome" if problem.on_failure == "worst" else "count for nothing"
-        text = f"{failures:,} real run(s) failed and {counted}. While any have failed, no limit is cleared."
+        text = f"{failures:,} real run(s) failed and {counted}."
         if problem.on_failure == "worst":
             text += " The value and the baseline take in only those failures that the surrogate could predict."
         found.append(Diagnostic("failed_calls", text))
     y = y[np.unique(x, axis=0, return_index=True)[1]]
     if np.unique(y, return_counts=True, equal_nan=False)[1].max() > max(len(y) / 2, 1):
         text = (
-            "Most runs of the worst case found gave the same output, so the surrogate had nothing to follow, and no "
-            f"limit is cleared. {RETURN_A_DISTANCE}."
+            "Most runs of the worst case found gave the same output, so the surrogate had nothing to follow. "
+            f"{RETURN_A_DISTANCE}."
         )
         found.append(Diagnostic("flat_output", text))
     return found
-
-
-def _never_varied(problem: Spec, x: Array) -> list[Diagnostic]:
-    """A design reaches as far out as the tail is rare. But a mean can turn on a much rarer event."""
-    unmoved = [problem.names[j] for j in np.flatnonzero(np.ptp(x, axis=0) == 0) if not problem.margins[j].constant]
-    if not unmoved or not isinstance(problem.risk, TailMean):
-        return []
-    text = f"{', '.join(unmoved)} had one value in all runs, so no limit is cleared. Add rows with others to the table."
-    return [Diagnostic("input_never_varied", text)]
 
 
 def _rounding(problem: Spec, asked: Array, made: Array) -> list[Diagnostic]:
@@ -213,14 +191,3 @@ def _rounding(problem: Spec, asked: Array, made: Array) -> list[Diagnostic]:
         return []
     text = f"{', '.join(names)} came back coarsely rounded, so the check is of nearby points. Keep more digits."
     return [Diagnostic("rounded_runs", text, blocks=False)]
-
-
-def _what_rests_on_what(record: SurrogateRecord, word: str | None) -> list[str]:
-    confirming = sum(record["harmful"])
-    notes = [f"The mild end of the interval rests on {confirming:,} real runs alone, and all else on the surrogate."]
-    if word == "within":
-        notes.append(
-            f"`within` takes the model to be smooth between its runs. The {len(record['harmful']) - confirming:,} that "
-            "were spread over all inputs showed no surprise, but all may have missed a small pocket or jump."
-        )
-    return notes

@@ -45,7 +45,7 @@ _MOST_BOUNDED = 640  # rows, where dense ones for correlations slow the solver
 _DIAGONALS, _ALONG = 3, 12
 _REMEMBERED = 40_000
 _SOLVER_FAILED = Diagnostic(
-    "solver_failed", "The search has not settled: its linear programme failed. Try another seed."
+    "solver_failed", "The search has not converged: its linear programme failed. Try another seed.", blocks=False
 )
 
 

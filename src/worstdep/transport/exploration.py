@@ -40,12 +40,6 @@ class Exploration(NamedTuple):
         """Whether the model only says pass or fail, which gives a search no slope to follow."""
         return int(np.count_nonzero(np.diff(self.outputs))) <= 1
 
-    @property
-    def plateaus(self) -> Array:
-        """The outputs that many points share, but for the worst output."""
-        values, counts = np.unique(self.outputs, return_counts=True)
-        return values[1:][counts[1:] > max(_PLATEAU * len(self.outputs), 1)]
-
     def spanning(self, count: int) -> Array:
         """Points from the lowest to the median one, most of them low."""
         return self.points[:, np.geomspace(1, (len(self.outputs) + 1) / 2, count).astype(int) - 1]

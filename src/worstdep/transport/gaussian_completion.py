@@ -67,8 +67,10 @@ def as_mosaic(copula: Checkerboard | Mosaic) -> Mosaic:
 
 def _free_inputs(layer: Layer) -> list[int]:
     """Those that are coordinates by themselves, in a layer whose rest may have any copula."""
-    if isinstance(layer.coupling, Tiling) and any(len(clique) > 1 for clique in layer.coupling.cliques):
-        return []
+    if isinstance(tiling := layer.coupling, Tiling):
+        has_boxes_in_the_rest = tiling.harmful < len(tiling.weights)  # correlated uniforms would fill them unevenly
+        if has_boxes_in_the_rest or any(len(clique) > 1 for clique in tiling.cliques):
+            return []
     return [fold.columns[0] for fold in layer.folds if len(fold.columns) == 1]
 
 

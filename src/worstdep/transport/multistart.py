@@ -31,7 +31,6 @@ MODES = "failure modes"
 #: The linear programme gets no calls with more coordinates.
 MANY = 12
 _NEARBY, _JUMP = 0.02, 0.1  # a tail smaller by this share that adds that share to the gain is a jump
-_MISSED = 0.25  # of a tail: what a search may fail to fill on a plateau, with the error of a rough look at that
 
 
 class Starts(NamedTuple):
@@ -40,7 +39,6 @@ class Starts(NamedTuple):
     attempts: list[Attempt]
     modes: Array  # (modes, k)
     past_a_jump: float | None = None  # the loss for a slightly smaller tail, if that is much worse
-    off_the_plateau: float | None = None  # for a quantile that ended on one: the loss for a clearly smaller tail
 
 
 def explore_first(objective: Objective, budget: Budget, seeds: Array | None = None) -> Exploration:
@@ -52,10 +50,7 @@ def multistart(objective: Objective, budget: Budget, seeds: Array | None = None)
     calls = min(_CONFIRMING * budget.total, MOST_CONFIRMING)
     found = _all_starts(objective, budget.part(budget.total - calls), seeds)
     attempts = confirmed(objective, found.attempts, budget.part(min(calls, budget.left)))
-    seen, nearby = found.exploration, found.past_a_jump
-    reached = min([objective.risk.sign * objective.context.baseline.value, *(a.loss for a in attempts)])
-    if isinstance(objective.risk, Quantile) and objective.unconstrained and reached in seen.plateaus:
-        found = found._replace(off_the_plateau=_for_a_smaller_tail(objective, seen, _MISSED, budget.rest()))
+    nearby = found.past_a_jump
     if nearby is not None and attempts and worst(attempts).loss - nearby > _JUMP * way(objective, worst(attempts).loss):
         return found._replace(attempts=attempts)
     return found._replace(attempts=attempts, past_a_jump=None)
@@ -82,16 +77,12 @@ def _all_starts(objective: Objective, budget: Budget, seeds: Array | None) -> St
         return Starts(objective, seen, attempts, modes)
     nearby = None
     if isinstance(objective.risk, Quantile):
-        nearby = _for_a_smaller_tail(objective, seen, _NEARBY, budget.share(_ROUGH))
+        tail = objective.risk.tail()
+        nearby = rearrangement.rough_level(objective, seen, tail - _NEARBY * min(tail, 1 - tail), budget.share(_ROUGH))
     reached = min([objective.risk.sign * objective.context.baseline.interval[0], *(a.loss for a in attempts)])
     most = _MOST_BISECTED * objective.k if isinstance(objective.risk, Probability) else budget.left
     attempts += rearrangement.rearrange_boxes(objective, seen, reached, budget.part(min(budget.left, most)))
     return Starts(objective, seen, attempts, modes, nearby)
-
-
-def _for_a_smaller_tail(objective: Objective, seen: Exploration, less: float, budget: Budget) -> float:
-    tail = objective.risk.tail()
-    return rearrangement.rough_level(objective, seen, tail - less * min(tail, 1 - tail), budget)
 
 
 def likely_tail(objective: Objective, attempts: Sequence[Attempt]) -> float:

@@ -46,7 +46,8 @@ def couple_search(context: Context, vine: Attempt | None, relaxed: Starts) -> Fo
         ahead = sum(later.route.weight for later in steps[place:])
         search.attempts += _RUNNERS[step.route](search, step, context.budget.rest(step.route.weight / (ahead or 1)))
     found = conclude(relaxed, search.kept())
-    found.diagnostics += [Diagnostic("not_searched", f"Not searched: {what}.") for what in left_out + search.skipped]
+    for what in left_out + search.skipped:
+        found.diagnostics.append(Diagnostic("not_searched", f"Not searched: {what}.", blocks=False))
     return found
 
 

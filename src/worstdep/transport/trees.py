@@ -67,14 +67,14 @@ def _depth(tree: Tree) -> int:
 
 def rooted_baseline(problem: Spec) -> Mosaic:
     """The baseline, with each tree sampled outwards from its root."""
-    return _with_ties(problem, {}, {})
+    return _with_ties(problem, {}, {}, set())
 
 
 def tied(problem: Spec, own: Sequence[Tree], signs: Sequence[float], one_root: bool) -> tuple[Mosaic, list[Star]]:
     """The copula in which these trees are stars, and those stars. Tied inputs do harm together, each on the side of
     its sign. With `one_root`, all roots are tied to the first, and there is a single star."""
     ties: dict[Pair, Copula] = {}
-    stars = []
+    stars, all_copies = [], set[int]()
     for tree in own:
         branches, copies = dict[int, list[int]](), {tree.root}
         for child, parent in tree.parents.items():
@@ -89,11 +89,13 @@ def tied(problem: Spec, own: Sequence[Tree], signs: Sequence[float], one_root: b
             else:
                 next(branch for branch in branches.values() if parent in branch).append(child)
         stars.append(Star(tree.root, branches))
+        all_copies |= copies
     if not one_root:
-        return _with_ties(problem, {}, ties), stars
+        return _with_ties(problem, {}, ties, all_copies), stars
     hub = stars[0].root
     roots = {(hub, star.root): GAUSSIAN.at(signs[hub] * signs[star.root]) for star in stars[1:]}
-    return _with_ties(problem, roots, ties), [Star(hub, {j: b for star in stars for j, b in star.branches.items()})]
+    branches = {j: branch for star in stars for j, branch in star.branches.items()}
+    return _with_ties(problem, roots, ties, all_copies), [Star(hub, branches)]
 
 
 def _from(knowledge: Knowledge, a: int, b: int) -> Copula:
@@ -105,13 +107,20 @@ def _alike(knowledge: Knowledge, parent: int, a: int, b: int, sign: float) -> bo
     return one.tau == sign * other.tau if one.is_gaussian and other.is_gaussian else sign > 0 and one == other
 
 
-def _with_ties(problem: Spec, roots: Mapping[Pair, Copula], ties: Mapping[Pair, Copula]) -> Mosaic:
-    """A vine samples its inputs in the order of its edges, so it gets the trees' inputs first, from the roots on."""
+def _with_ties(problem: Spec, roots: Mapping[Pair, Copula], ties: Mapping[Pair, Copula], copies: set[int]) -> Mosaic:
+    """A vine samples its inputs in the order of its edges, so it gets the trees' inputs first, from the roots on.
+    A copy is made from its grandparent alone, which gives it the known copula with its parent too."""
     forest, baseline = trees(problem), problem.space.baseline
     in_trees = [j for tree in forest for j in (tree.root, *tree.parents)]
     order = in_trees + [j for j in range(len(problem.names)) if j not in in_trees]
     place = {j: k for k, j in enumerate(order)}
-    known = {(a, b): _from(problem.knowledge, a, b) for tree in forest for b, a in tree.parents.items()}
+    known = {}
+    for tree in forest:
+        for child, parent in tree.parents.items():
+            if child in copies:
+                known[tree.parents[parent], child] = ties[tree.parents[parent], child]
+            else:
+                known[parent, child] = _from(problem.knowledge, parent, child)
     others = [k for k, edge in enumerate(baseline.structure.edges) if edge.covered.isdisjoint(in_trees)]
     edges = tuple(
         Edge((place[edge.pair[0]], place[edge.pair[1]]), frozenset(place[j] for j in edge.given))
