@@ -14,8 +14,8 @@ from experiments.drawing import beyond, concepts, searches, structures
 from experiments.library import Library
 from experiments.runs import SCALES
 from worstdep.errors import InputError
-from worstdep.files import write_atomically
-from worstdep.results.plots.style import RED, render, styled
+from worstdep.files.writing import write_atomically
+from worstdep.reporting.plots.style import RED, render, styled
 
 #: Each figure's file name, how it is drawn, and the experiments or studies that it needs.
 FIGURES: dict[str, tuple[Callable[[Library], Figure], Sequence[str]]] = {

@@ -9,7 +9,7 @@ from experiments.drawing.structures import R_VINE, RANKED
 from experiments.library import Library
 from worstdep.copulas.structure import Edge, Structure, from_edges
 from worstdep.errors import InputError
-from worstdep.results.labels import digits
+from worstdep.reporting.labels import digits
 from worstdep.results.result import Estimate, Result
 
 #: The experiments and the study that the claims are judged on.

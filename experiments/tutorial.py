@@ -10,15 +10,15 @@ from matplotlib.figure import Figure
 
 from worstdep.app import config as configs
 from worstdep.engine.session import Execution
-from worstdep.files import write_atomically
+from worstdep.files.writing import write_atomically
 from worstdep.methods.solve import carry_out
 from worstdep.problem.spec import Spec
-from worstdep.results.plots import mass
-from worstdep.results.plots.break_even import break_even_figure
-from worstdep.results.plots.ladder import ladder_figure
-from worstdep.results.plots.style import BLUE, render, styled
+from worstdep.reporting.plots import mass
+from worstdep.reporting.plots.break_even import break_even_figure
+from worstdep.reporting.plots.ladder import ladder_figure
+from worstdep.reporting.plots.style import BLUE, render, styled
+from worstdep.reporting.summary import summary
 from worstdep.results.result import Result
-from worstdep.results.summary import summary
 
 PAGE = Path(__file__).parents[1] / "docs" / "tutorial.md"
 _FILE = re.compile(r"^```yaml\n(# (\w+\.yaml)\n.*?)^```", re.MULTILINE | re.DOTALL)

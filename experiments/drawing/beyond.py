@@ -6,10 +6,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from experiments.library import Library
-from worstdep.results.labels import RUNGS, axis_title
-from worstdep.results.plots.break_even import draw_correlations, draw_ranking, draw_share
-from worstdep.results.plots.ladder import BRACKET, draw_ladder
-from worstdep.results.plots.style import BLACK, BLUE, COLOURS, GREEN, MARKERS, ORANGE, RED
+from worstdep.reporting.labels import RUNGS, axis_title
+from worstdep.reporting.plots.break_even import draw_correlations, draw_ranking, draw_share
+from worstdep.reporting.plots.ladder import BRACKET, draw_ladder
+from worstdep.reporting.plots.style import BLACK, BLUE, COLOURS, GREEN, MARKERS, ORANGE, RED
 from worstdep.results.result import Result
 
 

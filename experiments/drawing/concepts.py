@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from experiments.library import Library
-from worstdep.results.plots.style import BLACK, BLUE, COLOURS, MARKERS, RED
+from worstdep.reporting.plots.style import BLACK, BLUE, COLOURS, MARKERS, RED
 
 _DELTA = 0.8
 

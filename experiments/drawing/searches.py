@@ -10,8 +10,8 @@ from scipy.spatial import ConvexHull
 from experiments.library import Library
 from worstdep.copulas.families import GAUSSIAN
 from worstdep.copulas.vine import Vine
-from worstdep.results.plots.results import draw_scan
-from worstdep.results.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SKY
+from worstdep.reporting.plots.results import draw_scan
+from worstdep.reporting.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SKY
 from worstdep.results.result import Estimate, Result, risk_of
 
 _FAMILY_SETS = {

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure, SubFigure
 from experiments.library import Library
 from worstdep.copulas.structure import Pair, Structure, c_vine, d_vine, ordered
 from worstdep.copulas.vine import Vine
-from worstdep.results.plots.style import BLACK, BLUE, GREY, RED
-from worstdep.results.plots.vines import draw_tree, edge_label, tree_size
+from worstdep.reporting.plots.style import BLACK, BLUE, GREY, RED
+from worstdep.reporting.plots.vines import draw_tree, edge_label, tree_size
 from worstdep.results.result import risk_of
 
 _NAMES = "12345"

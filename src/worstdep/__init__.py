@@ -28,11 +28,11 @@ if TYPE_CHECKING:  # for editors and type checkers
     from worstdep.problem.risk import Probability as Probability
     from worstdep.problem.risk import Quantile as Quantile
     from worstdep.problem.risk import TailMean as TailMean
+    from worstdep.reporting.page import report as report
+    from worstdep.reporting.plots.overview import plot as plot
+    from worstdep.reporting.summary import summary as summary
     from worstdep.results.load import load_result as load_result
-    from worstdep.results.plots.overview import plot as plot
-    from worstdep.results.report import report as report
     from worstdep.results.result import Result as Result
-    from worstdep.results.summary import summary as summary
 
 __version__ = "0.4.0"  # pyproject.toml reads it from here
 
@@ -53,12 +53,12 @@ _HOMES = {
     "ladder": "methods.ladder",
     "load_case": "cases.load",
     "load_result": "results.load",
-    "plot": "results.plots.overview",
+    "plot": "reporting.plots.overview",
     "rearrange": "methods.rearrange",
     "refine": "methods.refine",
-    "report": "results.report",
+    "report": "reporting.page",
     "scan": "methods.scan",
-    "summary": "results.summary",
+    "summary": "reporting.summary",
 }
 __all__ = list(_HOMES)
 

@@ -16,7 +16,7 @@ from worstdep.app.sweep_answer import Outcome, answer
 from worstdep.app.sweep_curves import Job, arranged, findings, swept_setting
 from worstdep.app.sweep_plot import scale_of, sweep_figure
 from worstdep.app.tracking import TrackedRun
-from worstdep.results.plots.style import render
+from worstdep.reporting.plots.style import render
 
 T, TAU = "case.inputs.t", "case.dependence.bounds.0.tau"
 NAMES = {"case.dependence.bounds.0.pair": ("R", "F")}

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import worstdep as wd
-from worstdep.cases.distributions import read_margin
+from worstdep.cases.distributions import read_marginal
 
 U = np.array([1e-6, 0.01, 0.3, 0.55, 0.9, 1 - 1e-6])
 LAWS = {
@@ -29,7 +29,7 @@ LAWS = {
 
 
 def margin(distribution, **keys):
-    return read_margin({"distribution": distribution, **keys}, "inputs.X", Path())
+    return read_marginal({"distribution": distribution, **keys}, "inputs.X", Path())
 
 
 @pytest.mark.parametrize("name", LAWS)
@@ -115,7 +115,7 @@ def test_what_settles_no_law_is_refused(name, keys, cause):
 
 def fit(name, data, **keys):
     Path("d.csv").write_text("\n".join(["K", *map(str, data)]))
-    return read_margin({"data": "d.csv", "column": "K", "fit": name, **keys}, "inputs.K", Path())
+    return read_marginal({"data": "d.csv", "column": "K", "fit": name, **keys}, "inputs.K", Path())
 
 
 @pytest.mark.parametrize("name", [name for name in LAWS if name != "gumbel_l"])

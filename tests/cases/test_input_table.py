@@ -95,7 +95,7 @@ def test_overrides_reach_a_row_and_the_file(case, tmp_path):
     (tmp_path / "other.csv").write_text(ITEMS.replace("10,", "11,"))
     config = configs.resolve([f"case={case()}", "case.inputs=other.csv", "case.inputs.steel.upper=9"])
     assert config["case"]["inputs"]["crew"]["mean"] == 11
-    assert configs.problem_of(config).margins[1].support == (1.5, 9)
+    assert configs.problem_of(config).marginals[1].support == (1.5, 9)
 
 
 def test_its_content_is_part_of_the_question_and_a_stored_config_needs_it_no_more(case, tmp_path):

@@ -8,9 +8,9 @@ from support import CASE
 
 import worstdep as wd
 from worstdep import validate
-from worstdep.cases.distributions import read_margin
+from worstdep.cases.distributions import read_marginal
 from worstdep.cases.yaml_file import read_yaml
-from worstdep.tables.data import read_column
+from worstdep.files.data import read_column
 
 
 def read(text):
@@ -29,15 +29,15 @@ def read(text):
     ],
 )
 def test_a_percentage_mixed_up_with_a_fraction_is_warned_of(keys, advice):
-    cautions = read_margin(read(f"{{distribution: lognormal, {keys}}}"), "X", Path()).cautions
+    cautions = read_marginal(read(f"{{distribution: lognormal, {keys}}}"), "X", Path()).cautions
     assert [caution.endswith(advice) for caution in cautions] == ([True] if advice else [])
 
 
 def test_an_open_side_may_be_written_inf():
-    half = read_margin(read("{distribution: normal, mean: 0, sd: 1, truncate: [0, inf]}"), "X", Path())
+    half = read_marginal(read("{distribution: normal, mean: 0, sd: 1, truncate: [0, inf]}"), "X", Path())
     assert half.support == (0, float("inf"))
     with pytest.raises(wd.InputError, match="null for an open side"):
-        read_margin(read("{distribution: truncnorm, a: 0, b: inf, loc: 3, scale: 2}"), "X", Path())
+        read_marginal(read("{distribution: truncnorm, a: 0, b: inf, loc: 3, scale: 2}"), "X", Path())
 
 
 def test_text_stays_as_typed():

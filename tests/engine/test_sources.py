@@ -15,7 +15,7 @@ from worstdep.copulas.tables import Curves
 from worstdep.copulas.vine import Vine
 from worstdep.engine.sources import InputCache, VineRows, in_turn
 from worstdep.engine.worker import Job, Worker
-from worstdep.margins.margin import as_margin
+from worstdep.problem.marginals.marginal import as_marginal
 from worstdep.problem.problem import spec_of
 
 SMOOTH = [stats.norm(), stats.expon(), stats.lomax(2), stats.lognorm(1)]
@@ -47,7 +47,7 @@ def assert_as_alone(vines, cache, sample, block):
 
 
 def cache_of(d, laws=SMOOTH):
-    return InputCache(tuple(as_margin(laws[j % len(laws)], "x") for j in range(d)))
+    return InputCache(tuple(as_marginal(laws[j % len(laws)], "x") for j in range(d)))
 
 
 @pytest.mark.parametrize("families", [FAMILIES, [GAUSSIAN]], ids=["mixed", "gaussian"])
@@ -61,7 +61,7 @@ def test_sharing_changes_no_bit(d, pairs, families):
 @pytest.mark.parametrize("gaps", ["in the tails", "throughout"])
 def test_a_value_that_no_table_has_is_not_passed_on(gaps):
     cache = cache_of(4, SMOOTH if gaps == "in the tails" else [stats.poisson(3), stats.norm()])
-    cache.curves = Curves([margin.values for margin in cache.margins], rarest=1e-4)
+    cache.curves = Curves([margin.values for margin in cache.marginals], rarest=1e-4)
     vines = neighbours(4, 2, FAMILIES, np.random.default_rng(0))
     assert_as_alone(vines, cache, Sample("random", 0, "search", 20_000), 2000)
 

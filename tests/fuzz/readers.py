@@ -27,13 +27,13 @@ import numpy as np
 import openpyxl
 
 with instrumented:
-    from worstdep.constraints.matrix import read_matrix
-    from worstdep.constraints.together import read_together
     from worstdep.errors import InputError, ModelError
+    from worstdep.files.data import read_column
     from worstdep.models.formula import Formula
     from worstdep.models.outputs import read_outputs
     from worstdep.models.runs import RunTable
-    from worstdep.tables.data import read_column
+    from worstdep.problem.constraints.matrix import read_matrix
+    from worstdep.problem.constraints.together import read_together
 
 NAMES = ("A", "B", "C")
 _SHEET = "xl/worksheets/sheet1.xml"

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from support import normals
 
 import worstdep as wd
-from worstdep.results import findings, headline
+from worstdep.reporting import findings, headline
 
 WEIGHTS = np.array([3, -2, 1, 0.1])
 SUM = "3*A - 2*B + C + 0.1*D"

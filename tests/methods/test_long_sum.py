@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import worstdep as wd
-from worstdep.bound.monotone_sum import monotone_sum
+from worstdep.bounds.monotone_sum import monotone_sum
 from worstdep.copulas.shuffle import Shuffle
 from worstdep.methods import long_sum
 from worstdep.problem.problem import spec_of

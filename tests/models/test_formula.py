@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import worstdep as wd
-from worstdep.bound.terms import as_sum
-from worstdep.models.enclosure import enclose, slopes
+from worstdep.bounds.terms import as_sum
 from worstdep.models.formula import Formula
-from worstdep.models.interval_arithmetic import Interval, point
+from worstdep.structure.enclosure import enclose, slopes
+from worstdep.structure.interval_arithmetic import Interval, point
 
 NAMES = ("a", "lambda", "x y", "e")
 

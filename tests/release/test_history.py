@@ -11,7 +11,7 @@ from release.commands import words
 
 import worstdep as wd
 from worstdep.app.tracking import Store
-from worstdep.results.statement import statement
+from worstdep.reporting.statement import statement
 
 
 def history(cli):

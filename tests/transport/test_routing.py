@@ -85,7 +85,7 @@ def test_a_tied_tree_keeps_its_pairs_and_makes_each_input_from_the_root_and_one_
     made_from, u = sources_of(inner.transform, 8), inner.transform(rng.random((8, 20_000)))
     for j in range(7):
         assert set(made_from[j]) <= {star.root, *(own for own, branch in star.branches.items() if j in branch)}
-    for (a, b), copula in spec.knowledge.known.items():
+    for (a, b), copula in spec.constraints.known.items():
         assert stats.kendalltau(u[a], u[b]).statistic == pytest.approx(copula.tau, abs=0.02)
 
 

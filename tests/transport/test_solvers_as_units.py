@@ -15,7 +15,7 @@ from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.pools import open_pool
 from worstdep.estimate.check import check
 from worstdep.problem.problem import spec_of
-from worstdep.search.context import Context
+from worstdep.search import Context
 from worstdep.transport.attempts import worst
 from worstdep.transport.column_generation import generate_columns
 from worstdep.transport.comonotone import worst_comonotone
@@ -80,7 +80,7 @@ def test_the_comonotone_search_finds_the_signs_of_a_tail_mean():
 
 def test_cliques_cover_each_known_pair_and_close_a_cycle():
     cycle = [{"pair": list(pair), "tau": 0.2} for pair in ("AB", "BC", "CD", "AD")]
-    knowledge = spec_of(normals(5, dependence={"known": cycle})).knowledge
+    knowledge = spec_of(normals(5, dependence={"known": cycle})).constraints
     cliques = cliques_of(5, [[j] for j in range(5)], knowledge)
     assert sorted(map(len, cliques)) == [1, 3, 3]
     assert all(any({*pair} <= {*clique} for clique in cliques) for pair in knowledge.known)

@@ -87,7 +87,7 @@ def test_a_pearson_bound_of_rare_events_holds_their_joint_probability(joint, kep
     cells, weights = np.array([[1, 1, 0, 0], [1, 0, 1, 0]]), np.array([joint, p - joint, p - joint, 1 - 2 * p + joint])
     tiling = Tiling.fitted([np.array([0, 1 - p, 1])] * 2, [(0,), (1,)], cells, weights, 1)
     copula = Mosaic(names, Vine.independent(names), (Layer((Fold((0,)), Fold((1,))), tiling),))
-    assert (spec_of(problem).knowledge.broken_by(copula) == []) == kept
+    assert (spec_of(problem).constraints.broken_by(copula) == []) == kept
 
 
 @pytest.mark.slow

@@ -60,14 +60,14 @@ def recommended(problem: Spec, calls: float) -> str:
 
 def _searches(problem: Spec) -> list[tuple[str, Planner]]:
     """The ladder, and else its last rung alone: among many inputs, the vines take most of the least budget."""
-    knowledge = problem.knowledge
-    if knowledge.bounds and knowledge.bounds_on == "edges":
+    constraints = problem.constraints
+    if constraints.bounds and constraints.bounds_on == "edges":
         return [("ladder", ladder.plan), ("refine", refine.plan)]
-    return [("ladder", ladder.plan), ("couple", couple.plan) if knowledge.anything else ("rearrange", rearrange.plan)]
+    return [("ladder", ladder.plan), ("couple", couple.plan) if constraints.anything else ("rearrange", rearrange.plan)]
 
 
 def _varying(problem: Spec) -> int:
-    return sum(not margin.constant for margin in problem.margins)
+    return sum(not marginal.constant for marginal in problem.marginals)
 
 
 def _smallest_n(problem: Spec) -> float:

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from worstdep.problem.risk import Probability, Risk
-from worstdep.results.digits import Digits, as_given, shared_place, shared_significance
-from worstdep.results.labels import ON_SURROGATE, SETS_ASIDE, answer
+from worstdep.reporting.digits import Digits, as_given, shared_place, shared_significance
+from worstdep.reporting.labels import ON_SURROGATE, SETS_ASIDE, answer
+from worstdep.reporting.statement import statement
 from worstdep.results.record import Record, risk_of
-from worstdep.results.statement import statement
 
 #: From the worst news to the best. A run without a limit has none of them.
 WORDS = ("broken", "open", "holds", "proven")

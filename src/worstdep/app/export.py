@@ -10,11 +10,11 @@ from worstdep import validate
 from worstdep.app import moving
 from worstdep.app.run import CONFIG
 from worstdep.arrays import Array
-from worstdep.cases.distributions import read_margins
+from worstdep.cases.distributions import read_marginals
 from worstdep.copulas.draws import CHUNK
 from worstdep.errors import InputError
-from worstdep.files import write_atomically
-from worstdep.margins.margin import Margin
+from worstdep.files.writing import write_atomically
+from worstdep.problem.marginals.marginal import Marginal
 from worstdep.results.load import load_result
 from worstdep.results.result import Dependence
 from worstdep.text import as_csv
@@ -23,15 +23,15 @@ _BLOCK_VALUES, _WHOLE_VALUES = 2_000_000, 10_000_000
 
 
 def export_inputs(folder: Path, rows: int, seed: int, target: Path | None) -> Path:
-    """Reads the margins again, and neither loads nor calls the model."""
+    """Reads the marginals again, and neither loads nor calls the model."""
     result, target = load_result(folder), target or folder / "worst_inputs.csv"
     if not (folder / CONFIG).is_file():
         raise InputError(f"{folder} has no {CONFIG}. For a result saved from Python, use problem.to_inputs.")
     near = [*folder.absolute().parents, Path.cwd()]
     base = Path(moving.case_folder(json.loads((folder / CONFIG).read_bytes()), near) or ".")
     rows, seed = validate.integer(rows, "--rows", 1, 1_000_000), validate.integer(seed, "--seed")
-    margins = read_margins(result.case["inputs"], base)
-    content = _lines(margins, _uniforms(result.dependence, rows, seed))
+    marginals = read_marginals(result.case["inputs"], base)
+    content = _lines(marginals, _uniforms(result.dependence, rows, seed))
     if not target.exists():
         write_atomically(target, content)
     elif not _holds(target, content):
@@ -48,10 +48,10 @@ def _uniforms(dependence: Dependence, rows: int, seed: int) -> Iterable[Array]:
     return dependence.sample_in_blocks(rows, seed, size)
 
 
-def _lines(margins: Mapping[str, Margin], blocks: Iterable[Array]) -> Iterator[bytes]:
-    yield as_csv([list(margins)]).encode()
+def _lines(marginals: Mapping[str, Marginal], blocks: Iterable[Array]) -> Iterator[bytes]:
+    yield as_csv([list(marginals)]).encode()
     for block in blocks:
-        for row in np.column_stack([margin.at(u) for margin, u in zip(margins.values(), block.T, strict=True)]):
+        for row in np.column_stack([marginal.at(u) for marginal, u in zip(marginals.values(), block.T, strict=True)]):
             yield f"{','.join(map(repr, row.tolist()))}\n".encode()
 
 

@@ -15,9 +15,9 @@ from worstdep.app.history_table import csv_of, table_of, terminal_width
 from worstdep.app.past import History, PastRun, stored_result
 from worstdep.app.run import CONFIG
 from worstdep.app.words import read_words
+from worstdep.reporting.summary import summary
 from worstdep.results.encoding import read_json
 from worstdep.results.migrations import assumed_joint_copulas, upgrade_config, with_joint_copulas
-from worstdep.results.summary import summary
 from worstdep.text import aligned, printable
 
 __all__ = ["config_to_repeat", "show", "stored_result", "table"]
@@ -109,13 +109,13 @@ def config_to_repeat(prefix: str, words: Sequence[str]) -> configs.Config:
 
 def _with_joint_copulas(config: configs.Config) -> configs.Config:
     """The config, stating what its known pairs meant to the release that stored it."""
-    knowledge = configs.problem_of(config).knowledge
-    if not knowledge.pairwise_only:
+    constraints = configs.problem_of(config).constraints
+    if not constraints.pairwise_only:
         return config
-    config = config | {"case": with_joint_copulas(config["case"], knowledge)}
-    if left := configs.problem_of(config).knowledge.pairwise_only:
+    config = config | {"case": with_joint_copulas(config["case"], constraints)}
+    if left := configs.problem_of(config).constraints.pairwise_only:
         warnings.warn(
-            f"That run assumed a joint copula for {knowledge.label(left[0])}, which no case can state any more. This "
+            f"That run assumed a joint copula for {constraints.label(left[0])}, which no case can state any more. This "
             "run allows every joint copula with the same pairs, so its result may be more conservative.",
             stacklevel=1,
         )

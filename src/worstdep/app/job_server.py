@@ -108,7 +108,7 @@ def load_kernels() -> None:
 def _load_libraries() -> None:
     from worstdep.app import run, tracking  # noqa: F401
     from worstdep.engine import fingerprint
-    from worstdep.results import report  # noqa: F401
+    from worstdep.reporting import page  # noqa: F401
 
     load_kernels()
     fingerprint.code_digest()

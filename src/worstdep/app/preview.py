@@ -14,13 +14,13 @@ from worstdep.app.words import written
 from worstdep.copulas.compiling import announcing_compilation
 from worstdep.diagnostics import texts
 from worstdep.engine.failures import may_split
+from worstdep.files.reading import Reading
 from worstdep.methods.solve import Task
 from worstdep.models.runs import Elsewhere, RunTable
 from worstdep.problem.cautions import case_diagnostics, run_cautions
 from worstdep.problem.risk import ENOUGH_POINTS, Probability
 from worstdep.problem.spec import Spec
-from worstdep.results.assumptions import file_rows
-from worstdep.tables.reading import Reading
+from worstdep.reporting.assumptions import file_rows
 from worstdep.text import aligned, printable
 
 _TIMES = (600, 3 * 3600, 2 * 86400)  # seconds, unless the user says what time there is
@@ -47,7 +47,7 @@ def preview(case: str, words: Sequence[str], path: SearchPath | None = None) -> 
         notes += trial.notes
     paragraphs = [
         [f"{problem.name}: the case is valid."],
-        _margins(problem),
+        _marginals(problem),
         aligned(files).splitlines(),
         _question(problem),
         cost,
@@ -56,11 +56,11 @@ def preview(case: str, words: Sequence[str], path: SearchPath | None = None) -> 
     return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs if lines)
 
 
-def _margins(problem: Spec) -> list[str]:
+def _marginals(problem: Spec) -> list[str]:
     rows = [["Input", "Distribution", "Mean", "SD", "Lowest", "Highest"]]
-    for name, margin in zip(problem.names, problem.margins, strict=True):
-        numbers = (*margin.mean_and_sd(), *margin.support)
-        rows.append([name, margin.label, *("undefined" if math.isnan(x) else f"{x:.6g}" for x in numbers)])
+    for name, marginal in zip(problem.names, problem.marginals, strict=True):
+        numbers = (*marginal.mean_and_sd(), *marginal.support)
+        rows.append([name, marginal.label, *("undefined" if math.isnan(x) else f"{x:.6g}" for x in numbers)])
     return aligned(rows).splitlines()
 
 
@@ -74,17 +74,17 @@ def _table_of_runs(task: Task) -> list[Reading]:
 
 
 def _question(problem: Spec) -> list[str]:
-    knowledge, limit = problem.knowledge, "" if problem.limit is None else f"; limit {problem.limit:g}"
-    statements = knowledge.statements()
+    constraints, limit = problem.constraints, "" if problem.limit is None else f"; limit {problem.limit:g}"
+    statements = constraints.statements()
     if len(statements) > _STATEMENTS + 1:
         statements[_STATEMENTS:] = [f"and {len(statements) - _STATEMENTS:,} more"]
     return [
         f"Risk: {problem.risk.label}; {problem.risk.worst} output is bad{limit}",
-        f"Dependence: {len(knowledge.known)} known, {len(knowledge.bounds)} bounded and "
+        f"Dependence: {len(constraints.known)} known, {len(constraints.bounds)} bounded and "
         f"{len(problem.space.free)} searched pair(s)",
         *(f"  {statement}" for statement in statements),
         *([f"Assumed: a copula with {len(problem.assumption.pairs)} given pair(s)"] if problem.assumption else []),
-        f"Families: {', '.join(family.label for family in knowledge.families)}",
+        f"Families: {', '.join(family.label for family in constraints.families)}",
     ]
 
 

@@ -24,16 +24,16 @@ from worstdep.engine import fingerprint, journal
 from worstdep.engine.question import command_digest
 from worstdep.engine.session import Execution
 from worstdep.errors import InputError, ModelError, RunsWanted
-from worstdep.files import write_atomically
+from worstdep.files.writing import write_atomically
 from worstdep.methods.solve import Task, carry_out
 from worstdep.models import runs
 from worstdep.problem.spec import Spec
+from worstdep.reporting.summary import summary
 from worstdep.results import migrations
 from worstdep.results.details import Details, details_of
 from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
 from worstdep.results.result import FILE, Result, risk_of
-from worstdep.results.summary import summary
 
 CONFIG, REPORT, _STATE = "config.json", "report.html", ".run.json"
 #: Set by a sweep for its jobs: the id of its run, and the swept keys as JSON.
@@ -115,7 +115,7 @@ def run(
             (out / journal.FILE).unlink(missing_ok=True)
             (out / journal.LOCK).unlink(missing_ok=True)
             if config["report"]:
-                from worstdep.results.report import Run, page
+                from worstdep.reporting.page import Run, page
 
                 files[REPORT] = page(result, Run(problem, configs.to_json(config), tracked.id)).encode()
                 write_atomically(out / REPORT, files[REPORT])
@@ -148,7 +148,7 @@ def _state(out: Path) -> dict[str, Any]:
 def _refuse_another(out: Path, question: str | None, config: Config, problem: Spec) -> None:
     """Raises unless the result in a folder answers this command. Any version may have made it."""
     version = load_result(out).versions["worstdep"]
-    if migrations.meant_more(config["case"], problem.knowledge, version):
+    if migrations.meant_more(config["case"], problem.constraints, version):
         raise InputError(
             f"{out} holds a result of worstdep {version}, which assumed a joint copula where a case gave only "
             "correlations or pairs. That is another question, so choose another out. To state the Gaussian copula, "

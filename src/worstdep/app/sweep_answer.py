@@ -18,11 +18,11 @@ from worstdep.app.sweep_curves import Job, Layout, Swept, arranged, changes, fin
 from worstdep.app.sweep_plot import sweep_figure
 from worstdep.app.tracking import TrackedRun
 from worstdep.app.words import label
-from worstdep.files import write_atomically
+from worstdep.files.writing import write_atomically
+from worstdep.reporting.plots.style import render
+from worstdep.reporting.remarks import listed
 from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
-from worstdep.results.plots.style import render
-from worstdep.results.remarks import listed
 from worstdep.results.result import FILE
 from worstdep.text import aligned, as_csv, printable, shortened
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from worstdep.app import settings
 from worstdep.app.answers import WORDS, Answer
 from worstdep.app.settings import Settings, is_number
-from worstdep.results.remarks import listed
+from worstdep.reporting.remarks import listed
 from worstdep.text import shortened
 
 _MOST_CHANGES = 4  # that a sentence lists

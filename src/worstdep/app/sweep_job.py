@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from worstdep.app import job_server
-from worstdep.files import write_atomically
+from worstdep.files.writing import write_atomically
 
 LOG, _JOB, _EXIT = "job.log", ".job.json", ".exit"
 WAITING, _INTERRUPTED = 3, 130  # exit codes: it waits for runs made elsewhere; it was asked to stop

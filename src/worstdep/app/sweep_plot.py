@@ -19,8 +19,8 @@ from scipy import special
 from worstdep.app.answers import Answer, footnotes
 from worstdep.app.sweep_curves import Curve, Layout, Point, Swept
 from worstdep.problem.risk import Probability
-from worstdep.results.labels import capitalised
-from worstdep.results.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, log_axis, styled, text
+from worstdep.reporting.labels import capitalised
+from worstdep.reporting.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, log_axis, styled, text
 
 _COLOURS = (BLUE, PINK, SKY, ORANGE, GREEN, RED)  # those of the verdicts last
 _MOST_PANELS = 12
@@ -191,8 +191,8 @@ def _set_y(ax: Axes, answers: Sequence[Answer], series: list[_Series]) -> None:
             return
     reach = _FAR * (max(numbers) - min(numbers))
     numbers += [bound for bound in bounds if min(numbers) - reach <= bound <= max(numbers) + reach]
-    margin = 0.06 * (max(numbers) - min(numbers) or abs(numbers[0]) or 1)
-    ax.set_ylim(min(numbers) - margin, max(numbers) + margin)
+    marginal = 0.06 * (max(numbers) - min(numbers) or abs(numbers[0]) or 1)
+    ax.set_ylim(min(numbers) - marginal, max(numbers) + marginal)
 
 
 def _risk_title(answers: Sequence[Answer]) -> str:

@@ -1,4 +1,4 @@
-"""An entry of a case's `inputs`, as a Margin."""
+"""An entry of a case's `inputs`, as a Marginal."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,33 +13,33 @@ from worstdep.cases import families, laws
 from worstdep.cases.families import ALIASES, FAMILIES, SCIPY
 from worstdep.cases.fitting import fitted
 from worstdep.errors import InputError
-from worstdep.margins import margin as margins
-from worstdep.margins import scipy_parameters
-from worstdep.margins.margin import Margin
-from worstdep.margins.occurrence import occurring
-from worstdep.tables.data import measurements, read_table
-from worstdep.tables.options import FILE_KEYS, read_options
+from worstdep.files.data import measurements, read_table
+from worstdep.files.options import FILE_KEYS, read_options
+from worstdep.problem.marginals import marginal as marginals
+from worstdep.problem.marginals import scipy_parameters
+from worstdep.problem.marginals.marginal import Marginal
+from worstdep.problem.marginals.occurrence import occurring
 
 #: Their likelihood has no maximum that a search can be trusted to find.
 _UNFITTED = ("triangular", "pert", "loguniform")
 
 
-def read_margins(specs: Mapping[str, Any], folder: Path) -> dict[str, Margin]:
-    """Inputs with the same law share one margin, so that it is checked and tabulated once."""
-    found: dict[str, Margin] = {}
-    shared: dict[str, Margin] = {}
+def read_marginals(specs: Mapping[str, Any], folder: Path) -> dict[str, Marginal]:
+    """Inputs with the same law share one marginal, so that it is checked and tabulated once."""
+    found: dict[str, Marginal] = {}
+    shared: dict[str, Marginal] = {}
     for name, spec in specs.items():
-        margin = found[name] = shared.get(repr(spec)) or read_margin(spec, f"inputs.{name}", folder)
+        marginal = found[name] = shared.get(repr(spec)) or read_marginal(spec, f"inputs.{name}", folder)
         # The repr of an array may be cut short, so only that of plain values tells one law from another.
         in_full = isinstance(spec, dict) and all(type(value) in (str, int, float) for value in spec.values())
-        if in_full and not margin.cautions and margin.reading is None:  # those two name their input
-            shared[repr(spec)] = margin
+        if in_full and not marginal.cautions and marginal.reading is None:  # those two name their input
+            shared[repr(spec)] = marginal
     return found
 
 
-def read_margin(spec: Any, where: str, folder: Path) -> Margin:
+def read_marginal(spec: Any, where: str, folder: Path) -> Marginal:
     if isinstance(spec, int | float):
-        return margins.constant(validate.number(spec, where))
+        return marginals.constant(validate.number(spec, where))
     if not isinstance(spec, Mapping):
         like = "normal, mean: 0, sd: 1"
         if isinstance(spec, list) and len(spec) == 2:
@@ -60,22 +60,22 @@ def _chance(value: Any, where: str) -> float:
     return validate.number(value, where, 0, 1)
 
 
-def _by_name(spec: dict[str, Any], where: str) -> Margin:
+def _by_name(spec: dict[str, Any], where: str) -> Marginal:
     if "distribution" not in spec:
         raise InputError(f"{where} needs the key distribution, or data and column.")
     name = _name(spec["distribution"], f"{where}.distribution", [*FAMILIES, "discrete", "constant"])
     shift = validate.number(spec.get("shift", 0), f"{where}.shift")
     if name == "constant":
         value = validate.mapping(spec, where, ("distribution", "value"), ("shift", "occurs"))["value"]
-        return margins.constant(validate.number(value, f"{where}.value") + shift)
+        return marginals.constant(validate.number(value, f"{where}.value") + shift)
     given = {key: value for key, value in spec.items() if key not in ("distribution", *laws.MODIFIERS)}
     if name == "discrete":
         return _truncated(_from_values(given, shift, where), None, spec, where)
     frozen = _shifted(laws.frozen_law(name, given, where), shift)
     label = f"{name}({', '.join(f'{key} {value:.10g}' for key, value in given.items())}){_plus(shift)}"
-    margin = margins.from_scipy(frozen, label, where)
-    margin = replace(margin, cautions=margin.cautions + tuple(laws.cautions(name, given, shift, where)))
-    return _truncated(margin, frozen, spec, where)
+    marginal = marginals.from_scipy(frozen, label, where)
+    marginal = replace(marginal, cautions=marginal.cautions + tuple(laws.cautions(name, given, shift, where)))
+    return _truncated(marginal, frozen, spec, where)
 
 
 def _shifted(frozen: Any, shift: float) -> Any:
@@ -100,13 +100,13 @@ def _name(written: Any, where: str, ours: list[str]) -> str:
     return name
 
 
-def _truncated(whole: Margin, frozen: Any, spec: Mapping[str, Any], where: str) -> Margin:
+def _truncated(whole: Marginal, frozen: Any, spec: Mapping[str, Any], where: str) -> Marginal:
     if spec.get("truncate") is None:
         return whole
-    return margins.truncated(whole, frozen, *validate.span(spec["truncate"], f"{where}.truncate"), where)
+    return marginals.truncated(whole, frozen, *validate.span(spec["truncate"], f"{where}.truncate"), where)
 
 
-def _from_values(given: dict[str, Any], shift: float, where: str) -> Margin:
+def _from_values(given: dict[str, Any], shift: float, where: str) -> Marginal:
     validate.mapping(given, where, ("values",), ("probabilities", *laws.MODIFIERS))
     values = [validate.number(x, f"{where}.values") for x in validate.items(given["values"], f"{where}.values")]
     if not values:
@@ -116,10 +116,10 @@ def _from_values(given: dict[str, Any], shift: float, where: str) -> Margin:
     probabilities = [validate.number(p, place, 0, 1) for p in written]
     pairs = [f"{value:.10g} with {p:.6g}" for value, p in zip(values, probabilities, strict=True)]
     label = f"discrete({', '.join(pairs) if len(pairs) <= 6 else f'{len(pairs)} values'})"
-    return margins.tabulated(np.array(values) + shift, np.array(probabilities), label + _plus(shift), where)
+    return marginals.tabulated(np.array(values) + shift, np.array(probabilities), label + _plus(shift), where)
 
 
-def _from_data(raw: Mapping[str, Any], where: str, folder: Path) -> Margin:
+def _from_data(raw: Mapping[str, Any], where: str, folder: Path) -> Marginal:
     if "distribution" in raw:
         raise InputError(f"{where} has both data and distribution. To fit that to the data, name it with the key fit.")
     spec = validate.mapping(raw, where, ("data", "column"), (*FILE_KEYS, "fit", *laws.MODIFIERS))
@@ -131,14 +131,14 @@ def _from_data(raw: Mapping[str, Any], where: str, folder: Path) -> Margin:
     table = read_table(folder / file.replace("\\", "/"), [column], *read_options(spec, where))
     (data, reading), (place,) = measurements(table, column, where.removeprefix("inputs.")), table.find([column])
     unit = f" ({str(table.units.cell(place)).strip()[:40]})" if table.units else ""
-    margin = margins.measured(data, where, f" of {column}{unit} in {file}")
+    marginal = marginals.measured(data, where, f" of {column}{unit} in {file}")
     if missing := table.missing(place):
         skipped = f"{missing} cell{'s' if missing > 1 else ''} marked as missing (such as NA)"
-        margin = replace(margin, cautions=(f"{where}: skipped {skipped} in the column {column} of {file}.",))
-    return replace(_fitted(margin, data, spec, where) if "fit" in spec else margin, reading=reading)
+        marginal = replace(marginal, cautions=(f"{where}: skipped {skipped} in the column {column} of {file}.",))
+    return replace(_fitted(marginal, data, spec, where) if "fit" in spec else marginal, reading=reading)
 
 
-def _fitted(measured: Margin, data: Any, spec: dict[str, Any], where: str) -> Margin:
+def _fitted(measured: Marginal, data: Any, spec: dict[str, Any], where: str) -> Marginal:
     offered = [name for name in FAMILIES if name not in _UNFITTED]
     name = _name(spec["fit"], f"{where}.fit", offered)
     if isinstance(SCIPY.get(name), stats.rv_discrete):
@@ -148,6 +148,6 @@ def _fitted(measured: Margin, data: Any, spec: dict[str, Any], where: str) -> Ma
     fit = fitted(family, data, shift, name, where)
     frozen = _shifted(fit.frozen, shift)
     label = f"{fit.label}{_plus(shift)} fitted to {measured.label}, Anderson-Darling {fit.distance:.2g}"
-    margin = margins.from_scipy(frozen, label, where)
-    margin = replace(margin, cautions=measured.cautions + fit.cautions + margin.cautions)
-    return _truncated(margin, frozen, spec, where)
+    marginal = marginals.from_scipy(frozen, label, where)
+    marginal = replace(marginal, cautions=measured.cautions + fit.cautions + marginal.cautions)
+    return _truncated(marginal, frozen, spec, where)

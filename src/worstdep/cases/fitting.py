@@ -11,7 +11,7 @@ from scipy import optimize, stats
 from worstdep.arrays import Array
 from worstdep.cases.families import Distribution
 from worstdep.errors import InputError
-from worstdep.margins.scipy_parameters import shapes_of
+from worstdep.problem.marginals.scipy_parameters import shapes_of
 
 _FEW = 10  # measurements
 _SIGNIFICANCE, _REFITS, _REFIT_SIZE = 0.02, 199, 100

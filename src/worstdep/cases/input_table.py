@@ -11,10 +11,10 @@ from typing import Any
 from worstdep import validate
 from worstdep.cases import families, matching
 from worstdep.errors import InputError
-from worstdep.margins.scipy_parameters import shapes_of
-from worstdep.tables import cells, marks
-from worstdep.tables.data import read_table
-from worstdep.tables.table import Row, Table
+from worstdep.files import cells, marks
+from worstdep.files.data import read_table
+from worstdep.files.table import Row, Table
+from worstdep.problem.marginals.scipy_parameters import shapes_of
 
 TABLE_KEYS = ("data", "sheet", "decimal", "encoding")
 _WORDS = ("name", "distribution", "column", "fit", *TABLE_KEYS)

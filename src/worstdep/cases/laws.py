@@ -12,9 +12,9 @@ from worstdep import validate
 from worstdep.cases import families, matching
 from worstdep.cases.families import ALIASES, FAMILIES, SCIPY, Distribution
 from worstdep.errors import InputError
-from worstdep.margins.scipy_parameters import shapes_of
+from worstdep.problem.marginals.scipy_parameters import shapes_of
 
-#: The keys that any margin takes. They are applied in this order.
+#: The keys that any marginal takes. They are applied in this order.
 MODIFIERS = ("shift", "truncate", "occurs")
 _POSITIVE = ("sd", "cov", "log_sd", "scale", "shape", "rate")
 _LIMITS = {"lower": "lower", "min": "lower", "upper": "upper", "max": "upper"}

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from worstdep import validate
-from worstdep.cases.distributions import read_margins
+from worstdep.cases.constraints import with_files
+from worstdep.cases.distributions import read_marginals
 from worstdep.cases.input_table import TABLE_KEYS, read_inputs, table_named
-from worstdep.cases.knowledge import with_files
 from worstdep.cases.model import read_model
 from worstdep.cases.yaml_file import read_yaml
 from worstdep.errors import InputError
@@ -122,7 +122,7 @@ def build_problem(content: Any, folder: Path) -> Problem:
         ("name", "quantity", "description", "limit", "dependence", "monotone"),
     )
     names, risk = input_names(case["inputs"]), read_risk(case["risk"])
-    inputs = read_margins(case["inputs"], folder)
+    inputs = read_marginals(case["inputs"], folder)
     model, options = read_model(case["model"], names, folder)
     problem = Problem(
         model,

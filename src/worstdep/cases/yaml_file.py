@@ -10,7 +10,7 @@ import yaml
 
 from worstdep import validate
 from worstdep.errors import InputError
-from worstdep.tables.text import decode, read_bytes
+from worstdep.files.text import decode, read_bytes
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 2_000_000, 20, 300_000
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}(_[0-9]{3})*")

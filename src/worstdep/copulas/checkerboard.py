@@ -14,9 +14,9 @@ from worstdep.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Checkerboard(Boxes):
-    """Each margin is cut into `size` cells of equal probability. Each row of `cells` is a box of probability
+    """Each marginal is cut into `size` cells of equal probability. Each row of `cells` is a box of probability
     1 / size, and no two boxes share a cell. The rest of the probability is spread over the cells that no box uses,
-    independently in each input. Every cell thus has probability 1 / size: the margins are exactly uniform."""
+    independently in each input. Every cell thus has probability 1 / size: the marginals are exactly uniform."""
 
     names: tuple[str, ...]
     size: int

@@ -31,9 +31,9 @@ def link(program: bytes | None, columns: tuple[tuple[int, int], ...], d: int, to
     rows += np.where(rows < 3 * d, BASE, np.where(rows < 3 * d + written, OUT, SCRATCH) - 3 * d)
     if not to_inputs:
         return steps
-    margins = [[MARGIN, SCRATCH + k, BASE, OUT + j, OUT + d + k, form, j, 0] for k, (form, j) in enumerate(columns)]
+    marginals = [[MARGIN, SCRATCH + k, BASE, OUT + j, OUT + d + k, form, j, 0] for k, (form, j) in enumerate(columns)]
     copies = [[COPY, OTHERS + j, BASE, OUT + j, BASE, 0, j, 0] for j in sorted({*range(d)} - {j for _, j in columns})]
-    return np.vstack([steps, margins + copies])
+    return np.vstack([steps, marginals + copies])
 
 
 def without_repeats(programs: Sequence[tuple[Steps, Array]]) -> tuple[list[Steps], int]:

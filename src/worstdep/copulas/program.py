@@ -59,7 +59,7 @@ class Program(NamedTuple):
     def inputs(
         self, chunk: Chunk, start: int, stop: int, curves: Curves, independent: Array, turn: Turn | None = None
     ) -> Array:
-        """The model's inputs, from the margins' `curves`. Those that the vine leaves alone are as in `independent`."""
+        """The model's inputs, from the marginals' `curves`. Those the vine leaves alone are as in `independent`."""
         if not self.columns:
             return independent[:, start:stop].copy()
         d = chunk.d

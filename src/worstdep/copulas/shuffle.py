@@ -19,10 +19,10 @@ _TAU_PAIRS, _PAIRS_AT_A_TIME = 2**15, 2048
 
 @dataclass(frozen=True, eq=False)
 class Shuffle(Boxes):
-    """The boxes divide the harmful `share` of each margin among themselves, in proportion to their `weights`, and in
+    """The boxes divide the harmful `share` of each marginal among themselves, in proportion to their `weights`, and in
     another order for each input. Within a box the inputs move towards harm together, which makes that part a shuffle of
     the comonotone copula (Mikusinski, Sherwood and Taylor, 1992). In the rest they are independent. Any orders leave
-    the margins exactly uniform."""
+    the marginals exactly uniform."""
 
     names: tuple[str, ...]
     share: float

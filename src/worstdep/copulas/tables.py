@@ -52,7 +52,7 @@ def _places(form: int, within: Array) -> Array:
 
 
 def _fit(at_nodes: Array) -> Array:
-    # Fitting the rise above the first node keeps a flat cell exactly flat, as a discrete margin needs.
+    # Fitting the rise above the first node keeps a flat cell exactly flat, as a discrete marginal needs.
     return np.column_stack([at_nodes[:, 0], np.einsum("ij,kj->ik", at_nodes[:, 1:] - at_nodes[:, :1], _FIT)])
 
 

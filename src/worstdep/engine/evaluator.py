@@ -98,8 +98,8 @@ class Evaluator:
         return self.account.tally.failed
 
     def about(self, problem: Spec, name: str) -> "Evaluator":
-        """For another question about the same model and margins. It shares the budget, the pool and the checkpoint, in
-        which `name` keeps its work apart."""
+        """For another question about the same model and marginals. It shares the budget, the pool and the checkpoint,
+        in which `name` keeps its work apart."""
         other = copy.copy(self)
         other.problem, other._scope, other._input_cache = problem, f"{self._scope}{name}: ", self._input_cache
         return other
@@ -165,7 +165,7 @@ class Evaluator:
 
     @cached_property
     def _input_cache(self) -> InputCache:
-        return self._pool.local.cache if self._pool.local else InputCache(self.problem.margins)
+        return self._pool.local.cache if self._pool.local else InputCache(self.problem.marginals)
 
     def oriented(self, x: Array) -> Array:
         """The outputs at (d, n) points, with the sign that makes low bad."""

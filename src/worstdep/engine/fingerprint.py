@@ -22,7 +22,7 @@ from worstdep import __version__
 from worstdep.problem.spec import Spec
 
 _PACKAGE = Path(__file__).parents[1]
-_PRESENTATION = ("app", "results")  # the folders that cannot change a number
+_PRESENTATION = ("app", "reporting")  # the folders that cannot change a number
 _GENERAL_LIBRARIES = {"numpy", "scipy", "numba", "pandas", "worstdep", *sys.stdlib_module_names}
 _Definition = types.ModuleType | types.FunctionType | type
 

@@ -91,7 +91,7 @@ class Owner:
             f"The checkpoint in {self._folder} is from a run with another {what}. Undo that change to go on, "
             f"choose another folder, or delete {FILE} there to start over."
         )
-        if what == _PROBLEM and self._stored["code"] != self._now["code"] and self._problem.knowledge.anything:
+        if what == _PROBLEM and self._stored["code"] != self._now["code"] and self._problem.constraints.anything:
             text += " If you have only upgraded worstdep, see CHANGELOG.md: a matrix may need family: gaussian."
         return InputError(text)
 
@@ -101,18 +101,18 @@ class Owner:
             raise InputError(f"The checkpoint in {self._folder} is from a later worstdep. Upgrade to go on with it.")
         if stored["digest"] != now["digest"] or not same_numbers(stored["knowledge"], now["knowledge"]):
             raise self._refusal(_PROBLEM)
-        if not all(spelled_out(self._problem, name) for name in self._changed_margins()):
+        if not all(spelled_out(self._problem, name) for name in self._changed_marginals()):
             raise self._refusal(_PROBLEM)
         if not same_settings(stored["settings"], now["settings"]):
             raise self._refusal(_SETTINGS)
 
-    def _changed_margins(self) -> list[str]:
-        margins = zip(self._problem.names, self._stored["margins"], self._now["margins"], strict=True)
-        return [name for name, old, new in margins if not same_quantiles(old, new)]
+    def _changed_marginals(self) -> list[str]:
+        marginals = zip(self._problem.names, self._stored["margins"], self._now["margins"], strict=True)
+        return [name for name, old, new in marginals if not same_quantiles(old, new)]
 
     def _same_points(self) -> bool:
-        """A margin that has changed though its words have not was changed by us, or by a library."""
-        return same_numbers(self._stored["draws"], self._now["draws"]) and not self._changed_margins()
+        """A marginal that has changed though its words have not was changed by us, or by a library."""
+        return same_numbers(self._stored["draws"], self._now["draws"]) and not self._changed_marginals()
 
     def _same_outputs(self, evaluator: Evaluator) -> bool:
         """Whether the run's first rows still give the stored outputs. None are stored for a very slow model."""

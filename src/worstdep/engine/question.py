@@ -18,7 +18,7 @@ from scipy import special
 
 from worstdep.arrays import Array
 from worstdep.engine.fingerprint import digest, model_digest_of
-from worstdep.margins.margin import Margin
+from worstdep.problem.marginals.marginal import Marginal
 from worstdep.problem.spec import Spec
 
 #: The method's name and settings, n, and the seed.
@@ -26,7 +26,8 @@ Settings = tuple[Mapping[str, Any], int, int]
 _SCORES = np.linspace(-5, 5, 200)  # without 0: many discrete laws step at their median
 _ROUNDING, _LAST_DIGITS = 1e-9, 1e-14
 #: Fields of a Spec that cannot change an answer, that follow from others, or that are described apart.
-_APART = {"name", "case", "runs", "thread_safe", "space", "model", "margins", "risk", "limit"}
+_APART = {"name", "case", "runs", "thread_safe", "space", "model", "marginals", "risk", "limit"}
+_STORED_AS = {"constraints": "knowledge"}
 _FILE_KEYS = ("data", "matrix", "together")
 
 
@@ -34,19 +35,19 @@ class Question(NamedTuple):
     """Numbers that we compute can change in their last digits, so they are kept beside the digest and not in it."""
 
     digest: str
-    knowledge: list[float]
-    margins: list[list[float]]  # quantiles
+    knowledge: list[float]  # the numbers of the constraints. A checkpoint stores these fields by name
+    margins: list[list[float]]  # quantiles of the marginals
 
 
 def question_of(problem: Spec) -> Question:
     numbers: list[float] = []
     described = _described(other_fields(problem), numbers)
-    margins = [
-        spelled_out(problem, name) or data_digest(m) for name, m in zip(problem.names, problem.margins, strict=True)
+    marginals = [
+        spelled_out(problem, name) or data_digest(m) for name, m in zip(problem.names, problem.marginals, strict=True)
     ]
-    exact = digest(problem.risk.to_dict(), problem.limit, described, margins, model_digest_of(problem))
+    exact = digest(problem.risk.to_dict(), problem.limit, described, marginals, model_digest_of(problem))
     low, high = special.ndtr(_SCORES), special.ndtr(-_SCORES)
-    quantiles: list[Any] = [m.values(low, high).tolist() if m.data is None else [] for m in problem.margins]
+    quantiles: list[Any] = [m.values(low, high).tolist() if m.data is None else [] for m in problem.marginals]
     return Question(exact, numbers, quantiles)
 
 
@@ -59,7 +60,7 @@ def command_digest(config: Mapping[str, Any], problem: Spec) -> str:
     """Of all that the user decides about a result, the content of model and data files included. It holds nothing that
     we compute from those, so no upgrade changes it."""
     case, folder = config["case"], Path(config["case_folder"] or ".")
-    measured = [data_digest(margin) for margin in problem.margins]
+    measured = [data_digest(marginal) for marginal in problem.marginals]
     fitted = [words for words, data in zip(case["inputs"].values(), measured, strict=True) if data is None]
     files = [folder / name for name in data_files([fitted, case.get("dependence")])]
     contents = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()]
@@ -85,16 +86,16 @@ def study_key(problem: Spec, stretch: float, n: int, seed: int, settings: Mappin
     that a study can go on on another machine."""
     bare = replace(problem, model=abs, limit=None, directions=None, vectorized=True, batch=1, on_failure="stop")
     asked = question_of(bare)
-    margins = [q for name, q in zip(bare.names, asked.margins, strict=True) if not spelled_out(bare, name)]
-    numbers = [round(number, 9) for number in asked.knowledge], margins, stretch
+    marginals = [q for name, q in zip(bare.names, asked.margins, strict=True) if not spelled_out(bare, name)]
+    numbers = [round(number, 9) for number in asked.knowledge], marginals, stretch
     return digest(asked.digest, numbers, n, seed, settings)[:16]
 
 
 def other_fields(problem: Spec) -> dict[str, Any]:
-    """All but the model, the margins, the risk and the limit. So a new field of Spec counts from its first day."""
-    used = {name: value for name, value in fields_in_use(problem).items() if name not in _APART}
-    if problem.knowledge.pairwise_only:  # otherwise the known pairs show which joint copulas are stated
-        used["matrices"] = [sorted(pairs) for pairs in problem.knowledge.matrices]
+    """All but the model, the marginals, the risk and the limit. So a new field of Spec counts from its first day."""
+    used = {_STORED_AS.get(name, name): value for name, value in fields_in_use(problem).items() if name not in _APART}
+    if problem.constraints.pairwise_only:  # otherwise the known pairs show which joint copulas are stated
+        used["matrices"] = [sorted(pairs) for pairs in problem.constraints.matrices]
     return used
 
 
@@ -126,13 +127,13 @@ def _described(value: Any, numbers: list[float]) -> Any:
 
 
 def spelled_out(problem: Spec, name: str) -> list[Any] | None:
-    """A margin as a case file gives it, if those words alone fix it."""
+    """A marginal as a case file gives it, if those words alone fix it."""
     words = problem.case["inputs"][name]
     return sorted(words.items()) if isinstance(words, Mapping) and "data" not in words else None
 
 
-def data_digest(margin: Margin) -> str | None:
-    return None if margin.data is None else hashlib.sha256(margin.data.tobytes()).hexdigest()
+def data_digest(marginal: Marginal) -> str | None:
+    return None if marginal.data is None else hashlib.sha256(marginal.data.tobytes()).hexdigest()
 
 
 def same_numbers(old: Sequence[float], new: Sequence[float]) -> bool:

@@ -16,7 +16,7 @@ from worstdep.copulas.kernels import LOW, SCORE, aligned
 from worstdep.copulas.linking import without_repeats
 from worstdep.copulas.program import Program, Turn
 from worstdep.copulas.tables import Curves
-from worstdep.margins.margin import Margin
+from worstdep.problem.marginals.marginal import Marginal
 from worstdep.problem.spec import MOST_PAIRED
 
 SHARED = "search"  # the stream of the sample that candidates share
@@ -27,17 +27,19 @@ _CACHE_BYTES = 1e9  # with all forms filled; Gaussian vines fill three quarters 
 
 
 class InputCache:
-    """What all candidates share: the margins' curves, and as many chunks of the present sample as fit in memory.
+    """What all candidates share: the marginals' curves, and as many chunks of the present sample as fit in memory.
     Later chunks are drawn again for each candidate."""
 
-    def __init__(self, margins: tuple[Margin, ...]) -> None:
-        self.margins = margins
+    def __init__(self, marginals: tuple[Marginal, ...]) -> None:
+        self.marginals = marginals
         self._lock = threading.Lock()
-        self.curves = Curves([margin.values for margin in margins])
-        self.far_curves = Curves([margin.values for margin in margins], rarest=0.0)  # for points aimed at a rare tail
+        self.curves = Curves([marginal.values for marginal in marginals])
+        self.far_curves = Curves(
+            [marginal.values for marginal in marginals], rarest=0.0
+        )  # for points aimed at a rare tail
         self._chunks: dict[tuple[object, ...], tuple[Chunk, Array]] = {}
         self._latest = threading.local()
-        self._room = int(_CACHE_BYTES / (4 * 8 * CHUNK * len(margins)))
+        self._room = int(_CACHE_BYTES / (4 * 8 * CHUNK * len(marginals)))
 
     def clear(self) -> None:
         self._chunks, self._latest = {}, threading.local()
@@ -52,7 +54,7 @@ class InputCache:
         """The base uniforms, and the inputs that they give under independence."""
         key = (*sample[:3], index)
         if (found := self._chunks.get(key) or getattr(self._latest, "chunk", {}).get(key)) is None:
-            chunk, columns = sample.chunk(len(self.margins), index), [(SCORE, j) for j in range(len(self.margins))]
+            chunk, columns = sample.chunk(len(self.marginals), index), [(SCORE, j) for j in range(len(self.marginals))]
             scores = chunk.with_forms(columns)[SCORE]
             found = chunk, self.curves.apply(columns, scores)
             self._latest.chunk = {key: found}  # in case it finds no room: this thread's next rows are from it too
@@ -99,7 +101,7 @@ class VineRows(NamedTuple):
 
     def rows(self, cache: InputCache, start: int, stop: int, turns: Sequence[Turn] = ()) -> Array:
         """`turns` is for `in_turn`, and has one for each chunk that the range touches."""
-        if len(cache.margins) > MOST_PAIRED and not self.program.columns:
+        if len(cache.marginals) > MOST_PAIRED and not self.program.columns:
             return _independent(cache, self.sample, self.sample.start + start, self.sample.start + stop)
         parts = []
         for k, (index, first, last) in enumerate(_by_chunk(self.sample.start + start, self.sample.start + stop)):
@@ -115,7 +117,7 @@ def in_turn(sources: Sequence[Source], cache: InputCache, block: int) -> list[Ca
     readers: list[Callable[[int, int], Array]] = [partial(source.rows, cache) for source in sources]
     vines = {k: source for k, source in enumerate(sources) if isinstance(source, VineRows) and source.program.columns}
     if len(vines) > 1 and len({vine.sample for vine in vines.values()}) == 1 and sources[0].n >= _WORTH_SHARING:
-        programs = [vine.program.linked(len(cache.margins)) for vine in vines.values()]
+        programs = [vine.program.linked(len(cache.marginals)) for vine in vines.values()]
         steps, rows = without_repeats(programs)
         kept = aligned(2 * rows * block).reshape(2, rows, block)  # a block touches at most two chunks
         for (k, vine), own, (_, values) in zip(vines.items(), steps, programs, strict=True):
@@ -125,7 +127,7 @@ def in_turn(sources: Sequence[Source], cache: InputCache, block: int) -> list[Ca
 
 def _independent(cache: InputCache, sample: Sample, start: int, stop: int) -> Array:
     """Plain random rows of so many inputs that a chunk of them would fill the memory. No other vine shares them."""
-    d = len(cache.margins)
+    d = len(cache.marginals)
     x, columns = np.empty((d, stop - start)), [(LOW, j) for j in range(d)]
     for index, first, last in _by_chunk(start, stop, _PART_CHUNK):
         low = generator(sample.seed, sample.stream, index).standard_exponential((d, _PART_CHUNK))
@@ -151,7 +153,7 @@ class PartRows(NamedTuple):
         return self.copula.parts()[self.part].dimensions
 
     def rows(self, cache: InputCache, start: int, stop: int) -> Array:
-        part, x = self.copula.parts()[self.part], np.empty((len(cache.margins), stop - start))
+        part, x = self.copula.parts()[self.part], np.empty((len(cache.marginals), stop - start))
         for index, first, last in _by_chunk(start, stop, _PART_CHUNK):
             rows = np.arange(index * _PART_CHUNK, min((index + 1) * _PART_CHUNK, self.n))
             base = part.base(rows, self.n, generator(self.seed, self.stream, self.part, index))

@@ -60,7 +60,7 @@ class Worker:
         # as new pages from the system, which can cost more than the job.
         np.empty(4_000_000)
         self._problem = problem
-        self.cache = InputCache(problem.margins)
+        self.cache = InputCache(problem.marginals)
         self._spare = threading.local()
         self._turn: AbstractContextManager[Any] = nullcontext() if problem.thread_safe else threading.Lock()
 

@@ -48,8 +48,8 @@ def _drivers(names: tuple[str, ...], scores: Array) -> list[Driver]:
 def normal_scores(problem: Spec, x: Array) -> Array:
     """An input that takes one value over a range of scores gets a random one of them."""
     scores, u, rng = np.empty(x.shape), special.ndtr(_SCORES), generator(0, "scores")
-    for j, (margin, row) in enumerate(zip(problem.margins, x, strict=True)):
-        values = np.maximum.accumulate(margin.values(u, u[::-1]))
+    for j, (marginal, row) in enumerate(zip(problem.marginals, x, strict=True)):
+        values = np.maximum.accumulate(marginal.values(u, u[::-1]))
         first, last = (np.searchsorted(values, row, side) for side in ("left", "right"))
         low, high = u[np.minimum(first, len(u) - 1)], u[np.maximum(last - 1, 0)]
         on_an_atom = special.ndtri(low + rng.random(len(row)) * (high - low))

@@ -7,7 +7,7 @@ from worstdep.estimate.check import Checked, check
 from worstdep.problem.spec import Spec
 from worstdep.results.details import Details
 from worstdep.results.result import Estimate
-from worstdep.search.context import Context, Found
+from worstdep.search import Context, Found
 
 
 def calls(problem: Spec, n: int) -> int:

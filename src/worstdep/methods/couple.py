@@ -12,7 +12,7 @@ from worstdep.methods.vine_rungs import has_vines, refine_until_settled
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Result
-from worstdep.search.context import Context, Found, Plan
+from worstdep.search import Context, Found, Plan
 from worstdep.transport.attempts import Attempt, trial
 from worstdep.transport.multistart import Starts
 from worstdep.transport.routes import couple_search
@@ -45,7 +45,7 @@ def couple(
     Returns
     -------
     Result
-        Its copula has exact margins and known pairs, and keeps bounds on correlations to within 0.005. `vine` is
+        Its copula has exact marginals and known pairs, and keeps bounds on correlations to within 0.005. `vine` is
         the worst vine.
 
     Notes
@@ -71,7 +71,7 @@ def couple(
     return solve(problem, "couple", plan, settings, Execution(workers, client, checkpoint, progress))
 
 
-def under_knowledge(context: Context, vine: Attempt | None, relaxed: Starts) -> Found:
+def under_constraints(context: Context, vine: Attempt | None, relaxed: Starts) -> Found:
     """`relaxed` is the search that ignores the constraints."""
     found = couple_search(context, vine, relaxed)
     if vine and isinstance(vine.dependence, Vine):
@@ -91,7 +91,7 @@ def _search(context: Context, least: int) -> Found:
         return the_one_copula(context)
     spare, vine, vines = budget.total - least, None, []
     if has_vines(problem):
-        share = _VINES if problem.knowledge.anything else _VINES_AS_A_START
+        share = _VINES if problem.constraints.anything else _VINES_AS_A_START
         calls = refine.least_calls(problem, context.sample.n) + share * spare
         found = refine_until_settled(context.on(budget.part(calls)))
         vines = [found.dependence] if isinstance(found.dependence, Vine) else []
@@ -101,13 +101,13 @@ def _search(context: Context, least: int) -> Found:
         vine = Attempt(VINE, found.dependence, loss, context.evaluator.calls)
     elif problem.space.baseline_allowed:
         vine = Attempt(VINE, problem.space.baseline, problem.risk.sign * context.baseline.value, 0)
-    calls = rearrange.least_calls(problem) + _RELAXED * spare if problem.knowledge.anything else budget.left
+    calls = rearrange.least_calls(problem) + _RELAXED * spare if problem.constraints.anything else budget.left
 
     def in_general() -> Found:
         relaxed = rearrange.search_all_copulas(context.on(budget.part(min(calls, budget.left))), vines)
-        return under_knowledge(context.on(budget.rest()), vine, relaxed)
+        return under_constraints(context.on(budget.rest()), vine, relaxed)
 
-    if problem.knowledge.anything:
+    if problem.constraints.anything:
         return in_general()
     found = long_sum.worst_copula(context.on(budget.rest()), in_general)
     found.vine = found.vine or (vines[0] if vines else None)
@@ -115,7 +115,7 @@ def _search(context: Context, least: int) -> Found:
 
 
 def plan(problem: Spec, n: int) -> Plan:
-    if problem.knowledge.bounds and problem.knowledge.bounds_on == "edges":
+    if problem.constraints.bounds and problem.constraints.bounds_on == "edges":
         raise InputError(
             "dependence.bounds_on: edges speaks of vines alone, and couple searches all copulas. Use method=refine "
             "or ladder, or set bounds_on: ordinary."

@@ -23,7 +23,7 @@ from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.details import files_read
 from worstdep.results.result import Result
-from worstdep.search.context import Plan, Whole
+from worstdep.search import Plan, Whole
 from worstdep.surrogate import design
 from worstdep.surrogate.active_learning import ActiveLearner, least_calls
 from worstdep.surrogate.ledger import open_ledger
@@ -96,7 +96,7 @@ def emulate(
 
 def plan(problem: Spec, n: int, runs: Any) -> Plan:
     path = problem.runs if runs is None else Path(validate.text(runs, "method.runs")).expanduser()
-    if (varying := sum(not margin.constant for margin in problem.margins)) > MAX_INPUTS:
+    if (varying := sum(not marginal.constant for marginal in problem.marginals)) > MAX_INPUTS:
         raise InputError(
             f"emulate learns from at most {MAX_INPUTS} inputs, not {varying}. Make the minor ones constants."
         )

@@ -4,17 +4,17 @@ from typing import Any
 
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.session import Execution, Folder
-from worstdep.explanation import independence
-from worstdep.explanation.best import best_case
-from worstdep.explanation.break_even import break_even
-from worstdep.explanation.inquiry import Inquiry, Tools, Worst
 from worstdep.methods import couple, other_side
 from worstdep.methods.docstrings import with_shared_settings
+from worstdep.methods.explanation import independence
+from worstdep.methods.explanation.best import best_case
+from worstdep.methods.explanation.break_even import break_even
+from worstdep.methods.explanation.inquiry import Inquiry, Tools, Worst
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Estimate, Result
-from worstdep.search.context import Context, Found, Plan, Sequel
+from worstdep.search import Context, Found, Plan, Sequel
 
 DEFAULT_SAMPLES, MOST_BY_DEFAULT = 1200, 120_000_000  # the calls after `couple`: in samples of n, and in all
 _LEAST_CALLS, _LEAST_PER_INPUT = 150_000, 5000  # enough to screen, with a few hundred points to a sample

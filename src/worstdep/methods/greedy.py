@@ -18,10 +18,10 @@ from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results import details
 from worstdep.results.result import Result
-from worstdep.search import designs
-from worstdep.search.candidates import aimed_if_rare, is_worse, loss_of, losses, measured, unguided
-from worstdep.search.context import Context, Found, Plan, free_pairs
-from worstdep.search.designs import VineGrid
+from worstdep.search import Context, Found, Plan, free_pairs
+from worstdep.vines import designs
+from worstdep.vines.candidates import aimed_if_rare, is_worse, loss_of, losses, measured, unguided
+from worstdep.vines.designs import VineGrid
 
 _MEASURED = 32  # in a rare tail: so many of the most promising candidates get a value, and at least one of each grid
 Judge = Callable[..., list[Array]]  # with the arguments of `losses`
@@ -224,7 +224,7 @@ def read_settings(problem: Spec, points: Any, iterations: Any, design: Any, drop
     # At tau = -1, 0 and 1 all families are the same, so only bounds make it worth trying more than one.
     families = problem.space.families
     both_signs = [family for family in families if family.span == (-1, 1)]
-    alike = design == "corners" and not problem.knowledge.bounds and both_signs
+    alike = design == "corners" and not problem.constraints.bounds and both_signs
     return Settings(sizes, design, (both_signs[0],) if alike else families, drop)
 
 

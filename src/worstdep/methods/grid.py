@@ -18,9 +18,9 @@ from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.details import GridRecord
 from worstdep.results.result import Result
-from worstdep.search import candidates, designs
-from worstdep.search.context import Context, Found, Plan, free_pairs
-from worstdep.search.designs import VineGrid
+from worstdep.search import Context, Found, Plan, free_pairs
+from worstdep.vines import candidates, designs
+from worstdep.vines.designs import VineGrid
 
 MAX_RECORDED = 10_000
 _MEASURED = 2_000  # in a rare tail: of a larger grid, only about so many of the most promising points get a value
@@ -162,7 +162,7 @@ def _fixed_vine(problem: Spec, structure: Any, searched: list[Pair]) -> Vine:
     space, where = problem.space, "method.structure"
     if isinstance(structure, str):
         build = d_vine if validate.choice(structure, where, ("random", "dvine", "cvine")) == "dvine" else c_vine
-        ranked = build([j for j, margin in enumerate(problem.margins) if not margin.constant])
+        ranked = build([j for j, marginal in enumerate(problem.marginals) if not marginal.constant])
     elif any(isinstance(item, Mapping) for item in validate.items(structure, where)):
         edges = [
             read_edge(validate.mapping(item, where, ("pair",), ("given",)), where, problem.names) for item in structure

@@ -14,7 +14,7 @@ from worstdep.problem.problem import Problem
 from worstdep.problem.spec import MOST_PAIRED, Spec
 from worstdep.results.result import Dependence, Result, Rung
 from worstdep.results.verdict import compare
-from worstdep.search.context import Context, Found, Plan
+from worstdep.search import Context, Found, Plan
 from worstdep.transport.attempts import Attempt
 from worstdep.transport.multistart import Starts
 
@@ -108,7 +108,7 @@ class _Climb:
         return self.context.budget.left - (len(self.ahead) - 1) * self.context.sample.n - sum(self.ahead.values())
 
     def towards(self, name: str) -> Context:
-        shares = _SHARES if self.problem.knowledge.anything else _WITH_NOTHING_KNOWN
+        shares = _SHARES if self.problem.constraints.anything else _WITH_NOTHING_KNOWN
         share = shares[name] / sum(shares[other] for other in self.ahead)
         if self.spare() < 0:  # the outer bound's calls, which only this search can do without
             share = 1 if name == "rearrange" else 0
@@ -137,8 +137,8 @@ class _Climb:
             self._record(name, stand_in, self.checks[rival.name])
 
     def _record(self, name: str, found: Found, checked: Checked) -> None:
-        context, knowledge, estimate = self.context, self.problem.knowledge, checked.estimate
-        breaks = knowledge.broken_by(found.dependence) if knowledge.anything else []
+        context, constraints, estimate = self.context, self.problem.constraints, checked.estimate
+        breaks = constraints.broken_by(found.dependence) if constraints.anything else []
         if _on_edges(self.problem) and name == "rearrange":
             breaks = ["the bounds are on the edges of a vine, and this search is not over vines"]
         if breaks or "honours" in found.details:
@@ -172,11 +172,11 @@ class _Climb:
 
 
 def _on_edges(problem: Spec) -> bool:
-    return bool(problem.knowledge.bounds) and problem.knowledge.bounds_on == "edges"
+    return bool(problem.constraints.bounds) and problem.constraints.bounds_on == "edges"
 
 
 def _needs_couple(problem: Spec) -> bool:
-    return problem.knowledge.anything and not _on_edges(problem)
+    return problem.constraints.anything and not _on_edges(problem)
 
 
 def _climb(context: Context, least: dict[str, int]) -> Found:
@@ -193,7 +193,7 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
         climb.step("refine", vine_rungs.refine_until_settled(climb.towards("refine"), [rival], corners), [])
     vine = None if problem.is_wide else min(climb.honouring(), key=climb.loss, default=None)
 
-    if not problem.knowledge.anything:
+    if not problem.constraints.anything:
         unconstrained = rearrange.any_copula(climb.towards("rearrange"), climb.vines()[-1:])
         climb.step("rearrange", unconstrained, list(climb.rungs.values()))
         found = _conclusion(climb, vine, unconstrained)
@@ -201,10 +201,10 @@ def _climb(context: Context, least: dict[str, int]) -> Found:
 
     relaxed = rearrange.search_all_copulas(climb.towards("rearrange"), climb.vines()[-1:])
     climb.step("rearrange", rearrange.worst_of_all(relaxed), list(climb.rungs.values()))
-    return _conclusion(climb, vine, _under_knowledge(climb, vine, relaxed))
+    return _conclusion(climb, vine, _under_constraints(climb, vine, relaxed))
 
 
-def _under_knowledge(climb: _Climb, vine: Rung | None, relaxed: Starts) -> Found:
+def _under_constraints(climb: _Climb, vine: Rung | None, relaxed: Starts) -> Found:
     """The widest search that keeps to what is known, which is the rung `couple` if the budget pays for it."""
     problem, one_copula = climb.problem, climb.problem.space.is_one_copula
     if "couple" not in climb.ahead:
@@ -216,7 +216,7 @@ def _under_knowledge(climb: _Climb, vine: Rung | None, relaxed: Starts) -> Found
         return found
     context = climb.towards("couple")
     rival = None if vine is None else Attempt(couple.VINE, vine.dependence, climb.loss(vine), 0)
-    found = couple.the_one_copula(context) if one_copula else couple.under_knowledge(context, rival, relaxed)
+    found = couple.the_one_copula(context) if one_copula else couple.under_constraints(context, rival, relaxed)
     climb.step("couple", found, climb.honouring())
     if climb.loss(climb.rungs["couple"]) < climb.loss(climb.rungs["rearrange"]):
         calls = climb.rungs["rearrange"].model_calls

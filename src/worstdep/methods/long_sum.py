@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worstdep.bound import traced
-from worstdep.bound.monotone_sum import MonotoneSum, monotone_sum
+from worstdep.bounds import traced
+from worstdep.bounds.monotone_sum import MonotoneSum, monotone_sum
 from worstdep.copulas.draws import generator
 from worstdep.copulas.shuffle import Shuffle
 from worstdep.diagnostics import Diagnostic
@@ -17,8 +17,8 @@ from worstdep.problem.intervals import RAREST
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import MOST_PAIRED, Spec
 from worstdep.results.details import Details, Settling
-from worstdep.search.context import Context, Found
-from worstdep.tracing.trace import Traced, formula_of
+from worstdep.search import Context, Found
+from worstdep.structure.tracing.trace import Traced, formula_of
 from worstdep.transport.multistart import MANY
 from worstdep.transport.weighted_rearrangement import Arrangement, arrange, ceiling, depths
 
@@ -62,7 +62,7 @@ def refuse_unless_served(problem: Spec, method: str) -> None:
 def worst_copula(context: Context, in_general: Callable[[], Found]) -> Found:
     """By the structure if there is one, and `in_general` too unless that leaves next to nothing to gain."""
     problem, baseline = context.problem, context.problem.risk.sign * context.baseline.value
-    total = monotone_sum(problem) if sum(not margin.constant for margin in problem.margins) >= _FEWEST else None
+    total = monotone_sum(problem) if sum(not marginal.constant for marginal in problem.marginals) >= _FEWEST else None
     solution = total and _solve(context, total)
     if not solution:
         return _baseline(context) if problem.is_wide else in_general()

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from worstdep.bound import traced
-from worstdep.bound.outer import Outer, most_calls, outer_bound
+from worstdep.bounds import traced
+from worstdep.bounds.outer import Outer, most_calls, outer_bound
 from worstdep.diagnostics import Diagnostic
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Estimate
-from worstdep.search.context import Context, Found
-from worstdep.tracing.trace import Traced, formula_of
+from worstdep.search import Context, Found
+from worstdep.structure.tracing.trace import Traced, formula_of
 
 _THE_TRACE = "the trace of the Python function, which real calls bore out"
 _DISAGREED = "real calls that gave other outputs than the trace"

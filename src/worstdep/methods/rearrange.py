@@ -13,7 +13,7 @@ from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Result
-from worstdep.search.context import Context, Found, Plan
+from worstdep.search import Context, Found, Plan
 from worstdep.transport import rearrangement
 from worstdep.transport.attempts import Attempt
 from worstdep.transport.convergence import conclude
@@ -50,7 +50,7 @@ def rearrange(
 
     Notes
     -----
-    This is a multi-marginal optimal transport problem. Each margin is cut into cells, and the harmful share of the
+    This is a multi-marginal optimal transport problem. Each marginal is cut into cells, and the harmful share of the
     probability is gathered in boxes of one cell per input. The boxes are found by column generation [1]_, or by
     rearrangement [2]_. The value is attained, so the true worst case is at least that bad. A model that is a formula,
     or is declared monotone, also gets an outer bound.
@@ -91,11 +91,11 @@ def any_copula(context: Context, vines: Sequence[Vine] = ()) -> Found:
     found = long_sum.worst_copula(
         context, lambda: _concluded(search_all_copulas(context.on(context.budget.rest()), vines))
     )
-    return _beside_knowledge(context.problem, found)
+    return _beside_constraints(context.problem, found)
 
 
 def worst_of_all(search: Starts) -> Found:
-    return _beside_knowledge(search.objective.problem, _concluded(search))
+    return _beside_constraints(search.objective.problem, _concluded(search))
 
 
 def _concluded(search: Starts) -> Found:
@@ -104,8 +104,8 @@ def _concluded(search: Starts) -> Found:
     return conclude(search, [*search.attempts, baseline])
 
 
-def _beside_knowledge(problem: Spec, found: Found) -> Found:
-    breaks = problem.knowledge.broken_by(found.dependence) if problem.knowledge.anything else []
+def _beside_constraints(problem: Spec, found: Found) -> Found:
+    breaks = problem.constraints.broken_by(found.dependence) if problem.constraints.anything else []
     found.details |= {"boxes": found.details.get("boxes", 0), "honours": not breaks, "breaks": breaks}
     if breaks:
         found.notes.append('The value under "Any copula" sets aside what is known of the dependence.')

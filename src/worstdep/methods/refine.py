@@ -22,10 +22,10 @@ from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import Spec
 from worstdep.results.details import Contribution
 from worstdep.results.result import Result
-from worstdep.search import candidates
-from worstdep.search.context import Context, Found, Plan, free_pairs, power_of_two, tail_share
-from worstdep.search.designs import VineGrid, unit_design, worst_overall
-from worstdep.search.optimiser import Optimiser, start_optimiser
+from worstdep.search import Context, Found, Plan, free_pairs, power_of_two, tail_share
+from worstdep.vines import candidates
+from worstdep.vines.designs import VineGrid, unit_design, worst_overall
+from worstdep.vines.optimiser import Optimiser, start_optimiser
 
 DEFAULT_SAMPLES = 170  # the default budget, in samples of n
 _SMALLEST, _AMPLE = 128, 1024  # rows per candidate; past _AMPLE, more pairs are worth more than more rows
@@ -390,7 +390,7 @@ def _screening(problem: Spec, n: int) -> int:
 
 
 def least_calls(problem: Spec, n: int) -> int:
-    return _screening(problem, n) + (200 + 10 * len(problem.knowledge.bounds)) * min(_SMALLEST, n)
+    return _screening(problem, n) + (200 + 10 * len(problem.constraints.bounds)) * min(_SMALLEST, n)
 
 
 def plan(problem: Spec, n: int) -> Plan:

@@ -7,7 +7,7 @@ from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.failures import may_split
 from worstdep.engine.mixing import TEXTS, Finding
 from worstdep.errors import ModelError
-from worstdep.tracing.trace import formula_of
+from worstdep.structure.tracing.trace import formula_of
 
 
 class RowCheck:

@@ -13,9 +13,9 @@ from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Result
-from worstdep.search import candidates, designs
-from worstdep.search.context import Context, Found, Plan, free_pairs
-from worstdep.search.designs import VineGrid
+from worstdep.search import Context, Found, Plan, free_pairs
+from worstdep.vines import candidates, designs
+from worstdep.vines.designs import VineGrid
 
 
 @with_shared_settings

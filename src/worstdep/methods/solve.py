@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from worstdep import validate
-from worstdep.bound.outer import Outer
+from worstdep.bounds.outer import Outer
 from worstdep.copulas.draws import SAMPLERS, Sample
 from worstdep.copulas.vine import Vine
 from worstdep.diagnostics import Diagnostic, texts, waived
@@ -26,7 +26,7 @@ from worstdep.results.encoding import plain
 from worstdep.results.migrations import upgrade_checkpoint
 from worstdep.results.result import Estimate, Result
 from worstdep.results.verdict import compare, decide
-from worstdep.search.context import Context, Found, Plan, Whole
+from worstdep.search import Context, Found, Plan, Whole
 
 N = 300_000
 MIN_N, MAX_N = 20, 100_000_000
@@ -154,8 +154,8 @@ def _of_the_samples(context: Context, found: Found, baseline: Checked, final: Ch
 
 def _violations(problem: Spec, found: Found) -> list[str]:
     """Whatever a search promises, its copula is held against the constraints before it may break a limit."""
-    is_unchecked = problem.knowledge.anything and "breaks" not in found.details and not found.rungs
-    if is_unchecked and (breaks := problem.knowledge.broken_by(found.dependence)):
+    is_unchecked = problem.constraints.anything and "breaks" not in found.details and not found.rungs
+    if is_unchecked and (breaks := problem.constraints.broken_by(found.dependence)):
         found.details |= {"honours": False, "breaks": breaks}
     return found.details.get("breaks", [])
 

@@ -6,9 +6,9 @@ from worstdep.copulas.vine import Vine
 from worstdep.estimate import screening
 from worstdep.methods import greedy, refine
 from worstdep.problem.spec import Spec
-from worstdep.search.candidates import is_worse
-from worstdep.search.context import Context, Found, power_of_two, tail_share
-from worstdep.search.racing import raced
+from worstdep.search import Context, Found, power_of_two, tail_share
+from worstdep.vines.candidates import is_worse
+from worstdep.vines.racing import raced
 
 GREEDY_DESIGNS = {"frechet": "corners", "greedy": "lhs"}
 _POINTS, _ITERATIONS = 10, 3

@@ -6,8 +6,8 @@ from typing import Any
 
 from worstdep import validate
 from worstdep.errors import InputError
-from worstdep.tables import cells
-from worstdep.tables.table import Table
+from worstdep.files import cells
+from worstdep.files.table import Table
 
 #: A number, however badly written: 12 MPa, [-1.5], approx. 150 or kr 5, but not run_7.
 _AMOUNT = re.compile(

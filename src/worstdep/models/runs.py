@@ -20,14 +20,14 @@ import numpy as np
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
-from worstdep.files import write_atomically
+from worstdep.files import cells, spaced
+from worstdep.files.data import MAX_BYTES, table_in
+from worstdep.files.options import FILE_KEYS, FileOptions, read_options
+from worstdep.files.reading import Reading
+from worstdep.files.table import Row, Table
+from worstdep.files.text import read_bytes
+from worstdep.files.writing import write_atomically
 from worstdep.models import run_columns
-from worstdep.tables import cells, spaced
-from worstdep.tables.data import MAX_BYTES, table_in
-from worstdep.tables.options import FILE_KEYS, FileOptions, read_options
-from worstdep.tables.reading import Reading
-from worstdep.tables.table import Row, Table
-from worstdep.tables.text import read_bytes
 from worstdep.text import as_csv
 
 FILE = "runs.csv"

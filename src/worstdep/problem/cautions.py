@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from worstdep.diagnostics import Diagnostic
+from worstdep.files.reading import Reading
 from worstdep.models.runs import in_the_runs
 from worstdep.problem.risk import Probability, Quantile, TailMean
 from worstdep.problem.spec import Spec
-from worstdep.tables.reading import Reading
 
 
 def case_diagnostics(problem: Spec, tail: float) -> list[Diagnostic]:
@@ -18,16 +18,16 @@ def case_diagnostics(problem: Spec, tail: float) -> list[Diagnostic]:
         found.append(f"limit is {problem.limit:g}, but for this risk it is a probability, such as 1e-3. Check it.")
     if isinstance(risk, Quantile | TailMean) and tail > 0.5:
         found.append(f"alpha is {risk.alpha:g} but worst is {risk.worst}, so this is the harmless tail. Check both.")
-    found += [caution for margin in problem.margins for caution in margin.cautions]
+    found += [caution for marginal in problem.marginals for caution in marginal.cautions]
     found += [*dict.fromkeys(text for reading in problem.readings for text in reading.cautions)]
-    found += problem.knowledge.cautions
-    for name, whole in zip(problem.names, problem.margins, strict=True):
-        margin, chance = whole.if_it_occurs or (whole, 1.0)
-        if margin.data is not None and len(margin.data) * min(tail / chance, 1) < 10:
+    found += problem.constraints.cautions
+    for name, whole in zip(problem.names, problem.marginals, strict=True):
+        marginal, chance = whole.if_it_occurs or (whole, 1.0)
+        if marginal.data is not None and len(marginal.data) * min(tail / chance, 1) < 10:
             found.append(
-                f"{name} has {len(margin.data)} measurements and no tail beyond their extremes, which is too coarse at "
-                "this risk level. The risk may be understated: fit a distribution, as with fit: lognormal beside data "
-                "and column."
+                f"{name} has {len(marginal.data)} measurements and no tail beyond their extremes, which is too coarse "
+                "at this risk level. The risk may be understated: fit a distribution, as with fit: lognormal beside "
+                "data and column."
             )
     return [Diagnostic("case", text, blocks=False) for text in found]
 
@@ -35,10 +35,12 @@ def case_diagnostics(problem: Spec, tail: float) -> list[Diagnostic]:
 def run_cautions(problem: Spec, readings: Sequence[Reading]) -> list[str]:
     """Of the columns of a table of runs. Inputs far beyond their distribution suggest another unit or decimal mark."""
     found = [caution for reading in readings for caution in reading.cautions]
-    margins = {in_the_runs(name): m for name, m in zip(problem.names, problem.margins, strict=True) if not m.constant}
+    marginals = {
+        in_the_runs(name): m for name, m in zip(problem.names, problem.marginals, strict=True) if not m.constant
+    }
     for reading in readings:
-        if reading.taken_for in margins and reading.lowest is not None and reading.highest is not None:
-            low, high = margins[reading.taken_for].at(np.array([1e-6, 1 - 1e-6]))
+        if reading.taken_for in marginals and reading.lowest is not None and reading.highest is not None:
+            low, high = marginals[reading.taken_for].at(np.array([1e-6, 1 - 1e-6]))
             if reading.lowest < low - 3 * (high - low) or reading.highest > high + 3 * (high - low):
                 found.append(
                     f"The column {reading.column!r} of {reading.path.name} runs from {reading.lowest:.6g} to "

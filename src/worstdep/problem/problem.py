@@ -9,14 +9,14 @@ import numpy as np
 
 from worstdep import validate
 from worstdep.arrays import Array
-from worstdep.constraints.assumed import read_assumption
-from worstdep.constraints.space import Space
-from worstdep.constraints.stated import as_recorded, read_knowledge
 from worstdep.errors import InputError
-from worstdep.margins.margin import as_margin
 from worstdep.models.adapter import adapt
 from worstdep.models.formula import Formula
 from worstdep.models.runs import Elsewhere, read_run_keys
+from worstdep.problem.constraints.assumed import read_assumption
+from worstdep.problem.constraints.space import Space
+from worstdep.problem.constraints.stated import as_recorded, read_constraints
+from worstdep.problem.marginals.marginal import as_marginal
 from worstdep.problem.risk import Probability, Risk
 from worstdep.problem.spec import MOST_PAIRED, Spec
 
@@ -113,8 +113,8 @@ class Problem:
         self.model, self.risk, self.name = model, risk, validate.text(name, "name")
         self.names = input_names(inputs)
         self._given, self._output = model, output
-        margins = tuple(as_margin(source, f"inputs.{key}") for key, source in inputs.items())
-        constants = [j for j, margin in enumerate(margins) if margin.constant]
+        marginals = tuple(as_marginal(source, f"inputs.{key}") for key, source in inputs.items())
+        constants = [j for j, marginal in enumerate(marginals) if marginal.constant]
         if len(self.names) - len(constants) < 2:
             raise InputError("inputs: dependence needs at least two inputs that vary. Add one.")
         ends = (0, 1) if isinstance(risk, Probability) else (-np.inf, np.inf)
@@ -124,15 +124,15 @@ class Problem:
                 f"dependence can be stated for at most {MOST_PAIRED} inputs, not {len(self.names):,}. Remove it, which "
                 "can only make the worst case worse, or merge minor inputs."
             )
-        knowledge = read_knowledge({} if dependence is None else dependence, self.names, margins)
-        space, assumed = Space(self.names, knowledge, constants), (dependence or {}).get("assumed")
+        constraints = read_constraints({} if dependence is None else dependence, self.names, marginals)
+        space, assumed = Space(self.names, constraints, constants), (dependence or {}).get("assumed")
         self._spec = Spec(
             name=self.name,
             names=self.names,
-            margins=margins,
+            marginals=marginals,
             risk=risk,
             limit=self.limit,
-            knowledge=knowledge,
+            constraints=constraints,
             space=space,
             assumption=None if assumed is None else read_assumption(assumed, space),
             directions=None if monotone is None else _read_directions(monotone, self.names, constants),
@@ -143,7 +143,7 @@ class Problem:
             on_failure=validate.choice(on_failure, "model.on_failure", ("stop", "worst")),
             case={
                 "name": name,
-                "inputs": {key: margin.label for key, margin in zip(self.names, margins, strict=True)},
+                "inputs": {key: marginal.label for key, marginal in zip(self.names, marginals, strict=True)},
                 "model": _describe(model, output),
                 "risk": risk.to_dict(),
                 "limit": self.limit,

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.constraints.assumed import Assumption, default_assumption
-from worstdep.constraints.knowledge import Knowledge
-from worstdep.constraints.space import Space
 from worstdep.copulas.vine import Vine
-from worstdep.margins.margin import Margin
+from worstdep.files.reading import Reading
 from worstdep.models.runs import RunKeys
+from worstdep.problem.constraints.assumed import Assumption, default_assumption
+from worstdep.problem.constraints.core import Constraints
+from worstdep.problem.constraints.space import Space
+from worstdep.problem.marginals.marginal import Marginal
 from worstdep.problem.risk import Risk
-from worstdep.tables.reading import Reading
 
 #: The most inputs for which anything may be done pair by pair. Only a sum with nothing known may have more.
 MOST_PAIRED = 200
@@ -25,10 +25,10 @@ MOST_PAIRED = 200
 class Spec:
     name: str
     names: tuple[str, ...]
-    margins: tuple[Margin, ...]
+    marginals: tuple[Marginal, ...]
     risk: Risk
     limit: float | None
-    knowledge: Knowledge
+    constraints: Constraints
     space: Space
     directions: Array | None  # as declared: +1 where the output rises with an input, and -1 where it falls
     model: Callable[[Array], Any]  # takes the columns in the order of `names`, and gives one output
@@ -57,10 +57,14 @@ class Spec:
 
     @property
     def readings(self) -> list[Reading]:
-        """The columns that the margins and the knowledge come from."""
+        """The columns that the marginals and the knowledge come from."""
         assumed = self.assumption.readings if self.assumption else ()
-        return [*(margin.reading for margin in self.margins if margin.reading), *self.knowledge.readings, *assumed]
+        return [
+            *(marginal.reading for marginal in self.marginals if marginal.reading),
+            *self.constraints.readings,
+            *assumed,
+        ]
 
     def to_inputs(self, uniforms: Array) -> Array:
         """From (n, d) uniforms to the model's (n, d) inputs."""
-        return np.array([margin.at(column) for margin, column in zip(self.margins, uniforms.T, strict=True)]).T
+        return np.array([marginal.at(column) for marginal, column in zip(self.marginals, uniforms.T, strict=True)]).T

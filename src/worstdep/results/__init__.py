@@ -1,1 +1,1 @@
-"""The answer: the Result, its file, the verdict, and its summary, plots and report."""
+"""The result of a run, its verdict and its file, in today's format and in every earlier one."""

@@ -5,11 +5,11 @@ from typing import Any, NotRequired, TypedDict, cast
 
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.probe import ProbeRow
+from worstdep.files.reading import Reading
 from worstdep.results.bound import BoundRecord
 from worstdep.results.explanation import BestCase, BreakEven, Defence, Independence
 from worstdep.results.record import Record
 from worstdep.results.surrogate import SurrogateRecord
-from worstdep.tables.reading import Reading
 
 
 class GridRecord(TypedDict):

@@ -16,8 +16,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from worstdep.constraints.cliques import linked
-from worstdep.constraints.knowledge import Knowledge
 from worstdep.copulas.families import INDEPENDENT
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.fingerprint import Describer, digest
@@ -25,6 +23,8 @@ from worstdep.engine.journal import OWNER, Journal
 from worstdep.engine.owner import FORMAT_KEY, Stored
 from worstdep.engine.question import Settings, fields_in_use, other_fields, same_settings
 from worstdep.models.runs import beside
+from worstdep.problem.constraints.cliques import linked
+from worstdep.problem.constraints.core import Constraints
 from worstdep.problem.risk import read_risk
 from worstdep.problem.spec import Spec
 from worstdep.results.encoding import plain
@@ -89,21 +89,21 @@ def _assign_columns(case: dict[str, Any]) -> None:
             together["columns"] = chosen | {column: column}
 
 
-def meant_more(case: dict[str, Any], knowledge: Knowledge, version: str | None) -> bool:
+def meant_more(case: dict[str, Any], constraints: Constraints, version: str | None) -> bool:
     """Whether a version took this case to state a joint copula that it does not state today."""
-    return assumed_joint_copulas(version) and bool(_plain_matrices(case) or knowledge.pairwise_only)
+    return assumed_joint_copulas(version) and bool(_plain_matrices(case) or constraints.pairwise_only)
 
 
-def with_joint_copulas(case: dict[str, Any], knowledge: Knowledge) -> dict[str, Any]:
+def with_joint_copulas(case: dict[str, Any], constraints: Constraints) -> dict[str, Any]:
     """The case, stating the joint copulas that versions before 0.4.0 read into its known pairs.
 
     The Gaussian pairs become a matrix, as do the Student pairs of each df. A pair of another family was independent
     of the other inputs, which only `independent` can state."""
-    names = knowledge.scales.names
+    names = constraints.scales.names
     dependence = dict(case["dependence"])
     matrices: dict[float | None, dict[str, dict[str, float]]] = defaultdict(lambda: defaultdict(dict))
-    for inputs in knowledge.pairwise_only:
-        copulas = {pair: knowledge.known.get(pair, INDEPENDENT) for pair in combinations(inputs, 2)}
+    for inputs in constraints.pairwise_only:
+        copulas = {pair: constraints.known.get(pair, INDEPENDENT) for pair in combinations(inputs, 2)}
         for (a, b), copula in copulas.items():
             if copula.is_elliptical:
                 matrices[copula.df][names[a]][names[b]] = copula.tau
@@ -233,16 +233,19 @@ def format_1_digests(problem: Spec) -> Iterator[str | None]:
 
 
 def _problem_digest(problem: Spec, versions: Mapping[str, str]) -> str | None:
-    knowledge = _knowledge(problem)
-    if knowledge is None or not set(other_fields(problem)) <= _FIELDS:
+    constraints = _constraints(problem)
+    if constraints is None or not set(other_fields(problem)) <= _FIELDS:
         return None
     z = np.linspace(-5, 5, 201)
-    margins = [m.values(special.ndtr(z), special.ndtr(-z)) if m.data is None else m.data for m in problem.margins]
-    contents = [_Describer(versions).digest(problem.model), *(hashlib.sha256(m.tobytes()).hexdigest() for m in margins)]
+    marginals = [m.values(special.ndtr(z), special.ndtr(-z)) if m.data is None else m.data for m in problem.marginals]
+    contents = [
+        _Describer(versions).digest(problem.model),
+        *(hashlib.sha256(m.tobytes()).hexdigest() for m in marginals),
+    ]
     risk = problem.risk.to_dict()
     printed = _printed(_RISKS[risk.pop("measure")], risk)
     settings = (problem.vectorized, problem.batch, problem.on_failure, problem.directions)
-    return digest(problem.names, printed, problem.limit, knowledge, settings, contents)
+    return digest(problem.names, printed, problem.limit, constraints, settings, contents)
 
 
 def _first_key(problem: Spec, n: int, seed: int) -> str:
@@ -255,18 +258,20 @@ def _printed(name: str, values: Mapping[str, Any]) -> str:
     return f"{name}({', '.join(f'{key}={value!r}' for key, value in values.items())})"
 
 
-def _knowledge(problem: Spec) -> str | None:
-    knowledge = problem.knowledge
-    if not set(fields_in_use(knowledge)) <= _KNOWLEDGE or any(b.measure != "tau" for b in knowledge.bounds.values()):
+def _constraints(problem: Spec) -> str | None:
+    constraints = problem.constraints
+    if not set(fields_in_use(constraints)) <= _KNOWLEDGE or any(
+        b.measure != "tau" for b in constraints.bounds.values()
+    ):
         return None
 
     def printed(name: str, record: Any, keys: str) -> str:
         return _printed(name, {key: getattr(record, key) for key in keys.split()})
 
-    families = [printed("Family", family, "name positive negative df") for family in knowledge.families]
+    families = [printed("Family", family, "name positive negative df") for family in constraints.families]
     listed = f"({families[0]},)" if len(families) == 1 else f"({', '.join(families)})"
     known = ", ".join(
-        f"{pair}: {printed('Copula', c, 'family tau rotation df')}" for pair, c in knowledge.known.items()
+        f"{pair}: {printed('Copula', c, 'family tau rotation df')}" for pair, c in constraints.known.items()
     )
-    bounds = {pair: (bound.low, bound.high) for pair, bound in knowledge.bounds.items()}
-    return f"Knowledge(families={listed}, known={{{known}}}, bounds={bounds}, bounds_on={knowledge.bounds_on!r})"
+    bounds = {pair: (bound.low, bound.high) for pair, bound in constraints.bounds.items()}
+    return f"Knowledge(families={listed}, known={{{known}}}, bounds={bounds}, bounds_on={constraints.bounds_on!r})"

@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from worstdep.files import write_atomically
+from worstdep.files.writing import write_atomically
 from worstdep.results.encoding import plain
 from worstdep.results.record import Dependence, Estimate, Record, Rung, risk_of
 
@@ -88,7 +88,7 @@ class Result(Record):
         )
 
     def _repr_html_(self) -> str:
-        from worstdep.results.report import in_a_notebook  # Matplotlib is slow to load
+        from worstdep.reporting.page import in_a_notebook  # Matplotlib is slow to load
 
         return in_a_notebook(self)
 

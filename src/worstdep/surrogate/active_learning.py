@@ -29,7 +29,7 @@ _ENOUGH_BACK = 0.75  # of a batch to learn from that was run elsewhere
 
 
 def _fewest_to_learn(problem: Spec) -> int:
-    return sum(not margin.constant for margin in problem.margins) + 4
+    return sum(not marginal.constant for marginal in problem.marginals) + 4
 
 
 def least_calls(problem: Spec) -> int:
@@ -157,7 +157,7 @@ class ActiveLearner:
         size = max(_filling(_FIRST * study.budget), fewest)
         if study.batches:
             return size if len(x) < fewest - 2 and len(study.batches) < _ROUNDS else 0
-        constant = np.array([margin.constant for margin in self._problem.margins])
+        constant = np.array([marginal.constant for marginal in self._problem.marginals])
         medians = self._problem.to_inputs(np.full((1, len(constant)), 0.5))
         x = x[np.isclose(x, medians, rtol=1e-6, atol=0)[:, constant].all(axis=1)]  # others are of other constants
         return max(size - len(x), 0) if len(x) and np.ptp(x[:, ~constant], axis=0).all() else size

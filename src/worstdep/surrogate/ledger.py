@@ -15,7 +15,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from worstdep.errors import InputError
-from worstdep.files import write_atomically
+from worstdep.files.writing import write_atomically
 from worstdep.results.encoding import plain, read_json
 from worstdep.results.migrations import ledger_folders
 

@@ -16,13 +16,13 @@ from worstdep.engine.sources import Points as PointRows
 from worstdep.engine.threads import the_users_threads
 from worstdep.engine.worker import Answer, Job
 from worstdep.errors import InputError, ModelError, RunsWanted
+from worstdep.files.reading import Reading
 from worstdep.models.runs import Elsewhere, RunTable
 from worstdep.problem.cautions import run_cautions
 from worstdep.problem.spec import Spec
 from worstdep.surrogate.ledger import Ledger, Points
 from worstdep.surrogate.made_runs import MadeRuns, Point
 from worstdep.surrogate.matching import match
-from worstdep.tables.reading import Reading
 
 _PROBES = (0.0, 0.5, 1.0)  # the rows that a changed model is tried on, by the rank of their output
 _SAME_OUTPUT = 1e-6

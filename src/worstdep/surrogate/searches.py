@@ -52,10 +52,10 @@ class Searches:
 
     def worst(self, model: Model, effort: Effort, risk: Risk | None = None) -> Result:
         """The worst copula that keeps to what is known."""
-        knowledge, risk = self.problem.knowledge, risk or self.problem.risk
-        if not knowledge.anything:
+        constraints, risk = self.problem.constraints, risk or self.problem.risk
+        if not constraints.anything:
             return self._run("rearrange", model, risk, effort)
-        if knowledge.bounds and knowledge.bounds_on == "edges":
+        if constraints.bounds and constraints.bounds_on == "edges":
             return self._run("ladder", model, risk, effort)
         return self._run("couple", model, risk, effort._replace(calls=_WITH_KNOWLEDGE * effort.calls))
 

@@ -115,7 +115,7 @@ def validated(
     interval = (min(mild, harsh), max(mild, harsh))
     doubts += _rounding(problem, asked, made) + case_diagnostics(problem, risk.tail(draft.baseline.value))
     word = compare(risk.sign, problem.limit, interval)
-    if word == "within" or (word and problem.knowledge.anything and problem.knowledge.broken_by(draft.dependence)):
+    if word == "within" or (word and problem.constraints.anything and problem.constraints.broken_by(draft.dependence)):
         word = "undecided"  # the conservative end rests on the surrogate, and so proves nothing
     record = SurrogateRecord(
         passed=not reasons,

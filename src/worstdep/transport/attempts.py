@@ -13,7 +13,7 @@ from worstdep.estimate.check import check
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.results.details import Settling
 from worstdep.results.result import Dependence, Estimate
-from worstdep.search.context import Context
+from worstdep.search import Context
 from worstdep.transport.objective import Objective, as_reported
 
 # In shares of the way from the baseline to the value.

@@ -21,10 +21,10 @@ import math
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.constraints.knowledge import Bound
 from worstdep.copulas.draws import open_uniforms
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
+from worstdep.problem.constraints.core import Bound
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.transport.attempts import Attempt, pilot
 from worstdep.transport.correlations import CorrelationRows

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from worstdep.copulas.checkerboard import Checkerboard
 from worstdep.diagnostics import RETURN_A_DISTANCE, Diagnostic
 from worstdep.results.details import Settling
-from worstdep.search.context import Found
+from worstdep.search import Found
 from worstdep.transport.attempts import Attempt, settling, worst
 from worstdep.transport.multistart import Starts
 from worstdep.transport.objective import as_reported

@@ -8,10 +8,10 @@ from scipy import ndimage
 from scipy.stats import qmc
 
 from worstdep.arrays import Array, Cells
-from worstdep.constraints.knowledge import Bound
 from worstdep.copulas.boxes import Boxes, inside
 from worstdep.copulas.concordance import binned, binned_tau, contingency_table
 from worstdep.copulas.tiling import Tiling, capacity
+from worstdep.problem.constraints.core import Bound
 from worstdep.transport.master import Rows
 from worstdep.transport.objective import Objective
 from worstdep.transport.partition import Partition
@@ -31,7 +31,7 @@ class CorrelationRows:
     """
 
     def __init__(self, objective: Objective, bounds: list[Bound]) -> None:
-        self._objective, self._knowledge, self.bounds = objective, objective.problem.knowledge, bounds
+        self._objective, self._constraints, self.bounds = objective, objective.problem.constraints, bounds
         self._low, self._high = np.array([(bound.low, bound.high) for bound in bounds]).reshape(-1, 2).T
         self._errors, self._at_rest = np.zeros(len(bounds)), np.zeros(len(bounds))
         self._sources = sources(objective) if bounds else []
@@ -53,7 +53,7 @@ class CorrelationRows:
             noise = np.tile(even[:, :_POINTS_PER_CELL], cells.shape[1])
             points = grid.points(np.repeat(cells, _POINTS_PER_CELL, axis=1), noise[self._objective.heads])
             u = self._objective.uniforms(points, noise)[j]
-            values = u - 0.5 if measure == "tau" else self._knowledge.standardised(j, measure, u)
+            values = u - 0.5 if measure == "tau" else self._constraints.standardised(j, measure, u)
             means = values.reshape(*shape, -1).mean(axis=-1)
             self._means[j, measure] = means - np.sum(means * capacity(grid.edges, tuple(self._sources[j])))
         self._anywhere = grid.locate(even[self._objective.heads])
@@ -105,10 +105,10 @@ class CorrelationRows:
         """Measures the copula that the tiling makes, and corrects the rows by what they got wrong."""
         if not self.bounds:
             return True
-        found = self._knowledge.correlations(copula)
+        found = self._constraints.correlations(copula)
         measured = np.array([found[bound.pair] for bound in self.bounds])
         self._errors = measured - self._predicted(tiling)
-        allowed = [_KEPT * self._knowledge.tolerance(bound.pair) for bound in self.bounds]
+        allowed = [_KEPT * self._constraints.tolerance(bound.pair) for bound in self.bounds]
         return bool(np.all(np.abs(measured - np.clip(measured, self._low, self._high)) <= allowed))
 
     def _predicted(self, tiling: Tiling) -> Array:

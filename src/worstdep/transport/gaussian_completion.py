@@ -9,8 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.constraints import nearest_correlation
-from worstdep.constraints.knowledge import Knowledge
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.checkerboard import Checkerboard
 from worstdep.copulas.folds import Fold
@@ -18,25 +16,27 @@ from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.copulas.structure import Pair
 from worstdep.copulas.tiling import Tiling
 from worstdep.copulas.vine import Vine
+from worstdep.problem.constraints import nearest_correlation
+from worstdep.problem.constraints.core import Constraints
 
 _STEPS = 12
 _PROGRESS = 0.95  # of the miss before: a step that leaves more is taken for a dead end
 _LEAST_EIGENVALUE, _LEAST_REST = 1e-6, 0.01
 
 
-def with_bounds_met(knowledge: Knowledge, copula: Checkerboard | Mosaic) -> Boxes | None:
+def with_bounds_met(constraints: Constraints, copula: Checkerboard | Mosaic) -> Boxes | None:
     """The copula with the same harmful boxes, if what lies outside them can be made to keep to the bounds."""
     mosaic, d = as_mosaic(copula), len(copula.names)
     layers = list(mosaic.layers)
     layer_of = {j: k for k, layer in enumerate(layers[: mosaic.side_by_side]) for j in _free_inputs(layer)}
-    movable = {(a, b) for a, b in knowledge.bounds if layer_of.get(a, -1) == layer_of.get(b)}
+    movable = {(a, b) for a, b in constraints.bounds if layer_of.get(a, -1) == layer_of.get(b)}
     # The limits of the rest's correlation matrix, which move as the copula is seen to miss its own.
     low, high = np.where(np.eye(d), 1.0, -1.0), np.ones((d, d))
     matrix, before, tried = np.eye(d), np.inf, copula
     for step in range(_STEPS):
         # Room within the bounds costs nothing once the rest is moved anyway.
-        misses = {pair: _miss(knowledge, pair, r, step > 0) for pair, r in knowledge.correlations(tried).items()}
-        missed = {pair: miss for pair, miss in misses.items() if abs(miss) > knowledge.tolerance(pair) / 2}
+        misses = {pair: _miss(constraints, pair, r, step > 0) for pair, r in constraints.correlations(tried).items()}
+        missed = {pair: miss for pair, miss in misses.items() if abs(miss) > constraints.tolerance(pair) / 2}
         if not missed:
             return tried
         total = sum(map(abs, missed.values()))
@@ -46,7 +46,7 @@ def with_bounds_met(knowledge: Knowledge, copula: Checkerboard | Mosaic) -> Boxe
             both, outside = ([a, b], [b, a]), 1 - layers[layer_of[a]].coupling.share
             if outside < _LEAST_REST:
                 return None
-            turn = _angle_per_unit(knowledge.bounds[a, b].measure) * misses[a, b] / outside
+            turn = _angle_per_unit(constraints.bounds[a, b].measure) * misses[a, b] / outside
             wanted = np.sin(np.clip(np.arcsin(matrix[both]) + turn, -np.pi / 2, np.pi / 2))
             low[both] = wanted if turn > 0 else np.minimum(low[both], wanted)
             high[both] = wanted if turn < 0 else np.maximum(high[both], wanted)
@@ -74,10 +74,10 @@ def _free_inputs(layer: Layer) -> list[int]:
     return [fold.columns[0] for fold in layer.folds if len(fold.columns) == 1]
 
 
-def _miss(knowledge: Knowledge, pair: Pair, value: float, with_room: bool) -> float:
+def _miss(constraints: Constraints, pair: Pair, value: float, with_room: bool) -> float:
     """How far a correlation is from lying within its bound, or well within it."""
-    bound = knowledge.bounds[pair]
-    room = with_room * min(knowledge.tolerance(pair), (bound.high - bound.low) / 2)
+    bound = constraints.bounds[pair]
+    room = with_room * min(constraints.tolerance(pair), (bound.high - bound.low) / 2)
     low = -1 if bound.low == -1 else bound.low + room
     high = 1 if bound.high == 1 else bound.high - room
     return float(np.clip(value, low, high)) - value

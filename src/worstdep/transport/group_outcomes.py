@@ -38,8 +38,8 @@ class _Group:
         self._cells = np.indices(self._shape).reshape(len(inputs), -1)
         masses = [np.diff(edges) for edges in self._cuts]
         self._unit = unit_of(self._cuts)
-        rows, margins = sparse.vstack(list(map(sums_by_row, self._cells, self._shape))), np.concatenate(masses)
-        self._margins = optimize.LinearConstraint(rows, margins / self._unit, margins / self._unit)
+        rows, marginals = sparse.vstack(list(map(sums_by_row, self._cells, self._shape))), np.concatenate(masses)
+        self._marginals = optimize.LinearConstraint(rows, marginals / self._unit, marginals / self._unit)
         self.independent: Array = reduce(np.multiply.outer, masses).ravel()
 
     def comonotone(self, sides: Sequence[float]) -> Array:
@@ -54,7 +54,7 @@ class _Group:
     def worst(self, payoffs: Array, present: Array) -> Array:
         """The law with the largest mean payoff, or the `present` one if the solver fails."""
         costs = -(payoffs - payoffs.min()) / (np.ptp(payoffs) or 1) / self._unit
-        solved = optimize.milp(costs, constraints=self._margins, options={"presolve": False})
+        solved = optimize.milp(costs, constraints=self._marginals, options={"presolve": False})
         return present if solved.x is None else self._unit * np.maximum(solved.x, 0)
 
     def layer(self, law: Array, payoffs: Array) -> Layer:
@@ -89,7 +89,7 @@ def _after_turns(
 
 def worst_by_groups(objective: Objective, inputs: Sequence[Inputs], sides: Sequence[float]) -> list[Attempt]:
     """Every input that varies is in one of the groups of `inputs`. `sides` are those on which they do harm."""
-    outcomes = Outcomes(objective.inner, [cuts_of(margin) for margin in objective.problem.margins])
+    outcomes = Outcomes(objective.inner, [cuts_of(marginal) for marginal in objective.problem.marginals])
     groups, listed = [_Group(own, outcomes.cuts) for own in inputs], [j for own in inputs for j in own]
     y = objective.evaluate_at(outcomes.middles()).reshape(outcomes.shape)
     y = np.moveaxis(y, listed, range(len(listed))).reshape([math.prod(outcomes.shape[j] for j in g) for g in inputs])

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.constraints.cliques import linked
 from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.engine.budget import Budget
 from worstdep.estimate.check import check
+from worstdep.problem.constraints.cliques import linked
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.transport.attempts import Attempt
 from worstdep.transport.junction_tree import Inputs
@@ -57,7 +57,7 @@ class _Group:
         self._objective, self._tail, self._budget = objective, tail, budget
         self.coordinates = [objective.heads.index(j) for j in group if j in objective.heads]
         self._modes, self._sides = modes[modes_within(modes, self.coordinates)], harmful_sides(modes)
-        known = linked([objective.heads[j] for j in self.coordinates], objective.problem.knowledge.known)
+        known = linked([objective.heads[j] for j in self.coordinates], objective.problem.constraints.known)
         self._parts = [[objective.heads.index(j) for j in part] for part in known]
         self._layouts: dict[bool, Layout] = {}
         self._piles: dict[int, Piles | None] = {}

@@ -9,7 +9,7 @@ from scipy import special, stats
 from worstdep.copulas.folds import Fold
 from worstdep.copulas.mosaic import Mosaic
 from worstdep.engine.budget import Budget
-from worstdep.search.context import Context
+from worstdep.search import Context
 from worstdep.transport import junction_tree
 from worstdep.transport.attempts import Attempt, trial
 from worstdep.transport.column_generation import generate_columns
@@ -53,7 +53,7 @@ def take_turns(
 
 
 def _turn(context: Context, others: Mosaic, group: junction_tree.Inputs) -> Attempt | None:
-    knowledge, folds = context.problem.knowledge, [Fold((j,)) for j in group]
+    constraints, folds = context.problem.constraints, [Fold((j,)) for j in group]
     alone, whole = Objective(context, others, folds), Objective.over(context, others)
     seen = explore_first(
         whole, context.budget.share(0.25)
@@ -63,9 +63,9 @@ def _turn(context: Context, others: Mosaic, group: junction_tree.Inputs) -> Atte
     if scenarios is None:
         return None
     objective = Objective(
-        context, others, folds, junction_tree.cliques_of(len(group), sources(alone), knowledge), scenarios
+        context, others, folds, junction_tree.cliques_of(len(group), sources(alone), constraints), scenarios
     )
-    bounds = [bound for pair, bound in knowledge.bounds.items() if set(pair) <= set(group)]
+    bounds = [bound for pair, bound in constraints.bounds.items() if set(pair) <= set(group)]
     attempts = generate_columns(objective, seen, payoff_for(objective, seen), bounds, context.budget.rest())
     return attempts[-1] if attempts else None
 

@@ -15,7 +15,7 @@ from worstdep.copulas.mosaic import Coupling, Layer, Mosaic
 from worstdep.copulas.tiling import Clique
 from worstdep.copulas.vine import Vine
 from worstdep.engine.sources import Uniforms
-from worstdep.search.context import Context
+from worstdep.search import Context
 
 #: Stands for the output of a failed call, so that sums and differences stay finite.
 DEEPEST = -1e150
@@ -51,8 +51,8 @@ class Objective:
     @classmethod
     def over(cls, context: Context, inner: Mosaic | None = None) -> "Objective":
         """With a coordinate for each input that varies. By default they are those inputs' own uniforms."""
-        names, margins = context.problem.names, context.problem.margins
-        folds = [Fold((j,)) for j, margin in enumerate(margins) if not margin.constant]
+        names, marginals = context.problem.names, context.problem.marginals
+        folds = [Fold((j,)) for j, marginal in enumerate(marginals) if not marginal.constant]
         return cls(context, inner or Mosaic(names, Vine.independent(names)), folds)
 
     @property

@@ -1,6 +1,6 @@
 """Few discrete inputs, as in a fault tree: one linear programme over all their outcomes.
 
-Each outcome o of all inputs has a probability w_o. Margins and bounds on Pearson's correlation are linear in those.
+Each outcome o of all inputs has a probability w_o. Marginals and bounds on Pearson's correlation are linear in those.
 A known pair asks for more, as the copula must hold between the uniforms and not only between the outcomes. So each set
 of linked inputs is a star: its root is cut into slices, in each of which the uniform of a branch decides the branch's
 outcome. Each slice and choice of those cells has a probability v, and the v add up to the same outcomes as the w.
@@ -20,7 +20,7 @@ from worstdep.arrays import Array, Cells
 from worstdep.copulas.folds import Fold
 from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.copulas.tiling import Clique, Tiling, capacity, rows_of_edges
-from worstdep.margins.margin import Margin
+from worstdep.problem.marginals.marginal import Marginal
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import Spec
 from worstdep.transport import junction_tree, trees
@@ -42,17 +42,17 @@ _ALONG, _TILES = 4096, 256  # points along a branch's uniform, and cells on each
 def count(problem: Spec) -> float:
     """Of the outcomes of all inputs; infinite if there are more than MOST_OUTCOMES."""
     total, probes = 1, special.ndtr(np.linspace(-_FARTHEST, _FARTHEST, 8 * _MOST_VALUES))
-    for margin in problem.margins:
-        if len(np.unique(margin.at(probes))) > _MOST_VALUES:
+    for marginal in problem.marginals:
+        if len(np.unique(marginal.at(probes))) > _MOST_VALUES:
             return math.inf
-        if (total := total * (len(cuts_of(margin)) - 1)) > MOST_OUTCOMES:
+        if (total := total * (len(cuts_of(marginal)) - 1)) > MOST_OUTCOMES:
             return math.inf
     return total
 
 
-def cuts_of(margin: Margin) -> Array:
+def cuts_of(marginal: Marginal) -> Array:
     """The edges of the uniforms that give one value."""
-    return np.unique([0, *jumps_of(margin, _FARTHEST), 1])
+    return np.unique([0, *jumps_of(marginal, _FARTHEST), 1])
 
 
 def unit_of(cuts: Sequence[Array]) -> float:
@@ -161,12 +161,12 @@ class _Programme:
     probability only for a bound's sake. Else the Tiling spreads what is left."""
 
     def __init__(self, objective: Objective, outcomes: Outcomes, stars: Sequence[_Sliced]) -> None:
-        self.stars, middles, knowledge = stars, outcomes.middles(), objective.problem.knowledge
+        self.stars, middles, constraints = stars, outcomes.middles(), objective.problem.constraints
         self.count = middles.shape[1]
         self.own_codes = [outcomes.codes(middles, star.inputs) for star in stars]
         blocks: list[list[sparse.sparray | None]] = []
         limits: list[Array] = []
-        self.whole = any(bound.measure == "pearson" for bound in knowledge.bounds.values())
+        self.whole = any(bound.measure == "pearson" for bound in constraints.bounds.values())
         for place, (star, own) in enumerate(zip(stars, self.own_codes, strict=True)):
             rows = [sparse.csr_array(-sums_by_row(star.codes, self.count)[np.unique(own)])]
             limits.append(np.zeros((2, rows[0].shape[0])))
@@ -177,9 +177,9 @@ class _Programme:
             of_v, of_w = sparse.vstack(rows), sums_by_row(own, self.count)[np.unique(own)]
             of_w.resize(of_v.shape[0], self.count)
             blocks.append([of_w, of_w, *(of_v if k == place else None for k in range(len(stars)))])
-        for pair, measure, low, high in knowledge.bounds.values():
+        for pair, measure, low, high in constraints.bounds.values():
             if measure == "pearson":
-                row = sparse.csr_array(np.prod([[knowledge.standardised(j, measure, middles[j])] for j in pair], 0))
+                row = sparse.csr_array(np.prod([[constraints.standardised(j, measure, middles[j])] for j in pair], 0))
                 blocks.append([row, row, *[None] * len(stars)])
                 limits.append(np.array([[low], [high]]))
         blocks.append([sparse.csr_array(np.ones((1, self.count))), *[None] * (len(stars) + 1)])
@@ -228,7 +228,7 @@ def worst_outcomes(objective: Objective, signs: Sequence[float]) -> list[Attempt
     clusters = junction_tree.clusters(problem)
     forest = [tree for tree in trees.trees(problem) if tree.inputs in clusters]
     inner, stars = trees.tied(problem, forest, signs, one_root=False)
-    outcomes = Outcomes(inner, [cuts_of(margin) for margin in problem.margins])
+    outcomes = Outcomes(inner, [cuts_of(marginal) for marginal in problem.marginals])
     as_stars = {tree.inputs: star for tree, star in zip(forest, stars, strict=True)}
     sliced = [_star(outcomes, c, as_stars[c]) if c in as_stars else _block(outcomes, c) for c in clusters]
     programme, y = _Programme(objective, outcomes, sliced), objective.evaluate_at(outcomes.middles())

@@ -9,7 +9,7 @@ from scipy import special
 from worstdep.arrays import Array, Cells
 from worstdep.copulas.boxes import inside
 from worstdep.copulas.tiling import Clique, capacity
-from worstdep.margins.margin import Margin
+from worstdep.problem.marginals.marginal import Marginal
 from worstdep.transport.objective import Objective
 
 _OUTER_WIDTH = 1.5  # in normal scores: how far an outermost cell is taken to reach when it is cut
@@ -35,8 +35,8 @@ class Partition:
         while sum((size + 1) ** len(clique) for clique in objective.cliques) <= rows:
             size += 1
         cuts = special.ndtr(np.linspace(-reach, reach, size + 1)[1:-1])
-        margins = objective.problem.margins
-        jumps = [jumps_of(margins[j], reach) if objective.direct else np.empty(0) for j in objective.heads]
+        marginals = objective.problem.marginals
+        jumps = [jumps_of(marginals[j], reach) if objective.direct else np.empty(0) for j in objective.heads]
         return cls([_with_cuts(np.array([0.0, 1.0]), cuts, own) for own in jumps], objective.cliques, jumps)
 
     def rows(self, cells: Cells) -> Cells:
@@ -113,16 +113,16 @@ def _with_cuts(edges: Array, cuts: Array, jumps: Array) -> Array:
     return np.array([0.0, *inner, 1.0])
 
 
-def jumps_of(margin: Margin, reach: float) -> Array:
+def jumps_of(marginal: Marginal, reach: float) -> Array:
     """The uniforms at which an input jumps to its next value, by bisection. Empty if no value repeats."""
     u = special.ndtr(np.linspace(-reach, reach, 4001))
-    x = margin.at(u)
+    x = marginal.at(u)
     steps = np.flatnonzero(np.diff(x))
     if len(steps) == len(u) - 1:
         return np.empty(0)
     low, high = u[steps], u[steps + 1]
     for _ in range(40):
         middle = (low + high) / 2
-        same = margin.at(middle) == x[steps]
+        same = marginal.at(middle) == x[steps]
         low, high = np.where(same, middle, low), np.where(same, high, middle)
     return high

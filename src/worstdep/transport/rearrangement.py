@@ -19,7 +19,7 @@ from worstdep.copulas.draws import generator
 from worstdep.engine.budget import Budget
 from worstdep.engine.journal import State
 from worstdep.problem.risk import Probability, TailMean
-from worstdep.search.context import power_of_two
+from worstdep.search import power_of_two
 from worstdep.transport.attempts import Attempt, pilot
 from worstdep.transport.exploration import Exploration
 from worstdep.transport.moves import Arrangement, assign, distinct_near, most_calls, rescue, shift, sort

@@ -13,7 +13,7 @@ from worstdep.copulas.vine import Vine
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
 from worstdep.errors import InputError
-from worstdep.search.context import Context, Found
+from worstdep.search import Context, Found
 from worstdep.transport import group_starts, group_turns, junction_tree, trees
 from worstdep.transport.attempts import Attempt, confirmed, pilot, way, worst
 from worstdep.transport.block_ordering import fold
@@ -55,7 +55,7 @@ class _Search:
     """What the steps share. Each takes its Step and a budget, and returns its attempts."""
 
     def __init__(self, context: Context, vine: Attempt | None, relaxed: Starts) -> None:
-        self.context, self.problem, self.knowledge = context, context.problem, context.problem.knowledge
+        self.context, self.problem, self.constraints = context, context.problem, context.problem.constraints
         self.vine, self.relaxed, self.attempts = vine, relaxed, [] if vine is None else [vine]
         self.skipped: list[str] = []
         self.plain = Objective.over(context, trees.rooted_baseline(self.problem))
@@ -70,12 +70,12 @@ class _Search:
         vine, clusters = self.vine, junction_tree.clusters(self.problem)
         if vine and isinstance(vine.dependence, Vine) and not all(self._is_block(c) for c in clusters):
             within = junction_tree.within_clusters(vine.dependence, clusters)
-            if len(clusters) == 1 or not replace(self.knowledge, bounds={}).broken_by(within):
+            if len(clusters) == 1 or not replace(self.constraints, bounds={}).broken_by(within):
                 return Mosaic(self.problem.names, within)
         return self.plain.inner
 
     def _is_block(self, inputs: junction_tree.Inputs) -> bool:
-        return junction_tree.is_block(inputs, self.knowledge)
+        return junction_tree.is_block(inputs, self.constraints)
 
     @property
     def _tail(self) -> float:
@@ -140,24 +140,24 @@ class _Search:
 
     def cliques(self, step: Step, budget: Budget) -> list[Attempt]:
         """With a coordinate for each input, but for the blocks that lose nothing as one."""
-        bounded = {j for pair in self.knowledge.bounds for j in pair}
+        bounded = {j for pair in self.constraints.bounds for j in pair}
         whole = {c: f for c, f in self.lossless.items() if bounded.isdisjoint(c) and self.within is self.plain.inner}
         folds = [f for c in step.inputs for f in ([whole[c]] if c in whole else [Fold((j,)) for j in c])]
         made_from = sources(Objective(self.context, self.plain.inner, folds))
-        cliques = junction_tree.cliques_of(len(folds), made_from, self.knowledge)
+        cliques = junction_tree.cliques_of(len(folds), made_from, self.constraints)
         if len(cliques) in (1, len(folds)) or max(map(len, cliques)) > _LARGEST_CLIQUE:
             return []
         return self._searched(Objective(self.context, self.plain.inner, folds, cliques), budget)
 
     def _searched(self, objective: Objective, budget: Budget) -> list[Attempt]:
-        found = multistart(objective, budget.share(_UNBOUNDED if self.knowledge.bounds else 1.0))
+        found = multistart(objective, budget.share(_UNBOUNDED if self.constraints.bounds else 1.0))
         if found.exploration.varied and not found.attempts:
             self.skipped.append("some copulas, as the budget is too small. Raise n or method.budget")
         return self._under_bounds(found, budget)
 
     def _under_bounds(self, search: Starts, budget: Budget) -> list[Attempt]:
         """`search` had no regard to the bounds. If its boxes cannot stay, the bounds join the master problem."""
-        if not (self.knowledge.bounds and search.attempts):
+        if not (self.constraints.bounds and search.attempts):
             return search.attempts
         best, attempts = worst(search.attempts).loss, self._mended(search.attempts, budget.rest(_PILOT))
         if attempts and worst(attempts).loss - best <= _AS_BAD * way(search.objective, best):
@@ -166,15 +166,15 @@ class _Search:
 
     def _mended(self, attempts: list[Attempt], budget: Budget) -> list[Attempt]:
         """Of each start's worst attempt, the first that keeps to the bounds or can be made to."""
-        if not self.knowledge.bounds:
+        if not self.constraints.bounds:
             return attempts
         gains = {attempt.start: attempt.gain for attempt in attempts}
         starts = [worst([attempt for attempt in attempts if attempt.start == name]) for name in gains]
         for attempt in sorted(starts, key=lambda attempt: attempt.loss):
             if not isinstance(attempt.dependence, Checkerboard | Mosaic):
-                if not self.knowledge.broken_by(attempt.dependence):
+                if not self.constraints.broken_by(attempt.dependence):
                     return [attempt]
-            elif copula := with_bounds_met(self.knowledge, attempt.dependence):
+            elif copula := with_bounds_met(self.constraints, attempt.dependence):
                 loss = attempt.loss if copula is attempt.dependence else pilot(self.plain, copula, budget.left)
                 return [attempt._replace(dependence=copula, loss=loss, gain=gains[attempt.start])]
         return []
@@ -184,7 +184,7 @@ class _Search:
         if objective.k > MANY:
             self.skipped.append(f"worse copulas at the edge of the bounds, which takes at most {MANY} inputs")
             return []
-        bounds = list(self.knowledge.bounds.values())
+        bounds = list(self.constraints.bounds.values())
         attempts = generate_columns(objective, seen, payoff_for(objective, seen), bounds, budget.share(1 - _PILOT))
         attempts = confirmed(objective, attempts, budget.part(min(budget.left, MOST_CONFIRMING)))
         if not attempts and (objective.direct or not objective.unconstrained):
@@ -197,7 +197,7 @@ class _Search:
         """The attempts from the worst one on that is measured to keep to everything."""
         ordered = sorted(self.attempts, key=lambda attempt: attempt.loss)
         for place, attempt in enumerate(ordered):
-            if not self.knowledge.broken_by(attempt.dependence):
+            if not self.constraints.broken_by(attempt.dependence):
                 if place and attempt.loss > ordered[0].loss and attempt is self.vine:
                     self.skipped.append("copulas other than vines, as none was found that keeps to all that is known")
                 return [a for a in self.attempts if a.loss > attempt.loss or a is attempt]

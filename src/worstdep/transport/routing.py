@@ -44,17 +44,17 @@ class Routing(NamedTuple):
 def route(problem: Spec, calls: float) -> Routing:
     """A cluster is a set of inputs that fixed pairs link. First come the routes that settle what is open within
     clusters, and then those that couple the clusters to each other."""
-    knowledge, clusters = problem.knowledge, junction_tree.clusters(problem)
-    varying, label = sum(map(len, clusters)), knowledge.label
-    groups = tuple(group for group in knowledge.groups if not junction_tree.is_block(group, knowledge))
+    constraints, clusters = problem.constraints, junction_tree.clusters(problem)
+    varying, label = sum(map(len, clusters)), constraints.label
+    groups = tuple(group for group in constraints.groups if not junction_tree.is_block(group, constraints))
     forest = tuple(tree.inputs for tree in trees.trees(problem) if tree.inputs in clusters and len(tree.parents) > 1)
-    unsettled = [cluster for cluster in clusters if not junction_tree.is_block(cluster, knowledge)]
-    listed = {j for group in knowledge.groups for j in group}
+    unsettled = [cluster for cluster in clusters if not junction_tree.is_block(cluster, constraints)]
+    listed = {j for group in constraints.groups for j in group}
     gaps = [cluster for cluster in unsettled if not set(cluster) <= listed]
     left_out = [
         f"other joint distributions of {label(inputs)} that have the same pairs. If you know which one holds, state it "
         "with `independent` or a matrix with `family`"
-        for inputs in knowledge.pairwise_only
+        for inputs in constraints.pairwise_only
     ]
 
     steps = []
@@ -62,9 +62,9 @@ def route(problem: Spec, calls: float) -> Routing:
         steps.append(Step(Route.OUTCOMES, tuple(clusters)))
         if _outcomes_suffice(problem, clusters):
             return Routing(steps, left_out)
-    only_groups = groups and listed >= set(problem.space.varying) and not (knowledge.known or knowledge.bounds)
+    only_groups = groups and listed >= set(problem.space.varying) and not (constraints.known or constraints.bounds)
     if only_groups and isinstance(problem.risk, Probability) and outcomes.count(problem) <= calls:
-        return Routing([Step(Route.GROUP_OUTCOMES, tuple(knowledge.groups))], [])
+        return Routing([Step(Route.GROUP_OUTCOMES, tuple(constraints.groups))], [])
     if calls < LEAST_CALLS * len(problem.names):
         return Routing(steps, ["copulas other than vines, as the budget is too small. Raise method.budget"])
     if len(clusters) == varying:
@@ -78,7 +78,7 @@ def route(problem: Spec, calls: float) -> Routing:
         steps.append(Step(Route.CONDITIONED, forest))
     if len(clusters) > 1:
         steps += [Step(Route.MODES, tuple(clusters)), Step(Route.FOLDED, tuple(clusters))]
-    if not groups and varying <= (MANY if knowledge.bounds else _FEW):
+    if not groups and varying <= (MANY if constraints.bounds else _FEW):
         steps.append(Step(Route.CLIQUES, tuple(clusters)))
     left_out += [f"all but a few shapes of copula within the group {label(g)}" for g in groups if g not in small]
     return Routing(
@@ -95,10 +95,10 @@ def route(problem: Spec, calls: float) -> Routing:
 
 def _outcomes_suffice(problem: Spec, clusters: list[Inputs]) -> bool:
     """The programme is exact for bounds on Pearson alone, and all but exact for stars and blocks of three."""
-    if bounds := problem.knowledge.bounds.values():
+    if bounds := problem.constraints.bounds.values():
         return all(bound.measure == "pearson" for bound in bounds) and all(len(c) == 1 for c in clusters)
     return all(
-        _is_a_star(problem, c) or (len(c) <= 3 and junction_tree.is_block(c, problem.knowledge)) for c in clusters
+        _is_a_star(problem, c) or (len(c) <= 3 and junction_tree.is_block(c, problem.constraints)) for c in clusters
     )
 
 

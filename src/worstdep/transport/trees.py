@@ -9,12 +9,12 @@ two known pairs allow. If these are alike it is then a copy of the root, and its
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from worstdep.constraints.cliques import linked
-from worstdep.constraints.knowledge import Knowledge
 from worstdep.copulas.families import GAUSSIAN, Copula
 from worstdep.copulas.mosaic import Mosaic
 from worstdep.copulas.structure import Edge, Pair, Structure
 from worstdep.copulas.vine import Vine
+from worstdep.problem.constraints.cliques import linked
+from worstdep.problem.constraints.core import Constraints
 from worstdep.problem.spec import Spec
 from worstdep.transport.junction_tree import Inputs
 
@@ -37,11 +37,11 @@ class Star(NamedTuple):
 
 def trees(problem: Spec) -> list[Tree]:
     """Those that no other fixed pair bears on. Each has its root where most pairs meet, and else near its middle."""
-    knowledge, found = problem.knowledge, []
-    grouped = {j for group in knowledge.groups for j in group}
-    for inputs in linked(range(len(problem.names)), knowledge.known):
-        pairs = [pair for pair in knowledge.known if pair[0] in inputs]
-        apart = grouped.isdisjoint(inputs) or any(set(inputs) <= set(group) for group in knowledge.groups)
+    constraints, found = problem.constraints, []
+    grouped = {j for group in constraints.groups for j in group}
+    for inputs in linked(range(len(problem.names)), constraints.known):
+        pairs = [pair for pair in constraints.known if pair[0] in inputs]
+        apart = grouped.isdisjoint(inputs) or any(set(inputs) <= set(group) for group in constraints.groups)
         if apart and 0 < len(pairs) == len(inputs) - 1:
             neighbours = {j: sorted(a + b - j for a, b in pairs if j in (a, b)) for j in inputs}
             rooted = {root: _grown(root, neighbours) for root in inputs}
@@ -84,7 +84,7 @@ def tied(problem: Spec, own: Sequence[Tree], signs: Sequence[float], one_root: b
             grandparent = tree.parents[parent]
             sign = signs[grandparent] * signs[child]
             ties[grandparent, child] = GAUSSIAN.at(sign)
-            if grandparent in copies and _alike(problem.knowledge, parent, grandparent, child, sign):
+            if grandparent in copies and _alike(problem.constraints, parent, grandparent, child, sign):
                 copies.add(child)
             else:
                 next(branch for branch in branches.values() if parent in branch).append(child)
@@ -98,12 +98,12 @@ def tied(problem: Spec, own: Sequence[Tree], signs: Sequence[float], one_root: b
     return _with_ties(problem, roots, ties, all_copies), [Star(hub, branches)]
 
 
-def _from(knowledge: Knowledge, a: int, b: int) -> Copula:
-    return knowledge.known[a, b] if a < b else knowledge.known[b, a].swapped()
+def _from(constraints: Constraints, a: int, b: int) -> Copula:
+    return constraints.known[a, b] if a < b else constraints.known[b, a].swapped()
 
 
-def _alike(knowledge: Knowledge, parent: int, a: int, b: int, sign: float) -> bool:
-    one, other = _from(knowledge, parent, a), _from(knowledge, parent, b)
+def _alike(constraints: Constraints, parent: int, a: int, b: int, sign: float) -> bool:
+    one, other = _from(constraints, parent, a), _from(constraints, parent, b)
     return one.tau == sign * other.tau if one.is_gaussian and other.is_gaussian else sign > 0 and one == other
 
 
@@ -120,7 +120,7 @@ def _with_ties(problem: Spec, roots: Mapping[Pair, Copula], ties: Mapping[Pair, 
             if child in copies:
                 known[tree.parents[parent], child] = ties[tree.parents[parent], child]
             else:
-                known[parent, child] = _from(problem.knowledge, parent, child)
+                known[parent, child] = _from(problem.constraints, parent, child)
     others = [k for k, edge in enumerate(baseline.structure.edges) if edge.covered.isdisjoint(in_trees)]
     edges = tuple(
         Edge((place[edge.pair[0]], place[edge.pair[1]]), frozenset(place[j] for j in edge.given))

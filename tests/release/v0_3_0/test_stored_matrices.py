@@ -81,7 +81,7 @@ def pairs(names, **keys):
 )
 def test_known_pairs_can_be_given_the_one_copula_that_they_stood_for(dependence):
     pairwise = spec_of(normals(3, dependence=dependence))
-    stated = json.loads(json.dumps(with_joint_copulas({"dependence": dependence}, pairwise.knowledge)))
+    stated = json.loads(json.dumps(with_joint_copulas({"dependence": dependence}, pairwise.constraints)))
     joint = spec_of(normals(3, **stated))
     assert joint.space.is_one_copula and not pairwise.space.is_one_copula
     assert joint.space.baseline.tau_matrix() == pytest.approx(pairwise.space.baseline.tau_matrix(), abs=1e-6)

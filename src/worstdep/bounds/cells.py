@@ -1,0 +1,137 @@
+"""An input cut into cells, each with its probability and the range of its values."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from worstdep.arrays import Array
+from worstdep.problem.marginals.marginal import Marginal
+from worstdep.structure.interval_arithmetic import Interval
+
+REACH = 8.0  # the farthest normal score at which a quantile is taken
+BEYOND_REACH = float(special.ndtr(-REACH))  # the probability beyond it, at one end
+_PROBES, _HALVINGS, _PASSES = 513, 46, 4  # of the search for a discrete law's jumps
+_SLIVER = 2e-14  # in normal score, either side of a jump
+_FINE_CELLS, _FAR_VARIANCE = 2**17, 1e-5  # these keep the error in a correlation far below its tolerance
+
+
+class Cut(NamedTuple):
+    """The end cells also carry the probability beyond them, so the masses add up to 1."""
+
+    edges: Array  # normal scores
+    mass: Array
+    values: Interval
+    lost: float  # the probability that the input is outside its cell's range
+
+    @property
+    def ranks(self) -> Interval:
+        u = np.r_[0, special.ndtr(self.edges[1:-1]), 1]
+        return Interval(u[:-1], u[1:])
+
+
+def masses_between(edges: Array) -> Array:
+    z = np.r_[-np.inf, edges[1:-1], np.inf]
+    return np.where(z[1:] <= 0, np.diff(special.ndtr(z)), -np.diff(special.ndtr(-z)))
+
+
+class Ruler:
+    """Cuts one marginal. The edges of a discrete one go on its jumps, so that a cell can hold just one value."""
+
+    def __init__(self, marginal: Marginal) -> None:
+        self.marginal = marginal
+
+    @np.errstate(all="ignore")
+    def at(self, z: Array) -> Array:
+        x = np.empty(len(z))
+        for side, quantile in ((z <= 0, self.marginal.ppf), (z > 0, self.marginal.isf)):
+            if side.any():
+                x[side] = quantile(special.ndtr(-abs(z[side])))
+        return x
+
+    def edge(self, z: Array, end: int) -> Array:
+        """The upper (+1) or lower (-1) end of a range. The support stands in for a quantile that cannot be had."""
+        x = self.at(z)
+        return np.where(np.isfinite(x), x, self.marginal.support[end > 0])
+
+    def span(self, low: Array, high: Array) -> Interval:
+        """The values between two normal scores."""
+        low, high = self.edge(low, -1), self.edge(high, 1)
+        return Interval(np.minimum(low, high), np.maximum(low, high))  # one that was found numerically may wobble
+
+    @cached_property
+    def whole(self) -> Interval:
+        return Interval(*(end[0] for end in self.span(np.array([-REACH]), np.array([REACH]))))
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The mean and standard deviation. Where the marginal has none of its own, as when it is truncated, they come
+        from fine cells. They are NaN if the far tails then hold more than a negligible share of the variance."""
+        if self.marginal.moments is not None:
+            mean, sd = self.marginal.moments()
+            return float(mean), float(sd)
+        cut = self.evenly(_FINE_CELLS)
+        middle = (cut.values.low + cut.values.high) / 2
+        mean = float(cut.mass @ middle)
+        squares = cut.mass * (middle - mean) ** 2
+        far = squares[abs(cut.edges[1:]) > REACH - 1].sum()
+        return (mean, math.sqrt(squares.sum())) if far < _FAR_VARIANCE * squares.sum() else (math.nan, math.nan)
+
+    @property
+    def slivers(self) -> float:
+        """The probability so near to a jump that it may lie on either side."""
+        return _SLIVER * float(np.exp(-(self.jumps**2) / 2).sum())
+
+    @cached_property
+    def jumps(self) -> Array:
+        """Their normal scores. To miss one makes a bound looser, never wrong."""
+        z = np.linspace(-REACH, REACH, _PROBES)
+        x = self.at(z)
+        if not np.any((np.diff(x) == 0) & (abs(z[1:]) < REACH / 2)):
+            return np.empty(0)
+        found, start, stop = [np.empty(0)], z[:-1], z[1:]
+        for _ in range(_PASSES):
+            first = self.at(start)
+            rises = first < self.at(stop)
+            if not rises.any():
+                break
+            first, low, stop = first[rises], start[rises], stop[rises]
+            start = stop
+            for _ in range(_HALVINGS):
+                middle = (low + start) / 2
+                risen = self.at(middle) > first
+                low, start = np.where(risen, low, middle), np.where(risen, middle, start)
+            found.append(start)
+        return np.unique(np.concatenate(found))
+
+    @cached_property
+    def atoms(self) -> Array:
+        """The edges of a cell for each value. There are none unless the marginal is discrete."""
+        edges = np.union1d([-REACH, REACH], self.jumps)
+        return edges if np.array_equal(*self.cut(edges).values) else np.empty(0)
+
+    def cut(self, edges: Array) -> Cut:
+        lost = float(special.ndtr(edges[0]) + special.ndtr(-edges[-1]))
+        sliver = _SLIVER * np.isin(edges, self.jumps)
+        lost += float(sliver @ np.exp(-(edges**2) / 2))
+        values = self.span(edges[:-1] + sliver[:-1], edges[1:] - sliver[1:])
+        return Cut(edges, masses_between(edges), values, lost)
+
+    def evenly(self, cells: int, more: Array | tuple[()] = ()) -> Cut:
+        """And at its jumps, and at any `more` normal scores. The ends of its cells' ranges never fall from one cell to
+        the next."""
+        cut = self.cut(np.unique(np.r_[np.linspace(-REACH, REACH, cells + 1), self.jumps, more]))
+        low, high = np.minimum.accumulate(cut.values.low[::-1])[::-1], np.maximum.accumulate(cut.values.high)
+        return cut._replace(values=Interval(low, high))
+
+    def between(self, low: Array, high: Array) -> Array:
+        """Where to split cells: at the jump nearest to the middle, or else in the middle."""
+        middle = (low + high) / 2
+        if not len(self.jumps):
+            return middle
+        place = np.searchsorted(self.jumps, middle)
+        before, after = self.jumps[np.maximum(place - 1, 0)], self.jumps[np.minimum(place, len(self.jumps) - 1)]
+        nearest = np.where(abs(middle - before) < abs(after - middle), before, after)
+        return np.where((low < nearest) & (nearest < high), nearest, middle)

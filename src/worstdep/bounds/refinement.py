@@ -1,0 +1,221 @@
+"""What makes the transport bound tight: the search for a level, and grids that are refined where the worst case lies.
+Every floor comes from `DualGrid`, so no choice that is made here can break the proof."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from worstdep.arrays import Array, Cells
+from worstdep.bounds.cells import REACH, Cut
+from worstdep.bounds.dual import Priced
+from worstdep.bounds.enclosures import Enclosure
+from worstdep.bounds.goal import Target
+from worstdep.bounds.grid import DualGrid, Score, below
+from worstdep.bounds.known import UsableConstraints, axes_for
+from worstdep.structure.interval_arithmetic import Interval
+
+LEAST_CELLS, _FIRST_CELLS = 3, 12  # on an axis
+_LEFT_OUT = 1e-4  # of the tail: so much lies beyond the grid, and counts as failing
+_MOST_GRIDS = 24
+_PRICINGS = 100  # no finer grid is begun once so many times the most boxes have been priced
+_STEPS = 4  # of the search for a level, on each grid
+_LAST_SEARCHES = 2
+_NARROWEST = 1e-9  # cell, in normal score
+_PRICE_STEP = 10.0  # the weight of a step in the prices, in choosing which cells to split
+_CHILDREN = 3  # of each box in use, offered on the next grid
+
+
+class _Outcome(NamedTuple):
+    floor: float
+    priced: Priced  # a worst case on this grid, which shows where to refine it
+    score: Score
+
+
+def _quantile(grid: DualGrid, best: float) -> _Outcome:
+    """Only the boxes' floors need trying as levels. The attained value is tried first, but is no ceiling: a bound that
+    passes it shows a false declaration."""
+    allowed, levels = grid.target.allowed(grid.lost), grid.low[grid.low > best]
+    level, outcome = grid.target.attained, None
+    for step in range(4 * _STEPS):
+        if not len(levels) or (step > _STEPS and outcome and best > -math.inf):
+            break
+        above = levels[levels >= level]
+        level = float(above.min() if len(above) else levels.max())
+        reached, priced = grid.quantile_reaches(level)
+        if reached:
+            best, levels = level, levels[levels > level]
+        else:
+            outcome, levels = (priced, below(level)), levels[levels < level]
+        if len(levels):
+            level = (best + levels.max()) / 2 if best > -math.inf and outcome else float(np.median(levels))
+    score = below(math.nextafter(best, math.inf))
+    return _Outcome(best, *(outcome or (grid.solve(score, allowed), score)))
+
+
+def _tail_mean(grid: DualGrid, levels: list[float]) -> _Outcome:
+    """The best level has just the tail below it. `levels` bracket it, and are narrowed for the next grid."""
+    tail, (low, high), outcomes, filled = grid.target.tail, levels, [], []
+    unit = max(high - low, np.spacing(abs(high)))
+    for _ in range(_STEPS):
+        level = (low + high) / 2
+        outcomes.append(_Outcome(*grid.tail_mean(level, unit)))
+        if _share(grid, outcomes[-1].priced, level) >= tail:
+            high = level
+            filled.append(outcomes[-1])
+        else:
+            low = level
+    widening = (high - low) * (2**_STEPS if levels[0] == low or levels[1] == high else 3)
+    levels[:] = low - widening, high + widening
+    return (filled or outcomes)[-1]._replace(floor=max(outcome.floor for outcome in outcomes))
+
+
+def _first_edges(floor: Enclosure, target: Target, known: UsableConstraints, boxes: float) -> dict[int, Array]:
+    """A monotone input matters only in its harmful tail, unless something is known."""
+    inputs, edges = axes_for(sorted(floor.rulers), known).order, {}
+    count = int(np.clip((boxes / 32) ** (1 / len(inputs)), LEAST_CELLS, _FIRST_CELLS))
+    reach = REACH if target.mean else min(-special.ndtri(_LEFT_OUT * target.tail / len(inputs)), REACH)
+    far = max(special.ndtri(target.tail / (count * len(inputs))), 0.1 - reach)
+    for j in inputs:
+        rising = floor.rising[j] if known == UsableConstraints() else 0
+        near = np.clip(special.ndtri(target.tail), far + 0.1, reach - 0.1) if rising else -far
+        inner = np.sort(np.linspace(far, near, count - 1) * (rising or 1))
+        step = (near - far) / (count - 2)
+        inner = floor.rulers[j].between(inner - step / 2, inner + step / 2)
+        edges[j] = np.r_[-reach, inner[abs(inner) < reach], reach]
+    return edges
+
+
+def _refined(floor: Enclosure, grid: DualGrid, doubts: dict[int, Array], most: float, rows: float) -> dict[int, Array]:
+    """Splits the cells that gain most for what they add, towards the `most` boxes and rows of the programme."""
+    boxes = min(most, (2.0 if len(doubts) < 3 else 2.5) * grid.low.size, floor.boxes_left)
+    sizes, layout = {j: len(cut.mass) for j, cut in grid.cuts.items()}, grid.layout
+    costs = {j: grid.low.size / sizes[j] / most + 1 / rows for j in sizes}
+    worth = [
+        (-doubts[j][k] / costs[j], j, k)
+        for j, cut in grid.cuts.items()
+        for k in np.flatnonzero((doubts[j] > 0) & (np.diff(cut.edges) > _NARROWEST))
+    ]
+    chosen: dict[int, list[int]] = {j: [] for j in sizes}
+    for _, j, k in sorted(worth):
+        sizes[j] += 1
+        needed = math.prod(sizes[i] for i in layout.joined) / 4 + sum(sizes[i] for i in layout.free)
+        if math.prod(sizes.values()) > boxes or needed > rows:
+            sizes[j] -= 1
+        else:
+            chosen[j].append(int(k))
+    return {
+        j: np.union1d(cut.edges, floor.rulers[j].between(cut.edges[:-1][chosen[j]], cut.edges[1:][chosen[j]]))
+        for j, cut in grid.cuts.items()
+    }
+
+
+def outcomes_floor(floor: Enclosure, target: Target, known: UsableConstraints, best: float) -> float:
+    """A floor no lower than `best`, from the one grid that has a cell for each value of each input."""
+    edges = {j: floor.rulers[j].atoms for j in axes_for(sorted(floor.rulers), known).order}
+    return _from_grids(floor, target, known, edges, 0, best)
+
+
+def grid_floor(floor: Enclosure, target: Target, known: UsableConstraints, boxes: float, best: float) -> float:
+    """A floor no lower than `best`, from grids of up to so many boxes."""
+    return _from_grids(floor, target, known, _first_edges(floor, target, known, boxes), boxes, best)
+
+
+def _from_grids(
+    floor: Enclosure, target: Target, known: UsableConstraints, edges: dict[int, Array], boxes: float, best: float
+) -> float:
+    coarser, rows = None, 2 * math.sqrt(target.work) + 12 * len(floor.rulers)
+    levels = [target.attained, target.attained + 2 * (target.way or abs(target.attained) or 1.0)]
+    work = 0
+    for _ in range(_MOST_GRIDS):
+        if target.probability:
+            band = Interval(target.threshold, target.threshold)
+        else:
+            band = Interval(-math.inf, levels[1]) if target.mean else Interval(best, target.attained)
+        grid = DualGrid(floor, target, known, {j: floor.rulers[j].cut(z) for j, z in edges.items()}, band)
+        if target.mean and not np.isfinite(grid.low).all():
+            break
+        if coarser:
+            _start_from(grid, *coarser)
+        outcome = (
+            _Outcome(*grid.probability())
+            if target.probability
+            else _tail_mean(grid, levels)
+            if target.mean
+            else _quantile(grid, best)
+        )
+        best, coarser = max(best, outcome.floor), (grid, outcome.priced)
+        work += grid.transport.work
+        if target.met(best) or work > _PRICINGS * boxes > 0:
+            break
+        if boxes:
+            edges = _refined(floor, grid, _doubts(grid, outcome.priced, outcome.score), boxes, rows)
+        size = math.prod(len(z) - 1 for z in edges.values())
+        if size == grid.low.size or (size < 1.2 * grid.low.size and size > boxes / 8):
+            if target.mean and (size < boxes / 8 or not boxes):  # after few grids, the level is still rough
+                best = max(best, *(_tail_mean(grid, levels).floor for _ in range(_LAST_SEARCHES)))
+            break
+    return best
+
+
+def _share(grid: DualGrid, priced: Priced, level: float) -> float:
+    """How much of the solver's mass has a floor below the level."""
+    return float(priced.mass @ (grid.low.reshape(-1, len(grid.weights))[priced.boxes] < level) @ grid.weights)
+
+
+def _start_from(grid: DualGrid, coarser: DualGrid, priced: Priced) -> None:
+    if not grid.kept:
+        return
+    index = []
+    for j, cells in zip(grid.cuts, np.unravel_index(priced.boxes, coarser.kept), strict=False):
+        first = np.searchsorted(grid.cuts[j].edges, coarser.cuts[j].edges)
+        index.append(grid.rng.integers(first[cells], first[cells + 1], (_CHILDREN, len(cells))).ravel())
+    grid.transport.offer(np.ravel_multi_index(index, grid.kept))
+
+
+def _doubts(grid: DualGrid, priced: Priced, score: Score) -> dict[int, Array]:
+    """For each cell, about how much of the bound is owed to its width."""
+    count = len(grid.weights)
+    flat = (priced.boxes[:, None] * count + np.arange(count)).ravel()
+    doubt = np.outer(priced.mass, grid.weights).ravel() * (score(grid.low.flat[flat]) - score(grid.high.flat[flat]))
+    index = np.unravel_index(flat[doubt > 0], grid.low.shape)
+    sways = np.array([_sway(grid, index, axis, cut) for axis, cut in enumerate(grid.cuts.values())])
+    shares = doubt[doubt > 0] * sways / np.maximum(sways.sum(axis=0), np.finfo(float).tiny)
+    found = {
+        j: np.bincount(cells, share, len(cut.mass)).astype(float)
+        for (j, cut), cells, share in zip(grid.cuts.items(), index, shares, strict=True)
+    }
+    _add_price_steps(grid, found, priced)
+    _add_limit_doubts(grid, found, priced)
+    return found
+
+
+def _sway(grid: DualGrid, index: tuple[Cells, ...], axis: int, cut: Cut) -> Array:
+    """How much the output moves across these boxes along one axis, as a share of their whole range."""
+    sway = np.zeros(len(index[0]))
+    for ends, step in ((grid.low, 1), (grid.low, -1), (grid.high, 1), (grid.high, -1)):
+        beside = (*index[:axis], np.clip(index[axis] + step, 0, len(cut.mass) - 1), *index[axis + 1 :])
+        with np.errstate(invalid="ignore", over="ignore"):
+            inward = (ends[beside] - ends[index]) * (1 if ends is grid.low else -1)
+            sway = np.fmax(sway, np.nan_to_num(inward / (grid.high[index] - grid.low[index]), nan=0.0))
+            sway = np.where(np.isinf(ends[index]) & np.isfinite(ends[beside]), 1.0, sway)
+    width = np.diff(cut.edges)[index[axis]]
+    return (np.minimum(sway, 1) + 0.02 * width / (1 + width)) * (cut.values.low < cut.values.high)[index[axis]]
+
+
+def _add_price_steps(grid: DualGrid, doubts: dict[int, Array], priced: Priced) -> None:
+    """A step in the prices marks where the bound is decided."""
+    for j, price in zip(grid.layout.free[::-1], priced.prices[::-1], strict=False):
+        steps, cut = abs(np.diff(price, prepend=price[0], append=price[-1])), grid.cuts[j]
+        owed = np.minimum(cut.mass, grid.target.tail) * np.maximum(steps[:-1], steps[1:])
+        doubts[j] += _PRICE_STEP * owed * (cut.values.low < cut.values.high)
+
+
+def _add_limit_doubts(grid: DualGrid, doubts: dict[int, Array], priced: Priced) -> None:
+    for limit, cost, multiplier in zip(grid.known.limits, grid.costs, priced.multipliers, strict=False):
+        index = dict(zip(grid.cuts, np.unravel_index(priced.boxes, grid.kept), strict=False))
+        owed = multiplier * priced.mass * np.broadcast_to(cost.high - cost.low, grid.kept)[*index.values()]
+        both = sum(grid.cuts[j].mass[index[j]] for j in limit.pair)
+        for j in limit.pair:
+            doubts[j] += np.bincount(index[j], owed * grid.cuts[j].mass[index[j]] / both, len(doubts[j]))

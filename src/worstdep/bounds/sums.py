@@ -1,0 +1,219 @@
+"""Floors on a sum of one term for each input, under what is known. All of it works on plain arrays.
+
+The terms are gathered into parts, of each of which something is known: a Gaussian block, a star, a pair, or terms with
+bounded correlations. Between the parts every copula is allowed, and independent groups are convolved. Any way of
+gathering gives valid floors, so several are tried.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from worstdep.arrays import Array
+from worstdep.bounds import laws
+from worstdep.bounds.cells import Cut
+from worstdep.bounds.convolution import any_copula
+from worstdep.bounds.goal import Target
+from worstdep.bounds.joint import Term, block_sum, both_tails, in_step, pair_sum, star_sum
+from worstdep.bounds.known import CorrelationLimit, UsableConstraints
+from worstdep.bounds.laws import Floors, TermLaw
+from worstdep.bounds.pairs import KnownPair
+from worstdep.bounds.variance import capped_sum
+
+_LARGEST_BLOCK = 4  # the grid of a larger one is too coarse to beat its parts
+_FINER = 8  # for so many times more levels where they are cheap
+_SINGULAR = -1e-14  # an eigenvalue that is still zero but for rounding
+
+
+class SumFloors(NamedTuple):
+    """With the probability `failing` a term is minus infinity. The floors are for the sum with such terms made finite.
+    For a tail mean, both are concave floors."""
+
+    floors: Floors
+    failing: float
+    used: UsableConstraints
+
+
+class _Part(NamedTuple):
+    inputs: tuple[int, ...]
+    kind: str = "alone"  # or "block", "pair", "star" or "capped"
+    hub: int = -1
+
+
+@np.errstate(all="ignore")
+def sum_floors(
+    floors: Mapping[int, Array], cuts: Mapping[int, Cut], known: UsableConstraints, target: Target
+) -> SumFloors:
+    """`floors` has each term's least value on each cell of its input. The cuts have their full reach."""
+    failing = sum(float(cuts[j].mass[values == -np.inf].sum()) for j, values in floors.items())
+    finite = {j: np.where(v > -np.inf, v, v.max() if v.max() > -np.inf else 0.0) for j, v in floors.items()}
+    total = _KnownSum(finite, cuts, known, target)
+    return SumFloors(total.floors(), failing, total.used())
+
+
+class _KnownSum:
+    def __init__(
+        self, values: Mapping[int, Array], cuts: Mapping[int, Cut], known: UsableConstraints, target: Target
+    ) -> None:
+        self._values, self._cuts, self._known, self._target = values, cuts, known, target
+        self._terms = {j: Term(cuts[j].edges, term) for j, term in values.items()}
+        self._count = 2 * math.sqrt(target.work) + 32
+        self._levels = laws.levels_around(target.tail, self._count)
+        self._fine = laws.levels_around(target.tail, _FINER * self._count)
+        self._pairs: dict[int, dict[int, KnownPair]] = {}
+        for pair in known.pairs:
+            for j in pair.pair:
+                self._pairs.setdefault(j, {})[pair.other(j)] = pair
+        self._used_pairs: dict[KnownPair, None] = {}
+        self._used_limits: dict[CorrelationLimit, None] = {}
+        self._merged: set[int] = set()
+        self._part = functools.cache(self._floors_of_part)
+        self._groups = [own for group in known.groups if (own := [j for j in group if j in values])]
+        self._groups = self._groups if len(self._groups) > 1 else []
+
+    def used(self) -> UsableConstraints:
+        groups = self._known.groups if self._groups else ()
+        return UsableConstraints(groups, tuple(self._used_limits), tuple(self._used_pairs))
+
+    def floors(self) -> Floors:
+        grouped = {j for group in self._groups for j in group}
+        rest = [j for j in self._terms if j not in grouped]
+        if not self._groups:
+            return self._open(rest, [])
+        sums = [self._open(group, []) for group in self._groups]
+        concave = laws.independent_sum([each.concave for each in sums], self._levels).coarser(self._fine)
+        together = Floors(concave, concave)
+        if not self._target.mean and any(each.stochastic is not each.concave for each in sums):
+            together = self._improved(self._convolved(sums, concave), concave)
+        return self._open(rest, [together])
+
+    def _convolved(self, groups: Sequence[Floors], concave: TermLaw) -> TermLaw:
+        """A stochastic floor on the sum of independent groups. No one copula has a group's worst quantile at every
+        level. So the group that loses most by that is also tried with its concave floor."""
+        tail = np.array(self._target.tail)
+        *others, last = sorted(groups, key=lambda each: float(each.concave.at(tail) - each.stochastic.at(tail)))
+        rest = laws.independent_sum([each.stochastic for each in others], self._levels)
+        if len(others) > 1 or others[0].stochastic is not others[0].concave:  # its density is smooth only in the large
+            rest = rest.coarser(self._levels)
+        mixed = laws.mixed_sum(rest, last.concave.coarser(self._levels), np.unique(concave.at(self._levels)))
+        return laws.highest([laws.independent_sum([rest, last.stochastic], self._levels).coarser(self._fine), mixed])
+
+    def _open(self, inputs: list[int], others: list[Floors]) -> Floors:
+        """The sum of these inputs' terms and of the `others`, by the best of the ways to gather the terms."""
+        found = [
+            self._any_copula([*map(self._part, parts), *others]) for parts in self._gatherings(self._in_step(inputs))
+        ]
+        if exact := [each for each in found if each.stochastic is each.concave and not self._target.mean]:
+            return exact[0]
+        concave = laws.highest_concave([each.concave for each in found], self._target.tail)
+        return Floors(concave if self._target.mean else laws.highest([each.stochastic for each in found]), concave)
+
+    def _any_copula(self, parts: Sequence[Floors]) -> Floors:
+        if len(parts) == 1:
+            return parts[0]
+        concave = laws.comonotone_sum([part.concave for part in parts], self._fine)
+        if self._target.mean:
+            return Floors(concave, concave)
+        tries = int(3 * math.sqrt(self._count))
+        return self._improved(any_copula(parts, self._fine, self._target.tail, tries), concave)
+
+    def _improved(self, stochastic: TermLaw, concave: TermLaw) -> Floors:
+        return Floors(laws.highest([stochastic, laws.tail_means(concave, self._fine)]), concave)
+
+    def _floors_of_part(self, part: _Part) -> Floors:
+        terms, tail = {j: self._terms[j] for j in part.inputs}, self._target.tail
+        if part.kind == "capped":
+            limits = [limit for limit in self._known.limits if {*limit.pair} <= {*terms} and not limit.of_a_known_pair]
+            self._used_limits |= dict.fromkeys(limits)
+            concave = capped_sum({j: self._values[j] for j in terms}, self._cuts, limits, self._fine)
+            alone = self._any_copula([self._part(_Part((j,))) for j in terms])
+            return Floors(concave, concave) if self._target.mean else self._improved(alone.stochastic, concave)
+        if part.kind == "star":
+            pairs = [self._pairs[part.hub][j] for j in terms if j != part.hub]
+            self._used_pairs |= dict.fromkeys(pairs)
+            found = star_sum(part.hub, pairs, terms, both_tails(2 * self._count, tail), self._target.mean)
+            stochastic, concave = (law.coarser(self._fine) for law in found)
+            return Floors(concave, concave) if self._target.mean else self._improved(stochastic, concave)
+        pairs = [self._pairs[i][j] for i, j in itertools.combinations(terms, 2)]
+        self._used_pairs |= dict.fromkeys(pairs)
+        if part.kind == "block":
+            law = block_sum(list(terms.values()), self._correlations(part.inputs), self._count**2, tail)
+        else:
+            law = pair_sum(pairs[0], terms, both_tails(self._count, tail)) if pairs else terms[part.inputs[0]].law
+        law = law.coarser(self._fine) if pairs else law
+        return Floors(law, law)
+
+    def _in_step(self, inputs: list[int]) -> list[int]:
+        """Makes one term of those whose inputs are comonotone or countermonotone. Returns the inputs that are left."""
+        left = dict.fromkeys(inputs)
+        for first in inputs:
+            waiting = [(first, 1)] if first in left else []
+            while waiting:
+                j, sign = waiting.pop()
+                for other, pair in self._pairs.get(j, {}).items():
+                    if abs(pair.copula.tau) == 1 and other in left and other != first:
+                        waiting.append((other, sign * round(pair.copula.tau)))
+                        self._terms[first] = in_step(self._terms[first], self._terms[other], waiting[-1][1])
+                        self._merged.add(first)
+                        self._used_pairs[pair] = None
+                        del left[other]
+        return list(left)
+
+    def _gatherings(self, inputs: list[int]) -> Iterator[tuple[_Part, ...]]:
+        found: dict[tuple[_Part, ...], None] = {}
+        for blocks, stars in ((True, False), (True, True), (False, True)):
+            left, parts = dict.fromkeys(inputs), []
+            for part in itertools.chain(
+                self._blocks(left) if blocks else (), self._stars(left) if stars else (), self._matched(left)
+            ):
+                parts.append(part)
+                for j in part.inputs:
+                    del left[j]
+            found[(*parts, *(_Part((j,)) for j in left))] = None
+            found[(*parts, *self._capped(list(left)))] = None
+        found[tuple(_Part((j,)) for j in inputs)] = None
+        whole = [parts for parts in found if len(parts) == 1 and parts[0].kind in ("pair", "block")]
+        return iter(whole[:1] if whole and len(inputs) == 2 else found)
+
+    def _blocks(self, left: Mapping[int, None]) -> Iterator[_Part]:
+        for first in list(left):
+            block = [first]
+            for j in self._pairs.get(first, ()) if first in left else ():
+                if j in left and len(block) < _LARGEST_BLOCK and self._jointly_gaussian([*block, j]):
+                    block.append(j)
+            if len(block) > 2 and np.linalg.eigvalsh(self._correlations(block))[0] > _SINGULAR:
+                yield _Part(tuple(block), "block")
+
+    def _jointly_gaussian(self, inputs: Sequence[int]) -> bool:
+        """Whether one Gaussian matrix states all their pairs. Gaussian pairs alone allow other joint distributions."""
+        pairs = [self._pairs[i].get(j) for i, j in itertools.combinations(inputs, 2)]
+        matrices = [pair.matrices if pair and pair.copula.is_gaussian else frozenset() for pair in pairs]
+        return bool(frozenset.intersection(*matrices))
+
+    def _stars(self, left: Mapping[int, None]) -> Iterator[_Part]:
+        while self._pairs:
+            leaves = {hub: [j for j in others if j in left] for hub, others in self._pairs.items()}
+            hub = max(leaves, key=lambda j: (len(leaves[j]), j in left))
+            if len(leaves[hub]) < 2:
+                return
+            yield _Part((*leaves[hub], *([hub] if hub in left else [])), "star", hub)
+
+    def _matched(self, left: Mapping[int, None]) -> Iterator[_Part]:
+        for known in self._known.pairs:
+            if all(j in left for j in known.pair):
+                yield _Part(known.pair, "pair")
+
+    def _capped(self, inputs: list[int]) -> Iterator[_Part]:
+        linked = DisjointSet(inputs)
+        for limit in self._known.limits:
+            if all(j in linked and j not in self._merged for j in limit.pair) and not limit.of_a_known_pair:
+                linked.merge(*limit.pair)
+        return (_Part(tuple(sorted(part)), "capped" if len(part) > 1 else "alone") for part in linked.subsets())
+
+    def _correlations(self, block: Sequence[int]) -> Array:
+        return np.array([[1.0 if i == j else self._pairs[i][j].copula.parameter for i in block] for j in block])

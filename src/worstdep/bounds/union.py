@@ -1,0 +1,84 @@
+"""The bound from one box. It works in any dimension, and is the true worst case for two monotone inputs.
+
+Cut tails of probabilities a_j off the inputs. Under any copula, all inputs miss their tails with probability at least
+1 - sum(a), and the output is then no lower than its floor on what is left. Every choice of a gives a valid bound; the
+search only makes it tighter.
+"""
+
+import itertools
+import math
+
+import numpy as np
+from scipy import special
+
+from worstdep.arrays import Array
+from worstdep.bounds.cells import BEYOND_REACH
+from worstdep.bounds.enclosures import Enclosure, FormulaEnclosure
+from worstdep.bounds.goal import Target, probability_floor
+from worstdep.copulas.draws import generator
+from worstdep.structure.interval_arithmetic import Interval
+
+_BISECTIONS, _SLICES, _ROUNDS = 16, 32, 40
+_LEAST_TRIES, _MOST_TRIES = 8, 16  # in a round; the most is for each end
+_LEAST_WEIGHT = 1e-3  # of an equal share
+_LEAST_PROBABILITY = 1e-12
+_MOST_PARTS = 64  # of a slice
+
+
+class _Box:
+    def __init__(self, floor: Enclosure, seed: int) -> None:
+        self._floor, self._streams = floor, (generator(seed, "bound", step) for step in itertools.count(1))
+        self._ends = [(j, end) for j, rising in floor.rising.items() for end in (-1, 1) if rising != end]
+        self._most_tries = _MOST_TRIES * len(self._ends)
+        self._least_tries = self._most_tries if isinstance(floor, FormulaEnclosure) else _LEAST_TRIES
+        self.lost = 2 * len(floor.rulers) * BEYOND_REACH
+        self.weights = np.full(len(self._ends), 1 / len(self._ends))
+
+    def floors(self, tails: Array) -> Array:
+        """For each row of tails, one for each harmful end. Their sum is below 1, so something is always left."""
+        rulers = self._floor.rulers
+        sides = {j: [ruler.whole.low, ruler.whole.high] for j, ruler in rulers.items()}
+        for (j, end), tail in zip(self._ends, tails.T, strict=True):
+            sides[j][end > 0] = rulers[j].edge(-end * special.ndtri(np.maximum(tail, BEYOND_REACH)), end)
+        return self._floor.on_boxes({j: Interval(np.minimum(*ends), np.maximum(*ends)) for j, ends in sides.items()})
+
+    def best(self, total: float, boxes: float) -> float:
+        """The highest floor found with sum(a) = `total`, by a random search that narrows. It leaves its weights."""
+        rounds = int(np.clip(boxes // self._least_tries, 1, _ROUNDS))
+        tries, best, rng = int(np.clip(boxes // rounds, 1, self._most_tries)), -math.inf, next(self._streams)
+        for spread in np.geomspace(1.5, 0.01, rounds):
+            moves = rng.normal(0, spread, (tries, len(self.weights)))
+            moves[0] = 0
+            weights = self.weights * np.exp(moves)
+            weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), _LEAST_WEIGHT / len(self.weights))
+            weights /= weights.sum(axis=1, keepdims=True)
+            y = self.floors(weights * total)
+            self.weights, best = weights[y.argmax()], max(best, float(y.max()))
+        return best
+
+
+def union_bound(floor: Enclosure, target: Target, boxes: float) -> float:
+    """Tries so many boxes and, for a tail mean, a quarter more."""
+    box = _Box(floor, target.seed)
+    if target.probability:
+        low, high = math.log(_LEAST_PROBABILITY), 0.0
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            safe = box.best(math.exp(middle), boxes / _BISECTIONS) > target.threshold
+            low, high = (low, middle) if safe else (middle, high)
+        return probability_floor(math.exp(high) + box.lost)
+    total = target.allowed(box.lost)
+    if total <= 0:
+        return -math.inf
+    return _tail_mean(box, total, boxes / _SLICES) if target.mean else box.best(total, boxes)
+
+
+def _tail_mean(box: _Box, total: float, boxes: float) -> float:
+    """It is an average of quantiles, each part of which is bounded at its harmful end."""
+    parts = int(np.clip(boxes / 4, 1, _MOST_PARTS))
+    floors = []
+    for starts in np.linspace(0, total, _SLICES * parts, endpoint=False).reshape(_SLICES, parts):
+        floors.append(box.best(starts[0], boxes if starts[0] else 1))
+        if parts > 1:
+            floors += list(box.floors(np.outer(starts[1:], box.weights)))
+    return float(np.maximum.accumulate(floors).mean())

@@ -1,0 +1,234 @@
+"""A table from a text file or a workbook, found by the names of its columns. Every data file is read here."""
+
+import csv
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from worstdep import validate
+from worstdep.arrays import Array
+from worstdep.errors import InputError
+from worstdep.files import cells, spaced
+from worstdep.files.options import Codes, FileOptions
+from worstdep.files.reading import Reading
+from worstdep.files.table import Row, Table
+from worstdep.files.text import decode, read_bytes
+
+MAX_BYTES, MAX_UNZIPPED_BYTES, MAX_ROWS = 100_000_000, 500_000_000, 5_000_000
+_TITLE_ROWS = 100
+_DELIMITERS = ("\t", ";", ",", "|")
+_FENCE = "```"  # below a table that was copied from a chat or a README
+_NOT_COMPUTED = re.compile(rb"""fullCalcOnLoad=["'](1|true)|(calcOnSave|calcCompleted)=["'](0|false)""")
+
+
+def read_table(
+    path: Path, names: Sequence[str],
+    sheet: str | None = None, decimal: str | None = None, encoding: str | None = None, missing: Codes = (),
+    *, ragged: bool = False,
+) -> Table:  # fmt: skip
+    """The table whose row of headings has at least one of `names`. Where columns are apart by spaces, nothing shows
+    which cell a short row lacks. Such a row is refused, unless the table may be `ragged`: the caller then judges it."""
+    return table_in(read_bytes(path, MAX_BYTES), path, names, FileOptions(sheet, decimal, encoding, missing), ragged)
+
+
+def table_in(raw: bytes, path: Path, names: Sequence[str], options: FileOptions, ragged: bool = False) -> Table:
+    """As `read_table`, from the file's content."""
+    if options.decimal not in (None, *cells.MARKS):
+        raise InputError(f'{path}: decimal must be "." or ",", in quotes.')
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or encrypted Excel file. Save it as xlsx or CSV.")
+    if raw.startswith(b"PK\x03\x04"):
+        table = _from_workbook(raw, path, names, options.sheet)
+    elif options.sheet is not None:
+        raise InputError(f"{path} is no xlsx file, so it has no sheets. Remove sheet.")
+    else:
+        table = _from_text(decode(raw, path, options.encoding), path, names)
+    table = replace(table, options=options._replace(sheet=table.options.sheet))
+    if table.rows and _is_units(table.rows[0], table, names):
+        table = replace(table, units=table.rows[0], rows=table.rows[1:])
+    return spaced.checked(table, ragged) if table.delimiter == spaced.DELIMITER else table
+
+
+def read_column(
+    path: Path, column: str,
+    sheet: str | None = None, decimal: str | None = None, encoding: str | None = None, missing: Codes = (),
+) -> Array:  # fmt: skip
+    return measurements(read_table(path, [column], sheet, decimal, encoding, missing), column, column)[0]
+
+
+def measurements(table: Table, column: str, taken_for: str) -> tuple[Array, Reading]:
+    """The numbers of one column, without its gaps, and the record of it."""
+    (place,) = table.find([column])
+    (found,) = table.read([place])
+    kept = np.flatnonzero(~np.isnan(found.values))
+    values = found.values[kept]
+    if len(values) < 2:
+        raise InputError(
+            f"{table.path}: the column {validate.show(column)} has {len(values)} value(s). It needs at least 2."
+        )
+    last, others = values[-1], values[:-1]
+    if len(others) > 2 and last > others.max() and math.isclose(last, sum(others.tolist()), rel_tol=1e-6):
+        line = table.rows[kept[-1]].line
+        warnings.warn(
+            f"{table.path}, row {line} is the sum of the rows above. If it is a total, remove it.", stacklevel=1
+        )
+    return values, table.reading(place, found, taken_for, column)
+
+
+def _heading(rows: Iterable[Row], names: Sequence[str]) -> Row | None:
+    """The first row that has one of the names. A title that is just that name yields to a fuller row, and a row with
+    a single name, as in a list of the inputs, to one with several."""
+    found, settled = None, False
+    for row in islice(rows, _TITLE_ROWS):
+        row = _uncommented(row, names)
+        count = len({*row.named(names).values()})
+        if count > 1 and not (settled and any(map(cells.is_number, row.cells))):
+            return row
+        if count and not settled:
+            found = row
+        settled = settled or bool(found and (any(map(cells.looks_numeric, row.cells)) or found.width > 1))
+        if settled and len(names) == 1:
+            break
+    return found
+
+
+def _uncommented(row: Row, names: Sequence[str]) -> Row:
+    """NumPy and Dakota put a comment sign before the first heading."""
+    first = row.cell(0)
+    if isinstance(first, str) and first.startswith(spaced.COMMENT) and 0 not in row.named(names):
+        bare = row._replace(cells=[first[1:], *row.cells[1:]])
+        return bare if 0 in bare.named(names) else row
+    return row
+
+
+def _is_units(row: Row, table: Table, names: Sequence[str]) -> bool:
+    """Whether the first row under the headings has no number anywhere, and a word in a column that is wanted. A row
+    that numbers the columns, as (1), (2), (3), is skipped like one of units."""
+    filled = [str(cell).strip() for cell in row.cells if not cells.is_empty(cell)]
+    if len(filled) > 1 and filled == [f"({k + 1})" for k in range(len(filled))]:
+        return True
+    wanted = [row.cell(place) for place in table.heading.named(names)]
+    words = [cell for cell in wanted if not cells.is_empty(cell) and not cells.is_missing(cell)]
+    commented = table.delimiter == spaced.DELIMITER and spaced.is_comment(row)
+    if commented and len(row.cells) == len(table.heading.cells):
+        return not any(map(cells.is_number, row.cells))
+    return bool(words) and all(map(cells.could_be_unit, words)) and not any(map(cells.looks_numeric, row.cells))
+
+
+def _not_found(path: Path, names: Sequence[str], rows: Iterable[Row]) -> InputError:
+    present = [
+        str(cell).strip()[:40]
+        for row in islice(rows, 10)
+        for cell in row.cells[:50]
+        if not cells.is_empty(cell) and not cells.looks_numeric(cell)
+    ]
+    advice = validate.hint(names[0], present) if present else "Add a row of headings."
+    if not "".join(names).isascii():
+        advice += " If the file has another code page, name it, as in encoding: cp1250."
+    wanted = " or ".join(map(validate.show, names[:3])) + (" or the others" if len(names) > 3 else "")
+    return InputError(f"{path} has no column {wanted} in its first {_TITLE_ROWS} rows. {advice}")
+
+
+def _too_long(path: Path) -> InputError:
+    return InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Use a subsample.")
+
+
+def _below(heading: Row, rows: Iterable[Row], path: Path) -> Iterator[Row]:
+    for row in rows:
+        if row.line > MAX_ROWS:
+            raise _too_long(path)
+        if row.line > heading.line and not all(map(cells.is_empty, row.cells)) and row.cells != [_FENCE]:
+            yield row
+
+
+def _from_text(text: str, path: Path, names: Sequence[str]) -> Table:
+    if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
+        raise _too_long(path)
+    lines = io.StringIO(text, newline=None)
+
+    def rows(delimiter: str) -> Iterator[Row]:
+        lines.seek(0)
+        if delimiter == spaced.DELIMITER:
+            yield from spaced.rows(lines)
+            return
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        try:
+            yield from (Row(reader.line_num, row) for row in reader)
+        except csv.Error as error:
+            raise InputError(
+                f"{path}, row {reader.line_num}: {error}. Check its quotes, and that it is a CSV file."
+            ) from None
+
+    found = {d: heading for d in _DELIMITERS if (heading := _heading(rows(d), names))}
+    if not any(len(heading.cells) > 1 for heading in found.values()):
+        lines.seek(0)
+        heading = spaced.heading(list(islice(lines, _TITLE_ROWS)), names)
+        if heading and all(heading.line > other.line for other in found.values()):  # or else it is a title
+            found[spaced.DELIMITER] = heading
+    if not found:
+        likeliest = max(_DELIMITERS, key=text[:2000].count)
+        spaces = likeliest not in text[:2000] and any(
+            row.width > 1 and spaced.is_data(row) for row in islice(rows(" "), 10)
+        )
+        raise _not_found(path, names, rows(spaced.DELIMITER if spaces else likeliest))
+    # A heading of one cell fits every delimiter. The first is then a tab, so that a comma can be a decimal mark.
+    delimiter = max(found, key=lambda d: (len({*found[d].named(names).values()}), len(found[d].cells) > 1))
+    body = list(_below(found[delimiter], rows(delimiter), path))
+    for row in (found[delimiter], *body):
+        if any(cell.count("\n") > 1 and cell.count(delimiter) > 1 for cell in row.cells):
+            raise InputError(f"{path}, row {row.line}: a quoted cell runs over several rows of data. Close its quote.")
+    continental = delimiter == ";" or (delimiter != "," and re.search(r"[0-9],[0-9]", text) is not None)
+    return Table(path, found[delimiter], body, delimiter=delimiter, continental=continental)
+
+
+def _from_workbook(raw: bytes, path: Path, names: Sequence[str], sheet: str | None) -> Table:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        if sum(item.file_size for item in archive.infolist()) > MAX_UNZIPPED_BYTES:
+            raise InputError(
+                f"{path} unpacks to more than the limit of {MAX_UNZIPPED_BYTES // 10**6} MB. Export the column as CSV."
+            )
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
+            table = _from_sheets(raw, path, names, sheet)
+        # openpyxl reports fullCalcOnLoad also for a workbook that does not have it.
+        settings = [archive.read(name) for name in archive.namelist() if re.search(r"workbook\d*\.xml$", name)]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+        raise InputError(
+            f"{path} is no readable xlsx file ({type(error).__name__}). Save it again, or as CSV."
+        ) from error
+    return replace(table, computed=not any(map(_NOT_COMPUTED.search, settings)))
+
+
+def _from_sheets(raw: bytes, path: Path, names: Sequence[str], sheet: str | None) -> Table:
+    import openpyxl
+
+    stored, written = (openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=x) for x in (True, False))
+    titles = [page.title for page in stored.worksheets]
+    titles = titles if sheet is None else [validate.choice(sheet, f"{path}: sheet", titles)]
+    found = {title: heading for title in titles if (heading := _heading(_sheet_rows(stored[title]), names))}
+    if not found:
+        raise _not_found(path, names, _sheet_rows(stored[titles[0]]))
+    if len(found) > 1:
+        raise InputError(f"{path}: the sheets {', '.join(found)} all have that column. Name one with sheet.")
+    ((title, heading),) = found.items()
+    # A row that has only formulas without results is empty as stored, but not as written.
+    typed = {row.line: row for row in _below(heading, _sheet_rows(written[title]), path)}
+    body = [row for row in _sheet_rows(stored[title]) if row.line in typed]
+    formulas = {(row.line, k) for row in body for k, cell in enumerate(typed[row.line].cells) if cell != row.cell(k)}
+    return Table(path, heading, body, options=FileOptions(sheet=title), formulas=frozenset(formulas))
+
+
+def _sheet_rows(page: Any) -> Iterator[Row]:
+    page.reset_dimensions()  # some programs record them wrongly
+    return (Row(line, row) for line, row in enumerate(page.iter_rows(values_only=True), 1))

@@ -1,0 +1,66 @@
+"""A table with the same names across its top and down its side, on a sheet that may hold more below it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+from worstdep.errors import InputError
+from worstdep.files import cells, spaced
+from worstdep.files.data import read_table
+from worstdep.files.options import FileOptions
+from worstdep.files.table import Row, Table
+
+
+def read_square(path: Path, names: Sequence[str], options: FileOptions) -> Table:
+    table = read_table(path, names, *options, ragged=True)
+    rows = [table.units, *table.rows] if table.units and table.units.named(names) else table.rows
+    end = _end(table, rows, names)
+    _refuse_second(table, rows[end:], names)
+    table = replace(table, units=None, rows=rows[:end])
+    return _aligned(table) if table.delimiter == spaced.DELIMITER else table
+
+
+def _end(table: Table, rows: Sequence[Row], names: Sequence[str]) -> int:
+    """How many rows it has. It ends at the headings of another table, or at an empty row once it is complete. An empty
+    row alone does not end it, as people put those between groups of rows."""
+    places, labels, numeric = table.heading.named(names), set[str](), 0
+    for k, row in enumerate(rows):
+        named = {*row.named(names).values()}
+        has_numbers = any(map(cells.looks_numeric, row.cells))
+        complete = len(labels) == len(names) or (not labels and numeric >= table.heading.width)
+        if complete and row.line > rows[k - 1].line + 1:
+            return k
+        words = [place for place in places if cells.could_be_unit(cell := row.cell(place)) and not _is_blank(cell)]
+        if numeric and words and not has_numbers and (len(named) != 1 or named <= labels):
+            return k
+        labels, numeric = labels | named, numeric + has_numbers
+    return len(rows)
+
+
+def _is_blank(cell: str) -> bool:
+    return cells.is_missing(cell) or not any(map(str.isalnum, cell))
+
+
+def _refuse_second(table: Table, below: Sequence[Row], names: Sequence[str]) -> None:
+    """More of the matrix below its end is another version of it, or a part that would be lost."""
+    places = table.heading.named(names).keys()
+    for row, following in pairwise(below):
+        named = row.named(names)
+        heads = (len(named) > 1 or named.keys() & places) and not any(map(cells.looks_numeric, row.cells))
+        if heads and (following.named(names) or following.width <= len(named)):
+            raise InputError(
+                f"{table.path}, row {row.line}: a second matrix of the inputs starts here. Keep one in the file, or "
+                "give each a sheet of its own."
+            )
+
+
+def _aligned(table: Table) -> Table:
+    """With spaces between the cells, only whole rows and a lower triangle leave no doubt about a cell's column."""
+    table = spaced.with_row_names(replace(table, rows=[row for row in table.rows if spaced.is_data(row)]))
+    lengths, whole = [len(row.cells) for row in table.rows], len(table.heading.cells)
+    if lengths != list(range(whole - len(lengths) + 1, whole + 1)):
+        for row in table.rows:
+            if len(row.cells) != whole:
+                raise spaced.misfit(table, row)
+    return table

@@ -1,0 +1,192 @@
+"""The rows of a data file under their headings, and its columns as numbers."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from worstdep import validate
+from worstdep.arrays import Array
+from worstdep.errors import InputError
+from worstdep.files import cells
+from worstdep.files.marks import Numbers, read_numbers
+from worstdep.files.options import Codes, FileOptions
+from worstdep.files.reading import Reading, code_cautions, is_code
+
+_SUMMARY = re.compile(
+    r"\s*((grand |sub)?totale?s?|sum|summe|somme|suma|gesamt|mean|average|moyenne|mittelwert|std\.? ?dev\.?)\s*:?\s*",
+    re.IGNORECASE,
+)
+_SHORT_NAME = 2  # characters. Such names are symbols, in which case counts: t is a time, and T a period
+_RECALCULATE = (
+    "Open the workbook in Excel or LibreOffice, recalculate all of it (Ctrl+Alt+F9 or Ctrl+Shift+F9) and save it."
+)
+
+
+class Row(NamedTuple):
+    line: int  # from 1, as an editor or a spreadsheet shows it
+    cells: Sequence[Any]
+
+    def cell(self, place: int) -> Any:
+        """Text from a CSV file, also a number from a workbook, and None beyond the row's end."""
+        return self.cells[place] if place < len(self.cells) else None
+
+    def places(self, name: str) -> list[int]:
+        """Where it has that name: exactly if anywhere, or else in another case or spacing."""
+        near = [k for k, cell in enumerate(self.cells) if cells.is_named(cell, name)]
+        return [k for k in near if str(self.cells[k]).strip() == name] or near
+
+    def named(self, names: Sequence[str]) -> dict[int, str]:
+        """The name of each cell that has one of `names`. An exact name wins over one in another case."""
+        exact, near = set(names), {cells.key(name): name for name in names}
+        numeric = {cells.number(name, "."): name for name in names} if not all(map(_is_text, self.cells)) else {}
+        found = {}
+        for k, cell in enumerate(self.cells):
+            text = "" if cell is None else str(cell).strip()
+            if (
+                name := text
+                if text in exact
+                else near.get(cells.key(text)) or (not _is_text(cell) and numeric.get(cell))
+            ):
+                found[k] = name
+        return found
+
+    @property
+    def width(self) -> int:
+        """How many of its cells hold anything."""
+        return sum(not cells.is_empty(cell) for cell in self.cells)
+
+
+def _is_text(cell: Any) -> bool:
+    return not isinstance(cell, int | float)
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    heading: Row
+    rows: list[Row]  # those below the heading that hold anything, but for a row of units
+    units: Row | None = None
+    options: FileOptions = FileOptions()  # noqa: RUF009
+    delimiter: str | None = None  # None for a workbook, and a space for any number of them
+    continental: bool = True  # whether a point might group thousands
+    formulas: frozenset[tuple[int, int]] = frozenset()  # the line and place of each
+    computed: bool = True  # False if the workbook says that its formulas have yet to be computed
+
+    @property
+    def decimal(self) -> str | None:
+        """The mark, if the user named it."""
+        return self.options.decimal
+
+    def place(self, name: str) -> int | None:
+        """The position of the column of that name, if there is one."""
+        places = self.heading.places(name)
+        if len(places) > 1:
+            raise InputError(
+                f"{self.path}, row {self.heading.line}: {len(places)} columns are named "
+                f"{validate.show(self.heading.cells[places[0]])}. Rename one."
+            )
+        return places[0] if places else None
+
+    def find(self, names: Sequence[str]) -> list[int]:
+        """The positions of the named columns, which must all be there."""
+        found: list[int] = []
+        for name in names:
+            place = self.place(name)
+            if place is None or place in found:
+                others = [self.title(k) for k, cell in enumerate(self.heading.cells) if cell and k not in found]
+                raise InputError(f"{self.path} has no column {validate.show(name)}. {validate.hint(name, others)}")
+            found.append(place)
+        return found
+
+    def title(self, place: int) -> str:
+        return str(self.heading.cells[place]).strip()
+
+    def columns(self, names: Sequence[str]) -> Array:
+        """The named columns, as `numbers` gives them."""
+        return self.numbers(self.find(names))
+
+    def numbers(self, places: Sequence[int]) -> Array:
+        """One row for each of `rows` and one column for each of `places`, with NaN where a value is missing."""
+        return np.array([column.values for column in self.read(places)]).reshape(len(places), len(self.rows)).T
+
+    def read(self, places: Sequence[int], codes: Mapping[int, Codes] | None = None) -> list[Numbers]:
+        """Each column with a value or NaN for each of `rows`. `codes` has more codes for gaps, by position."""
+        missing = [self.options.missing + (codes or {}).get(place, ()) for place in places]
+        filled = [self._filled(place, own) for place, own in zip(places, missing, strict=True)]
+        for place in places:
+            self._check_formulas(place)
+        self._check_rows(set().union(*filled))
+        given = [[(self.rows[i].line, self.rows[i].cells[k]) for i in at] for k, at in zip(places, filled, strict=True)]
+        found = read_numbers(given, self.path, self.decimal, self.continental)
+        for j, column in enumerate(found):
+            values = np.full(len(self.rows), np.nan)
+            values[filled[j]] = np.where(is_code(column.values, missing[j]), np.nan, column.values)
+            found[j] = column._replace(values=values)
+        return found
+
+    def reading(self, place: int, column: Numbers, taken_for: str, sought: str | None = None) -> Reading:
+        """The record of a column that was read. `sought` is the name that it was found by."""
+        values, title = column.values[~np.isnan(column.values)], self.title(place)
+        where = f"The column {validate.show(title)} of {self.path.name}"
+        cautions = code_cautions(values, where)
+        if column.symbol == "%":
+            cautions.append(f"{where} holds percentages, which are read as fractions: 25% is 0.25.")
+        if sought and len(sought) <= _SHORT_NAME and title != sought and title.casefold() == sought.casefold():
+            cautions.append(
+                f"{where} was taken for {sought}, though the case differs. If it is that, head it {sought}."
+            )
+        low, high = (float(values.min()), float(values.max())) if len(values) else (None, None)
+        return Reading(self.path, self.options, title, taken_for, len(values), low, high, tuple(cautions))
+
+    def missing(self, place: int) -> int:
+        """How many cells of a column say NA or the like."""
+        return sum(cells.is_missing(row.cell(place)) for row in self.rows)
+
+    def _filled(self, place: int, codes: Codes) -> list[int]:
+        """The rows that have a value in a column, or a code that is a number."""
+        words = {code for code in codes if isinstance(code, str)}
+        return [
+            i
+            for i, row in enumerate(self.rows)
+            if not (cells.is_empty(cell := row.cell(place)) or cells.is_missing(cell))
+            and not (words and cells.key(cell) in words)
+        ]
+
+    def _check_rows(self, used: set[int]) -> None:
+        width = max(k for k, name in enumerate(self.heading.cells) if not cells.is_empty(name)) + 1
+        for i, row in enumerate(self.rows):
+            if self.delimiter and not all(map(cells.is_empty, row.cells[width:])):
+                raise InputError(
+                    f"{self.path}, row {row.line}: it has more cells than the {width} headings. "
+                    "If its numbers hold commas, separate the columns with semicolons."
+                )
+            if i in used:
+                self._refuse_summary(row)
+
+    def _refuse_summary(self, row: Row) -> None:
+        if label := next((cell for cell in row.cells if isinstance(cell, str) and _SUMMARY.fullmatch(cell)), None):
+            raise InputError(
+                f"{self.path}, row {row.line}: {validate.show(label)} marks a summary of the data. Remove the row."
+            )
+
+    def _check_formulas(self, place: int) -> None:
+        """A program that writes workbooks computes nothing. It stores no result for a formula, or it stores 0."""
+        stored = {row.line: row.cell(place) for row in self.rows if (row.line, place) in self.formulas}
+        if blank := [line for line, value in stored.items() if cells.is_empty(value)]:
+            raise InputError(
+                f"{self.path}, row {blank[0]}: a formula has no stored number. {_RECALCULATE} "
+                "Or paste the column as values."
+            )
+        if zeros := [line for line, value in stored.items() if value == 0]:
+            where, all_zero = f"{self.path}, row {zeros[0]}", len(zeros) == len(stored)
+            if all_zero and not self.computed:
+                raise InputError(f"{where}: a formula was never computed, and 0 stands in its place. {_RECALCULATE}")
+            if not self.computed or (all_zero and len(zeros) > 1):
+                warnings.warn(
+                    f"{where}: a formula gives 0, and may never have been computed. {_RECALCULATE}", stacklevel=1
+                )

@@ -1,0 +1,179 @@
+"""Further questions about a run's model: with other knowledge, another risk, or under one given copula.
+
+Each number is searched for on some points, and then measured on others.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from worstdep.bounds.outer import Outer
+from worstdep.copulas.draws import Sample
+from worstdep.copulas.vine import Vine
+from worstdep.diagnostics import Diagnostic
+from worstdep.engine.budget import Budget
+from worstdep.estimate.check import check, is_rare
+from worstdep.problem.risk import Probability, Quantile
+from worstdep.problem.spec import Spec
+from worstdep.results.result import Dependence, Estimate
+from worstdep.results.verdict import compare
+from worstdep.search import Context, Found, Plan, power_of_two
+
+FEWEST_ROWS = 20
+_MOST_SEARCHED = 1_200_000  # calls of one search, which keeps ten inputs within two minutes
+_PRECISE_ROWS = 200_000
+_SAMPLES = 100  # a search's calls, in samples of its n
+_SCRAMBLES, _ENOUGH_IN_THE_TAIL = 12, 25  # Sobol samples behind an interval, and the points that each needs
+
+
+class Tools(NamedTuple):
+    """The search of `couple`, and the outer bound."""
+
+    plan: Callable[[Spec, int], Plan]
+    calls_to_prove: Callable[[Spec, float, int], int]
+    prove: Callable[[Context, Found, Estimate, bool], Outer]  # the flag: whether it may use what is known
+
+
+class Worst(NamedTuple):
+    dependence: Dependence
+    estimate: Estimate
+    searched: bool  # False if the calls paid only for trying copulas that were at hand
+    room: float = 0.0  # by how much the search may have fallen short
+
+
+@dataclass(frozen=True)
+class Inquiry:
+    """One problem on the run's evaluator. All inquiries of a run share the two lists."""
+
+    context: Context
+    tools: Tools
+    left_out: list[str] = field(default_factory=list)
+    breaking: list[str] = field(default_factory=list)  # phrases for the allowed copulas that broke the limit
+
+    @property
+    def problem(self) -> Spec:
+        return self.context.problem
+
+    @property
+    def budget(self) -> Budget:
+        return self.context.budget
+
+    def on(self, budget: Budget) -> "Inquiry":
+        return replace(self, context=self.context.on(budget))
+
+    def about(self, problem: Spec, name: str) -> "Inquiry":
+        """`name` keeps its work apart in the checkpoint."""
+        evaluator = self.context.evaluator.about(problem, name)
+        return replace(self, context=self.context._replace(evaluator=evaluator, diagnostics=list[Diagnostic]()))
+
+    def as_a_probability(self) -> "Inquiry":
+        """A quantile breaks its limit if the outputs past the limit are more likely than its tail. That probability is
+        linear in the copula, and moves smoothly even if the output does not."""
+        risk, limit = self.problem.risk, self.problem.limit
+        if not isinstance(risk, Quantile) or limit is None:
+            return self
+        past = Probability(math.nextafter(limit, -risk.side * math.inf), risk.worst)
+        return self.about(replace(self.problem, risk=past, limit=risk.tail()), "past the limit")
+
+    def rows(self, samples: float) -> int:
+        """The size of each of so many samples that the budget pays for, up to n."""
+        return int(min(self.budget.left / samples, self.context.sample.n))
+
+    def precise_rows(self, samples: float) -> int:
+        """A ranking or a root needs smaller errors than a verdict does, so it may get more points than n."""
+        n = self.context.sample.n
+        return int(min(self.budget.left / samples, max(n, min(10 * n, _PRECISE_ROWS))))
+
+    def slack(self, value: float) -> float:
+        """How far a value of the risk is within the limit. It is negative past it."""
+        return self.problem.risk.sign * (value - (self.problem.limit or 0.0))
+
+    def verdict(self, estimate: Estimate) -> str | None:
+        """Of this one copula, by its interval."""
+        return compare(self.problem.risk.sign, self.problem.limit, estimate.interval)
+
+    def checked(self, dependence: Dependence, rows: int) -> Estimate:
+        """On points that no search or choice has seen."""
+        return check(self.context.evaluator, dependence, rows, self.context.sample.seed + 3, self.context.estimator)[0]
+
+    def tried(self, dependence: Dependence, rows: int) -> Estimate:
+        """On points for choosing between copulas."""
+        return check(self.context.evaluator, dependence, rows, self.context.sample.seed + 2, self.context.estimator)[0]
+
+    def guide(self, vine: Vine, rows: int) -> float:
+        """The risk on the points that a root finder shares among its vines."""
+        if self._tail() * rows < 4 * _ENOUGH_IN_THE_TAIL:
+            return self.tried(vine, rows).value
+        return self._on_sobol_points(vine, "guide", rows)
+
+    def precisely(self, vine: Vine, calls: float, purpose: str) -> Estimate:
+        """By randomised quasi-Monte Carlo on fresh points, with Student's interval over the scrambles (Owen, Practical
+        Quasi-Monte Carlo Integration, chapter 17). A tail that they would hardly reach gets an ordinary check."""
+        context, rows, budget = self.context, int(0.9 * calls / _SCRAMBLES), self.budget.part(calls)
+        if self._tail() * power_of_two(rows) >= _ENOUGH_IN_THE_TAIL:
+            values = np.array([self._on_sobol_points(vine, f"{purpose} {k}", rows) for k in range(_SCRAMBLES)])
+            hits = values.min() * power_of_two(rows) if isinstance(self.problem.risk, Probability) else math.inf
+            if hits >= _ENOUGH_IN_THE_TAIL / 5 and np.isfinite(values).all():
+                mean, half = float(values.mean()), float(stats.t.ppf(0.975, _SCRAMBLES - 1) * stats.sem(values))
+                half = max(half, 1 / calls) if isinstance(self.problem.risk, Probability) else half
+                return Estimate(mean, (mean - half, mean + half), None, [])
+        seed = context.sample.seed + 4 + (purpose == "again")
+        return check(context.evaluator, vine, int(min(budget.left, 4 * context.sample.n)), seed, context.estimator)[0]
+
+    def worst(self, rivals: Sequence[Dependence] = (), search: bool = True) -> Worst:
+        """The worst of the `rivals`, and of what a search finds if the budget pays for one."""
+        problem, sign, rows = self.problem, self.problem.risk.sign, self.rows(2 * len(rivals) + 6)
+        fresh = max(rows, self.precise_rows(6))
+        if problem.space.is_one_copula:
+            return Worst(problem.space.baseline, self.checked(problem.space.baseline, fresh), True)
+        calls = min(self.budget.left - (len(rivals) + 1) * rows - fresh, _MOST_SEARCHED)
+        found = self._search(self.budget.part(calls)) if search else None
+        candidates = [*([found.dependence] if found else []), *rivals]
+        best = candidates[0]
+        if len(candidates) > 1:
+            rows = max(rows // 3, min(rows, 1000))
+            best = min(candidates, key=lambda dependence: sign * self.tried(dependence, rows).value)
+        estimate = self.checked(best, int(min(fresh, self.budget.left)))
+        return Worst(best, estimate, found is not None, _room_left(found, sign) if found else 0.0)
+
+    def bound(self, worst: Worst) -> float | None:
+        """The outer bound, under what this problem knows."""
+        rows = self.rows(4)
+        if rows < FEWEST_ROWS:
+            return None
+        context = self._with_baseline(min(rows, 20_000))
+        context = context.on(self.budget.part(self.tools.calls_to_prove(self.problem, 4 * self.budget.left, 0)))
+        found = Found(worst.dependence, self.problem.risk.sign * worst.estimate.value)
+        return self.tools.prove(context, found, worst.estimate, True).value
+
+    def _search(self, budget: Budget) -> Found | None:
+        n = int(min(self.context.sample.n, max(budget.total / _SAMPLES, 200)))
+        plan = self.tools.plan(self.problem, n)
+        if budget.total < plan.least + n or not callable(plan.search):
+            return None
+        context = self._with_baseline(n)
+        aimed = context.estimator == "auto" and is_rare(self.problem.risk, context.baseline, n)
+        return plan.search(context._replace(sample=context.sample._replace(n=n), budget=budget.rest(), aimed=aimed))
+
+    def _with_baseline(self, rows: int) -> Context:
+        return self.context._replace(baseline=self.tried(self.problem.space.baseline, rows))
+
+    def _tail(self) -> float:
+        """Near the limit."""
+        tail = self.problem.risk.tail(self.problem.limit or 0.0)
+        return min(tail, 1 - tail)
+
+    def _on_sobol_points(self, vine: Vine, stream: str, rows: int) -> float:
+        sample = Sample("sobol", self.context.sample.seed, f"explain {stream}", power_of_two(rows))
+        return self.problem.risk.sign * float(self.context.evaluator.losses([[vine]], sample)[0][0])
+
+
+def _room_left(found: Found, sign: int) -> float:
+    """By how much a search may have fallen short, by its own account."""
+    record = found.details.get("settling")
+    room = abs(found.loss - sign * record["reach"]) if record else 0.0
+    return room if math.isfinite(room) else 0.0

@@ -1,0 +1,236 @@
+"""Kendall's, Spearman's and Pearson's correlation of two inputs under a copula."""
+
+import math
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import optimize, special
+
+from worstdep.arrays import Array
+from worstdep.copulas.boxes import Boxes, Part, inside
+from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula, Family
+from worstdep.copulas.mosaic import Mosaic
+from worstdep.copulas.structure import Pair
+from worstdep.copulas.vine import ImpliedTau, Vine
+from worstdep.errors import InputError
+from worstdep.problem.constraints.weighted_sample import (
+    WeightedSample,
+    pair_transform,
+    sobol_points,
+    wide_points,
+)
+from worstdep.problem.marginals.marginal import Marginal
+
+MEASURES = {"tau": "tau", "spearman": "Spearman", "pearson": "Pearson"}
+
+_SCORES = np.linspace(-8.2, 8.2, 8192)  # at which a marginal is tabulated
+_MASS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
+_FAR, _FAR_SHARE = 7.0, 0.05  # a variance with more than this share beyond this score counts as infinite
+_TERMS, _NEGLIGIBLE = 300, 1e-9  # of a Hermite series, and the variance at which it may end sooner
+_POWERS = np.arange(float(_TERMS))
+_HEAVY = 4.0  # the kurtosis from which points are spread into the tails
+_PAIR_POINTS, _PAIR_SPREAD = 2**14, 2.0
+_ALMOST_ONE = 0.999  # of tau
+_REMEMBERED = 200_000  # taus that were solved for: a full matrix of bounds asks for each end many times
+
+_RANK = Marginal("uniform", lambda p: p, lambda p: 1 - p, (0.0, 1.0), lambda: (0.5, math.sqrt(1 / 12)))
+
+
+class Scale:
+    """An input as a function of its uniform, with mean 0 and variance 1. A correlation is the mean of a product of
+    two of them."""
+
+    def __init__(self, marginal: Marginal, name: str) -> None:
+        self._marginal = marginal
+        with np.errstate(all="ignore"):
+            self._mean, self._sd = map(float, marginal.mean_and_sd())
+            values = marginal.values(special.ndtr(_SCORES), special.ndtr(-_SCORES))
+            values = values - _MASS @ values
+            self.table: Array = values / math.sqrt(_MASS @ values**2) if values.any() else values
+            far = (_MASS * self.table**2)[np.abs(_SCORES) > _FAR].sum()
+        if not (0 < self._sd < math.inf and far < _FAR_SHARE and self.table.any()):
+            raise InputError(
+                f"dependence: {name} has no Pearson correlation, as its variance is infinite or comes from too far "
+                f"out in the tail of {marginal.label}. Give spearman or tau, or truncate it."
+            )
+        self.heavy = bool(_MASS @ self.table**4 > _HEAVY)
+        unusual = float(_MASS @ (self.table != self.table[len(_SCORES) // 2]))
+        #: The odds that it differs from its median. They are small for a rare event, and huge for a continuous input.
+        self.odds = unusual / (1 - unusual)
+
+    def at(self, u: Array) -> Array:
+        return (self._marginal.at(u) - self._mean) / self._sd
+
+    def near(self, u: Array) -> Array:
+        """As `at`, from the table: some quantile functions are slow."""
+        if self._marginal is _RANK:
+            return (u - self._mean) / self._sd
+        place = np.clip((special.ndtri(u) - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0, len(_SCORES) - 1.001)
+        below = place.astype(np.int64)
+        return self.table[below] + (place - below) * (self.table[below + 1] - self.table[below])
+
+    @cached_property
+    def series(self) -> Array:
+        """Its coefficients on the orthonormal Hermite polynomials of its normal score."""
+        root = np.sqrt(_MASS)
+        weighted, before, present = self.table * root, np.zeros(len(root)), root
+        terms, left = np.zeros(_TERMS), 1.0
+        for k in range(1, _TERMS):
+            before, present = present, (_SCORES * present - math.sqrt(k - 1) * before) / math.sqrt(k)
+            terms[k] = weighted @ present
+            left -= terms[k] ** 2
+            if left < _NEGLIGIBLE:
+                break
+        return terms[: k + 1]
+
+
+class Scales:
+    """The inputs' scales, made when first needed, and what follows from them for a single pair."""
+
+    def __init__(self, names: tuple[str, ...], marginals: tuple[Marginal, ...]) -> None:
+        self.names, self._marginals = names, marginals
+        self._made: dict[int | None, Scale] = {}
+        self._reaches: dict[Pair, tuple[float, float]] = {}
+        self._taus: dict[tuple[Family, Pair, str, float], float] = {}
+
+    def label(self, inputs: Iterable[int]) -> str:
+        return f"({', '.join(self.names[j] for j in inputs)})"
+
+    def refuse_constants(self, inputs: Iterable[int]) -> None:
+        for j in inputs:
+            if self._marginals[j].constant:
+                name = self.names[j]
+                raise InputError(f"dependence: {name} is a constant, so it has no dependence. Remove its pairs.")
+
+    def has_variance(self, j: int) -> bool:
+        try:
+            self.of(j, "pearson")
+        except InputError:
+            return False
+        return True
+
+    def of(self, j: int, measure: str) -> Scale:
+        key = j if measure == "pearson" else None
+        if key not in self._made:
+            self._made[key] = Scale(_RANK if key is None else self._marginals[j], self.names[j])
+        return self._made[key]
+
+    def reach(self, pair: Pair, measure: str) -> tuple[float, float]:
+        """The least and the greatest correlation that any copula gives: those of the Frechet-Hoeffding bounds."""
+        if measure != "pearson":
+            return -1.0, 1.0
+        if pair not in self._reaches:
+            one, other = (self.of(j, measure).table for j in pair)
+            least, most = float(_MASS @ (one * other[::-1])), float(_MASS @ (one * other))
+            self._reaches[pair] = max(least, -1.0), min(most, 1.0)
+        return self._reaches[pair]
+
+    def under(self, copula: Copula, pair: Pair, measure: str) -> float:
+        """The correlation of a pair that has this copula."""
+        if measure == "tau" or copula == INDEPENDENT:
+            return copula.tau
+        if abs(copula.tau) == 1:
+            return self.reach(pair, measure)[copula.tau > 0]
+        if not copula.is_gaussian:
+            return _by_quadrature(copula, *(self.of(j, measure) for j in pair))
+        if measure == "spearman":
+            return 6 / math.pi * math.asin(copula.parameter / 2)
+        return self._nataf(copula.parameter, pair)
+
+    def tau_for(self, family: Family, pair: Pair, measure: str, value: float) -> float:
+        """The tau at which a family has this correlation, or else comes nearest to it."""
+        if measure == "tau":
+            return value
+        if family == GAUSSIAN and measure == "spearman" and abs(value) < 1:
+            return 2 / math.pi * math.asin(2 * math.sin(math.pi / 6 * value))
+        if len(self._taus) > _REMEMBERED:
+            self._taus = {}
+        if (tau := self._taus.get(key := (family, pair, measure, value))) is None:
+            tau = self._taus[key] = _solve(self, *key)
+        return tau
+
+    def _nataf(self, rho: float, pair: Pair) -> float:
+        """Mehler's series. For marginals with steps it is slow near rho = 1, and what it lacks there is added with
+        the weight of terms that fall as k^-1.5."""
+        one, other = self.of(pair[0], "pearson").series, self.of(pair[1], "pearson").series
+        terms = one[: len(other)] * other[: len(one)]
+        value = float(terms @ rho ** _POWERS[: len(terms)])
+        if abs(rho) < 0.9:
+            return value
+        lacking = self.reach(pair, "pearson")[rho > 0] - terms @ math.copysign(1, rho) ** _POWERS[: len(terms)]
+        x = -_TERMS * math.log(abs(rho))
+        return value + float(lacking) * (math.exp(-x) - math.sqrt(math.pi * x) * math.erfc(math.sqrt(x)))
+
+
+def _solve(scales: Scales, family: Family, pair: Pair, measure: str, value: float) -> float:
+    def excess(tau: float) -> float:
+        copula = family.at(tau) if family.df is None else Copula(family.name, tau, 0, family.df)
+        return scales.under(copula, pair, measure) - value
+
+    low, high = family.span
+    least, most = scales.reach(pair, measure)
+    if value == 0 and family.df is None:
+        return 0.0
+    if value <= least + _NEGLIGIBLE or excess(_ALMOST_ONE * low) >= 0:
+        return low
+    if value >= most - _NEGLIGIBLE or excess(_ALMOST_ONE * high) <= 0:
+        return high
+    return float(optimize.brentq(excess, _ALMOST_ONE * low, _ALMOST_ONE * high, xtol=1e-11))
+
+
+@lru_cache(maxsize=4096)
+def _by_quadrature(copula: Copula, one: Scale, other: Scale) -> float:
+    base, weights = sobol_points(2, _PAIR_POINTS, _PAIR_SPREAD)
+    u = pair_transform(copula, base)
+    x, y = one.near(u[0]), other.near(u[1])
+    x, y = x - weights @ x, y - weights @ y
+    return float(weights @ (x * y) / math.sqrt((weights @ x**2) * (weights @ y**2)))
+
+
+class VineCorrelations:
+    """The correlations under one copula: in closed form where there is one, and else on a cloud of its points."""
+
+    def __init__(self, dependence: Vine | Boxes, scales: Scales, points: int = 2**16) -> None:
+        self._dependence, self._scales, self._points = dependence, scales, points
+        self._columns: dict[tuple[int, str, bool], Array] = {}
+
+    @cached_property
+    def _implied(self) -> ImpliedTau | None:
+        return ImpliedTau(self._dependence) if isinstance(self._dependence, Vine) else None
+
+    @cached_property
+    def _even_cloud(self) -> WeightedSample:
+        return WeightedSample(self._parts(), self._points, sobol_points)
+
+    @cached_property
+    def _wide_cloud(self) -> WeightedSample:
+        return WeightedSample(self._parts(), self._points, wide_points)
+
+    @cached_property
+    def _box_by_box(self) -> tuple[Array, Array] | None:
+        return self._dependence.box_by_box(self._points) if isinstance(self._dependence, Mosaic) else None
+
+    def _parts(self) -> list[Part]:
+        if isinstance(self._dependence, Boxes):
+            return self._dependence.parts()
+        return [Part(1.0, len(self._dependence.names), self._dependence.transform)]
+
+    def copula(self, pair: Pair) -> Copula | None:
+        """The pair's own copula, if it follows from the form of a vine."""
+        return None if self._implied is None else self._implied.copula(pair)
+
+    def of(self, pair: Pair, measure: str) -> float:
+        if (copula := self.copula(pair)) is not None:
+            return self._scales.under(copula, pair, measure)
+        if measure == "tau":
+            return self._even_cloud.tau(pair)
+        if measure == "pearson" and all(self._scales.of(j, measure).odds < 1 for j in pair) and self._box_by_box:
+            u, weights = self._box_by_box  # a cloud would have few points where two rare events meet
+            return float(weights @ math.prod(self._scales.of(j, measure).at(u[j]) for j in pair))
+        wide = any(self._scales.of(j, measure).heavy for j in pair)
+        cloud = self._wide_cloud if wide else self._even_cloud
+        for j in pair:
+            if (j, measure, wide) not in self._columns:
+                self._columns[j, measure, wide] = self._scales.of(j, measure).near(inside(cloud.u[j]))
+        return cloud.mean_product(*(self._columns[j, measure, wide] for j in pair))

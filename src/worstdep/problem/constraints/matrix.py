@@ -1,0 +1,261 @@
+"""A correlation matrix as people have it: a file, rows, an array or a DataFrame; whole, a triangle, or with gaps."""
+
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from worstdep import validate
+from worstdep.copulas.families import Family
+from worstdep.copulas.structure import Pair, ordered
+from worstdep.errors import InputError
+from worstdep.files import cells, marks
+from worstdep.files.options import FILE_KEYS, read_options
+from worstdep.files.reading import Reading, is_code
+from worstdep.files.square import read_square
+from worstdep.files.table import Row, Table
+from worstdep.problem.constraints.correlation import MEASURES
+
+WHERE = "dependence.correlation"
+WHICH_MEASURE = (
+    'Which measure is meant? People call three things "correlation": pearson (of the values, as CORREL in a '
+    "spreadsheet), spearman (of their ranks) and tau (Kendall's)."
+)
+_ROUNDING = 0.0011  # by which the two triangles may differ
+_ONE = frozenset({"", "-", "--", "\u2013", "\u2014", "x"})  # what people put on the diagonal instead of a number
+
+
+class Matrix(NamedTuple):
+    measure: str
+    within: float | None
+    family: Family | None
+    entries: dict[Pair, float]
+    readings: tuple[Reading, ...] = ()  # of its file, if it has one
+
+
+class _Cell(NamedTuple):
+    row: int
+    column: int
+    value: Any
+    where: str
+
+
+def read_matrix(raw: Any, names: tuple[str, ...], where: str = WHERE) -> Matrix:
+    if not isinstance(raw, Mapping) or (raw.get("measure") is None and "matrix" in raw):
+        raise InputError(
+            f"{where}: {WHICH_MEASURE} Write {{measure: spearman, matrix: FILE}}, or for one pair, under known: "
+            "{pair: [A, B], spearman: 0.6}."
+        )
+    spec = validate.mapping(raw, where, ("measure", "matrix"), ("within", "family", "df", *FILE_KEYS))
+    named = "tau" if spec["measure"] == "kendall" else spec["measure"]
+    measure = validate.choice(named, f"{where}.measure", MEASURES)
+    within = validate.number(spec["within"], f"{where}.within", 0, 2) if "within" in spec else None
+    source, family = spec["matrix"], _family(spec, where)
+    if isinstance(source, str | os.PathLike):
+        table = read_square(Path(source).expanduser(), names, read_options(spec, where))
+        entries = _entries(list(_from_table(table, names)), names, where)
+        return Matrix(measure, within, family, entries, (_reading(table, names, measure, entries),))
+    if isinstance(source, Mapping) or hasattr(source, "columns"):
+        found = _from_labelled(source, names, f"{where}.matrix")
+    else:
+        found = _from_rows(source, len(names), f"{where}.matrix")
+    return Matrix(measure, within, family, _entries(list(found), names, where))
+
+
+def _family(spec: Mapping[str, Any], where: str) -> Family | None:
+    family = validate.choice(spec.get("family", "gaussian"), f"{where}.family", ("gaussian", "student"))
+    if (family == "student") != ("df" in spec):
+        raise InputError(f"{where}: student needs df, as in {{family: student, df: 4}}, and no other family takes it.")
+    if "family" in spec and "within" in spec:
+        raise InputError(
+            f"{where}: `within` makes bounds, which hold for copulas of any family. Remove one of the two."
+        )
+    df = validate.number(spec["df"], f"{where}.df", 2, 1000) if "df" in spec else None
+    return Family(family, df=df) if "family" in spec else None
+
+
+def _reading(table: Table, names: tuple[str, ...], measure: str, entries: dict[Pair, float]) -> Reading:
+    titles = [table.title(place) for place in table.heading.named(names)]
+    listed = ", ".join(titles if len(titles) <= 4 else [*titles[:2], "...", titles[-1]])
+    columns, values = f"{listed} in row {table.heading.line}", entries.values()
+    return Reading(
+        table.path, table.options, columns, f"{MEASURES[measure]} correlations", len(values), min(values), max(values)
+    )
+
+
+def _is_gap(value: Any) -> bool:
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    return cells.is_empty(value) or value is np.ma.masked or cells.is_missing(str(value))
+
+
+def _entries(found: list[_Cell], names: tuple[str, ...], key: str) -> dict[Pair, float]:
+    given = [cell for cell in found if not _is_gap(cell.value)]
+    for row, column, value, where in given:
+        if row == column and abs(validate.number(value, where) - 1) > _ROUNDING:
+            raise InputError(
+                f"{where}: the diagonal must be 1 or empty, but {names[row]} has {value:g}. Check that the rows "
+                "match the columns, and that these are correlations, not covariances. A percentage needs its % sign."
+            )
+    entries: dict[Pair, float] = {}
+    for row, column, value, where in given:
+        if row != column:
+            pair, label = ordered(row, column), f"{where}: ({names[row]}, {names[column]})"
+            rounded = round(value, 12) if isinstance(value, float) else value  # a computed 1 can be a little more
+            number = validate.number(rounded, label, -1, 1)
+            if abs(entries.setdefault(pair, number) - number) > _ROUNDING:
+                raise InputError(
+                    f"{label} is {number:g}, but {entries[pair]:g} across the diagonal. Make them equal, or leave one "
+                    "triangle empty: a 0 is a correlation, not a gap."
+                )
+    if not entries:
+        raise InputError(f"{key}.matrix has no correlation of two inputs. Fill one in, or remove the matrix.")
+    return dict(sorted(entries.items()))
+
+
+def _from_rows(source: Any, d: int, where: str) -> Iterator[_Cell]:
+    """In the order of the inputs. The rows of a triangle may stop, or start, at the diagonal."""
+    rows = [validate.items(row, f"{where}: a row") for row in validate.items(_as_lists(source), where)]
+    lengths = [len(row) for row in rows]
+    if lengths not in ([d] * d, list(range(1, d + 1)), list(range(d, 0, -1))):
+        raise InputError(
+            f"{where} needs {d} rows of {d}, in the order of inputs, or one triangle with its diagonal. Its rows have "
+            f"the lengths {validate.show(lengths)}. Write null for a gap."
+        )
+    for i, row in enumerate(rows):
+        first = d - len(row) if lengths[0] == d else 0
+        yield from (_Cell(i, j, value, f"{where}, row {i + 1}") for j, value in enumerate(row, first))
+
+
+def _as_lists(source: Any) -> Any:
+    return source.tolist() if hasattr(source, "tolist") else source
+
+
+def _from_labelled(source: Any, names: tuple[str, ...], where: str) -> Iterator[_Cell]:
+    """A DataFrame, or a mapping of mappings. Rows that are only numbered are in the order of the columns."""
+    headings = list(source if isinstance(source, Mapping) else source.columns)
+    if len(set(headings)) < len(headings):
+        raise InputError(f"{where} has two columns of the same name. Rename one.")
+    numbered = list(range(len(headings)))
+    if headings == numbered and hasattr(source, "to_numpy") and list(source.index) == numbered:
+        yield from _from_rows(source.to_numpy(), len(names), where)
+        return
+    columns = {}
+    for heading in headings:
+        column = source[heading]
+        items = list(column.items() if hasattr(column, "items") else enumerate(validate.items(column, where)))
+        columns[heading] = [(headings[k], v) for k, v in items] if [k for k, _ in items] == numbered else items
+    _refuse_strangers([*headings, *(label for items in columns.values() for label, _ in items)], names, where)
+    for heading, items in columns.items():
+        if heading in names:
+            yield from (_Cell(names.index(k), names.index(heading), v, where) for k, v in items if k in names)
+
+
+def _refuse_strangers(labels: Sequence[Any], names: tuple[str, ...], where: str) -> None:
+    """A matrix may cover more than the inputs. But while an input is absent, another name may be it, misspelt."""
+    absent = [name for name in names if name not in labels]
+    for label in labels:
+        if absent and label not in names:
+            raise _no_input(label, absent, where)
+
+
+def _no_input(label: Any, names: Sequence[str], where: str) -> InputError:
+    foreign = not str(label).isascii() and not "".join(names).isascii()
+    advice = " If the file has another code page, name it, as in encoding: cp1250." if foreign else ""
+    return InputError(f"{where}: {validate.show(label)} is no input. {validate.hint(label, names)}{advice}")
+
+
+def _from_table(table: Table, names: tuple[str, ...]) -> Iterator[_Cell]:
+    rows = table.rows
+    at = next((min(found) for row in rows if (found := row.named(names))), None)  # the column of the rows' names
+    headings = _headings(table, names, rows, at)
+    labelled = _labelled(table, names, rows, at, headings)
+    for row in labelled.values():
+        unnamed = (j for j in range(min(headings), len(row.cells)) if j not in headings and j != at)
+        if any(cells.looks_numeric(row.cell(j)) for j in unnamed):
+            raise InputError(
+                f"{table.path}, row {row.line}: a number has no name above it. If the numbers hold commas, separate "
+                "the columns with semicolons."
+            )
+    _refuse_strangers([*headings.values(), *labelled], names, f"{table.path}, row {table.heading.line}")
+    yield from _numbers(table, names, labelled, headings)
+
+
+def _labelled(
+    table: Table, names: tuple[str, ...], rows: Sequence[Row], at: int | None, headings: Mapping[int, str]
+) -> dict[str, Row]:
+    """The rows by name. Rows that have none are in the order of the columns."""
+    if at is None:
+        if len(rows) != len(headings):
+            raise InputError(
+                f"{table.path} has {len(headings)} columns and {len(rows)} rows below row {table.heading.line}. "
+                "A correlation matrix has the inputs' names across its top, and again down its first column."
+            )
+        if strangers := [row for row in rows if _is_word(row.cell(min(headings) - 1)) and min(headings)]:
+            raise _no_input(strangers[0].cell(min(headings) - 1), names, f"{table.path}, row {strangers[0].line}")
+        return dict(zip(headings.values(), rows, strict=True))
+    found: dict[str, Row] = {}
+    for row in rows:
+        label, where = row.named(names).get(at, str(row.cell(at) or "").strip()), f"{table.path}, row {row.line}"
+        if label in found:
+            raise InputError(f"{where}: {validate.show(label)} has a row already. Keep one matrix in the file.")
+        if label in (*names, *headings.values()):
+            found[label] = row
+        elif any(not cells.is_empty(row.cell(place)) for place in headings):  # or else it is a note
+            raise _no_input(label, names, where)
+    return found
+
+
+def _is_word(cell: Any) -> bool:
+    return not cells.is_empty(cell) and not cells.looks_numeric(cell)
+
+
+def _headings(table: Table, names: tuple[str, ...], rows: Sequence[Row], at: int | None) -> dict[int, str]:
+    """The name of each column of numbers, by its place in the rows."""
+    where, known = f"{table.path}, row {table.heading.line}", table.heading.named(names)
+    headings = {
+        k: known.get(k, str(cell).strip()) for k, cell in enumerate(table.heading.cells) if not cells.is_empty(cell)
+    }
+    if any(cells.looks_numeric(text) for k, text in headings.items() if k not in known):
+        raise InputError(f"{where} has numbers among its names. Put the inputs' names in a row above the matrix.")
+    if at in known and max(len(row.cells) for row in rows) > len(table.heading.cells):  # R leaves out the corner cell
+        headings, known = ({k + 1: text for k, text in found.items()} for found in (headings, known))
+    elif at in known:
+        raise InputError(f"{where}: {known[at]} stands above the names of the rows. Put an empty cell before it.")
+    first = min(known)
+    if at is not None:
+        first = min(first, at + 1)
+    elif any(cells.looks_numeric(row.cell(first - 1)) for row in rows):
+        first = 0
+    headings = {k: text for k, text in headings.items() if k >= first and k != at}
+    for text in headings.values():
+        if list(headings.values()).count(text) > 1:
+            raise InputError(f"{where}: two columns are named {validate.show(text)}. Rename one.")
+    return headings
+
+
+def _numbers(
+    table: Table, names: tuple[str, ...], rows: Mapping[str, Row], headings: Mapping[int, str]
+) -> Iterator[_Cell]:
+    found = []
+    for label, row in rows.items():
+        for place, heading in headings.items():
+            if label in names and heading in names:
+                value, where = row.cell(place), f"{table.path}, row {row.line}"
+                if cells.is_empty(value) and (row.line, place) in table.formulas:
+                    raise InputError(f"{where}: a formula has no stored number. Paste the matrix as values.")
+                if value == 0 and (row.line, place) in table.formulas and not table.computed:
+                    raise InputError(f"{where}: a formula was never computed. Paste the matrix as values.")
+                coded = isinstance(value, str) and cells.key(value) in table.options.missing
+                if not _is_gap(value) and not coded and not (label == heading and cells.key(value) in _ONE):
+                    found.append((row.line, _Cell(names.index(label), names.index(heading), value, where)))
+    # No correlation is in the thousands, so the mark in 1,000 is a decimal mark.
+    mark = table.decimal or ("," if any("," in str(cell.value) for _, cell in found) else ".")
+    for percent in (False, True):  # apart, as a diagonal of 1 may go with percentages
+        alike = [(line, cell) for line, cell in found if ("%" in str(cell.value)) == percent]
+        numbers = marks.numbers([(line, cell.value) for line, cell in alike], table.path, mark, table.continental)
+        numbers[is_code(numbers, table.options.missing)] = np.nan
+        yield from (cell._replace(value=number) for (_, cell), number in zip(alike, numbers.tolist(), strict=True))

@@ -1,0 +1,246 @@
+"""From the keys of `dependence` to what is known.
+
+Several keys may speak of one pair, if they agree. The most specific then stands: `independent`, an entry of `known`
+or `bounds`, the matrix, and last the data measured together.
+"""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from worstdep import validate
+from worstdep.copulas.families import GAUSSIAN, INDEPENDENT
+from worstdep.copulas.structure import Pair
+from worstdep.errors import InputError
+from worstdep.files.reading import Reading
+from worstdep.problem.constraints import matrix, together
+from worstdep.problem.constraints.contradictions import refuse_contradictions
+from worstdep.problem.constraints.core import TOLERANCE, Bound, Constraints
+from worstdep.problem.constraints.correlation import Scales
+from worstdep.problem.constraints.entries import KnownPair, reachable, read_bound, read_families, read_known, tau_from
+from worstdep.problem.constraints.student import elliptical
+from worstdep.problem.marginals.marginal import Marginal
+
+_KEYS = ("families", "independent", "known", "bounds", "correlation", "together", "bounds_on", "assumed")
+_CLEARLY = 0.9999  # the confidence with which data must contradict a statement: there may be many pairs
+
+
+def read_constraints(raw: Any, names: tuple[str, ...], marginals: tuple[Marginal, ...]) -> Constraints:
+    spec, scales = validate.mapping(raw, "dependence", optional=_KEYS), Scales(names, marginals)
+    varying = [j for j, marginal in enumerate(marginals) if not marginal.constant]
+    listed = validate.items(spec.get("families", ["gaussian"]), "dependence.families")
+    if not listed:
+        raise InputError("dependence.families is empty. Name at least one family, such as gaussian.")
+    families = tuple(dict.fromkeys(family for item in listed for family in read_families(item)))
+    bounds_on = validate.choice(spec.get("bounds_on", "ordinary"), "dependence.bounds_on", ("ordinary", "edges"))
+    constraints = Constraints(families, {}, {}, bounds_on, _groups(spec.get("independent", []), names, varying), scales)
+
+    said = _Said(constraints)
+    for where, entry in _listed(spec, scales):
+        said.add(entry, where)
+    readings: list[Reading] = []
+    cautions: list[str] = []
+    with_family: list[list[KnownPair]] = []
+    for where, item in matrices(spec.get("correlation", []), matrix.WHERE):
+        found = matrix.read_matrix(item, names, where)
+        readings += found.readings
+        if found.family is None:
+            for bound in _bounds(found, scales, varying, where):
+                said.add(bound, where)
+        else:
+            with_family.append(list(known_pairs(found, scales, varying, where)))
+            for cell in with_family[-1]:
+                said.add(cell, where)
+    if "together" in spec:
+        own = {name: marginal.reading for name, marginal in zip(names, marginals, strict=True) if marginal.reading}
+        pairs, columns = together.read_together(spec["together"], names, varying, own)
+        readings += columns
+        cautions += together.serial_caution(pairs, names)
+        for pair, measured in pairs.items():
+            at_most = Bound(pair, "tau", *measured.interval(_CLEARLY))
+            said.add(Bound(pair, "tau", *measured.interval()), together.WHERE, at_most)
+
+    known = [entry for entry in said.entries.values() if isinstance(entry, KnownPair)]
+    bounds = [entry for entry in said.entries.values() if isinstance(entry, Bound)]
+    if bounds_on == "edges" and ("together" in spec or any(bound.measure != "tau" for bound in bounds)):
+        raise InputError(
+            "dependence.bounds_on: edges is for bounds on the tau of a vine's edges. Spearman, Pearson and together "
+            "speak of the two inputs themselves. Remove bounds_on."
+        )
+    constraints = replace(
+        constraints,
+        known={entry.pair: entry.copula for entry in known},
+        bounds={bound.pair: bound for bound in bounds},
+        given_as={entry.pair: (entry.measure, entry.value) for entry in known},
+        matrices=tuple(said.in_their_family(cells) for cells in with_family if cells),
+        readings=tuple(readings),
+        cautions=tuple(cautions),
+    )
+    refuse_contradictions(constraints)
+    return constraints
+
+
+def as_recorded(value: Any, key: Any = None) -> Any:
+    """What the user said, as JSON can hold it. Columns of data are described, as a marginal's measurements are."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if key == "together" and isinstance(value, Mapping) and not isinstance(value["data"], str | os.PathLike):
+        columns = value["data"] if isinstance(value["data"], Mapping) else value["data"].columns
+        rest = {name: as_recorded(item, "") for name, item in value.items() if name in ("columns", "missing")}
+        return {"data": f"the columns {', '.join(map(str, columns))}"} | rest
+    if hasattr(value, "items"):
+        if [name for name, _ in value.items()][:1] == [0]:  # a DataFrame's rows or columns that are only numbered
+            return [as_recorded(item, "") for _, item in value.items()]
+        return {str(name): as_recorded(item, name if key is None else "") for name, item in value.items()}
+    if hasattr(value, "columns"):
+        return {str(name): as_recorded(list(value[name]), "") for name in value.columns}
+    if isinstance(value, np.ndarray | np.generic):
+        return as_recorded(value.tolist(), "")
+    if isinstance(value, list | tuple):
+        return [as_recorded(item, "") for item in value]
+    if isinstance(value, float):
+        return None if math.isnan(value) else value
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def _groups(raw: Any, names: tuple[str, ...], varying: list[int]) -> tuple[tuple[int, ...], ...]:
+    """A constant is independent of everything, so it is left out."""
+    where = "dependence.independent"
+    groups = [
+        [
+            names.index(validate.choice(name, where, names))
+            for name in (item if isinstance(item, list | tuple) else [item])
+        ]
+        for item in validate.items(raw, where)
+    ]
+    members = [j for group in groups for j in group]
+    for j in members:
+        if members.count(j) > 1:
+            raise InputError(
+                f"{where} names {names[j]} twice, but its groups are all independent of each other. For a pair "
+                "alone, write under known: {pair: [A, B], family: independent}."
+            )
+    if len(groups) == 1 or not all(groups):
+        raise InputError(
+            f"{where} needs two or more inputs or groups, as an input that is not listed stays open. [A, B, C] makes "
+            "all three independent, and [A, [B, C]] makes A independent of the other two."
+        )
+    kept = tuple(own for group in groups if (own := tuple(sorted(j for j in group if j in varying))))
+    return kept if len(kept) > 1 else ()
+
+
+def _listed(spec: dict[str, Any], scales: Scales) -> Iterator[tuple[str, KnownPair | Bound]]:
+    seen = set()
+    for key in ("known", "bounds"):
+        where = f"dependence.{key}"
+        for raw in validate.items(spec.get(key, []), where):
+            entry = read_known(raw, scales) if key == "known" else read_bound(raw, scales)
+            if entry.pair in seen:
+                raise InputError(
+                    f"{where} {scales.label(entry.pair)}: this pair is listed twice. Keep one entry, under known or "
+                    "under bounds."
+                )
+            seen.add(entry.pair)
+            yield where, entry
+
+
+def matrices(raw: Any, where: str) -> list[tuple[str, Any]]:
+    """Each with its name in messages. A list of rows is one matrix that lacks its measure."""
+    if isinstance(raw, list | tuple) and (not raw or any(isinstance(item, Mapping) for item in raw)):
+        return [(f"{where} (matrix {k})", item) for k, item in enumerate(raw, 1)]
+    return [(where, raw)]
+
+
+def known_pairs(found: matrix.Matrix, scales: Scales, varying: list[int], where: str) -> Iterator[KnownPair]:
+    family = found.family or GAUSSIAN
+    for pair, value in _cells(found, varying):
+        tau = tau_from(family, pair, found.measure, value, scales, f"{where} {scales.label(pair)}")
+        yield KnownPair(pair, elliptical(tau, family.df), found.measure, value)
+
+
+def _bounds(found: matrix.Matrix, scales: Scales, varying: list[int], where: str) -> Iterator[Bound]:
+    within = found.within or 0.0
+    for pair, value in _cells(found, varying):
+        low, high = max(round(value - within, 12), -1.0), min(round(value + within, 12), 1.0)
+        yield reachable(Bound(pair, found.measure, low, high), scales, f"{where} {scales.label(pair)}")
+
+
+def _cells(found: matrix.Matrix, varying: list[int]) -> list[tuple[Pair, float]]:
+    """Without the zeros of a constant."""
+    return [(pair, value) for pair, value in found.entries.items() if value != 0 or {*pair} <= {*varying}]
+
+
+class _Said:
+    """One entry for each pair, from statements that come with the most specific first."""
+
+    def __init__(self, constraints: Constraints) -> None:
+        self._across, self._scales = constraints.across, constraints.scales
+        self.entries: dict[Pair, KnownPair | Bound] = {}
+        self._sources: dict[Pair, str] = {}
+
+    def add(self, entry: KnownPair | Bound, where: str, at_most: Bound | None = None) -> None:
+        """`at_most` is a wider form of the entry, for deciding whether it disagrees with an earlier one."""
+        pair, label = entry.pair, self._scales.label(entry.pair)
+        if isinstance(entry, Bound) and (entry.low, entry.high) == (-1, 1):
+            return
+        if pair in self._across:
+            claim = at_most or entry
+            if not (claim.copula == INDEPENDENT if isinstance(claim, KnownPair) else claim.low <= 0 <= claim.high):
+                raise InputError(
+                    f"{where} gives {label} {_words(entry)}, which contradicts dependence.independent: there the only "
+                    "value that would do is 0. Remove this entry, or put the two in one group."
+                )
+        elif pair not in self.entries:
+            self.entries[pair], self._sources[pair] = entry, where
+        elif self._agree(self.entries[pair], at_most or entry):
+            self.entries[pair] = self._merged(self.entries[pair], entry, where)
+        else:
+            raise InputError(
+                f"{where} gives {label} {_words(entry)}, which contradicts {_words(self.entries[pair])} in "
+                f"{self._sources[pair]}. Remove one, or make them agree."
+            )
+
+    def in_their_family(self, cells: list[KnownPair]) -> frozenset[Pair]:
+        """The pairs of a matrix, without those to which an entry of `known` gives another family."""
+        copulas = {pair: entry.copula for pair, entry in self.entries.items() if isinstance(entry, KnownPair)}
+        standing = [(cell, copulas.get(cell.pair, INDEPENDENT)) for cell in cells]
+        return frozenset(cell.pair for cell, copula in standing if copula.is_elliptical and copula.df == cell.copula.df)
+
+    def _agree(self, first: KnownPair | Bound, second: KnownPair | Bound) -> bool:
+        if isinstance(first, Bound) and isinstance(second, KnownPair):
+            first, second = second, first
+        if isinstance(second, KnownPair):
+            if second.copula.df is not None and isinstance(first, KnownPair) and first.copula.df != second.copula.df:
+                return False
+            second = Bound(second.pair, second.measure, second.value, second.value)
+        if isinstance(first, Bound):
+            return first.measure != second.measure or max(first.low, second.low) <= min(first.high, second.high)
+        value = self._scales.under(first.copula, first.pair, second.measure)
+        return second.low - TOLERANCE <= value <= second.high + TOLERANCE
+
+    def _merged(self, first: KnownPair | Bound, second: KnownPair | Bound, where: str) -> KnownPair | Bound:
+        if isinstance(first, KnownPair):
+            return first
+        if isinstance(second, KnownPair):
+            return second
+        low, high = max(first.low, second.low), min(first.high, second.high)
+        if first.measure == second.measure and low <= high:
+            return first._replace(low=low, high=high)
+        warnings.warn(
+            f"{self._scales.label(first.pair)} keeps {_words(first)} from {self._sources[first.pair]}. "
+            f"{where} gives it {_words(second)}, which is set aside: a pair has one bound.",
+            stacklevel=1,
+        )
+        return first
+
+
+def _words(entry: KnownPair | Bound) -> str:
+    if isinstance(entry, Bound):
+        return f"{entry.measure} [{entry.low:.4g}, {entry.high:.4g}]"
+    family = "" if entry.copula.is_gaussian else f"a {entry.copula.family} copula with "
+    return f"{family}{entry.measure} {entry.value:g}"

@@ -1,0 +1,97 @@
+"""What stands around the decision on the first screen: the question, the inputs that drive it, and what to do next."""
+
+from itertools import pairwise
+
+from worstdep.reporting.assumptions import default_family
+from worstdep.reporting.digits import as_given
+from worstdep.reporting.labels import risk_in_words
+from worstdep.reporting.remarks import listed
+from worstdep.reporting.statement import has_known_matrix, statement, that_keeps
+from worstdep.results.details import details_of
+from worstdep.results.migrations import doubts_in
+from worstdep.results.record import Record, risk_of
+from worstdep.text import shortened
+
+_MOST_DRIVERS, _LONGEST_NAME = 4, 40
+_EXPLAIN = "run it again with method=explain"
+
+
+def question(result: Record) -> str:
+    risk, limit, subject = risk_of(result), result.case.get("limit"), risk_in_words(result)
+    if limit is None:
+        asked = f"How {'low' if risk.sign == 1 else 'high'} can dependence between the inputs make {subject}?"
+    else:
+        side, which = "above" if risk.sign == 1 else "below", that_keeps(result) or " of the inputs"
+        asked = f"Does {subject} stay {side} {as_given(limit)}, under every dependence{which}?"
+    return f"{asked} {default_family(result)}".rstrip()
+
+
+def drivers(result: Record) -> str:
+    found = details_of(result).get("drivers", [])
+    if not found:
+        return ""
+    named = [f"{driver['side']} {shortened(driver['input'], _LONGEST_NAME)}" for driver in found]
+    if len(named) > _MOST_DRIVERS + 1:
+        return f"The bad outcomes come from {len(named)} inputs together, above all {listed(named[:_MOST_DRIVERS])}."
+    return f"The bad outcomes come from {listed(named)}" + (", in that order." if _in_clear_order(result) else ".")
+
+
+def _in_clear_order(result: Record) -> bool:
+    """Distances from a few hundred points are good to about 0.1."""
+    distances = [driver["distance"] for driver in details_of(result)["drivers"]]
+    return len(distances) > 1 and all(one - next_ > 0.25 for one, next_ in pairwise(distances))
+
+
+def next_step(result: Record) -> str:
+    said = statement(result)
+    if said.advice:
+        return said.advice
+    if details_of(result).get("one_copula"):
+        return _with_one_copula(result)
+    if said.kind == "proven":
+        return "Next: check that the distributions and the model are right, since the proof takes them as exact."
+    if result.method["name"] == "explain":
+        return ""
+    if hindrance := _against_explaining(result):
+        return "Next: set a limit to get a decision." if said.kind == "none" else hindrance
+    if said.kind == "broken":
+        return f"Next: {_EXPLAIN}, to see how much dependence that takes, and which independence would save the design."
+    return f"Next: set a limit to get a decision, or {_EXPLAIN} to see whose independence matters most."
+
+
+def _with_one_copula(result: Record) -> str:
+    """`explain` stays within what is known, so that must become an assumption first."""
+    if result.verdict == "beyond" or "surrogate" in details_of(result):
+        return "Next: change the design, or check what is known." if result.verdict == "beyond" else ""
+    known = result.case["dependence"]
+    if known.get("assumed") and known.get("correlation"):
+        step = "remove `correlation`, keep `assumed`"
+    elif has_known_matrix(result):
+        step = "move each matrix that has a `family` from `correlation` to `assumed`"
+    elif known.get("known"):
+        step = "give the known pairs as a matrix under `assumed` instead"
+    else:
+        step = "remove `independent`"
+    return f"Next: to see how wrong that copula would have to be, {step}, and {_EXPLAIN}."
+
+
+def _against_explaining(result: Record) -> str:
+    """What to do instead, where `explain` cannot be run."""
+    known = result.case.get("dependence") or {}
+    if "surrogate" in details_of(result):
+        return "Next: change the design, or add to the case any independence of these inputs that you can defend."
+    if known.get("bounds_on") == "edges" and (known.get("bounds") or known.get("correlation")):
+        return f"Next: to see how much dependence that takes, remove `bounds_on` and {_EXPLAIN}."
+    return ""
+
+
+def warnings(result: Record) -> list[str]:
+    """The notes that bear on the answer."""
+    doubts = doubts_in(result.details, result.notes)
+    return [note for note in result.notes if note in doubts]
+
+
+def other_notes(result: Record) -> list[str]:
+    """With those of the rungs that do not give the value."""
+    of_rungs = [note for rung in result.rungs for note in details_of(result, rung.name).get("notes", [])]
+    return [note for note in dict.fromkeys([*result.notes, *of_rungs]) if note not in warnings(result)]

@@ -1,1 +1,0 @@
-"""What a search works with and hands back, and how the searches over vines judge their candidates."""

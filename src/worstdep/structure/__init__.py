@@ -1,0 +1,1 @@
+"""What can be read from a problem without calling its model. The search and the bound both start from it."""

@@ -1,0 +1,69 @@
+"""The steps of a problem's model, if it has any: a formula's own, or those traced from a Python function."""
+
+import traceback
+import warnings
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from worstdep.models.adapter import Adapted
+from worstdep.models.command import Command
+from worstdep.models.formula import Formula, Steps
+from worstdep.models.python import PythonFile
+from worstdep.models.runs import Elsewhere
+from worstdep.models.selection import selected
+from worstdep.problem.spec import Spec
+from worstdep.structure.tracing.expression import REFUSALS, Untraceable, stop, users_line
+from worstdep.structure.tracing.replica import Replica
+from worstdep.structure.tracing.symbols import Symbol, columns
+
+
+class Traced(Formula):
+    """A formula that has steps and no text. It may be undefined where the function is not: NumPy takes a comparison
+    with NaN to be false."""
+
+    def __init__(self, steps: Steps) -> None:
+        self.steps = steps
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Traced, (self.steps,)
+
+
+class Reading(NamedTuple):
+    formula: Formula | None  # its `steps` are the model's
+    stopped_by: str = ""  # what ended the trace, such as "a branch on a value (model.py, line 4)"; empty if none began
+
+
+@lru_cache(maxsize=1)
+def formula_of(problem: Spec) -> Reading:
+    """It makes no model call, changes nothing of the user's, and never fails. A proof may use a `Traced` formula only
+    once bound/traced.py has held it against real calls."""
+    model = problem.model
+    if isinstance(model, Formula):
+        return Reading(model)
+    if not problem.vectorized or problem.on_a_surrogate or isinstance(model, Command | Elsewhere):
+        return Reading(None)
+    refusals: list[str] = []
+    REFUSALS.set(refusals)
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            steps = _trace(model, len(problem.names))
+    except (Untraceable, Exception) as error:
+        place = users_line(reversed(list(traceback.walk_tb(error.__traceback__))))
+        refusals.append(f"an operation that raised {type(error).__name__}{place}")
+    return Reading(None, refusals[0]) if refusals else Reading(Traced(steps))
+
+
+def _trace(model: Any, count: int) -> Steps:
+    adapted = model if isinstance(model, Adapted) else Adapted(model, None, None)
+    replica = Replica(adapted.model.function if isinstance(adapted.model, PythonFile) else adapted.model)
+    y = Adapted(replica.function, adapted.inputs, None)(columns(count))  # type: ignore[arg-type]
+    if isinstance(y, Symbol) and y.ndim == 2 and isinstance(adapted.output, int):
+        y = y[:, adapted.output]
+    elif adapted.output is not None and not isinstance(y, Symbol):
+        y = selected(y, adapted.output, 0)
+    replica.check_unchanged()
+    if not isinstance(y, Symbol) or y.row_axis != 0 or y.cells.size != 1:
+        stop("an output that is not one column of an array")
+    return y.cells.item().steps()

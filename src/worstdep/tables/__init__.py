@@ -1,1 +1,0 @@
-"""Data files as people save them: text with delimiters or spaces, and xlsx."""
