@@ -23,36 +23,33 @@ from worstdep.copulas.tiling import Clique, Tiling, capacity, rows_of_edges
 from worstdep.problem.marginals.marginal import Marginal
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import Spec
+from worstdep.structure.graph import jumps, outcome_count
 from worstdep.transport import junction_tree, trees
 from worstdep.transport.attempts import Attempt
 from worstdep.transport.objective import Objective
-from worstdep.transport.partition import jumps_of
 from worstdep.transport.payoffs import least_spare
 
 START = "all outcomes"
 # Derived from the cost: the programme stays near a second, and a slice blurs about 1% of an event's probability.
 MOST_OUTCOMES = 2**14
 _MOST_VALUES = 64  # of one input. More are taken for a continuous range
-_FARTHEST, _REACH = 8.0, 5.0  # normal scores: up to which an input is looked at, and a root is sliced
+_REACH = 5.0  # the normal score up to which a root is sliced
 _MOST_SLICES, _MOST_CHOICES = 512, 2**13  # for each star
 _AT_A_TIME = 16  # slices whose points are held in memory
 _ALONG, _TILES = 4096, 256  # points along a branch's uniform, and cells on each side of a block's square
 
 
 def count(problem: Spec) -> float:
-    """Of the outcomes of all inputs; infinite if there are more than MOST_OUTCOMES."""
-    total, probes = 1, special.ndtr(np.linspace(-_FARTHEST, _FARTHEST, 8 * _MOST_VALUES))
-    for marginal in problem.marginals:
-        if len(np.unique(marginal.at(probes))) > _MOST_VALUES:
-            return math.inf
-        if (total := total * (len(cuts_of(marginal)) - 1)) > MOST_OUTCOMES:
-            return math.inf
+    """The number of outcomes of all inputs. Infinite if the programme has no room for them."""
+    total = outcome_count(problem.marginals, MOST_OUTCOMES)
+    if total < math.inf and any(len(jumps(marginal)) >= _MOST_VALUES for marginal in problem.marginals):
+        return math.inf
     return total
 
 
 def cuts_of(marginal: Marginal) -> Array:
     """The edges of the uniforms that give one value."""
-    return np.unique([0, *jumps_of(marginal, _FARTHEST), 1])
+    return np.unique([0, *special.ndtr(jumps(marginal)), 1])
 
 
 def unit_of(cuts: Sequence[Array]) -> float:
