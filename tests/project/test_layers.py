@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 #: From the bottom up. A module may import from its own layer and from those before it.
-LAYERS = """arrays errors text validate diagnostics files copulas models problem structure engine results reporting
+LAYERS = """arrays errors text validate diagnostics files copulas models problem engine structure results reporting
 estimate search vines bounds transport surrogate methods cases app __main__""".split()
 SOURCE = ROOT / "src"
 TREES = {

@@ -12,7 +12,7 @@ from support import CASE, normals
 
 import worstdep as wd
 from worstdep.diagnostics import Diagnostic
-from worstdep.methods import cautions
+from worstdep.methods import conclusion
 from worstdep.problem.risk import Risk
 from worstdep.results.verdict import compare, decide
 
@@ -101,7 +101,7 @@ def one_copula(method="couple", **settings):
 
 
 @pytest.mark.parametrize("method", ["couple", "ladder"])
-@pytest.mark.parametrize(("owner", "name"), [(Risk, "doubts"), (cautions, "of_the_calls")])
+@pytest.mark.parametrize(("owner", "name"), [(Risk, "doubts"), (conclusion, "failed_calls")])
 @pytest.mark.parametrize(("doubt", "verdict"), [(NOTES, "within"), (BLOCKS, "undecided")])
 def test_one_copula_holds_unless_its_sample_is_in_doubt(method, owner, name, doubt, verdict, monkeypatch):
     found = getattr(owner, name)

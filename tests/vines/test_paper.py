@@ -15,10 +15,10 @@ from worstdep.copulas.draws import Sample
 from worstdep.copulas.families import GAUSSIAN
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.pools import open_pool
-from worstdep.methods.greedy import Option, drop_useless
 from worstdep.problem.problem import spec_of
 from worstdep.search import Context
 from worstdep.vines import designs
+from worstdep.vines.greedy import Option, drop_useless
 
 #: At |tau| = 0, 0.25, 0.5, 0.75 and 1, for Gaussian, Clayton, Gumbel and Joe. Good to about 0.005.
 CURVES = {

@@ -3,8 +3,8 @@
 from scipy import stats
 
 import worstdep as wd
-from worstdep.methods import vine_rungs
 from worstdep.search import Found
+from worstdep.vines import rungs as vine_rungs
 from worstdep.vines.candidates import losses
 
 
@@ -12,7 +12,7 @@ def test_a_race_finds_the_same_vine_for_fewer_calls(monkeypatch):
     problem = wd.Problem("3*a - 2*b + c + 0.1*d", dict.fromkeys("abcd", stats.norm()), wd.Quantile(0.2))
 
     def greedy_rung():
-        monkeypatch.setattr(vine_rungs, "refine_until_settled", lambda c, rivals, corners: Found(corners, 0))
+        monkeypatch.setattr(vine_rungs, "refine_until_converged", lambda c, rivals, corners: Found(corners, 0))
         monkeypatch.setattr("worstdep.methods.rearrange.any_copula", lambda c, vines: Found(vines[-1], 0))
         return next(rung for rung in wd.ladder(problem, n=40_000).rungs if rung.name == "greedy")
 

@@ -5,7 +5,7 @@ from scipy import stats
 from support import opaque, total
 
 import worstdep as wd
-from worstdep.methods import vine_rungs
+from worstdep.vines import rungs as vine_rungs
 
 NORMALS = dict.fromkeys("ab", stats.norm())
 

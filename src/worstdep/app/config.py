@@ -25,6 +25,7 @@ from worstdep.methods.solve import Task, prepare
 from worstdep.problem.problem import spec_of
 from worstdep.problem.spec import Spec
 from worstdep.results.encoding import plain
+from worstdep.results.result import FILE
 
 Config = dict[str, Any]
 METHODS = SearchPath().options("method")
@@ -105,7 +106,10 @@ def task_of(config: Config) -> Task:
     """Refuses bad settings before anything is started or stored."""
     name, problem = config["method"]["name"], problem_of(config)
     checked_workers(config["workers"])
-    return prepare(problem, name, import_module(f"worstdep.methods.{name}").plan, settings_of(config))
+    task = prepare(problem, name, import_module(f"worstdep.methods.{name}").plan, settings_of(config))
+    if not (config["out"] and Path(config["out"], FILE).expanduser().is_file()):  # a finished run needs no budget
+        task.check_budget()
+    return task
 
 
 def to_json(config: Config) -> str:

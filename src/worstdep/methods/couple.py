@@ -5,10 +5,9 @@ from typing import Any
 from worstdep.copulas.vine import Vine
 from worstdep.engine.session import Execution, Folder
 from worstdep.errors import InputError
-from worstdep.methods import long_sum, rearrange, refine
+from worstdep.methods import long_sum, rearrange
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
-from worstdep.methods.vine_rungs import has_vines, refine_until_settled
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Result
@@ -16,6 +15,8 @@ from worstdep.search import Context, Found, Plan
 from worstdep.transport.attempts import Attempt, trial
 from worstdep.transport.multistart import Starts
 from worstdep.transport.routes import couple_search
+from worstdep.vines import refine
+from worstdep.vines.rungs import has_vines, refine_until_converged
 
 DEFAULT_SAMPLES = 400  # the default budget, in samples of n
 VINE = "worst vine"
@@ -71,7 +72,7 @@ def couple(
     return solve(problem, "couple", plan, settings, Execution(workers, client, checkpoint, progress))
 
 
-def under_constraints(context: Context, vine: Attempt | None, relaxed: Starts) -> Found:
+def search_under_constraints(context: Context, vine: Attempt | None, relaxed: Starts) -> Found:
     """`relaxed` is the search that ignores the constraints."""
     found = couple_search(context, vine, relaxed)
     if vine and isinstance(vine.dependence, Vine):
@@ -93,7 +94,7 @@ def _search(context: Context, least: int) -> Found:
     if has_vines(problem):
         share = _VINES if problem.constraints.anything else _VINES_AS_A_START
         calls = refine.least_calls(problem, context.sample.n) + share * spare
-        found = refine_until_settled(context.on(budget.part(calls)))
+        found = refine_until_converged(context.on(budget.part(calls)))
         vines = [found.dependence] if isinstance(found.dependence, Vine) else []
         loss = found.loss
         if _TRIAL * spare >= context.sample.n / 10:
@@ -105,7 +106,7 @@ def _search(context: Context, least: int) -> Found:
 
     def in_general() -> Found:
         relaxed = rearrange.search_all_copulas(context.on(budget.part(min(calls, budget.left))), vines)
-        return under_constraints(context.on(budget.rest()), vine, relaxed)
+        return search_under_constraints(context.on(budget.rest()), vine, relaxed)
 
     if problem.constraints.anything:
         return in_general()

@@ -23,7 +23,7 @@ from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.details import files_read
 from worstdep.results.result import Result
-from worstdep.search import Plan, Whole
+from worstdep.search import OwnStages, Plan
 from worstdep.surrogate import design
 from worstdep.surrogate.active_learning import ActiveLearner, least_calls
 from worstdep.surrogate.ledger import open_ledger
@@ -100,7 +100,7 @@ def plan(problem: Spec, n: int, runs: Any) -> Plan:
         raise InputError(
             f"emulate learns from at most {MAX_INPUTS} inputs, not {varying}. Make the minor ones constants."
         )
-    return Plan(Whole(functools.partial(_run, problem, path)), least_calls(problem), DEFAULT_BUDGET, takes_all=True)
+    return Plan(OwnStages(functools.partial(_run, problem, path)), least_calls(problem), DEFAULT_BUDGET, takes_all=True)
 
 
 def _run(

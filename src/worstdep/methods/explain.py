@@ -14,7 +14,7 @@ from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Estimate, Result
-from worstdep.search import Context, Found, Plan, Sequel
+from worstdep.search import Context, Extras, Found, Plan
 
 DEFAULT_SAMPLES, MOST_BY_DEFAULT = 1200, 120_000_000  # the calls after `couple`: in samples of n, and in all
 _LEAST_CALLS, _LEAST_PER_INPUT = 150_000, 5000  # enough to screen, with a few hundred points to a sample
@@ -112,5 +112,5 @@ def _explain(context: Context, found: Found, estimate: Estimate, bound: float | 
 def plan(problem: Spec, n: int) -> Plan:
     least = _LEAST_CALLS + _LEAST_PER_INPUT * len(problem.names)
     return couple.plan(problem, n)._replace(
-        sequel=Sequel(_explain, least, least + min(DEFAULT_SAMPLES * n, MOST_BY_DEFAULT))
+        extras=Extras(_explain, least, least + min(DEFAULT_SAMPLES * n, MOST_BY_DEFAULT))
     )

@@ -1,34 +1,35 @@
 """All methods in one run, from the strongest assumption about the dependence to none."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from worstdep.copulas.vine import Vine
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.session import Execution, Folder
-from worstdep.estimate.check import Checked, check
-from worstdep.methods import cautions, couple, rearrange, refine, vine_rungs
+from worstdep.estimate.check import Checked
+from worstdep.methods import couple, rearrange
+from worstdep.methods.conclusion import failed_calls
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import MOST_PAIRED, Spec
-from worstdep.results.result import Dependence, Result, Rung
+from worstdep.results.result import Result, Rung
 from worstdep.results.verdict import compare
 from worstdep.search import Context, Found, Plan
 from worstdep.transport.attempts import Attempt
-from worstdep.transport.multistart import Starts
+from worstdep.vines import refine
+from worstdep.vines import rungs as vine_rungs
 
 DEFAULT_SAMPLES = 800  # the default budget, in samples of n
-#: The rungs in the order of their search, with their shares of the calls. What one leaves goes to those after it.
-_SHARES = {"frechet": 0.08, "greedy": 0.37, "refine": 0.25, "rearrange": 0.3, "couple": 0.4}
-_WITH_NOTHING_KNOWN = _SHARES | {"rearrange": 0.45}  # as it then gives the value
+#: The rungs in the order of their search, with their weights in the budget. What one leaves goes to those after it.
+_WEIGHTS = {"frechet": 0.08, "greedy": 0.37, "refine": 0.25, "rearrange": 0.3, "couple": 0.4}
+_WEIGHTS_WITHOUT_CONSTRAINTS = _WEIGHTS | {"rearrange": 0.45}  # as it then gives the value
 _LIKELY_SAMPLES = {"rearrange": 12, "couple": 40}  # in samples of n, for the end of the progress bar alone
 _SHOWN = ("baseline", "frechet", "greedy", "refine", "couple", "rearrange")
 _NO_VINES = f"The rungs of vines are left out: they serve at most {MOST_PAIRED} inputs."
 _ONLY_VINES = Diagnostic(
-    "not_searched",
-    "Not searched: allowed copulas other than vines. Raise method.budget.",
-    blocks=False,
+    "not_searched", "Not searched: allowed copulas other than vines. Raise method.budget.", blocks=False
 )
 
 
@@ -57,14 +58,14 @@ def ladder(
     Returns
     -------
     Result
-        Its `value` is that of the worst rung that keeps to what is known. `rungs` has each one, and `vine` the
+        Its `value` is that of the worst rung that satisfies the constraints. `rungs` has each one, and `vine` the
         worst vine.
 
     Notes
     -----
-    The rungs are the baseline, the Frechet-Hoeffding bounds, `greedy`, `refine`, `couple` if something is known, and
-    `rearrange`. Each is measured on fresh points. A model that is a formula, or is declared monotone, also gets an
-    outer bound.
+    The rungs are the baseline, the Frechet-Hoeffding bounds, `greedy`, `refine`, `couple` if there are constraints, and
+    `rearrange`. Each is measured on fresh points. A formula, a function that can be traced and a model that is
+    declared monotone also get an outer bound.
 
     Examples
     --------
@@ -84,6 +85,189 @@ def ladder(
     return solve(problem, "ladder", plan, settings, Execution(workers, client, checkpoint, progress))
 
 
+def plan(problem: Spec, n: int) -> Plan:
+    least = _least_calls(problem, n)
+    checks = (len(least) - 1) * n  # the run's final check pays for one more, as it is that of the worst rung
+    if not problem.space.has_start:  # only `couple` can then give a value
+        checks += n
+    return Plan(_search, sum(least.values()) + checks, DEFAULT_SAMPLES * n, takes_all=True, bounded=True)
+
+
+def _search(context: Context) -> Found:
+    """The rungs in turn. Each starts from what the earlier ones found."""
+    problem, budget, rungs = context.problem, _RungBudget(context), _Rungs(context)
+    rungs.add("baseline", Found(problem.space.baseline, problem.risk.sign * context.baseline.value))
+    vines = _vine_rungs(budget, rungs) if vine_rungs.has_vines(problem) else []
+    worst_vine = None if problem.is_wide else rungs.worst(rungs.allowed())
+
+    if not problem.constraints.anything:
+        widest = rearrange.any_copula(budget.next("rearrange"), vines)
+        rungs.add("rearrange", widest, covers=list(rungs))
+        return _conclusion(rungs, worst_vine, widest.diagnostics)
+
+    relaxed = rearrange.search_all_copulas(budget.next("rearrange"), vines)
+    rungs.add("rearrange", rearrange.worst_of_all(relaxed), covers=list(rungs))
+    if not budget.pays_for("couple"):
+        left_out = [_ONLY_VINES] if _needs_couple(problem) and not problem.space.is_one_copula else []
+        return _conclusion(rungs, worst_vine, rungs[_worst_allowed(rungs)].found.diagnostics + left_out)
+
+    context = budget.next("couple")
+    if problem.space.is_one_copula:
+        widest = couple.the_one_copula(context)
+    else:
+        rival = None
+        if worst_vine:
+            rival = Attempt(couple.VINE, rungs[worst_vine].rung.dependence, rungs.loss(worst_vine), 0)
+        widest = couple.search_under_constraints(context, rival, relaxed)
+    rungs.add("couple", widest, covers=rungs.allowed())
+    rungs.take_if_worse("rearrange", "couple")
+    return _conclusion(rungs, worst_vine, widest.diagnostics)
+
+
+def _vine_rungs(budget: "_RungBudget", rungs: "_Rungs") -> list[Vine]:
+    """Returns the refined vine, for the later searches to start from."""
+    vines = {}
+    for name in vine_rungs.GREEDY_DESIGNS:
+        rungs.add(name, found := vine_rungs.greedy_on_a_prefix(budget.next(name), name))
+        vines[name] = found.vine
+    rival = vines[min(("greedy", "frechet"), key=rungs.loss)]
+    found = vine_rungs.refine_until_converged(budget.next("refine"), [rival] if rival else [], vines["frechet"])
+    rungs.add("refine", found)
+    return [found.vine] if found.vine else []
+
+
+def _conclusion(rungs: "_Rungs", worst_vine: str | None, diagnostics: list[Diagnostic]) -> Found:
+    """`diagnostics` are those of the widest search: what it may have missed is what the ladder may."""
+    problem, name = rungs.context.problem, _worst_allowed(rungs)
+    shown = {name: rungs[name] for name in _SHOWN if name in rungs}
+    details: Any = {"worst_rung": name}
+    for other, (_, found, _) in shown.items():
+        if found.details:
+            details[other] = found.details | {"stop_reason": found.stop_reason, "notes": found.notes}
+    if problem.space.is_one_copula:
+        details["one_copula"] = True
+    vine = rungs[worst_vine].rung.dependence if worst_vine else None
+    worst = rungs[name]
+    return Found(
+        worst.rung.dependence,
+        worst.found.loss,
+        details,
+        notes=worst.found.notes + ([_NO_VINES] if problem.is_wide else []),
+        vine=vine if isinstance(vine, Vine) else None,
+        diagnostics=diagnostics,
+        rungs=[step.rung for step in shown.values()],
+        checked=worst.checked,
+    )
+
+
+def _worst_allowed(rungs: "_Rungs") -> str:
+    """Of rungs with the same value, the one whose interval is the most severe."""
+    sign = rungs.context.problem.risk.sign
+    return min(
+        rungs.allowed(), key=lambda name: (rungs.loss(name), max(sign * end for end in rungs[name].rung.interval))
+    )
+
+
+class _Step(NamedTuple):
+    rung: Rung
+    found: Found
+    checked: Checked
+
+
+class _Rungs(dict[str, _Step]):
+    """The rungs so far, by name."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    def loss(self, name: str) -> float:
+        return self.context.problem.risk.sign * self[name].rung.value
+
+    def worst(self, names: Iterable[str]) -> str | None:
+        return min(names, key=self.loss, default=None)
+
+    def allowed(self) -> list[str]:
+        """Those whose copula satisfies the constraints."""
+        return [name for name in _SHOWN if name in self and self[name].rung.honours]
+
+    def add(self, name: str, found: Found, covers: Iterable[str] = ()) -> None:
+        """Measures what a search found. It `covers` the copulas of some earlier rungs, so the worst of those stands in
+        if it is worse."""
+        rival, checked = self.worst(covers), self.context.check(found.dependence)
+        if rival and self.loss(rival) < self.context.problem.risk.sign * checked.estimate.value:
+            found = replace(found, dependence=self[rival].found.dependence, loss=self[rival].found.loss)
+            checked = self[rival].checked
+        self[name] = _Step(self._rung(name, found, checked), found, checked)
+
+    def take_if_worse(self, name: str, narrower: str) -> None:
+        """Lets a rung report the copula of a later and narrower search, which satisfies the constraints."""
+        if self.loss(narrower) < self.loss(name):
+            own = self[name]
+            own.found.details.update({"honours": True, "breaks": []})
+            rung = replace(self[narrower].rung, name=name, model_calls=own.rung.model_calls)
+            self[name] = _Step(rung, own.found, self[narrower].checked)
+
+    def _rung(self, name: str, found: Found, checked: Checked) -> Rung:
+        problem, evaluator, estimate = self.context.problem, self.context.evaluator, checked.estimate
+        if _on_edges(problem) and name == "rearrange":
+            breaks = ["the bounds are on the edges of a vine, and this search is not over vines"]
+        else:
+            breaks = problem.constraints.broken_by(found.dependence)
+        if breaks or "honours" in found.details:
+            found.details |= {"honours": not breaks, "breaks": breaks}
+        doubts = checked.diagnostics + failed_calls(evaluator)
+        return Rung(
+            name,
+            estimate.value,
+            estimate.interval,
+            search_value=problem.risk.sign * found.loss,
+            honours=not breaks,
+            verdict=compare(problem.risk.sign, problem.limit, estimate.interval, doubts),
+            model_calls=evaluator.calls - sum(step.rung.model_calls for step in self.values()),
+            dependence=found.dependence,
+        )
+
+
+class _RungBudget:
+    """Gives each rung its least calls, and its weight's share of what the rungs ahead can spare."""
+
+    def __init__(self, context: Context) -> None:
+        problem = context.problem
+        self._context, self._for_vines = context, vine_rungs.calls_for_all(context.budget.total)
+        self._weights = _WEIGHTS if problem.constraints.anything else _WEIGHTS_WITHOUT_CONSTRAINTS
+        self._ahead = _least_calls(problem, context.sample.n)
+        if _needs_couple(problem) and (self._spare() >= context.sample.n or not problem.space.has_start):
+            self._ahead["couple"] = 0
+
+    def pays_for(self, name: str) -> bool:
+        return name in self._ahead
+
+    def next(self, name: str) -> Context:
+        spare, budget = self._spare(), self._context.budget
+        share = self._weights[name] / sum(self._weights[other] for other in self._ahead)
+        if spare < 0:  # the outer bound has borrowed calls, which only `rearrange` can do without
+            share = 1 if name == "rearrange" else 0
+        calls, least = int(share * spare), self._ahead.pop(name)
+        if name == "refine":
+            left_for_vines = self._for_vines - (budget.total - budget.left)
+            calls = int(min(calls, max(left_for_vines, self._for_vines / 3)))
+        self._announce(name)
+        return self._context.with_calls(calls + least)
+
+    def _spare(self) -> float:
+        """The calls beyond the least for the rungs ahead and for their checks, of which the run has set one aside."""
+        checks = (len(self._ahead) - 1) * self._context.sample.n
+        return self._context.budget.left - checks - sum(self._ahead.values())
+
+    def _announce(self, name: str) -> None:
+        n, budget = self._context.sample.n, self._context.budget
+        likely = sum(_LIKELY_SAMPLES.get(rung, 0) * n for rung in (name, *self._ahead))
+        if name not in _LIKELY_SAMPLES:
+            vines = min(vine_rungs.likely_calls(self._context.problem, n), self._for_vines)
+            likely += max(int(vines - (budget.total - budget.left)), n)
+        self._context.evaluator.announce(name, min(likely, budget.left) + n)
+
+
 def _least_calls(problem: Spec, n: int) -> dict[str, int]:
     """For each rung that every budget must pay for, after the baseline."""
     least = {}
@@ -93,169 +277,9 @@ def _least_calls(problem: Spec, n: int) -> dict[str, int]:
     return least | {"rearrange": rearrange.least_calls(problem)}
 
 
-class _Climb:
-    """The rungs so far, each with what its search found and with its check."""
-
-    def __init__(self, context: Context, least: dict[str, int]) -> None:
-        self.context, self.problem, self.sign = context, context.problem, context.problem.risk.sign
-        self.ahead, self._for_vines = dict(least), vine_rungs.calls_for_all(context.budget.total)
-        self.found: dict[str, Found] = {}
-        self.checks: dict[str, Checked] = {}
-        self.rungs: dict[str, Rung] = {}
-
-    def spare(self) -> float:
-        """The calls beyond the least for the rungs ahead and their checks. `solve` has set one check aside."""
-        return self.context.budget.left - (len(self.ahead) - 1) * self.context.sample.n - sum(self.ahead.values())
-
-    def towards(self, name: str) -> Context:
-        shares = _SHARES if self.problem.constraints.anything else _WITH_NOTHING_KNOWN
-        share = shares[name] / sum(shares[other] for other in self.ahead)
-        if self.spare() < 0:  # the outer bound's calls, which only this search can do without
-            share = 1 if name == "rearrange" else 0
-        calls, least = int(share * self.spare()), self.ahead.pop(name)
-        if name == "refine":
-            spent = self.context.budget.total - self.context.budget.left
-            calls = int(min(calls, max(self._for_vines - spent, self._for_vines / 3)))
-        self._announce(name)
-        return self.context.on(self.context.budget.part(calls + least))
-
-    def _announce(self, name: str) -> None:
-        n, budget = self.context.sample.n, self.context.budget
-        likely = sum(_LIKELY_SAMPLES.get(rung, 0) * n for rung in (name, *self.ahead))
-        if name not in _LIKELY_SAMPLES:
-            vines = min(vine_rungs.likely_calls(self.problem, n), self._for_vines)
-            likely += max(int(vines - (budget.total - budget.left)), n)
-        self.context.evaluator.announce(name, min(likely, budget.left) + n)
-
-    def step(self, name: str, found: Found, beats: list[Rung]) -> None:
-        """Checks a rung. Its search covers the copulas of the rungs that it `beats`, so the worst of them stands in if
-        it is worse."""
-        self._record(name, found, self._check(found.dependence))
-        rival = min(beats, key=self.loss, default=None)
-        if rival and self.loss(rival) < self.loss(self.rungs[name]):
-            stand_in = replace(found, dependence=rival.dependence, loss=self.sign * rival.search_value)
-            self._record(name, stand_in, self.checks[rival.name])
-
-    def _record(self, name: str, found: Found, checked: Checked) -> None:
-        context, constraints, estimate = self.context, self.problem.constraints, checked.estimate
-        breaks = constraints.broken_by(found.dependence) if constraints.anything else []
-        if _on_edges(self.problem) and name == "rearrange":
-            breaks = ["the bounds are on the edges of a vine, and this search is not over vines"]
-        if breaks or "honours" in found.details:
-            found.details |= {"honours": not breaks, "breaks": breaks}
-        self.found[name], self.checks[name] = found, checked
-        doubts = checked.diagnostics + cautions.of_the_calls(context.evaluator)
-        self.rungs[name] = Rung(
-            name,
-            estimate.value,
-            estimate.interval,
-            search_value=self.sign * found.loss,
-            honours=not breaks,
-            verdict=compare(self.sign, self.problem.limit, estimate.interval, doubts),
-            model_calls=context.evaluator.calls - sum(r.model_calls for r in self.rungs.values() if r.name != name),
-            dependence=found.dependence,
-        )
-
-    def _check(self, dependence: Dependence) -> Checked:
-        context = self.context
-        return check(context.evaluator, dependence, context.sample.n, context.sample.seed, context.estimator)
-
-    def loss(self, rung: Rung) -> float:
-        return self.sign * rung.value
-
-    def honouring(self) -> list[Rung]:
-        return [self.rungs[name] for name in _SHOWN if name in self.rungs and self.rungs[name].honours]
-
-    def vines(self) -> list[Vine]:
-        rungs = [rung for rung in self.rungs.values() if rung.name != "baseline"]
-        return [rung.dependence for rung in rungs if isinstance(rung.dependence, Vine)]
-
-
 def _on_edges(problem: Spec) -> bool:
     return bool(problem.constraints.bounds) and problem.constraints.bounds_on == "edges"
 
 
 def _needs_couple(problem: Spec) -> bool:
     return problem.constraints.anything and not _on_edges(problem)
-
-
-def _climb(context: Context, least: dict[str, int]) -> Found:
-    problem, climb = context.problem, _Climb(context, least)
-    if _needs_couple(problem) and (climb.spare() >= context.sample.n or not problem.space.has_start):
-        climb.ahead["couple"] = 0
-
-    climb.step("baseline", Found(problem.space.baseline, climb.sign * context.baseline.value), [])
-    if vine_rungs.has_vines(problem):
-        for name in vine_rungs.GREEDY_DESIGNS:
-            climb.step(name, vine_rungs.greedy_on_a_prefix(climb.towards(name), name), [])
-        corners, greedy = climb.vines()
-        rival = corners if climb.loss(climb.rungs["frechet"]) < climb.loss(climb.rungs["greedy"]) else greedy
-        climb.step("refine", vine_rungs.refine_until_settled(climb.towards("refine"), [rival], corners), [])
-    vine = None if problem.is_wide else min(climb.honouring(), key=climb.loss, default=None)
-
-    if not problem.constraints.anything:
-        unconstrained = rearrange.any_copula(climb.towards("rearrange"), climb.vines()[-1:])
-        climb.step("rearrange", unconstrained, list(climb.rungs.values()))
-        found = _conclusion(climb, vine, unconstrained)
-        return replace(found, notes=[*found.notes, _NO_VINES]) if problem.is_wide else found
-
-    relaxed = rearrange.search_all_copulas(climb.towards("rearrange"), climb.vines()[-1:])
-    climb.step("rearrange", rearrange.worst_of_all(relaxed), list(climb.rungs.values()))
-    return _conclusion(climb, vine, _under_constraints(climb, vine, relaxed))
-
-
-def _under_constraints(climb: _Climb, vine: Rung | None, relaxed: Starts) -> Found:
-    """The widest search that keeps to what is known, which is the rung `couple` if the budget pays for it."""
-    problem, one_copula = climb.problem, climb.problem.space.is_one_copula
-    if "couple" not in climb.ahead:
-        if one_copula:
-            return couple.the_one_copula(climb.context)
-        found = climb.found[min(climb.honouring(), key=climb.loss).name]
-        if _needs_couple(problem):
-            found = replace(found, diagnostics=[*found.diagnostics, _ONLY_VINES])
-        return found
-    context = climb.towards("couple")
-    rival = None if vine is None else Attempt(couple.VINE, vine.dependence, climb.loss(vine), 0)
-    found = couple.the_one_copula(context) if one_copula else couple.under_constraints(context, rival, relaxed)
-    climb.step("couple", found, climb.honouring())
-    if climb.loss(climb.rungs["couple"]) < climb.loss(climb.rungs["rearrange"]):
-        calls = climb.rungs["rearrange"].model_calls
-        climb.rungs["rearrange"] = replace(climb.rungs["couple"], name="rearrange", model_calls=calls)
-        climb.checks["rearrange"] = climb.checks["couple"]
-        climb.found["rearrange"].details |= {"honours": True, "breaks": []}
-    return found
-
-
-def _conclusion(climb: _Climb, vine: Rung | None, widest: Found) -> Found:
-    """`widest` is the search that covers most of what is allowed, so what it may have missed is what the ladder may."""
-    worst = min(climb.honouring(), key=lambda rung: (climb.loss(rung), max(climb.sign * end for end in rung.interval)))
-    shown = {name: climb.found[name] for name in _SHOWN if name in climb.found}
-    details: Any = {
-        name: f.details | {"stop_reason": f.stop_reason, "notes": f.notes} for name, f in shown.items() if f.details
-    }
-    return Found(
-        worst.dependence,
-        climb.found[worst.name].loss,
-        details={"worst_rung": worst.name}
-        | details
-        | ({"one_copula": True} if climb.problem.space.is_one_copula else {}),
-        notes=climb.found[worst.name].notes,
-        vine=vine.dependence if vine and isinstance(vine.dependence, Vine) else None,
-        diagnostics=widest.diagnostics,
-        rungs=[climb.rungs[name] for name in shown],
-        checked=climb.checks[worst.name],
-    )
-
-
-def plan(problem: Spec, n: int) -> Plan:
-    least = _least_calls(problem, n)
-    checks = (len(least) - 1) * n  # `solve` pays for one check, which is that of the worst rung
-    if not problem.space.has_start:  # only `couple` can then give a value
-        checks += n
-    return Plan(
-        lambda context: _climb(context, least),
-        sum(least.values()) + checks,
-        DEFAULT_SAMPLES * n,
-        takes_all=True,
-        bounded=True,
-    )

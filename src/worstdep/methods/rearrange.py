@@ -125,6 +125,6 @@ def plan(problem: Spec, n: int) -> Plan:
         DEFAULT_SAMPLES * n,
         takes_all=True,
         bounded=True,
-        informed=False,
+        constrained=False,
         has_sampler=False,
     )

@@ -1,21 +1,14 @@
-"""The risk against the tau of one pair, for each family."""
+"""The public function of vines/scan.py."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from worstdep import validate
 from worstdep.engine.session import Execution, Folder
 from worstdep.methods.docstrings import with_shared_settings
-from worstdep.methods.grid import MAX_RECORDED, read_free_pairs, record
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
-from worstdep.problem.spec import Spec
 from worstdep.results.result import Result
-from worstdep.search import Context, Found, Plan, free_pairs
-from worstdep.vines import candidates, designs
-from worstdep.vines.designs import VineGrid
+from worstdep.vines.scan import plan
 
 
 @with_shared_settings
@@ -50,7 +43,7 @@ def scan(
 
     Notes
     -----
-    All other pairs stay as in the baseline, unless their bounds forbid that. Its verdict speaks of these vines alone:
+    All other pairs stay as in the baseline, unless their bounds forbid that. It can only break a limit:
     another copula can be far worse.
 
     Examples
@@ -68,29 +61,3 @@ def scan(
     settings: dict[str, Any] = {"pair": pair, "points": points}
     settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
     return solve(problem, "scan", plan, settings, Execution(workers, client, checkpoint, progress))
-
-
-def plan(problem: Spec, n: int, pair: Any, points: Any) -> Plan:
-    space = problem.space
-    points = validate.integer(points, "method.points", 2, MAX_RECORDED)
-    chosen = free_pairs(problem)[0] if pair is None else read_free_pairs(problem, [pair], "method.pair")[0]
-    structure = space.start.structure.with_pairs([chosen])
-    families = [family for family in space.families if space.span(structure, chosen, family)]
-
-    def search(context: Context) -> Found:
-        sign = problem.risk.sign
-        unit = np.linspace(0, 1, min(points, int(context.budget.total // (n * len(families)))))[:, None]
-        grids = [VineGrid(space, space.start, {chosen: family}, unit) for family in families]
-        losses, curves = [], []
-        for family, grid in zip(families, grids, strict=True):
-            triples = np.array([candidates.measured(context, vine) if vine else [np.nan] * 3 for vine in grid])
-            losses.append(sign * triples[:, 0])
-            intervals = triples[~np.isnan(triples[:, 0]), 1:].tolist()
-            curves.append(record(problem, family, grid, losses[-1]))
-            curves[-1]["intervals"] = intervals
-        notes = [f"Only the pair {space.label(chosen)} was scanned."] if len(space.free) > 1 else []
-        notes += [f"The budget pays for {len(unit)} of the {points} points."] if len(unit) < points else []
-        vine, loss = designs.worst_overall(grids, losses)
-        return Found(vine, loss, {"grids": curves}, notes, diagnostics=candidates.unguided(context, loss))
-
-    return Plan(search, 2 * n * len(families), points * n * len(families))

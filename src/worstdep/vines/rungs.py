@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from worstdep.copulas.vine import Vine
 from worstdep.estimate import screening
-from worstdep.methods import greedy, refine
 from worstdep.problem.spec import Spec
 from worstdep.search import Context, Found, power_of_two, tail_share
+from worstdep.vines import greedy, refine
 from worstdep.vines.candidates import is_worse
 from worstdep.vines.racing import raced
 
@@ -25,7 +25,7 @@ _ENOUGH_CALLS, _LEAST_SHARE = 20_000_000, 0.08
 
 
 def has_vines(problem: Spec) -> bool:
-    """Whether there is a vine that keeps to what is known, with a pair left to search, but not too many."""
+    """Whether there is a vine that satisfies the constraints, with a pair left to search, but not too many."""
     return bool(problem.space.free) and problem.space.has_start and not problem.is_wide
 
 
@@ -34,7 +34,7 @@ def calls_for_all(budget: float) -> float:
 
 
 def likely_calls(problem: Spec, n: int) -> float:
-    """Of all three rungs, if `refine` settles at its second try."""
+    """Of all three rungs, if `refine` converges at its second try."""
     return (1 + _GROWTH) * _first_refinement(problem, n) + 4 * n
 
 
@@ -84,13 +84,13 @@ def greedy_on_a_prefix(context: Context, rung: str) -> Found:
     return found
 
 
-def refine_until_settled(context: Context, rivals: Sequence[Vine] = (), corners: Vine | None = None) -> Found:
+def refine_until_converged(context: Context, rivals: Sequence[Vine] = (), corners: Vine | None = None) -> Found:
     """Refines on three times the calls again and again, until that finds nothing measurably worse than the last try.
     The `rivals` are vines that other searches found.
 
     The first try is held against `corners`, the vine of the Frechet-Hoeffding rung, since a worst vine that lies there
     needs no tuning. But not in a rare tail, where that try can pay for few pairs. And a try that finds nothing at all
-    settles nothing: the model may be flat around the start, as a fault tree is."""
+    shows nothing: the model may be flat around the start, as a fault tree is."""
     budget, n, test_n = context.budget, context.sample.n, _test_rows(context)
     calls = max(_first_refinement(context.problem, n), 4 * refine.least_calls(context.problem, n))
     finalists, to_beat = rivals, None if context.aimed else corners
