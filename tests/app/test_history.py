@@ -11,7 +11,7 @@ import pytest
 from support import CASE, free_port
 
 import worstdep as wd
-from worstdep.app import run
+from worstdep.app import config, folder, run
 from worstdep.app.tracking import Store
 from worstdep.errors import RunsWanted
 
@@ -39,7 +39,7 @@ def test_history_in_one_store(cli, write, monkeypatch):
     assert Store().runs()[0].data.metrics["proven"] == 1
 
     with monkeypatch.context() as patch:
-        patch.setattr(run, "carry_out", wanting_runs)
+        patch.setattr(folder, "carry_out", wanting_runs)
         code, _, err = cli("run", case, *SMALL)
     assert (code, "error" in err, "add out=outputs/" in err) == (3, False, True)
     assert history(cli)[0]["status"] == "waiting"
@@ -81,11 +81,11 @@ def test_runs_are_told_apart_filtered_and_compared(cli, write, monkeypatch):
     store = Store()
 
     def sweep(*jobs):
-        with monkeypatch.context() as patch, store.start("mine", "sweep", {}, {"worstdep.kind": "sweep"}) as parent:
-            patch.setenv(run.PARENT_VARIABLE, parent.id)
+        with store.start("mine", "sweep", {}, {"worstdep.kind": "sweep"}) as parent:
             for k, low in enumerate(jobs):
                 words = [f"case.dependence.bounds.0.tau.0={low}", "case.limit=9", "experiment=mine", f"out=s/{k}"]
-                assert cli("run", case, *SMALL, *words)[0] == 0
+                _, out = folder.compute(config.resolve([case, *SMALL, *words]))
+                run.record(store, out, run.Origin(words, parent.id), "mine")
             parent.tag({"worstdep.out": str(Path("s").absolute())})
             parent.log([("jobs", len(jobs), 0)])
         return parent.id

@@ -141,7 +141,7 @@ def _run(arguments: argparse.Namespace) -> int:
     else:
         from worstdep.app import config, run
 
-        run.run_and_print(config.from_values(plan.jobs[0].values))
+        run.run_and_print(config.from_values(plan.jobs[0].values), arguments.settings)
     return 0
 
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 from worstdep import validate
 from worstdep.app.answers import Answer, answer_of, footnotes
+from worstdep.app.folder import CONFIG
 from worstdep.app.history_table import from_here, terminal_width
 from worstdep.app.past import History, stored_result
-from worstdep.app.run import CONFIG
 from worstdep.app.settings import differing, name, settings_in, shown
 from worstdep.errors import InputError
 from worstdep.results.encoding import read_json

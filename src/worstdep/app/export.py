@@ -8,7 +8,7 @@ import numpy as np
 
 from worstdep import validate
 from worstdep.app import moving
-from worstdep.app.run import CONFIG
+from worstdep.app.folder import CONFIG
 from worstdep.arrays import Array
 from worstdep.cases.distributions import read_marginals
 from worstdep.copulas.draws import CHUNK

@@ -11,9 +11,9 @@ from worstdep import validate
 from worstdep.app import config as configs
 from worstdep.app import identity, moving
 from worstdep.app.answers import WORDS
+from worstdep.app.folder import CONFIG
 from worstdep.app.history_table import csv_of, table_of, terminal_width
 from worstdep.app.past import History, PastRun, stored_result
-from worstdep.app.run import CONFIG
 from worstdep.app.words import read_words
 from worstdep.reporting.summary import summary
 from worstdep.results.encoding import read_json

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from worstdep.app import config as configs
+from worstdep.app.folder import new_folder
 from worstdep.app.jobs import Job, Plan
 from worstdep.app.launcher import launcher
-from worstdep.app.run import PARENT_VARIABLE, SWEPT_VARIABLE, new_folder
+from worstdep.app.run import PARENT_VARIABLE, SWEPT_VARIABLE
 from worstdep.app.sweep_answer import Outcome, answer
 from worstdep.app.sweep_job import LOG, WAITING, Task
 from worstdep.app.tracking import Store

@@ -11,8 +11,8 @@ from typing import Any
 import jinja2
 
 from worstdep.app.answers import WORDS, answer_of, footnotes
+from worstdep.app.folder import CONFIG, REPORT, cautions_of
 from worstdep.app.history_table import terminal_width
-from worstdep.app.run import CONFIG, REPORT, cautions_of
 from worstdep.app.settings import settings_in
 from worstdep.app.sweep_curves import Job, Layout, Swept, arranged, changes, findings, swept_setting
 from worstdep.app.sweep_plot import sweep_figure

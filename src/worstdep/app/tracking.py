@@ -25,6 +25,7 @@ from filelock import FileLock
 from worstdep import validate
 from worstdep.app.moving import ARTIFACTS, follow_the_store, served_artifacts
 from worstdep.app.params import flattened
+from worstdep.engine.fingerprint import digest
 from worstdep.errors import InputError, RunsWanted
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ _EXPERIMENTS_AT_ONCE = 500  # a database limits the values in one query
 _OURS = "tags.`worstdep.kind` != ''"
 #: MLflow's nearest status for a run that waits for outputs made elsewhere.
 WAITING = "SCHEDULED"
+#: The tag that holds the `key=value` words of a run's command, quoted as for a shell.
+OVERRIDES_TAG = "worstdep.overrides"
 _KIND = {"mlflow.experimentKind": "custom_model_development"}  # so that its page opens on runs, not on traces
 _engines: WeakSet[Any] = WeakSet()  # SQLAlchemy's, which hold MLflow's open connections
 
@@ -124,6 +127,7 @@ def load_before_forking() -> None:
 class Store:
     def __init__(self) -> None:
         self.uri = tracking_uri()
+        self.digest = digest(_shown(self.uri))  # by which a folder knows the store that holds its run
         if self.uri.startswith(("http://", "https://")):
             _refuse_dead_server(self.uri)
         elif urlsplit(self.uri).scheme in ("", "file"):
@@ -251,9 +255,12 @@ class TrackedRun:
             status = WAITING
         else:
             status = "FAILED" if error or not self.complete else "FINISHED"
+        self.end(status, str(error) if error and status != "KILLED" else "")
+
+    def end(self, status: str, cause: str = "") -> None:
         with self._tolerant():
-            if error and status != "KILLED":
-                self._client.set_tag(self.id, "worstdep.error", str(error)[:4000])
+            if cause:
+                self._client.set_tag(self.id, "worstdep.error", cause[:4000])
             self._client.set_terminated(self.id, status)
 
     def _beat(self) -> None:
