@@ -25,7 +25,12 @@ _ONE_SIDED = 0.6  # the least share of an input's distance that is a shift to on
 def harm_details(problem: Spec, at_baseline: Array, at_worst: Array) -> Details:
     """From the (d, points) normal scores of each bad tail."""
     ranked_by = at_baseline if at_baseline.shape[1] >= _FEWEST_POINTS else at_worst
-    return {"drivers": _drivers(problem.names, ranked_by), "harmful_scores": at_worst.T.tolist()}
+    used = [j for j in range(len(problem.names)) if j not in problem.unused]
+    drivers = _drivers(tuple(problem.names[j] for j in used), ranked_by[used]) if used else []
+    details: Details = {"drivers": drivers, "harmful_scores": at_worst.T.tolist()}
+    if problem.unused:
+        details["unused"] = [problem.names[j] for j in problem.unused]
+    return details
 
 
 def _drivers(names: tuple[str, ...], scores: Array) -> list[Driver]:

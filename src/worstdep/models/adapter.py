@@ -55,6 +55,7 @@ class Adapted:
     model: Callable[..., Any]
     inputs: _Columns | _Arguments | None
     output: str | int | None
+    unused: tuple[int, ...]  # the inputs for which the function has no argument
 
     @property
     def func(self) -> Any:
@@ -95,7 +96,10 @@ def adapt(given: Any, names: Sequence[str], output: Any = None) -> Callable[[Arr
         inputs = None if order is None else _Columns(order, headings)
     else:
         inputs = _arguments(function, names)
-    return model if inputs is None and output is None else Adapted(model, inputs, output)
+    if inputs is None and output is None:
+        return model
+    passed = {*inputs.positional, *inputs.keywords.values()} if isinstance(inputs, _Arguments) else range(len(names))
+    return Adapted(model, inputs, output, tuple(j for j in range(len(names)) if j not in passed))
 
 
 def _owner(function: Any) -> Any:

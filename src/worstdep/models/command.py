@@ -63,6 +63,14 @@ class Command:
             if Path(word).is_absolute() and _is_file(Path(word))
         ]
 
+    @property
+    def unused(self) -> tuple[int, ...]:
+        """The inputs that have no place in any deck, unless the command names the table of all inputs too."""
+        if not self._templates or any("{input}" in word or _INPUT in word for word in self._written):
+            return ()
+        placed = set[str]().union(*(template.names for template in self._templates))
+        return tuple(j for j, name in enumerate(self._names) if name not in placed)
+
     def _template_of(self, word: str, folder: Path) -> Template | None:
         return next((t for t in self._templates if t.source == Path(os.path.normpath(folder / word))), None)
 

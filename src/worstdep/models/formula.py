@@ -89,7 +89,9 @@ class Formula:
         if len(text) > MAX_LENGTH:
             raise InputError(f"model.formula is longer than {MAX_LENGTH:,} characters. Write it as a python model.")
         self._text, self._names = text, tuple(names)
-        self.steps: Steps = tuple(_Parser(text, self._names).steps)
+        parser = _Parser(text, self._names)
+        self.steps: Steps = tuple(parser.steps)
+        self.unused = parser.unused
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self._text, self._names)
@@ -114,13 +116,17 @@ class _Parser:
 
     def __init__(self, text: str, names: tuple[str, ...]) -> None:
         self._columns = {unicodedata.normalize("NFC", name): column for column, name in enumerate(names)}
-        text = unicodedata.normalize("NFC", text)
-        found = [(match.group(), match.start()) for match in _TOKEN.finditer(text)]
-        self._tokens = [(_SYNONYMS.get(t, t), at) for t, at in found] + [("", len(text))]
+        self._text = unicodedata.normalize("NFC", text)
+        self._tokens = [*_tokens(self._text), ("", len(self._text))]
         self._count, self._at = len(names), 0
+        self._named: set[str] = set()  # the inputs that the text has by name
+        self._sums_all = False
         self.steps: list[Step] = []
         self._expression(0, 0)
         self._expect("")
+        unnamed = [name for name in self._columns if name not in self._named]
+        self._refuse_misread_names(unnamed)
+        self.unused = () if self._sums_all else tuple(self._columns[name] for name in unnamed)
 
     @property
     def _next(self) -> str:
@@ -128,6 +134,46 @@ class _Parser:
 
     def _error(self, problem: str) -> InputError:
         return InputError(f"model.formula, character {self._tokens[self._at][1] + 1}: {problem}")
+
+    def _refuse_misread_names(self, unnamed: list[str]) -> None:
+        """Refuse a text that spells one of these inputs as a number (2022), a constant (e for E) or a term (R-S)."""
+        words = [token for token, _ in self._tokens]
+        spelt = "\0" + "\0".join(words)
+        for name in unnamed:
+            own = "\0" + "\0".join(token for token, _ in _tokens(name)) + "\0"
+            constant = name.casefold().replace("\N{GREEK SMALL LETTER PI}", "pi")
+            if constant in _CONSTANTS and constant not in self._columns and constant in words:
+                self._at = words.index(constant)
+                other = "exp(1)" if constant == "e" else "acos(-1)"
+                raise self._error(
+                    f"{constant} is the number {_CONSTANTS[constant]:.4g}, and the input {name} is not named. "
+                    f"For the input, write {name}. For the number, write {other}."
+                )
+            if own in spelt and not name.isidentifier():
+                self._at = spelt.count("\0", 0, spelt.index(own))
+                raise self._error(
+                    f"{name} is read as arithmetic, and not as the input of that name. For the input, write `{name}` "
+                    "with the backticks. Otherwise rename the input."
+                )
+
+    def _refuse_comma_in_number(self, commas: list[int], fewest: int) -> None:
+        """Refuse min(x, 2,500), whose last comma may group thousands or be a decimal mark.
+
+        `commas` has the positions of the tokens between the arguments, and the function takes at least `fewest`."""
+        spaced = any(self._text[self._tokens[k][1] + 1].isspace() for k in commas)
+        for k in commas:
+            (left, start), (right, end) = self._tokens[k - 1], self._tokens[k + 1]
+            written = self._text[start : end + len(right)]
+            if not re.fullmatch(r"[0-9]+,[0-9][0-9.]*", written):
+                continue
+            is_padded = re.match("0[0-9]", right) is not None
+            is_plain_zero = right == "0" and not spaced  # as in max(a,b-1,0)
+            if is_padded or (len(commas) >= fewest and not is_plain_zero):
+                self._at = k - 1
+                raise self._error(
+                    f"{written} may be one number or two. Write one number without a comma, as in 1500 or 1.5. For "
+                    f"two, put a space after the comma: {left}, {right}."
+                )
 
     def _expect(self, symbol: str) -> None:
         if self._next != symbol:
@@ -175,6 +221,7 @@ class _Parser:
             self._call(token, depth)
         elif name in self._columns or token in _CONSTANTS:
             self.steps.append(self._columns[name] if name in self._columns else np.float64(_CONSTANTS[token]))
+            self._named.add(name)
             self._at += 1
         elif token == "inputs":
             raise self._error("inputs stands for all of them only in sum(inputs). Elsewhere, name each.")
@@ -184,12 +231,14 @@ class _Parser:
     def _sum(self, depth: int) -> None:
         """The steps of a + b + c, so that nothing after the parser has to know of it."""
         self._at += 1
-        first = True
+        first, commas = True, []
         while first or self._next == ",":
+            commas += [] if first else [self._at]
             self._at += 1
             if self._next == "inputs" and self._tokens[self._at + 1][0] in (",", ")"):
                 self.steps.append(0)
                 self.steps += [step for column in range(1, self._count) for step in (column, _PLUS)]
+                self._sums_all = True
                 self._at += 1
             else:
                 self._expression(0, depth + 1)
@@ -200,20 +249,29 @@ class _Parser:
                     f"written out, it has over {MAX_LENGTH:,} terms and signs. Write it as a python model."
                 )
         self._expect(")")
+        self._refuse_comma_in_number(commas, 1)
 
     def _call(self, name: str, depth: int) -> None:
         if name not in FUNCTIONS:
             raise self._error(f"{validate.show(name)} is no known function. {_instead_of(name)}")
-        arity, count = FUNCTIONS[name][1], 0
-        self._at += 1
-        while count == 0 or self._next == ",":
+        arity, commas = FUNCTIONS[name][1], []
+        self._at += 2
+        self._expression(0, depth + 1)
+        while self._next == ",":
+            commas.append(self._at)
             self._at += 1
             self._expression(0, depth + 1)
-            count += 1
+        count = len(commas) + 1
+        self._refuse_comma_in_number(commas, arity or 2)
         if self._next == ")" and (count != arity if arity else count < 2):
             raise self._error(f"{name} takes {arity or 'at least 2'} argument(s), not {count}.")
         self._expect(")")
         self.steps += [Operation(name, arity)] if arity else [Operation(name, 2)] * (count - 1)
+
+
+def _tokens(text: str) -> list[tuple[str, int]]:
+    """Each token, with typographic signs replaced by plain ones, and its position in the text."""
+    return [(_SYNONYMS.get(match.group(), match.group()), match.start()) for match in _TOKEN.finditer(text)]
 
 
 def _instead_of(function: str) -> str:

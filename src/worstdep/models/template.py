@@ -73,7 +73,7 @@ class Template:
 
 
 def read_templates(paths: Sequence[str], folder: Path, names: Sequence[str]) -> list[Template]:
-    """An input that reaches no deck would silently have no effect, so it is pointed out."""
+    """The decks of a case. A field that misspells an input is refused, since the input would have no effect."""
     templates = [Template(path, folder, names) for path in paths]
     if len({template.place for template in templates}) < len(templates):
         raise InputError("model.template: two of the files have the same name. Rename one.")
@@ -84,6 +84,4 @@ def read_templates(paths: Sequence[str], folder: Path, names: Sequence[str]) -> 
                 raise InputError(f"model.template: {template.place} has {validate.show(field)}. Write {{{name}}}.")
     if len(absent) == len(names):
         raise InputError(f"model.template has no place for any input. Write {{{names[0]}}} where that value belongs.")
-    if absent:
-        warnings.warn(f"model.template has no place for {', '.join(absent)}, such as {{{absent[0]}}}.", stacklevel=1)
     return templates

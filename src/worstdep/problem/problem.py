@@ -10,7 +10,8 @@ import numpy as np
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
-from worstdep.models.adapter import adapt
+from worstdep.models.adapter import Adapted, adapt
+from worstdep.models.command import Command
 from worstdep.models.formula import Formula
 from worstdep.models.runs import Elsewhere, read_run_keys
 from worstdep.problem.constraints.assumed import read_assumption
@@ -190,7 +191,8 @@ def spec_of(problem: Problem) -> Spec:
     model = problem._spec.model
     if problem.model is not problem._given:
         model = _read_model(problem.model, problem.names, problem._output)
-    return replace(problem._spec, model=model, risk=problem.risk, limit=problem.limit)
+    unused = model.unused if isinstance(model, Formula | Adapted | Command) else ()
+    return replace(problem._spec, model=model, unused=unused, risk=problem.risk, limit=problem.limit)
 
 
 def record_case(problem: Problem, content: dict[str, Any]) -> None:

@@ -41,6 +41,7 @@ class Spec:
     on_a_surrogate: bool = False  # whether `model` only stands in for the real one, so that nothing can be proven
     run_keys: RunKeys = field(default_factory=RunKeys, repr=False)  # how to read it; no part of the question
     assumption: Assumption | None = None  # what the key `assumed` says
+    unused: tuple[int, ...] = field(default=(), repr=False)  # the inputs that are known never to reach the model
 
     @property
     def assumed(self) -> Vine | None:

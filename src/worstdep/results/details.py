@@ -80,6 +80,7 @@ class Details(TypedDict, total=False):
     one_copula: bool  # whether what is known leaves only one
     diagnostics: list[dict[str, Any]]  # each with the fields of a Diagnostic; a stored result may lack it
     drivers: list[Driver]  # the most important first
+    unused: list[str]  # the inputs that the model does not use; absent if there is none
     harmful_scores: list[list[float]]  # normal scores of points from the worst dependence's bad tail
     probe: list[ProbeRow]  # model calls, against which a finished folder tests the model
     files: list[dict[str, Any]]  # each column that was read, as `Reading.to_dict` gives it; absent if there is none

@@ -94,7 +94,8 @@ def of_all_pairs(inquiry: Inquiry, tilt: Tilt, start: tuple[Array, Array], rows:
 
 def of_one_pair(inquiry: Inquiry, tilt: Tilt, slope: Array, rows: int) -> OnePair:
     """Pairs are tried in the order of their slopes. One sample shows that a pair cannot beat the best so far."""
-    ranked = sorted(tilt.pairs, key=lambda pair: -abs(slope[pair]))
+    used = [pair for pair in tilt.pairs if not {*pair} & {*inquiry.problem.unused}]
+    ranked = sorted(used or tilt.pairs, key=lambda pair: -abs(slope[pair]))
     if len(ranked) > MOST_PAIRS:
         inquiry.left_out.append(f"trying alone each of the {len(ranked) - MOST_PAIRS:,} pairs with the least slopes")
     moves = [(pair, side * (np.sign(slope[pair]) or 1.0)) for side in (1, -1) for pair in ranked[:MOST_PAIRS]]

@@ -34,7 +34,7 @@ class WhatIf:
         self._searched: dict[frozenset[int], Worst] = {frozenset(): worst}
         possible = [j for j in self.problem.space.varying if _may_be_independent(self.problem.constraints, j)]
         #: The inputs that may be independent, and are not known to be.
-        self.open = [j for j in possible if not _is_independent(self.problem, j)]
+        self.open = [j for j in possible if not _is_independent(self.problem, j) and j not in self.problem.unused]
         self.impossible = set(self.problem.space.varying) - set(possible)
 
     def screened(self, inputs: Sequence[int], calls: float) -> Worst:

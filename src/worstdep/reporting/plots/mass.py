@@ -53,7 +53,7 @@ def pairs_that_matter(result: Record, drawn: list[Scatter], problem: Spec | None
     """For a vine, by what their removal gains if that was measured, and else by their tau. For boxes, by how far the
     harmful ones, or else all points, lie from independent points."""
     names, taus = result.dependence.names, np.array(result.tau_matrix)
-    varying = [j for j in range(len(names)) if not _is_constant(result, problem, j)]
+    varying = _worth_drawing(result, problem)
     if isinstance(result.dependence, Boxes) and len(varying) > _MOST_PAIRED:
         away = _distances_from_uniform(drawn[-1].uniforms)
         varying = sorted(sorted(varying, key=lambda j: -away[j])[:_MOST_PAIRED])
@@ -115,7 +115,7 @@ def pair_figure(result: Record, drawn: list[Scatter], pair: Pair, problem: Spec 
 def inputs_figure(result: Record, drawn: list[Scatter], problem: Spec | None) -> Figure:
     """A row for each input, with the values that it takes in the harmful outcomes."""
     names, away = result.dependence.names, _distances_from_uniform(drawn[-1].uniforms)
-    varying = [j for j in range(len(names)) if not _is_constant(result, problem, j)]
+    varying = _worth_drawing(result, problem)
     shown = sorted(sorted(varying, key=lambda j: -away[j])[:_MOST_INPUTS])
     figure = Figure(figsize=(WIDTH, 1.1 + 0.3 * len(shown)))
     ax, rng = figure.subplots(), generator(0, "drawing")
@@ -143,6 +143,14 @@ def _distances_from_uniform(uniforms: Array) -> Array:
 
 def _unevenness(uniforms: Array) -> float:
     return float(np.histogram2d(uniforms[:, 0], uniforms[:, 1], _BINS, [(0, 1), (0, 1)])[0].std())
+
+
+def _worth_drawing(result: Record, problem: Spec | None) -> list[int]:
+    """The inputs that vary and that the model uses. If they make no pair, all that vary."""
+    names, unused = result.dependence.names, details_of(result).get("unused", [])
+    varying = [j for j in range(len(names)) if not _is_constant(result, problem, j)]
+    used = [j for j in varying if names[j] not in unused]
+    return used if len(used) > 1 else varying
 
 
 def _is_constant(result: Record, problem: Spec | None, j: int) -> bool:
