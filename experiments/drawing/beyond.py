@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from experiments.library import Library
 from worstdep.reporting.labels import RUNGS, axis_title
 from worstdep.reporting.plots.break_even import draw_correlations, draw_ranking, draw_share
-from worstdep.reporting.plots.ladder import BRACKET, draw_ladder
+from worstdep.reporting.plots.ladder import WORST_RANGE, draw_ladder
 from worstdep.reporting.plots.style import BLACK, BLUE, COLOURS, GREEN, MARKERS, ORANGE, RED
 from worstdep.results.result import Result
 
@@ -23,14 +23,14 @@ def ladders(library: Library) -> Figure:
     marks = [
         ("A vine", BLUE, "o", BLUE),
         ("Any copula", RED, "o", RED),
-        ("* Sets aside what is known", RED, "o", "white"),
+        ("* Violates the constraints", RED, "o", "white"),
         ("No copula passes this", GREEN, "D", GREEN),
     ]
     handles = [
         Line2D([], [], ls="", marker=mark, color=edge, mfc=face, label=label) for label, edge, mark, face in marks
     ]
     figure.legend(
-        handles=[*handles, Patch(fc=(ORANGE, 0.2), ec=(ORANGE, 0.5), label=BRACKET)],
+        handles=[*handles, Patch(fc=(ORANGE, 0.2), ec=(ORANGE, 0.5), label=WORST_RANGE)],
         loc="outside lower center",
         ncols=5,
         title=f"Lower is worse. Bars are sampling errors (95%) under one dependence, at n = {results[order[0]].n:,}. "

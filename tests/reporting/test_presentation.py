@@ -48,14 +48,15 @@ def ladder(limit, bound=None, known=None, details=None, **changes):
     rungs.append(worst := rung("couple" if known else "rearrange", -7.0, limit))
     if known:
         rungs.append(rung("rearrange", -8.0, limit, honours=False))
+    proven = None not in (limit, bound) and bound > limit
     result = replace(
         searched(),
         value=worst.value,
         interval=worst.interval,
-        verdict=worst.verdict,
+        verdict="undecided" if worst.verdict == "within" and not proven else worst.verdict,
         baseline=replace(searched().baseline, value=-4.0),
         outer_bound=bound,
-        proven=None not in (limit, bound) and bound > limit,
+        proven=proven,
         case=searched().case | {"limit": limit, "dependence": known},
         method={"name": "ladder"},
         dependence=BOARD,
@@ -87,47 +88,48 @@ def drawings(text):
 
 def test_it_opens_with_broken_proven_or_open():
     assert opening(ladder(-6.5)).startswith("BROKEN. The limit of -6.5 is broken by a dependence.")
-    assert "by a dependence that keeps to what is known." in opening(ladder(-6.5, known=KNOWN))
+    assert "by a dependence that satisfies the constraints." in opening(ladder(-6.5, known=KNOWN))
     assert "broken even with independent inputs" in opening(ladder(-3))
     proven = opening(ladder(-7.5, bound=-7.2001, known=KNOWN))
-    assert proven.startswith("PROVEN. The limit of -7.5 holds for every dependence that keeps to what is known")
+    assert proven.startswith("PROVEN. The limit of -7.5 holds for every dependence that satisfies the constraints")
     assert "outer bound of -7.21" in proven
     both_sides = opening(ladder(-7.5, bound=-9.0))
-    assert re.match(r"OPEN\. .*no proof.*between -7.00 .* and the outer bound of -9.00.*To close", both_sides)
-    assert re.match(r"OPEN\. .*-7.00 .* or worse.*no outer bound.*as a formula", opening(ladder(-7.5)))
+    assert re.match(r"OPEN\. .*not proven.*between -7.00 .* and the outer bound of -9.00.*To close", both_sides)
+    assert re.match(r"OPEN\. .*-7.00 .* or worse.*no outer bound.*a formula", opening(ladder(-7.5)))
     assert opening(ladder(None, bound=-9.0)).startswith("NO LIMIT IS SET.")
 
 
-def test_undecided_tells_a_small_sample_from_an_unsettled_search():
-    assert re.match(r"OPEN, AND UNDECIDED.*cannot tell.*Raise n", opening(ladder(-7.01, verdict="undecided")))
+def test_undecided_tells_a_small_sample_from_a_search_without_a_proof():
+    assert re.match(r"OPEN\..*cannot tell.*Raise n", opening(ladder(-7.01, verdict="undecided")))
     settling = {"settled": False, "effort": [[10, -5], [500, -6.5], [1000, -7]], "starts": {"a": -7, "b": -5.5}}
     result = ladder(
         -7.5, verdict="undecided", details={"rearrange": {"settling": settling | {"reach": -8.5, "last_gain": 0.5}}}
     )
-    assert re.match(r"OPEN, AND UNDECIDED.*may well have missed", opening(result))
+    assert re.match(r"OPEN\..*not proven", opening(result))
     assert "Raise n" not in opening(result)
-    assert re.search(r"Any copula -7.00 \S+ to \S+ undecided", words(result))
+    assert re.search(r"Any copula -7.00 \S+ to \S+ within", words(result))
     assert re.search(
-        r"did not settle.*last doubling of its effort moved the value by 0.50.*-7.00 and -5.50", in_full(result)
+        r"did not converge.*last doubling of its effort moved the value by 0.50.*-7.00 and -5.50", in_full(result)
     )
     assert "-8.5" not in in_full(result)  # a guess, which would read as the end of a range
     assert "Raise n" not in opening(ladder(-7.5, verdict="undecided", interval=(-math.inf, -6.9)))
 
 
 def test_it_says_which_copulas_were_searched():
-    vines = replace(searched(), case=searched().case | {"limit": -99}, verdict="within")
+    vines = replace(searched(), case=searched().case | {"limit": -99}, verdict="undecided")
     assert re.search(r"Only smooth dependence.*Run the ladder", opening(vines))
     assert "Only smooth" not in opening(ladder(-7.5, known=KNOWN))
     aside = ladder(-6.5, known=KNOWN, method={"name": "rearrange"}, rungs=[], vine=None)
-    assert opening(replace(aside, details={"honours": False})).startswith("BROKEN, WITH WHAT IS KNOWN SET ASIDE")
+    violating = opening(replace(aside, verdict="undecided", details={"honours": False}))
+    assert re.match(r"OPEN\. .*violates your constraints does break the limit", violating)
     assert opening(replace(aside, details={"honours": True})).startswith("BROKEN. ")
 
 
 def test_it_says_what_a_rung_breaks_and_what_separates_vine_and_copula():
     result = ladder(-7.5, known=KNOWN, details={"rearrange": {"breaks": ["(A, B) has tau 0.95"]}})
     text = words(result)
-    assert "* Any copula does not keep to what is known: (A, B) has tau 0.95." in text
-    assert "A dependence that sets aside what is known does break the limit" in text
+    assert "* Any copula violates the constraints: (A, B) has tau 0.95." in text
+    assert "A dependence that violates your constraints does break the limit" in text
     assert re.search(
         "worst vine gives -6.00, and the worst copula -7.00.* 1% of all outcomes.*says little", in_full(result)
     )
@@ -141,10 +143,10 @@ def test_the_baseline_is_called_independent_only_if_it_is():
 
 
 def test_a_proof_names_the_knowledge_that_it_rests_on():
-    record = {"how": "By a sum.", "rests_on": ["the margins"], "uses": ["the groups"], "cut_short": False}
+    record = {"how": "By a sum.", "rests_on": ["the marginals"], "uses": ["the groups"], "cut_short": False}
     result = ladder(-7.5, -7.2, KNOWN, {"bound": record, "rearrange": {"breaks": ["a", "b", "c"]}})
-    assert "The proof rests on the margins and the groups." in opening(result)
-    assert "what is known: a; c; and 1 more in result.json. So it can pass the outer bound." in words(result)
+    assert "The proof rests on the marginals and the groups." in opening(result)
+    assert "the constraints: a; c; and 1 more in result.json. So it can pass the outer bound." in words(result)
 
 
 def test_sampling_noise_is_not_taken_for_a_gap_between_vine_and_copula():

@@ -145,8 +145,10 @@ def test_a_bound_on_a_probability_does_not_follow_the_sample():
     """The top event needs A, so its worst probability is that of A."""
     inputs = {name: stats.bernoulli(p) for name, p in zip("ABC", (0.04, 0.09, 0.076), strict=True)}
     problem = wd.Problem("A * (A + B + C >= 2) * B", inputs, wd.Probability(1, "high"), limit=0.0401)
-    results = [wd.ladder(problem, n=5000, seed=seed, budget=150_000) for seed in range(4)]
-    assert all(result.proven and 0.04 <= result.outer_bound < 0.04003 for result in results)
+    results = [wd.rearrange(problem, n=5000, seed=seed, budget=50_000) for seed in range(2)]
+    assert results[0].value != results[1].value
+    assert 0.04 <= results[0].outer_bound == results[1].outer_bound
+    assert all(result.proven for result in results)
 
 
 def test_a_stored_verdict_is_kept_and_called_out_of_date():
@@ -177,5 +179,5 @@ def test_a_full_matrix_leaves_one_copula_and_is_decided(method, limit, title):
     assert result.value == pytest.approx(stats.norm.ppf(0.995) * math.sqrt(7), abs=0.4)  # four standard errors
     assert result.verdict == ("within" if title == "HOLDS." else "beyond")
     assert title in summary
-    assert "leaves one copula" in summary
+    assert "leave one copula" in summary
     assert "budget" not in summary

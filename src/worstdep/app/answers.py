@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from worstdep.problem.risk import Probability, Risk
 from worstdep.reporting.digits import Digits, as_given, shared_place, shared_significance
-from worstdep.reporting.labels import ON_SURROGATE, SETS_ASIDE, answer
+from worstdep.reporting.labels import ON_SURROGATE, VIOLATES, answer
 from worstdep.reporting.statement import statement
 from worstdep.results.record import Record, risk_of
 
@@ -13,7 +13,7 @@ from worstdep.results.record import Record, risk_of
 WORDS = ("broken", "open", "holds", "proven")
 #: The tags in MLflow that hold an Answer's `word` and `marks`, so that a history need not open each result.
 WORD_TAG, MARKS_TAG = "worstdep.statement", "worstdep.marks"
-_FOOTNOTES = {SETS_ASIDE: "Not held to what is known.", ON_SURROGATE: "Rests on a surrogate."}
+_FOOTNOTES = {VIOLATES: "Not held to what is known.", ON_SURROGATE: "Rests on a surrogate."}
 
 
 class Answer(NamedTuple):
@@ -53,7 +53,7 @@ class Answer(NamedTuple):
         """A limit that breaks only with what is known set aside must not read like one that is broken."""
         if self.limit is None:
             return ""
-        return self.word + SETS_ASIDE if self.word == "broken" and SETS_ASIDE in self.marks else self.word
+        return self.word + VIOLATES if self.word == "broken" and VIOLATES in self.marks else self.word
 
     def _digits(self, size: float) -> Digits:
         if isinstance(self.risk, Probability):
@@ -76,7 +76,7 @@ def answer_of(result: Record) -> Answer:
         result.verdict,
         result.proven,
         statement(result).kind,
-        ("" if answer(result).honours else SETS_ASIDE) + (ON_SURROGATE if "surrogate" in result.details else ""),
+        ("" if answer(result).honours else VIOLATES) + (ON_SURROGATE if "surrogate" in result.details else ""),
         result.baseline.interval,
         result.case.get("quantity"),
     )

@@ -1,4 +1,4 @@
-"""The worst copula of any kind that keeps to what is known."""
+"""The worst copula of any kind that satisfies the constraints."""
 
 from typing import Any
 
@@ -20,8 +20,11 @@ from worstdep.vines.rungs import has_vines, refine_until_converged
 
 DEFAULT_SAMPLES = 400  # the default budget, in samples of n
 VINE = "worst vine"
-_VINES, _TRIAL, _RELAXED = 0.2, 0.05, 0.35  # of the calls beyond the least
-_VINES_AS_A_START = 0.05  # with nothing known, the search of all copulas goes on from the worst vine
+# Shares of the calls beyond the least. The routes get what these leave.
+_VINES = 0.2
+_VINES_AS_A_START = 0.05  # with no constraints, the search of all copulas goes on from the worst vine
+_TRIAL = 0.05  # measuring the worst vine on fresh points, to compare it with other copulas
+_RELAXED = 0.35  # the search that ignores the constraints
 
 
 @with_shared_settings
@@ -30,7 +33,7 @@ def couple(
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
-    """Find the worst copula of any kind that keeps to what is known of the dependence.
+    """Find the worst copula of any kind that satisfies the constraints of the dependence.
 
     Parameters
     ----------
@@ -51,14 +54,14 @@ def couple(
 
     Notes
     -----
-    The search splits the problem along its failure modes and along what is known, into problems of `rearrange`'s
+    The search splits the problem along its failure modes and along the constraints, into problems of `rearrange`'s
     kind. It may cover only part of the copulas that are allowed: each split leaves some of them out, and sizes are
     capped. The notes say what was left out.
     A model that is a formula, or is declared monotone, also gets an outer bound.
 
     Examples
     --------
-    A correlation near 0 does not protect the tail: the worst case is -1.92, as with nothing known.
+    A correlation near 0 does not protect the tail: the worst case is -1.92, as with no constraints.
 
     >>> from scipy import stats
     >>> import worstdep as wd
@@ -81,38 +84,48 @@ def search_under_constraints(context: Context, vine: Attempt | None, relaxed: St
 
 
 def the_one_copula(context: Context) -> Found:
-    """Where what is known leaves nothing to search."""
+    """Where the constraints leave nothing to search."""
     baseline, loss = context.problem.space.baseline, context.problem.risk.sign * context.baseline.value
     return Found(baseline, loss, {"one_copula": True}, vine=baseline)
 
 
-def _search(context: Context, least: int) -> Found:
+def _search(context: Context) -> Found:
+    """The worst vine, the search that ignores the constraints, and then the routes that satisfy them."""
     problem, budget = context.problem, context.budget
     if problem.space.is_one_copula:
         return the_one_copula(context)
-    spare, vine, vines = budget.total - least, None, []
-    if has_vines(problem):
-        share = _VINES if problem.constraints.anything else _VINES_AS_A_START
-        calls = refine.least_calls(problem, context.sample.n) + share * spare
-        found = refine_until_converged(context.on(budget.part(calls)))
-        vines = [found.dependence] if isinstance(found.dependence, Vine) else []
-        loss = found.loss
-        if _TRIAL * spare >= context.sample.n / 10:
-            loss = problem.risk.sign * trial(context, found.dependence, _TRIAL * spare).value
-        vine = Attempt(VINE, found.dependence, loss, context.evaluator.calls)
-    elif problem.space.baseline_allowed:
-        vine = Attempt(VINE, problem.space.baseline, problem.risk.sign * context.baseline.value, 0)
-    calls = rearrange.least_calls(problem) + _RELAXED * spare if problem.constraints.anything else budget.left
+    spare = budget.total - _least_calls(problem, context.sample.n)
+    vine = _worst_vine(context, spare)
+    starts = [vine.dependence] if vine and has_vines(problem) and isinstance(vine.dependence, Vine) else []
 
-    def in_general() -> Found:
-        relaxed = rearrange.search_all_copulas(context.on(budget.part(min(calls, budget.left))), vines)
+    def all_copulas() -> Found:
+        calls = rearrange.least_calls(problem) + _RELAXED * spare if problem.constraints.anything else budget.left
+        relaxed = rearrange.search_all_copulas(context.with_calls(min(calls, budget.left)), starts)
         return search_under_constraints(context.on(budget.rest()), vine, relaxed)
 
     if problem.constraints.anything:
-        return in_general()
-    found = long_sum.worst_copula(context.on(budget.rest()), in_general)
-    found.vine = found.vine or (vines[0] if vines else None)
+        return all_copulas()
+    found = long_sum.worst_copula(context.on(budget.rest()), all_copulas)
+    found.vine = found.vine or next(iter(starts), None)
     return found
+
+
+def _worst_vine(context: Context, spare: float) -> Attempt | None:
+    """None if no vine is known to satisfy the constraints."""
+    problem, n = context.problem, context.sample.n
+    if not has_vines(problem):
+        baseline = Attempt(VINE, problem.space.baseline, problem.risk.sign * context.baseline.value, 0)
+        return baseline if problem.space.baseline_allowed else None
+    share = _VINES if problem.constraints.anything else _VINES_AS_A_START
+    found = refine_until_converged(context.with_calls(refine.least_calls(problem, n) + share * spare))
+    loss = found.loss
+    if _TRIAL * spare >= n / 10:
+        loss = problem.risk.sign * trial(context, found.dependence, _TRIAL * spare).value
+    return Attempt(VINE, found.dependence, loss, context.evaluator.calls)
+
+
+def _least_calls(problem: Spec, n: int) -> int:
+    return rearrange.least_calls(problem) + (refine.least_calls(problem, n) if has_vines(problem) else 0)
 
 
 def plan(problem: Spec, n: int) -> Plan:
@@ -121,7 +134,5 @@ def plan(problem: Spec, n: int) -> Plan:
             "dependence.bounds_on: edges speaks of vines alone, and couple searches all copulas. Use method=refine "
             "or ladder, or set bounds_on: ordinary."
         )
-    least = rearrange.least_calls(problem) + (refine.least_calls(problem, n) if has_vines(problem) else 0)
-    return Plan(
-        lambda context: _search(context, least), least, least + DEFAULT_SAMPLES * n, takes_all=True, bounded=True
-    )
+    least = _least_calls(problem, n)
+    return Plan(_search, least, least + DEFAULT_SAMPLES * n, takes_all=True, bounded=True)

@@ -10,7 +10,7 @@ _Method = TypeVar("_Method", bound=Callable[..., Any])
 SHARED_SETTINGS = {
     "problem": """\
 problem : Problem
-    The model, its inputs, the risk, and what is known of the dependence.""",
+    The model, its inputs, the risk, and the dependence constraints.""",
     "n": """\
 n : int, default 300000
     The size of the sample that candidates share, and of each check on fresh points. It also sets the effort of

@@ -51,9 +51,9 @@ def explain(
           and the "pair" that does so alone, by the change "pair_correlation". Each is 0 if the assumed copula breaks
           the limit, and None if nothing found does.
         - "if_independent": for each input, the worst case if it were independent of all others. None where that
-          contradicts what is known.
+          contradicts the constraints.
         - "enough": a shortest list found of such inputs with which the limit is no longer broken, or None.
-        - "best": the mildest value found, for a quantile or a probability.
+        - "best": the least severe value found, for a quantile or a probability.
         - "left_out": what the budget, or the number of inputs, did not allow.
 
     Notes

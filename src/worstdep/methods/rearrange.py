@@ -30,7 +30,7 @@ def rearrange(
     n: int = N, seed: int = 0, budget: int | None = None, estimator: str = "auto",
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
-    """Find the worst copula of any kind, with what is known of the dependence set aside.
+    """Find the worst copula of any kind, ignoring the dependence constraints.
 
     Parameters
     ----------
@@ -45,7 +45,7 @@ def rearrange(
     Returns
     -------
     Result
-        Its `details["honours"]` tells whether the copula happens to keep to what is known, and
+        Its `details["honours"]` tells whether the copula happens to satisfy the constraints, and
         `details["settling"]` how the value moved with effort.
 
     Notes
@@ -87,7 +87,7 @@ def search_all_copulas(context: Context, vines: Sequence[Vine] = ()) -> Starts:
 
 
 def any_copula(context: Context, vines: Sequence[Vine] = ()) -> Found:
-    """Where no search under knowledge follows, which would need the general search's starts."""
+    """Where no search under constraints follows, which would need the general search's starts."""
     found = long_sum.worst_copula(
         context, lambda: _concluded(search_all_copulas(context.on(context.budget.rest()), vines))
     )
@@ -108,7 +108,7 @@ def _beside_constraints(problem: Spec, found: Found) -> Found:
     breaks = problem.constraints.broken_by(found.dependence) if problem.constraints.anything else []
     found.details |= {"boxes": found.details.get("boxes", 0), "honours": not breaks, "breaks": breaks}
     if breaks:
-        found.notes.append('The value under "Any copula" sets aside what is known of the dependence.')
+        found.notes.append('The value under "Any copula" ignores the dependence constraints.')
     if found.dependence is problem.space.baseline:
         found.notes.append("No copula worse than the baseline was found, so the baseline stands in for it.")
     return found

@@ -70,7 +70,7 @@ def _share(found: BreakEven) -> str:
     if _is_rough(share, ends := found["share_interval"]) and ends:
         text += f"; {_percent(ends[0], -1)} to {_percent(ends[1], 1)}, given sampling error"
     text += f"). {other_side or 'No smaller share is proven safe.'}"
-    return text if found["blend_honours"] else f"{text} Such a cause would itself go against what is known."
+    return text if found["blend_honours"] else f"{text} Such a cause would itself violate the constraints."
 
 
 def _correlations(found: BreakEven) -> str:
@@ -92,7 +92,7 @@ def _correlations(found: BreakEven) -> str:
 def _independence(result: Record) -> Finding:
     details, question = details_of(result), "Whose independence is worth defending?"
     if not details["ranking"]:
-        return Finding(question, "What is known leaves no further input that could be independent of all others.")
+        return Finding(question, "The constraints leave no further input that could be independent of all others.")
     if (defence := details["defence"]) is None or not details["enough"]:
         none = details["enough"] is None and result.case.get("limit") is not None
         return Finding(question, "No list of independent inputs was found to be enough. " * none + _leaders(result))
@@ -125,7 +125,7 @@ def _leaders(result: Record) -> str:
     first, shown = list(itertools.takewhile(lambda row: row["rank"] == 1, ranked)), digits_of(result)
     sign, value = risk_of(result).sign, f"{shown(first[0]['value'])} (attained)"
     if min(sign * end for end in first[0]["interval"]) <= max(sign * end for end in result.interval):
-        return "No single input's independence makes the worst case measurably milder."
+        return "No single input's independence makes the worst case measurably less severe."
     if len(first) == 1:
         return f"That of {_names([first[0]['input']])[0]} helps most: the worst case found is then {value}."
     names = _few(_names([row["input"] for row in first]))
@@ -137,7 +137,7 @@ def _best(result: Record) -> Finding:
     if best is None:
         return Finding("", "")
     sign, shown = risk_of(result).sign, digits_of(result)
-    text = f"The mildest dependence found gives {shown(best['value'])} (attained)"
+    text = f"The least severe dependence found gives {shown(best['value'])} (attained)"
     if limit is None or max(sign * (end - limit) for end in best["interval"]) >= 0:
         return Finding("The best case?", f"{text}.")
     if (bound := best["outer_bound"]) is not None and sign * (bound - limit) < 0:

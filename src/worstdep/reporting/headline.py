@@ -6,7 +6,7 @@ from worstdep.reporting.assumptions import default_family
 from worstdep.reporting.digits import as_given
 from worstdep.reporting.labels import risk_in_words
 from worstdep.reporting.remarks import listed
-from worstdep.reporting.statement import has_known_matrix, statement, that_keeps
+from worstdep.reporting.statement import has_known_matrix, statement, that_satisfies
 from worstdep.results.details import details_of
 from worstdep.results.migrations import doubts_in
 from worstdep.results.record import Record, risk_of
@@ -21,7 +21,7 @@ def question(result: Record) -> str:
     if limit is None:
         asked = f"How {'low' if risk.sign == 1 else 'high'} can dependence between the inputs make {subject}?"
     else:
-        side, which = "above" if risk.sign == 1 else "below", that_keeps(result) or " of the inputs"
+        side, which = "above" if risk.sign == 1 else "below", that_satisfies(result) or " of the inputs"
         asked = f"Does {subject} stay {side} {as_given(limit)}, under every dependence{which}?"
     return f"{asked} {default_family(result)}".rstrip()
 
@@ -60,9 +60,9 @@ def next_step(result: Record) -> str:
 
 
 def _with_one_copula(result: Record) -> str:
-    """`explain` stays within what is known, so that must become an assumption first."""
+    """`explain` stays within the constraints, so they must become an assumption first."""
     if result.verdict == "beyond" or "surrogate" in details_of(result):
-        return "Next: change the design, or check what is known." if result.verdict == "beyond" else ""
+        return "Next: change the design, or check the constraints." if result.verdict == "beyond" else ""
     known = result.case["dependence"]
     if known.get("assumed") and known.get("correlation"):
         step = "remove `correlation`, keep `assumed`"

@@ -34,13 +34,13 @@ MEANINGS = {
     "frechet": "a few pairs of inputs move in perfect step, or as nearly as they may",
     "greedy": "a vine of the few pairs that matter most",
     "refine": "a vine with all its pairs tuned together",
-    "couple": "the worst dependence found of any kind that keeps to what is known",
+    "couple": "the worst dependence found of any kind that satisfies the constraints",
     "rearrange": "the worst dependence found of any kind",
     "emulate": "the dependence found on the surrogate, tried on the real model",
 }
 #: The searches that are not confined to vines.
 OVER_ALL_COPULAS = ("couple", "rearrange")
-SETS_ASIDE, ON_SURROGATE = "*", "~"
+VIOLATES, ON_SURROGATE = "*", "~"
 _FAR = 1000  # times the values: a bound so far off does not need their last digit
 _SPARE_POINTS = 40  # of n: boxes hold up to so many more than the tail
 
@@ -64,7 +64,7 @@ class Step(NamedTuple):
     def marked_label(self) -> str:
         words = [self.label]
         if not self.honours:
-            words.append(SETS_ASIDE)
+            words.append(VIOLATES)
         if self.on_surrogate:
             words.append(ON_SURROGATE)
         return " ".join(words)
@@ -125,10 +125,10 @@ def _own_search(result: Record) -> str:
     """The value of `explain` is that of `couple`, or of `rearrange` where that is the same."""
     if result.method["name"] != "explain":
         return str(result.method["name"])
-    return "couple" if is_informed(result) else "rearrange"
+    return "couple" if has_constraints(result) else "rearrange"
 
 
-def is_informed(result: Record) -> bool:
+def has_constraints(result: Record) -> bool:
     """Whether the case knows anything of the dependence."""
     given = result.case.get("dependence") or {}
     return any(value for key, value in given.items() if key not in ("families", "bounds_on", "assumed"))

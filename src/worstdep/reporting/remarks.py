@@ -12,7 +12,7 @@ from worstdep.text import percent
 
 TERMS = "A copula is any way for the inputs to move together. A vine is one made of smooth links of pairs."
 _SMALL_SHARE = 0.1  # of the probability: too little to show in a correlation
-_SAME = 0.05  # of the way from the baseline to the worst copula
+_SAME = 0.05  # of the increase over the baseline
 _MOST_STARTS = 4
 #: What a search has to beat. These are recorded beside its starts, but need not agree with them.
 _RIVALS = ("baseline", "corners", "worst vine")
@@ -97,7 +97,7 @@ def _settling(result: Record, step: Step) -> str:
 
 
 def bound(result: Record) -> list[str]:
-    """Where the outer bound comes from. A note says what it sets aside."""
+    """Where the outer bound comes from. A note says what it ignores."""
     record = details_of(result).get("bound")
     if record is None or result.outer_bound is None:
         return []

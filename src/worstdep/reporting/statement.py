@@ -10,7 +10,7 @@ from worstdep.reporting.labels import (
     bound_text,
     capitalised,
     digits_of,
-    is_informed,
+    has_constraints,
     reliability_index,
     risk_in_words,
     searched_all_copulas,
@@ -44,7 +44,7 @@ def statement(result: Record) -> Statement:
 
 def _by_verdict(result: Record) -> Statement:
     if result.case.get("limit") is None:
-        return Statement("none", "No limit is set.", _joined(_change(result), _bracket(result)))
+        return Statement("none", "No limit is set.", _joined(_change(result), _range_of_the_worst(result)))
     if reason := why_outdated(result):
         return _outdated(result, reason)
     if result.verdict == "beyond":
@@ -60,23 +60,25 @@ def _is_one_copula(result: Record) -> bool:
 
 def _outdated(result: Record, reason: str) -> Statement:
     text = f"This result was stored as `{result.verdict}`, which today's rules do not give: {reason}."
-    text = _joined(text, _change(result), _bracket(result))
+    text = _joined(text, _change(result), _range_of_the_worst(result))
     return Statement("open", "Open, and out of date.", text, "Next: run the case again, into a new folder.")
 
 
 def _holds(result: Record) -> Statement:
     text = f"{_limit(result)} holds, beyond sampling error."
-    return Statement("holds", "Holds.", _joined(text, _change(result), _bracket(result), _broken_by_another(result)))
+    return Statement(
+        "holds", "Holds.", _joined(text, _change(result), _range_of_the_worst(result), _broken_by_another(result))
+    )
 
 
 def _broken(result: Record) -> Statement:
     start = starting_point(result)
-    text = f"{_limit(result)} is broken by a dependence{that_keeps(result)}"
+    text = f"{_limit(result)} is broken by a dependence{that_satisfies(result)}"
     if start.verdict == "beyond" and start.honours and not start.on_surrogate:
         text = f"{_limit(result)} is broken even {at_the_start(result)}"
     elif "surrogate" in details_of(result):
         text += ", as runs of the real model show"
-    return Statement("broken", "Broken.", _joined(f"{text}.", _change(result), _bracket(result)))
+    return Statement("broken", "Broken.", _joined(f"{text}.", _change(result), _range_of_the_worst(result)))
 
 
 def _proven(result: Record) -> Statement:
@@ -84,7 +86,7 @@ def _proven(result: Record) -> Statement:
         "proven",
         "Proven.",
         _joined(
-            f"{_limit(result)} holds for every dependence{that_keeps(result)}: none can pass the outer bound of "
+            f"{_limit(result)} holds for every dependence{that_satisfies(result)}: none can pass the outer bound of "
             f"{bound_text(result)}.",
             _change(result),
             _premises(result),
@@ -93,7 +95,7 @@ def _proven(result: Record) -> Statement:
 
 
 def _open(result: Record) -> Statement:
-    text = _joined(_why_open(result), _change(result), _bracket(result), _broken_by_another(result))
+    text = _joined(_why_open(result), _change(result), _range_of_the_worst(result), _broken_by_another(result))
     return Statement("open", "Open.", text, _joined("To close the gap:", *_remedies(result)))
 
 
@@ -103,7 +105,7 @@ def _why_open(result: Record) -> str:
         return f"This run cannot tell whether {limit} holds, even under the dependence that it found."
     if _is_one_copula(result):
         return f"The sample is in doubt, so this run cannot tell whether {limit} holds."
-    allowed = "allowed " if is_informed(result) else ""
+    allowed = "allowed " if has_constraints(result) else ""
     return f"No {allowed}dependence that was found breaks {limit}, but it is not proven that none does."
 
 
@@ -144,14 +146,14 @@ def has_known_matrix(result: Record) -> bool:
     return any(matrix.get("family") for matrix in matrices_in(result.case))
 
 
-def _bracket(result: Record) -> str:
+def _range_of_the_worst(result: Record) -> str:
     """Where the true worst case lies."""
     if "surrogate" in details_of(result):
         return _confirmed(result)
     if _is_one_copula(result):
-        return "What is known leaves one copula, so there is no worse dependence to look for."
+        return "The constraints leave one copula, so there is no worse dependence to look for."
     if not answer(result).honours:
-        return "That dependence sets aside what is known, so the true worst case may be milder."
+        return "That dependence violates the constraints, so the true worst case may be less severe."
     value, bound, sign = digits_of(result)(result.value), result.outer_bound, risk_of(result).sign
     if sign * result.value == -math.inf:
         return ""
@@ -169,10 +171,10 @@ def _bracket(result: Record) -> str:
 
 def _confirmed(result: Record) -> str:
     risk = risk_of(result)
-    mild = result.interval[details_of(result)["surrogate"]["real_end"]]
-    if not math.isfinite(mild) or (isinstance(risk, Probability) and mild == 0):
+    confirmed = result.interval[details_of(result)["surrogate"]["real_end"]]
+    if not math.isfinite(confirmed) or (isinstance(risk, Probability) and confirmed == 0):
         return "The real runs confirm nothing of that."
-    shown = digits_of(result)(mild, towards=risk.sign)
+    shown = digits_of(result)(confirmed, towards=risk.sign)
     return f"Real runs alone show, with 95% confidence, that the true worst case is {shown} or worse."
 
 
@@ -180,7 +182,7 @@ def _vines_only(result: Record) -> str:
     if result.method["name"] == "scan":
         return "Only one pair was varied, and other kinds of dependence can be far worse."
     if result.rungs:
-        return "Only smooth dependence (vines) was searched under what is known, and other kinds can be far worse."
+        return "Only smooth dependence (vines) was searched under the constraints, and other kinds can be far worse."
     return "Only smooth dependence (vines) was searched, and other kinds can be far worse."
 
 
@@ -214,13 +216,15 @@ def _remedies(result: Record) -> list[str]:
 def _premises(result: Record) -> str:
     record = details_of(result).get("bound")
     premises = (
-        record["rests_on"] + record["uses"] if record else ["the margins", "the declaration that the model is monotone"]
+        record["rests_on"] + record["uses"]
+        if record
+        else ["the marginals", "the declaration that the model is monotone"]
     )
     return f"The proof rests on {listed(premises)}." if premises else ""
 
 
-def that_keeps(result: Record) -> str:
-    return " that keeps to what is known" if is_informed(result) else ""
+def that_satisfies(result: Record) -> str:
+    return " that satisfies the constraints" if has_constraints(result) else ""
 
 
 def _constraints(result: Record) -> dict[str, Any]:

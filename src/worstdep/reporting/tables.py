@@ -7,7 +7,7 @@ from worstdep.reporting.digits import as_given
 from worstdep.reporting.labels import (
     MEANINGS,
     ON_SURROGATE,
-    SETS_ASIDE,
+    VIOLATES,
     Step,
     bound_text,
     digits_of,
@@ -54,7 +54,7 @@ def ladder_footnotes(result: Record) -> list[str]:
     if isinstance(risk_of(result), Probability):
         lines.append("Index is the reliability index: the standard normal score that has this probability above it.")
     if any(not step.honours and not step.details.get("breaks") for step in every):
-        lines.append(f"{SETS_ASIDE} Not held to what is known.")
+        lines.append(f"{VIOLATES} Not held to the constraints.")
     lines += [_what_it_breaks(result, step) for step in every if not step.honours and step.details.get("breaks")]
     lines += _equal_to_the_baseline(every)
     if (surrogate := details_of(result).get("surrogate")) is not None:
@@ -86,7 +86,7 @@ def _what_it_breaks(result: Record, step: Step) -> str:
     if more := len(breaks) - len(shown):
         shown.append(f"and {more} more in result.json")
     passes = bound is not None and sign * step.value < sign * bound and details_of(result).get("bound", {}).get("uses")
-    text = f"{SETS_ASIDE} {step.label} does not keep to what is known: {'; '.join(shown)}."
+    text = f"{VIOLATES} {step.label} violates the constraints: {'; '.join(shown)}."
     return f"{text} So it can pass the outer bound." if passes else text
 
 
@@ -102,7 +102,7 @@ def mark_key(result: Record) -> str:
     """The footnotes in brief, for a figure."""
     every, words = steps(result), ["Bars: sampling error under one dependence."]
     if not all(step.honours for step in every):
-        words.append(f"{SETS_ASIDE} Sets aside what is known.")
+        words.append(f"{VIOLATES} Violates the constraints.")
     if any(step.on_surrogate for step in every):
         words.append(f"{ON_SURROGATE} On the surrogate.")
     return "  ".join(words)

@@ -72,12 +72,12 @@ class Details(TypedDict, total=False):
     contributions: list[Contribution]
     boxes: int
     honours: bool
-    breaks: list[str]  # sentences on what the dependence does not keep to
+    breaks: list[str]  # sentences on the constraints that the copula violates
     settling: Settling
     assumed: AssumedRecord
     bound: BoundRecord
     surrogate: SurrogateRecord
-    one_copula: bool  # whether what is known leaves only one
+    one_copula: bool  # whether the constraints leave only one
     diagnostics: list[dict[str, Any]]  # each with the fields of a Diagnostic; a stored result may lack it
     drivers: list[Driver]  # the most important first
     unused: list[str]  # the inputs that the model does not use; absent if there is none

@@ -9,7 +9,7 @@ class BreakEven(TypedDict):
     share: float | None
     share_interval: Interval | None
     proven_share: float | None
-    blend_honours: bool  # whether the blend at that share keeps to what is known, as each of its two copulas does
+    blend_honours: bool  # whether the blend at that share satisfies the constraints, as each of its two copulas does
     correlation: float | None
     correlation_interval: Interval | None
     pair: list[str] | None
@@ -22,7 +22,7 @@ class BreakEven(TypedDict):
 
 class Independence(TypedDict):
     input: str
-    rank: int | None  # from 1, for the mildest; shared by inputs that cannot be told apart
+    rank: int | None  # from 1, for the least severe; shared by inputs that cannot be told apart
     value: float
     interval: Interval
     searched: bool
@@ -43,7 +43,7 @@ class Defence(TypedDict):
 class BestCase(TypedDict):
     value: float
     interval: Interval
-    outer_bound: float | None  # no copula is milder; sought only if the value breaks the limit
+    outer_bound: float | None  # no copula is less severe; sought only if the value breaks the limit
 
 
 def no_break_even() -> BreakEven:

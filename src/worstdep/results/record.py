@@ -33,7 +33,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Rung:
-    """One step of a ladder. `honours` tells whether it keeps to the case's known pairs and bounds."""
+    """One step of a ladder. `honours` tells whether it satisfies the constraints."""
 
     name: str
     value: float

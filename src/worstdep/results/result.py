@@ -35,10 +35,10 @@ class Result(Record):
         `curve` and `estimator`.
     assumed : object or None
         The risk under the assumed copula, with the attributes of `baseline`. That copula is the case's
-        ``dependence.assumed``. By default it is the baseline if that keeps to what is known, and else the Gaussian
+        ``dependence.assumed``. By default it is the baseline if that satisfies the constraints, and else the Gaussian
         copula nearest to the middle of the bounds. None in results from before 0.3.0.
     outer_bound : float or None
-        A value that no copula can pass, if one was proven. That of `ladder` and `couple` may use what is known.
+        A value that no copula can pass, if one was proven. That of `ladder` and `couple` may use the constraints.
     verdict : {"beyond", "within", "undecided"} or None
         "beyond" if a copula that satisfies the constraints breaks the limit. "within" if the outer bound proves that it
         holds, or if it holds under the only copula that is allowed. Else "undecided", or None without a limit.
@@ -47,13 +47,13 @@ class Result(Record):
     dependence : copula
         The copula that attains `value`. ``dependence.sample(n, seed=0)`` gives (n, d) uniforms for `Problem.to_inputs`.
     vine : copula or None
-        The worst vine found that keeps to what is known. It also has `pairs`, its dependent edges, and
+        The worst vine found that satisfies the constraints. It also has `pairs`, its dependent edges, and
         ``to_pyvinecopulib()``.
     tau_matrix : list of list of float
         Kendall's tau of every two inputs under `dependence`.
     rungs : list
         A ladder's searches. Each has `name`, `value`, `interval`, `search_value`, `verdict`, `model_calls`,
-        `dependence`, and `honours`: whether its copula keeps to what is known.
+        `dependence`, and `honours`: whether its copula satisfies the constraints.
     curve : list of list of float
         [level, quantile] points of the output under `dependence`.
     estimator : {"plain", "importance"}

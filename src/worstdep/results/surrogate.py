@@ -4,8 +4,8 @@ from typing import TypedDict
 
 
 class SurrogateRecord(TypedDict):
-    """With this record, the baseline, the curves, every rung but the last and the harsh end of the interval rest on
-    the surrogate, and so does the value. The lists have one item for each run of the check."""
+    """With this record, the baseline, the curves, every rung but the last and the conservative end of the interval rest
+    on the surrogate, and so does the value. The lists have one item for each run of the check."""
 
     passed: bool
     reasons: list[str]  # why it did not pass
@@ -15,7 +15,7 @@ class SurrogateRecord(TypedDict):
     table: str | None  # the file of real runs, if the user named one
     predicted: list[float]
     real: list[float]  # NaN for a run that failed
-    low: list[float]  # the error bar, whose width was settled before the run
+    low: list[float]  # the error bar, whose width was fixed before the run
     high: list[float]
     harmful: list[bool]  # whether the point is from the harmful part of the copula found, or else spread wide
     level: float  # the output that matters: the threshold, or the worst quantile

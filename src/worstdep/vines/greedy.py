@@ -165,12 +165,12 @@ def samples_needed(problem: Spec, settings: Settings, iterations: int) -> int:
     """The most samples that the first iterations evaluate, with the starting vine and without the tests of gain."""
     free = len(free_pairs(problem))
 
-    def dearest(k: int) -> int:
+    def most_samples(k: int) -> int:
         return max(
             settings.cost(k, selected, free) for selected in (range(min(k, free - 1) + 1) if settings.drop else [k])
         )
 
-    return 1 + sum(map(dearest, range(min(iterations, len(settings.points)))))
+    return 1 + sum(map(most_samples, range(min(iterations, len(settings.points)))))
 
 
 def plan(problem: Spec, n: int, points: Any, iterations: Any, design: Any, drop: Any) -> Plan:

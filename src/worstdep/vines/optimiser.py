@@ -3,7 +3,7 @@
 The library steps by B D z, where the covariance is B D^2 B' and z is normal. The covariance starts as the identity and
 gains a few directions in each generation, so many of its eigenvalues are equal. Any basis B of their space will do,
 and the one that LAPACK returns depends on rounding, and so on the processor. We step by B D B' z, which has the same
-law and does not depend on the basis.
+distribution and does not depend on the basis.
 """
 
 import math
@@ -31,7 +31,7 @@ class Optimiser:
 
     def ask(self) -> Array:
         if self._root is None:
-            # The library does not show B D. But from one seed, its steps are B D times those of a standard normal law.
+            # The library does not show B D. But from one seed, its steps are B D times those of a standard normal.
             basis, lengths, _ = np.linalg.svd(_steps(self._cma) @ self._inverse_draws)
             self._root = basis * lengths @ basis.T
         return self.mean + self._root @ self._rng.standard_normal(len(self.mean))

@@ -79,7 +79,7 @@ def test_the_ladder_does_not_report_a_baseline_that_the_bounds_rule_out():
     exact, vine = stats.norm.ppf(0.1) * np.sqrt(2 - 2 * np.sin(np.pi / 4)), result.rungs[3]
     assert vine.value == pytest.approx(exact, abs=4 * standard_error(vine))
     assert result.rungs[-1].value <= result.value < vine.value
-    assert "Any copula does not keep to what is known" in wd.summary(result)
+    assert "Any copula violates the constraints" in wd.summary(result)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import normals, total
+from support import normals, slow, total
 
 import worstdep as wd
 from worstdep.copulas.boxes import Boxes, Part
@@ -125,15 +125,16 @@ def known(*pairs, rho=0.5):
     return {"known": [{"pair": list(pair), "parameter": rho} for pair in pairs]}
 
 
+@pytest.mark.filterwarnings("ignore:.*carry its weight")
 @pytest.mark.parametrize(
     ("d", "dependence", "rho"),
     [
         (3, {"independent": ["A", "B", "C"]}, 0),
-        (3, {"independent": ["A", "B"]}, 0),
-        (4, {"independent": [["A", "C"], ["B", "D"]]}, 0),
-        (3, known("AB"), 0.5),
-        (4, known("AB", "BC", "CD"), 0.5),
-        (3, known("AB") | {"bounds": [{"pair": ["A", "C"], "spearman": [0.1, 0.3]}]}, 0.5),
+        slow(3, {"independent": ["A", "B"]}, 0),
+        slow(4, {"independent": [["A", "C"], ["B", "D"]]}, 0),
+        slow(3, known("AB"), 0.5),
+        slow(4, known("AB", "BC", "CD"), 0.5),
+        slow(3, known("AB") | {"bounds": [{"pair": ["A", "C"], "spearman": [0.1, 0.3]}]}, 0.5),
     ],
 )
 def test_a_reported_copula_gives_a_thin_region_its_exact_probability(d, dependence, rho):

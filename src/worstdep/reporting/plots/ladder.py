@@ -11,7 +11,7 @@ from worstdep.reporting.labels import OVER_ALL_COPULAS, Step, answer, axis_title
 from worstdep.reporting.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, WIDTH, log_axis, styled, text
 from worstdep.results.record import Record, risk_of
 
-BRACKET = "The true worst case lies in here"
+WORST_RANGE = "The true worst case lies in here"
 _LOG_RATIO = 30  # between probabilities, from which on their axis is logarithmic
 _FAR = 4  # a bound that lies so many times the range of the values away is drawn at the edge
 _MARGIN = 0.08
@@ -26,7 +26,7 @@ def draw_interval(
 
 
 def draw_ladder(ax: Axes, result: Record) -> None:
-    """A hollow mark sets aside what is known, and a square rests on a surrogate. The true worst case lies in the
+    """A hollow mark violates the constraints, and a square rests on a surrogate. The true worst case lies in the
     shaded band, which runs off the panel where no bound ends it."""
     every, shown = steps(result), digits_of(result)
     _set_scale(ax, result)
@@ -40,7 +40,7 @@ def draw_ladder(ax: Axes, result: Record) -> None:
         ax.plot(_inside(ax, bound), len(every), _mark(ax, bound, "D"), color=GREEN, clip_on=False)
         _write_beside(ax, bound_text(result), len(every))
         names.append("Outer bound")
-    _draw_bracket(ax, result)
+    _draw_range_of_the_worst(ax, result)
     if (limit := result.case.get("limit")) is not None:
         ax.axvline(limit, color=BLACK, ls="--", lw=1)
         ax.annotate("limit", (limit, 1), xycoords=("data", "axes fraction"), ha="center", va="bottom", size=8)
@@ -62,14 +62,14 @@ def ladder_figure(result: Record) -> Figure:
     return figure
 
 
-def _draw_bracket(ax: Axes, result: Record) -> None:
+def _draw_range_of_the_worst(ax: Axes, result: Record) -> None:
     if not answer(result).honours or result.details.get("one_copula"):
         return
     sign, bound = risk_of(result).sign, result.outer_bound
     attained = sign * max(sign * end for end in result.interval)  # with a surrogate, the end that rests on real runs
-    label = BRACKET
+    label = WORST_RANGE
     if bound is None or math.isinf(bound):
-        bound, label = -sign * math.inf, f"{BRACKET}, or anywhere beyond"
+        bound, label = -sign * math.inf, f"{WORST_RANGE}, or anywhere beyond"
     if _inside(ax, bound) != bound:
         edge, start = ((_inside(ax, end), _ARROW_ROW) for end in (bound, attained))
         ax.annotate("", edge, start, arrowprops={"arrowstyle": "-|>", "color": ORANGE, "shrinkA": 0, "shrinkB": 1})
