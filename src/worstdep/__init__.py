@@ -15,6 +15,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from worstdep.errors import InputError as InputError
     from worstdep.errors import ModelError as ModelError
     from worstdep.errors import RunsWanted as RunsWanted
+    from worstdep.methods.bound import bound as bound
     from worstdep.methods.couple import couple as couple
     from worstdep.methods.emulate import emulate as emulate
     from worstdep.methods.explain import explain as explain
@@ -45,6 +46,7 @@ _HOMES = {
     "Result": "results.result",
     "RunsWanted": "errors",
     "TailMean": "problem.risk",
+    "bound": "methods.bound",
     "couple": "methods.couple",
     "emulate": "methods.emulate",
     "explain": "methods.explain",

@@ -30,12 +30,11 @@ class Context(NamedTuple):
     estimator: str = "auto"  # the setting, to hand on to `check`
     aimed: bool = False  # whether the tail is so rare that candidates need importance sampling
     closely: bool = False  # whether they get as many points for that as a test does, since the choice is final
-    seen_as: Spec | None = None  # the problem with a formula in place of its model, for a bound to work on
     starts: Array | None = None  # (d, k) uniforms to search from, such as those of the bound's own solution
 
     @property
     def problem(self) -> Spec:
-        return self.seen_as or self.evaluator.problem
+        return self.evaluator.problem
 
     def on(self, budget: Budget) -> "Context":
         return self._replace(budget=budget)

@@ -10,7 +10,7 @@ from scipy import stats
 from support import normals, opaque, total
 
 import worstdep as wd
-from worstdep.bounds.monotonicity import Declaration
+from worstdep.bounds.checks import Declaration
 from worstdep.bounds.pairs import KnownPair
 from worstdep.copulas.families import GAUSSIAN
 from worstdep.models.formula import Formula
@@ -115,7 +115,7 @@ def test_an_infinite_tail_mean_has_no_bound():
         result = quickly(formula("A + B", risk=wd.TailMean(0.99, "high"), margin=stats.lomax(1), limit=1e30))
     assert result.outer_bound is None
     assert not result.proven
-    assert "No outer bound. The tail mean may be infinite" in " ".join(result.notes)
+    assert "No outer bound. The expected shortfall may be infinite" in " ".join(result.notes)
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_the_bound_uses_what_is_known(dependence, truth, uses):
     free = quickly(problem)
     assert free.outer_bound < -7.9
     assert free.details["bound"]["sets_aside"] == [uses]
-    assert f"The outer bound sets aside {uses}. It holds all the same." in free.notes
+    assert f"The outer bound ignores {uses}, so it may be conservative." in free.notes
 
 
 def test_a_bound_on_spearman_narrows_it():
@@ -204,7 +204,7 @@ def test_a_bound_that_rests_on_a_false_declaration_is_dropped(text, alpha, truth
 
 
 def test_a_bound_that_the_value_passes_is_dropped(monkeypatch):
-    monkeypatch.setattr(Declaration, "broken_in", lambda self: [])
+    monkeypatch.setattr(Declaration, "broken_in", lambda *_: [])
     problem = normals(
         model=opaque(lambda x: 1e9 + 0.1 * (x[:, 0] - x[:, 1])), risk=wd.Quantile(0.01), monotone=RISING, limit=1e9 - 1
     )

@@ -11,7 +11,9 @@ import pytest
 import pyvinecopulib
 from random_formulas import random_chain, random_formula
 from scipy import optimize, sparse, special, stats
-from worstdep.bound import (
+
+import worstdep as wd
+from worstdep.bounds import (
     attempts,
     grid,
     joint,
@@ -24,8 +26,6 @@ from worstdep.bound import (
     transform,
     variance,
 )
-
-import worstdep as wd
 from worstdep.bounds.enclosures import FormulaEnclosure
 from worstdep.bounds.goal import Target
 from worstdep.bounds.known import UsableConstraints, usable
@@ -59,9 +59,10 @@ def target_for(risk, attained, way, work=1000):
 def new_floors(problem, attained, way):
     """Of each mechanism that uses the formula's structure, whether or not another has met the attained value."""
     floor, target = FormulaEnclosure(problem, problem.model), target_for(problem.risk, attained, way)
-    mechanisms = attempts._attempts(floor, target, usable(problem.constraints, floor.rulers))
-    chosen = itertools.takewhile(lambda each: each.method not in ("corners", "transport"), mechanisms)
-    return [(method, run(-1.0 if target.probability else -math.inf)[0]) for method, run in chosen]
+    known = usable(problem.constraints, floor.rulers)
+    question = attempts._Question(floor, target, known, -1.0 if target.probability else -math.inf)
+    proofs = [method(question) for method in (attempts._sum, attempts._outcomes, attempts._comonotone, attempts._modes)]
+    return [(proof.method, proof.floor) for proof in proofs if proof]
 
 
 def random_risk(rng, y, which):

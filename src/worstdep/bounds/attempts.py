@@ -1,126 +1,181 @@
-"""The bounds that are tried, the cheapest first, until one meets the attained value. Each is valid alone."""
+"""The bounds that are tried, the cheapest first. Each is valid alone, and the tightest is kept.
+
+A new bound is a function with the signature of `_sum`, a line in `_methods`, and a sentence in `advice.HOW`.
+"""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from worstdep.bounds.any_sum import sum_floor
 from worstdep.bounds.enclosures import Enclosure, FormulaEnclosure
 from worstdep.bounds.goal import Target
-from worstdep.bounds.known import UsableConstraints, axes_for, for_a_grid, for_all_outcomes
+from worstdep.bounds.known import UNCONSTRAINED, UsableConstraints, for_a_grid, for_all_outcomes
 from worstdep.bounds.refinement import LEAST_CELLS, grid_floor, outcomes_floor
 from worstdep.bounds.structure import Structure
 from worstdep.bounds.supermodular import comonotone_floor
-from worstdep.bounds.tails import shortfall
+from worstdep.bounds.tails import FarTailLoss, shortfall
 from worstdep.bounds.union import union_bound
 from worstdep.errors import ModelError
 from worstdep.problem.spec import MOST_PAIRED
+from worstdep.structure.enclosure import Box
 
-_BOXES, _USUAL_STEPS = 4, 40  # on the finest grid for each of n, for a formula of up to so many steps
-_LEAST_BOXES = 4000
-FEW_INPUTS = 3  # for a formula of so few, the grid beats the corners
-_FINE_GRID = 2  # and for so few it is quick, and comes nearer than modes or tangents do
-_FOR_CORNERS = 2 / 3  # of the model calls that the tests of the declaration leave
-_CHEAP_CORNERS = 16  # for a formula, the corners get so many times fewer boxes than a grid
-_ALL_GRIDS = 2.2  # the boxes of all grids, for each of the finest
-_MOST_OUTCOMES, _MOST_ROWS = 2**18, 600  # of the programme over all outcomes; the rows are for cells, and for tables
+FEW_INPUTS = 3  # a grid over so few is fine enough to beat the corners
+_BOXES_PER_WORK, _LEAST_BOXES = 4, 4000  # of the finest grid
+_USUAL_LENGTH = 40  # operations of a formula. A longer one gets fewer boxes, so that it takes no longer
+_ALL_GRIDS = 2.2  # the boxes of a whole refinement, for each box of its finest grid
+_FOR_CORNERS = 2 / 3  # of a declared model's calls
+_MOST_AIMS = 3  # runs of one method, while it finds the size of a probability
 
 
 class Proof(NamedTuple):
+    """A lower bound on the loss under every copula that satisfies the constraints `used`."""
+
     floor: float
     method: str
-    used: UsableConstraints = UsableConstraints()
+    used: UsableConstraints = UNCONSTRAINED
     rests_on: Sequence[str] = ()  # besides the quantile functions and any declaration
-    runner_up: float = -math.inf  # the best floor of the methods that were tried before it
+    boxes: Box | None = None  # those on which a grid put its worst case, in normal scores
 
 
-class _Mechanism(NamedTuple):
-    method: str
-    run: Callable[[float], tuple[float, UsableConstraints]]  # from the best floor so far to its own, and what that uses
+class _Question(NamedTuple):
+    enclosure: Enclosure
+    target: Target
+    known: UsableConstraints
+    best: float  # the floor to beat
+
+    @property
+    def formula(self) -> FormulaEnclosure:
+        assert isinstance(self.enclosure, FormulaEnclosure)
+        return self.enclosure
+
+    @property
+    def boxes(self) -> float:
+        boxes = max(_BOXES_PER_WORK * self.target.work, _LEAST_BOXES)
+        if isinstance(self.enclosure, FormulaEnclosure):
+            return boxes * min(_USUAL_LENGTH / len(self.enclosure.steps), 1)
+        return boxes
 
 
-def tightest(floor: Enclosure, target: Target, known: UsableConstraints, only: str | None = None) -> Proof:
-    """The best of all methods, or `only` of one."""
-    least = floor.anywhere() if target.mean or isinstance(floor, FormulaEnclosure) else -math.inf
-    best = Proof((0.0 if least > target.threshold else -1.0) if target.probability else least, "range")
-    if not floor.rulers or target.met(best.floor):
+_Method = Callable[[_Question], Proof | None]  # None if it does not apply
+
+
+def tightest(enclosure: Enclosure, target: Target, known: UsableConstraints, only: Collection[str] = ()) -> Proof:
+    """The best bound of all methods, or `only` of those named. It stops at the first that meets the target."""
+    least = enclosure.anywhere() if target.mean or isinstance(enclosure, FormulaEnclosure) else -math.inf
+    best = Proof(least, "range")
+    if target.probability:
+        best = Proof(0.0 if least > target.threshold else -1.0, "range")
+    if not enclosure.rulers or target.met(best.floor) or (target.probability and best.floor == 0):
         return best
-    far = None
+    far_tails = None
     if target.mean:
-        target = target._replace(tail=target.allowed(floor.lost))  # at least so much of the tail is within the cells
-        far = shortfall(floor, least)
-        if far is None or target.tail <= 0:
+        target = target._replace(tail=target.allowed(enclosure.lost))  # at least so much of it is within the cells
+        far_tails = shortfall(enclosure, least)
+        if far_tails is None or target.tail <= 0:
             return best
-    for method, run in _attempts(floor, target, known):
-        if only not in (None, method):
+    boxes = None
+    for names, method in _methods(enclosure):
+        if only and names.isdisjoint(only):
             continue
-        try:
-            found, used = run(-math.inf if target.mean else best.floor)
-        except ModelError:  # far out in the tails
-            continue
-        lowered = found - far.of(found, target.tail) if far and found > -math.inf else found
-        if lowered > best.floor:
-            before = best.runner_up if method == best.method else best.floor
-            best = Proof(float(lowered), method, used, far.rests_on if far else (), before)
-        if target.met(found):
+        for _ in range(_MOST_AIMS):
+            found = _tried(method, _Question(enclosure, target, known, best.floor), far_tails)
+            boxes = found.boxes or boxes
+            if found.floor <= best.floor:
+                break
+            best, aim = found, target.tail
+            if not target.is_searched:
+                target = target.aimed_at(best.floor)
+            if 1 / 2 < target.tail / aim < 2 or target.met(best.floor) or not names & _AIMED:
+                break
+        if target.met(best.floor):
             break
-    return best
+    return best._replace(boxes=boxes)
 
 
-def _attempts(floor: Enclosure, target: Target, known: UsableConstraints) -> Iterator[_Mechanism]:
-    d, boxes, nothing = len(floor.rulers), max(_BOXES * target.work, _LEAST_BOXES) * 1.0, UsableConstraints()
-    if not isinstance(floor, FormulaEnclosure):
-        calls = _FOR_CORNERS * floor.boxes_left
-        yield _Mechanism("corners", lambda best: (union_bound(floor, target, calls), nothing))
-        yield from _grids(floor, target, known, boxes)
-        return
-    boxes *= min(_USUAL_STEPS / len(floor.steps), 1)
-    yield _Mechanism("sum", lambda best: (sum_floor(floor, target), nothing))
-    if d > MOST_PAIRED:  # the others take too long
-        return
-    if (used := _for_outcomes(floor, known)) is not None:
-        yield _Mechanism("outcomes", _using(used, partial(outcomes_floor, floor, target, used)))
-    yield _Mechanism("comonotone", lambda best: comonotone_floor(floor, target, known))
-    if d <= _FINE_GRID:
-        yield from _grids(floor, target, known, boxes)
-    structure = Structure(floor, target, known)
-    yield _Mechanism("modes" if structure.has_modes else "sum", lambda best: structure.floor())
-    if d > FEW_INPUTS:
-        yield _Mechanism("corners", lambda best: (union_bound(floor, target, boxes / _CHEAP_CORNERS), nothing))
-    if d > _FINE_GRID:
-        yield from _grids(floor, target, known, boxes)
+def _tried(method: _Method, question: _Question, far_tails: FarTailLoss | None) -> Proof:
+    """One method's bound. An expected shortfall is lowered by what the tails beyond the cells can add."""
+    try:
+        found = method(question._replace(best=-math.inf) if far_tails else question)
+    except ModelError:  # a declared model failed far out in the tails
+        found = None
+    if found is None or not found.floor > -math.inf:
+        return Proof(-math.inf, "", boxes=found.boxes if found else None)
+    if far_tails is None:
+        return found._replace(floor=float(found.floor))
+    lowered = found.floor - far_tails.of(found.floor, question.target.tail)
+    return found._replace(floor=float(lowered), rests_on=far_tails.rests_on)
 
 
-def _grids(floor: Enclosure, target: Target, known: UsableConstraints, boxes: float) -> Iterator[_Mechanism]:
-    """One without what is known, and one with as much of it as a grid can use."""
-    d = len(floor.rulers)
-    if d * math.log(LEAST_CELLS) > math.log(max(boxes, 1)):
-        return
-    tries = list(dict.fromkeys([UsableConstraints(), for_a_grid(known, sorted(floor.rulers), target.tail)]))
-    for done, used in enumerate(tries):
-        size = min(boxes / len(tries), floor.boxes_left / (_ALL_GRIDS * (len(tries) - done)))
-        if LEAST_CELLS**d <= size:
-            yield _Mechanism("transport", _using(used, partial(grid_floor, floor, target, used, size)))
+_AIMED = frozenset({"sum", "modes", "comonotone", "transport"})  # the methods that work hardest near the target's tail
 
 
-def _using(
-    used: UsableConstraints, run: Callable[[float], float]
-) -> Callable[[float], tuple[float, UsableConstraints]]:
-    return lambda best: (run(best), used)
+def _methods(enclosure: Enclosure) -> list[tuple[frozenset[str], _Method]]:
+    """In the order in which they are tried, each with the names that it may report."""
+    grids = [("transport", _grid_without_constraints), ("transport", _grid_with_constraints)]
+    methods: list[tuple[str, _Method]]
+    if not isinstance(enclosure, FormulaEnclosure):
+        methods = [("corners", _corners), *grids]
+    elif len(enclosure.rulers) > MOST_PAIRED:
+        methods = [("sum", _sum)]
+    else:
+        methods = [("sum", _sum), ("outcomes", _outcomes), ("comonotone", _comonotone)]
+        if len(enclosure.rulers) <= 2:
+            methods += [*grids, ("sum modes", _modes)]
+        else:
+            methods += [("sum modes", _modes), ("corners", _corners), *grids]
+    return [(frozenset(names.split()), method) for names, method in methods]
 
 
-def _for_outcomes(floor: FormulaEnclosure, known: UsableConstraints) -> UsableConstraints | None:
-    """What the programme over all outcomes has room for. None unless the inputs are discrete, and the outcomes few."""
-    if len(floor.rulers) > math.log2(_MOST_OUTCOMES):
+def _sum(question: _Question) -> Proof:
+    return Proof(sum_floor(question.formula, question.target), "sum")
+
+
+def _outcomes(question: _Question) -> Proof | None:
+    used = for_all_outcomes(question.known, question.enclosure.rulers)
+    if used is None:
         return None
-    sizes = {j: len(ruler.atoms) - 1 for j, ruler in floor.rulers.items()}
-    if min(sizes.values()) < 1 or math.prod(sizes.values()) > _MOST_OUTCOMES or sum(sizes.values()) > _MOST_ROWS:
+    floor, boxes = outcomes_floor(question.enclosure, question.target, used, question.best)
+    return Proof(floor, "outcomes", used, boxes=boxes)
+
+
+def _comonotone(question: _Question) -> Proof:
+    floor, used = comonotone_floor(question.formula, question.target, question.known)
+    return Proof(floor, "comonotone", used)
+
+
+def _modes(question: _Question) -> Proof:
+    structure = Structure(question.formula, question.target, question.known)
+    floor, used = structure.floor()
+    return Proof(floor, "modes" if structure.has_modes else "sum", used)
+
+
+def _corners(question: _Question) -> Proof | None:
+    enclosure = question.enclosure
+    if not isinstance(enclosure, FormulaEnclosure):
+        return Proof(union_bound(enclosure, question.target, _FOR_CORNERS * enclosure.boxes_left), "corners")
+    if len(enclosure.rulers) <= FEW_INPUTS:
         return None
-    used = for_all_outcomes(known, sorted(sizes))
-    rows = np.cumsum([math.prod(sizes[j] for j in pair.pair) for pair in used.pairs])
-    used = used._replace(pairs=used.pairs[: np.searchsorted(rows, _MOST_ROWS, "right")])
-    joined = math.prod(sizes[j] for j in axes_for(sorted(sizes), used).joined)
-    return used if joined <= _MOST_ROWS else None
+    return Proof(union_bound(enclosure, question.target, question.boxes / 16), "corners")
+
+
+def _grid_without_constraints(question: _Question) -> Proof | None:
+    grids = 1 if _on_a_grid(question) == UNCONSTRAINED else 2
+    return _grid(question, UNCONSTRAINED, question.boxes / grids, question.enclosure.boxes_left / grids)
+
+
+def _grid_with_constraints(question: _Question) -> Proof | None:
+    used = _on_a_grid(question)
+    return None if used == UNCONSTRAINED else _grid(question, used, question.boxes / 2, question.enclosure.boxes_left)
+
+
+def _on_a_grid(question: _Question) -> UsableConstraints:
+    return for_a_grid(question.known, sorted(question.enclosure.rulers), question.target.tail)
+
+
+def _grid(question: _Question, used: UsableConstraints, boxes: float, calls: float) -> Proof | None:
+    boxes = min(boxes, calls / _ALL_GRIDS)
+    if LEAST_CELLS ** len(question.enclosure.rulers) > boxes:
+        return None
+    floor, worst = grid_floor(question.enclosure, question.target, used, boxes, question.best)
+    return Proof(floor, "transport", used, boxes=worst)

@@ -9,12 +9,11 @@ from scipy import special
 
 from worstdep.arrays import Array
 from worstdep.problem.marginals.marginal import Marginal
+from worstdep.structure import graph
 from worstdep.structure.interval_arithmetic import Interval
 
-REACH = 8.0  # the farthest normal score at which a quantile is taken
+REACH = graph.FARTHEST_SCORE
 BEYOND_REACH = float(special.ndtr(-REACH))  # the probability beyond it, at one end
-_PROBES, _HALVINGS, _PASSES = 513, 46, 4  # of the search for a discrete law's jumps
-_SLIVER = 2e-14  # in normal score, either side of a jump
 _FINE_CELLS, _FAR_VARIANCE = 2**17, 1e-5  # these keep the error in a correlation far below its tolerance
 
 
@@ -43,13 +42,8 @@ class Ruler:
     def __init__(self, marginal: Marginal) -> None:
         self.marginal = marginal
 
-    @np.errstate(all="ignore")
     def at(self, z: Array) -> Array:
-        x = np.empty(len(z))
-        for side, quantile in ((z <= 0, self.marginal.ppf), (z > 0, self.marginal.isf)):
-            if side.any():
-                x[side] = quantile(special.ndtr(-abs(z[side])))
-        return x
+        return graph.quantiles_at(self.marginal, z)
 
     def edge(self, z: Array, end: int) -> Array:
         """The upper (+1) or lower (-1) end of a range. The support stands in for a quantile that cannot be had."""
@@ -82,39 +76,19 @@ class Ruler:
     @property
     def slivers(self) -> float:
         """The probability so near to a jump that it may lie on either side."""
-        return _SLIVER * float(np.exp(-(self.jumps**2) / 2).sum())
+        return graph.JUMP_ERROR * float(np.exp(-(self.jumps**2) / 2).sum())
 
     @cached_property
     def jumps(self) -> Array:
-        """Their normal scores. To miss one makes a bound looser, never wrong."""
-        z = np.linspace(-REACH, REACH, _PROBES)
-        x = self.at(z)
-        if not np.any((np.diff(x) == 0) & (abs(z[1:]) < REACH / 2)):
-            return np.empty(0)
-        found, start, stop = [np.empty(0)], z[:-1], z[1:]
-        for _ in range(_PASSES):
-            first = self.at(start)
-            rises = first < self.at(stop)
-            if not rises.any():
-                break
-            first, low, stop = first[rises], start[rises], stop[rises]
-            start = stop
-            for _ in range(_HALVINGS):
-                middle = (low + start) / 2
-                risen = self.at(middle) > first
-                low, start = np.where(risen, low, middle), np.where(risen, middle, start)
-            found.append(start)
-        return np.unique(np.concatenate(found))
+        return graph.jumps(self.marginal)
 
     @cached_property
     def atoms(self) -> Array:
-        """The edges of a cell for each value. There are none unless the marginal is discrete."""
-        edges = np.union1d([-REACH, REACH], self.jumps)
-        return edges if np.array_equal(*self.cut(edges).values) else np.empty(0)
+        return graph.atom_edges(self.marginal)
 
     def cut(self, edges: Array) -> Cut:
         lost = float(special.ndtr(edges[0]) + special.ndtr(-edges[-1]))
-        sliver = _SLIVER * np.isin(edges, self.jumps)
+        sliver = graph.JUMP_ERROR * np.isin(edges, self.jumps)
         lost += float(sliver @ np.exp(-(edges**2) / 2))
         values = self.span(edges[:-1] + sliver[:-1], edges[1:] - sliver[1:])
         return Cut(edges, masses_between(edges), values, lost)

@@ -1,62 +1,87 @@
-"""What a bound is sought for. All of it is in losses: the risk times its sign, so that a bound is a floor."""
+"""What a bound is computed for. Every value here is a loss, the risk times its sign, so a bound is a lower bound."""
 
 import math
 from typing import NamedTuple
 
 from worstdep.problem.risk import Probability, TailMean
+from worstdep.problem.spec import Spec
 from worstdep.results.result import Estimate
-from worstdep.search import Context
 
 #: Every probability is raised by this share, for rounding in sums of masses and for error in the quantile functions.
 SLACK = 1e-7
-_TIGHTEST, CLOSE = 0.005, 0.02  # of the way from the baseline to the attained value
-_LEAST_PROBABILITY = 1e-12
+#: A gap below this share of the increase over the baseline is narrow. Much work aims for a quarter of it.
+NARROW = 0.02
 MOST_WORK = 500_000
+_LEAST_PROBABILITY = 1e-12
+_FIRST_GUESS = 0.05  # at a worst probability, if there is no limit to aim at
 
 
 class Target(NamedTuple):
+    """The risk, and what steers the effort. No bound's validity depends on `attained`, `baseline`, `limit` or `work`,
+    nor on the `tail` of a probability."""
+
     probability: bool
-    mean: bool  # a tail mean; with neither, a quantile
-    tail: float  # of the risk. For a probability it is the one attained, and only guides the search
+    mean: bool  # an expected shortfall; with neither, a quantile
+    tail: float  # the probability of the bad tail. If that is the risk itself, a guess at its worst value
     threshold: float  # of a probability, on the oriented output
-    attained: float
+    attained: float  # the worst loss that a search has found; minus infinity if there was none
     baseline: float
-    limit: float  # infinite if there is none
-    work: int  # what all caps on work are in proportion to
+    limit: float  # the one that is still to be proven; infinite if there is none
+    work: int  # all caps on work are in proportion to this
     seed: int
-    limit_is_open: bool = False  # whether the attained value leaves a limit to prove, given its sampling error
+    stop_if_proven: bool = False
+
+    @property
+    def is_searched(self) -> bool:
+        return self.attained > -math.inf
 
     @property
     def way(self) -> float:
-        way = abs(self.baseline - self.attained)
-        return way if math.isfinite(way) else 0.0
+        """The increase over the baseline, or 0 if it is not known."""
+        increase = abs(self.baseline - self.attained)
+        return increase if math.isfinite(increase) else 0.0
 
     def met(self, floor: float) -> bool:
-        """Whether it is near the attained value, with no limit left to prove."""
-        near = min(max(1 / math.sqrt(self.work), _TIGHTEST), CLOSE) * self.way
-        return floor >= self.attained - near and not (self.limit_is_open and floor <= self.limit)
+        """Whether a bound leaves nothing worth more work."""
+        proves = self.limit < floor
+        if not self.is_searched:
+            return proves and self.stop_if_proven
+        share = min(max(1 / math.sqrt(self.work), NARROW / 4), NARROW)
+        return floor >= self.attained - share * self.way and (proves or self.limit == math.inf)
 
     def allowed(self, lost: float) -> float:
-        """If no more than this fails of what is not `lost`, then less than the tail fails in all."""
+        """How much of the probability that is not `lost` may fail, so that less than the tail fails in all."""
         return self.tail * (1 - SLACK) - lost
 
+    def aimed_at(self, loss: float) -> "Target":
+        """With the tail of a probability moved to this guess at its worst loss. Other risks state their own tail."""
+        if not self.probability:
+            return self
+        return self._replace(tail=min(max(-loss, _LEAST_PROBABILITY), 1 - _LEAST_PROBABILITY))
 
-def target_of(context: Context, estimate: Estimate) -> Target:
-    risk = context.problem.risk
-    tail = risk.tail(estimate.value)
-    return Target(
+    def after_search(self, sign: int, baseline: Estimate, worst: Estimate) -> "Target":
+        limit = math.inf if worst.verdict in (None, "beyond") else self.limit
+        known = self._replace(attained=sign * worst.value, baseline=sign * baseline.value, limit=limit)
+        return known.aimed_at(known.attained)
+
+
+def target_of(problem: Spec, n: int, seed: int) -> Target:
+    """The target before any search."""
+    risk = problem.risk
+    target = Target(
         probability=isinstance(risk, Probability),
         mean=isinstance(risk, TailMean),
-        tail=min(max(tail, _LEAST_PROBABILITY), 1 - _LEAST_PROBABILITY) if isinstance(risk, Probability) else tail,
+        tail=risk.tail(),
         threshold=risk.cut if isinstance(risk, Probability) else math.nan,
-        attained=risk.sign * estimate.value,
-        baseline=risk.sign * context.baseline.value,
-        limit=math.inf if context.problem.limit is None else risk.sign * context.problem.limit,
-        limit_is_open=estimate.verdict not in (None, "beyond"),
-        work=min(context.sample.n, MOST_WORK),
-        seed=context.sample.seed,
+        attained=-math.inf,
+        baseline=math.nan,
+        limit=math.inf if problem.limit is None else risk.sign * problem.limit,
+        work=min(n, MOST_WORK),
+        seed=seed,
     )
+    return target.aimed_at(-(problem.limit or _FIRST_GUESS))
 
 
 def probability_floor(failing: float) -> float:
+    """The bound on the loss, from a bound on the probability of failure."""
     return -min(failing * (1 + SLACK), 1.0)

@@ -13,6 +13,7 @@ from worstdep.copulas.concordance import spearman_range
 from worstdep.copulas.families import INDEPENDENT
 from worstdep.copulas.structure import Pair
 from worstdep.problem.constraints.core import Constraints
+from worstdep.structure.graph import outcome_count
 from worstdep.structure.interval_arithmetic import Interval
 
 _RANKS_MATTER = 1e-3  # a smaller tail can be arranged freely under almost any Spearman correlation
@@ -20,6 +21,7 @@ _OF_A_KNOWN_PAIR = 0.02  # by how much its Spearman correlation may differ from 
 _GROUPS, _SPEARMAN, _TAU = "the independent groups", "the bounds on Spearman", "the bounds on tau"
 PEARSON, _PAIRS = "the bounds on Pearson", "the known pairs"
 _IN_PART = {_TAU: "what the bounds on tau imply for Spearman", _PAIRS: "the Spearman correlations of the known pairs"}
+_MOST_OUTCOMES, _MOST_ROWS = 2**18, 600  # of the programme over all outcomes; the rows are for cells, and for tables
 _OF_A_RANK = (0.5, math.sqrt(1 / 12))
 
 
@@ -66,6 +68,9 @@ class UsableConstraints(NamedTuple):
         return UsableConstraints(self.groups or other.groups, tuple(limits), tuple(pairs))
 
 
+UNCONSTRAINED = UsableConstraints()
+
+
 class Axes(NamedTuple):
     """The inputs in the order of a grid's axes. Those `joined` have a known joint law, and make one axis of the
     programme. Those `averaged` are independent of all others, and need no axis."""
@@ -102,14 +107,21 @@ def for_a_grid(known: UsableConstraints, inputs: list[int], tail: float) -> Usab
     return UsableConstraints(known.groups if layout.joined or layout.averaged else (), limits, tuple(pairs))
 
 
-def for_all_outcomes(known: UsableConstraints, inputs: list[int]) -> UsableConstraints:
-    """The part that a grid of few cells can use. It has room for the table of every known or independent pair."""
-    kept = set(inputs) - set(axes_for(inputs, UsableConstraints(known.groups)).averaged)
+def for_all_outcomes(known: UsableConstraints, rulers: Mapping[int, Ruler]) -> UsableConstraints | None:
+    """The constraints that the programme over all outcomes can use: the table of each known or independent pair, as
+    long as there are rows left. None unless the inputs are discrete, and their outcomes few."""
+    if outcome_count((ruler.marginal for ruler in rulers.values()), _MOST_OUTCOMES) == math.inf:
+        return None
+    sizes = {j: len(ruler.atoms) - 1 for j, ruler in rulers.items()}
+    kept = set(sizes) - set(axes_for(sorted(sizes), UsableConstraints(known.groups)).averaged)
     across = (pair for two in itertools.combinations(known.groups, 2) for pair in itertools.product(*two))
     pairs = [*known.pairs, *(KnownPair(pair, INDEPENDENT) for pair in across)]
     pairs = [pair for pair in pairs if {*pair.pair} <= kept]
     limits = tuple(limit for limit in known.limits if limit.pair not in [p.pair for p in pairs])
-    return UsableConstraints(known.groups, limits, tuple(pairs))
+    rows = np.cumsum([math.prod(sizes[j] for j in pair.pair) for pair in pairs])
+    used = UsableConstraints(known.groups, limits, tuple(pairs[: np.searchsorted(rows, _MOST_ROWS, "right")]))
+    joined = math.prod(sizes[j] for j in axes_for(sorted(sizes), used).joined)
+    return used if max(joined, sum(sizes.values())) <= _MOST_ROWS else None
 
 
 def usable(constraints: Constraints, rulers: Mapping[int, Ruler]) -> UsableConstraints:

@@ -14,6 +14,7 @@ from worstdep.bounds.enclosures import Enclosure
 from worstdep.bounds.goal import Target
 from worstdep.bounds.grid import DualGrid, Score, below
 from worstdep.bounds.known import UsableConstraints, axes_for
+from worstdep.structure.enclosure import Box
 from worstdep.structure.interval_arithmetic import Interval
 
 LEAST_CELLS, _FIRST_CELLS = 3, 12  # on an axis
@@ -27,48 +28,92 @@ _PRICE_STEP = 10.0  # the weight of a step in the prices, in choosing which cell
 _CHILDREN = 3  # of each box in use, offered on the next grid
 
 
+class GridBound(NamedTuple):
+    floor: float
+    boxes: Box | None  # those of the last grid's worst case, in normal scores
+
+
 class _Outcome(NamedTuple):
     floor: float
     priced: Priced  # a worst case on this grid, which shows where to refine it
     score: Score
 
 
-def _quantile(grid: DualGrid, best: float) -> _Outcome:
-    """Only the boxes' floors need trying as levels. The attained value is tried first, but is no ceiling: a bound that
-    passes it shows a false declaration."""
-    allowed, levels = grid.target.allowed(grid.lost), grid.low[grid.low > best]
-    level, outcome = grid.target.attained, None
-    for step in range(4 * _STEPS):
-        if not len(levels) or (step > _STEPS and outcome and best > -math.inf):
-            break
-        above = levels[levels >= level]
-        level = float(above.min() if len(above) else levels.max())
-        reached, priced = grid.quantile_reaches(level)
-        if reached:
-            best, levels = level, levels[levels > level]
-        else:
-            outcome, levels = (priced, below(level)), levels[levels < level]
-        if len(levels):
-            level = (best + levels.max()) / 2 if best > -math.inf and outcome else float(np.median(levels))
-    score = below(math.nextafter(best, math.inf))
-    return _Outcome(best, *(outcome or (grid.solve(score, allowed), score)))
+class _Levels:
+    """The search for the level at which a quantile or an expected shortfall is decided, from one grid to the next.
+
+    `low` and `high` are a guess at its range: from a search's value if there is one, and else from the first grid."""
+
+    def __init__(self, target: Target) -> None:
+        self._target, self.low, self.high = target, -math.inf, math.inf
+        if target.is_searched and target.mean:
+            self.low, self.high = target.attained, target.attained + 2 * (target.way or abs(target.attained) or 1.0)
+        elif target.is_searched:
+            self.high = target.attained
+
+    def band(self, best: float) -> Interval:
+        """The floors that matter most on the next grid."""
+        if self._target.probability:
+            return Interval(self._target.threshold, self._target.threshold)
+        return Interval(-math.inf if self._target.mean else best, self.high)
+
+    def search(self, grid: DualGrid, best: float) -> _Outcome:
+        if self._target.probability:
+            return _Outcome(*grid.probability())
+        if self.high == math.inf:
+            self.low, self.high = _quantiles_if_independent(grid, self._target.tail ** np.array([2, 0.5]))
+        return self._shortfall(grid) if self._target.mean else self._quantile(grid, best)
+
+    def _quantile(self, grid: DualGrid, start: float) -> _Outcome:
+        """Bisects among the boxes' floors. `high` is tried first, but is no ceiling: a bound that passes a search's
+        value shows a false declaration."""
+        best, level, too_high = start, self.high, None
+        levels = grid.low[grid.low > best]
+        for step in range(4 * _STEPS):
+            is_bracketed = too_high is not None and best > -math.inf
+            if not len(levels) or (is_bracketed and step > _STEPS):
+                break
+            level = float(np.min(levels, initial=levels.max(), where=levels >= level))
+            reached, priced = grid.quantile_reaches(level)
+            if reached:
+                best, levels = level, levels[levels > level]
+            else:
+                too_high, levels = _Outcome(level, priced, below(level)), levels[levels < level]
+            if len(levels):
+                level = (best + levels.max()) / 2 if too_high and best > -math.inf else float(np.median(levels))
+        if too_high is None:
+            score = below(math.nextafter(best, math.inf))
+            return _Outcome(best, grid.solve(score, grid.target.allowed(grid.lost)), score)
+        if not self._target.is_searched and start > -math.inf:  # the next grid is unlikely to gain twice as much
+            self.high = too_high.floor + 2 * (best - start)
+        return too_high._replace(floor=best)
+
+    def _shortfall(self, grid: DualGrid) -> _Outcome:
+        """Bisects for the level below which the worst case has just the tail. Every level gives a valid bound."""
+        low, high, outcomes, filled = self.low, self.high, [], []
+        unit = max(high - low, np.spacing(abs(high)))
+        for _ in range(_STEPS):
+            level = (low + high) / 2
+            outcomes.append(_Outcome(*grid.tail_mean(level, unit)))
+            if _share(grid, outcomes[-1].priced, level) >= grid.target.tail:
+                high = level
+                filled.append(outcomes[-1])
+            else:
+                low = level
+        is_at_an_end = low == self.low or high == self.high
+        widening = (high - low) * (2**_STEPS if is_at_an_end else 3)
+        self.low, self.high = low - widening, high + widening
+        return (filled or outcomes)[-1]._replace(floor=max(outcome.floor for outcome in outcomes))
 
 
-def _tail_mean(grid: DualGrid, levels: list[float]) -> _Outcome:
-    """The best level has just the tail below it. `levels` bracket it, and are narrowed for the next grid."""
-    tail, (low, high), outcomes, filled = grid.target.tail, levels, [], []
-    unit = max(high - low, np.spacing(abs(high)))
-    for _ in range(_STEPS):
-        level = (low + high) / 2
-        outcomes.append(_Outcome(*grid.tail_mean(level, unit)))
-        if _share(grid, outcomes[-1].priced, level) >= tail:
-            high = level
-            filled.append(outcomes[-1])
-        else:
-            low = level
-    widening = (high - low) * (2**_STEPS if levels[0] == low or levels[1] == high else 3)
-    levels[:] = low - widening, high + widening
-    return (filled or outcomes)[-1]._replace(floor=max(outcome.floor for outcome in outcomes))
+def _quantiles_if_independent(grid: DualGrid, probabilities: Array) -> list[float]:
+    """Two quantiles of the boxes' finite floors, with some distance between them."""
+    finite = np.isfinite(grid.low)
+    if not finite.any():
+        return [-math.inf, math.inf]
+    mass = math.prod(np.ix_(*(cut.mass for cut in grid.cuts.values())), start=np.ones(1))
+    low, high = np.quantile(grid.low[finite], probabilities, weights=mass[finite], method="inverted_cdf")
+    return [low, high if high > low else low + (np.ptp(grid.low[finite]) or 1.0)]
 
 
 def _first_edges(floor: Enclosure, target: Target, known: UsableConstraints, boxes: float) -> dict[int, Array]:
@@ -111,52 +156,50 @@ def _refined(floor: Enclosure, grid: DualGrid, doubts: dict[int, Array], most: f
     }
 
 
-def outcomes_floor(floor: Enclosure, target: Target, known: UsableConstraints, best: float) -> float:
-    """A floor no lower than `best`, from the one grid that has a cell for each value of each input."""
-    edges = {j: floor.rulers[j].atoms for j in axes_for(sorted(floor.rulers), known).order}
-    return _from_grids(floor, target, known, edges, 0, best)
+def outcomes_floor(enclosure: Enclosure, target: Target, known: UsableConstraints, best: float) -> GridBound:
+    """A bound no lower than `best`, from the one grid that has a cell for each value of each input."""
+    edges = {j: enclosure.rulers[j].atoms for j in axes_for(sorted(enclosure.rulers), known).order}
+    return _from_grids(enclosure, target, known, edges, 0, best)
 
 
-def grid_floor(floor: Enclosure, target: Target, known: UsableConstraints, boxes: float, best: float) -> float:
-    """A floor no lower than `best`, from grids of up to so many boxes."""
-    return _from_grids(floor, target, known, _first_edges(floor, target, known, boxes), boxes, best)
+def grid_floor(enclosure: Enclosure, target: Target, known: UsableConstraints, boxes: float, best: float) -> GridBound:
+    """A bound no lower than `best`, from grids of up to so many boxes."""
+    return _from_grids(enclosure, target, known, _first_edges(enclosure, target, known, boxes), boxes, best)
 
 
 def _from_grids(
-    floor: Enclosure, target: Target, known: UsableConstraints, edges: dict[int, Array], boxes: float, best: float
-) -> float:
-    coarser, rows = None, 2 * math.sqrt(target.work) + 12 * len(floor.rulers)
-    levels = [target.attained, target.attained + 2 * (target.way or abs(target.attained) or 1.0)]
-    work = 0
+    enclosure: Enclosure, target: Target, known: UsableConstraints, edges: dict[int, Array], boxes: float, best: float
+) -> GridBound:
+    """Solves the programme on a grid, splits the cells that loosen it most, and repeats until it has `boxes`."""
+    levels, rows = _Levels(target), 2 * math.sqrt(target.work) + 12 * len(edges)
+    coarser, pricings = None, 0
     for _ in range(_MOST_GRIDS):
-        if target.probability:
-            band = Interval(target.threshold, target.threshold)
-        else:
-            band = Interval(-math.inf, levels[1]) if target.mean else Interval(best, target.attained)
-        grid = DualGrid(floor, target, known, {j: floor.rulers[j].cut(z) for j, z in edges.items()}, band)
+        cuts = {j: enclosure.rulers[j].cut(scores) for j, scores in edges.items()}
+        grid = DualGrid(enclosure, target, known, cuts, levels.band(best))
         if target.mean and not np.isfinite(grid.low).all():
             break
         if coarser:
             _start_from(grid, *coarser)
-        outcome = (
-            _Outcome(*grid.probability())
-            if target.probability
-            else _tail_mean(grid, levels)
-            if target.mean
-            else _quantile(grid, best)
-        )
+        outcome = levels.search(grid, best)
         best, coarser = max(best, outcome.floor), (grid, outcome.priced)
-        work += grid.transport.work
-        if target.met(best) or work > _PRICINGS * boxes > 0:
+        pricings += grid.transport.work
+        if target.met(best) or pricings > _PRICINGS * boxes > 0:
             break
         if boxes:
-            edges = _refined(floor, grid, _doubts(grid, outcome.priced, outcome.score), boxes, rows)
-        size = math.prod(len(z) - 1 for z in edges.values())
-        if size == grid.low.size or (size < 1.2 * grid.low.size and size > boxes / 8):
-            if target.mean and (size < boxes / 8 or not boxes):  # after few grids, the level is still rough
-                best = max(best, *(_tail_mean(grid, levels).floor for _ in range(_LAST_SEARCHES)))
+            edges = _refined(enclosure, grid, _doubts(grid, outcome.priced, outcome.score), boxes, rows)
+        size = math.prod(len(scores) - 1 for scores in edges.values())
+        is_small = size < boxes / 8 or not boxes
+        if size == grid.low.size or (size < 1.2 * grid.low.size and not is_small):
+            if target.mean and is_small:  # after few grids, the level is still rough
+                best = max(best, *(levels.search(grid, best).floor for _ in range(_LAST_SEARCHES)))
             break
-    return best
+    return GridBound(best, _boxes_in_use(*coarser) if coarser else None)
+
+
+def _boxes_in_use(grid: DualGrid, priced: Priced) -> Box:
+    cells = np.unravel_index(priced.boxes, grid.kept) if grid.kept else ()
+    sides = zip(grid.cuts.items(), cells, strict=False)
+    return {j: Interval(cut.edges[k], cut.edges[k + 1]) for (j, cut), k in sides}
 
 
 def _share(grid: DualGrid, priced: Priced, level: float) -> float:

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from worstdep.bounds.outer import calls_for
 from worstdep.errors import InputError
-from worstdep.methods import other_side
 from worstdep.problem.spec import Spec
 from worstdep.search import OwnStages, Plan
 
@@ -14,6 +14,7 @@ class Allocation(NamedTuple):
     checks: int  # of the baseline, of the copula found, and of the assumed copula if that is another
     bound: int
     search: int
+    review: int  # of the bound, at the copula found
     extras: int
 
 
@@ -26,8 +27,8 @@ def allocate(problem: Spec, plan: Plan, n: int, total: int) -> Allocation:
         of_extras, of_search = plan.extras.expected - plan.extras.least, plan.expected - plan.least
         extras = plan.extras.least + spare * of_extras // (of_extras + of_search)
     rest = total - checks - extras
-    bound = other_side.calls_for(problem, rest, plan.least) if plan.bounded else 0
-    return Allocation(checks, bound, rest - bound, extras)
+    bound, review = calls_for(problem, rest, plan.least) if plan.bounded else (0, 0)
+    return Allocation(checks, bound, rest - bound - review, review, extras)
 
 
 def least_calls(problem: Spec, plan: Plan, n: int) -> int:

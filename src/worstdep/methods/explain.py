@@ -4,7 +4,7 @@ from typing import Any
 
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.session import Execution, Folder
-from worstdep.methods import couple, other_side
+from worstdep.methods import couple
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.explanation import independence
 from worstdep.methods.explanation.best import best_case
@@ -19,7 +19,7 @@ from worstdep.search import Context, Extras, Found, Plan
 DEFAULT_SAMPLES, MOST_BY_DEFAULT = 1200, 120_000_000  # the calls after `couple`: in samples of n, and in all
 _LEAST_CALLS, _LEAST_PER_INPUT = 150_000, 5000  # enough to screen, with a few hundred points to a sample
 _BREAK_EVEN, _BEST, _RANKING = 0.5, 0.06, 0.3  # shares of those calls; the shortest list gets the rest
-_TOOLS = Tools(couple.plan, other_side.calls_for, other_side.proof)
+_TOOLS = Tools(couple.plan)
 
 
 @with_shared_settings

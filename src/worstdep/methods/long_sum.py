@@ -3,11 +3,12 @@ of inputs. Like that of every search, its copula is then checked on fresh points
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from worstdep.bounds import traced
+from worstdep.bounds.checks import trace_agrees
 from worstdep.bounds.monotone_sum import MonotoneSum, monotone_sum
 from worstdep.copulas.draws import generator
 from worstdep.copulas.shuffle import Shuffle
@@ -83,8 +84,11 @@ def worst_copula(context: Context, in_general: Callable[[], Found]) -> Found:
 
 def _borne_out(context: Context, found: Found) -> bool:
     formula = formula_of(context.problem).formula
-    few = context.on(context.budget.rest(0.1))
-    return not isinstance(formula, Traced) or traced.agrees(few, formula, found, key="traced sum")
+    if not isinstance(formula, Traced):
+        return True
+    evaluator, calls, seed = context.evaluator, 0.1 * context.budget.left, context.sample.seed
+    agrees = partial(trace_agrees, evaluator, formula, calls, seed, anywhere=True, worst=found.dependence)
+    return bool(evaluator.recall("traced sum", agrees))
 
 
 def _solve(context: Context, total: MonotoneSum) -> _Solution | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from worstdep import validate
-from worstdep.bounds.outer import Outer
+from worstdep.bounds.outer import Outer, before_the_search, reviewed
 from worstdep.copulas.draws import SAMPLERS, Sample
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
@@ -14,7 +14,7 @@ from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.session import Execution, open_evaluator
 from worstdep.engine.sources import SHARED
 from worstdep.estimate.check import ESTIMATORS, Checked, check, first_rows, is_rare
-from worstdep.methods import allocation, long_sum, other_side
+from worstdep.methods import allocation, long_sum
 from worstdep.methods.conclusion import Checks, conclude, is_clearly_worse
 from worstdep.methods.row_check import RowCheck
 from worstdep.problem.problem import Problem, spec_of
@@ -87,16 +87,20 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
         rows.before_the_search()
         context = _context(task, evaluator, baseline)
 
-        evaluator.announce("search", None)
-        found = plan.search(context.with_calls(calls.search))
-
-        evaluator.announce("final check", sample.n + calls.bound + calls.extras)
-        found, checks = _final_check(context, plan, found, baseline)
-
         outer = Outer(None)
         if plan.bounded:
             evaluator.announce("outer bound", None)
-            outer = other_side.proof(context.with_calls(calls.bound), found, checks.final.estimate, plan.constrained)
+            outer = before_the_search(context.with_calls(calls.bound), plan.constrained)
+
+        evaluator.announce("search", None)
+        found = plan.search(context.with_calls(calls.search)._replace(starts=outer.points))
+
+        evaluator.announce("final check", sample.n + calls.review + calls.extras)
+        found, checks = _final_check(context, plan, found, baseline)
+
+        if plan.bounded:
+            evaluator.announce("review of the bound", None)
+            outer = reviewed(context.with_calls(calls.review), outer, found, checks.final.estimate, plan.constrained)
 
         doubts = rows.afterwards()
         doubts += _extras(context.with_calls(evaluator.left), plan, found, checks, outer)

@@ -1,15 +1,29 @@
-"""`Result.details["bound"]`: where the outer bound comes from, or why there is none."""
+"""The outer bound alone, and the record of where a bound comes from."""
 
+from dataclasses import dataclass
 from typing import NotRequired, TypedDict
 
 
 class BoundRecord(TypedDict):
+    """`Result.details["bound"]`: where the outer bound comes from, or why there is none."""
+
     method: str | None  # a name from the table in docs/proof.md; None without a bound
     how: str  # a sentence on how it was obtained, or on why there is none
     rests_on: list[str]  # phrases, such as "the marginals' quantile functions"
-    uses: list[str]  # the knowledge that it uses, such as "the independent groups"
-    sets_aside: list[str]  # the knowledge that it holds without
-    cut_short: bool  # whether the bracket is wide, and more work would narrow it
+    uses: list[str]  # the constraints that it uses, such as "the independent groups"
+    sets_aside: list[str]  # the constraints that it ignores
+    cut_short: bool  # whether the gap is wide, and more work would narrow it
     dropped: bool  # whether the run contradicted it, or its declaration
     to_close: list[str]  # sentences on what would narrow the gap or earn a bound; empty if it is tight
     trace_stopped_by: NotRequired[str]  # why a Python function got no formula's bound
+
+
+@dataclass(frozen=True)
+class Bound:
+    """What `worstdep.bound` returns."""
+
+    value: float | None  # no copula that satisfies the constraints has a worse risk; None if there is no bound
+    proven: bool  # whether the value lies on the safe side of the limit; False without a limit
+    details: BoundRecord
+    limit: float | None
+    model_calls: int

@@ -54,7 +54,7 @@ def test_real_calls_catch_a_trace_that_is_wrong_far_out_or_by_little(wrong, monk
 def test_a_finished_checkpoint_repeats_no_call_of_the_check(tmp_path, monkeypatch):
     problem = normals(model=lambda A, B: A + B)
     first = run(problem, checkpoint=tmp_path)
-    monkeypatch.setattr("worstdep.bounds.traced.outputs_at", None)
+    monkeypatch.setattr("worstdep.bounds.checks.trace_agrees", None)
     again = run(problem, checkpoint=tmp_path)
     assert (again.outer_bound, again.model_calls) == (first.outer_bound, first.model_calls)
     assert first.outer_bound is not None

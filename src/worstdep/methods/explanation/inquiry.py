@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from worstdep.bounds.outer import Outer
+from worstdep.bounds.outer import after_a_search
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
 from worstdep.diagnostics import Diagnostic
@@ -31,11 +31,9 @@ _SCRAMBLES, _ENOUGH_IN_THE_TAIL = 12, 25  # Sobol samples behind an interval, an
 
 
 class Tools(NamedTuple):
-    """The search of `couple`, and the outer bound."""
+    """The search of `couple`."""
 
     plan: Callable[[Spec, int], Plan]
-    calls_to_prove: Callable[[Spec, float, int], int]
-    prove: Callable[[Context, Found, Estimate, bool], Outer]  # the flag: whether it may use what is known
 
 
 class Worst(NamedTuple):
@@ -146,9 +144,8 @@ class Inquiry:
         if rows < FEWEST_ROWS:
             return None
         context = self._with_baseline(min(rows, 20_000))
-        context = context.on(self.budget.part(self.tools.calls_to_prove(self.problem, 4 * self.budget.left, 0)))
         found = Found(worst.dependence, self.problem.risk.sign * worst.estimate.value)
-        return self.tools.prove(context, found, worst.estimate, True).value
+        return after_a_search(context, found, worst.estimate).value
 
     def _search(self, budget: Budget) -> Found | None:
         n = int(min(self.context.sample.n, max(budget.total / _SAMPLES, 200)))

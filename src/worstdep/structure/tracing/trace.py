@@ -38,7 +38,7 @@ class Reading(NamedTuple):
 @lru_cache(maxsize=1)
 def formula_of(problem: Spec) -> Reading:
     """It makes no model call, changes nothing of the user's, and never fails. A proof may use a `Traced` formula only
-    once bound/traced.py has held it against real calls."""
+    once bounds/checks.py has held it against real calls."""
     model = problem.model
     if isinstance(model, Formula):
         return Reading(model)

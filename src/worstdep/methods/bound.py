@@ -1,0 +1,91 @@
+"""The outer bound alone, with no search."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from worstdep import validate
+from worstdep.bounds.goal import target_of
+from worstdep.bounds.outer import LEAST_CALLS, WORK, outer_bound
+from worstdep.diagnostics import texts
+from worstdep.engine.budget import Budget
+from worstdep.engine.session import Execution, Folder, open_evaluator
+from worstdep.estimate.check import first_rows
+from worstdep.methods.docstrings import with_shared_settings
+from worstdep.methods.solve import MAX_N, MIN_N
+from worstdep.problem.problem import Problem, spec_of
+from worstdep.problem.risk import Probability
+from worstdep.results.bound import Bound
+from worstdep.results.migrations import upgrade_checkpoint
+from worstdep.results.verdict import decide
+
+_DEFAULT_CALLS, _MOST_BY_DEFAULT = 20, 1_000_000  # for each of n, and in all
+
+
+@with_shared_settings
+def bound(
+    problem: Problem, *,
+    n: int = WORK, seed: int = 0, budget: int | None = None, limit: float | None = None, stop_if_proven: bool = False,
+    workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
+) -> Bound:  # fmt: skip
+    """Compute a value of the risk that no copula can pass, under the dependence constraints and with no search.
+
+    Parameters
+    ----------
+    %(problem)s
+    n : int, default 20000
+        The effort, as in the methods. A larger one gives a tighter bound, up to 500,000. Every `n` gives a valid one.
+    %(seed)s
+    budget : int, optional
+        The most model calls. A formula needs none, and a traced function 2,000. By default a model that is declared
+        monotone gets at most 20 n, or a million.
+    limit : float, optional
+        The limit to prove, in place of the problem's.
+    stop_if_proven : bool, default False
+        Whether to return the first bound that proves the limit. That is quicker, but its value may be far from tight.
+    %(execution)s
+
+    Returns
+    -------
+    Bound
+        Its `value`, which is None if the model gets no bound; whether the limit is `proven`; and `details`, with the
+        keys of a result's ``details["bound"]``.
+
+    Notes
+    -----
+    A bound that does not prove the limit does not show it to be broken. That takes a search, such as `ladder`, which
+    also says how far the bound is from a worst case that is attained.
+
+    The model must be a formula, a Python function that can be traced, or declared monotone. A trace or a declaration
+    is first tested against real calls, in the body of the marginals and far into their tails.
+
+    Examples
+    --------
+    No dependence takes the 5% quantile of R - S below -1.92.
+
+    >>> from scipy import stats
+    >>> import worstdep as wd
+    >>> inputs = {"R": stats.norm(4, 1), "S": stats.norm(2, 1)}
+    >>> found = wd.bound(wd.Problem("R - S", inputs, wd.Quantile(0.05), limit=-2))
+    >>> round(found.value, 2), found.proven, found.details["method"]
+    (-1.92, True, 'sum')
+    """
+    spec = spec_of(problem)
+    if limit is not None:
+        ends = (0, 1) if isinstance(spec.risk, Probability) else ()
+        spec = replace(spec, limit=validate.number(limit, f"limit (for a {spec.risk.measure})", *ends))
+    n, seed = validate.integer(n, "n", MIN_N, MAX_N), validate.integer(seed, "seed", 0, 2**63)
+    least = LEAST_CALLS * (len(spec.names) + 1)
+    calls = max(min(_DEFAULT_CALLS * n, _MOST_BY_DEFAULT), least)
+    if budget is not None:
+        calls = validate.integer(budget, "budget", least)
+    target = target_of(spec, n, seed)._replace(stop_if_proven=bool(stop_if_proven))
+
+    settings = {"name": "bound", "budget": budget, "limit": spec.limit, "stop_if_proven": bool(stop_if_proven)}
+    execution, first = Execution(workers, client, checkpoint, progress), first_rows(spec, n, seed, "plain")
+    with open_evaluator(spec, execution, "bound", calls, (settings, n, seed), first, upgrade_checkpoint) as evaluator:
+        outer = outer_bound(evaluator, Budget(evaluator, calls), target)
+    for text in texts(outer.diagnostics):
+        warnings.warn(text, stacklevel=2)
+    proven = decide(spec.risk.sign, spec.limit, [], outer.value, one_copula=False).proven
+    return Bound(outer.value, proven, outer.details["bound"], spec.limit, evaluator.calls)
