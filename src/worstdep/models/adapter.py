@@ -55,7 +55,7 @@ class Adapted:
     model: Callable[..., Any]
     inputs: _Columns | _Arguments | None
     output: str | int | None
-    unused: tuple[int, ...]  # the inputs for which the function has no argument
+    unused: tuple[int, ...] = ()  # the inputs for which the function has no argument
 
     @property
     def func(self) -> Any:
