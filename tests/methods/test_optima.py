@@ -103,15 +103,8 @@ def test_rearrange_matches_linear_programming(name):
     (d, model), result = ODD_MODELS[name], wd.rearrange(on_uniforms(name), n=100_000)
     gain, cells = result.baseline.value - result.value, 200 if d == 2 else 40
     assert gain > 0
-    assert not any("jumps" in note for note in result.notes)
     assert most_probability_below(model, d, cells, result.value - 0.04 * gain) < 0.275 - 1e-9
     assert most_probability_below(model, d, cells, result.value + 0.04 * gain) > 0.275 - 1e-9
-
-
-def test_rearrange_warns_where_the_worst_case_jumps_at_the_very_level():
-    """A is 0 with a probability just short of the tail's."""
-    problem = wd.Problem(total, {"A": stats.bernoulli(0.9001), "B": stats.uniform(0, 0.1)}, wd.Quantile(0.1))
-    assert any("jumps near this level" in note for note in wd.rearrange(problem, n=20_000).notes)
 
 
 def test_rearrange_reaches_a_probability_far_below_one_in_n():

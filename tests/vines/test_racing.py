@@ -13,7 +13,7 @@ def test_a_race_finds_the_same_vine_for_fewer_calls(monkeypatch):
 
     def greedy_rung():
         monkeypatch.setattr(vine_rungs, "refine_until_converged", lambda c, rivals, corners: Found(corners, 0))
-        monkeypatch.setattr("worstdep.methods.rearrange.any_copula", lambda c, vines: Found(vines[-1], 0))
+        monkeypatch.setattr("worstdep.methods.rearrange.any_copula", lambda c: Found(c.problem.space.baseline, 0))
         return next(rung for rung in wd.ladder(problem, n=40_000).rungs if rung.name == "greedy")
 
     raced = greedy_rung()

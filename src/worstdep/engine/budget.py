@@ -1,5 +1,7 @@
 """Model calls that may still be made, and shares of them."""
 
+import math
+
 from worstdep.engine.evaluator import Evaluator
 
 
@@ -21,6 +23,6 @@ class Budget:
         """A fraction of the total."""
         return self.part(fraction * self.total)
 
-    def rest(self, fraction: float = 1.0) -> "Budget":
-        """A fraction of what is left."""
-        return self.part(fraction * self.left)
+    def rest(self, fraction: float = 1.0, most: float = math.inf) -> "Budget":
+        """A fraction of what is left, up to `most` calls."""
+        return self.part(min(fraction * self.left, most))

@@ -23,6 +23,7 @@ from worstdep.engine.journal import PROBE, STEP, Journal, State
 from worstdep.engine.pools import Pool
 from worstdep.engine.sources import InputCache, Points, Source, VineRows
 from worstdep.engine.worker import Answer, Job, Statistic
+from worstdep.engine.worst_points import Archive
 from worstdep.problem.spec import Spec
 
 _LOCAL_JOB_SECONDS, _REMOTE_JOB_SECONDS = 0.15, 0.3
@@ -80,6 +81,7 @@ class Evaluator:
         self._recalled: dict[str, Any] = {}
         self._seconds_per_row = math.inf
         self._probed: str | None = None
+        self._archive: Archive | None = None
         self._scope = ""  # goes before the keys of `recall` and `iterate`
         self.examined = 0  # rows that went into `examine_rows`
         self.notes: list[str] = []  # for the result, on what became of the checkpoint
@@ -203,6 +205,19 @@ class Evaluator:
             following = step(state)
         return state
 
+    def keep_worst_points(self) -> None:
+        """From now on. It costs a copy of all inputs, which only a search of all copulas repays."""
+        if not self.problem.is_wide:
+            self._archive = Archive(self._input_cache, self._journal)
+
+    def worst_points(self) -> Array:
+        """The (d, k) uniforms of the worst points that any stage has met so far, the worst first. They are recalled,
+        since the archive of a resumed run also holds points of later stages."""
+        archive, d = self._archive, len(self.problem.names)
+        if archive is None:
+            return np.empty((d, 0))
+        return np.array(self.recall(f"worst points at {self.calls}", lambda: archive.uniforms().tolist()))
+
     def record_probe(self, first: Source) -> None:
         """Keeps the first outputs on this source in the checkpoint, to tell later whether the model has changed."""
         self._probed = source_key(first)
@@ -243,6 +258,9 @@ class Evaluator:
         opening = Opening(request.n)
         for keys, job, answer in self._run(self._jobs(todo, request, slots, partial), request.n, slots):
             done: list[tuple[str, Any, Tally]] = []
+            worth_storing = True
+            if self._archive and answer.worst:
+                self._archive.add(answer.worst)
             if job.statistic is not None:
                 done += zip(keys, answer.values.tolist(), answer.tallies, strict=True)
             else:
@@ -251,7 +269,8 @@ class Evaluator:
                     whole.add(job.start, answer.values, answer.tallies[0])
                     if request.opening:
                         opening.see(job.start, answer.values, answer.tallies[0], answer.cause)
-                    if not request.opening or whole.has_outputs():  # or mending the model would mean starting over
+                        worth_storing = whole.has_outputs()  # or mending the model would mean starting over
+                    if worth_storing:
                         self._store_piece(keys[0], job, answer)
                 if whole.missing == 0:
                     del partial[keys[0]]
@@ -259,6 +278,8 @@ class Evaluator:
             if self._journal:
                 for key, value, tally in done if statistic else ():
                     self._journal.put_answer(key, [value, *tally])
+                if self._archive and worth_storing:
+                    self._archive.save()
                 self._journal.worked(answer.seconds)
             yield from done
 
@@ -335,6 +356,8 @@ class Evaluator:
                     yield timed(*running.pop(future), future.result())
 
         for keys, job in jobs:
+            if self._archive:
+                job = job._replace(worst=self._archive.points)
             if not job.sources:
                 yield keys, job, Answer(np.empty(0), [], 0.0)
             elif self._pool.local and self._alone(n, slots, job):

@@ -22,7 +22,7 @@ from worstdep.problem.spec import MOST_PAIRED
 SHARED = "search"  # the stream of the sample that candidates share
 _PART_CHUNK = 4096
 _WORTH_SHARING = 2**14  # rows; with fewer, finding what vines have in common takes longer than it saves
-_FARTHEST = 8.2  # the score of the last uniform below 1
+LAST_SCORE = 8.2  # the score of the last uniform below 1
 _CACHE_BYTES = 1e9  # with all forms filled; Gaussian vines fill three quarters of it
 
 
@@ -177,7 +177,7 @@ class VineScores(NamedTuple):
         return self.program.identity() + Points(self.z).identity()
 
     def rows(self, cache: InputCache, start: int, stop: int) -> Array:
-        z = np.ascontiguousarray(np.clip(self.z[:, start:stop], -_FARTHEST, _FARTHEST))
+        z = np.ascontiguousarray(np.clip(self.z[:, start:stop], -LAST_SCORE, LAST_SCORE))
         values = self.program.run(Chunk.of_scores(z), 0, stop - start) if self.program.columns else z[:0]
         moved = {column for _, column in self.program.columns}
         others = [j for j in range(len(z)) if j not in moved]

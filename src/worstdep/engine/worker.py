@@ -18,6 +18,7 @@ from worstdep.arrays import Array
 from worstdep.copulas.kernels import copy_finite
 from worstdep.engine.failures import OPENING_ROWS, Tally, all_failed, split
 from worstdep.engine.sources import InputCache, Source, in_turn
+from worstdep.engine.worst_points import WorstPoints
 from worstdep.errors import InputError, ModelError
 from worstdep.models.command import FailedCall
 from worstdep.models.machine import stop_if_of_the_machine
@@ -39,6 +40,7 @@ class Job(NamedTuple):
     statistic: Statistic | None
     retries: int = 0  # what splitting a crashed call may cost, as a multiple of its rows
     opening: bool = False  # whether its source is the first of the run
+    worst: WorstPoints | None = None  # those so far, if the run keeps them
 
 
 class Answer(NamedTuple):
@@ -46,6 +48,7 @@ class Answer(NamedTuple):
     tallies: list[Tally]  # per source
     seconds: float
     cause: str = ""  # of the first failure
+    worst: WorstPoints | None = None  # the job's, with its own rows included
 
 
 class _Fault(NamedTuple):
@@ -74,15 +77,26 @@ class Worker:
         once. Jobs start on multiples of the batch size, so the model sees the same calls however work is split."""
         began, block = time.perf_counter(), max(_BLOCK // self._problem.batch, 1) * self._problem.batch
         y, tallies, cause = self._room_for(job), [Tally()] * len(job.sources), ""
-        rows = in_turn(job.sources, self.cache, block)
+        rows, worst = in_turn(job.sources, self.cache, block), job.worst
         for start in range(job.start, job.stop, block):
             for k, source in enumerate(job.sources):
                 out = y[k, start - job.start : start - job.start + block]
-                if faults := self._fill(source, start, rows[k](start, start + len(out)), out):
+                x = rows[k](start, start + len(out))
+                passed = x if worst is None else x.copy()  # the model may overwrite them
+                if faults := self._fill(source, start, passed, out):
                     tallies[k] = tallies[k].plus(self._settle(job, source, start, out, faults))
                     cause = cause or faults[0].cause
+                if worst is not None:
+                    worst = worst.including(x, self._as_outcomes(out))
         values = y[0] if job.statistic is None else np.array([job.statistic(outputs) for outputs in y])
-        return Answer(values, tallies, time.perf_counter() - began, cause)
+        return Answer(values, tallies, time.perf_counter() - began, cause, worst)
+
+    def _as_outcomes(self, y: Array) -> Array:
+        """Oriented outputs, with NaN for a failed call unless the user counts that as the worst outcome."""
+        oriented = self._problem.risk.side * y
+        if self._problem.on_failure == "stop":
+            oriented[np.isinf(oriented)] = np.nan
+        return oriented
 
     def _room_for(self, job: Job) -> Array:
         """For its outputs. Where only statistics are handed back, a thread uses the same memory for job after job."""

@@ -100,7 +100,7 @@ def _search(context: Context) -> Found:
 
     def all_copulas() -> Found:
         calls = rearrange.least_calls(problem) + _RELAXED * spare if problem.constraints.anything else budget.left
-        relaxed = rearrange.search_all_copulas(context.with_calls(min(calls, budget.left)), starts)
+        relaxed = rearrange.search_all_copulas(context.with_calls(min(calls, budget.left)))
         return search_under_constraints(context.on(budget.rest()), vine, relaxed)
 
     if problem.constraints.anything:

@@ -97,15 +97,16 @@ def _search(context: Context) -> Found:
     """The rungs in turn. Each starts from what the earlier ones found."""
     problem, budget, rungs = context.problem, _RungBudget(context), _Rungs(context)
     rungs.add("baseline", Found(problem.space.baseline, problem.risk.sign * context.baseline.value))
-    vines = _vine_rungs(budget, rungs) if vine_rungs.has_vines(problem) else []
+    if vine_rungs.has_vines(problem):
+        _vine_rungs(budget, rungs)
     worst_vine = None if problem.is_wide else rungs.worst(rungs.allowed())
 
     if not problem.constraints.anything:
-        widest = rearrange.any_copula(budget.next("rearrange"), vines)
+        widest = rearrange.any_copula(budget.next("rearrange"))
         rungs.add("rearrange", widest, covers=list(rungs))
         return _conclusion(rungs, worst_vine, widest.diagnostics)
 
-    relaxed = rearrange.search_all_copulas(budget.next("rearrange"), vines)
+    relaxed = rearrange.search_all_copulas(budget.next("rearrange"))
     rungs.add("rearrange", rearrange.worst_of_all(relaxed), covers=list(rungs))
     if not budget.pays_for("couple"):
         left_out = [_ONLY_VINES] if _needs_couple(problem) and not problem.space.is_one_copula else []
@@ -124,8 +125,7 @@ def _search(context: Context) -> Found:
     return _conclusion(rungs, worst_vine, widest.diagnostics)
 
 
-def _vine_rungs(budget: "_RungBudget", rungs: "_Rungs") -> list[Vine]:
-    """Returns the refined vine, for the later searches to start from."""
+def _vine_rungs(budget: "_RungBudget", rungs: "_Rungs") -> None:
     vines = {}
     for name in vine_rungs.GREEDY_DESIGNS:
         rungs.add(name, found := vine_rungs.greedy_on_a_prefix(budget.next(name), name))
@@ -133,7 +133,6 @@ def _vine_rungs(budget: "_RungBudget", rungs: "_Rungs") -> list[Vine]:
     rival = vines[min(("greedy", "frechet"), key=rungs.loss)]
     found = vine_rungs.refine_until_converged(budget.next("refine"), [rival] if rival else [], vines["frechet"])
     rungs.add("refine", found)
-    return [found.vine] if found.vine else []
 
 
 def _conclusion(rungs: "_Rungs", worst_vine: str | None, diagnostics: list[Diagnostic]) -> Found:

@@ -1,11 +1,7 @@
 """Eq. 2 of the paper: the worst case over all copulas, with model calls only."""
 
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from worstdep.copulas.vine import Vine
 from worstdep.engine.session import Execution, Folder
 from worstdep.methods import long_sum
 from worstdep.methods.docstrings import with_shared_settings
@@ -21,7 +17,6 @@ from worstdep.transport.multistart import Starts, multistart
 from worstdep.transport.objective import Objective
 
 DEFAULT_SAMPLES = 150  # the default budget, in samples of n
-_SEEDS = 20_000
 
 
 @with_shared_settings
@@ -79,18 +74,13 @@ def rearrange(
     return solve(problem, "rearrange", plan, settings, Execution(workers, client, checkpoint, progress))
 
 
-def search_all_copulas(context: Context, vines: Sequence[Vine] = ()) -> Starts:
-    """The survey starts from points of `vines`, which earlier searches found to be harmful."""
-    objective = Objective.over(context)
-    seeds = np.hstack([vine.sample(_SEEDS).T for vine in vines])[objective.heads] if vines else None
-    return multistart(objective, context.budget, seeds)
+def search_all_copulas(context: Context) -> Starts:
+    return multistart(Objective.over(context), context.budget)
 
 
-def any_copula(context: Context, vines: Sequence[Vine] = ()) -> Found:
+def any_copula(context: Context) -> Found:
     """Where no search under constraints follows, which would need the general search's starts."""
-    found = long_sum.worst_copula(
-        context, lambda: _concluded(search_all_copulas(context.on(context.budget.rest()), vines))
-    )
+    found = long_sum.worst_copula(context, lambda: _concluded(search_all_copulas(context.on(context.budget.rest()))))
     return _beside_constraints(context.problem, found)
 
 

@@ -110,6 +110,8 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
 def _measure_the_baseline(task: Task, evaluator: Evaluator) -> Checked:
     problem, sample = task.problem, task.sample
     evaluator.account.open(allocation.least_calls(problem, task.plan, sample.n), task.method["budget"])
+    if task.plan.bounded:
+        evaluator.keep_worst_points()
     evaluator.announce("baseline", None)
     return check(evaluator, problem.space.baseline, sample.n, sample.seed, task.method["estimator"])
 

@@ -140,9 +140,9 @@ class _ColumnGeneration:
             grid, unit = before.grid.finer(self._losses(before), rows), before.weights[before.used].sum() or before.unit
             carried, fillers = self._points_in(before, True), self._points_in(before, False)
         else:
-            grid = Partition.coarse(self._objective, self._exploration.reach, rows)
+            grid = Partition.coarse(self._objective, self._exploration.reach, rows, self._exploration.pockets)
             unit = min(self._payoff.mass, grid.room(grid.locate(self._points)).max(initial=1e-12))
-            carried, fillers = np.empty((self._objective.k, 0)), None
+            carried, fillers = np.reshape([p.point for p in self._exploration.pockets], (-1, self._objective.k)).T, None
         self.began, self._has_columns = self._objective.context.evaluator.calls, True
         columns = self.columns = ColumnPool(self._objective, grid, self._payoff, self._correlations, unit)
         columns.add(carried, None, 0.35 * budget.left / each)

@@ -14,19 +14,12 @@ from worstdep.transport.objective import as_reported
 def conclude(search: Starts, attempts: Sequence[Attempt]) -> Found:
     """The worst of the attempts, with a note if the search has not converged."""
     objective, best = search.objective, worst(attempts)
-    risk, record = objective.risk, settling(search.objective, attempts)
+    record = settling(objective, attempts)
     found = Found(best.dependence, as_reported(best.loss), {"settling": record})
     if best.coupling is not None:
         found.details["boxes"] = (
             len(best.coupling.cells) if isinstance(best.coupling, Checkerboard) else best.coupling.harmful
         )
-    if search.past_a_jump is not None:
-        record["reach"] = risk.sign * min(risk.sign * record["reach"], search.past_a_jump)
-        text = (
-            "The worst case jumps near this level: for a slightly smaller tail, it reaches about "
-            f"{risk.side * search.past_a_jump:.4g}. That may hold at the level itself, so judge by it too."
-        )
-        found.diagnostics.append(Diagnostic("jump", text, blocks=False))
     if cause := _why_not_converged(search, record):
         record["settled"] = False
         found.diagnostics.append(Diagnostic("not_settled", cause, blocks=False))

@@ -12,9 +12,10 @@ from worstdep.copulas.wide import log_density_ratio, wide_scores
 from worstdep.engine.budget import Budget
 from worstdep.problem.risk import Probability
 from worstdep.transport.objective import Objective
+from worstdep.transport.pockets import Pocket, find_pockets
 
-# Shares of the exploration's budget.
-_MIDDLE, _TAILS, _FURTHER, _DESCENT, _PROBE = 0.4, 0.2, 0.15, 0.1, 0.15
+# Shares of the exploration's budget. The rest is for pockets.
+_MIDDLE, _TAILS, _FURTHER, _DESCENT, _PROBE = 0.3, 0.2, 0.15, 0.1, 0.15
 _GENERATIONS = 5
 _ENOUGH_PROBED, _PROBED_POINTS = 200, 2048
 _AGAINST = 0.02  # the share of moves that may go against a coordinate's direction
@@ -30,6 +31,7 @@ class Exploration(NamedTuple):
     reach: float  # the normal score up to which the tails matter
     directions: Array  # +1 or -1 where the output rises or falls with a coordinate, else 0
     sloping: bool  # whether every coordinate that matters was seen to do so steadily: no turn, and no plateau
+    pockets: list[Pocket]
 
     @property
     def varied(self) -> bool:
@@ -45,8 +47,7 @@ class Exploration(NamedTuple):
         return self.points[:, np.geomspace(1, (len(self.outputs) + 1) / 2, count).astype(int) - 1]
 
 
-def explore(objective: Objective, budget: Budget, seeds: Array | None = None) -> Exploration:
-    """`seeds` are points that are known to be harmful."""
+def explore(objective: Objective, budget: Budget) -> Exploration:
     rng, k, risk = objective.rng("survey"), objective.k, objective.risk
     reach = _USUAL_REACH
     if not isinstance(risk, Probability):
@@ -55,7 +56,7 @@ def explore(objective: Objective, budget: Budget, seeds: Array | None = None) ->
     def count(share: float) -> int:
         return max(int(share * budget.total), 1)
 
-    given = np.empty((k, 0)) if seeds is None else seeds[:, : count(_MIDDLE) // 2]
+    given = objective.known_points(reach, count(_MIDDLE) // 2)
     middle = open_uniforms(rng, (k, count(_MIDDLE) - given.shape[1]))
     seen = _Seen(objective, np.hstack([given, middle, _spread(k, count(_TAILS), reach, rng)]))
     if isinstance(risk, Probability):
@@ -65,7 +66,9 @@ def explore(objective: Objective, budget: Budget, seeds: Array | None = None) ->
     seen.add(_spread(k, count(_FURTHER), reach, rng))
     for _ in range(_GENERATIONS):
         seen.add(_offspring(seen.points, int(_DESCENT * budget.total / _GENERATIONS), reach, rng))
-    return Exploration(seen.points, seen.outputs, reach, *_slopes(objective, seen, budget.share(_PROBE), reach, rng))
+    directions, sloping = _slopes(objective, seen, budget.share(_PROBE), reach, rng)
+    pockets = find_pockets(objective, reach, budget.rest())
+    return Exploration(seen.points, seen.outputs, reach, directions, sloping, pockets)
 
 
 class _Seen:

@@ -1,15 +1,18 @@
-"""Runs each solver that suits an objective, and keeps what each came to."""
+"""The search of all couplings: explore the objective, then make each start that applies, and keep their attempts.
 
-from collections.abc import Sequence
+A new start is a solver that returns its attempts, and an entry in `_STARTS`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.engine.budget import Budget
-from worstdep.problem.risk import Probability, Quantile
-from worstdep.transport import rearrangement
-from worstdep.transport.attempts import Attempt, confirmed, way, worst
+from worstdep.problem.risk import Probability
+from worstdep.transport.attempts import Attempt, confirmed
 from worstdep.transport.column_generation import generate_columns
 from worstdep.transport.comonotone import worst_comonotone
 from worstdep.transport.exploration import Exploration, explore
@@ -18,71 +21,46 @@ from worstdep.transport.objective import Objective
 from worstdep.transport.overlay import overlay
 from worstdep.transport.payoffs import payoff_for
 from worstdep.transport.piles import Layout
+from worstdep.transport.pockets import find_pockets
+from worstdep.transport.rearrangement import rearrange_boxes, rearrange_in_pockets
 
-# Shares of the budget, and the most calls that each is worth. Set by hand, and checked on the awkward models.
-_EXPLORING, _MOST_EXPLORED = 0.2, 400_000
-_CORNERS, _CORNERS_WHEN_POOR, _ENOUGH_CORNERED = 0.03, 0.3, 1000
-_ROUGH = 0.03
-_FINDING_MODES, _OVERLAYING = 0.08, 0.45
-_CONFIRMING, MOST_CONFIRMING = 0.08, 400_000
-_MOST_GENERATING = 2_000_000
-_MOST_BISECTED = 600_000  # per coordinate, by arrangements for a probability, which would not stop by themselves
 MODES = "failure modes"
-#: The linear programme gets no calls with more coordinates.
+FEW = 3  # coordinates, in which column generation can follow any shape
+#: With more coordinates, column generation falls behind rearrangement wherever that has a slope to follow.
 MANY = 12
-_NEARBY, _JUMP = 0.02, 0.1  # a tail smaller by this share that adds that share to the gain is a jump
+MOST_CONFIRMING = 400_000
 
 
-class Starts(NamedTuple):
+@dataclass
+class Starts:
+    """What the search has found so far."""
+
     objective: Objective
     exploration: Exploration
-    attempts: list[Attempt]
     modes: Array  # (modes, k)
-    past_a_jump: float | None = None  # the loss for a slightly smaller tail, if that is much worse
+    attempts: list[Attempt] = field(default_factory=list)
 
 
-def explore_first(objective: Objective, budget: Budget, seeds: Array | None = None) -> Exploration:
-    return explore(objective, budget.part(min(_EXPLORING * budget.total, _MOST_EXPLORED)), seeds)
+class _Start(NamedTuple):
+    applies: Callable[[Starts], bool]
+    run: Callable[[Starts, Budget], list[Attempt]]  # it takes its share of what the budget has left
 
 
-def multistart(objective: Objective, budget: Budget, seeds: Array | None = None) -> Starts:
-    """The worst coupling, with no regard to bounds on correlations."""
-    calls = min(_CONFIRMING * budget.total, MOST_CONFIRMING)
-    found = _all_starts(objective, budget.part(budget.total - calls), seeds)
-    attempts = confirmed(objective, found.attempts, budget.part(min(calls, budget.left)))
-    nearby = found.past_a_jump
-    if nearby is not None and attempts and worst(attempts).loss - nearby > _JUMP * way(objective, worst(attempts).loss):
-        return found._replace(attempts=attempts)
-    return found._replace(attempts=attempts, past_a_jump=None)
+def multistart(objective: Objective, budget: Budget) -> Starts:
+    """The worst coupling, with no regard to bounds on correlations. The shares of the budget in this file were chosen
+    on the benchmark's seed 0. Each has a cap, beyond which more calls gained nothing there."""
+    confirming = min(0.08 * budget.total, MOST_CONFIRMING)
+    searching = budget.part(budget.total - confirming)
+    search = Starts(objective, explore_first(objective, searching), modes=np.empty((0, objective.k)))
+    for start in _STARTS:
+        if search.exploration.varied and start.applies(search):
+            search.attempts += start.run(search, searching)
+    search.attempts = confirmed(objective, search.attempts, budget.part(min(confirming, budget.left)))
+    return search
 
 
-def _all_starts(objective: Objective, budget: Budget, seeds: Array | None) -> Starts:
-    seen, attempts = explore_first(objective, budget, seeds), []
-    modes = np.empty((0, objective.k))
-    if not seen.varied:
-        return Starts(objective, seen, [], modes)
-    if objective.direct and objective.unconstrained:
-        cornered = max(_CORNERS * budget.total, min(_CORNERS_WHEN_POOR * budget.total, _ENOUGH_CORNERED))
-        attempts += worst_comonotone(objective, seen, budget.part(cornered))
-    if objective.unconstrained:
-        tail = likely_tail(objective, attempts)
-        modes = find_modes(objective, seen, tail, budget.share(_FINDING_MODES))
-        if len(modes) > 1 and objective.k > rearrangement.FEW:  # with fewer, column generation follows any shape
-            layout = Layout(objective, [single(j, sides) for j, sides in enumerate(modes.T)], np.zeros(modes.T.shape))
-            attempts += overlay(layout, MODES, tail, budget.rest(_OVERLAYING))
-    share = _column_generation_share(objective, seen)
-    programmed = budget.part(min(share * budget.left, _MOST_GENERATING))
-    attempts += generate_columns(objective, seen, payoff_for(objective, seen), [], programmed)
-    if not objective.unconstrained:
-        return Starts(objective, seen, attempts, modes)
-    nearby = None
-    if isinstance(objective.risk, Quantile):
-        tail = objective.risk.tail()
-        nearby = rearrangement.rough_level(objective, seen, tail - _NEARBY * min(tail, 1 - tail), budget.share(_ROUGH))
-    reached = min([objective.risk.sign * objective.context.baseline.interval[0], *(a.loss for a in attempts)])
-    most = _MOST_BISECTED * objective.k if isinstance(objective.risk, Probability) else budget.left
-    attempts += rearrangement.rearrange_boxes(objective, seen, reached, budget.part(min(budget.left, most)))
-    return Starts(objective, seen, attempts, modes, nearby)
+def explore_first(objective: Objective, budget: Budget) -> Exploration:
+    return explore(objective, budget.rest(0.2, most=400_000))
 
 
 def likely_tail(objective: Objective, attempts: Sequence[Attempt]) -> float:
@@ -91,12 +69,71 @@ def likely_tail(objective: Objective, attempts: Sequence[Attempt]) -> float:
     return float(np.clip(objective.risk.tail(reached), 1e-12, 0.999))
 
 
-def _column_generation_share(objective: Objective, seen: Exploration) -> float:
-    """Equal boxes need a slope to follow, and cannot keep to cliques. Where they have one, they are hard to beat."""
+def _is_unconstrained(search: Starts) -> bool:
+    return search.objective.unconstrained
+
+
+def _couples_inputs_freely(search: Starts) -> bool:
+    return search.objective.unconstrained and search.objective.direct
+
+
+def _suits_column_generation(search: Starts) -> bool:
+    """Rearrangement needs a slope to follow, and cannot keep cliques independent. Where it has one, it does better."""
+    objective, seen = search.objective, search.exploration
+    if not objective.unconstrained or seen.pockets or objective.k <= FEW:
+        return True
+    return not seen.sloping and objective.k <= (2 * MANY if seen.is_flag else MANY)
+
+
+def _comonotone(search: Starts, budget: Budget) -> list[Attempt]:
+    least = min(0.3 * budget.total, 1000)  # on a small budget, no other start gets far
+    return worst_comonotone(search.objective, search.exploration, budget.part(max(0.03 * budget.total, least)))
+
+
+def _failure_modes(search: Starts, budget: Budget) -> list[Attempt]:
+    """The searches under constraints use the modes too."""
+    objective, tail = search.objective, likely_tail(search.objective, search.attempts)
+    modes = search.modes = find_modes(objective, search.exploration, tail, budget.share(0.08))
+    if len(modes) <= 1 or objective.k <= FEW:
+        return []
+    layout = Layout(objective, [single(j, sides) for j, sides in enumerate(modes.T)], np.zeros(modes.T.shape))
+    return overlay(layout, MODES, tail, budget.rest(0.45))
+
+
+def _column_generation(search: Starts, budget: Budget) -> list[Attempt]:
+    objective, seen = search.objective, search.exploration
     if not objective.unconstrained:
-        return 1.0
-    if seen.sloping:
-        return 0.35 if objective.k <= rearrangement.FEW else 0.0
-    if objective.k <= rearrangement.FEW or (seen.is_flag and objective.k <= 2 * MANY):
-        return 0.7
-    return 0.35 if objective.k <= MANY else 0.0
+        share = 1.0
+    elif not seen.sloping and (objective.k <= FEW or seen.is_flag):
+        share = 0.7
+    else:
+        share = 0.35
+    return generate_columns(objective, seen, payoff_for(objective, seen), [], budget.rest(share, most=2_000_000))
+
+
+def _rearrangement(search: Starts, budget: Budget) -> list[Attempt]:
+    objective = search.objective
+    most = 600_000 * objective.k if isinstance(objective.risk, Probability) else np.inf  # bisection never stalls
+    share = 0.5 if search.exploration.pockets else 0.85  # the rest is for the next start
+    return rearrange_boxes(objective, search.exploration, _least_loss(search), budget.rest(share, most))
+
+
+def _pockets(search: Starts, budget: Budget) -> list[Attempt]:
+    """It comes last and looks for pockets again, since any call of the other starts may have fallen into one."""
+    objective, seen = search.objective, search.exploration
+    seen = search.exploration = seen._replace(pockets=find_pockets(objective, seen.reach, budget.rest(0.3)))
+    return rearrange_in_pockets(objective, seen, _least_loss(search), budget.rest(most=100_000 * objective.k))
+
+
+def _least_loss(search: Starts) -> float:
+    baseline = search.objective.risk.sign * search.objective.context.baseline.interval[0]
+    return min([baseline, *(attempt.loss for attempt in search.attempts)])
+
+
+_STARTS = (
+    _Start(_couples_inputs_freely, _comonotone),
+    _Start(_is_unconstrained, _failure_modes),
+    _Start(_suits_column_generation, _column_generation),
+    _Start(_is_unconstrained, _rearrangement),
+    _Start(_is_unconstrained, _pockets),
+)

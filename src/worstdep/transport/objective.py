@@ -19,6 +19,7 @@ from worstdep.search import Context
 
 #: Stands for the output of a failed call, so that sums and differences stay finite.
 DEEPEST = -1e150
+_MOST_KNOWN = 1000
 
 
 class Scenarios(NamedTuple):
@@ -62,9 +63,23 @@ class Objective:
             len(self.cliques) == self.k and all(len(clique) == 1 for clique in self.cliques) and self.scenarios is None
         )
 
+    @property
+    def baseline_loss(self) -> float:
+        return self.risk.sign * self.context.baseline.value
+
     def rng(self, purpose: str) -> np.random.Generator:
         """The calls made so far tell one use from the next."""
         return generator(self.context.sample.seed, purpose, self.context.evaluator.calls)
+
+    def known_points(self, reach: float, most: float) -> Array:
+        """Up to `most` of the run's starts and of its worst points so far, within the normal score `reach`. They are
+        exact in each coordinate that is an input's own uniform, and only a guess in the others."""
+        groups = [self.context.evaluator.worst_points()]
+        if self.context.starts is not None:
+            groups.append(self.context.starts)
+        each = int(min(most / len(groups), _MOST_KNOWN))
+        points = np.hstack([group[:, :: group.shape[1] // each + 1] if each else group[:, :0] for group in groups])
+        return np.clip(points[self.heads], special.ndtr(-reach), special.ndtr(reach))
 
     def noise(self, n: int, rng: np.random.Generator) -> Array | None:
         """Values for the uniforms that no coordinate decides, if there are any."""

@@ -11,6 +11,7 @@ from worstdep.copulas.boxes import inside
 from worstdep.copulas.tiling import Clique, capacity
 from worstdep.problem.marginals.marginal import Marginal
 from worstdep.transport.objective import Objective
+from worstdep.transport.pockets import Pocket
 
 _OUTER_WIDTH = 1.5  # in normal scores: how far an outermost cell is taken to reach when it is cut
 _FINEST = 1e-13
@@ -29,15 +30,20 @@ class Partition:
         self._first_rows = np.cumsum([0, *(table.size for table in tables)])
 
     @classmethod
-    def coarse(cls, objective: Objective, reach: float, rows: int) -> "Partition":
-        """With cells that are equal in normal score, and so finer in the tails."""
+    def coarse(cls, objective: Objective, reach: float, rows: int, pockets: Sequence[Pocket]) -> "Partition":
+        """With cells that are equal in normal score, so finer in the tails, and cuts at the sides of the pockets."""
         size = 2
         while sum((size + 1) ** len(clique) for clique in objective.cliques) <= rows:
             size += 1
         cuts = special.ndtr(np.linspace(-reach, reach, size + 1)[1:-1])
         marginals = objective.problem.marginals
         jumps = [jumps_of(marginals[j], reach) if objective.direct else np.empty(0) for j in objective.heads]
-        return cls([_with_cuts(np.array([0.0, 1.0]), cuts, own) for own in jumps], objective.cliques, jumps)
+        edges = [_with_cuts(np.array([0.0, 1.0]), cuts, own) for own in jumps]
+        for pocket in pockets:
+            low, high = pocket.box()
+            for j in np.flatnonzero(pocket.confining):
+                edges[j] = _with_cuts(edges[j], np.array([low[j], high[j]]), np.empty(0))
+        return cls(edges, objective.cliques, jumps)
 
     def rows(self, cells: Cells) -> Cells:
         """(cliques, n): the rows that each box uses."""
