@@ -181,3 +181,11 @@ def test_a_full_matrix_leaves_one_copula_and_is_decided(method, limit, title):
     assert title in summary
     assert "leave one copula" in summary
     assert "budget" not in summary
+
+
+def test_a_stored_result_says_that_its_version_assumed_a_joint_copula():
+    known = [{"pair": list(pair), "tau": 0.2} for pair in ("AB", "AC", "BC")]
+    result = wd.couple(normals(3, "A + B + C", limit=-12, dependence={"known": known}), n=2000, budget=50_000)
+    stored = replace(result, versions=result.versions | {"worstdep": "0.3.0"})
+    assert "PROVEN. This assumes a joint copula" in wd.summary(stored)
+    assert "assumes a joint copula" not in wd.summary(result)

@@ -17,7 +17,7 @@ from worstdep.reporting.labels import (
     starting_point,
     steps,
 )
-from worstdep.reporting.outdated import why_outdated
+from worstdep.reporting.outdated import joint_copula_assumed, why_outdated
 from worstdep.reporting.remarks import listed
 from worstdep.results.details import details_of
 from worstdep.results.record import Record, matrices_in, risk_of
@@ -36,6 +36,7 @@ class Statement(NamedTuple):
 
 def statement(result: Record) -> Statement:
     said, risk = _by_verdict(result), risk_of(result)
+    said = said._replace(text=_joined(joint_copula_assumed(result), said.text))
     if isinstance(risk, Probability) or risk.tail() <= 0.5:
         return said
     warning = f"But check the case: it takes {risk.worst} outputs for the bad ones, so this judges the harmless tail."
