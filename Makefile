@@ -1,4 +1,4 @@
-# `make figures` and `make test` set up .venv by themselves.
+# `make figures` and `make test` set up .venv by themselves. One that exists is only installed into.
 PYTHON ?= python3
 SCALE ?= full
 PORT ?= 5000
@@ -51,6 +51,6 @@ install: $(READY)
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
-	$(PYTHON) -m venv --clear .venv
+	test -d .venv || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt -e .
 	touch $@

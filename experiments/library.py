@@ -2,27 +2,33 @@
 
 import json
 import math
+import multiprocessing
+import os
 import sys
 import tempfile
 import time
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
-from concurrent.futures import as_completed
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import loky
+from threadpoolctl import threadpool_limits
 
-from experiments import processes, studies
+from experiments import studies
 from experiments.runs import Scale, runs
 from worstdep.app import config as configs
 from worstdep.app.history import stored_result
 from worstdep.app.identity import reuse_key
 from worstdep.app.run import run
+from worstdep.app.sweep_job import inherit, process_context
 from worstdep.app.tracking import Store
 from worstdep.cases.load import read_case
 from worstdep.engine import fingerprint
+from worstdep.engine.pools import follow
 from worstdep.errors import InputError
 from worstdep.results.result import Result
 
@@ -32,7 +38,6 @@ _MOST_PROCESSES = 2  # each takes up to 0.7 GB; further cores go to their thread
 class Library:
     def __init__(self, scale: Scale, needed: Collection[str]) -> None:
         """`needed` names experiments of conf/experiment/, and studies."""
-        self._compiler = processes.compiling() if needed else None
         self.scale, self._store, self._experiment = scale, Store(), f"figures-{scale.name}"
         self._configs = {
             name: config
@@ -64,9 +69,7 @@ class Library:
         count = min(_MOST_PROCESSES, len(missing), loky.cpu_count())
         settings = {"experiment": self._experiment, "report": False, "workers": loky.cpu_count() // count}
         missing.sort(key=self._model_calls, reverse=True)
-        if self._compiler:
-            self._compiler.join()
-        with processes.workers(count) as pool:
+        with _processes(count) as pool:
             futures = {
                 pool.submit(_study, name, self.scale, self._experiment, self._keys[name])
                 if name in studies.STUDIES
@@ -108,6 +111,24 @@ class Library:
 
 def _experiment_of(name: str) -> str:
     return name.partition("/")[0]
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[ProcessPoolExecutor]:
+    """The processes that make the runs. An error ends those at once."""
+    with ProcessPoolExecutor(count, process_context(), _begin, (os.getpid(), dict(os.environ))) as pool:
+        try:
+            yield pool
+        except BaseException:
+            for process in multiprocessing.active_children():
+                process.terminate()
+            raise
+
+
+def _begin(parent: int, environment: dict[str, str]) -> None:
+    inherit(environment)
+    threadpool_limits(1, "blas")
+    follow(parent)
 
 
 def _search(config: configs.Config) -> float:

@@ -103,10 +103,6 @@ def test_the_help_names_every_method(cli, capsys):
         assert set(config.METHODS) <= set(re.findall(r"\w+", capsys.readouterr().out))
 
 
-def test_hydra_composes_a_built_in_case_as_we_read_it():
-    assert config.defaults("case=flood")["case"] == config.resolve(["case=flood"])["case"]
-
-
 def test_a_finished_result_is_kept(cli):
     words = ["run", "case=additive", *SMALL, "out=o"]
     cli(*words)

@@ -82,7 +82,7 @@ def test_a_users_file_wins_over_ours_of_that_name(write):
     write("my/method/fast.yaml", "name: greedy\npoints: 2")
     (job,) = configs("case=flood", "method=fast", "method.iterations=1")
     assert (list(job["case"]["inputs"]), job["seed"]) == (["A", "B", "C"], 4)
-    assert job["method"] == config.defaults("method=greedy")["method"] | {"points": 2, "iterations": 1}
+    assert job["method"] == config.defaults("greedy")["method"] | {"points": 2, "iterations": 1}
 
 
 def test_a_users_own_group_can_be_chosen_and_swept(write):
@@ -112,7 +112,7 @@ def test_text_stays_as_typed_and_other_settings_are_filled_in(write):
         out: runs/${case.name}-${seed}
         """,
     )
-    (job,) = configs("seed=3", "case.description=${seed}", name="own")
+    (job,) = configs("seed=3", r"case.description='\${seed}'", name="own")
     assert job["case"]["model"] == {"command": ["solve", "1.10", "on", "0.1x", "${HOME}"]}
     assert (job["out"], job["case"]["description"]) == ("runs/mine-3", "${seed}")
 
@@ -125,8 +125,48 @@ def test_an_experiments_sweep_can_be_narrowed_or_changed():
 
     assert jobs("seed=0,9") == [(m, *rest) for m in ("greedy", "grid") for rest in ((0, 300_000), (9, 32_768))]
     assert jobs("variant=grid", "n=50") == [("grid", seed, 50) for seed in range(4)]
-    with pytest.warns(UserWarning, match="Add -m for the sweep over variant and seed"):
-        assert jobs(multirun=False) == [("greedy", 0, 300_000)]
+    assert jobs("~seed") == [("greedy", 0, 300_000), ("grid", 0, 300_000)]
+    assert jobs(multirun=False) == [("greedy", 0, 300_000)]
+
+
+def test_one_run_of_a_sweeps_file_says_so_in_its_result_and_report(cli, write):
+    write("my/experiment/many.yaml", "defaults: [small]\nhydra.sweeper.params.seed: 0,1")
+    code, out, _ = cli("run", "-cd", "my", "+experiment=many", "report=true", "out=o")
+    note = "This is one run. Add -m for the sweep over seed."
+    assert (code, note in wd.load_result("o").notes) == (0, True)
+    assert note in out
+    assert note in Path("o/report.html").read_text(encoding="utf-8")
+
+
+def test_a_typed_interpolation_is_filled_in_for_each_job():
+    words = ["case=mine", "seed=1,2", "case.limit=${seed}", "case.name=${seed}", "out=o/${method.name}"]
+    jobs = [(job["case"]["limit"], job["case"]["name"], job["out"]) for job in configs(*words, multirun=True)]
+    assert jobs == [(1, "1", "o/ladder"), (2, "2", "o/ladder")]
+
+
+def test_a_tilde_removes_a_key_of_the_case_or_a_files_setting():
+    (job,) = configs("+experiment=small", "~case.risk.alpha", "~n", "~method.points")
+    assert "alpha" not in job["case"]["risk"]
+    assert (job["n"], job["method"]) == (300_000, config.defaults("scan")["method"])
+
+
+def test_a_case_and_a_method_can_build_on_others(write):
+    write("my/case/rare.yaml", "defaults: [mine, _self_]\nrisk: {alpha: 0.01}")
+    write("my/case/river.yaml", "defaults: [flood]\nlimit: 3")
+    write("my/method/fast.yaml", "defaults: [greedy]\npoints: 2")
+    write("my/method/faster.yaml", "defaults: [fast]\niterations: 1")
+    words = ["case=my/case/mine.yaml", "case.name=rare", "case.risk.alpha=0.01", "method=greedy", "method.points=2"]
+    assert configs("case=rare", "method=faster") == [config.resolve([*words, "method.iterations=1"])]
+    assert configs("case=river")[0]["case"] == config.resolve(["case=flood", "case.limit=3"])["case"]
+
+
+def test_a_run_gets_the_variables_of_env_set(cli, write):
+    write("m.py", "import os\ndef f(x): return x[:, 0] * 0 + float(os.environ['LEVEL'])")
+    write("my/own.yaml", "hydra: {job: {env_set: {LEVEL: '${seed}'}}}")
+    words = ["-cd", "my", "-cn", "own", "+experiment=small", "case.model={python:'../../m.py:f'}", "seed=7"]
+    assert cli("run", *words, "out=o")[0] == 0
+    assert wd.load_result("o").value == 7
+    assert cli("check", *words)[0] == 0
 
 
 def test_a_config_can_choose_the_launcher_and_ask_for_a_sweep(cli, write):
@@ -163,13 +203,13 @@ def test_info_shows_the_search_path_the_files_and_the_config(cli):
         (f"{HEADER}case: mine\nn: [1", "bad.yaml, line"),
         (f"{HEADER}- case", "key: value"),
         (f"{HEADER}case: mine\nn: ${{size}}", "Cannot fill in n"),
-        (f"{HEADER}case: mine\nout: ${{a", "full_key: out"),
-        (f"{HEADER}defaults: [{{override /case: gone}}]", "case/gone"),
+        (f"{HEADER}case: mine\nout: ${{a", "Cannot fill in out"),
+        (f"{HEADER}defaults: [{{override /case: gone}}]", "'gone' is unknown"),
         (f"{HEADER}defaults: [bad]", "own defaults list"),
         (f"{HEADER}defaults: 3", "must be a list"),
         (f"{HEADER}case: mine\nvariants: [a]", "variants must hold"),
         (f"{HEADER}case: mine\nhydra: {{sweeper: {{params: {{seed: [0, 1]}}}}}}", "a,b,c"),
-        ("defaults: [{override /case: flood}]", "# @package _global_"),
+        ("case: mine\nhydra: {run: {dir: here}}", "with the setting out"),
     ],
 )
 def test_a_wrong_experiment_is_bad_input(text, cause, cli, write):
@@ -187,6 +227,8 @@ def test_a_wrong_experiment_is_bad_input(text, cause, cli, write):
         (["+experiment=fig08", "variant=gird"], "Did you mean 'grid'"),
         (["+experiment=fig03,fig04"], "Add -m"),
         (["case=flood", "hydra/launcher=slurm"], "Add -m"),
+        (["-m", "case=flood", "hydra.sweep.dir=here"], "with the setting out"),
+        (["case=flood", "~case.limt"], "'limt' is unknown"),
     ],
 )
 def test_wrong_options_are_bad_input(words, cause, cli):

@@ -81,9 +81,9 @@ def test_the_jobs_of_a_sweep(case, cli):
     assert cli(*sweep)[0] == 0
     Path("factor.txt").write_text("5")
     code, out, err = cli(*sweep)
-    assert code == 1
-    assert "2 failed" in out
+    assert (code, out) == (2, "")
     assert CHANGED in err
+    assert "are left as they were" in err
 
 
 @pytest.mark.parametrize(

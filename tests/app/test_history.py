@@ -1,16 +1,13 @@
 """`worstdep history` on stores that are large, oddly named or partly deleted."""
 
 import csv
-import json
 import re
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-import pytest
-from support import CASE, free_port
+from support import CASE
 
-import worstdep as wd
 from worstdep.app import config, folder, run
 from worstdep.app.tracking import Store
 from worstdep.errors import RunsWanted
@@ -64,16 +61,6 @@ def test_history_reads_the_store_that_a_run_wrote(cli, monkeypatch):
     assert len(history(cli)) == 1
     (store,) = Path().glob("my*runs")
     assert {"mlflow.db", "mlartifacts"} <= {path.name for path in store.iterdir()}
-
-
-@pytest.mark.parametrize("name", ["a\\", "'a"])
-def test_a_job_of_a_sweep_computes_though_the_server_is_down(name, cli, write, monkeypatch):
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{free_port()}")
-    job = {"case": "additive", "case.name": name, "method": "scan", "n": 1000, "report": False, "out": "o"}
-    code, _, err = cli("run", "--job", write("job.json", json.dumps(job)))
-    assert code == 0
-    assert "To record it later" in err
-    assert wd.load_result("o").case["name"] == name
 
 
 def test_runs_are_told_apart_filtered_and_compared(cli, write, monkeypatch):

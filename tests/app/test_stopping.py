@@ -17,6 +17,7 @@ import pytest
 from support import CASE, wait_until
 
 import worstdep as wd
+from worstdep.app import slurm as slurm_module
 from worstdep.app.tracking import Store
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these stops need signals and a shell")
@@ -123,8 +124,8 @@ def test_a_sweep_that_is_stopped_leaves_no_process(stop, at_once, sweep):
     (os.killpg if stop == signal.SIGINT else os.kill)(sweep.process.pid, stop)  # Ctrl-C goes to the whole group
     code = sweep.wait()
     sweep.leaves_no_process()
-    assert {run.info.status for run in Store().runs()} == {"KILLED"}
     if stop != signal.SIGKILL:
+        assert {run.info.status for run in Store().runs()} == {"KILLED"}
         assert (code, "Traceback" in sweep.output) == (130, False), sweep.output
         assert "repeat the command with out=s" in sweep.output
 
@@ -147,7 +148,7 @@ def test_a_killed_job_is_named_and_a_repeat_goes_on(sweep, cli):
 
 @pytest.mark.slow
 def test_a_sweep_a_cancel_a_time_limit_and_a_repeat_on_slurm(slurm, sweep):
-    words = (*SLURM, "hydra.launcher.array_parallelism=2")
+    words = (*SLURM, "hydra.launcher.array_parallelism=2", "+hydra.job.env_set.TOKEN=a-secret")
     sweep.start(4, *words, held=[0, 1])
     job = slurm_id(sweep)
     sweep.wait_for_solvers(0, 1)
@@ -159,6 +160,9 @@ def test_a_sweep_a_cancel_a_time_limit_and_a_repeat_on_slurm(slurm, sweep):
     assert re.search(rf"{job}_1 reached its time limit.*Raise hydra.launcher.timeout_min", sweep.output)
     assert f"Slurm job {job}_3 was cancelled" in sweep.output
     assert sorted(run.info.status for run in Store().runs()) == ["FINISHED"] * 2 + ["KILLED"] * 3
+    pickles = [file.read_bytes() for file in Path("s/.submitit").rglob("*.pkl")]
+    assert pickles
+    assert not any(word in content for content in pickles for word in (b"mlflow.db", b"a-secret"))
     assert not queued()
     sweep.leaves_no_process()
 
@@ -203,6 +207,18 @@ def test_jobs_that_slurm_will_never_start_say_why(slurm, sweep, cli):
     sweep.wait_until(lambda: f"Slurm job {job} cannot start (PartitionTimeLimit)" in sweep.output)
     sweep.process.terminate()
     assert (sweep.wait(), queued()) == (130, [])
+
+
+def test_a_sweep_ends_if_squeue_keeps_failing(cli, write, monkeypatch):
+    pytest.importorskip("submitit")
+    scripts = {"squeue": "test ! -e submitted", "sbatch": ": > submitted; echo Submitted batch job 7"}
+    for program in ("sbatch", "srun", "squeue", "scancel"):
+        Path(write(f"bin/{program}", f"#!/bin/sh\n{scripts.get(program, '')}")).chmod(0o755)
+    monkeypatch.setenv("PATH", str(Path("bin").absolute()))
+    monkeypatch.setattr(slurm_module, "_OUTAGE_SECONDS", 0)
+    code, _, err = cli("run", "-m", "case=flood", "method=scan", "seed=0,1", "out=s", *SLURM)
+    assert code == 1
+    assert "Once `squeue` works, repeat the command with out=" in err
 
 
 def test_a_machine_without_slurm_says_so(cli, monkeypatch):

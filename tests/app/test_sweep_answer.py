@@ -207,7 +207,6 @@ def test_a_terminal_gets_few_of_many_jobs_but_those_at_the_change(result, monkey
     assert Path("s/sweep.html").read_text().count("result.json") == 60
 
 
-def test_a_sweep_without_any_result_leaves_no_earlier_plot():
-    Path("sweep.png").touch()
+def test_a_sweep_without_any_result_has_no_plot():
     text = answer(Path(), [T], [Outcome(Path(str(k)), {T: k}, "waiting") for k in range(2)], TrackedRun())
     assert ("2 jobs: 2 waiting." in text, Path("sweep.png").exists()) == (True, False)

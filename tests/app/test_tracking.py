@@ -11,8 +11,6 @@ import pytest
 from support import CASE, free_port, listening, wait_until
 
 import worstdep as wd
-from worstdep.app.launcher import hydra_config
-from worstdep.app.search_path import SearchPath
 from worstdep.app.tracking import Store, load_before_forking
 
 SMALL = ["method=scan", "method.points=3", "n=2000", "report=false"]
@@ -82,15 +80,6 @@ def test_failing_jobs_cost_no_other_its_result(spawn, write):
 def test_submitit_in_local_mode(spawn):
     code, children, output = sweep(spawn, "case=additive", "seed=0,1", "hydra/launcher=submitit_local")
     assert (code, children) == (0, ["FINISHED"] * 2), output
-
-
-def test_the_slurm_config_composes():
-    launcher = hydra_config(SearchPath(), ["hydra/launcher=slurm", "hydra.launcher.partition=short"]).hydra.launcher
-    assert (launcher._target_.rpartition(".")[2], launcher.partition, launcher.cpus_per_task) == (
-        "SlurmLauncher",
-        "short",
-        4,
-    )
 
 
 def test_a_server_that_is_down_is_reported_before_the_search(cli, monkeypatch):

@@ -1,15 +1,12 @@
 """Values on the command line, and their way to a sweep's jobs."""
 
 import math
-from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import worstdep as wd
-from worstdep.app.launcher import hydra_config
-from worstdep.app.search_path import SearchPath
 from worstdep.app.words import choices, read_words, written
 
 TEXT = st.text(st.sampled_from("a1 .,'\"\\${}[]()%=:é-"), max_size=6) | st.sampled_from(["null", "inf", "1e6", "True"])
@@ -41,22 +38,26 @@ def test_every_value_of_a_sweep_is_read_as_it_was_written(values):
         ("method.pair=[1.10,inf]", [["1.10", "inf"]]),
         ("case.name=choice(1.10,b)", ["1.10", "b"]),
         ("seed=range(0,2)", [0, 1]),
+        ("case.inputs.tank.flow.column=1.10", ["1.10"]),
     ],
 )
 def test_text_is_kept_as_typed_and_numbers_are_numbers(word, values):
     assert repr(choices(word)[1]) == repr(values)
 
 
-@pytest.mark.parametrize("word", ["seed=interval(0,1)", "seed=glob(*)", "seed=range(0,1000000000000)", "seed=["])
+@pytest.mark.parametrize("span", ["1.3,0,-0.5", "0,1,0.3", "10,0,-3", "0,10,3", "5"])
+def test_a_sorted_range_has_the_ranges_own_values(span):
+    values = choices(f"n=range({span})")[1]
+    assert choices(f"n=sort(range({span}))")[1] == sorted(values)
+    assert choices(f"n=sort(range({span}),reverse=true)")[1] == sorted(values, reverse=True)
+
+
+@pytest.mark.parametrize(
+    "word", ["~seed=1", "seed=interval(0,1)", "seed=glob(*)", "seed=range(0,1000000000000)", "seed=["]
+)
 def test_what_is_no_single_value_is_bad_input(word):
     with pytest.raises(wd.InputError):
         read_words([word])
-
-
-@pytest.mark.parametrize("name", ["a%j", "${a}", "a\\${b}", "'a", "a\\"])
-def test_any_folder_reaches_the_launcher_as_it_is(name):
-    out = Path(name).absolute()
-    assert hydra_config(SearchPath(), [], out).hydra.sweep.dir == str(out)
 
 
 @pytest.mark.parametrize("typed", [r"\\server\share\k.csv", r"\\\\server\share\k.csv", r"'\\server\share\k.csv'"])

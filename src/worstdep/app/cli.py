@@ -1,15 +1,12 @@
 """The `worstdep` command. Each subcommand imports what it needs, so that --help is instant."""
 
 import argparse
-import os
-import signal
-import sys
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from worstdep import __version__
-from worstdep.errors import InputError, ModelError, RunsWanted
+from worstdep.app.exit_codes import exit_code_of
+from worstdep.errors import InputError
 
 _HELP = """\
 to begin:
@@ -34,6 +31,7 @@ settings, as key=value:
   out=FOLDER          for result.json, report.html and the checkpoint; repeat a stopped command to go on
   workers=8           threads or, for a Python or external model, processes
   scheduler=ADDRESS   of a Dask scheduler
+  ~KEY                remove a key of the case, or give a setting its default
   +experiment=NAME    the settings in experiment/NAME.yaml: fig03, fig08, ..., or one in --config-dir
 
 exit codes: 1 the model failed, 2 bad input, 3 runs are wanted from elsewhere, 130 interrupted
@@ -89,7 +87,6 @@ def _parser() -> argparse.ArgumentParser:
 
     run = command("run", "search a case, write a report and log the run to MLflow", _RUN_HELP)
     run.add_argument("-m", "--multirun", action="store_true", help="sweep over values given as a,b,c or range(0,5)")
-    run.add_argument("--job", type=Path, help=argparse.SUPPRESS)  # how a sweep starts each of its jobs
     check = command("check", "validate a case, try its model and estimate the cost of a run", _CHECK_HELP)
     check.add_argument("case", help="a built-in name, the path of a case file, or +experiment=NAME")
     for composed in (run, check):
@@ -123,40 +120,35 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from worstdep.app import jobs
+    from worstdep.app import config, inspection, jobs
     from worstdep.app.search_path import search_path
 
     plan = jobs.plan(arguments.settings, search_path(arguments.config_dir, arguments.config_name), arguments.multirun)
-    if arguments.cfg or arguments.info:
-        from worstdep.app import inspection
-
-        if arguments.cfg:
-            print(inspection.config_text(plan, arguments.cfg, arguments.package, arguments.resolve), end="")
-        else:
-            inspection.print_info(plan, arguments.info)
+    if arguments.cfg:
+        print(inspection.config_text(plan, arguments.cfg, arguments.package, arguments.resolve), end="")
+    elif arguments.info:
+        inspection.print_info(plan, arguments.info)
     elif plan.is_sweep:
         from worstdep.app.sweep import sweep
 
         return sweep(plan, arguments.settings)
     else:
-        from worstdep.app import config, run
+        from worstdep.app.run import run_and_print
 
-        run.run_and_print(config.from_values(plan.jobs[0].values), arguments.settings)
+        with plan.exported_environment():
+            run_and_print(config.from_values(plan.jobs[0].values), arguments.settings, plan.notes)
     return 0
 
 
 def _dispatch(arguments: argparse.Namespace) -> int:
-    if arguments.command == "run" and not arguments.job:
+    if arguments.command == "run":
         return _run(arguments)
-    if arguments.command in ("run", "rerun"):
+    if arguments.command == "rerun":
         from worstdep.app import history, run
 
-        if arguments.command == "run":
-            run.run_job(arguments.job)
-        else:
-            if any(word.startswith("+experiment=") for word in arguments.settings):
-                warnings.warn("rerun loads no file, so +experiment only names the MLflow experiment.", stacklevel=1)
-            run.run_and_print(history.config_to_repeat(arguments.run, arguments.settings))
+        if any(word.startswith("+experiment=") for word in arguments.settings):
+            raise InputError("rerun loads no file of settings. To name the MLflow experiment, write experiment=NAME.")
+        run.run_and_print(history.config_to_repeat(arguments.run, arguments.settings))
     elif arguments.command == "check":
         from worstdep.app.preview import preview
         from worstdep.app.search_path import search_path
@@ -188,25 +180,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error(f"unknown arguments: {' '.join(rest)}")
     if rest:  # settings after -m, when others came before it
         arguments.settings += rest
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
-            return _dispatch(arguments)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except (InputError, ModelError, OSError) as error:
-        print("\n".join([f"error: {error}", *getattr(error, "__notes__", [])]), file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
-    except RunsWanted as wanted:
-        print("\n".join([str(wanted), *getattr(wanted, "__notes__", [])]), file=sys.stderr)
-        return 3
-    except KeyboardInterrupt as error:
-        print(" ".join(["Interrupted.", *getattr(error, "__notes__", [])]), file=sys.stderr)
-        return 130
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    return exit_code_of(lambda: _dispatch(arguments))

@@ -1,24 +1,22 @@
-"""From `key=value` words to the resolved config of a run, which is plain data.
-
-Hydra parses the words and composes the defaults. The case is filled in afterwards, by the loader that `load_case`
-uses: Hydra's would read an input named `on` as a boolean, and `${...}` in a user's text as an instruction.
-"""
+"""A run's config: all its settings and its whole case, as plain data. It is built from values under dotted keys."""
 
 import copy
-import functools
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from datetime import datetime
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from hydra.types import RunMode
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from worstdep import validate
-from worstdep.app.search_path import CONF, DEFAULT_NAME, SearchPath
-from worstdep.app.words import read_words
-from worstdep.cases.load import build_problem, overridden, read_case
+from worstdep.app.search_path import CONF, SearchPath, escaped
+from worstdep.app.words import bare, means_text, read_words
+from worstdep.cases.load import build_problem, read_case
+from worstdep.cases.overrides import overridden
+from worstdep.cases.yaml_file import read_yaml
 from worstdep.engine.session import checked_workers
 from worstdep.errors import InputError
 from worstdep.methods.solve import Task, prepare
@@ -28,66 +26,123 @@ from worstdep.results.encoding import plain
 from worstdep.results.result import FILE
 
 Config = dict[str, Any]
+Values = dict[str, Any]  # by dotted key, in the order in which they apply
 METHODS = SearchPath().options("method")
 #: The keys that cannot change a result.
 EXECUTION = ("out", "workers", "scheduler", "experiment", "report")
+_STARTED = datetime.now()  # ${now:...} is the same for all jobs of a command
 
 
 def resolve(words: Sequence[str]) -> Config:
     return from_values(read_words(words))
 
 
-def from_values(values: dict[str, Any]) -> Config:
+def from_values(values: Values) -> Config:
     if values.get("case") is None:
         raise InputError("Name a case, as in case=flood or case=path/to/my_case.yaml.")
     return updated(defaults(), values)
 
 
-@functools.cache
-def defaults(*overrides: str) -> Any:
-    with SearchPath().hydra() as hydra:
-        composed = hydra.compose_config(DEFAULT_NAME, list(overrides), RunMode.RUN)
-        return OmegaConf.to_container(hydra.get_sanitized_cfg(composed, "job"))
+def defaults(method: str = "ladder") -> Config:
+    """The config of conf/config.yaml with this method, and as yet without a case."""
+    settings = read_yaml(CONF / "config.yaml")
+    del settings["defaults"]
+    method_file = CONF / "method" / f"{validate.choice(method, 'method', METHODS)}.yaml"
+    return {"method": read_yaml(method_file), **settings, "case": None, "case_folder": None}
 
 
 def with_new_settings(stored: Config) -> Config:
     """A stored config, with the defaults of the settings that have been added since."""
-    today = defaults(f"method={stored['method']['name']}")
+    today = defaults(stored["method"]["name"])
     return {**today, **stored, "method": today["method"] | stored["method"]}
 
 
-def updated(config: Config, values: dict[str, Any]) -> Config:
+def updated(config: Config, values: Values) -> Config:
+    """A copy of `config` with these values. `case` and `method` are replaced first, and then their keys are set."""
     config, values = copy.deepcopy(config), dict(values)
-    if isinstance(values.get("case"), dict):  # written out in a config file
-        config |= {"case": values.pop("case"), "case_folder": values.pop("case_folder", None)}
-    elif "case" in values:
-        content, folder = read_case(values.pop("case"))
-        built_in = folder.parent == CONF
-        config |= {"case": content, "case_folder": None if built_in else str(folder)}
+    case, folder = values.pop("case", None), values.pop("case_folder", None)
+    if isinstance(case, dict):  # written out in a config file
+        config |= {"case": case, "case_folder": folder}
+    elif case is not None:
+        content, folder = read_case(case)
+        config |= {"case": content, "case_folder": None if folder.parent == CONF else str(folder)}
     if "method" in values:
-        config["method"] = dict(
-            defaults(f"method={validate.choice(values.pop('method'), 'method', METHODS)}")["method"]
-        )
-    in_case = {key.removeprefix("case."): values.pop(key) for key in list(values) if key.startswith("case.")}
-    config["case"] = overridden(config["case"], in_case, Path(config["case_folder"] or "."))
-    settings = [
-        "case",
-        "method",
-        "seed",
-        "n",
-        *EXECUTION,
-        *(f"method.{key}" for key in config["method"] if key != "name"),
-    ]
+        method = values.pop("method")
+        own = dict(method) if isinstance(method, dict) else {"name": method}
+        config["method"] = defaults(own.pop("name", None))["method"]
+        values = {f"method.{key}": value for key, value in own.items() if f"method.{key}" not in values} | values
+    in_case = {}
     for key, value in values.items():
-        if key.startswith("hydra"):
-            raise InputError(f"{key} is a setting of sweeps. Add -m, or use out=FOLDER to choose a folder.")
-        validate.choice(key, f"Settings of method={config['method']['name']}", settings)
-        (config["method"] if key.startswith("method.") else config)[key.removeprefix("method.")] = value
+        if bare(key).startswith("case."):
+            in_case[key.replace("case.", "", 1)] = value
+        else:
+            _set(config, key, value)
+    if config["case"] is not None:
+        config["case"] = overridden(config["case"], in_case, Path(config["case_folder"] or "."))
     validate.flag(config["report"], "report")
     for key in ("out", "scheduler", "experiment"):
         if config[key] is not None or key == "experiment":
             validate.text(config[key], key)
     return config
+
+
+def _set(config: Config, key: str, value: Any) -> None:
+    """Sets one setting outside the case. To remove one with ~ gives it its default."""
+    method = config["method"]["name"]
+    if key.startswith("hydra"):
+        raise InputError(f"{key} is a setting of sweeps. Add -m, or use out=FOLDER to choose a folder.")
+    if key in ("~case", "~method"):
+        raise InputError(f"A run needs a {bare(key)}. In place of {key}, write {bare(key)}=NAME.")
+    of_method = [f"method.{name}" for name in config["method"] if name != "name"]
+    validate.choice(bare(key), f"Settings of method={method}", ["case", "method", "seed", "n", *EXECUTION, *of_method])
+    group, _, name = bare(key).rpartition(".")
+    if key.startswith("~"):
+        value = defaults(method)["method"][name] if group else defaults()[name]
+    node = config["method"] if group else config
+    node[name] = value
+
+
+def interpolated(values: Values, config_of: Callable[[Values], Config]) -> Values:
+    """The values with each ${...} filled in, from the config that `config_of` makes of the other values.
+
+    In a case, ${...} is plain text.
+    """
+    templates = {key: value for key, value in values.items() if _is_template(key, value)}
+    if not templates:
+        return values
+    others = config_of({key: value for key, value in values.items() if key not in templates})
+    root, filled = omegaconf_of(others), {}
+    try:
+        for key, template in templates.items():
+            OmegaConf.update(root, bare(key), template, merge=False, force_add=True)
+        for key in templates:
+            value = OmegaConf.select(root, bare(key))
+            if OmegaConf.is_config(value):
+                value = OmegaConf.to_container(value, resolve=True)
+            elif isinstance(value, int | float) and means_text(bare(key)):
+                value = str(value)
+            filled[key] = value
+    except (OmegaConfBaseException, RecursionError) as error:
+        cause = str(error).splitlines()[0].rstrip(".")
+        raise InputError(f"Cannot fill in {key}: {templates[key]}. {cause}. Write \\${{ for plain text.") from error
+    return values | filled
+
+
+def _is_template(key: str, value: Any) -> bool:
+    is_of_a_whole_case = key == "case_folder" or (key == "case" and isinstance(value, dict))
+    return not is_of_a_whole_case and "${" in json.dumps(value)
+
+
+def omegaconf_of(config: Config) -> DictConfig:
+    """The config as the root that ${...} refers to, with the resolvers of the manual. Its own text stays text."""
+    OmegaConf.register_new_resolver("now", _STARTED.strftime, replace=True)
+    OmegaConf.register_new_resolver("by_seed", _by_seed, replace=True)
+    return DictConfig(escaped(plain(config)))
+
+
+def _by_seed(*values: Any, _root_: DictConfig) -> Any:
+    """${by_seed:a,b} is a for seed 0, and b for all later ones."""
+    return values[min(int(_root_.seed), len(values) - 1)]
 
 
 def problem_of(config: Config) -> Spec:

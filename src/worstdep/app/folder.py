@@ -9,8 +9,9 @@ import shlex
 import sys
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -86,8 +87,9 @@ def update_state(out: Path, **changes: Any) -> None:
 class Folder:
     """The folder of the run that a config asks for. Bad settings are refused before anything is written."""
 
-    def __init__(self, config: Config) -> None:
-        self.config, self.task = config, configs.task_of(config)
+    def __init__(self, config: Config, notes: Sequence[str] = ()) -> None:
+        """`notes` are about the command, and join those of the result."""
+        self.config, self.task, self._notes = config, configs.task_of(config), notes
         self.problem = self.task.problem
         self.question = command_digest(config, self.problem)
         self.key = identity.reuse_key(config, self.problem)
@@ -105,6 +107,11 @@ class Folder:
     @property
     def lacks_report(self) -> bool:
         return self.config["report"] and not (self.path / REPORT).exists()
+
+    def refuse_another_command(self) -> None:
+        """Raises unless the result in this finished folder answers the command. The model is not called."""
+        question = state_of(self.path).get("question")
+        _refuse_another(self.path, load_result(self.path), question, self.config, self.problem)
 
     @contextmanager
     def opened(self) -> Iterator[None]:
@@ -132,6 +139,7 @@ class Folder:
         else:
             began = time.perf_counter()
             result = _search(self.config, self.task, out, progress, resumable)
+            result = replace(result, notes=[*self._notes, *result.notes])
             seconds = time.perf_counter() - began
             update_state(out, question=self.question, key=self.key, logged=None, untested=False, seconds=seconds)
             write_atomically(out / CONFIG, config_text.encode())

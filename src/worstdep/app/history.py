@@ -1,5 +1,6 @@
 """Past runs: `worstdep history`, `show` and `rerun`."""
 
+import functools
 import itertools
 import json
 import sys
@@ -95,6 +96,7 @@ def config_to_repeat(prefix: str, words: Sequence[str]) -> configs.Config:
     stored["case_folder"] = moving.case_folder(stored, [Path.cwd()], moved)
     values = read_words(words)
     config = configs.with_new_settings(upgrade_config(stored, run.version))
+    values = configs.interpolated(values, functools.partial(configs.updated, config))
     config = configs.updated(config, {"out": None, "scheduler": None} | values)
     if assumed_joint_copulas(run.version) and not {"case", "case.dependence", "case.dependence.known"} & set(values):
         config = _with_joint_copulas(config)

@@ -29,7 +29,12 @@ _STATEMENTS = 12
 
 def preview(case: str, words: Sequence[str], path: SearchPath | None = None) -> str:
     first = case if case.startswith("+experiment=") else f"case={written(case)}"
-    values = plan([first, *words], path or SearchPath()).jobs[0].values
+    made = plan([first, *words], path or SearchPath())
+    with made.exported_environment():
+        return _preview(made.jobs[0].values)
+
+
+def _preview(values: configs.Values) -> str:
     times = [read_time(values.pop("time"))] if "time" in values else _TIMES
     config = configs.from_values(values)
     task = configs.task_of(config)

@@ -1,7 +1,5 @@
 """A run in MLflow: `run` records one while it computes, and `record` one whose folder was finished elsewhere."""
 
-import json
-import os
 import shlex
 import warnings
 from collections.abc import Mapping, Sequence
@@ -12,7 +10,7 @@ from worstdep import __version__
 from worstdep.app import answers
 from worstdep.app import config as configs
 from worstdep.app.config import Config
-from worstdep.app.folder import CONFIG, REPORT, Folder, compute, print_result, state_of, update_state
+from worstdep.app.folder import CONFIG, REPORT, Folder, print_result, state_of, update_state
 from worstdep.app.settings import run_name
 from worstdep.app.tracking import OVERRIDES_TAG, Store, TrackedRun
 from worstdep.errors import InputError
@@ -20,9 +18,6 @@ from worstdep.results.details import Details, details_of
 from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
 from worstdep.results.result import FILE, Result, risk_of
-
-#: Set by a sweep for its jobs: the id of its run, and the swept keys as JSON.
-PARENT_VARIABLE, SWEPT_VARIABLE = "WORSTDEP_PARENT_RUN", "WORSTDEP_SWEPT"
 
 
 class Origin(NamedTuple):
@@ -45,27 +40,19 @@ class Origin(NamedTuple):
         return tags
 
 
-def run_job(file: Path) -> None:
-    """One job of a sweep. Nobody is there to start it again, so it computes even if MLflow has gone away."""
-    config = configs.from_values(json.loads(file.read_bytes()))
-    result, out = compute(config, progress=True)
-    print_result(result, out)
-    origin = Origin((), os.environ.get(PARENT_VARIABLE), json.loads(os.environ.get(SWEPT_VARIABLE, "[]")))
-    try:
-        record(Store(), out, origin, config["experiment"])
-    except InputError as error:
-        _warn_unrecorded(out, error)
-
-
-def run_and_print(config: Config, overrides: Sequence[str] = ()) -> None:
-    print_result(*run(config, overrides, progress=True))
+def run_and_print(config: Config, overrides: Sequence[str] = (), notes: Sequence[str] = ()) -> None:
+    print_result(*run(config, overrides, progress=True, notes=notes))
 
 
 def run(
-    config: Config, overrides: Sequence[str] = (), progress: bool = False, resumable: bool = True
+    config: Config,
+    overrides: Sequence[str] = (),
+    progress: bool = False,
+    resumable: bool = True,
+    notes: Sequence[str] = (),
 ) -> tuple[Result, Path]:
     """Computes a run's folder, while MLflow shows the run as running. Returns the result and the folder."""
-    folder, store = Folder(config), Store()
+    folder, store = Folder(config, notes), Store()
     out, origin = folder.path, Origin(overrides)
     with folder.opened():
         if folder.finished:

@@ -1,20 +1,18 @@
 """Where config files are looked for: in the user's --config-dir, and then in conf/. It loads no numerical library,
 so that tab completion is quick."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
-from hydra import initialize_config_module
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.hydra import Hydra
-from hydra.core.config_search_path import SearchPathQuery
+from hydra import initialize
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
-from hydra.types import RunMode
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
@@ -22,7 +20,7 @@ from worstdep.errors import InputError
 
 CONF = Path(str(resources.files("worstdep.conf")))
 DEFAULT_NAME = "config"
-_ROOT = "worstdep"
+ROOT = "worstdep_root"
 
 
 @dataclass(frozen=True)
@@ -44,44 +42,31 @@ class SearchPath:
         return [CONF] if self.folder is None else [self.folder, CONF]
 
     @contextmanager
-    def hydra(self) -> Iterator[Hydra]:
-        """Hydra on this path. What it finds wrong is raised as bad input."""
-        with initialize_config_module("worstdep.conf", job_name="worstdep", version_base="1.3"):
-            path = GlobalHydra.instance().config_loader().get_search_path()
-            if self.folder is not None:
-                path.prepend("--config-dir", f"file://{self.folder}", SearchPathQuery(provider="main"))
-            try:
-                yield Hydra("worstdep", ConfigLoaderImpl(path))
-            except (HydraException, OmegaConfBaseException, YAMLError, UnicodeError) as error:
-                raise InputError(" ".join(str(error).split("Config search path")[0].split())) from error
+    def hydra(self, defaults: Sequence[Any], scheme: str = "file") -> Iterator[Any]:
+        """Initialises Hydra on this path, with `defaults` as the list of the config ROOT, and yields its main object.
 
-    def primary(self, hydra: Hydra, choices: Sequence[str]) -> tuple[str, list[str]]:
-        """The config name and the overrides under which Hydra makes these choices of groups, such as +experiment=a.
-
-        Hydra wants each group in exactly one defaults list, and a + for one that is in none. A user's primary config
-        may or may not list the groups, so the forms are tried in turn."""
-        ConfigStore.instance().store(_ROOT, {"defaults": [{"case": None}, {"method": "ladder"}, self.name]})
-        name, overrides = self.name if self.find(self.name) == CONF / "config.yaml" else _ROOT, list(choices)
-        while True:
+        `scheme` chooses the source that reads the files. What Hydra finds wrong is raised as bad input.
+        """
+        folders = [escaped(f"{scheme}://{folder}") for folder in self._folders()]
+        ConfigStore.instance().store(ROOT, {"defaults": [*defaults, "_self_"], "hydra": {"searchpath": folders}})
+        with initialize(job_name="worstdep", version_base="1.3"):
             try:
-                hydra.config_loader.compute_defaults_list(name, overrides, RunMode.RUN)
-                return name, overrides
-            except HydraException as error:
-                listed_twice = "Multiple values for" in str(error) or "appears more than once" in str(error)
-                added = [word for word in overrides if word.startswith("+experiment=") and "experiment" in str(error)]
-                if listed_twice and added:
-                    overrides[overrides.index(added[0])] = added[0].removeprefix("+")
-                elif listed_twice and name == _ROOT:
-                    name = self.name
-                elif "@experiment." in str(error):
-                    raise InputError("An experiment's file must start with the line: # @package _global_") from error
-                else:
-                    raise
+                yield GlobalHydra.instance().hydra
+            except InputError:
+                raise
             except RecursionError:
                 raise InputError("A config is in its own defaults list. Remove it there.") from None
-            except (ValueError, OSError, OmegaConfBaseException) as error:
-                cause = " ".join(str(error).split())
-                raise InputError(f"Cannot read a config in {self.folder}: {cause}") from error
+            except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
+                raise InputError(" ".join(str(error).split("Config search path")[0].split())) from error
+
+
+def escaped(value: Any) -> Any:
+    """Plain data for OmegaConf, to which ${...} in a text would be an instruction."""
+    if isinstance(value, dict):
+        return {key: escaped(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [escaped(item) for item in value]
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
 
 
 def search_path(folder: Path | None, name: str | None) -> SearchPath:

@@ -1,20 +1,22 @@
 """A sweep on Slurm. Submitit submits it as a job array, with the settings of Hydra's launcher.
 
-That launcher cannot do the rest: it gives no ids, stops waiting at the first job that is cancelled, and leaves the jobs
-running on Ctrl-C. So the jobs are followed here, with squeue.
+That launcher's own `launch` is not used. It gives no ids, stops waiting at the first job that is cancelled, leaves the
+jobs running on Ctrl-C, and waits for ever where sacct does not answer. So the jobs are followed here, with squeue.
 """
 
 import dataclasses
 import hashlib
+import math
 import os
+import shlex
 import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from tqdm import tqdm
 
@@ -23,6 +25,7 @@ from worstdep.errors import InputError
 
 _POLL_SECONDS = 1, 30  # at first and at most; squeue remembers an ended job for 300 s by default
 _COMMAND_SECONDS = 60
+_OUTAGE_SECONDS = 600  # of a controller that does not answer; a backup takes over after 120 s, by default
 _CANCEL_SECONDS = 120  # Slurm kills a job 30 s after asking it to stop, by default
 _FILE_SYSTEM_SECONDS = 60  # for a node's file to show on this machine
 _SIGNAL_SECONDS = 120  # submitit's own default
@@ -52,14 +55,6 @@ _STUCK = {
 }
 
 
-class _Entry(NamedTuple):
-    """Of squeue's list."""
-
-    state: str
-    reason: str
-    name: str
-
-
 class Slurm:
     def __init__(self, settings: dict[str, Any], out: Path) -> None:
         if missing := [program for program in ("sbatch", "srun", "squeue", "scancel") if not shutil.which(program)]:
@@ -67,44 +62,41 @@ class Slurm:
                 f"There is no Slurm here: {missing[0]} was not found. Run this on the cluster's login node, or leave "
                 "out hydra/launcher to run on this machine."
             )
-        self._settings = settings
+        self._settings, self._out = settings, out
         #: Ends the name of this folder's jobs, by which a later sweep finds them.
         self._mark = "-" + hashlib.sha256(os.fsencode(out.resolve())).hexdigest()[:8]
         self._ids: list[str] = []
+        self._states: dict[str, str] = {}  # the last that was seen of each job
+        self._active: dict[str, str] = {}  # the jobs that have not ended, each with Slurm's reason if it waits
         self._said: set[str] = set()
 
     def wait_for_earlier_sweep(self) -> None:
         """A sweep that was killed, or that lost its terminal, could not cancel its jobs. They must not run twice."""
-        if (queue := _queue()) is None:
+        if not self._look():
             raise InputError("Slurm's controller does not answer. Check it with `squeue`, then repeat the command.")
-        if earlier := self._active(queue):
+        if self._active:
             _say(
-                f"Slurm job {_arrays(earlier)} of an earlier sweep is still at work in this folder. This one waits for "
-                "it, and then goes on from there. Ctrl-C cancels it."
+                f"Slurm job {_arrays(self._active)} of an earlier sweep is still at work in this folder. "
+                "This one waits for it, and then goes on from there. Ctrl-C cancels it."
             )
-            with self._cancelled_on_stop():
-                self._wait(lambda queue: not self._active(queue))
+            with self._cancelled_on_interrupt():
+                self._wait()
 
     def run(self, tasks: Sequence[Task]) -> list[Ending]:
-        states: dict[str, str] = {}
-
-        def have_ended(queue: dict[str, _Entry]) -> bool:
-            states.update({job: queue[job].state for job in self._ids if job in queue})
-            return not self._active(queue)
-
-        with self._cancelled_on_stop():
+        """Runs the jobs to their end."""
+        with self._cancelled_on_interrupt():
             jobs = self._submit(tasks)
             self._ids = [job.job_id for job in jobs]
             array = _arrays(self._ids)
             _say(f"Submitted as Slurm job {array}" + (f"; job K is {array}_K." if len(jobs) > 1 else "."))
-            self._wait(have_ended)
-        if forgotten := [job for job in self._ids if states.get(job) not in _ENDED]:
-            states |= {job: state for job, state in _accounts(array).items() if job in forgotten}
-        completed = [task for task, job in zip(tasks, self._ids, strict=True) if states.get(job) == "COMPLETED"]
+            self._wait(tasks)
+        if any(self._states.get(job) not in _ENDED for job in self._ids):  # squeue has forgotten it
+            self._states |= _accounts(array)
+        completed = [task for task, job in zip(tasks, self._ids, strict=True) if self._states.get(job) == "COMPLETED"]
         deadline = time.monotonic() + _FILE_SYSTEM_SECONDS
-        while any(task.exit_code() is None for task in completed) and time.monotonic() < deadline:
+        while not _have_ended(completed) and time.monotonic() < deadline:
             time.sleep(1)
-        return [self._ending(task, job, states.get(job.job_id)) for task, job in zip(tasks, jobs, strict=True)]
+        return [self._ending(task, job) for task, job in zip(tasks, jobs, strict=True)]
 
     def _submit(self, tasks: Sequence[Task]) -> list[Any]:
         import submitit
@@ -124,51 +116,66 @@ class Slurm:
         except FailedJobError as error:
             raise InputError(_refusal(str(error))) from error
 
-    def _active(self, queue: dict[str, _Entry]) -> list[str]:
-        ids = set(self._ids)
-        ours = (job for job, entry in queue.items() if job in ids or entry.name.endswith(self._mark))
-        return [job for job in ours if queue[job].state not in _ENDED]
-
-    def _wait(self, is_over: Callable[[dict[str, _Entry]], bool], seconds: float = float("inf")) -> bool:
-        began = time.monotonic()
-        while (queue := _queue()) is None or not is_over(queue):
-            for notice in set(self._notices(queue)) - self._said:
-                self._said.add(notice)
-                _say(f"warning: {notice}")
-            if (waited := time.monotonic() - began) > seconds:
-                return False
-            time.sleep(min(max(_POLL_SECONDS[0], waited / 20), _POLL_SECONDS[1]))
+    def _look(self) -> bool:
+        """Asks squeue for this folder's jobs, with those that have just ended. Returns whether it answered."""
+        text = _slurm("squeue", "--me", "--all", "--array", "--states=all", "--noheader", "--format=%i|%T|%r|%j")
+        if text is None:
+            return False
+        rows, ids = [line.split("|", 3) for line in text.splitlines() if line.count("|") >= 3], set(self._ids)
+        ours = [(job, state, reason) for job, state, reason, name in rows if job in ids or name.endswith(self._mark)]
+        self._states |= {job: state for job, state, _ in ours}
+        self._active = {job: reason for job, state, reason in ours if state not in _ENDED}
         return True
 
-    def _notices(self, queue: dict[str, _Entry] | None) -> Iterator[str]:
-        if queue is None:
-            yield "Slurm's controller does not answer. The jobs go on, and so does the wait for them."
-            return
-        for job in self._active(queue):
-            if queue[job].state == "PENDING" and (reason := queue[job].reason) in _STUCK:
-                yield (
-                    f"Slurm job {_arrays([job])} cannot start ({reason}). Press Ctrl-C, and repeat the command with "
-                    f"another hydra.launcher.{_STUCK[reason]}."
+    def _wait(self, tasks: Sequence[Task] = (), seconds: float = math.inf) -> bool:
+        """Returns whether this folder's jobs end within `seconds`. Without squeue, the folders of `tasks` can tell."""
+        began = answered = time.monotonic()
+        while time.monotonic() - began < seconds:
+            if self._look():
+                answered = time.monotonic()
+                if not self._active:
+                    return True
+                for job, reason in self._active.items():
+                    if reason in _STUCK:
+                        advice = f"Press Ctrl-C, and repeat the command with another hydra.launcher.{_STUCK[reason]}."
+                        self._say_once(f"Slurm job {_arrays([job])} cannot start ({reason}). {advice}")
+            elif tasks and _have_ended(tasks):
+                return True
+            elif time.monotonic() - answered > _OUTAGE_SECONDS:
+                raise TimeoutError(
+                    f"Slurm's controller has not answered for {_OUTAGE_SECONDS // 60} min. The jobs may still go on. "
+                    f"Once `squeue` works, repeat the command with out={shlex.quote(str(self._out))}"
                 )
+            else:
+                self._say_once(
+                    f"Slurm's controller does not answer. The sweep waits {_OUTAGE_SECONDS // 60} min for it."
+                )
+            time.sleep(min(max(_POLL_SECONDS[0], (time.monotonic() - began) / 20), _POLL_SECONDS[1]))
+        return False
+
+    def _say_once(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            _say(text)
 
     @contextmanager
-    def _cancelled_on_stop(self) -> Iterator[None]:
+    def _cancelled_on_interrupt(self) -> Iterator[None]:
         try:
             yield
-        except InputError:
-            raise
-        except BaseException as error:
-            if jobs := _arrays([*self._active(_queue() or {}), *self._ids]):
+        except KeyboardInterrupt as error:
+            self._look()
+            if jobs := _arrays([*self._active, *self._ids]):
                 _say(f"Cancelling Slurm job {jobs}, and waiting for it to end.")
                 _slurm("scancel", *jobs.split())
-                if self._wait(lambda queue: not self._active(queue), _CANCEL_SECONDS):
+                if self._wait(seconds=_CANCEL_SECONDS):
                     error.add_note(f"Slurm job {jobs} was cancelled.")
                 else:
                     error.add_note(f"Slurm job {jobs} has not ended yet; `scancel {jobs}` asks again.")
             raise
 
-    def _ending(self, task: Task, job: Any, state: str | None) -> Ending:
-        own, named = task.ending(), f"Slurm job {job.job_id}"
+    def _ending(self, task: Task, job: Any) -> Ending:
+        """How a job ended, from its own folder and from its state in Slurm."""
+        own, state, named = task.ending(), self._states.get(job.job_id), f"Slurm job {job.job_id}"
         if own is not None and own.cause is None:
             return own
         if state in _STOPS:
@@ -196,12 +203,8 @@ def _refusal(stderr: str) -> str:
     return f"Slurm refused the jobs, so none has started: {cause}. {advice}"
 
 
-def _queue() -> dict[str, _Entry] | None:
-    """This user's jobs by id, with those that have just ended. None if Slurm does not answer."""
-    text = _slurm("squeue", "--me", "--all", "--array", "--states=all", "--noheader", "--format=%i|%T|%r|%j")
-    if text is None:
-        return None
-    return {row[0]: _Entry(*row[1:]) for line in text.splitlines() if len(row := line.split("|", 3)) == 4}
+def _have_ended(tasks: Sequence[Task]) -> bool:
+    return all(task.exit_code() is not None for task in tasks)
 
 
 def _accounts(array: str) -> dict[str, str]:
@@ -214,20 +217,14 @@ def _slurm(*words: str) -> str | None:
     """A command's output, or None if it fails. A user's own defaults for it could hide jobs, so they are left out."""
     environment = {key: value for key, value in os.environ.items() if not key.startswith(f"{words[0].upper()}_")}
     try:
-        return subprocess.run(
-            words,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            check=True,
-            timeout=_COMMAND_SECONDS,
-            env=environment,
-        ).stdout
+        return subprocess.check_output(
+            words, stderr=subprocess.DEVNULL, errors="replace", timeout=_COMMAND_SECONDS, env=environment
+        )
     except (OSError, subprocess.SubprocessError):
         return None
 
 
-def _arrays(jobs: Sequence[str]) -> str:
+def _arrays(jobs: Iterable[str]) -> str:
     """As in "12 15", for jobs 12_0, 12_1 and 15."""
     return " ".join(dict.fromkeys(job.partition("_")[0] for job in jobs))
 

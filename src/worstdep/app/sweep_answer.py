@@ -26,7 +26,7 @@ from worstdep.results.load import load_result
 from worstdep.results.result import FILE
 from worstdep.text import aligned, as_csv, printable, shortened
 
-_TABLE, _PLOT, _PAGE = "sweep.csv", "sweep.png", "sweep.html"
+_TABLE, PLOT, _PAGE = "sweep.csv", "sweep.png", "sweep.html"
 #: Programs read these by their place, so a new one goes last.
 _CSV = (
     "baseline",
@@ -68,10 +68,8 @@ def answer(out: Path, swept: Sequence[str], outcomes: Sequence[Outcome], parent:
     sweep = _collected(swept, outcomes)
     files = {_TABLE: as_csv(_exact_rows(sweep)).encode()}
     if any(job.answer for job in sweep.jobs):
-        files[_PLOT] = render(sweep_figure(sweep.layout), "png")
-    else:
-        (out / _PLOT).unlink(missing_ok=True)  # of an earlier sweep in this folder
-    files[_PAGE] = _page(sweep, out, files.get(_PLOT), parent.id).encode()
+        files[PLOT] = render(sweep_figure(sweep.layout), "png")
+    files[_PAGE] = _page(sweep, files.get(PLOT), parent.id).encode()
     for file, content in files.items():
         write_atomically(out / file, content)
     failed = sum(job.error is not None for job in outcomes)
@@ -184,7 +182,7 @@ def _numbered(jobs: Sequence[int]) -> str:
     return _jobs(len(jobs)) if len(spans) > 8 else f"job{'s' * (len(jobs) > 1)} {', '.join(spans)}"
 
 
-def _page(sweep: _Sweep, out: Path, plot: bytes | None, run_id: str) -> str:
+def _page(sweep: _Sweep, plot: bytes | None, run_id: str) -> str:
     heading, *rows = _rows(sweep)
     loader = jinja2.PackageLoader("worstdep.app", ".")
     template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(_PAGE)
@@ -201,7 +199,6 @@ def _page(sweep: _Sweep, out: Path, plot: bytes | None, run_id: str) -> str:
         errors=[(k, each.error) for k, each in enumerate(sweep.outcomes) if each.error],
         notes=[(_numbered(jobs), note) for note, jobs in sweep.notes.items()],
         fixed=[f"{key}={label(key, value)}" for key, value in sweep.outcomes[0].settings.items() if key not in keys],
-        folder=out.absolute(),
         run_id=run_id[:8],
     )
 

@@ -1,5 +1,6 @@
 """`key=value` words, in Hydra's grammar. Where text is meant, it is kept as typed."""
 
+import functools
 import itertools
 import json
 import re
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.override_parser.types import ChoiceSweep, Quote, QuotedString
 from hydra.errors import HydraException
 
 from worstdep import validate
@@ -29,6 +30,7 @@ _WHOLE_KEYS = (
 )
 #: Settings of methods that hold only names of inputs, or a path.
 _NAMING = re.compile(r"method\.(pair|pairs|structure|runs)(\..*)?")
+_DOTTED_INPUT = re.compile(r"^inputs\..+\.(?=(data|column|sheet|encoding)$)")  # an input's name may hold dots
 #: The start of each value that Hydra could take for a number, a boolean or null.
 _LITERAL = re.compile(r"(^|[\[(,:])(\s*)(?=[-+.0-9]|true|false|null|inf|nan)", re.IGNORECASE)
 _MARK = "_"
@@ -45,41 +47,67 @@ def read_words(words: Sequence[str]) -> dict[str, Any]:
     return values
 
 
+def bare(key: str) -> str:
+    """A key without Hydra's + or ~."""
+    return key.lstrip("+~")
+
+
+def normalised(key: str) -> str:
+    """A key with Hydra's + only where that means something: before an input, which it lets an override add."""
+    return "+" + bare(key) if key.lstrip("+").startswith("case.inputs.") and key[0] == "+" else key.lstrip("+")
+
+
 def choices(word: str) -> tuple[str, list[Any]]:
     """A word's key and its values, of which there are several in a sweep."""
     key, equals, text = word.partition("=")
-    key = key.lstrip("+")
-    if not equals or not key or key.startswith("~"):
+    if not bare(key) or key.startswith("~") == bool(equals):
         raise InputError(
-            f"{validate.show(word)} is no setting. Write key=value, as in case=flood; key=null unsets one."
+            f"{validate.show(word)} is no setting. Write key=value, as in case=flood, or ~key to remove one."
         )
+    return normalised(key), _values(word, bare(key), text) if equals else [None]
+
+
+def _values(word: str, key: str, text: str) -> list[Any]:
     plain = text[:1] not in "'\"" and text != "null" and not text.startswith("choice(")
     if key in _WHOLE_KEYS and plain:
         whole = key != "case" or Path(text).is_file()
-        return key, [text] if whole else [part.strip() for part in text.split(",")]
+        return [text] if whole else [part.strip() for part in text.split(",")]
     try:
         values = _parsed(text)
     except HydraException as error:
         if plain and means_text(key) and text[0] not in "[{":  # a path or a heading, with accents or brackets
-            return key, [text]
+            return [text]
         raise InputError(
             f"Cannot read {validate.show(word)}. Put text in quotes that reach the program: {key}=\"'text'\"."
         ) from error
     if values is None:
         raise InputError(f"Cannot sweep {validate.show(word)}. List the values as a,b,c or range(0,5).")
-    return key, [_with_text(key, *both) for both in zip(values, _as_typed(text, values), strict=True)]
+    return [_with_text(key, *both) for both in zip(values, _as_typed(text, values), strict=True)]
 
 
 def _parsed(text: str) -> list[Any] | None:
     """None for a sweep that has no list of values."""
     text = _NETWORK_PATH.sub(lambda found: found[0] if found[1] else found[2] + 4 * "\\", text)
-    override = OverridesParser.create().parse_override(f"key={text}")
+    override = _parser().parse_override(f"key={text}")
     if not override.is_sweep_override():
         return [override.value()]
     try:
-        return [_unquoted(value) for value in itertools.islice(override.sweep_iterator(), MAX_JOBS + 1)]
+        return [_unquoted(value) for value in override.sweep_iterator()]
     except (HydraException, AssertionError):
         return None
+
+
+@functools.cache
+def _parser() -> OverridesParser:
+    """Hydra's parser, with a range as the list of its values. Its `sort` gives a range itself other values."""
+    parser = OverridesParser.create()
+    hydras_range = parser.functions.functions["range"]
+
+    def listed_range(*args: Any, **kwargs: Any) -> ChoiceSweep:
+        return ChoiceSweep(list=list(itertools.islice(hydras_range(*args, **kwargs).range(), MAX_JOBS + 1)))
+
+    parser.functions.functions["range"] = listed_range
+    return parser
 
 
 def _unquoted(value: Any) -> Any:
@@ -103,12 +131,14 @@ def _as_typed(text: str, values: list[Any]) -> list[Any]:
 
 
 def means_text(key: str) -> bool:
+    """Whether a setting holds text, however much that may look like a number."""
     if key.startswith("case."):
-        return holds_text(key.removeprefix("case."))
+        return holds_text(_DOTTED_INPUT.sub(r"inputs.*.", key.removeprefix("case.")))
     return key in _WHOLE_KEYS or key == "variant" or bool(_NAMING.fullmatch(key))
 
 
 def _with_text(key: str, value: Any, typed: Any) -> Any:
+    """`value`, with each part that means text taken from `typed`."""
     if isinstance(value, dict):
         pairs = zip(value.items(), typed.values(), strict=True)
         return {name: _with_text(f"{key}.{name}", item, other) for (name, item), other in pairs}
@@ -127,14 +157,9 @@ def written(value: Any) -> str:
     if isinstance(value, list):
         return f"[{','.join(map(written, value))}]"
     if isinstance(value, str):
-        bare = re.fullmatch(r"[A-Za-z_][\w.-]*", value, re.ASCII) and _parsed(value) == [value]
-        return value if bare else QuotedString(value, Quote.single).with_quotes()
+        is_word = re.fullmatch(r"[A-Za-z_][\w.-]*", value, re.ASCII) and _parsed(value) == [value]
+        return value if is_word else QuotedString(value, Quote.single).with_quotes()
     return repr(value) if isinstance(value, float) else json.dumps(value)
-
-
-def escaped(text: str) -> str:
-    """For OmegaConf, to which ${...} is an instruction."""
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
 
 
 def label(key: str, value: Any) -> str:

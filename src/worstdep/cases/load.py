@@ -1,17 +1,15 @@
 """A case, from its name or file to a Problem."""
 
-import copy
 import os
 from collections.abc import Mapping
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from worstdep import validate
 from worstdep.cases.constraints import with_files
 from worstdep.cases.distributions import read_marginals
-from worstdep.cases.input_table import TABLE_KEYS, read_inputs, table_named
 from worstdep.cases.model import read_model
+from worstdep.cases.overrides import CONF, overridden, with_defaults
 from worstdep.cases.yaml_file import read_yaml
 from worstdep.errors import InputError
 from worstdep.problem.problem import Problem, input_names, record_case
@@ -19,8 +17,7 @@ from worstdep.problem.risk import read_risk
 
 
 def built_in() -> dict[str, Path]:
-    folder = Path(str(resources.files("worstdep.conf"))) / "case"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    return {path.stem: path for path in sorted(CONF.glob("case/*.yaml"))}
 
 
 def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Problem:
@@ -31,7 +28,8 @@ def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     case : str or path
         A YAML file, or the name of a built-in case, such as "flood" or "portfolio_d3".
     overrides : mapping, optional
-        New values for the case's keys, with dots between levels, as in ``{"risk.alpha": 0.001}``.
+        New values for the case's keys, with dots between levels, as in ``{"risk.alpha": 0.001}``. A key that
+        starts with ``~`` is removed. A new input that the model does not name needs a ``+`` before its key.
 
     Returns
     -------
@@ -69,49 +67,10 @@ def read_case(case: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
         raise InputError(
             f"case: {validate.show(str(case))} is no built-in case and no file. {validate.hint(case, names)}"
         )
-    content = read_yaml(path)
+    content = with_defaults(path, "case", read_yaml)
     if not isinstance(content, dict):
         raise InputError(f"{path} is no case file: it needs the keys inputs, model and risk.")
     return {"name": path.stem} | content, path.absolute().parent
-
-
-def overridden(content: dict[str, Any], overrides: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A table of inputs is written out in it. So its rows can be overridden, and count in all that is stored."""
-    content, before = copy.deepcopy(content), _is_probability(content)
-    for dotted, value in overrides.items():
-        *parents, last = dotted.split(".")
-        if parents[:1] == ["inputs"] and (table := table_named(content.get("inputs"))):
-            of_the_file = len(parents) == 1 and last in TABLE_KEYS
-            content["inputs"] = table if of_the_file else read_inputs(table, folder)
-        node: Any = content
-        for key in parents:
-            slot = _slot(node, key, dotted)
-            if isinstance(node, dict) and node.get(slot) is None:
-                node[slot] = {}
-            node = node[slot]
-        node[_slot(node, last, dotted)] = copy.deepcopy(value)
-        if last == "within" and value is not None and node.get("family") == "gaussian":
-            del node["family"]  # the matrix becomes bounds, which have no family
-    if table := table_named(content.get("inputs")):
-        content["inputs"] = read_inputs(table, folder)
-    now = _is_probability(content)
-    if "risk.measure" in overrides and now != before:  # what belonged to the old measure goes with it
-        for node, stale in ((content["risk"], "risk.alpha" if now else "risk.threshold"), (content, "limit")):
-            if stale not in overrides:
-                node.pop(stale.rpartition(".")[2], None)
-    return content
-
-
-def _is_probability(content: dict[str, Any]) -> bool:
-    return isinstance(content.get("risk"), dict) and content["risk"].get("measure") == "probability"
-
-
-def _slot(node: Any, key: str, dotted: str) -> Any:
-    if isinstance(node, dict):
-        return key
-    if isinstance(node, list) and key.isdecimal() and int(key) < len(node):
-        return int(key)
-    raise InputError(f"Cannot set case.{dotted}: {validate.show(node)} has no part {validate.show(key)}.")
 
 
 def build_problem(content: Any, folder: Path) -> Problem:

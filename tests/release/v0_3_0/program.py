@@ -227,7 +227,7 @@ def command(line, code=0):
 assert "emulate" in command("--help") and "couple" in command("run --help")
 assert "method=ladder" in command("check groups.yaml time=8h workers=4")
 assert "K" in command(
-    "check groups.yaml case.dependence=null case.inputs.K={data:tests.csv,column:K} case.inputs.K.fit=lognormal"
+    "check groups.yaml case.dependence=null +case.inputs.K={data:tests.csv,column:K} case.inputs.K.fit=lognormal"
 )
 for name in ("scan", "grid", "greedy", "refine", "rearrange", "couple", "ladder", "emulate"):
     command(f"check groups.yaml n=1000 method={name} method.estimator=plain")
