@@ -14,16 +14,22 @@ import worstdep as wd
 
 Z = stats.norm.ppf(0.1)
 SMALL = {"scan": {"points": 5}, "grid": {"points": 30}, "emulate": {"budget": 100}, "explain": {"budget": 1e6}}
-#: `couple` takes another route under each kind of knowledge. These are for three inputs, A to C.
-KNOWLEDGE = {
+#: `couple` takes another route under each kind of constraint. These are for three inputs, A to C.
+CONSTRAINED = {
     "couple, known pair": {"known": [{"pair": ["B", "C"], "parameter": 0.5}]},
     "couple, groups": {"independent": [["A", "B"], "C"]},
     "couple, bounds": {"bounds": [{"pair": ["A", "B"], "spearman": [-0.2, 0.2]}]},
 }
-SMALL |= {name: {"budget": 3e5} for name in KNOWLEDGE}
-EVERY = [*METHODS, *KNOWLEDGE, "emulate"]
-#: For the tests that make several runs of each.
-EVERY_OR_SLOW = [method if method in METHODS else slow(method) for method in EVERY]
+SMALL |= {name: {"budget": 3e5} for name in CONSTRAINED}
+EVERY = [*METHODS, *CONSTRAINED, "emulate"]
+
+
+def quick_only(names, *quick):
+    """All of them as parameters, of which the others are slow."""
+    return [name if name in quick else slow(name) for name in names]
+
+
+CHEAP = ("scan", "grid", "greedy", "refine", "rearrange")
 
 
 def solve(method, problem, **settings):
@@ -31,7 +37,7 @@ def solve(method, problem, **settings):
 
 
 def three_normals(method, model=total, risk=None, dependence=None, **options):
-    return normals(3, model, risk, dependence=(dependence or {}) | KNOWLEDGE.get(method, {}), **options)
+    return normals(3, model, risk, dependence=(dependence or {}) | CONSTRAINED.get(method, {}), **options)
 
 
 # Two standard normals: independent, comonotone (the worst Gaussian pair), and Makarov's bound for any copula.
@@ -49,7 +55,7 @@ def agrees(estimate, truth, slack=0.0):
     return abs(estimate.value - truth) <= 4 * standard_error(estimate) + slack * abs(truth)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", quick_only(METHODS, "scan", "grid", "rearrange"))
 @pytest.mark.parametrize(("risk", "independent", "vine", "anything"), CLOSED_FORMS, ids=lambda x: str(x)[:40])
 def test_a_gaussian_sum_meets_its_closed_form(method, risk, independent, vine, anything):
     result = solve(method, normals(risk=risk), n=20_000)
@@ -58,9 +64,9 @@ def test_a_gaussian_sum_meets_its_closed_form(method, risk, independent, vine, a
     assert not agrees(result, independent, slack=0.01)  # so the check above can fail
 
 
-@pytest.mark.parametrize("method", KNOWLEDGE)
+@pytest.mark.parametrize("method", quick_only(CONSTRAINED, "couple, known pair"))
 @pytest.mark.parametrize(("risk", "independent", "vine", "anything"), CLOSED_FORMS[::2], ids=lambda x: str(x)[:40])
-def test_a_gaussian_sum_meets_its_closed_form_under_knowledge(method, risk, independent, vine, anything):
+def test_a_gaussian_sum_meets_its_closed_form_under_constraints(method, risk, independent, vine, anything):
     """The output is A plus one standard normal, and what is known leaves the harmful tail of those two free."""
     weights = [1, 3**-0.5, 3**-0.5] if method == "couple, known pair" else [1, 1, 0]
     result = solve(method, three_normals(method, lambda x: x @ weights, risk), n=10_000, budget=1e6)
@@ -70,6 +76,7 @@ def test_a_gaussian_sum_meets_its_closed_form_under_knowledge(method, risk, inde
     assert not agrees(result, independent, slack)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("risk", "independent", "vine", "anything"), CLOSED_FORMS, ids=lambda x: str(x)[:40])
 def test_a_gaussian_sum_meets_its_closed_form_on_a_surrogate(risk, independent, vine, anything):
     """Real runs confirm a little less than the worst case, so it is the interval that must hold it."""
@@ -79,7 +86,7 @@ def test_a_gaussian_sum_meets_its_closed_form_on_a_surrogate(risk, independent, 
     assert not result.interval[0] < independent < result.interval[1]
 
 
-@pytest.mark.parametrize("method", EVERY)
+@pytest.mark.parametrize("method", quick_only(EVERY, *CHEAP, "ladder"))
 def test_the_dependence_that_is_returned_has_the_value_that_is_reported(method):
     problem = three_normals(method, lambda x: x[:, 0] * x[:, 1] + x[:, 2], dependence={"families": ["gumbel"]})
     result, n = solve(method, problem, n=8000), 200_000
@@ -93,7 +100,7 @@ def test_the_dependence_that_is_returned_has_the_value_that_is_reported(method):
     assert result.tau_matrix[0][1] == pytest.approx(stats.kendalltau(u[:, 0], u[:, 1]).statistic, abs=0.02)
 
 
-@pytest.mark.parametrize("method", EVERY_OR_SLOW)
+@pytest.mark.parametrize("method", quick_only(EVERY, *CHEAP, "ladder"))
 @pytest.mark.parametrize("risk", [wd.Quantile(0.1), wd.TailMean(0.1), wd.Probability(-2)], ids=str)
 def test_no_method_exceeds_its_budget(method, risk):
     rows = []
@@ -110,19 +117,19 @@ def test_no_method_exceeds_its_budget(method, risk):
         assert solve(method, problem, n=500, budget=budget).model_calls == sum(rows) <= budget
 
 
-@pytest.mark.parametrize("method", EVERY_OR_SLOW)
+@pytest.mark.parametrize("method", EVERY)
 @pytest.mark.slow
 def test_the_seed_fixes_the_result_for_any_number_of_threads(method):
     problem = three_normals(method, lambda x: np.sin(x).sum(axis=1), thread_safe=True, dependence={"families": ["joe"]})
     own = {"greedy": {"budget": 1e7, "points": 4}, "rearrange": {"budget": 4e5}, "couple": {"budget": 5e5}}
-    own |= {name: {"n": 40_000, "budget": 3e5} for name in KNOWLEDGE} | {"emulate": {"n": 4000, "budget": 40}}
+    own |= {name: {"n": 40_000, "budget": 3e5} for name in CONSTRAINED} | {"emulate": {"n": 4000, "budget": 40}}
     settings = {"n": 70_000, "budget": 9e5 if method == "ladder" else 2e6} | own.get(method, {})
     one, four = (solve(method, problem, seed=0, workers=workers, **settings) for workers in (1, 4))
     assert one == four
     assert solve(method, problem, seed=1, **settings).value != one.value
 
 
-@pytest.mark.parametrize("method", EVERY)
+@pytest.mark.parametrize("method", quick_only(EVERY, "scan", "grid"))
 def test_a_careless_model_cannot_corrupt_a_result(method):
     inside, buffer = threading.Lock(), np.empty(32768)
 
@@ -133,7 +140,7 @@ def test_a_careless_model_cannot_corrupt_a_result(method):
         inside.release()
         return buffer[: len(x)]
 
-    own = {name: {"n": 40_000, "budget": 3e5} for name in KNOWLEDGE} | {"emulate": {"n": 4000, "budget": 40}}
+    own = {name: {"n": 40_000, "budget": 3e5} for name in CONSTRAINED} | {"emulate": {"n": 4000, "budget": 40}}
     settings = {"n": 70_000, "budget": 6e6} | own.get(method, {})
     found = solve(method, three_normals(method, careless), **settings)
     expected = solve(method, three_normals(method), workers=1, **settings)
@@ -173,7 +180,7 @@ def test_failures_that_a_surrogate_cannot_place_leave_its_interval_open(risk):
     assert wd.load_result(result.save("out")) == result
 
 
-@pytest.mark.parametrize("method", [*METHODS, *KNOWLEDGE])
+@pytest.mark.parametrize("method", quick_only([*METHODS, *CONSTRAINED], *CHEAP))
 @pytest.mark.parametrize("risk", [wd.Quantile(0.1), wd.TailMean(0.9, "high"), wd.Probability(-9)], ids=str)
 def test_failures_can_count_as_the_worst_outcome(method, risk):
     failed = []
@@ -182,7 +189,7 @@ def test_failures_can_count_as_the_worst_outcome(method, risk):
         failed.append(np.sum(x[:, 0] > 2))
         return np.where(x[:, 0] > 2, np.nan, x[:, 1])
 
-    known = KNOWLEDGE.get(method)
+    known = CONSTRAINED.get(method)
     problem = normals(3 if known else 2, model, risk, dependence=known, on_failure="worst")
     with pytest.warns(UserWarning, match="failed and count as the worst"):
         result = solve(method, problem, n=4000)
@@ -232,12 +239,13 @@ def test_an_unreadable_result_is_refused(text, cause):
         ),
     ],
 )
-def test_a_sample_that_misses_the_tail_cannot_clear_a_limit(problem):
+def test_a_sample_that_misses_the_tail_cannot_be_within(problem):
     result = wd.scan(problem, n=2000, points=3, estimator="plain")
-    assert result.verdict == "undecided"
+    assert result.baseline.verdict == "undecided"
     assert "Too few points" in result.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "d", "n"), [("refine", 45, 2000), ("refine", 15, 20), ("ladder", 30, 20)])
 def test_many_inputs_on_a_small_sample(method, d, n):
     result = solve(method, wd.Problem(total, {f"X{j}": stats.norm() for j in range(d)}, wd.Quantile(0.2)), n=n)

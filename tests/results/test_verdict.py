@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from support import CASE, normals
+from support import CASE, normals, slow
 
 import worstdep as wd
 from worstdep.diagnostics import Diagnostic
@@ -80,7 +80,7 @@ def with_a_pocket(x):
     return black_box(x) - 1000 * ((bands > 0) & (bands < 0.002)).all(axis=1)
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", [slow(name) if " " in name or name == "explain" else name for name in RUNS])
 def test_no_method_says_within_where_a_simple_copula_breaks_the_limit(name):
     method, settings, dependence = RUNS[name]
     problem = normals(6, with_a_pocket, wd.Probability(-100), limit=0.0015, dependence=dependence)

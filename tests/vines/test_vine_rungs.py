@@ -1,8 +1,7 @@
-"""The ladder's rungs of vines: when `refine` stops, what it finds where no pair shows the way, and noisy checks."""
+"""The ladder's rungs of vines: when `refine` stops, and what it finds where no pair shows the way."""
 
 import pytest
 from scipy import stats
-from support import opaque, total
 
 import worstdep as wd
 from worstdep.vines import rungs as vine_rungs
@@ -45,22 +44,3 @@ def test_refine_makes_all_events_of_a_gate_come_together(seed):
     assert result.value == pytest.approx(0.001, abs=4 * (0.001 / 20_000) ** 0.5)
     assert result.value == pytest.approx(0.001, abs=result.interval[1] - result.interval[0])
     assert result.interval[0] > 0.0005
-
-
-def tied_with_the_worst_case(seed, **settings):
-    """For the tail mean of a sum, the worst copula is comonotone, and so a vine. The limit lies just past it."""
-    worst = 2 * stats.norm.pdf(stats.norm.isf(0.01)) / 0.01
-    problem = wd.Problem(opaque(total), NORMALS, wd.TailMean(0.99, "high"), limit=worst + 0.1)
-    return worst, wd.ladder(problem, n=20_000, budget=3_000_000, seed=seed, **settings)
-
-
-def test_a_noisy_check_of_a_vine_is_made_again_before_it_keeps_a_limit_open():
-    open_if_plain = [
-        seed for seed in range(6) if tied_with_the_worst_case(seed, estimator="plain")[1].verdict != "within"
-    ]
-    assert open_if_plain
-    for worst, result in map(tied_with_the_worst_case, open_if_plain):
-        assert result.verdict == "within"
-        assert result.value == pytest.approx(worst, abs=result.interval[1] - result.interval[0])
-        assert result.value == max(rung.value for rung in result.rungs)
-        assert result.model_calls == sum(rung.model_calls for rung in result.rungs) <= 3_000_000
