@@ -1,10 +1,12 @@
 """Checks of users' values. Each returns the clean value or raises an InputError that names `where`."""
 
+import difflib
 import math
 import numbers
 import re
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,15 @@ from worstdep.errors import InputError
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = 80
-_LONG_WORD = 6
+_ALIKE = 0.8  # difflib's ratio for two swapped letters in a word of five
+#: True while a case is read that an earlier release has already answered, and so has one reading.
+ALREADY_ANSWERED = ContextVar("already_answered", default=False)
+
+
+def ambiguous(message: str) -> None:
+    """Refuse input that can be read in two ways. The message says how to write each."""
+    if not ALREADY_ANSWERED.get():
+        raise InputError(message)
 
 
 def show(value: object) -> str:
@@ -22,7 +32,7 @@ def show(value: object) -> str:
 
 
 def number(value: Any, where: str, low: float = -math.inf, high: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real):
         raise InputError(f"{where} must be a number such as 0.5 or 1e-3, not {show(value)}.")
     if value.bit_length() > 1000 if isinstance(value, int) else not math.isfinite(value):
         raise InputError(f"{where} must be finite, not {show(value)}.")
@@ -58,11 +68,11 @@ def text(value: Any, where: str) -> str:
 
 
 def hint(value: object, options: Iterable[str]) -> str:
-    """The one option of which `value` is a slip of the keys, or else all of them. A word that is merely like an option,
-    as median is like mean, may mean something else: following such a hint would give a wrong answer."""
+    """A sentence with the one option that `value` misspells, or else with all options, the closest first."""
     names, typed = list(dict.fromkeys(options)), _plain(str(value))
     same = [name for name in names if typed in (_plain(name), _plain(name.rpartition(".")[2]))]
-    close = same or [name for name in names if _is_slip(typed, _plain(name))]
+    alike = difflib.get_close_matches(typed, map(_plain, names), 20, _ALIKE)
+    close = same or [name for name in names if _plain(name) in alike and not _means_another(typed, _plain(name))]
     if len(close) == 1:
         return f"Did you mean {show(close[0])}?"
     names = close + [name for name in names if name not in close]
@@ -70,37 +80,16 @@ def hint(value: object, options: Iterable[str]) -> str:
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"(?<=\w)[-\s](?=\w)", "_", name.strip().casefold())
+    return re.sub(r"(?<=\w)[-_\s](?=\w)", "", name.strip().casefold())
 
 
-def _is_slip(typed: str, name: str) -> bool:
-    """Whether they differ only in their joints, or by one slip in one word. Digits and signs are never slips."""
-    if typed.replace("_", "") == name.replace("_", ""):
-        return True
-    ours, theirs = (re.findall(r"[^\W\d_]+|.", text) for text in (typed, name))
-    if len(ours) != len(theirs):
-        return False
-    different = [(a, b) for a, b in zip(ours, theirs, strict=True) if a != b]
-    return len(different) == 1 and _is_misspelt(*different[0])
+def _means_another(typed: str, name: str) -> bool:
+    """Whether two like names may mean different things, so that a hint could lead to a wrong answer.
 
-
-def _is_misspelt(a: str, b: str) -> bool:
-    """Two letters swapped, or one added, lost or changed. At the ends of a word a letter tends to carry meaning, as in
-    lgamma and erfc, so there it counts only if it is doubled, makes a plural or ends a long word."""
-    if a.replace("ph", "f") == b.replace("ph", "f"):
-        return True
-    short, long = sorted((a, b), key=len)
-    if len(long) < 3 or len(short) < 2 or len(long) - len(short) > 1:
-        return False
-    k = next((k for k, (x, y) in enumerate(zip(short, long, strict=False)) if x != y), len(short))
-    if short == long[:k] + long[k : k + 2][::-1] + long[k + 2 :]:
-        return True
-    added = len(long) > len(short)
-    if short[k + (not added) :] != long[k + 1 :] or k == 0:
-        return False
-    if k < len(long) - 1:
-        return added or len(long) > 3
-    return len(long) >= _LONG_WORD or (added and long[k] in ("s", long[k - 1]))
+    Examples are median and mean, lgamma and gamma, load_x and load_y, and erfc and erf."""
+    short, long = sorted((typed, name), key=len)
+    has_suffix = len(short) < 5 and long.startswith(short) and long != f"{short}s"
+    return len(long) > len(short) + 1 or short[:1] != long[:1] or short[:-1] == long[:-1] or has_suffix
 
 
 def choice(value: Any, where: str, options: Collection[str]) -> str:

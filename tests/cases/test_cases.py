@@ -22,7 +22,6 @@ def test_every_built_in_case_loads(name):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_yaml_as_people_write_it(encoding):
     text = CASE.replace("A", "N").replace("B", "on").replace("C", "lambda").replace("0.1", "1e-3") + "limit: 010 # é\n"
     Path("mes études").mkdir()

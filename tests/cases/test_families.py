@@ -157,4 +157,4 @@ def test_what_cannot_be_fitted(name, data, cause):
 def test_skipped_cells_are_counted_and_the_unit_is_shown():
     found = fit(None, ["MPa", 5, "NA", 7, "n/a", 9])
     assert (found.data.tolist(), found.label) == ([5, 7, 9], "3 measurements of K (MPa) in d.csv")
-    assert "skipped 2 cells" in found.cautions[0]
+    assert "skipped 2 cell(s)" in found.reading.cautions[0]

@@ -143,12 +143,6 @@ def test_advice_can_be_followed(text, advice, followed):
     assert not margin(f"distribution: {followed}").cautions
 
 
-@pytest.mark.parametrize(
-    ("text", "caution"),
-    [
-        ("genextreme, loc: 20, scale: 10, c: 0.25", "has an upper end.*xi: -0.25 for this law"),
-        ("lognormal, mean: 18, sd: 3, shift: 10", "the input's own is 28.*subtract 10 from mean"),
-    ],
-)
-def test_keys_that_are_often_meant_otherwise_are_warned_of(text, caution):
-    assert re.search(caution, *margin(f"distribution: {text}").cautions)
+def test_a_mean_beside_a_shift_gets_a_note():
+    (note,) = margin("distribution: lognormal, mean: 18, sd: 3, shift: 10").cautions
+    assert re.search("the input's own is 28.*subtract 10 from mean", note)

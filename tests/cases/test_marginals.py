@@ -116,7 +116,7 @@ def test_only_inputs_with_the_very_same_law_share_a_margin():
 
 
 def test_each_input_with_the_same_doubtful_law_has_its_own_caution():
-    doubtful = {"distribution": "truncnorm", "a": 2, "b": 8, "loc": 5, "scale": 2}
+    doubtful = {"distribution": "lognormal", "mean": 18, "sd": 3, "shift": 10}
     found = read_marginals({"A": doubtful, "B": doubtful}, Path())
     assert [f"inputs.{name}" in each.cautions[0] for name, each in found.items()] == [True, True]
 

@@ -11,6 +11,7 @@ from worstdep import validate
 from worstdep.cases.distributions import read_marginal
 from worstdep.cases.yaml_file import read_yaml
 from worstdep.files.data import read_column
+from worstdep.files.options import FileOptions
 
 
 def read(text):
@@ -18,19 +19,9 @@ def read(text):
     return read_yaml(Path("c.yaml"))
 
 
-@pytest.mark.parametrize(
-    ("keys", "advice"),
-    [
-        ("mean: 10, cov: 20", "write cov: 0.2."),
-        ("p0.1: 10, p0.9: 40", "write p90."),
-        ("p0.05: 10, cov: 0.1", "write p5."),
-        ("p0.1: 10, p99.9: 40", None),
-        ("mean: 10, cov: 2", None),
-    ],
-)
-def test_a_percentage_mixed_up_with_a_fraction_is_warned_of(keys, advice):
-    cautions = read_marginal(read(f"{{distribution: lognormal, {keys}}}"), "X", Path()).cautions
-    assert [caution.endswith(advice) for caution in cautions] == ([True] if advice else [])
+@pytest.mark.parametrize("keys", ["p0.1: 10, p99.9: 40", "mean: 10, cov: 2"])
+def test_small_percentiles_and_a_large_cov_can_be_meant(keys):
+    assert not read_marginal(read(f"{{distribution: lognormal, {keys}}}"), "X", Path()).cautions
 
 
 def test_an_open_side_may_be_written_inf():
@@ -77,7 +68,7 @@ def test_a_column_named_like_a_number(write):
     for row in ([1.1, 1.2], [3, 0], [4, 0]):
         book.active.append(row)
     book.save("d.xlsx")
-    assert read_column(Path("d.xlsx"), "1.10").tolist() == [3, 4]
+    assert read_column(Path("d.xlsx"), "1.10", FileOptions(), "x")[0].tolist() == [3, 4]
 
 
 def test_a_code_fence_is_named():

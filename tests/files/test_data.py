@@ -10,7 +10,15 @@ from hypothesis import strategies as st
 
 import worstdep as wd
 from worstdep.files import data
-from worstdep.files.data import read_column, read_table
+from worstdep.files.options import FileOptions
+
+
+def read_column(path, column, sheet=None, **options):
+    return data.read_column(path, column, FileOptions(sheet, **options), column)[0]
+
+
+def read_table(path, names, **options):
+    return data.read_table(path, names, FileOptions(**options))
 
 
 def read(content, column="K", **options):
@@ -32,7 +40,7 @@ def test_data_as_people_save_it(values, dialect, encoding, newline, title, headi
         f"{k}{delimiter}{v!r}".replace(".", mark) for k, v in enumerate(values)
     ]
     rows += ["", f"99{delimiter}{delimiter}7", delimiter * 2]
-    assert read(newline.join(title + rows).encode(encoding), "Ténacité") == values
+    assert read(newline.join(title + rows).encode(encoding), "Ténacité", missing=()) == values
 
 
 @given(st.binary(max_size=60) | st.text('K\n\t,;."0123e- ', max_size=60).map(lambda text: f"K\n{text}".encode()))
@@ -88,11 +96,6 @@ def test_what_is_ambiguous_or_wrong_is_named(text, cause):
         read(text)
 
 
-def test_an_unlabelled_total_is_warned_of():
-    with pytest.warns(UserWarning, match="row 5 is the sum"):
-        read("K\n1.5\n2\n4\n7.5\n")
-
-
 def test_another_code_page_can_be_named():
     content = "Wytrzymałość\n1\n2\n".encode("cp1250")
     with pytest.raises(wd.InputError, match="encoding"):
@@ -111,7 +114,7 @@ def workbook(**sheets):
 
 
 def test_workbooks():
-    rows = [["Tests"], [], ["id", "k"], [1, 1.5], [2, None], [3, "2,5"]]
+    rows = [["Tests"], [], ["id", "K"], [1, 1.5], [2, None], [3, "2,5"]]
     assert read_column(workbook(one=rows), "K").tolist() == [1.5, 2.5]
     with pytest.raises(wd.InputError, match="Name one with sheet"):
         read_column(workbook(one=rows, two=rows), "K")
@@ -131,16 +134,16 @@ def test_columns_stay_aligned_by_row(write):
     table = read_table(
         Path(write("data.csv", "Claims\n\nid;b;A\n;kN;m\n1;1,5;\n\n2;NA;1,234\n3;7;8\n")), ["A", "B", "C"]
     )
-    np.testing.assert_array_equal(table.columns(["A", "B"]), [[np.nan, 1.5], [1.234, np.nan], [8, 7]])
+    np.testing.assert_array_equal(table.numbers(table.find(["A", "B"])), [[np.nan, 1.5], [1.234, np.nan], [8, 7]])
     assert ([row.line for row in table.rows], table.place("C"), table.missing(1)) == ([5, 7, 8], None, 1)
     with pytest.raises(wd.InputError, match="no column 'C'"):
-        table.columns(["A", "C"])
+        table.numbers(table.find(["A", "C"]))
 
 
 def test_a_matrix_keeps_the_names_of_its_rows():
     table = read_table(workbook(one=[[None, "A", "B"], ["A", 1], ["B", 0.5, 1]]), ["A", "B"])
     assert [row.cell(0) for row in table.rows] == ["A", "B"]
-    np.testing.assert_array_equal(table.columns(["A", "B"]), [[1, np.nan], [0.5, 1]])
+    np.testing.assert_array_equal(table.numbers(table.find(["A", "B"])), [[1, np.nan], [0.5, 1]])
 
 
 def with_results(results, computed):
@@ -156,9 +159,9 @@ def with_results(results, computed):
 
 
 def test_formulas_that_were_never_computed_are_not_zeros():
-    with pytest.raises(wd.InputError, match=r"row 4: a formula was never computed.*recalculate"):
+    with pytest.raises(wd.InputError, match=r"row 4: a formula gives 0, and may never have been computed.*recalculate"):
         read_column(with_results([0, 0], computed=False), "K")
     assert read_column(with_results([0, 1], computed=True), "K").tolist() == [5, 6, 0, 1]
     for results, computed in (([0, 1], False), ([0, 0], True)):
-        with pytest.warns(UserWarning, match="may never have been computed"):
+        with pytest.raises(wd.InputError, match="may never have been computed"):
             read_column(with_results(results, computed), "K")

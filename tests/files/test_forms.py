@@ -11,8 +11,8 @@ import worstdep as wd
 from worstdep.app.preview import preview
 from worstdep.engine.question import question_of
 from worstdep.files import data
-from worstdep.files.data import read_column, read_table
-from worstdep.files.reading import likely_codes
+from worstdep.files.measurements import likely_codes
+from worstdep.files.options import FileOptions
 from worstdep.problem.cautions import case_diagnostics
 from worstdep.problem.constraints import together
 from worstdep.problem.constraints.matrix import read_matrix
@@ -20,6 +20,14 @@ from worstdep.problem.problem import spec_of
 
 FILE = Path("data.txt")
 NORMAL = "{distribution: normal, mean: 0, sd: 1}"
+
+
+def read_column(path, column, sheet=None, **options):
+    return data.read_column(path, column, FileOptions(sheet, **options), column)[0]
+
+
+def read_table(path, names, **options):
+    return data.read_table(path, names, FileOptions(**options))
 
 
 def read(text, column="K", **options):
@@ -115,10 +123,10 @@ def test_decimals_in_one_column_do_not_make_thousands_in_another(row, decimal, e
     FILE.write_text(f"a;b\n{row}\n")
     table = read_table(FILE, ["a", "b"], decimal=decimal)
     if expected:
-        assert table.columns(["a", "b"]).tolist() == [expected]
+        assert table.numbers(table.find(["a", "b"])).tolist() == [expected]
     else:
         with pytest.raises(wd.InputError, match=r"row 2: the mark in '2.345'.*decimal:"):
-            table.columns(["a", "b"])
+            table.numbers(table.find(["a", "b"]))
 
 
 def test_too_many_rows_are_refused_before_any_is_parsed(monkeypatch):
@@ -261,24 +269,25 @@ def test_together_takes_an_inputs_own_column_and_its_codes(sea, write, margin, k
 
 
 def test_together_takes_no_time_for_a_period(sea):
-    with pytest.raises(wd.InputError, match=r"the column t only rises.*columns: \{T: HEADING\}"):
+    with pytest.raises(wd.InputError, match=r"one headed t. .*columns: \{T: HEADING\}"):
         wd.load_case(sea(NORMAL))
 
 
-def test_a_symbol_in_another_case_and_a_percentage_get_a_note(write):
-    write("d.csv", "k,p\n1,10%\n3,20%\n")
+def test_a_percentage_gets_a_note(write):
+    write("d.csv", "K,p\n1,10%\n3,20%\n")
     inputs = "{K: {data: d.csv, column: K}, P: {data: d.csv, column: p}}"
     notes = notes_of(write("c.yaml", f"inputs: {inputs}\nmodel: {{formula: K * P}}\nrisk: {{alpha: 0.3}}\n"))
-    assert "'k' of d.csv was taken for K" in notes and "25% is 0.25" in notes
+    assert "25% is 0.25" in notes
 
 
 def test_check_and_the_report_say_what_was_read(sea):
     case = sea("{data: sea.csv, column: period}")
-    assert "has 99 in 15 of its rows" in preview(case, []) and "add missing: 99." in notes_of(case)
+    with pytest.raises(wd.InputError, match="has 99 in 15 of its rows"):
+        preview(case, [])
     lines = [line.split() for line in preview(case, ["case.inputs.T.missing=99"]).splitlines()]
     assert [line[-3::2] for line in lines if line[:3] == ["sea.csv", "period", "T,"]] == [["45", f"{sea.highest:g}"]]
-    with pytest.warns(UserWarning, match="add missing: 99"):
-        wd.scan(wd.load_case(case), n=500, points=2, workers=1).save("out")
+    assert "is valid" in preview(case, ["case.inputs.T.missing=[]"])
+    wd.scan(wd.load_case(case, {"inputs.T.missing": []}), n=500, points=2, workers=1).save("out")
     result = wd.load_result("out")
     assert [(r["column"], r["taken_for"], r["highest"]) for r in result.details["files"]][1::2] == [
         ("period", "T", 99),
@@ -288,9 +297,9 @@ def test_check_and_the_report_say_what_was_read(sea):
 
 
 def test_how_a_file_was_read_is_no_part_of_the_question(sea):
-    before = question_of(spec_of(wd.load_case(sea("{data: sea.csv, column: period}"))))
+    before = question_of(spec_of(wd.load_case(sea("{data: sea.csv, column: period, missing: 99}"))))
     Path("sea.csv").write_text(Path("sea.csv").read_text().replace("period", "Tp").replace(",", "  "))
-    assert question_of(spec_of(wd.load_case(sea("{data: sea.csv, column: Tp}")))) == before
+    assert question_of(spec_of(wd.load_case(sea("{data: sea.csv, column: Tp, missing: 99}")))) == before
 
 
 def series(rng, rows, memory, rho):

@@ -29,6 +29,7 @@ import openpyxl
 with instrumented:
     from worstdep.errors import InputError, ModelError
     from worstdep.files.data import read_column
+    from worstdep.files.options import FileOptions
     from worstdep.models.formula import Formula
     from worstdep.models.outputs import read_outputs
     from worstdep.models.runs import RunTable
@@ -54,7 +55,7 @@ def data(content, folder):
     """As measurements, as a matrix, and as inputs measured together."""
     (path := folder / "data.csv").write_bytes(content)
     with contextlib.suppress(InputError):
-        assert np.isfinite(read_column(path, "A", missing=(99.0, "mm"))).all()
+        assert np.isfinite(read_column(path, "A", FileOptions(missing=(99.0, "mm")), "A")[0]).all()
     with contextlib.suppress(InputError):
         assert all(-1 <= tau <= 1 for tau in read_matrix({"measure": "tau", "matrix": path}, NAMES).entries.values())
     for measured in read_together({"data": path}, NAMES, range(3), {})[0].values():

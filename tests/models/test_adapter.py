@@ -95,15 +95,18 @@ def test_default_names_go_by_position_though_some_are_also_inputs():
     assert outputs(model, ["x1", "x2", "x3"]) == pytest.approx(Y)
 
 
-def test_unrelated_names_go_by_position_with_a_warning():
-    with pytest.warns(UserWarning, match="No name matches"):
-        assert outputs(ot.SymbolicFunction(list("pqr"), ["p + 2 * q - 3 * r"])) == pytest.approx(Y)
+def test_unrelated_names_are_refused_unless_they_only_count():
+    model = ot.SymbolicFunction(list("pqr"), ["p + 2 * q - 3 * r"])
+    with pytest.raises(wd.InputError, match="a function of your own"):
+        outputs(model)
+    assert outputs(lambda x: model(x)) == pytest.approx(Y)
+    assert outputs(ot.SymbolicFunction(["x1", "x2", "x3"], ["x1 + 2 * x2 - 3 * x3"])) == pytest.approx(Y)
 
 
 @pytest.mark.parametrize(
     ("model", "cause"),
     [
-        (ot.SymbolicFunction(list("BAZ"), ["A"]), "only in part: nothing is given for Z"),
+        (ot.SymbolicFunction(list("BAZ"), ["A"]), "Nothing is given for Z"),
         (LinearRegression().fit(TABLE[["C", "A"]], Y), "Give the same ones"),
         (lambda A, B, c: A, "'c' is no input. Did you mean 'C'"),
         (lambda A, B, c=0: A, "no argument for the input 'C'"),

@@ -125,10 +125,12 @@ def test_bad_decks(deck, options, cause, solver, write):
 
 def test_a_deck_that_leaves_out_an_input_or_overflows_a_field_is_pointed_out(solver, write):
     write("my case/deck.in", "{B:10.4e} {A}")
-    with pytest.warns(UserWarning, match="no place for C"):
-        problem = solver(command=["echo", "1"], template="deck.in")
-    with pytest.warns(UserWarning, match="wider than the field"):
+    problem = solver(command=["echo", "1"], template="deck.in")
+    assert problem.model.unused == (2,)
+    with pytest.raises(wd.InputError, match=r"too narrow.*leave out the width: \{B\}"):
         problem.model(X)
+    write("my case/deck.in", "{B}")
+    assert solver(command=["cat", "deck.in"], template="deck.in").model(X).tolist() == X[:, 1].tolist()
 
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])

@@ -16,6 +16,7 @@ from worstdep.errors import InputError
 from worstdep.files.writing import write_atomically
 from worstdep.problem.marginals.marginal import Marginal
 from worstdep.results.load import load_result
+from worstdep.results.migrations import reading_of
 from worstdep.results.result import Dependence
 from worstdep.text import as_csv
 
@@ -30,7 +31,8 @@ def export_inputs(folder: Path, rows: int, seed: int, target: Path | None) -> Pa
     near = [*folder.absolute().parents, Path.cwd()]
     base = Path(moving.case_folder(json.loads((folder / CONFIG).read_bytes()), near) or ".")
     rows, seed = validate.integer(rows, "--rows", 1, 1_000_000), validate.integer(seed, "--seed")
-    marginals = read_marginals(result.case["inputs"], base)
+    with reading_of(result.versions["worstdep"]):
+        marginals = read_marginals(result.case["inputs"], base)
     content = _lines(marginals, _uniforms(result.dependence, rows, seed))
     if not target.exists():
         write_atomically(target, content)

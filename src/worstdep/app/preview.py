@@ -14,7 +14,7 @@ from worstdep.app.words import written
 from worstdep.copulas.compiling import announcing_compilation
 from worstdep.diagnostics import texts
 from worstdep.engine.failures import may_split
-from worstdep.files.reading import Reading
+from worstdep.files.record import ColumnRecord
 from worstdep.methods.solve import Task
 from worstdep.models.runs import Elsewhere, RunTable
 from worstdep.problem.cautions import case_diagnostics, run_cautions
@@ -69,7 +69,7 @@ def _marginals(problem: Spec) -> list[str]:
     return aligned(rows).splitlines()
 
 
-def _table_of_runs(task: Task) -> list[Reading]:
+def _table_of_runs(task: Task) -> list[ColumnRecord]:
     problem, named = task.problem, task.method.get("runs")
     if (path := Path(named).expanduser() if named else problem.runs) is None:
         return []

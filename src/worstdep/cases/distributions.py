@@ -13,8 +13,8 @@ from worstdep.cases import families, laws
 from worstdep.cases.families import ALIASES, FAMILIES, SCIPY
 from worstdep.cases.fitting import fitted
 from worstdep.errors import InputError
-from worstdep.files.data import measurements, read_table
-from worstdep.files.options import FILE_KEYS, read_options
+from worstdep.files.data import read_column
+from worstdep.files.options import ROW_KEYS, read_options
 from worstdep.problem.marginals import marginal as marginals
 from worstdep.problem.marginals import scipy_parameters
 from worstdep.problem.marginals.marginal import Marginal
@@ -72,6 +72,7 @@ def _by_name(spec: dict[str, Any], where: str) -> Marginal:
     if name == "discrete":
         return _truncated(_from_values(given, shift, where), None, spec, where)
     frozen = _shifted(laws.frozen_law(name, given, where), shift)
+    laws.refuse_ambiguous_keys(name, given, where)
     label = f"{name}({', '.join(f'{key} {value:.10g}' for key, value in given.items())}){_plus(shift)}"
     marginal = marginals.from_scipy(frozen, label, where)
     marginal = replace(marginal, cautions=marginal.cautions + tuple(laws.cautions(name, given, shift, where)))
@@ -122,19 +123,15 @@ def _from_values(given: dict[str, Any], shift: float, where: str) -> Marginal:
 def _from_data(raw: Mapping[str, Any], where: str, folder: Path) -> Marginal:
     if "distribution" in raw:
         raise InputError(f"{where} has both data and distribution. To fit that to the data, name it with the key fit.")
-    spec = validate.mapping(raw, where, ("data", "column"), (*FILE_KEYS, "fit", *laws.MODIFIERS))
+    spec = validate.mapping(raw, where, ("data", "column"), (*ROW_KEYS, "fit", *laws.MODIFIERS))
     if "shift" in spec and "fit" not in spec:
         raise InputError(f"{where}: with data, shift is where a fitted law starts. Add fit, or add it in the model.")
     if "truncate" in spec and "fit" not in spec:
         raise InputError(f"{where}: truncate cuts off a distribution. Add fit, or remove rows from the data.")
     file, column = validate.text(spec["data"], f"{where}.data"), str(spec["column"])
-    table = read_table(folder / file.replace("\\", "/"), [column], *read_options(spec, where))
-    (data, reading), (place,) = measurements(table, column, where.removeprefix("inputs.")), table.find([column])
-    unit = f" ({str(table.units.cell(place)).strip()[:40]})" if table.units else ""
-    marginal = marginals.measured(data, where, f" of {column}{unit} in {file}")
-    if missing := table.missing(place):
-        skipped = f"{missing} cell{'s' if missing > 1 else ''} marked as missing (such as NA)"
-        marginal = replace(marginal, cautions=(f"{where}: skipped {skipped} in the column {column} of {file}.",))
+    path = folder / Path(file.replace("\\", "/")).expanduser()
+    data, reading, unit = read_column(path, column, read_options(spec, where), where.removeprefix("inputs."))
+    marginal = marginals.measured(data, where, f" of {column}{f' ({unit})' if unit else ''} in {file}")
     return replace(_fitted(marginal, data, spec, where) if "fit" in spec else marginal, reading=reading)
 
 
@@ -149,5 +146,5 @@ def _fitted(measured: Marginal, data: Any, spec: dict[str, Any], where: str) -> 
     frozen = _shifted(fit.frozen, shift)
     label = f"{fit.label}{_plus(shift)} fitted to {measured.label}, Anderson-Darling {fit.distance:.2g}"
     marginal = marginals.from_scipy(frozen, label, where)
-    marginal = replace(marginal, cautions=measured.cautions + fit.cautions + marginal.cautions)
+    marginal = replace(marginal, cautions=fit.cautions + marginal.cautions)
     return _truncated(marginal, frozen, spec, where)

@@ -13,6 +13,7 @@ from worstdep.cases import families, matching
 from worstdep.errors import InputError
 from worstdep.files import cells, marks
 from worstdep.files.data import read_table
+from worstdep.files.options import read_options
 from worstdep.files.table import Row, Table
 from worstdep.problem.marginals.scipy_parameters import shapes_of
 
@@ -37,10 +38,9 @@ def table_named(inputs: Any) -> dict[str, Any] | None:
 def read_inputs(keys: dict[str, Any], folder: Path) -> dict[str, dict[str, Any]]:
     spec = validate.mapping(keys, "inputs (a table)", TABLE_KEYS[:1], TABLE_KEYS[1:])
     file = validate.text(spec["data"], "inputs")
-    sheet, decimal, encoding = (str(spec[key]) if key in spec else None for key in TABLE_KEYS[1:])
     try:
         path = folder / Path(file.replace("\\", "/")).expanduser()
-        return _entries(read_table(path, ["name", "distribution"], sheet, decimal, encoding))
+        return _entries(read_table(path, ["name", "distribution"], read_options(spec, "inputs")))
     except InputError as error:
         advised = re.search(r"\b(decimal|encoding): (\S+?\"|\w+)|with (sheet)", str(error))
         if advised is None or advised[1] in spec:
@@ -53,6 +53,7 @@ def _entries(table: Table) -> dict[str, dict[str, Any]]:
     table = replace(table, rows=[table.units, *table.rows] if table.units else table.rows, units=None)
     places = _places(table)
     table = replace(table, rows=[row for row in table.rows if not _is_remark(row, places)])
+    table.refuse_mixed_units("Bring the rows to one unit. Or, if the model allows for their units")
     numeric = [key for key in places if key not in _WORDS + _LISTS]
     entries: dict[str, dict[str, Any]] = {}
     for row, numbers in zip(table.rows, table.numbers([places[key] for key in numeric]).tolist(), strict=True):
@@ -129,6 +130,8 @@ def _text(cell: Any, key: str, where: str) -> str:
 def _list(text: str, key: str, row: Row, table: Table) -> list[float | None]:
     """As in [0, 1.5], or [0; 1,5] with decimal commas."""
     inside = text.removeprefix("[").removesuffix("]")
+    if not inside.strip():
+        return []
     mark = next((mark for mark in (";", ", ") if mark in inside), "," if key == "truncate" else ";")
     parts = [part.strip() for part in inside.split(mark)]
     if len(parts) == 1 and "," in inside:

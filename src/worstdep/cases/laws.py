@@ -38,24 +38,29 @@ def frozen_law(name: str, given: dict[str, Any], where: str) -> Any:
     return _by_family(family, name, given, where)
 
 
-def cautions(name: str, given: dict[str, Any], shift: float, where: str) -> Iterator[str]:
-    """For keys that people often mean in another sense, in which they still give a distribution."""
-    if given.get("cov", 0) >= _HUGE_COV:
-        cov = given["cov"]
-        yield f"{where}: cov {cov:g} makes the sd {cov:g} times the mean. For {cov:g}%, write cov: {cov / 100:g}."
+def refuse_ambiguous_keys(name: str, given: dict[str, Any], where: str) -> None:
+    """Refuse keys that people often mean in another sense, in which they still give a distribution."""
+    if (cov := given.get("cov", 0)) >= _HUGE_COV:
+        validate.ambiguous(
+            f"{where}: cov {cov:g} makes the sd {cov:g} times the mean. For {cov:g}%, write cov: {cov / 100:g}. If it "
+            "is that large, give sd in place of cov."
+        )
     levels = {key: level for key in given if key != "median" and (level := matching.level(key))}
-    if levels and max(levels.values()) < 0.01:
+    if levels and max(levels.values()) < 0.01 and not any(key.endswith("%") for key in levels):
         key, level = max(levels.items(), key=lambda item: item[1])
-        yield (
-            f"{where}: {key} is the value with {100 * level:g}% below it. "
-            f"For the quantile at the level {100 * level:g}, write p{10_000 * level:g}."
+        validate.ambiguous(
+            f"{where}: {key} may be a percentage or a fraction. For the value with {100 * level:g}% below it, write "
+            f"{key}%. For the quantile at the level {100 * level:g}, write p{10_000 * level:g}."
         )
     if name == "genextreme" and (c := given.get("c")):
-        tail = "has an upper end" if c > 0 else "has a heavy tail"
-        yield (
-            f"{where}: SciPy's c is minus the textbooks' shape xi, so with c {c:g} this law {tail}. To be plain about "
-            f"it, write distribution: gev, with xi: {-c:g} for this law, or xi: {c:g} if that is your textbook shape."
+        validate.ambiguous(
+            f"{where}: SciPy's c is minus the textbooks' shape xi, and the sign decides whether the tail ends. Write "
+            f"distribution: gev, with xi: {-c:g} if {c:g} comes from SciPy, or xi: {c:g} if it is a textbook's shape."
         )
+
+
+def cautions(name: str, given: dict[str, Any], shift: float, where: str) -> Iterator[str]:
+    """The note for a mean or a percentile beside a shift, which some tools count into it."""
     places = {key: value for key, value in given.items() if key == "mean" or matching.level(key)}
     family = FAMILIES.get(ALIASES.get(name, name))
     if shift and places and min(places.values()) > shift and family and not family.located:

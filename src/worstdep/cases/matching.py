@@ -13,7 +13,7 @@ from worstdep.arrays import Array
 from worstdep.cases.families import Distribution, Skew
 from worstdep.errors import InputError
 
-_PERCENTILE = re.compile(r"p([0-9]{1,2}(\.[0-9]+)?)")
+_PERCENTILE = re.compile(r"p([0-9]{1,2}(\.[0-9]+)?)%?")
 _SPREADS = ("sd", "cov")
 _SHAPES = np.geomspace(1e-3, 1e9, 241)  # between which a root is looked for
 _EXTREME_SHAPES = np.geomspace(1e-15, 1e21, 145)  # and then, for a very narrow or wide law

@@ -10,11 +10,14 @@ import yaml
 
 from worstdep import validate
 from worstdep.errors import InputError
+from worstdep.files.cells import is_number
 from worstdep.files.text import decode, read_bytes
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 2_000_000, 20, 300_000
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}(_[0-9]{3})*")
 _FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]{3})*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+#: Lists with no space at all that still show thousands: 1,000 by its zeros, and 1,500,2,500 by its pattern.
+_GROUPED = re.compile(r"[-+0-9.,]*[0-9],0[0-9]+([.,][-+0-9.,]*)?|-?[0-9]{1,2}(,[0-9]{3})+(,-?[0-9]{1,2}(,[0-9]{3})+)+")
 _WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS |= {f"{sign}{word}": float(f"{sign}inf") for sign in ("", "+", "-") for word in (".inf", "inf")}
 #: The places in a case that hold text, with * for any key or position.
@@ -55,7 +58,7 @@ def _is_among(place: _Place, patterns: tuple[str, ...]) -> bool:
 
 def read_yaml(path: Path, place_in_case: Callable[[_Place], _Place] = tuple) -> Any:
     """A file that is no case says by `place_in_case` like which place of a case each of its values is read."""
-    text = decode(read_bytes(path, MAX_BYTES), path, warn=True).replace("\xa0", " ")
+    text = decode(read_bytes(path, MAX_BYTES), path).replace("\xa0", " ")
     try:
         depth = 0
         for event in yaml.parse(text, _Loader):
@@ -98,10 +101,28 @@ class _Builder:
         if not node.tag.endswith((":str", ":seq", ":map")):
             raise self._error(node, f"the tag {validate.show(node.tag)} is not supported. Remove it.")
         if isinstance(node, yaml.SequenceNode):
+            self._refuse_comma_in_number(node)
             return [self.value(item, (*place, str(k)), depth + 1) for k, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, place, depth)
         return _scalar(node.value, self._place_in_case(place), quoted=bool(getattr(node, "style", None)))
+
+    def _refuse_comma_in_number(self, node: yaml.SequenceNode) -> None:
+        """Refuse [1,000, 2,500] and [0,5, 1,5], in which YAML takes every comma for the end of an item."""
+        runs: list[str] = []  # the items, joined wherever a comma has no space after it
+        end = None
+        for item in node.value:
+            text = item.value if isinstance(item, yaml.ScalarNode) and not item.style else "?"
+            runs.append(f"{runs.pop()},{text}" if item.start_mark.index - 1 == end else text)
+            end = item.end_mark.index
+        for run in runs:
+            is_among_spaced = len(runs) > 1 and is_number(run)
+            if "," in run and (is_among_spaced or _GROUPED.fullmatch(run)):
+                raise self._error(
+                    node,
+                    f"the commas in {validate.show(run)} may lie within a number or between two. Write numbers without "
+                    "commas, as in [1500, 2.5], and put a space after each comma between them.",
+                )
 
     def _mapping(self, node: yaml.MappingNode, place: _Place, depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -111,13 +132,8 @@ class _Builder:
                 raise self._error(key, "a key must be a name. Put text with braces, such as {input}, in quotes.")
             if key.value in own:
                 raise self._error(key, f"the key {validate.show(key.value)} is repeated. Keep one.")
-            if (
-                item.tag.endswith(":str")
-                and item.value == ""
-                and not item.style
-                and key.value[:1].isdigit()
-                and node.flow_style
-            ):
+            has_no_value = item.value == "" and not item.style
+            if node.flow_style and has_no_value and key.value[:1].isdigit():
                 raise self._error(
                     key, f"a number has a comma before {key.value}. Write 1.5 and 1500, not 1,5 or 1,500."
                 )

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 import re
 import warnings
 import zipfile
@@ -18,8 +17,9 @@ from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
 from worstdep.files import cells, spaced
-from worstdep.files.options import Codes, FileOptions
-from worstdep.files.reading import Reading
+from worstdep.files.measurements import refuse_non_measurements
+from worstdep.files.options import FileOptions
+from worstdep.files.record import ColumnRecord
 from worstdep.files.table import Row, Table
 from worstdep.files.text import decode, read_bytes
 
@@ -27,21 +27,20 @@ MAX_BYTES, MAX_UNZIPPED_BYTES, MAX_ROWS = 100_000_000, 500_000_000, 5_000_000
 _TITLE_ROWS = 100
 _DELIMITERS = ("\t", ";", ",", "|")
 _FENCE = "```"  # below a table that was copied from a chat or a README
+_FIELD_FORMAT = re.compile(r"[0-9]+[sdn]")  # the width and type of a column, in the RDB files of the USGS
 _NOT_COMPUTED = re.compile(rb"""fullCalcOnLoad=["'](1|true)|(calcOnSave|calcCompleted)=["'](0|false)""")
 
 
-def read_table(
-    path: Path, names: Sequence[str],
-    sheet: str | None = None, decimal: str | None = None, encoding: str | None = None, missing: Codes = (),
-    *, ragged: bool = False,
-) -> Table:  # fmt: skip
-    """The table whose row of headings has at least one of `names`. Where columns are apart by spaces, nothing shows
-    which cell a short row lacks. Such a row is refused, unless the table may be `ragged`: the caller then judges it."""
-    return table_in(read_bytes(path, MAX_BYTES), path, names, FileOptions(sheet, decimal, encoding, missing), ragged)
+def read_table(path: Path, names: Sequence[str], options: FileOptions, ragged: bool = False) -> Table:
+    """The table whose row of headings has at least one of `names`, with the rows that `where` keeps.
+
+    Where columns are apart by spaces, nothing shows which cell a short row lacks. Such a row is refused, unless the
+    table may be `ragged`: the caller then judges it."""
+    return table_in(read_bytes(path, MAX_BYTES), path, names, options, ragged).selected()
 
 
 def table_in(raw: bytes, path: Path, names: Sequence[str], options: FileOptions, ragged: bool = False) -> Table:
-    """As `read_table`, from the file's content."""
+    """As `read_table`, from the file's content, and with all rows."""
     if options.decimal not in (None, *cells.MARKS):
         raise InputError(f'{path}: decimal must be "." or ",", in quotes.')
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -53,40 +52,40 @@ def table_in(raw: bytes, path: Path, names: Sequence[str], options: FileOptions,
     else:
         table = _from_text(decode(raw, path, options.encoding), path, names)
     table = replace(table, options=options._replace(sheet=table.options.sheet))
+    if table.rows and table.rows[0].width > 1 and all(_FIELD_FORMAT.fullmatch(str(c)) for c in table.rows[0].cells):
+        table = replace(table, rows=table.rows[1:])
     if table.rows and _is_units(table.rows[0], table, names):
         table = replace(table, units=table.rows[0], rows=table.rows[1:])
     return spaced.checked(table, ragged) if table.delimiter == spaced.DELIMITER else table
 
 
-def read_column(
-    path: Path, column: str,
-    sheet: str | None = None, decimal: str | None = None, encoding: str | None = None, missing: Codes = (),
-) -> Array:  # fmt: skip
-    return measurements(read_table(path, [column], sheet, decimal, encoding, missing), column, column)[0]
-
-
-def measurements(table: Table, column: str, taken_for: str) -> tuple[Array, Reading]:
-    """The numbers of one column, without its gaps, and the record of it."""
+def read_column(path: Path, column: str, options: FileOptions, taken_for: str) -> tuple[Array, ColumnRecord, str]:
+    """The measurements in one column, without its gaps; the record of it; and its unit, if the file gives one."""
+    table = read_table(path, [column], options)
     (place,) = table.find([column])
+    if table.differs_in_case(place, column):
+        title = table.title(place)
+        validate.ambiguous(
+            f"{path} has no column {column}, but one headed {title}. If that is it, write column: {title}."
+        )
     (found,) = table.read([place])
-    kept = np.flatnonzero(~np.isnan(found.values))
-    values = found.values[kept]
+    values = found.values[~np.isnan(found.values)]
     if len(values) < 2:
-        raise InputError(
-            f"{table.path}: the column {validate.show(column)} has {len(values)} value(s). It needs at least 2."
-        )
-    last, others = values[-1], values[:-1]
-    if len(others) > 2 and last > others.max() and math.isclose(last, sum(others.tolist()), rel_tol=1e-6):
-        line = table.rows[kept[-1]].line
-        warnings.warn(
-            f"{table.path}, row {line} is the sum of the rows above. If it is a total, remove it.", stacklevel=1
-        )
-    return values, table.reading(place, found, taken_for, column)
+        raise InputError(f"{path}: the column {validate.show(column)} has {len(values)} value(s). It needs at least 2.")
+    table.refuse_mixed_units("Convert the rows, or choose some with where: {HEADING: VALUE}. If it holds no units")
+    refuse_non_measurements(values, table.describe(place), options.missing)
+    cautions = []
+    if gaps := table.missing(place):
+        cautions.append(f"{table.describe(place)}: skipped {gaps} cell(s) marked as missing, such as NA.")
+    unit = str(table.units.cell(place)).strip()[:40] if table.units else ""
+    return values, table.record(place, found, taken_for, cautions), unit
 
 
 def _heading(rows: Iterable[Row], names: Sequence[str]) -> Row | None:
-    """The first row that has one of the names. A title that is just that name yields to a fuller row, and a row with
-    a single name, as in a list of the inputs, to one with several."""
+    """The first row that has one of the names.
+
+    A title that is just that name yields to a fuller row. A row with a single name, as in a list of the inputs, yields
+    to one with several."""
     found, settled = None, False
     for row in islice(rows, _TITLE_ROWS):
         row = _uncommented(row, names)

@@ -1,5 +1,6 @@
 """A table with the same names across its top and down its side, on a sheet that may hold more below it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -11,13 +12,17 @@ from worstdep.files.data import read_table
 from worstdep.files.options import FileOptions
 from worstdep.files.table import Row, Table
 
+_STARS = re.compile(r"(?<=[0-9])\s*[*\u2020\u2021]+\s*$")  # of significance, as statistics packages print them
+
 
 def read_square(path: Path, names: Sequence[str], options: FileOptions) -> Table:
-    table = read_table(path, names, *options, ragged=True)
+    table = read_table(path, names, options, ragged=True)
     rows = [table.units, *table.rows] if table.units and table.units.named(names) else table.rows
+    rows = [row._replace(cells=[_STARS.sub("", c) if isinstance(c, str) else c for c in row.cells]) for row in rows]
     end = _end(table, rows, names)
     _refuse_second(table, rows[end:], names)
     table = replace(table, units=None, rows=rows[:end])
+    _refuse_statistics(table, names)
     return _aligned(table) if table.delimiter == spaced.DELIMITER else table
 
 
@@ -53,6 +58,18 @@ def _refuse_second(table: Table, below: Sequence[Row], names: Sequence[str]) -> 
                 f"{table.path}, row {row.line}: a second matrix of the inputs starts here. Keep one in the file, or "
                 "give each a sheet of its own."
             )
+
+
+def _refuse_statistics(table: Table, names: Sequence[str]) -> None:
+    """Refuse the rows of p-values, counts or means that a statistics package puts between those of a matrix."""
+    variables = [*names, *(str(cell).strip() for cell in table.heading.cells if not cells.is_empty(cell))]
+    labels = {name for row in table.rows for name in row.named(names).values()}
+    extra = [row.line for row in table.rows if spaced.is_data(row) and not row.named(variables)]
+    if extra and labels >= {*table.heading.named(names).values()}:  # otherwise such a row may misspell a name
+        raise InputError(
+            f"{table.path}: remove row(s) {', '.join(map(str, extra[:30]))}{', ...' * (len(extra) > 30)}. They have "
+            "numbers but no variable's name, as rows of p-values or counts do. Keep one row of correlations for each."
+        )
 
 
 def _aligned(table: Table) -> Table:

@@ -1,9 +1,8 @@
 """The rows of a data file under their headings, and its columns as numbers."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,18 +12,16 @@ from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
 from worstdep.files import cells
-from worstdep.files.marks import Numbers, read_numbers
+from worstdep.files.marks import Numbers, numbers, read_numbers
+from worstdep.files.measurements import is_code
 from worstdep.files.options import Codes, FileOptions
-from worstdep.files.reading import Reading, code_cautions, is_code
+from worstdep.files.record import ColumnRecord
 
 _SUMMARY = re.compile(
     r"\s*((grand |sub)?totale?s?|sum|summe|somme|suma|gesamt|mean|average|moyenne|mittelwert|std\.? ?dev\.?)\s*:?\s*",
     re.IGNORECASE,
 )
-_SHORT_NAME = 2  # characters. Such names are symbols, in which case counts: t is a time, and T a period
-_RECALCULATE = (
-    "Open the workbook in Excel or LibreOffice, recalculate all of it (Ctrl+Alt+F9 or Ctrl+Shift+F9) and save it."
-)
+_UNITS = re.compile(r"(units?|einheit|unit[eéà]s?|unidad)( of measure(ment)?)?|uom|currency|währung|devise|ccy")
 
 
 class Row(NamedTuple):
@@ -43,16 +40,16 @@ class Row(NamedTuple):
     def named(self, names: Sequence[str]) -> dict[int, str]:
         """The name of each cell that has one of `names`. An exact name wins over one in another case."""
         exact, near = set(names), {cells.key(name): name for name in names}
-        numeric = {cells.number(name, "."): name for name in names} if not all(map(_is_text, self.cells)) else {}
+        numeric = {} if all(map(_is_text, self.cells)) else {cells.number(name, "."): name for name in names}
         found = {}
         for k, cell in enumerate(self.cells):
             text = "" if cell is None else str(cell).strip()
-            if (
-                name := text
-                if text in exact
-                else near.get(cells.key(text)) or (not _is_text(cell) and numeric.get(cell))
-            ):
-                found[k] = name
+            if text in exact:
+                found[k] = text
+            elif cells.key(text) in near:
+                found[k] = near[cells.key(text)]
+            elif not _is_text(cell) and cell in numeric:  # a workbook stores the heading 1.10 as the number 1.1
+                found[k] = numeric[cell]
         return found
 
     @property
@@ -106,17 +103,44 @@ class Table:
     def title(self, place: int) -> str:
         return str(self.heading.cells[place]).strip()
 
-    def columns(self, names: Sequence[str]) -> Array:
-        """The named columns, as `numbers` gives them."""
-        return self.numbers(self.find(names))
+    def selected(self) -> "Table":
+        """The table with only the rows that the key `where` keeps."""
+        rows = self.rows
+        for heading, wanted in (self.options.where or {}).items():
+            (place,) = self.find([heading])
+            lines = {row.cell(place): row.line for row in rows}
+            numeric = [(line, cell) for cell, line in lines.items() if cells.is_number(cell)]
+            values = numbers(numeric, self.path, self.decimal, self.continental).tolist()
+            as_number = {cell: value for (_, cell), value in zip(numeric, values, strict=True)}
+            kept = set()
+            for value in wanted:
+                alike = {c for c in lines if cells.key(c) == cells.key(value) or as_number.get(c, c) == value}
+                if rows and not alike:
+                    hint = validate.hint(value, map(str, lines))
+                    raise InputError(f"{self.path}, where: no row has {validate.show(value)} as its {heading}. {hint}")
+                kept |= alike
+            rows = [row for row in rows if row.cell(place) in kept]
+        return replace(self, rows=rows)
+
+    def refuse_mixed_units(self, advice: str) -> None:
+        """Refuse rows that a column of units or currencies puts in different units, since nothing is converted."""
+        for place, heading in enumerate(self.heading.cells):
+            if _UNITS.fullmatch(cells.key(heading)):
+                texts = dict.fromkeys(str(row.cell(place) or "").strip() for row in self.rows)
+                units = [text for text in texts if text not in ("", "-") and not cells.is_number(text)]
+                if len(units) > 1:
+                    validate.ambiguous(
+                        f"{self.path}: the column {heading} has both {validate.show(units[0])} and "
+                        f"{validate.show(units[1])}, and nothing is converted. {advice}, head that column #{heading}."
+                    )
 
     def numbers(self, places: Sequence[int]) -> Array:
         """One row for each of `rows` and one column for each of `places`, with NaN where a value is missing."""
         return np.array([column.values for column in self.read(places)]).reshape(len(places), len(self.rows)).T
 
-    def read(self, places: Sequence[int], codes: Mapping[int, Codes] | None = None) -> list[Numbers]:
-        """Each column with a value or NaN for each of `rows`. `codes` has more codes for gaps, by position."""
-        missing = [self.options.missing + (codes or {}).get(place, ()) for place in places]
+    def read(self, places: Sequence[int], codes: Mapping[int, Codes | None] | None = None) -> list[Numbers]:
+        """Each column with a value or NaN for each of `rows`. `codes` replaces `missing`, by position."""
+        missing = [(codes or {}).get(place) or self.options.missing or () for place in places]
         filled = [self._filled(place, own) for place, own in zip(places, missing, strict=True)]
         for place in places:
             self._check_formulas(place)
@@ -129,19 +153,22 @@ class Table:
             found[j] = column._replace(values=values)
         return found
 
-    def reading(self, place: int, column: Numbers, taken_for: str, sought: str | None = None) -> Reading:
-        """The record of a column that was read. `sought` is the name that it was found by."""
+    def describe(self, place: int) -> str:
+        return f"The column {validate.show(self.title(place))} of {self.path.name}"
+
+    def differs_in_case(self, place: int, name: str) -> bool:
+        """Whether a symbol of one or two letters has found a heading in another case: t is a time, and T a period."""
+        return len(name) <= 2 and self.title(place) != name and self.title(place).casefold() == name.casefold()
+
+    def record(self, place: int, column: Numbers, taken_for: str, cautions: Sequence[str] = ()) -> ColumnRecord:
         values, title = column.values[~np.isnan(column.values)], self.title(place)
-        where = f"The column {validate.show(title)} of {self.path.name}"
-        cautions = code_cautions(values, where)
         if column.symbol == "%":
-            cautions.append(f"{where} holds percentages, which are read as fractions: 25% is 0.25.")
-        if sought and len(sought) <= _SHORT_NAME and title != sought and title.casefold() == sought.casefold():
-            cautions.append(
-                f"{where} was taken for {sought}, though the case differs. If it is that, head it {sought}."
-            )
+            cautions = [
+                *cautions,
+                f"{self.describe(place)} holds percentages, which are read as fractions: 25% is 0.25.",
+            ]
         low, high = (float(values.min()), float(values.max())) if len(values) else (None, None)
-        return Reading(self.path, self.options, title, taken_for, len(values), low, high, tuple(cautions))
+        return ColumnRecord(self.path, self.options, title, taken_for, len(values), low, high, tuple(cautions))
 
     def missing(self, place: int) -> int:
         """How many cells of a column say NA or the like."""
@@ -177,16 +204,15 @@ class Table:
     def _check_formulas(self, place: int) -> None:
         """A program that writes workbooks computes nothing. It stores no result for a formula, or it stores 0."""
         stored = {row.line: row.cell(place) for row in self.rows if (row.line, place) in self.formulas}
-        if blank := [line for line, value in stored.items() if cells.is_empty(value)]:
-            raise InputError(
-                f"{self.path}, row {blank[0]}: a formula has no stored number. {_RECALCULATE} "
-                "Or paste the column as values."
+        blank = [line for line, value in stored.items() if cells.is_empty(value)]
+        zeros = [line for line, value in stored.items() if value == 0]
+        advice = (
+            "Open the workbook in Excel or LibreOffice, recalculate all of it (Ctrl+Alt+F9 or Ctrl+Shift+F9) and save "
+            "it. If that changes nothing, paste the column as values."
+        )
+        if blank:
+            raise InputError(f"{self.path}, row {blank[0]}: a formula has no stored number. {advice}")
+        if zeros and (not self.computed or len(zeros) == len(stored) > 1):
+            validate.ambiguous(
+                f"{self.path}, row {zeros[0]}: a formula gives 0, and may never have been computed. {advice}"
             )
-        if zeros := [line for line, value in stored.items() if value == 0]:
-            where, all_zero = f"{self.path}, row {zeros[0]}", len(zeros) == len(stored)
-            if all_zero and not self.computed:
-                raise InputError(f"{where}: a formula was never computed, and 0 stands in its place. {_RECALCULATE}")
-            if not self.computed or (all_zero and len(zeros) > 1):
-                warnings.warn(
-                    f"{where}: a formula gives 0, and may never have been computed. {_RECALCULATE}", stacklevel=1
-                )

@@ -1,18 +1,16 @@
 """Text files as people save them."""
 
-import codecs
-import warnings
+import math
 from pathlib import Path
+
+import charset_normalizer
 
 from worstdep.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+#: The encodings that a file may have, by preference. charset_normalizer's own ranking is made for prose: it takes a
+#: short column of numbers for Chinese. Latin-1 decodes any byte, and a wrong code page cannot change a number.
+_PREFERENCE = {"utf_8": 0, "utf_32": 1, "utf_16": 2, "cp1252": 3, "latin_1": 4, "utf_16_le": 5, "utf_16_be": 5}
+_MOST_MESS = 2.0  # on charset_normalizer's scale: tables reach 1.5, and UTF-16 that is read by the byte has 4
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -28,22 +26,24 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"Cannot read {path}: {error}.") from error
 
 
-def decode(raw: bytes, path: Path, encoding: str | None = None, warn: bool = False) -> str:
-    """By the byte order mark, else as UTF-16 if it looks so, else UTF-8, else Windows-1252. A wrong guess at a code
-    page can garble a name, which is then not found; it cannot change a number."""
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    even, odd = raw[:200:2].count(0), raw[1:200:2].count(0)
-    wide = None if even + odd < 2 else "utf-16-be" if even > odd else "utf-16-le"  # one NUL is a stray
+def encoding_of(raw: bytes, with_controls: bool = False) -> str:
+    """The encoding of a text. A program's log or deck is `with_controls`: it may be full of control characters."""
+    threshold = math.inf if with_controls else _MOST_MESS
+    matches = charset_normalizer.from_bytes(
+        raw, threshold=threshold, cp_isolation=list(_PREFERENCE), preemptive_behaviour=False
+    )
+    ranked = [(_PREFERENCE[name], match.chaos, name) for match in matches for name in match.could_be_from_charset]
+    return min(ranked)[-1] if ranked else "latin_1"
+
+
+def decode(raw: bytes, path: Path, encoding: str | None = None, with_controls: bool = False) -> str:
+    """The text of a file, without a byte order mark or the end mark of MS-DOS. `encoding` is the user's key."""
+    found = encoding_of(raw, with_controls)
+    if encoding is None or raw.decode(found).startswith("\ufeff") or found in ("utf_16", "utf_32"):
+        encoding = found  # a byte order mark outranks the key
     try:
-        return raw.decode(marked or encoding or wide or "utf-8").removesuffix("\x1a")
+        return raw.decode(encoding).removeprefix("\ufeff").removesuffix("\x1a")
     except LookupError:
         raise InputError(f"{path}: the encoding {encoding!r} is unknown. Use a name such as cp1250.") from None
     except UnicodeError as error:
-        if marked or encoding or wide:
-            raise InputError(f"{path} is not valid {marked or encoding or wide} text. Save it as UTF-8.") from error
-        if warn:
-            warnings.warn(
-                f"{path} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.",
-                stacklevel=1,
-            )
-        return raw.decode("cp1252", errors="replace")
+        raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from error

@@ -40,6 +40,9 @@ def conclude(
         *_signs_of_a_weak_search(problem, checks),
         *outer.diagnostics,
     ]
+    if problem.runs is not None and not problem.on_a_surrogate:
+        text = "Only method=emulate reads the model's table of runs, and adds to it."
+        to_warn_of.append(Diagnostic("case", text, blocks=False))
     diagnostics = to_warn_of + context.diagnostics + found.diagnostics
     _record_violations(problem, found)
     decision = _decision(problem, found, checks, outer, diagnostics)

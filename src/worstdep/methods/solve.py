@@ -76,8 +76,6 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
     total = task.calls
     if isinstance(plan.search, OwnStages):
         return plan.search.run(method, sample, total, execution)
-    if problem.runs is not None:
-        warnings.warn("Only method=emulate reads the model's table of runs, and adds to it.", stacklevel=4)
     first = first_rows(problem, sample.n, sample.seed, method["estimator"])
     question = (method, sample.n, sample.seed)
     with open_evaluator(problem, execution, method["name"], total, question, first, upgrade_checkpoint) as evaluator:

@@ -5,7 +5,6 @@ import inspect
 import itertools
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -122,13 +121,14 @@ def _order(own: Sequence[str], names: Sequence[str]) -> tuple[int, ...] | None:
     listed = f"The model's inputs are {validate.show(list(own))}, but `inputs` has {validate.show(list(names))}."
     if len(own) != len(names):
         raise InputError(f"{listed} Give the same ones; a number will do for an input that is fixed.")
-    if all(re.fullmatch(rf"(x|f|v|column_)?{j}|", name) for j, name in enumerate(theirs)):  # a library's defaults
-        return None
-    if set(theirs) & set(ours):
-        unmatched = ", ".join(name for name in own if _loosely(name) not in ours) or "a repeated name"
-        raise InputError(f"{listed} They match only in part: nothing is given for {unmatched}. Use the same names.")
-    warnings.warn(f"{listed} No name matches, so they are paired in this order.", stacklevel=4)
-    return None
+    for first in (0,) if set(theirs) & set(ours) else (0, 1):  # names that only count, as a library's defaults do
+        if all(re.fullmatch(rf"(x|f|v|column_)?{j}|", name) for j, name in enumerate(theirs, first)):
+            return None
+    unmatched = ", ".join(name for name in own if _loosely(name) not in ours) or "a repeated name"
+    raise InputError(
+        f"{listed} Nothing is given for {unmatched}. Use the same names in `inputs`. Or, to pair them in this order, "
+        "call the model from a function of your own that takes one array."
+    )
 
 
 def _signature(function: Any) -> inspect.Signature | None:

@@ -18,6 +18,7 @@ import numpy as np
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError, ModelError
+from worstdep.files.text import decode
 from worstdep.models.machine import check_room, machine_error
 from worstdep.models.outputs import read_outputs
 from worstdep.models.template import Template
@@ -25,7 +26,7 @@ from worstdep.models.watchdog import kill_tree, watched
 
 _INPUT, _OUTPUT = "input.csv", "output.csv"
 _STDOUT, _STDERR = "stdout.txt", "stderr.txt"
-_SHOWN_BYTES = 2000
+_SHOWN_CHARACTERS = 2000
 _CTRL_C = (-signal.SIGINT, 0xC000013A)  # exit codes; the second is Windows's
 #: What cmd.exe acts on in a batch file's arguments. Python quotes a word with a space, which disarms the last kind.
 _CMD_SPECIAL = re.compile(r'["\r\n]|%.+%|^[^ ]*[&|<>^][^ ]*$')
@@ -194,7 +195,8 @@ def _run(words: Sequence[str], folder: Path, timeout: float) -> None:
 def _last_words(folder: Path) -> str:
     """Many solvers complain on their standard output."""
     stderr, stdout = (
-        (folder / name).read_bytes()[-_SHOWN_BYTES:].decode(errors="replace").strip() for name in (_STDERR, _STDOUT)
+        decode(path.read_bytes(), path, with_controls=True)[-_SHOWN_CHARACTERS:].strip()
+        for path in (folder / _STDERR, folder / _STDOUT)
     )
     if stderr or not stdout:
         return f"Its stderr: {stderr or '(empty)'}"

@@ -8,6 +8,7 @@ import numpy as np
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import ModelError
+from worstdep.files.text import decode
 
 #: Fortran writes 1.5D+03, and drops the letter from an exponent of three digits: 0.25-101.
 _NUMBER = r"[-+]?(?:[0-9]*\.[0-9]+[-+][0-9]{3}(?![0-9.])|(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[edq][-+]?[0-9]+)?)"
@@ -25,9 +26,8 @@ def read_outputs(path: Path, n: int, after: str | None) -> Array:
     """The outputs for n rows of input."""
     if not path.is_file():
         raise ModelError(f"the command wrote no file {path.name}")
-    raw = path.read_bytes()
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
-    text = text.replace("\N{MINUS SIGN}", "-")
+    raw = path.read_bytes().replace("\N{MINUS SIGN}".encode(), b"-")  # also in a log that mixes two encodings
+    text = decode(raw, path, with_controls=True).replace("\N{MINUS SIGN}", "-")
     if after is None:
         values = _column(text, n, path.name)
     elif n == 1:

@@ -17,6 +17,9 @@ _FAILURE = re.compile(r"^#\w|fail|err|crash|time.?(d.?)?out|verge|abort|kill|exi
 _FLAGS = frozenset({"true", "false", "yes", "no", "pending", "running", "queued", "waiting", "todo", "tbd"})
 _IDENTIFIER = re.compile(r"[#%]?((run|eval|case|sample|job|row)[ _]?)?(id|no\.?|nr\.?|number|index|#)?")
 _REMARKS = re.compile(r"notes?|comments?|remarks?|status|description")
+_OUTCOME = re.compile(
+    r"(?<![a-z])(err(or)?s?|fail\w*|status|converge\w*|success\w*|ok|valid|(exit|return)\w*)(?![a-z])"
+)
 
 
 def input_places(table: Table, names: Sequence[str]) -> list[int]:
@@ -73,6 +76,31 @@ def _counts_rows(column: list[str], headed_so: bool) -> bool:
     if headed_so:
         return all(text.isdecimal() for text in column) and len({*column}) == len(column)
     return len(column) > 2 and any({*column} == {str(k + first) for k in range(len(column))} for first in (0, 1))
+
+
+def refuse_flagged_runs(table: Table, used: list[int]) -> None:
+    """Refuse a table in which a column such as `error` or `status` marks runs as failed, though they have an output.
+
+    Workflow tools write the last good output into such a row. `used` ends with the position of the output."""
+    rows = [row for row in table.rows if cells.is_number(row.cell(used[-1]))]
+    for place in other_columns(table, used):
+        title = table.title(place)
+        flags = sorted({re.sub(r"[.,]0+$", "", cells.key(row.cell(place))) for row in rows} - {""})
+        if _OUTCOME.search(cells.key(title)) and _marks_failures(cells.key(title), flags):
+            raise InputError(
+                f"{table.describe(place)} has {' and '.join(map(validate.show, flags[:5]))}, so some runs may have "
+                "failed though they have an output. Beside runs, give the value of the good ones, with "
+                f"where: {{{validate.show(title)}: VALUE}} (null for an empty cell). To use all, write where: {{}}."
+            )
+
+
+def _marks_failures(title: str, flags: list[str]) -> bool:
+    if any(cells.is_number(flag) and not flag.lstrip("-").isdecimal() for flag in flags):
+        return False  # a quantity, such as an estimate of the numerical error
+    if _FAILURE.search(title):
+        return any(flag not in ("0", "false", "no", "ok", "-") and not cells.is_missing(flag) for flag in flags)
+    are_codes = all(cells.is_number(flag) or flag in ("true", "false", "yes", "no") for flag in flags)
+    return (are_codes and len(flags) > 1) or any(map(_FAILURE.search, flags))
 
 
 def says_failed(cell: Any, where: str) -> bool:

@@ -9,7 +9,6 @@ import csv
 import io
 import math
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -22,8 +21,9 @@ from worstdep.arrays import Array
 from worstdep.errors import InputError
 from worstdep.files import cells, spaced
 from worstdep.files.data import MAX_BYTES, table_in
-from worstdep.files.options import FILE_KEYS, FileOptions, read_options
-from worstdep.files.reading import Reading
+from worstdep.files.measurements import doubt_about_codes
+from worstdep.files.options import ROW_KEYS, FileOptions, read_options
+from worstdep.files.record import ColumnRecord
 from worstdep.files.table import Row, Table
 from worstdep.files.text import read_bytes
 from worstdep.files.writing import write_atomically
@@ -31,7 +31,7 @@ from worstdep.models import run_columns
 from worstdep.text import as_csv
 
 FILE = "runs.csv"
-RUN_KEYS = ("column", *FILE_KEYS)
+RUN_KEYS = ("column", *ROW_KEYS)
 _OUTPUT, _FAILED = "output", "failed"
 
 
@@ -79,12 +79,14 @@ class _Form(NamedTuple):
     marks: Sequence[str]  # the decimal mark of each
     width: int
     delimiter: str | None
+    fixed: dict[int, str]  # by position, the cells without which `where` would leave out a new row
 
 
 class _File(NamedTuple):
     runs: Runs
     form: _Form
-    readings: list[Reading]
+    readings: list[ColumnRecord]
+    doubt: str | None  # about outputs that look like a code for a failed run
 
 
 def in_the_runs(name: str) -> str:
@@ -110,12 +112,18 @@ class RunTable:
         self._contents: dict[Path, bytes] = {}  # as last read or written
 
     @property
-    def readings(self) -> list[Reading]:
+    def readings(self) -> list[ColumnRecord]:
         return [reading for file in self._files.values() for reading in file.readings if reading.values]
 
     @property
     def wanted(self) -> dict[Path, Array]:
         return {path: file.runs.wanted for path, file in self._files.items()}
+
+    def refuse_gap_codes(self) -> None:
+        """Refuse outputs that the user entered and that look like a code for a failed run."""
+        for file in self._files.values():
+            if file.doubt:
+                raise InputError(file.doubt)
 
     def changed(self) -> bool:
         """Whether another program has saved it since it was last read or written."""
@@ -152,7 +160,8 @@ class RunTable:
         """With our own headings, if it is empty."""
         if content.strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"):
             return content
-        (headings,) = csv.reader([as_csv([[*self._names, self._keys.column or self._usual]])])
+        extra = self._keys.options.where or ()
+        (headings,) = csv.reader([as_csv([[*self._names, self._keys.column or self._usual, *extra]])])
         return _lines([headings], ";" if self._keys.options.decimal == "," else ",", "\n")
 
     def _takes_rows(self, path: Path, content: bytes, file: _File) -> bool:
@@ -163,8 +172,7 @@ class RunTable:
             return False
         x = np.full((1, len(self._names)), math.pi)
         try:
-            with warnings.catch_warnings(action="ignore"):
-                after = self._parse(path, _with_rows(content, file.form, x, [math.pi])).runs
+            after = self._parse(path, _with_rows(content, file.form, x, [math.pi])).runs
         except InputError:
             return False
         expected = Runs(np.vstack([file.runs.x, x]), np.append(file.runs.y, math.pi), file.runs.wanted)
@@ -178,6 +186,7 @@ class RunTable:
         inputs = run_columns.input_places(table, self._names)
         output, how = self._output(table, inputs)
         _refuse_short_rows(table, output)
+        table, fixed = self._selected(table, [*inputs, output])
         wanted = np.array([cells.is_empty(row.cell(output)) for row in table.rows], dtype=bool)
         places, table = [*inputs, output], replace(table, rows=[_without_word(table, r, output) for r in table.rows])
         columns = table.read(places)
@@ -188,13 +197,31 @@ class RunTable:
                 "Fill it in, or remove the row."
             )
         usual = options.decimal or next((column.mark for column in columns if column.mark), ".")
-        form = _Form(places, [column.mark or usual for column in columns], len(table.heading.cells), table.delimiter)
-        readings = [
-            table.reading(k, column, in_the_runs(name), name)
-            for k, column, name in zip(inputs, columns, self._names, strict=False)
-        ]
-        readings.append(table.reading(output, columns[-1], how))
-        return _File(Runs(x[~wanted], y[~wanted], x[wanted]), form, readings)
+        form = _Form(
+            places, [column.mark or usual for column in columns], len(table.heading.cells), table.delimiter, fixed
+        )
+        readings = []
+        for place, column, name in zip(inputs, columns, self._names, strict=False):
+            note = f"{table.describe(place)} was taken for {name}, though the case differs. If so, head it {name}."
+            readings.append(table.record(place, column, in_the_runs(name), [note] * table.differs_in_case(place, name)))
+        doubt = doubt_about_codes(y, table.describe(output), options.missing)
+        readings.append(table.record(output, columns[-1], how, [doubt] if doubt else []))
+        return _File(Runs(x[~wanted], y[~wanted], x[wanted]), form, readings, doubt)
+
+    def _selected(self, table: Table, used: list[int]) -> tuple[Table, dict[int, str]]:
+        """The rows that `where` keeps, and the cells that a new row needs to be among them."""
+        selection = table.options.where
+        if selection is None:
+            run_columns.refuse_flagged_runs(table, used)
+            return table, {}
+        if table.path != self.named:  # it may have been begun before the key was given
+            selection = {heading: kept for heading, kept in selection.items() if table.place(heading) is not None}
+        table = replace(table, options=table.options._replace(where=selection)).selected()
+        places = table.find(list(selection))
+        if {*places} & {*used}:
+            raise InputError(f"{table.path}: where must name a column that is neither an input nor the output.")
+        first = {place: kept[0] for place, kept in zip(places, selection.values(), strict=True) if kept}
+        return table, {place: str(value) for place, value in first.items() if value is not None}
 
     def _output(self, table: Table, inputs: list[int]) -> tuple[int, str]:
         """Its place, and how it was found."""
@@ -233,7 +260,7 @@ def _without_word(table: Table, row: Row, place: int) -> Row:
 
 
 def _with_rows(content: bytes, form: _Form, x: Array, y: Sequence[float | None]) -> bytes:
-    rows = [[""] * form.width for _ in y]
+    rows = [[form.fixed.get(place, "") for place in range(form.width)] for _ in y]
     for row, point, output in zip(rows, x.tolist(), y, strict=True):
         for place, mark, value in zip(form.places, form.marks, [*point, output], strict=True):
             if value is not None:

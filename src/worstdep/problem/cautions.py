@@ -1,21 +1,24 @@
-"""What in a case deserves a warning, though it is valid."""
+"""The notes on a case that has one reading, but deserves a second look. Input with two readings is refused.
+
+Whatever reads a case leaves its remarks in a field `cautions`. They all reach a result through `case_diagnostics`.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from worstdep.diagnostics import Diagnostic
-from worstdep.files.reading import Reading
+from worstdep.files.record import ColumnRecord
 from worstdep.models.runs import in_the_runs
 from worstdep.problem.risk import Probability, Quantile, TailMean
 from worstdep.problem.spec import Spec
 
 
 def case_diagnostics(problem: Spec, tail: float) -> list[Diagnostic]:
-    """None of these blocks: the verdict is about the case as it is written."""
+    """All notes on a case. None casts doubt on a sample: the verdict is about the case as it is written."""
     risk, found = problem.risk, []
-    if isinstance(risk, Probability) and problem.limit in (0, 1):
-        found.append(f"limit is {problem.limit:g}, but for this risk it is a probability, such as 1e-3. Check it.")
+    if isinstance(risk, Probability) and problem.limit == 0:
+        found.append("limit is 0, but for this risk it is a probability, such as 1e-3. Check it.")
     if isinstance(risk, Quantile | TailMean) and tail > 0.5:
         found.append(f"alpha is {risk.alpha:g} but worst is {risk.worst}, so this is the harmless tail. Check both.")
     if problem.unused:
@@ -36,8 +39,8 @@ def case_diagnostics(problem: Spec, tail: float) -> list[Diagnostic]:
     return [Diagnostic("case", text, blocks=False) for text in found]
 
 
-def run_cautions(problem: Spec, readings: Sequence[Reading]) -> list[str]:
-    """Of the columns of a table of runs. Inputs far beyond their distribution suggest another unit or decimal mark."""
+def run_cautions(problem: Spec, readings: Sequence[ColumnRecord]) -> list[str]:
+    """The notes on a table of runs. Inputs far beyond their distribution suggest another unit or decimal mark."""
     found = [caution for reading in readings for caution in reading.cautions]
     marginals = {
         in_the_runs(name): m for name, m in zip(problem.names, problem.marginals, strict=True) if not m.constant

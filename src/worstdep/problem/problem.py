@@ -36,7 +36,8 @@ class Problem:
         that the runs are made elsewhere.
     inputs : mapping
         Each input's name and distribution, in the order of the columns. A distribution comes from SciPy or OpenTURNS,
-        or is an array of measurements, or a number. At least two inputs must vary.
+        or is an array of measurements, or a number. {"data": array, "missing": [-999]} names the codes for gaps among
+        measurements. At least two inputs must vary.
     risk : Quantile, TailMean or Probability
         What to make worst.
     name : str, default "problem"
@@ -64,7 +65,7 @@ class Problem:
         Whether a failed call stops the run, or counts as the worst outcome.
     runs : str, path or mapping, optional
         A CSV file of the model's real runs, which `emulate` reads and adds to. A mapping has the file as "data", and
-        any of "column" for the output's heading, "sheet", "decimal", "encoding" and "missing".
+        any of "column" for the output's heading, "sheet", "decimal", "encoding", "missing" and "where".
 
     Attributes
     ----------
@@ -120,6 +121,11 @@ class Problem:
             raise InputError("inputs: dependence needs at least two inputs that vary. Add one.")
         ends = (0, 1) if isinstance(risk, Probability) else (-np.inf, np.inf)
         self.limit = None if limit is None else validate.number(limit, f"limit (for a {risk.measure})", *ends)
+        if isinstance(risk, Probability) and self.limit == 1:
+            raise InputError(
+                "limit is a probability for this risk, and no probability can break a limit of 1. Write 1% as 0.01. "
+                "The value that the output must not pass is the risk's threshold."
+            )
         if dependence and len(self.names) > MOST_PAIRED:
             raise InputError(
                 f"dependence can be stated for at most {MOST_PAIRED} inputs, not {len(self.names):,}. Remove it, which "

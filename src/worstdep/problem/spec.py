@@ -9,7 +9,7 @@ import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.copulas.vine import Vine
-from worstdep.files.reading import Reading
+from worstdep.files.record import ColumnRecord
 from worstdep.models.runs import RunKeys
 from worstdep.problem.constraints.assumed import Assumption, default_assumption
 from worstdep.problem.constraints.core import Constraints
@@ -57,7 +57,7 @@ class Spec:
         return len(self.names) > MOST_PAIRED
 
     @property
-    def readings(self) -> list[Reading]:
+    def readings(self) -> list[ColumnRecord]:
         """The columns that the marginals and the knowledge come from."""
         assumed = self.assumption.readings if self.assumption else ()
         return [

@@ -5,7 +5,7 @@ from typing import Any, NotRequired, TypedDict, cast
 
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.probe import ProbeRow
-from worstdep.files.reading import Reading
+from worstdep.files.record import ColumnRecord
 from worstdep.results.bound import BoundRecord
 from worstdep.results.explanation import BestCase, BreakEven, Defence, Independence
 from worstdep.results.record import Record
@@ -83,7 +83,9 @@ class Details(TypedDict, total=False):
     unused: list[str]  # the inputs that the model does not use; absent if there is none
     harmful_scores: list[list[float]]  # normal scores of points from the worst dependence's bad tail
     probe: list[ProbeRow]  # model calls, against which a finished folder tests the model
-    files: list[dict[str, Any]]  # each column that was read, as `Reading.to_dict` gives it; absent if there is none
+    files: list[
+        dict[str, Any]
+    ]  # each column that was read, as `ColumnRecord.to_dict` gives it; absent if there is none
     break_even: BreakEven
     if_independent: dict[str, float | None]
     ranking: list[Independence]
@@ -101,7 +103,7 @@ def recorded(diagnostics: Iterable[Diagnostic]) -> list[dict[str, Any]]:
     return [diagnostic._asdict() for diagnostic in dict.fromkeys(diagnostics)]
 
 
-def files_read(readings: Iterable[Reading]) -> dict[str, Any]:
+def files_read(readings: Iterable[ColumnRecord]) -> dict[str, Any]:
     """The entry of the details."""
     records = [reading.to_dict() for reading in readings]
     return {"files": records} if records else {}

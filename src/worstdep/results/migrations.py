@@ -9,6 +9,7 @@ import re
 import types
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from worstdep import validate
 from worstdep.copulas.families import INDEPENDENT
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.fingerprint import Describer, digest
@@ -59,6 +61,18 @@ def assumed_joint_copulas(version: str | None) -> bool:
 
     Versions before 0.4.0 did. They are also those whose MLflow runs record no version."""
     return version is None or version.startswith(("0.1.", "0.2.", "0.3."))
+
+
+@contextmanager
+def reading_of(version: str | None) -> Iterator[None]:
+    """Within this context, a case that a version has answered is read as it was then.
+
+    Before 0.4.0, input that can be read in two ways, such as a likely gap code, was taken as it is written."""
+    token = validate.ALREADY_ANSWERED.set(assumed_joint_copulas(version))
+    try:
+        yield
+    finally:
+        validate.ALREADY_ANSWERED.reset(token)
 
 
 def upgrade_config(stored: dict[str, Any], version: str | None) -> dict[str, Any]:

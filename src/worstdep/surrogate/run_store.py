@@ -16,7 +16,7 @@ from worstdep.engine.sources import Points as PointRows
 from worstdep.engine.threads import the_users_threads
 from worstdep.engine.worker import Answer, Job
 from worstdep.errors import InputError, ModelError, RunsWanted
-from worstdep.files.reading import Reading
+from worstdep.files.record import ColumnRecord
 from worstdep.models.runs import Elsewhere, RunTable
 from worstdep.problem.cautions import run_cautions
 from worstdep.problem.spec import Spec
@@ -45,6 +45,8 @@ class RunStore:
         runs = table.read()
         if not len(runs.x) and not len(runs.wanted) and not table.path.exists():  # deleted, to start over
             ledger.models, ledger.known, ledger.studies = [], [], {}
+        if self.elsewhere or not ledger.models:  # later rows are the model's own outputs
+            table.refuse_gap_codes()
         self._made = MadeRuns(table, ledger, runs, same_model=self.elsewhere or self._digest() in ledger.models)
         x = np.concatenate([runs.x, self._array(list(self._made.unlisted))])
         y = np.append(runs.y, list(self._made.unlisted.values()))
@@ -101,7 +103,7 @@ class RunStore:
             raise self._ask_for(missing)
         return np.array([self._runs.get(tuple(point), (None, math.nan))[1] for point in points])
 
-    def closing_words(self) -> tuple[list[Reading], list[str]]:
+    def closing_words(self) -> tuple[list[ColumnRecord], list[str]]:
         """The table's columns as they stand in the end, and what the user should know of it."""
         self._made.write()
         with suppress(InputError):  # the notes then say so

@@ -162,8 +162,8 @@ def test_sources_that_agree_leave_the_most_specific():
     ]
 
 
-def test_a_second_bound_in_another_measure_is_set_aside_aloud():
-    with pytest.warns(UserWarning, match="set aside"):
+def test_a_second_bound_in_another_measure_is_refused():
+    with pytest.raises(wd.InputError, match="one bound only"):
         knowledge(
             bounds=[entry("AB", spearman=[0.5, 0.8])], correlation={"measure": "tau", "matrix": FULL, "within": 0.1}
         )

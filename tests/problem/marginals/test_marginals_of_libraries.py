@@ -128,16 +128,20 @@ def test_a_jump_in_a_continuous_law_is_no_contradiction():
 
 
 def test_truncnorm_with_limits_in_the_variables_units():
-    with pytest.raises(wd.InputError, match=r"lies in \[130, 230\].*truncate: \[20, 40\]"):
+    with pytest.raises(wd.InputError, match=r"lies in \[130, 230\].*stats.truncate"):
         as_marginal(stats.truncnorm(20, 40, 30, 5), "x")
     for arguments in ((0, 10, 5, 2), (-10, 10, 0, 5)):
-        assert "count standard deviations" in as_marginal(stats.truncnorm(*arguments), "x").cautions[0]
+        with pytest.raises(wd.InputError, match="count standard deviations"):
+            as_marginal(stats.truncnorm(*arguments), "x")
+    advised = as_marginal(stats.truncate(stats.Normal(mu=5, sigma=2), 0, 10), "x")
+    assert advised.at(np.array([0.1, 0.9])) == pytest.approx(stats.truncnorm(-2.5, 2.5, 5, 2).ppf([0.1, 0.9]))
     for arguments in ((-2, 2, 30, 5), (0, np.inf), (5, 6), (0, np.inf, 0, 3), (-2, 2, 1, 0.1)):
         assert not as_marginal(stats.truncnorm(*arguments), "x").cautions
 
 
 def test_two_numbers_may_have_been_meant_as_bounds():
-    assert "stats.uniform" in as_marginal([0, 1], "x").cautions[0]
+    with pytest.raises(wd.InputError, match=r"stats\.uniform"):
+        as_marginal([0, 1], "x")
     assert not as_marginal([0, 1, 2, 3], "x").cautions
 
 

@@ -17,7 +17,7 @@ from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula
 from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import Vine
 from worstdep.errors import InputError
-from worstdep.files.reading import Reading
+from worstdep.files.record import ColumnRecord
 from worstdep.problem.constraints import matrix, nearest_correlation
 from worstdep.problem.constraints.by_matrix import gaussian_limits, rho_of, tau_of
 from worstdep.problem.constraints.contradictions import AS_BOUNDS, refuse_contradictions
@@ -37,11 +37,11 @@ class Assumption:
 
     pairs: dict[Pair, Copula]
     copula: Vine = field(repr=False)
-    readings: tuple[Reading, ...] = field(repr=False)
+    readings: tuple[ColumnRecord, ...] = field(repr=False)
 
 
 def read_assumption(raw: Any, space: Space) -> Assumption:
-    constraints, readings = space.constraints, list[Reading]()
+    constraints, readings = space.constraints, list[ColumnRecord]()
     cells: dict[Pair, KnownPair] = {}
     for where, item in matrices(raw, WHERE):
         found = matrix.read_matrix(item, space.names, where)

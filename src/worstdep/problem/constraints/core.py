@@ -14,7 +14,7 @@ from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.families import FIXED_TAU, ONE_SIDED, Copula, Family
 from worstdep.copulas.structure import Edge, Pair, ordered
 from worstdep.copulas.vine import Vine
-from worstdep.files.reading import Reading
+from worstdep.files.record import ColumnRecord
 from worstdep.problem.constraints.cliques import Block, clique_cover, is_clique
 from worstdep.problem.constraints.construction import Construction, construction_of
 from worstdep.problem.constraints.correlation import MEASURES, Scales, VineCorrelations
@@ -47,7 +47,7 @@ class Constraints:
     given_as: dict[Pair, tuple[str, float]] = field(default_factory=dict, repr=False)
     #: For each matrix with a `family`, the pairs that have that family. Only these say more than their pairs do.
     matrices: tuple[frozenset[Pair], ...] = field(default=(), repr=False)
-    readings: tuple[Reading, ...] = field(default=(), repr=False, compare=False)  # of the files that it comes from
+    readings: tuple[ColumnRecord, ...] = field(default=(), repr=False, compare=False)  # of the files that it comes from
     cautions: tuple[str, ...] = field(default=(), repr=False, compare=False)  # whole sentences for the user
 
     @property

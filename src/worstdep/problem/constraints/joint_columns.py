@@ -7,8 +7,8 @@ case.
 
 import difflib
 import os
-import warnings
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -17,37 +17,38 @@ import numpy as np
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
-from worstdep.files import cells
 from worstdep.files.data import read_table
-from worstdep.files.options import FileOptions, read_options
-from worstdep.files.reading import Reading, code_cautions, is_code
+from worstdep.files.measurements import as_floats, refuse_non_measurements
+from worstdep.files.options import Codes, FileOptions, read_options
+from worstdep.files.record import ColumnRecord
 from worstdep.files.table import Table
 
 
 def joint_columns(
-    spec: dict[str, Any], names: Sequence[str], varying: list[str], own: Mapping[str, Reading], where: str
-) -> tuple[dict[str, Array], list[Reading]]:
+    spec: dict[str, Any], names: Sequence[str], varying: list[str], own: Mapping[str, ColumnRecord], where: str
+) -> tuple[dict[str, Array], list[ColumnRecord]]:
     """The values of those inputs that vary and have a column, with NaN for a gap; and the records of a file."""
     data, source, options = spec["data"], f"{where}: data", read_options(spec, where)
     chosen = validate.mapping(spec.get("columns", {}), f"{where}.columns", optional=names)
-    readings: list[Reading] = []
+    varying = [name for name in varying if spec.get("columns", {}).get(name, name) is not None]
+    readings: list[ColumnRecord] = []
     if isinstance(data, str | os.PathLike):
-        table, own_here = _table(Path(data).expanduser(), varying, chosen, own, options)
+        table, own_here = _table(Path(data).expanduser(), varying, chosen, own, options, where)
         places, source = _places(table, varying, chosen, own, own_here, where), str(data)
-        found = table.read(list(places.values()), _own_codes(table, places, own))
-        columns = {name: column.values for name, column in zip(places, found, strict=True)}
-        for (name, place), column in zip(places.items(), found, strict=True):
-            sought = None if name in chosen or (name in own and own[name].column == table.title(place)) else name
-            _refuse_clock(table, place, column.values, sought, where)
-            readings.append(table.reading(place, column, f"{name}, in together", sought))
+        codes = {place: _codes(table, place, own.get(name)) for name, place in places.items()}
+        columns = {}
+        for (name, place), column in zip(places.items(), table.read(list(codes), codes), strict=True):
+            refuse_non_measurements(column.values, f"{where}: {table.describe(place)}", codes[place])
+            columns[name] = column.values
+            readings.append(table.record(place, column, f"{name}, in together"))
         spare = [table.title(k) for k, cell in enumerate(table.heading.cells) if cell and k not in places.values()]
     elif isinstance(data, Mapping) or hasattr(data, "columns"):
         headings = list(data if isinstance(data, Mapping) else data.columns)
-        if absent := [heading for heading in chosen.values() if heading not in headings]:
+        if absent := [heading for heading in [*chosen.values(), *(options.where or ())] if heading not in headings]:
             hint = validate.hint(absent[0], map(str, headings))
             raise InputError(f"{source} has no column {validate.show(absent[0])}. {hint}")
         taken = {name: chosen.get(name, name) for name in varying if name in chosen or name not in chosen.values()}
-        columns = {name: _column(data[h], name, options, where) for name, h in taken.items() if h in headings}
+        columns = _in_memory(data, {name: h for name, h in taken.items() if h in headings}, options, where)
         spare = [str(heading) for heading in headings if heading not in taken.values()]
     else:
         raise InputError(f"{source} must be a file, a DataFrame or columns by name, not {validate.show(data)}.")
@@ -57,31 +58,41 @@ def joint_columns(
             f"{source} needs a column for at least two inputs, named as they are. It has one {has}. For other "
             f"headings, add columns: {{{next(name for name in varying if name not in columns)}: HEADING}}."
         )
-    if len({len(column) for column in columns.values()}) > 1:
-        raise InputError(f"{source} has columns of different lengths. Put NaN where a measurement is missing.")
     for name in (name for name in varying if name not in columns):
         if close := difflib.get_close_matches(own[name].column if name in own else name, spare, 1):
-            warnings.warn(
-                f"{source} has no column {name}. If {validate.show(close[0])} is it, add "
-                f"columns: {{{name}: {validate.show(close[0])}}}.",
-                stacklevel=1,
+            raise InputError(
+                f"{source} has no column {name}. If {validate.show(close[0])} is it, add columns: {{{name}: "
+                f"{validate.show(close[0])}}} in {where}. If it was not measured, add columns: {{{name}: null}}."
             )
     return columns, readings
 
 
 def _table(
-    path: Path, names: list[str], chosen: Mapping[str, Any], own: Mapping[str, Reading], options: FileOptions
-) -> tuple[Table, dict[str, Reading]]:
-    """With the inputs whose marginals come from it. How they read the file holds here too, unless it is said anew."""
+    path: Path,
+    names: list[str],
+    chosen: Mapping[str, Any],
+    own: Mapping[str, ColumnRecord],
+    options: FileOptions,
+    where: str,
+) -> tuple[Table, dict[str, ColumnRecord]]:
+    """The table, and the inputs whose marginals come from it. Their keys hold here too, unless they are given anew."""
     here = {name: own[name] for name in names if name in own and path.is_file() and own[name].path.samefile(path)}
     here = {name: reading for name, reading in here.items() if options.sheet in (None, reading.options.sheet)}
     for key in ("sheet", "decimal", "encoding"):
         said = {getattr(reading.options, key) for reading in here.values()} - {None}
         if getattr(options, key) is None and len(said) == 1:
             options = options._replace(**{key: said.pop()})
+    if options.where is None and here:
+        first, *others = (record.options.where or {} for record in here.values())
+        if any(other != first for other in others):
+            raise InputError(
+                f"{where}: the inputs take different rows of {path}. Say here which rows count, with "
+                "where: {HEADING: VALUE}, or where: {} for all."
+            )
+        options = options._replace(where=first)
     sought = [str(chosen.get(name, name)) for name in names] + [own[name].column for name in names if name in own]
     try:
-        table = read_table(path, sought, *options)
+        table = read_table(path, sought, options)
     except InputError as error:
         if "has no column" not in str(error) or chosen:
             raise
@@ -91,8 +102,9 @@ def _table(
 
 def _places(
     table: Table, names: list[str], chosen: Mapping[str, Any],
-    own: Mapping[str, Reading], own_here: Mapping[str, Reading], where: str,
+    own: Mapping[str, ColumnRecord], own_here: Mapping[str, ColumnRecord], where: str,
 ) -> dict[str, int]:  # fmt: skip
+    """The position of each input's column, by the rules in this module's docstring."""
     places = {name: table.find([str(chosen[name])])[0] for name in names if name in chosen}
     if len({*places.values()}) < len(places):
         raise InputError(f"{where}.columns gives two inputs the same column of {table.path}. Give each its own.")
@@ -119,36 +131,49 @@ def _places(
         offer(name, own[name].column, exact=True)
     for name in (name for name in names if name not in own_here):
         offer(name, name)
+        is_named = name in chosen or (name in places and name in own and own[name].column == table.title(places[name]))
+        if name in places and not is_named and table.differs_in_case(places[name], name):
+            raise InputError(
+                f"{table.path} has no column {name}, but one headed {table.title(places[name])}. Say which it is, "
+                f"with columns: {{{name}: HEADING}} in {where}, or columns: {{{name}: null}} for none."
+            )
     return {name: places[name] for name in names if name in places}
 
 
-def _own_codes(table: Table, places: Mapping[str, int], own: Mapping[str, Reading]) -> dict[int, Any]:
-    return {
-        k: own[name].options.missing for name, k in places.items() if name in own and own[name].column == table.title(k)
+def _codes(table: Table, place: int, own: ColumnRecord | None) -> Codes | None:
+    """The gap codes of a column: those of `together`, and those of the input's marginal if it has the same heading."""
+    if own is None or own.column != table.title(place) or own.options.missing is None:
+        return table.options.missing
+    return own.options.missing + (table.options.missing or ())
+
+
+def _in_memory(data: Any, headings: Mapping[str, Any], options: FileOptions, where: str) -> dict[str, Array]:
+    """The columns of a DataFrame or a mapping, by input, with the rows that `where` keeps."""
+    selection = options.where or {}
+    given = _aligned({heading: data[heading] for heading in [*headings.values(), *selection]}, where)
+    columns = {
+        name: as_floats(given[h], f"{where}: the column {name}", options.missing) for name, h in headings.items()
     }
+    if any(np.ndim(column) != 1 for column in given.values()) or len(set(map(len, given.values()))) > 1:
+        raise InputError(f"{where}: each input needs one column, and all the same length. Put NaN for a gap.")
+    kept = np.all([[cell in wanted for cell in given[heading]] for heading, wanted in selection.items()], axis=0)
+    for name in columns:
+        columns[name] = columns[name][kept] if selection else columns[name]
+        refuse_non_measurements(columns[name], f"{where}: the column {name}", options.missing)
+    return columns
 
 
-def _refuse_clock(table: Table, place: int, values: Array, name: str | None, where: str) -> None:
-    """A column t that only rises is the time, and no input T."""
-    title, values = table.title(place), values[~np.isnan(values)]
-    by_case = name is not None and len(name) == 1 and title != name and cells.key(title) == cells.key(name)
-    if by_case and len(values) > 2 and (values[1:] > values[:-1]).all():
+def _aligned(columns: dict[Any, Any], where: str) -> dict[Any, Any]:
+    """The columns with pandas Series paired by their index, as pandas itself pairs them."""
+    import pandas
+
+    indexes = [column.index for column in columns.values() if isinstance(column, pandas.Series)]
+    if all(index.equals(indexes[0]) for index in indexes):
+        return columns
+    shared = any(len(a.intersection(b)) for a, b in combinations(indexes, 2))
+    if len(indexes) < len(columns) or not shared or not all(index.is_unique for index in indexes):
         raise InputError(
-            f"{table.path}: the column {title} only rises, as a time does, so it may not be the input {name}. Say "
-            f"which column that is, with columns: {{{name}: HEADING}} in {where}. Or rename {title}."
+            f"{where}: the Series have different indexes, and cannot be paired by them. Give all columns an index "
+            "with shared labels, each once. Or pass each as column.to_numpy(), to pair them by position."
         )
-
-
-def _column(values: Any, name: str, options: FileOptions, where: str) -> Array:
-    try:
-        if hasattr(values, "isna"):
-            values = values.to_numpy(dtype=float, na_value=np.nan)
-        column: Array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
-    except (TypeError, ValueError):
-        raise InputError(f"{where}: the column {name} must hold numbers, and NaN where one is missing.") from None
-    if column.ndim != 1:
-        raise InputError(f"{where}: {name} must be one column of numbers, not of the shape {column.shape}.")
-    column = np.where(is_code(column, options.missing), np.nan, column)
-    for caution in code_cautions(column, f"{where}: the column {name}"):
-        warnings.warn(caution, stacklevel=1)
-    return column
+    return dict(pandas.concat(columns, axis=1, sort=False).items())

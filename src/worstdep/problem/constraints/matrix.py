@@ -13,8 +13,9 @@ from worstdep.copulas.families import Family
 from worstdep.copulas.structure import Pair, ordered
 from worstdep.errors import InputError
 from worstdep.files import cells, marks
+from worstdep.files.measurements import is_code
 from worstdep.files.options import FILE_KEYS, read_options
-from worstdep.files.reading import Reading, is_code
+from worstdep.files.record import ColumnRecord
 from worstdep.files.square import read_square
 from worstdep.files.table import Row, Table
 from worstdep.problem.constraints.correlation import MEASURES
@@ -33,7 +34,7 @@ class Matrix(NamedTuple):
     within: float | None
     family: Family | None
     entries: dict[Pair, float]
-    readings: tuple[Reading, ...] = ()  # of its file, if it has one
+    readings: tuple[ColumnRecord, ...] = ()  # of its file, if it has one
 
 
 class _Cell(NamedTuple):
@@ -77,11 +78,11 @@ def _family(spec: Mapping[str, Any], where: str) -> Family | None:
     return Family(family, df=df) if "family" in spec else None
 
 
-def _reading(table: Table, names: tuple[str, ...], measure: str, entries: dict[Pair, float]) -> Reading:
+def _reading(table: Table, names: tuple[str, ...], measure: str, entries: dict[Pair, float]) -> ColumnRecord:
     titles = [table.title(place) for place in table.heading.named(names)]
     listed = ", ".join(titles if len(titles) <= 4 else [*titles[:2], "...", titles[-1]])
     columns, values = f"{listed} in row {table.heading.line}", entries.values()
-    return Reading(
+    return ColumnRecord(
         table.path, table.options, columns, f"{MEASURES[measure]} correlations", len(values), min(values), max(values)
     )
 
@@ -249,7 +250,7 @@ def _numbers(
                     raise InputError(f"{where}: a formula has no stored number. Paste the matrix as values.")
                 if value == 0 and (row.line, place) in table.formulas and not table.computed:
                     raise InputError(f"{where}: a formula was never computed. Paste the matrix as values.")
-                coded = isinstance(value, str) and cells.key(value) in table.options.missing
+                coded = isinstance(value, str) and cells.key(value) in (table.options.missing or ())
                 if not _is_gap(value) and not coded and not (label == heading and cells.key(value) in _ONE):
                     found.append((row.line, _Cell(names.index(label), names.index(heading), value, where)))
     # No correlation is in the thousands, so the mark in 1,000 is a decimal mark.

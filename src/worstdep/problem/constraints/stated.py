@@ -6,7 +6,6 @@ or `bounds`, the matrix, and last the data measured together.
 
 import math
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,7 +16,7 @@ from worstdep import validate
 from worstdep.copulas.families import GAUSSIAN, INDEPENDENT
 from worstdep.copulas.structure import Pair
 from worstdep.errors import InputError
-from worstdep.files.reading import Reading
+from worstdep.files.record import ColumnRecord
 from worstdep.problem.constraints import matrix, together
 from worstdep.problem.constraints.contradictions import refuse_contradictions
 from worstdep.problem.constraints.core import TOLERANCE, Bound, Constraints
@@ -43,7 +42,7 @@ def read_constraints(raw: Any, names: tuple[str, ...], marginals: tuple[Marginal
     said = _Said(constraints)
     for where, entry in _listed(spec, scales):
         said.add(entry, where)
-    readings: list[Reading] = []
+    readings: list[ColumnRecord] = []
     cautions: list[str] = []
     with_family: list[list[KnownPair]] = []
     for where, item in matrices(spec.get("correlation", []), matrix.WHERE):
@@ -58,9 +57,8 @@ def read_constraints(raw: Any, names: tuple[str, ...], marginals: tuple[Marginal
                 said.add(cell, where)
     if "together" in spec:
         own = {name: marginal.reading for name, marginal in zip(names, marginals, strict=True) if marginal.reading}
-        pairs, columns = together.read_together(spec["together"], names, varying, own)
+        pairs, columns, cautions = together.read_together(spec["together"], names, varying, own)
         readings += columns
-        cautions += together.serial_caution(pairs, names)
         for pair, measured in pairs.items():
             at_most = Bound(pair, "tau", *measured.interval(_CLEARLY))
             said.add(Bound(pair, "tau", *measured.interval()), together.WHERE, at_most)
@@ -91,7 +89,7 @@ def as_recorded(value: Any, key: Any = None) -> Any:
         return os.fspath(value)
     if key == "together" and isinstance(value, Mapping) and not isinstance(value["data"], str | os.PathLike):
         columns = value["data"] if isinstance(value["data"], Mapping) else value["data"].columns
-        rest = {name: as_recorded(item, "") for name, item in value.items() if name in ("columns", "missing")}
+        rest = {name: as_recorded(item, "") for name, item in value.items() if name in ("columns", "missing", "where")}
         return {"data": f"the columns {', '.join(map(str, columns))}"} | rest
     if hasattr(value, "items"):
         if [name for name, _ in value.items()][:1] == [0]:  # a DataFrame's rows or columns that are only numbered
@@ -231,12 +229,12 @@ class _Said:
         low, high = max(first.low, second.low), min(first.high, second.high)
         if first.measure == second.measure and low <= high:
             return first._replace(low=low, high=high)
-        warnings.warn(
-            f"{self._scales.label(first.pair)} keeps {_words(first)} from {self._sources[first.pair]}. "
-            f"{where} gives it {_words(second)}, which is set aside: a pair has one bound.",
-            stacklevel=1,
+        raise InputError(
+            f"{self._scales.label(first.pair)} has {_words(first)} from {self._sources[first.pair]}, and "
+            f"{_words(second)} from {where}. A pair can have one bound only. Give both in one measure so that they "
+            "overlap, or remove one: delete the entry, empty the cell of the matrix, or leave an input out of together "
+            f"with columns: {{NAME: null}}."
         )
-        return first
 
 
 def _words(entry: KnownPair | Bound) -> str:

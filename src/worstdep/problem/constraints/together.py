@@ -1,7 +1,6 @@
 """Bounds on tau from inputs that were measured together."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -14,8 +13,8 @@ from worstdep.arrays import Array, Cells
 from worstdep.copulas.draws import generator
 from worstdep.copulas.structure import Pair
 from worstdep.errors import InputError
-from worstdep.files.options import FILE_KEYS
-from worstdep.files.reading import Reading
+from worstdep.files.options import ROW_KEYS
+from worstdep.files.record import ColumnRecord
 from worstdep.problem.constraints.joint_columns import joint_columns
 from worstdep.problem.constraints.serial import is_series, variance_inflation
 
@@ -48,10 +47,12 @@ class Measured(NamedTuple):
 
 
 def read_together(
-    raw: Any, names: tuple[str, ...], varying: Sequence[int], own: Mapping[str, Reading]
-) -> tuple[dict[Pair, Measured], list[Reading]]:
-    """Each pair is measured on the rows that have both of its inputs. `own` has the columns of the marginals."""
-    spec = validate.mapping(raw, WHERE, ("data",), ("columns", *FILE_KEYS))
+    raw: Any, names: tuple[str, ...], varying: Sequence[int], own: Mapping[str, ColumnRecord]
+) -> tuple[dict[Pair, Measured], list[ColumnRecord], list[str]]:
+    """Each pair's tau, on the rows that have both of its inputs; the columns that were read; and the notes.
+
+    `own` has the columns of the marginals."""
+    spec = validate.mapping(raw, WHERE, ("data",), ("columns", *ROW_KEYS))
     columns, readings = joint_columns(spec, names, [names[j] for j in varying], own, WHERE)
     found, skipped = {}, []
     for (a, x), (b, y) in combinations(((j, columns[names[j]]) for j in varying if names[j] in columns), 2):
@@ -63,13 +64,14 @@ def read_together(
     need = f"at least {FEWEST_ROWS} rows that have both inputs, and in which both vary"
     if not found:
         raise InputError(f"{WHERE}: a pair needs {need}. No pair has them.")
+    cautions = _serial_caution(found, names)
     if skipped:
-        warnings.warn(f"{WHERE} says nothing of {', '.join(skipped[:5])}: a pair needs {need}.", stacklevel=1)
-    return found, readings
+        cautions.append(f"{WHERE} says nothing of {', '.join(skipped[:5])}: a pair needs {need}.")
+    return found, readings, cautions
 
 
-def serial_caution(found: Mapping[Pair, Measured], names: tuple[str, ...]) -> list[str]:
-    """What the user must know if the rows are a time series."""
+def _serial_caution(found: Mapping[Pair, Measured], names: tuple[str, ...]) -> list[str]:
+    """The note for rows that are a time series."""
     (a, b), most = max(found.items(), key=lambda item: item[1].inflation)
     if most.inflation == 1:
         return []
@@ -83,6 +85,7 @@ def serial_caution(found: Mapping[Pair, Measured], names: tuple[str, ...]) -> li
 
 
 def measure(x: Array, y: Array) -> Measured:
+    """Kendall's tau of two columns, with the jackknife's standard error, or Fieller's if that is larger."""
     n, tau = len(x), float(stats.kendalltau(x, y, method="asymptotic").statistic)
     untied = math.sqrt(_differing(x).mean() * _differing(y).mean()) / (n - 1)
     rows = generator(0, "together").permutation(n)[:_JACKKNIFE_ROWS]

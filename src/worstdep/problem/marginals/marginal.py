@@ -1,6 +1,7 @@
 """The distribution of one input, as its quantile function."""
 
 import math
+import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,9 @@ from scipy import special, stats
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
-from worstdep.files.reading import Reading
+from worstdep.files.measurements import as_floats, is_code, refuse_non_measurements
+from worstdep.files.options import Codes, read_options
+from worstdep.files.record import ColumnRecord
 from worstdep.problem.marginals import discrete, tails
 from worstdep.problem.marginals.discrete import Steps
 from worstdep.problem.marginals.scipy_parameters import parameters, shapes_of
@@ -38,7 +41,7 @@ class Marginal:
     steps: Steps | None = None  # the law, if it is discrete, whole and not measured
     cut_from: "tuple[Marginal, float] | None" = None  # if it is truncated: the whole law, and the probability kept
     if_it_occurs: "tuple[Marginal, float] | None" = None  # if it is 0 but for an event: its law then, and the chance
-    reading: Reading | None = None  # the column of a file that it comes from
+    reading: ColumnRecord | None = None  # the column of a file that it comes from
 
     @property
     def constant(self) -> bool:
@@ -93,26 +96,41 @@ def as_marginal(source: Any, where: str) -> Marginal:
         return _from_openturns(source, where)
     if hasattr(source, "getDistribution"):  # OpenTURNS's parameters of a law, such as LogNormalMuSigma
         return _from_openturns(source.getDistribution(), where)
-    if isinstance(source, Mapping):
-        raise InputError(
-            f"{where}: keys such as distribution belong in a case file, for load_case. "
-            "From Python, give a distribution such as stats.norm(0, 1)."
-        )
     if isinstance(source, int | float | np.number):
         return constant(validate.number(source, where))
-    marginal = measured(source, where)
-    return replace(marginal, cautions=_if_meant_as_parameters(source, where))
+    if not isinstance(source, Mapping):
+        if isinstance(source, list | tuple | np.ndarray) and np.ndim(source) == 1:
+            _refuse_parameters(source, where)
+        return _from_measurements(source, where, None)
+    if isinstance(source.get("data", ""), str | os.PathLike):
+        raise InputError(
+            f"{where}: keys such as distribution or column belong in a case file, for load_case. "
+            "From Python, give a distribution such as stats.norm(0, 1), or an array."
+        )
+    spec = validate.mapping(source, where, ("data",), ("missing",))
+    return _from_measurements(spec["data"], where, read_options(spec, where).missing)
 
 
-def _if_meant_as_parameters(source: Any, where: str) -> tuple[str, ...]:
-    if len(source) > (3 if isinstance(source, list | tuple) else 2):
-        return ()
-    meant = (
-        "If they are bounds, write stats.uniform(lower, upper - lower); if a mean and sd, stats.norm(mean, sd)."
-        if len(source) == 2
-        else "If they are a least, likeliest and greatest value, use a distribution such as stats.triang."
-    )
-    return (f"{where} was read as {len(source)} measurements, and takes no other value. {meant}",)
+def _refuse_parameters(source: Any, where: str) -> None:
+    """Refuse [0, 1] or (1, 2, 5), which are more often the parameters of a distribution than measurements."""
+    if 2 <= len(source) <= (3 if isinstance(source, list | tuple) else 2):
+        validate.ambiguous(
+            f"{where} has only {len(source)} values. If they are bounds or parameters, give a distribution such as "
+            'stats.uniform(lower, upper - lower) or stats.triang. If they are measurements, write {"data": VALUES}.'
+        )
+
+
+def _from_measurements(source: Any, where: str, missing: Codes | None) -> Marginal:
+    data = as_floats(source, f"{where} (a distribution, a number or measurements)", None)
+    if data.shape[1:] == (1,):  # a table of one column
+        data = data[:, 0]
+    if data.ndim == 1:
+        data = data[~is_code(data, missing)]
+        try:
+            refuse_non_measurements(data, where, missing)
+        except InputError as error:
+            raise InputError(f'{error} From Python, that is {{"data": VALUES, "missing": [...]}}.') from None
+    return measured(data, where)
 
 
 def from_scipy(frozen: Any, label: str, where: str) -> Marginal:
@@ -132,7 +150,7 @@ def from_scipy(frozen: Any, label: str, where: str) -> Marginal:
     if type(frozen) is _FROZEN and type(dist).__module__ == type(stats.norm).__module__:
         marginal = replace(marginal, ppf=_direct(frozen, "ppf"), isf=_direct(frozen, "isf"))
     if type(dist) is type(stats.truncnorm):
-        marginal = replace(marginal, cautions=_check_truncnorm(where, **parameters(frozen)))
+        _check_truncnorm(where, **parameters(frozen))
     integrates = _is_generic(dist, "_cdf")  # quadrature is too coarse to judge a far tail by
     if _is_generic(dist, "_ppf") and not integrates and not type(dist).__module__.startswith("scipy."):
         marginal = _on_atoms(marginal, frozen.cdf, frozen.sf)
@@ -165,23 +183,19 @@ def _on_atoms(marginal: Marginal, cdf: Function, sf: Function, marks: Sequence[f
     )
 
 
-def _check_truncnorm(where: str, a: float, b: float, loc: float, scale: float = 1) -> tuple[str, ...]:
-    """Its a and b count standard deviations from loc, but people write the limits themselves."""
+def _check_truncnorm(where: str, a: float, b: float, loc: float, scale: float = 1) -> None:
+    """Refuse a truncnorm whose a and b look like limits. They count standard deviations from loc."""
     kept = special.ndtr(b) - special.ndtr(a)
     kept_if_limits = special.ndtr((b - loc) / scale) - special.ndtr((a - loc) / scale)
     cuts_off_the_peak = loc != 0 and (a >= 0 or b <= 0) and a <= loc <= b
     cuts_nothing = 1 - kept < _LEAST_MASS and 1 - kept_if_limits > _COMMON
-    if kept_if_limits < 0.01 or not (kept < _COMMON or cuts_off_the_peak or cuts_nothing):
-        return ()
-    message = (
-        f"{where}: truncnorm's a and b count standard deviations from loc, so this variable lies in "
-        f"[{loc + a * scale:g}, {loc + b * scale:g}]. For limits in its own units, write "
-        f"{{distribution: normal, mean: {loc:g}, sd: {scale:g}, truncate: [{a:g}, {b:g}]}}, "
-        "or from Python give each as (limit - loc) / scale."
-    )
-    if kept < _COMMON:
-        raise InputError(message)
-    return (message,)
+    if kept_if_limits >= 0.01 and (kept < _COMMON or cuts_off_the_peak or cuts_nothing):
+        validate.ambiguous(
+            f"{where}: truncnorm's a and b count standard deviations from loc, so this variable lies in "
+            f"[{loc + a * scale:g}, {loc + b * scale:g}], and not in [{a:g}, {b:g}]. Give the limits that you mean in "
+            f"its own units: {{distribution: normal, mean: {loc:g}, sd: {scale:g}, truncate: [LOWER, UPPER]}}, or "
+            f"from Python stats.truncate(stats.Normal(mu={loc:g}, sigma={scale:g}), LOWER, UPPER)."
+        )
 
 
 def _from_new_scipy(source: Any, where: str) -> Marginal:
@@ -284,16 +298,8 @@ def constant(value: float) -> Marginal:
     return Marginal(f"constant {value:g}", same, same, (value, value), lambda: (value, 0.0))
 
 
-def measured(source: Any, where: str, origin: str = "") -> Marginal:
+def measured(data: Array, where: str, origin: str = "") -> Marginal:
     """The empirical distribution: each value has probability 1 / count, and there is nothing between or beyond."""
-    try:
-        data: Array = np.ma.filled(np.ma.asarray(source, dtype=float), np.nan)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{where} must be a distribution, an array of measurements or a number, not {validate.show(source)}."
-        ) from None
-    if data.shape[1:] == (1,):  # a table of one column
-        data = data[:, 0]
     if data.ndim != 1 or len(data) < 2:
         raise InputError(f"{where} needs one column of at least 2 measurements, not the shape {data.shape}.")
     if not np.isfinite(data).all():
