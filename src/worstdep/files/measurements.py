@@ -46,7 +46,7 @@ def refuse_non_measurements(values: Array, where: str, missing: Codes | None) ->
     values = values[np.isfinite(values)]
     if doubt := doubt_about_codes(values, where, missing):
         validate.ambiguous(doubt)
-    if missing == () or len(values) < 4:
+    if missing == () or np.count_nonzero(values) < 4:
         return
     tolerance = 1e-3 if len(values) > 10 else 1e-6  # the rows of a long column are often rounded apart from their total
     for end, total, others in (("last", values[-1], values[:-1]), ("first", values[0], values[1:])):
