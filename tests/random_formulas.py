@@ -4,7 +4,7 @@ import operator
 
 import mpmath
 
-from worstdep.models.formula import FUNCTIONS, Operation
+from worstdep.models.formula import FUNCTIONS
 
 UNARY = [name for name, (_, arity) in FUNCTIONS.items() if arity == 1]
 _CONSTANTS = ["0", "0.1", "0.3", "0.5", "1", "2", "3", "7.25"]
@@ -73,12 +73,12 @@ def _applied(name, given):
 
 
 @mpmath.workdps(60)
-def exact_value(steps, x):
+def exact_value(expression, x):
     """None where it is undefined. Raises OverflowError far beyond the range of a float."""
-    stack = []
-    for step in steps:
-        if isinstance(step, Operation):
-            stack[-step.arity :] = [_applied(step.name, stack[-step.arity :])]
-        else:
-            stack.append(mpmath.mpf(x[step] if isinstance(step, int) else float(step)))
-    return stack[0]
+
+    def value(node, arguments):
+        if arguments:
+            return _applied(node.name, arguments)
+        return mpmath.mpf(x[node.value] if node.name == "input" else float(node.value))
+
+    return expression.fold(value)

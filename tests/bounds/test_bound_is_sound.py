@@ -19,7 +19,6 @@ from worstdep.bounds.known import usable
 from worstdep.bounds.union import union_bound
 from worstdep.models.formula import Formula
 from worstdep.problem.problem import spec_of
-from worstdep.structure.enclosure import columns
 
 
 class Atoms:
@@ -75,7 +74,7 @@ class Atoms:
 
 def each_floor(problem, attained, way, work=1000):
     """Every bound that may be tried, each in full, and then the one that is reported."""
-    risk, floor = problem.risk, FormulaEnclosure(problem, problem.model)
+    risk, floor = problem.risk, FormulaEnclosure(problem)
     probability, mean = isinstance(risk, wd.Probability), isinstance(risk, wd.TailMean)
     tail = min(max(-attained, 1e-12), 1 - 1e-12) if probability else risk.tail()
     threshold = risk.side * risk.threshold if probability else math.nan
@@ -131,7 +130,7 @@ def continuous(seed):
     while True:
         formula = Formula(random_chain(rng, names) if seed % 2 else random_formula(rng, names), names)
         y = formula(x)
-        if set(columns(formula.steps)) == set(range(len(names))) and np.mean(abs(y) < 1e6) > 0.995:
+        if set(formula.expression.inputs) == set(range(len(names))) and np.mean(abs(y) < 1e6) > 0.995:
             break
     worst, alpha = [("low", 0.05), ("high", 0.95)][rng.integers(2)]
     threshold = float(np.nanquantile(y, alpha))

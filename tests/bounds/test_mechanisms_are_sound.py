@@ -19,7 +19,7 @@ from worstdep.bounds import (
     joint,
     laws,
     modes,
-    structure,
+    readings,
     sums,
     supermodular,
     tangents,
@@ -31,8 +31,12 @@ from worstdep.bounds.goal import Target
 from worstdep.bounds.known import UsableConstraints, usable
 from worstdep.bounds.pairs import KnownPair
 from worstdep.copulas.families import Copula
+from worstdep.models.expression import X, operation
 from worstdep.models.formula import Formula
 from worstdep.problem.problem import spec_of
+from worstdep.structure import modes as failure_modes
+from worstdep.structure.analysis import structure_of
+from worstdep.structure.modes import System
 
 NAMES = "abcd"
 SHAPES = {
@@ -42,6 +46,7 @@ SHAPES = {
     "paths": ["max(a + b, b + c, c + d)", "min(a + b, a + c) + d", "max(a + b, a + c, a + d)"],
     "product": ["(a + b) * (c + d)", "a * b - c - d", "(a + b) / (c + d)", "a * b + c * d", "hypot(a - b, c - d)"],
     "events": ["max((a > 2) * (c > 2), (b > 3) * (d > 3))", "(a > 2) * (b > 1) * (c > 2) * (d > 1)"],
+    "net": ["a + b + c + d - min(max(a + b - 5, 0), 3)", "a + b + c - max(min(a + b - 4, 4), 0) - min(c + d, 6)"],
 }
 KNOWLEDGE = ("nothing", "groups", "pairs", "comonotone", "block", "pearson", "triangle")
 FAMILIES = ("gaussian", "clayton", "gumbel", "joe", "frank")
@@ -58,7 +63,7 @@ def target_for(risk, attained, way, work=1000):
 
 def new_floors(problem, attained, way):
     """Of each mechanism that uses the formula's structure, whether or not another has met the attained value."""
-    floor, target = FormulaEnclosure(problem, problem.model), target_for(problem.risk, attained, way)
+    floor, target = FormulaEnclosure(problem), target_for(problem.risk, attained, way)
     known = usable(problem.constraints, floor.rulers)
     question = attempts._Question(floor, target, known, -1.0 if target.probability else -math.inf)
     proofs = [method(question) for method in (attempts._sum, attempts._outcomes, attempts._comonotone, attempts._modes)]
@@ -257,15 +262,16 @@ def scaled(function, change):
 
 
 def one_mode_only(patch):
-    patch.setattr(structure, "in_series", lambda each: laws.by_cdfs(each, np.maximum))
+    patch.setattr(readings, "in_series", lambda each: laws.by_cdfs(each, np.maximum))
 
 
 def all_modes_independent(patch):
-    patch.setattr(structure, "in_parallel", lambda each, groups, target: laws.by_cdfs(each, np.multiply))
+    patch.setattr(readings, "in_parallel", lambda each, groups, target: laws.by_cdfs(each, np.multiply))
 
 
 def series_as_parallel(patch):
-    patch.setattr(structure, "modes_of", scaled(modes.modes_of, lambda m, *_: m and m._replace(parallel=True)))
+    patch.setattr(failure_modes, "_is_highest", lambda *_: True)
+    structure_of.cache_clear()
 
 
 def groups_that_move_in_step(patch):
@@ -341,6 +347,7 @@ def tighter_rows(patch):
 def test_a_joint_law_passes_a_weakened_rule(weaken, shape, knowledge, monkeypatch):
     weaken(monkeypatch)
     assert any(excess(shape, knowledge, seed) > 1e-3 for seed in range(60))
+    structure_of.cache_clear()
 
 
 MARGINS = [stats.norm(6, 0.5), stats.lognorm(0.8), stats.lomax(3, 1), stats.poisson(2, 1), stats.uniform(1, 2)]
@@ -384,6 +391,8 @@ def test_one_passes_it_if_the_leaves_are_taken_as_independent_given_the_hub(monk
 SMOOTH = [
     *SHAPES["product"],
     *SHAPES["paths"],
+    *SHAPES["net"],
+    "a + b - max(min(a + b + c - 7, 2), 0) + 3 * min(max(c - d, 0), 1)",
     "a * (b + c) / (log(1 + d / a) * (1 + b / (c * a^2) + a / d))",
     "exp(0.1 * (a - b)) + (c + d - 3)^2",
     "sqrt(a + b) * (c + d)^1.5 - 1 * a * b",
@@ -403,7 +412,7 @@ def readings_above(seed):
     inputs = {name: MARGINS[rng.integers(len(MARGINS))] for name in NAMES}
     risk = [wd.Quantile, wd.TailMean][rng.integers(2)](*[(0.05, "low"), (0.95, "high")][seed % 2])
     problem = spec_of(wd.Problem(Formula(text, NAMES), inputs, risk, on_failure="worst"))
-    floor, target = FormulaEnclosure(problem, problem.model), target_for(risk, 0.0, 1.0)
+    floor, target = FormulaEnclosure(problem), target_for(risk, 0.0, 1.0)
     if not floor.rulers:
         return 0, 0
     z = (rng.standard_normal((4, 3000)) * rng.choice([0.5, 1, 2.5], 3000)).clip(-7, 7)
@@ -411,10 +420,11 @@ def readings_above(seed):
     y = risk.side * problem.model(
         np.array([m.values(special.ndtr(s), special.ndtr(-s)) for m, s in zip(problem.marginals, z, strict=True)]).T
     )
-    shape, above = structure.Structure(floor, target, UsableConstraints()), []
+    reader, above = readings._Reader(floor, UsableConstraints()), []
     with np.errstate(all="ignore"):
-        for outer, terms, cuts in [*shape._sums(floor.steps, target), *shape._shared_sums(floor.steps, target)]:
-            total = sum(terms.floors[j][np.searchsorted(cut.edges[1:-1], z[j])] for j, cut in cuts.items())
+        systems = dict.fromkeys([System(floor.expression), floor.output.system._replace()])
+        for outer, terms, cuts in (reading for system in systems for reading in reader.readings(system, target)):
+            total = sum(terms.lower[j][np.searchsorted(cut.edges[1:-1], z[j])] for j, cut in cuts.items())
             above.append(np.any(transform.output_floor(outer, terms, total) > np.where(np.isfinite(y), y, -np.inf)))
     return len(above), sum(above)
 
@@ -426,30 +436,26 @@ def test_every_reading_as_a_sum_lies_below_its_formula():
 
 
 def tangents_on_the_wrong_side(patch):
-    patch.setattr(tangents, "_bend", scaled(tangents._bend, lambda found, *_: (-found[0], *found[1:])))
+    patch.setattr(tangents, "_curvature", scaled(tangents._curvature, lambda found, *_: -found))
 
 
 def products_on_the_wrong_side(patch):
-    def tangent(self, part):
-        at = tangents._value(part.steps, self._anchor.point)
-        return self._add(
-            [part._replace(weight=part.weight * at, logged=True)], part.weight * at * (1 - np.log(abs(at)))
-        )
+    def tangent(self, node, weight):
+        at = self._at_anchor(node)
+        return self._add([(node, weight * at)], weight * at * (1 - np.log(abs(at))), logged=True)
 
     patch.setattr(tangents._Minorant, "_product", tangent)
 
 
 def logarithms_on_the_wrong_side(patch):
-    patch.setattr(
-        tangents._Minorant, "_logarithm", lambda self, p: self._tangent((0, tangents._LOG), p.steps, p.weight)
-    )
+    patch.setattr(tangents._Minorant, "_logarithm", lambda self, *part: self._tangent(operation("log", X), *part))
 
 
 def shared_inputs_that_also_help(patch):
     def raised(terms, each, anchors):
-        return terms._replace(floors=terms.floors | {j: t - anchors[0][j] for j, t in each[0].floors.items()})
+        return terms._replace(lower=terms.lower | {j: t - anchors[0][j] for j, t in each[0].lower.items()})
 
-    patch.setattr(structure, "shared", scaled(modes.shared, raised))
+    patch.setattr(readings, "shared", scaled(modes.shared, raised))
 
 
 @pytest.mark.parametrize(
@@ -472,11 +478,11 @@ def test_a_formula_that_is_called_submodular_has_no_positive_cross_difference():
         rng = np.random.default_rng(seed)
         formula = Formula([random_chain, random_formula][seed % 2](rng, "abc"), "abc")
         problem = spec_of(wd.Problem(formula, dict.fromkeys("abc", stats.uniform(0.2, 0.6)), wd.Quantile(0.1)))
-        floor = FormulaEnclosure(problem, formula)
-        if len(floor.rulers) < 2 or floor.on_boxes(floor.whole) == -np.inf:
+        floor = FormulaEnclosure(problem)
+        if len(floor.rulers) < 2 or floor.on_boxes(floor.output.ranges) == -np.inf:
             continue
         with np.errstate(all="ignore"):
-            if not supermodular.is_submodular(floor.steps, floor.whole, floor.rising):
+            if not supermodular.is_submodular(floor.expression, floor.output.ranges, floor.rising):
                 continue
         called += 1
         x, other = rng.uniform(0.2, 0.8, (2, 300, 3))

@@ -44,7 +44,7 @@ def gap(case, n):
         baseline = risk.side * float(y.mean() if isinstance(risk, wd.TailMean) else y[-1])
     kinds = isinstance(risk, wd.Probability), isinstance(risk, wd.TailMean)
     target = Target(*kinds, tail, threshold, risk.sign * case.worst, risk.sign * baseline, math.inf, n, 0)
-    floor = FormulaEnclosure(problem, formula)
+    floor = FormulaEnclosure(problem)
     proof = tightest(floor, target, usable(problem.constraints, floor.rulers))
     return (target.attained - proof.floor) / target.way
 

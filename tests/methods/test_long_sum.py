@@ -5,10 +5,10 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import worstdep as wd
-from worstdep.bounds.monotone_sum import monotone_sum
 from worstdep.copulas.shuffle import Shuffle
 from worstdep.methods import long_sum
 from worstdep.problem.problem import spec_of
+from worstdep.structure.analysis import structure_of
 from worstdep.transport.weighted_rearrangement import arrange, depths
 
 N = 20_000
@@ -85,7 +85,7 @@ def test_a_trace_that_real_calls_refute_is_not_searched(monkeypatch):
 
 @pytest.mark.parametrize("model", ["sum(inputs)^2", "sin(sum(inputs))", "sum(inputs) + x0*x1", "x0^2 + x1 + x2"])
 def test_what_is_not_monotone_or_no_sum_is_not_taken_for_one(model):
-    assert monotone_sum(spec_of(wd.Problem(model, alike(stats.norm(), 6), wd.Quantile(0.1)))) is None
+    assert structure_of(spec_of(wd.Problem(model, alike(stats.norm(), 6), wd.Quantile(0.1)))).monotone_sum is None
 
 
 def test_a_shuffle_has_uniform_margins_and_its_own_taus():

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import worstdep as wd
-from worstdep.bounds.terms import as_sum
 from worstdep.models.formula import Formula
 from worstdep.structure.enclosure import enclose, slopes
 from worstdep.structure.interval_arithmetic import Interval, point
+from worstdep.structure.sums import as_sum
 
 NAMES = ("a", "lambda", "x y", "e")
 
@@ -108,9 +108,13 @@ def test_a_comparison_cannot_hide_a_nan():
 def test_a_sum_of_a_thousand_terms_is_the_sum_written_out_also_for_the_bound():
     names = [f"a_rather_long_name_of_item_{j}" for j in range(1000)]
     formula = Formula("sum(inputs)", names)
-    assert formula.steps == Formula(" + ".join(names), names).steps == Formula(f"sum({', '.join(names)})", names).steps
+    assert (
+        formula.expression
+        == Formula(" + ".join(names), names).expression
+        == Formula(f"sum({', '.join(names)})", names).expression
+    )
     assert formula(np.arange(1000.0)[None]) == 499_500
     box = dict.fromkeys(range(1000), Interval(1.0, 2.0))
-    assert tuple(enclose(formula.steps, box)) == pytest.approx((1000, 2000))
-    assert len(slopes(formula.steps, box)) == 1000
-    assert len(as_sum(formula.steps, dict.fromkeys(range(1000), point(1.0))).summands) == 1000
+    assert tuple(enclose(formula.expression, box)) == pytest.approx((1000, 2000))
+    assert len(slopes(formula.expression, box)) == 1000
+    assert len(as_sum(formula.expression, dict.fromkeys(range(1000), point(1.0))).summands) == 1000

@@ -33,13 +33,13 @@ def escapes(text, seed, count, form=enclose):
     """The points whose value is outside a range that claims to hold it, and how many were judged."""
     rng, formula = np.random.default_rng(seed), Formula(text, NAMES)
     low, high = boxes(rng, count)
-    found = form(formula.steps, dict(enumerate(map(Interval, low, high))))
+    found = form(formula.expression, dict(enumerate(map(Interval, low, high))))
     least, most = (np.broadcast_to(end, count) for end in found)
     x, outside, judged = inside(rng, low, high), [], 0
     floats = formula(x.T)
     for k in np.flatnonzero(np.isfinite(least) & np.isfinite(most)):
         try:
-            values = [exact_value(formula.steps, x[:, k])] + ([floats[k]] if form is enclose else [])
+            values = [exact_value(formula.expression, x[:, k])] + ([floats[k]] if form is enclose else [])
         except OverflowError:
             continue
         judged += 1
@@ -49,16 +49,16 @@ def escapes(text, seed, count, form=enclose):
 
 
 def wrong_slopes(text, seed, count):
-    rng, steps = np.random.default_rng(seed), Formula(text, NAMES).steps
+    rng, expression = np.random.default_rng(seed), Formula(text, NAMES).expression
     low, high = boxes(rng, count)
     wrong = []
-    for j, slope in slopes(steps, dict(enumerate(map(Interval, low, high)))).items():
+    for j, slope in slopes(expression, dict(enumerate(map(Interval, low, high)))).items():
         least, most = (np.broadcast_to(end, count) for end in slope)
         x = inside(rng, low, high)
         moved = np.where(np.arange(len(NAMES))[:, None] == j, inside(rng, low, high), x)
         for k in np.flatnonzero((abs(moved[j] - x[j]) > 1e-12) & (np.isfinite(least) | np.isfinite(most))):
             try:
-                before, after = (exact_value(steps, at[:, k]) for at in (x, moved))
+                before, after = (exact_value(expression, at[:, k]) for at in (x, moved))
             except OverflowError:
                 continue
             quotient = (after - before) / (moved[j, k] - x[j, k])
@@ -105,11 +105,11 @@ def test_the_judge_notices_a_missed_crest(monkeypatch):
     "text", ["1 / a", "sqrt(a)", "log(a + 1)", "a^0.5", "tan(2 * a)", "gamma(a)", "0 * (1 / a) < 1"]
 )
 def test_what_may_be_undefined_is_said_to_be(text):
-    assert enclose(Formula(text, NAMES).steps, {0: Interval(np.float64(-1), np.float64(1))}).undefined
+    assert enclose(Formula(text, NAMES).expression, {0: Interval(np.float64(-1), np.float64(1))}).undefined
 
 
 def test_counts_stay_exact():
     found = enclose(
-        Formula("2 * a + b^2 - 1", NAMES).steps, {0: interval_arithmetic.point(3), 1: interval_arithmetic.point(2)}
+        Formula("2 * a + b^2 - 1", NAMES).expression, {0: interval_arithmetic.point(3), 1: interval_arithmetic.point(2)}
     )
     assert found.low == found.high == 9

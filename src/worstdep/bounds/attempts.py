@@ -11,8 +11,8 @@ from worstdep.bounds.any_sum import sum_floor
 from worstdep.bounds.enclosures import Enclosure, FormulaEnclosure
 from worstdep.bounds.goal import Target
 from worstdep.bounds.known import UNCONSTRAINED, UsableConstraints, for_a_grid, for_all_outcomes
+from worstdep.bounds.readings import modes_floor
 from worstdep.bounds.refinement import LEAST_CELLS, grid_floor, outcomes_floor
-from worstdep.bounds.structure import Structure
 from worstdep.bounds.supermodular import comonotone_floor
 from worstdep.bounds.tails import FarTailLoss, shortfall
 from worstdep.bounds.union import union_bound
@@ -53,7 +53,7 @@ class _Question(NamedTuple):
     def boxes(self) -> float:
         boxes = max(_BOXES_PER_WORK * self.target.work, _LEAST_BOXES)
         if isinstance(self.enclosure, FormulaEnclosure):
-            return boxes * min(_USUAL_LENGTH / len(self.enclosure.steps), 1)
+            return boxes * min(_USUAL_LENGTH / self.enclosure.expression.size, 1)
         return boxes
 
 
@@ -145,9 +145,8 @@ def _comonotone(question: _Question) -> Proof:
 
 
 def _modes(question: _Question) -> Proof:
-    structure = Structure(question.formula, question.target, question.known)
-    floor, used = structure.floor()
-    return Proof(floor, "modes" if structure.has_modes else "sum", used)
+    floor, used = modes_floor(question.formula, question.target, question.known)
+    return Proof(floor, "modes" if question.formula.output.system.parts else "sum", used)
 
 
 def _corners(question: _Question) -> Proof | None:

@@ -75,7 +75,7 @@ def _covers(problem: Spec, formula: Formula, x: Array, oriented: Array) -> Array
     """For each point, whether the real output lies in the formula's range. A bound counts it as a failure where that
     range is undefined, so any output will do there. At a threshold, not even rounding may turn a failure harmless."""
     risk = problem.risk
-    ends = enclose(formula.steps, {j: point(row) for j, row in enumerate(x)})
+    ends = enclose(formula.expression, {j: point(row) for j, row in enumerate(x)})
     low, high = (ends.low, ends.high) if risk.side == 1 else (-ends.high, -ends.low)
     sizes = np.where(np.isfinite(oriented), abs(oriented), 0)
     slack = _TRACE_ROUNDING * (sizes + np.median(sizes)) + 4 * (high - low)

@@ -1,4 +1,4 @@
-"""The least that the oriented output can be on a box of inputs: from a formula, or from a monotone model's corners."""
+"""Lower bounds on the oriented output over boxes of inputs: from a formula, or from a monotone model's corners."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,9 +11,9 @@ from worstdep.bounds.cells import BEYOND_REACH, Cut, Ruler
 from worstdep.engine.budget import Budget
 from worstdep.engine.evaluator import Evaluator
 from worstdep.errors import ModelError
-from worstdep.models.formula import Formula, Operation, Steps
 from worstdep.problem.spec import Spec
-from worstdep.structure.enclosure import Box, centred, columns, enclose, slopes
+from worstdep.structure.analysis import structure_of
+from worstdep.structure.enclosure import centred, enclose, lower_end
 from worstdep.structure.interval_arithmetic import Interval, point
 
 _CHUNK = 2**14  # boxes at a time in the mean value form
@@ -36,69 +36,62 @@ class Enclosure(ABC):
         return sum(2 * BEYOND_REACH + ruler.slivers for ruler in self.rulers.values())
 
     @abstractmethod
-    def on_boxes(self, sides: Mapping[int, Interval]) -> Array: ...
+    def on_boxes(self, sides: Mapping[int, Interval]) -> Array:
+        """A lower bound on each box. The sides broadcast against each other."""
 
     @abstractmethod
     def on_grid(self, cuts: Mapping[int, Cut], band: Interval) -> Interval:
-        """The floor of each box, with an axis for each cut, and a ceiling that only guides the refining. Floors within
-        the `band` matter most."""
+        """A lower bound on each box, with an axis for each cut, and an upper one that only guides the refinement.
+        Lower bounds within the `band` matter most."""
 
     @abstractmethod
     def anywhere(self) -> float:
-        """The floor over the marginals' whole support."""
+        """A lower bound over the marginals' whole support."""
 
     def supports(self) -> dict[int, Interval]:
         return {j: Interval(*np.array(ruler.marginal.support, dtype=float)) for j, ruler in self.rulers.items()}
 
 
-def floor_of(found: Interval) -> Array:
-    """Where the output may be undefined or unbounded, it counts as failing."""
-    return np.where(np.isfinite(found.low) & np.isfinite(found.high), found.low, -np.inf)
-
-
-def directions(steps: Steps, box: Box) -> dict[int, int]:
-    """+1 for each input with which a formula is shown not to fall anywhere in the box, -1 for not to rise, else 0."""
-    return {j: 1 if low >= 0 else -1 if high <= 0 else 0 for j, (low, high) in slopes(steps, box).items()}
-
-
 def along(side: Interval, axis: int, axes: int) -> Interval:
+    """The same ranges, laid along one axis of a grid."""
     shape = [-1 if k == axis else 1 for k in range(axes)]
     return Interval(side.low.reshape(shape), side.high.reshape(shape))
 
 
+def _grid_of(cuts: Mapping[int, Cut]) -> dict[int, Interval]:
+    return {j: along(cut.values, axis, len(cuts)) for axis, (j, cut) in enumerate(cuts.items())}
+
+
 class FormulaEnclosure(Enclosure):
-    def __init__(self, problem: Spec, formula: Formula) -> None:
-        marginals = problem.marginals
-        steps = tuple(
-            np.float64(marginals[step].support[0]) if isinstance(step, int) and marginals[step].constant else step
-            for step in formula.steps
-        )
-        self.steps: Steps = steps if problem.risk.side == 1 else (*steps, Operation("negative", 1))
-        self.rulers = {j: Ruler(marginals[j]) for j in sorted(set(columns(steps)))}
-        self.whole = {j: ruler.whole for j, ruler in self.rulers.items()}
-        self.medians = {j: point(ruler.at(np.zeros(1))[0]) for j, ruler in self.rulers.items()}
-        self.rising = directions(self.steps, self.whole)
-        self._repeats = len(columns(steps)) > len(self.rulers)
+    """By interval arithmetic, for a problem whose model is a formula or has been traced as one."""
+
+    def __init__(self, problem: Spec) -> None:
+        output = structure_of(problem).output
+        assert output is not None
+        self.output, self.expression, self.rising = output, output.expression, output.rising
+        self.rulers = {j: Ruler(problem.marginals[j]) for j in output.ranges}
+        self._repeats_an_input = sum(node.name == "input" for node in self.expression.nodes) > len(self.rulers)
 
     def on_boxes(self, sides: Mapping[int, Interval]) -> Array:
-        return floor_of(enclose(self.steps, sides))
+        return lower_end(enclose(self.expression, sides))
 
     def on_grid(self, cuts: Mapping[int, Cut], band: Interval) -> Interval:
-        found = enclose(self.steps, {j: along(cut.values, k, len(cuts)) for k, (j, cut) in enumerate(cuts.items())})
-        low, high = floor_of(found), np.where(found.undefined, np.inf, found.high)
-        if self._repeats:
+        found = enclose(self.expression, _grid_of(cuts))
+        low, high = lower_end(found), np.where(found.undefined, np.inf, found.high)
+        if self._repeats_an_input:
             chosen = np.flatnonzero((low > -np.inf) & (low <= band.high) & (high > band.low))
             for start in range(0, len(chosen), _CHUNK):
                 index = np.unravel_index(chosen[start : start + _CHUNK], low.shape)
-                sides = zip(cuts.items(), index, strict=True)
-                tighter = centred(self.steps, {j: Interval(c.values.low[k], c.values.high[k]) for (j, c), k in sides})
+                cells = zip(cuts.items(), index, strict=True)
+                box = {j: Interval(cut.values.low[k], cut.values.high[k]) for (j, cut), k in cells}
+                tighter = centred(self.expression, box)
                 low[index], high[index] = np.maximum(low[index], tighter.low), np.minimum(high[index], tighter.high)
         return Interval(low, high)
 
     def anywhere(self) -> float:
-        low = float(enclose(self.steps, self.supports()).low)
-        within_reach = float(self.on_boxes(self.whole))  # or it overflows
-        return low if min(low, within_reach) > -np.finfo(float).max else -math.inf
+        low = float(enclose(self.expression, self.supports()).low)
+        on_the_cells = float(self.on_boxes(self.output.ranges))  # minus infinity if it overflows
+        return low if min(low, on_the_cells) > -np.finfo(float).max else -math.inf
 
 
 class MonotoneEnclosure(Enclosure):
@@ -129,14 +122,14 @@ class MonotoneEnclosure(Enclosure):
         return y.reshape(x.shape[1:])
 
     def on_grid(self, cuts: Mapping[int, Cut], band: Interval) -> Interval:
-        low = high = self.on_boxes({j: along(cut.values, k, len(cuts)) for k, (j, cut) in enumerate(cuts.items())})
+        low = high = self.on_boxes(_grid_of(cuts))
         for axis, (j, cut) in enumerate(cuts.items()):
             with np.errstate(invalid="ignore"):
                 against = -self.rising[j] * np.diff(low, axis=axis)
             self.reversals[j] = float(np.max(against, initial=self.reversals[j], where=~np.isnan(against)))
-            milder = np.arange(len(cut.mass)) + self.rising[j] * (cut.values.low < cut.values.high)
-            high = np.take(high, milder, axis, mode="clip")
-            np.moveaxis(high, axis, 0)[(milder < 0) | (milder == len(milder))] = np.inf
+            next_cell = np.arange(len(cut.mass)) + self.rising[j] * (cut.values.low < cut.values.high)
+            high = np.take(high, next_cell, axis, mode="clip")
+            np.moveaxis(high, axis, 0)[(next_cell < 0) | (next_cell == len(next_cell))] = np.inf
         return Interval(low, high)
 
     def anywhere(self) -> float:

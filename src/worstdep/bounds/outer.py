@@ -16,7 +16,6 @@ from worstdep.bounds.attempts import FEW_INPUTS, Proof, tightest
 from worstdep.bounds.enclosures import Enclosure, FormulaEnclosure, MonotoneEnclosure
 from worstdep.bounds.goal import MOST_WORK, NARROW, Target, target_of
 from worstdep.bounds.known import PEARSON, UNCONSTRAINED, UsableConstraints, in_words, usable
-from worstdep.bounds.monotone_sum import monotone_sum
 from worstdep.bounds.worst_points import worst_points
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
@@ -151,7 +150,7 @@ def _compute(evaluator: Evaluator, budget: Budget, target: Target, informed: boo
 
 
 def _of_a_formula(problem: Spec, formula: Formula, target: Target, informed: bool) -> _Computed:
-    enclosure = FormulaEnclosure(problem, formula)
+    enclosure = FormulaEnclosure(problem)
     broken = _reversed_in_a_formula(problem, formula, enclosure, target)
     known = _known(problem, enclosure, informed)
     is_sharp = not target.is_searched and known == UNCONSTRAINED and _is_a_plain_sum(problem, enclosure, target)
@@ -165,7 +164,7 @@ def _of_a_formula(problem: Spec, formula: Formula, target: Target, informed: boo
 
 def _is_a_plain_sum(problem: Spec, enclosure: FormulaEnclosure, target: Target) -> bool:
     """Whether the convolution or the comonotone bound is sharp or nearly so, which leaves nothing for a grid."""
-    total = monotone_sum(problem)
+    total = structure_of(problem).monotone_sum
     if total is None or any(len(ruler.jumps) for ruler in enclosure.rulers.values()):
         return False
     return total.is_concave or not target.mean
@@ -238,12 +237,11 @@ def _tightened(problem: Spec, first: _Computed, target: Target, informed: bool) 
     """A formula's bound again, with all its work and aimed at the search's value, unless the first is near that.
 
     The error of a grid falls with about the square root of its work, so what this pass gains tells what is left."""
-    formula = structure_of(problem).formula
-    if formula is None or first.source not in (_FORMULA, _TRACE):
+    if first.source not in (_FORMULA, _TRACE):
         return first
     if first.work >= target.work or target.met(first.floor):
         return first
-    enclosure = FormulaEnclosure(problem, formula)
+    enclosure = FormulaEnclosure(problem)
     only = () if first.method in ("range", "corners", "transport") else {first.method, "transport"} - {"outcomes"}
     proof = tightest(enclosure, target, _known(problem, enclosure, informed), only)
     if proof.floor <= first.floor:

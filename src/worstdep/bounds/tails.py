@@ -1,4 +1,4 @@
-"""What the far tails can add to a tail mean. The other bounds hold for inputs that stay within their cells."""
+"""What the far tails can add to an expected shortfall. The other bounds hold for inputs within their cells."""
 
 import math
 import warnings
@@ -27,31 +27,33 @@ class FarTailLoss(NamedTuple):
     rests_on: tuple[str, ...] = ()
 
     def of(self, mean: float, tail: float) -> float:
-        """By how much to lower a floor on the tail mean."""
+        """By how much to lower a bound on the expected shortfall."""
         return float((self.lost * max(mean - self.least, 0) + self.more) / tail + 4 * np.spacing(abs(mean)))
 
 
-def shortfall(floor: Enclosure, least: float) -> FarTailLoss | None:
-    """None if nothing limits it. `least` is the floor of the output anywhere."""
+def shortfall(enclosure: Enclosure, least: float) -> FarTailLoss | None:
+    """Bound what the outcomes beyond the cells add, on nested boxes that reach ever farther. None if nothing limits it.
+
+    `least` is a lower bound on the output over the marginals' whole support."""
     if least > -math.inf:
-        return FarTailLoss(floor.lost, least)
-    if not isinstance(floor, FormulaEnclosure):
+        return FarTailLoss(enclosure.lost, least)
+    if not isinstance(enclosure, FormulaEnclosure):
         return None
     shells = {}
-    for j, ruler in floor.rulers.items():
+    for j, ruler in enclosure.rulers.items():
         low, high = (_far(ruler.marginal, _SHELLS[1:], end) for end in (-1, 1))
         whole = ruler.whole
         shells[j] = Interval(
             np.minimum.accumulate(np.r_[whole.low, low]), np.maximum.accumulate(np.r_[whole.high, high])
         )
-    floors = floor.on_boxes(shells)
-    if floors.min() == -math.inf:
+    lower = enclosure.on_boxes(shells)
+    if lower.min() == -math.inf:
         return None
-    # An outcome that leaves one shell is no worse than the floor on the next.
-    losses = 2 * len(shells) * _SHELLS[:-1] * np.maximum(-np.diff(floors), 0)
+    # An outcome that leaves one shell is no worse than the lower bound on the next.
+    losses = 2 * len(shells) * _SHELLS[:-1] * np.maximum(-np.diff(lower), 0)
     if losses[-1] > _DIED_OUT * losses.sum():
         return None
-    return FarTailLoss(floor.lost, floors[0], losses.sum(), (_NOTHING_RARER,))
+    return FarTailLoss(enclosure.lost, lower[0], losses.sum(), (_NOTHING_RARER,))
 
 
 def _far(marginal: Marginal, tails: Array, end: int) -> Array:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from worstdep.bounds.checks import trace_agrees
-from worstdep.bounds.monotone_sum import MonotoneSum, monotone_sum
 from worstdep.copulas.draws import generator
 from worstdep.copulas.shuffle import Shuffle
 from worstdep.diagnostics import Diagnostic
@@ -19,7 +18,9 @@ from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import MOST_PAIRED, Spec
 from worstdep.results.details import Details, Settling
 from worstdep.search import Context, Found
-from worstdep.structure.tracing.trace import Traced, formula_of
+from worstdep.structure.analysis import structure_of
+from worstdep.structure.sums import MonotoneSum
+from worstdep.structure.tracing.trace import Traced
 from worstdep.transport.multistart import MANY
 from worstdep.transport.weighted_rearrangement import Arrangement, arrange, ceiling, depths
 
@@ -48,8 +49,8 @@ def refuse_unless_served(problem: Spec, method: str) -> None:
     if not problem.is_wide:
         return
     many = f"more than {MOST_PAIRED} inputs, and this case has {len(problem.names):,}"
-    if monotone_sum(problem) is None:
-        stopped_by = formula_of(problem).stopped_by
+    if structure_of(problem).monotone_sum is None:
+        stopped_by = structure_of(problem).stopped_by
         raise InputError(
             f"Only a sum may have {many}. The model must be a formula or a NumPy function that adds one monotone term "
             "for each input, or a monotone function of such a sum. "
@@ -63,7 +64,8 @@ def refuse_unless_served(problem: Spec, method: str) -> None:
 def worst_copula(context: Context, in_general: Callable[[], Found]) -> Found:
     """By the structure if there is one, and `in_general` too unless that leaves next to nothing to gain."""
     problem, baseline = context.problem, context.problem.risk.sign * context.baseline.value
-    total = monotone_sum(problem) if sum(not marginal.constant for marginal in problem.marginals) >= _FEWEST else None
+    varying = sum(not marginal.constant for marginal in problem.marginals)
+    total = structure_of(problem).monotone_sum if varying >= _FEWEST else None
     solution = total and _solve(context, total)
     if not solution:
         return _baseline(context) if problem.is_wide else in_general()
@@ -83,7 +85,7 @@ def worst_copula(context: Context, in_general: Callable[[], Found]) -> Found:
 
 
 def _borne_out(context: Context, found: Found) -> bool:
-    formula = formula_of(context.problem).formula
+    formula = structure_of(context.problem).formula
     if not isinstance(formula, Traced):
         return True
     evaluator, calls, seed = context.evaluator, 0.1 * context.budget.left, context.sample.seed

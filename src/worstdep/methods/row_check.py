@@ -7,7 +7,7 @@ from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.failures import may_split
 from worstdep.engine.mixing import TEXTS, Finding
 from worstdep.errors import ModelError
-from worstdep.structure.tracing.trace import formula_of
+from worstdep.structure.analysis import structure_of
 
 
 class RowCheck:
@@ -16,7 +16,7 @@ class RowCheck:
 
     def __init__(self, evaluator: Evaluator) -> None:
         problem = evaluator.problem
-        by_construction = problem.batch == 1 or problem.on_a_surrogate or formula_of(problem).formula is not None
+        by_construction = problem.batch == 1 or problem.on_a_surrogate or bool(structure_of(problem).formula)
         self._evaluator = evaluator
         self._finding: Finding | None = "sound" if by_construction else None
 

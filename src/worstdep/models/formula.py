@@ -1,10 +1,12 @@
-"""A model written as arithmetic. The text is parsed into a list of NumPy operations; it is never run as code."""
+"""A model written as arithmetic. The text is parsed into a tree of NumPy operations; it is never run as code."""
 
+import functools
 import math
+import operator
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,6 +14,7 @@ from scipy import special
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
+from worstdep.models.expression import Expression, constant, operation, variable
 
 MAX_LENGTH, MAX_DEPTH = 200_000, 100
 
@@ -74,45 +77,36 @@ _SIGN = 4  # so -x^2 is -(x^2)
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+\u2212\u2013-]?[0-9]+)?|\w+|`[^`]+`|\*\*|[<>]=|\S")
 
 
-class Operation(NamedTuple):
-    name: str  # a function, an operator's symbol, or "negative"
-    arity: int
-
-
-Step = Operation | int | float  # an int is a column, and a float a constant
-Steps = tuple[Step, ...]  # in postfix order
-_PLUS = Operation("+", 2)
-
-
 class Formula:
     def __init__(self, text: str, names: Sequence[str]) -> None:
         if len(text) > MAX_LENGTH:
             raise InputError(f"model.formula is longer than {MAX_LENGTH:,} characters. Write it as a python model.")
         self._text, self._names = text, tuple(names)
         parser = _Parser(text, self._names)
-        self.steps: Steps = tuple(parser.steps)
+        self.expression = parser.expression
         self.unused = parser.unused
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self._text, self._names)
 
     def __call__(self, x: Array) -> Array:
-        return np.broadcast_to(evaluate(self.steps, lambda j: x[:, j]), len(x))
+        return np.broadcast_to(evaluate(self.expression, lambda j: x[:, j]), len(x))
 
 
 @np.errstate(all="ignore")  # the evaluator reports a NaN, with its inputs
-def evaluate(steps: Steps, column: Callable[[int], Array]) -> Any:
-    stack: list[Any] = []
-    for step in steps:
-        if isinstance(step, Operation):
-            stack[-step.arity :] = [_APPLY[step.name](*stack[-step.arity :])]
-        else:
-            stack.append(column(step) if isinstance(step, int) else step)
-    return stack[0]
+def evaluate(expression: Expression, column: Callable[[int], Array]) -> Any:
+    """The value in floating point. `column` gives the values of each input."""
+
+    def value(node: Expression, arguments: list[Any]) -> Any:
+        if arguments:
+            return _APPLY[node.name](*arguments)
+        return column(node.value) if node.name == "input" else node.value
+
+    return expression.fold(value)
 
 
 class _Parser:
-    """Precedence climbing, into postfix order."""
+    """A parser by precedence climbing."""
 
     def __init__(self, text: str, names: tuple[str, ...]) -> None:
         self._columns = {unicodedata.normalize("NFC", name): column for column, name in enumerate(names)}
@@ -120,13 +114,12 @@ class _Parser:
         self._tokens = [*_tokens(self._text), ("", len(self._text))]
         self._count, self._at = len(names), 0
         self._named: set[str] = set()  # the inputs that the text has by name
-        self._sums_all = False
-        self.steps: list[Step] = []
-        self._expression(0, 0)
+        self._terms = 0  # that sum(inputs) has stood for so far
+        self.expression = self._expression(0, 0)
         self._expect("")
         unnamed = [name for name in self._columns if name not in self._named]
         self._refuse_misread_names(unnamed)
-        self.unused = () if self._sums_all else tuple(self._columns[name] for name in unnamed)
+        self.unused = () if self._terms else tuple(self._columns[name] for name in unnamed)
 
     @property
     def _next(self) -> str:
@@ -183,10 +176,10 @@ class _Parser:
             )
         self._at += 1
 
-    def _expression(self, least: int, depth: int) -> None:
+    def _expression(self, least: int, depth: int) -> Expression:
         if depth > MAX_DEPTH:
             raise self._error(f"it is nested more than {MAX_DEPTH} deep. Write it as a python model.")
-        self._operand(depth)
+        left = self._operand(depth)
         compared = False
         while self._next in _OPERATORS and _OPERATORS[self._next][0] >= least:
             symbol, precedence = self._next, _OPERATORS[self._next][0]
@@ -194,79 +187,68 @@ class _Parser:
                 raise self._error("comparisons do not chain. Write (a < b) * (b < c).")
             compared = precedence == 1
             self._at += 1
-            self._expression(precedence if precedence > _SIGN else precedence + 1, depth + 1)
-            self.steps.append(Operation(symbol, 2))
+            right = self._expression(precedence if precedence > _SIGN else precedence + 1, depth + 1)
+            left = operation(symbol, left, right)
+        return left
 
-    def _operand(self, depth: int) -> None:
+    def _operand(self, depth: int) -> Expression:
         token = self._next
         name = token[1:-1] if len(token) > 2 and token[0] == "`" else token
         if token in ("+", "-"):
             self._at += 1
-            self._expression(_SIGN, depth + 1)
-            self.steps += [Operation("negative", 1)] if token == "-" else []
-        elif token == "(":
+            signed = self._expression(_SIGN, depth + 1)
+            return -signed if token == "-" else signed
+        if token == "(":
             self._at += 1
-            self._expression(0, depth + 1)
+            inside = self._expression(0, depth + 1)
             self._expect(")")
-        elif re.match(r"\.?[0-9]", token):
-            self.steps.append(np.float64("".join(_SYNONYMS.get(sign, sign) for sign in token)))
+            return inside
+        if re.match(r"\.?[0-9]", token):
             self._at += 1
-        elif not (re.match(r"\w", token) or name != token):
+            return constant(float("".join(_SYNONYMS.get(sign, sign) for sign in token)))
+        if not (re.match(r"\w", token) or name != token):
             raise self._error(
                 f"expected a number, an input or '(', but found {validate.show(token) if token else 'the end'}."
             )
-        elif token == "sum" and self._tokens[self._at + 1][0] == "(":
-            self._sum(depth)
-        elif self._tokens[self._at + 1][0] == "(" and (token in FUNCTIONS or name not in self._columns):
-            self._call(token, depth)
-        elif name in self._columns or token in _CONSTANTS:
-            self.steps.append(self._columns[name] if name in self._columns else np.float64(_CONSTANTS[token]))
+        if self._tokens[self._at + 1][0] == "(" and (token in (*FUNCTIONS, "sum") or name not in self._columns):
+            return self._call(token, depth)
+        if name in self._columns or token in _CONSTANTS:
             self._named.add(name)
             self._at += 1
-        elif token == "inputs":
+            return variable(self._columns[name]) if name in self._columns else constant(_CONSTANTS[token])
+        if token == "inputs":
             raise self._error("inputs stands for all of them only in sum(inputs). Elsewhere, name each.")
-        else:
-            raise self._error(f"{validate.show(name)} is no input. {validate.hint(name, self._columns)}")
+        raise self._error(f"{validate.show(name)} is no input. {validate.hint(name, self._columns)}")
 
-    def _sum(self, depth: int) -> None:
-        """The steps of a + b + c, so that nothing after the parser has to know of it."""
-        self._at += 1
-        first, commas = True, []
-        while first or self._next == ",":
-            commas += [] if first else [self._at]
-            self._at += 1
-            if self._next == "inputs" and self._tokens[self._at + 1][0] in (",", ")"):
-                self.steps.append(0)
-                self.steps += [step for column in range(1, self._count) for step in (column, _PLUS)]
-                self._sums_all = True
-                self._at += 1
-            else:
-                self._expression(0, depth + 1)
-            self.steps += [] if first else [_PLUS]
-            first = False
-            if len(self.steps) > MAX_LENGTH:
-                raise self._error(
-                    f"written out, it has over {MAX_LENGTH:,} terms and signs. Write it as a python model."
-                )
-        self._expect(")")
-        self._refuse_comma_in_number(commas, 1)
-
-    def _call(self, name: str, depth: int) -> None:
-        if name not in FUNCTIONS:
+    def _call(self, name: str, depth: int) -> Expression:
+        """A sum is written out as a + b + c, and a min or max of several as nested ones of two."""
+        if name not in FUNCTIONS and name != "sum":
             raise self._error(f"{validate.show(name)} is no known function. {_instead_of(name)}")
-        arity, commas = FUNCTIONS[name][1], []
         self._at += 2
-        self._expression(0, depth + 1)
+        arguments, commas = [self._argument(name, depth)], []
         while self._next == ",":
             commas.append(self._at)
             self._at += 1
-            self._expression(0, depth + 1)
-        count = len(commas) + 1
+            arguments.append(self._argument(name, depth))
+        if name == "sum":
+            self._expect(")")
+            self._refuse_comma_in_number(commas, 1)
+            return functools.reduce(operator.add, arguments)
+        arity, count = FUNCTIONS[name][1], len(arguments)
         self._refuse_comma_in_number(commas, arity or 2)
         if self._next == ")" and (count != arity if arity else count < 2):
             raise self._error(f"{name} takes {arity or 'at least 2'} argument(s), not {count}.")
         self._expect(")")
-        self.steps += [Operation(name, arity)] if arity else [Operation(name, 2)] * (count - 1)
+        return operation(name, *arguments) if arity else functools.reduce(functools.partial(operation, name), arguments)
+
+    def _argument(self, function: str, depth: int) -> Expression:
+        if not (function == "sum" and self._next == "inputs" and self._tokens[self._at + 1][0] in (",", ")")):
+            return self._expression(0, depth + 1)
+        self._at += 1
+        self._terms += self._count
+        if 2 * self._terms > MAX_LENGTH:
+            raise self._error(f"written out, it has over {MAX_LENGTH:,} terms and signs. Write it as a python model.")
+        return functools.reduce(operator.add, map(variable, range(self._count)))
 
 
 def _tokens(text: str) -> list[tuple[str, int]]:

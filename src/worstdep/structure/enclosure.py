@@ -1,12 +1,16 @@
-"""The range of a formula over boxes of inputs, and the range of its slope along each input."""
+"""Interval enclosures of an expression over boxes of inputs: its range, and the range of its slope along each input.
+
+The natural extension and the mean value form are those of Moore, Kearfott and Cloud, Introduction to Interval Analysis.
+"""
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from worstdep.models.formula import Operation, Steps
+from worstdep.arrays import Array
+from worstdep.models.expression import Expression
 from worstdep.structure.interval_arithmetic import (
     RANGES,
     Interval,
@@ -27,66 +31,71 @@ Box = Mapping[int, Interval]  # by column; the ends broadcast against each other
 _ONE, _ANY = point(1), Interval(-math.inf, math.inf)
 
 
-def columns(steps: Steps) -> list[int]:
-    """The inputs that it reads, once for each time."""
-    return [step for step in steps if isinstance(step, int)]
+class _Enclosed(NamedTuple):
+    node: Expression
+    values: Interval
+    arguments: list["_Enclosed"]
+
+
+def node_range(node: Expression, arguments: list[Interval], box: Box) -> Interval:
+    """The range of one node, from those of its arguments."""
+    if arguments:
+        return apply(node.name, arguments)
+    return box[node.value] if node.name == "input" else point(node.value)
 
 
 @np.errstate(all="ignore")
-def enclose(steps: Steps, box: Box) -> Interval:
-    stack: list[Interval] = []
-    for step in steps:
-        if isinstance(step, Operation):
-            stack[-step.arity :] = [apply(step.name, stack[-step.arity :])]
-        else:
-            stack.append(box[step] if isinstance(step, int) else point(step))
-    return stack[0]
+def enclose(expression: Expression, box: Box) -> Interval:
+    """The natural interval extension: a range that holds the expression's value at every point of the box."""
+    return expression.fold(lambda node, arguments: node_range(node, arguments, box))
+
+
+def lower_end(values: Interval) -> Array:
+    """Minus infinity where the value may be undefined or unbounded, so that it counts as failing."""
+    return np.where(np.isfinite(values.low) & np.isfinite(values.high), values.low, -np.inf)
 
 
 @np.errstate(all="ignore")
-def slopes(steps: Steps, box: Box) -> dict[int, Interval]:
+def slopes(expression: Expression, box: Box) -> dict[int, Interval]:
     """For each input that it reads, the range of (f(x') - f(x)) / (x'_j - x_j) over points of the box that differ in
     that input alone. A jump is an infinite slope. This is the chain rule, from the result back to the inputs."""
-    values: list[Interval] = []
-    arguments: list[list[int]] = []
-    varies: list[bool] = []
-    stack: list[int] = []
-    for place, step in enumerate(steps):
-        taken = [stack.pop() for _ in range(step.arity)][::-1] if isinstance(step, Operation) else []
-        if isinstance(step, Operation):
-            values.append(apply(step.name, [values[k] for k in taken]))
-        else:
-            values.append(box[step] if isinstance(step, int) else point(step))
-        varies.append(isinstance(step, int) or any(varies[k] for k in taken))
-        arguments.append(taken)
-        stack.append(place)
+
+    def enclosed(node: Expression, arguments: list[_Enclosed]) -> _Enclosed:
+        return _Enclosed(node, node_range(node, [part.values for part in arguments], box), arguments)
+
+    root = expression.fold(enclosed)
     found: dict[int, Interval] = {}
-    waiting = [(len(steps) - 1, _ONE)]
+    waiting = [(root, _ONE)]
     while waiting:
-        place, outer = waiting.pop()
-        step = steps[place]
-        if isinstance(step, int):
-            found[step] = _or_any(add(found[step], outer)) if step in found else outer
-        elif isinstance(step, Operation):
-            given = [values[k] for k in arguments[place]]
-            for k, rule in zip(arguments[place], _SLOPES[step.name], strict=True):
-                if varies[k]:
-                    waiting.append((k, _chained(outer, rule(values[place], *given))))
-    return {j: _or_any(slope.unless(values[-1].undefined)) for j, slope in found.items()}
+        (node, values, arguments), outer = waiting.pop()
+        if node.name == "input":
+            found[node.value] = _or_any(add(found[node.value], outer)) if node.value in found else outer
+        elif arguments:
+            given = [part.values for part in arguments]
+            for part, rule in zip(arguments, _SLOPES[node.name], strict=True):
+                if part.node.varies:
+                    waiting.append((part, _chained(outer, rule(values, *given))))
+    return {j: _or_any(slope.unless(root.values.undefined)) for j, slope in found.items()}
+
+
+def directions(expression: Expression, box: Box) -> dict[int, int]:
+    """+1 for each input in which it is shown to be nondecreasing on the box, -1 for nonincreasing, and else 0."""
+    return {j: 1 if slope.low >= 0 else -int(slope.high <= 0) for j, slope in slopes(expression, box).items()}
 
 
 @np.errstate(all="ignore")
-def centred(steps: Steps, box: Box) -> Interval:
+def centred(expression: Expression, box: Box) -> Interval:
     """The mean value form. On small boxes it is tighter than `enclose` if an input is read more than once."""
     middle = {j: point(np.clip(side.low / 2 + side.high / 2, *side)) for j, side in box.items()}
-    total = enclose(steps, middle)
+    total = enclose(expression, middle)
     rounding = total.high - total.low  # floating point strays about so far from the exact value
-    for j, slope in slopes(steps, box).items():
+    for j, slope in slopes(expression, box).items():
         total = add(total, multiply(slope, subtract(box[j], middle[j])))
     return _or_any(add(total, Interval(-4 * rounding, 4 * rounding)))
 
 
 def _or_any(slope: Interval) -> Interval:
+    """The whole real line where the range is undefined."""
     unknown = slope.undefined
     return _either(unknown, _ANY, slope) if np.any(unknown) else slope
 
@@ -101,11 +110,10 @@ def _chained(outer: Interval, inner: Interval) -> Interval:
     return _or_any(inner) if outer is _ONE else multiply(outer, _or_any(inner))
 
 
-def _over(a: Interval) -> Interval:
+def _reciprocal(a: Interval) -> Interval:
     """1 / a, for an a that cannot be negative."""
-    return Interval(divide(_ONE, point(np.maximum(a.high, 1e-300))).low, _or_any(divide(_ONE, a)).high).within(
-        0, math.inf
-    )
+    least = divide(_ONE, point(np.maximum(a.high, 1e-300))).low
+    return Interval(least, _or_any(divide(_ONE, a)).high).within(0, math.inf)
 
 
 def _jump(y: Interval, *_: Interval) -> Interval:
@@ -135,7 +143,7 @@ def _in_angle(top: Interval, y: Interval, x: Interval) -> Interval:
 
 
 def _in_logarithm(base: float) -> Callable[..., Interval]:
-    return lambda y, a: _over(multiply(a, RANGES["log"](point(base))))
+    return lambda y, a: _reciprocal(multiply(a, RANGES["log"](point(base))))
 
 
 def _in_gamma(y: Interval, a: Interval) -> Interval:
@@ -154,12 +162,12 @@ _SLOPES: dict[str, tuple[Callable[..., Interval], ...]] = {
     **dict.fromkeys(("<", "<="), (_drop, _jump)),
     **dict.fromkeys((">", ">="), (_jump, _drop)),
     **dict.fromkeys(("sign", "floor", "ceil"), (_jump,)),
-    **dict.fromkeys(("log", "ln"), (lambda y, a: _over(a),)),
+    **dict.fromkeys(("log", "ln"), (lambda y, a: _reciprocal(a),)),
     "log10": (_in_logarithm(10),),
     "log2": (_in_logarithm(2),),
-    "log1p": (lambda y, a: _over(add(a, _ONE)),),
-    "sqrt": (lambda y, a: _over(multiply(point(2), y)),),
-    "cbrt": (lambda y, a: _over(multiply(point(3), square(y))),),
+    "log1p": (lambda y, a: _reciprocal(add(a, _ONE)),),
+    "sqrt": (lambda y, a: _reciprocal(multiply(point(2), y)),),
+    "cbrt": (lambda y, a: _reciprocal(multiply(point(3), square(y))),),
     "exp": (lambda y, a: y,),
     "expm1": (lambda y, a: RANGES["exp"](a),),
     "sin": (lambda y, a: RANGES["cos"](a),),
@@ -168,19 +176,19 @@ _SLOPES: dict[str, tuple[Callable[..., Interval], ...]] = {
     "sinh": (lambda y, a: RANGES["cosh"](a),),
     "cosh": (lambda y, a: RANGES["sinh"](a),),
     "tanh": (lambda y, a: subtract(_ONE, square(y)),),
-    "asin": (lambda y, a: _over(_root(subtract(_ONE, square(a)))),),
-    "acos": (lambda y, a: negative(_over(_root(subtract(_ONE, square(a))))),),
-    "atan": (lambda y, a: _over(add(_ONE, square(a))),),
-    "asinh": (lambda y, a: _over(_root(add(_ONE, square(a)))),),
-    "acosh": (lambda y, a: _over(_root(subtract(square(a), _ONE))),),
-    "atanh": (lambda y, a: _over(subtract(_ONE, square(a))),),
+    "asin": (lambda y, a: _reciprocal(_root(subtract(_ONE, square(a)))),),
+    "acos": (lambda y, a: negative(_reciprocal(_root(subtract(_ONE, square(a))))),),
+    "atan": (lambda y, a: _reciprocal(add(_ONE, square(a))),),
+    "asinh": (lambda y, a: _reciprocal(_root(add(_ONE, square(a)))),),
+    "acosh": (lambda y, a: _reciprocal(_root(subtract(square(a), _ONE))),),
+    "atanh": (lambda y, a: _reciprocal(subtract(_ONE, square(a))),),
     "erf": (lambda y, a: divide(RANGES["exp"](negative(square(a))), _root(point(math.pi / 4))),),
     "gamma": (_in_gamma,),
     "abs": (lambda y, a: Interval(np.where(a.low >= 0, 1.0, -1.0), np.where((a.high > 0) | (a.low >= 0), 1.0, -1.0)),),
     "atan2": (lambda z, y, x: _in_angle(x, y, x), lambda z, y, x: _in_angle(negative(y), y, x)),
     "hypot": (
-        lambda y, a, b: multiply(a, _over(y)).within(-1, 1),
-        lambda y, a, b: multiply(b, _over(y)).within(-1, 1),
+        lambda y, a, b: multiply(a, _reciprocal(y)).within(-1, 1),
+        lambda y, a, b: multiply(b, _reciprocal(y)).within(-1, 1),
     ),
     "min": (
         lambda y, a, b: _share(a.high < b.low, b.high < a.low),

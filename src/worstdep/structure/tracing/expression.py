@@ -1,8 +1,8 @@
-"""One number that a model computes for each row, as a tree of a formula's operations."""
+"""Records a model's operations as an expression, or ends the trace and says why."""
 
 import math
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextvars import ContextVar
 from inspect import currentframe
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from worstdep.models.formula import Operation, Step, Steps
+from worstdep.models.expression import Expression
 
 MAX_STEPS = 20_000
 REPLICA = "__replica__"  # a global that marks the copies of the user's functions
@@ -36,53 +36,42 @@ def users_line(frames: Iterable[tuple[FrameType, int]]) -> str:
     return next((location(frame.f_code, line) for frame, line in frames if REPLICA in frame.f_globals), "")
 
 
-class Expression:
-    """`size` counts its steps, and `largest` limits its absolute value, which shows that integers do not overflow."""
+class Recorded(Expression):
+    """One number that a model computes for each row. `largest` limits its absolute value, which shows that integers do
+    not overflow."""
 
-    __slots__ = ("arguments", "largest", "size", "step")
-
-    def __init__(self, step: Step, *arguments: "Expression") -> None:
-        self.step, self.arguments = step, arguments
-        self.size: int = 1 + sum(argument.size for argument in arguments)
-        self.largest: float = _largest(step, [argument.largest for argument in arguments])
+    def __init__(self, name: str, arguments: Sequence["Recorded"] = (), value: Any = None) -> None:
+        super().__init__(name, arguments, value)
+        given = [part.largest for part in arguments]
+        self.largest: float = abs(float(value)) if name == "constant" else _largest(name, given)
         if self.size > MAX_STEPS:
             stop(f"a result of more than {MAX_STEPS:,} steps")
 
     def is_constant(self, value: float) -> bool:
-        return isinstance(self.step, float) and self.step == value
-
-    def steps(self) -> Steps:
-        backwards, waiting = [], [self]
-        while waiting:
-            part = waiting.pop()
-            backwards.append(part.step)
-            waiting += part.arguments
-        return tuple(reversed(backwards))
+        return self.name == "constant" and self.value == value
 
 
-def _largest(step: Step, given: list[float]) -> float:
-    if not isinstance(step, Operation):
-        return abs(float(step)) if isinstance(step, float) else math.inf
-    if step.name in ("<", "<=", ">", ">="):
+def _largest(name: str, given: list[float]) -> float:
+    if name in ("<", "<=", ">", ">="):
         return 1.0
-    if step.name in ("+", "-", "negative", "abs"):
+    if name in ("+", "-", "negative", "abs"):
         return sum(given)
-    if step.name in ("min", "max", "where"):
+    if name in ("min", "max", "where"):
         return max(given)
-    return math.prod(given) if step.name == "*" else math.inf
+    return math.prod(given) if name == "*" else math.inf
 
 
-def constant(value: Any) -> Expression:
-    return Expression(np.float64(value))
+def constant(value: Any) -> Recorded:
+    return Recorded("constant", value=np.float64(value))
 
 
-def apply(name: str, *given: Expression) -> Expression:
+def apply(name: str, *given: Recorded) -> Recorded:
     """An operation by a formula's name for it. Each shortcut here is exact in floating point too."""
     if name in ("+", "*"):
         for one, other in (given, given[::-1]):
             if one.is_constant(0 if name == "+" else 1):
                 return other
-            if name == "*" and one.is_constant(0) and isinstance(other.step, int):  # an input is finite
+            if name == "*" and one.is_constant(0) and other.name == "input":  # an input is finite
                 return one
     if name == "*" and given[0] is given[1] and given[0].largest == math.inf:  # a square has the tighter range
         return apply("^", given[0], constant(2))
@@ -90,4 +79,4 @@ def apply(name: str, *given: Expression) -> Expression:
         for one, other in (given, given[::-1]):
             if one.is_constant(math.inf if name == "min" else -math.inf):
                 return other
-    return Expression(Operation(name, len(given)), *given)
+    return Recorded(name, given)

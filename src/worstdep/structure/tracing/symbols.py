@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from worstdep.models.formula import FUNCTIONS
-from worstdep.structure.tracing.expression import Expression, apply, constant, stop
+from worstdep.structure.tracing.expression import Recorded, apply, constant, stop
 
-Rule = Callable[..., Expression]
+Rule = Callable[..., Recorded]
 #: NumPy's functions, and the methods of its arrays by name, for symbols. functions.py fills it.
 HANDLERS: dict[Any, Callable[..., Any]] = {}
 _MOST_CELLS = 200_000  # in one array
@@ -166,7 +166,7 @@ def handled(function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -
 
 def columns(count: int) -> Symbol:
     """The (n, count) array of inputs."""
-    return Symbol(np.array([[Expression(j) for j in range(count)]], dtype=object), 0)
+    return Symbol(np.array([[Recorded("input", value=j) for j in range(count)]], dtype=object), 0)
 
 
 def has_symbols(value: Any) -> bool:
@@ -231,15 +231,15 @@ def _named(name: str) -> Rule:
     return functools.partial(apply, name)
 
 
-def _not(flag: Expression) -> Expression:
+def _not(flag: Recorded) -> Recorded:
     return apply("-", constant(1), flag)
 
 
-def _unequal(a: Expression, b: Expression) -> Expression:
+def _unequal(a: Recorded, b: Recorded) -> Recorded:
     return apply("+", apply("<", a, b), apply(">", a, b))
 
 
-def truth(a: Expression) -> Expression:
+def truth(a: Recorded) -> Recorded:
     return apply(">", apply("abs", a), constant(0))
 
 

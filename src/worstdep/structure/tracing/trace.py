@@ -1,15 +1,15 @@
-"""The steps of a problem's model, if it has any: a formula's own, or those traced from a Python function."""
+"""A problem's model as a formula, if it can be read as one: its own, or one traced from a Python function."""
 
 import traceback
 import warnings
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from worstdep.models.adapter import Adapted
 from worstdep.models.command import Command
-from worstdep.models.formula import Formula, Steps
+from worstdep.models.expression import Expression
+from worstdep.models.formula import Formula
 from worstdep.models.python import PythonFile
 from worstdep.models.runs import Elsewhere
 from worstdep.models.selection import selected
@@ -20,22 +20,21 @@ from worstdep.structure.tracing.symbols import Symbol, columns
 
 
 class Traced(Formula):
-    """A formula that has steps and no text. It may be undefined where the function is not: NumPy takes a comparison
+    """A formula that has no text. It may be undefined where the function is not: NumPy takes a comparison
     with NaN to be false."""
 
-    def __init__(self, steps: Steps) -> None:
-        self.steps = steps
+    def __init__(self, expression: Expression) -> None:
+        self.expression = expression
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Traced, (self.steps,)
+        return Traced, (self.expression,)
 
 
 class Reading(NamedTuple):
-    formula: Formula | None  # its `steps` are the model's
+    formula: Formula | None
     stopped_by: str = ""  # what ended the trace, such as "a branch on a value (model.py, line 4)"; empty if none began
 
 
-@lru_cache(maxsize=1)
 def formula_of(problem: Spec) -> Reading:
     """It makes no model call, changes nothing of the user's, and never fails. A proof may use a `Traced` formula only
     once bounds/checks.py has held it against real calls."""
@@ -48,14 +47,14 @@ def formula_of(problem: Spec) -> Reading:
     REFUSALS.set(refusals)
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            steps = _trace(model, len(problem.names))
+            expression = _trace(model, len(problem.names))
     except (Untraceable, Exception) as error:
         place = users_line(reversed(list(traceback.walk_tb(error.__traceback__))))
         refusals.append(f"an operation that raised {type(error).__name__}{place}")
-    return Reading(None, refusals[0]) if refusals else Reading(Traced(steps))
+    return Reading(None, refusals[0]) if refusals else Reading(Traced(expression))
 
 
-def _trace(model: Any, count: int) -> Steps:
+def _trace(model: Any, count: int) -> Expression:
     adapted = model if isinstance(model, Adapted) else Adapted(model, None, None)
     replica = Replica(adapted.model.function if isinstance(adapted.model, PythonFile) else adapted.model)
     y = Adapted(replica.function, adapted.inputs, None)(columns(count))  # type: ignore[arg-type]
@@ -66,4 +65,5 @@ def _trace(model: Any, count: int) -> Steps:
     replica.check_unchanged()
     if not isinstance(y, Symbol) or y.row_axis != 0 or y.cells.size != 1:
         stop("an output that is not one column of an array")
-    return y.cells.item().steps()
+    output: Expression = y.cells.item()
+    return output
