@@ -173,7 +173,7 @@ def finished(k, result, settings):
 
 
 def test_the_files_hold_the_results_own_verdicts(result):
-    proven = replace(result, proven=True, outer_bound=-3.00001, notes=["Mind <this>."])
+    proven = replace(result, verdict="within", proven=True, outer_bound=-3.00001, notes=["Mind <this>."])
     outcomes = [
         finished(0, replace(result, verdict="beyond"), {T: 1, "case.description": "<script>"}),
         Outcome(Path("s/1"), {T: 2}, "failed", "<b>no"),

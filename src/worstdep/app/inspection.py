@@ -18,7 +18,7 @@ def config_text(plan: Plan, part: str = "job", package: str | None = None, resol
     """A YAML document for each job, which --config-name reads back."""
     own = {}
     if part != "job":
-        node = plan.hydra_value("") if resolve else OmegaConf.to_container(plan.hydra, enum_to_str=True)
+        node: Any = plan.hydra_value("") if resolve else OmegaConf.to_container(plan.hydra, enum_to_str=True)
         own = {"hydra": {key: node[key] for key in ("launcher", "job", "mode")}}
     documents: list[Any] = [own]
     if part != "hydra":

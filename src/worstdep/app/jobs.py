@@ -152,7 +152,7 @@ def _job(stated: Stated, point: Values, chosen: dict[str, str], path: SearchPath
         if value == "???" and key not in point:
             raise InputError(f"The config leaves {key} to you. Add {key}=... to the command.")
     values = configs.interpolated(values, lambda others: config_so_far(others, path))
-    settings = {bare(key): value for key, value in (values | chosen).items() if key != "case_folder"}
+    settings: dict[str, Any] = {bare(key): value for key, value in (values | chosen).items() if key != "case_folder"}
     for key in ("case", "method"):
         if isinstance(settings.get(key), dict):
             settings[key] = settings[key].get("name")

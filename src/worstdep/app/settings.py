@@ -18,7 +18,10 @@ def is_number(value: Any) -> bool:
 
 
 def leaves(key: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """As in ("case.dependence.bounds.0.tau.1", 0.5). A list of names stays whole, as a tuple."""
+    """Each single value with its dotted key, as in ("case.dependence.bounds.0.tau.1", 0.5).
+
+    A list of names stays whole, as a tuple.
+    """
     if isinstance(value, Mapping):
         parts: Iterable[tuple[Any, Any]] = value.items()
     elif not isinstance(value, list | tuple):
@@ -34,7 +37,7 @@ def leaves(key: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def settings_in(config: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that decide the result."""
+    """The settings of a config that decide its result."""
     return dict(leaf for key in ("case", "method", "n", "seed") if key in config for leaf in leaves(key, config[key]))
 
 
@@ -45,7 +48,7 @@ def differing(runs: Sequence[Settings]) -> list[str]:
 
 
 def name(key: str, settings: Settings) -> str:
-    """Short, for a table: "alpha", "R.mean", or "min tau(Q,Ks)" for the lower end of a bound."""
+    """A key's short name, for a table: "alpha", "R.mean", or "min tau(Q,Ks)" for the lower end of a bound."""
     if (match := _ENTRY.fullmatch(key)) and match["what"] != "pair":
         pair = settings.get(f"{match['entry']}.pair")
         if isinstance(pair, tuple):
@@ -58,7 +61,7 @@ def name(key: str, settings: Settings) -> str:
 
 
 def title(key: str, settings: Settings) -> str:
-    """In words, for an axis."""
+    """A key in words, for an axis."""
     short = name(key, settings)
     if (match := _OF_INPUT.fullmatch(key)) and match["what"] != "value":
         return f"{match['what']} of {match['input']}"
@@ -70,7 +73,7 @@ def title(key: str, settings: Settings) -> str:
 
 
 def shown(key: str, value: Any) -> str:
-    """With twelve digits at most, since a range of decimals has rounding errors in its last."""
+    """A value as text, with twelve digits at most, since a range of decimals has rounding errors in its last."""
     if isinstance(value, float):
         return f"{value:.12g}".replace("e-0", "e-")
     return value if isinstance(value, str) else label(key, list(value) if isinstance(value, tuple) else value)
@@ -82,14 +85,14 @@ def described(keys: Iterable[str], values: Settings, settings: Settings) -> list
 
 
 def run_name(config: Mapping[str, Any], case_name: str, swept: Sequence[str]) -> str:
-    """MLflow's lists cut a long name, so a job of a sweep leads with what sets it apart."""
+    """A run's name in MLflow. Its lists cut a long one, so a job of a sweep leads with what sets it apart."""
     values = {key: _at(config, key) for key in swept if key not in ("case", "case.name", "method", "seed")}
     apart = ", ".join(described(values, values, settings_in(config)))
     return f"{apart}{': ' if apart else ''}{case_name} {config['method']['name']} seed {config['seed']}"
 
 
 def _at(node: Any, key: str) -> Any:
-    """None where there is nothing."""
+    """The value under a dotted key, or None."""
     for part in key.split("."):
         if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
             node = node[int(part)]

@@ -10,11 +10,11 @@ from typing import Any
 
 import jinja2
 
-from worstdep.app.answers import WORDS, answer_of, footnotes
+from worstdep.app.answers import answer_of, footnotes
 from worstdep.app.folder import CONFIG, REPORT, cautions_of
 from worstdep.app.history_table import terminal_width
 from worstdep.app.settings import settings_in
-from worstdep.app.sweep_curves import Job, Layout, Swept, arranged, changes, findings, swept_setting
+from worstdep.app.sweep_curves import Job, Layout, Swept, arranged, findings, swept_setting, worst_first
 from worstdep.app.sweep_plot import sweep_figure
 from worstdep.app.tracking import TrackedRun
 from worstdep.app.words import label
@@ -28,17 +28,8 @@ from worstdep.text import aligned, as_csv, printable, shortened
 
 _TABLE, PLOT, _PAGE = "sweep.csv", "sweep.png", "sweep.html"
 #: Programs read these by their place, so a new one goes last.
-_CSV = (
-    "baseline",
-    "value",
-    "interval_low",
-    "interval_high",
-    "model_calls",
-    "limit",
-    "outer_bound",
-    "verdict",
-    "proven",
-)
+_CSV = ["baseline", "value", "interval_low", "interval_high", "model_calls", "limit"]
+_CSV += ["outer_bound", "verdict", "proven"]
 _HEADINGS = {"baseline": "baseline", "worst": "worst found", "interval": "sampling error (95%)"}
 _HEADINGS |= {"bound": "outer bound", "limit": "limit", "verdict": "verdict"}
 _MOST_ROWS, _MOST_FINDINGS = 40, 8  # in a terminal
@@ -56,7 +47,6 @@ class Outcome:
 
 @dataclass(frozen=True)
 class _Sweep:
-    outcomes: Sequence[Outcome]
     jobs: list[Job]
     swept: list[Swept]
     layout: Layout
@@ -69,7 +59,7 @@ def answer(out: Path, swept: Sequence[str], outcomes: Sequence[Outcome], parent:
     files = {_TABLE: as_csv(_exact_rows(sweep)).encode()}
     if any(job.answer for job in sweep.jobs):
         files[PLOT] = render(sweep_figure(sweep.layout), "png")
-    files[_PAGE] = _page(sweep, files.get(PLOT), parent.id).encode()
+    files[_PAGE] = _page(sweep, outcomes, files.get(PLOT), parent.id).encode()
     for file, content in files.items():
         write_atomically(out / file, content)
     failed = sum(job.error is not None for job in outcomes)
@@ -79,12 +69,12 @@ def answer(out: Path, swept: Sequence[str], outcomes: Sequence[Outcome], parent:
 
 
 def _collected(keys: Sequence[str], outcomes: Sequence[Outcome]) -> _Sweep:
-    """Only a few numbers of each result are kept, since one can take megabytes."""
+    """Reads the finished jobs. Only a few numbers of each result are kept, since one can take megabytes."""
     jobs, notes, pairs = [], defaultdict(list), defaultdict(set)
     for k, outcome in enumerate(outcomes):
         values = {key: outcome.settings.get(key) for key in keys}
         if outcome.status != "finished":
-            jobs.append(Job(k, values, "", None))
+            jobs.append(Job(k, values, "", None, outcome.status))
             continue
         result = load_result(outcome.folder)
         jobs.append(Job(k, values, result.case["name"], answer_of(result)))
@@ -95,27 +85,25 @@ def _collected(keys: Sequence[str], outcomes: Sequence[Outcome]) -> _Sweep:
                 pairs[key].add(value)
     names = {key: values.pop() for key, values in pairs.items() if len(values) == 1}
     swept = [swept_setting(key, jobs, names) for key in keys]
-    return _Sweep(outcomes, jobs, swept, arranged(swept, jobs), notes)
+    return _Sweep(jobs, swept, arranged(swept, jobs), notes)
 
 
 def _exact_rows(sweep: _Sweep) -> list[list[Any]]:
+    """The table with all digits, for sweep.csv."""
     keys = [each.key for each in sweep.swept]
     rows: list[list[Any]] = [["job", *keys, "status", *_CSV]]
-    for job, outcome in zip(sweep.jobs, sweep.outcomes, strict=True):
+    for job in sweep.jobs:
         cells = job.answer.exact() if job.answer else {}
-        rows.append([job.number, *(label(k, job.values[k]) for k in keys), outcome.status, *map(cells.get, _CSV)])
+        rows.append([job.number, *(label(k, job.values[k]) for k in keys), job.status, *map(cells.get, _CSV)])
     return rows
 
 
 def _rows(sweep: _Sweep, without: Sequence[str] = ()) -> list[list[str]]:
-    """For a reader. A job without a result has its status in place of a verdict."""
-    texts = [
-        job.answer.texts() if job.answer else {"verdict": outcome.status}
-        for job, outcome in zip(sweep.jobs, sweep.outcomes, strict=True)
-    ]
+    """The table for a reader. A job without a result has its status in place of a verdict."""
+    texts = [job.answer.texts() if job.answer else {"verdict": job.status} for job in sweep.jobs]
     keys = [key for key in _HEADINGS if key not in without and any(text.get(key) for text in texts)]
-    headings = [_HEADINGS[key] if key != "verdict" or _has_verdicts(sweep) else "status" for key in keys]
-    rows = [["job", *(each.name for each in sweep.swept), *headings]]
+    headings = _HEADINGS if _has_verdicts(sweep) else _HEADINGS | {"verdict": "status"}
+    rows = [["job", *(each.name for each in sweep.swept), *(headings[key] for key in keys)]]
     for job, text in zip(sweep.jobs, texts, strict=True):
         rows.append([str(job.number), *(each.of(job) for each in sweep.swept), *(text.get(key, "") for key in keys)])
     return rows
@@ -127,14 +115,12 @@ def _has_verdicts(sweep: _Sweep) -> bool:
 
 def _tally(sweep: _Sweep) -> str:
     """As in "beam, P(output <= 0), 12 jobs: 5 broken, 6 proven, 1 failed." """
-    words = Counter(
-        (job.answer.said or "without a limit") if job.answer else outcome.status
-        for job, outcome in zip(sweep.jobs, sweep.outcomes, strict=True)
-    )
-    order = sorted(words, key=lambda word: [not word.startswith(known) for known in WORDS])
-    cases, risks = {job.case for job in sweep.jobs if job.answer}, {j.answer.risk.label for j in sweep.jobs if j.answer}
-    shared = [*(each.pop() for each in (cases, risks) if len(each) == 1), _jobs(len(sweep.jobs))]
-    return f"{', '.join(shared)}: {', '.join(f'{words[word]:,} {word}' for word in order)}."
+    words = Counter(job.answer.said if job.answer else job.status for job in sweep.jobs)
+    counts = [f"{words[word]:,} {word or 'without a limit'}" for word in worst_first(words)]
+    cases = {job.case for job in sweep.jobs if job.answer}
+    risks = {job.answer.risk.label for job in sweep.jobs if job.answer}
+    shared = [each.pop() for each in (cases, risks) if len(each) == 1]
+    return f"{', '.join([*shared, _jobs(len(sweep.jobs))])}: {', '.join(counts)}."
 
 
 def _jobs(count: int) -> str:
@@ -142,15 +128,16 @@ def _jobs(count: int) -> str:
 
 
 def _text(sweep: _Sweep) -> str:
-    width = terminal_width()
+    """The answer for a terminal, whose table leaves out the columns that do not fit."""
+    width, shown = terminal_width(), _shown_jobs(sweep)
     for without in ((), ("interval",), ("interval", "baseline")):
         heading, *rows = ([shortened(cell, 40) for cell in row] for row in _rows(sweep, without))
-        table = aligned([heading, *(rows[k] for k in _telling(sweep))])
+        table = aligned([heading, *(rows[k] for k in shown)])
         if max(map(len, table.splitlines())) <= width:
             break
     under = footnotes(job.answer for job in sweep.jobs)
     if len(rows) > _MOST_ROWS:
-        under.append(f"These are {len(_telling(sweep))} of the jobs. The page and {_TABLE} have all.")
+        under.append(f"These are {len(shown)} of the jobs. The page and {_TABLE} have all.")
     found = findings(sweep.layout)
     lines = [_tally(sweep), *found[:_MOST_FINDINGS]]
     if len(found) > _MOST_FINDINGS:
@@ -164,13 +151,13 @@ def _text(sweep: _Sweep) -> str:
     return "\n".join([table, *under, "", *wrapped])
 
 
-def _telling(sweep: _Sweep) -> list[int]:
+def _shown_jobs(sweep: _Sweep) -> list[int]:
     """The jobs that a terminal shows. Of many, those are the ones beside a change of verdict, and some of the rest."""
     count = len(sweep.jobs)
     if count <= _MOST_ROWS:
         return list(range(count))
-    curves = sweep.layout.curves if sweep.layout.along and sweep.layout.along.is_numeric else []
-    beside = [job.number for curve in curves for change in changes(curve) for point in change for job in point.jobs]
+    curves = sweep.layout.curves if sweep.layout.is_numeric else []
+    beside = [job.number for curve in curves for change in curve.changes for point in change for job in point.jobs]
     return sorted({*beside[: _MOST_ROWS // 2], *(round(k * (count - 1) / 9) for k in range(10))})
 
 
@@ -179,10 +166,12 @@ def _numbered(jobs: Sequence[int]) -> str:
     present = set(jobs)
     ends = zip((k for k in jobs if k - 1 not in present), (k for k in jobs if k + 1 not in present), strict=True)
     spans = [str(first) if first == last else f"{first} to {last}" for first, last in ends]
-    return _jobs(len(jobs)) if len(spans) > 8 else f"job{'s' * (len(jobs) > 1)} {', '.join(spans)}"
+    if len(spans) > _MOST_FINDINGS:
+        return _jobs(len(jobs))
+    return f"job {jobs[0]}" if len(jobs) == 1 else f"jobs {', '.join(spans)}"
 
 
-def _page(sweep: _Sweep, plot: bytes | None, run_id: str) -> str:
+def _page(sweep: _Sweep, outcomes: Sequence[Outcome], plot: bytes | None, run_id: str) -> str:
     heading, *rows = _rows(sweep)
     loader = jinja2.PackageLoader("worstdep.app", ".")
     template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(_PAGE)
@@ -193,12 +182,12 @@ def _page(sweep: _Sweep, plot: bytes | None, run_id: str) -> str:
         findings=findings(sweep.layout),
         image=plot and base64.b64encode(plot).decode(),
         heading=heading,
-        rows=[(row, job.answer, _link(each)) for row, job, each in zip(rows, sweep.jobs, sweep.outcomes, strict=True)],
+        rows=[(row, job.answer, _link(each)) for row, job, each in zip(rows, sweep.jobs, outcomes, strict=True)],
         has_verdicts=_has_verdicts(sweep),
         footnotes=footnotes(job.answer for job in sweep.jobs),
-        errors=[(k, each.error) for k, each in enumerate(sweep.outcomes) if each.error],
+        errors=[(k, each.error) for k, each in enumerate(outcomes) if each.error],
         notes=[(_numbered(jobs), note) for note, jobs in sweep.notes.items()],
-        fixed=[f"{key}={label(key, value)}" for key, value in sweep.outcomes[0].settings.items() if key not in keys],
+        fixed=[f"{key}={label(key, value)}" for key, value in outcomes[0].settings.items() if key not in keys],
         run_id=run_id[:8],
     )
 

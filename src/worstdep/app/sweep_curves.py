@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +22,13 @@ class Job(NamedTuple):
     values: Settings  # of the swept keys
     case: str  # its name; empty without a result
     answer: Answer | None
+    status: str = "finished"
+
+
+def worst_first(words: Iterable[str]) -> list[str]:
+    """Verdicts from the worst news to the best, and then any other words."""
+    ranks = {word: rank for rank, word in enumerate(WORDS)}
+    return sorted(set(words), key=lambda word: (ranks.get(word.rstrip("*"), len(WORDS)), word))
 
 
 @dataclass(frozen=True)
@@ -35,15 +42,19 @@ class Swept:
     is_numeric: bool
 
     def of(self, job: Job) -> str:
+        """The text of a job's value."""
         return settings.shown(self.key, job.values.get(self.key))
 
     def equals(self, text: str) -> str:
-        """A case or a method is known by its value alone."""
+        """A label such as "alpha = 0.1". A case or a method is known by its value alone."""
         return shortened(text if self.key in ("case", "method") else f"{self.name} = {text}", 60)
 
 
 def swept_setting(key: str, jobs: Sequence[Job], names: Settings) -> Swept:
-    """A list, such as a bound's two ends, is numeric if one of its numbers tells all its values apart."""
+    """The values of one key, placed on an axis. `names` supplies the names of pairs.
+
+    A list, such as a bound's two ends, is numeric if one of its numbers tells all its values apart.
+    """
     values = {settings.shown(key, job.values.get(key)): job.values.get(key) for job in jobs}
     parts = {text: dict(settings.leaves(key, value)) for text, value in values.items()}
     answered = {settings.shown(key, job.values.get(key)) for job in jobs if job.answer}
@@ -76,13 +87,26 @@ class Point(NamedTuple):
     @property
     def words(self) -> list[str]:
         """Its verdicts, the worst news first. There are several if the seeds disagree."""
-        said = {answer.said for answer in self.answers} - {""}
-        return sorted(said, key=lambda word: ([word.startswith(known) for known in reversed(WORDS)], word))
+        return worst_first(answer.said for answer in self.answers if answer.said)
 
 
 class Curve(NamedTuple):
     at: dict[str, str]  # the value of each other swept key
     points: list[Point]
+
+    @property
+    def answers(self) -> list[Answer]:
+        return [answer for point in self.points for answer in point.answers]
+
+    @property
+    def judged(self) -> list[Point]:
+        """The points that have a verdict."""
+        return [point for point in self.points if point.words]
+
+    @property
+    def changes(self) -> list[tuple[Point, Point]]:
+        """The neighbours with different verdicts. Any values between them have no result."""
+        return [(a, b) for a, b in itertools.pairwise(self.judged) if a.words != b.words]
 
 
 class Layout(NamedTuple):
@@ -90,6 +114,11 @@ class Layout(NamedTuple):
     others: list[Swept]  # the first gives the colours, unless it is the case; the rest give the panels
     curves: list[Curve]
     has_seeds: bool  # whether a point has several
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether the curves run along a number."""
+        return self.along is not None and self.along.is_numeric
 
     def label(self, curve: Curve, among: Sequence[Swept] | None = None) -> str:
         return ", ".join(other.equals(curve.at[other.key]) for other in (self.others if among is None else among))
@@ -106,27 +135,12 @@ def arranged(swept: Sequence[Swept], jobs: Sequence[Job]) -> Layout:
     for job in jobs:
         groups[tuple(other.of(job) for other in others)][along.of(job) if along else ""].append(job)
     places = along.places if along else {"": 0}
-    curves = [
-        Curve(
-            dict(zip((other.key for other in others), at, strict=True)),
-            [Point(text, place, group[text]) for text, place in places.items() if text in group],
-        )
-        for at, group in groups.items()
-    ]
+    curves = []
+    for at, group in groups.items():
+        points = [Point(text, place, group[text]) for text, place in places.items() if text in group]
+        curves.append(Curve({other.key: text for other, text in zip(others, at, strict=True)}, points))
     curves.sort(key=lambda curve: [other.places.get(curve.at[other.key], math.inf) for other in reversed(others)])
     return Layout(along, others, curves, has_seeds=len(others) < len(ranked))
-
-
-class Change(NamedTuple):
-    """Two neighbours with different verdicts. Any values between them have no result."""
-
-    before: Point
-    after: Point
-
-
-def changes(curve: Curve) -> list[Change]:
-    judged = [point for point in curve.points if point.words]
-    return [Change(a, b) for a, b in itertools.pairwise(judged) if a.words != b.words]
 
 
 def findings(layout: Layout) -> list[str]:
@@ -137,15 +151,14 @@ def findings(layout: Layout) -> list[str]:
     for curve in layout.curves:
         if sentence := _finding(layout.along, curve):
             by_sentence[sentence].append(layout.label(curve))
-    return [
-        f"With {_some(labels, '; ')}: {sentence}" if layout.others else sentence[0].upper() + sentence[1:]
-        for sentence, labels in by_sentence.items()
-    ]
+    if not layout.others:
+        return [sentence[0].upper() + sentence[1:] for sentence in by_sentence]
+    return [f"With {_some(labels, '; ')}: {sentence}" for sentence, labels in by_sentence.items()]
 
 
 def _finding(along: Swept, curve: Curve) -> str:
-    """It speaks only of values that were tried: the verdict may change again between any two."""
-    judged, found = [point for point in curve.points if point.words], changes(curve)
+    """Where the verdict changes. It names only values that were tried, since it may change again between any two."""
+    judged, found = curve.judged, curve.changes
     if not judged:
         return ""
     if len(judged) == 1:
@@ -154,7 +167,7 @@ def _finding(along: Swept, curve: Curve) -> str:
         ends = f"from {judged[0].text} to {judged[-1].text}"
         text = f"the verdict is {_said(judged[0])} at each {along.name} that was tried, {ends}."
     elif len(found) > _MOST_CHANGES:
-        first, last = found[0].before, found[-1].after
+        first, last = found[0][0], found[-1][1]
         text = (
             f"the verdict is {_said(first)} up to {along.name} = {first.text}, and {_said(last)} from {last.text} on. "
             f"In between it changes {len(found)} times."
@@ -173,6 +186,7 @@ def _said(point: Point) -> str:
 
 
 def _some(items: Sequence[str], separator: str) -> str:
+    """A list in words, with the middle left out if it is long."""
     if len(items) > _MOST_NAMED:
         return f"{separator.join(items[: _MOST_NAMED - 1])} and {len(items) - _MOST_NAMED + 1} more, to {items[-1]}"
     return separator.join(items) if any("," in item for item in items) else listed(list(items))

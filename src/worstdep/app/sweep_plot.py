@@ -4,7 +4,7 @@ import math
 import re
 import statistics
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -44,38 +44,31 @@ class _Series(NamedTuple):
     """One of the numbers that each job has."""
 
     label: str
-    number: Callable[[Answer], float | None]
-    interval: Callable[[Answer], tuple[float, float] | None]
+    number: str  # its field in an Answer
+    interval: str | None  # the field of its interval
     colour: str  # unless colours tell curves apart
     style: dict[str, Any]
 
 
-_BASELINE = _Series(
-    "Baseline",
-    lambda a: a.baseline,
-    lambda a: a.baseline_interval,
-    GREY,
-    {"ls": ":", "marker": "o", "mfc": "white"},
-)
-_WORST = _Series("Worst found", lambda a: a.value, lambda a: a.interval, RED, {"ls": "-", "marker": "o"})
-_BOUND = _Series(
-    "Outer bound", lambda a: a.outer_bound, lambda a: None, BLUE, {"ls": "--", "marker": "D", "mfc": "none", "lw": 1}
-)
+_BASELINE = _Series("Baseline", "baseline", "baseline_interval", GREY, {"ls": ":", "marker": "o", "mfc": "white"})
+_WORST = _Series("Worst found", "value", "interval", RED, {"ls": "-", "marker": "o"})
+_BOUND = _Series("Outer bound", "outer_bound", None, BLUE, {"ls": "--", "marker": "D", "mfc": "none", "lw": 1})
 _LIMIT: dict[str, Any] = {"color": BLACK, "ls": "-.", "lw": 1}
 _LIMIT_AT_A_NAME: dict[str, Any] = {"color": BLACK, "ls": "none", "marker": "_", "ms": 14}
 
 
 @styled
 def sweep_figure(layout: Layout) -> Figure:
+    """A grid of panels, each with its curves above a strip of their verdicts. Sizes are in inches."""
     coloured = _coloured(layout)
     every = _panels(layout, coloured)
     panels = dict(list(every.items())[:_MOST_PANELS])
     colours = _colours(coloured)
     series = [_WORST] if len(colours) > len(_COLOURS) else [_BASELINE, _WORST, _BOUND]
-    columns = 1 if len(panels) == 1 else 2 if len(panels) in (2, 4) else 3
+    columns = {1: 1, 2: 2, 4: 2}.get(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    judged = [sum(any(point.words for point in curve.points) for curve in curves) for curves in panels.values()]
-    strip = 0.1 + 0.16 * min(max(judged), _MOST_ROWS) if any(judged) else 0
+    judged = max(sum(bool(curve.judged) for curve in curves) for curves in panels.values())
+    strip = 0.1 + 0.16 * min(judged, _MOST_ROWS) if judged else 0
     height = 3.0 if columns == 1 else 2.3
     figure = Figure(figsize=((6.5, 8, 10.5)[columns - 1], 0.9 + rows * (height + strip + 0.7)))
     grid = figure.add_gridspec(rows, columns)
@@ -97,7 +90,7 @@ def sweep_figure(layout: Layout) -> Figure:
 
 
 def _coloured(layout: Layout) -> Swept | None:
-    """Cases have scales of their own, and more names than colours could not be told apart: those get panels."""
+    """The setting that colours tell apart. Cases have scales of their own, so they get panels, as do too many names."""
     fit = (o for o in layout.others if o.key != "case" and (o.is_numeric or len(o.places) <= len(_COLOURS)))
     return next(fit, None)
 
@@ -110,16 +103,15 @@ def _colours(coloured: Swept | None) -> dict[str, Any]:
 
 
 def _panels(layout: Layout, coloured: Swept | None) -> dict[tuple[str, str], list[Curve]]:
-    """By title and measure of risk. A probability and a quantile never share an axis."""
+    """The curves of each panel, by title and measure of risk. A probability and a quantile never share an axis."""
     panels: dict[tuple[str, str], list[Curve]] = defaultdict(list)
     apart = [other for other in layout.others if other is not coloured]
     for curve in layout.curves:
-        jobs = [job for point in curve.points for job in point.jobs if job.answer]
-        for measure in dict.fromkeys(job.answer.risk.measure for job in jobs if job.answer):
+        names = {job.case for point in curve.points for job in point.jobs if job.answer}
+        case = names.pop() if len(names) == 1 and "case" not in curve.at else ""
+        title = ", ".join(filter(None, [case, layout.label(curve, apart)]))
+        for measure in dict.fromkeys(answer.risk.measure for answer in curve.answers):
             points = [p for p in curve.points if all(answer.risk.measure == measure for answer in p.answers)]
-            names = {job.case for job in jobs}
-            case = names.pop() if len(names) == 1 and "case" not in curve.at else ""
-            title = ", ".join(filter(None, [case, layout.label(curve, apart)]))
             panels[title, measure].append(Curve(curve.at, points))
     return panels
 
@@ -132,9 +124,9 @@ def _draw_panel(
     colours: dict[str, Any],
     series: list[_Series],
 ) -> None:
-    answers = [answer for curve in curves for point in curve.points for answer in point.answers]
+    answers = [answer for curve in curves for answer in curve.answers]
     _set_y(ax, answers, series)
-    joined = layout.along is not None and layout.along.is_numeric
+    joined = layout.is_numeric
     limits = {answer.limit for answer in answers}
     if len(limits) == 1 and (limit := answers[0].limit) is not None:
         ax.axhline(limit, **_LIMIT)
@@ -146,57 +138,64 @@ def _draw_panel(
             shared = each is _BASELINE and coloured is not None and coloured.key.startswith("method")
             _draw_series(ax, x, curve.points, each, each.colour if colour is None or shared else colour, joined)
         if len(limits) > 1:
-            y = [_middle(answer.limit for answer in point.answers) for point in curve.points]
+            y = [_median(answer.limit for answer in point.answers) for point in curve.points]
             ax.plot(x, y, **_LIMIT if joined else _LIMIT_AT_A_NAME)
     ax.grid(axis="y")
 
 
 def _draw_series(ax: Axes, x: Any, points: list[Point], series: _Series, colour: Any, joined: bool) -> None:
-    """The line is the median over the seeds, and the band spans all their intervals. What lies off the scale, as an
+    """Draws the median over the seeds, in a band that spans all their intervals. What lies off the scale, as an
     infinity does, is a triangle at the edge."""
     low, high = ax.get_ylim()
-    y = np.array([_middle(map(series.number, point.answers)) for point in points])
-    ends = [
-        [end for answer in point.answers for end in series.interval(answer) or ()] or [math.nan] for point in points
-    ]
-    band = np.clip([[min(each), max(each)] for each in ends], low, high).T
+    y = np.array([_median(getattr(answer, series.number) for answer in point.answers) for point in points])
+    band = np.clip([_span(point, series) for point in points], low, high).T
     style: dict[str, Any] = series.style | {"ms": 4 if len(x) <= _MOST_MARKERS else 1.5}
     if joined:
         ax.fill_between(x, *band, color=colour, alpha=0.18, lw=0)
     else:
         ax.vlines(x, *band, color=colour, lw=1)
         style["ls"] = "none"
-    ax.plot(x, np.where(np.isfinite(y) & ((y > 0) | (ax.get_yscale() != "log")), y, np.nan), color=colour, **style)
+    can_be_drawn = np.isfinite(y) & ((y > 0) | (ax.get_yscale() != "log"))
+    ax.plot(x, np.where(can_be_drawn, y, np.nan), color=colour, **style)
     for off, edge, marker in ((y < low, low, "v"), (y > high, high, "^")):
         if off.any():
             face = series.style.get("mfc", colour)
             ax.plot(x[off], np.full(off.sum(), edge), marker, color=colour, mfc=face, clip_on=False, gid="off")
 
 
-def _middle(numbers: Iterable[float | None]) -> float:
+def _span(point: Point, series: _Series) -> tuple[float, float]:
+    """The lowest and the highest end of a point's intervals."""
+    intervals = [getattr(answer, series.interval) for answer in point.answers if series.interval]
+    ends = [end for interval in intervals if interval for end in interval]
+    return min(ends, default=math.nan), max(ends, default=math.nan)
+
+
+def _median(numbers: Iterable[float | None]) -> float:
     known = [number for number in numbers if number is not None]
     return statistics.median(known) if known else math.nan
 
 
 def _set_y(ax: Axes, answers: Sequence[Answer], series: list[_Series]) -> None:
+    """Chooses the scale and the range of the risk's axis."""
     ax.set_ylabel(_risk_title(answers))
     others = _finite(x for a in answers for x in (a.limit, a.baseline if _BASELINE in series else None))
     numbers = _finite(x for a in answers for x in (a.value, *a.interval)) + others or [0.0]
     bounds = _finite(answer.outer_bound for answer in answers if _BOUND in series)
     if isinstance(answers[0].risk, Probability):
         marks = _finite(a.value or a.interval[1] for a in answers) + others + bounds
-        if (marks := [x for x in marks if x > 0]) and max(marks) > _LOG_RATIO * min(marks):
+        marks = [x for x in marks if x > 0]
+        if marks and max(marks) > _LOG_RATIO * min(marks):
             ax.set_ylim(min(marks) / 2, 2 * max(marks))
             log_axis(ax, "y")
             return
-    reach = _FAR * (max(numbers) - min(numbers))
-    numbers += [bound for bound in bounds if min(numbers) - reach <= bound <= max(numbers) + reach]
-    marginal = 0.06 * (max(numbers) - min(numbers) or abs(numbers[0]) or 1)
-    ax.set_ylim(min(numbers) - marginal, max(numbers) + marginal)
+    farthest = _FAR * (max(numbers) - min(numbers))
+    numbers += [bound for bound in bounds if min(numbers) - farthest <= bound <= max(numbers) + farthest]
+    padding = 0.06 * (max(numbers) - min(numbers) or abs(numbers[0]) or 1)
+    ax.set_ylim(min(numbers) - padding, max(numbers) + padding)
 
 
 def _risk_title(answers: Sequence[Answer]) -> str:
-    """The measure alone, if its level or threshold is swept."""
+    """The output's name and the risk's. Only the measure is named if its level or threshold is swept."""
     labels, quantities = {answer.risk.label for answer in answers}, {answer.quantity for answer in answers}
     label = labels.pop() if len(labels) == 1 else answers[0].risk.measure.replace("_", " ")
     quantity = quantities.pop() if len(quantities) == 1 else None
@@ -219,6 +218,7 @@ def scale_of(places: Sequence[float]) -> str:
 
 
 def _set_x(ax: Axes, layout: Layout, columns: int) -> None:
+    """Labels the swept setting's axis, with a tick at each value if there is room."""
     if (along := layout.along) is None:
         ax.set(xlim=(-1, 1), xticks=[])
         return
@@ -246,11 +246,11 @@ def _set_x(ax: Axes, layout: Layout, columns: int) -> None:
 
 
 def _verdict(point: Point) -> str:
-    return _MIXED if len(words := point.words) > 1 else "".join(words)
+    return _MIXED if len(point.words) > 1 else "".join(point.words)
 
 
 def _draw_verdicts(ax: Axes, curves: list[Curve], coloured: Swept | None) -> None:
-    judged = [curve for curve in curves if any(point.words for point in curve.points)]
+    judged = [curve for curve in curves if curve.judged]
     for row, curve in enumerate(judged):
         shrink = min(1.0, max(_MOST_MARKERS / len(curve.points), 0.5), max(_MOST_ROWS / len(judged), 0.5))
         for word, style in _VERDICTS.items():
@@ -272,18 +272,11 @@ def _add_legend(
     points = [point for curve in layout.curves for point in curve.points]
     answers = [answer for point in points for answer in point.answers]
     marks = " ".join(sorted({mark for answer in answers for mark in answer.marks}))
-    handles: list[Any] = [
-        Line2D(
-            [],
-            [],
-            label=f"{each.label} {marks if each is _WORST else ''}",
-            ms=4,
-            **each.style,
-            color=BLACK if colours else each.colour,
-        )
-        for each in series
-        if any(each.number(answer) is not None for answer in answers)
-    ]
+    handles: list[Any] = []
+    for each in series:
+        if any(getattr(answer, each.number) is not None for answer in answers):
+            label = f"{each.label} {marks if each is _WORST else ''}"
+            handles.append(Line2D([], [], label=label, ms=4, color=BLACK if colours else each.colour, **each.style))
     if any(answer.limit is not None for answer in answers):
         handles.append(Line2D([], [], label="Limit", **_LIMIT))
     if any(line.get_gid() == "off" for ax in figure.axes for line in ax.lines):
@@ -294,7 +287,7 @@ def _add_legend(
         handles += [Patch(color=colours[each], label=text(coloured.equals(each), 30)) for each in named]
     used = {_verdict(point) for point in points}
     handles += [Line2D([], [], ls="none", label=word, **style) for word, style in _VERDICTS.items() if word in used]
-    shape = "Bands" if layout.along and layout.along.is_numeric else "Bars"
+    shape = "Bands" if layout.is_numeric else "Bars"
     spans = "span the seeds and their sampling errors (95%)" if layout.has_seeds else "are sampling errors (95%)"
     title = f"{shape} {spans}, not ranges for the worst case" + "".join(f"\n{line}" for line in footnotes(answers))
     longest = max(len(handle.get_label()) for handle in handles)

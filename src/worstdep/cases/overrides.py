@@ -129,7 +129,8 @@ def with_defaults(file: Path, group: str, read: Callable[[Path], Any], users: tu
     entries = [
         validate.text(entry, f"{file}: defaults") for entry in validate.items(content.pop("defaults"), "defaults")
     ]
-    users, merged = (*users, file.absolute()), {}
+    users = (*users, file.absolute())
+    merged: dict[str, Any] = {}
     options = {base.stem: base for folder in (CONF / group, file.absolute().parent) for base in folder.glob("*.yaml")}
     for entry in dict.fromkeys([*entries, "_self_"]):
         layer = content
