@@ -166,6 +166,10 @@ def result():
     return wd.scan(problem, n=1000, points=2, workers=1)
 
 
+def broken(result):
+    return replace(result, verdict="beyond", value=-10.0, interval=(-10.2, -9.8))
+
+
 def finished(k, result, settings):
     result.save(f"s/{k}")
     Path(f"s/{k}/config.json").write_text(json.dumps({"case": {}}))
@@ -175,7 +179,7 @@ def finished(k, result, settings):
 def test_the_files_hold_the_results_own_verdicts(result):
     proven = replace(result, verdict="within", proven=True, outer_bound=-3.00001, notes=["Mind <this>."])
     outcomes = [
-        finished(0, replace(result, verdict="beyond"), {T: 1, "case.description": "<script>"}),
+        finished(0, broken(result), {T: 1, "case.description": "<script>"}),
         Outcome(Path("s/1"), {T: 2}, "failed", "<b>no"),
         finished(2, proven, {T: 3}),
     ]
@@ -200,7 +204,7 @@ def test_the_files_hold_the_results_own_verdicts(result):
 
 def test_a_terminal_gets_few_of_many_jobs_but_those_at_the_change(result, monkeypatch):
     monkeypatch.setenv("COLUMNS", "60")
-    outcomes = [finished(k, replace(result, verdict="beyond") if k < 31 else result, {T: k}) for k in range(60)]
+    outcomes = [finished(k, broken(result) if k < 31 else result, {T: k}) for k in range(60)]
     text = answer(Path("s"), [T], outcomes, TrackedRun()).splitlines()
     assert (len(text) < 25, max(map(len, text)) <= 60) == (True, True)
     assert {"30", "31"} <= {line.split(" ")[0] for line in text}
