@@ -313,7 +313,7 @@ def independent_block(patch):
 
 
 def pairs_as_a_block(patch):
-    patch.setattr(sums._KnownSum, "_jointly_gaussian", lambda self, inputs: True)
+    patch.setattr(sums._KnownSum, "_gaussian_matrices", lambda self: [{known.pair for known in self._known.pairs}])
 
 
 def mirrored_pairs(patch):

@@ -12,7 +12,7 @@ from scipy import special
 
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes
-from worstdep.copulas.draws import generator
+from worstdep.copulas.draws import generator, open_uniforms
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.sources import Points
 from worstdep.errors import InputError
@@ -95,7 +95,7 @@ class Declaration:
     def in_the_body(self, count: int) -> float:
         """Refuses a declaration that is plainly false. Returns the largest wrong move that still counts as noise."""
         problem, rng = self._problem, generator(self._seed, "declaration", "body")
-        depths = rng.uniform(special.ndtr(-_FARTHEST / 3), 1, (len(problem.names), count)) ** 3  # from the harmful end
+        depths = open_uniforms(rng, (len(problem.names), count)) ** 3  # from the harmful end, and mostly near it
         y = self._at(self._rising[:, None] * special.ndtri(depths))
         for j, name in enumerate(problem.names):
             safer = depths.copy()

@@ -14,18 +14,18 @@ import numpy as np
 
 from worstdep.arrays import Array, Cells
 
-_UNDERPRICED = 1e-6
-_SOLVED = 3e-4  # the gap between the two programmes, as a share
+_UNDERPRICED = 1e-6  # ten times the solver's tolerance
+_SOLVED = 3e-4  # the relative duality gap at which column generation stops
 _MOST_MASS, _MOST_GAIN = 1e6, 1e6  # that the solver is told of, in units of the tail
 _UNUSED = 50.0  # the penalty for mass left over, where limits apply to all of it
-_CANDIDATES = 50_000
+_CANDIDATES = 50_000  # underpriced boxes among which new columns are chosen
 _PIVOTS = 20  # for each row, in each call of the solver
-_ROUNDING = 1e-13
-_PRIMAL_SIMPLEX = 4
+_ROUNDING = 1e-13  # of a sum of prices, as a share of their size
+_PRIMAL_SIMPLEX = 4  # HiGHS's number for it. It suits a programme that gains columns
 
 
 class Limit(NamedTuple):
-    """Something known: the mean of a cost is at most `most`."""
+    """A constraint: the mean of a cost is at most `most`."""
 
     cost: Array  # the least on each box; it broadcasts to the grid
     most: float
@@ -36,7 +36,6 @@ class Priced(NamedTuple):
     boxes: Cells  # flat indices of those that the solver put mass on
     mass: Array
     prices: list[Array]
-    multipliers: Array  # of the limits
 
 
 def _if_overstated(mass: Array, price: Array) -> float:
@@ -45,12 +44,9 @@ def _if_overstated(mass: Array, price: Array) -> float:
 
 
 class TransportDual:
-    """`rising` is +1 for an axis along which the gain never grows, -1 for one along which it never shrinks, else 0."""
+    """Column generation on a grid whose axes have cells of these `masses`. The `tail` scales the solver's rows."""
 
-    def __init__(
-        self, masses: Sequence[Array], rising: Sequence[int], limits: Sequence[Limit], tail: float,
-        rng: np.random.Generator,
-    ) -> None:  # fmt: skip
+    def __init__(self, masses: Sequence[Array], limits: Sequence[Limit], tail: float, rng: np.random.Generator) -> None:
         self._masses, self._limits, self._tail, self._rng = masses, limits, tail, rng
         self.shape = tuple(len(mass) for mass in masses)
         self._starts = np.cumsum([0, *self.shape])
@@ -64,25 +60,17 @@ class TransportDual:
         self._solver.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
         self._solver.setOptionValue("simplex_iteration_limit", _PIVOTS * (cells + len(limits)))
         most = np.minimum(np.concatenate([*masses, [limit.most for limit in limits]]) / tail, _MOST_MASS)
+        # Limits hold for the whole copula, so with them all of a cell's mass must be placed.
         least = np.where((np.arange(len(most)) < cells) & bool(limits), most, -np.inf)
         self._solver.addRows(len(most), least, most, 0, np.zeros(len(most), np.int32), np.empty(0, np.int32), most[:0])
         if limits:
             self._add_columns(np.full(cells, -_UNUSED), np.arange(cells)[:, None], np.ones((cells, 1)))
-        else:
-            self._let_harmful_cells_stand_in(rising)
         self._first_box = self._solver.getNumCol()
 
     def _add_columns(self, gain: Array, rows: Cells, entries: Array) -> None:
         count, starts = len(gain), np.arange(0, rows.size, rows.shape[1], dtype=np.int32)
         bounds = np.zeros(count), np.full(count, np.inf)
         self._solver.addCols(count, -gain, *bounds, rows.size, starts, rows.ravel().astype(np.int32), entries.ravel())
-
-    def _let_harmful_cells_stand_in(self, rising: Sequence[int]) -> None:
-        """This makes the prices monotone, so that far fewer boxes need to be tried."""
-        for start, size, sign in zip(self._starts, self.shape, rising, strict=False):
-            if sign and size > 1:
-                rows = start + np.arange(size - 1)[:, None] + [0, 1]
-                self._add_columns(np.zeros(size - 1), rows, np.tile([sign, -sign], (size - 1, 1)).astype(float))
 
     def offer(self, boxes: Cells, gain: Array | None = None) -> int:
         """Lets the solver use these boxes, and says how many were new to it."""
@@ -99,7 +87,8 @@ class TransportDual:
         return len(boxes)
 
     def solve(self, gain: Array, rounds: int, enough: float | None = None) -> Priced:
-        """The gain is finite and never negative. Stops once it is clear on which side of `enough` the answer lies."""
+        """Bounds the mean of a gain that is finite and never negative. It stops early once it is clear on which side
+        of `enough` the answer lies."""
         columns = np.arange(self._first_box, self._first_box + len(self._boxes), dtype=np.int32)
         self._solver.changeColsCost(len(columns), columns, -np.minimum(gain.ravel()[self._boxes], _MOST_GAIN))
         most = math.inf
@@ -115,7 +104,7 @@ class TransportDual:
             if not self.offer(self._most_underpriced(unpaid), gain):
                 break
         used = mass > 0
-        return Priced(most, boxes[used], mass[used], prices, multipliers)
+        return Priced(most, boxes[used], mass[used], prices)
 
     def _run(self) -> tuple[list[Array], Array, Array, float]:
         """Prices, multipliers, the mass of each box, and the gain reached."""
@@ -132,6 +121,7 @@ class TransportDual:
         return values.reshape(-1, *[1] * (len(self.shape) - 1 - axis))
 
     def _paid(self, prices: Sequence[Array], multipliers: Array) -> Array:
+        """The price of every box: those of its cells, and its costs under the limits."""
         paid = sum((self._along(price, axis) for axis, price in enumerate(prices)), np.zeros(1))
         by_shape: dict[tuple[int, ...], Array] = {}  # costs are small arrays, and those of one pair add up cheaply
         for weight, (cost, _) in zip(multipliers, self._limits, strict=True):
@@ -140,7 +130,7 @@ class TransportDual:
         return np.asarray(sum(by_shape.values(), paid))
 
     def _repaired(self, unpaid: Array, prices: Sequence[Array], multipliers: Array) -> float:
-        """The prices' mean, once those of the axis where that costs least just cover every box."""
+        """The certificate: the prices' mean, after those of one axis are changed to just cover every box."""
         mean = sum(float(mass @ price) for mass, price in zip(self._masses, prices, strict=True))
         mean += sum(weight * limit.most for weight, limit in zip(multipliers, self._limits, strict=True))
         size = sum(float(mass @ abs(price)) for mass, price in zip(self._masses, prices, strict=True))
@@ -154,13 +144,15 @@ class TransportDual:
         return float(mean + min(raises) + _ROUNDING * size)
 
     def _most_underpriced(self, unpaid: Array) -> Cells:
-        """About the worst through each cell, and one more for each limit. Ties are many, and are broken at random."""
+        """New columns: about the most underpriced box through each cell, and one more for each limit. Ties are many,
+        and are broken at random."""
         boxes = np.flatnonzero(unpaid > _UNDERPRICED)
         if len(boxes) > _CANDIDATES:
             boxes = boxes[self._rng.integers(len(boxes), size=_CANDIDATES)]
         urgency = unpaid.ravel()[boxes] * self._rng.uniform(0.8, 1, len(boxes))
         chosen = np.zeros(len(boxes), dtype=bool)
-        chosen[np.argsort(-urgency)[: len(self._limits)] if self._limits else []] = True
+        if self._limits:
+            chosen[np.argsort(-urgency)[: len(self._limits)]] = True
         for cells, size in zip(np.unravel_index(boxes, self.shape), self.shape, strict=True):
             most = np.zeros(size)
             np.maximum.at(most, cells, urgency)

@@ -15,7 +15,7 @@ from worstdep.bounds.cells import Cut
 from worstdep.bounds.dual import Limit, Priced, TransportDual
 from worstdep.bounds.enclosures import Enclosure, along
 from worstdep.bounds.goal import SLACK, Target, probability_floor
-from worstdep.bounds.known import CorrelationLimit, UsableConstraints, axes_for, squared_gap
+from worstdep.bounds.known import CorrelationLimit, UsableConstraints, axes_for, squared_distance
 from worstdep.copulas.draws import generator
 from worstdep.structure.interval_arithmetic import Interval
 
@@ -33,21 +33,20 @@ class DualGrid:
     """`low` has the floors, with an axis for each input. Those that are `averaged` come last, after the `kept` ones."""
 
     def __init__(
-        self, floor: Enclosure, target: Target, known: UsableConstraints, cuts: Mapping[int, Cut], band: Interval
+        self, enclosure: Enclosure, target: Target, known: UsableConstraints, cuts: Mapping[int, Cut], band: Interval
     ) -> None:
         self.target, self.cuts, self.known = target, cuts, known
         self.layout = layout = axes_for(sorted(cuts), known)
-        self.low, self.high = floor.on_grid(cuts, band)
+        self.low, self.high = enclosure.on_grid(cuts, band)
         self.lost = sum(cut.lost for cut in cuts.values())
         self.weights = self._independent_mass(layout.averaged)
         self.kept = self.low.shape[: len(cuts) - len(layout.averaged)]
-        masses, rising = [cuts[j].mass for j in layout.free], [floor.rising[j] for j in layout.free]
+        masses = [cuts[j].mass for j in layout.free]
         if layout.joined or not layout.free:
-            masses, rising = [self._joined_mass(), *masses], [0, *rising]
-        self.costs = [self._cost(limit) for limit in known.limits]
-        limits = [*map(self._correlation_row, known.limits, self.costs), *self._table_rows()]
+            masses.insert(0, self._joined_mass())
+        limits = [*map(self._correlation_row, known.limits), *self._table_rows()]
         self.rng = generator(target.seed, "bound", "grid", self.low.size)
-        self.transport = TransportDual(masses, rising, limits, target.tail, self.rng)
+        self.transport = TransportDual(masses, limits, target.tail, self.rng)
         self._rounds = int(np.clip(math.sqrt(target.work) / 10, 8, 40)) * (2 if limits else 1)
         self._rounds = max(self._rounds, 80 if len(limits) >= _MANY_LIMITS else 0)
 
@@ -89,13 +88,11 @@ class DualGrid:
     def _along(self, j: int, side: Interval) -> Interval:
         return along(side, self.layout.order.index(j), len(self.kept))
 
-    def _cost(self, limit: CorrelationLimit) -> Interval:
-        return squared_gap(*map(self._along, limit.pair, limit.sides(self.cuts)))
-
-    def _correlation_row(self, limit: CorrelationLimit, cost: Interval) -> Limit:
+    def _correlation_row(self, limit: CorrelationLimit) -> Limit:
         """A box's least cost is no more than the true one, unless an input is outside its cell's range."""
-        outside = 0.0 if limit.of_ranks else sum(self.cuts[j].lost for j in limit.pair) * cost.low.max()
-        return self._row(cost.low, (limit.most + outside) * (1 + _ROUNDING))
+        cost = squared_distance(*map(self._along, limit.pair, limit.sides(self.cuts)))
+        outside = 0.0 if limit.of_ranks else sum(self.cuts[j].lost for j in limit.pair) * cost.max()
+        return self._row(cost, (limit.most + outside) * (1 + _ROUNDING))
 
     def _table_rows(self) -> Iterator[Limit]:
         """For each further known pair, the most mass of each two cells of its inputs."""
@@ -108,7 +105,7 @@ class DualGrid:
                     yield self._row(1.0 * (rows == row) * (columns == column), float(mass))
 
     def _row(self, cost: Array, most: float) -> Limit:
-        """With the joined inputs as one axis."""
+        """A limit on the mean cost, reshaped so that the joined inputs are one axis."""
         joined = len(self.layout.joined)
         if joined:
             cost = np.broadcast_to(cost, self.kept[:joined] + cost.shape[joined:]).reshape(-1, *cost.shape[joined:])

@@ -1,4 +1,4 @@
-"""What is known of the dependence, in the forms that a bound can use. To leave any of it out keeps a bound valid."""
+"""The dependence constraints, in the forms that a bound can use. A bound that ignores some of them is still valid."""
 
 import itertools
 import math
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from worstdep.arrays import Array
 from worstdep.bounds.cells import Cut, Ruler
 from worstdep.bounds.pairs import KnownPair, has_masses
 from worstdep.copulas.concordance import spearman_range
@@ -52,9 +53,9 @@ class CorrelationLimit(NamedTuple):
         return [a, Interval(-b.high, -b.low) if self.mirrored else b]
 
 
-def squared_gap(a: Interval, b: Interval) -> Interval:
-    nearest = np.maximum(np.maximum(a.low - b.high, b.low - a.high), 0)
-    return Interval(nearest**2, np.maximum(a.high - b.low, b.high - a.low) ** 2)
+def squared_distance(a: Interval, b: Interval) -> Array:
+    """The least of (A - B)^2 over two ranges."""
+    return np.asarray(np.maximum(np.maximum(a.low - b.high, b.low - a.high), 0) ** 2)
 
 
 class UsableConstraints(NamedTuple):
@@ -63,7 +64,7 @@ class UsableConstraints(NamedTuple):
     pairs: tuple[KnownPair, ...] = ()  # one of a pair may be an input that the output does not read
 
     def along_with(self, other: "UsableConstraints") -> "UsableConstraints":
-        """Of two parts of the same knowledge."""
+        """The union of two parts of one problem's constraints."""
         limits, pairs = dict.fromkeys(self.limits + other.limits), dict.fromkeys(self.pairs + other.pairs)
         return UsableConstraints(self.groups or other.groups, tuple(limits), tuple(pairs))
 
@@ -72,13 +73,13 @@ UNCONSTRAINED = UsableConstraints()
 
 
 class Axes(NamedTuple):
-    """The inputs in the order of a grid's axes. Those `joined` have a known joint law, and make one axis of the
-    programme. Those `averaged` are independent of all others, and need no axis."""
+    """The inputs in the order of a grid's axes. Those `joined` have a known joint distribution, and make one axis
+    of the programme. Those `averaged` are independent of all others, and need no axis."""
 
     joined: list[int]
     free: list[int]
     averaged: list[int]
-    pair: KnownPair | None  # the law of those joined, unless they are independent
+    pair: KnownPair | None  # the copula of those joined, unless they are independent
 
     @property
     def order(self) -> list[int]:
@@ -95,7 +96,7 @@ def axes_for(inputs: list[int], known: UsableConstraints) -> Axes:
 
 
 def for_a_grid(known: UsableConstraints, inputs: list[int], tail: float) -> UsableConstraints:
-    """The part that a fine grid can use. It has room for one joint law."""
+    """The constraints that a fine grid can use. It has room for one joint distribution."""
     layout = axes_for(inputs, UsableConstraints(known.groups))
     pairs = [pair for pair in known.pairs if {*pair.pair} <= {*layout.free} and abs(pair.copula.tau) < 1]
     pairs = [] if layout.joined else pairs[:1]
@@ -125,6 +126,7 @@ def for_all_outcomes(known: UsableConstraints, rulers: Mapping[int, Ruler]) -> U
 
 
 def usable(constraints: Constraints, rulers: Mapping[int, Ruler]) -> UsableConstraints:
+    """The constraints that bear on these inputs, with each bound on a correlation as one or two limits."""
     groups = tuple(kept for group in constraints.groups if (kept := tuple(j for j in group if j in rulers)))
     limits = [
         CorrelationLimit(pair, mirrored, 2 * (1 - least), source)
@@ -146,7 +148,7 @@ def usable(constraints: Constraints, rulers: Mapping[int, Ruler]) -> UsableConst
 
 
 def _correlation_bounds(constraints: Constraints, inputs: Collection[int]) -> list[tuple[Pair, float, float, str]]:
-    """On Spearman's rho or Pearson's, and as wide as the search may take them."""
+    """The range of Spearman's or Pearson's rho for each constrained pair, as wide as the search may take it."""
     found = []
     for pair, copula in constraints.known.items():
         rho = constraints.scales.under(copula, pair, "spearman")
@@ -162,7 +164,7 @@ def _correlation_bounds(constraints: Constraints, inputs: Collection[int]) -> li
 
 
 def in_words(constraints: Constraints, used: UsableConstraints) -> tuple[list[str], list[str]]:
-    """What a bound uses, and what it sets aside."""
+    """What a bound uses, and what it ignores."""
     kinds = {"spearman": _SPEARMAN, "tau": _TAU, "pearson": PEARSON}
     stated = [_GROUPS] if constraints.groups else []
     stated += [_PAIRS] if constraints.known else []

@@ -13,7 +13,7 @@ from worstdep.bounds.dual import Priced
 from worstdep.bounds.enclosures import Enclosure
 from worstdep.bounds.goal import Target
 from worstdep.bounds.grid import DualGrid, Score, below
-from worstdep.bounds.known import UsableConstraints, axes_for
+from worstdep.bounds.known import UNCONSTRAINED, UsableConstraints, axes_for
 from worstdep.structure.enclosure import Box
 from worstdep.structure.interval_arithmetic import Interval
 
@@ -116,31 +116,35 @@ def _quantiles_if_independent(grid: DualGrid, probabilities: Array) -> list[floa
     return [low, high if high > low else low + (np.ptp(grid.low[finite]) or 1.0)]
 
 
-def _first_edges(floor: Enclosure, target: Target, known: UsableConstraints, boxes: float) -> dict[int, Array]:
-    """A monotone input matters only in its harmful tail, unless something is known."""
-    inputs, edges = axes_for(sorted(floor.rulers), known).order, {}
+def _first_edges(enclosure: Enclosure, target: Target, known: UsableConstraints, boxes: float) -> dict[int, Array]:
+    """The normal scores that cut each input on the first grid, which has about a thirtieth of the `boxes`. Without
+    constraints, a monotone input matters only in its harmful tail."""
+    inputs, edges = axes_for(sorted(enclosure.rulers), known).order, {}
     count = int(np.clip((boxes / 32) ** (1 / len(inputs)), LEAST_CELLS, _FIRST_CELLS))
     reach = REACH if target.mean else min(-special.ndtri(_LEFT_OUT * target.tail / len(inputs)), REACH)
     far = max(special.ndtri(target.tail / (count * len(inputs))), 0.1 - reach)
     for j in inputs:
-        rising = floor.rising[j] if known == UsableConstraints() else 0
+        rising = enclosure.rising[j] if known == UNCONSTRAINED else 0
         near = np.clip(special.ndtri(target.tail), far + 0.1, reach - 0.1) if rising else -far
         inner = np.sort(np.linspace(far, near, count - 1) * (rising or 1))
         step = (near - far) / (count - 2)
-        inner = floor.rulers[j].between(inner - step / 2, inner + step / 2)
+        inner = enclosure.rulers[j].between(inner - step / 2, inner + step / 2)
         edges[j] = np.r_[-reach, inner[abs(inner) < reach], reach]
     return edges
 
 
-def _refined(floor: Enclosure, grid: DualGrid, doubts: dict[int, Array], most: float, rows: float) -> dict[int, Array]:
-    """Splits the cells that gain most for what they add, towards the `most` boxes and rows of the programme."""
-    boxes = min(most, (2.0 if len(doubts) < 3 else 2.5) * grid.low.size, floor.boxes_left)
+def _refined(
+    enclosure: Enclosure, grid: DualGrid, errors: dict[int, Array], most: float, rows: float
+) -> dict[int, Array]:
+    """The next grid's edges: it splits the cells with the most error for the boxes and rows that they add. The grid
+    grows by a factor of 2 or 2.5, up to the `most` boxes and so many `rows` of the programme."""
+    boxes = min(most, (2.0 if len(errors) < 3 else 2.5) * grid.low.size, enclosure.boxes_left)
     sizes, layout = {j: len(cut.mass) for j, cut in grid.cuts.items()}, grid.layout
     costs = {j: grid.low.size / sizes[j] / most + 1 / rows for j in sizes}
     worth = [
-        (-doubts[j][k] / costs[j], j, k)
+        (-errors[j][k] / costs[j], j, k)
         for j, cut in grid.cuts.items()
-        for k in np.flatnonzero((doubts[j] > 0) & (np.diff(cut.edges) > _NARROWEST))
+        for k in np.flatnonzero((errors[j] > 0) & (np.diff(cut.edges) > _NARROWEST))
     ]
     chosen: dict[int, list[int]] = {j: [] for j in sizes}
     for _, j, k in sorted(worth):
@@ -151,7 +155,7 @@ def _refined(floor: Enclosure, grid: DualGrid, doubts: dict[int, Array], most: f
         else:
             chosen[j].append(int(k))
     return {
-        j: np.union1d(cut.edges, floor.rulers[j].between(cut.edges[:-1][chosen[j]], cut.edges[1:][chosen[j]]))
+        j: np.union1d(cut.edges, enclosure.rulers[j].between(cut.edges[:-1][chosen[j]], cut.edges[1:][chosen[j]]))
         for j, cut in grid.cuts.items()
     }
 
@@ -186,7 +190,7 @@ def _from_grids(
         if target.met(best) or pricings > _PRICINGS * boxes > 0:
             break
         if boxes:
-            edges = _refined(enclosure, grid, _doubts(grid, outcome.priced, outcome.score), boxes, rows)
+            edges = _refined(enclosure, grid, _cell_errors(grid, outcome.priced, outcome.score), boxes, rows)
         size = math.prod(len(scores) - 1 for scores in edges.values())
         is_small = size < boxes / 8 or not boxes
         if size == grid.low.size or (size < 1.2 * grid.low.size and not is_small):
@@ -208,6 +212,7 @@ def _share(grid: DualGrid, priced: Priced, level: float) -> float:
 
 
 def _start_from(grid: DualGrid, coarser: DualGrid, priced: Priced) -> None:
+    """Offers the solver some parts of each box that the coarser grid's solution used."""
     if not grid.kept:
         return
     index = []
@@ -217,48 +222,38 @@ def _start_from(grid: DualGrid, coarser: DualGrid, priced: Priced) -> None:
     grid.transport.offer(np.ravel_multi_index(index, grid.kept))
 
 
-def _doubts(grid: DualGrid, priced: Priced, score: Score) -> dict[int, Array]:
+def _cell_errors(grid: DualGrid, priced: Priced, score: Score) -> dict[int, Array]:
     """For each cell, about how much of the bound is owed to its width."""
     count = len(grid.weights)
     flat = (priced.boxes[:, None] * count + np.arange(count)).ravel()
-    doubt = np.outer(priced.mass, grid.weights).ravel() * (score(grid.low.flat[flat]) - score(grid.high.flat[flat]))
-    index = np.unravel_index(flat[doubt > 0], grid.low.shape)
-    sways = np.array([_sway(grid, index, axis, cut) for axis, cut in enumerate(grid.cuts.values())])
-    shares = doubt[doubt > 0] * sways / np.maximum(sways.sum(axis=0), np.finfo(float).tiny)
+    error = np.outer(priced.mass, grid.weights).ravel() * (score(grid.low.flat[flat]) - score(grid.high.flat[flat]))
+    index = np.unravel_index(flat[error > 0], grid.low.shape)
+    sensitivities = np.array([_sensitivity(grid, index, axis, cut) for axis, cut in enumerate(grid.cuts.values())])
+    shares = error[error > 0] * sensitivities / np.maximum(sensitivities.sum(axis=0), np.finfo(float).tiny)
     found = {
         j: np.bincount(cells, share, len(cut.mass)).astype(float)
         for (j, cut), cells, share in zip(grid.cuts.items(), index, shares, strict=True)
     }
     _add_price_steps(grid, found, priced)
-    _add_limit_doubts(grid, found, priced)
     return found
 
 
-def _sway(grid: DualGrid, index: tuple[Cells, ...], axis: int, cut: Cut) -> Array:
+def _sensitivity(grid: DualGrid, index: tuple[Cells, ...], axis: int, cut: Cut) -> Array:
     """How much the output moves across these boxes along one axis, as a share of their whole range."""
-    sway = np.zeros(len(index[0]))
+    sensitivity = np.zeros(len(index[0]))
     for ends, step in ((grid.low, 1), (grid.low, -1), (grid.high, 1), (grid.high, -1)):
         beside = (*index[:axis], np.clip(index[axis] + step, 0, len(cut.mass) - 1), *index[axis + 1 :])
         with np.errstate(invalid="ignore", over="ignore"):
             inward = (ends[beside] - ends[index]) * (1 if ends is grid.low else -1)
-            sway = np.fmax(sway, np.nan_to_num(inward / (grid.high[index] - grid.low[index]), nan=0.0))
-            sway = np.where(np.isinf(ends[index]) & np.isfinite(ends[beside]), 1.0, sway)
+            sensitivity = np.fmax(sensitivity, np.nan_to_num(inward / (grid.high[index] - grid.low[index]), nan=0.0))
+            sensitivity = np.where(np.isinf(ends[index]) & np.isfinite(ends[beside]), 1.0, sensitivity)
     width = np.diff(cut.edges)[index[axis]]
-    return (np.minimum(sway, 1) + 0.02 * width / (1 + width)) * (cut.values.low < cut.values.high)[index[axis]]
+    return (np.minimum(sensitivity, 1) + 0.02 * width / (1 + width)) * (cut.values.low < cut.values.high)[index[axis]]
 
 
-def _add_price_steps(grid: DualGrid, doubts: dict[int, Array], priced: Priced) -> None:
-    """A step in the prices marks where the bound is decided."""
+def _add_price_steps(grid: DualGrid, errors: dict[int, Array], priced: Priced) -> None:
+    """Adds to the error of the cells beside a step in the prices, since the bound is decided there."""
     for j, price in zip(grid.layout.free[::-1], priced.prices[::-1], strict=False):
         steps, cut = abs(np.diff(price, prepend=price[0], append=price[-1])), grid.cuts[j]
         owed = np.minimum(cut.mass, grid.target.tail) * np.maximum(steps[:-1], steps[1:])
-        doubts[j] += _PRICE_STEP * owed * (cut.values.low < cut.values.high)
-
-
-def _add_limit_doubts(grid: DualGrid, doubts: dict[int, Array], priced: Priced) -> None:
-    for limit, cost, multiplier in zip(grid.known.limits, grid.costs, priced.multipliers, strict=False):
-        index = dict(zip(grid.cuts, np.unravel_index(priced.boxes, grid.kept), strict=False))
-        owed = multiplier * priced.mass * np.broadcast_to(cost.high - cost.low, grid.kept)[*index.values()]
-        both = sum(grid.cuts[j].mass[index[j]] for j in limit.pair)
-        for j in limit.pair:
-            doubts[j] += np.bincount(index[j], owed * grid.cuts[j].mass[index[j]] / both, len(doubts[j]))
+        errors[j] += _PRICE_STEP * owed * (cut.values.low < cut.values.high)

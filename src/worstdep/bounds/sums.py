@@ -1,8 +1,8 @@
-"""Floors on a sum of one term for each input, under what is known. All of it works on plain arrays.
+"""Distributions below that of a sum of one term for each input, under the constraints. It works on plain arrays.
 
-The terms are gathered into parts, of each of which something is known: a Gaussian block, a star, a pair, or terms with
-bounded correlations. Between the parts every copula is allowed, and independent groups are convolved. Any way of
-gathering gives valid floors, so several are tried.
+The terms are divided into parts, of each of which something is known: a Gaussian block, a star, a pair, or terms with
+bounded correlations. Between the parts every copula is allowed, and independent groups are convolved. Any partition
+gives a valid bound, so several are tried.
 """
 
 import functools
@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import eigvalsh
 from scipy.cluster.hierarchy import DisjointSet
 
 from worstdep.arrays import Array
@@ -24,6 +25,8 @@ from worstdep.bounds.known import CorrelationLimit, UsableConstraints
 from worstdep.bounds.laws import Floors, TermLaw
 from worstdep.bounds.pairs import KnownPair
 from worstdep.bounds.variance import capped_sum
+from worstdep.copulas.structure import Pair
+from worstdep.structure.graph import disjoint_blocks, disjoint_stars
 
 _LARGEST_BLOCK = 4  # the grid of a larger one is too coarse to beat its parts
 _FINER = 8  # for so many times more levels where they are cheap
@@ -43,6 +46,11 @@ class _Part(NamedTuple):
     inputs: tuple[int, ...]
     kind: str = "alone"  # or "block", "pair", "star" or "capped"
     hub: int = -1
+
+
+def _left(inputs: list[int], parts: Sequence[_Part]) -> list[int]:
+    taken = {j for part in parts for j in part.inputs}
+    return [j for j in inputs if j not in taken]
 
 
 @np.errstate(all="ignore")
@@ -104,11 +112,12 @@ class _KnownSum:
         return laws.highest([laws.independent_sum([rest, last.stochastic], self._levels).coarser(self._fine), mixed])
 
     def _open(self, inputs: list[int], others: list[Floors]) -> Floors:
-        """The sum of these inputs' terms and of the `others`, by the best of the ways to gather the terms."""
+        """The sum of these inputs' terms and of the `others` under any copula, by the best of the partitions."""
         found = [
-            self._any_copula([*map(self._part, parts), *others]) for parts in self._gatherings(self._in_step(inputs))
+            self._any_copula([*map(self._part, parts), *others]) for parts in self._partitions(self._in_step(inputs))
         ]
-        if exact := [each for each in found if each.stochastic is each.concave and not self._target.mean]:
+        exact = [each for each in found if each.stochastic is each.concave]
+        if exact and not self._target.mean:
             return exact[0]
         concave = laws.highest_concave([each.concave for each in found], self._target.tail)
         return Floors(concave if self._target.mean else laws.highest([each.stochastic for each in found]), concave)
@@ -123,6 +132,7 @@ class _KnownSum:
         return self._improved(any_copula(parts, self._fine, self._target.tail, tries), concave)
 
     def _improved(self, stochastic: TermLaw, concave: TermLaw) -> Floors:
+        """Raises the stochastic bound to what the concave one implies."""
         return Floors(laws.highest([stochastic, laws.tail_means(concave, self._fine)]), concave)
 
     def _floors_of_part(self, part: _Part) -> Floors:
@@ -164,51 +174,41 @@ class _KnownSum:
                         del left[other]
         return list(left)
 
-    def _gatherings(self, inputs: list[int]) -> Iterator[tuple[_Part, ...]]:
+    def _partitions(self, inputs: list[int]) -> list[tuple[_Part, ...]]:
+        """Ways to divide the inputs into parts: with and without blocks, stars and caps on the variance."""
         found: dict[tuple[_Part, ...], None] = {}
-        for blocks, stars in ((True, False), (True, True), (False, True)):
-            left, parts = dict.fromkeys(inputs), []
-            for part in itertools.chain(
-                self._blocks(left) if blocks else (), self._stars(left) if stars else (), self._matched(left)
-            ):
-                parts.append(part)
-                for j in part.inputs:
-                    del left[j]
+        for with_blocks, with_stars in itertools.product((True, False), (False, True)):
+            parts = self._blocks(inputs) if with_blocks else []
+            parts += self._stars(_left(inputs, parts)) if with_stars else []
+            for known in self._known.pairs:
+                if {*known.pair} <= {*_left(inputs, parts)}:
+                    parts.append(_Part(known.pair, "pair"))
+            left = _left(inputs, parts)
+            if not left and len(inputs) == 2 and parts[0].kind == "pair":  # its distribution is exact
+                return [tuple(parts)]
             found[(*parts, *(_Part((j,)) for j in left))] = None
-            found[(*parts, *self._capped(list(left)))] = None
+            found[(*parts, *self._capped(left))] = None
         found[tuple(_Part((j,)) for j in inputs)] = None
-        whole = [parts for parts in found if len(parts) == 1 and parts[0].kind in ("pair", "block")]
-        return iter(whole[:1] if whole and len(inputs) == 2 else found)
+        return list(found)
 
-    def _blocks(self, left: Mapping[int, None]) -> Iterator[_Part]:
-        for first in list(left):
-            block = [first]
-            for j in self._pairs.get(first, ()) if first in left else ():
-                if j in left and len(block) < _LARGEST_BLOCK and self._jointly_gaussian([*block, j]):
-                    block.append(j)
-            if len(block) > 2 and np.linalg.eigvalsh(self._correlations(block))[0] > _SINGULAR:
-                yield _Part(tuple(block), "block")
+    def _blocks(self, inputs: list[int]) -> list[_Part]:
+        blocks = disjoint_blocks(self._gaussian_matrices(), inputs, _LARGEST_BLOCK)
+        return [_Part(block, "block") for block in blocks if eigvalsh(self._correlations(block))[0] > _SINGULAR]
 
-    def _jointly_gaussian(self, inputs: Sequence[int]) -> bool:
-        """Whether one Gaussian matrix states all their pairs. Gaussian pairs alone allow other joint distributions."""
-        pairs = [self._pairs[i].get(j) for i, j in itertools.combinations(inputs, 2)]
-        matrices = [pair.matrices if pair and pair.copula.is_gaussian else frozenset() for pair in pairs]
-        return bool(frozenset.intersection(*matrices))
-
-    def _stars(self, left: Mapping[int, None]) -> Iterator[_Part]:
-        while self._pairs:
-            leaves = {hub: [j for j in others if j in left] for hub, others in self._pairs.items()}
-            hub = max(leaves, key=lambda j: (len(leaves[j]), j in left))
-            if len(leaves[hub]) < 2:
-                return
-            yield _Part((*leaves[hub], *([hub] if hub in left else [])), "star", hub)
-
-    def _matched(self, left: Mapping[int, None]) -> Iterator[_Part]:
+    def _gaussian_matrices(self) -> list[set[Pair]]:
+        """The pairs that each Gaussian matrix states. Gaussian pairs alone allow other joint distributions."""
+        matrices: dict[int, set[Pair]] = {}
         for known in self._known.pairs:
-            if all(j in left for j in known.pair):
-                yield _Part(known.pair, "pair")
+            for number in known.matrices if known.copula.is_gaussian else ():
+                matrices.setdefault(number, set()).add(known.pair)
+        return list(matrices.values())
+
+    def _stars(self, inputs: list[int]) -> list[_Part]:
+        stars = disjoint_stars((known.pair for known in self._known.pairs), inputs)
+        return [_Part(members, "star", hub) for hub, members in stars]
 
     def _capped(self, inputs: list[int]) -> Iterator[_Part]:
+        """The inputs that bounds on correlations link, and the others alone."""
         linked = DisjointSet(inputs)
         for limit in self._known.limits:
             if all(j in linked and j not in self._merged for j in limit.pair) and not limit.of_a_known_pair:

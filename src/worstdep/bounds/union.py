@@ -26,21 +26,25 @@ _MOST_PARTS = 64  # of a slice
 
 
 class _Box:
-    def __init__(self, floor: Enclosure, seed: int) -> None:
-        self._floor, self._streams = floor, (generator(seed, "bound", step) for step in itertools.count(1))
-        self._ends = [(j, end) for j, rising in floor.rising.items() for end in (-1, 1) if rising != end]
+    """What is left of the inputs' ranges once their harmful tails are cut off. `weights` shares sum(a) among them."""
+
+    def __init__(self, enclosure: Enclosure, seed: int) -> None:
+        self._enclosure, self._streams = enclosure, (generator(seed, "bound", step) for step in itertools.count(1))
+        self._ends = [(j, end) for j, rising in enclosure.rising.items() for end in (-1, 1) if rising != end]
         self._most_tries = _MOST_TRIES * len(self._ends)
-        self._least_tries = self._most_tries if isinstance(floor, FormulaEnclosure) else _LEAST_TRIES
-        self.lost = 2 * len(floor.rulers) * BEYOND_REACH
+        self._least_tries = self._most_tries if isinstance(enclosure, FormulaEnclosure) else _LEAST_TRIES
+        self.lost = 2 * len(enclosure.rulers) * BEYOND_REACH
         self.weights = np.full(len(self._ends), 1 / len(self._ends))
 
     def floors(self, tails: Array) -> Array:
-        """For each row of tails, one for each harmful end. Their sum is below 1, so something is always left."""
-        rulers = self._floor.rulers
+        """The least output for each row of `tails`. A row adds up to less than 1, so something is always left."""
+        rulers = self._enclosure.rulers
         sides = {j: [ruler.whole.low, ruler.whole.high] for j, ruler in rulers.items()}
         for (j, end), tail in zip(self._ends, tails.T, strict=True):
             sides[j][end > 0] = rulers[j].edge(-end * special.ndtri(np.maximum(tail, BEYOND_REACH)), end)
-        return self._floor.on_boxes({j: Interval(np.minimum(*ends), np.maximum(*ends)) for j, ends in sides.items()})
+        return self._enclosure.on_boxes(
+            {j: Interval(np.minimum(*ends), np.maximum(*ends)) for j, ends in sides.items()}
+        )
 
     def best(self, total: float, boxes: float) -> float:
         """The highest floor found with sum(a) = `total`, by a random search that narrows. It leaves its weights."""
@@ -57,9 +61,9 @@ class _Box:
         return best
 
 
-def union_bound(floor: Enclosure, target: Target, boxes: float) -> float:
-    """Tries so many boxes and, for a tail mean, a quarter more."""
-    box = _Box(floor, target.seed)
+def union_bound(enclosure: Enclosure, target: Target, boxes: float) -> float:
+    """The best bound on the loss from so many boxes; an expected shortfall takes a quarter more."""
+    box = _Box(enclosure, target.seed)
     if target.probability:
         low, high = math.log(_LEAST_PROBABILITY), 0.0
         for _ in range(_BISECTIONS):
@@ -74,7 +78,7 @@ def union_bound(floor: Enclosure, target: Target, boxes: float) -> float:
 
 
 def _tail_mean(box: _Box, total: float, boxes: float) -> float:
-    """It is an average of quantiles, each part of which is bounded at its harmful end."""
+    """The expected shortfall is a mean of quantiles. Each slice of the tail is bounded at its harmful end."""
     parts = int(np.clip(boxes / 4, 1, _MOST_PARTS))
     floors = []
     for starts in np.linspace(0, total, _SLICES * parts, endpoint=False).reshape(_SLICES, parts):
