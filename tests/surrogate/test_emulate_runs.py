@@ -56,13 +56,13 @@ def test_a_new_limit_risk_or_budget_reuses_the_table():
     first = emulate(normals(model=Logged()))
     made = len(calls())
     again = emulate(normals(model=Logged(), limit=-2))
-    assert (len(calls()), again.interval, again.verdict) == (made, first.interval, "beyond")
+    assert (len(calls()), again.interval, again.verdict) == (made + 3, first.interval, "beyond")
     larger = emulate(normals(model=Logged()), budget=120)
-    assert len(calls()) == larger.model_calls <= 120 and larger.interval[1] < first.interval[1]
-    made = len(calls())
+    assert len(set(calls())) == larger.model_calls <= 120 and larger.interval[1] < first.interval[1]
+    made = len(set(calls()))
     record = emulate(normals(model=Logged(), risk=wd.Probability(-2))).details["surrogate"]
-    assert record["learned_from"] == made and record["checked_on"] == len(calls()) - made > 15
-    assert len(set(calls())) == len(calls()) == len(rows()) - 1
+    assert record["learned_from"] == made and record["checked_on"] == len(set(calls())) - made > 15
+    assert len(set(calls())) == len(calls()) - 3 * 3 == len(rows()) - 1
 
 
 def test_a_changed_model_is_refused_and_one_that_only_reads_differently_is_not():
@@ -72,6 +72,21 @@ def test_a_changed_model_is_refused_and_one_that_only_reads_differently_is_not()
         emulate(normals(model=Logged(shift=0.01)))
     assert TABLE.read_bytes() == before
     assert "gave the same outputs" in emulate(normals(model=Logged(label="tidied"))).notes[0]
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_a_change_to_a_file_that_the_model_reads_is_refused(noise):
+    def model(x):
+        with Path("calls.txt").open("a") as file:
+            seed = file.tell() + file.write(".")
+        return total(x) + float(Path("shift").read_text()) + noise * np.random.default_rng(seed).normal(size=len(x))
+
+    Path("shift").write_text("0")
+    first = emulate(normals(model=model), budget=28)
+    assert emulate(normals(model=model), budget=28).interval == first.interval
+    Path("shift").write_text("0.5")
+    with pytest.raises(wd.InputError, match="model has changed"):
+        emulate(normals(model=model), budget=28)
 
 
 def test_past_runs_keep_their_form_and_those_of_another_model_fail_the_check():
@@ -102,7 +117,7 @@ def test_a_failure_that_stops_the_run_loses_nothing():
         emulate(normals(model=model))
     Path("broken").unlink()
     result = emulate(normals(model=model))
-    assert len(set(calls())) == len(calls()) == result.model_calls and result.failed_calls == 0
+    assert len(set(calls())) == len(calls()) - 3 == result.model_calls and result.failed_calls == 0
 
 
 def test_a_model_that_always_fails_is_stopped_after_one_batch_and_can_be_mended():
@@ -128,7 +143,7 @@ def test_two_writers_keep_every_run():
     with ThreadPoolExecutor(2) as pool:
         results = list(pool.map(lambda seed: emulate(normals(model=Logged()), seed=seed), (0, 1)))
     table = RunTable(TABLE, "AB").read()
-    assert sorted(table.x.tolist()) == sorted(np.loadtxt("calls.txt").tolist())
+    assert sorted(table.x.tolist()) == np.unique(np.loadtxt("calls.txt"), axis=0).tolist()
     assert len(table.y) == sum(result.model_calls for result in results)
 
 
@@ -172,7 +187,7 @@ def test_a_kill_repeats_only_the_runs_under_way(write, spawn, cli):
     wait_until(lambda: len(calls()) >= 21, process)
     process.kill(), process.wait(), Path("hold").unlink()
     assert cli(*words, "out=killed")[0] == 0
-    assert 1 <= len(calls()) - len(set(calls())) <= 2
+    assert 1 <= len(calls()) - len(set(calls())) - 3 <= 2
     assert cli(*words, "out=whole")[0] == 0
     killed = wd.load_result("killed")
     notes = [note for note in killed.notes if "were put back" not in note]  # if it died before the table was saved

@@ -16,7 +16,7 @@ import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import normals, total
+from support import normals
 
 import worstdep as wd
 from worstdep.files import writing as files
@@ -49,7 +49,8 @@ def command(path, model=None, slots=1):
         return future
 
     pool = SimpleNamespace(local=SimpleNamespace(run=run), slots=lambda: slots, submit=submit)
-    problem = spec_of(normals(model=model and total, on_failure="worst", thread_safe=True))
+    # The pool stands in for a formula, whose runs are not repeated to test it.
+    problem = spec_of(normals(model=model and "A + B", on_failure="worst", thread_safe=True))
     with open_ledger(path) as ledger:
         store = RunStore(problem, RunTable(path, "AB"), ledger, lambda: pool, lambda _: None)
         store.changed_model()

@@ -236,7 +236,10 @@ class RunTable:
         if keys.column is not None:
             hint = validate.hint(keys.column, map(table.title, run_columns.other_columns(table, inputs)))
             raise InputError(f"{table.path} has no column {validate.show(keys.column)} for the output. {hint}")
-        return run_columns.only_output(table, inputs, self._usual, keys.key), "the output, as no other can be"
+        selecting = [place for heading in keys.options.where or () if (place := table.place(heading)) is not None]
+        return run_columns.only_output(
+            table, inputs + selecting, self._usual, keys.key
+        ), "the output, as no other can be"
 
 
 def _content(path: Path) -> bytes:

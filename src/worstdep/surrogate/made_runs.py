@@ -56,6 +56,10 @@ class MadeRuns:
         self.unlisted[point] = output
         self.write()
 
+    def outputs(self) -> dict[Point, float]:
+        """What the model itself gave, without failures, and whatever the user has since written in the table."""
+        return {run.point: run.output for run in self._made if not math.isnan(run.output)}
+
     def write(self) -> None:
         """Brings both copies up to date, as far as they can be written."""
         with suppress(OSError):

@@ -17,6 +17,7 @@ from worstdep.engine.threads import the_users_threads
 from worstdep.engine.worker import Answer, Job
 from worstdep.errors import InputError, ModelError, RunsWanted
 from worstdep.files.record import ColumnRecord
+from worstdep.models.formula import Formula
 from worstdep.models.runs import Elsewhere, RunTable
 from worstdep.problem.cautions import run_cautions
 from worstdep.problem.spec import Spec
@@ -26,6 +27,7 @@ from worstdep.surrogate.matching import match
 
 _PROBES = (0.0, 0.5, 1.0)  # the rows that a changed model is tried on, by the rank of their output
 _SAME_OUTPUT = 1e-6
+_NOISE_RATIO = 10  # three differences of normal noise pass this multiple of three others about once in 300 times
 _POLL_SECONDS = 5
 
 
@@ -139,27 +141,39 @@ class RunStore:
         return RunsWanted(files[0], files.count(files[0]))
 
     def changed_model(self) -> int:
-        """Refuses a model that is not the one that made the rows. One that only reads differently is tried on a few
-        of them; returns on how many."""
-        if self.elsewhere or self._digest() in self.ledger.models:
+        """Refuses a model that is not the one that made the rows, by making a few of them again.
+
+        Returns their number if the model's digest has changed, and else 0."""
+        if self.elsewhere:
+            return 0
+        before = self._digest()
+        if before in self.ledger.models:
+            if not isinstance(self.problem.model, Formula):  # a digest does not cover the files that a model reads
+                made = sorted(self._made.outputs().items(), key=lambda run: run[1])
+                self._refuse_other_outputs(dict(made[round(share * (len(made) - 1))] for share in _PROBES if made))
             return 0
         stored = {tuple(row["inputs"]): row["output"] for row in self.probe_rows()}
-        before = self._digest()
         if not self.ledger.models or not stored:
             self.ledger.models = [before]
             return 0
-        with the_users_threads():
-            again = list(self._run(list(stored)))
-        for point, output in again:
-            if not math.isclose(output, stored[point], rel_tol=_SAME_OUTPUT):
-                raise InputError(
-                    f"The model has changed since {self.table.path} was written: it gives {output:.8g} for a row that "
-                    f"holds {stored[point]:.8g}. Undo the change, or name another file for the runs."
-                )
+        self._refuse_other_outputs(stored)
         for key in [key for key, study in self.ledger.studies.items() if study.check]:
             self.ledger.drop(key)  # it may differ at other points, so its checks are those of another model
         self.ledger.models = [before]
         return len(stored)
+
+    @the_users_threads()
+    def _refuse_other_outputs(self, stored: dict[Point, float]) -> None:
+        """Runs these points again. A difference is a change of the model, unless its own repeats differ as much."""
+        again = dict(self._run(list(stored)))
+        differing = [point for point in stored if not math.isclose(again[point], stored[point], rel_tol=_SAME_OUTPUT)]
+        noise = max((abs(output - again[point]) for point, output in self._run(differing)), default=0.0)
+        for point in differing:
+            if not abs(again[point] - stored[point]) <= _NOISE_RATIO * noise:
+                raise InputError(
+                    f"The model has changed since {self.table.path} was written: it gives {again[point]:.8g} for a row "
+                    f"that had {stored[point]:.8g}. Undo the change, or name another file for the runs."
+                )
 
     def probe_rows(self) -> list[ProbeRow]:
         """The runs with the lowest, the median and the highest output, to test a model against."""
