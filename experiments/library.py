@@ -21,8 +21,8 @@ from threadpoolctl import threadpool_limits
 from experiments import studies
 from experiments.runs import Scale, runs
 from worstdep.app import config as configs
-from worstdep.app.history import stored_result
 from worstdep.app.identity import reuse_key
+from worstdep.app.past import stored_result
 from worstdep.app.run import run
 from worstdep.app.sweep_job import inherit, process_context
 from worstdep.app.tracking import Store

@@ -61,7 +61,8 @@ def _stores_are_copied(empty_store, monkeypatch):
     connect = mlflow.MlflowClient
 
     def client(uri):
-        if uri.startswith("sqlite:///") and not (file := Path(make_url(uri).database)).exists():
+        is_for_writing = uri.startswith("sqlite:///") and "mode=ro" not in uri
+        if is_for_writing and not (file := Path(make_url(uri).database)).exists():
             shutil.copy(empty_store, file)
         return connect(uri)
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,12 @@ def aligned(rows: Sequence[Sequence[Any]]) -> str:
 def printable(text: str) -> str:
     """Users' text must not steer the terminal."""
     return "".join(c if c.isprintable() else " " for c in text)
+
+
+def without_passwords(text: str) -> str:
+    """The text without the credentials in any address, and with *** for the value of a setting named password."""
+    text = re.sub(r"://[^/\s]*@", "://", text)
+    return re.sub(r"""(?i)(password["']?\s?[=:]\s?["']?|--password["',\s]+)[^\s"',;&\]}]+""", r"\1***", text)
 
 
 def shortened(name: str, most: int) -> str:

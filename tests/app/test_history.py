@@ -9,6 +9,7 @@ from pathlib import Path
 from support import CASE
 
 from worstdep.app import config, folder, run
+from worstdep.app.terminal import fitted
 from worstdep.app.tracking import Store
 from worstdep.errors import RunsWanted
 
@@ -51,6 +52,14 @@ def test_history_in_one_store(cli, write, monkeypatch):
     assert (code, "was deleted" in err, "URI" in err) == (2, True, False)
 
 
+def test_users_text_stays_text_and_no_number_is_cut(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "40")
+    rows = [["[bold]a[/] :smile:", "-1.23456e-10", "\x1b[2J 荷重 " + "x" * 30], ["b", "1234567.8", ""]]
+    lines = fitted(rows, wrapped=[2]).splitlines()
+    assert lines[0].split() == ["[bold]a[/]", ":smile:", "-1.23456e-10", "[2J", "荷重"]
+    assert "".join(lines).count("x") == 30 and lines[-1].split() == ["b", "1234567.8"]
+
+
 def wanting_runs(task, execution):
     raise RunsWanted(execution.checkpoint / "runs.csv", 5)
 
@@ -84,9 +93,10 @@ def test_runs_are_told_apart_filtered_and_compared(cli, write, monkeypatch):
     def listed(*words):
         return [Path(row["folder"]).relative_to(Path.cwd()).as_posix() for row in history(cli, *words)]
 
-    rows = history(cli)
+    rows, low_end = history(cli), "case.dependence.bounds.0.tau.0=-0.5"
     assert list(rows[0])[14:] == ["limit", "outer_bound", "risk", "experiment", "folder", "settings"]
-    assert [row["settings"] for row in rows] == ["C.upper=2", "limit=-9; seed=4", "min tau(A,B)=0", "min tau(A,B)=-0.5"]
+    assert rows[1]["settings"] == "method.points=2; n=1000; case.limit=-9; seed=4"
+    assert rows[3]["settings"] == f"{low_end}; case.limit=9"
     assert listed("--experiment", "mine") == listed("--sweep", "s") == listed("--sweep", repeated[:8]) == ["s/1", "s/0"]
     assert (listed("--sweep", first), listed("--verdict", "open"), listed("--last", "1")) == (
         ["s/0"],
@@ -96,16 +106,16 @@ def test_runs_are_told_apart_filtered_and_compared(cli, write, monkeypatch):
     assert [cli("history", *words)[0] for words in (["--sweep", "t"], ["--verdict", "fine"], ["--last", "0"])] == [
         2
     ] * 3
-    assert "min tau(A,B)=-0.5" in cli("show", rows[3]["id"])[1]
+    assert low_end in cli("show", rows[3]["id"])[1]
     assert "s/1" in cli("show", repeated)[1]
     assert "is a sweep" in cli("rerun", repeated)[2]
 
-    for width in (60, 80, 120):
+    for width in (72, 120, 200):
         monkeypatch.setenv("COLUMNS", str(width))
         table = cli("history")[1]
         assert max(map(len, table.splitlines())) <= width
-        assert all(word in table for word in ("min tau(A,B)=-0.5", "10% quantile", "mine", "s/0", "broken"))
-        assert (len(table.splitlines()) == 5) == (width == 120)
+        assert all(word in table for word in ("seed=4", "10% quantile", "broken"))
+        assert all(word in table for word in (low_end, "mine", "s/0")) == (width == 200)
         side_by_side = cli("compare", rows[3]["id"][:8], "alone", "wide/result.json")[1]
         assert max(map(len, side_by_side.splitlines())) <= width
     cells = {name: rest for name, *rest in (re.split(" {2,}", line) for line in side_by_side.splitlines())}

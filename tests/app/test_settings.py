@@ -5,7 +5,7 @@ import math
 import pytest
 
 from worstdep.app import settings
-from worstdep.app.params import flattened, unflattened
+from worstdep.app.params import flattened
 
 CONFIG = {
     "case": {
@@ -27,12 +27,6 @@ def test_every_number_is_a_parameter_beside_the_whole_values():
     numbers = [LOWER, "case.inputs.R.mean", "case.inputs.R.truncate.1", "case.dependence.correlation.1.0"]
     assert [params[key] for key in [*numbers, "method.points.1"]] == ["-0.8", "3", "9", "0.3", "50"]
     assert params["case.inputs.R"] == str(CONFIG["case"]["inputs"]["R"])
-
-
-def test_the_parameters_of_any_release_give_the_settings_back():
-    params = flattened(CONFIG)
-    whole = {key: text for key, text in params.items() if key.count(".") < (2 if key.startswith("method") else 3)}
-    assert unflattened(params) == unflattened(whole) == settings.settings_in(CONFIG)
 
 
 def test_a_long_list_of_data_does_not_crowd_out_the_other_numbers():

@@ -18,7 +18,7 @@ from support import CASE, wait_until
 
 import worstdep as wd
 from worstdep.app import slurm as slurm_module
-from worstdep.app.tracking import Store
+from worstdep.app.tracking import Store, status_of
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these stops need signals and a shell")
 #: Job K's solver says that it has begun, and holds on for as long as there is a file hold-K.
@@ -125,7 +125,7 @@ def test_a_sweep_that_is_stopped_leaves_no_process(stop, at_once, sweep):
     code = sweep.wait()
     sweep.leaves_no_process()
     if stop != signal.SIGKILL:
-        assert {run.info.status for run in Store().runs()} == {"KILLED"}
+        assert {status_of(run) for run in Store().runs()} == {"KILLED"}
         assert (code, "Traceback" in sweep.output) == (130, False), sweep.output
         assert "repeat the command with out=s" in sweep.output
 

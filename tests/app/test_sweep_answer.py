@@ -6,6 +6,7 @@ import json
 import math
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from scipy import stats
@@ -15,7 +16,6 @@ from worstdep.app.answers import Answer
 from worstdep.app.sweep_answer import Outcome, answer
 from worstdep.app.sweep_curves import Job, arranged, findings, swept_setting
 from worstdep.app.sweep_plot import scale_of, sweep_figure
-from worstdep.app.tracking import TrackedRun
 from worstdep.reporting.plots.style import render
 
 T, TAU = "case.inputs.t", "case.dependence.bounds.0.tau"
@@ -184,7 +184,7 @@ def test_the_files_hold_the_results_own_verdicts(result):
         finished(2, proven, {T: 3}),
     ]
     Path("s/2/report.html").touch()
-    text = answer(Path("s"), [T], outcomes, TrackedRun())
+    text = answer(Path("s"), [T], outcomes, Mock(id=""))
     heading, *rows = csv.reader(Path("s/sweep.csv").read_text().splitlines())
     assert heading[7:] == ["model_calls", "limit", "outer_bound", "verdict", "proven"]
     assert [row[8:] for row in rows] == [
@@ -205,12 +205,12 @@ def test_the_files_hold_the_results_own_verdicts(result):
 def test_a_terminal_gets_few_of_many_jobs_but_those_at_the_change(result, monkeypatch):
     monkeypatch.setenv("COLUMNS", "60")
     outcomes = [finished(k, broken(result) if k < 31 else result, {T: k}) for k in range(60)]
-    text = answer(Path("s"), [T], outcomes, TrackedRun()).splitlines()
+    text = answer(Path("s"), [T], outcomes, Mock(id="")).splitlines()
     assert (len(text) < 25, max(map(len, text)) <= 60) == (True, True)
     assert {"30", "31"} <= {line.split(" ")[0] for line in text}
     assert Path("s/sweep.html").read_text().count("result.json") == 60
 
 
 def test_a_sweep_without_any_result_has_no_plot():
-    text = answer(Path(), [T], [Outcome(Path(str(k)), {T: k}, "waiting") for k in range(2)], TrackedRun())
+    text = answer(Path(), [T], [Outcome(Path(str(k)), {T: k}, "waiting") for k in range(2)], Mock(id=""))
     assert ("2 jobs: 2 waiting." in text, Path("sweep.png").exists()) == (True, False)

@@ -11,7 +11,7 @@ import pytest
 from support import CASE, free_port, listening, wait_until
 
 import worstdep as wd
-from worstdep.app.tracking import Store, load_before_forking
+from worstdep.app.tracking import Store
 
 SMALL = ["method=scan", "method.points=3", "n=2000", "report=false"]
 
@@ -85,7 +85,7 @@ def test_submitit_in_local_mode(spawn):
 def test_a_server_that_is_down_is_reported_before_the_search(cli, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:secret@127.0.0.1:{free_port()}")
     code, _, err = cli("run", "case=additive", *SMALL, "out=o")
-    assert (code, Path("o").exists()) == (2, False)
+    assert (code, Path("o").exists()) == (1, False)
     assert "does not answer" in err
     assert "secret" not in err
 
@@ -141,16 +141,3 @@ def test_telemetry_is_off_unless_the_user_chose(given, expected, monkeypatch):
         monkeypatch.delenv("MLFLOW_DISABLE_TELEMETRY")
     Store()
     assert seen == [expected]
-
-
-@pytest.mark.usefixtures("store")
-def test_no_connection_stays_open_for_a_fork_to_share():
-    def connections():
-        return [file for file in psutil.Process().open_files() if file.path == str(Path("mlflow.db").resolve())]
-
-    store = Store()
-    store.experiment("mine")
-    assert connections()
-    load_before_forking()
-    assert not connections()
-    assert "mine" in store.experiments().values()

@@ -29,7 +29,10 @@ def test_its_runs_find_their_model_and_artifacts_in_the_new_place(cli):
 
 def test_a_rerun_notices_changed_data(cli):
     Path("areas.csv").write_text(Path("areas.csv").read_text() + "350\n")
-    assert "files have changed" in cli("rerun", history(cli)["beam", "scan"]["id"])[2]
+    run = history(cli)["beam", "scan"]["id"]
+    assert "case_folder=" in cli("rerun", run)[2]
+    assert "--case-folder" in cli("export", "runs/scan")[2]
+    assert "files have changed" in cli("rerun", run, "case_folder=.")[1]
 
 
 def test_a_copy_of_a_project_uses_its_own_files(cli, monkeypatch):
@@ -37,7 +40,8 @@ def test_a_copy_of_a_project_uses_its_own_files(cli, monkeypatch):
     run = Store().runs()[0].info.run_id
     monkeypatch.chdir(shutil.copytree(".", "copy"))
     Path("slow.py").write_text("def margin(x): return 100 + x[:, 0]")
-    assert "files have changed" in cli("rerun", run, "out=second")[2]
+    assert "case_folder=" in cli("rerun", run, "out=second")[2]
+    assert "files have changed" in cli("rerun", run, "out=second", "case_folder=.")[1]
     assert wd.load_result("second").value > 90
     assert len(list(Path("mlartifacts").iterdir())) == len(list(Path("../mlartifacts").iterdir())) + 1
 
@@ -54,8 +58,7 @@ def test_artifacts_that_stayed_behind_are_still_found(cli):
 
 def test_export_finds_the_data_again(cli):
     code, _, err = cli("export", "runs/scan", "--rows", "5")
-    assert code == 0
-    assert f"those in {Path.cwd()} are used" in err
+    assert code == 0, err
     assert len(Path("runs/scan/worst_inputs.csv").read_text().splitlines()) == 6
 
 
@@ -66,5 +69,6 @@ def test_its_runs_show_what_only_their_results_hold(cli):
     assert old["folder"] == str(Path("runs/scan").absolute())
     assert old["id"][:8] in cli("history", "--verdict", statement(result).kind)[1]
     assert cli("rerun", old["id"], "case.inputs.R.sd=20", "report=false", "out=again")[0] == 0
-    assert history(cli)["beam", "scan"]["settings"] == "R.sd=30"
+    assert old["settings"] == "seed=0"
+    assert "seed=0; case.inputs.R.sd=20" in cli("history", "--csv")[1]
     assert re.search(r"R\.sd +30 +20\n", cli("compare", old["id"], "again")[1])

@@ -34,7 +34,7 @@ settings, as key=value:
   ~KEY                remove a key of the case, or give a setting its default
   +experiment=NAME    the settings in experiment/NAME.yaml: fig03, fig08, ..., or one in --config-dir
 
-exit codes: 1 the model failed, 2 bad input, 3 runs are wanted from elsewhere, 130 interrupted
+exit codes: 1 the model or MLflow failed, 2 bad input, 3 runs are wanted from elsewhere, 130 interrupted
 
 examples:
   worstdep run case=beam.yaml
@@ -116,6 +116,7 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("--rows", type=int, default=10_000, help="default: 10000")
     export.add_argument("--seed", type=int, default=0)
     export.add_argument("--to", type=Path, help="default: FOLDER/worst_inputs.csv")
+    export.add_argument("--case-folder", type=Path, metavar="FOLDER", help="where the case's data files are now")
     return parser
 
 
@@ -144,11 +145,9 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     if arguments.command == "run":
         return _run(arguments)
     if arguments.command == "rerun":
-        from worstdep.app import history, run
+        from worstdep.app.rerun import rerun
 
-        if any(word.startswith("+experiment=") for word in arguments.settings):
-            raise InputError("rerun loads no file of settings. To name the MLflow experiment, write experiment=NAME.")
-        run.run_and_print(history.config_to_repeat(arguments.run, arguments.settings))
+        rerun(arguments.run, arguments.settings)
     elif arguments.command == "check":
         from worstdep.app.preview import preview
         from worstdep.app.search_path import search_path
@@ -162,7 +161,7 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     elif arguments.command == "export":
         from worstdep.app.export import export_inputs
 
-        print(export_inputs(arguments.folder, arguments.rows, arguments.seed, arguments.to))
+        print(export_inputs(arguments.folder, arguments.rows, arguments.seed, arguments.to, arguments.case_folder))
     else:
         from worstdep.app import history
 

@@ -1,11 +1,8 @@
 """`worstdep compare`: runs side by side."""
 
-import functools
-import itertools
 import json
 import re
-import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,20 +10,20 @@ from typing import Any, NamedTuple
 from worstdep import validate
 from worstdep.app.answers import Answer, answer_of, footnotes
 from worstdep.app.folder import CONFIG
-from worstdep.app.history_table import from_here, terminal_width
-from worstdep.app.past import History, stored_result
+from worstdep.app.history import from_here
+from worstdep.app.past import find_search
 from worstdep.app.settings import differing, name, settings_in, shown
+from worstdep.app.terminal import GAP, NARROWEST, fitted, least_width, terminal_width
 from worstdep.errors import InputError
 from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
 from worstdep.results.migrations import upgrade_config
 from worstdep.results.result import FILE, Result
-from worstdep.text import aligned, printable, shortened
+from worstdep.text import shortened
 
 _MOST_SETTINGS, _LONGEST_VALUE = 60, 300
 _NOT_LISTED = ("case.description", "case.limit")  # the limit is among the answers
 _LACKING = "-"
-_NARROWEST = 22  # of a run's column, before the next run goes into a table of its own
 _ANSWERS = {"limit": "limit", "baseline": "baseline", "worst": "worst found", "interval": "sampling error (95%)"}
 _ANSWERS |= {"bound": "outer bound", "verdict": "verdict"}
 
@@ -41,37 +38,35 @@ class _Side(NamedTuple):
 def compare(names: Sequence[str]) -> str:
     if len(names) < 2:
         raise InputError("Name two runs or more, each by its id in `worstdep history` or by its folder.")
-    history = functools.cache(History)  # folders need no MLflow
-    sides = [_side(each, history) for each in names]
+    sides = [_side(each) for each in names]
     answers = [answer_of(side.result) if side.result else None for side in sides]
     settings, more = _settings(sides)
     facts = [[key, *(side.facts.get(key, "") for side in sides)] for key in _differing_facts(sides)]
-    rows = [["", *(side.heading for side in sides)], *settings, *facts, [], *_answers(answers)]
+    blank = [""] * (len(sides) + 1)
+    rows = [["", *(side.heading for side in sides)], *settings, *facts, blank, *_answers(answers)]
     notes = footnotes(answers)
     if more:
         notes.append(f"{more:,} more settings differ: see each run's {CONFIG}.")
     if not differing([side.settings for side in sides]):
         notes.append("The settings are the same. The files of a model or of its data are not compared.")
-    return "\n\n".join(filter(None, [*_fitted(rows, terminal_width()), "\n".join(notes)]))
+    return "\n\n".join(filter(None, [*_tables(rows), "\n".join(notes)]))
 
 
-def _side(text: str, history: Callable[[], History]) -> _Side:
+def _side(text: str) -> _Side:
+    """The run that `text` names, by its folder or its id."""
     path = Path(text).expanduser()
     if path.is_file() or (path / FILE).exists() or not re.fullmatch("[0-9a-f]+", text):
         return _from_folder(text, path)
-    run, result = history().search(text), None
-    settings = run.settings
-    with suppress(InputError):  # a job that was refused has no config
-        settings = settings_in(upgrade_config(read_json(run.store.artifact(run.id, CONFIG)), run.version))
-    if run.status == "finished":
-        result = stored_result(run.store, run.id)
+    run = find_search(text)
+    config, result = run.config(), run.result()
+    settings = settings_in(upgrade_config(config, run.version)) if config else {}
     facts = {"status": run.status, "experiment": run.experiment, "folder": from_here(run.folder)}
     facts["git commit"] = run.tags.get("mlflow.source.git.commit", "")[:8]
     return _Side(run.id[:8], settings, result, facts | _versions(result))
 
 
 def _from_folder(text: str, path: Path) -> _Side:
-    """A result that was saved from Python has no config, but holds most of one."""
+    """The run in a folder. A result that was saved from Python has no config, but holds most of one."""
     if not path.exists():
         raise InputError(f"{validate.show(text)} is neither a folder nor an id. See `worstdep history`.")
     if (path / "sweep.csv").exists():
@@ -121,19 +116,10 @@ def _answers(answers: Sequence[Answer | None]) -> list[list[str]]:
     return [row for row in rows if any(row[1:])]
 
 
-def _fitted(rows: list[list[str]], width: int) -> list[str]:
-    """As many tables as the width calls for. A long cell takes several lines, and an empty row is a blank line."""
-    rows = [[printable(cell) for cell in row] or [""] * len(rows[0]) for row in rows]
-    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
-    first = min(first, width // 3)
-    at_once = max(1, (width - first) // (min(max(others), _NARROWEST) + 2))
-    tables = []
-    for start in range(1, len(others) + 1, at_once):
+def _tables(rows: list[list[str]]) -> Iterator[str]:
+    """One table if the runs' columns fit side by side, and else several, each with the first column."""
+    runs, width = len(rows[0]) - 1, terminal_width()
+    at_once = runs if least_width(rows, range(runs + 1)) <= width else max(width // (NARROWEST + GAP) - 1, 1)
+    for start in range(1, runs + 1, at_once):
         part = [[row[0], *row[start : start + at_once]] for row in rows]
-        room = (width - first) // (len(part[0]) - 1) - 2
-        lines = []
-        for row in (row for row in part if set(row[1:]) != {_LACKING}):
-            cells = (textwrap.wrap(cell, room if k else first) or [""] for k, cell in enumerate(row))
-            lines += list(itertools.zip_longest(*cells, fillvalue=""))
-        tables.append(aligned(lines))
-    return tables
+        yield fitted([row for row in part if set(row[1:]) != {_LACKING}], range(at_once + 1))

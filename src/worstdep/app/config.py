@@ -83,6 +83,8 @@ def updated(config: Config, values: Values) -> Config:
     for key in ("out", "scheduler", "experiment"):
         if config[key] is not None or key == "experiment":
             validate.text(config[key], key)
+    if "@" in (config["scheduler"] or ""):
+        raise InputError("scheduler= takes no user name or password. Give the address as tcp://HOST:PORT.")
     return config
 
 

@@ -10,8 +10,9 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from worstdep.app import config as configs
 from worstdep.app import identity
 from worstdep.app.config import Config
 from worstdep.app.same_model import compare_model
+from worstdep.diagnostics import Diagnostic
 from worstdep.engine import journal
 from worstdep.engine.question import command_digest
 from worstdep.engine.session import Execution
@@ -29,12 +31,12 @@ from worstdep.models import runs
 from worstdep.problem.spec import Spec
 from worstdep.reporting.summary import summary
 from worstdep.results import migrations
+from worstdep.results.details import recorded
 from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
 from worstdep.results.result import FILE, Result
 
 CONFIG, REPORT, LOCK, _STATE = "config.json", "report.html", ".run.lock", ".run.json"
-_CONNECT_SECONDS = 4
 _UNTESTED = (
     "This stored result may not hold for today's model, which could not be tested against its outputs. "
     "For today's answer, choose another out."
@@ -50,6 +52,14 @@ def compute(config: Config, progress: bool = False) -> tuple[Result, Path]:
     """Makes a run's result and its folder, which `run.record` can then enter in MLflow."""
     folder = Folder(config)
     with folder.opened():
+        if not folder.finished:
+            attempt = {
+                "config": configs.to_json(config),
+                "case": folder.problem.name,
+                "question": folder.question,
+                "key": folder.key,
+            }
+            update_state(folder.path, attempt=attempt)
         return folder.complete(progress), folder.path
 
 
@@ -66,11 +76,12 @@ def cautions_of(out: Path) -> list[str]:
 
 
 def state_of(out: Path) -> dict[str, Any]:
-    """What a finished folder notes about its run.
+    """What a folder notes about its run.
 
-    `question` and `key` are the digests of the command, without and with the code. `untested` says that the model could
-    not be compared with the result. `seconds` is the time of the search. `logged` is a digest of the address of the
-    MLflow store that holds the run.
+    `question` and `key` are the digests of the command, without and with the code, and `data` has those of the inputs'
+    files. `seconds` is the time of the search. `untested` says that the model could not be compared with the result.
+    `logged` is a digest of the address of the MLflow store that holds the run. Until there is a result, `attempt`
+    has what MLflow needs to record a job that stopped.
     """
     try:
         return dict(json.loads((out / _STATE).read_bytes()))
@@ -88,7 +99,7 @@ class Folder:
     """The folder of the run that a config asks for. Bad settings are refused before anything is written."""
 
     def __init__(self, config: Config, notes: Sequence[str] = ()) -> None:
-        """`notes` are about the command, and join those of the result."""
+        """`notes` are what the command has to say about the run. They go into its result."""
         self.config, self.task, self._notes = config, configs.task_of(config), notes
         self.problem = self.task.problem
         self.question = command_digest(config, self.problem)
@@ -137,11 +148,15 @@ class Folder:
             if not (out / CONFIG).exists():
                 write_atomically(out / CONFIG, config_text.encode())
         else:
+            data = identity.data_digests(self.config["case"]["inputs"], Path(self.config["case_folder"] or "."))
             began = time.perf_counter()
             result = _search(self.config, self.task, out, progress, resumable)
-            result = replace(result, notes=[*self._notes, *result.notes])
             seconds = time.perf_counter() - began
-            update_state(out, question=self.question, key=self.key, logged=None, untested=False, seconds=seconds)
+            result = replace(result, notes=[*self._notes, *result.notes])
+            cautions = [Diagnostic("command", note, blocks=False) for note in self._notes]
+            result.details["diagnostics"][:0] = recorded(cautions)  # so that the report opens with them
+            state = {"question": self.question, "key": self.key, "data": data, "seconds": seconds, "logged": None}
+            write_atomically(out / _STATE, json.dumps(state).encode())
             write_atomically(out / CONFIG, config_text.encode())
             (out / REPORT).unlink(missing_ok=True)  # of a result that was deleted
             result.save(out)
@@ -216,28 +231,19 @@ def _search(config: Config, task: Task, out: Path, progress: bool, resumable: bo
             wanted.add_note(f"That table is in this run's folder, so add out={shlex.quote(str(out))}")
         raise
     except (KeyboardInterrupt, OSError, ModelError) as error:
-        if resumable and (not isinstance(error, ModelError) or config["scheduler"]):
+        is_the_models_fault = isinstance(error, ModelError) and not config["scheduler"]
+        if resumable and not is_the_models_fault:
             error.add_note(f"To go on from here, repeat the command with out={shlex.quote(str(out))}")
         raise
     return result
 
 
-@contextmanager
-def _dask(address: str | None) -> Iterator[Any]:
+def _dask(address: str | None) -> AbstractContextManager[Any]:
+    """A client of the Dask scheduler at an address, or None."""
     if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("scheduler= needs Dask. Install it with: pip install distributed") from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, or check the address."
-        ) from error
-    try:
-        yield client
-    finally:
-        client.close()
+        return nullcontext()
+    if find_spec("distributed") is None:
+        raise InputError("scheduler= needs Dask. Install it with: pip install distributed")
+    from worstdep.engine.cluster import connect
+
+    return closing(connect(address))

@@ -1,30 +1,36 @@
-"""Past runs: `worstdep history`, `show` and `rerun`."""
+"""`worstdep history` and `worstdep show`. Neither writes anything."""
 
-import functools
 import itertools
 import json
 import sys
-import warnings
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from worstdep import validate
-from worstdep.app import config as configs
-from worstdep.app import identity, moving
-from worstdep.app.answers import WORDS
-from worstdep.app.folder import CONFIG
-from worstdep.app.history_table import csv_of, table_of, terminal_width
-from worstdep.app.past import History, PastRun, stored_result
-from worstdep.app.words import read_words
+from worstdep.app.answers import WORDS, footnotes
+from worstdep.app.config import EXECUTION
+from worstdep.app.past import PastRun, find, jobs_of, past_runs
+from worstdep.app.terminal import fitted, least_width, terminal_width
 from worstdep.reporting.summary import summary
-from worstdep.results.encoding import read_json
-from worstdep.results.migrations import assumed_joint_copulas, upgrade_config, with_joint_copulas
-from worstdep.text import aligned, printable
-
-__all__ = ["config_to_repeat", "show", "stored_result", "table"]
+from worstdep.results.migrations import upgrade_config
+from worstdep.text import aligned, as_csv, printable, shortened
 
 _STORED_VERDICTS = ("beyond", "within", "undecided")
-_ON_A_SCREEN, _MOST_SHOWN = 20, 40  # runs in a terminal's table, and settings of one run
+#: Programs read these by their place, so a new one goes last.
+_CSV = (
+    *("id", "started", "status", "case", "method", "seed", "n"),
+    *("baseline", "value", "interval_low", "interval_high", "model_calls", "verdict", "proven"),
+    *("limit", "outer_bound", "risk", "experiment", "folder", "settings"),
+)
+_COLUMNS = (
+    *("id", "started", "case", "method", "risk", "baseline", "worst", "bound", "verdict"),
+    *("experiment", "folder", "settings"),
+)
+_DISPENSABLE = ("baseline", "folder", "experiment", "started", "bound")  # in the order in which they give way
+_ON_A_SCREEN = 20  # runs
+_LONGEST_NAME, _LONGEST_SETTINGS = 24, 200
 
 
 def table(
@@ -36,89 +42,112 @@ def table(
     verdict: str | None = None,
     last: int | None = None,
 ) -> str:
-    """Only a terminal gets fewer runs than match, unless `last` asks for that."""
+    """The runs that match. Only a terminal gets fewer than all, unless `last` asks for that."""
     if verdict is not None:
         validate.choice(verdict, "--verdict", (*WORDS, *_STORED_VERDICTS))
     if last is not None:
         validate.integer(last, "--last", 1, sys.maxsize)
-    most = last or (_ON_A_SCREEN if sys.stdout.isatty() and not csv else None)
-    history = History()
-    matching: Iterable[PastRun] = (
+    elif sys.stdout.isatty() and not csv:
+        last = _ON_A_SCREEN
+    runs = [run for run in past_runs() if not run.is_sweep] if sweep is None else jobs_of(sweep)
+    matching = (
         run
-        for run in (history.searches if sweep is None else history.jobs(sweep))
+        for run in runs
         if case in (None, run.case) and method in (None, run.method) and experiment in (None, run.experiment)
         if verdict is None or (run.answer and verdict in (run.answer.word, run.answer.verdict))
     )
-    wanted = list(itertools.islice(matching, most))
+    wanted = list(itertools.islice(matching, last))
     if csv:
-        return csv_of(wanted)
+        return as_csv([_CSV, *([row.get(key) for key in _CSV] for row in map(_exact_cells, wanted))]).rstrip("\n")
+    if not runs:
+        return "No runs yet. They are kept in mlflow.db, or at MLFLOW_TRACKING_URI."
     if not wanted:
-        empty = "No runs yet. They are kept in mlflow.db, or at MLFLOW_TRACKING_URI."
-        return "No run matches." if history.searches else empty
-    older = sum(1 for _ in matching)
-    more = f"\nOlder runs: {older:,}. For all, add --last {older + len(wanted)}." if older else ""
-    return table_of(wanted, terminal_width()) + more
+        return "No run matches."
+    if older := sum(1 for _ in matching):
+        return f"{_table(wanted)}\nOlder runs: {older:,}. For all, add --last {older + len(wanted)}."
+    return _table(wanted)
 
 
 def show(prefix: str) -> str:
-    history = History()
-    run = history.find(prefix)
-    settings = run.apart[:_MOST_SHOWN] + ["..."] * (len(run.apart) > _MOST_SHOWN)
+    """The facts of a run, and then its summary, or its error and config. For a sweep, its jobs."""
+    run = find(prefix)
     facts = [
         ("Sweep" if run.is_sweep else "Run", run.id),
         ("Status", run.status),
         ("Started", run.started()),
         ("Experiment", run.experiment),
         ("In the sweep", run.sweep),
-        ("Command", run.run.data.params.get("command")),
-        *(("" if k else "Set apart by", setting) for k, setting in enumerate(settings)),
+        ("Command", run.params.get("command")),
+        ("Settings", " ".join(run.overrides)),
         ("Folder", run.folder),
         ("Git commit", run.tags.get("mlflow.source.git.commit")),
     ]
     heading = aligned([fact for fact in facts if fact[1]])
     if run.is_sweep:
-        jobs = history.jobs(run.id)
-        return f"{heading}\n\n{table_of(jobs, terminal_width())}" if jobs else heading
-    if run.status == "finished":
-        return f"{heading}\n\n{summary(stored_result(run.store, run.id))}"
-    error = [printable(line) for line in run.tags.get("worstdep.error", "").splitlines()]
-    config = []
-    if "worstdep.question" in run.tags:  # else it is a sweep's job that was refused before it had a config
-        config = [json.dumps(upgrade_config(json.loads(run.store.artifact(run.id, CONFIG)), run.version), indent=1)]
-    return "\n".join([heading, *error, *config])
+        jobs = jobs_of(run.id)
+        return f"{heading}\n\n{_table(jobs)}" if jobs else heading
+    if result := run.result():
+        return f"{heading}\n\n{summary(result)}"
+    lines = [heading, *map(printable, run.tags.get("worstdep.error", "").splitlines())]
+    if config := run.config():
+        lines.append(json.dumps(upgrade_config(config, run.version), indent=1))
+    return "\n".join(lines)
 
 
-def config_to_repeat(prefix: str, words: Sequence[str]) -> configs.Config:
-    """The stored config, for a new folder and on this machine, unless `words` say otherwise."""
-    run = History().search(prefix)
-    stored = read_json(run.store.artifact(run.id, CONFIG))
-    moved = stored["case_folder"] and moving.moved_along(stored["case_folder"], run.tags, run.store.folder)
-    stored["case_folder"] = moving.case_folder(stored, [Path.cwd()], moved)
-    values = read_words(words)
-    config = configs.with_new_settings(upgrade_config(stored, run.version))
-    values = configs.interpolated(values, functools.partial(configs.updated, config))
-    config = configs.updated(config, {"out": None, "scheduler": None} | values)
-    if assumed_joint_copulas(run.version) and not {"case", "case.dependence", "case.dependence.known"} & set(values):
-        config = _with_joint_copulas(config)
-    if set(values) <= set(configs.EXECUTION) and not identity.same_files(
-        stored, run.tags["worstdep.question"], configs.problem_of(config)
-    ):
-        warnings.warn(
-            "The case's model or data files have changed since that run, so the result may differ.", stacklevel=1
-        )
-    return config
+def from_here(folder: Path | None) -> str:
+    if folder is None:
+        return ""
+    return str(folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder)
 
 
-def _with_joint_copulas(config: configs.Config) -> configs.Config:
-    """The config, stating what its known pairs meant to the release that stored it."""
-    constraints = configs.problem_of(config).constraints
-    if not constraints.pairwise_only:
-        return config
-    config = config | {"case": with_joint_copulas(config["case"], constraints)}
-    if left := configs.problem_of(config).constraints.pairwise_only:
-        warnings.warn(
-            f"That run assumed a joint copula for {constraints.label(left[0])}, which no case can state any more. This "
-            "run allows every joint copula with the same pairs, so its result may be more conservative.",
-            stacklevel=1,
-        )
-    return config
+def _settings(run: PastRun) -> list[str]:
+    """The overrides that have no column of their own, and can change the result."""
+    return [word for word in run.overrides if word.partition("=")[0] not in ("case", "method", *EXECUTION)]
+
+
+def _exact_cells(run: PastRun) -> dict[str, Any]:
+    cells = {
+        "id": run.id,
+        "started": run.started(),
+        "status": run.status,
+        "case": run.case,
+        "method": run.method,
+        "seed": run.params.get("seed"),
+        "n": run.params.get("n"),
+        "limit": run.limit,
+        "risk": run.risk and run.risk.label,
+        "experiment": run.experiment,
+        "folder": run.folder,
+        "settings": "; ".join(_settings(run)),
+    }
+    return cells | (run.answer.exact() if run.answer else {})
+
+
+def _cells(run: PastRun) -> dict[str, str]:
+    cells = run.answer.texts() if run.answer else dict.fromkeys(_COLUMNS, "")
+    if run.status != "finished":
+        cells["verdict"] = run.status
+    is_of_this_year = run.started("%Y") == time.strftime("%Y")
+    return cells | {
+        "id": run.id[:8],
+        "started": run.started("%m-%d %H:%M" if is_of_this_year else "%Y-%m-%d"),
+        "case": shortened(run.case, _LONGEST_NAME),
+        "method": run.method,
+        "risk": shortened(run.risk.label, _LONGEST_NAME) if run.risk else "",
+        "experiment": shortened(run.experiment, _LONGEST_NAME),
+        "folder": from_here(run.folder),
+        "settings": shortened(" ".join(_settings(run)), _LONGEST_SETTINGS),
+    }
+
+
+def _table(runs: Sequence[PastRun]) -> str:
+    """As many columns as fit the terminal. The settings take the room that is left, on several lines if need be."""
+    cells = [{key: key for key in _COLUMNS}, *map(_cells, runs)]
+    columns = [key for key in _COLUMNS if any(row[key] for row in cells[1:])]
+    for count in range(len(_DISPENSABLE) + 1):
+        kept = [key for key in columns if key not in _DISPENSABLE[:count]]
+        rows = [[row[key] for key in kept] for row in cells]
+        wrapped = [k for k, key in enumerate(kept) if key == "settings"]
+        if least_width(rows, wrapped) <= terminal_width():
+            break
+    return "\n".join([fitted(rows, wrapped), *footnotes(run.answer for run in runs)])

@@ -1,6 +1,8 @@
 """Whether a stored run asked what a command asks now, whichever version of worstdep stored it."""
 
+import hashlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from worstdep.app.config import Config
@@ -11,7 +13,7 @@ from worstdep.results import migrations
 
 
 def reuse_key(config: Config, problem: Spec) -> str:
-    """Equal for runs with the same resolved config and the same numerical code."""
+    """A digest that is equal for runs with the same resolved config and the same numerical code."""
     return fingerprint.digest(command_digest(config, problem), fingerprint.code_digest())
 
 
@@ -22,14 +24,21 @@ def same_command(stored: Config, config: Config) -> bool:
 
 def same_files(stored: Config, digest: str, problem: Spec) -> bool:
     """Whether the model and the data of a stored config are still as they were when `digest` was its question."""
-    if _needs_no_file(stored) or digest == command_digest(stored, problem):
+    if not reads_files(stored["case"]) or digest == command_digest(stored, problem):
         return True
     return digest in migrations.format_1_command_digests(stored, problem)
 
 
-def _needs_no_file(config: Config) -> bool:
-    case = config["case"]
-    return has_our_model(case) and not any(data_files([case["inputs"], case.get("dependence")]))
+def reads_files(case: Mapping[str, Any]) -> bool:
+    return not has_our_model(case) or any(data_files([case["inputs"], case.get("dependence")]))
+
+
+def data_digests(inputs: Mapping[str, Any], folder: Path) -> dict[str, str | None]:
+    """The digest of each file that the inputs read, by its name in the case. None for one that is missing."""
+    files = {name: folder / Path(name).expanduser() for name in data_files(inputs)}
+    return {
+        name: hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else None for name, file in files.items()
+    }
 
 
 def has_our_model(case: Mapping[str, Any]) -> bool:

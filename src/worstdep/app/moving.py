@@ -1,83 +1,75 @@
-"""Finding things again after a project's folder was moved or copied. MLflow and config.json hold absolute paths."""
+"""Finds a run's files after its project was moved or copied, together with mlflow.db and mlartifacts/.
 
-import os
+MLflow stores absolute paths. Readers translate them, and only a command that logs a run corrects them in the store.
+"""
+
 import sqlite3
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from worstdep.app.config import Config
+if TYPE_CHECKING:
+    from mlflow.entities import Run
 
 ARTIFACTS = "mlartifacts"
-#: The tag of a run whose store has moved. It holds the folder that the store was in when the run was made.
-MADE_IN = "worstdep.made_in"
+#: The tag of a run whose address was corrected. It holds the folder that the store was in when the run was made.
+_MADE_IN = "worstdep.made_in"
+_OURS = "run_uuid IN (SELECT run_uuid FROM tags WHERE key = 'worstdep.kind')"
 
 
-def follow_the_store(file: Path) -> None:
-    """Points a SQLite store at the artifacts beside it. MLflow has no call for that, so this writes its tables."""
-    here = file.parent / ARTIFACTS
-    with suppress(sqlite3.Error), closing(sqlite3.connect(file, timeout=30)) as db, db:  # it may be read-only
-        for experiment, location in db.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall():
-            address = urlsplit(location or "")
-            there = Path(url2pathname(address.path))
-            if address.scheme == "file" and there.name == ARTIFACTS and there != here:
-                _point(db, experiment, there, here)
-
-
-def _point(db: sqlite3.Connection, experiment: int, there: Path, here: Path) -> None:
-    """Artifacts that stayed behind, or that were put elsewhere on purpose, keep their address."""
-    runs = db.execute("SELECT run_uuid FROM runs WHERE experiment_id = ?", (experiment,)).fetchall()
-    moved = [run for (run,) in runs if (here / run).is_dir()]
-    for run in moved:
-        db.execute("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", ((here / run / "artifacts").as_uri(), run))
-        db.execute(
-            "INSERT OR IGNORE INTO tags (key, value, run_uuid) VALUES (?, ?, ?)", (MADE_IN, str(there.parent), run)
-        )
-    if moved or not os.path.exists(there):  # noqa: PTH110  (Path.exists raises in a folder that we may not enter)
-        db.execute("UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (here.as_uri(), experiment))
-
-
-def served_artifacts(address: str, store: Path | None) -> Path | None:
-    """An experiment that `mlflow server` made keeps its artifacts at addresses that only a server understands. Without
-    one, this is the folder that a server beside the SQLite store would use, so each finds what the other wrote."""
-    parts = urlsplit(address)
-    if store is None or parts.scheme != "mlflow-artifacts" or parts.netloc:
+def artifact_folder(run: "Run", store: Path | None) -> Path | None:
+    """The folder with a run's artifacts, if it lies beside the SQLite file, whose folder is `store`."""
+    if store is None:
         return None
-    return store / ARTIFACTS / parts.path.lstrip("/")
-
-
-def moved_along(path: str, tags: Mapping[str, str], store: Path | None) -> Path | None:
-    """Where a path of a run would be now if it had moved with the store."""
-    if MADE_IN not in tags or store is None:
-        return None
-    with suppress(ValueError):  # another drive
-        return Path(os.path.normpath(store / os.path.relpath(path, tags[MADE_IN])))
+    beside, address = _beside(store, run.info.run_id), urlsplit(run.info.artifact_uri)
+    if beside.is_dir():
+        return beside
+    if address.scheme == "mlflow-artifacts" and not address.netloc:
+        return store / ARTIFACTS / address.path.lstrip("/")  # where `mlflow server`, started there, keeps them
     return None
 
 
-def case_folder(config: Config, near: Sequence[Path], moved: Path | None = None) -> str | None:
-    """The folder that holds the files of a stored case: where it `moved` to, or else where it was, or else one with
-    the same last names `near` some other folder."""
-    if config["case_folder"] is None:
+def moved_along(path: Path, run: "Run", store: Path | None) -> Path | None:
+    """The new place of a path that lay in the store's folder when the run was made. None if that has not moved."""
+    if store is None:
         return None
-    old = Path(config["case_folder"])
-    known = [old] if moved is None else [moved, old]
-    guesses = [root.joinpath(*old.parts[k:]) for k in range(1, len(old.parts) + 1) for root in near]
-    names = [name for name in _texts(config["case"]) if not Path(name).is_absolute()]
-    found = max([*known, *guesses], key=lambda folder: sum(os.path.isfile(folder / name) for name in names))  # noqa: PTH113
-    if found not in known:
-        warnings.warn(f"The case's files are no longer in {old}, so those in {found} are used.", stacklevel=1)
-    return str(found)
+    made_in = run.data.tags.get(_MADE_IN) or _former_folder(run.info.run_id, run.info.artifact_uri, store)
+    if made_in is None or Path(made_in) == store or not path.is_relative_to(made_in):
+        return None
+    return store / path.relative_to(made_in)
 
 
-def _texts(value: Any) -> Iterator[str]:
-    """All that could name a file."""
-    if isinstance(value, str):
-        yield from {value, value.rpartition(":")[0]} - {""}
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts(item)
+def follow_the_store(file: Path) -> None:
+    """Points our runs at the artifacts that have moved with a SQLite store, and so each experiment that holds only
+    ours. MLflow has no call for that, so this writes its tables."""
+    store = file.parent
+    with closing(sqlite3.connect(file, timeout=30)) as db, db:
+        runs = db.execute(
+            f"SELECT run_uuid, experiment_id, artifact_uri FROM runs WHERE {_OURS} AND instr(artifact_uri, ?) != 1",
+            (f"{(store / ARTIFACTS).as_uri()}/",),
+        )
+        for run, experiment, address in runs.fetchall():
+            if (former := _former_folder(run, address, store)) is None:
+                continue
+            db.execute("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", (_beside(store, run).as_uri(), run))
+            db.execute("INSERT OR IGNORE INTO tags (key, value, run_uuid) VALUES (?, ?, ?)", (_MADE_IN, former, run))
+            db.execute(
+                "UPDATE experiments SET artifact_location = ?1 WHERE experiment_id = ?2 AND artifact_location != ?1 "
+                f"AND NOT EXISTS (SELECT 1 FROM runs WHERE experiment_id = ?2 AND NOT {_OURS})",
+                ((store / ARTIFACTS).as_uri(), experiment),
+            )
+
+
+def _beside(store: Path, run_id: str) -> Path:
+    return store / ARTIFACTS / run_id / "artifacts"
+
+
+def _former_folder(run_id: str, address: str, store: Path) -> str | None:
+    """The folder that a store was in, by the address of a run's artifacts, if those have come along with it."""
+    parts = urlsplit(address)
+    path = Path(url2pathname(parts.path))
+    if parts.scheme == "file" and path.match(f"{ARTIFACTS}/*/artifacts") and _beside(store, run_id).is_dir():
+        return str(path.parents[2])
+    return None

@@ -1,7 +1,5 @@
-"""A config as MLflow's parameters, and back."""
+"""A config as MLflow's parameters."""
 
-import ast
-import functools
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +11,7 @@ _MOST_NUMBERS = 5000  # beyond the whole values; a case may hold a long list of 
 
 
 def flattened(data: Mapping[str, Any]) -> dict[str, str]:
-    """With keys and lengths that MLflow takes. The config artifact has everything as it was written.
+    """The parameters, with keys and lengths that MLflow takes. The config artifact has everything as it was written.
 
     An input or a list is one parameter, and each number in it is another, which MLflow can use as an axis."""
     flat: dict[str, str] = {}
@@ -38,21 +36,8 @@ def flattened(data: Mapping[str, Any]) -> dict[str, str]:
         add(key, value)
     room = _MOST_NUMBERS
     for group in sorted(numbers, key=len):
-        if (room := room - len(group)) >= 0:
+        room -= len(group)
+        if room >= 0:
             for key, number in group:
                 put(re.sub(r"[^A-Za-z0-9_.-]|\.(?=\.)", "_", key), number)
     return flat
-
-
-def unflattened(params: Mapping[str, str]) -> dict[str, Any]:
-    """The leaves of the config. They are read from the whole values, since only some numbers have a parameter."""
-    return dict(leaf for key, text in sorted(params.items()) for leaf in _leaves(key, text))
-
-
-@functools.lru_cache(maxsize=2**16)
-def _leaves(key: str, text: str) -> tuple[tuple[str, Any], ...]:
-    try:
-        value = ast.literal_eval(re.sub(r"(?<![^\[ -])inf(?![^,\]}])", "1e999", text))
-    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-        value = text
-    return tuple(leaves(key, value if str(value) == text else text))  # else it is text that looks like Python

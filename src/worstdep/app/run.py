@@ -2,7 +2,8 @@
 
 import shlex
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from worstdep.app import config as configs
 from worstdep.app.config import Config
 from worstdep.app.folder import CONFIG, REPORT, Folder, print_result, state_of, update_state
 from worstdep.app.settings import run_name
-from worstdep.app.tracking import OVERRIDES_TAG, Store, TrackedRun
+from worstdep.app.tracking import OVERRIDES_TAG, Store, StoreError, TrackedRun
 from worstdep.errors import InputError
 from worstdep.results.details import Details, details_of
 from worstdep.results.encoding import read_json
@@ -33,7 +34,7 @@ class Origin(NamedTuple):
             "worstdep.case": case[:500],
             "worstdep.method": method,
             "worstdep.out": str(out.absolute()),
-            OVERRIDES_TAG: shlex.join(self.overrides),
+            OVERRIDES_TAG: "\n".join(self.overrides),
         }
         if self.sweep:
             tags["mlflow.parentRunId"] = self.sweep
@@ -51,15 +52,20 @@ def run(
     resumable: bool = True,
     notes: Sequence[str] = (),
 ) -> tuple[Result, Path]:
-    """Computes a run's folder, while MLflow shows the run as running. Returns the result and the folder."""
-    folder, store = Folder(config, notes), Store()
-    out, origin = folder.path, Origin(overrides)
-    with folder.opened():
-        if folder.finished:
+    """Computes a run's folder, while MLflow shows the run as running. Returns the result and the folder.
+
+    A store that cannot be used is an error before the search, and only a warning once there is a result.
+    """
+    folder, origin = Folder(config, notes), Origin(overrides)
+    out = folder.path
+    if folder.finished:
+        with folder.opened():
             result = folder.complete()
-            record(store, out, origin, config["experiment"])
-            return result, out
-        digests = {"question": folder.question, "key": folder.key}
+            with _failure_as_warning(out):
+                record(Store(), out, origin, config["experiment"])
+        return result, out
+    store, digests = Store(), {"question": folder.question, "key": folder.key}
+    with folder.opened():
         with _start(store, out, origin, config, folder.problem.name, digests, __version__) as tracked:
             result = folder.complete(progress, resumable, tracked.id)
             _log_result(tracked, out, result)
@@ -68,22 +74,15 @@ def run(
 
 
 def record(store: Store, out: Path, origin: Origin, experiment: str) -> None:
-    """Enters a finished folder in the store, unless it is there already. The model is neither loaded nor called.
-
-    A failure of MLflow is a warning, since the result is safe in its folder.
-    """
+    """Enters a finished folder in the store, unless it is there already. The model is neither loaded nor called."""
     state = state_of(out)
     if state.get("logged") == store.digest:
         return
     result, config = load_result(out), read_json((out / CONFIG).read_bytes()) | {"experiment": experiment}
-    try:
-        tracked = _start(store, out, origin, config, result.case["name"], state, result.versions["worstdep"])
-    except InputError as error:
-        _warn_unrecorded(out, error)
-        return
-    with tracked:
-        _log_result(tracked, out, result)
-    _note_outcome(store, tracked, out)
+    with _failure_as_warning(out):
+        with _start(store, out, origin, config, result.case["name"], state, result.versions["worstdep"]) as tracked:
+            _log_result(tracked, out, result)
+        _note_outcome(store, tracked, out)
 
 
 def record_unfinished(
@@ -93,11 +92,14 @@ def record_unfinished(
 
     `status` is MLflow's: "FAILED", "KILLED" or `tracking.WAITING`.
     """
-    tags = origin.tags(out, str(settings["case"]), str(settings.get("method", "ladder")))
-    try:
-        store.start(experiment, f"job {out.name}", {"job": settings}, tags).end(status, cause)
-    except InputError as error:
-        _warn_unrecorded(out, error)
+    with _failure_as_warning(out):
+        if attempt := state_of(out).get("attempt"):
+            config = read_json(attempt["config"].encode()) | {"experiment": experiment}
+            tracked = _start(store, out, origin, config, attempt["case"], attempt, __version__)
+        else:  # it was refused, or never started
+            tags = origin.tags(out, str(settings["case"]), str(settings.get("method", "ladder")))
+            tracked = store.start(experiment, f"job {out.name}", {"job": settings}, tags)
+        tracked.end(status, cause)
 
 
 def _start(
@@ -119,19 +121,24 @@ def _log_result(tracked: TrackedRun, out: Path, result: Result) -> None:
 
 
 def _note_outcome(store: Store, tracked: TrackedRun, out: Path) -> None:
-    if tracked.complete:
+    with _failure_as_warning(out):
+        if tracked.failure:
+            raise tracked.failure
         update_state(out, logged=store.digest)
-    else:
-        _warn_unrecorded(out)
 
 
-def _warn_unrecorded(out: Path, cause: Exception | str = "") -> None:
-    advice = f"To record it later, repeat the command with out={shlex.quote(str(out))}."
-    warnings.warn(f"{cause} {advice}".strip(), stacklevel=1)
+@contextmanager
+def _failure_as_warning(out: Path) -> Iterator[None]:
+    """For MLflow's failures once the run has ended, when all that it made is safe in its folder."""
+    try:
+        yield
+    except (InputError, StoreError) as error:
+        advice = f"To record it later, repeat the command with out={shlex.quote(str(out))}."
+        warnings.warn(f"MLflow could not record the run, but its folder is whole. {error} {advice}", stacklevel=1)
 
 
 def _judgements(result: Result) -> dict[str, str]:
-    """Without a limit there is nothing to judge."""
+    """The tags of the verdict. A run without a limit has none."""
     if result.verdict is None:
         return {}
     return {"worstdep.verdict": result.verdict, "worstdep.proven": str(result.proven).lower()}
@@ -151,6 +158,7 @@ def _of_explain(details: Details) -> dict[str, float | None]:
 
 
 def _metrics(result: Result) -> list[tuple[str, float, int]]:
+    """The final values as (name, value, 0), and greedy's worst candidate and calls at each iteration."""
     final = {
         "value": result.value,
         "interval_low": result.interval[0],
@@ -168,6 +176,7 @@ def _metrics(result: Result) -> list[tuple[str, float, int]]:
     sign = risk_of(result).sign
     for step, iteration in enumerate(details_of(result, "greedy").get("iterations", []), 1):
         if iteration["candidates"]:
-            metrics.append(("iteration.value", sign * min(sign * c["value"] for c in iteration["candidates"]), step))
+            worst = sign * min(sign * candidate["value"] for candidate in iteration["candidates"])
+            metrics.append(("iteration.value", worst, step))
             metrics.append(("iteration.model_calls", iteration["model_calls"], step))
     return metrics

@@ -8,19 +8,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 from worstdep.app.answers import answer_of, footnotes
 from worstdep.app.folder import CONFIG, REPORT, cautions_of
-from worstdep.app.history_table import terminal_width
 from worstdep.app.settings import settings_in
 from worstdep.app.sweep_curves import Job, Layout, Swept, arranged, findings, swept_setting, worst_first
 from worstdep.app.sweep_plot import sweep_figure
+from worstdep.app.terminal import terminal_width
 from worstdep.app.tracking import TrackedRun
 from worstdep.app.words import label
 from worstdep.files.writing import write_atomically
 from worstdep.reporting.plots.style import render
 from worstdep.reporting.remarks import listed
+from worstdep.reporting.templates import fill
 from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
 from worstdep.results.result import FILE
@@ -173,10 +172,11 @@ def _numbered(jobs: Sequence[int]) -> str:
 
 def _page(sweep: _Sweep, outcomes: Sequence[Outcome], plot: bytes | None, run_id: str) -> str:
     heading, *rows = _rows(sweep)
-    loader = jinja2.PackageLoader("worstdep.app", ".")
-    template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(_PAGE)
     keys = {each.key for each in sweep.swept}
-    return template.render(
+    return fill(
+        __package__,
+        _PAGE,
+        [each.settings for each in sweep.outcomes],
         over=listed([each.name for each in sweep.swept]) if keys else "",
         tally=_tally(sweep),
         findings=findings(sweep.layout),

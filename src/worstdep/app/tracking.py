@@ -1,66 +1,66 @@
-"""MLflow: the store, and one run in it."""
+"""MLflow: the store, and one run in it. No other module of the package calls MLflow.
+
+MLflow's errors become short messages without a password. A refusal of the user's credentials is an `InputError`, and
+any other failure a `StoreError`.
+"""
 
 import logging
 import math
 import os
 import re
-import shutil
 import socket
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import urlsplit
-from weakref import WeakSet
+from urllib.parse import quote, urlsplit
 
 import psutil
 from filelock import FileLock
 
 from worstdep import validate
-from worstdep.app.moving import ARTIFACTS, follow_the_store, served_artifacts
+from worstdep.app import moving
 from worstdep.app.params import flattened
 from worstdep.engine.fingerprint import digest
 from worstdep.errors import InputError, RunsWanted
+from worstdep.files.writing import write_atomically
+from worstdep.text import shortened, without_passwords
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
 
-_HEARTBEAT_SECONDS, _SILENT_SECONDS = 60, 600
-_CONNECT_SECONDS = 3
-_EXPERIMENTS_AT_ONCE = 500  # a database limits the values in one query
-_OURS = "tags.`worstdep.kind` != ''"
 #: MLflow's nearest status for a run that waits for outputs made elsewhere.
 WAITING = "SCHEDULED"
-#: The tag that holds the `key=value` words of a run's command, quoted as for a shell.
+#: The tag that holds the `key=value` words of a run's command, one to a line.
 OVERRIDES_TAG = "worstdep.overrides"
+_HEARTBEAT_SECONDS, _SILENT_SECONDS = 60, 600
+_CONNECT_SECONDS, _ANSWER_SECONDS = 3, 20
+_EXPERIMENTS_AT_ONCE = 500  # a database limits the values in one query
+_LONGEST_TAG = 5000  # characters; the least that any of MLflow's stores takes
 _KIND = {"mlflow.experimentKind": "custom_model_development"}  # so that its page opens on runs, not on traces
-_engines: WeakSet[Any] = WeakSet()  # SQLAlchemy's, which hold MLflow's open connections
+
+
+class StoreError(OSError):
+    """The MLflow store has failed. The command line exits with 1, since the user's input is not at fault."""
 
 
 def tracking_uri() -> str:
-    """Absolute, so that the store stays the same if a model changes the working directory."""
+    """The store's address. That of a file is absolute, in case a model changes the working directory."""
     uri = os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlflow.db"
-    file = _sqlite_file(uri)
-    if file is None:
+    if (file := _sqlite_file(uri)) is None:
         return uri
-    from sqlalchemy.engine import make_url
-
-    if Path(make_url(uri).database or "").is_absolute():
-        return uri
-    escaped, (_, mark, options) = file.as_posix().replace("%", "%25").replace("?", "%3F"), uri.partition("?")
-    spellings = [f"sqlite:///{path}{mark}{options}" for path in (escaped, file.as_posix())]
-    return next((spelling for spelling in spellings if _sqlite_file(spelling) == file), uri)
+    escaped = file.as_posix().replace("%", "%25").replace("?", "%3F")
+    _, mark, options = uri.partition("?")
+    return f"sqlite:///{escaped}{mark}{options}"
 
 
 def _sqlite_file(uri: str) -> Path | None:
-    """The file that SQLAlchemy opens. It decodes %20 and the like from version 2.1 on, and not before."""
     if not uri.startswith("sqlite:///"):
         return None
     from sqlalchemy.engine import make_url
@@ -68,103 +68,102 @@ def _sqlite_file(uri: str) -> Path | None:
     return Path(make_url(uri).database or "").absolute()
 
 
+def _read_only_uri(file: Path) -> str:
+    """An address under which SQLite refuses all writing, since MLflow would add any tables that it misses.
+
+    Both SQLAlchemy and SQLite decode the path. Its slashes are encoded too, or MLflow would make a folder "file:"."""
+    return f"sqlite:///file:{quote(quote(str(file), safe=''))}?mode=ro&uri=true"
+
+
 def store_exists() -> bool:
     file = _sqlite_file(tracking_uri())
     return file is None or file.exists()
 
 
-def _shown(uri: str) -> str:
-    return re.sub(r"//[^/@]*@", "//", uri)  # without a password
-
-
-def _refuse_dead_server(uri: str) -> None:
-    """MLflow itself would retry for minutes."""
-    import requests
-
-    try:
-        requests.get(f"{uri.rstrip('/')}/health", timeout=_CONNECT_SECONDS)
-    except requests.exceptions.SSLError:
-        pass  # it is there, and MLflow has its own settings for certificates
-    except requests.RequestException:
-        raise InputError(
-            f"The MLflow server at {_shown(uri)} does not answer. "
-            "Start it, or unset MLFLOW_TRACKING_URI to log to mlflow.db."
-        ) from None
-
-
-def _note_engine(connection: Any) -> None:
-    _engines.add(connection.engine)
-
-
 def _client_class() -> "type[MlflowClient]":
     """Imports MLflow, and keeps it quiet."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # read on import
-    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
-    os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "20")
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     from mlflow import MlflowClient
-    from sqlalchemy import Engine, event
 
-    if not event.contains(Engine, "engine_connect", _note_engine):
-        event.listen(Engine, "engine_connect", _note_engine)
-    logging.getLogger("mlflow").setLevel(logging.ERROR)
-    logging.getLogger("alembic").setLevel(logging.ERROR)
-    logging.getLogger("urllib3").setLevel(logging.ERROR)
+    for library in ("mlflow", "alembic", "urllib3"):
+        logging.getLogger(library).setLevel(logging.ERROR)
     return MlflowClient
 
 
-def load_before_forking() -> None:
-    """Loads what every run needs of MLflow. It leaves no connection open, since two processes must not share one."""
-    _client_class()
-    if _sqlite_file(tracking_uri()) and store_exists():
-        with suppress(InputError):  # each job says so itself
-            Store()
-    for engine in _engines:
-        engine.dispose()
-
-
 class Store:
-    def __init__(self) -> None:
+    """The store at MLFLOW_TRACKING_URI, or else in mlflow.db. If `read_only`, nothing is written, not even a lock."""
+
+    def __init__(self, read_only: bool = False) -> None:
         self.uri = tracking_uri()
-        self.digest = digest(_shown(self.uri))  # by which a folder knows the store that holds its run
-        if self.uri.startswith(("http://", "https://")):
-            _refuse_dead_server(self.uri)
-        elif urlsplit(self.uri).scheme in ("", "file"):
+        self._file = _sqlite_file(self.uri)
+        self.folder = self._file.parent if self._file else None
+        self._shown = self.uri if self._file else re.sub(r"//.*@", "//", self.uri).partition("?")[0]
+        self.digest = digest(self._shown)  # by which a folder knows the store that holds its run
+        self._fetched: dict[str, Run] = {}
+        if urlsplit(self._shown).scheme in ("", "file") and not self.uri.startswith("databricks"):
             raise InputError(
                 "MLFLOW_TRACKING_URI names a folder, which MLflow refuses. Use sqlite:///path/to/mlflow.db."
             )
-        client = _client_class()
-        self._file = _sqlite_file(self.uri)
-        self.folder = self._file.parent if self._file else None
-        with self._setting_up():
-            self.client = client(self.uri)
-            if self._file:
-                follow_the_store(self._file)
+        self.require_an_answer()
+        connect = _client_class()
+        if read_only:
+            with self.errors():
+                self.client = connect(_read_only_uri(self._file) if self._file else self.uri)
+        else:
+            with self.errors(), self._in_turn():
+                self.client = connect(self.uri)
+
+    def require_an_answer(self) -> None:
+        """Raises at once if a server is down. MLflow itself would retry for minutes."""
+        if not self.uri.startswith(("http://", "https://")):
+            return
+        import requests
+
+        try:
+            requests.get(f"{self.uri.rstrip('/')}/health", timeout=(_CONNECT_SECONDS, _ANSWER_SECONDS))
+        except requests.exceptions.SSLError:
+            pass  # it is there, and MLflow has its own settings for certificates
+        except requests.RequestException:
+            raise StoreError(
+                f"The MLflow server at {self._shown} does not answer. "
+                "Start it, or unset MLFLOW_TRACKING_URI to log to mlflow.db."
+            ) from None
 
     @contextmanager
-    def _setting_up(self) -> Iterator[None]:
-        """Processes that create the tables or an experiment at the same time crash, so they take turns."""
+    def errors(self, doing: str = "use") -> Iterator[None]:
+        """Turns whatever MLflow raises into one line."""
         try:
-            if self._file is None:
-                yield
-            else:
-                with FileLock(f"{self._file}.lock"):
-                    yield
+            yield
         except Exception as error:
-            cause = str(error).strip().splitlines()[0][:300]
-            raise InputError(
-                f"Cannot use the MLflow store {_shown(self.uri)}: {cause} Check MLFLOW_TRACKING_URI."
-            ) from error
+            if getattr(error, "error_code", None) in ("UNAUTHENTICATED", "CUSTOMER_UNAUTHORIZED", "PERMISSION_DENIED"):
+                raise InputError(
+                    f"You may not {doing} the MLflow store {self._shown}: {self._cause(error)} Check your rights "
+                    "there, and MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD, or MLFLOW_TRACKING_TOKEN."
+                ) from None
+            raise StoreError(f"Cannot {doing} the MLflow store {self._shown}: {self._cause(error)}") from None
+
+    def _cause(self, error: Exception) -> str:
+        text = without_passwords(str(error).replace(self.uri.rstrip("/"), self._shown))
+        text = text.rpartition("#####")[2]  # MLflow's heading over the cause of a failed download
+        return shortened(" ".join(text.split()), 300).rstrip(".") + "."
+
+    def _in_turn(self) -> Any:
+        """A lock, since processes that create SQLite's tables or an experiment at the same time crash."""
+        return FileLock(f"{self._file}.lock") if self._file else nullcontext()
 
     def experiment(self, name: str) -> str:
-        artifacts = (self.folder / ARTIFACTS).as_uri() if self.folder else None
-        with self._setting_up():
+        """The id of the experiment to log to, which is created if it is new."""
+        artifacts = (self.folder / moving.ARTIFACTS).as_uri() if self.folder else None
+        with self.errors(), self._in_turn():
+            if self._file:
+                moving.follow_the_store(self._file)
             if self.client.get_experiment_by_name(name) is None:
                 try:
                     self.client.create_experiment(name, artifacts, _KIND)
-                except Exception:
-                    if self.client.get_experiment_by_name(name) is None:  # else another client of the server was first
+                except Exception as error:
+                    if getattr(error, "error_code", None) != "RESOURCE_ALREADY_EXISTS":  # another client was first
                         raise
             found: Any = self.client.get_experiment_by_name(name)
         if found.lifecycle_stage == "deleted":
@@ -179,50 +178,42 @@ class Store:
 
         process = psutil.Process()
         owner = {"worstdep.host": _host(), "worstdep.process": f"{process.pid} {process.create_time():.0f}"}
+        tags = {key: _as_tag(text) for key, text in {**owner, **_git_tags(), **tags}.items()}
+        parameters = [Param(key, without_passwords(text)) for key, text in flattened(params).items()]
         identifier = self.experiment(experiment)
-        with self._setting_up():
-            run = self.client.create_run(identifier, tags={**owner, **_git_tags(), **tags}, run_name=name[:200]).info
-            self.client.log_batch(run.run_id, params=[Param(key, value) for key, value in flattened(params).items()])
-        return TrackedRun(self.client, run.run_id, served_artifacts(run.artifact_uri, self.folder))
+        with self.errors("write to"), self._in_turn():
+            run = self.client.create_run(identifier, tags=tags, run_name=name[:200])
+            self.client.log_batch(run.info.run_id, params=parameters)
+        return TrackedRun(self, run)
 
     def experiments(self) -> dict[str, str]:
         """Their names, by id."""
-        return {each.experiment_id: each.name for each in _all_pages(self.client.search_experiments)}
+        with self.errors("read"):
+            return {each.experiment_id: each.name for each in _all_pages(self.client.search_experiments)}
 
-    def runs(self, experiment: str | None = None) -> "list[Run]":
-        """Ours, newest first. Any whose process is gone is marked as killed on the way."""
+    def runs(self, experiment: str | None = None, prefix: str = "") -> "list[Run]":
+        """Our runs in one experiment or in all, whose id starts with the hexadecimal `prefix`, newest first."""
         ids = [key for key, name in self.experiments().items() if experiment in (None, name)]
+        query = "tags.`worstdep.kind` != ''"
+        if prefix:
+            query += f" AND attributes.run_id LIKE '{prefix}%'"
         found: list[Run] = []
-        for start in range(0, len(ids), _EXPERIMENTS_AT_ONCE):
-            found += _all_pages(self.client.search_runs, ids[start : start + _EXPERIMENTS_AT_ONCE], _OURS)
-        found.sort(key=lambda run: -run.info.start_time)
-        for k, run in enumerate(found):
-            if (
-                run.info.status == "RUNNING"
-                and _abandoned(run)
-                and self.client.get_run(run.info.run_id).info.status == "RUNNING"
-            ):
-                self.client.set_terminated(run.info.run_id, "KILLED")
-                found[k] = self.client.get_run(run.info.run_id)
-        return found
+        with self.errors("read"):
+            for start in range(0, len(ids), _EXPERIMENTS_AT_ONCE):
+                found += _all_pages(self.client.search_runs, ids[start : start + _EXPERIMENTS_AT_ONCE], query)
+        self._fetched |= {run.info.run_id: run for run in found}
+        return sorted(found, key=lambda run: -run.info.start_time)
 
     def artifact(self, run_id: str, name: str) -> bytes:
-        address = self.client.get_run(run_id).info.artifact_uri
-        if self.folder and (beside := self.folder / ARTIFACTS / run_id / "artifacts").as_uri() == address:
-            with suppress(OSError):  # MLflow's download would ask the store several times more
-                return (beside / name).read_bytes()
-        if served := served_artifacts(address, self.folder):
-            if not (served / name).is_file():
-                raise InputError(
-                    f"The run {run_id[:8]} has no {name} in {served}. If an MLflow server keeps its files elsewhere, "
-                    "start that and set MLFLOW_TRACKING_URI."
-                )
-            return (served / name).read_bytes()
-        with tempfile.TemporaryDirectory() as folder:
-            try:
-                return Path(self.client.download_artifacts(run_id, name, folder)).read_bytes()
-            except Exception as error:
-                raise InputError(f"The run {run_id[:8]} has no {name} in the MLflow store. Run it again.") from error
+        from mlflow.artifacts import download_artifacts
+
+        with self.errors(f"fetch {name} of the run {run_id[:8]} from"):
+            run = self._fetched.get(run_id) or self.client.get_run(run_id)
+            if local := moving.artifact_folder(run, self.folder):
+                return (local / name).read_bytes()
+            with tempfile.TemporaryDirectory() as folder:
+                address = f"{run.info.artifact_uri}/{name}"  # given only the run's id, MLflow would hide the cause
+                return Path(download_artifacts(address, dst_path=folder, tracking_uri=self.uri)).read_bytes()
 
 
 def _all_pages(search: Callable[..., Any], *arguments: Any) -> list[Any]:
@@ -234,14 +225,20 @@ def _all_pages(search: Callable[..., Any], *arguments: Any) -> list[Any]:
     return found
 
 
-class TrackedRun:
-    """Once a run has begun, trouble with MLflow is a warning: it must not cost the user a result.
-    With no client, it records nothing."""
+def _as_tag(text: str) -> str:
+    return shortened(without_passwords(text), _LONGEST_TAG)
 
-    def __init__(self, client: Any = None, run_id: str = "", artifacts: Path | None = None) -> None:
-        self._artifacts = artifacts  # the folder for them, where the client cannot reach it
-        self._client, self.id, self.complete = client, run_id, client is not None
+
+class TrackedRun:
+    """A run that is being recorded. As a context manager, it sends a heartbeat and sets the final status.
+
+    A failure of MLflow must not cost the user a result. So it is kept in `failure`, and nothing more is logged."""
+
+    def __init__(self, store: Store, run: "Run") -> None:
+        self._store, self._client, self.id = store, store.client, str(run.info.run_id)
+        self._artifacts = moving.artifact_folder(run, store.folder)
         self._ended = threading.Event()
+        self.failure: Exception | None = None
 
     def __enter__(self) -> "TrackedRun":
         threading.Thread(target=self._beat, daemon=True).start()
@@ -249,19 +246,41 @@ class TrackedRun:
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: object) -> None:
         self._ended.set()
-        if isinstance(error, KeyboardInterrupt):
-            status = "KILLED"
-        elif isinstance(error, RunsWanted):
-            status = WAITING
+        if error is None:
+            self.end("FAILED" if self.failure else "FINISHED", str(self.failure or ""))
+        elif isinstance(error, KeyboardInterrupt):
+            self.end("KILLED")
         else:
-            status = "FAILED" if error or not self.complete else "FINISHED"
-        self.end(status, str(error) if error and status != "KILLED" else "")
+            self.end(WAITING if isinstance(error, RunsWanted) else "FAILED", str(error))
 
     def end(self, status: str, cause: str = "") -> None:
         with self._tolerant():
+            if status != "FINISHED":  # no result is at stake, so a server that is down is not waited for
+                self._store.require_an_answer()
             if cause:
-                self._client.set_tag(self.id, "worstdep.error", cause[:4000])
+                self._client.set_tag(self.id, "worstdep.error", _as_tag(cause))
             self._client.set_terminated(self.id, status)
+
+    def tag(self, tags: Mapping[str, str]) -> None:
+        from mlflow.entities import RunTag
+
+        if self.failure is None:
+            with self._tolerant():
+                self._client.log_batch(self.id, tags=[RunTag(key, _as_tag(text)) for key, text in tags.items()])
+
+    def log(self, metrics: Sequence[tuple[str, float, int]] = (), files: Mapping[str, bytes] | None = None) -> None:
+        """`metrics` are (name, value, step)."""
+        from mlflow.entities import Metric
+
+        if self.failure is not None:
+            return
+        now = int(time.time() * 1000)
+        with self._tolerant(), tempfile.TemporaryDirectory() as temporary:
+            self._client.log_batch(self.id, metrics=[Metric(key, float(x), now, step) for key, x, step in metrics])
+            for name, content in (files or {}).items():
+                write_atomically((self._artifacts or Path(temporary)) / name, content)
+            if self._artifacts is None:
+                self._client.log_artifacts(self.id, temporary)
 
     def _beat(self) -> None:
         while not self._ended.wait(_HEARTBEAT_SECONDS):
@@ -271,56 +290,30 @@ class TrackedRun:
     @contextmanager
     def _tolerant(self) -> Iterator[None]:
         try:
-            yield
-        except Exception as error:
-            if self.complete:
-                warnings.warn(
-                    f"MLflow could not record the run ({type(error).__name__}). The files in its folder are whole.",
-                    stacklevel=1,
-                )
-            self.complete = False
-
-    def tag(self, tags: Mapping[str, str]) -> None:
-        from mlflow.entities import RunTag
-
-        with self._tolerant():
-            self._client.log_batch(self.id, tags=[RunTag(key, value) for key, value in tags.items()])
-
-    def log(self, metrics: Sequence[tuple[str, float, int]] = (), files: Mapping[str, bytes] | None = None) -> None:
-        """`metrics` are (name, value, step)."""
-        from mlflow.entities import Metric
-
-        with self._tolerant(), tempfile.TemporaryDirectory() as folder:
-            now = int(time.time() * 1000)
-            self._client.log_batch(
-                self.id, metrics=[Metric(key, float(value), now, step) for key, value, step in metrics]
-            )
-            for name, content in (files or {}).items():
-                Path(folder, name).write_bytes(content)
-            if self._artifacts is None:
-                self._client.log_artifacts(self.id, folder)
-            else:
-                self._artifacts.mkdir(parents=True, exist_ok=True)
-                for file in Path(folder).iterdir():
-                    shutil.copyfile(file, self._artifacts / file.name)
+            with self._store.errors("write to"):
+                yield
+        except (InputError, StoreError) as error:
+            self.failure = self.failure or error
 
 
 def metric(run: "Run", key: str) -> float | None:
-    """A database holds no infinity, so MLflow stores the largest float in its place."""
+    """A metric's last value. A database holds no infinity, so MLflow stores the largest float in its place."""
     value = run.data.metrics.get(key)
-    return math.copysign(math.inf, value) if value is not None and abs(value) == sys.float_info.max else value
+    if value is not None and abs(value) == sys.float_info.max:
+        return math.copysign(math.inf, value)
+    return value
 
 
-def _host() -> str:
-    """Containers on one machine may share its name but not its process numbers."""
-    namespace = Path("/proc/self/ns/pid")
-    return f"{socket.gethostname()} {namespace.readlink() if namespace.is_symlink() else ''}".strip()
+def status_of(run: "Run") -> str:
+    """MLflow's status, but KILLED for a run whose process is gone and so could not say so."""
+    return "KILLED" if run.info.status == "RUNNING" and _abandoned(run) else str(run.info.status)
 
 
 def _abandoned(run: "Run") -> bool:
     tags = run.data.tags
     if tags.get("worstdep.host") != _host():
-        return bool(time.time() - float(tags.get("worstdep.heartbeat", run.info.start_time / 1000)) > _SILENT_SECONDS)
+        last_sign = float(tags.get("worstdep.heartbeat", run.info.start_time / 1000))
+        return time.time() - last_sign > _SILENT_SECONDS
     pid, created = map(int, tags["worstdep.process"].split())
     try:
         process = psutil.Process(pid)
@@ -329,8 +322,14 @@ def _abandoned(run: "Run") -> bool:
         return True
 
 
+def _host() -> str:
+    """This machine's name and its namespace of process ids, since containers may share the one but not the other."""
+    namespace = Path("/proc/self/ns/pid")
+    return f"{socket.gethostname()} {namespace.readlink() if namespace.is_symlink() else ''}".strip()
+
+
 def _git_tags() -> dict[str, str]:
-    """Of the working directory, which is the user's project or this one."""
+    """The commit of the working directory, and whether that has changes."""
 
     def git(*words: str) -> str:
         return subprocess.run(

@@ -29,18 +29,21 @@ _Definition = types.ModuleType | types.FunctionType | type
 
 @cache
 def versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "cmaes")}
+    """The versions of worstdep, of the libraries that can change a number, and of Python."""
+    libraries = {
+        name: metadata.version(name) for name in ("numpy", "scipy", "numba", "cmaes", "highspy", "scikit-learn")
+    }
     return {"worstdep": __version__, **libraries, "python": ".".join(map(str, sys.version_info[:2]))}
 
 
 def digest(*parts: Any) -> str:
-    """Of plain data. The order of keys counts, as that of a case's inputs does."""
+    """The SHA-256 digest of plain data. The order of keys counts, as that of a case's inputs does."""
     return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()
 
 
 @cache
 def code_digest() -> str:
-    """Of all code that can change a number. Plots and the app are not part of it."""
+    """The digest of all code that can change a number. Plots and the app are not part of it."""
     files = sorted(path for path in _PACKAGE.rglob("*.py") if path.relative_to(_PACKAGE).parts[0] not in _PRESENTATION)
     return digest(versions(), [path.read_text(encoding="utf-8") for path in files])
 

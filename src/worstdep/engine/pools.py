@@ -10,7 +10,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -23,7 +23,6 @@ from worstdep.engine.worker import Answer, Job, Worker
 from worstdep.errors import InputError, ModelError
 from worstdep.problem.spec import Spec
 
-_WAIT_FOR_WORKERS = 10
 _remote_lock = threading.Lock()
 
 
@@ -31,20 +30,27 @@ class Pool(NamedTuple):
     submit: Callable[[Job], "Future[Answer]"]
     slots: Callable[[], int]
     local: Worker | None  # set if the jobs run in this process
+    notes: tuple[str, ...] = ()  # for the result
 
 
 @contextmanager
 def open_pool(problem: Spec, workers: int | None, client: Any) -> Iterator[Pool]:
     """Threads, unless the user asks for several workers for a model that threads cannot share."""
     if client is not None:
-        with _on_dask(problem, client) as pool:
-            yield pool
+        if not hasattr(client, "get_executor"):
+            raise InputError("client must be a dask.distributed.Client.")
+        from worstdep.engine.cluster import open_cluster
+
+        with open_cluster(client, _remote_task(problem)) as cluster:
+            yield Pool(cluster.submit, cluster.slots, None)
         return
+    notes: tuple[str, ...] = ()
     if workers is not None and workers > 1 and not problem.thread_safe:
         try:
             task = _remote_task(problem)
         except InputError as error:
-            warnings.warn(f"{error} It runs in this process, one call at a time.", stacklevel=2)
+            notes = (f"{error} It runs in this process, one call at a time.",)
+            warnings.warn(notes[0], stacklevel=2)
         else:
             with _on_processes(task, workers) as pool:
                 yield pool
@@ -52,7 +58,7 @@ def open_pool(problem: Spec, workers: int | None, client: Any) -> Iterator[Pool]
     worker, count = Worker(problem), workers or loky.cpu_count()
     threads = ThreadPoolExecutor(count, "worstdep")
     try:
-        yield Pool(lambda job: threads.submit(worker.run, job), lambda: count, worker)
+        yield Pool(lambda job: threads.submit(worker.run, job), lambda: count, worker, notes)
     finally:
         threads.shutdown(cancel_futures=True)
         worker.clear()
@@ -94,51 +100,10 @@ def follow(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-@contextmanager
-def _on_dask(problem: Spec, client: Any) -> Iterator[Pool]:
-    if not hasattr(client, "get_executor"):
-        raise InputError("client must be a dask.distributed.Client.")
-    from distributed import KilledWorker
-    from distributed.comm import CommClosedError
-
-    try:
-        client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
-    except TimeoutError:
-        raise InputError(
-            f"The Dask scheduler has had no worker for {_WAIT_FOR_WORKERS} s. Start one with `dask worker`."
-        ) from None
-    task, executor = _remote_task(problem), client.get_executor(pure=False)
-    lost = "The connection to the Dask scheduler was lost. Start it again, then repeat the run."
-
-    def connected(function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
-            if client.status != "running":
-                raise ModelError(lost)
-            return function(*arguments)
-
-        return call
-
-    try:
-        submit = connected(lambda job: executor.submit(_unpickled, task, cloudpickle.dumps(job)))
-        yield Pool(submit, connected(lambda: max(sum(client.nthreads().values()), 1)), None)
-    except KilledWorker as error:
-        raise ModelError(
-            "The same job killed several Dask workers. The model may crash or run out of memory."
-        ) from error
-    except (CancelledError, CommClosedError) as error:
-        raise ModelError(lost) from error
-    finally:
-        if client.status == "running":
-            executor.shutdown(wait=False)
-
-
-def _unpickled(task: Callable[[Job], Answer], job: bytes) -> Answer:
-    """Jobs go to Dask as bytes, or it would take their tuples apart in search of tasks."""
-    return task(pickle.loads(job))
-
-
 def _remote_task(problem: Spec) -> Callable[[Job], Answer]:
-    """A model from the user's own module travels by value, since a worker may not have that file."""
+    """The function that runs a job in another process, with the problem pickled inside it.
+
+    A model from the user's own module travels by value, since a worker may not have that file."""
     module = sys.modules.get(getattr(getattr(problem.model, "func", problem.model), "__module__", ""))
     own = (
         module is not None
@@ -161,6 +126,7 @@ _remote_workers: dict[str, Worker] = {}
 
 
 def _run_remote(code: str, key: str, blob: bytes, job: Job) -> Answer:
+    """Runs a job on the pickled problem, which a process unpickles only once. It keeps the last two problems."""
     if code != code_digest():
         raise InputError("A worker has other versions of worstdep or its libraries. Install the same ones everywhere.")
     with _remote_lock:

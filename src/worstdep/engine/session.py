@@ -54,6 +54,7 @@ def open_evaluator(
             stack.enter_context(announcing_compilation(lambda text: bar.write(text, sys.stderr)))
         progress = _Progress(bar, title)
         evaluator = Evaluator(problem, pool, calls, journal, progress.advance, progress.announce)
+        evaluator.notes += pool.notes
         if owner is not None:
             evaluator.notes += owner.take_over(evaluator)
         yield evaluator

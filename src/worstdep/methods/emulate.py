@@ -124,6 +124,8 @@ def _run(
         stack.callback(store.note_model)
         result, cautions = learner.result()
         readings, remarks = store.closing_words()
+        if pool.cache_info().currsize:
+            result.notes.extend(pool().notes)
     result.details["probe"] = [] if store.elsewhere else store.probe_rows()
     result.details["surrogate"]["table"] = path and str(table.path)
     result.details.update(files_read([*problem.readings, *readings]))

@@ -1,11 +1,11 @@
 """A result as HTML: report.html, one page with everything in it, and a short form for notebooks."""
 
 import base64
+import json
 import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 from matplotlib.figure import Figure
 
 from worstdep import validate
@@ -22,6 +22,7 @@ from worstdep.reporting.plots.style import render
 from worstdep.reporting.plots.surrogate import surrogate_figure
 from worstdep.reporting.plots.vines import vine_figure
 from worstdep.reporting.statement import statement
+from worstdep.reporting.templates import fill
 from worstdep.results.details import details_of
 from worstdep.results.record import Record, as_record
 
@@ -77,7 +78,10 @@ def report(result: Record, path: str | os.PathLike[str]) -> Path:
 def page(result: Record, run: Run | None = None) -> str:
     problem = None if run is None else run.problem
     surrogate = details_of(result).get("surrogate")
-    return _template("report.html").render(
+    return fill(
+        __package__,
+        "report.html",
+        [_settings(result), run and json.loads(run.config)],
         **_opening(result),
         **_dependence(result, problem),
         run=run,
@@ -96,7 +100,13 @@ def page(result: Record, run: Run | None = None) -> str:
 
 
 def in_a_notebook(result: Record) -> str:
-    return _template("notebook.html").render(**_opening(result))
+    return fill(__package__, "notebook.html", _settings(result), **_opening(result))
+
+
+def _settings(result: Record) -> list[Any]:
+    """All parts of a result in which the user may have named a file."""
+    details = details_of(result)
+    return [result.case, result.method, details.get("files"), details.get("surrogate")]
 
 
 def _opening(result: Record) -> dict[str, Any]:
@@ -137,11 +147,6 @@ def _dependence(result: Record, problem: Spec | None) -> dict[str, Any]:
         "pairs": tables.pair_rows(result),
         "vine_image": vine_image,
     }
-
-
-def _template(name: str) -> jinja2.Template:
-    loader = jinja2.PackageLoader("worstdep.reporting", ".")
-    return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(name)
 
 
 def _image(figure: Figure) -> str:

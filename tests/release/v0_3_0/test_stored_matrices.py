@@ -9,7 +9,7 @@ from release.v0_3_0.commands import GAUSSIAN, words
 from support import normals
 
 import worstdep as wd
-from worstdep.app.past import History
+from worstdep.app.past import past_runs
 from worstdep.problem.problem import spec_of
 from worstdep.results.migrations import with_joint_copulas
 
@@ -19,7 +19,7 @@ def matrix_of(folder):
 
 
 def stored_run():
-    return next(run for run in History().searches if run.case == "matrix" and run.version is None)
+    return next(run for run in past_runs() if run.case == "matrix" and run.version is None)
 
 
 def test_a_stored_result_names_its_gaussian_copula(cli):
@@ -34,7 +34,7 @@ def test_rerun_keeps_the_meaning_of_each_version(cli):
     assert "family" not in matrix_of("wider")
 
     assert cli(*words("matrix"), "method=scan", "method.points=2", "out=new")[0] == 0
-    assert cli("rerun", History().searches[0].id, "out=again")[0] == 0
+    assert cli("rerun", past_runs()[0].id, "out=again")[0] == 0
     assert "family" not in matrix_of("again")
     assert "family" in cli("compare", "runs/matrix", "new")[1]
     assert "family" in cli("compare", stored_run().id, "new")[1]
