@@ -2,6 +2,7 @@
 
 import json
 import threading
+import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from unittest.mock import Mock
@@ -12,14 +13,14 @@ import worstdep as wd
 from worstdep.app.tracking import Store
 
 RUN = ["run", "case=additive", "method=scan", "method.points=2", "n=1000", "report=false", "workers=1", "out=o"]
-ID, PASSWORD = "abcd" * 8, "hunter2"
+PASSWORD = "hunter2"
 STORED = {
     "info": {
-        "run_id": ID,
+        "run_id": "RUN_ID",
         "experiment_id": "1",
         "status": "FINISHED",
         "start_time": 1,
-        "artifact_uri": f"mlflow-artifacts:/1/{ID}/artifacts",
+        "artifact_uri": "mlflow-artifacts:/1/RUN_ID/artifacts",
     },
     "data": {"tags": [{"key": "worstdep.kind", "value": "run"}]},
 }
@@ -40,6 +41,7 @@ class Handler(BaseHTTPRequestHandler):
         status = self.server.status(self.path)
         content = next((value for end, value in ANSWERS.items() if end in self.path), {})
         text = json.dumps(content) if status == 200 else f"<html>\n{'Sorry. ' * 500}\n</html>"
+        text = text.replace("RUN_ID", self.server.run_id)
         self.send_response(status)
         self.send_header("Content-Length", str(len(text)))
         self.end_headers()
@@ -55,6 +57,7 @@ class Handler(BaseHTTPRequestHandler):
 def server(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.status = [], lambda path: 200
+        server.run_id = f"abcd{uuid.uuid4().hex[4:]}"  # the client remembers each run's server
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:{PASSWORD}@127.0.0.1:{server.server_port}")
         monkeypatch.setenv("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "0")

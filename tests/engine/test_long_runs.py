@@ -259,6 +259,7 @@ def test_a_model_that_cannot_travel_stays_here_and_says_so():
     with pytest.warns(UserWarning, match="cannot be sent"):
         result = wd.scan(normals(model=lambda x: total(x) + lock.locked()), n=1000, workers=2)
     assert result.value == wd.scan(normals(), n=1000).value
+    assert "cannot be sent" in result.notes[0]
 
 
 @pytest.fixture

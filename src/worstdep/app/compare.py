@@ -13,7 +13,7 @@ from worstdep.app.folder import CONFIG
 from worstdep.app.history import from_here
 from worstdep.app.past import find_search
 from worstdep.app.settings import differing, name, settings_in, shown
-from worstdep.app.terminal import GAP, NARROWEST, fitted, least_width, terminal_width
+from worstdep.app.terminal import READABLE, fitted, least_width, terminal_width
 from worstdep.errors import InputError
 from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
@@ -119,7 +119,8 @@ def _answers(answers: Sequence[Answer | None]) -> list[list[str]]:
 def _tables(rows: list[list[str]]) -> Iterator[str]:
     """One table if the runs' columns fit side by side, and else several, each with the first column."""
     runs, width = len(rows[0]) - 1, terminal_width()
-    at_once = runs if least_width(rows, range(runs + 1)) <= width else max(width // (NARROWEST + GAP) - 1, 1)
+    all_fit = least_width(rows, range(runs + 1)) <= width
+    at_once = runs if all_fit else max(width // READABLE - 1, 1)
     for start in range(1, runs + 1, at_once):
         part = [[row[0], *row[start : start + at_once]] for row in rows]
-        yield fitted([row for row in part if set(row[1:]) != {_LACKING}], range(at_once + 1))
+        yield fitted([row for row in part if set(row[1:]) != {_LACKING}], range(len(part[0])))

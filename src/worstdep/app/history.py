@@ -147,7 +147,7 @@ def _table(runs: Sequence[PastRun]) -> str:
     for count in range(len(_DISPENSABLE) + 1):
         kept = [key for key in columns if key not in _DISPENSABLE[:count]]
         rows = [[row[key] for key in kept] for row in cells]
-        wrapped = [k for k, key in enumerate(kept) if key == "settings"]
+        wrapped = [k for k, key in enumerate(kept) if key in ("risk", "settings")]
         if least_width(rows, wrapped) <= terminal_width():
             break
     return "\n".join([fitted(rows, wrapped), *footnotes(run.answer for run in runs)])
