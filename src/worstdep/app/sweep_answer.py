@@ -176,7 +176,7 @@ def _page(sweep: _Sweep, outcomes: Sequence[Outcome], plot: bytes | None, run_id
     return fill(
         __package__,
         _PAGE,
-        [each.settings for each in sweep.outcomes],
+        [each.settings for each in outcomes],
         over=listed([each.name for each in sweep.swept]) if keys else "",
         tally=_tally(sweep),
         findings=findings(sweep.layout),
