@@ -110,12 +110,12 @@ def test_runs_are_told_apart_filtered_and_compared(cli, write, monkeypatch):
     assert "s/1" in cli("show", repeated)[1]
     assert "is a sweep" in cli("rerun", repeated)[2]
 
-    for width in (72, 120, 200):
+    for width in (60, 80, 200):
         monkeypatch.setenv("COLUMNS", str(width))
         table = cli("history")[1]
         assert max(map(len, table.splitlines())) <= width
         assert all(word in table for word in ("seed=4", "10% quantile", "broken"))
-        assert all(word in table for word in (low_end, "mine", "s/0")) == (width == 200)
+        assert width < 200 or all(word in table for word in (low_end.removeprefix("case."), "mine", "s/0"))
         side_by_side = cli("compare", rows[3]["id"][:8], "alone", "wide/result.json")[1]
         assert max(map(len, side_by_side.splitlines())) <= width
     cells = {name: rest for name, *rest in (re.split(" {2,}", line) for line in side_by_side.splitlines())}

@@ -36,7 +36,7 @@ def duration(seconds: float) -> str:
 
 
 def calls_within(seconds: float, per_call: float, problem: Spec) -> float:
-    """Some of the time is kept for worstdep's own work."""
+    """The model calls that fit into a time, of which up to half is kept for worstdep's own work."""
     return max(seconds - _OWN_SECONDS * _varying(problem), seconds / 2) / per_call
 
 
@@ -46,9 +46,12 @@ def recommended(problem: Spec, calls: float) -> str:
     if calls >= max(default.expected, default.least) + 2 * N:
         return f"method=ladder n={N}"
     budget = _rounded_down(calls)
-    for name, plan in _searches(problem):
+    for name, plan in _searches(problem).items():
         for n in _SIZES:
-            if n >= _smallest_n(problem) and budget >= max(_SAMPLES * n, _ROOM * (plan(problem, n).least + 2 * n)):
+            if n < _smallest_n(problem) or budget < _SAMPLES * n:
+                continue
+            least = plan(problem, n).least + 2 * n  # with the baseline and the final check
+            if budget >= _ROOM * least:
                 return f"method={name} n={n} method.budget={budget}"
     if _varying(problem) > emulate.MAX_INPUTS:
         return f"too few calls ({budget}), and method=emulate takes at most {emulate.MAX_INPUTS} inputs that vary"
@@ -58,12 +61,14 @@ def recommended(problem: Spec, calls: float) -> str:
     return f"method=emulate method.budget={min(budget, max(_MOST_RUNS, fewest))}"
 
 
-def _searches(problem: Spec) -> list[tuple[str, Planner]]:
-    """The ladder, and else its last rung alone: among many inputs, the vines take most of the least budget."""
+def _searches(problem: Spec) -> dict[str, Planner]:
+    """The methods to try: the ladder, and then its last rung alone, which needs a far smaller budget."""
     constraints = problem.constraints
     if constraints.bounds and constraints.bounds_on == "edges":
-        return [("ladder", ladder.plan), ("refine", refine.plan)]
-    return [("ladder", ladder.plan), ("couple", couple.plan) if constraints.anything else ("rearrange", rearrange.plan)]
+        return {"ladder": ladder.plan, "refine": refine.plan}
+    if constraints.anything:
+        return {"ladder": ladder.plan, "couple": couple.plan}
+    return {"ladder": ladder.plan, "rearrange": rearrange.plan}
 
 
 def _varying(problem: Spec) -> int:
@@ -71,11 +76,12 @@ def _varying(problem: Spec) -> int:
 
 
 def _smallest_n(problem: Spec) -> float:
+    """The least n that puts enough points into the tail."""
     tail = problem.limit if isinstance(problem.risk, Probability) else problem.risk.tail()
     return min(ENOUGH_POINTS / tail, _ALWAYS_ENOUGH) if tail else _ALWAYS_ENOUGH
 
 
 def _rounded_down(calls: float) -> int:
-    """To two digits."""
+    """The calls, rounded down to two significant digits."""
     step = 10 ** max(len(str(int(calls))) - 2, 0)
     return int(calls) // step * step

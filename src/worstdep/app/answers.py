@@ -13,7 +13,7 @@ from worstdep.results.record import Record, risk_of
 WORDS = ("broken", "open", "holds", "proven")
 #: The tags in MLflow that hold an Answer's `word` and `marks`, so that a history need not open each result.
 WORD_TAG, MARKS_TAG = "worstdep.statement", "worstdep.marks"
-_FOOTNOTES = {VIOLATES: "Not held to what is known.", ON_SURROGATE: "Rests on a surrogate."}
+_FOOTNOTES = {VIOLATES: "Not held to the constraints.", ON_SURROGATE: "Rests on a surrogate."}
 
 
 class Answer(NamedTuple):
@@ -37,7 +37,7 @@ class Answer(NamedTuple):
         return cells | {"risk": self.risk.label, "proven": self.verdict and str(self.proven).lower()}
 
     def texts(self) -> dict[str, str]:
-        """No rounding carries a number across the limit, or a bound inward."""
+        """The cells of a table for a reader. No rounding carries a number across the limit, or a bound inward."""
         digits = self._digits(self.value or self.interval[1])
         return {
             "baseline": self._digits(self.baseline)(self.baseline),
@@ -50,7 +50,7 @@ class Answer(NamedTuple):
 
     @property
     def said(self) -> str:
-        """A limit that breaks only with what is known set aside must not read like one that is broken."""
+        """The verdict's word, marked if the limit breaks only under a copula that violates the constraints."""
         if self.limit is None:
             return ""
         return self.word + VIOLATES if self.word == "broken" and VIOLATES in self.marks else self.word
@@ -65,20 +65,21 @@ class Answer(NamedTuple):
 
 def answer_of(result: Record) -> Answer:
     limit = result.case.get("limit")
+    applies = {VIOLATES: not answer(result).honours, ON_SURROGATE: "surrogate" in result.details}
     return Answer(
-        risk_of(result),
-        result.baseline.value,
-        result.value,
-        result.interval,
-        result.outer_bound,
-        None if limit is None else float(limit),
-        result.model_calls,
-        result.verdict,
-        result.proven,
-        statement(result).kind,
-        ("" if answer(result).honours else VIOLATES) + (ON_SURROGATE if "surrogate" in result.details else ""),
-        result.baseline.interval,
-        result.case.get("quantity"),
+        risk=risk_of(result),
+        baseline=result.baseline.value,
+        value=result.value,
+        interval=result.interval,
+        outer_bound=result.outer_bound,
+        limit=None if limit is None else float(limit),
+        model_calls=result.model_calls,
+        verdict=result.verdict,
+        proven=result.proven,
+        word=statement(result).kind,
+        marks="".join(mark for mark in _FOOTNOTES if applies[mark]),
+        baseline_interval=result.baseline.interval,
+        quantity=result.case.get("quantity"),
     )
 
 

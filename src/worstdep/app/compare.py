@@ -105,6 +105,7 @@ def _settings(sides: Sequence[_Side]) -> tuple[list[list[str]], int]:
 
 
 def _input_of(key: str) -> str | None:
+    """The input that a setting belongs to, if any."""
     return key.split(".")[2] if key.startswith("case.inputs.") else None
 
 

@@ -28,7 +28,7 @@ _COLUMNS = (
     *("id", "started", "case", "method", "risk", "baseline", "worst", "bound", "verdict"),
     *("experiment", "folder", "settings"),
 )
-_DISPENSABLE = ("baseline", "folder", "experiment", "started", "bound")  # in the order in which they give way
+_DISPENSABLE = ("experiment", "folder", "baseline", "started", "bound")  # in the order in which they give way
 _ON_A_SCREEN = 20  # runs
 _LONGEST_NAME, _LONGEST_SETTINGS = 24, 200
 
@@ -102,7 +102,8 @@ def from_here(folder: Path | None) -> str:
 
 def _settings(run: PastRun) -> list[str]:
     """The overrides that have no column of their own, and can change the result."""
-    return [word for word in run.overrides if word.partition("=")[0] not in ("case", "method", *EXECUTION)]
+    others = tuple(f"{key}=" for key in ("case", "method", *EXECUTION))
+    return [word for word in run.overrides if not word.startswith((*others, "hydra"))]
 
 
 def _exact_cells(run: PastRun) -> dict[str, Any]:
@@ -136,7 +137,7 @@ def _cells(run: PastRun) -> dict[str, str]:
         "risk": shortened(run.risk.label, _LONGEST_NAME) if run.risk else "",
         "experiment": shortened(run.experiment, _LONGEST_NAME),
         "folder": from_here(run.folder),
-        "settings": shortened(" ".join(_settings(run)), _LONGEST_SETTINGS),
+        "settings": shortened(" ".join(word.removeprefix("case.") for word in _settings(run)), _LONGEST_SETTINGS),
     }
 
 

@@ -88,16 +88,23 @@ class PastRun:
 
     @functools.cached_property
     def answer(self) -> Answer | None:
-        """The answer from the run's tags and metrics, which are quick to read, or else from its result."""
-        if WORD_TAG not in self.tags:
-            with suppress(InputError, StoreError):  # the run is still listed, and `show` names the cause
-                return answer_of(result) if (result := self.result()) else None
+        """The answer from the run's tags and metrics, which are quick to read.
+
+        The result is opened if the tags lack the verdict's word, or if that is from before 0.4.0 and so may be one that
+        today's rules do not give. The runs of those releases have no version.
+        """
+        word = self.tags.get(WORD_TAG)
+        if word is None or (self.version is None and word not in ("open", "none")):
+            try:
+                result = self.result()
+            except (InputError, StoreError):
+                return None  # the run is still listed, and `show` names the cause
+            return answer_of(result) if result else None
         keys = ("baseline", "value", "interval_low", "interval_high", "model_calls")
         numbers = [number for key in keys if (number := metric(self.run, key)) is not None]
         if self.risk is None or len(numbers) < len(keys):
             return None
         baseline, value, low, high, calls = numbers
-        verdict = self.tags.get("worstdep.verdict")
         return Answer(
             risk=self.risk,
             baseline=baseline,
@@ -106,9 +113,9 @@ class PastRun:
             outer_bound=metric(self.run, "outer_bound"),
             limit=self.limit,
             model_calls=int(calls),
-            verdict=verdict,
+            verdict=self.tags.get("worstdep.verdict"),
             proven=self.tags.get("worstdep.proven") == "true",
-            word=self.tags.get(WORD_TAG, verdict or ""),
+            word=word,
             marks=self.tags.get(MARKS_TAG, ""),
         )
 

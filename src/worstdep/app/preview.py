@@ -28,6 +28,7 @@ _STATEMENTS = 12
 
 
 def preview(case: str, words: Sequence[str], path: SearchPath | None = None) -> str:
+    """The text of `worstdep check`. Only a few trial calls of the model are made, and nothing is stored."""
     first = case if case.startswith("+experiment=") else f"case={written(case)}"
     made = plan([first, *words], path or SearchPath())
     with made.exported_environment():
@@ -70,8 +71,10 @@ def _marginals(problem: Spec) -> list[str]:
 
 
 def _table_of_runs(task: Task) -> list[ColumnRecord]:
+    """The columns read from the table of runs, if there is one."""
     problem, named = task.problem, task.method.get("runs")
-    if (path := Path(named).expanduser() if named else problem.runs) is None:
+    path = Path(named).expanduser() if named else problem.runs
+    if path is None:
         return []
     table = RunTable(path, problem.names, problem.run_keys)
     table.read()
@@ -111,7 +114,8 @@ def _cost(task: Task, trial: Trial, workers: int, times: Sequence[float]) -> lis
 
 def _too_few_points(task: Task) -> list[str]:
     risk = task.problem.risk
-    if isinstance(risk, Probability) or (beyond := task.sample.n * risk.tail(1.0)) >= ENOUGH_POINTS:
+    beyond = task.sample.n * risk.tail(1.0)
+    if isinstance(risk, Probability) or beyond >= ENOUGH_POINTS:
         return []
     if task.method.get("estimator") == "plain":
         return [f"Only about {beyond:.3g} points will lie in the tail, too few to trust. Raise n."]

@@ -36,7 +36,8 @@ def compare_model(result: Result, problem: Spec, client: Any = None) -> Comparis
 
 
 def _compare_rows(evaluator: Evaluator, rows: list[ProbeRow], most: int) -> Comparison:
-    """The worst, the median and the best output come first, since an expensive model gets no further."""
+    """Repeats up to `most` stored calls. The worst, the median and the best come first, since an expensive model gets
+    no further."""
     rows = sorted(rows, key=lambda row: evaluator.problem.risk.side * row["output"])
     spread_out = np.linspace(0, len(rows) - 1, most).round().astype(int).tolist()
     order = list(dict.fromkeys([0, len(rows) // 2, len(rows) - 1, *spread_out]))[:most]
@@ -45,8 +46,8 @@ def _compare_rows(evaluator: Evaluator, rows: list[ProbeRow], most: int) -> Comp
 
 
 def _compare_baseline(evaluator: Evaluator, result: Result) -> Comparison:
-    """For a result without a probe. The curve of a plain baseline holds order statistics of its outputs, and the seed
-    gives its points again."""
+    """Repeats the baseline of a result without a probe. The curve of a plain baseline holds order statistics of its
+    outputs, and the seed gives its points again."""
     outputs = outputs_in_time(evaluator, vine_rows(evaluator.problem.space.baseline, result.n, result.seed))
     if len(outputs) < result.n:
         return "unknown"

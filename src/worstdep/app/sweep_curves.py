@@ -11,6 +11,7 @@ from worstdep.app import settings
 from worstdep.app.answers import WORDS, Answer
 from worstdep.app.settings import Settings, is_number
 from worstdep.reporting.remarks import listed
+from worstdep.reporting.templates import mailable
 from worstdep.text import shortened
 
 _MOST_CHANGES = 4  # that a sentence lists
@@ -47,7 +48,13 @@ class Swept:
 
     def equals(self, text: str) -> str:
         """A label such as "alpha = 0.1". A case or a method is known by its value alone."""
+        text = public(text)
         return shortened(text if self.key in ("case", "method") else f"{self.name} = {text}", 60)
+
+
+def public(value: str) -> str:
+    """A value for the plot, which may be mailed: without any absolute path or password."""
+    return mailable([value])(value)
 
 
 def swept_setting(key: str, jobs: Sequence[Job], names: Settings) -> Swept:

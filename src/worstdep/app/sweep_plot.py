@@ -17,7 +17,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from scipy import special
 
 from worstdep.app.answers import Answer, footnotes
-from worstdep.app.sweep_curves import Curve, Layout, Point, Swept
+from worstdep.app.sweep_curves import Curve, Layout, Point, Swept, public
 from worstdep.problem.risk import Probability
 from worstdep.reporting.labels import capitalised
 from worstdep.reporting.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, log_axis, styled, text
@@ -241,7 +241,7 @@ def _set_x(ax: Axes, layout: Layout, columns: int) -> None:
         texts, places = texts[::step], places[::step]
     crowded = not along.is_numeric and len(texts) * max(map(len, texts)) > 70 / columns
     slanted: Any = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    ax.set_xticks(places, [text(each) for each in texts], **slanted)
+    ax.set_xticks(places, [text(public(each)) for each in texts], **slanted)
     ax.xaxis.set_minor_locator(NullLocator())
 
 
@@ -257,7 +257,7 @@ def _draw_verdicts(ax: Axes, curves: list[Curve], coloured: Swept | None) -> Non
             if x := [point.place for point in curve.points if _verdict(point) == word]:
                 ax.plot(x, [row] * len(x), ls="none", **style | {"ms": shrink * style.get("ms", 5.5)})
     rows = range(0, len(judged), math.ceil(len(judged) / _MOST_ROWS) or 1)
-    ax.set_yticks(rows, [text(judged[k].at[coloured.key], 12) if coloured else "Verdict" for k in rows], size=8)
+    ax.set_yticks(rows, [text(public(judged[k].at[coloured.key]), 12) if coloured else "Verdict" for k in rows], size=8)
     ax.set_ylim(max(len(judged), 1) - 0.4, -0.6)
     if coloured and coloured.is_numeric:
         level: Any = {"rotation": 0, "ha": "right", "va": "center"}

@@ -1,4 +1,4 @@
-"""A few calls of a model, to see that it works and how long it takes. The costlier it is, the fewer it gets."""
+"""A few calls of a model, to see that it works and how long it takes. The more expensive it is, the fewer it gets."""
 
 import math
 import time
@@ -23,8 +23,8 @@ _TIMED_WELL = 0.1  # above this, no larger call is needed
 _MAYBE_STARTING_UP = 0.5  # below this, a part of a batch tells little of a whole one
 _CHEAP = 1.0  # below this per row, it is worth seeing whether the outputs repeat
 _BEARABLE = 20.0  # below this, a second call tells starting up from working
-_GROWTH = 4
-_DENSE_PAIRS = 50
+_GROWTH = 4  # the ratio of the sizes of successive calls
+_DENSE_PAIRS = 50  # of the vine whose sampling is timed
 
 
 class Trial(NamedTuple):
@@ -35,6 +35,8 @@ class Trial(NamedTuple):
 
 
 class _Bench:
+    """Calls the model, counts the rows, and keeps the cause of the first failure."""
+
     def __init__(self, problem: Spec) -> None:
         self.problem, self.worker = problem, Worker(problem)
         self.rows, self.cause = 0, ""
@@ -51,8 +53,9 @@ class _Bench:
 
 
 def try_model(problem: Spec) -> Trial:
+    """Calls the model at the medians, and then on more and more rows for as long as that is quick."""
     medians = Points(problem.to_inputs(np.full((1, len(problem.names)), 0.5)).T)
-    _Bench(replace(problem, model=lambda x: 0.0)).call(medians)  # nor is loading the kernels
+    _Bench(replace(problem, model=lambda x: 0.0)).call(medians)  # loads the kernels, which is not the model's time
     bench, notes = _Bench(problem), []
     first = bench.call(medians)
     if first.cause:
@@ -64,10 +67,7 @@ def try_model(problem: Spec) -> Trial:
         if two.seconds < 2 * _CHEAP:
             three = bench.call(bench.baseline(3), retries=RETRIES)
             timings.append((3, three.seconds))
-            if three.seconds < _MAYBE_STARTING_UP and problem.batch > 1:
-                notes += _of_its_rows(bench, mixing.MOST_ROWS if three.seconds < _TIMED_WELL else mixing.ENOUGH_ROWS)
-            elif not np.allclose(three.values[:2], two.values, rtol=1e-9, atol=0):
-                notes.append("The model gave other outputs for the same rows. It must not be random, or mix its rows.")
+            notes += _repeatability_notes(bench, two, three)
     seconds = _seconds_per_row(bench, timings) + _sampling_seconds(bench)
     if problem.batch > 1 and timings[-1][1] > _BEARABLE / 2 and timings[-1][0] < _GROWTH:
         notes.append("The model was timed on very few rows. If it mostly starts up, full batches will be quicker.")
@@ -76,9 +76,15 @@ def try_model(problem: Spec) -> Trial:
     return Trial(float(first.values[0]), seconds, bench.rows, notes)
 
 
-def _of_its_rows(bench: _Bench, rows: int) -> list[str]:
-    finding = mixing.examine(bench.problem, lambda source: bench.call(source).values, rows)
-    return [] if finding == "sound" else [mixing.TEXTS[finding]]
+def _repeatability_notes(bench: _Bench, two: Answer, three: Answer) -> list[str]:
+    """A note if the model is random or mixes its rows. A slow one is judged by the two calls given."""
+    if three.seconds < _MAYBE_STARTING_UP and bench.problem.batch > 1:
+        rows = mixing.MOST_ROWS if three.seconds < _TIMED_WELL else mixing.ENOUGH_ROWS
+        finding = mixing.examine(bench.problem, lambda source: bench.call(source).values, rows)
+        return [] if finding == "sound" else [mixing.TEXTS[finding]]
+    if np.allclose(three.values[:2], two.values, rtol=1e-9, atol=0):
+        return []
+    return ["The model gave other outputs for the same rows. It must not be random, or mix its rows."]
 
 
 def _find_a_success(bench: _Bench, seconds: float) -> None:
@@ -89,35 +95,37 @@ def _find_a_success(bench: _Bench, seconds: float) -> None:
 
 
 def _seconds_per_row(bench: _Bench, timings: list[tuple[int, float]]) -> float:
-    """From calls of growing size. Part of the time may be per call, and a full batch spreads that thinner."""
+    """The time per row of a full batch, by linear extrapolation from the two largest calls of (rows, seconds)."""
     batch = bench.problem.batch
     while (n := _next_size(timings, batch)) is not None:
         timings.append((n, bench.call(bench.baseline(n)).seconds))
     n, seconds = timings[-1]
     if not _GROWTH <= n < batch:  # smaller calls are too alike to give a slope
         return seconds / n
-    fewer, sooner = timings[-2]
-    return (seconds + max(seconds - sooner, 0) / (n - fewer) * (batch - n)) / batch
+    previous_n, previous_seconds = timings[-2]
+    slope = max(seconds - previous_seconds, 0) / (n - previous_n)
+    return (seconds + slope * (batch - n)) / batch
 
 
 def _next_size(timings: list[tuple[int, float]], batch: int) -> int | None:
+    """The rows of the next call to time, or None if the timings are enough."""
     n, seconds = timings[-1]
     if n >= CHUNK or n == 1:
         return None
-    fewer, sooner = timings[-2]
-    mostly_starting_up = n < batch and seconds < sooner * math.sqrt(n / fewer)
+    previous_n, previous_seconds = timings[-2]
+    mostly_starting_up = n < batch and seconds < previous_seconds * math.sqrt(n / previous_n)
     if seconds < (_MAYBE_STARTING_UP if n < batch else _TIMED_WELL):
         return min(_GROWTH * n, CHUNK)
     if mostly_starting_up and sum(taken for _, taken in timings) < _BEARABLE:
-        return min(_GROWTH * n if n < _GROWTH**2 else _GROWTH**2 * n, batch)
+        growth = _GROWTH if n < _GROWTH**2 else _GROWTH**2
+        return min(growth * n, batch)
     return None
 
 
 def _sampling_seconds(bench: _Bench) -> float:
-    """Per row of a full vine."""
+    """The time to sample one row of a dense vine."""
     problem = bench.problem
-    pairs = d_vine(range(len(problem.names)))[:_DENSE_PAIRS]
-    pairs = [] if problem.is_wide else pairs  # no vine is then searched
+    pairs = [] if problem.is_wide else d_vine(range(len(problem.names)))[:_DENSE_PAIRS]  # a wide one has no vines
     source = vine_rows(problem.space.baseline.with_copulas(dict.fromkeys(pairs, GAUSSIAN.at(0.1))), CHUNK, 0)
     source.rows(bench.worker.cache, 0, CHUNK)
     began = time.perf_counter()

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
@@ -14,8 +14,8 @@ _HOMES = ("/home", "/Users")  # for a result from another kind of machine
 _NAME = r"""[^\s\\/"'<>,;()\[\]{}]+"""
 
 
-def fill(package: str, name: str, settings: Any, /, **values: Any) -> str:
-    """The template with each absolute path cut to its last name, as in "…/loads.csv".
+def mailable(settings: Any) -> Callable[[str], str]:
+    """A function that hides the passwords in a text, and cuts each absolute path to its last name: "…/loads.csv".
 
     `settings` is plain data with the user's own paths. They show where a path with spaces ends.
     """
@@ -24,14 +24,20 @@ def fill(package: str, name: str, settings: Any, /, **values: Any) -> str:
     def cut(found: re.Match[str]) -> str:
         return "…/" + re.split(r"[\\/]", found[0])[-1]
 
-    def mailable(value: Any) -> Any:
-        if hasattr(value, "__html__") or not isinstance(value, str | os.PathLike):
-            return value  # a macro's output has been through here already
-        return path.sub(cut, without_passwords(str(value)))
+    return lambda text: path.sub(cut, without_passwords(text))
+
+
+def fill(package: str, name: str, settings: Any, /, **values: Any) -> str:
+    """A template of a package, in which each printed text has been made `mailable`."""
+    cleaned = mailable(settings)
+
+    def finalize(value: Any) -> Any:
+        is_markup = hasattr(value, "__html__")  # a macro's output, which has been through here already
+        return cleaned(str(value)) if isinstance(value, str | os.PathLike) and not is_markup else value
 
     loader = jinja2.PackageLoader(package, ".")
     environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, finalize=mailable
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, finalize=finalize
     )
     return environment.get_template(name).render(**values)
 
