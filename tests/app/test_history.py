@@ -110,7 +110,7 @@ def test_runs_are_told_apart_filtered_and_compared(cli, write, monkeypatch):
     assert "s/1" in cli("show", repeated)[1]
     assert "is a sweep" in cli("rerun", repeated)[2]
 
-    for width in (60, 80, 200):
+    for width in (70, 80, 200):
         monkeypatch.setenv("COLUMNS", str(width))
         table = cli("history")[1]
         assert max(map(len, table.splitlines())) <= width

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import worstdep as wd
+from worstdep.app.sweep_curves import public
 from worstdep.reporting.templates import fill
 
 
@@ -32,6 +33,10 @@ def printed(text, settings=()):
 )
 def test_text(text, expected):
     assert printed(text, {"data": ["/gpfs/Jo Smith/loads 2.csv", r"C:\Users\Jo Smith\a.csv"]}) == expected
+
+
+def test_a_label_of_a_sweeps_plot():
+    assert public("{data:'/gpfs/my data/a.csv',column:A}") == "{data:'…/a.csv',column:A}"
 
 
 def test_a_report_and_a_notebook_view(write):

@@ -54,7 +54,7 @@ class Swept:
 
 def public(value: str) -> str:
     """A value for the plot, which may be mailed: without any absolute path or password."""
-    return mailable([value])(value)
+    return mailable(value.split("'"))(value)  # in a list or a mapping, each path is in quotes
 
 
 def swept_setting(key: str, jobs: Sequence[Job], names: Settings) -> Swept:
