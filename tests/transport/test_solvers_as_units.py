@@ -20,13 +20,12 @@ from worstdep.transport.attempts import worst
 from worstdep.transport.column_generation import generate_columns
 from worstdep.transport.comonotone import worst_comonotone
 from worstdep.transport.exploration import explore
-from worstdep.transport.junction_tree import cliques_of
 from worstdep.transport.master import RestrictedMaster, Rows
+from worstdep.transport.mode_boxes import Layout
+from worstdep.transport.mode_rearrangement import rearrange_modes
 from worstdep.transport.modes import find_modes, single
 from worstdep.transport.objective import Objective
-from worstdep.transport.overlay import overlay
 from worstdep.transport.payoffs import payoff_for
-from worstdep.transport.piles import Layout
 from worstdep.transport.rearrangement import rearrange_boxes
 
 N = 4000
@@ -78,14 +77,6 @@ def test_the_comonotone_search_finds_the_signs_of_a_tail_mean():
     assert attempt.loss == pytest.approx(-6 * stats.norm.pdf(stats.norm.ppf(0.05)) / 0.05, rel=0.01)
 
 
-def test_cliques_cover_each_known_pair_and_close_a_cycle():
-    cycle = [{"pair": list(pair), "tau": 0.2} for pair in ("AB", "BC", "CD", "AD")]
-    knowledge = spec_of(normals(5, dependence={"known": cycle})).constraints
-    cliques = cliques_of(5, [[j] for j in range(5)], knowledge)
-    assert sorted(map(len, cliques)) == [1, 3, 3]
-    assert all(any({*pair} <= {*clique} for clique in cliques) for pair in knowledge.known)
-
-
 @pytest.mark.parametrize(
     ("model", "modes"),
     [
@@ -118,5 +109,5 @@ def test_modes_that_share_an_input_reach_the_least_cover():
     problem = normals(3, opaque(lambda x: x[:, 0] + x[:, 1:].max(axis=1)), wd.Probability(5, "high"))
     with explored(problem) as (objective, _, budget):
         clusters = [single(j, sides) for j, sides in enumerate(np.array([[1, 1], [1, 0], [0, 1]]))]
-        (attempt,) = overlay(Layout(objective, clusters, np.zeros((3, 2))), "modes", 0.001, budget)
+        (attempt,) = rearrange_modes(Layout(objective, clusters), "modes", 0.001, budget)
     assert -attempt.loss == pytest.approx(exact, rel=0.03)

@@ -14,6 +14,7 @@ from worstdep.copulas.folds import Fold
 from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.copulas.tiling import Tiling
 from worstdep.copulas.vine import Vine
+from worstdep.problem.constraints.construction import construction_of
 from worstdep.problem.problem import spec_of
 
 CASES = structured.cases()
@@ -69,6 +70,41 @@ def test_groups_of_events_share_out_a_threshold():
     result = wd.couple(problem, n=10_000, budget=100_000)
     assert result.search_value == pytest.approx(0.02 * 0.08)
     assert faults(problem, result, result.dependence.sample(200_000)) == []
+
+
+@pytest.mark.filterwarnings("ignore:.*The tail was")
+@pytest.mark.parametrize(
+    ("p", "pairs", "at_least", "worst"),
+    [
+        (0.1, itertools.combinations("ABCD", 2), 4, 0.1**2),
+        (1e-3, itertools.combinations("ABCDE", 2), 3, 10 * 1e-6 / 3),
+        (0.1, ["AB", "BC", "CD", "AD"], 3, 2 * 0.1**2),
+    ],
+    ids=["all fail", "rare", "cycle"],
+)
+def test_independent_pairs_leave_the_joint_distribution_open(p, pairs, at_least, worst):
+    """Each pair fails together with probability p^2. Three failures take three pairs, or two of a cycle's four."""
+    known = [{"pair": list(pair), "family": "independent"} for pair in pairs]
+    inputs = dict.fromkeys(sorted({name for entry in known for name in entry["pair"]}), stats.bernoulli(p))
+    risk = wd.Probability(at_least, "high")
+    problem = wd.Problem(opaque(lambda x: x.sum(axis=1)), inputs, risk, dependence={"known": known}, limit=worst / 2)
+    result = wd.couple(problem, n=4000, budget=80_000)
+    assert result.details["settling"]["starts"]["all outcomes"] == pytest.approx(worst, rel=1e-6)
+    assert result.verdict == "beyond"
+    assert not any("Not searched" in note for note in result.notes)
+    assert faults(problem, result, result.dependence.sample(100_000)) == []
+
+
+@pytest.mark.parametrize(("excess", "is_independent"), [(0, True), (1e-5, False)])
+def test_boxes_make_a_pair_independent_only_if_their_table_is_a_product(excess, is_independent):
+    """C is A xor B, so the three are never mutually independent."""
+    cells, weights = np.array([[0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]]), 0.25 + excess * np.array([1, -1, -1, 1])
+    tiling = Tiling.fitted([np.array([0, 0.5, 1])] * 3, [(0,), (1,), (2,)], cells, weights, 1)
+    layer = Layer(tuple(Fold((j,)) for j in range(3)), tiling)
+    construction = construction_of(Mosaic(tuple("ABC"), Vine.independent(tuple("ABC")), (layer,)))
+    assert construction.are_independent([[0], [1]]) == is_independent
+    assert not construction.are_independent([[0], [1], [2]])
+    assert not construction.are_independent([[0, 1], [2]])
 
 
 def test_a_finer_grid_keeps_what_the_last_one_reached_under_bounds():

@@ -1,7 +1,6 @@
-"""Bounds on correlations as rows of the linear programme."""
+"""Bounds on correlations as rows of the master problem in column generation."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
@@ -15,11 +14,11 @@ from worstdep.problem.constraints.core import Bound
 from worstdep.transport.master import Rows
 from worstdep.transport.objective import Objective
 from worstdep.transport.partition import Partition
+from worstdep.transport.sources import sources
 
 _PENALTY = 100.0  # far more than a unit of correlation is worth in probability
 _KEPT = 0.6  # of the tolerance, which leaves room for the error of measuring
 _POINTS_PER_CELL, _BINS, _COPULA_POINTS = 64, 128, 2**14
-_PROBES = 64
 
 
 class CorrelationRows:
@@ -42,7 +41,7 @@ class CorrelationRows:
         self.count = len(bounds) + len(self._scales)
 
     def use(self, grid: Partition) -> None:
-        """For each bounded input, its mean in each cell of the coordinates that it is made from."""
+        """Tabulates each bounded input's mean in each cell of the coordinates that it is made from."""
         if not self.bounds:
             return
         even = inside(qmc.Sobol(len(self._objective.problem.names), rng=0).random(_COPULA_POINTS).T)
@@ -57,9 +56,9 @@ class CorrelationRows:
             means = values.reshape(*shape, -1).mean(axis=-1)
             self._means[j, measure] = means - np.sum(means * capacity(grid.edges, tuple(self._sources[j])))
         self._anywhere = grid.locate(even[self._objective.heads])
-        self._find_the_rest()
+        self._measure_the_rest()
 
-    def _find_the_rest(self) -> None:
+    def _measure_the_rest(self) -> None:
         """What each row comes to with no boxes at all. It is 0 unless known pairs link the two inputs."""
         self._at_rest = np.zeros(len(self.bounds))
         linked = [bool({*self._sources[a]} & {*self._sources[b]}) for (a, b), *_ in self.bounds]
@@ -80,6 +79,7 @@ class CorrelationRows:
         return np.array([*rows, *means.values()]).reshape(self.count, cells.shape[1])
 
     def rows(self, cells: Cells) -> Rows:
+        """The rows for these boxes, with their corrected limits."""
         centred = np.zeros(len(self._scales))
         low, high = (np.append(limit - self._errors, centred) for limit in (self._low, self._high))
         return Rows(self.values(cells), low, high, _PENALTY)
@@ -96,13 +96,13 @@ class CorrelationRows:
             taus[a, b] = binned_tau(shares)
             joint = below - below.mean(axis=0) - below.mean(axis=1, keepdims=True) + below.mean()
             tangent += (0.5 if tangent.any() else 1) * (8 * joint - tangent)
-        self._find_the_rest()
+        self._measure_the_rest()
         for row, predicted in enumerate(self._predicted(tiling)):
             if self.bounds[row].pair in taus:
                 self._errors[row] = taus[self.bounds[row].pair] - predicted
 
     def kept_by(self, copula: Boxes, tiling: Tiling) -> bool:
-        """Measures the copula that the tiling makes, and corrects the rows by what they got wrong."""
+        """Whether the tiling's copula is measured to satisfy the bounds. The rows are corrected by their errors."""
         if not self.bounds:
             return True
         found = self._constraints.correlations(copula)
@@ -113,21 +113,3 @@ class CorrelationRows:
 
     def _predicted(self, tiling: Tiling) -> Array:
         return np.einsum("rb,b->r", self.values(tiling.cells)[: len(self.bounds)], tiling.weights)
-
-
-def sources(objective: Objective) -> list[list[int]]:
-    """For each input, the coordinates that it is made from."""
-    noise = np.random.default_rng(1).random((len(objective.problem.names), _PROBES))
-    return sources_of(lambda points: objective.uniforms(points, noise), objective.k)
-
-
-def sources_of(transform: Callable[[Array], Array], k: int) -> list[list[int]]:
-    """For each row that `transform` makes from k uniforms, those whose redrawing moves it."""
-    rng = np.random.default_rng(0)
-    points = rng.random((k, _PROBES))
-    u, moved = transform(points), []
-    for j in range(k):
-        redrawn = points.copy()
-        redrawn[j] = rng.random(_PROBES)
-        moved.append(np.abs(transform(redrawn) - u).max(axis=1) > 1e-7)
-    return [np.flatnonzero(row).tolist() for row in np.array(moved).T]

@@ -1,9 +1,10 @@
-"""Meeting bounds on correlations with what lies outside the harmful boxes.
+"""Satisfying bounds on correlations with a Gaussian copula for what lies outside the harmful boxes.
 
 Boxes that hold little probability hardly move a correlation. So they can often stay as they are, while the rest gets
 a Gaussian copula that meets the bounds. The risk is then as bad as if nothing were bounded.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,17 +17,39 @@ from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.copulas.structure import Pair
 from worstdep.copulas.tiling import Tiling
 from worstdep.copulas.vine import Vine
+from worstdep.engine.budget import Budget
 from worstdep.problem.constraints import nearest_correlation
 from worstdep.problem.constraints.core import Constraints
+from worstdep.transport.attempts import Attempt, pilot, worst
+from worstdep.transport.objective import Objective
 
 _STEPS = 12
 _PROGRESS = 0.95  # of the miss before: a step that leaves more is taken for a dead end
 _LEAST_EIGENVALUE, _LEAST_REST = 1e-6, 0.01
 
 
+def completed(objective: Objective, attempts: Sequence[Attempt], budget: Budget) -> list[Attempt]:
+    """Of each start's worst attempt, the worst that satisfies the bounds or can be made to. All, without bounds."""
+    constraints = objective.problem.constraints
+    if not constraints.bounds:
+        return list(attempts)
+    last_gains = {attempt.start: attempt.gain for attempt in attempts}
+    candidates = [worst([attempt for attempt in attempts if attempt.start == start]) for start in last_gains]
+    for attempt in sorted(candidates, key=lambda attempt: attempt.loss):
+        if not isinstance(attempt.dependence, Checkerboard | Mosaic):
+            if not constraints.broken_by(attempt.dependence):
+                return [attempt]
+        elif copula := with_bounds_met(constraints, attempt.dependence):
+            loss = attempt.loss if copula is attempt.dependence else pilot(objective, copula, budget.left)
+            return [attempt._replace(dependence=copula, loss=loss, gain=last_gains[attempt.start])]
+    return []
+
+
 def with_bounds_met(constraints: Constraints, copula: Checkerboard | Mosaic) -> Boxes | None:
-    """The copula with the same harmful boxes, if what lies outside them can be made to keep to the bounds."""
-    mosaic, d = as_mosaic(copula), len(copula.names)
+    """The copula with the same harmful boxes, if what lies outside them can be made to satisfy the bounds.
+
+    Each step measures the correlations, and moves those of the rest by what is missed."""
+    mosaic, d = _as_mosaic(copula), len(copula.names)
     layers = list(mosaic.layers)
     layer_of = {j: k for k, layer in enumerate(layers[: mosaic.side_by_side]) for j in _free_inputs(layer)}
     movable = {(a, b) for a, b in constraints.bounds if layer_of.get(a, -1) == layer_of.get(b)}
@@ -58,7 +81,7 @@ def with_bounds_met(constraints: Constraints, copula: Checkerboard | Mosaic) -> 
     return None
 
 
-def as_mosaic(copula: Checkerboard | Mosaic) -> Mosaic:
+def _as_mosaic(copula: Checkerboard | Mosaic) -> Mosaic:
     if isinstance(copula, Mosaic):
         return copula
     folds = tuple(Fold((j,)) for j in range(len(copula.names)))

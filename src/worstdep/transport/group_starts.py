@@ -1,15 +1,13 @@
-"""Starts for independent groups: comonotone groups, and each group at its own worst quantile.
+"""Independent groups: comonotone groups, and each group rearranged for its own worst quantile.
 
-The risk is not convex in the groups' laws, so taking turns can stall: with heavy tails, one group gains nothing by
-levelling half of the tail until another levels the other half. These starts move all groups at once. Each group lays
-out the most harmful `share` of its probability by itself, and only those shares are searched.
+The risk is not convex in the groups' distributions, so changing one group at a time can stall: with heavy tails, one
+group gains nothing by rearranging half of the tail until another rearranges the other half. These candidates change all
+groups at once. Each group rearranges the most harmful `share` of its probability, and only those shares are searched.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from enum import Enum, auto
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,163 +17,135 @@ from worstdep.engine.budget import Budget
 from worstdep.estimate.check import check
 from worstdep.problem.constraints.cliques import linked
 from worstdep.problem.risk import Probability, TailMean
+from worstdep.results.result import Dependence
+from worstdep.structure.graph import Inputs
 from worstdep.transport.attempts import Attempt
-from worstdep.transport.junction_tree import Inputs
-from worstdep.transport.modes import cluster_of, harmful_sides, modes_within, score_beyond
+from worstdep.transport.mode_boxes import FULL, Layout, ModeBoxes
+from worstdep.transport.mode_rearrangement import arrange, comonotone_boxes
+from worstdep.transport.modes import Cluster, clusters_for, harmful_sides, modes_within, score_beyond
 from worstdep.transport.objective import Objective
-from worstdep.transport.overlay import pile_up
 from worstdep.transport.payoffs import least_spare
-from worstdep.transport.piles import FULL, Layout, Piles
 
-COMONOTONE, LEVELLED = "comonotone groups", "levelled groups"
-# Set by hand, and checked on the benchmark's independent groups.
+COMONOTONE, REARRANGED = "comonotone groups", "rearranged groups"
+# Chosen on the benchmark's independent groups, with seed 0.
 _BOXES = 256  # of a group
-_OCTAVE = 2.5  # shares within this factor use the same order of boxes
-_STEPS = (1.6, 1.25, 1.1)  # the factors by which the best shares are moved at the end
-_TRIALS, _TRIAL_POINTS, _LEAST_TRIAL = 36, 60_000, 500
-_LEVELLING, _MOST_LEVELS = 0.4, 6  # a share of the budget, and the shares of probability that it is to pay for
-
-
-class Style(Enum):
-    IN_STEP = auto()  # comonotone throughout
-    TOP = auto()  # the harmful share is laid out mode by mode; with a single mode the rest is comonotone
-    TOP_AND_REST = auto()  # the rest is levelled too
-
-
-class Choice(NamedTuple):
-    style: Style
-    share: float
+_MOST_SHARES = 8  # that are tried. Each gives up to two candidates
+_ARRANGING, _SCREENING = 0.4, 0.3  # of the budget. The rest measures the finalists again
+_FINALISTS = 2
+_FEWEST_POINTS, _MOST_POINTS = 500, 60_000  # for one candidate
 
 
 class _Group:
-    """Its layer for any choice."""
+    """The layers that one group can have."""
 
-    def __init__(
-        self, objective: Objective, modes: Array, group: Inputs, tail: float, budget: Callable[[], Budget]
-    ) -> None:
-        """`budget` gives the calls for laying out one share."""
-        self._objective, self._tail, self._budget = objective, tail, budget
-        self.coordinates = [objective.heads.index(j) for j in group if j in objective.heads]
-        self._modes, self._sides = modes[modes_within(modes, self.coordinates)], harmful_sides(modes)
-        known = linked([objective.heads[j] for j in self.coordinates], objective.problem.constraints.known)
-        self._parts = [[objective.heads.index(j) for j in part] for part in known]
-        self._layouts: dict[bool, Layout] = {}
-        self._piles: dict[int, Piles | None] = {}
+    def __init__(self, objective: Objective, modes: Array, inputs: Inputs, tail: float) -> None:
+        self._objective, self._tail, self._sides = objective, tail, harmful_sides(modes)
+        varying = [j for j in inputs if j in objective.heads]
+        self._parts = linked(varying, objective.problem.constraints.known)
+        self.coordinates = [objective.heads.index(j) for j in varying]
+        self.modes = modes[modes_within(modes, self.coordinates)]
+        self._arranged: dict[float, list[ModeBoxes]] = {}
 
-    def layout(self, modes: Array) -> Layout:
-        share = 1 / (4 * len(self._parts))
-        clusters = [cluster_of(self._objective, modes, c, self._tail, self._budget().share(share)) for c in self._parts]
-        return Layout(self._objective, clusters, np.zeros(modes.T.shape))
+    def clusters(self, modes: Array) -> list[Cluster]:
+        return clusters_for(self._objective, modes, self._parts)
 
-    def layer(self, choice: Choice) -> Layer:
-        piles = None if choice.style is Style.IN_STEP else self._laid_out(choice.share)
-        if piles is None:
-            (piles,) = pile_up(self._layout(False), choice.share, choice.share, _BOXES, False, self._budget())
-        layer = piles.holding(piles.masses, choice.share).layer()
-        if piles.layout.backdrop.shape[1] > 1:
-            return layer
-        if choice.style is Style.TOP_AND_REST and (whole := self._laid_out(FULL)):
-            return replace(layer, rest=whole.layer().coupling)
-        # A cluster of several coordinates has its first score fall along what its half-space leaves.
-        sides = np.array(
-            [
-                np.sign(c.directions[c.ways[0], 0]) * (1 if len(c.coordinates) == 1 else -1) if c.ways[0] >= 0 else 0
-                for c in piles.layout.clusters
-            ]
-        )
-        return replace(layer, correlation=np.where(np.eye(len(sides)), 1, (1 - 1e-9) * np.outer(sides, sides)))
+    def comonotone(self, share: float) -> Layer:
+        """The share only says which part of it counts as harmful, and so steers the points of a check."""
+        layout = Layout(self._objective, self.clusters(self._sides[None]))
+        return _with_comonotone_rest(comonotone_boxes(layout, share, _BOXES))
 
-    def _layout(self, by_mode: bool) -> Layout:
-        if by_mode not in self._layouts:
-            self._layouts[by_mode] = self.layout(self._modes if by_mode else self._sides[None])
-        return self._layouts[by_mode]
+    def rearranged(self, share: float, rest_too: bool, budget: Budget) -> Layer:
+        """With a single mode, what lies outside the harmful share is comonotone, or is rearranged too."""
+        stages = self._stages(share, budget)
+        if not stages:
+            return self.comonotone(share)
+        if len(self.modes) > 1:
+            return stages[-1].layer()
+        if rest_too and (whole := self._stages(FULL, budget)):
+            return replace(stages[-1].layer(), rest=whole[-1].layer().coupling)
+        return _with_comonotone_rest(stages[-1])
 
-    def _laid_out(self, share: float) -> Piles | None:
-        """The larger the share, the more the other groups must help for the tail to be reached."""
-        octave = round(math.log(share, _OCTAVE))
-        if octave not in self._piles and len(self._modes):
+    def _stages(self, share: float, budget: Budget) -> list[ModeBoxes]:
+        """The smaller the share, the less the other groups can be counted on to help."""
+        if share not in self._arranged and len(self.modes):
             others = float(np.clip(score_beyond((self._tail / share) ** 2), 0, 4))
-            layout = self._layout(True)._replace(backdrop=others * self._modes.T)
-            levelled, boxes = not isinstance(self._objective.risk, TailMean), _BOXES * min(len(self._modes), 2)
-            stages = pile_up(layout, share, share, boxes, levelled, self._budget())
-            self._piles[octave] = stages[-1] if stages else None
-        return self._piles.get(octave)
+            layout = Layout(self._objective, self.clusters(self.modes), other_scores=others * np.sign(self.modes.T))
+            self._arranged[share] = arrange(layout, share, _BOXES * min(len(self.modes), 2), budget.share(1))
+        return self._arranged.get(share, [])
 
 
-def starts(objective: Objective, modes: Array, groups: Sequence[Inputs], tail: float, budget: Budget) -> list[Attempt]:
-    """The comonotone groups, and the worst that was found. `objective` has a coordinate for each input."""
-    context, risk, inner = objective.context, objective.risk, objective.inner
-    points = int(min(max((1 - _LEVELLING) * budget.total / _TRIALS, _LEAST_TRIAL), _TRIAL_POINTS, context.sample.n))
-    tried: dict[tuple[Choice, ...], tuple[float, Attempt]] = {}
+def _with_comonotone_rest(boxes: ModeBoxes) -> Layer:
+    sides = np.array([_harmful_end(cluster) for cluster in boxes.layout.clusters])
+    return replace(boxes.layer(), correlation=np.where(np.eye(len(sides)), 1, (1 - 1e-9) * np.outer(sides, sides)))
 
-    def attempt(choices: tuple[Choice, ...], name: str = LEVELLED) -> None:
-        """Judged halfway to the mild end of its interval, as a quantile at the edge of a cliff may not hold again."""
-        if choices in tried or (tried and budget.left < 3 * points):
-            return
-        layers = tuple(group.layer(choice) for group, choice in zip(members, choices, strict=True))
-        copula = Mosaic(inner.names, inner.vine, layers, len(layers))
-        estimator = context.estimator if context.aimed else "plain"
-        found = check(context.evaluator, copula, points, context.sample.seed + 1, estimator).estimate
-        loss, mildest = risk.sign * found.value, max(risk.sign * end for end in found.interval)
-        tried[choices] = (loss + mildest) / 2, Attempt(name, copula, loss, context.evaluator.calls)
 
-    def best() -> tuple[Choice, ...]:
-        return min(tried, key=lambda choices: tried[choices][0])
+def _harmful_end(cluster: Cluster) -> float:
+    """The end of a cluster's coordinate at which the only mode has it. Past a half-space, the first score falls."""
+    (tail,) = cluster.tail_of_mode
+    if tail < 0:
+        return 0.0
+    sign = float(np.sign(cluster.directions[tail, 0]))
+    return sign if len(cluster.coordinates) == 1 else -sign
 
-    if budget.total < 2 * points:
+
+def worst_shares(
+    objective: Objective, modes: Array, inputs: Sequence[Inputs], tail: float, budget: Budget
+) -> list[Attempt]:
+    """The comonotone groups, and the worst candidates. `objective` has a coordinate for each input."""
+    context, risk = objective.context, objective.risk
+    points = max(_SCREENING * budget.total / (2 * _MOST_SHARES), _FEWEST_POINTS)
+    if budget.total < 4 * points:
         return []
-    calls = _LEVELLING * budget.total / (len(groups) * _MOST_LEVELS)
-    members = [_Group(objective, modes, g, tail, lambda: budget.part(min(calls, budget.left / 4))) for g in groups]
-    # The share of comonotone groups only steers the check's points. This one suits a tail that several groups reach.
-    comonotone = (Choice(Style.IN_STEP, math.sqrt(tail / len(groups)) / 2),) * len(groups)
-    attempt(comonotone, COMONOTONE)
-    first = tried[comonotone][1]
+    groups = [_Group(objective, modes, own, tail) for own in inputs]
+    layers = [group.comonotone(math.sqrt(tail / len(groups)) / 2) for group in groups]
+    comonotone = _mosaic(objective, layers)
+    _, first = _measured(objective, COMONOTONE, comonotone, _SCREENING * budget.total / (_FINALISTS + 1), 1)
+    several_modes = [len(group.modes) > 1 for group in groups]
+    if isinstance(risk, TailMean) and not any(several_modes):
+        return [first]
     if isinstance(risk, Probability):
         tail = max(-first.loss, context.baseline.value) or tail
-    several = any(len(modes_within(modes, group.coordinates)) > 1 for group in members)
-    if isinstance(risk, TailMean) and not several:
-        return [first]
-    for shares in _shares(objective, modes, members, tail, budget):
-        for style in (Style.TOP,) if isinstance(risk, TailMean) else (Style.TOP, Style.TOP_AND_REST):
-            attempt(tuple(Choice(style, min(share, FULL)) for share in shares))
-    for step in _STEPS:
-        for moved in [range(len(groups)), *([g] for g in range(len(groups)))]:
-            for choices in _nearby(best(), moved, step):
-                attempt(choices)
-    return [first] if best() == comonotone else [first, tried[best()][1]]
+
+    screened, calls = [], _ARRANGING * budget.total / (len(groups) * _MOST_SHARES)
+    for shares in _shares(objective, groups, tail, budget.share(0.08)):
+        for rest_too in (False,) if isinstance(risk, TailMean) or all(several_modes) else (False, True):
+            if budget.left >= 2 * len(groups) * calls + (_FINALISTS + 1) * points:
+                each = budget.part(calls)
+                layers = [g.rearranged(min(s, FULL), rest_too, each) for g, s in zip(groups, shares, strict=True)]
+                screened.append(_measured(objective, REARRANGED, _mosaic(objective, layers), points, 1))
+    finalists = [attempt for _, attempt in sorted(screened, key=lambda pair: pair[0])[:_FINALISTS]]
+    points = budget.left / _FINALISTS
+    return [first, *(_measured(objective, REARRANGED, a.dependence, points, 2)[1] for a in finalists)]
 
 
-def _shares(
-    objective: Objective, modes: Array, groups: Sequence[_Group], tail: float, budget: Budget
-) -> Iterator[list[float]]:
-    """Those with which any one group reaches the tail by itself, those with which all must meet, and some between."""
+def _mosaic(objective: Objective, layers: Sequence[Layer]) -> Mosaic:
+    return Mosaic(objective.inner.names, objective.inner.vine, tuple(layers), len(layers))
+
+
+def _measured(objective: Objective, name: str, copula: Dependence, points: float, stream: int) -> tuple[float, Attempt]:
+    """A cautious loss to rank candidates by, and the attempt. That loss lies halfway to the less severe end of the
+    interval, as a quantile at the edge of a cliff may not hold again."""
+    context, sign = objective.context, objective.risk.sign
+    estimator = context.estimator if context.aimed else "plain"
+    n = int(min(points, _MOST_POINTS))
+    estimate = check(context.evaluator, copula, n, context.sample.seed + stream, estimator).estimate
+    loss, least_severe = sign * estimate.value, max(sign * end for end in estimate.interval)
+    return (loss + least_severe) / 2, Attempt(name, copula, loss, context.evaluator.calls)
+
+
+def _shares(objective: Objective, groups: Sequence[_Group], tail: float, budget: Budget) -> Iterator[list[float]]:
+    """Shares with which any one group reaches the tail by itself, with which all must meet, and a geometric series."""
     count, needed = len(groups), tail * (1 + least_spare(objective.context.sample.n))
-    split = [
-        (g, np.where(np.isin(np.arange(objective.k), group.coordinates), modes[m], 0))
-        for g, group in enumerate(groups)
-        for m in modes_within(modes, group.coordinates)
-    ]
-    if split:
-        owners, own_modes = (np.array(column) for column in zip(*split, strict=True))
-        clusters = [cluster for group in groups for cluster in group.layout(own_modes).clusters]
-        total = None if isinstance(objective.risk, Probability) else min(needed, FULL)
-        layout, levelled = Layout(objective, clusters, 0 * own_modes.T), not isinstance(objective.risk, TailMean)
-        for piles in pile_up(layout, total, tail, _BOXES * count, levelled, budget.share(0.1))[-1:]:
-            shares = np.maximum(np.bincount(owners[piles.modes], piles.masses, count), tail / 100)
-            for _ in range(5 * (total is not None)):  # the groups' shares overlap
+    is_probability = isinstance(objective.risk, Probability)
+    owners = np.repeat(np.arange(count), [len(group.modes) for group in groups])
+    if len(owners):
+        modes = np.vstack([group.modes * np.isin(np.arange(objective.k), group.coordinates) for group in groups])
+        layout = Layout(objective, [cluster for group in groups for cluster in group.clusters(modes)])
+        for boxes in arrange(layout, min(needed, FULL), _BOXES * count, budget, free=is_probability)[-1:]:
+            shares = np.maximum(np.bincount(owners[boxes.modes], boxes.masses, count), tail / 100)
+            for _ in range(0 if is_probability else 5):  # the groups' shares overlap, and their union must suffice
                 shares = np.minimum(shares * needed / (1 - np.prod(1 - shares)), FULL)
             yield shares.tolist()
     yield [(1.1 * needed) ** (1 / count)] * count
-    steps = np.geomspace(min(1.2 * needed, FULL), FULL, int(np.clip(math.log(1 / tail, _OCTAVE), 2, _MOST_LEVELS)))
-    yield from ([share] * count for share in steps.tolist())
-
-
-def _nearby(choices: tuple[Choice, ...], moved: Sequence[int], step: float) -> Iterator[tuple[Choice, ...]]:
-    """With the shares of some groups moved up or down. The largest step also tries one group comonotone."""
-    if any(choices[g].style is not Style.IN_STEP for g in moved):
-        for factor in (step, 1 / step):
-            yield tuple(
-                c._replace(share=min(c.share * factor, FULL)) if g in moved else c for g, c in enumerate(choices)
-            )
-        if step == _STEPS[0] and len(moved) < len(choices):
-            yield tuple(c._replace(style=Style.IN_STEP) if g in moved else c for g, c in enumerate(choices))
+    steps = int(np.clip(math.log(1 / tail, 2.5), 2, _MOST_SHARES - 2))
+    yield from ([share] * count for share in np.geomspace(min(1.2 * needed, FULL), FULL, steps).tolist())

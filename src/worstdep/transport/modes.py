@@ -1,7 +1,8 @@
-"""A model's failure modes, found from its values alone, and the direction in which each pushes a known block.
+"""A model's failure modes, found from its values alone, and the tail of each cluster that they need.
 
 A mode is a set of coordinates that do harm together, each at one end of its range, as a cut set does in a fault tree.
 It is held as a row of signs: +1 for the high end, -1 for the low end, and 0 for a coordinate that takes no part.
+`with_sensitivities` scales those signs by how much each coordinate matters.
 """
 
 from collections.abc import Sequence
@@ -16,20 +17,20 @@ from worstdep.engine.budget import Budget
 from worstdep.transport.exploration import Exploration
 from worstdep.transport.objective import Objective
 
-# Set by hand, and checked on the models of the benchmark's random systems.
+# Chosen on the benchmark's random systems, with seed 0.
 MOST_MODES = 32  # of more, the most harmful are kept
 _STARTS, _SECOND_STARTS, _SWEEPS = 256, 16, 3
 _NUDGE = 0.15  # of a push: small enough that another mode seldom takes over
 _UNEVEN_PUSHES, _BY_A_MISS = 128, 0.01  # in a series system, that share is 0 but for a missed mode
-_FITS, _MOST_FITTED = 4, 4096  # rounds that fit a direction, and the points in each
+_LEAST_SENSITIVITY = 0.2  # a plateau, or a stronger member in parallel, can hide what an input does
 
 
 class Cluster(NamedTuple):
-    """Coordinates that must stay independent of each other, and the ways in which the modes push them."""
+    """Coordinates that must stay independent of each other. Each tail is a half-space of their normal scores."""
 
     coordinates: tuple[int, ...]
-    directions: Array  # (ways, coordinates): in normal scores, of length 1
-    ways: Cells  # for each mode; -1 if it leaves the cluster alone
+    directions: Array  # (tails, coordinates), of length 1
+    tail_of_mode: Cells  # -1 for a mode that leaves the cluster alone
 
 
 def score_beyond(share: float | Array) -> Array:
@@ -38,8 +39,9 @@ def score_beyond(share: float | Array) -> Array:
 
 
 def find_modes(objective: Objective, seen: Exploration, tail: float, budget: Budget) -> Array:
-    """(modes, k) signs, the most harmful first. From many corners, each coordinate in turn is pushed to the end where
-    it does harm, or put back in the middle if it does none. Where that stops is a mode."""
+    """The (modes, k) signs, the most harmful first, by coordinate descent from many corners.
+
+    Each coordinate in turn is pushed to the end where it does harm, or put back in the middle if it does none."""
     k, rng = objective.k, objective.rng("modes")
     count = int(min(_STARTS + 2 * k, budget.total / _calls_to_descend(k)))
     if seen.sloping or count < 2:
@@ -51,7 +53,9 @@ def find_modes(objective: Objective, seen: Exploration, tail: float, budget: Bud
     modes = _most_harmful(objective, ends, near)
     if len(modes) > 1 and (in_series := _in_series(objective, modes, near, budget)) is not None:
         return in_series
-    return np.where(modes.any(axis=0), harmful_sides(modes), -seen.directions)[None] if len(modes) else modes
+    if not len(modes):
+        return modes
+    return np.where(modes.any(axis=0), harmful_sides(modes), -seen.directions)[None]
 
 
 def _calls_to_descend(k: int) -> int:
@@ -67,14 +71,17 @@ def _descend(objective: Objective, signs: Array, push: Array, step: Array, rng: 
             scores = np.tile(signs * push, 3)
             scores[j] = np.outer([0, -1, 1], np.where(signs == 0, step, push)[j]).ravel()
             signs[j] = np.array([0, -1, 1])[objective.evaluate(special.ndtr(scores)).reshape(3, -1).argmin(axis=0)]
-        if not (moving := (signs != before).any(axis=0)).any():
+        moving = (signs != before).any(axis=0)
+        if not moving.any():
             break
     return signs[:, ~moving & signs.any(axis=0)].T
 
 
 def _most_harmful(objective: Objective, modes: Array, push: float) -> Array:
+    """The distinct modes that are no part of another, the most harmful first."""
     modes = np.unique(modes, axis=0)
-    modes = modes[_is_whole(modes)]
+    is_part_of = modes @ modes.T == np.abs(modes).sum(axis=1)[:, None]
+    modes = modes[is_part_of.sum(axis=1) == 1]  # a part of a mode can fail by itself if it is pushed far enough
     return modes[np.argsort(objective.evaluate(special.ndtr(push * modes.T)), kind="stable")[:MOST_MODES]]
 
 
@@ -113,11 +120,6 @@ def _corners(seen: Exploration, count: int, rng: np.random.Generator) -> Array:
     return np.hstack([harmful, np.eye(k), -np.eye(k), signs])[:, :count]
 
 
-def _is_whole(modes: Array) -> Cells:
-    """The places of those that are no part of another. A part can fail by itself if it is pushed far enough."""
-    return np.flatnonzero((modes @ modes.T == np.abs(modes).sum(axis=1)[:, None]).sum(axis=1) == 1)
-
-
 def harmful_sides(modes: Array) -> Array:
     """For each coordinate, its side in the most harmful mode that pushes it. Else it is the high one."""
     padded = np.vstack([modes, np.ones(modes.shape[1])])
@@ -125,8 +127,8 @@ def harmful_sides(modes: Array) -> Array:
 
 
 def modes_within(modes: Array, coordinates: Sequence[int]) -> Cells:
-    """The places of the modes that push these coordinates, one for each way of doing so."""
-    own = modes[:, list(coordinates)]
+    """The places of the modes that push these coordinates, one for each pattern of signs."""
+    own = np.sign(modes[:, list(coordinates)])
     return np.array([m for m in np.sort(np.unique(own, axis=0, return_index=True)[1]) if own[m].any()], np.int64)
 
 
@@ -135,46 +137,37 @@ def single(coordinate: int, sides: Array) -> Cluster:
     return Cluster((coordinate,), np.array([[-1.0], [1.0]]), np.select([sides < 0, sides > 0], [0, 1], -1))
 
 
-def sides_of(objective: Objective, modes: Array, coordinate: int) -> Array:
-    """The end of a coordinate that moves the inputs of each mode towards harm. That takes no model call."""
-    scores = np.outer(np.arange(objective.k) == coordinate, [-1.0, 1.0])
-    return np.sign(np.round(modes @ np.diff(_input_scores(objective, scores)).ravel(), 6))
+def with_sensitivities(objective: Objective, modes: Array, tail: float) -> Array:
+    """The modes, with each sign scaled by the harm that is lost when its coordinate goes back to the middle."""
+    push, scaled = max(float(score_beyond(tail)), 1.0), modes.copy()
+    for mode in scaled:
+        own = np.flatnonzero(mode)
+        scores = np.repeat(push * mode[:, None], len(own) + 1, axis=1)
+        scores[own, np.arange(len(own))] = 0
+        outputs = objective.evaluate(special.ndtr(scores))
+        lost = outputs[:-1] - outputs[-1]
+        if 0 < lost.max(initial=0) < np.inf:
+            mode[own] *= np.maximum(lost / lost.max(), _LEAST_SENSITIVITY)
+    return scaled
 
 
-def _input_scores(objective: Objective, scores: Array) -> Array:
-    return special.ndtri(objective.uniforms(inside(special.ndtr(scores)))[objective.heads])
+def clusters_for(objective: Objective, modes: Array, parts: Sequence[Sequence[int]]) -> list[Cluster]:
+    """A cluster for each set of inputs, with a tail for each pattern of signs that the modes have in it.
 
-
-def cluster_of(objective: Objective, modes: Array, coordinates: Sequence[int], tail: float, budget: Budget) -> Cluster:
-    """For an objective with a coordinate for each input. Modes that push the cluster's inputs alike share a way."""
-    if len(coordinates) == 1:
-        return single(coordinates[0], sides_of(objective, modes, coordinates[0]))
-    own, leading = list(coordinates), modes_within(modes, coordinates)
-    ways, directions = np.full(len(modes), -1), np.empty((len(leading), len(own)))
-    for way, m in enumerate(leading):
-        alike = (modes[:, own] == modes[m, own]).all(axis=1)
-        ways[alike] = way
-        directions[way] = _direction(
-            objective, modes[m], own, tail * alike.mean(), budget.rest(1 / (len(leading) - way))
-        )
-    return Cluster(tuple(own), directions, ways)
-
-
-def _direction(objective: Objective, mode: Array, own: list[int], share: float, budget: Budget) -> Array:
-    """That in which the harm grows around the edge of the cluster's most harmful `share`: the design point of
-    structural reliability, by regression in place of a gradient. The cluster's inputs outside the mode are put in the
-    middle, so that no other mode takes over."""
-    rng, radius = objective.rng("direction"), max(float(score_beyond(share)), 1.0)
-    count, direction = int(np.clip(budget.total / _FITS, 16, _MOST_FITTED)), np.zeros(len(own))
-    varied = (np.isin(np.arange(objective.k), own) & (mode != 0))[:, None]
-    for _ in range(_FITS):
-        noise, scores = rng.standard_normal((len(own), count)), np.zeros((objective.k, count))
-        scores[own] = radius * direction[:, None] + noise
-        scores = np.where(varied, _input_scores(objective, scores), radius * mode[:, None])
-        inputs = np.full((len(objective.problem.names), count), 0.5)
-        inputs[objective.heads] = special.ndtr(scores)
-        pushed = np.einsum("j,jn->n", mode, scores)  # it breaks the ties of a plateau
-        ranks = np.argsort(np.lexsort((-pushed, objective.evaluate_at(inputs))))
-        slopes = np.linalg.lstsq((noise - noise.mean(axis=1, keepdims=True)).T, score_beyond((ranks + 0.5) / count))[0]
-        direction = slopes / np.linalg.norm(slopes)
-    return direction
+    A tail's direction is the gradient of its mode's linearised harm, as in the first-order reliability method. The
+    objective has a coordinate for each input, and no model call is made."""
+    steps = special.ndtr(np.hstack([np.eye(objective.k), -np.eye(objective.k)]))
+    up, down = np.hsplit(special.ndtri(objective.uniforms(steps)[objective.heads]), 2)
+    gradients, clusters = np.round(modes @ (up - down), 6), []
+    for part in parts:
+        own = [objective.heads.index(j) for j in part]
+        if len(own) == 1:
+            clusters.append(single(own[0], gradients[:, own[0]]))
+            continue
+        leading = [m for m in modes_within(modes, own) if gradients[m, own].any()]
+        tail_of_mode, signs = np.full(len(modes), -1), np.sign(modes[:, own])
+        for tail, m in enumerate(leading):
+            tail_of_mode[(signs == signs[m]).all(axis=1)] = tail
+        directions = gradients[leading][:, own]
+        clusters.append(Cluster(tuple(own), directions / np.linalg.norm(directions, axis=1)[:, None], tail_of_mode))
+    return clusters

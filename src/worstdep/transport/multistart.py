@@ -16,11 +16,11 @@ from worstdep.transport.attempts import Attempt, confirmed
 from worstdep.transport.column_generation import generate_columns
 from worstdep.transport.comonotone import worst_comonotone
 from worstdep.transport.exploration import Exploration, explore
+from worstdep.transport.mode_boxes import Layout
+from worstdep.transport.mode_rearrangement import rearrange_modes
 from worstdep.transport.modes import find_modes, single
 from worstdep.transport.objective import Objective
-from worstdep.transport.overlay import overlay
 from worstdep.transport.payoffs import payoff_for
-from worstdep.transport.piles import Layout
 from worstdep.transport.pockets import find_pockets
 from worstdep.transport.rearrangement import rearrange_boxes, rearrange_in_pockets
 
@@ -96,8 +96,8 @@ def _failure_modes(search: Starts, budget: Budget) -> list[Attempt]:
     modes = search.modes = find_modes(objective, search.exploration, tail, budget.share(0.08))
     if len(modes) <= 1 or objective.k <= FEW:
         return []
-    layout = Layout(objective, [single(j, sides) for j, sides in enumerate(modes.T)], np.zeros(modes.T.shape))
-    return overlay(layout, MODES, tail, budget.rest(0.45))
+    layout = Layout(objective, [single(j, sides) for j, sides in enumerate(modes.T)])
+    return rearrange_modes(layout, MODES, tail, budget.rest(0.45))
 
 
 def _column_generation(search: Starts, budget: Budget) -> list[Attempt]:

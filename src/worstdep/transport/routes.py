@@ -1,220 +1,299 @@
-"""Runs the plan of routing.py: the worst copula that keeps to what is known."""
+"""The worst copula that satisfies the dependence constraints.
+
+No one solver suits every kind of constraint. Each entry of `ROUTES` says from the problem's `Shape` whether it applies,
+and returns the copulas that it finds. The worst of those that satisfy all constraints is reported. A new route is a
+function that takes the `Search` and a budget, and an entry in `ROUTES`.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from worstdep.copulas.checkerboard import Checkerboard
-from worstdep.copulas.folds import Fold
 from worstdep.copulas.mosaic import Mosaic
+from worstdep.copulas.structure import Structure
 from worstdep.copulas.vine import Vine
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
 from worstdep.errors import InputError
+from worstdep.problem.risk import Probability
+from worstdep.problem.spec import Spec
 from worstdep.search import Context, Found
-from worstdep.transport import group_starts, group_turns, junction_tree, trees
-from worstdep.transport.attempts import Attempt, confirmed, pilot, way, worst
-from worstdep.transport.block_ordering import fold
+from worstdep.structure.analysis import structure_of
+from worstdep.transport import outcomes
+from worstdep.transport.attempts import Attempt, confirmed, way, worst
+from worstdep.transport.block_ordering import ordered_by_harm
 from worstdep.transport.column_generation import generate_columns
 from worstdep.transport.convergence import conclude
-from worstdep.transport.correlations import sources
-from worstdep.transport.gaussian_completion import with_bounds_met
+from worstdep.transport.gaussian_completion import completed
+from worstdep.transport.group_ascent import ascend_by_groups
 from worstdep.transport.group_outcomes import worst_by_groups
-from worstdep.transport.modes import cluster_of, harmful_sides
+from worstdep.transport.group_starts import worst_shares
+from worstdep.transport.mode_boxes import Layout
+from worstdep.transport.mode_rearrangement import rearrange_modes
+from worstdep.transport.modes import clusters_for, harmful_sides, with_sensitivities
 from worstdep.transport.multistart import MANY, MODES, MOST_CONFIRMING, Starts, explore_first, likely_tail, multistart
 from worstdep.transport.objective import Objective
-from worstdep.transport.outcomes import worst_outcomes
-from worstdep.transport.overlay import overlay
 from worstdep.transport.payoffs import payoff_for
-from worstdep.transport.piles import Layout
-from worstdep.transport.routing import Route, Step, route
+from worstdep.transport.sources import cliques_of
+from worstdep.transport.trees import as_stars, rooted_baseline
 
-CONDITIONED = "given the roots"
-_LARGEST_CLIQUE = 3
-_AS_BAD = 0.01  # of the way: a coupling that loses no more than this to the bounds needs no search under them
-# Shares of a step's budget, set by hand.
-_FITTING, _FOLDING, _UNBOUNDED, _PILOT = 0.15, 0.4, 0.4, 0.05
-
-
-def couple_search(context: Context, vine: Attempt | None, relaxed: Starts) -> Found:
-    """`vine` is the worst one that keeps to what is known, and `relaxed` the search that sets all of it aside."""
-    steps, left_out = route(context.problem, context.budget.total)
-    search = _Search(context, vine, relaxed)
-    for place, step in enumerate(steps):
-        ahead = sum(later.route.weight for later in steps[place:])
-        search.attempts += _RUNNERS[step.route](search, step, context.budget.rest(step.route.weight / (ahead or 1)))
-    found = conclude(relaxed, search.kept())
-    for what in left_out + search.skipped:
-        found.diagnostics.append(Diagnostic("not_searched", f"Not searched: {what}.", blocks=False))
-    return found
+_LEAST_CALLS = 1500  # per input. With fewer, only the vines and the programmes over all outcomes are searched
+_FEW, _LARGEST_CLIQUE = 4, 3  # inputs, up to which the cells of a junction tree are fine enough to rival other routes
+_NO_LOSS = 0.01  # of the increase over the baseline: if the bounds cost less, no search under them is needed
+# Shares of a route's budget, chosen on the benchmark's seed 0.
+_ORDERING, _IGNORING_BOUNDS, _PILOT = 0.4, 0.4, 0.05
 
 
-class _Search:
-    """What the steps share. Each takes its Step and a budget, and returns its attempts."""
+class Shape:
+    """What decides which routes apply. It takes no model call."""
+
+    def __init__(self, problem: Spec, calls: float) -> None:
+        constraints, graph = problem.constraints, structure_of(problem).graph
+        self.problem, self.graph, self.clusters = problem, graph, graph.clusters
+        self.varying = sum(map(len, graph.clusters))
+        self.has_fixed_pairs = len(graph.clusters) < self.varying
+        self.has_few_outcomes = outcomes.count(problem) <= calls
+        self.has_calls = calls >= _LEAST_CALLS * len(problem.names)
+        self.open_clusters = [cluster for cluster in graph.clusters if not graph.is_block(cluster)]
+        self.open_groups = [group for group in constraints.groups if not graph.is_block(group)]
+        self.small_groups = [group for group in self.open_groups if len(group) <= MANY]
+        self.grouped = {j for group in constraints.groups for j in group}
+        self.trees = [tree for tree in graph.trees if tree.inputs in self.open_clusters]
+
+
+class Search:
+    """What the routes share. `vine` is the worst vine, and `relaxed` the search that ignores the constraints."""
 
     def __init__(self, context: Context, vine: Attempt | None, relaxed: Starts) -> None:
         self.context, self.problem, self.constraints = context, context.problem, context.problem.constraints
-        self.vine, self.relaxed, self.attempts = vine, relaxed, [] if vine is None else [vine]
-        self.skipped: list[str] = []
-        self.plain = Objective.over(context, trees.rooted_baseline(self.problem))
+        self.shape = Shape(context.problem, context.budget.total)
+        self.vine, self.relaxed = vine, relaxed
+        self.attempts = [] if vine is None else [vine]
+        self.not_searched = not_searched(self.shape)
+        self.baseline = Objective.over(context, rooted_baseline(self.problem))
         self.modes = relaxed.modes if len(relaxed.modes) else harmful_sides(relaxed.modes)[None]
-        self.sides = np.ones(len(self.problem.names))
-        self.sides[self.plain.heads] = harmful_sides(self.modes)
-        self.lossless: dict[junction_tree.Inputs, Fold] = {}  # clusters that lose nothing as one coordinate
-
-    @cached_property
-    def within(self) -> Mosaic:
-        """The worst law within the clusters so far, with the clusters independent of each other."""
-        vine, clusters = self.vine, junction_tree.clusters(self.problem)
-        if vine and isinstance(vine.dependence, Vine) and not all(self._is_block(c) for c in clusters):
-            within = junction_tree.within_clusters(vine.dependence, clusters)
-            if len(clusters) == 1 or not replace(self.constraints, bounds={}).broken_by(within):
-                return Mosaic(self.problem.names, within)
-        return self.plain.inner
-
-    def _is_block(self, inputs: junction_tree.Inputs) -> bool:
-        return junction_tree.is_block(inputs, self.constraints)
+        sides = np.ones(len(self.problem.names))
+        sides[self.baseline.heads] = harmful_sides(self.modes)
+        self.sides: list[float] = sides.tolist()
+        if self.constraints.known and self.shape.has_calls:
+            self.modes = with_sensitivities(relaxed.objective, self.modes, self.tail)
 
     @property
-    def _tail(self) -> float:
-        return likely_tail(self.plain, self.attempts)
+    def tail(self) -> float:
+        return likely_tail(self.baseline, self.attempts)
 
-    def outcomes(self, step: Step, budget: Budget) -> list[Attempt]:
-        if not (found := worst_outcomes(self.plain, self.sides.tolist())) and self.relaxed.attempts:
-            self.skipped.append("all outcomes at once, as their linear programme found no harmful copula")
-        return self._mended(found, self.context.budget.rest(_PILOT))
+    @cached_property
+    def within_clusters(self) -> Mosaic:
+        """The worst distribution within the clusters so far, with the clusters independent of each other."""
+        vine, clusters = self.vine and self.vine.dependence, self.shape.clusters
+        if isinstance(vine, Vine) and self.shape.open_clusters:
+            edges = zip(vine.structure.edges, vine.copulas, strict=True)
+            kept = {edge: copula for edge, copula in edges if any(edge.covered <= {*own} for own in clusters)}
+            vine = Vine(vine.names, Structure(len(vine.names), tuple(kept)), tuple(kept.values()))
+            if len(clusters) == 1 or not replace(self.constraints, bounds={}).broken_by(vine):
+                return Mosaic(self.problem.names, vine)
+        return self.baseline.inner
 
-    def group_outcomes(self, step: Step, budget: Budget) -> list[Attempt]:
-        return worst_by_groups(self.plain, step.inputs, self.sides.tolist())
-
-    def free(self, step: Step, budget: Budget) -> list[Attempt]:
-        return self._under_bounds(self.relaxed, budget)
-
-    def group_starts(self, step: Step, budget: Budget) -> list[Attempt]:
-        found = group_starts.starts(self.plain, self.modes, step.inputs, self._tail, budget.share(1 - _PILOT))
-        return self._as_within(self._mended(found, budget.rest()))
-
-    def group_turns(self, step: Step, budget: Budget) -> list[Attempt]:
-        start = min((a for a in self.attempts if a is not self.vine), key=lambda a: a.loss, default=None)
-        return self._as_within(group_turns.take_turns(self.context.on(budget), self.plain.inner, step.inputs, start))
-
-    def _as_within(self, attempts: list[Attempt]) -> list[Attempt]:
+    def adopt_within_clusters(self, attempts: list[Attempt]) -> list[Attempt]:
         if attempts and isinstance(best := worst(attempts).dependence, Mosaic):
-            self.within = best
+            self.within_clusters = best
         return attempts
 
-    def conditioned(self, step: Step, budget: Budget) -> list[Attempt]:
-        forest = [tree for tree in trees.trees(self.problem) if tree.inputs in step.inputs]
-        inner, (star,) = trees.tied(self.problem, forest, self.sides.tolist(), one_root=True)
-        others = [cluster for cluster in junction_tree.clusters(self.problem) if cluster not in step.inputs]
-        layout = self._layout(inner, [(star.root,), *((j,) for j in star.branches), *others], budget)
-        hub, *clusters = layout.clusters
-        layout = layout._replace(clusters=clusters, hub=hub, conditional=frozenset(range(len(star.branches))))
-        return self._overlaid(layout, CONDITIONED, budget)
 
-    def by_modes(self, step: Step, budget: Budget) -> list[Attempt]:
-        inner = self.plain.inner if self.within.layers else self.within
-        return self._overlaid(self._layout(inner, list(step.inputs), budget), MODES, budget)
+class Route(NamedTuple):
+    name: str
+    applies: Callable[[Shape], bool]
+    run: Callable[[Search, Budget], list[Attempt]]
+    weight: float  # in the budget, of which later routes get what it leaves. 0 if it makes one call for each outcome
 
-    def _layout(self, inner: Mosaic, clusters: list[junction_tree.Inputs], budget: Budget) -> Layout:
-        objective, calls = Objective.over(self.context, inner), _FITTING * budget.total
-        calls /= max(sum(len(cluster) > 1 for cluster in clusters), 1)
-        coordinates = [[objective.heads.index(j) for j in cluster] for cluster in clusters]
-        tail = likely_tail(objective, self.relaxed.attempts)
-        fitted = [cluster_of(objective, self.modes, own, tail, budget.part(calls)) for own in coordinates]
-        return Layout(objective, fitted, np.zeros(self.modes.T.shape))
 
-    def _overlaid(self, layout: Layout, name: str, budget: Budget) -> list[Attempt]:
-        return self._mended(overlay(layout, name, self._tail, budget.rest(1 - _PILOT)), budget.rest())
+def couple_search(context: Context, vine: Attempt | None, relaxed: Starts) -> Found:
+    """Runs the routes that apply. `vine` is the worst vine, and `relaxed` the search that ignores the constraints."""
+    search = Search(context, vine, relaxed)
+    routes = routes_for(search.shape)
+    for place, route in enumerate(routes):
+        ahead = sum(later.weight for later in routes[place:])
+        search.attempts += route.run(search, context.budget.rest(route.weight / (ahead or 1)))
+    found = conclude(relaxed, _admissible(search))
+    found.diagnostics += [Diagnostic("not_searched", f"Not searched: {x}.", blocks=False) for x in search.not_searched]
+    return found
 
-    def folded(self, step: Step, budget: Budget) -> list[Attempt]:
-        ordering, whole = budget.share(_FOLDING), Objective.over(self.context, self.within)
-        seen = explore_first(whole, ordering.share(0.25))
-        merges, calls = sum(len(cluster) - 1 for cluster in step.inputs), ordering.left
-        made = {c: fold(whole, seen, c, budget.part(calls * (len(c) - 1) / merges)) for c in step.inputs}
-        self.lossless = {c: folded for c, (folded, agreed) in made.items() if agreed and self._is_block(c)}
-        objective = Objective(self.context, self.within, [folded for folded, _ in made.values()])
-        return [a._replace(start=f"blocks as one: {a.start}") for a in self._searched(objective, budget.rest())]
 
-    def cliques(self, step: Step, budget: Budget) -> list[Attempt]:
-        """With a coordinate for each input, but for the blocks that lose nothing as one."""
-        bounded = {j for pair in self.constraints.bounds for j in pair}
-        whole = {c: f for c, f in self.lossless.items() if bounded.isdisjoint(c) and self.within is self.plain.inner}
-        folds = [f for c in step.inputs for f in ([whole[c]] if c in whole else [Fold((j,)) for j in c])]
-        made_from = sources(Objective(self.context, self.plain.inner, folds))
-        cliques = junction_tree.cliques_of(len(folds), made_from, self.constraints)
-        if len(cliques) in (1, len(folds)) or max(map(len, cliques)) > _LARGEST_CLIQUE:
-            return []
-        return self._searched(Objective(self.context, self.plain.inner, folds, cliques), budget)
+def routes_for(shape: Shape) -> list[Route]:
+    goes_on = shape.has_calls and not _outcomes_suffice(shape)
+    return [route for route in ROUTES if route.applies(shape) and (goes_on or not route.weight)]
 
-    def _searched(self, objective: Objective, budget: Budget) -> list[Attempt]:
-        found = multistart(objective, budget.share(_UNBOUNDED if self.constraints.bounds else 1.0))
-        if found.exploration.varied and not found.attempts:
-            self.skipped.append("some copulas, as the budget is too small. Raise n or method.budget")
-        return self._under_bounds(found, budget)
 
-    def _under_bounds(self, search: Starts, budget: Budget) -> list[Attempt]:
-        """`search` had no regard to the bounds. If its boxes cannot stay, the bounds join the master problem."""
-        if not (self.constraints.bounds and search.attempts):
-            return search.attempts
-        best, attempts = worst(search.attempts).loss, self._mended(search.attempts, budget.rest(_PILOT))
-        if attempts and worst(attempts).loss - best <= _AS_BAD * way(search.objective, best):
-            return attempts
-        return attempts + self._programmed(search, budget.rest())
+def not_searched(shape: Shape) -> list[str]:
+    """The copulas that no route covers, in words."""
+    constraints, label = shape.problem.constraints, shape.problem.constraints.label
+    if not (shape.has_calls or _outcomes_suffice(shape)):
+        return ["copulas other than vines, as the budget is too small. Raise method.budget"]
+    exact = outcomes.pairwise_independent(shape.problem) if _outcomes_apply(shape) else []
+    covered = {j for cluster in exact for j in cluster}
+    notes = [
+        f"other joint distributions of {label(inputs)} that have the same pairs. If you know which one holds, state it "
+        "with `independent` or a matrix with `family`"
+        for inputs in constraints.pairwise_only
+        if not covered.issuperset(inputs)
+    ]
+    if _outcomes_suffice(shape):
+        return notes
+    large_groups = [group for group in shape.open_groups if group not in shape.small_groups]
+    notes += [f"all but a few shapes of copula within the group {label(group)}" for group in large_groups]
+    return notes + [
+        f"some of the copulas that the known pairs allow among {label(cluster)}. State more of their pairs, or give "
+        "them as bounds"
+        for cluster in shape.open_clusters
+        if not (shape.grouped.issuperset(cluster) or shape.graph.is_star(cluster) or cluster in exact)
+    ]
 
-    def _mended(self, attempts: list[Attempt], budget: Budget) -> list[Attempt]:
-        """Of each start's worst attempt, the first that keeps to the bounds or can be made to."""
-        if not self.constraints.bounds:
-            return attempts
-        gains = {attempt.start: attempt.gain for attempt in attempts}
-        starts = [worst([attempt for attempt in attempts if attempt.start == name]) for name in gains]
-        for attempt in sorted(starts, key=lambda attempt: attempt.loss):
-            if not isinstance(attempt.dependence, Checkerboard | Mosaic):
-                if not self.constraints.broken_by(attempt.dependence):
-                    return [attempt]
-            elif copula := with_bounds_met(self.constraints, attempt.dependence):
-                loss = attempt.loss if copula is attempt.dependence else pilot(self.plain, copula, budget.left)
-                return [attempt._replace(dependence=copula, loss=loss, gain=gains[attempt.start])]
+
+def _admissible(search: Search) -> list[Attempt]:
+    """The worst attempt that satisfies all constraints, and the less severe ones."""
+    ordered = sorted(search.attempts, key=lambda attempt: attempt.loss)
+    for attempt in ordered:
+        if not search.constraints.broken_by(attempt.dependence):
+            if attempt is search.vine and attempt.loss > ordered[0].loss:
+                search.not_searched.append("copulas other than vines, as none was found that satisfies the constraints")
+            return [other for other in search.attempts if other.loss > attempt.loss or other is attempt]
+    raise InputError(
+        "dependence: no copula was found that satisfies all constraints. The bounds may contradict each other: "
+        "widen them, or raise n and method.budget."
+    )
+
+
+def _outcomes_apply(shape: Shape) -> bool:
+    return shape.has_few_outcomes and not shape.open_groups
+
+
+def _group_outcomes_apply(shape: Shape) -> bool:
+    problem, constraints = shape.problem, shape.problem.constraints
+    only_groups = shape.grouped >= {*problem.space.varying} and not (constraints.known or constraints.bounds)
+    return shape.has_few_outcomes and bool(shape.open_groups) and only_groups and isinstance(problem.risk, Probability)
+
+
+def _outcomes_suffice(shape: Shape) -> bool:
+    return _group_outcomes_apply(shape) or (_outcomes_apply(shape) and outcomes.is_nearly_exact(shape.problem))
+
+
+def _has_clusters_to_couple(shape: Shape) -> bool:
+    return shape.has_fixed_pairs and len(shape.clusters) > 1
+
+
+def _cliques_apply(shape: Shape) -> bool:
+    most = MANY if shape.problem.constraints.bounds else _FEW
+    return bool(shape.open_clusters) and not shape.open_groups and shape.varying <= most
+
+
+def _outcomes(search: Search, budget: Budget) -> list[Attempt]:
+    found = outcomes.worst_outcomes(search.baseline, search.sides)
+    if not found and search.relaxed.attempts:
+        search.not_searched.append("all outcomes at once, as their linear programme found no harmful copula")
+    return completed(search.baseline, found, search.context.budget.rest(_PILOT))
+
+
+def _group_outcomes(search: Search, budget: Budget) -> list[Attempt]:
+    return worst_by_groups(search.baseline, search.constraints.groups, search.sides)
+
+
+def _bounds_only(search: Search, budget: Budget) -> list[Attempt]:
+    return _within_bounds(search, search.relaxed, budget)
+
+
+def _group_starts(search: Search, budget: Budget) -> list[Attempt]:
+    found = worst_shares(search.baseline, search.modes, search.shape.open_groups, search.tail, budget.share(1 - _PILOT))
+    return search.adopt_within_clusters(completed(search.baseline, found, budget.rest()))
+
+
+def _group_ascent(search: Search, budget: Budget) -> list[Attempt]:
+    starts = [attempt for attempt in search.attempts if attempt is not search.vine]
+    start = worst(starts) if starts else None
+    found = ascend_by_groups(search.context.on(budget), search.baseline.inner, search.shape.small_groups, start)
+    return search.adopt_within_clusters(found)
+
+
+def _given_roots(search: Search, budget: Budget) -> list[Attempt]:
+    """The modes are rearranged in each slice of the root that the trees of known pairs share."""
+    inner, (star,) = as_stars(search.problem, search.shape.trees, search.sides, one_root=True)
+    objective, in_trees = Objective.over(search.context, inner), [tree.inputs for tree in search.shape.trees]
+    parts = [(star.root,), *((j,) for j in star.branches), *(c for c in search.shape.clusters if c not in in_trees)]
+    root, *clusters = clusters_for(objective, search.modes, parts)
+    layout = Layout(objective, clusters, root, conditional=frozenset(range(len(star.branches))))
+    return _rearranged(search, layout, "given the roots", budget)
+
+
+def _half_spaces(search: Search, budget: Budget) -> list[Attempt]:
+    """Each failure mode takes a half-space of every cluster that it involves."""
+    inner = search.baseline.inner if search.within_clusters.layers else search.within_clusters
+    objective = Objective.over(search.context, inner)
+    layout = Layout(objective, clusters_for(objective, search.modes, search.shape.clusters))
+    return _rearranged(search, layout, MODES, budget)
+
+
+def _ordered_clusters(search: Search, budget: Budget) -> list[Attempt]:
+    """Each cluster becomes one coordinate, and those are coupled without constraints."""
+    ordering, whole = budget.share(_ORDERING), Objective.over(search.context, search.within_clusters)
+    seen, clusters = explore_first(whole, ordering.share(0.25)), search.shape.clusters
+    per_merge = ordering.left / (search.shape.varying - len(clusters))
+    folds = [ordered_by_harm(whole, seen, own, budget.part(per_merge * (len(own) - 1))) for own in clusters]
+    found = _searched(search, Objective(search.context, search.within_clusters, folds), budget.rest())
+    return [attempt._replace(start=f"blocks as one: {attempt.start}") for attempt in found]
+
+
+def _cliques(search: Search, budget: Budget) -> list[Attempt]:
+    """Column generation with a row for each cell of each clique, which preserves the known pairs."""
+    baseline, cliques = search.baseline, cliques_of(search.baseline)
+    if len(cliques) in (1, baseline.k) or max(map(len, cliques)) > _LARGEST_CLIQUE:
         return []
-
-    def _programmed(self, search: Starts, budget: Budget) -> list[Attempt]:
-        objective, seen = search.objective, search.exploration
-        if objective.k > MANY:
-            self.skipped.append(f"worse copulas at the edge of the bounds, which takes at most {MANY} inputs")
-            return []
-        bounds = list(self.constraints.bounds.values())
-        attempts = generate_columns(objective, seen, payoff_for(objective, seen), bounds, budget.share(1 - _PILOT))
-        attempts = confirmed(objective, attempts, budget.part(min(budget.left, MOST_CONFIRMING)))
-        if not attempts and (objective.direct or not objective.unconstrained):
-            self.skipped.append(
-                "worse copulas at the edge of the bounds, as no boxes met them. Raise n or method.budget"
-            )
-        return [attempt._replace(start=f"{attempt.start}, bounded") for attempt in attempts]
-
-    def kept(self) -> list[Attempt]:
-        """The attempts from the worst one on that is measured to keep to everything."""
-        ordered = sorted(self.attempts, key=lambda attempt: attempt.loss)
-        for place, attempt in enumerate(ordered):
-            if not self.constraints.broken_by(attempt.dependence):
-                if place and attempt.loss > ordered[0].loss and attempt is self.vine:
-                    self.skipped.append("copulas other than vines, as none was found that keeps to all that is known")
-                return [a for a in self.attempts if a.loss > attempt.loss or a is attempt]
-        raise InputError(
-            "dependence: no copula was found that keeps to all that is known. The bounds may contradict each other: "
-            "widen them, or raise n and method.budget."
-        )
+    return _searched(search, Objective(search.context, baseline.inner, baseline.folds, cliques), budget)
 
 
-_RUNNERS: dict[Route, Callable[[_Search, Step, Budget], list[Attempt]]] = {
-    Route.OUTCOMES: _Search.outcomes,
-    Route.GROUP_OUTCOMES: _Search.group_outcomes,
-    Route.FREE: _Search.free,
-    Route.GROUP_STARTS: _Search.group_starts,
-    Route.GROUP_TURNS: _Search.group_turns,
-    Route.CONDITIONED: _Search.conditioned,
-    Route.MODES: _Search.by_modes,
-    Route.FOLDED: _Search.folded,
-    Route.CLIQUES: _Search.cliques,
-}
+def _rearranged(search: Search, layout: Layout, name: str, budget: Budget) -> list[Attempt]:
+    found = rearrange_modes(layout, name, search.tail, budget.share(1 - _PILOT))
+    return completed(search.baseline, found, budget.rest())
+
+
+def _searched(search: Search, objective: Objective, budget: Budget) -> list[Attempt]:
+    found = multistart(objective, budget.share(_IGNORING_BOUNDS if search.constraints.bounds else 1.0))
+    if found.exploration.varied and not found.attempts:
+        search.not_searched.append("some copulas, as the budget is too small. Raise n or method.budget")
+    return _within_bounds(search, found, budget)
+
+
+def _within_bounds(search: Search, found: Starts, budget: Budget) -> list[Attempt]:
+    """Attempts that satisfy the bounds on correlations, from a search that ignored them. If its harmful boxes cannot
+    stay as they are, column generation runs again with a row for each bound."""
+    objective, seen, bounds = found.objective, found.exploration, list(search.constraints.bounds.values())
+    if not (bounds and found.attempts):
+        return found.attempts
+    best, attempts = worst(found.attempts).loss, completed(search.baseline, found.attempts, budget.rest(_PILOT))
+    if attempts and worst(attempts).loss - best <= _NO_LOSS * way(objective, best):
+        return attempts
+    missed = "worse copulas at the edge of the bounds"
+    if objective.k > MANY:
+        search.not_searched.append(f"{missed}, which takes at most {MANY} inputs")
+        return attempts
+    more = generate_columns(objective, seen, payoff_for(objective, seen), bounds, budget.rest(1 - _PILOT))
+    more = confirmed(objective, more, budget.rest(most=MOST_CONFIRMING))
+    if not more and (objective.direct or not objective.unconstrained):
+        search.not_searched.append(f"{missed}, as no boxes met them. Raise n or method.budget")
+    return attempts + [attempt._replace(start=f"{attempt.start}, bounded") for attempt in more]
+
+
+#: First the routes that settle what is open within clusters, and then those that couple the clusters to each other.
+#: The weights were chosen on the benchmark's seed 0.
+ROUTES = (
+    Route("outcomes", _outcomes_apply, _outcomes, 0),
+    Route("group outcomes", _group_outcomes_apply, _group_outcomes, 0),
+    Route("bounds only", lambda shape: not shape.has_fixed_pairs, _bounds_only, 1),
+    Route("group starts", lambda shape: bool(shape.open_groups), _group_starts, 1),
+    Route("group ascent", lambda shape: bool(shape.small_groups), _group_ascent, 0.8),
+    Route("given roots", lambda shape: bool(shape.trees), _given_roots, 2),
+    Route("half-spaces", _has_clusters_to_couple, _half_spaces, 1),
+    Route("ordered clusters", _has_clusters_to_couple, _ordered_clusters, 1.5),
+    Route("cliques", _cliques_apply, _cliques, 1),
+)

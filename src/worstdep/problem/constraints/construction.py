@@ -1,23 +1,25 @@
 """What a copula's construction guarantees: which inputs are independent, and which copula a pair has.
 
-No statistical test can admit a copula, since one that piles probability on a thin region passes it. So the answers here
-come from the copula's structure alone. They are sufficient conditions: a "no" says only that nothing is guaranteed.
+No statistical test can admit a copula, since one that concentrates probability on a thin region passes it. So the
+answers here come from the copula's structure alone. They are sufficient conditions: a "no" guarantees nothing.
 """
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from itertools import combinations, pairwise, product
 
+import numpy as np
+
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.derived import Blend, Detached
 from worstdep.copulas.families import INDEPENDENT, Copula
 from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.copulas.structure import Pair, ordered
-from worstdep.copulas.tiling import Tiling
+from worstdep.copulas.tiling import Tiling, capacity
 from worstdep.copulas.vine import ImpliedTau, Vine
 
 Groups = Sequence[Collection[int]]
-_ROUNDING = 1e-6  # of a tau that was solved for
+_ROUNDING = 1e-6  # of a tau that was solved for, and as a share of a probability that was
 
 
 class Construction:
@@ -169,13 +171,25 @@ def _stay_independent(sets: Sequence[set[int]], layers: Sequence[Layer]) -> bool
 
 
 def _leaves_independent(layer: Layer, uniforms: set[int]) -> bool:
-    """A fold gives independent uniforms, and so do the folds of one clique together."""
+    """One coordinate gives independent uniforms, and so do coordinates that are independent of each other."""
     folds = {k for k, fold in enumerate(layer.folds) if uniforms.intersection(fold.columns)}
     if len(folds) == 1:
         return True
     if not isinstance(layer.coupling, Tiling) or layer.correlation is not None or layer.rest is not None:
         return False
-    return any(folds <= {*clique} for clique in layer.coupling.cliques)
+    in_one_clique = any(folds <= {*clique} for clique in layer.coupling.cliques)
+    return in_one_clique or (len(folds) == 2 and _has_product_table(layer.coupling, tuple(folds)))
+
+
+def _has_product_table(tiling: Tiling, pair: tuple[int, ...]) -> bool:
+    """Whether the boxes give each pair of cells the product of their probabilities. Within a box the coordinates are
+    independent, so the two then are too. What the boxes leave is a rounding error, and is spread independently."""
+    if any(len(clique) > 1 and {*clique} & {*pair} for clique in tiling.cliques):
+        return False
+    expected = capacity(tiling.edges, pair)
+    table = np.zeros(expected.shape)
+    np.add.at(table, tuple(tiling.cells[list(pair)]), tiling.weights)
+    return bool(np.allclose(table, expected, rtol=_ROUNDING, atol=0))
 
 
 class _OfDetached(Construction):
