@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support import ROOT
 
 import worstdep as wd
+from worstdep.app.words import read_words
 from worstdep.cases.distributions import read_marginals
 from worstdep.files.text import decode
 from worstdep.models.formula import Formula
@@ -84,6 +86,8 @@ def mean(marginal):
 def test_a_comma_within_a_number_of_a_list_is_refused(values):
     with pytest.raises(wd.InputError, match="put a space after each comma"):
         mean(f"{{distribution: discrete, values: [{values}]}}")
+    with pytest.raises(wd.InputError, match="put a space after each comma"):
+        read_words([f"case.inputs.A.values=[{values}]"])
 
 
 @pytest.mark.parametrize(
@@ -280,3 +284,22 @@ def test_short_tables_are_decoded(text, encoding):
 
 def test_a_log_full_of_control_characters_is_decoded():
     assert decode(b"5%\b\b\b\b\b\x81 1.5", Path(), with_controls=True).endswith(" 1.5")
+
+
+def test_remarks_on_a_case_reach_the_notes_and_the_report(write):
+    write("d.csv", "A,B,C\n15%,NA,\n" + "".join(f"{k}%,{k * k % 7}.5,{'' if k > 3 else k}\n" for k in range(1, 12)))
+    inputs = ", ".join(f"{name}: {{data: d.csv, column: {name}}}" for name in "ABC")
+    rest = "risk: {alpha: 0.3}\ndependence: {together: {data: d.csv}}\n"
+    write("case.yaml", f"inputs: {{{inputs}}}\nmodel: {{formula: A + B + C, runs: runs.csv}}\n{rest}")
+    with pytest.warns(UserWarning) as caught:
+        result = wd.scan(wd.load_case("case.yaml"), pair=["A", "C"], points=2, n=500, workers=1)
+    assert {str(warning.message) for warning in caught} <= set(result.notes)
+    page = wd.report(result, "out").read_text("utf-8")
+    for remark in ("holds percentages", "marked as missing", "says nothing of (A, C)", "Only method=emulate"):
+        assert sum(remark in note for note in result.notes) == 1 and remark in page
+
+
+@pytest.mark.parametrize("package", ["files", "cases", "models", "problem"])
+def test_no_reader_of_a_case_warns_past_the_notes(package):
+    files = list((ROOT / "src" / "worstdep" / package).rglob("*.py"))
+    assert files and not [file.name for file in files if "warnings.warn(" in file.read_text("utf-8")]

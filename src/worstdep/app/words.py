@@ -13,7 +13,7 @@ from hydra.core.override_parser.types import ChoiceSweep, Quote, QuotedString
 from hydra.errors import HydraException
 
 from worstdep import validate
-from worstdep.cases.yaml_file import holds_text
+from worstdep.cases.yaml_file import doubt_about_commas, holds_text
 from worstdep.errors import InputError
 
 MAX_JOBS = 10_000
@@ -72,6 +72,9 @@ def _values(word: str, key: str, text: str) -> list[Any]:
     if key in _WHOLE_KEYS and plain:
         whole = key != "case" or Path(text).is_file()
         return [text] if whole else [part.strip() for part in text.split(",")]
+    for items in re.findall(r"\[([^][]*)\]", text) if plain else []:
+        if message := doubt_about_commas(items):
+            raise InputError(f"{key}: {message}")
     try:
         values = _parsed(text)
     except HydraException as error:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from worstdep import validate
-from worstdep.cases import families, laws
+from worstdep.cases import families, parameters
 from worstdep.cases.families import ALIASES, FAMILIES, SCIPY
 from worstdep.cases.fitting import fitted
 from worstdep.errors import InputError
@@ -25,12 +25,13 @@ _UNFITTED = ("triangular", "pert", "loguniform")
 
 
 def read_marginals(specs: Mapping[str, Any], folder: Path) -> dict[str, Marginal]:
-    """Inputs with the same law share one marginal, so that it is checked and tabulated once."""
+    """Inputs with the same distribution share one marginal, so that it is checked and tabulated once."""
     found: dict[str, Marginal] = {}
     shared: dict[str, Marginal] = {}
     for name, spec in specs.items():
-        marginal = found[name] = shared.get(repr(spec)) or read_marginal(spec, f"inputs.{name}", folder)
-        # The repr of an array may be cut short, so only that of plain values tells one law from another.
+        marginal = shared.get(repr(spec)) or read_marginal(spec, f"inputs.{name}", folder)
+        found[name] = marginal
+        # The repr of an array may be cut short, so only that of plain values tells one distribution from another.
         in_full = isinstance(spec, dict) and all(type(value) in (str, int, float) for value in spec.values())
         if in_full and not marginal.cautions and marginal.reading is None:  # those two name their input
             shared[repr(spec)] = marginal
@@ -45,8 +46,9 @@ def read_marginal(spec: Any, where: str, folder: Path) -> Marginal:
         if isinstance(spec, list) and len(spec) == 2:
             like = f"uniform, lower: {validate.show(spec[0])}, upper: {validate.show(spec[1])}"
         raise InputError(f"{where} must be a number or like {{distribution: {like}}}, not {validate.show(spec)}.")
-    if glued := next((key for key in spec if ":" in str(key)), None):
-        raise InputError(f"{where}: put a space after the colon in {validate.show(glued)}.")
+    for key in spec:
+        if ":" in str(key):
+            raise InputError(f"{where}: put a space after the colon in {validate.show(key)}.")
     spec = {key: value for key, value in spec.items() if value is not None}
     chance = _chance(spec.pop("occurs", 1), f"{where}.occurs")
     return occurring(_from_data(spec, where, folder) if "data" in spec else _by_name(spec, where), chance, where)
@@ -68,22 +70,22 @@ def _by_name(spec: dict[str, Any], where: str) -> Marginal:
     if name == "constant":
         value = validate.mapping(spec, where, ("distribution", "value"), ("shift", "occurs"))["value"]
         return marginals.constant(validate.number(value, f"{where}.value") + shift)
-    given = {key: value for key, value in spec.items() if key not in ("distribution", *laws.MODIFIERS)}
+    given = {key: value for key, value in spec.items() if key not in ("distribution", *parameters.MODIFIERS)}
     if name == "discrete":
         return _truncated(_from_values(given, shift, where), None, spec, where)
-    frozen = _shifted(laws.frozen_law(name, given, where), shift)
-    laws.refuse_ambiguous_keys(name, given, where)
+    frozen = _shifted(parameters.frozen_distribution(name, given, where), shift)
+    parameters.refuse_ambiguous_keys(name, given, where)
     label = f"{name}({', '.join(f'{key} {value:.10g}' for key, value in given.items())}){_plus(shift)}"
     marginal = marginals.from_scipy(frozen, label, where)
-    marginal = replace(marginal, cautions=marginal.cautions + tuple(laws.cautions(name, given, shift, where)))
+    marginal = replace(marginal, cautions=marginal.cautions + tuple(parameters.cautions(name, given, shift, where)))
     return _truncated(marginal, frozen, spec, where)
 
 
 def _shifted(frozen: Any, shift: float) -> Any:
     if not shift:
         return frozen
-    parameters = scipy_parameters.parameters(frozen)
-    return frozen.dist(**parameters | {"loc": parameters["loc"] + shift})
+    own = scipy_parameters.parameters(frozen)
+    return frozen.dist(**own | {"loc": own["loc"] + shift})
 
 
 def _plus(shift: float) -> str:
@@ -108,7 +110,7 @@ def _truncated(whole: Marginal, frozen: Any, spec: Mapping[str, Any], where: str
 
 
 def _from_values(given: dict[str, Any], shift: float, where: str) -> Marginal:
-    validate.mapping(given, where, ("values",), ("probabilities", *laws.MODIFIERS))
+    validate.mapping(given, where, ("values",), ("probabilities", *parameters.MODIFIERS))
     values = [validate.number(x, f"{where}.values") for x in validate.items(given["values"], f"{where}.values")]
     if not values:
         raise InputError(f"{where}.values is empty. List the values that the input can take.")
@@ -123,15 +125,18 @@ def _from_values(given: dict[str, Any], shift: float, where: str) -> Marginal:
 def _from_data(raw: Mapping[str, Any], where: str, folder: Path) -> Marginal:
     if "distribution" in raw:
         raise InputError(f"{where} has both data and distribution. To fit that to the data, name it with the key fit.")
-    spec = validate.mapping(raw, where, ("data", "column"), (*ROW_KEYS, "fit", *laws.MODIFIERS))
+    spec = validate.mapping(raw, where, ("data", "column"), (*ROW_KEYS, "fit", *parameters.MODIFIERS))
     if "shift" in spec and "fit" not in spec:
-        raise InputError(f"{where}: with data, shift is where a fitted law starts. Add fit, or add it in the model.")
+        raise InputError(
+            f"{where}: with data, shift is where a fitted distribution starts. Add fit, or add it in the model."
+        )
     if "truncate" in spec and "fit" not in spec:
         raise InputError(f"{where}: truncate cuts off a distribution. Add fit, or remove rows from the data.")
     file, column = validate.text(spec["data"], f"{where}.data"), str(spec["column"])
     path = folder / Path(file.replace("\\", "/")).expanduser()
     data, reading, unit = read_column(path, column, read_options(spec, where), where.removeprefix("inputs."))
-    marginal = marginals.measured(data, where, f" of {column}{f' ({unit})' if unit else ''} in {file}")
+    described = f"{column} ({unit})" if unit else column
+    marginal = marginals.measured(data, where, f" of {described} in {file}")
     return replace(_fitted(marginal, data, spec, where) if "fit" in spec else marginal, reading=reading)
 
 

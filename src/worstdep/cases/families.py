@@ -25,8 +25,8 @@ class Skew(NamedTuple):
 
 @dataclass(frozen=True)
 class Distribution:
-    """Beside its `forms`, it can be given by as many statistics as it has free parameters: a scale, a location if it
-    is `located`, and a shape that is not `fixed`."""
+    """A family, with the sets of keys that give a member. It also takes one statistic for each free parameter: a scale,
+    a location if it is `located`, and a shape that is not `fixed`."""
 
     dist: Any
     forms: dict[tuple[str, ...], Callable[..., Any]] = field(default_factory=dict)
@@ -44,7 +44,7 @@ class Distribution:
 
 
 def from_scipy(dist: Any, fixed: tuple[float, ...] = ()) -> Distribution:
-    """A law that starts at 0 or above is taken to stay there, unless that would leave it with one parameter."""
+    """The family of a SciPy name. One that starts at 0 stays there, unless that would leave it one parameter."""
     return Distribution(dist, located=len(fixed) == dist.numargs or dist.a < 0, fixed=fixed)
 
 

@@ -28,7 +28,7 @@ class Fit(NamedTuple):
 
 
 def fitted(family: Distribution, data: Array, shift: float, name: str, where: str) -> Fit:
-    """To the measurements less `shift`. For a GPD that is the threshold, which is chosen and never fitted."""
+    """The maximum-likelihood fit to the measurements less `shift`, which for a GPD is the chosen threshold."""
     if family.dist is stats.genpareto:
         family = replace(family, located=False)
     _check_data(family, data, shift, name, where)
@@ -48,7 +48,7 @@ def fitted(family: Distribution, data: Array, shift: float, name: str, where: st
             f"{_SIGNIFICANCE:.0%}), so its tails may be far off. Try another distribution, and look for outliers."
         )
     if len(data) < _FEW:
-        cautions.append(f"{where}: {len(data)} measurements are too few to settle a {name}, or to test its fit.")
+        cautions.append(f"{where}: {len(data)} measurements are too few to fit a {name} well, or to test it.")
     if _on_the_ends(frozen, data if family.located else data[data > 0]).any():  # an end at 0 is not fitted
         cautions.append(f"{where}: the fitted {name} ends at a measurement, and has no tail beyond it.")
     shown = ", ".join(f"{key} {value:.6g}" for key, value in _as_keys(family, parameters).items())
@@ -108,14 +108,14 @@ def _on_the_ends(frozen: Any, data: Array) -> Any:
 
 
 def _distance(frozen: Any, data: Array) -> float:
-    """A fit that ends at a measurement, as a uniform one does, would be infinitely far off. Those are left out."""
+    """The Anderson-Darling statistic, without measurements at an end of the support, which would make it infinite."""
     x = np.sort(data[~_on_the_ends(frozen, data)])
     weights = (2 * np.arange(len(x)) + 1) / max(len(x), 1)
     return float(-len(x) - np.sum(weights * (frozen.logcdf(x) + frozen.logsf(x[::-1]))))
 
 
 def _is_poor(family: Distribution, frozen: Any, distance: float, size: int) -> bool:
-    """Whether samples of the fitted law itself are hardly ever fitted as badly: a parametric bootstrap."""
+    """Whether samples of the fitted distribution itself are hardly ever fitted as badly: a parametric bootstrap."""
     if not _SURELY_GOOD < distance < _SURELY_POOR:
         return not distance <= _SURELY_GOOD
     as_bad = 0

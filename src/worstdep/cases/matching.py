@@ -16,12 +16,12 @@ from worstdep.errors import InputError
 _PERCENTILE = re.compile(r"p([0-9]{1,2}(\.[0-9]+)?)%?")
 _SPREADS = ("sd", "cov")
 _SHAPES = np.geomspace(1e-3, 1e9, 241)  # between which a root is looked for
-_EXTREME_SHAPES = np.geomspace(1e-15, 1e21, 145)  # and then, for a very narrow or wide law
+_EXTREME_SHAPES = np.geomspace(1e-15, 1e21, 145)  # and then, for a very narrow or wide distribution
 _TOLERANCE, _LAST_DIGITS = 1e-6, 1e-13
 _ENDS = {"lower": 0.0, "upper": 1.0}
 
 
-class _Law(NamedTuple):
+class _Member(NamedTuple):
     """As a frozen distribution of SciPy's, which takes ten times as long to make as to use."""
 
     dist: Any
@@ -50,12 +50,14 @@ def is_statistic(key: Any) -> bool:
     return key == "mean" or key in _SPREADS or level(key) is not None
 
 
-def member(family: Distribution, wanted: dict[str, float], name: str, where: str, ends: tuple[float, float]) -> Any:
-    """`wanted` has one statistic for each free parameter. `ends` are those of a beta distribution."""
+def member_with(
+    family: Distribution, wanted: dict[str, float], name: str, where: str, ends: tuple[float, float]
+) -> Any:
+    """The frozen distribution with the `wanted` statistics, one for each free parameter. `ends` are those of a beta."""
     check_order(wanted, where)
     with np.errstate(all="ignore"):
         for shapes in (_SHAPES, _EXTREME_SHAPES):
-            if found := [law for law in _candidates(family, wanted, ends, shapes) if _has(law, wanted)]:
+            if found := [member for member in _candidates(family, wanted, ends, shapes) if _has(member, wanted)]:
                 break
     described = " and ".join(f"{key} {value:.10g}" for key, value in wanted.items())
     if not found:
@@ -84,9 +86,9 @@ def check_order(wanted: dict[str, float], where: str) -> None:
             )
 
 
-def _has(law: _Law, wanted: dict[str, float]) -> bool:
-    """A place must be met to a small part of the law's width, or a narrow law would meet any that is near."""
-    low, middle, high = law.dist.ppf([0.25, 0.5, 0.75], *law.shapes, law.loc, law.scale)
+def _has(member: _Member, wanted: dict[str, float]) -> bool:
+    """Whether it has the statistics. The tolerance scales with its width, or a narrow one would match any near it."""
+    low, middle, high = member.dist.ppf([0.25, 0.5, 0.75], *member.shapes, member.loc, member.scale)
 
     def allowed(key: str, value: float) -> float:
         if key in _SPREADS:
@@ -94,25 +96,27 @@ def _has(law: _Law, wanted: dict[str, float]) -> bool:
         width = max(high - low, abs(value - middle))
         return _TOLERANCE * min(abs(value) or width, width) + _LAST_DIGITS * abs(value)
 
-    return all(abs(law.statistic(key) - value) <= allowed(key, value) for key, value in wanted.items())
+    return all(abs(member.statistic(key) - value) <= allowed(key, value) for key, value in wanted.items())
 
 
-def _candidates(family: Distribution, wanted: dict[str, float], ends: tuple[float, float], shapes: Array) -> list[_Law]:
+def _candidates(
+    family: Distribution, wanted: dict[str, float], ends: tuple[float, float], shapes: Array
+) -> list[_Member]:
+    """The members that may have the statistics, from a search for roots between neighbouring `shapes`."""
     if family.skew and family.free == 3:
         return _by_skew(family.dist, family.skew, wanted)
     if family.located:
-        return [
-            found for sign in ((1, -1) if "cov" in wanted else (1,)) for found in _by_location(family, wanted, sign)
-        ]
+        signs = (1, -1) if "cov" in wanted else (1,)
+        return [found for sign in signs for found in _by_location(family, wanted, sign)]
     (first, value), *others = sorted(wanted.items(), key=lambda item: item[0] in _SPREADS)
 
-    def scaled(*shapes: Any) -> _Law:
-        return _Law(family.dist, shapes, scale=value / _Law(family.dist, shapes).statistic(first))
+    def scaled(*shapes: Any) -> _Member:
+        return _Member(family.dist, shapes, scale=value / _Member(family.dist, shapes).statistic(first))
 
-    def beta(a: Any) -> _Law:
+    def beta(a: Any) -> _Member:
         x = np.float64(value - ends[0]) / (ends[1] - ends[0])
         b = a * (1 - x) / x if first == "mean" else special.btdtrib(a, level(first), x)
-        return _Law(stats.beta, (a, b), ends[0], ends[1] - ends[0])
+        return _Member(stats.beta, (a, b), ends[0], ends[1] - ends[0])
 
     if not others:
         return [scaled(*family.fixed)]
@@ -123,24 +127,24 @@ def _candidates(family: Distribution, wanted: dict[str, float], ends: tuple[floa
     return [build(shape) for shape in _roots(lambda shape: build(shape).statistic(key) - second, shapes)]
 
 
-def _by_location(family: Distribution, wanted: dict[str, float], sign: int) -> list[_Law]:
+def _by_location(family: Distribution, wanted: dict[str, float], sign: int) -> list[_Member]:
     """Each statistic is a linear equation in loc and scale. That of cov needs the `sign` of the mean."""
-    standard = _Law(family.dist, family.fixed).statistic
-    rows = [
-        (-sign * value, standard("sd") - sign * value * standard("mean"), 0)
-        if key == "cov"
-        else (key != "sd", standard(key), value)
-        for key, value in wanted.items()
-    ]
+    standard = _Member(family.dist, family.fixed).statistic
+    rows = []  # the coefficients of loc and scale, and the right-hand side
+    for key, value in wanted.items():
+        if key == "cov":
+            rows.append((-sign * value, standard("sd") - sign * value * standard("mean"), 0.0))
+        else:
+            rows.append((float(key != "sd"), standard(key), value))
     equations = np.array(rows, dtype=float)
     try:
-        return [_Law(family.dist, family.fixed, *np.linalg.solve(equations[:, :2], equations[:, 2]))]
-    except np.linalg.LinAlgError:  # as for the mean and median of a symmetric law
+        return [_Member(family.dist, family.fixed, *np.linalg.solve(equations[:, :2], equations[:, 2]))]
+    except np.linalg.LinAlgError:  # as for the mean and median of a symmetric distribution
         return []
 
 
-def _by_skew(dist: Any, skew: Skew, wanted: dict[str, float]) -> list[_Law]:
-    """Three statistics span two distances. Their ratio is free of loc and scale, and so settles the skew."""
+def _by_skew(dist: Any, skew: Skew, wanted: dict[str, float]) -> list[_Member]:
+    """Three statistics span two distances. Their ratio is free of loc and scale, and so determines the skew."""
     origin, *others = sorted(wanted, key=lambda key: key == "sd")
 
     def distances(statistic: Callable[[str], Any]) -> tuple[Any, Any, Any]:
@@ -150,26 +154,27 @@ def _by_skew(dist: Any, skew: Skew, wanted: dict[str, float]) -> list[_Law]:
 
     start, one, other = distances(wanted.__getitem__)
 
-    def standard(value: Any) -> _Law:
-        return _Law(dist, skew.shapes(value), mode=value)
+    def standard(value: Any) -> _Member:
+        return _Member(dist, skew.shapes(value), mode=value)
 
     def miss(value: Any) -> Any:
         _, a, b = distances(standard(value).statistic)
         return (a * other - b * one) / np.hypot(a, b)
 
-    def placed(law: _Law) -> _Law:
-        first, a, b = distances(law.statistic)
+    def placed(member: _Member) -> _Member:
+        first, a, b = distances(member.statistic)
         scale = (a * one + b * other) / (a * a + b * b)
-        return law._replace(loc=start - scale * first, scale=scale)
+        return member._replace(loc=start - scale * first, scale=scale)
 
     return [placed(standard(value)) for value in _roots(miss, skew.grid)]
 
 
 def _roots(miss: Callable[[Any], Any], grid: Array) -> list[float]:
+    """The zeros of a function on a grid and between its points, by Brent's method."""
     misses = miss(grid)
     signs = np.sign(np.where(np.isfinite(misses), misses, np.nan))
     beside = np.pad(np.abs(signs), 1, constant_values=1)
-    found = grid[(signs == 0) & (beside[:-2] != 0) & (beside[2:] != 0)].tolist()  # a flat stretch settles nothing
+    found = grid[(signs == 0) & (beside[:-2] != 0) & (beside[2:] != 0)].tolist()  # a flat stretch is no root
     for k in np.flatnonzero(signs[:-1] * signs[1:] < 0):
         with suppress(ValueError, RuntimeError):  # no root, but a gap in the shapes that are allowed
             found.append(optimize.brentq(miss, grid[k], grid[k + 1], xtol=1e-300, rtol=1e-14))

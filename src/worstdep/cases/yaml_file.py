@@ -49,6 +49,19 @@ def holds_text(dotted: str) -> bool:
     return _is_among(tuple(dotted.split(".")), _TEXT + _NAMES)
 
 
+def doubt_about_commas(items: str) -> str | None:
+    """The message for a list such as 1,000, 2,500 or 0,5, 1,5, whose commas would all be taken to end an item."""
+    runs = re.split(r",\s+", items.strip())
+    for run in runs:
+        is_among_spaced = len(runs) > 1 and is_number(run)
+        if "," in run and (is_among_spaced or _GROUPED.fullmatch(run)):
+            return (
+                f"the commas in {validate.show(run)} may lie within a number or between two. Write numbers without "
+                "commas, as in [1500, 2.5], and put a space after each comma between them."
+            )
+    return None
+
+
 def _is_among(place: _Place, patterns: tuple[str, ...]) -> bool:
     return any(
         len(parts) == len(place) and all(part in ("*", key) for part, key in zip(parts, place, strict=True))
@@ -108,21 +121,13 @@ class _Builder:
         return _scalar(node.value, self._place_in_case(place), quoted=bool(getattr(node, "style", None)))
 
     def _refuse_comma_in_number(self, node: yaml.SequenceNode) -> None:
-        """Refuse [1,000, 2,500] and [0,5, 1,5], in which YAML takes every comma for the end of an item."""
-        runs: list[str] = []  # the items, joined wherever a comma has no space after it
-        end = None
+        written, end = "", None  # the list, with a space after each comma that has one
         for item in node.value:
-            text = item.value if isinstance(item, yaml.ScalarNode) and not item.style else "?"
-            runs.append(f"{runs.pop()},{text}" if item.start_mark.index - 1 == end else text)
+            is_plain = isinstance(item, yaml.ScalarNode) and not item.style
+            written += ("," if item.start_mark.index - 1 == end else ", ") + (item.value if is_plain else "?")
             end = item.end_mark.index
-        for run in runs:
-            is_among_spaced = len(runs) > 1 and is_number(run)
-            if "," in run and (is_among_spaced or _GROUPED.fullmatch(run)):
-                raise self._error(
-                    node,
-                    f"the commas in {validate.show(run)} may lie within a number or between two. Write numbers without "
-                    "commas, as in [1500, 2.5], and put a space after each comma between them.",
-                )
+        if message := doubt_about_commas(written.removeprefix(", ")):
+            raise self._error(node, message)
 
     def _mapping(self, node: yaml.MappingNode, place: _Place, depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}

@@ -33,7 +33,7 @@ def numbers(column: Sequence[Cell], path: Path, decimal: str | None, continental
 def read_numbers(
     columns: Sequence[Sequence[Cell]], path: Path, decimal: str | None, continental: bool
 ) -> list[Numbers]:
-    """`decimal` is the mark if the user named it. A `continental` file may come from where a point groups thousands."""
+    """The columns as numbers. `decimal` is the user's key. In a `continental` file a point may group thousands."""
     parsed = [_Column(column, path, decimal) for column in columns]
     shown = {column.marks[0] for column in parsed if len(column.marks) == 1}
     grouping = {column.marks[0] for column in parsed if any(c.twofold for c in parsed) and column.groups_thousands()}
@@ -76,14 +76,18 @@ class _Column:
         return any(other in str(cell) for _, cell in compress(self._cells, np.isnan(self._values[other])))
 
     def mark(self, shown: set[str], grouping: set[str], continental: bool) -> str | None:
-        """`shown` has the decimal marks of the table's columns, and `grouping` those that come with thousands."""
+        """The column's decimal mark, or None if it needs none.
+
+        `shown` has the decimal marks of the table's columns, and `grouping` those that come with thousands."""
         if not self.twofold:
             return self.marks[0] if len(self.marks) == 1 else None
         if self._decimal:
             return self._decimal
         seen = {mark for mark in cells.MARKS for _, cell in self.twofold if mark in cell}
         money = self._symbol not in ("", "%")
-        likely = set(self.marks) if len(self.marks) == 1 else shown or (set() if continental else {"."})
+        likely = set(self.marks) if len(self.marks) == 1 else shown
+        if not likely and not continental:
+            likely = {"."}
         if len(likely) == 1:
             (mark,) = likely
             if seen == {mark} and (len(self.marks) == 1 or not money):

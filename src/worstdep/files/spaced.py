@@ -38,7 +38,7 @@ def is_data(row: Row) -> bool:
 
 
 def heading(lines: Sequence[str], names: Sequence[str]) -> Row | None:
-    """A title or a comment may mention a name too. So the heading is the line with names that best fits the data."""
+    """The line with names that best fits the data below it. A title or a comment may mention a name too."""
     data = [row for row in rows(lines) if is_data(row)]
     ranked = []
     for number, line in enumerate(lines, 1):
@@ -70,7 +70,7 @@ def _as_headings(number: int, line: str, names: Sequence[str]) -> Iterator[Row]:
 
 
 def checked(table: Table, ragged: bool) -> Table:
-    """Without its comments, and with each cell under its heading."""
+    """The table without its comments, and with each cell under its heading."""
     table = with_row_names(replace(table, rows=[row for row in table.rows if not is_comment(row)]))
     for row in [] if ragged else table.rows:
         if len(row.cells) != len(table.heading.cells):

@@ -48,7 +48,7 @@ def _is_blank(cell: str) -> bool:
 
 
 def _refuse_second(table: Table, below: Sequence[Row], names: Sequence[str]) -> None:
-    """More of the matrix below its end is another version of it, or a part that would be lost."""
+    """Refuse more of the matrix below its end: that is another version of it, or a part that would be lost."""
     places = table.heading.named(names).keys()
     for row, following in pairwise(below):
         named = row.named(names)
@@ -73,7 +73,7 @@ def _refuse_statistics(table: Table, names: Sequence[str]) -> None:
 
 
 def _aligned(table: Table) -> Table:
-    """With spaces between the cells, only whole rows and a lower triangle leave no doubt about a cell's column."""
+    """A matrix with spaces between its cells. Only whole rows or a lower triangle show which column a cell is in."""
     table = spaced.with_row_names(replace(table, rows=[row for row in table.rows if spaced.is_data(row)]))
     lengths, whole = [len(row.cells) for row in table.rows], len(table.heading.cells)
     if lengths != list(range(whole - len(lengths) + 1, whole + 1)):

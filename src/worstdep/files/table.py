@@ -202,7 +202,7 @@ class Table:
             )
 
     def _check_formulas(self, place: int) -> None:
-        """A program that writes workbooks computes nothing. It stores no result for a formula, or it stores 0."""
+        """Refuse formulas that were never computed. A program that writes workbooks stores no result for them, or 0."""
         stored = {row.line: row.cell(place) for row in self.rows if (row.line, place) in self.formulas}
         blank = [line for line, value in stored.items() if cells.is_empty(value)]
         zeros = [line for line, value in stored.items() if value == 0]

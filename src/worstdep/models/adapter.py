@@ -75,7 +75,7 @@ class Adapted:
 
 
 def adapt(given: Any, names: Sequence[str], output: Any = None) -> Callable[[Array], Any]:
-    """A function of one array with one output is returned as it is."""
+    """The model as a function of one array with one output. If it is that already, it is returned as it is."""
     model, output = callable_of(given), read_output(output)
     if model is None:
         raise InputError(
@@ -132,7 +132,7 @@ def _order(own: Sequence[str], names: Sequence[str]) -> tuple[int, ...] | None:
 
 
 def _signature(function: Any) -> inspect.Signature | None:
-    """A decorator's own, unless it only passes its arguments on."""
+    """A function's signature, or that of its decorator unless that only passes its arguments on."""
     if isinstance(function, np.vectorize):
         return _signature(function.pyfunc)
     try:
@@ -152,7 +152,7 @@ def _takes_one_array(signature: inspect.Signature) -> bool:
 
 
 def _arguments(function: Any, names: Sequence[str]) -> _Arguments | None:
-    """None for a function of one array."""
+    """Which input goes to which argument, or None for a function of one array."""
     signature = _signature(function)
     if signature is None:
         return None

@@ -23,7 +23,7 @@ _OUTCOME = re.compile(
 
 
 def input_places(table: Table, names: Sequence[str]) -> list[int]:
-    """A name that a spreadsheet would take for a formula is written behind an apostrophe."""
+    """The position of each input. A name that a spreadsheet would take for a formula stands behind an apostrophe."""
     places: list[int] = []
     for name in names:
         found = [place for spelling in (name, f"'{name}") if (place := table.place(spelling)) is not None]
@@ -60,7 +60,7 @@ def only_output(table: Table, inputs: list[int], usual: str, key: str) -> int:
 
 
 def _could_be_output(table: Table, place: int) -> bool:
-    """Also if its numbers cannot be read, or have yet to come: passing it over would make another column the output."""
+    """Whether a column may be the output, also if its numbers cannot be read or have yet to come."""
     column = [cell for row in table.rows if not cells.is_empty(cell := row.cell(place))]
     title = cells.key(table.title(place))
     if _REMARKS.fullmatch(title) and not any(map(cells.is_number, column)):
@@ -72,7 +72,7 @@ def _could_be_output(table: Table, place: int) -> bool:
 
 
 def _counts_rows(column: list[str], headed_so: bool) -> bool:
-    """In any order, since the rows may have been sorted."""
+    """Whether a column numbers the rows. Any order will do, since the rows may have been sorted."""
     if headed_so:
         return all(text.isdecimal() for text in column) and len({*column}) == len(column)
     return len(column) > 2 and any({*column} == {str(k + first) for k in range(len(column))} for first in (0, 1))

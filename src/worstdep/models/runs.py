@@ -148,8 +148,9 @@ class RunTable:
         return Runs(*map(np.concatenate, zip(*(file.runs for file in files.values()), strict=True)))
 
     def add(self, x: Array, y: Sequence[float | None], as_last_read: bool = False) -> None:
-        """All of the rows or none, whenever the process is killed. An output of None leaves its cell empty. With
-        `as_last_read`, it is an OSError if the table has changed since: it may then lack other rows too."""
+        """Append rows atomically. An output of None leaves its cell empty.
+
+        With `as_last_read`, it is an OSError if the table has changed since: it may then lack other rows too."""
         if not as_last_read and self.changed():
             self.read()
         content = _with_rows(self._started(self._contents[self.path]), self._files[self.path].form, x, y)
@@ -157,7 +158,7 @@ class RunTable:
         self._contents[self.path] = content
 
     def _started(self, content: bytes) -> bytes:
-        """With our own headings, if it is empty."""
+        """The content of a file, or our own headings if it is empty."""
         if content.strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"):
             return content
         extra = self._keys.options.where or ()
@@ -247,7 +248,7 @@ def _content(path: Path) -> bytes:
 
 
 def _refuse_short_rows(table: Table, output: int) -> None:
-    """Between spaces, only an empty output at the end of its row can be told from another gap."""
+    """Refuse a short row between spaces: only an empty output at its end can be told from another gap."""
     whole = len(table.heading.cells)
     for row in table.rows if table.delimiter == spaced.DELIMITER else []:
         if len(row.cells) != whole and not len(row.cells) == output == whole - 1:
@@ -273,7 +274,7 @@ def _with_rows(content: bytes, form: _Form, x: Array, y: Sequence[float | None])
 
 
 def _written(value: float, mark: str) -> str:
-    """1.234 gets a fourth decimal, so that no reader can take its mark for one that groups thousands."""
+    """A value as a cell. 1.234 gets a fourth decimal, so that its mark cannot be taken to group thousands."""
     if not math.isfinite(value):
         return _FAILED
     text = repr(float(value))

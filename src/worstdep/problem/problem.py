@@ -47,9 +47,9 @@ class Problem:
     limit : float, optional
         The value that the risk is judged against. For a `Probability` it is a probability.
     dependence : mapping, optional
-        What is known of the dependence, with the keys of a case file: "independent", "known", "bounds", "correlation",
-        "together", "families" and "bounds_on". By default nothing is. "assumed" is the copula that you would pick if
-        you had to pick one: the worst case is compared with it, and it narrows no search.
+        The dependence constraints, with the keys of a case file: "independent", "known", "bounds", "correlation",
+        "together", "families" and "bounds_on". By default there are none. "assumed" is the copula that you would pick
+        if you had to pick one: the worst case is compared with it, and it narrows no search.
     monotone : mapping, optional
         "increasing" or "decreasing" for each input that varies. It gives a model that is no formula an outer bound.
     output : str or int, optional
@@ -77,7 +77,7 @@ class Problem:
     Raises
     ------
     InputError
-        If an argument is wrong, or what is known contradicts itself. The model is not called.
+        If an argument is wrong, or the constraints contradict each other. The model is not called.
 
     Examples
     --------
@@ -191,7 +191,7 @@ class Problem:
 
 
 def spec_of(problem: Problem) -> Spec:
-    """What the searches work on. It follows what the user has since assigned to the public attributes."""
+    """The Spec that the searches work on. It follows what the user has assigned to the public attributes."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, as from load_case(...), not {validate.show(problem)}.")
     model = problem._spec.model

@@ -58,7 +58,7 @@ class Spec:
 
     @property
     def readings(self) -> list[ColumnRecord]:
-        """The columns that the marginals and the knowledge come from."""
+        """The columns that the marginals and the constraints come from."""
         assumed = self.assumption.readings if self.assumption else ()
         return [
             *(marginal.reading for marginal in self.marginals if marginal.reading),

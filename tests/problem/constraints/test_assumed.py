@@ -97,10 +97,10 @@ def test_the_default_is_the_baseline_or_the_middle_of_the_bounds():
 @pytest.mark.parametrize(
     ("dependence", "cause"),
     [
-        ({"assumed": GAUSS, "independent": ["A", "B"]}, r"breaks what is known of \(A, B\)"),
+        ({"assumed": GAUSS, "independent": ["A", "B"]}, r"violates the constraints on \(A, B\)"),
         ({"assumed": STUDENT, "independent": ["A", "C"]}, "never independent"),
         ({"correlation": STUDENT, "independent": ["A", "C"]}, "contradicts dependence.independent"),
-        ({"assumed": STUDENT, "correlation": GAUSS | {"family": "gaussian"}}, "breaks what is known"),
+        ({"assumed": STUDENT, "correlation": GAUSS | {"family": "gaussian"}}, "violates the constraints"),
         ({"assumed": GAUSS, "bounds": [{"pair": ["A", "B"], "tau": [0, 0.1]}]}, "outside 0 to 0.1"),
         ({"assumed": GAUSS | {"within": 0}}, "no `within`"),
         ({"assumed": GAUSS | {"family": "student"}}, "dependence.assumed: student needs df"),

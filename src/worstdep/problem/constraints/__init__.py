@@ -1,1 +1,1 @@
-"""What is known of the dependence, whether a copula keeps to it, and the vines that do."""
+"""The dependence constraints, whether a copula satisfies them, and the vines that do."""

@@ -58,8 +58,8 @@ def read_assumption(raw: Any, space: Space) -> Assumption:
     if clashes := [pair for pair, copula in pairs.items() if not _agree(fixed.get(pair, copula), copula)]:
         tails = " A Student pair is never independent: it has joint tails even at 0." * bool(pairs[clashes[0]].df)
         raise InputError(
-            f"{WHERE} breaks what is known of {constraints.listed(clashes)}.{tails} Make them agree, or leave that out "
-            "of the assumed matrix."
+            f"{WHERE} violates the constraints on {constraints.listed(clashes)}.{tails} Make them agree, or leave "
+            "that out of the assumed matrix."
         )
     try:
         copula = _with_pairs(space, pairs, given_as)
@@ -68,14 +68,14 @@ def read_assumption(raw: Any, space: Space) -> Assumption:
         raise InputError(f"{WHERE} gives no copula. With its entries taken as known, {cause}") from None
     if broken := constraints.broken_by(copula):
         more = f"; and {len(broken) - 3} more" if len(broken) > 3 else ""
-        raise InputError(f"{WHERE} breaks what is known: {'; '.join(broken[:3])}{more}. Change one or the other.")
+        raise InputError(f"{WHERE} violates the constraints: {'; '.join(broken[:3])}{more}. Change one or the other.")
     same = copula.program().identity() == space.baseline.program().identity()
     return Assumption(pairs, space.baseline if same else copula, tuple(readings))
 
 
 @lru_cache(maxsize=4)
 def default_assumption(space: Space) -> Vine | None:
-    """The baseline if it keeps to what is known, and else the Gaussian copula nearest to the middle of the bounds.
+    """The baseline if it satisfies the constraints, and else the Gaussian copula nearest to the middle of the bounds.
     Known pairs of another family can rule that out. The vine that the searches start from then stands in, if any."""
     if space.baseline_allowed:
         return space.baseline
@@ -90,7 +90,7 @@ def default_assumption(space: Space) -> Vine | None:
 
 
 def _with_pairs(space: Space, pairs: Mapping[Pair, Copula], given_as: dict[Pair, tuple[str, float]]) -> Vine:
-    """All else is as independent as these pairs and the knowledge allow."""
+    """The vine with these pairs, in which all else is as independent as they and the constraints allow."""
     constraints = space.constraints
     constraints = replace(
         constraints,

@@ -49,7 +49,7 @@ def refuse_contradictions(constraints: Constraints) -> None:
 
 
 def _limits(constraints: Constraints, measure: str) -> tuple[Array, Array]:
-    """What all that is known implies for one measure."""
+    """The lower and upper matrices that all constraints together imply for one measure."""
     scales, d = constraints.scales, len(constraints.scales.names)
     spans = dict.fromkeys(constraints.across, (0.0, 0.0))
     for pair, copula in constraints.known.items():
@@ -87,8 +87,10 @@ def _strictly_definite(low: Array, high: Array) -> bool:
 
 
 def _mean_of_signs(low: Array, high: Array) -> bool:
-    """Tau is the mean of s_i s_j, where s has the signs of the difference of two draws. For many inputs, only what
-    that implies for the eigenvalues and for each three of them is tested."""
+    """Whether a matrix of Kendall's taus can lie between the limits.
+
+    Tau is the mean of s_i s_j, where s has the signs of the difference of two draws. For many inputs, only what that
+    implies for the eigenvalues and for each three inputs is tested."""
     if len(low) > _SIGNS_UP_TO:
         # tau_ij >= tau_ik + tau_kj - 1, and the same with one input mirrored
         for k in range(len(low)):

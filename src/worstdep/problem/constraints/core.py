@@ -1,4 +1,4 @@
-"""What is known of the dependence. This one object says whether a copula keeps to it."""
+"""The dependence constraints. This one object says whether a copula satisfies them."""
 
 import math
 from collections.abc import Iterable
@@ -35,7 +35,7 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True)
 class Constraints:
-    """Its repr goes into the digest of a problem, which has the names and marginals already."""
+    """Known pairs, bounds on correlations and independent groups. The fields with a repr enter a problem's digest."""
 
     families: tuple[Family, ...]
     known: dict[Pair, Copula]  # without the pairs across `groups`
@@ -112,7 +112,7 @@ class Constraints:
         return frozenset(pair for block in self.student_blocks for pair in combinations(block, 2))
 
     def fixes(self, edge: Edge) -> bool:
-        """Whether this edge has the same copula in all vines that keep to what is known."""
+        """Whether this edge has the same copula in all vines that satisfy the constraints."""
         known = edge.pair in self.in_student_blocks or (edge.pair in self.known and not edge.given)
         return known or edge.pair in self.across
 
@@ -168,7 +168,7 @@ class Constraints:
         return broken
 
     def statements(self) -> list[str]:
-        """What is known, in words."""
+        """The constraints, in words."""
         said = [f"{self._groups()} are independent of each other"] if self.groups else []
         said += [f"{self.label(pair)} is known: {self._known(pair)}" for pair in self.known]
         said += [f"{self.label(block)} have the joint copula of their matrix" for block in self.blocks]

@@ -75,7 +75,7 @@ def tau_from(family: Family, pair: Pair, measure: str, value: float, scales: Sca
 
 
 def reachable(bound: Bound, scales: Scales, where: str) -> Bound:
-    """Two marginals of different shapes cannot be in line, so their Pearson correlation stops short of -1 and 1."""
+    """The bound, unless the marginals cannot attain it: unlike shapes keep Pearson's correlation from -1 and 1."""
     pair, measure, low, high = bound
     if (low, high) == (-1, 1):
         return bound
@@ -85,7 +85,7 @@ def reachable(bound: Bound, scales: Scales, where: str) -> Bound:
         said = f"{low:g}" if low == high else f"[{low:g}, {high:g}]"
         least, most = round(least, 4), round(most, 4)
         raise InputError(
-            f"{where}: pearson {said} is out of reach. These two margins allow only {least:g} to {most:g}, so the "
+            f"{where}: pearson {said} is out of reach. These two marginals allow only {least:g} to {most:g}, so the "
             f"nearest value that would do is {most if low > most else least:g}. If ranks were meant, say spearman."
         )
     return bound

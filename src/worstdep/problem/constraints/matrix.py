@@ -94,6 +94,7 @@ def _is_gap(value: Any) -> bool:
 
 
 def _entries(found: list[_Cell], names: tuple[str, ...], key: str) -> dict[Pair, float]:
+    """The correlation of each pair, after checking the diagonal and the symmetry."""
     given = [cell for cell in found if not _is_gap(cell.value)]
     for row, column, value, where in given:
         if row == column and abs(validate.number(value, where) - 1) > _ROUNDING:
@@ -118,7 +119,7 @@ def _entries(found: list[_Cell], names: tuple[str, ...], key: str) -> dict[Pair,
 
 
 def _from_rows(source: Any, d: int, where: str) -> Iterator[_Cell]:
-    """In the order of the inputs. The rows of a triangle may stop, or start, at the diagonal."""
+    """The cells of rows in the order of the inputs. The rows of a triangle may stop, or start, at the diagonal."""
     rows = [validate.items(row, f"{where}: a row") for row in validate.items(_as_lists(source), where)]
     lengths = [len(row) for row in rows]
     if lengths not in ([d] * d, list(range(1, d + 1)), list(range(d, 0, -1))):
@@ -136,7 +137,7 @@ def _as_lists(source: Any) -> Any:
 
 
 def _from_labelled(source: Any, names: tuple[str, ...], where: str) -> Iterator[_Cell]:
-    """A DataFrame, or a mapping of mappings. Rows that are only numbered are in the order of the columns."""
+    """The cells of a DataFrame or a mapping of mappings. Rows that are only numbered follow the columns' order."""
     headings = list(source if isinstance(source, Mapping) else source.columns)
     if len(set(headings)) < len(headings):
         raise InputError(f"{where} has two columns of the same name. Rename one.")
@@ -156,7 +157,7 @@ def _from_labelled(source: Any, names: tuple[str, ...], where: str) -> Iterator[
 
 
 def _refuse_strangers(labels: Sequence[Any], names: tuple[str, ...], where: str) -> None:
-    """A matrix may cover more than the inputs. But while an input is absent, another name may be it, misspelt."""
+    """Refuse a name that is no input while an input is absent, since it may be that input, misspelt."""
     absent = [name for name in names if name not in labels]
     for label in labels:
         if absent and label not in names:

@@ -1,4 +1,4 @@
-"""From the keys of `dependence` to what is known.
+"""From the keys of `dependence` to the constraints.
 
 Several keys may speak of one pair, if they agree. The most specific then stands: `independent`, an entry of `known`
 or `bounds`, the matrix, and last the data measured together.
@@ -39,7 +39,7 @@ def read_constraints(raw: Any, names: tuple[str, ...], marginals: tuple[Marginal
     bounds_on = validate.choice(spec.get("bounds_on", "ordinary"), "dependence.bounds_on", ("ordinary", "edges"))
     constraints = Constraints(families, {}, {}, bounds_on, _groups(spec.get("independent", []), names, varying), scales)
 
-    said = _Said(constraints)
+    said = _Statements(constraints)
     for where, entry in _listed(spec, scales):
         said.add(entry, where)
     readings: list[ColumnRecord] = []
@@ -107,7 +107,7 @@ def as_recorded(value: Any, key: Any = None) -> Any:
 
 
 def _groups(raw: Any, names: tuple[str, ...], varying: list[int]) -> tuple[tuple[int, ...], ...]:
-    """A constant is independent of everything, so it is left out."""
+    """The groups of `independent`, without the constants, which are independent of everything."""
     where = "dependence.independent"
     groups = [
         [
@@ -148,7 +148,7 @@ def _listed(spec: dict[str, Any], scales: Scales) -> Iterator[tuple[str, KnownPa
 
 
 def matrices(raw: Any, where: str) -> list[tuple[str, Any]]:
-    """Each with its name in messages. A list of rows is one matrix that lacks its measure."""
+    """The one or several matrices of a key, each with its name in messages. A list of rows is one matrix."""
     if isinstance(raw, list | tuple) and (not raw or any(isinstance(item, Mapping) for item in raw)):
         return [(f"{where} (matrix {k})", item) for k, item in enumerate(raw, 1)]
     return [(where, raw)]
@@ -169,11 +169,11 @@ def _bounds(found: matrix.Matrix, scales: Scales, varying: list[int], where: str
 
 
 def _cells(found: matrix.Matrix, varying: list[int]) -> list[tuple[Pair, float]]:
-    """Without the zeros of a constant."""
+    """The entries of a matrix, without the zeros of a constant input."""
     return [(pair, value) for pair, value in found.entries.items() if value != 0 or {*pair} <= {*varying}]
 
 
-class _Said:
+class _Statements:
     """One entry for each pair, from statements that come with the most specific first."""
 
     def __init__(self, constraints: Constraints) -> None:
@@ -182,7 +182,7 @@ class _Said:
         self._sources: dict[Pair, str] = {}
 
     def add(self, entry: KnownPair | Bound, where: str, at_most: Bound | None = None) -> None:
-        """`at_most` is a wider form of the entry, for deciding whether it disagrees with an earlier one."""
+        """Merge a statement with those on its pair. It contradicts them only if its wider form `at_most` does."""
         pair, label = entry.pair, self._scales.label(entry.pair)
         if isinstance(entry, Bound) and (entry.low, entry.high) == (-1, 1):
             return

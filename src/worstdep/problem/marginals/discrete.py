@@ -1,5 +1,6 @@
-"""Discrete laws. Their quantiles are found here from their distribution functions, because those of the libraries
-differ in convention, go wrong in far tails, or take minutes."""
+"""Discrete distributions, with quantiles by bisection on their distribution functions.
+
+The libraries' own differ in convention, go wrong in far tails, or take minutes."""
 
 import math
 from contextlib import suppress
@@ -20,14 +21,14 @@ _TIE = 1e-12  # the relative distance at which a level counts as lying on a step
 _WIDE = 1e-6  # the least probability of a step at which ties matter
 _FARTHEST = 1e300
 _MAX_ATOMS = 2**21
-_WIDE_LAWS = ("Binomial", "Geometric", "Poisson")  # of OpenTURNS: their tables can be too long to list
+_WIDE_FAMILIES = ("Binomial", "Geometric", "Poisson")  # of OpenTURNS: their tables can be too long to list
 _NEGLIGIBLE = SMALLEST_UNIFORM / 1000
 _ROUNDING = 1.001e-3  # how far probabilities may add up from 1, as three of 0.333 do
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """A law on the whole numbers k from `first` to `last`, which stand for the values atoms[k], or else k + shift."""
+    """A distribution on the integers k from `first` to `last`, which stand for atoms[k], or else for k + shift."""
 
     cdf: Function  # P(K <= k)
     sf: Function  # P(K > k)
@@ -137,7 +138,7 @@ def _summed(weights: Array, first: float, last: float, rest: float = 0.0) -> Ste
 
 
 def _from_pmf(pmf: Function, first: float, last: float, where: str) -> Steps:
-    """For a law without a distribution function: all its probabilities up to where next to nothing is left."""
+    """The distribution that has only a pmf, summed up to where next to no probability is left."""
     if first == -math.inf:
         raise InputError(f"{where} has only a pmf and no least value. Give it a _cdf, or a lower end a.")
     weights, rest = np.empty(0), 1.0
@@ -194,20 +195,20 @@ def _new_sf(source: Any, k: Array) -> Array:
 
 
 def from_openturns(source: Any, cdf: Function, sf: Function, where: str) -> Steps:
-    """From its table of probabilities, since its functions differ from law to law in which side a step belongs to."""
+    """From its table of probabilities, since its functions differ by family in which side a step belongs to."""
     limits = source.getRange()
     first, last = limits.getLowerBound()[0], limits.getUpperBound()[0]
     bounded = limits.getFiniteLowerBound()[0], limits.getFiniteUpperBound()[0]
-    if source.isIntegral() and last - first > _MAX_ATOMS and source.getClassName() in _WIDE_LAWS:
+    if source.isIntegral() and last - first > _MAX_ATOMS and source.getClassName() in _WIDE_FAMILIES:
         return Steps(cdf, sf, first if bounded[0] else -math.inf, last if bounded[1] else math.inf)
     try:
         atoms = np.unique(np.ravel(source.getSupport()))
     except RuntimeError:  # as for a MaximumDistribution
         raise InputError(
-            f"{where}: OpenTURNS cannot list the values of this discrete law. Give them with their probabilities, "
+            f"{where}: OpenTURNS cannot list the values of this distribution. Give them with their probabilities, "
             "as in stats.rv_discrete(values=(values, probabilities))."
         ) from None
-    if len(atoms) > 1:  # where the law has no end, its table stops with 1e-14 left
+    if len(atoms) > 1:  # where the support has no end, its table stops with 1e-14 left
         onwards = np.diff(atoms).min() * np.arange(1, len(atoms) + 1)
         sides = zip((atoms[0] - onwards, atoms[-1] + onwards), bounded, strict=True)
         atoms = np.concatenate([atoms, *(side for side, ends in sides if not ends)])

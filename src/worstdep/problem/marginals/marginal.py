@@ -21,7 +21,7 @@ from worstdep.problem.marginals.discrete import Steps
 from worstdep.problem.marginals.scipy_parameters import parameters, shapes_of
 from worstdep.problem.marginals.tails import SMALLEST_UNIFORM, Function
 
-_COMMON = 1e-6  # a law that contradicts itself at a level this common is refused; farther out, it is warned of
+_COMMON = 1e-6  # quantiles that contradict the cdf at a level this common are refused; farther out they get a note
 _LARGE_POISSON = 1e5  # beyond this mean, SciPy's quantiles are better than its distribution function past 4.5 sd
 _LEAST_MASS = 1e-9  # that a truncation must keep
 _FROZEN = type(stats.norm())  # SciPy does not export it
@@ -29,7 +29,7 @@ _FROZEN = type(stats.norm())  # SciPy does not export it
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """Both tails have a function of their own, since 1 - u has no digits left where the upper tail matters."""
+    """A marginal distribution. Each tail has its own quantile function, since 1 - u loses the upper tail's digits."""
 
     label: str
     ppf: Function
@@ -38,9 +38,9 @@ class Marginal:
     moments: Callable[[], tuple[float, float]] | None = None
     data: Array | None = None  # the sorted measurements, if that is what it is
     cautions: tuple[str, ...] = ()  # whole sentences for the user, such as that a fit is poor
-    steps: Steps | None = None  # the law, if it is discrete, whole and not measured
-    cut_from: "tuple[Marginal, float] | None" = None  # if it is truncated: the whole law, and the probability kept
-    if_it_occurs: "tuple[Marginal, float] | None" = None  # if it is 0 but for an event: its law then, and the chance
+    steps: Steps | None = None  # the distribution, if it is discrete, untruncated and not measured
+    cut_from: "tuple[Marginal, float] | None" = None  # if it is truncated: the whole one, and the probability kept
+    if_it_occurs: "tuple[Marginal, float] | None" = None  # if it is 0 but for an event: the impact, and its chance
     reading: ColumnRecord | None = None  # the column of a file that it comes from
 
     @property
@@ -94,7 +94,7 @@ def as_marginal(source: Any, where: str) -> Marginal:
         return _from_new_scipy(source, where)
     if hasattr(source, "computeCDF"):
         return _from_openturns(source, where)
-    if hasattr(source, "getDistribution"):  # OpenTURNS's parameters of a law, such as LogNormalMuSigma
+    if hasattr(source, "getDistribution"):  # OpenTURNS's parameters, such as LogNormalMuSigma
         return _from_openturns(source.getDistribution(), where)
     if isinstance(source, int | float | np.number):
         return constant(validate.number(source, where))
@@ -158,8 +158,9 @@ def from_scipy(frozen: Any, label: str, where: str) -> Marginal:
 
 
 def _direct(frozen: Any, name: str) -> Function:
-    """The ppf or isf of one of SciPy's own continuous laws, from the method that its subclasses define. The numbers are
-    the same, but the parameters are not checked anew at each call, which for a few levels takes most of the time."""
+    """The ppf or isf of a continuous distribution of SciPy's, from the method that its subclasses define.
+
+    The numbers are the same, but the parameters are not checked at each call, which takes most of the time."""
     public, standard, given = getattr(frozen, name), getattr(frozen.dist, f"_{name}"), parameters(frozen)
     loc, scale = given.pop("loc"), given.pop("scale", 1)
     shapes = [given[shape] for shape in shapes_of(frozen.dist)]
@@ -210,7 +211,7 @@ def _from_new_scipy(source: Any, where: str) -> Marginal:
 
 def _from_openturns(source: Any, where: str) -> Marginal:
     if source.getDimension() != 1:
-        raise InputError(f"{where} has {source.getDimension()} dimensions. Give each input a margin of its own.")
+        raise InputError(f"{where} has {source.getDimension()} dimensions. Give each input a marginal of its own.")
 
     def quantile(upper: bool) -> Function:
         return lambda p: np.asarray(source.computeQuantile(p, upper)).ravel()
@@ -248,7 +249,7 @@ def tabulated(values: Array, probabilities: Array, label: str, where: str) -> Ma
 
 def _check_support(marginal: Marginal, where: str) -> None:
     if np.ndim(marginal.support[0]) or np.ndim(marginal.support[1]):
-        raise InputError(f"{where}: {marginal.label} has array parameters. Give each input a margin of its own.")
+        raise InputError(f"{where}: {marginal.label} has array parameters. Give each input a marginal of its own.")
     if np.isnan(marginal.support).any():
         raise _out_of_range(marginal, where)
 
@@ -273,7 +274,7 @@ def _stepped(marginal: Marginal, steps: Steps, where: str) -> Marginal:
 
 
 def _checked(marginal: Marginal, cdf: Function, sf: Function, where: str, rarest: float = SMALLEST_UNIFORM) -> Marginal:
-    """Holds each quantile function against the distribution function of its tail."""
+    """The marginal, after testing each quantile function against the distribution function of its tail."""
     _check_quartiles(marginal, where)
     cautions = marginal.cautions
     for quantile, tail, upper in ((marginal.ppf, cdf, False), (marginal.isf, sf, True)):
@@ -284,7 +285,7 @@ def _checked(marginal: Marginal, cdf: Function, sf: Function, where: str, rarest
             f"at {level:g} in the {'upper' if upper else 'lower'} tail."
         )
         if level > _COMMON:
-            raise InputError(f"{fault} Correct its definition, or take the law from scipy.stats.")
+            raise InputError(f"{fault} Correct its definition, or take it from scipy.stats.")
         if level:
             cautions += (f"{fault} Do not rely on risks that rare.",)
     ppf, isf = tails.completed(marginal.ppf, cdf, upper=False), tails.completed(marginal.isf, sf, upper=True)

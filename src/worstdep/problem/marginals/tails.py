@@ -1,4 +1,4 @@
-"""A quantile function, held against the distribution function of the same law."""
+"""Tests and repairs of a library's quantile function, by means of its distribution function."""
 
 from collections.abc import Callable, Sequence
 

@@ -24,8 +24,8 @@ _XI = "xi above 0 is a heavy tail, as in the textbooks. For the GEV, SciPy's c a
 _OURS = {"triang": "triangular", "genextreme": "gev", "genpareto": "gpd"}
 
 
-def frozen_law(name: str, given: dict[str, Any], where: str) -> Any:
-    """SciPy's own keywords keep their meaning under SciPy's own names."""
+def frozen_distribution(name: str, given: dict[str, Any], where: str) -> Any:
+    """The distribution with that name and keys. SciPy's own keywords keep their meaning under its own names."""
     family = FAMILIES.get(ALIASES.get(name, name))
     if family is None or (family is FAMILIES["loguniform"] and {"a", "b"} & set(given)):
         return _by_scipy(name, given, where)
@@ -72,7 +72,7 @@ def cautions(name: str, given: dict[str, Any], shift: float, where: str) -> Iter
 
 
 def _refuse_limits(given: dict[str, Any], allowed: list[str], name: str, where: str) -> None:
-    """Truncation is advised only where the other keys give a law that could be truncated."""
+    """Refuse lower and upper for a family that has no such keys, and say how to truncate it instead."""
     limits = {_LIMITS[key]: value for key, value in given.items() if key in _LIMITS and key not in allowed}
     if not limits or "lower" in allowed:
         return
@@ -81,7 +81,7 @@ def _refuse_limits(given: dict[str, Any], allowed: list[str], name: str, where: 
     cut = f"write truncate: [{limits.get('lower', 'null')}, {limits.get('upper', 'null')}]{renamed}"
     rest = {key: value for key, value in given.items() if key not in _LIMITS}
     try:
-        frozen_law(whole, rest, where)
+        frozen_distribution(whole, rest, where)
     except InputError:
         rest = {}
     if rest:
@@ -97,6 +97,7 @@ def _needs(name: str) -> str:
 
 
 def _refuse_keys_of_ours(name: str, given: dict[str, Any], shapes: list[str], where: str) -> None:
+    """Refuse a SciPy name with keys that only our family of the same distribution takes."""
     if name not in _OURS:
         return
     family = FAMILIES[_OURS[name]]
@@ -138,7 +139,7 @@ def _by_scipy(name: str, given: dict[str, Any], where: str) -> Any:
 
 
 def _by_percentiles(dist: Any, name: str, given: dict[str, Any], where: str) -> Any:
-    """They settle loc and scale if all shapes are given, or else the one shape and the scale of a positive law."""
+    """The member with two percentiles. They fix loc and scale, or the one shape and the scale of a positive family."""
     shapes, keys = shapes_of(dist), [key for key in given if matching.level(key)]
     optional = len(shapes) == 1 and dist.a >= 0
     validate.mapping(given, f"{where} (SciPy's {name}, by percentiles)", [] if optional else shapes, [*shapes, *keys])
@@ -146,10 +147,11 @@ def _by_percentiles(dist: Any, name: str, given: dict[str, Any], where: str) -> 
         raise InputError(f"{where}: give {name} by two percentiles, such as p10 and p90, not by {len(keys)}.")
     values = {key: validate.number(value, f"{where}.{key}") for key, value in given.items()}
     family = families.from_scipy(dist, tuple(values.pop(key) for key in shapes if key in values))
-    return matching.member(family, values, name, where, (0, 1))
+    return matching.member_with(family, values, name, where, (0, 1))
 
 
 def _choices(family: Distribution) -> str:
+    """The sets of keys that a family takes, in words."""
     forms = [f"({', '.join(keys)})" for keys in family.forms if keys != families.MOMENTS]
     if family.dist is stats.loguniform:
         return f"{forms[0]}, or by two percentiles such as p10 and p90"
@@ -163,7 +165,9 @@ def _choices(family: Distribution) -> str:
 
 
 def _by_family(family: Distribution, name: str, given: dict[str, Any], where: str) -> Any:
-    values, bounded = _values(family, name, given, where), family is FAMILIES["beta"]
+    """The member of one of our families, from its own parameters or else from statistics."""
+    values = _values(family, name, given, where)
+    bounded = family is FAMILIES["beta"]
     if bounded:
         values = {"lower": 0.0, "upper": 1.0} | values
     _check_limits(values, where)
@@ -180,7 +184,9 @@ def _by_family(family: Distribution, name: str, given: dict[str, Any], where: st
             raise misfit
         logs = {key: math.log(value) for key, value in values.items()}
         with np.errstate(over="ignore"):
-            return stats.loguniform(*np.exp(matching.member(FAMILIES["uniform"], logs, name, where, (0, 1)).support()))
+            return stats.loguniform(
+                *np.exp(matching.member_with(FAMILIES["uniform"], logs, name, where, (0, 1)).support())
+            )
     ends = (values.pop("lower"), values.pop("upper")) if bounded else (0.0, 1.0)
     others: tuple[str, ...] = ()
     if family.shape in values and not {"log_sd", "mean"} <= set(values):  # that mean may be the logarithm's
@@ -190,7 +196,7 @@ def _by_family(family: Distribution, name: str, given: dict[str, Any], where: st
         others, family = family.skew.keys, replace(family, fixed=())
     if len(values) != family.free or not all(key in others or matching.is_statistic(key) for key in values):
         raise misfit
-    return matching.member(family, values, name, where, ends)
+    return matching.member_with(family, values, name, where, ends)
 
 
 def _values(family: Distribution, name: str, given: dict[str, Any], where: str) -> dict[str, float]:
@@ -203,12 +209,11 @@ def _values(family: Distribution, name: str, given: dict[str, Any], where: str) 
         if key not in known:
             raise InputError(f"{where}: unknown key {validate.show(key)}. {families.hint_at_key(str(key), known)}")
     positive = _POSITIVE if family.located or family is FAMILIES["beta"] else (*_POSITIVE, "mean")
-    return {
-        key: (validate.positive if key in positive or family.dist is stats.loguniform else validate.number)(
-            value, f"{where}.{key}"
-        )
-        for key, value in given.items()
-    }
+    values = {}
+    for key, value in given.items():
+        check = validate.positive if key in positive or family.dist is stats.loguniform else validate.number
+        values[key] = check(value, f"{where}.{key}")
+    return values
 
 
 def _check_limits(values: dict[str, float], where: str) -> None:
