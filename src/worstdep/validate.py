@@ -15,7 +15,7 @@ from worstdep.errors import InputError
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = 80
-_ALIKE = 0.8  # difflib's ratio for two swapped letters in a word of five
+_ALIKE = 0.75  # difflib's ratio for two swapped letters in a word of four
 #: True while a case is read that an earlier release has already answered, and so has one reading.
 ALREADY_ANSWERED = ContextVar("already_answered", default=False)
 
@@ -87,9 +87,13 @@ def _means_another(typed: str, name: str) -> bool:
     """Whether two like names may mean different things, so that a hint could lead to a wrong answer.
 
     Examples are median and mean, lgamma and gamma, load_x and load_y, and erfc and erf."""
-    short, long = sorted((typed, name), key=len)
-    has_suffix = len(short) < 5 and long.startswith(short) and long != f"{short}s"
-    return len(long) > len(short) + 1 or short[:1] != long[:1] or short[:-1] == long[:-1] or has_suffix
+    if typed[:1] != name[:1] or abs(len(typed) - len(name)) > 1:
+        return True
+    if len(typed) == len(name):
+        changed = [k for k, (a, b) in enumerate(zip(typed, name, strict=True)) if a != b]
+        return sorted(typed) != sorted(name) and (len(changed) > 1 or changed == [len(name) - 1])
+    adds_a_suffix = typed.startswith(name) or (len(typed) < 5 and name.startswith(typed))
+    return adds_a_suffix and typed.removesuffix("s") != name.removesuffix("s")
 
 
 def choice(value: Any, where: str, options: Collection[str]) -> str:

@@ -46,7 +46,7 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'
         ("", "no case file"),
         ("a: " + "[" * 30 + "]" * 30, "nested"),
         ("a: &a [*a]", "aliases"),
-        (BOMB, "aliases"),
+        pytest.param(BOMB, "aliases", marks=pytest.mark.slow, id="bomb"),
         ("#" * 3_000_000, "limit of 2 MB"),
         (CASE.replace("inputs:\n", "inputs:\n" + "".join(f"  X{j}: 1\n" for j in range(1100))), "limit of 1,000"),
     ],

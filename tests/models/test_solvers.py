@@ -187,6 +187,7 @@ def test_an_orphan_that_is_caught_in_exec_is_ended_too(program, blind_looks, sol
         kill_tree(orphan)
 
 
+@pytest.mark.slow
 def test_a_killed_run_takes_its_solver_with_it(spawn, write, tmp_path):
     script = f"(sleep 600 & echo $! > {tmp_path}/orphan); echo $$ > {tmp_path}/solver; exec sleep 600"
     write("c.yaml", CASE.replace("formula: A + B - C", f"command: [sh, -c, '{script}']"))

@@ -136,25 +136,26 @@ def test_the_baseline_as_the_assumption_costs_no_call():
 
 
 @pytest.mark.parametrize("method", ["scan", "couple", "ladder"])
-def test_only_the_key_raises_the_least_budget(method):
+def test_the_least_budget_pays_for_the_assumed_copula(method):
     def least(**dependence):
         with pytest.raises(wd.InputError, match="too small") as refusal:
             getattr(wd, method)(normals(dependence=dependence), n=500, budget=10)
         return int(re.search(r"would do is (\d+)", str(refusal.value))[1])
 
     bounds, assumed = [{"pair": ["A", "B"], "tau": [0.2, 0.4]}], {"measure": "tau", "matrix": [[1], [0.3, 1]]}
-    assert least(bounds=bounds) == least(bounds=bounds, assumed=assumed) - 500
+    assert least(bounds=bounds) == least(bounds=bounds, assumed=assumed)
+    assert least(assumed=assumed) == least() + 500
     for dependence in ({"bounds": bounds}, {"assumed": assumed}):
         result = getattr(wd, method)(normals(dependence=dependence), n=500, budget=least(**dependence))
         assert result.model_calls <= least(**dependence)
     assert result.assumed.value < result.baseline.value
 
 
-def test_a_search_that_falls_short_of_the_assumed_copula_clears_no_limit():
+def test_a_search_that_falls_short_leaves_the_assumed_copula_to_break_the_limit():
     strong = {"measure": "tau", "matrix": np.full((4, 4), 0.8) + 0.2 * np.eye(4)}
     with pytest.warns(UserWarning, match="less harmful than the assumed"):
         result = wd.scan(normals(4, limit=-4, dependence={"assumed": strong}), n=5000, points=3)
-    assert (result.verdict, result.assumed.verdict) == ("undecided", "beyond")
+    assert (result.verdict, result.assumed.verdict) == ("beyond", "beyond")
 
 
 def test_the_assumption_is_part_of_the_question():

@@ -112,7 +112,7 @@ def test_a_doubtful_matrix_file_is_refused(text, cause, tmp_path):
         taus_in(str(tmp_path / "m.csv"))
 
 
-@pytest.mark.parametrize(("rows", "tau"), [(12, 0.5), (200, -0.3)])
+@pytest.mark.parametrize(("rows", "tau"), [(12, 0.5), pytest.param(200, -0.3, marks=pytest.mark.slow)])
 def test_the_interval_of_a_measured_tau_covers_it(rows, tau):
     rng, rho, runs = np.random.default_rng(0), np.sin(np.pi / 2 * tau), 300
     samples = rng.multivariate_normal([0, 0], [[1, rho], [rho, 1]], (runs, rows))
