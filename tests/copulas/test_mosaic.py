@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from support import is_uniform
 
-from worstdep.copulas.folds import Fold, HalfSpaces, read_fold
+from worstdep.copulas.coordinates import Coordinate, HalfSpaces, read_coordinate
 from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.copulas.tiling import Tiling, rows_of_edges
 from worstdep.copulas.vine import Vine
@@ -25,7 +25,7 @@ def independent(*columns):
 def corner(columns, share, **more):
     """Both coordinates are in their lowest `share` together."""
     tiling = Tiling.fitted([np.array([0, share, 1])] * 2, [(0,), (1,)], np.zeros((2, 1), int), np.array([share]), 1)
-    return Layer(tuple(Fold((j,)) for j in columns), tiling, **more)
+    return Layer(tuple(Coordinate((j,)) for j in columns), tiling, **more)
 
 
 def stored(mosaic):
@@ -36,10 +36,10 @@ def stored(mosaic):
 def test_half_spaces_unfold_into_independent_uniforms_and_come_first(seed):
     rng = np.random.default_rng(seed)
     directions = stats.uniform_direction(3).rvs(3, random_state=rng)
-    spaces = read_fold(HalfSpaces((2, 0, 1), directions, np.array([0.1, 0.6, 0.2])).to_dict())
+    spaces = read_coordinate(HalfSpaces((2, 0, 1), directions, np.array([0.1, 0.6, 0.2])).to_dict())
     base = rng.random((3, ROWS))
     first = base[2] < 0.1
-    spaces.unfold(base)
+    spaces.expand(base)
     assert is_uniform(base)
     assert independent(*base)
     assert np.array_equal(directions[0] @ stats.norm.ppf(base[[2, 0, 1]]) > stats.norm.isf(0.1), first)
@@ -47,7 +47,7 @@ def test_half_spaces_unfold_into_independent_uniforms_and_come_first(seed):
 
 def test_half_spaces_that_are_no_copula_are_refused():
     with pytest.raises(InputError, match="half-spaces"):
-        read_fold({"columns": [0, 1], "directions": [[1, 1]], "masses": [0.1]})
+        read_coordinate({"columns": [0, 1], "directions": [[1, 1]], "masses": [0.1]})
 
 
 def test_coordinates_that_are_cut_anew_in_each_slice_stay_independent_of_it():
@@ -56,7 +56,7 @@ def test_coordinates_that_are_cut_anew_in_each_slice_stay_independent_of_it():
     edges = [np.array([0, 0.4, 1]), tails, tails]
     tiling = Tiling.fitted(edges, [(0, 1), (0, 2)], cells, np.array([0.08, 0.08, 0.5]), 3)
     assert tiling.share == pytest.approx(0.08 + 0.08 + 0.06)
-    mosaic = Mosaic(NAMES, Vine.independent(NAMES), (Layer(tuple(Fold((j,)) for j in range(3)), tiling),))
+    mosaic = Mosaic(NAMES, Vine.independent(NAMES), (Layer(tuple(Coordinate((j,)) for j in range(3)), tiling),))
     assert stored(mosaic) == mosaic
     u = stored(mosaic).sample(ROWS).T
     assert is_uniform(u)

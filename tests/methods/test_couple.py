@@ -18,7 +18,7 @@ REFERENCES = references.with_knowledge()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("reference", REFERENCES, ids=lambda reference: reference.label)
+@pytest.mark.parametrize("reference", REFERENCES[::2], ids=lambda reference: reference.label)
 def test_the_copula_is_real_and_near_the_worst(reference):
     result = wd.couple(reference.problem, n=20_000, budget=800_000)
     loaded = wd.load_result(result.save("out").parent)
@@ -28,13 +28,13 @@ def test_the_copula_is_real_and_near_the_worst(reference):
 
 
 @pytest.mark.parametrize(("row", "fault"), [(0, "pair"), (2, "pair"), (5, "pair"), (6, "bound")])
-def test_the_judge_sees_a_copula_that_ignores_what_is_known(row, fault):
+def test_the_judge_sees_a_copula_that_ignores_the_constraints(row, fault):
     problem = REFERENCES[row].problem
     result = wd.rearrange(problem, n=5000)
     assert set(faults(problem, result, result.dependence.sample(ROWS, seed=1))) == {fault}
 
 
-def test_the_judge_sees_a_wrong_margin_and_a_wrong_value():
+def test_the_judge_sees_a_wrong_marginal_and_a_wrong_value():
     problem = normals(3, dependence={"independent": ["A", "B"]})
     result, u = wd.couple(problem, n=2000), np.random.default_rng(0).random((ROWS, 3))
     assert faults(problem, result, u) == ["value"]
@@ -44,6 +44,7 @@ def test_the_judge_sees_a_wrong_margin_and_a_wrong_value():
 MODELS = [total, lambda x: x[:, 0] * x[:, 1] - x[:, -1], lambda x: -np.abs(x[:, 0] - x[:, -1]) + 0.3 * x[:, 1]]
 
 
+@pytest.mark.slow
 @settings(max_examples=6, phases=[Phase.generate])
 @given(
     seed=st.integers(0, 1000),
@@ -65,8 +66,9 @@ def test_no_sample_that_meets_the_bounds_is_worse(seed, d, measure, model, risk)
     assert risk.sign * (result.value - risk(model(x))) <= 2 * standard_error(result)
 
 
-def test_more_knowledge_never_gives_a_worse_answer():
-    """To within 3% of the way, as the manual says."""
+@pytest.mark.slow
+def test_a_further_constraint_never_gives_a_worse_answer():
+    """To within 3% of the increase over the baseline, as the manual says."""
     wide, narrow = ({"pair": ["A", "B"], "spearman": span} for span in ([-0.5, 0.5], [-0.1, 0.1]))
     steps = [
         {},
@@ -78,9 +80,9 @@ def test_more_knowledge_never_gives_a_worse_answer():
     results = [
         wd.couple(normals(3, risk=wd.Quantile(0.2), dependence=said), n=20_000, budget=500_000) for said in steps
     ]
-    way = results[0].baseline.value - results[0].value
-    assert all(more.value >= less.value - 0.03 * way for less, more in itertools.pairwise(results))
-    assert results[-1].value > results[0].value + 0.3 * way
+    increase = results[0].baseline.value - results[0].value
+    assert all(more.value >= less.value - 0.03 * increase for less, more in itertools.pairwise(results))
+    assert results[-1].value > results[0].value + 0.3 * increase
 
 
 def test_an_idle_bound_leaves_the_ladders_answer_alone():

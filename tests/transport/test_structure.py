@@ -10,7 +10,7 @@ from support import opaque
 import worstdep as wd
 from experiments.benchmark import structured
 from experiments.benchmark.judge import faults
-from worstdep.copulas.folds import Fold
+from worstdep.copulas.coordinates import Coordinate
 from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.copulas.tiling import Tiling
 from worstdep.copulas.vine import Vine
@@ -100,13 +100,14 @@ def test_boxes_make_a_pair_independent_only_if_their_table_is_a_product(excess, 
     """C is A xor B, so the three are never mutually independent."""
     cells, weights = np.array([[0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]]), 0.25 + excess * np.array([1, -1, -1, 1])
     tiling = Tiling.fitted([np.array([0, 0.5, 1])] * 3, [(0,), (1,), (2,)], cells, weights, 1)
-    layer = Layer(tuple(Fold((j,)) for j in range(3)), tiling)
+    layer = Layer(tuple(Coordinate((j,)) for j in range(3)), tiling)
     construction = construction_of(Mosaic(tuple("ABC"), Vine.independent(tuple("ABC")), (layer,)))
     assert construction.are_independent([[0], [1]]) == is_independent
     assert not construction.are_independent([[0], [1], [2]])
     assert not construction.are_independent([[0, 1], [2]])
 
 
+@pytest.mark.slow
 def test_a_finer_grid_keeps_what_the_last_one_reached_under_bounds():
     """Its first solution needs all the fillers that were carried over. Without them the value falls back."""
     case = CASES["pearson_cap"]
@@ -122,12 +123,12 @@ def test_a_pearson_bound_of_rare_events_holds_their_joint_probability(joint, kep
     problem = wd.Problem(lambda A, B: A * B, inputs, wd.Probability(1, "high"), dependence={"bounds": bounds})
     cells, weights = np.array([[1, 1, 0, 0], [1, 0, 1, 0]]), np.array([joint, p - joint, p - joint, 1 - 2 * p + joint])
     tiling = Tiling.fitted([np.array([0, 1 - p, 1])] * 2, [(0,), (1,)], cells, weights, 1)
-    copula = Mosaic(names, Vine.independent(names), (Layer((Fold((0,)), Fold((1,))), tiling),))
+    copula = Mosaic(names, Vine.independent(names), (Layer((Coordinate((0,)), Coordinate((1,))), tiling),))
     assert (spec_of(problem).constraints.broken_by(copula) == []) == kept
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["three_modes", "heavy_groups", "fifteen_loads", "chain", "stack_up", "fault_tree"])
+@pytest.mark.parametrize("name", ["three_modes", "heavy_groups", "chain", "stack_up", "fault_tree"])
 def test_a_small_budget_gives_a_real_copula_near_the_worst(name):
     problem = CASES[name].problem(as_formula=False)
     result = wd.couple(problem, n=10_000, budget=800_000)

@@ -12,8 +12,8 @@ from scipy import special
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes, Part, inside, pick
 from worstdep.copulas.checkerboard import Checkerboard
+from worstdep.copulas.coordinates import AnyCoordinate, read_coordinate
 from worstdep.copulas.draws import generator, open_uniforms
-from worstdep.copulas.folds import AnyFold, read_fold
 from worstdep.copulas.tiling import SLIVER, Tiling
 from worstdep.copulas.vine import Vine
 
@@ -23,32 +23,33 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A coupling of some coordinates, each of which is a fold. What lies outside the harmful boxes is independent,
-    unless it has the Gaussian copula of `correlation`, or the coupling `rest`."""
+    """A coupling of some coordinates. What lies outside its harmful boxes is independent, unless it has the Gaussian
+    copula of `correlation`, or the coupling `rest`."""
 
-    folds: tuple[AnyFold, ...]
+    coordinates: tuple[AnyCoordinate, ...]
     coupling: Coupling
     correlation: Array | None = None
     rest: Coupling | None = None
 
     @property
     def heads(self) -> list[int]:
-        return [fold.columns[0] for fold in self.folds]
+        """For each coordinate, the row of the base uniforms that holds it."""
+        return [coordinate.columns[0] for coordinate in self.coordinates]
 
     def apply(self, base: Array, boxed: Mask | None = None) -> None:
-        """In place. `boxed` says which points go to the harmful boxes; else each gets there by their share."""
+        """Couples (d, n) uniforms in place. `boxed` marks the points for the harmful boxes; by default it is drawn."""
         points = base[self.heads]
         if boxed is None:
             boxed, points[0] = _split(points[0], self.coupling.share)
         if not boxed.all():
             points[:, ~boxed] = self._outside(points[:, ~boxed])
-        self.unfold(base, _placed(self.coupling, points, boxed))
+        self.expand(base, _placed(self.coupling, points, boxed))
 
-    def unfold(self, base: Array, points: Array) -> None:
+    def expand(self, base: Array, points: Array) -> None:
         """In place, from the coordinates at these points."""
         base[self.heads] = points
-        for fold in self.folds:
-            fold.unfold(base)
+        for coordinate in self.coordinates:
+            coordinate.expand(base)
 
     def _outside(self, points: Array) -> Array:
         if self.rest is not None:
@@ -60,7 +61,7 @@ class Layer:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "folds": [fold.to_dict() for fold in self.folds],
+            "folds": [coordinate.to_dict() for coordinate in self.coordinates],
             "coupling": self.coupling.to_dict(),
             "correlation": None if self.correlation is None else self.correlation.tolist(),
         } | ({} if self.rest is None else {"rest": self.rest.to_dict()})
@@ -69,7 +70,7 @@ class Layer:
     def from_dict(cls, data: Mapping[str, Any]) -> "Layer":
         correlation = None if data["correlation"] is None else np.array(data["correlation"])
         rest = _read_coupling(data["rest"]) if "rest" in data else None
-        return cls(tuple(map(read_fold, data["folds"])), _read_coupling(data["coupling"]), correlation, rest)
+        return cls(tuple(map(read_coordinate, data["folds"])), _read_coupling(data["coupling"]), correlation, rest)
 
 
 def _split(u: Array, share: float) -> tuple[Mask, Array]:
@@ -93,7 +94,7 @@ def _read_coupling(data: Mapping[str, Any]) -> Coupling:
 @dataclass(frozen=True, eq=False)
 class Mosaic(Boxes):
     """Independent uniforms, one per input, pass through the layers in turn and then through the vine. The layers
-    leave alone the joint law of the uniforms that a known pair is made from, so the vine's known pairs hold exactly.
+    leave independent the uniforms that a known pair is made from, so the vine's known pairs hold exactly.
     The vine may list the inputs in another order, which decides what it samples first."""
 
     names: tuple[str, ...]
@@ -125,7 +126,7 @@ class Mosaic(Boxes):
         each = max(points // len(tiling.weights), 1)
         boxes = np.repeat(np.arange(len(tiling.weights)), each)
         base = open_uniforms(generator(0, "boxes"), (len(self.names), len(boxes)))
-        self.layers[0].unfold(base, tiling.within(boxes, base[self.layers[0].heads]))
+        self.layers[0].expand(base, tiling.within(boxes, base[self.layers[0].heads]))
         return self.transform(base, after=1), tiling.weights[boxes] / each
 
     @cached_property
@@ -135,7 +136,7 @@ class Mosaic(Boxes):
         return shares * np.append(1, np.cumprod(1 - shares)[:-1])
 
     def _harmful(self, base: Array) -> Array:
-        """The first uniform picks that layer, and then its box."""
+        """Points of the harmful part. The first uniform picks the first layer that is in its boxes, and its box."""
         first, place = pick(self._first_boxed, base[0])
         base = np.roll(base, self.layers[0].heads[0], axis=0)
         heads = np.array([layer.heads[0] for layer in self.layers])[first], np.arange(len(first))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, special, stats
 
 from worstdep.arrays import Array
-from worstdep.copulas.folds import Fold
+from worstdep.copulas.coordinates import Coordinate
 from worstdep.engine.budget import Budget
 from worstdep.structure.graph import Inputs
 from worstdep.transport.exploration import Exploration
@@ -16,31 +16,31 @@ _MOST_CELLS = 256  # on each side of a square of tiles
 _BACKGROUNDS, _FOR_A_FLAG = 6, 24  # a pass-or-fail output tells less of the order
 
 
-def ordered_by_harm(objective: Objective, seen: Exploration, block: Inputs, budget: Budget) -> Fold:
+def ordered_by_harm(objective: Objective, seen: Exploration, block: Inputs, budget: Budget) -> Coordinate:
     """The block as one coordinate. Its tiles are ordered by the model's outputs at a few values of the other inputs."""
     merges, count = len(block) - 1, _FOR_A_FLAG if seen.is_flag else _BACKGROUNDS
     if merges == 0:
-        return Fold(block)
+        return Coordinate(block)
     size = int(min(_MOST_CELLS / merges**0.25, math.sqrt(budget.total / (merges * count)), objective.context.sample.n))
     if size < 2:
-        return Fold(block, orders=(np.zeros(1, np.int64),) * merges)
+        return Coordinate(block, orders=(np.zeros(1, np.int64),) * merges)
     cuts = np.linspace(-seen.reach, seen.reach, size + 1)
     edges, middles = np.array([0, *special.ndtr(cuts[1:-1]), 1]), special.ndtr((cuts[1:] + cuts[:-1]) / 2)
     backgrounds = np.full((len(objective.problem.names), count), 0.5)
     backgrounds[objective.heads] = seen.spanning(count)
 
-    merged = Fold(block[:1], edges)
+    merged = Coordinate(block[:1], edges)
     for column in block[1:]:
         outputs = []
         for background in backgrounds.T:
             base = np.repeat(background[:, None], size**2, axis=1)
             base[list(merged.columns)] = 0.5
             base[block[0]], base[column] = np.repeat(middles, size), np.tile(middles, size)
-            merged.unfold(base)
+            merged.expand(base)
             outputs.append(objective.evaluate_at(objective.inner.transform(base)))
         key = _common_order(np.array(outputs))
         smooth = ndimage.gaussian_filter(key.reshape(size, size), size / 8, mode="nearest").ravel()  # breaks ties
-        merged = Fold((*merged.columns, column), edges, (*merged.orders, np.lexsort((smooth, key))))
+        merged = Coordinate((*merged.columns, column), edges, (*merged.orders, np.lexsort((smooth, key))))
     return merged
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage, special
 
 from worstdep.arrays import Array
+from worstdep.copulas.coordinates import Coordinate
 from worstdep.copulas.families import GAUSSIAN
-from worstdep.copulas.folds import Fold
 from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.copulas.tiling import SLIVER, Tiling
 from worstdep.copulas.vine import Vine
@@ -59,4 +59,4 @@ def _in_boxes(objective: Objective, vine: Vine, edges: Array, outputs: Array) ->
     firsts = np.flatnonzero(np.diff(harmful, prepend=not harmful[0]))
     edges, boxes = np.append(edges[firsts], 1), np.flatnonzero(harmful[firsts])
     line = Tiling((edges,), ((0,),), boxes[None], np.diff(edges)[boxes] * (1 - SLIVER), len(boxes))
-    return Mosaic(vine.names, vine, (Layer((Fold((objective.heads[0],)),), line),))
+    return Mosaic(vine.names, vine, (Layer((Coordinate((objective.heads[0],)),), line),))

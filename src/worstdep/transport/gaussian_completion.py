@@ -12,7 +12,7 @@ import numpy as np
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.checkerboard import Checkerboard
-from worstdep.copulas.folds import Fold
+from worstdep.copulas.coordinates import Coordinate
 from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.copulas.structure import Pair
 from worstdep.copulas.tiling import Tiling
@@ -84,8 +84,8 @@ def with_bounds_met(constraints: Constraints, copula: Checkerboard | Mosaic) -> 
 def _as_mosaic(copula: Checkerboard | Mosaic) -> Mosaic:
     if isinstance(copula, Mosaic):
         return copula
-    folds = tuple(Fold((j,)) for j in range(len(copula.names)))
-    return Mosaic(copula.names, Vine.independent(copula.names), (Layer(folds, copula),))
+    coordinates = tuple(Coordinate((j,)) for j in range(len(copula.names)))
+    return Mosaic(copula.names, Vine.independent(copula.names), (Layer(coordinates, copula),))
 
 
 def _free_inputs(layer: Layer) -> list[int]:
@@ -94,7 +94,7 @@ def _free_inputs(layer: Layer) -> list[int]:
         has_boxes_in_the_rest = tiling.harmful < len(tiling.weights)  # correlated uniforms would fill them unevenly
         if has_boxes_in_the_rest or any(len(clique) > 1 for clique in tiling.cliques):
             return []
-    return [fold.columns[0] for fold in layer.folds if len(fold.columns) == 1]
+    return [coordinate.columns[0] for coordinate in layer.coordinates if len(coordinate.columns) == 1]
 
 
 def _miss(constraints: Constraints, pair: Pair, value: float, with_room: bool) -> float:

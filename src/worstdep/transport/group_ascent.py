@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special, stats
 
-from worstdep.copulas.folds import Fold
+from worstdep.copulas.coordinates import Coordinate
 from worstdep.copulas.mosaic import Mosaic
 from worstdep.engine.budget import Budget
 from worstdep.search import Context
@@ -56,7 +56,7 @@ def ascend_by_groups(context: Context, inner: Mosaic, groups: Sequence[Inputs], 
 
 def _best_response(context: Context, others: Mosaic, group: Inputs) -> Attempt | None:
     """The worst coupling within one group. All inputs are explored, as some harm shows only at certain other values."""
-    alone, whole = Objective(context, others, [Fold((j,)) for j in group]), Objective.over(context, others)
+    alone, whole = Objective(context, others, [Coordinate((j,)) for j in group]), Objective.over(context, others)
     seen = explore_first(whole, context.budget.share(0.25))
     own = [whole.heads.index(j) for j in group]
     pockets = [p._replace(point=p.point[own], nodes=p.nodes[own], outputs=p.outputs[own]) for p in seen.pockets]
@@ -64,7 +64,7 @@ def _best_response(context: Context, others: Mosaic, group: Inputs) -> Attempt |
     scenarios = _scenarios(alone, seen, context.budget.share(_SCENARIO_SHARE))
     if scenarios is None:
         return None
-    objective = Objective(context, others, alone.folds, cliques_of(alone), scenarios)
+    objective = Objective(context, others, alone.coordinates, cliques_of(alone), scenarios)
     bounds = [bound for pair, bound in context.problem.constraints.bounds.items() if set(pair) <= set(group)]
     attempts = generate_columns(objective, seen, payoff_for(objective, seen), bounds, context.budget.rest())
     return attempts[-1] if attempts else None

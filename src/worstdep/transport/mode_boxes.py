@@ -14,7 +14,7 @@ from scipy import special
 
 from worstdep.arrays import Array, Cells
 from worstdep.copulas.boxes import inside
-from worstdep.copulas.folds import AnyFold, HalfSpaces
+from worstdep.copulas.coordinates import AnyCoordinate, HalfSpaces
 from worstdep.copulas.mosaic import Layer
 from worstdep.copulas.tiling import Clique, Tiling, rows_of_edges
 from worstdep.transport.modes import Cluster, score_beyond
@@ -119,10 +119,14 @@ class ModeBoxes:
     def layer(self) -> Layer:
         """The boxes as part of a copula."""
         layout, slices = self.layout, self.slices[self.strata]
-        folds: list[AnyFold] = []
+        coordinates: list[AnyCoordinate] = []
         edges, cells, cliques = [], [], list[Clique]()
         if layout.root:
-            folds, edges, cells = [layout.objective.folds[layout.root.coordinates[0]]], [self.edges], [slices]
+            coordinates, edges, cells = (
+                [layout.objective.coordinates[layout.root.coordinates[0]]],
+                [self.edges],
+                [slices],
+            )
         for c, cluster in enumerate(layout.clusters):
             tails, two_ended = self.tails(c), len(cluster.coordinates) == 1
             if c in layout.conditional:
@@ -135,11 +139,13 @@ class ModeBoxes:
             else:
                 ends, own = _cells(tails, self.ranks[c], self.weights, two_ended)
                 clique = [len(edges)]
-            folds.append(layout.objective.folds[cluster.coordinates[0]] if two_ended else self._half_spaces(c))
+            coordinates.append(
+                layout.objective.coordinates[cluster.coordinates[0]] if two_ended else self._half_spaces(c)
+            )
             edges.append(ends)
             cells.append(own)
             cliques.append(tuple(clique))
-        return Layer(tuple(folds), Tiling.fitted(edges, cliques, np.array(cells), self.weights, self.count))
+        return Layer(tuple(coordinates), Tiling.fitted(edges, cliques, np.array(cells), self.weights, self.count))
 
     def _half_spaces(self, c: int) -> HalfSpaces:
         cluster, heads = self.layout.clusters[c], self.layout.objective.heads

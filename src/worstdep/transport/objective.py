@@ -9,8 +9,8 @@ from scipy import special
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes, inside
 from worstdep.copulas.checkerboard import Checkerboard
+from worstdep.copulas.coordinates import AnyCoordinate, Coordinate
 from worstdep.copulas.draws import generator, open_uniforms
-from worstdep.copulas.folds import AnyFold, Fold
 from worstdep.copulas.mosaic import Coupling, Layer, Mosaic
 from worstdep.copulas.tiling import Clique
 from worstdep.copulas.vine import Vine
@@ -30,31 +30,33 @@ class Scenarios(NamedTuple):
 
 
 class Objective:
-    """Each coordinate is a Fold of the uniforms that drive the copula `inner`. Outputs are oriented: low is bad.
+    """Each coordinate is made of the uniforms that drive the copula `inner`. Outputs are oriented: low is bad.
     The coordinates of each of the `cliques` must stay independent."""
 
     def __init__(
         self,
         context: Context,
         inner: Mosaic,
-        folds: Sequence[AnyFold],
+        coordinates: Sequence[AnyCoordinate],
         cliques: Sequence[Clique] | None = None,
         scenarios: Scenarios | None = None,
     ) -> None:
         self.context, self.problem, self.risk = context, context.problem, context.problem.risk
-        self.inner, self.folds, self.scenarios, self.k = inner, tuple(folds), scenarios, len(folds)
+        self.inner, self.coordinates, self.scenarios, self.k = inner, tuple(coordinates), scenarios, len(coordinates)
         self.cliques = tuple((j,) for j in range(self.k)) if cliques is None else tuple(cliques)
-        self.heads = [fold.columns[0] for fold in folds]
+        self.heads = [coordinate.columns[0] for coordinate in coordinates]
         #: Whether each coordinate is the uniform of an input itself.
-        self.direct = not (inner.layers or any(inner.vine.dependent()) or any(fold.columns[1:] for fold in folds))
+        self.direct = not (
+            inner.layers or any(inner.vine.dependent()) or any(coordinate.columns[1:] for coordinate in coordinates)
+        )
         self._whole = self.direct and self.heads == list(range(len(inner.names)))
 
     @classmethod
     def over(cls, context: Context, inner: Mosaic | None = None) -> "Objective":
         """With a coordinate for each input that varies. By default they are those inputs' own uniforms."""
         names, marginals = context.problem.names, context.problem.marginals
-        folds = [Fold((j,)) for j, marginal in enumerate(marginals) if not marginal.constant]
-        return cls(context, inner or Mosaic(names, Vine.independent(names)), folds)
+        coordinates = [Coordinate((j,)) for j, marginal in enumerate(marginals) if not marginal.constant]
+        return cls(context, inner or Mosaic(names, Vine.independent(names)), coordinates)
 
     @property
     def unconstrained(self) -> bool:
@@ -86,13 +88,13 @@ class Objective:
         return None if self._whole else open_uniforms(rng, (len(self.inner.names), n))
 
     def uniforms(self, points: Array, noise: Array | None = None) -> Array:
-        """The inputs' uniforms at (k, n) points. Without `noise`, a fold takes the middle of its tile."""
+        """The inputs' uniforms at (k, n) points. Without `noise`, a coordinate takes the middle of its tile."""
         if self._whole:
             return points
         base = np.full((len(self.inner.names), points.shape[1]), 0.5) if noise is None else noise.copy()
         base[self.heads] = points
-        for fold in self.folds:
-            fold.unfold(base)
+        for coordinate in self.coordinates:
+            coordinate.expand(base)
         return self.inner.transform(base)
 
     def outputs(self, points: Array, noise: Array | None = None) -> Array:
@@ -116,7 +118,9 @@ class Objective:
     def copula(self, coupling: Coupling, correlation: Array | None = None) -> Boxes:
         if self._whole and isinstance(coupling, Checkerboard) and correlation is None:
             return coupling
-        return Mosaic(self.inner.names, self.inner.vine, (Layer(self.folds, coupling, correlation), *self.inner.layers))
+        return Mosaic(
+            self.inner.names, self.inner.vine, (Layer(self.coordinates, coupling, correlation), *self.inner.layers)
+        )
 
     def baseline_output(self, level: float) -> float:
         """The output that the baseline stays below with this probability."""

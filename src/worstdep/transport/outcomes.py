@@ -20,7 +20,7 @@ import numpy as np
 from scipy import optimize, sparse, special
 
 from worstdep.arrays import Array, Cells
-from worstdep.copulas.folds import Fold
+from worstdep.copulas.coordinates import Coordinate
 from worstdep.copulas.mosaic import Layer, Mosaic
 from worstdep.copulas.tiling import Clique, Tiling, capacity, rows_of_edges
 from worstdep.problem.risk import Probability, TailMean
@@ -100,11 +100,11 @@ class Outcomes(NamedTuple):
         digits = np.indices(self.shape).reshape(len(self.cuts), -1)
         return np.array([_middles(edges)[own] for edges, own in zip(self.cuts, digits, strict=True)])
 
-    def uniforms(self, root: Fold, at: Array, others: Sequence[int] = (), along: Array | float = 0.5) -> Array:
+    def uniforms(self, root: Coordinate, at: Array, others: Sequence[int] = (), along: Array | float = 0.5) -> Array:
         """The inputs' uniforms with a root `at` some points, and the `others` of the base uniforms at `along`."""
         base = np.full((len(self.cuts), len(at)), 0.5)
         base[root.columns[0]] = at
-        root.unfold(base)
+        root.expand(base)
         base[list(others)] = along
         return self.inner.transform(base)
 
@@ -113,13 +113,13 @@ class Sliced(NamedTuple):
     """A star as coordinates of a Tiling, with each choice of a slice and of a cell in every branch."""
 
     inputs: Sequence[int]
-    folds: list[Fold]
+    coordinates: list[Coordinate]
     edges: list[Array]
     cells: Cells  # (coordinates, choices)
     codes: Cells  # of each choice
 
     def cliques(self, first: int = 0) -> list[Clique]:
-        return [(first, first + j) for j in range(1, len(self.folds))] or [(first,)]
+        return [(first, first + j) for j in range(1, len(self.coordinates))] or [(first,)]
 
 
 def _middles(edges: Array) -> Array:
@@ -131,7 +131,7 @@ def _grid(cells: int, farthest: float, cuts: Sequence[float] | Array = ()) -> Ar
 
 
 def _sliced(
-    outcomes: Outcomes, inputs: Sequence[int], root: Fold, edges: Array, branches: dict[int, list[int]]
+    outcomes: Outcomes, inputs: Sequence[int], root: Coordinate, edges: Array, branches: dict[int, list[int]]
 ) -> Sliced:
     """Cuts each branch's uniform, in each slice of the root, where the outcome of the branch's inputs changes."""
     in_branches = [j for branch in branches.values() for j in branch]
@@ -150,11 +150,11 @@ def _sliced(
         added[present] = np.concatenate([row[own] for row, own in zip(table, starts, strict=True)])
         choices, own = np.nonzero(present[cells[0]])
         cells, codes = np.vstack([cells[:, choices], own]), codes[choices] + added[cells[0, choices], own]
-    return Sliced(inputs, [root, *(Fold((j,)) for j in branches)], all_edges, cells, codes)
+    return Sliced(inputs, [root, *(Coordinate((j,)) for j in branches)], all_edges, cells, codes)
 
 
 def single_input(outcomes: Outcomes, j: int) -> Sliced:
-    return _sliced(outcomes, (j,), Fold((j,)), outcomes.cuts[j], {})
+    return _sliced(outcomes, (j,), Coordinate((j,)), outcomes.cuts[j], {})
 
 
 def _star(outcomes: Outcomes, inputs: Sequence[int], star: Star) -> Sliced:
@@ -163,7 +163,7 @@ def _star(outcomes: Outcomes, inputs: Sequence[int], star: Star) -> Sliced:
     copies_of_the_root = set(inputs).difference(*star.branches.values())
     cuts = np.concatenate([outcomes.cuts[j] for j in copies_of_the_root])
     return _sliced(
-        outcomes, inputs, Fold((star.root,)), _grid(slices, _FARTHEST_SLICE, [*cuts, *(1 - cuts)]), star.branches
+        outcomes, inputs, Coordinate((star.root,)), _grid(slices, _FARTHEST_SLICE, [*cuts, *(1 - cuts)]), star.branches
     )
 
 
@@ -171,12 +171,12 @@ def _block(outcomes: Outcomes, inputs: Sequence[int]) -> Sliced:
     """Inputs with a fixed joint distribution as a star with one branch, the last input. All others are merged into its
     root, in the order of their outcome, and then of how far they push the next input."""
     edges = _grid(_TILES, _FARTHEST_SLICE, np.concatenate([outcomes.cuts[j] for j in inputs]))
-    root, masses, middles = Fold((inputs[0],), edges), np.diff(edges), _middles(edges)
+    root, masses, middles = Coordinate((inputs[0],), edges), np.diff(edges), _middles(edges)
     u = outcomes.uniforms(root, middles)
     for done, j in enumerate(inputs[1:-1], 2):
         u = outcomes.uniforms(root, np.repeat(middles, len(middles)), [j], np.tile(middles, len(middles)))
         order = np.lexsort((u[inputs[done]], outcomes.codes(u, inputs[:done])))
-        root, u = Fold((*root.columns, j), edges, (*root.orders, order)), u[:, order]
+        root, u = Coordinate((*root.columns, j), edges, (*root.orders, order)), u[:, order]
         masses = capacity([edges], (0, 0)).ravel()[order]
     pushes = np.round(special.ndtri(u[inputs[-1]]) * _TILES / (2 * _FARTHEST_SLICE))
     changes = np.flatnonzero(np.diff(pushes))
@@ -247,11 +247,11 @@ class Programme:
                 cells.append(np.vstack([star.cells[:, own] for star, own in zip(self._stars, taken, strict=True)]))
                 weights.append(w[place] * np.diff(cuts))
                 harmful += len(weights[-1]) * int(place < self._count)
-        firsts = np.cumsum([0, *(len(star.folds) for star in self._stars)]).tolist()
+        firsts = np.cumsum([0, *(len(star.coordinates) for star in self._stars)]).tolist()
         cliques = [clique for star, first in zip(self._stars, firsts, strict=False) for clique in star.cliques(first)]
         edges = [ends for star in self._stars for ends in star.edges]
         tiling = Tiling.fitted(edges, cliques, np.hstack(cells), np.concatenate(weights), harmful)
-        return Layer(tuple(fold for star in self._stars for fold in star.folds), tiling)
+        return Layer(tuple(coordinate for star in self._stars for coordinate in star.coordinates), tiling)
 
 
 def _rows_across_stars(

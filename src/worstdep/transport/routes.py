@@ -239,8 +239,8 @@ def _ordered_clusters(search: Search, budget: Budget) -> list[Attempt]:
     ordering, whole = budget.share(_ORDERING), Objective.over(search.context, search.within_clusters)
     seen, clusters = explore_first(whole, ordering.share(0.25)), search.shape.clusters
     per_merge = ordering.left / (search.shape.varying - len(clusters))
-    folds = [ordered_by_harm(whole, seen, own, budget.part(per_merge * (len(own) - 1))) for own in clusters]
-    found = _searched(search, Objective(search.context, search.within_clusters, folds), budget.rest())
+    coordinates = [ordered_by_harm(whole, seen, own, budget.part(per_merge * (len(own) - 1))) for own in clusters]
+    found = _searched(search, Objective(search.context, search.within_clusters, coordinates), budget.rest())
     return [attempt._replace(start=f"blocks as one: {attempt.start}") for attempt in found]
 
 
@@ -249,7 +249,7 @@ def _cliques(search: Search, budget: Budget) -> list[Attempt]:
     baseline, cliques = search.baseline, cliques_of(search.baseline)
     if len(cliques) in (1, baseline.k) or max(map(len, cliques)) > _LARGEST_CLIQUE:
         return []
-    return _searched(search, Objective(search.context, baseline.inner, baseline.folds, cliques), budget)
+    return _searched(search, Objective(search.context, baseline.inner, baseline.coordinates, cliques), budget)
 
 
 def _rearranged(search: Search, layout: Layout, name: str, budget: Budget) -> list[Attempt]:

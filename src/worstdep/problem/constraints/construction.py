@@ -157,7 +157,7 @@ def _stay_independent(sets: Sequence[set[int]], layers: Sequence[Layer]) -> bool
     """Whether disjoint sets of independent uniforms are still mutually independent after the layers. This works back
     from the last layer, whose outputs are a function of all the uniforms that it reads."""
     for place, layer in reversed(list(enumerate(layers))):
-        read = {j for fold in layer.folds for j in fold.columns}
+        read = {j for coordinate in layer.coordinates for j in coordinate.columns}
         touched = [own for own in sets if own & read]
         untouched = [own for own in sets if not own & read]
         if len(touched) == 1:
@@ -172,13 +172,13 @@ def _stay_independent(sets: Sequence[set[int]], layers: Sequence[Layer]) -> bool
 
 def _leaves_independent(layer: Layer, uniforms: set[int]) -> bool:
     """One coordinate gives independent uniforms, and so do coordinates that are independent of each other."""
-    folds = {k for k, fold in enumerate(layer.folds) if uniforms.intersection(fold.columns)}
-    if len(folds) == 1:
+    coordinates = {k for k, coordinate in enumerate(layer.coordinates) if uniforms.intersection(coordinate.columns)}
+    if len(coordinates) == 1:
         return True
     if not isinstance(layer.coupling, Tiling) or layer.correlation is not None or layer.rest is not None:
         return False
-    in_one_clique = any(folds <= {*clique} for clique in layer.coupling.cliques)
-    return in_one_clique or (len(folds) == 2 and _has_product_table(layer.coupling, tuple(folds)))
+    in_one_clique = any(coordinates <= {*clique} for clique in layer.coupling.cliques)
+    return in_one_clique or (len(coordinates) == 2 and _has_product_table(layer.coupling, tuple(coordinates)))
 
 
 def _has_product_table(tiling: Tiling, pair: tuple[int, ...]) -> bool:

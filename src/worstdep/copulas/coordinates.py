@@ -1,7 +1,7 @@
 """Several independent uniforms as one coordinate, so that a block of inputs can be coupled like a single input.
 
-Each kind unfolds a uniform coordinate into independent uniforms exactly, however it is set up. So the block keeps its
-joint law, and the set-up decides only how well the coordinate follows the block's harm.
+Each kind is a measure-preserving map: it expands a uniform coordinate into independent uniforms exactly, however it is
+set up. So the block keeps its joint distribution, and the set-up decides only how well the coordinate follows its harm.
 """
 
 from collections.abc import Mapping
@@ -18,15 +18,17 @@ from worstdep.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
-class Fold:
-    """The square of the first two uniforms is cut into tiles at `edges`, and the tiles are laid end to end in the
-    first of `orders`. That gives one uniform, which is folded with the third in the same way, and so on."""
+class Coordinate:
+    """One uniform, or several that are merged into one.
+
+    The square of the first two is cut into tiles at `edges`, and the tiles are laid end to end in the first of
+    `orders`. That gives one uniform, which is merged with the third in the same way, and so on."""
 
     columns: tuple[int, ...]
     edges: Array = field(default_factory=lambda: np.array([0.0, 1.0]))
     orders: tuple[Cells, ...] = ()
 
-    def unfold(self, base: Array) -> None:
+    def expand(self, base: Array) -> None:
         """In place. The first column holds the coordinate, and the others say where in its tile a point lies."""
         widths = np.diff(self.edges)
         for column, order in reversed(list(zip(self.columns[1:], self.orders, strict=True))):
@@ -53,7 +55,7 @@ class HalfSpaces:
     directions: Array  # (half-spaces, columns), of length 1
     masses: Array
 
-    def unfold(self, base: Array) -> None:
+    def expand(self, base: Array) -> None:
         """In place. The first column holds the coordinate, and the others the scores across its direction."""
         columns, starts = list(self.columns), np.append(0, np.cumsum(self.masses))
         which = np.searchsorted(starts[1:], base[columns[0]], side="right")
@@ -61,7 +63,7 @@ class HalfSpaces:
         z[0] = -special.ndtri(inside((base[columns[0]] - starts[which]) / (1 - starts[which])))
         for place, direction in reversed(list(enumerate(self.directions))):
             own, later = which == place, which > place
-            z[:, own] = _turned(z[:, own], direction)
+            z[:, own] = _reflected(z[:, own], direction)
             along = np.einsum("j,jn->n", direction, z[:, later])
             z[:, later] += np.outer(direction, _short_of(along, self.masses[place] / (1 - starts[place])) - along)
         base[columns] = inside(special.ndtr(z))
@@ -78,19 +80,19 @@ def _short_of(scores: Array, share: float) -> Array:
     return -special.ndtri(inside(share + (1 - share) * beyond))
 
 
-def _turned(z: Array, direction: Array) -> Array:
+def _reflected(z: Array, direction: Array) -> Array:
     """Householder's reflection that takes the first axis to the direction."""
     sign = 1.0 if direction[0] > 0 else -1.0
     normal = direction + sign * np.eye(len(direction))[0]
     return sign * (np.outer(normal, np.einsum("j,jn->n", normal, z)) / abs(normal[0]) - z)
 
 
-AnyFold = Fold | HalfSpaces
+AnyCoordinate = Coordinate | HalfSpaces
 
 
-def read_fold(data: Mapping[str, Any]) -> AnyFold:
+def read_coordinate(data: Mapping[str, Any]) -> AnyCoordinate:
     if "orders" in data:
-        return Fold(tuple(data["columns"]), np.array(data["edges"]), tuple(map(np.array, data["orders"])))
+        return Coordinate(tuple(data["columns"]), np.array(data["edges"]), tuple(map(np.array, data["orders"])))
     directions, masses = np.array(data["directions"], float), np.array(data["masses"], float)
     if not np.allclose(np.linalg.norm(directions, axis=1), 1) or masses.min() < 0 or masses.sum() >= 1:
         raise InputError("its half-spaces need directions of length 1, and masses that add up to less than 1")
