@@ -38,8 +38,8 @@ _RANK = Marginal("uniform", lambda p: p, lambda p: 1 - p, (0.0, 1.0), lambda: (0
 
 
 class Scale:
-    """An input as a function of its uniform, with mean 0 and variance 1. A correlation is the mean of a product of
-    two of them."""
+    """An input, standardised to mean 0 and variance 1, as a function of its uniform. Pearson's correlation is the mean
+    of a product of two of them, and Spearman's is that for uniform marginals."""
 
     def __init__(self, marginal: Marginal, name: str) -> None:
         self._marginal = marginal
@@ -62,7 +62,7 @@ class Scale:
     def at(self, u: Array) -> Array:
         return (self._marginal.at(u) - self._mean) / self._sd
 
-    def near(self, u: Array) -> Array:
+    def interpolated(self, u: Array) -> Array:
         """As `at`, from the table: some quantile functions are slow."""
         if self._marginal is _RANK:
             return (u - self._mean) / self._sd
@@ -86,7 +86,7 @@ class Scale:
 
 
 class Scales:
-    """The inputs' scales, made when first needed, and what follows from them for a single pair."""
+    """The standardised inputs, made when first needed, and the correlations of a single pair that follow."""
 
     def __init__(self, names: tuple[str, ...], marginals: tuple[Marginal, ...]) -> None:
         self.names, self._marginals = names, marginals
@@ -151,8 +151,10 @@ class Scales:
         return tau
 
     def _nataf(self, rho: float, pair: Pair) -> float:
-        """Mehler's series. For marginals with steps it is slow near rho = 1, and what it lacks there is added with
-        the weight of terms that fall as k^-1.5."""
+        """Pearson's correlation under a Gaussian copula with the parameter rho (the Nataf model), by Mehler's series.
+
+        For marginals with jumps the series converges slowly near rho = 1. The remainder there is known from the
+        Frechet-Hoeffding bound, and is added with the weight of terms that fall as k^-1.5."""
         one, other = self.of(pair[0], "pearson").series, self.of(pair[1], "pearson").series
         terms = one[: len(other)] * other[: len(one)]
         value = float(terms @ rho ** _POWERS[: len(terms)])
@@ -164,6 +166,7 @@ class Scales:
 
 
 def _solve(scales: Scales, family: Family, pair: Pair, measure: str, value: float) -> float:
+    """The tau at which the family has this correlation, by Brent's method; an end of its span if it has none."""
     def excess(tau: float) -> float:
         copula = family.at(tau) if family.df is None else Copula(family.name, tau, 0, family.df)
         return scales.under(copula, pair, measure) - value
@@ -181,15 +184,16 @@ def _solve(scales: Scales, family: Family, pair: Pair, measure: str, value: floa
 
 @lru_cache(maxsize=4096)
 def _by_quadrature(copula: Copula, one: Scale, other: Scale) -> float:
+    """The correlation of two standardised inputs under a pair copula, on weighted Sobol points."""
     base, weights = sobol_points(2, _PAIR_POINTS, _PAIR_SPREAD)
     u = pair_transform(copula, base)
-    x, y = one.near(u[0]), other.near(u[1])
+    x, y = one.interpolated(u[0]), other.interpolated(u[1])
     x, y = x - weights @ x, y - weights @ y
     return float(weights @ (x * y) / math.sqrt((weights @ x**2) * (weights @ y**2)))
 
 
 class VineCorrelations:
-    """The correlations under one copula: in closed form where there is one, and else on a cloud of its points."""
+    """The correlations under one copula: in closed form where there is one, and else on a weighted sample."""
 
     def __init__(self, dependence: Vine | Boxes, scales: Scales, points: int = 2**16) -> None:
         self._dependence, self._scales, self._points = dependence, scales, points
@@ -200,11 +204,11 @@ class VineCorrelations:
         return ImpliedTau(self._dependence) if isinstance(self._dependence, Vine) else None
 
     @cached_property
-    def _even_cloud(self) -> WeightedSample:
+    def _even_sample(self) -> WeightedSample:
         return WeightedSample(self._parts(), self._points, sobol_points)
 
     @cached_property
-    def _wide_cloud(self) -> WeightedSample:
+    def _wide_sample(self) -> WeightedSample:
         return WeightedSample(self._parts(), self._points, wide_points)
 
     @cached_property
@@ -224,13 +228,13 @@ class VineCorrelations:
         if (copula := self.copula(pair)) is not None:
             return self._scales.under(copula, pair, measure)
         if measure == "tau":
-            return self._even_cloud.tau(pair)
+            return self._even_sample.tau(pair)
         if measure == "pearson" and all(self._scales.of(j, measure).odds < 1 for j in pair) and self._box_by_box:
-            u, weights = self._box_by_box  # a cloud would have few points where two rare events meet
+            u, weights = self._box_by_box  # a sample would have few points where two rare events meet
             return float(weights @ math.prod(self._scales.of(j, measure).at(u[j]) for j in pair))
         wide = any(self._scales.of(j, measure).heavy for j in pair)
-        cloud = self._wide_cloud if wide else self._even_cloud
+        sample = self._wide_sample if wide else self._even_sample
         for j in pair:
             if (j, measure, wide) not in self._columns:
-                self._columns[j, measure, wide] = self._scales.of(j, measure).near(inside(cloud.u[j]))
-        return cloud.mean_product(*(self._columns[j, measure, wide] for j in pair))
+                self._columns[j, measure, wide] = self._scales.of(j, measure).interpolated(inside(sample.u[j]))
+        return sample.mean_product(*(self._columns[j, measure, wide] for j in pair))

@@ -1,4 +1,4 @@
-"""A Gaussian vine's partial correlations, one on each edge, against its ordinary correlation matrix."""
+"""A Gaussian vine's partial correlations, one on each edge, and the ordinary correlation matrix that they imply."""
 
 import math
 from typing import NamedTuple
@@ -24,25 +24,26 @@ def fit(structure: Structure, partials: list[float], low: Array, high: Array) ->
     """Goes up the trees, and moves each partial correlation as little as brings its ordinary one within the limits.
     Given the lower trees, the one is linear in the other."""
     partials, matrix, within, least = list(partials), np.eye(structure.d), True, 1.0
-    # (input, given) -> what is left of the input after regression on those, as weights on the inputs; its deviation
+    # (input, given) -> the residual of its regression on those, as weights on the inputs, and its standard deviation
     residuals = {(j, frozenset[int]()): (row, 1.0) for j, row in enumerate(np.eye(structure.d))}
     for k in sorted(range(len(partials)), key=lambda k: len(structure.edges[k].given)):
         (a, b), given = structure.edges[k]
-        (one, first), (other, second) = residuals[a, given], residuals[b, given]
-        middle, reach = -float(one @ matrix @ other), first * second
-        partial = partials[k] if min(first, second) > _DETERMINED else 0.0
-        value = middle + reach * partial
+        (of_a, sd_a), (of_b, sd_b) = residuals[a, given], residuals[b, given]
+        intercept, slope = -float(of_a @ matrix @ of_b), sd_a * sd_b
+        can_move = min(sd_a, sd_b) > _DETERMINED
+        partial = partials[k] if can_move else 0.0
+        value = intercept + slope * partial
         wanted = min(max(value, low[a, b]), high[a, b])
-        if abs(wanted - value) > _ROUNDING and min(first, second) > _DETERMINED:
-            partial = float(wanted - middle) / reach
+        if can_move and abs(wanted - value) > _ROUNDING:
+            partial = float(wanted - intercept) / slope
             partial = math.copysign(1, partial) if abs(partial) > 1 - _ROUNDING else partial
         partials[k] = partial
-        matrix[a, b] = matrix[b, a] = middle + reach * partial
-        within = within and abs(middle + reach * partial - wanted) < _MISS
+        matrix[a, b] = matrix[b, a] = intercept + slope * partial
+        within = within and abs(intercept + slope * partial - wanted) < _MISS
         if partial:
-            left = math.sqrt((1 - partial) * (1 + partial))
-            one, other = one - partial * first / second * other, other - partial * second / first * one
-            first, second = first * left, second * left
-            least = min(least, first, second)
-        residuals[a, given | {b}], residuals[b, given | {a}] = (one, first), (other, second)
+            shrinkage = math.sqrt((1 - partial) * (1 + partial))
+            of_a, of_b = of_a - partial * sd_a / sd_b * of_b, of_b - partial * sd_b / sd_a * of_a
+            sd_a, sd_b = sd_a * shrinkage, sd_b * shrinkage
+            least = min(least, sd_a, sd_b)
+        residuals[a, given | {b}], residuals[b, given | {a}] = (of_a, sd_a), (of_b, sd_b)
     return PartialsFit(partials, matrix, within, least)
