@@ -32,10 +32,10 @@ def hidden(x):
 
 
 def test_a_mixtures_weights_undo_its_draws():
-    aim = mixture.blend([(1, mixture.wide(3)), (1, mixture.standard(3)._replace(means=np.array([[3.0, 0, -1]])))])
-    z = aim.place(np.random.default_rng(0).standard_normal((4, 100_000)))
+    proposal = mixture.blend([(1, mixture.wide(3)), (1, mixture.standard(3)._replace(means=np.array([[3.0, 0, -1]])))])
+    z = proposal.transform(np.random.default_rng(0).standard_normal((4, 100_000)))
     for inside, truth in ((z[0] > 4, NORMAL.sf(4)), (z[2] < 0, 0.5)):
-        terms = inside * np.exp(-aim.log_ratio(z))
+        terms = inside * np.exp(-proposal.log_ratio(z))
         assert terms.mean() == pytest.approx(truth, abs=4 * stats.sem(terms))
 
 
@@ -45,7 +45,7 @@ def test_a_mixtures_weights_undo_its_draws():
     ids=lambda c: c.name,
 )
 def test_the_baseline_finds_every_region(case):
-    found, doubts, _ = rare.baseline(case.problem(), seed=0)
+    found, doubts, *_ = rare.baseline(case.problem(), seed=0)
     assert agrees(found, case.truth)
     assert standard_error(found) < 0.05 * case.truth
     assert (found.estimator, doubts) == ("importance", [])
@@ -60,12 +60,13 @@ def test_all_risks_reach_1e_9(worst):
         (wd.TailMean(alpha, worst), -side * 2 * NORMAL.pdf(z) / 1e-9),
         (wd.Probability(side * 2 * z, worst), 1e-9),
     ):
-        found, doubts, _ = rare.baseline(normals(4, risk=risk), seed=0, n=N)
+        found, doubts, *_ = rare.baseline(normals(4, risk=risk), seed=0, n=N)
         assert agrees(found, truth)
         assert not doubts
         levels, outputs = np.array(found.curve).T
         assert min(levels[0], 1 - levels[-1]) < 1e-10
-        assert np.interp(side * z, NORMAL.ppf(levels), outputs) == pytest.approx(side * 2 * z, rel=0.01)
+        for score, tolerance in ((side * z, 0.01), (side * 0.75 * z, 0.02), (side * 0.5 * z, 0.03)):
+            assert np.interp(score, NORMAL.ppf(levels), outputs) == pytest.approx(2 * score, rel=tolerance)
 
 
 def test_intervals_cover():
@@ -89,9 +90,9 @@ def test_a_known_pair_agrees_with_quadrature(family):
     ],
     ids=lambda case: case.name,
 )
-def test_poor_exploration_is_said_and_clears_no_limit(case):
+def test_poor_exploration_is_said_and_its_copula_is_not_within(case):
     inputs = {f"X{j}": NORMAL for j in range(case.d)}
-    found, doubts, _ = rare.baseline(wd.Problem(case.margin, inputs, wd.Probability(0), limit=1e-4), seed=0, n=N)
+    found, doubts, *_ = rare.baseline(wd.Problem(case.margin, inputs, wd.Probability(0), limit=1e-4), seed=0, n=N)
     assert doubts
     assert found.verdict == "undecided"
 
@@ -105,6 +106,7 @@ def test_a_search_follows_the_tail_and_not_the_bulk(method, risk):
     truths = {"quantile": 50 + spread * z, "tail_mean": 50 - spread * NORMAL.pdf(z) / 1e-7}
     truth = truths.get(risk.measure, NORMAL.cdf(-90 / spread))
     assert tau > 0.75
+    assert not any("carry its weight" in note for note in result.notes)
     assert agrees(result, truth)
     assert result.search_value == pytest.approx(truth, rel=0.2)
 
@@ -120,14 +122,15 @@ def test_greedy_finds_the_one_pair_among_many_that_only_the_tail_shows():
     assert [(pair["pair"], pair["tau"] > 0.75) for pair in result.dependence.pairs] == [(["A", "B"], True)]
 
 
-def test_a_ladder_at_1e_8_climbs_to_the_worst_vine_and_clears_a_far_limit():
+@pytest.mark.slow
+def test_a_ladder_at_1e_8_climbs_to_the_worst_vine_and_proves_a_far_limit():
     problem, z = normals(3, lambda x: x[:, 0] + x[:, 1] - x[:, 2], wd.Quantile(1e-8), limit=-25), NORMAL.ppf(1e-8)
     result = search("ladder", problem, budget=2_000_000)
     values = {rung.name: rung.value for rung in result.rungs}
     assert values["baseline"] == pytest.approx(3**0.5 * z, rel=0.005)
     assert values["refine"] == pytest.approx(3 * z, rel=0.008)
     assert 3 * z > result.value > -3.003 * NORMAL.pdf(z) / 1e-8  # no quantile is past the comonotone tail mean
-    assert result.verdict == "within"
+    assert (result.verdict, result.proven) == ("within", True)
 
 
 @pytest.mark.parametrize("method", SMALL)
@@ -144,7 +147,7 @@ def test_bounds_that_make_a_common_failure_rare(method):
         assert any("too few points failed" in note for note in result.notes)
 
 
-def test_candidates_too_small_to_aim_clear_no_limit():
+def test_candidates_too_small_for_importance_sampling_get_a_note():
     result = wd.grid(normals(8, risk=wd.Quantile(1e-4), limit=-100), n=600, points=5)
     assert result.verdict == "undecided"
     assert any("too few to aim" in note for note in result.notes)

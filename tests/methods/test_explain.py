@@ -33,6 +33,7 @@ def test_the_break_evens_of_a_probability():
     assert "A common cause that acts in" in wd.report(wd.load_result(result.save("out")), "out").read_text()
 
 
+@pytest.mark.slow
 def test_the_correlations_of_a_quantile_start_from_the_assumed_ones():
     assumed = {"measure": "pearson", "matrix": [[1], [-0.1, 1], [0, 0, 1], [0, 0, 0, 1]]}
     problem = normals(4, SUM, wd.Quantile(0.95, "high"), limit=7.2, dependence={"assumed": assumed})
@@ -98,6 +99,7 @@ def test_a_black_box_is_never_proven():
     assert "it is no proof" in " ".join(wd.summary(result).split())
 
 
+@pytest.mark.slow
 def test_the_advice_for_a_full_matrix_leads_to_an_answer():
     matrix = {"measure": "pearson", "matrix": [[1], [0.1, 1]], "family": "gaussian"}
     for method in (wd.couple, wd.explain):

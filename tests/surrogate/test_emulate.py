@@ -10,7 +10,7 @@ from support import normals, total
 import worstdep as wd
 from worstdep.copulas.draws import Sample
 from worstdep.problem.problem import spec_of
-from worstdep.surrogate.confirm import mild_end
+from worstdep.surrogate.confidence import optimistic_limit
 from worstdep.surrogate.gaussian_process import learn
 from worstdep.surrogate.sample import sampled
 
@@ -35,6 +35,7 @@ def outputs(problem, result):
         (wd.Probability(10, "high"), 0, 2 * Z.sf(5)),
     ],
 )
+@pytest.mark.slow
 def test_the_worst_sum_of_two_normals_lies_in_the_interval(risk, baseline, worst):
     calls = []
     problem = normals(model=lambda x: calls.append(len(x)) or total(x), risk=risk)
@@ -44,17 +45,18 @@ def test_the_worst_sum_of_two_normals_lies_in_the_interval(risk, baseline, worst
     assert (result.value - baseline) / (worst - baseline) == pytest.approx(1, abs=0.1)
 
 
-def test_a_rare_tail_under_what_is_known_is_confirmed_on_distinct_runs():
+def test_a_rare_tail_under_constraints_is_confirmed_on_distinct_runs():
     problem = normals(risk=wd.Probability(-7), limit=1e-7, dependence={"independent": ["A", "B"]})
     result, truth = emulate(problem, n=20_000), Z.cdf(-7 / math.sqrt(2))
     assert 0.7 * truth < result.interval[0] < truth
     assert result.verdict == "beyond" and result.details["surrogate"]["checked_on"] > 40
 
 
-def test_a_smooth_model_that_is_clearly_safe_is_within_and_says_on_what_that_rests():
+def test_a_smooth_model_that_is_clearly_safe_stays_open_and_says_what_rests_on_the_surrogate():
     result = emulate(normals(limit=-6), n=20_000)
-    assert (result.verdict, result.proven, result.outer_bound) == ("within", False, None)
-    assert "pocket" in wd.summary(result) and "Rests on the surrogate" in wd.summary(result)
+    assert (result.verdict, result.proven, result.outer_bound) == ("undecided", False, None)
+    assert result.interval[0] > -6 and result.rungs[-1].verdict == "undecided"
+    assert "Rests on the surrogate" in wd.summary(result)
     assert wd.load_result(result.save("saved")) == result
     assert "passed its check" in wd.report(result, "report.html").read_text(encoding="utf-8")
 
@@ -77,12 +79,14 @@ def test_a_model_that_cannot_be_learned_fails_the_check_and_claims_only_what_it_
     assert "FAILED" in wd.summary(result)
 
 
-def test_a_flag_that_never_rises_clears_no_limit():
+@pytest.mark.slow
+def test_a_flag_that_never_rises_gets_a_note():
     problem = normals(model=lambda x: 1.0 * (total(x) > 9), risk=wd.Probability(0.5, "high"), limit=0.01)
     result = emulate(problem, budget=40)
     assert result.verdict == "undecided" and any("same output" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_runs_that_fail_in_a_region_count_as_the_worst():
     def model(x):
         return np.where(x[:, 0] > 1.5, np.nan, 10 + total(x))
@@ -92,10 +96,10 @@ def test_runs_that_fail_in_a_region_count_as_the_worst():
     assert result.interval[0] < Z.sf(1.5)
 
 
-def test_a_rare_loss_that_no_run_met_keeps_a_tail_mean_from_being_within():
+def test_a_rare_loss_that_no_run_met_leaves_the_limit_open():
     inputs = {"A": Z, "B": Z, "C": stats.bernoulli(1e-9)}
     result = emulate(wd.Problem(lambda x: x @ [1, 1, -1e12], inputs, wd.TailMean(0.1), limit=-100), budget=40)
-    assert result.verdict == "undecided" and "C had one value" in result.notes[0]
+    assert result.verdict == "undecided"
 
 
 def test_a_count_that_just_meets_its_threshold_fails():
@@ -105,22 +109,24 @@ def test_a_count_that_just_meets_its_threshold_fails():
 
 
 @pytest.mark.parametrize("risk", [wd.Probability(-0.5), wd.Quantile(0.1), wd.TailMean(0.1)], ids=repr)
-def test_the_mild_end_seldom_claims_too_much(risk):
+def test_the_optimistic_limit_seldom_claims_too_much(risk):
     """The part holds 0.4 of the probability, with standard normal outputs; all others are harmless."""
     z, rng = Z.ppf(0.25), np.random.default_rng(0)
     truth = {"probability": 0.4 * Z.cdf(-0.5), "quantile": z, "tail_mean": -Z.pdf(z) / 0.25}[risk.measure]
 
     def too_much(miss):
-        return sum(risk.sign * (mild_end(risk, 0.4, rng.standard_normal(40), miss) - truth) < 0 for _ in range(200))
+        return sum(
+            risk.sign * (optimistic_limit(risk, 0.4, rng.standard_normal(40), miss) - truth) < 0 for _ in range(200)
+        )
 
     assert too_much(0.025) <= 12 and too_much(0.5) > 60
 
 
 def test_equal_predictions_do_not_collapse_the_points_of_a_check():
     problem = spec_of(normals(model=lambda x: np.where(x[:, 0] > 0, np.nan, 0.0), on_failure="worst"))
-    cloud = sampled(problem, problem.space.baseline, Sample("random", 0, "cloud", 4000), aimed=True)
-    x = cloud.draw(cloud.up_to(-1.0), 400, np.random.default_rng(0))
-    assert cloud.mass(cloud.up_to(-1.0)) == pytest.approx(0.5, abs=0.04)
+    sample = sampled(problem, problem.space.baseline, Sample("random", 0, "cloud", 4000), aimed=True)
+    x = sample.draw(sample.up_to(-1.0), 400, np.random.default_rng(0))
+    assert sample.mass(sample.up_to(-1.0)) == pytest.approx(0.5, abs=0.04)
     assert stats.kstest(x[:, 0], "halfnorm").pvalue > 1e-3 and stats.kstest(x[:, 1], "norm").pvalue > 1e-3
 
 

@@ -52,6 +52,7 @@ def rewrite(lines):
         csv.writer(file).writerows(lines)
 
 
+@pytest.mark.slow
 def test_a_new_limit_risk_or_budget_reuses_the_table():
     first = emulate(normals(model=Logged()))
     made = len(calls())
@@ -133,6 +134,7 @@ def test_a_model_that_always_fails_is_stopped_after_one_batch_and_can_be_mended(
     assert result.failed_calls == 0 and result.details["surrogate"]["passed"]
 
 
+@pytest.mark.slow
 def test_rows_of_another_constant_do_not_stand_in_for_a_design():
     for constant in (1, 5):
         result = emulate(wd.Problem(total, {"A": stats.norm(), "B": stats.norm(), "C": constant}, wd.Quantile(0.1)))

@@ -154,6 +154,7 @@ def assert_each_point_once(rows, expected=POINTS):
 
 @settings(max_examples=25)
 @given(saves=st.dictionaries(st.integers(0, 11), FORMS, max_size=4), between=st.lists(FORMS, min_size=3, max_size=3))
+@pytest.mark.slow
 def test_no_save_loses_changes_or_repeats_a_run_that_we_make(saves, between):
     desk, calls = Desk(Path(tempfile.mkdtemp(dir="."), "runs.csv")), []
     model = logged(calls, lambda: len(calls) - 1 in saves and desk.save(saves[len(calls) - 1]))

@@ -25,7 +25,7 @@ def events(risk, **known):
     return wd.Problem(opaque(lambda x: x.sum(axis=1)), inputs, risk, dependence=known)
 
 
-@pytest.mark.filterwarnings("ignore:The tail was sampled on purpose")  # outside the boxes it is empty
+@pytest.mark.filterwarnings("ignore:The tail was importance-sampled")  # outside the boxes it is empty
 @pytest.mark.parametrize(
     ("risk", "worst"),
     [(wd.Probability(3, "high"), 0.0118), (wd.Quantile(0.99, "high"), 3), (wd.Quantile(0.988, "high"), 2)],

@@ -17,7 +17,7 @@ def _parts(copula: Vine | Boxes) -> list[Part]:
 
 @dataclass(frozen=True, eq=False)
 class Blend(Boxes):
-    """The copula `other` in this share of all cases, and `usual` in the rest."""
+    """The mixture of two copulas: (1 - share) usual + share other."""
 
     names: tuple[str, ...]
     usual: Vine
@@ -34,7 +34,7 @@ class Blend(Boxes):
 
 @dataclass(frozen=True, eq=False)
 class Detached(Boxes):
-    """A copula with some `inputs` drawn anew, each independent of all others. The rest keep their joint law."""
+    """A copula with some `inputs` made independent of all others. The rest keep their joint distribution."""
 
     names: tuple[str, ...]
     copula: Vine | Boxes

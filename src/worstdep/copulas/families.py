@@ -73,16 +73,14 @@ class Family(NamedTuple):
 GAUSSIAN = Family("gaussian")
 
 
-def _joe_gap(theta: float) -> float:
-    """1 - tau."""
+def _joe_one_less_tau(theta: float) -> float:
     x = 2 / theta
     if abs(x - 1) < 1e-5:  # the difference quotient below is 0 / 0 at theta = 2
         return x * float(special.polygamma(1, (x + 3) / 2))
     return x * float(special.digamma(x + 1) - special.digamma(2)) / (x - 1)
 
 
-def _frank_gap(theta: float) -> float:
-    """1 - tau."""
+def _frank_one_less_tau(theta: float) -> float:
     if theta < 0.1:
         return 1 - (theta / 9 - theta**3 / 900 + theta**5 / 52920)
     rise = -math.expm1(-theta)
@@ -94,16 +92,19 @@ def _frank_gap(theta: float) -> float:
 ARCHIMEDEAN: dict[str, tuple[Callable[[float], float], float]] = {
     "clayton": (lambda theta: 2 / (theta + 2), 0.0),
     "gumbel": (lambda theta: 1 / theta, 1.0),
-    "joe": (_joe_gap, 1.0),
-    "frank": (_frank_gap, 0.0),
+    "joe": (_joe_one_less_tau, 1.0),
+    "frank": (_frank_one_less_tau, 0.0),
 }
 
 
 @lru_cache(maxsize=4096)
 def _theta(family: str, tau: float) -> float:
+    """The parameter of an Archimedean copula with this positive tau."""
     if family == "clayton":
         return 2 * tau / (1 - tau)
     if family == "gumbel":
         return 1 / (1 - tau)
-    gap, least = ARCHIMEDEAN[family]
-    return optimize.brentq(lambda theta: gap(theta) / (1 - tau) - 1, least, 5 / (1 - tau), xtol=1e-15, rtol=1e-14)
+    one_less_tau, least = ARCHIMEDEAN[family]
+    return optimize.brentq(
+        lambda theta: one_less_tau(theta) / (1 - tau) - 1, least, 5 / (1 - tau), xtol=1e-15, rtol=1e-14
+    )

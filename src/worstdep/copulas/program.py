@@ -2,6 +2,9 @@
 
 Independent edges cost nothing, and neither does a conditional value that no input depends on. An input that the
 vine leaves alone gets no step, so its column can come from a cache.
+
+A uniform u is held in one of three *forms*, so that both tails keep their digits: its normal SCORE, LOW = -log u, or
+HIGH = -log(1 - u).
 """
 
 from collections.abc import Sequence
@@ -81,6 +84,8 @@ _Uniform = int | dict[int, int]
 
 
 class _Writer:
+    """Collects the steps of a program, with a variable for each result."""
+
     def __init__(self, d: int) -> None:
         self.d = d
         self.steps: list[tuple[int, int, int, int, int]] = []  # operation, v, w, option, table
@@ -89,20 +94,21 @@ class _Writer:
         self.dfs: list[float] = []
 
     def add(self, step: tuple[int, int, int, int, int], edge: int = -1) -> int:
+        """Appends a step, and returns the first of its two variables."""
         self.steps.append(step)
         self.edges.append(edge)
         return 3 * self.d + 2 * len(self.steps) - 2
 
     def read(self, uniform: _Uniform, form: int) -> int:
+        """The variable that holds a uniform in this form, after adding a step that converts it if need be."""
         if isinstance(uniform, int):
             self.loads.append((form, uniform))
             return form * self.d + uniform
         if form not in uniform:
             native, v = next(iter(uniform.items()))
             table = CONVERSION.get((native, form))
-            uniform[form] = self.add(
-                (kernels.FLIP, v, v, 0, 0) if table is None else (kernels.CONVERT, v, v, native, table)
-            )
+            step = (kernels.FLIP, v, v, 0, 0) if table is None else (kernels.CONVERT, v, v, native, table)
+            uniform[form] = self.add(step)
         return uniform[form]
 
     def pair(self, edge: int, copula: Copula, v: _Uniform, w: _Uniform) -> tuple[_Uniform, _Uniform]:

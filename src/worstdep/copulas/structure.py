@@ -123,21 +123,22 @@ class _Forests:
         return True
 
     def place(self, a: int, b: int) -> None:
-        """Climbs the trees along the way from a to b. The way gets one edge shorter, or ends, each time that two of
-        its nodes can be joined; the edges added below the pair's own are the supports that it needs."""
+        """Adds the edge of a and b, by climbing the trees along the path between them. The path gets one edge shorter,
+        or ends, each time that two of its nodes can be joined. The edges added below the pair's own are its
+        supports."""
         if ordered(a, b) in self.edges:
             return
         # Below two nodes that differ only in a and b, the vine is whole, and the climb would add nothing.
         shared = max(self._extended[a] & self._extended[b], key=len, default=frozenset[int]())
-        way = [shared | {a}, shared | {b}]
+        path = [shared | {a}, shared | {b}]
         while True:
-            for one, other in pairwise(way):
+            for one, other in pairwise(path):
                 self.join(one, other)
             if ordered(a, b) in self.edges:
                 return
-            way = [one | other for one, other in pairwise(self._shortest_way(way[0], a, b))]
+            path = [one | other for one, other in pairwise(self._shortest_path(path[0], a, b))]
 
-    def _shortest_way(self, start: _Node, a: int, b: int) -> list[_Node]:
+    def _shortest_path(self, start: _Node, a: int, b: int) -> list[_Node]:
         """In the tree of `start`, the path from the last node that covers a to the first that covers b."""
         before, queue = {start: start}, deque([start])
         while b not in (node := queue.popleft()):
@@ -145,10 +146,10 @@ class _Forests:
                 if neighbour not in before:
                     before[neighbour] = node
                     queue.append(neighbour)
-        way = [node]
-        while a not in way[-1]:
-            way.append(before[way[-1]])
-        return way[::-1]
+        path = [node]
+        while a not in path[-1]:
+            path.append(before[path[-1]])
+        return path[::-1]
 
 
 @lru_cache(maxsize=256)

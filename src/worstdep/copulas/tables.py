@@ -52,6 +52,7 @@ def _places(form: int, within: Array) -> Array:
 
 
 def _fit(at_nodes: Array) -> Array:
+    """The coefficients of the cubic through the four nodes of each cell."""
     # Fitting the rise above the first node keeps a flat cell exactly flat, as a discrete marginal needs.
     return np.column_stack([at_nodes[:, 0], np.einsum("ij,kj->ik", at_nodes[:, 1:] - at_nodes[:, :1], _FIT)])
 
@@ -64,13 +65,13 @@ class Curves:
     def __init__(self, functions: Sequence[_Exact], rarest: float = _LEAST_TABULATED) -> None:
         self._functions, self._rarest, self._lock = functions, rarest, threading.Lock()
         numbers = {function: k for k, function in enumerate(dict.fromkeys(functions))}
-        self._laws = np.array([numbers[function] for function in functions], np.int64)
+        self._numbers = np.array([numbers[function] for function in functions], np.int64)
         self._tables = _empty_tables(3, len(numbers))
         self._ready: set[tuple[int, int]] = set()
 
     def apply(self, columns: Sequence[tuple[int, int]], values: Array) -> Array:
         """A new array with a row per column, from values[k] for the k-th (form, column). Each column is listed once."""
-        out = kernels.aligned(len(self._laws) * values.shape[1]).reshape(len(self._laws), values.shape[1])
+        out = kernels.aligned(len(self._numbers) * values.shape[1]).reshape(len(self._numbers), values.shape[1])
         gaps = kernels.look_up(*self.cubics(columns), _as_array(tuple(columns)), values, out)
         for k in gaps.nonzero()[0].tolist():
             form, column = columns[k]
@@ -83,15 +84,16 @@ class Curves:
         found[rows] = self._functions[column](*tails(values[rows], form))
 
     def cubics(self, columns: Sequence[tuple[int, int]]) -> tuple[Array, kernels.Steps]:
-        """The tables by [form, law], of which those of the wanted (form, column) are filled, and each column's law."""
+        """The tables by [form, function], filled for the wanted (form, column), and the number of each column's
+        function."""
         if not self._ready.issuperset(columns):
             with self._lock:
                 for form, column in columns:
                     if (form, column) not in self._ready:
-                        law, table = self._laws[column], _checked_fit(self._functions[column], form, self._rarest)
-                        self._tables[form, law, : table.size] = table.ravel()
-                        self._ready.update((form, alike) for alike in np.flatnonzero(self._laws == law).tolist())
-        return self._tables, self._laws
+                        number, table = self._numbers[column], _checked_fit(self._functions[column], form, self._rarest)
+                        self._tables[form, number, : table.size] = table.ravel()
+                        self._ready.update((form, alike) for alike in np.flatnonzero(self._numbers == number).tolist())
+        return self._tables, self._numbers
 
 
 @lru_cache(maxsize=256)
@@ -109,6 +111,7 @@ def _tabulated(form: int, rarest: float) -> tuple[NDArray[np.bool_], Array, Arra
 
 
 def _checked_fit(exact: _Exact, form: int, rarest: float) -> Array:
+    """A cubic for each cell, or NaN where it misses the exact function at a probe."""
     inside, low, high = _tabulated(form, rarest)
     values = exact(low, high).reshape(inside.sum(), -1)
     with np.errstate(all="ignore"):

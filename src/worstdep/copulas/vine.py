@@ -107,7 +107,7 @@ class Vine:
         return Vine(self.names, self.structure, tuple(GAUSSIAN.at(copula.tau) for copula in self.copulas))
 
     def below(self, edge: Edge) -> "Vine":
-        """The part of the vine that decides the joint law of the inputs that `edge` covers."""
+        """The part of the vine that decides the joint distribution of the inputs that `edge` covers."""
         covered = edge.covered
         kept = [k for k, other in enumerate(self.structure.edges) if other.covered <= covered]
         structure = Structure(len(self.names), tuple(self.structure.edges[k] for k in kept))

@@ -28,26 +28,28 @@ class Account:
         self.tally = self.tally.plus(tally)
 
     def reading(self) -> tuple[int, ...]:
+        """The counts so far, for `since`."""
         return self.asked, *self.tally
 
     def since(self, reading: tuple[int, ...]) -> list[int]:
         return [now - then for now, then in zip(self.reading(), reading, strict=True)]
 
     def retries(self, rows: int | None = None) -> int:
-        """What there is to spare for each of these rows. Without `rows`, for each that may still be asked for, which
-        keeps a search from using up what the measurements after it need."""
+        """How often each of these rows may be passed again, to split a crashed call. Without `rows`, the spare calls
+        are shared among all rows still to come, so that a search does not use up what the measurements after it
+        need."""
         if math.isinf(self.limit):
             return RETRIES
         spare = self.limit - self.budget - self.tally.repeated
         return int(min(spare / max(self.budget - self.asked if rows is None else rows, 1), RETRIES))
 
     def open(self, least: int, limit: int | None) -> None:
-        """Before the baseline, which may split with all that the run does not need to get by."""
+        """Sets the budget for the baseline, which may spend on splitting all that the run does not strictly need."""
         self.budget, self.limit = least, math.inf if limit is None else limit
 
     def grant(self, wanted: int, problem: Spec, wary: bool) -> int:
-        """After the baseline: the rows that the whole run may ask for. Room for splitting is set aside if a call has
-        crashed or, when `wary`, if nothing has yet shown how the model fails."""
+        """Sets and returns the budget of the whole run, after the baseline. Calls for splitting are reserved if a call
+        has crashed or, when `wary`, if nothing has yet shown how the model fails."""
         left = self.limit - self.tally.repeated
         may_crash = self.tally.repeated or self.tally.unsplit or (wary and not self.tally.failed)
         if may_crash and may_split(problem) and math.isfinite(left):

@@ -1,5 +1,5 @@
 """Failed calls, under `on_failure: worst`. A call that crashes tells nothing of its rows, so it is split to find those
-at fault. What that may cost is settled before the call, so no answer depends on which worker gets there first."""
+at fault. What that may cost is fixed before the call, so no answer depends on which worker gets there first."""
 
 import math
 from collections.abc import Callable

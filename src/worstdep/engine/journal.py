@@ -32,8 +32,8 @@ State = Mapping[str, Any]
 
 
 class Journal:
-    """Writes are held back until they stand for a second of work. A fast model's raw outputs are mostly obsolete by
-    then, and never reach the disk."""
+    """The stored answers, search states and pieces of raw output. Writes are held back until they stand for a second of
+    work. A fast model's raw outputs are mostly obsolete by then, and never reach the disk."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
@@ -85,7 +85,7 @@ class Journal:
                 self._obsolete.add(gone)
 
     def keys(self) -> list[str]:
-        """Of all that is saved."""
+        """The keys of all that is saved."""
         union = "SELECT key FROM answers UNION SELECT key FROM states UNION SELECT key FROM pieces"
         return [key for (key,) in self._db.execute(union)]
 

@@ -23,7 +23,7 @@ from worstdep.problem.spec import Spec
 
 #: The method's name and settings, n, and the seed.
 Settings = tuple[Mapping[str, Any], int, int]
-_SCORES = np.linspace(-5, 5, 200)  # without 0: many discrete laws step at their median
+_SCORES = np.linspace(-5, 5, 200)  # without 0: many discrete marginals step at their median
 _ROUNDING, _LAST_DIGITS = 1e-9, 1e-14
 #: Fields of a Spec that cannot change an answer, that follow from others, or that are described apart.
 _APART = {"name", "case", "runs", "thread_safe", "space", "model", "marginals", "risk", "limit"}
@@ -141,7 +141,7 @@ def same_numbers(old: Sequence[float], new: Sequence[float]) -> bool:
 
 
 def same_quantiles(old: Sequence[float], new: Sequence[float]) -> bool:
-    """To within rounding, as measured against the law's spread: 1e9 + 0.5 is not 1e9 if the spread is 1."""
+    """To within rounding, as measured against the marginal's spread: 1e9 + 0.5 is not 1e9 if the spread is 1."""
     if len(old) != len(new) or not new:
         return len(old) == len(new)
     x: Array = np.array(new)

@@ -1,4 +1,7 @@
-"""Measurements on fresh samples. A search's own value is the worst of many noisy ones, so it is never the answer."""
+"""The check: the risk under one copula, measured on fresh points.
+
+A search's own value is the worst of many noisy ones, and so is biased. Every reported value comes from a check.
+"""
 
 import hashlib
 from collections.abc import Sequence
@@ -33,6 +36,7 @@ _PAST_THE_LEVEL = 100  # a curve goes on to a tail this many times rarer than th
 
 
 def key_of(kind: str, *sources: Source) -> str:
+    """The key under which a checkpoint keeps what was made of these sources."""
     return kind + hashlib.sha256(b"".join(source.identity() for source in sources)).hexdigest()[:32]
 
 
@@ -73,9 +77,7 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
         strata, doubts, rows = sampling.draw(evaluator, parts, estimator != "plain", _KEPT_VALUES / len(problem.names))
         value, low, high = risk.estimate(strata)
         doubts += risk.doubts(strata, value)
-        edge = (
-            risk.cut if isinstance(risk, Probability) else intervals.quantiles(risk.oriented(strata), [risk.tail()])[0]
-        )
+        edge = risk.tail_edge_of(strata)
         harmful = normal_scores(problem, from_the_tail(evaluator, rows, edge, _HARMFUL_POINTS))
         needs_probe = not (isinstance(problem.model, Formula) or problem.on_a_surrogate)
         return {
@@ -84,13 +86,13 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
             "value": value,
             "interval": [low, high],
             "curve": _curve(risk, strata, risk.tail(value or high), n),
-            "diagnostics": waived(doubts) if _plainly_within(problem, strata, high) else doubts,
+            "diagnostics": waived(doubts) if _within_by_plain_points(problem, strata, high) else doubts,
             "estimator": "importance" if intervals.is_weighted(strata) else "plain",
         }
 
-    # A lasting check is one that every version makes from the same points.
-    aimed_at_once = isinstance(risk, Quantile) and estimator == "auto" and sampling.pilot_rows(risk, 1.0, n) > 0
-    lasting = not (aimed_at_once or isinstance(risk, TailMean))
+    # Another version may use a stored check, unless it is of a rare quantile or of an expected shortfall.
+    rare_quantile = isinstance(risk, Quantile) and estimator == "auto" and sampling.pilot_rows(risk, 1.0, n) > 0
+    lasting = not (rare_quantile or isinstance(risk, TailMean))
     key = key_of("check" if lasting else f"{estimator} check", *(part.rows(0, part.sample.n) for part in parts))
     found = upgrade_check(evaluator.recall(key, measure, lasting))
     diagnostics = [Diagnostic(*fields) for fields in found["diagnostics"]]
@@ -99,21 +101,22 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
     return Checked(Estimate.from_dict(found | {"verdict": verdict}), diagnostics, harmful, found["probe"])
 
 
-def _plainly_within(problem: Spec, strata: Sequence[Stratum], high: float) -> bool:
-    """Whether a probability is below its limit even with all that the plain points could have missed. How well the
-    other points were aimed then does not matter."""
+def _within_by_plain_points(problem: Spec, strata: Sequence[Stratum], high: float) -> bool:
+    """Whether a probability is below its limit even with all that the plain points could have missed. How good the
+    proposal was then does not matter."""
     missed = sum(weight * intervals.UNSEEN / weights.plain for weight, _, weights in strata if weights is not None)
     return isinstance(problem.risk, Probability) and problem.limit is not None and high + missed < problem.limit
 
 
 def _curve(risk: Risk, strata: Sequence[Stratum], tail: float, n: int) -> list[tuple[float, float]]:
-    """(level, quantile) points, with the median in the middle. On the bad side they reach past a rare tail."""
-    reach = -special.ndtri(min(5 / n, 0.25))
+    """The output's quantile function, as (level, quantile) points. On the bad side they reach past a rare tail."""
+    usual = -special.ndtri(min(5 / n, 0.25))  # the normal score beyond which 5 plain points lie
     if not intervals.is_weighted(strata) and (len(strata) == 1 or tail * n >= ENOUGH_POINTS):
-        levels = special.ndtr(np.linspace(-reach, reach, _CURVE_POINTS)).tolist()
+        levels = special.ndtr(np.linspace(-usual, usual, _CURVE_POINTS)).tolist()
         return list(zip(levels, intervals.quantiles(strata, levels), strict=True))
-    depth, half = max(-special.ndtri(max(tail / _PAST_THE_LEVEL, intervals.RAREST)), reach), _CURVE_POINTS // 2
-    scores = np.append(np.linspace(-depth, 0, half, endpoint=False), np.linspace(0, reach, half + 1))
+    rarest = max(tail / _PAST_THE_LEVEL, intervals.RAREST)
+    depth, half = max(-special.ndtri(rarest), usual), _CURVE_POINTS // 2
+    scores = np.append(np.linspace(-depth, 0, half, endpoint=False), np.linspace(0, usual, half + 1))
     outputs = np.array(intervals.quantiles(risk.oriented(strata), special.ndtr(scores).tolist()))
     curve = zip(special.ndtr(risk.side * scores).tolist(), (risk.side * outputs).tolist(), strict=True)
     return list(curve)[:: risk.side]

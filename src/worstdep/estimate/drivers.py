@@ -23,7 +23,7 @@ _ONE_SIDED = 0.6  # the least share of an input's distance that is a shift to on
 
 
 def harm_details(problem: Spec, at_baseline: Array, at_worst: Array) -> Details:
-    """From the (d, points) normal scores of each bad tail."""
+    """What a result shows of the bad tail, from its (d, points) normal scores at the baseline and in the worst case."""
     ranked_by = at_baseline if at_baseline.shape[1] >= _FEWEST_POINTS else at_worst
     used = [j for j in range(len(problem.names)) if j not in problem.unused]
     drivers = _drivers(tuple(problem.names[j] for j in used), ranked_by[used]) if used else []
@@ -34,15 +34,17 @@ def harm_details(problem: Spec, at_baseline: Array, at_worst: Array) -> Details:
 
 
 def _drivers(names: tuple[str, ...], scores: Array) -> list[Driver]:
+    """The inputs whose scores differ from standard normal ones by more than noise, the most different first."""
     if scores.shape[1] < _FEWEST_POINTS:
         return []
     distances, shifts = distances_from_normal(scores), scores.mean(axis=1)
     noise = max(_NOISE, np.sqrt(2 * np.log(len(names))) + _PAST_THE_LARGEST)
     least = max(noise / np.sqrt(scores.shape[1]), _MINOR * distances.max())
+    sides = ["low" if shift < 0 else "high" for shift in shifts]
     return [
         {
             "input": names[j],
-            "side": "extreme" if abs(shifts[j]) < _ONE_SIDED * distances[j] else "low" if shifts[j] < 0 else "high",
+            "side": "extreme" if abs(shifts[j]) < _ONE_SIDED * distances[j] else sides[j],
             "distance": round(float(distances[j]), 2),
         }
         for j in np.argsort(-distances, kind="stable")
@@ -51,7 +53,7 @@ def _drivers(names: tuple[str, ...], scores: Array) -> list[Driver]:
 
 
 def normal_scores(problem: Spec, x: Array) -> Array:
-    """An input that takes one value over a range of scores gets a random one of them."""
+    """The normal scores of (d, n) input values. A value at an atom gets a random one of the atom's scores."""
     scores, u, rng = np.empty(x.shape), special.ndtr(_SCORES), generator(0, "scores")
     for j, (marginal, row) in enumerate(zip(problem.marginals, x, strict=True)):
         values = np.maximum.accumulate(marginal.values(u, u[::-1]))

@@ -1,6 +1,7 @@
-"""Where to draw independent normal scores from instead, so that many of them land in a rare tail.
+"""The proposal of importance sampling: a mixture of isotropic normal distributions, and its fit to weighted points.
 
-Sums go through `einsum`, which unlike BLAS gives the same digits on any number of threads.
+It lives in the space of independent standard normal scores. Sums go through `einsum`, which unlike BLAS gives the same
+digits on any number of threads.
 """
 
 import math
@@ -13,26 +14,26 @@ from scipy import special
 
 from worstdep.arrays import Array, Cells
 
-WIDEST = 3.6
-_WIDE = (1.6, 2.4, WIDEST)  # spreads that explore in all directions at once
+WIDEST_SPREAD = 3.6
+_WIDE_SPREADS = (1.6, 2.4, WIDEST_SPREAD)  # standard deviations that explore in all directions at once
 _SPIKE = 4.0  # the spread of a score that explores alone, as when one large loss makes the failure
 _CORNER, _CORNER_SPREAD = 6.0, 1.5  # the distance and spread of those that explore where all scores are low, or high
-_TOO_LONG = 1.6  # a cluster with this variance in some direction is cut in two
+_SPLIT_VARIANCE = 1.6  # a cluster with this variance in some direction is cut in two
 _POWER_STEPS = 6
 _FEW_DIMENSIONS = 4
 
 
 class Mixture(NamedTuple):
-    """Normal laws, each with one spread in all directions. With probability `spike`, it is instead the standard law
-    with one score, taken at random, spread wide."""
+    """Normal components, each with one standard deviation, its `spread`, in all directions. With probability `spike`, a
+    point is instead standard normal but for one score, taken at random, which has the spread _SPIKE."""
 
     shares: Array  # (k,); with `spike`, they add up to 1
     means: Array  # (k, d)
     spreads: Array  # (k,)
     spike: float = 0.0
 
-    def place(self, base: Array) -> Array:
-        """From (d + 1, n) standard scores to (d, n) of this law. The first score picks the component."""
+    def transform(self, base: Array) -> Array:
+        """From (d + 1, n) standard scores to (d, n) of this mixture. The first score picks the component."""
         u, d = special.ndtr(base[0]), len(base) - 1
         spiked = np.flatnonzero(u < self.spike)
         picked = np.minimum(np.searchsorted(self.spike + np.cumsum(self.shares), u), len(self.shares) - 1)
@@ -56,6 +57,7 @@ class Mixture(NamedTuple):
 
 
 def _spike_log_ratio(z: Array) -> Array:
+    """As `Mixture.log_ratio`, for the spikes alone."""
     return np.log(np.exp(np.minimum((1 - _SPIKE**-2) / 2 * z**2, 600)).mean(axis=0) / _SPIKE)
 
 
@@ -64,10 +66,12 @@ def standard(d: int) -> Mixture:
 
 
 def wide(d: int) -> Mixture:
-    """Reaches far in every direction, whatever the slope near the median says."""
+    """The proposal for exploring. It goes far out in every direction, whatever the slope near the median says."""
     corner = np.full(d, _CORNER / math.sqrt(d))
-    means = np.vstack([np.zeros((len(_WIDE), d)), corner, -corner])
-    return Mixture(np.array([0.2, 0.25, 0.25, 0.05, 0.05]), means, np.array([*_WIDE, *[_CORNER_SPREAD] * 2]), 0.2)
+    means = np.vstack([np.zeros((len(_WIDE_SPREADS), d)), corner, -corner])
+    return Mixture(
+        np.array([0.2, 0.25, 0.25, 0.05, 0.05]), means, np.array([*_WIDE_SPREADS, *[_CORNER_SPREAD] * 2]), 0.2
+    )
 
 
 def blend(parts: Sequence[tuple[float, Mixture]]) -> Mixture:
@@ -81,40 +85,43 @@ def blend(parts: Sequence[tuple[float, Mixture]]) -> Mixture:
     )
 
 
-def effective(weights: Array) -> float:
-    """How many equal points these are worth (Kish)."""
+def effective_size(weights: Array) -> float:
+    """Kish's effective sample size."""
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
 def fit(z: Array, log_weights: Array, enough: float, most: int) -> Mixture:
-    """A component for each of up to `most` clusters of weighted (d, n) points. Weights that are worth fewer than
-    `enough` points are evened out first: they then tell where the points lie, but not how widely."""
+    """A mixture with a component for each of up to `most` clusters of weighted (d, n) points.
+
+    If their effective sample size is less than `enough`, the weights are tempered first: raised to a power below 1.
+    They then tell where the points lie, but not how widely."""
     power, log_weights = 1.0, log_weights - log_weights.max()
-    while effective(weights := np.exp(power * log_weights)) < min(enough, len(weights) / 3):
+    while effective_size(np.exp(power * log_weights)) < min(enough, len(log_weights) / 3):
         power /= 2
-    z, weights = _thinned(z, weights, 400 + 16 * len(z))
-    clusters = _clusters(z, weights, most, noisy=power < 1 and len(z) > _FEW_DIMENSIONS)
+    tempered = power < 1
+    kept, counts = np.unique(systematic_resample(np.exp(power * log_weights), 400 + 16 * len(z)), return_counts=True)
+    z, weights = z[:, kept], counts / counts.sum()
+    clusters = _clusters(z, weights, most, noisy=tempered and len(z) > _FEW_DIMENSIONS)
     means, spreads = map(np.array, zip(*(_component(z[:, rows], weights[rows]) for rows in clusters), strict=True))
     shares = np.sqrt([weights[rows].sum() for rows in clusters])  # a small region may yet prove larger
-    fitted = Mixture(shares / shares.sum(), means, np.minimum(spreads, 1) if power < 1 else spreads)
+    fitted = Mixture(shares / shares.sum(), means, np.minimum(spreads, 1) if tempered else spreads)
     spike = _spike_share(fitted, z, weights)
     return fitted._replace(shares=(1 - spike) * fitted.shares, spike=spike)
 
 
-def _thinned(z: Array, weights: Array, size: int) -> tuple[Array, Array]:
-    """Systematic resampling, with a repeated point kept once."""
+def systematic_resample(weights: Array, size: int) -> Cells:
+    """The rows of `size` draws by systematic resampling, in rising order."""
     ends = np.cumsum(weights)
-    rows, counts = np.unique(np.searchsorted(ends, (np.arange(size) + 0.5) / size * ends[-1]), return_counts=True)
-    return z[:, rows], counts / size
+    return np.searchsorted(ends, (np.arange(size) + 0.5) / size * ends[-1])
 
 
 def _clusters(z: Array, weights: Array, most: int, noisy: bool) -> list[Cells]:
-    """The rows of each cluster. Clusters are halved until a standard law could cover each."""
+    """The rows of each cluster. Clusters are halved until a standard normal could cover each."""
     done: list[Cells] = []
     waiting = [np.arange(len(weights))]
     while waiting:
         rows = waiting.pop(0)
-        side = _halves(z[:, rows], weights[rows], noisy) if len(done) + len(waiting) + 2 <= most else None
+        side = _bisection(z[:, rows], weights[rows], noisy) if len(done) + len(waiting) + 2 <= most else None
         if side is None:
             done.append(rows)
         else:
@@ -122,14 +129,14 @@ def _clusters(z: Array, weights: Array, most: int, noisy: bool) -> list[Cells]:
     return done
 
 
-def _halves(z: Array, weights: Array, noisy: bool) -> NDArray[np.bool_] | None:
-    """Which points lie on one side of a cut across the longest direction; None if that is no longer than chance
-    makes it (the Marchenko-Pastur edge). `noisy` points come from a wide law, so more is down to chance."""
+def _bisection(z: Array, weights: Array, noisy: bool) -> NDArray[np.bool_] | None:
+    """Which points lie on one side of a cut across the first principal component. None if its variance is no more than
+    chance gives (the Marchenko-Pastur edge). `noisy` points come from a wide proposal, so chance gives more."""
     weights = weights / weights.sum()
     centred = z - np.einsum("dn,n->d", z, weights)[:, None]
     squares = np.einsum("dn,dn->n", centred, centred) * weights
     noise = max(squares.sum() / len(z), 1) if noisy else 1
-    longest = max(_TOO_LONG, 1.1 * noise * (1 + math.sqrt(len(z) / effective(weights))) ** 2)
+    longest = max(_SPLIT_VARIANCE, 1.1 * noise * (1 + math.sqrt(len(z) / effective_size(weights))) ** 2)
     if squares.sum() <= longest:
         return None
     direction = centred[:, squares.argmax()]
@@ -146,9 +153,9 @@ def _halves(z: Array, weights: Array, noisy: bool) -> NDArray[np.bool_] | None:
 
 
 def _component(z: Array, weights: Array) -> tuple[Array, float]:
-    """The mean and the spread. In many dimensions the noise of a plain mean would spoil the weights, so the
-    coordinates that do not stand out are shrunk together (James-Stein)."""
-    d, count, weights = len(z), effective(weights), weights / weights.sum()
+    """The mean and the spread of a cluster. In many dimensions the noise of a plain mean would spoil the weights, so
+    the coordinates that do not stand out are shrunk towards 0 (James-Stein)."""
+    d, count, weights = len(z), effective_size(weights), weights / weights.sum()
     mean = np.einsum("dn,n->d", z, weights)
     scatter = np.einsum("dn,n->", (z - mean[:, None]) ** 2, weights) / d
     variance = max(scatter * count / (count - 1), 1e-24) if count > 3 else 1.0

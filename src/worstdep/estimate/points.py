@@ -8,9 +8,10 @@ from worstdep.arrays import Array, Cells
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.probe import ProbeRow
 from worstdep.engine.sources import PartRows, Source
+from worstdep.estimate.mixture import systematic_resample
 
 _BLOCK = 8192  # rows whose inputs are made at a time
-_MANY = 32  # inputs
+_MANY_INPUTS = 32
 _PROBE_ROWS, _PROBE_VALUES = 64, 4096  # the most rows in a probe, and the most inputs in all of them
 
 
@@ -29,7 +30,7 @@ class KeptRows:
         return sum(map(len, self._outputs))
 
     def add(self, source: Source, y: Array) -> None:
-        """With its oriented outputs."""
+        """Keeps a source, with its oriented outputs."""
         if len(self) < self._most:
             self._sources.append(source)
             self._outputs.append(y)
@@ -54,24 +55,27 @@ class KeptRows:
         return np.hstack(found)
 
 
-def from_the_tail(evaluator: Evaluator, strata: Sequence[KeptRows], edge: float, count: int) -> Array:
-    """The (d, up to `count`) inputs of rows with an oriented output up to `edge`, by systematic resampling. If the
-    edge is an atom, such as a payout of 0, the outputs beyond it are the ones that matter."""
-    outputs = [points.y for points in strata]
-    if evaluator.problem.risk.measure != "probability" and any((y < edge).any() for y in outputs):
-        edge = np.nextafter(edge, -np.inf)
-    rows = [np.flatnonzero(y <= edge) for y in outputs]
-    if len(evaluator.problem.names) > _MANY and len(strata) == 1 and np.ndim(strata[0].masses) == 0:
-        rows = [rows[0][:count]]  # of plain points the first are as good as any, and far fewer must be made again
-    masses = [np.broadcast_to(p.masses, len(y))[own] for p, y, own in zip(strata, outputs, rows, strict=True)]
-    ends = np.cumsum(np.concatenate(masses))
-    chosen = np.unique(np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])) if len(ends) else ends
+def _inputs(evaluator: Evaluator, strata: Sequence[KeptRows], rows: Cells) -> Array:
+    """The (d, len(rows)) inputs of rows in rising order, which are numbered through all strata."""
     found, first = [], 0
-    for points, own in zip(strata, rows, strict=True):
-        places = chosen[(first <= chosen) & (chosen < first + len(own))].astype(np.int64) - first
-        found.append(points.inputs(evaluator, own[places]))
-        first += len(own)
+    for points in strata:
+        found.append(points.inputs(evaluator, rows[(first <= rows) & (rows < first + len(points))] - first))
+        first += len(points)
     return np.hstack(found)
+
+
+def from_the_tail(evaluator: Evaluator, strata: Sequence[KeptRows], edge: float, count: int) -> Array:
+    """The (d, up to `count`) inputs of a resample of the tail, which begins at the oriented output `edge`."""
+    y = np.concatenate([points.y for points in strata])
+    masses = np.concatenate([np.broadcast_to(points.masses, len(points)) for points in strata])
+    rows = np.flatnonzero(y < edge)
+    if len(rows) < evaluator.problem.risk.count_in_tail(y, edge):
+        rows = np.flatnonzero(y <= edge)
+    if len(evaluator.problem.names) > _MANY_INPUTS and len(strata) == 1 and np.ndim(strata[0].masses) == 0:
+        rows = rows[:count]  # of plain points the first are as good as any, and far fewer must be made again
+    if len(rows):
+        rows = rows[np.unique(systematic_resample(masses[rows], count))]
+    return _inputs(evaluator, strata, rows)
 
 
 def probe_rows(evaluator: Evaluator, strata: Sequence[KeptRows]) -> list[ProbeRow]:
@@ -86,10 +90,5 @@ def probe_rows(evaluator: Evaluator, strata: Sequence[KeptRows]) -> list[ProbeRo
     half = min(_PROBE_ROWS, _PROBE_VALUES // len(problem.names)) // 2
     ranks = np.append(np.geomspace(1, len(ranked), half), np.linspace(1, len(ranked), half))
     chosen = np.unique(ranked[ranks.round().astype(int) - 1])
-    columns, first = [], 0
-    for points in strata:
-        own = chosen[(first <= chosen) & (chosen < first + len(points))]
-        columns.append(points.inputs(evaluator, own - first))
-        first += len(points)
-    inputs, outputs = np.hstack(columns).T.tolist(), (problem.risk.side * y[chosen]).tolist()
+    inputs, outputs = _inputs(evaluator, strata, chosen).T.tolist(), (problem.risk.side * y[chosen]).tolist()
     return [{"inputs": row, "output": output} for row, output in zip(inputs, outputs, strict=True)]

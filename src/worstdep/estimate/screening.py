@@ -7,13 +7,17 @@ bad.
 """
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
+from scipy import special
+from scipy.stats import qmc
 
 from worstdep.arrays import Array
-from worstdep.copulas.draws import Sample
+from worstdep.copulas.boxes import inside
+from worstdep.copulas.draws import Sample, generator
 from worstdep.copulas.program import Program
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.sources import Joined, VineScores
@@ -27,7 +31,7 @@ _ENDS = (0, 3 / 8, 9 / 16, 3 / 4, 1)  # of the rounds, as shares of the rows
 _PLAIN = 1 / 3  # of the first round; the others are wide
 _CLUSTERS = 8
 _BATCH_VALUES = 2**20  # scores in one request, as it travels to the workers whole
-_BROADER = 1.3  # an aim that is borrowed from another vine also has components this much wider
+_BROADER = 1.3  # a proposal that is borrowed from another vine also has components this much wider
 
 
 def least_rows(problem: Spec) -> int:
@@ -47,49 +51,55 @@ def batch_size(problem: Spec, rows: int) -> int:
 
 @lru_cache(maxsize=2)
 def _base(sample: Sample, d: int) -> Array:
-    """(d + 1, n) standard scores. Each block of a sample has a stream of its own, and a small one is cheap to make."""
-    return importance.even_scores(sample, d + 1)
+    """(d + 1, n) standard scores, without drawing a whole chunk. Each block of a sample has a stream of its own."""
+    rng = generator(sample.seed, sample.stream, sample.start, "scores")
+    if sample.sampler == "random":
+        return rng.standard_normal((d + 1, sample.n))
+    points = qmc.Sobol(d + 1, rng=rng).random_base2(math.ceil(math.log2(sample.n)))[: sample.n]
+    return special.ndtri(inside(np.ascontiguousarray(points.T)))
 
 
 def _outputs(evaluator: Evaluator, vines: Sequence[Program], scores: Sequence[Array]) -> Array:
-    """A row for each vine."""
+    """The oriented outputs, with a row for each vine."""
     source = Joined(tuple(VineScores(vine, z) for vine, z in zip(vines, scores, strict=True)))
     return evaluator.problem.risk.side * evaluator.outputs(source).reshape(len(vines), -1)
 
 
 def exploring(d: int) -> Mixture:
+    """The proposal of the first round."""
     return blend([(_PLAIN, mixture.standard(d)), (1 - _PLAIN, mixture.wide(d))])
 
 
 def _adapted(evaluator: Evaluator, vines: Sequence[Program], sample: Sample) -> list[AdaptiveSample]:
+    """An adaptive sample for each vine. Their rounds run side by side."""
     d, ends = len(evaluator.problem.names), [int(share * sample.n) for share in _ENDS]
     enough, base = importance.enough_points(ends[-1] - ends[-2], d), _base(sample, d)
-    pools = [AdaptiveSample(d, Tail(evaluator.problem.risk), enough, _CLUSTERS) for _ in vines]
+    samples = [AdaptiveSample(d, Tail(evaluator.problem.risk), enough, _CLUSTERS) for _ in vines]
     for start, stop in itertools.pairwise(ends):
-        aims = [(pool.aim() or mixture.wide(d)) if start else exploring(d) for pool in pools]
-        scores = [aim.place(base[:, start:stop]) for aim in aims]
-        for pool, aim, z, y in zip(pools, aims, scores, _outputs(evaluator, vines, scores), strict=True):
-            pool.add(aim, z, y)
-    return pools
+        proposals = [(points.proposal() or mixture.wide(d)) if start else exploring(d) for points in samples]
+        scores = [proposal.transform(base[:, start:stop]) for proposal in proposals]
+        for points, proposal, z, y in zip(samples, proposals, scores, _outputs(evaluator, vines, scores), strict=True):
+            points.add(proposal, z, y)
+    return samples
 
 
 def each(evaluator: Evaluator, vines: Sequence[Program], sample: Sample) -> list[Stratum]:
-    """`sample.n` points for each vine, aimed at its own tail."""
-    pools, plain = _adapted(evaluator, vines, sample), int(_PLAIN * _ENDS[1] * sample.n)
-    return [importance.stratum_of(evaluator.problem, 1.0, pool.y, pool.masses, plain) for pool in pools]
+    """`sample.n` points for each vine, importance-sampled towards its own tail."""
+    samples, plain = _adapted(evaluator, vines, sample), int(_PLAIN * _ENDS[1] * sample.n)
+    return [importance.stratum_of(evaluator.problem, 1.0, points.y, points.masses, plain) for points in samples]
 
 
 def proposal_near(evaluator: Evaluator, vine: Program, sample: Sample) -> Mixture:
-    """Where to look for the tails of vines that are much like this one."""
-    aim = _adapted(evaluator, [vine], sample)[0].aim() or exploring(len(evaluator.problem.names))
-    return blend([(0.6, aim), (0.4, aim._replace(spreads=aim.spreads * _BROADER))])
+    """A proposal for the tails of vines that are much like this one."""
+    proposal = _adapted(evaluator, [vine], sample)[0].proposal() or exploring(len(evaluator.problem.names))
+    return blend([(0.6, proposal), (0.4, proposal._replace(spreads=proposal.spreads * _BROADER))])
 
 
-def alike(evaluator: Evaluator, vines: Sequence[Program], sample: Sample, aim: Mixture) -> Iterator[Stratum]:
-    """The same `sample.n` points for every vine. That takes far less time than aiming at each."""
+def alike(evaluator: Evaluator, vines: Sequence[Program], sample: Sample, proposal: Mixture) -> Iterator[Stratum]:
+    """The same `sample.n` points of one proposal for every vine. That is far quicker than a fit for each."""
     problem = evaluator.problem
-    z = aim.place(_base(sample, len(problem.names)))
-    masses, size = np.exp(-aim.log_ratio(z)) / sample.n, batch_size(problem, sample.n)
+    z = proposal.transform(_base(sample, len(problem.names)))
+    masses, size = np.exp(-proposal.log_ratio(z)) / sample.n, batch_size(problem, sample.n)
     for batch in (vines[at : at + size] for at in range(0, len(vines), size)):
         for y in _outputs(evaluator, batch, [z] * len(batch)):
             order = np.argsort(y, kind="stable")

@@ -1,4 +1,8 @@
-"""A sample of each part of a dependence: plain Monte Carlo, or importance sampling where the tail is too rare."""
+"""A stratified sample of a copula, with a stratum for each of its parts.
+
+A vine is one part, and a copula of boxes has several. Each begins with a pilot of plain Monte Carlo points, and goes on
+with importance sampling if its tail is too rare for them.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -24,20 +28,16 @@ _KEPT = 2**16  # the most rows of a pilot whose scores are kept
 _CLEARLY_FEW, _FEW, _CLEARLY_MANY = 22, 0.9 * ENOUGH_POINTS, 100  # failures that a plain sample looks set to have
 
 
-class Sampled(NamedTuple):
-    """A part of a dependence, and the ways to draw its `sample.n` rows."""
+class PartSample(NamedTuple):
+    """A part of a copula, and the ways to draw its `sample.n` rows."""
 
-    law: ScoreMap
+    score_map: ScoreMap
     sample: Sample
     rows: Callable[[int, int], Source]  # a range of the plain ones
     stratified: bool  # whether each such range is stratified by itself, and so is not a range of `sample`
 
 
-def vine_law(vine: Vine) -> ScoreMap:
-    return ScoreMap(1.0, len(vine.names), partial(VineScores, vine.program()))
-
-
-def parts_of(dependence: Vine | Boxes, sample: Sample) -> list[Sampled]:
+def parts_of(dependence: Vine | Boxes, sample: Sample) -> list[PartSample]:
     """The parts share the sample's rows equally."""
     if isinstance(dependence, Boxes):
         count = len(dependence.parts())
@@ -47,17 +47,18 @@ def parts_of(dependence: Vine | Boxes, sample: Sample) -> list[Sampled]:
     def rows(start: int, stop: int) -> Source:
         return VineRows(sample._replace(n=stop - start, start=start), program)
 
-    return [Sampled(vine_law(dependence), sample, rows, stratified=False)]
+    score_map = ScoreMap(1.0, len(dependence.names), partial(VineScores, program))
+    return [PartSample(score_map, sample, rows, stratified=False)]
 
 
-def _box_part(copula: Boxes, k: int, sample: Sample) -> Sampled:
+def _box_part(copula: Boxes, k: int, sample: Sample) -> PartSample:
     def rows(start: int, stop: int) -> Source:
         stream = f"{sample.stream} from {start}" if start else sample.stream
         return PartRows(copula, k, sample.seed, stream, stop - start)
 
     part = copula.parts()[k]
-    law = ScoreMap(part.weight, part.dimensions, partial(PartScores, copula, k))
-    return Sampled(law, sample._replace(stream=f"{sample.stream} {k}"), rows, stratified=True)
+    score_map = ScoreMap(part.weight, part.dimensions, partial(PartScores, copula, k))
+    return PartSample(score_map, sample._replace(stream=f"{sample.stream} {k}"), rows, stratified=True)
 
 
 def pilot_rows(risk: Risk, weight: float, n: int) -> int:
@@ -66,11 +67,12 @@ def pilot_rows(risk: Risk, weight: float, n: int) -> int:
         return 0
     if isinstance(risk, Probability):
         return n // _PILOT
-    return min(n // _PILOT, _KEPT) if n * risk.tail() / weight < ENOUGH_POINTS * (1 - 1e-9) else 0
+    in_the_tail = n * risk.tail() / weight
+    return min(n // _PILOT, _KEPT) if in_the_tail < ENOUGH_POINTS * (1 - 1e-9) else 0
 
 
 def is_rare(risk: Risk, value: float, n: int) -> bool:
-    """Whether n rows would be aimed at the tail, where the risk has this value."""
+    """Whether n rows would be importance-sampled, where the risk has this value."""
     return pilot_rows(risk, 1.0, n) > 0 and (not isinstance(risk, Probability) or n * value < _CLEARLY_FEW)
 
 
@@ -80,16 +82,18 @@ class Drawn(NamedTuple):
     rows: list[KeptRows]  # of each stratum
 
 
-def draw(evaluator: Evaluator, parts: Sequence[Sampled], aimed: bool, keep: float = 0) -> Drawn:
-    """Unless it is `aimed`, no part gets importance sampling. About `keep` rows of each part are kept."""
+def draw(evaluator: Evaluator, parts: Sequence[PartSample], aimed: bool, keep: float = 0) -> Drawn:
+    """A stratum for each part. Importance sampling is allowed only if `aimed`. About `keep` rows of each part are
+    kept."""
     risk, samplers = evaluator.problem.risk, [_Sampler(evaluator, part, keep) for part in parts]
-    for sampler in samplers if aimed else ():
-        sampler.pilot()
+    if aimed:
+        for sampler in samplers:
+            sampler.pilot()
     rare = _rare(risk, samplers)
     strata = {k: sampler.plain() for k, sampler in enumerate(samplers) if k not in rare}
     doubts: list[Diagnostic] = []
     for k in rare:
-        target = Tail(risk, parts[k].law.weight, risk.oriented(list(strata.values())))
+        target = Tail(risk, parts[k].score_map.weight, risk.oriented(list(strata.values())))
         strata[k], own = samplers[k].by_importance(target)
         doubts += [doubt for doubt in own if doubt not in doubts]
     return Drawn([strata[k] for k in range(len(parts))], doubts, [sampler.rows for sampler in samplers])
@@ -98,7 +102,7 @@ def draw(evaluator: Evaluator, parts: Sequence[Sampled], aimed: bool, keep: floa
 class _Sampler:
     """One part, and the outputs `y` of its plain rows so far."""
 
-    def __init__(self, evaluator: Evaluator, part: Sampled, keep: float) -> None:
+    def __init__(self, evaluator: Evaluator, part: PartSample, keep: float) -> None:
         self._evaluator, self._risk, self.part = evaluator, evaluator.problem.risk, part
         self.y, self.rows = np.empty(0), KeptRows(keep)
 
@@ -108,49 +112,51 @@ class _Sampler:
         self.y = np.concatenate([self.y, y]) if len(self.y) else y
 
     def pilot(self) -> None:
-        law, sample = self.part.law, self.part.sample
-        if not (count := pilot_rows(self._risk, law.weight, sample.n)):
+        score_map, sample = self.part.score_map, self.part.sample
+        if not (count := pilot_rows(self._risk, score_map.weight, sample.n)):
             return
         if not self.part.stratified:
             return self._add(self.part.rows(0, count))
-        for z in importance.blocks(sample._replace(n=count), law.dimensions):
-            self._add(law.at(z, exploring=False))
+        for z in importance.blocks(sample._replace(n=count), score_map.dimensions):
+            self._add(score_map.at(z, exploring=False))
 
     def extend(self, stop: int, spent: int = 0) -> None:
-        """To the plain rows up to `stop`, but for so many calls that were `spent` otherwise."""
+        """Draws the plain rows up to `stop`, less those whose calls were `spent` on adapting."""
         self._add(self.part.rows(len(self.y) + spent, stop))
 
     def plain(self, spent: int = 0) -> Stratum:
         self.extend(self.part.sample.n, spent)
-        self.rows.masses = self.part.law.weight / max(len(self.rows), 1)
+        self.rows.masses = self.part.score_map.weight / max(len(self.rows), 1)
         self.y.sort()
-        return Stratum(self.part.law.weight, self.y)
+        return Stratum(self.part.score_map.weight, self.y)
 
     def by_importance(self, target: Tail) -> tuple[Stratum, list[Diagnostic]]:
-        evaluator, law, sample = self._evaluator, self.part.law, self.part.sample
+        evaluator, score_map, sample = self._evaluator, self.part.score_map, self.part.sample
         kept, left = min(sample.n // _PILOT, _KEPT), sample.n - len(self.y)
-        scores = np.hstack(list(importance.blocks(sample._replace(n=kept), law.dimensions)))
+        scores = np.hstack(list(importance.blocks(sample._replace(n=kept), score_map.dimensions)))
         pilot = scores, self._risk.side * self.y[:kept]
-        found = importance.adapt(evaluator, law, target, pilot, left, generator(sample.seed, sample.stream, "adapt"))
+        found = importance.adapt(
+            evaluator, score_map, target, pilot, left, generator(sample.seed, sample.stream, "adapt")
+        )
         if found.proposal is None:
             return self.plain(found.calls), []
         fresh = Sample("sobol", sample.seed, f"{sample.stream} tail", left - found.calls)
         self.rows.clear()
-        stratum = importance.weighted(evaluator, law, target, pilot, found.proposal, fresh, self.rows)
+        stratum = importance.final_sample(evaluator, score_map, target, pilot, found.proposal, fresh, self.rows)
         return self._risk.oriented([stratum])[0], found.doubts
 
 
 def _rare(risk: Risk, samplers: Sequence[_Sampler]) -> list[int]:
-    """The parts that would show too few points even if the whole tail were theirs. Where a pilot leaves that open,
-    it is extended to half of the rows."""
+    """The parts that need importance sampling: those that would have too few points in the tail even if all of it were
+    theirs. Where a pilot leaves that open, it is extended to half of the rows."""
     piloted = [k for k, sampler in enumerate(samplers) if len(sampler.y)]
     if not isinstance(risk, Probability):
         return piloted
 
-    def failures(part: Sampled) -> float:
-        """Of all the part's rows, by the points so far."""
-        tail = sum(samplers[k].part.law.weight * risk(samplers[k].y) for k in piloted)
-        return part.sample.n * tail / part.law.weight
+    def failures(part: PartSample) -> float:
+        """How many of all the part's rows would fail, judged by the points so far."""
+        tail = sum(samplers[k].part.score_map.weight * risk(samplers[k].y) for k in piloted)
+        return part.sample.n * tail / part.score_map.weight
 
     for sampler in (samplers[k] for k in piloted):
         if _CLEARLY_FEW < failures(sampler.part) < _CLEARLY_MANY:

@@ -9,7 +9,7 @@ from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.explanation import independence
 from worstdep.methods.explanation.best import best_case
 from worstdep.methods.explanation.break_even import break_even
-from worstdep.methods.explanation.inquiry import Inquiry, Tools, Worst
+from worstdep.methods.explanation.inquiry import Inquiry, Worst
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
@@ -19,7 +19,6 @@ from worstdep.search import Context, Extras, Found, Plan
 DEFAULT_SAMPLES, MOST_BY_DEFAULT = 1200, 120_000_000  # the calls after `couple`: in samples of n, and in all
 _LEAST_CALLS, _LEAST_PER_INPUT = 150_000, 5000  # enough to screen, with a few hundred points to a sample
 _BREAK_EVEN, _BEST, _RANKING = 0.5, 0.06, 0.3  # shares of those calls; the shortest list gets the rest
-_TOOLS = Tools(couple.plan)
 
 
 @with_shared_settings
@@ -79,7 +78,7 @@ def explain(
 
 def _explain(context: Context, found: Found, estimate: Estimate, bound: float | None) -> list[Diagnostic]:
     problem, budget, names = context.problem, context.budget, context.problem.names
-    inquiry, worst = Inquiry(context, _TOOLS), Worst(found.dependence, estimate, searched=True)
+    inquiry, worst = Inquiry(context), Worst(found.dependence, estimate, searched=True)
 
     distances = break_even(inquiry.on(budget.share(_BREAK_EVEN)), worst, found.vine, bound)
     best = best_case(inquiry.on(budget.share(_BEST)), [problem.assumed or found.dependence])

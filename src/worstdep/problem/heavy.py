@@ -1,5 +1,8 @@
-"""What a sample misses of a heavy tail. Most samples of one lack its rare, huge losses, so that their mean looks
-both milder and surer than it is. Outputs are oriented here: low is bad."""
+"""What a sample misses of the expected shortfall of a heavy tail.
+
+Most samples of a heavy tail lack its rare, huge losses, so their mean is too optimistic and its interval too narrow.
+The missing part is extrapolated from a generalised Pareto distribution. Outputs are oriented here: low is bad.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,6 +19,10 @@ _ERRORS = 2.33  # standard errors of the shape that are allowed for
 _FEWEST, _MOST = 16, 1024  # points that a shape is fitted to
 _STEP = 10.0  # between the levels that give a weighted sample's shape
 _NO_MEAN = 0.9  # a weighted sample with this shape may as well have 1
+_DOMINANT, _TIMES_THE_AVERAGE = (
+    0.1,
+    60,
+)  # a point dominates above this share of the variance, and this multiple of the mean
 
 
 def unseen_shortfall(strata: Sequence[Stratum], share: float) -> float:
@@ -24,11 +31,18 @@ def unseen_shortfall(strata: Sequence[Stratum], share: float) -> float:
     if any(math.isinf(stratum.y[0]) for stratum in strata):
         return 0.0
     (q,) = intervals.quantiles(strata, [share])
-    reaching = [stratum for stratum in strata if stratum.y[0] < q]
-    return sum(s.weight * (_plain(s.y) if s.weights is None else _weighted(s, q)) for s in reaching) / share
+    unseen = 0.0
+    for stratum in strata:
+        if stratum.y[0] >= q:
+            continue
+        if stratum.weights is None:
+            unseen += stratum.weight * _unseen_by_plain_points(stratum.y)
+        else:
+            unseen += stratum.weight * _unseen_by_weighted_points(stratum, q)
+    return unseen / share
 
 
-def dominant(among: Sequence[Stratum], strata: Sequence[Stratum], share: float) -> float:
+def dominant_loss(among: Sequence[Stratum], strata: Sequence[Stratum], share: float) -> float:
     """What one point `among` the strata adds to the mean of their lowest `share`, if it dominates the error; else 0."""
     (q,) = intervals.quantiles(strata, [share])
     if not among or math.isinf(q) or any(math.isinf(stratum.y[0]) for stratum in strata):
@@ -38,12 +52,15 @@ def dominant(among: Sequence[Stratum], strata: Sequence[Stratum], share: float) 
         return np.concatenate([s.weight * s.masses[s.y < q] * (q - s.y[s.y < q]) for s in some]) / share
 
     every, largest = shortfalls(strata), float(shortfalls(among).max(initial=0))
-    return largest if largest and largest**2 > max(0.1, 60 / len(every)) * (every**2).sum() else 0.0
+    if largest and largest**2 > max(_DOMINANT, _TIMES_THE_AVERAGE / len(every)) * (every**2).sum():
+        return largest
+    return 0.0
 
 
-def _plain(y: Array) -> float:
-    """Extrapolates generalised Pareto laws, fitted ever deeper. The mildest counts: a jump in the output looks heavy
-    only to a fit that straddles it."""
+def _unseen_by_plain_points(y: Array) -> float:
+    """What the tail beyond a plain sample may add to the mean shortfall. Generalised Pareto distributions are fitted to
+    ever fewer of the lowest points. The least estimate counts, as a jump in the output looks heavy only to a fit that
+    straddles it."""
     count = int(min(len(y) / 10, 5 * math.sqrt(len(y)), _MOST))
     found: list[float] = []
     while count >= _FEWEST:
@@ -51,9 +68,10 @@ def _plain(y: Array) -> float:
         excess = excess[excess > 0]
         if len(excess) < _FEWEST:
             break
-        shape, scale = _pareto(excess)
+        shape, scale = _fit_pareto(excess)
         error = _ERRORS / math.sqrt(len(excess))  # times 1 + the shape
-        if (shape + error * (1 + max(shape, 0)) if found else shape) < _HEAVY:
+        allowance = error * (1 + max(shape, 0)) if found else 0.0  # a deeper fit must be clearly light to overrule
+        if shape + allowance < _HEAVY:
             return 0.0
         worst = (shape + error) / (1 - error)  # the heaviest shape of which ours is a plausible estimate
         found.append(scale * len(excess) ** worst / (1 - worst) if worst < 1 else math.inf)
@@ -61,8 +79,8 @@ def _plain(y: Array) -> float:
     return min(found, default=0.0) * intervals.UNSEEN / len(y)
 
 
-def _pareto(excess: Array) -> tuple[float, float]:
-    """The shape and scale of sorted, positive excesses, by Zhang and Stephens (2009)."""
+def _fit_pareto(excess: Array) -> tuple[float, float]:
+    """The generalised Pareto shape and scale of sorted, positive excesses, by Zhang and Stephens (2009)."""
     n, points = len(excess), 20 + int(math.sqrt(len(excess)))
     thetas = 1 / excess[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * excess[n // 4])
     thetas = thetas[thetas != 0]
@@ -72,8 +90,9 @@ def _pareto(excess: Array) -> tuple[float, float]:
     return shape, -shape / theta
 
 
-def _weighted(stratum: Stratum, q: float) -> float:
-    """A weighted sample reaches as far as the inputs have digits. Its shape shows in how its quantiles spread."""
+def _unseen_by_weighted_points(stratum: Stratum, q: float) -> float:
+    """What the tail beyond the probability RAREST, which importance sampling does reach, may add to the mean shortfall
+    below q. The Pareto shape is read from the spacing of the quantiles."""
     masses = stratum.masses
     tail = masses[stratum.y < q].sum()
     if tail <= intervals.RAREST:

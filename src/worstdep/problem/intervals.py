@@ -1,4 +1,8 @@
-"""Estimates with their 95% intervals, from independent points, from strata of them, or from weighted ones."""
+"""Estimates of a probability, a quantile and an expected shortfall, each with its 95% confidence interval.
+
+A sample is a list of strata. The points of each are either plain Monte Carlo points, or weighted ones from importance
+sampling.
+"""
 
 import bisect
 import math
@@ -10,9 +14,9 @@ from scipy import special
 
 from worstdep.arrays import Array
 
-_TAIL = 0.025
+_TAIL = 0.025  # the probability that each end of an interval is wrong
 _Z = float(special.ndtri(1 - _TAIL))
-UNSEEN = -math.log(_TAIL)  # n points may all miss a probability of this over n
+UNSEEN = -math.log(_TAIL)  # n points may all miss an event whose probability is UNSEEN / n
 RAREST = 1e-15  # uniforms have no digits for less
 
 #: value, lower end, upper end
@@ -20,11 +24,11 @@ Triple = tuple[float, float, float]
 
 
 class Weights(NamedTuple):
-    """Of a sample that was aimed at the low outputs."""
+    """The weights of a stratum that was importance-sampled towards the low outputs."""
 
     masses: Array  # the probability that each point stands for, within its stratum
-    unsure: int  # so many of the worst points are too few, or too unequal, to measure a probability
-    plain: int  # how many of all the points were not aimed
+    unresolved: int  # how many of the lowest points have too small an effective sample size to measure a probability
+    plain: int  # how many of all the points are plain Monte Carlo points
 
 
 class Stratum(NamedTuple):
@@ -39,6 +43,7 @@ class Stratum(NamedTuple):
         return np.full(len(self.y), 1 / len(self.y)) if self.weights is None else self.weights.masses
 
     def mirrored(self) -> "Stratum":
+        """The stratum of the negated outputs."""
         weights = None if self.weights is None else self.weights._replace(masses=self.weights.masses[::-1])
         return Stratum(self.weight, -self.y[::-1], weights)
 
@@ -47,13 +52,14 @@ def is_weighted(strata: Sequence[Stratum]) -> bool:
     return any(stratum.weights is not None for stratum in strata)
 
 
-def unsure(y: Array, masses: Array, enough: float) -> int:
-    """How many of the sorted outputs lie at or beyond the mildest level with fewer than `enough` effective points.
-    Deeper levels may look better, but only for want of points on the way there."""
+def unresolved(y: Array, masses: Array, enough: float) -> int:
+    """How many of the sorted outputs lie at or below the highest level at which the effective sample size is less than
+    `enough`. Deeper levels may look better, but only for want of points on the way there."""
     if not len(y):
         return 0
     ends = np.flatnonzero(np.append(y[1:] != y[:-1], True))
-    poor = ends[np.cumsum(masses)[ends] ** 2 <= enough * np.cumsum(masses**2)[ends]]
+    sums, sums_of_squares = np.cumsum(masses)[ends], np.cumsum(masses**2)[ends]
+    poor = ends[sums**2 <= enough * sums_of_squares]
     return int(poor[-1]) + 1 if len(poor) else 0
 
 
@@ -81,17 +87,19 @@ def share_below(strata: Sequence[Stratum], t: float) -> Triple:
 
 
 def weighted_share(y: Array, weights: Weights, k: int) -> Triple:
-    """The probability of the k lowest points. Where they are too few, it is at most that of the nearest level that
-    can be measured, and at most what the plain points could have missed."""
+    """The probability of the k lowest weighted points. If they are unresolved, its upper limit is that of the nearest
+    resolved level, or what the plain points could have missed if that is less."""
     value, low, high = _gamma_interval(weights.masses[:k], len(y))
-    if k <= weights.unsure:
-        nearest = int(np.searchsorted(y, y[min(weights.unsure, len(y) - 1)], side="right"))
-        high = max(high, min(_gamma_interval(weights.masses[:nearest], len(y))[2], high + UNSEEN / weights.plain))
+    if k <= weights.unresolved:
+        nearest = int(np.searchsorted(y, y[min(weights.unresolved, len(y) - 1)], side="right"))
+        at_nearest = _gamma_interval(weights.masses[:nearest], len(y))[2]
+        high = max(high, min(at_nearest, high + UNSEEN / weights.plain))
     return value, max(low - RAREST, 0.0), high + RAREST
 
 
 def _gamma_interval(masses: Array, n: int) -> Triple:
-    """That of a Poisson count with the same mean and variance as this sum over some of n points."""
+    """The sum of the masses of some of n points, with the interval of a scaled Poisson count of the same mean and
+    variance."""
     total = float(masses.sum())
     variance = float((masses**2).sum()) - total**2 / n
     if variance <= 0:
@@ -111,7 +119,8 @@ def pooled(strata: Sequence[Stratum]) -> tuple[Array, Array]:
 def weighted_quantile(y: Array, masses: Array, level: float) -> float:
     """The least output with more than `level` of the probability at or below it, or else the highest."""
     order = np.argsort(y, kind="stable")
-    return float(y[order[min(int(np.searchsorted(np.cumsum(masses[order]), level * (1 + 1e-9))), len(y) - 1)]])
+    place = int(np.searchsorted(np.cumsum(masses[order]), level * (1 + 1e-9)))
+    return float(y[order[min(place, len(y) - 1)]])
 
 
 def quantiles(strata: Sequence[Stratum], levels: Sequence[float]) -> list[float]:
@@ -122,21 +131,22 @@ def quantiles(strata: Sequence[Stratum], levels: Sequence[float]) -> list[float]
 
 
 def quantile_ranks(alpha: float, n: int) -> list[int]:
-    """Of a quantile of n plain values, and of the ends of its interval. This is the percentile bootstrap with no
-    resampling: the k-th smallest of a resample is the value at rank ceil(n B), with B ~ Beta(k, n - k + 1)."""
+    """The positions of a quantile of n plain values, and of the ends of its interval. This is the percentile bootstrap
+    with no resampling: the k-th smallest of a resample is the value at rank ceil(n B), with B ~ Beta(k, n - k + 1)."""
     k = rank(alpha, n) + 1
     return [rank(level, n) for level in (alpha, *special.betaincinv(k, n - k + 1, [_TAIL, 1 - _TAIL]))]
 
 
 def quantile(strata: Sequence[Stratum], alpha: float) -> Triple:
-    """By `quantile_ranks` for one plain stratum. Otherwise, the inverse of `share_below`."""
+    """A quantile and its interval: by `quantile_ranks` for one plain stratum, and else by inverting `share_below`."""
     if len(strata) == 1 and not is_weighted(strata):
         value, low, high = (float(strata[0].y[k]) for k in quantile_ranks(alpha, len(strata[0].y)))
         return value, low, high
     y = pooled(strata)[0]
 
     def first_reaching(end: int) -> float:
-        return float(y[min(bisect.bisect_left(y, alpha, key=lambda t: share_below(strata, t)[end]), len(y) - 1)])
+        place = bisect.bisect_left(y, alpha, key=lambda t: share_below(strata, t)[end])
+        return float(y[min(place, len(y) - 1)])
 
     return first_reaching(0), first_reaching(2), first_reaching(1)
 
@@ -158,5 +168,6 @@ def lower_tail_mean(strata: Sequence[Stratum], share: float, skewed: bool = True
         third += np.mean(terms**3) / len(y) ** 2
     if variance == 0:
         return float(value), float(value), float(value)
-    error, shift = math.sqrt(variance), third / variance * (2 * _Z**2 + 1) / 6 if skewed else 0.0
+    error = math.sqrt(variance)
+    shift = third / variance * (2 * _Z**2 + 1) / 6 if skewed else 0.0
     return float(value), float(value + shift - _Z * error), float(value + shift + _Z * error)

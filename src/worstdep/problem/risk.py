@@ -1,10 +1,14 @@
-"""Risk measures: what is read off the output, and which direction of it is bad."""
+"""Risk measures: what is read off the output, and which direction of it is bad.
+
+Two signs let all other code ignore that direction. An *oriented* output is the output times `side`, so low is bad.
+A *loss* is the risk times `sign`, so lower is worse. They differ only for a probability, of which more is always worse.
+"""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -17,9 +21,9 @@ from worstdep.problem.intervals import Stratum, Triple
 from worstdep.problem.selection import order_statistic
 from worstdep.text import percent
 
-ENOUGH_POINTS = 50
-_UNKNOWN = 0.5  # of the tail's probability: weighted points that leave more than this open are too poor
-_LITTLE = 0.2  # of an interval's width
+ENOUGH_POINTS = 50  # in the tail, which gives a probability a standard error of 14%
+_POOR_WEIGHTS = 0.5  # importance weights are poor if they leave more than this share of the tail's probability open
+_NEGLIGIBLE = 0.2  # a heavy tail is ignored if it would widen an interval by less than this share
 _MORE_LIKE_IT = 2  # losses as large as one that dominates a mean; with the usual interval, that is Poisson's limit
 
 
@@ -37,6 +41,18 @@ class Risk(ABC):
         """The risk times this is what the searches minimise."""
         return self.side
 
+    def most_severe(self, values: Iterable[float]) -> float:
+        """The worst of several values of this risk."""
+        return min(values, key=lambda value: self.sign * value)
+
+    def least_severe(self, values: Iterable[float]) -> float:
+        return max(values, key=lambda value: self.sign * value)
+
+    @property
+    def extreme(self) -> float:
+        """The most severe value that this risk can take."""
+        return -self.sign * math.inf
+
     @property
     @abstractmethod
     def label(self) -> str: ...
@@ -46,7 +62,8 @@ class Risk(ABC):
         """The point estimate. May reorder y."""
 
     @abstractmethod
-    def estimate(self, strata: Sequence[Stratum]) -> Triple: ...
+    def estimate(self, strata: Sequence[Stratum]) -> Triple:
+        """The value, and the ends of its 95% interval."""
 
     def estimate_unsorted(self, y: Array) -> Triple:
         """The estimate from plain outputs in any order. May reorder y."""
@@ -60,52 +77,69 @@ class Risk(ABC):
     def loss(self, y: Array, masses: Array) -> float:
         """The risk times its sign, for oriented outputs with these probabilities. Lower is worse."""
 
+    def opposite(self) -> "Risk | None":
+        """The risk whose worst copula is the best one for this risk. An expected shortfall has none."""
+        return None
+
+    @property
+    def other_side(self) -> str:
+        return "high" if self.worst == "low" else "low"
+
     def tail_edge(self, y: Array, masses: Array) -> float:
         """The oriented output at which the bad tail begins."""
         return intervals.weighted_quantile(y, masses, self.tail())
 
+    def tail_edge_of(self, strata: Sequence[Stratum]) -> float:
+        """The same, from a sample of outputs that are not oriented."""
+        return intervals.quantiles(self.oriented(strata), [self.tail()])[0]
+
+    def count_in_tail(self, y: Array, edge: float) -> int:
+        """How many oriented outputs are in the tail that begins at `edge`. Only those beyond it count if there are
+        any, since the edge may be an atom, such as a payout of 0."""
+        return int(np.count_nonzero(y < edge) or np.count_nonzero(y <= edge))
+
     @abstractmethod
     def harm(self, y: Array, near: float) -> Array:
-        """A score per point. Of two laws with risks either side of `near`, the worse has the larger mean score."""
+        """A score per point. Of two samples with risks either side of `near`, the worse has the larger mean score."""
 
     def doubts(self, strata: Sequence[Stratum], value: float) -> list[Diagnostic]:
         """Reasons not to trust an estimate."""
         tail = self.tail(value)
-        share = min(tail, 1 - tail)
         plain = [(weight, len(y)) for weight, y, weights in strata if weights is None]
-        blind = any(weight > tail and (1 - tail / weight) ** n > 0.025 for weight, n in plain)
-        beyond, n = min(((n * share / weight, n) for weight, n in plain), default=(math.inf, 0))
+        may_miss_it = any(weight > tail and (1 - tail / weight) ** n > 0.025 for weight, n in plain)
+        # The points that a stratum would have beyond the quantile if the whole tail were its own, at the fewest.
+        beyond, n = min(((n * min(tail, 1 - tail) / weight, n) for weight, n in plain), default=(math.inf, 0))
         # Outside a copula's boxes there is seldom any of the tail, so it is enough to have been able to see it.
-        if not blind and (beyond >= ENOUGH_POINTS or len(strata) > 1):
+        if not may_miss_it and (beyond >= ENOUGH_POINTS or len(strata) > 1):
             return self._poor_weights(strata, tail)
         needed = math.ceil(len(strata) * n * ENOUGH_POINTS / beyond)
         text = (
             f"Too few points lie beyond the quantile to trust the value or its interval ({beyond:.3g} of {n:,}). "
             f"Use n of at least {needed:,}."
         )
-        return [Diagnostic("few_points", text, blind), *self._poor_weights(strata, tail)]
+        return [Diagnostic("few_points", text, may_miss_it), *self._poor_weights(strata, tail)]
 
-    def _poor_weights(self, strata: Sequence[Stratum], tail: float) -> list[Diagnostic]:
-        """A doubt if weighted points leave open how much lies in the tail."""
+    def _poor_weights(self, strata: Sequence[Stratum], tail: float, negligible: float = 0.0) -> list[Diagnostic]:
+        """A doubt if weighted points leave open how much lies in the tail, by more than is `negligible`."""
         if not intervals.is_weighted(strata):
             return []
         strata, unknown = self.oriented(strata), 0.0
-        level = self._edge(strata)
+        level = self._level_to_resolve(strata)
         for weight, y, weights in strata:
             if weights is not None:
                 k = int(np.searchsorted(y, level, side="right"))
                 share, _, high = intervals.weighted_share(y, weights, k)
                 unknown += weight * (high - share)
-        if unknown <= max(_UNKNOWN * tail, 10 * intervals.RAREST * isinstance(self, Probability)):
+        if unknown <= max(_POOR_WEIGHTS * tail, negligible):
             return []
         text = (
-            "The tail was sampled on purpose, but too few of the points carry its weight, so the value may be far "
-            "off. Raise n, and let the model return a margin that shrinks smoothly towards failure."
+            "The tail was importance-sampled, but too few of the points carry its weight, so the value may be far "
+            "off. Raise n, and let the model return a safety margin that shrinks smoothly towards failure."
         )
         return [Diagnostic("poor_weights", text)]
 
-    def _edge(self, strata: Sequence[Stratum]) -> float:
-        """The mildest of the oriented outputs that must be rarer than the tail."""
+    def _level_to_resolve(self, strata: Sequence[Stratum]) -> float:
+        """The oriented output whose probability the weights must measure well: the last one before the tail's edge."""
         return math.nextafter(intervals.quantiles(strata, [self.tail()])[0], -math.inf)
 
     def to_dict(self) -> dict[str, Any]:
@@ -114,6 +148,10 @@ class Risk(ABC):
     def oriented(self, strata: Sequence[Stratum]) -> Sequence[Stratum]:
         """From outputs to oriented ones, or back."""
         return strata if self.side == 1 else [stratum.mirrored() for stratum in strata]
+
+
+def _negated(value: float, low: float, high: float) -> Triple:
+    return 0 - value, 0 - high, 0 - low  # -value would make 0 into -0
 
 
 @dataclass(frozen=True)
@@ -129,6 +167,11 @@ class _AtLevel(Risk):
 
     def tail(self, value: float = math.nan) -> float:
         return self.alpha if self.worst == "low" else 1 - self.alpha
+
+    @classmethod
+    def of_tail(cls, tail: float, worst: str) -> Self:
+        """The risk whose bad tail has this probability."""
+        return cls(tail if worst == "low" else 1 - tail, worst)
 
 
 class Quantile(_AtLevel):
@@ -165,12 +208,14 @@ class Quantile(_AtLevel):
     def estimate(self, strata: Sequence[Stratum]) -> Triple:
         if self.side == 1 or not intervals.is_weighted(strata):
             return intervals.quantile(strata, self.alpha)
-        value, low, high = intervals.quantile(self.oriented(strata), self.tail())
-        return 0 - value, 0 - high, 0 - low
+        return _negated(*intervals.quantile(self.oriented(strata), self.tail()))
 
     def estimate_unsorted(self, y: Array) -> Triple:
         value, low, high = (order_statistic(y, k) for k in intervals.quantile_ranks(self.alpha, len(y)))
         return value, low, high
+
+    def opposite(self) -> "Quantile":
+        return Quantile(self.alpha, self.other_side)
 
     def loss(self, y: Array, masses: Array) -> float:
         return self.tail_edge(y, masses)
@@ -191,7 +236,7 @@ class TailMean(_AtLevel):
 
     Notes
     -----
-    Called on an array of outputs, it returns their tail mean. In a result, a heavy tail widens the interval.
+    Called on an array of outputs, it returns their expected shortfall. In a result, a heavy tail widens the interval.
 
     References
     ----------
@@ -225,9 +270,9 @@ class TailMean(_AtLevel):
             # The sample may have missed the tail altogether. All that it shows is about where the tail begins.
             low, high = -math.inf, max(high, intervals.quantile(strata, self.tail())[2])
         elif unseen := self._unseen(strata):
-            # One huge loss would drag the mild end past the truth, through the term for skewness.
+            # One huge loss would drag the optimistic end past the truth, through the term for skewness.
             low, high = low - unseen, max(high, intervals.lower_tail_mean(strata, self.tail(), skewed=False)[2])
-        return (value, low, high) if self.side == 1 else (0 - value, 0 - high, 0 - low)
+        return (value, low, high) if self.side == 1 else _negated(value, low, high)
 
     def loss(self, y: Array, masses: Array) -> float:
         edge = self.tail_edge(y, masses)
@@ -242,7 +287,7 @@ class TailMean(_AtLevel):
         return np.maximum(q - oriented, 0) / self.tail() - q
 
     def doubts(self, strata: Sequence[Stratum], value: float) -> list[Diagnostic]:
-        """Each blocks `within`, but for a heavy tail that the interval allows for."""
+        """All cast doubt on the interval, except a heavy tail that the interval allows for."""
         found = [doubt._replace(blocks=True) for doubt in super().doubts(strata, value)]
         if found or not math.isfinite(value):
             return found
@@ -256,22 +301,24 @@ class TailMean(_AtLevel):
         if math.isinf(unseen):
             text = "The output's tail is so heavy that its mean may be infinite. A quantile does not have that trouble."
             return [Diagnostic("infinite_mean", text)]
-        if heavy.dominant([stratum for stratum in strata if stratum.weights is not None], strata, self.tail()):
-            text = "The tail was sampled on purpose, but one point dominates its mean, so that may be far off. Raise n."
+        if heavy.dominant_loss([stratum for stratum in strata if stratum.weights is not None], strata, self.tail()):
+            text = "The tail was importance-sampled, but one point dominates its mean, which may be far off. Raise n."
             return [Diagnostic("poor_weights", text)]
         text = (
-            "The output's tail is heavy, so the value is probably too mild. The interval is widened for losses that "
-            "were not drawn, as if the tail went on as it begins."
+            "The output's tail is heavy, so the value is probably too optimistic. The interval is widened for losses "
+            "that were not drawn, as if the tail went on as it begins."
         )
         return [Diagnostic("heavy_tail", text, blocks=False)] if unseen else []
 
     def _unseen(self, oriented: Sequence[Stratum]) -> float:
         """What the interval must allow for losses that were not drawn; 0 if that is little beside its width."""
-        lone = _MORE_LIKE_IT * heavy.dominant(oriented, oriented, self.tail())
-        if not (unseen := heavy.unseen_shortfall(oriented, self.tail())):
-            return lone
-        _, low, high = intervals.lower_tail_mean(oriented, self.tail())
-        return max(unseen if unseen > _LITTLE * (high - low) else 0.0, lone)
+        like_the_largest = _MORE_LIKE_IT * heavy.dominant_loss(oriented, oriented, self.tail())
+        extrapolated = heavy.unseen_shortfall(oriented, self.tail())
+        if extrapolated:
+            _, low, high = intervals.lower_tail_mean(oriented, self.tail())
+            if extrapolated > _NEGLIGIBLE * (high - low):
+                return max(extrapolated, like_the_largest)
+        return like_the_largest
 
 
 @dataclass(frozen=True)
@@ -310,6 +357,10 @@ class Probability(Risk):
         return -1
 
     @property
+    def extreme(self) -> float:
+        return 1.0
+
+    @property
     def cut(self) -> float:
         """The threshold as an oriented output: all up to it fail."""
         return self.side * self.threshold
@@ -327,19 +378,29 @@ class Probability(Risk):
     def tail(self, value: float = math.nan) -> float:
         return value
 
+    def opposite(self) -> "Probability":
+        """The probability of not failing."""
+        return Probability(math.nextafter(self.threshold, self.side * math.inf), self.other_side)
+
     def loss(self, y: Array, masses: Array) -> float:
         return -float(masses[y <= self.cut].sum())
 
     def tail_edge(self, y: Array, masses: Array) -> float:
         return self.cut
 
+    def tail_edge_of(self, strata: Sequence[Stratum]) -> float:
+        return self.cut
+
+    def count_in_tail(self, y: Array, edge: float) -> int:
+        return int(np.count_nonzero(y <= edge))
+
     def harm(self, y: Array, near: float) -> Array:
         return (self.side * y <= self.cut).astype(float)
 
     def doubts(self, strata: Sequence[Stratum], value: float) -> list[Diagnostic]:
-        """The interval allows for failures that were not seen, so too few of them do not block `within`."""
+        """The interval allows for failures that were not seen, so too few of them cast no doubt on it."""
         if intervals.is_weighted(strata) and value > 0:
-            return self._poor_weights(strata, value)
+            return self._poor_weights(strata, value, negligible=10 * intervals.RAREST)
         n = sum(len(stratum.y) for stratum in strata)
         if intervals.is_weighted(strata):
             text = "No point fails, though the worst outputs were sought out. A small, separate region may be hidden."
@@ -352,15 +413,21 @@ class Probability(Risk):
             return []
         return [Diagnostic("few_failures", text, blocks=False)]
 
-    def _edge(self, strata: Sequence[Stratum]) -> float:
+    def _level_to_resolve(self, strata: Sequence[Stratum]) -> float:
         return self.cut
+
+
+_MEASURES: dict[str, Callable[[float, str], Risk]] = {
+    "quantile": Quantile,
+    "tail_mean": TailMean,
+    "probability": Probability,
+}
 
 
 def read_risk(spec: Any) -> Risk:
     """From the `risk` of a case file or a result."""
     spec = validate.mapping(spec, "risk", optional=("measure", "alpha", "threshold", "worst"))
-    measure = validate.choice(spec.get("measure", "quantile"), "risk.measure", ("quantile", "tail_mean", "probability"))
+    measure = validate.choice(spec.get("measure", "quantile"), "risk.measure", tuple(_MEASURES))
     key = "threshold" if measure == "probability" else "alpha"
     validate.mapping(spec, f"risk (a {measure})", (key,), ("measure", "worst"))
-    kind = Probability if measure == "probability" else Quantile if measure == "quantile" else TailMean
-    return kind(spec[key], spec.get("worst", "low"))
+    return _MEASURES[measure](spec[key], spec.get("worst", "low"))

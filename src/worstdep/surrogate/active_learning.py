@@ -24,7 +24,7 @@ from worstdep.surrogate.validation import validated
 _FIRST, _LEARNING = 0.16, 0.62  # shares of the budget: the first design, and all learning
 _ROUNDS = 3
 _WORKERS = 8  # a batch is a multiple of this, whatever the workers are: they must not change the result
-_SETTLED = 0.002  # the surrogate's error, as a share of the output's spread, at which more runs would change nothing
+_CONVERGED = 0.002  # the surrogate's error, as a share of the output's spread, at which more runs would change nothing
 _ENOUGH_BACK = 0.75  # of a batch to learn from that was run elsewhere
 
 
@@ -36,7 +36,8 @@ def least_calls(problem: Spec) -> int:
     return 2 * _fewest_to_learn(problem) + LEAST_CHECK
 
 
-def _filling(count: float) -> int:
+def _whole_batches(count: float) -> int:
+    """The count, rounded down to a multiple of _WORKERS unless it is small."""
     return int(count) // _WORKERS * _WORKERS if count >= 2 * _WORKERS else int(count)
 
 
@@ -58,7 +59,7 @@ class ActiveLearner:
         self._ledger.save()
 
     def result(self) -> tuple[Result, list[str]]:
-        """With those of its notes that deserve a warning."""
+        """Makes the runs that are missing. Returns the result, and those of its notes that deserve a warning."""
         study = self._study
         while True:
             if study.check is None:
@@ -80,14 +81,14 @@ class ActiveLearner:
             result,
             model_calls=study.calls,
             failed_calls=self._store.failures(study.asked()),
-            notes=[*study.notes, *result.notes, *self._savings()],
+            notes=[*study.notes, *result.notes, *self._earlier_budget_note()],
             rungs=[*result.rungs[:-1], replace(result.rungs[-1], model_calls=study.calls)],
         )
         return result, study.notes + cautions
 
     @property
     def _spent(self) -> int:
-        """Of the allowance."""
+        """The calls that the present surrogate has taken of its allowance."""
         return self._study.calls - self._study.earlier_calls
 
     def _rebudget(self) -> None:
@@ -122,7 +123,7 @@ class ActiveLearner:
             study.allowance = self._budget - study.calls
 
     def _choose(self) -> None:
-        """The next batch, or the check."""
+        """Chooses the next batch to learn from, or else the check."""
         study, problem = self._study, self._problem
         x, y = self._store.runs([point for batch in reversed(study.batches) for point in batch])
         rng = self._searches.generator(len(y))
@@ -137,24 +138,23 @@ class ActiveLearner:
             )
         surrogate = learn(x, y, with_failures=problem.on_failure == "worst")
         uncertainty = design.locate_uncertainty(self._searches, surrogate, rng)
-        settled = uncertainty.error < _SETTLED and surrogate.failures is None
-        if not settled and study.rounds < _ROUNDS and room > 0:
-            count = max(_filling(room / (_ROUNDS - study.rounds)), 1)
+        converged = uncertainty.error < _CONVERGED and surrogate.failures is None
+        if not converged and study.rounds < _ROUNDS and room > 0:
+            count = max(_whole_batches(room / (_ROUNDS - study.rounds)), 1)
             study.rounds += 1
             tried = np.concatenate([self._store.waiting(), x[np.isnan(y) & (surrogate.failures is None)]])
             return self._learn_from(design.by_variance_reduction(surrogate, uncertainty, count, tried).tolist())
         left = study.allowance - self._spent
         draft, study.check = propose(self._searches, surrogate, uncertainty, study.budget, left, rng)
         self._surrogate = surrogate
-        replace(draft, stop_reason="more runs would not have improved the surrogate" if settled else None).save(
-            self._ledger.folder / self._key, overwrite=True
-        )
+        reason = "more runs would not have improved the surrogate" if converged else None
+        replace(draft, stop_reason=reason).save(self._ledger.folder / self._key, overwrite=True)
         study.calls += self._store.order(study.check.points[: study.check.count])
 
     def _first_design(self, x: Array) -> int:
         """How many widely spread runs to add to those at x before a surrogate is worth fitting."""
         study, fewest = self._study, _fewest_to_learn(self._problem)
-        size = max(_filling(_FIRST * study.budget), fewest)
+        size = max(_whole_batches(_FIRST * study.budget), fewest)
         if study.batches:
             return size if len(x) < fewest - 2 and len(study.batches) < _ROUNDS else 0
         constant = np.array([marginal.constant for marginal in self._problem.marginals])
@@ -166,7 +166,7 @@ class ActiveLearner:
         self._study.calls += self._store.order(points)
         self._study.batches.append(points)
 
-    def _savings(self) -> list[str]:
+    def _earlier_budget_note(self) -> list[str]:
         if self._budget < self._study.calls:
             return [f"This is the result of an earlier budget of {self._study.budget:,}. No new run was made."]
         return []

@@ -1,4 +1,8 @@
-"""Where to run the model, so that the surrogate learns what the worst case turns on."""
+"""The design of experiments: where to run the model, so that the surrogate learns what the worst case turns on.
+
+A space-filling design comes first. Later runs are chosen to lower the integrated variance of the prediction, weighted
+towards the limit state.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,32 +19,37 @@ from worstdep.problem.spec import Spec
 from worstdep.surrogate.gaussian_process import Surrogate
 from worstdep.surrogate.searches import QUICK, Searches
 
-_SPREAD, _REACH = 1.7, 4.0  # of a wide design, in normal scores: worst cases lie further out than usual points do
-_HARMFUL, _DOUBTFUL, _WIDE = 768, 256, 4096  # candidates for a batch, and those that the doubtful ones are taken from
-_SURE = 3.0  # errors between a prediction and the level, beyond which it is clear on which side the point lies
-_TYPICAL = 2048
+_SPREAD, _TRUNCATION = 1.7, 4.0  # of a wide design, in normal scores: worst cases lie further out than usual points do
+_IN_THE_TAIL, _UNCERTAIN, _WIDE = (
+    768,
+    256,
+    4096,
+)  # candidates for a batch, and those that the uncertain ones are taken from
+_SURE = 3.0  # standard errors between a prediction and the level, beyond which it is clear on which side the point lies
+_TYPICAL = 2048  # points of the baseline, which give the output's spread
 
 
 def stretch(problem: Spec) -> float:
     """By how much further than usual a wide design must reach, for a rare tail or a small limit on a probability."""
     tail = problem.limit if isinstance(problem.risk, Probability) else problem.risk.tail()
     rarest = -special.ndtri(tail / len(problem.names)) if tail else 0.0
-    return max(math.ceil(4 * (rarest + 0.5) / _REACH) / 4, 1.0)
+    return max(math.ceil(4 * (rarest + 0.5) / _TRUNCATION) / 4, 1.0)
 
 
-def _even(problem: Spec, count: int, rng: np.random.Generator) -> Array:
+def _sobol(problem: Spec, count: int, rng: np.random.Generator) -> Array:
     return qmc.Sobol(len(problem.names), rng=rng).random_base2(math.ceil(math.log2(max(count, 1))))[:count]
 
 
 def wide(problem: Spec, count: int, rng: np.random.Generator) -> Array:
     """Points spread evenly over all that any copula could make likely."""
-    scores = stretch(problem) * wide_scores(_even(problem, count, rng), _SPREAD, _REACH)
+    scores = stretch(problem) * wide_scores(_sobol(problem, count, rng), _SPREAD, _TRUNCATION)
     return problem.to_inputs(inside(special.ndtr(scores)))
 
 
 def everywhere(problem: Spec, count: int, rng: np.random.Generator) -> Array:
-    """Where a surprise may hide: far out, as a jump does, or among the usual values, which a wide design thins out."""
-    usual = problem.to_inputs(inside(_even(problem, count // 3, rng)))
+    """Points at which to test a surrogate: far out, where a jump may hide, and among the usual values, which a wide
+    design thins out."""
+    usual = problem.to_inputs(inside(_sobol(problem, count // 3, rng)))
     return np.concatenate([wide(problem, count - len(usual), rng), usual])
 
 
@@ -51,46 +60,43 @@ class Uncertainty(NamedTuple):
     weights: Array  # how much an error matters at each: the less, the further it lies from the level
     spread: float  # of the output, on the surrogate's latent scale
     error: float  # the surrogate's at the candidates, weighted, as a share of the spread
-    value: float  # the worst risk, roughly
 
 
 def locate_uncertainty(searches: Searches, surrogate: Surrogate, rng: np.random.Generator) -> Uncertainty:
-    """The candidates are points of the worst copula if the surrogate errs on the mild side, and points elsewhere of
-    which it cannot tell whether they are harmful."""
+    """Candidates for the next runs. They are points in the tail of the worst copula, with the surrogate moved one
+    standard error to the harmful side, and points elsewhere that it cannot classify (the U function of AK-MCS)."""
     problem, side = searches.problem, searches.problem.risk.side
-    found = searches.harm(surrogate.model(errors=-side), QUICK, rng)
-    harmful = found.cloud.draw(found.size, _HARMFUL, rng)
+    found = searches.worst_tail(surrogate.model(errors=-side), QUICK, rng)
+    harmful = found.sample.draw(found.size, _IN_THE_TAIL, rng)
     means = side * surrogate.latent(harmful)[0]
     level, others = np.quantile(means, 0.9), wide(problem, _WIDE, rng)
     mean, error = surrogate.latent(others)
-    doubt = np.abs(side * mean - level) / error
-    doubtful = others[np.argsort(doubt)[: min(_DOUBTFUL, np.count_nonzero(doubt < _SURE))]]
+    distance = np.abs(side * mean - level) / error
+    uncertain = others[np.argsort(distance)[: min(_UNCERTAIN, np.count_nonzero(distance < _SURE))]]
     typical = side * surrogate.latent(problem.to_inputs(problem.space.baseline.sample(_TYPICAL, searches.seed)))[0]
     low, median, high = np.quantile(typical, special.ndtr([-1, 0, 1]))
     spread = max((high - low) / 2, (median - np.median(means)) / 2, 1e-12)
-    candidates = np.concatenate([harmful, doubtful])
+    candidates = np.concatenate([harmful, uncertain])
     mean, error = surrogate.latent(candidates)
     weights = spread / np.maximum(np.abs(side * mean - level), spread)
     typical_error = np.sqrt(np.mean((weights * error) ** 2))
-    return Uncertainty(candidates, weights, float(spread), float(typical_error / spread), found.value)
+    return Uncertainty(candidates, weights, float(spread), float(typical_error / spread))
 
 
 def by_variance_reduction(surrogate: Surrogate, uncertainty: Uncertainty, count: int, tried: Array) -> Array:
     """One by one, the candidate whose run would most lower the weighted variance at all of them. `tried` are points
     that gave the surrogate nothing to learn from, and whose neighbours would hardly do better."""
-    (candidates, kept), tried = np.unique(uncertainty.candidates, axis=0, return_index=True), tried[:_DOUBTFUL]
-    stakes = np.append(np.zeros(len(tried)), uncertainty.weights[kept] ** 2)
-    covariance, noise = (
-        surrogate.process.covariance(np.concatenate([tried, candidates])),
-        surrogate.process.kernel.noise,
-    )
+    candidates, kept = np.unique(uncertainty.candidates, axis=0, return_index=True)
+    tried = tried[:_UNCERTAIN]
+    weights = np.append(np.zeros(len(tried)), uncertainty.weights[kept] ** 2)
+    covariance = surrogate.process.covariance(np.concatenate([tried, candidates]))
     chosen: list[int] = []
     for step in range(len(tried) + min(count, len(candidates))):
-        variances = np.maximum(covariance.diagonal(), 0) + noise
+        variances = np.maximum(covariance.diagonal(), 0) + surrogate.process.kernel.noise
         if step < len(tried):
             best = step
         else:
-            gains = stakes @ covariance**2 / variances
+            gains = weights @ covariance**2 / variances
             gains[chosen] = -1
             best = int(gains.argmax())
         chosen.append(best)

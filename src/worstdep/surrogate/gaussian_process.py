@@ -1,8 +1,8 @@
-"""A Gaussian process that stands in for a costly model, and says how wrong it may be.
+"""A Gaussian process (kriging) that stands in for an expensive model, and says how wrong it may be.
 
-scikit-learn fits the kernel: a linear trend, a Matern term and noise. Inputs and output are each taken as they are, or
-on a logarithmic or a compressed scale, whichever explains the runs best. Prediction is plain NumPy, as a search asks
-for millions of points.
+scikit-learn fits the kernel by maximum likelihood: a linear trend, a Matern 5/2 term and a nugget. Inputs and output
+are each taken as they are, or warped to a logarithmic or a compressed scale, whichever is likeliest. Prediction is
+plain NumPy, as a search asks for millions of points.
 """
 
 import math
@@ -26,7 +26,6 @@ _NEARLY_LINEAR = 0.97  # an input whose new scale correlates this well with the 
 _LEAST_NOISE = 1e-10
 _UNEXPLAINED = 0.8  # of the variance of whether a run fails; with more, runs are taken to fail at random
 _SCREENING_STEPS, _FITTING_STEPS = 12, 40
-_ROUGH, _USUAL, _SMOOTH = 1.5, 2.5, math.inf  # Matern's nu
 
 
 class Warp(NamedTuple):
@@ -39,11 +38,12 @@ class Warp(NamedTuple):
     def __call__(self, values: Array) -> Array:
         return values if self.width is None else np.arcsinh((values - self.centre) / self.width)
 
-    def undo(self, values: Array) -> Array:
+    def inverse(self, values: Array) -> Array:
         return values if self.width is None else self.centre + self.width * np.sinh(np.clip(values, -300, 300))
 
-    def log_slope(self, values: Array) -> float:
-        """Summed over the values. It makes likelihoods on different scales comparable."""
+    def log_jacobian(self, values: Array) -> float:
+        """The logarithm of the warp's derivative, summed over the values. It makes likelihoods on different scales
+        comparable."""
         return 0.0 if self.width is None else -float(np.log(np.hypot(values - self.centre, self.width)).sum())
 
 
@@ -58,6 +58,8 @@ def _logarithmic(values: Array) -> Warp:
 
 
 def _input_warps(x: Array) -> list[tuple[Warp, ...]]:
+    """The distinct ways to warp the inputs: not at all, logarithmically, and compressed."""
+
     def if_it_matters(warp: Warp, column: Array) -> Warp:
         return warp if np.ptp(column) and np.corrcoef(column, warp(column))[0, 1] < _NEARLY_LINEAR else Warp()
 
@@ -84,18 +86,17 @@ class _Scales:
         return (self.output(y) - self._centre) / self._width
 
     def outputs(self, latent: Array) -> Array:
-        return self.output.undo(self._centre + self._width * latent)
+        return self.output.inverse(self._centre + self._width * latent)
 
-    def log_slope(self, y: Array) -> float:
-        return self.output.log_slope(y) - len(y) * math.log(self._width)
+    def log_jacobian(self, y: Array) -> float:
+        return self.output.log_jacobian(y) - len(y) * math.log(self._width)
 
 
-class _Covariance(NamedTuple):
-    trend: float  # this, `bumps` and `noise` are variances
-    bumps: float
+class _Kernel(NamedTuple):
+    trend: float  # this, `matern` and `noise` are variances
+    matern: float
     lengths: Array  # one for all inputs, or one for each
     noise: float
-    nu: float
 
     def between(self, a: Array, b: Array) -> Array:
         """The covariances of two sets of features, without the noise."""
@@ -103,22 +104,19 @@ class _Covariance(NamedTuple):
         squares = near @ (-2 * far.T)
         squares += (near**2).sum(axis=1)[:, None]
         squares += (far**2).sum(axis=1)
-        np.clip(squares, 0, 200 if self.nu == _SMOOTH else 3000, out=squares)  # beyond, exp is slow and next to 0
-        if self.nu == _SMOOTH:
-            shape = np.exp(-0.5 * squares)
-        else:
-            r = np.sqrt(2 * self.nu * squares)
-            shape = np.exp(-r) * (1 + r if self.nu == _ROUGH else 1 + r * (1 + r / 3))
-        shape *= self.bumps
+        np.clip(squares, 0, 3000, out=squares)  # beyond, exp is slow and next to 0
+        r = np.sqrt(5 * squares)
+        shape = np.exp(-r) * (1 + r * (1 + r / 3))
+        shape *= self.matern
         shape += (self.trend * a) @ b.T
         shape += self.trend
         return shape
 
     def variances(self, a: Array) -> Array:
-        return self.trend * (1 + (a**2).sum(axis=1)) + self.bumps + self.noise
+        return self.trend * (1 + (a**2).sum(axis=1)) + self.matern + self.noise
 
 
-def _fitted(start: _Covariance, features: Array, latent: Array, steps: int) -> tuple[float, _Covariance]:
+def _fitted(start: _Kernel, features: Array, latent: Array, steps: int) -> tuple[float, _Kernel]:
     """The log likelihood, and the kernel that a local search from `start` finds likeliest."""
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
@@ -134,39 +132,33 @@ def _fitted(start: _Covariance, features: Array, latent: Array, steps: int) -> t
 
     kernel = (
         kernels.ConstantKernel(start.trend, (1e-6, 1e2)) * kernels.DotProduct(1.0, "fixed")
-        + kernels.ConstantKernel(start.bumps, (_LEAST_NOISE, 1e3))
-        * kernels.Matern(start.lengths, (0.05, 1e3), start.nu)
+        + kernels.ConstantKernel(start.matern, (_LEAST_NOISE, 1e3)) * kernels.Matern(start.lengths, (0.05, 1e3), nu=2.5)
         + kernels.WhiteKernel(start.noise, (_LEAST_NOISE, 2.0))
     )
     with warnings.catch_warnings(action="ignore"):  # about values at their bounds, where a simple model puts them
         process = GaussianProcessRegressor(kernel, alpha=_LEAST_NOISE, optimizer=search).fit(features, latent)
-    trend, bumps, *lengths, noise = np.exp(process.kernel_.theta)
-    return process.log_marginal_likelihood_value_, _Covariance(
-        trend, bumps, np.array(lengths), noise + _LEAST_NOISE, start.nu
-    )
+    trend, matern, *lengths, noise = np.exp(process.kernel_.theta)
+    return process.log_marginal_likelihood_value_, _Kernel(trend, matern, np.array(lengths), noise + _LEAST_NOISE)
 
 
-def _likeliest(x: Array, y: Array, choices: list[_Scales]) -> tuple[_Scales, _Covariance]:
-    """Scales are compared with one length for all inputs. The best then get a length each, and a smoothness."""
+def _likeliest(x: Array, y: Array, choices: list[_Scales]) -> tuple[_Scales, _Kernel]:
+    """The scales and the kernel of greatest likelihood. Scales are compared with one length scale for all inputs, and
+    the best then get one for each."""
 
-    def screened(scales: _Scales) -> tuple[float, _Scales, _Covariance]:
-        start = _Covariance(0.3, 0.3, np.array([1.5 * math.sqrt(x.shape[1])]), 1e-3, _USUAL)
+    def screened(scales: _Scales) -> tuple[float, _Scales, _Kernel]:
+        start = _Kernel(0.3, 0.3, np.array([1.5 * math.sqrt(x.shape[1])]), 1e-3)
         likelihood, kernel = _fitted(start, scales.features(x), scales.latent(y), _SCREENING_STEPS)
-        return likelihood + scales.log_slope(y), scales, kernel
+        return likelihood + scales.log_jacobian(y), scales, kernel
 
     _, scales, kernel = max(map(screened, choices), key=lambda item: item[0])
-    features, latent = scales.features(x), scales.latent(y)
-    fits = [_fitted(kernel._replace(lengths=np.resize(kernel.lengths, x.shape[1])), features, latent, _FITTING_STEPS)]
-    usual = fits[0][1]
-    for start in (usual._replace(nu=_SMOOTH, lengths=np.maximum(usual.lengths / 2, 0.1)), usual._replace(nu=_ROUGH)):
-        fits.append(_fitted(start, features, latent, _FITTING_STEPS))
-    return scales, max(fits, key=lambda item: item[0])[1]
+    start = kernel._replace(lengths=np.resize(kernel.lengths, x.shape[1]))
+    return scales, _fitted(start, scales.features(x), scales.latent(y), _FITTING_STEPS)[1]
 
 
 class Process:
     """A Gaussian process, given some runs. Its means and errors are on the latent scale of `scales`."""
 
-    def __init__(self, scales: _Scales, kernel: _Covariance, x: Array, y: Array) -> None:
+    def __init__(self, scales: _Scales, kernel: _Kernel, x: Array, y: Array) -> None:
         self.scales, self._features = scales, scales.features(x)
         covariance, unit = kernel.between(self._features, self._features), np.eye(len(y))
         while True:
@@ -179,11 +171,11 @@ class Process:
         self._whitener = np.asfortranarray(linalg.solve_triangular(root, unit, lower=True))
         self._weights = linalg.cho_solve((root, True), scales.latent(y))
 
-    def left_out(self) -> Array:
-        """For each of its runs, by how many errors the output is above what all the others predict."""
-        return self._weights * self.left_out_errors()
+    def leave_one_out_residuals(self) -> Array:
+        """For each of its runs, by how many standard errors the output is above what all the others predict."""
+        return self._weights * self.leave_one_out_errors()
 
-    def left_out_errors(self) -> Array:
+    def leave_one_out_errors(self) -> Array:
         return 1 / np.linalg.norm(self._whitener, axis=0)
 
     def mean(self, x: Array) -> Array:
@@ -199,7 +191,7 @@ class Process:
         return np.concatenate(means), np.sqrt(np.maximum(np.concatenate(variances), self.kernel.noise))
 
     def covariance(self, x: Array) -> Array:
-        """Of the errors at some points, without the noise."""
+        """The posterior covariance at some points, without the noise."""
         a = self.scales.features(x)
         known = self._whitened(self.kernel.between(a, self._features))
         return self.kernel.between(a, a) - known.T @ known
@@ -212,21 +204,21 @@ class Process:
 
 
 def _process(x: Array, y: Array, choices: list[_Scales]) -> tuple[Process, Array]:
-    """The process, and for every run by how many errors its output is above what other runs predict. Of too many runs,
-    the first are kept, and then those that it predicts worst."""
+    """The process, and every run's standardised residual against what other runs predict. Of too many runs, the first
+    are kept, and then those that it predicts worst."""
     sample = np.unique(np.linspace(0, len(y) - 1, _FIT_ROWS).astype(int))
     scales, kernel = _likeliest(x[sample], y[sample], choices)
     kept = np.arange(len(y)) < (MOST_ROWS if len(y) <= MOST_ROWS else MOST_ROWS // 2)
     while True:
-        process, surprises = Process(scales, kernel, x[kept], y[kept]), np.empty(len(y))
-        surprises[kept] = process.left_out()
+        process, residuals = Process(scales, kernel, x[kept], y[kept]), np.empty(len(y))
+        residuals[kept] = process.leave_one_out_residuals()
         if kept.all():
-            return process, surprises
+            return process, residuals
         mean, error = process.mean_and_error(x[~kept])
         misses = scales.latent(y[~kept]) - mean
-        surprises[~kept] = misses / error
+        residuals[~kept] = misses / error
         if kept.sum() >= MOST_ROWS:
-            return process, surprises
+            return process, residuals
         kept[np.flatnonzero(~kept)[np.argsort(-np.abs(misses) - error)[: MOST_ROWS // 6]]] = True
 
 
@@ -235,21 +227,20 @@ class Surrogate:
     x: Array  # the runs that it was learned from
     y: Array
     process: Process
-    surprises: Array  # for each run, by how many of the process's errors it is above what other runs predict
+    residuals: Array  # of each run against what other runs predict, in the process's standard errors
     failures: Process | None = None  # of whether a run fails, where that can be told from its inputs
 
     @cached_property
     def inflation(self) -> float:
         """How much larger the errors are than the process believes."""
-        return max(float(np.sqrt(np.mean(self.surprises**2))), 1.0)
+        return max(float(np.sqrt(np.mean(self.residuals**2))), 1.0)
 
     @property
     def description(self) -> str:
-        scales, nu = self.process.scales, self.process.kernel.nu
-        kernel = "squared exponential" if nu == _SMOOTH else f"Matern {round(2 * nu)}/2"
+        scales = self.process.scales
         rescaled = sum(warp.width is not None for warp in scales.inputs)
         return (
-            f"Gaussian process with a linear trend and a {kernel} kernel, for the output on a {scales.output.name} "
+            f"Gaussian process with a linear trend and a Matern 5/2 kernel, for the output on a {scales.output.name} "
             "scale" + (f", with {rescaled} input(s) rescaled" if rescaled else "")
         )
 
@@ -274,7 +265,7 @@ class Surrogate:
 
 
 def learn(x: Array, y: Array, with_failures: bool) -> Surrogate:
-    """From (n, d) inputs and their outputs, the most important first. An output of NaN is a run that failed."""
+    """A surrogate from (n, d) inputs and their outputs, the most important first. An output of NaN is a failed run."""
     failed = np.isnan(y)
     good_x, good_y = x[~failed], y[~failed]
     outputs = dict.fromkeys([Warp(), _logarithmic(good_y), _compressed(good_y)])
@@ -284,8 +275,9 @@ def learn(x: Array, y: Array, with_failures: bool) -> Surrogate:
 
 
 def _where_runs_fail(x: Array, failed: NDArray[np.bool_]) -> Process | None:
-    """None if runs fail at random: the inputs must tell a fair part of the failures that were not learned from."""
+    """A process for the indicator of a failed run. None if runs fail at random: if its leave-one-out predictions
+    explain little of the indicator's variance."""
     x, marks = x[:MOST_ROWS], failed[:MOST_ROWS].astype(float)
-    process, surprises = _process(x, marks, [_Scales(x, marks, warps, Warp()) for warps in _input_warps(x)])
-    misses = surprises * process.left_out_errors()
+    process, residuals = _process(x, marks, [_Scales(x, marks, warps, Warp()) for warps in _input_warps(x)])
+    misses = residuals * process.leave_one_out_errors()
     return process if np.ptp(marks) and np.mean(misses**2) < _UNEXPLAINED else None

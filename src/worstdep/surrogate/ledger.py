@@ -26,12 +26,12 @@ Points = list[list[float]]
 
 @dataclass
 class Check:
-    """The points that will judge a surrogate and its copula, and all that was settled before they were run."""
+    """The points that will judge a surrogate and its copula, and all that was fixed before they were run."""
 
     points: Points
     harmful: list[bool]
     count: int  # how many of them the budget pays for; the others wait for a larger one
-    mass: float  # the least probability of the part that the harmful points are drawn from
+    mass: float  # the lower confidence limit of the probability of the region that the harmful points are drawn from
     seen: Points  # with the next two, what the surrogate was learned from
     outputs: list[float]
     with_failures: bool

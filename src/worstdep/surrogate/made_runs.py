@@ -78,6 +78,7 @@ class MadeRuns:
         return [(run.point, run.output) for run in self._unsaved if run.point in self.unlisted]
 
     def refuse_to_lose(self) -> None:
+        """Raises an error that lists the runs, if neither file can take them."""
         self.write()
         if self.at_risk:
             rows = "\n".join(",".join(map(repr, [*point, output])) for point, output in self.at_risk)
@@ -106,6 +107,7 @@ class MadeRuns:
         return f"{self._table.path.name} cannot be written for now ({cause})."
 
     def _save(self) -> None:
+        """Appends the new runs to the second copy."""
         if self._unsaved:
             with self._path.open("ab") as file:
                 file.write(b"".join(map(_line, self._unsaved)))
@@ -114,6 +116,7 @@ class MadeRuns:
             self._unsaved = []
 
     def _list(self) -> None:
+        """Adds to the table the runs that it lacks. It is read again first if another program has saved it."""
         if self._made and self._table.changed():
             runs = self._table.read()
             time.sleep(_SETTLE_SECONDS)
@@ -127,8 +130,8 @@ class MadeRuns:
             self.unlisted = {}
 
     def _lacking(self, runs: Runs) -> dict[Point, float]:
-        """The last run of each point, unless the table has a number for the point, or a row for each of its runs. So
-        an output that the user has corrected or emptied stays so."""
+        """The runs that the table lacks: the last of each point, unless the table has a number for the point, or a row
+        for each of its runs. So an output that the user has corrected or emptied stays so."""
         made = dict.fromkeys(run.point for run in self._made)
         others = [point for point in map(tuple, self._ledger.known) if point not in made]  # they claim their own rows
         numbered = match(self._array([*made, *others]), runs.x[~np.isnan(runs.y)])

@@ -30,12 +30,13 @@ def match(points: Array, rows: Array) -> Cells:
 
 
 def _costs(points: Array, rows: Array, spread: Array) -> sparse.coo_array:
-    """Of each point with each row that may be a rounding of it. In whole numbers, as ties can stall the solver."""
+    """The cost of matching each point with each row that may be a rounding of it. They are whole numbers, as ties can
+    stall the solver."""
     costs, spread = sparse.lil_array((len(rows), len(points))), np.where(spread > 0, spread, np.inf)
     for place, row in enumerate(rows):
         most = np.maximum(_OF_THE_VALUE * np.abs(row), _OF_THE_SPREAD * spread)
-        reach = np.minimum([_last_digit(value) for value in row.tolist()], most) + _SINGLE_PRECISION * np.abs(row)
-        near = np.flatnonzero((np.abs(points - row) <= reach).all(axis=1))
+        tolerance = np.minimum([_last_digit(value) for value in row.tolist()], most) + _SINGLE_PRECISION * np.abs(row)
+        near = np.flatnonzero((np.abs(points - row) <= tolerance).all(axis=1))
         costs[place, near] = 1 + np.round(_STEPS * np.minimum((((points[near] - row) / spread) ** 2).sum(axis=1), 1))
     return costs.tocoo().T
 

@@ -12,12 +12,12 @@ from worstdep.problem import intervals
 from worstdep.problem.risk import Probability, Quantile, Risk, TailMean
 from worstdep.results.result import Result, Rung
 from worstdep.surrogate import design
-from worstdep.surrogate.confirm import least_share
+from worstdep.surrogate.confidence import clopper_pearson_lower
 from worstdep.surrogate.gaussian_process import Surrogate
 from worstdep.surrogate.ledger import Check
-from worstdep.surrogate.searches import FULL, THOROUGH, Harm, Model, Searches
+from worstdep.surrogate.searches import FULL, THOROUGH, Model, Searches, TailRegion
 
-_LEAN = 0.005  # of the output's spread
+_TIE_OFFSET = 0.005  # of the output's spread
 #: With an error between these shares of the spread, about the same share of the boxes is expected to miss.
 _OFTEN_WRONG, _MOSTLY_WRONG = 0.03, 0.25
 LEAST_CHECK = 16
@@ -47,76 +47,73 @@ def propose(
     confirming = round(shares.harmful * count)
     lost = 0.0 if problem.on_failure == "worst" else float(np.isnan(surrogate.y).mean())
     tail = _tail_to_confirm(risk, confirming, uncertainty.error, lost)
-    lean = _lean(risk, surrogate.y) * uncertainty.spread
-    found = searches.harm(surrogate.model(risk.side * _aim(uncertainty.error), lean), THOROUGH, rng, tail)
+    offset = _offset_for_ties(risk, surrogate.y) * uncertainty.spread
+    model = surrogate.model(offset=offset)
+    found = searches.worst_tail(model, THOROUGH, rng, tail)
     sets = [_points(searches, found, count, confirming, rng) for _ in range(2)]  # the second is for a larger budget
     check = Check(
         points=np.concatenate([x for x, _ in sets]).tolist(),
         harmful=[flag for _, flags in sets for flag in flags],
         count=count,
-        mass=found.cloud.mass(found.size),
+        mass=found.sample.mass(found.size),
         seen=surrogate.x.tolist(),
         outputs=surrogate.y.tolist(),
         with_failures=problem.on_failure == "worst",
         spread=uncertainty.spread,
     )
-    return _draft(searches, surrogate.model(0, lean), found, rng), check
+    return _draft(searches, model, found, rng), check
 
 
-def _lean(risk: Risk, y: Array) -> float:
-    """A count can fail by just meeting its threshold, which a prediction never does. It must then lean to the harm."""
-    return -risk.side * _LEAN if isinstance(risk, Probability) and len(np.unique(y, equal_nan=False)) < len(y) else 0.0
-
-
-def _aim(error: float) -> float:
-    """By how many errors to aim past the surrogate's limit state. Each costs about twice the error of the answer, and
-    saves the boxes that would fall short: the best trade is where the normal density equals that cost."""
-    return min(math.sqrt(max(-2 * math.log(5 * max(error, 1e-9)), 0.25)), 2.5)
+def _offset_for_ties(risk: Risk, y: Array) -> float:
+    """A shift of the prediction to the harmful side, if outputs repeat. A count can fail by just meeting its
+    threshold, which a smooth prediction never does."""
+    has_ties = len(np.unique(y, equal_nan=False)) < len(y)
+    return -risk.side * _TIE_OFFSET if isinstance(risk, Probability) and has_ties else 0.0
 
 
 def _tail_to_confirm(risk: Risk, count: int, error: float, lost: float) -> float | None:
-    """Runs can show only that nearly all of a part is harmful. So the part must be a little larger than the tail, and
-    larger still if some runs are expected to miss, or a share to be `lost` to failures that count for nothing."""
+    """The probability of the region that `count` runs are drawn from, for a quantile or an expected shortfall.
+
+    Runs can show only that nearly all of a region is harmful. So it must be a little larger than the tail, and larger
+    still if some runs are expected to miss, or a share to be `lost` to failures that count for nothing."""
     if isinstance(risk, Probability):
         return None
-    misses = math.ceil(lost * count + 2 * math.sqrt(lost * count)) + 2 * isinstance(risk, TailMean)
-    misses += math.ceil(min(error, _MOSTLY_WRONG) * count) if error > _OFTEN_WRONG else 0
-    return min(risk.tail() / least_share(max(count - misses, 1), count), 1.0)
+    misses = math.ceil(lost * count + 2 * math.sqrt(lost * count))
+    if isinstance(risk, TailMean):
+        misses += 2
+    if error > _OFTEN_WRONG:
+        misses += math.ceil(min(error, _MOSTLY_WRONG) * count)
+    return min(risk.tail() / clopper_pearson_lower(max(count - misses, 1), count), 1.0)
 
 
 def _points(
-    searches: Searches, found: Harm, count: int, confirming: int, rng: np.random.Generator
+    searches: Searches, found: TailRegion, count: int, confirming: int, rng: np.random.Generator
 ) -> tuple[Array, list[bool]]:
+    """The points of a check in random order, and for each whether it is one of the `confirming` ones in the tail."""
     order = rng.permutation(count)
-    harmful = found.cloud.draw(found.size, confirming, rng)
+    harmful = found.sample.draw(found.size, confirming, rng)
     x = np.concatenate([harmful, design.everywhere(searches.problem, count - confirming, rng)])
     return x[order], (order < confirming).tolist()
 
 
-def _without_claims(details: dict[str, Any]) -> dict[str, Any]:
+def _without_search_records(details: dict[str, Any]) -> dict[str, Any]:
     """The ladder is only shown, so how far its searches can be trusted says nothing of the result."""
-    kept = {
-        name: item
-        for name, item in details.items()
-        if name not in ("bound", "settling", "diagnostics", "harmful_scores")
-    }
-    return {name: _without_claims(item) if isinstance(item, dict) else item for name, item in kept.items()}
+    dropped = ("bound", "settling", "diagnostics", "harmful_scores")
+    kept = {name: item for name, item in details.items() if name not in dropped}
+    return {name: _without_search_records(item) if isinstance(item, dict) else item for name, item in kept.items()}
 
 
-def _draft(searches: Searches, model: Model, found: Harm, rng: np.random.Generator) -> Result:
-    """It has no verdicts, so it serves any limit. Its interval takes in what the ladder finds on `model`."""
+def _draft(searches: Searches, model: Model, found: TailRegion, rng: np.random.Generator) -> Result:
+    """The result on the surrogate alone. It has no verdicts, so it serves any limit. Its interval takes in what the
+    ladder finds on `model`."""
     risk, ladder = searches.problem.risk, searches.ladder(model)
-    outputs = searches.cloud(found.dependence, model, FULL, rng).outputs()
+    outputs = searches.sample(found.dependence, model, FULL, rng).outputs()
     value, low, high = risk.estimate(outputs)
     interval = (min(low, ladder.value), max(high, ladder.value))
     levels = [level for level, _ in ladder.curve]
     rungs = [replace(rung, model_calls=0) for rung in ladder.rungs]
-    details = _without_claims(ladder.details)
-    edge = intervals.quantiles(risk.oriented(outputs), [risk.tail(value)])[0]
-    record = {
-        "level": risk.threshold if isinstance(risk, Probability) else risk.side * edge,
-        "surrogate_calls": searches.calls,
-    }
+    details = _without_search_records(ladder.details)
+    record = {"level": risk.side * risk.tail_edge_of(outputs), "surrogate_calls": searches.calls}
     return replace(
         ladder,
         value=value,

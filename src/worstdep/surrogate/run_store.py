@@ -84,7 +84,7 @@ class RunStore:
         return self._array([point for point in self.ledger.known if tuple(point) not in self._runs])
 
     def inputs(self, points: Points) -> Array:
-        """As the table has them."""
+        """The inputs of these points as the table has them, which may be rounded."""
         return self._array([self._runs[tuple(point)][0] for point in points])
 
     def failures(self, points: Points) -> int:
@@ -96,7 +96,8 @@ class RunStore:
         return len({*map(tuple, points)} - self._runs.keys())
 
     def outputs(self, points: Points, enough: float = 1.0) -> Array:
-        """NaN for a run that failed. Of runs made elsewhere, a share of `enough` must be back."""
+        """The output at each point, after making the missing runs; NaN for a run that failed. If the model is run
+        elsewhere, it raises RunsWanted until a share of `enough` is back."""
         missing = [point for point in dict.fromkeys(map(tuple, points)) if self._is_missing(point)]
         self._made.write()
         if missing and not self.elsewhere:
@@ -200,7 +201,8 @@ class RunStore:
         self.ledger.known = [list(point) for point in dict.fromkeys(map(tuple, self.ledger.known + points))]
 
     def _is_missing(self, point: Point) -> bool:
-        """A failure that stopped a study is tried again, as its cause may have been mended."""
+        """Whether a point must be run. A failure that stopped a study is tried again, as its cause may have been
+        mended."""
         if point not in self._runs:
             return True
         if self.elsewhere or not math.isnan(self._runs[point][1]):

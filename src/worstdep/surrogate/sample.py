@@ -18,8 +18,8 @@ from worstdep.results.result import Dependence
 
 
 class SurrogateSample:
-    """Its points are ranked from the worst output up, so a part of the copula is "the worst `count` points". That
-    holds also where many outputs are equal, as those of predicted failures are."""
+    """Its points are ranked from the worst output up, so a region is "the worst `count` points". That works
+    also where many outputs are equal, as those of predicted failures are."""
 
     def __init__(self, evaluator: Evaluator, drawn: sampling.Drawn) -> None:
         self._strata, oriented = drawn.strata, evaluator.problem.risk.oriented(drawn.strata)
@@ -31,7 +31,7 @@ class SurrogateSample:
         self._x, self._below = np.hstack(x).T[order], np.cumsum(masses)
 
     def outputs(self) -> Sequence[Stratum]:
-        """As a risk reads them."""
+        """The strata, as a risk reads them."""
         return self._strata
 
     def up_to(self, cut: float) -> int:
@@ -39,7 +39,7 @@ class SurrogateSample:
         return int(np.searchsorted(self._y, cut, side="right"))
 
     def mass(self, count: int) -> float:
-        """The least that the probability of the worst `count` points can well be."""
+        """The lower confidence limit of the probability of the worst `count` points."""
         return intervals.share_below(self._by_rank, count - 1)[1] if count < len(self._y) else 1.0
 
     def holding(self, mass: float) -> int:
@@ -53,9 +53,8 @@ class SurrogateSample:
 
 
 def sampled(problem: Spec, dependence: Dependence, sample: Sample, aimed: bool) -> SurrogateSample:
-    """As any check samples it, so that a rare tail has points too."""
+    """A sample that is drawn as a check draws it, so that a rare tail has points too."""
     with open_pool(problem, 1, None) as pool:
         evaluator = Evaluator(problem, pool)
-        return SurrogateSample(
-            evaluator, sampling.draw(evaluator, sampling.parts_of(dependence, sample), aimed, math.inf)
-        )
+        drawn = sampling.draw(evaluator, sampling.parts_of(dependence, sample), aimed, keep=math.inf)
+        return SurrogateSample(evaluator, drawn)

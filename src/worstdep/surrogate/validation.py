@@ -1,4 +1,8 @@
-"""From a surrogate's proposal and the real runs of its check, to the result."""
+"""From a surrogate's proposal and the real runs of its check, to the result.
+
+The optimistic end of the interval rests on the real runs alone (confidence.py), and can break a limit. The conservative
+end is the worst case of the surrogate at the harmful end of its error bars. That is no proof that a limit holds.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,14 +16,13 @@ from numpy.typing import NDArray
 from worstdep.arrays import Array
 from worstdep.diagnostics import RETURN_A_DISTANCE, Diagnostic, texts
 from worstdep.problem.cautions import case_diagnostics
-from worstdep.problem.risk import Probability
 from worstdep.problem.spec import Spec
 from worstdep.results.details import details_of, recorded
 from worstdep.results.encoding import plain
 from worstdep.results.result import Result
 from worstdep.results.surrogate import SurrogateRecord
 from worstdep.results.verdict import compare
-from worstdep.surrogate.confirm import mild_end
+from worstdep.surrogate.confidence import optimistic_limit
 from worstdep.surrogate.gaussian_process import Surrogate
 from worstdep.surrogate.ledger import Check
 from worstdep.surrogate.run_store import RunStore
@@ -47,10 +50,10 @@ class _Predictions(NamedTuple):
             return float(np.nanmax(side * (self.predicted - self.real) / width, initial=0.0))
 
 
-def _bar(surrogate: Surrogate, check: Check, side: int, widths: float) -> Model:
+def _error_bar(surrogate: Surrogate, check: Check, side: int, widths: float) -> Model:
     """The prediction, raised by so many half-widths of its error bar. That covers every run that it was learned from,
     however much more harmful than the others predict."""
-    errors = max(_ERRORS, float(np.max(-side * surrogate.surprises)) / surrogate.inflation)
+    errors = max(_ERRORS, float(np.max(-side * surrogate.residuals)) / surrogate.inflation)
     return surrogate.model(widths * errors, widths * _LEAST_BAR * check.spread)
 
 
@@ -58,12 +61,12 @@ def _predictions(bar: Callable[[float], Model], x: Array, real: Array) -> _Predi
     return _Predictions(real, bar(0)(x), bar(-1)(x), bar(1)(x))
 
 
-def _allowing_for(trial: _Predictions, other: _Predictions) -> _Predictions:
-    """A row that came back rounded may have been run where it stands, or where it was asked for."""
+def _with_bars_of(trial: _Predictions, other: _Predictions) -> _Predictions:
+    """With error bars that cover the other's too. A rounded row may have been run as it stands, or as it was asked."""
     return trial._replace(low=np.fmin(trial.low, other.low), high=np.fmax(trial.high, other.high))
 
 
-def _objections(trial: _Predictions, harmful: NDArray[np.bool_], tolerance: Array, overshoot: float) -> list[str]:
+def _reasons_to_fail(trial: _Predictions, harmful: NDArray[np.bool_], tolerance: Array, overshoot: float) -> list[str]:
     """Why the surrogate fails its check: it must be close to the real runs, and have known how close."""
     real, predicted, low, high = trial
     both = ~np.isnan(real) & ~np.isnan(predicted)
@@ -90,33 +93,34 @@ def validated(
     problem, risk, points = store.problem, store.problem.risk, check.points[: check.count]
     asked, made, real = np.array(points), store.inputs(points), store.outputs(points)
     harmful = np.array(check.harmful[: check.count])
-    bar = partial(_bar, surrogate, check, risk.side)
-    trial = _allowing_for(_predictions(bar, made, real), _predictions(bar, asked, real))
-    table = _allowing_for(_predictions(bar, *store.runs()), _predictions(bar, *store.runs(as_asked=True)))
+    bar = partial(_error_bar, surrogate, check, risk.side)
+    trial = _with_bars_of(_predictions(bar, made, real), _predictions(bar, asked, real))
+    table = _with_bars_of(_predictions(bar, *store.runs()), _predictions(bar, *store.runs(as_asked=True)))
     overshoot = table.overshoot(risk.side)
-    tolerance = np.subtract(*(surrogate.model(0, sign * _TOLERANCE * check.spread)(made) for sign in (1, -1))) / 2
-    reasons = _objections(trial, harmful, tolerance, overshoot)
+    above, below = (surrogate.model(offset=sign * _TOLERANCE * check.spread)(made) for sign in (1, -1))
+    tolerance = (above - below) / 2
+    reasons = _reasons_to_fail(trial, harmful, tolerance, overshoot)
 
     failure = -np.inf if problem.on_failure == "worst" else np.inf  # one that counts for nothing confirms nothing
     y = np.where(np.isnan(real), failure, risk.side * real)[harmful]
-    mild = mild_end(risk, check.mass, y)
+    optimistic = optimistic_limit(risk, check.mass, y)
     doubts = _doubts(problem, reasons, made[harmful], real[harmful], int(np.isnan(table.real).sum()))
-    doubts += [Diagnostic("surrogate_sample", text) for text in draft.notes]  # a draft notes only what blocks
+    doubts += [
+        Diagnostic("surrogate_sample", text) for text in draft.notes
+    ]  # a draft's notes are all doubts about its sample
     calls = draft.details["surrogate"]["surrogate_calls"] - searches.calls
     # Not the real runs' own estimate, even after a failed check: that takes all that they miss to be harmless.
-    value = min(draft.value, mild, key=lambda end: risk.sign * end)
+    value = risk.most_severe([draft.value, optimistic])
     # Failures count as harmful, so nothing limits the worst case if the surrogate could not tell where they happen.
     unforeseen = problem.on_failure == "worst" and bool(np.any(np.isnan(table.real) & ~np.isnan(table.predicted)))
     if reasons or unforeseen:
-        harsh = 1.0 if isinstance(risk, Probability) else -risk.sign * math.inf
+        conservative = risk.extreme
     else:
-        harsh = _conservative_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
-        harsh = min(value, harsh, key=lambda end: risk.sign * end)
-    interval = (min(mild, harsh), max(mild, harsh))
+        conservative = _conservative_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
+        conservative = risk.most_severe([value, conservative])
+    interval = (min(optimistic, conservative), max(optimistic, conservative))
     doubts += _rounding(problem, asked, made) + case_diagnostics(problem, risk.tail(draft.baseline.value))
-    word = compare(risk.sign, problem.limit, interval)
-    if word == "within" or (word and problem.constraints.anything and problem.constraints.broken_by(draft.dependence)):
-        word = "undecided"  # the conservative end rests on the surrogate, and so proves nothing
+    verdict = _verdict(problem, draft, interval)
     record = SurrogateRecord(
         passed=not reasons,
         reasons=reasons,
@@ -139,28 +143,36 @@ def validated(
         draft,
         value=value,
         interval=interval,
-        verdict=word,
+        verdict=verdict,
         notes=[*texts(doubts), rests_on],
         case=plain(problem.case),
-        rungs=[*draft.rungs[:-1], replace(draft.rungs[-1], value=value, interval=interval, verdict=word)],
+        rungs=[*draft.rungs[:-1], replace(draft.rungs[-1], value=value, interval=interval, verdict=verdict)],
         details=draft.details | {"surrogate": record, "diagnostics": recorded(doubts)},
     )
     return result, texts(doubts)
 
 
+def _verdict(problem: Spec, draft: Result, interval: tuple[float, float]) -> str | None:
+    """The limit is broken if the real runs show that for a copula that satisfies the constraints. Else it is open."""
+    verdict = compare(problem.risk.sign, problem.limit, interval)
+    if verdict == "beyond" and not (problem.constraints.anything and problem.constraints.broken_by(draft.dependence)):
+        return verdict
+    return verdict and "undecided"
+
+
 def _conservative_end(searches: Searches, draft: Result, model: Model) -> float:
-    """The worst case of a model that lies at the harmful end of every error bar, with the room that its search leaves
-    for what it may have missed."""
+    """The most severe risk found for a model that lies at the harmful end of every error bar. It allows for what the
+    search may have missed, by that search's own record of convergence."""
     risk, found = searches.problem.risk, searches.worst(model, FULL)
-    proposed = risk.estimate(searches.cloud(draft.dependence, model, FULL, searches.generator("harsh")).outputs())
-    loss = min(risk.sign * end for end in (*found.interval, *proposed, *draft.interval))
-    if (settling := details_of(found).get("settling")) and math.isfinite(loss):
-        loss -= max(risk.sign * (found.value - settling["reach"]), 0.0)
-    return min(-loss, 1.0) if isinstance(risk, Probability) else risk.sign * loss
+    proposed = risk.estimate(searches.sample(draft.dependence, model, FULL, searches.generator("harsh")).outputs())
+    end = risk.most_severe([*found.interval, *proposed, *draft.interval])
+    if (convergence := details_of(found).get("settling")) and math.isfinite(end):
+        end += risk.most_severe([found.value, convergence["reach"]]) - found.value
+    return risk.least_severe([end, risk.extreme])
 
 
 def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int) -> list[Diagnostic]:
-    """x and y are the runs where the harm lies, and `failures` counts the table's failed runs."""
+    """The warnings about a check. x and y are its runs in the tail, and `failures` counts the table's failed runs."""
     found = []
     if reasons:
         text = (

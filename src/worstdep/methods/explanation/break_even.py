@@ -1,17 +1,16 @@
 """How far the truth must be from the assumed copula to break the limit, and the risk on the way there."""
 
-import numpy as np
-
 from worstdep.copulas.derived import Blend
 from worstdep.copulas.vine import Vine
 from worstdep.methods.explanation import correlations
 from worstdep.methods.explanation.inquiry import Inquiry, Worst
+from worstdep.methods.explanation.perturbation import Perturbation, correlation_matrix
 from worstdep.methods.explanation.share import least_share, share_curve
-from worstdep.methods.explanation.tilt import Tilt
 from worstdep.results.explanation import BreakEven, no_break_even
 
 
 def break_even(inquiry: Inquiry, worst: Worst, vine: Vine | None, bound: float | None) -> BreakEven:
+    """The least share of another copula that breaks the limit, and the least changes of the correlations that do."""
     problem, record = inquiry.problem, no_break_even()
     if (assumed := problem.assumed) is None:
         inquiry.left_out.append("the break-evens, as no vine that meets the bounds could stand for the assumed copula")
@@ -19,12 +18,13 @@ def break_even(inquiry: Inquiry, worst: Worst, vine: Vine | None, bound: float |
     share, others = None, [worst.dependence]
     if problem.limit is not None:
         found = least_share(inquiry.on(inquiry.budget.share(0.45)), assumed, worst, vine, bound)
-        record |= {"share": (share := found.share), "share_interval": found.interval, "proven_share": found.proven}
-        others += [found.other] * (found.other is not worst.dependence)
+        share = found.share
+        record |= {"share": share, "share_interval": found.interval, "proven_share": found.proven}
+        if found.other is not worst.dependence:
+            others.append(found.other)
         if share and problem.constraints.anything:  # groups that are independent in two copulas need not be in a blend
-            record["blend_honours"] = not problem.constraints.broken_by(
-                Blend(problem.names, assumed, found.other, share)
-            )
+            blend = Blend(problem.names, assumed, found.other, share)
+            record["blend_honours"] = not problem.constraints.broken_by(blend)
     if share == 0:
         record |= {"correlation": 0.0, "pair_correlation": 0.0}
     if not problem.space.is_one_copula:
@@ -35,32 +35,34 @@ def break_even(inquiry: Inquiry, worst: Worst, vine: Vine | None, bound: float |
 
 
 def _add_correlations(inquiry: Inquiry, assumed: Vine, record: BreakEven) -> None:
+    """Adds to the record the least change of all free correlations that breaks the limit, and that of one pair."""
     problem, inputs = inquiry.problem, inquiry.problem.space.varying
-    matrix = np.sin(np.pi / 2 * assumed.as_gaussian().tau_matrix())
+    matrix = correlation_matrix(assumed)
     start = correlations.slopes(inquiry, assumed, matrix, int(min(0.08 * inquiry.budget.left, 2**18)))
     if len(inputs) > correlations.MOST_INPUTS:
         inquiry.left_out.append(f"the correlations of the {len(inputs) - correlations.MOST_INPUTS} least inputs")
-        inputs = sorted(inputs, key=lambda j: -abs(start[1][j]))[: correlations.MOST_INPUTS]
-    if not (tilt := Tilt(problem, assumed, inputs)).pairs:
+        inputs = sorted(inputs, key=lambda j: -abs(start.inputs[j]))[: correlations.MOST_INPUTS]
+    perturbation = Perturbation(problem, assumed, inputs)
+    if not perturbation.pairs:
         return
-    smooth, rows = inquiry.as_a_probability(), correlations.guide_rows(inquiry, tilt)
-    together = correlations.of_all_pairs(smooth, tilt, start, rows)
-    one = correlations.of_one_pair(smooth, tilt, start[0], rows)
+    smooth, rows = inquiry.as_a_probability(), correlations.guide_rows(inquiry, perturbation)
+    together = correlations.of_all_pairs(smooth, perturbation, start, rows)
+    one = correlations.of_one_pair(smooth, perturbation, start.pairs, rows)
     calls = min(0.4 * inquiry.budget.left, 60 * rows)
-    alone = correlations.confirmed(smooth, tilt, one.change, calls, "one correlation")
-    together = correlations.confirmed(smooth, tilt, together, calls, "all correlations")
+    alone = correlations.confirmed(smooth, perturbation, one.change, calls, "one correlation")
+    together = correlations.confirmed(smooth, perturbation, together, calls, "all correlations")
     if alone.least is not None:
         record |= {
             "pair": [problem.names[j] for j in one.pair],
             "pair_correlation": one.sign * alone.least,
             "pair_interval": alone.interval,
-            "pair_assumed": float(tilt.matrix[one.pair]),
+            "pair_assumed": float(perturbation.matrix[one.pair]),
             "pairs_alike": [[problem.names[j] for j in pair] for pair in one.alike],
         }
         if together.least is None or alone.least < together.least:  # one pair is a way of moving each by at most that
             together = alone
     record |= {"correlation": together.least, "correlation_interval": together.interval}
     rows = min(inquiry.rows(16), rows)
-    record["curves"]["correlation"] = correlations.change_curve(inquiry, tilt, together, rows)
-    if alone.least is not None and len(tilt.pairs) > 1:
-        record["curves"]["pair"] = correlations.change_curve(inquiry, tilt, alone, rows)
+    record["curves"]["correlation"] = correlations.change_curve(inquiry, perturbation, together, rows)
+    if alone.least is not None and len(perturbation.pairs) > 1:
+        record["curves"]["pair"] = correlations.change_curve(inquiry, perturbation, alone, rows)

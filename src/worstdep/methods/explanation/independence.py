@@ -1,6 +1,6 @@
 """Which independence is worth defending: the worst case if some inputs were each independent of all others.
 
-That is more knowledge, so a search under it can break the limit, but only an outer bound can prove it.
+That is one more constraint. A search under it can break the limit, but only an outer bound can prove that it holds.
 """
 
 import bisect
@@ -21,14 +21,14 @@ from worstdep.results.result import Dependence
 _MOST_SEARCHES, _MOST_FOR_THE_LIST = 12, 8  # for the ranking, and for the shortest list
 _FEWEST_CALLS = 60_000  # of a search that is worth more than screening
 _SCREENING = 0.15  # of the ranking's calls
-_SEARCH_ERROR = 0.03  # of the way from the mildest case to the worst: the least by which a search may fall short
+_SEARCH_ERROR = 0.03  # of the range of the worst cases: the least by which a search may fall short
 
 
 class WhatIf:
     """The worst cases that have been asked for, by the inputs that are independent."""
 
     def __init__(self, inquiry: Inquiry, worst: Worst, rivals: Sequence[Dependence]) -> None:
-        """`worst` is the run's own. It and the `rivals` keep to what is known."""
+        """`worst` is the run's own. It and the `rivals` satisfy the constraints."""
         self.inquiry, self.problem, self.worst = inquiry, inquiry.problem, worst
         self._rivals = [worst.dependence, *(rival for rival in rivals if rival != worst.dependence)]
         self._searched: dict[frozenset[int], Worst] = {frozenset(): worst}
@@ -38,10 +38,11 @@ class WhatIf:
         self.impossible = set(self.problem.space.varying) - set(possible)
 
     def screened(self, inputs: Sequence[int], calls: float) -> Worst:
-        """With no search: the run's own worst copulas, with these inputs drawn anew."""
+        """The worst case with no search: the run's own worst copulas, with these inputs drawn anew."""
         return self.inquiry.on(self.inquiry.budget.part(calls)).worst(self._detached(inputs), search=False)
 
     def searched(self, inputs: Sequence[int], calls: float) -> Worst:
+        """The worst case with these inputs independent, by a search that is made once."""
         if (key := frozenset(inputs)) not in self._searched:
             try:
                 found = self._asked(inputs, calls).worst(self._detached(inputs))
@@ -75,16 +76,19 @@ class WhatIf:
 
 
 def with_independent(problem: Spec, inputs: Sequence[int]) -> Constraints:
-    """Groups must cover all inputs to say this. If the case's own do not, they go on as independent pairs."""
+    """The constraints, with these inputs independent of all others. Groups must cover all inputs to say that. If the
+    case's own groups do not, they go on as independent pairs."""
     constraints, apart, varying = problem.constraints, set(inputs), problem.space.varying
     apart |= {j for j in varying if _is_independent(problem, j)}
-    rest = [tuple(varying)] if not constraints.groups or _has_outsiders(problem) else constraints.groups
-    groups = [(j,) for j in sorted(apart)] + [own for g in rest if (own := tuple(j for j in g if j not in apart))]
-    known = constraints.known | dict.fromkeys(
-        sorted(constraints.across) if _has_outsiders(problem) else (), INDEPENDENT
-    )
-    # One input from each of the case's own groups makes a set that is independent as a whole, not only in pairs.
-    matrices = [*constraints.matrices, constraints.across] if _has_outsiders(problem) else constraints.matrices
+    rest = constraints.groups or (tuple(varying),)
+    known, matrices = constraints.known, list(constraints.matrices)
+    if _has_outsiders(problem):
+        rest = (tuple(varying),)
+        known = known | dict.fromkeys(sorted(constraints.across), INDEPENDENT)
+        # One input from each of the case's own groups makes a set that is independent as a whole, not only in pairs.
+        matrices.append(constraints.across)
+    remainders = [tuple(j for j in group if j not in apart) for group in rest]
+    groups = [(j,) for j in sorted(apart)] + [group for group in remainders if group]
     return replace(
         constraints,
         matrices=tuple(frozenset(pair for pair in pairs if not apart & {*pair}) for pairs in matrices),
@@ -95,7 +99,8 @@ def with_independent(problem: Spec, inputs: Sequence[int]) -> Constraints:
 
 
 def each_alone(what_if: WhatIf, calls: float) -> dict[int, Worst]:
-    """For each open input. All are screened, and searched from the most promising on while the budget lasts."""
+    """The worst case with each open input independent. If the calls do not pay for a search of each, all are screened,
+    and the most promising are searched."""
     inquiry, inputs, sign = what_if.inquiry, what_if.open, what_if.problem.risk.sign
     budget = inquiry.budget.part(calls)
     count = int(min(len(inputs), _MOST_SEARCHES, (1 - _SCREENING) * calls // _FEWEST_CALLS))
@@ -112,16 +117,16 @@ def each_alone(what_if: WhatIf, calls: float) -> dict[int, Worst]:
 
 
 def ranked(what_if: WhatIf, found: dict[int, Worst]) -> list[Independence]:
-    """The mildest first. Two neighbours share a rank unless they differ by more than sampling and searching may err.
-    An input that was only screened gets no rank beside one that was searched."""
+    """The inputs by their worst case, the least severe first. Two neighbours share a rank unless they differ by more
+    than sampling and searching may err. An input that was only screened gets no rank beside one that was searched."""
     sign, names, worst = what_if.problem.risk.sign, what_if.problem.names, what_if.worst
     order = sorted(found, key=lambda j: (not found[j].searched, -sign * found[j].estimate.value))
-    values = [value for own in (worst, *found.values()) if math.isfinite(value := own.estimate.value)]
+    values = [own.estimate.value for own in (worst, *found.values()) if math.isfinite(own.estimate.value)]
     least = _SEARCH_ERROR * (max(values, default=0.0) - min(values, default=0.0))
     ranks = [1]
-    for milder, worse in pairwise(found[j] for j in order):
-        gap = min(sign * end for end in milder.estimate.interval) - max(sign * end for end in worse.estimate.interval)
-        ranks.append(ranks[-1] + (gap > max(least, milder.room)))
+    for better, worse in pairwise(found[j] for j in order):
+        gap = min(sign * end for end in better.estimate.interval) - max(sign * end for end in worse.estimate.interval)
+        ranks.append(ranks[-1] + (gap > max(least, better.room)))
     any_searched = any(own.searched for own in found.values())
     return [
         {
@@ -136,32 +141,38 @@ def ranked(what_if: WhatIf, found: dict[int, Worst]) -> list[Independence]:
 
 
 def shortest_list(what_if: WhatIf, order: list[int]) -> list[int] | None:
-    """More independence never makes the worst case worse. So bisection finds how many of the first inputs in `order`
-    it takes, and those that it can do without are then dropped. None if not even all of them are enough."""
-    inquiry, tries, unpaid = what_if.inquiry, [_MOST_FOR_THE_LIST], []
+    """A short list of inputs whose independence keeps every copula found within the limit; None if all are not enough.
+
+    More independence never makes the worst case worse. So bisection finds how many of the first inputs in `order` it
+    takes, and those that it can do without are then dropped."""
+    inquiry, tries, unpaid = what_if.inquiry, _MOST_FOR_THE_LIST, 0
 
     def is_enough(inputs: list[int]) -> bool:
+        nonlocal tries, unpaid
         if not what_if.has_searched(inputs):
-            calls = 0.8 * inquiry.budget.left / max(min(tries[0], len(order) + 1), 3)
-            if calls < 100 * FEWEST_ROWS or tries[0] <= 0:
-                unpaid.append(inputs)
+            calls = 0.8 * inquiry.budget.left / max(min(tries, len(order) + 1), 3)
+            if calls < 100 * FEWEST_ROWS or tries <= 0:
+                unpaid += 1
                 return False
             if inquiry.verdict(what_if.screened(inputs, calls / 8).estimate) == "beyond":
                 return False
-            tries[0] -= 1
+            tries -= 1
             what_if.searched(inputs, calls * 7 / 8)
         found = what_if.searched(inputs, 0)
-        clear = inquiry.verdict(found.estimate) == "within"
-        unpaid.extend([inputs] * (clear and not found.searched))
-        return clear and found.searched
+        within = inquiry.verdict(found.estimate) == "within"
+        if within and not found.searched:
+            unpaid += 1
+        return within and found.searched
 
     chosen = next((inputs for inputs in ([], order[:1]) if is_enough(inputs)), None)
     if chosen is None and is_enough(order):
         chosen = order[: bisect.bisect_left(range(len(order)), True, 2, key=lambda k: is_enough(order[:k]))]
         for j in chosen[-2::-1]:
-            chosen = fewer if is_enough(fewer := [i for i in chosen if i != j]) else chosen
+            fewer = [i for i in chosen if i != j]
+            if is_enough(fewer):
+                chosen = fewer
     if unpaid:
-        inquiry.left_out.append(f"{len(unpaid)} search(es) for a shorter list of independent inputs")
+        inquiry.left_out.append(f"{unpaid} search(es) for a shorter list of independent inputs")
     return chosen
 
 
@@ -192,6 +203,7 @@ def _is_independent(problem: Spec, j: int) -> bool:
 
 
 def _has_outsiders(problem: Spec) -> bool:
+    """Whether there are independent groups, and some input is in none of them."""
     return 0 < sum(map(len, problem.constraints.groups)) < len(problem.space.varying)
 
 

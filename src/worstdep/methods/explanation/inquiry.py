@@ -1,39 +1,35 @@
-"""Further questions about a run's model: with other knowledge, another risk, or under one given copula.
+"""Further questions about a run's model: with other constraints, another risk, or under one given copula.
 
 Each number is searched for on some points, and then measured on others.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
+from worstdep.arrays import Array
 from worstdep.bounds.outer import after_a_search
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
 from worstdep.estimate.check import check, is_rare
+from worstdep.methods import couple
 from worstdep.problem.risk import Probability, Quantile
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Dependence, Estimate
 from worstdep.results.verdict import compare
-from worstdep.search import Context, Found, Plan, power_of_two
+from worstdep.search import Context, Found, power_of_two
 
 FEWEST_ROWS = 20
 _MOST_SEARCHED = 1_200_000  # calls of one search, which keeps ten inputs within two minutes
 _PRECISE_ROWS = 200_000
 _SAMPLES = 100  # a search's calls, in samples of its n
 _SCRAMBLES, _ENOUGH_IN_THE_TAIL = 12, 25  # Sobol samples behind an interval, and the points that each needs
-
-
-class Tools(NamedTuple):
-    """The search of `couple`."""
-
-    plan: Callable[[Spec, int], Plan]
 
 
 class Worst(NamedTuple):
@@ -48,7 +44,6 @@ class Inquiry:
     """One problem on the run's evaluator. All inquiries of a run share the two lists."""
 
     context: Context
-    tools: Tools
     left_out: list[str] = field(default_factory=list)
     breaking: list[str] = field(default_factory=list)  # phrases for the allowed copulas that broke the limit
 
@@ -64,13 +59,13 @@ class Inquiry:
         return replace(self, context=self.context.on(budget))
 
     def about(self, problem: Spec, name: str) -> "Inquiry":
-        """`name` keeps its work apart in the checkpoint."""
+        """The inquiry about another problem with the same model. `name` keeps its work apart in the checkpoint."""
         evaluator = self.context.evaluator.about(problem, name)
         return replace(self, context=self.context._replace(evaluator=evaluator, diagnostics=list[Diagnostic]()))
 
     def as_a_probability(self) -> "Inquiry":
-        """A quantile breaks its limit if the outputs past the limit are more likely than its tail. That probability is
-        linear in the copula, and moves smoothly even if the output does not."""
+        """For a quantile, the inquiry about the probability of passing its limit, which must not exceed its tail. That
+        probability is linear in the copula, and moves smoothly even if the output does not."""
         risk, limit = self.problem.risk, self.problem.limit
         if not isinstance(risk, Quantile) or limit is None:
             return self
@@ -82,7 +77,7 @@ class Inquiry:
         return int(min(self.budget.left / samples, self.context.sample.n))
 
     def precise_rows(self, samples: float) -> int:
-        """A ranking or a root needs smaller errors than a verdict does, so it may get more points than n."""
+        """As `rows`, but up to 10 n, since a ranking or a root needs smaller errors than a verdict does."""
         n = self.context.sample.n
         return int(min(self.budget.left / samples, max(n, min(10 * n, _PRECISE_ROWS))))
 
@@ -90,16 +85,22 @@ class Inquiry:
         """How far a value of the risk is within the limit. It is negative past it."""
         return self.problem.risk.sign * (value - (self.problem.limit or 0.0))
 
+    def excesses(self, estimates: Sequence[Estimate]) -> Array:
+        """By how much estimates along a path pass the limit, as a running maximum, from which to interpolate a root.
+        There is a row for their values, one for their conservative ends, and one for their optimistic ends."""
+        slacks = [[self.slack(found.value), *sorted(map(self.slack, found.interval))] for found in estimates]
+        return np.maximum.accumulate(-np.nan_to_num(slacks), axis=0).T
+
     def verdict(self, estimate: Estimate) -> str | None:
-        """Of this one copula, by its interval."""
+        """The verdict on one copula, by its interval."""
         return compare(self.problem.risk.sign, self.problem.limit, estimate.interval)
 
     def checked(self, dependence: Dependence, rows: int) -> Estimate:
-        """On points that no search or choice has seen."""
+        """The risk on points that no search or choice has seen."""
         return check(self.context.evaluator, dependence, rows, self.context.sample.seed + 3, self.context.estimator)[0]
 
     def tried(self, dependence: Dependence, rows: int) -> Estimate:
-        """On points for choosing between copulas."""
+        """The risk on points that serve for choosing between copulas."""
         return check(self.context.evaluator, dependence, rows, self.context.sample.seed + 2, self.context.estimator)[0]
 
     def guide(self, vine: Vine, rows: int) -> float:
@@ -109,8 +110,9 @@ class Inquiry:
         return self._on_sobol_points(vine, "guide", rows)
 
     def precisely(self, vine: Vine, calls: float, purpose: str) -> Estimate:
-        """By randomised quasi-Monte Carlo on fresh points, with Student's interval over the scrambles (Owen, Practical
-        Quasi-Monte Carlo Integration, chapter 17). A tail that they would hardly reach gets an ordinary check."""
+        """The risk by randomised quasi-Monte Carlo on fresh points, with Student's interval over the scrambles (Owen,
+        Practical Quasi-Monte Carlo Integration, chapter 17). A tail that they would hardly reach gets an ordinary
+        check."""
         context, rows, budget = self.context, int(0.9 * calls / _SCRAMBLES), self.budget.part(calls)
         if self._tail() * power_of_two(rows) >= _ENOUGH_IN_THE_TAIL:
             values = np.array([self._on_sobol_points(vine, f"{purpose} {k}", rows) for k in range(_SCRAMBLES)])
@@ -139,7 +141,7 @@ class Inquiry:
         return Worst(best, estimate, found is not None, _room_left(found, sign) if found else 0.0)
 
     def bound(self, worst: Worst) -> float | None:
-        """The outer bound, under what this problem knows."""
+        """The outer bound, under this problem's constraints."""
         rows = self.rows(4)
         if rows < FEWEST_ROWS:
             return None
@@ -149,7 +151,7 @@ class Inquiry:
 
     def _search(self, budget: Budget) -> Found | None:
         n = int(min(self.context.sample.n, max(budget.total / _SAMPLES, 200)))
-        plan = self.tools.plan(self.problem, n)
+        plan = couple.plan(self.problem, n)
         if budget.total < plan.least + n or not callable(plan.search):
             return None
         context = self._with_baseline(n)
@@ -160,7 +162,7 @@ class Inquiry:
         return self.context._replace(baseline=self.tried(self.problem.space.baseline, rows))
 
     def _tail(self) -> float:
-        """Near the limit."""
+        """The probability of the rarer side, where the risk is at its limit."""
         tail = self.problem.risk.tail(self.problem.limit or 0.0)
         return min(tail, 1 - tail)
 

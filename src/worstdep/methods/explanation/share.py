@@ -1,7 +1,7 @@
 """The least share s of all cases in which another dependence must act, to break the limit: (1 - s) assumed + s other.
 
 A probability is linear in s, so the worst copula gives the least share, and an outer bound the proven one. A quantile
-is judged through the probability of passing its limit. A tail mean is concave in s, and needs a root finder.
+is judged through the probability of passing its limit. An expected shortfall is concave in s, and is bisected.
 """
 
 import math
@@ -45,13 +45,16 @@ def least_share(inquiry: Inquiry, assumed: Vine, worst: Worst, vine: Vine | None
 
     def needed(of_assumed: float, of_other: float) -> float:
         room = linear.slack(of_assumed)
-        return 0.0 if room < 0 else room / (of_other - of_assumed) if linear.slack(of_other) < 0 else 1.0
+        if room < 0:
+            return 0.0
+        return room / (of_other - of_assumed) if linear.slack(of_other) < 0 else 1.0
 
     (low, high), other = usual.interval, worst.estimate
     proven_share = None if bound is None else 1.0 if linear.slack(bound) > 0 else needed(high, bound)
     if linear.slack(usual.value) >= 0 and linear.verdict(other) != "beyond":
         return Share(None, None, proven_share, worst.dependence)
-    inquiry.breaking.extend(["the search for the least share"] * (linear.verdict(other) == "beyond"))
+    if linear.verdict(other) == "beyond":
+        inquiry.breaking.append("the search for the least share")
     share, ends = needed(usual.value, other.value), (needed(high, other.interval[1]), needed(low, other.interval[0]))
     return Share(share, ends, None if proven_share is None else min(proven_share, share), worst.dependence)
 
@@ -92,10 +95,10 @@ def _of_a_tail_mean(inquiry: Inquiry, assumed: Vine, worst: Worst, vine: Vine | 
 
 
 def _at_level(inquiry: Inquiry, tail: float, kind: type[TailMean | Quantile] = TailMean) -> Inquiry:
-    """For a quantile, its mild side is taken for the bad one."""
-    risk = inquiry.problem.risk
-    worst = risk.worst if kind is TailMean else "high" if risk.worst == "low" else "low"
-    other = kind(tail if risk.side == 1 else 1 - tail, worst)
+    """The inquiry about an expected shortfall with this tail, or about the best case of the quantile there."""
+    other = kind.of_tail(tail, inquiry.problem.risk.worst)
+    if isinstance(other, Quantile):
+        other = other.opposite()
     return inquiry.about(replace(inquiry.problem, risk=other, limit=None), f"{other.measure} {tail}")
 
 
@@ -116,10 +119,7 @@ def _confirmed(
     shares = np.unique(np.minimum(share * np.array([0.4, 0.7, 1, 1.4, 2.5]), 1)).tolist()
     rows = inquiry.precise_rows(2 * len(shares))
     found = [usual, *(inquiry.checked(Blend(assumed.names, assumed, other, s), rows) for s in shares)]
-    slacks = np.array([[inquiry.slack(e.value), *sorted(map(inquiry.slack, e.interval))] for e in found]).T
-    middle, low, high = (
-        float(np.interp(0, np.maximum.accumulate(-np.nan_to_num(row)), [0, *shares], right=1.0)) for row in slacks
-    )
+    middle, low, high = (float(np.interp(0, row, [0, *shares], right=1.0)) for row in inquiry.excesses(found))
     return middle, (low, high)
 
 
@@ -127,7 +127,7 @@ def _proven_for_a_tail_mean(inquiry: Inquiry, assumed: Vine, other: Dependence, 
     """With high outputs bad, a tail mean is at most t + E(Y - t)+ / tail for any t (Rockafellar and Uryasev, 2002),
     which is linear in the share. The other copula's E(Y - t)+ is p (M(p) - t), where p = P(Y > t) and M(p) is its tail
     mean at p. M falls, so bounds on it at a few levels cover every p but the least. For those, what lies between t and
-    the first level is at least a bound on that quantile from the mild side."""
+    the first level is at least a bound on that quantile from the harmless side."""
     risk, rows = inquiry.problem.risk, inquiry.rows(4 * _LEVELS)
     levels = np.geomspace(risk.tail() / 2, 1, _LEVELS + 1)
     small = replace(inquiry, context=inquiry.context._replace(sample=inquiry.context.sample._replace(n=_BOUND_WORK)))
@@ -138,10 +138,10 @@ def _proven_for_a_tail_mean(inquiry: Inquiry, assumed: Vine, other: Dependence, 
         if (bound := question.bound(Worst(other, question.checked(other, min(rows, 20_000)), True))) is None:
             return None
         bounds.append(-risk.side * bound)
-    mildest, means = bounds[0], np.array(bounds[1:])
+    least, means = bounds[0], np.array(bounds[1:])
     shares, outputs = np.array(usual.curve).T
     t = float(np.interp(risk.tail() if risk.side == 1 else 1 - risk.tail(), shares, -risk.side * outputs))
-    excess = max(levels[0] * (means[0] - min(mildest, t)), float(np.max(levels[1:] * (means - t))))
-    harshest = max(-risk.side * end for end in usual.interval)  # t + E(Y - t)+ / tail, as t is the assumed quantile
-    room, way = -risk.side * (inquiry.problem.limit or 0.0) - harshest, t + excess / risk.tail() - harshest
+    excess = max(levels[0] * (means[0] - min(least, t)), float(np.max(levels[1:] * (means - t))))
+    highest = max(-risk.side * end for end in usual.interval)  # t + E(Y - t)+ / tail, as t is the assumed quantile
+    room, way = -risk.side * (inquiry.problem.limit or 0.0) - highest, t + excess / risk.tail() - highest
     return float(np.clip(room / way, 0, 1)) if way > 0 and math.isfinite(room / way) else 0.0

@@ -1,4 +1,8 @@
-"""Moves a vine within bounds on tau by solving for one edge at a time, in that edge's own family."""
+"""Moves a vine within bounds on tau by solving for one edge at a time, in that edge's own family.
+
+Unlike by_matrix.py, it gives a bounded pair no edge until the pair needs one. So a search may still put the pairs that
+matter in the first tree.
+"""
 
 from collections.abc import Collection, Mapping
 
@@ -22,7 +26,8 @@ class ByEdges:
         self.limits |= {pair: (bound.low, bound.high) for pair, bound in bounds.items()}
 
     def admit(self, vine: Vine) -> Vine | None:
-        """An edge's ordinary tau depends on itself and on lower trees alone, so one pass up the trees settles all."""
+        """The vine moved within the bounds, or None if that fails. An edge's ordinary tau depends on itself and on
+        lower trees alone, so one pass up the trees is enough."""
         limits = self.limits
         if not limits:
             return vine
@@ -43,8 +48,8 @@ class ByEdges:
                 vine = vine.with_copulas({edge.pair: copula})
                 implied = ImpliedTau(vine)
         # A moved edge can link a bounded pair that has no edge yet.
-        settled = all(pair in vine.structure.index or implied.independent(pair) for pair in limits)
-        return vine if settled else self.admit(vine)
+        complete = all(pair in vine.structure.index or implied.independent(pair) for pair in limits)
+        return vine if complete else self.admit(vine)
 
     def _holds(self, implied: ImpliedTau, pair: Pair) -> bool:
         """Whether the right tau is enough for a known pair of a higher tree to have its known copula."""
@@ -66,8 +71,8 @@ class ByEdges:
         family = GAUSSIAN if pair in self._held else (same or usable)[0]
 
         exact = family == GAUSSIAN and all(copula.is_gaussian for copula in part.copulas)
-        marginal = 0.0 if exact else min(1.5 * TAU_ERROR, (high - low) / 2)
-        target = low + marginal if rising else high - marginal
+        inset = 0.0 if exact else min(1.5 * TAU_ERROR, (high - low) / 2)
+        target = low + inset if rising else high - inset
         # False position on sin(pi tau / 2), in which a Gaussian vine is linear: one step solves that, a few any other.
         edge_tau = family.span[rising]
         near, far = (present.tau, tau), None
@@ -75,21 +80,20 @@ class ByEdges:
             implied = ImpliedTau(part.with_copulas({pair: family.at(edge_tau)}))
             tau, exact = implied.of(pair)
             short = tau < target if rising else tau > target
-            if _within(tau, exact, low, high) and (
-                abs(tau - target) < (_ROUNDING if exact else TAU_ERROR) or (short and far is None)
-            ):
+            on_target = abs(tau - target) < (_ROUNDING if exact else TAU_ERROR)
+            at_end_of_span = short and far is None
+            if _within(tau, exact, low, high) and (on_target or at_end_of_span):
                 return family.at(edge_tau) if self._holds(implied, pair) else None
             near, far = ((edge_tau, tau), far) if short else (near, (edge_tau, tau))
             if far is None:
                 return None
             x0, y0, x1, y1, y = np.sin(np.pi / 2 * np.array([*near, *far, target]))
-            edge_tau = float(
-                np.clip(2 / np.pi * np.arcsin(np.clip(x0 + (x1 - x0) * (y - y0) / (y1 - y0), -1, 1)), *family.span)
-            )
+            x = np.clip(x0 + (x1 - x0) * (y - y0) / (y1 - y0), -1, 1)
+            edge_tau = float(np.clip(2 / np.pi * np.arcsin(x), *family.span))
         return None
 
 
 def _within(tau: float, exact: bool, low: float, high: float) -> bool:
-    """An estimated tau must clear a bound by its error, where the bounds are wide enough to let it."""
-    marginal = -_ROUNDING if exact else min(TAU_ERROR, (high - low) / 2 - TAU_ERROR / 2)
-    return (low == -1 or low + marginal <= tau) and (high == 1 or tau <= high - marginal)
+    """An estimated tau must lie inside its bounds by its error, where they are wide enough for that."""
+    inset = -_ROUNDING if exact else min(TAU_ERROR, (high - low) / 2 - TAU_ERROR / 2)
+    return (low == -1 or low + inset <= tau) and (high == 1 or tau <= high - inset)

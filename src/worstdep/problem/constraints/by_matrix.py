@@ -56,7 +56,11 @@ class ByMatrix:
     must be restored whenever a lower tree changes. An independent edge that has to move gets `default_family`."""
 
     def __init__(
-        self, constraints: Constraints, held: Collection[Pair], bounds: Mapping[Pair, Bound], default_family: Family = GAUSSIAN
+        self,
+        constraints: Constraints,
+        held: Collection[Pair],
+        bounds: Mapping[Pair, Bound],
+        default_family: Family = GAUSSIAN,
     ) -> None:
         self._constraints, self._held, self._bounds, self._default_family = constraints, held, bounds, default_family
         self._low, self._high = gaussian_limits(constraints, bounds)

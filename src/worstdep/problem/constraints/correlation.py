@@ -167,6 +167,7 @@ class Scales:
 
 def _solve(scales: Scales, family: Family, pair: Pair, measure: str, value: float) -> float:
     """The tau at which the family has this correlation, by Brent's method; an end of its span if it has none."""
+
     def excess(tau: float) -> float:
         copula = family.at(tau) if family.df is None else Copula(family.name, tau, 0, family.df)
         return scales.under(copula, pair, measure) - value

@@ -20,7 +20,7 @@ from worstdep.problem.constraints.student import edge_copulas
 
 _START_TRIES = 200
 _FEW_CYCLES = 6  # as among five inputs. With more, solving edge by edge is slow and seldom succeeds
-_STRETCH = 0.7  # of their tolerance: by how much bounds may be missed if no vine meets them
+_WIDENING = 0.7  # of their tolerance: by how much bounds may be missed if no vine meets them
 
 
 class Space:
@@ -47,7 +47,7 @@ class Space:
         #: The known pairs in place, and all else as independent as they allow.
         self.baseline = self._find_baseline(structure)
         self.baseline_allowed = self._meets_the_bounds(self.baseline)
-        self._mover, self._start = self._find_start()
+        self._projection, self._start = self._find_start()
 
     @cached_property
     def is_one_copula(self) -> bool:
@@ -74,7 +74,7 @@ class Space:
         return self._constraints
 
     def under(self, constraints: Constraints) -> "Space":
-        """For the same inputs, with other knowledge."""
+        """For the same inputs, with other constraints."""
         return Space(self.names, constraints, [j for j in range(len(self.names)) if j not in self.varying])
 
     def label(self, pair: Pair) -> str:
@@ -118,16 +118,18 @@ class Space:
 
     def admit(self, vine: Vine) -> Vine | None:
         """The vine with any correlation that breaks a bound moved onto it, or None if that cannot be done."""
-        return self._on_its_edges(self._mover.admit(vine))
+        return self._within_edge_bounds(self._projection.admit(vine))
 
     def _student_blocks(self) -> list[list[int]]:
-        """Each in the order of its vine's roots. A group's members come first, so that none is given an outsider."""
+        """The inputs of each multivariate t copula, in the order of its C-vine's roots. A group's members come first,
+        so that none is conditioned on an input from outside the groups."""
         return [sorted(block, key=lambda j: j not in self._members) for block in self._constraints.student_blocks]
 
     def _group_pairs(self, known: Sequence[Pair]) -> list[Pair]:
-        """Ranked so that each group is a vine of its own, and all of them together are one. With independent edges
-        between the groups, nothing that an outsider is linked to can then tie them. Without outsiders, no edge
-        ever joins two groups."""
+        """The pairs within the independent groups, ranked so that each group is a sub-vine, and all together are one.
+
+        With independent edges between the groups, no link to an outsider (an input in no group) can then make them
+        dependent. Without outsiders, no edge ever joins two groups, and none is needed."""
         if not self._outsiders:
             return []
         stated = [*known, *self.forced, *self._constraints.bounds]
@@ -144,6 +146,7 @@ class Space:
         return only_tau and few and not self._constraints.groups
 
     def _find_baseline(self, structure: Structure) -> Vine:
+        """The vine on this structure that has the known pairs, and is otherwise as independent as they allow."""
         constraints = self._constraints
         held = set(self._held)
         first_tree = {pair: copula for pair, copula in constraints.known.items() if pair not in held}
@@ -171,48 +174,52 @@ class Space:
         )
 
     def _meets_the_bounds(self, vine: Vine) -> bool:
-        implied, gauge = ImpliedTau(vine), VineCorrelations(vine, self._constraints.scales)
+        implied, correlations = ImpliedTau(vine), VineCorrelations(vine, self._constraints.scales)
 
         def value(pair: Pair, measure: str) -> float:
             if pair not in self._ordinary:
                 return 0.0
-            return implied.of(pair)[0] if measure == "tau" else gauge.of(pair, measure)
+            return implied.of(pair)[0] if measure == "tau" else correlations.of(pair, measure)
 
         return all(
             low <= value(pair, measure) <= high for pair, measure, low, high in self._constraints.bounds.values()
         )
 
     def _find_start(self) -> tuple[ByEdges | ByMatrix, Vine | None]:
-        """In the case's families if possible, else Gaussian, and at last with the slack that bounds are allowed."""
+        """The projection onto the constraints, and a first vine that satisfies them if any is found. It tries the
+        case's families, then the Gaussian, and at last the bounds widened within their tolerance."""
         constraints, bounds = self._constraints, self._ordinary
         if self._suits_edges(bounds):
             by_edges = ByEdges(constraints, self._held, bounds)
             if vine := self._first_admitted(self.baseline, self.forced, by_edges):
                 return by_edges, vine
-        filler = GAUSSIAN if GAUSSIAN in self.families else self.families[0]
-        tries = [(GAUSSIAN, bounds), (GAUSSIAN, _stretched(bounds, constraints))]
-        for family, limits in tries if filler == GAUSSIAN else [(filler, bounds), *tries]:
+        attempts = [(GAUSSIAN, bounds), (GAUSSIAN, _widened(bounds, constraints))]
+        if GAUSSIAN not in self.families:
+            attempts.insert(0, (self.families[0], bounds))
+        for family, limits in attempts:
             by_matrix = ByMatrix(constraints, self._held, limits, family)
             weakest = self._weakest(self.baseline, self.forced, family)
             if bounds:  # the matrix moves them, and knows their ordinary values
                 weakest = self.baseline.on(weakest.structure)
-            if vine := self._on_its_edges(by_matrix.start(weakest)):
+            if vine := self._within_edge_bounds(by_matrix.start(weakest)):
                 return by_matrix, vine
         return by_matrix, None
 
     def _weakest(self, vine: Vine, forced: Sequence[Pair], preferred: Family) -> Vine:
+        """The vine with each forced pair as near to independence as its bounds allow."""
         structure = vine.structure.with_pairs(forced)
         options = {pair: self.family_for(structure, pair, preferred) for pair in forced}
         weakest = {pair: family.at(np.clip(0, *span)) for pair, (family, span) in options.items()}
         return vine.on(structure).with_copulas(weakest)
 
-    def _first_admitted(self, vine: Vine, forced: Sequence[Pair], mover: ByEdges) -> Vine | None:
-        """The forced pairs as weak as they may be. If the limits rule that out, they and the edges that support
-        them are drawn at random, further from independence with each try."""
+    def _first_admitted(self, vine: Vine, forced: Sequence[Pair], projection: ByEdges) -> Vine | None:
+        """A vine that satisfies the constraints, with the forced pairs as weak as they may be. If that fails, they and
+        the edges that support them are drawn at random, further from independence with each try."""
         vine, rng = self._weakest(vine, forced, self.families[0]), generator(0, "start")
-        if admitted := mover.admit(vine):
+        if admitted := projection.admit(vine):
             return admitted
-        vine = vine.on(structure := vine.structure.with_pairs(mover.limits))
+        structure = vine.structure.with_pairs(projection.limits)
+        vine = vine.on(structure)
         held = [edge.covered for edge in structure.edges if edge.pair in self._held]
         options = {}
         for pair in [*forced, *(edge.pair for edge in structure.edges if edge.pair not in self._constraints.known)]:
@@ -224,20 +231,20 @@ class Space:
                 pair: family.at((1 - share) * vine.copulas[structure.index[pair]].tau + share * rng.uniform(*span))
                 for pair, (family, span) in options.items()
             }
-            if admitted := mover.admit(vine.with_copulas(changes)):
+            if admitted := projection.admit(vine.with_copulas(changes)):
                 return admitted
         return None
 
-    def _on_its_edges(self, vine: Vine | None) -> Vine | None:
-        """None if holding the known pairs has moved an edge out of bounds that are on edges."""
+    def _within_edge_bounds(self, vine: Vine | None) -> Vine | None:
+        """The vine, or None if the bounds are on edges and holding the known pairs has moved an edge out of them."""
         if vine is None or self._constraints.bounds_on == "ordinary":
             return vine
         bounds, taus = self._constraints.bounds, self._constraints.correlations(vine)
         return vine if all(bounds[p].low - 1e-9 <= tau <= bounds[p].high + 1e-9 for p, tau in taus.items()) else None
 
 
-def _stretched(bounds: Mapping[Pair, Bound], constraints: Constraints) -> dict[Pair, Bound]:
-    slack = {pair: _STRETCH * constraints.tolerance(pair) for pair in bounds}
+def _widened(bounds: Mapping[Pair, Bound], constraints: Constraints) -> dict[Pair, Bound]:
+    slack = {pair: _WIDENING * constraints.tolerance(pair) for pair in bounds}
     return {
         pair: bound._replace(low=max(bound.low - slack[pair], -1), high=min(bound.high + slack[pair], 1))
         for pair, bound in bounds.items()
