@@ -14,7 +14,7 @@ from support import CASE, METHODS, free_port, listening, normals, slow, total, w
 
 import worstdep as wd
 from worstdep.engine import journal, sources
-from worstdep.engine.question import problem_digest
+from worstdep.engine.question import question_of
 from worstdep.engine.worker import Worker
 from worstdep.problem.problem import spec_of
 
@@ -187,7 +187,7 @@ def test_a_change_anywhere_in_a_model_changes_its_digest(source):
     def digest(constant):
         exec(source.format(constant), names := {"__name__": "mine"})
         np.random.random()  # noqa: NPY002
-        return problem_digest(spec_of(normals(model=names["model"])))
+        return question_of(spec_of(normals(model=names["model"]))).digest
 
     assert digest(1) == digest(1) != digest(2)
 

@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler
 from support import CASE
 
 import worstdep as wd
-from worstdep.engine.question import problem_digest
+from worstdep.engine.question import question_of
 from worstdep.problem.problem import spec_of
 
 ot = pytest.importorskip("openturns")
@@ -177,7 +177,7 @@ def test_several_outputs_ask_for_a_choice(model):
 
 
 def test_another_output_is_another_question():
-    digests = [problem_digest(spec_of(problem(np.exp, output=output))) for output in (0, 0, 1)]
+    digests = [question_of(spec_of(problem(np.exp, output=output))).digest for output in (0, 0, 1)]
     assert digests[0] == digests[1] != digests[2]
 
 

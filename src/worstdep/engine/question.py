@@ -51,11 +51,6 @@ def question_of(problem: Spec) -> Question:
     return Question(exact, numbers, quantiles)
 
 
-def problem_digest(problem: Spec) -> str:
-    """Of all that a problem asks, to the last bit. It holds for one installation only."""
-    return digest(question_of(problem))
-
-
 def command_digest(config: Mapping[str, Any], problem: Spec) -> str:
     """Of all that the user decides about a result, the content of model and data files included. It holds nothing that
     we compute from those, so no upgrade changes it."""
