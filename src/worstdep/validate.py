@@ -71,6 +71,7 @@ def hint(value: object, options: Iterable[str]) -> str:
     """A sentence with the one option that `value` misspells, or else with all options, the closest first."""
     names, typed = list(dict.fromkeys(options)), _plain(str(value))
     same = [name for name in names if typed in (_plain(name), _plain(name.rpartition(".")[2]))]
+    same = same or [name for name in names if typed == _plain(name).replace("ph", "f")]  # as in alfa
     alike = difflib.get_close_matches(typed, map(_plain, names), 20, _ALIKE)
     close = same or [name for name in names if _plain(name) in alike and not _means_another(typed, _plain(name))]
     if len(close) == 1:
