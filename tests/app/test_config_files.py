@@ -187,6 +187,11 @@ def test_a_config_can_choose_the_launcher_and_ask_for_a_sweep(cli, write):
     assert jobs[0]["hydra"]["launcher"].items() >= wanted.items()
 
 
+def test_a_launchers_setting_can_refer_to_the_jobs(cli):
+    words = ["-m", "hydra/launcher=slurm", "workers=3", "hydra.launcher.cpus_per_task=${workers}", "--resolve"]
+    assert cli("run", *words, "-c", "hydra", "-p", "hydra.launcher.cpus_per_task")[1] == "3\n"
+
+
 def test_info_shows_the_search_path_the_files_and_the_config(cli):
     code, out, _ = cli("run", "--config-dir", "my", "+experiment=small", "method=grid", "--info")
     assert code == 0
@@ -228,6 +233,7 @@ def test_a_wrong_experiment_is_bad_input(text, cause, cli, write):
         (["+experiment=fig03,fig04"], "Add -m"),
         (["case=flood", "hydra/launcher=slurm"], "Add -m"),
         (["-m", "case=flood", "hydra.sweep.dir=here"], "with the setting out"),
+        (["case=flood", "hydra.job.env_copy=[NO_SUCH_NAME]"], "variable 'NO_SUCH_NAME'"),
         (["case=flood", "~case.limt"], "'limt' is unknown"),
     ],
 )

@@ -18,8 +18,8 @@ def config_text(plan: Plan, part: str = "job", package: str | None = None, resol
     """A YAML document for each job, which --config-name reads back."""
     own = {}
     if part != "job":
-        node: Any = plan.hydra_value("") if resolve else OmegaConf.to_container(plan.hydra, enum_to_str=True)
-        own = {"hydra": {key: node[key] for key in ("launcher", "job", "mode")}}
+        as_written: Any = OmegaConf.to_container(plan.hydra)
+        own["hydra"] = {key: plan.hydra_value(key) if resolve else as_written[key] for key in ("launcher", "job")}
     documents: list[Any] = [own]
     if part != "hydra":
         documents = [own | {"case": None} | config_so_far(job.values, plan.path) for job in plan.jobs]
@@ -44,6 +44,7 @@ def print_info(plan: Plan, topic: str) -> None:
     chosen = {"case": None, "method": "ladder"} | plan.jobs[0].settings
     files = [group for group in ("case", "method") if plan.path.find(f"{group}/{chosen[group]}")]
     words = [*plan.overrides, *(f"+{group}={written(chosen[group])}" for group in files)]
+    logging.getLogger("charset_normalizer").setLevel(logging.WARNING)  # Hydra prints by logging at the lowest level
     handlers, level = logging.root.handlers, logging.root.level
     try:
         with composing(plan.path, words) as (hydra, overrides):

@@ -46,13 +46,13 @@ class Plan:
         """A part of Hydra's node as plain data, with ${...} filled in for one job."""
         node = OmegaConf.select(self.hydra, key)
         if "${" not in str(node):
-            return OmegaConf.to_container(node, enum_to_str=True)
+            return OmegaConf.to_container(node)
         root = configs.omegaconf_of(config_so_far(self.jobs[number].values, self.path))
         root.hydra = self.hydra
         root.hydra.job.num = number
         OmegaConf.register_new_resolver("hydra", lambda name: OmegaConf.select(root.hydra, name), replace=True)
         try:
-            return OmegaConf.to_container(OmegaConf.select(root.hydra, key), resolve=True, enum_to_str=True)
+            return OmegaConf.to_container(OmegaConf.select(root.hydra, key), resolve=True)
         except OmegaConfBaseException as error:
             raise InputError(f"Cannot fill in hydra.{key}: {str(error).splitlines()[0]}") from error
 

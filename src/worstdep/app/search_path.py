@@ -54,10 +54,12 @@ class SearchPath:
                 yield GlobalHydra.instance().hydra
             except InputError:
                 raise
-            except RecursionError:
-                raise InputError("A config is in its own defaults list. Remove it there.") from None
             except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
                 raise InputError(" ".join(str(error).split("Config search path")[0].split())) from error
+            except KeyError as error:
+                raise InputError(f"The config needs the environment variable {error}, which is not set.") from error
+            except RecursionError:
+                raise InputError("A config is in its own defaults list. Remove it there.") from None
 
 
 def escaped(value: Any) -> Any:
