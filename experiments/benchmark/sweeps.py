@@ -1,6 +1,7 @@
 """What a sweep of many small jobs costs, and a long history. Times are CPU seconds of all a command's processes."""
 
 import csv
+import ctypes
 import os
 import resource
 import sqlite3
@@ -11,12 +12,15 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+import psutil
+
 from experiments.benchmark.tables import head, row
 from worstdep.app.answers import WORD_TAG
 
 _BEAM = Path(__file__).parents[2] / "examples" / "beam" / "beam.yaml"
 _JOB = (f"case={_BEAM}", "method=scan", "method.points=3", "n=2000", "workers=1", "report=false")
 _STRENGTHS, _COPIES = "case.inputs.R.mean=range(280,380,5)", 10
+_SET_CHILD_SUBREAPER = 36  # from linux/prctl.h
 
 
 def table() -> Iterator[str]:
@@ -53,9 +57,13 @@ def _timed(folder: Path, words: tuple[str, ...]) -> tuple[float, str]:
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return usage.ru_utime + usage.ru_stime
 
+    if sys.platform == "linux":  # the fork server outlives the command, and counts only if this process reaps it
+        ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    earlier = set(psutil.Process().children())
     environment = os.environ | {"MLFLOW_TRACKING_URI": "", "OPENBLAS_NUM_THREADS": "1"}
     before, command = spent(), [sys.executable, "-m", "worstdep", *words]
     text = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=True).stdout
+    psutil.wait_procs(set(psutil.Process().children()) - earlier)
     return spent() - before, text
 
 

@@ -108,7 +108,8 @@ class _Records:
         self, plan: Plan, words: Sequence[str], tasks: Sequence[Task], store: Store, experiment: str, parent: str
     ) -> None:
         self._plan, self._tasks, self._store, self._experiment, self._parent = plan, tasks, store, experiment, parent
-        self._fixed = [word for word in words if bare(word).partition("=")[0] not in plan.swept]
+        of_jobs = [word for word in words if not bare(word).startswith("hydra")]
+        self._fixed = [word for word in of_jobs if bare(word).partition("=")[0] not in plan.swept]
         self._naming_keys = _naming_keys(plan)
         self._store_answers = True  # after one failure, no further job waits for it
 
