@@ -51,7 +51,7 @@ def test_a_run_is_written_summarised_and_logged(cli, tmp_path):
         (["case=flood", "method=gredy"], "Did you mean 'greedy'"),
         (["case=flood", "sead=1"], "Did you mean 'seed'"),
         (["case=flood", "method.points=3"], "method=ladder"),
-        (["case=flood", "case.risk.alfa=0.1"], "Did you mean 'alpha'"),
+        (["case=flood", "case.risk.alhpa=0.1"], "Did you mean 'alpha'"),
         (["case=flood", "case.risk.alpha=2"], "between 0 and 1"),
         (["case=flood", "seed=0,1"], "Add -m"),
         (["case=flood", "seed=-1"], "seed must be"),
@@ -184,12 +184,13 @@ def test_users_text_stays_text(cli, write):
     assert (rows[0], len(rows)) == ([name.replace("=", "'=") for name in names], 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_has_a_report_with_its_verdict(cli, method):
     small = ["method.budget=6e5"] if method == "explain" else []
     assert cli("run", "case=additive", "case.limit=-45", f"method={method}", *small, "n=4000", "out=o")[0] == 0
     page = Path("o/report.html").read_text(encoding="utf-8")
-    assert f"The limit of -45 {'holds' if method == 'scan' else 'is broken'}" in page
+    assert ("breaks the limit of -45, but it is not proven" if method == "scan" else "limit of -45 is broken") in page
     assert "worstdep rerun" in page
 
 
@@ -210,6 +211,7 @@ def test_the_shaft_has_its_published_failure_probability(cli):
     assert result.interval[0] > result.baseline.value
 
 
+@pytest.mark.slow
 def test_the_external_frame_agrees_with_its_formula(cli):
     path = f"{ROOT}/examples/frame/frame.yaml"
     assert cli("run", f"case={path}", "method=scan", "method.pair=[H,V]", "method.points=3", "n=5000", "out=o")[0] == 0
@@ -217,6 +219,7 @@ def test_the_external_frame_agrees_with_its_formula(cli):
     assert wd.load_result("o").value == wd.scan(formula, pair=["H", "V"], points=3, n=5000).value
 
 
+@pytest.mark.slow
 def test_importing_the_library_loads_no_app_code():
     script = "import sys; from worstdep import *; grid(load_case('flood'), n=2000, points=2); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
@@ -225,6 +228,7 @@ def test_importing_the_library_loads_no_app_code():
     assert "numpy" not in subprocess.check_output([sys.executable, "-c", script], text=True).split()
 
 
+@pytest.mark.slow
 def test_exported_inputs_are_as_bad_as_reported(cli, write):
     cli("run", f"case={write('c.yaml', CASE)}", "method=rearrange", "n=20000", "report=false", "out=o")
     cli("export", "o")

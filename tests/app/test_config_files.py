@@ -54,9 +54,9 @@ def test_words_win_over_an_experiment():
 
 
 def test_an_experiment_without_a_file_is_refused(cli):
-    code, out, err = cli("run", "case=flood", "+experiment=smal", "--config-dir", "my", "--cfg", "job")
+    code, out, err = cli("run", "case=flood", "+experiment=smlal", "--config-dir", "my", "--cfg", "job")
     assert (code, out) == (2, "")
-    assert "write experiment=smal" in err
+    assert "write experiment=smlal" in err
     assert "Did you mean 'small'" in err
     assert configs("case=flood", "experiment=small")[0]["n"] == 300_000
 
