@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from types import SimpleNamespace
 
 import mpmath
 import numpy as np
@@ -14,45 +15,44 @@ from worstdep.bounds.checks import Declaration
 from worstdep.bounds.pairs import KnownPair
 from worstdep.copulas.families import GAUSSIAN
 from worstdep.models.formula import Formula
+from worstdep.problem.problem import spec_of
 
 NORMAL = stats.norm()
 RISING = dict.fromkeys("AB", "increasing")
 
 
-def formula(text, names="AB", risk=None, margin=NORMAL, **options):
-    return wd.Problem(Formula(text, names), dict.fromkeys(names, margin), risk or wd.Quantile(0.01), **options)
+def formula(text, names="AB", risk=None, marginal=NORMAL, **options):
+    return wd.Problem(Formula(text, names), dict.fromkeys(names, marginal), risk or wd.Quantile(0.01), **options)
 
 
-def quickly(problem, method=wd.rearrange, n=20_000, budget=150_000):
+def quickly(problem, method=wd.rearrange, n=4000, budget=60_000):
     return method(problem, n=n, budget=budget, workers=1)
 
 
-def slack(result, problem, truth):
-    """How far the bound lies beyond the truth, as a share of the way there from the baseline."""
-    return problem.risk.sign * (truth - result.outer_bound) / abs(truth - result.baseline.value)
-
-
-def pareto(d, **options):
-    return wd.Problem(total, {f"X{j}": stats.lomax(2) for j in range(d)}, wd.Quantile(0.99, "high"), **options)
+def gap(bound, problem, truth):
+    """How far the bound lies beyond the truth, as a share of the increase over independence."""
+    u = stats.qmc.Sobol(len(problem.names), seed=0).random(2**14)
+    baseline = problem.risk(np.array(problem.model(problem.to_inputs(u))))
+    return problem.risk.sign * (truth - bound.value) / abs(truth - baseline)
 
 
 @pytest.mark.parametrize("d", [2, 4])
-def test_the_outer_bound_brackets_the_truth(d):
-    result = wd.rearrange(pareto(d, monotone={f"X{j}": "increasing" for j in range(d)}), n=50_000, budget=400_000)
-    assert result.value <= 2 * np.sqrt(d * (d - 1) / 0.01) - d <= result.outer_bound
-    assert result.outer_bound <= 1.001 * d * (np.sqrt(d / 0.01) - 1)
+def test_a_declared_model_has_the_union_bound_within_its_budget(d):
+    inputs = {f"X{j}": stats.lomax(2) for j in range(d)}
+    rising = dict.fromkeys(inputs, "increasing")
+    bound = wd.bound(wd.Problem(opaque(total), inputs, wd.Quantile(0.99, "high"), monotone=rising), budget=20_000)
+    assert 2 * np.sqrt(d * (d - 1) / 0.01) - d <= bound.value <= 1.001 * d * (np.sqrt(d / 0.01) - 1)
+    assert 0 < bound.model_calls <= 20_000
+    assert "the declaration that the model is monotone" in bound.details["rests_on"]
 
 
 def test_outer_bounds_of_the_other_risks():
     monotone = {"A": "increasing", "B": "decreasing"}
     inputs = {"A": stats.uniform(), "B": stats.uniform()}
     for risk, truth, slack in ((wd.Probability(-0.8), 0.2, 0.001), (wd.TailMean(0.1), -0.9, 0.06)):
-        result = wd.rearrange(
-            wd.Problem(opaque(lambda x: x[:, 0] - x[:, 1]), inputs, risk, monotone=monotone), n=5000, budget=100_000
-        )
-        assert 0 <= risk.sign * (truth - result.outer_bound) <= slack
-    unbounded = wd.rearrange(normals(risk=wd.TailMean(0.1), monotone=RISING), n=2000)
-    assert unbounded.outer_bound is None
+        problem = wd.Problem(opaque(lambda x: x[:, 0] - x[:, 1]), inputs, risk, monotone=monotone)
+        assert 0 <= risk.sign * (truth - wd.bound(problem, n=2000).value) <= slack
+    assert wd.bound(normals(model=opaque(total), risk=wd.TailMean(0.1), monotone=RISING), n=2000).value is None
     inputs = {"A": stats.uniform(1, 1), "B": stats.lognorm(0.1)}
     ratio = wd.Problem(
         opaque(lambda x: x[:, 0] / np.where(x[:, 1] > 0, x[:, 1], np.nan)),
@@ -60,7 +60,7 @@ def test_outer_bounds_of_the_other_risks():
         wd.TailMean(0.9, "high"),
         monotone=monotone,
     )
-    assert wd.rearrange(ratio, n=2000).outer_bound is None
+    assert wd.bound(ratio, n=2000).value is None
 
 
 def test_a_false_declaration_gives_no_bound():
@@ -80,39 +80,43 @@ def test_a_false_declaration_gives_no_bound():
         (formula(" + ".join("ABCDEFGH"), "ABCDEFGH", wd.Quantile(0.99, "high"), stats.lomax(2)), 20 * 56**0.5 - 8),
         (formula("A + B + C", "ABC", wd.TailMean(0.01)), -300 * NORMAL.pdf(NORMAL.ppf(0.01))),
         (
-            formula("A / B", risk=wd.TailMean(0.99, "high"), margin=stats.lognorm(0.5)),
+            formula("A / B", risk=wd.TailMean(0.99, "high"), marginal=stats.lognorm(0.5)),
             100 * np.exp(0.5) * NORMAL.sf(NORMAL.isf(0.01) - 1),
         ),
-        (formula("A + B", risk=wd.Probability(14, "high"), margin=stats.poisson(3)), stats.poisson(3).sf([6, 7]).sum()),
+        (
+            formula("A + B", risk=wd.Probability(14, "high"), marginal=stats.poisson(3)),
+            stats.poisson(3).sf([6, 7]).sum(),
+        ),
     ],
 )
 def test_a_formula_has_a_tight_bound_with_nothing_declared(problem, truth):
-    with warnings.catch_warnings(action="ignore"):
-        assert 0 <= slack(quickly(problem), problem, truth) < 0.03
+    bound = wd.bound(problem, n=5000)
+    assert 0 <= gap(bound, problem, truth) < 0.03
+    assert bound.model_calls == 0
 
 
 @pytest.mark.parametrize(
-    ("margin", "law"),
+    ("marginal", "law"),
     [
         ({"distribution": "poisson", "mu": 3}, stats.poisson(3)),
         ({"distribution": "normal", "mean": 0, "sd": 1, "truncate": [1, None]}, stats.truncnorm(1, np.inf)),
     ],
 )
-def test_a_tail_mean_has_a_bound_where_far_quantiles_are_not_to_be_had(margin, law, tmp_path):
+def test_a_tail_mean_has_a_bound_where_far_quantiles_are_not_to_be_had(marginal, law, tmp_path):
     case = {
-        "inputs": {"A": margin, "B": {"distribution": "normal", "mean": 0, "sd": 1}},
+        "inputs": {"A": marginal, "B": {"distribution": "normal", "mean": 0, "sd": 1}},
         "model": {"formula": "A - B"},
         "risk": {"measure": "tail_mean", "alpha": 0.9, "worst": "high"},
     }
     (tmp_path / "case.yaml").write_text(json.dumps(case))
     problem, level = wd.load_case(tmp_path / "case.yaml"), law.isf(0.1)
     truth = level + 10 * law.expect(lambda x: x - level, lb=level) + 10 * NORMAL.pdf(NORMAL.isf(0.1))
-    assert 0 <= slack(quickly(problem), problem, truth) < 0.03
+    assert 0 <= gap(wd.bound(problem), problem, truth) < 0.03
 
 
 def test_an_infinite_tail_mean_has_no_bound():
     with warnings.catch_warnings(action="ignore"):
-        result = quickly(formula("A + B", risk=wd.TailMean(0.99, "high"), margin=stats.lomax(1), limit=1e30))
+        result = quickly(formula("A + B", risk=wd.TailMean(0.99, "high"), marginal=stats.lomax(1), limit=1e30))
     assert result.outer_bound is None
     assert not result.proven
     assert "No outer bound. The expected shortfall may be infinite" in " ".join(result.notes)
@@ -126,10 +130,8 @@ def test_an_infinite_tail_mean_has_no_bound():
     ],
 )
 def test_where_a_formula_is_undefined_or_overflows_it_counts_as_failing(text, truth):
-    problem = formula(text, risk=wd.Probability(0), margin=stats.uniform(), on_failure="worst")
-    with warnings.catch_warnings(action="ignore"):
-        bound = quickly(problem).outer_bound
-    assert truth <= bound <= 1.03 * truth
+    problem = formula(text, risk=wd.Probability(0), marginal=stats.uniform(), on_failure="worst")
+    assert truth <= wd.bound(problem, n=5000).value <= 1.03 * truth
 
 
 @pytest.mark.parametrize(
@@ -141,10 +143,10 @@ def test_where_a_formula_is_undefined_or_overflows_it_counts_as_failing(text, tr
 )
 def test_the_bound_uses_what_is_known(dependence, truth, uses):
     problem = formula("A + B + C", "ABC", dependence=dependence)
-    result = quickly(problem, wd.couple, budget=600_000)
-    assert 0 <= slack(result, problem, truth) < 0.03
-    assert result.details["bound"]["uses"] == [uses]
-    assert not result.details["bound"]["sets_aside"]
+    bound = wd.bound(problem)
+    assert truth - 0.1 < bound.value <= truth
+    assert bound.details["uses"] == [uses]
+    assert not bound.details["sets_aside"]
     free = quickly(problem)
     assert free.outer_bound < -7.9
     assert free.details["bound"]["sets_aside"] == [uses]
@@ -153,8 +155,8 @@ def test_the_bound_uses_what_is_known(dependence, truth, uses):
 
 def test_a_bound_on_spearman_narrows_it():
     known = {"bounds": [{"pair": ["A", "B"], "spearman": [0.8, 1]}]}
-    result = quickly(formula("2 + A - B", risk=wd.Probability(0), dependence=known), wd.couple, budget=600_000)
-    assert result.interval[0] <= result.outer_bound < 0.135  # with nothing known it is 0.317
+    bound = wd.bound(formula("2 + A - B", risk=wd.Probability(0), dependence=known))
+    assert 0.118 <= bound.value < 0.135  # `couple` attains the first; without the constraint it is 0.317
 
 
 @pytest.mark.parametrize("correlation", [-0.99, -0.3, 0.6])
@@ -181,8 +183,7 @@ def test_the_bound_decides_a_limit(limit, opening):
 
 def test_a_bound_with_little_work_is_looser_but_true():
     problem = formula("max(A^2 - 8 * B + 16, -16 * A + B + 32)", risk=wd.Probability(0))
-    with warnings.catch_warnings(action="ignore"):
-        little, more = (quickly(problem, n=n, budget=10 * n).outer_bound for n in (200, 20_000))
+    little, more = (wd.bound(problem, n=n).value for n in (200, 20_000))
     assert little > more > 4.85e-3
 
 
@@ -193,14 +194,12 @@ def test_a_bound_with_little_work_is_looser_but_true():
 def test_a_bound_that_rests_on_a_false_declaration_is_dropped(text, alpha, truth):
     model = Formula(text, "AB")
     with pytest.warns(UserWarning, match="the outer bound is dropped"):
-        result = quickly(
-            normals(model=lambda x: model(x), risk=wd.Quantile(alpha), monotone=RISING), n=50_000, budget=10**6
-        )
-    assert result.outer_bound is None
-    assert result.details["bound"]["dropped"]
+        bound = wd.bound(normals(model=lambda x: model(x), risk=wd.Quantile(alpha), monotone=RISING), n=2000)
+    assert bound.value is None
+    assert bound.details["dropped"]
     with pytest.warns(UserWarning, match="against its declaration in B"):
-        result = quickly(formula(text, risk=wd.Quantile(alpha), monotone=RISING))
-    assert result.outer_bound <= truth
+        bound = wd.bound(formula(text, risk=wd.Quantile(alpha), monotone=RISING), n=2000)
+    assert bound.value <= truth
 
 
 def test_a_bound_that_the_value_passes_is_dropped(monkeypatch):
@@ -228,3 +227,58 @@ def test_a_monotone_model_has_a_bound_on_the_least_budget():
     result = quickly(normals(monotone=RISING), n=1000, budget=2960)
     assert result.model_calls <= 2960
     assert result.outer_bound == pytest.approx(2 * NORMAL.ppf(0.05), rel=1e-3)
+
+
+def test_a_given_limit_replaces_that_of_the_problem():
+    problem = formula("A + B", limit=-5)  # the worst case is -5.152
+    assert not wd.bound(problem).proven
+    assert wd.bound(problem, limit=-5.16).proven
+    assert not wd.bound(formula("A + B")).proven
+    with pytest.raises(wd.InputError, match="limit"):
+        wd.bound(formula("A + B", risk=wd.Probability(0)), limit=2)
+    with pytest.raises(wd.InputError, match="budget"):
+        wd.bound(problem, budget=10)
+
+
+def test_it_can_stop_at_the_first_proof():
+    problem = formula("A * B + B * C + A", "ABC", marginal=stats.uniform(1, 1), limit=0)
+    first, tight = wd.bound(problem, stop_if_proven=True), wd.bound(problem, n=2000)
+    assert first.proven
+    assert tight.proven
+    assert first.value == pytest.approx(3)
+    assert tight.value > 3.01
+
+
+def test_a_function_is_traced_and_a_black_box_is_not_called():
+    traced = wd.bound(normals(model=lambda A, B: A + B))
+    assert traced.value == pytest.approx(2 * NORMAL.ppf(0.025), rel=1e-3)
+    assert traced.model_calls == 2000
+    black_box = wd.bound(normals(model=opaque(total), limit=-99))
+    assert (black_box.value, black_box.proven, black_box.model_calls) == (None, False, 0)
+    assert "declare it `monotone`" in black_box.details["to_close"][-1]
+
+
+def hidden_dip(x):
+    """A + B, but far lower on a thin strip."""
+    return total(x) - 5.0 * ((abs(x[:, 0] + 2.576) < 1e-3) & (abs(x[:, 1] + 2.576) < 0.1))
+
+
+def test_a_declaration_is_tested_at_the_worst_copula_too():
+    problem = normals(model=opaque(hidden_dip), risk=wd.Quantile(0.01), monotone=RISING)
+    worst = SimpleNamespace(sample=lambda count, seed: np.full((count, 2), NORMAL.cdf(-2.576)))
+    declaration = Declaration(spec_of(problem), lambda x: hidden_dip(x.T), seed=0)
+    assert not declaration.broken_in(1e-6, declaration.reversals(50, 0.01))
+    assert declaration.broken_in(1e-6, declaration.reversals(50, 0.01, worst)) == ["A", "B"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "where(max(abs(A - 0.3), abs(B - 0.8), abs(C - 0.5), abs(D - 0.6)) <= 0.01, -1, 1 + A + B + C + D)",
+        "1 + A * B + C - 3 * ((A - 0.7)^2 + (B - 0.2)^2 + (C - 0.4)^2 + (D - 0.9)^2 < 0.0004)",
+    ],
+)
+def test_the_search_starts_in_a_pocket_that_only_the_bound_sees(text):
+    result = quickly(formula(text, "ABCD", marginal=stats.uniform(), limit=0), n=5000, budget=300_000)
+    assert result.verdict == "beyond"
+    assert result.outer_bound <= result.value < -0.9

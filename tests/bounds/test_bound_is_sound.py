@@ -14,7 +14,7 @@ from scipy import optimize, sparse, stats
 import worstdep as wd
 from worstdep.bounds import attempts, dual, enclosures
 from worstdep.bounds.enclosures import FormulaEnclosure
-from worstdep.bounds.goal import Target
+from worstdep.bounds.goal import target_of
 from worstdep.bounds.known import usable
 from worstdep.bounds.union import union_bound
 from worstdep.models.formula import Formula
@@ -72,27 +72,24 @@ class Atoms:
         return levels[bisect.bisect(levels, risk.tail() - 1e-12, key=lambda at: -self._least(-1.0 * (y <= at)))]
 
 
-def each_floor(problem, attained, way, work=1000):
+def each_floor(problem, attained, way, work=1000, searched=True):
     """Every bound that may be tried, each in full, and then the one that is reported."""
-    risk, floor = problem.risk, FormulaEnclosure(problem)
-    probability, mean = isinstance(risk, wd.Probability), isinstance(risk, wd.TailMean)
-    tail = min(max(-attained, 1e-12), 1 - 1e-12) if probability else risk.tail()
-    threshold = risk.side * risk.threshold if probability else math.nan
-    goal = Target(probability, mean, tail, threshold, attained, attained + way, math.inf, work, 0)
-    proof = attempts.tightest(floor, goal, usable(problem.constraints, floor.rulers))
+    floor, alone = FormulaEnclosure(problem), target_of(problem, work, 0)
+    goal = alone._replace(attained=attained, baseline=attained + way).aimed_at(attained) if searched else alone
+    proof, mean = attempts.tightest(floor, goal, usable(problem.constraints, floor.rulers)), goal.mean
     corners = union_bound(floor, goal, 300) if floor.rulers and not mean else -math.inf
     return proof, corners
 
 
 def passes(seed):
-    """Whether the truth passes a bound, and whether the bound meets it. The bound is told that less was attained than
-    is true, so that stopping there would be wrong."""
+    """Whether the truth passes a bound, and whether the bound meets it. Half of the bounds have no search. The others
+    are told that less was attained than is true, so that stopping there would be wrong."""
     atoms = Atoms(seed)
     worst, finite = atoms.worst(), atoms.y[np.isfinite(atoms.y)]
     probability = isinstance(atoms.problem.risk, wd.Probability)
     spread = 1.0 if probability or not len(finite) else float(np.ptp(finite))
     milder = worst / 2 if probability else worst + 0.1 * spread if worst > -np.inf else np.median(np.r_[finite, 0])
-    proof, corners = each_floor(atoms.problem, float(milder), 0.1 * spread)
+    proof, corners = each_floor(atoms.problem, float(milder), 0.1 * spread, searched=seed % 12 < 6)
     doubt = 0 if isinstance(atoms.problem.risk, wd.Quantile) or worst == -np.inf else 1e-9 * (spread + abs(worst))
     return max(proof.floor, corners) > worst + doubt, proof.floor >= worst - 0.01 * spread
 
