@@ -251,7 +251,7 @@ def test_it_can_stop_at_the_first_proof():
 
 def test_a_function_is_traced_and_a_black_box_is_not_called():
     traced = wd.bound(normals(model=lambda A, B: A + B))
-    assert traced.value == pytest.approx(2 * NORMAL.ppf(0.025), rel=1e-3)
+    assert traced.value == pytest.approx(2 * NORMAL.ppf(0.05), rel=1e-3)
     assert traced.model_calls == 2000
     black_box = wd.bound(normals(model=opaque(total), limit=-99))
     assert (black_box.value, black_box.proven, black_box.model_calls) == (None, False, 0)

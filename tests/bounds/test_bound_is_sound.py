@@ -34,7 +34,7 @@ class Atoms:
             counts = rng.integers(1, 6, count) if rng.random() < 0.5 else np.ceil(rng.pareto(0.7, count) % 1000)
             self.values.append(values)
             self.masses.append(counts / counts.sum())
-            inputs[name] = np.repeat(values, counts.astype(int))
+            inputs[name] = {"data": np.repeat(values, counts.astype(int)), "missing": []}
         self.text = random_chain(rng, names) if seed % 2 else random_formula(rng, names)
         formula, worst = Formula(self.text, names), str(rng.choice(["low", "high"]))
         self.cells = np.array(list(itertools.product(*(range(len(v)) for v in self.values)))).T
@@ -108,7 +108,7 @@ def trust_the_solver(monkeypatch):
 
 
 def overlook_failures(monkeypatch):
-    monkeypatch.setattr(enclosures, "floor_of", lambda found: np.nan_to_num(found.low, nan=1e9))
+    monkeypatch.setattr(enclosures, "lower_end", lambda found: np.nan_to_num(found.low, nan=1e9))
 
 
 @pytest.mark.parametrize("fault", [trust_the_solver, overlook_failures])
@@ -166,6 +166,7 @@ def run(problem, seed):
         return method(problem, n=1000, budget=120_000, seed=seed, workers=1)
 
 
+@pytest.mark.slow
 def test_no_copula_that_a_method_finds_passes_the_bound():
     bounded = 0
     for seed in range(12):

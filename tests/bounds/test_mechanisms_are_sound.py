@@ -105,10 +105,11 @@ class Atoms:
         self.cells = np.array(list(itertools.product(*(range(len(v)) for v in self.values)))).T
         self.x = np.array([v[k] for v, k in zip(self.values, self.cells, strict=True)])
         formula = Formula(str(rng.choice(SHAPES[shape])), NAMES)
+        as_data = {name: {"data": values, "missing": []} for name, values in inputs.items()}
         risk = random_risk(rng, formula(np.array([rng.choice(v, 500) for v in inputs.values()]).T), seed)
         self.y, self.constraints = risk.side * formula(self.x.T), knowledge
         self.tables, self.caps = {(j,): mass for j, mass in enumerate(self.masses)}, []
-        self.problem = spec_of(wd.Problem(formula, inputs, risk, dependence=getattr(self, f"_{knowledge}")()))
+        self.problem = spec_of(wd.Problem(formula, as_data, risk, dependence=getattr(self, f"_{knowledge}")()))
         for pair, copula in self.problem.constraints.known.items() if knowledge in ("pairs", "triangle") else ():
             self.tables[pair] = pair_table(copula, *map(self._edges, pair))
 
@@ -328,7 +329,7 @@ def tighter_rows(patch):
     ("weaken", "shape", "knowledge"),
     [
         (one_mode_only, "modes", "nothing"),
-        (all_modes_independent, "events", "groups"),
+        pytest.param(all_modes_independent, "events", "groups", marks=pytest.mark.slow),
         (series_as_parallel, "modes", "nothing"),
         (groups_that_move_in_step, "sum", "groups"),
         (groups_with_independent_inputs, "sum", "groups"),
@@ -338,7 +339,7 @@ def tighter_rows(patch):
         (any_formula_is_submodular, "modes", "nothing"),
         (uncorrelated_terms, "sum", "pearson"),
         (countermonotone_as_comonotone, "sum", "comonotone"),
-        (independent_block, "sum", "block"),
+        pytest.param(independent_block, "sum", "block", marks=pytest.mark.slow),
         (pairs_as_a_block, "sum", "triangle"),
         (mirrored_pairs, "sum", "pairs"),
         (tighter_rows, "events", "pairs"),
@@ -379,6 +380,7 @@ def star_passes(seed):
     return max(floor for _, floor in new_floors(problem, worst, spread)) > worst + 0.02 * spread
 
 
+@pytest.mark.slow
 def test_no_explicit_copula_passes_the_bound_on_a_star():
     assert not [seed for seed in range(12) if star_passes(seed)]
 
