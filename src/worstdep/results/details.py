@@ -83,9 +83,7 @@ class Details(TypedDict, total=False):
     unused: list[str]  # the inputs that the model does not use; absent if there is none
     harmful_scores: list[list[float]]  # normal scores of points from the worst dependence's bad tail
     probe: list[ProbeRow]  # model calls, against which a finished folder tests the model
-    files: list[
-        dict[str, Any]
-    ]  # each column that was read, as `ColumnRecord.to_dict` gives it; absent if there is none
+    files: list[dict[str, Any]]  # each column that was read; absent if there is none
     break_even: BreakEven
     if_independent: dict[str, float | None]
     ranking: list[Independence]

@@ -21,10 +21,10 @@ def compare(sign: int, limit: float | None, interval: Sequence[float], doubts: I
     """The verdict on one copula: where its interval lies. A sample that is in doubt cannot give "within"."""
     if limit is None:
         return None
-    marginals = [sign * (end - limit) for end in interval]
-    if all(marginal < 0 for marginal in marginals):
+    distances = [sign * (end - limit) for end in interval]
+    if all(distance < 0 for distance in distances):
         return "beyond"
-    if all(marginal > 0 for marginal in marginals) and not blocking(doubts):
+    if all(distance > 0 for distance in distances) and not blocking(doubts):
         return "within"
     return "undecided"
 
