@@ -16,11 +16,18 @@ from worstdep.errors import InputError
 class Checkerboard(Boxes):
     """Each marginal is cut into `size` cells of equal probability. Each row of `cells` is a box of probability
     1 / size, and no two boxes share a cell. The rest of the probability is spread over the cells that no box uses,
-    independently in each input. Every cell thus has probability 1 / size: the marginals are exactly uniform."""
+    independently in each input. Every cell thus has probability 1 / size: the marginals are exactly uniform.
+
+    A `Tiling` could hold the same copula, but would store two edges and a weight where this stores one integer."""
 
     names: tuple[str, ...]
     size: int
     cells: Cells  # (boxes, d)
+
+    @property
+    def harmful(self) -> int:
+        """The number of boxes."""
+        return len(self.cells)
 
     @property
     def share(self) -> float:
@@ -54,11 +61,7 @@ class Checkerboard(Boxes):
     def from_dict(cls, data: Mapping[str, Any]) -> "Checkerboard":
         board = cls(tuple(data["inputs"]), data["size"], np.array(data["cells"], dtype=np.int64))
         used = np.sort(board.cells, axis=0)
-        if (
-            used.shape[1] != len(board.names)
-            or used.min() < 0
-            or used.max() >= board.size
-            or not np.diff(used, axis=0).all()
-        ):
+        in_range = used.min() >= 0 and used.max() < board.size
+        if used.shape[1] != len(board.names) or not in_range or not np.diff(used, axis=0).all():
             raise InputError("its checkerboard repeats a cell or has one out of range")
         return board

@@ -72,13 +72,6 @@ class Shuffle(Boxes):
         np.fill_diagonal(matrix, 1)
         return matrix
 
-    def identity(self) -> bytes:
-        return self._identity
-
-    @cached_property
-    def _identity(self) -> bytes:
-        return super().identity()
-
     def to_dict(self) -> dict[str, Any]:
         return {
             "type": "shuffle",

@@ -1,4 +1,4 @@
-"""A joint law of uniform coordinates, made of weighted boxes on a grid."""
+"""A joint distribution of uniform coordinates, made of weighted boxes on a grid."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -109,11 +109,12 @@ class Tiling:
         return tables
 
     def to_dict(self) -> dict[str, Any]:
+        def listed(ends: Array) -> list[Any]:
+            return ends.tolist() if ends.ndim == 1 else [np.unique(row).tolist() for row in ends]
+
         return {
             "type": "tiling",
-            "edges": [
-                ends.tolist() if ends.ndim == 1 else [np.unique(row).tolist() for row in ends] for ends in self.edges
-            ],
+            "edges": [listed(ends) for ends in self.edges],
             "faces": [list(clique) for clique in self.cliques],
             "cells": self.cells.T.tolist(),
             "weights": self.weights.tolist(),
@@ -128,7 +129,7 @@ class Tiling:
         tiling = cls(edges, cliques, cells, np.array(data["weights"], float), data["harmful"])
         rooms = [room[capacity(edges, clique) != 0] for clique, room in zip(cliques, tiling._room, strict=True)]
         if min(table.min() for table in (*rooms, tiling.weights)) <= 0 or min(map(np.min, tiling._room)) < 0:
-            raise InputError("its boxes hold more than the margins allow")
+            raise InputError("its boxes hold more than the marginals allow")
         return tiling
 
 

@@ -1,4 +1,4 @@
-"""What each start of a search came to, which of them is worst, and whether more effort would find worse."""
+"""The copulas that the starts of a search arrive at, and how they are compared."""
 
 import math
 from collections.abc import Sequence
@@ -11,15 +11,10 @@ from worstdep.copulas.mosaic import Coupling
 from worstdep.engine.budget import Budget
 from worstdep.estimate.check import check
 from worstdep.problem.risk import Probability, TailMean
-from worstdep.results.details import Settling
 from worstdep.results.result import Dependence, Estimate
 from worstdep.search import Context
-from worstdep.transport.objective import Objective, as_reported
+from worstdep.transport.objective import Objective
 
-# In shares of the way from the baseline to the value.
-_LEAST_ROOM = 0.05  # what even a search that has stopped moving may have missed
-_MOST_ROOM = 0.25  # with more, it has not settled
-_STILL_TO_COME = 2.0  # times a start's last gain; gains that halve with each stage add up to half of that
 _CONFIRMED, _FEWEST_TO_CONFIRM = 4, 1000  # attempts, and points for each
 _ENOUGH_TO_CHOOSE = 100_000  # points of a trial, even if n is less: a lucky one would displace a worse copula
 
@@ -34,7 +29,7 @@ class Attempt(NamedTuple):
 
 
 def pilot(objective: Objective, copula: Boxes, calls: float) -> float:
-    """The loss on fresh points, so that attempts are compared by what they attain and not by what they hoped."""
+    """The loss on fresh points, stratified by box, so that attempts are compared by what they attain."""
     parts, rng = copula.parts(), objective.rng("pilot")
     count = max(int(min(calls, objective.context.sample.n)) // len(parts), 1)
     y = objective.evaluate_at(np.hstack([part.draw(np.arange(count), count, rng) for part in parts]))
@@ -71,28 +66,10 @@ def confirmed(objective: Objective, attempts: Sequence[Attempt], budget: Budget)
 
 
 def way(objective: Objective, loss: float) -> float:
-    """The distance that progress is measured against: from the baseline, unless that is next to nothing."""
-    baseline = objective.risk.sign * objective.context.baseline.value
+    """The increase over the baseline, which progress is measured against. It is kept from being next to nothing."""
+    baseline = objective.baseline_loss
     if isinstance(objective.risk, Probability):
         return max(baseline - loss, -0.2 * loss)
     return max(abs(baseline - loss), 0.1 * abs(objective.baseline_output(0.5) - loss))
 
 
-def settling(objective: Objective, attempts: Sequence[Attempt]) -> Settling:
-    """Each start may go on gaining as it last did. The search has settled if none would get far past the worst."""
-    sign, best = objective.risk.sign, worst(attempts).loss
-    last = {attempt.start: attempt for attempt in attempts}
-    starts = {name: worst([a for a in attempts if a.start == name]).loss for name in last}
-    reach = min(starts[name] - _STILL_TO_COME * max(attempt.gain, 0) for name, attempt in last.items())
-    reach = min(reach, best - _LEAST_ROOM * way(objective, best))
-    ordered = sorted(attempts, key=lambda attempt: attempt.calls)
-    losses = np.minimum.accumulate([attempt.loss for attempt in ordered])
-    return {
-        "settled": bool(best - reach <= _MOST_ROOM * way(objective, best)),
-        "effort": [
-            [attempt.calls, sign * as_reported(float(loss))] for attempt, loss in zip(ordered, losses, strict=True)
-        ],
-        "last_gain": max(last[worst(attempts).start].gain, 0.0),
-        "starts": {name: sign * as_reported(loss) for name, loss in starts.items()},
-        "reach": sign * (max(reach, -1.0) if isinstance(objective.risk, Probability) else as_reported(reach)),
-    }

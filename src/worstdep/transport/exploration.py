@@ -1,4 +1,4 @@
-"""A wide sample of the objective before any solver narrows down: the middle, the tails and the corners."""
+"""A wide sample of the objective before any solver narrows down: the middle, the tails, and what the run knows."""
 
 import math
 from typing import NamedTuple
@@ -11,24 +11,24 @@ from worstdep.copulas.draws import open_uniforms
 from worstdep.copulas.wide import log_density_ratio, wide_scores
 from worstdep.engine.budget import Budget
 from worstdep.problem.risk import Probability
+from worstdep.structure.analysis import structure_of
 from worstdep.transport.objective import Objective
 from worstdep.transport.pockets import Pocket, find_pockets
 
 # Shares of the exploration's budget. The rest is for pockets.
 _MIDDLE, _TAILS, _FURTHER, _DESCENT, _PROBE = 0.3, 0.2, 0.15, 0.1, 0.15
 _GENERATIONS = 5
-_ENOUGH_PROBED, _PROBED_POINTS = 200, 2048
+_ENOUGH_PROBED, _MOST_PROBED = 200, 2048  # points
 _AGAINST = 0.02  # the share of moves that may go against a coordinate's direction
-#: In normal scores. The model is taken into the far tails only if the risk is about them.
+#: Truncation levels, in normal scores. The model is taken into the far tails only if the risk is about them.
 _USUAL_REACH, FARTHEST = 4.5, 6.5
 _RARE = 1e-3
-_PLATEAU = 1e-3  # of the points; fewer can tie by rounding, or by being held at the `reach`
 
 
 class Exploration(NamedTuple):
     points: Array  # (k, n), the lowest first
     outputs: Array
-    reach: float  # the normal score up to which the tails matter
+    reach: float  # the truncation level: the normal score up to which the tails matter
     directions: Array  # +1 or -1 where the output rises or falls with a coordinate, else 0
     sloping: bool  # whether every coordinate that matters was seen to do so steadily: no turn, and no plateau
     pockets: list[Pocket]
@@ -48,20 +48,23 @@ class Exploration(NamedTuple):
 
 
 def explore(objective: Objective, budget: Budget) -> Exploration:
-    rng, k, risk = objective.rng("survey"), objective.k, objective.risk
+    """Samples the objective, steps down from its lowest points, and probes it for directions and pockets."""
+    rng, k, risk = objective.rng("exploration"), objective.k, objective.risk
     reach = _USUAL_REACH
-    if not isinstance(risk, Probability):
+    if not isinstance(risk, Probability):  # all k truncations together leave out 2% of the risk's tail
         reach = max(-float(special.ndtri(risk.tail() / (50 * k))), 3.5)
 
     def count(share: float) -> int:
         return max(int(share * budget.total), 1)
 
-    given = objective.known_points(reach, count(_MIDDLE) // 2)
-    middle = open_uniforms(rng, (k, count(_MIDDLE) - given.shape[1]))
-    seen = _Seen(objective, np.hstack([given, middle, _spread(k, count(_TAILS), reach, rng)]))
+    seen = _Seen(objective)
+    seen.add(objective.known_points(reach, count(_MIDDLE) // 2))
+    seen.add(open_uniforms(rng, (k, count(_MIDDLE) - len(seen.outputs))))
+    seen.add(_spread(k, count(_TAILS), reach, rng))
     if isinstance(risk, Probability):
         failing = seen.points[:, seen.outputs <= risk.cut]
-        if np.minimum(failing, 1 - failing).min(axis=0).max(initial=0) < _RARE:
+        rarest_coordinates = np.minimum(failing, 1 - failing).min(axis=0)
+        if np.all(rarest_coordinates < _RARE):
             reach = FARTHEST
     seen.add(_spread(k, count(_FURTHER), reach, rng))
     for _ in range(_GENERATIONS):
@@ -72,9 +75,10 @@ def explore(objective: Objective, budget: Budget) -> Exploration:
 
 
 class _Seen:
-    def __init__(self, objective: Objective, points: Array) -> None:
-        self._objective, self.points, self.outputs = objective, points[:, :0], np.empty(0)
-        self.add(points)
+    """Points and their outputs, the lowest first."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective, self.points, self.outputs = objective, np.empty((objective.k, 0)), np.empty(0)
 
     def add(self, points: Array) -> None:
         outputs = np.append(self.outputs, self._objective.evaluate(points))
@@ -107,8 +111,9 @@ def _spread(k: int, n: int, reach: float, rng: np.random.Generator) -> Array:
 
 
 def _offspring(points: Array, n: int, reach: float, rng: np.random.Generator) -> Array:
-    """Steps of all sizes from the lowest points."""
-    parents = special.ndtri(points[:, rng.integers(max(min(n // 8, points.shape[1]), 1), size=n)])
+    """n steps of all sizes, from the lowest n / 8 points."""
+    lowest = np.clip(n // 8, 1, points.shape[1])
+    parents = special.ndtri(points[:, rng.integers(lowest, size=n)])
     steps = rng.normal(size=parents.shape) * 10 ** rng.uniform(-1.5, 0.3, n)
     return special.ndtr(np.clip(parents + steps, -reach, reach))
 
@@ -119,7 +124,7 @@ def _slopes(
     """The directions, and whether the objective is sloping, from redrawing one coordinate at a time. A direction is a
     shortcut and no assumption, since the searches can undo it. The low points are favoured, as the others may all lie
     on a plateau."""
-    count = min(int(budget.total // objective.k), _PROBED_POINTS)
+    count = min(int(budget.total // objective.k), _MOST_PROBED)
     chosen = (len(seen.outputs) * rng.random(count) ** 3).astype(int)
     points, outputs, directions = seen.points[:, chosen], seen.outputs[chosen], np.zeros(objective.k)
     sloping = count >= _ENOUGH_PROBED
@@ -132,7 +137,7 @@ def _slopes(
             directions[j] = np.sign(signs.sum())
         sloping &= against == 0 and (along == 0 or along >= (1 - _AGAINST) * count)
     sloping &= bool(directions.any())
-    if objective.direct and objective.problem.directions is not None:
-        declared = objective.risk.side * objective.problem.directions[objective.heads]
-        return declared, sloping and bool(np.all(declared * directions >= 0))
-    return directions, sloping
+    if not objective.direct:
+        return directions, sloping
+    known = objective.risk.side * structure_of(objective.problem).directions[objective.heads]
+    return np.where(known == 0, directions, known), sloping and bool(np.all(known * directions >= 0))

@@ -1,4 +1,10 @@
-"""The restricted master problem of column_generation.py: the best weights of given boxes, and the dual prices."""
+"""The linear programme over boxes: their best weights, given the capacity of each cell, and the dual prices.
+
+    maximise    sum_b score_b w_b
+    subject to  sum_{b in cell} w_b <= capacity of the cell,  sum_{b counted} w_b <= mass,  w >= 0,
+
+with any further `Rows`. In column generation, which solves it again as boxes are added, it is the restricted master.
+"""
 
 from typing import Any, NamedTuple
 
@@ -15,7 +21,7 @@ _AT_ZERO = highspy.HighsBasisStatus.kLower
 
 
 class Rows(NamedTuple):
-    """Further rows, which boxes need not keep to at any price: a miss costs `penalty` per unit."""
+    """Soft constraints low <= values @ w <= high: a miss costs `penalty` per unit."""
 
     values: Array  # (rows, boxes)
     low: Array
@@ -56,11 +62,8 @@ class RestrictedMaster:
         model.col_lower_, model.col_upper_ = np.zeros(matrix.shape[1]), np.full(matrix.shape[1], np.inf)
         model.row_lower_ = np.append(np.full(cells + 1, -np.inf), more.low / unit)
         model.row_upper_ = np.concatenate([self._capacity, [min(mass, 2.0)], more.high]) / unit
-        model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = (
-            matrix.indptr,
-            matrix.indices,
-            matrix.data,
-        )
+        model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+        model.a_matrix_.value_ = matrix.data
 
         solver = highspy.Highs()
         # `threads` stays unset: HiGHS refuses a number other than the one that the process first ran it with.

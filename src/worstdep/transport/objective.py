@@ -60,10 +60,9 @@ class Objective:
 
     @property
     def unconstrained(self) -> bool:
-        """Whether any joint law of the coordinates will do."""
-        return (
-            len(self.cliques) == self.k and all(len(clique) == 1 for clique in self.cliques) and self.scenarios is None
-        )
+        """Whether any joint distribution of the coordinates will do."""
+        singletons = len(self.cliques) == self.k and all(len(clique) == 1 for clique in self.cliques)
+        return singletons and self.scenarios is None
 
     @property
     def baseline_loss(self) -> float:
@@ -80,7 +79,7 @@ class Objective:
         if self.context.starts is not None:
             groups.append(self.context.starts)
         each = int(min(most / len(groups), _MOST_KNOWN))
-        points = np.hstack([group[:, :: group.shape[1] // each + 1] if each else group[:, :0] for group in groups])
+        points = np.hstack([group[:, :: group.shape[1] // (each + 1) + 1][:, :each] for group in groups])
         return np.clip(points[self.heads], special.ndtr(-reach), special.ndtr(reach))
 
     def noise(self, n: int, rng: np.random.Generator) -> Array | None:
@@ -102,10 +101,11 @@ class Objective:
         return self._outputs_at(self.uniforms(points, noise))
 
     def evaluate(self, points: Array, noise: Array | None = None) -> Array:
-        """Heights that a resumed run does not ask the model for again."""
+        """Outputs that a resumed run does not ask the model for again."""
         return self.evaluate_at(self.uniforms(points, noise))
 
     def evaluate_at(self, uniforms: Array) -> Array:
+        """Like `evaluate`, at the inputs' own (d, n) uniforms."""
         if uniforms.shape[1] == 0:
             return np.empty(0)
         evaluator = self.context.evaluator
@@ -116,6 +116,7 @@ class Objective:
         return np.maximum(self.risk.side * self.context.evaluator.outputs(Uniforms(inside(uniforms))), DEEPEST)
 
     def copula(self, coupling: Coupling, correlation: Array | None = None) -> Boxes:
+        """The copula of the inputs that a coupling of the coordinates makes."""
         if self._whole and isinstance(coupling, Checkerboard) and correlation is None:
             return coupling
         return Mosaic(
