@@ -71,5 +71,3 @@ def way(objective: Objective, loss: float) -> float:
     if isinstance(objective.risk, Probability):
         return max(baseline - loss, -0.2 * loss)
     return max(abs(baseline - loss), 0.1 * abs(objective.baseline_output(0.5) - loss))
-
-

@@ -120,9 +120,14 @@ def _rearrangement(search: Starts, budget: Budget) -> list[Attempt]:
 
 def _pockets(search: Starts, budget: Budget) -> list[Attempt]:
     """It comes last and looks for pockets again, since any call of the other starts may have fallen into one."""
-    objective, seen = search.objective, search.exploration
-    seen = search.exploration = seen._replace(pockets=find_pockets(objective, seen.reach, budget.rest(0.3)))
-    return rearrange_in_pockets(objective, seen, _least_loss(search), budget.rest(most=100_000 * objective.k))
+    objective, before = search.objective, search.exploration
+    pockets = find_pockets(objective, before.reach, budget.rest(0.3))
+    seen = search.exploration = before._replace(pockets=pockets or before.pockets)
+    budget, attempts = budget.rest(most=100_000 * objective.k), []
+    if pockets and not any(known.holds(pockets[0].point) for known in before.pockets):
+        attempts = generate_columns(objective, seen, payoff_for(objective, seen), [], budget.rest(0.5))
+    attempts += rearrange_in_pockets(objective, seen, _least_loss(search), budget.rest())
+    return [attempt._replace(start="pockets") for attempt in attempts]
 
 
 def _least_loss(search: Starts) -> float:

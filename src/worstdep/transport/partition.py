@@ -9,9 +9,9 @@ from scipy import special
 from worstdep.arrays import Array, Cells
 from worstdep.copulas.boxes import inside
 from worstdep.copulas.tiling import Clique, capacity
-from worstdep.problem.marginals.marginal import Marginal
+from worstdep.structure import graph
+from worstdep.transport.exploration import Exploration
 from worstdep.transport.objective import Objective
-from worstdep.transport.pockets import Pocket
 
 _OUTER_WIDTH = 1.5  # in normal scores: how far an outermost cell is taken to reach when it is cut
 _FINEST = 1e-13
@@ -30,16 +30,16 @@ class Partition:
         self._first_rows = np.cumsum([0, *(table.size for table in tables)])
 
     @classmethod
-    def coarse(cls, objective: Objective, reach: float, rows: int, pockets: Sequence[Pocket]) -> "Partition":
+    def coarse(cls, objective: Objective, seen: Exploration, rows: int) -> "Partition":
         """With cells that are equal in normal score, so finer in the tails, and cuts at the sides of the pockets."""
         size = 2
         while sum((size + 1) ** len(clique) for clique in objective.cliques) <= rows:
             size += 1
-        cuts = special.ndtr(np.linspace(-reach, reach, size + 1)[1:-1])
+        cuts = special.ndtr(np.linspace(-seen.reach, seen.reach, size + 1)[1:-1])
         marginals = objective.problem.marginals
-        jumps = [jumps_of(marginals[j], reach) if objective.direct else np.empty(0) for j in objective.heads]
+        jumps = [special.ndtr(graph.jumps(marginals[j])) if objective.direct else np.empty(0) for j in objective.heads]
         edges = [_with_cuts(np.array([0.0, 1.0]), cuts, own) for own in jumps]
-        for pocket in pockets:
+        for pocket in seen.pockets:
             low, high = pocket.box()
             for j in np.flatnonzero(pocket.confining):
                 edges[j] = _with_cuts(edges[j], np.array([low[j], high[j]]), np.empty(0))
@@ -67,13 +67,10 @@ class Partition:
         steps = [np.zeros(size) for size in self.sizes]
         stakes = np.minimum(self.capacity, most)
         for clique, first, last in zip(self.cliques, self._first_rows, self._first_rows[1:], strict=False):
+            shape = self.sizes[list(clique)]
             for axis, j in enumerate(clique):
-                price, stake = (
-                    np.moveaxis(values[first:last].reshape(self.sizes[list(clique)]), axis, 0).reshape(
-                        self.sizes[j], -1
-                    )
-                    for values in (prices, stakes)
-                )
+                price = np.moveaxis(prices[first:last].reshape(shape), axis, 0).reshape(shape[axis], -1)
+                stake = np.moveaxis(stakes[first:last].reshape(shape), axis, 0).reshape(shape[axis], -1)
                 change = np.abs(np.diff(price, axis=0)) / 2
                 steps[j][1:] += (change * stake[1:]).sum(axis=1)
                 steps[j][:-1] += (change * stake[:-1]).sum(axis=1)
@@ -96,12 +93,12 @@ class Partition:
             fits = sum(math.prod(sizes[j] for j in clique) for clique in self.cliques) <= rows
             low, high = (middle, high) if fits else (low, middle)
         columns = zip(self.edges, pieces(low), self._jumps, strict=True)
-        return Partition(
-            [_with_cuts(ends, _cuts(ends, n), jumps) for ends, n, jumps in columns], self.cliques, self._jumps
-        )
+        edges = [_with_cuts(ends, _cuts(ends, counts), jumps) for ends, counts, jumps in columns]
+        return Partition(edges, self.cliques, self._jumps)
 
 
 def _cuts(edges: Array, pieces: Cells) -> Array:
+    """The cuts that divide each cell into so many pieces, equal in normal score."""
     inner = special.ndtri(edges[1:-1]) if len(edges) > 2 else np.zeros(1)
     scores = np.array([inner[0] - _OUTER_WIDTH, *special.ndtri(edges[1:-1]), inner[-1] + _OUTER_WIDTH])
     places = np.concatenate([cell + np.arange(1, count) / count for cell, count in enumerate(pieces)])
@@ -109,6 +106,7 @@ def _cuts(edges: Array, pieces: Cells) -> Array:
 
 
 def _with_cuts(edges: Array, cuts: Array, jumps: Array) -> Array:
+    """The edges with the cuts added. A cut moves onto the nearest jump in its cell, unless another has taken that."""
     if len(jumps):
         nearest = jumps[np.abs(special.ndtri(cuts)[:, None] - special.ndtri(jumps)).argmin(axis=1)]
         usable = ~np.isin(nearest, edges) & (np.searchsorted(edges, nearest) == np.searchsorted(edges, cuts))
@@ -117,18 +115,3 @@ def _with_cuts(edges: Array, cuts: Array, jumps: Array) -> Array:
     inner = np.unique(np.append(edges[1:-1], cuts))
     inner = inner[(np.diff(inner, prepend=0) > _FINEST) & (inner < 1 - _FINEST)]
     return np.array([0.0, *inner, 1.0])
-
-
-def jumps_of(marginal: Marginal, reach: float) -> Array:
-    """The uniforms at which an input jumps to its next value, by bisection. Empty if no value repeats."""
-    u = special.ndtr(np.linspace(-reach, reach, 4001))
-    x = marginal.at(u)
-    steps = np.flatnonzero(np.diff(x))
-    if len(steps) == len(u) - 1:
-        return np.empty(0)
-    low, high = u[steps], u[steps + 1]
-    for _ in range(40):
-        middle = (low + high) / 2
-        same = marginal.at(middle) == x[steps]
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return high

@@ -39,7 +39,7 @@ _ALL_FAIL = 0.98  # the share of the boxes that must fail, for the bisection to 
 
 def rearrange_boxes(objective: Objective, exploration: Exploration, least_loss: float, budget: Budget) -> list[Attempt]:
     """From the worst points of a Latin hypercube. `least_loss` is one that some coupling is known to reach."""
-    return _Arranger(objective, exploration, [], budget).attempts("equal boxes", least_loss)
+    return _Arranger(objective, exploration, [], budget).attempts(least_loss)
 
 
 def rearrange_in_pockets(
@@ -51,7 +51,7 @@ def rearrange_in_pockets(
         return []
     confining = np.any([pocket.confining for pocket in pockets], axis=0)
     seen = exploration._replace(directions=np.where(confining, 0, exploration.directions), sloping=False)
-    return _Arranger(objective, seen, pockets, budget).attempts("pockets", least_loss)
+    return _Arranger(objective, seen, pockets, budget).attempts(least_loss)
 
 
 def least_calls(d: int) -> int:
@@ -68,7 +68,7 @@ class _Arranger:
         #: The numbers of boxes.
         self.levels = [coarsest << doublings for doublings in range((finest // coarsest).bit_length())]
 
-    def attempts(self, start: str, least_loss: float) -> list[Attempt]:
+    def attempts(self, least_loss: float) -> list[Attempt]:
         objective, risk = self.objective, self.objective.risk
         if isinstance(risk, Probability):
             found = self._most_failing(risk.cut, -least_loss)
@@ -82,7 +82,7 @@ class _Arranger:
         board = self._board(arrangement)
         copula = objective.copula(board)
         measured = pilot(objective, copula, min(self.budget.left, 16 * len(arrangement.y) + 10_000))
-        return [Attempt(start, copula, measured, objective.context.evaluator.calls, before - loss, board)]
+        return [Attempt("equal boxes", copula, measured, objective.context.evaluator.calls, before - loss, board)]
 
     def _lowest_outputs(self, share: float) -> list[tuple[Arrangement, float]]:
         """For a quantile or an expected shortfall: each level's arrangement and loss."""
