@@ -16,12 +16,14 @@ from worstdep.errors import InputError, ModelError
 from worstdep.problem.intervals import RAREST
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import MOST_PAIRED, Spec
-from worstdep.results.details import Details, Settling
 from worstdep.search import Context, Found
 from worstdep.structure.analysis import structure_of
 from worstdep.structure.sums import MonotoneSum
 from worstdep.structure.tracing.trace import Traced
+from worstdep.transport.attempts import Attempt, way
+from worstdep.transport.convergence import convergence
 from worstdep.transport.multistart import MANY
+from worstdep.transport.objective import Objective
 from worstdep.transport.weighted_rearrangement import Arrangement, arrange, ceiling, depths
 
 _FEWEST = 5  # inputs; with fewer, the general search is quick and has sharper tools
@@ -30,10 +32,9 @@ _FEWEST_BOXES = 12_000
 _ROUGH = 1024  # depths of a table that only guides
 _SURPLUS = 12  # over n: the share by which the boxes exceed the tail, so that the check's whole interval lies in them
 _HALVINGS, _FIRST_STEP, _TRIES = 16, 0.002, 12  # of the search for a probability, in its logarithm
-# In shares of the way from the baseline to the value.
-_CLOSE, _CLOSE_FOR_MANY = 0.004, 0.03  # to the ceiling, so that the general search is not worth its calls
-_LEAST_ROOM, _MOST_ROOM = 0.05, 0.25  # as for the general search
-_UNSETTLED = Diagnostic(
+#: With less than this share of the increase over the baseline left to gain, the general search is not worth its calls.
+_CLOSE, _CLOSE_FOR_MANY = 0.004, 0.03
+_NOT_CONVERGED = Diagnostic(
     "not_settled", "The search has not converged: the sum's terms leave room for a worse copula.", blocks=False
 )
 
@@ -41,7 +42,7 @@ _UNSETTLED = Diagnostic(
 class _Solution(NamedTuple):
     copula: Shuffle
     loss: float
-    reach: float  # about the lowest loss that any copula can have
+    least_loss: float  # about the lowest loss that any copula can have
 
 
 def refuse_unless_served(problem: Spec, method: str) -> None:
@@ -62,29 +63,32 @@ def refuse_unless_served(problem: Spec, method: str) -> None:
 
 
 def worst_copula(context: Context, in_general: Callable[[], Found]) -> Found:
-    """By the structure if there is one, and `in_general` too unless that leaves next to nothing to gain."""
-    problem, baseline = context.problem, context.problem.risk.sign * context.baseline.value
-    varying = sum(not marginal.constant for marginal in problem.marginals)
-    total = structure_of(problem).monotone_sum if varying >= _FEWEST else None
+    """That of the sum, if the model is one. `in_general` is searched too, unless next to nothing is left to gain."""
+    problem, objective = context.problem, Objective.over(context)
+    total = structure_of(problem).monotone_sum if objective.k >= _FEWEST else None
     solution = total and _solve(context, total)
     if not solution:
-        return _baseline(context) if problem.is_wide else in_general()
-    way = abs(baseline - solution.loss)
-    found = _as_found(context, solution, way)
-    if not _borne_out(context, found):
+        baseline = Found(problem.space.baseline, objective.baseline_loss, diagnostics=[_NOT_CONVERGED])
+        return baseline if problem.is_wide else in_general()
+    copula, loss, least_loss = solution
+    record = convergence(objective, [Attempt("sum", copula, loss, context.evaluator.calls)], least_loss)
+    found = Found(copula, loss, {"settling": record, "boxes": len(copula.weights)})
+    if not record["settled"]:
+        found.diagnostics.append(_NOT_CONVERGED)
+    if not _trace_holds(context, found):
         if problem.is_wide:
             raise ModelError(
                 f"The model was traced as a sum, but real calls gave other outputs, or the budget left none to see. "
                 f"Only a sum may have more than {MOST_PAIRED} inputs. Write it as a formula."
             )
         return in_general()
-    close = way * (_CLOSE if len(problem.names) <= MANY else _CLOSE_FOR_MANY)
-    if problem.is_wide or solution.loss - solution.reach <= close:
+    close = _CLOSE if objective.k <= MANY else _CLOSE_FOR_MANY
+    if problem.is_wide or loss - least_loss <= close * way(objective, loss):
         return found
     return min(in_general(), found, key=lambda each: each.loss)
 
 
-def _borne_out(context: Context, found: Found) -> bool:
+def _trace_holds(context: Context, found: Found) -> bool:
     formula = structure_of(context.problem).formula
     if not isinstance(formula, Traced):
         return True
@@ -98,12 +102,12 @@ def _solve(context: Context, total: MonotoneSum) -> _Solution | None:
     if isinstance(risk, Probability):
         return _for_a_probability(context, total, risk.cut)
     if isinstance(risk, TailMean):
-        return _for_a_tail_mean(context, total)
+        return _for_an_expected_shortfall(context, total)
     share = min(risk.tail() * (1 + _SURPLUS / context.sample.n), 1.0)
     found = _arranged(context, total, share)
-    # The risk may jump at its own level, so the reach is that of a slightly smaller tail.
-    reach = _at_worst(total, risk.tail() * (1 - 1e-6))
-    return _Solution(_shuffle(context, total, share, found), float(total.output(found.level)), reach)
+    # The risk may jump at its own level, so the least loss is that of a slightly smaller tail.
+    least_loss = _at_worst(total, risk.tail() * (1 - 1e-6))
+    return _Solution(_shuffle(context, total, share, found), float(total.output(found.level)), least_loss)
 
 
 def _for_a_probability(context: Context, total: MonotoneSum, cut: float) -> _Solution | None:
@@ -116,12 +120,13 @@ def _for_a_probability(context: Context, total: MonotoneSum, cut: float) -> _Sol
         return None
     for step in _FIRST_STEP * 2.0 ** np.arange(_TRIES):
         share = math.exp(low - step)
-        if total.output((found := _arranged(context, total, share)).level) <= cut:
+        found = _arranged(context, total, share)
+        if total.output(found.level) <= cut:
             return _Solution(_shuffle(context, total, share, found), -share, -math.exp(high))
     return None
 
 
-def _for_a_tail_mean(context: Context, total: MonotoneSum) -> _Solution:
+def _for_an_expected_shortfall(context: Context, total: MonotoneSum) -> _Solution:
     """Comonotone terms are the worst if the output is concave in their sum (Dhaene and others, 2002). For any other
     output they are only a start."""
     tail, ends = context.problem.risk.tail(), depths(_ROUGH) ** 3
@@ -133,6 +138,7 @@ def _for_a_tail_mean(context: Context, total: MonotoneSum) -> _Solution:
 
 
 def _at_worst(total: MonotoneSum, tail: float) -> float:
+    """About the lowest output that any copula can give the whole of this tail."""
     return float(total.output(ceiling(total.table(tail * depths(_ROUGH)))))
 
 
@@ -144,22 +150,3 @@ def _arranged(context: Context, total: MonotoneSum, share: float) -> Arrangement
 
 def _shuffle(context: Context, total: MonotoneSum, share: float, found: Arrangement) -> Shuffle:
     return Shuffle(context.problem.names, share, total.high, found.weights, found.orders)
-
-
-def _as_found(context: Context, solution: _Solution, way: float) -> Found:
-    risk, loss = context.problem.risk, solution.loss
-    reach = min(solution.reach, loss - _LEAST_ROOM * way)
-    reach = max(reach, -1.0) if isinstance(risk, Probability) else reach
-    record: Settling = {
-        "settled": bool(loss - reach <= _MOST_ROOM * way),
-        "effort": [[context.evaluator.calls, risk.sign * loss]],
-        "starts": {"sum": risk.sign * loss},
-        "reach": risk.sign * reach,
-    }
-    details: Details = {"settling": record, "boxes": len(solution.copula.weights)}
-    return Found(solution.copula, loss, details, diagnostics=[] if record["settled"] else [_UNSETTLED])
-
-
-def _baseline(context: Context) -> Found:
-    problem = context.problem
-    return Found(problem.space.baseline, problem.risk.sign * context.baseline.value, diagnostics=[_UNSETTLED])

@@ -21,7 +21,8 @@ _FEWEST_POINTS, _MOST_POINTS, _MOST_CORNERS = 32, 4096, 64
 
 def worst_comonotone(objective: Objective, exploration: Exploration, budget: Budget) -> list[Attempt]:
     """Each is a line through the cube, so its risk is an integral over one uniform."""
-    corners = _corners(exploration)[: int(min(budget.total // (2 * _FEWEST_POINTS), _MOST_CORNERS))]
+    affordable = int(budget.total // (2 * _FEWEST_POINTS))
+    corners = _corners(exploration)[: min(affordable, _MOST_CORNERS)]
     if not corners:
         return []
     losses = [_along(objective, exploration, signs, budget.total / (2 * len(corners)))[0] for signs in corners]
@@ -29,11 +30,12 @@ def worst_comonotone(objective: Objective, exploration: Exploration, budget: Bud
     links = {(objective.heads[0], j): GAUSSIAN.at(sign) for j, sign in zip(objective.heads[1:], signs[1:], strict=True)}
     vine = Vine.independent(objective.problem.names).with_copulas(links)
     loss, edges, outputs = _along(objective, exploration, signs, budget.left)
-    return [Attempt("corners", _in_boxes(objective, vine, edges, outputs), loss, objective.context.evaluator.calls)]
+    copula = _in_boxes(objective, vine, edges, outputs)
+    return [Attempt("corners", copula, loss, objective.context.evaluator.calls)]
 
 
 def _corners(exploration: Exploration) -> list[tuple[float, ...]]:
-    """The likeliest first: by the directions, then by where the lowest points lie, then all in turn."""
+    """Signs for the coordinates, the likeliest first: by the directions, by the lowest points, then all in turn."""
     lowest = np.where(exploration.points[:, :_MOST_CORNERS].T < 0.5, 1.0, -1.0)
     by_direction = np.where(exploration.directions == 0, lowest[0], exploration.directions)
     every = itertools.islice(itertools.product((1.0, -1.0), repeat=len(by_direction)), _MOST_CORNERS)

@@ -1,6 +1,6 @@
 """Each risk as a payoff: a score for each output, whose mean the master problem maximises.
 
-A probability is linear in the copula as it stands. A tail mean (expected shortfall) is linear once its threshold is
+A probability is linear in the copula as it stands. An expected shortfall is linear once its threshold is
 fixed (Rockafellar and Uryasev, 2000). A quantile is not, so its payoff is a smoothed step that follows the quantile.
 """
 
@@ -43,7 +43,7 @@ class Payoff:
 
 
 class ShortfallPayoff(Payoff):
-    """For a tail mean: how far an output is below the threshold."""
+    """For an expected shortfall: how far an output is below the threshold."""
 
     top = math.inf
 
@@ -67,7 +67,7 @@ class QuantilePayoff(Payoff):
         return -np.expm1(above - _RAMP)
 
     def follow(self, y: Array, weights: Array) -> None:
-        if weights.sum() < self._tail:
+        if weights.sum() < self._tail:  # too few boxes score, so the ceiling rises
             self.threshold, self._width = self.threshold + _RAMP * self._width / 2, 1.5 * self._width
             return
         self.threshold = weighted_quantile(y.ravel(), weights.ravel(), self._tail)
@@ -83,23 +83,28 @@ class QuantilePayoff(Payoff):
 
 
 class MovingThresholdPayoff(Payoff):
-    """For a quantile or a tail mean where the boxes alone do not decide the output, so that they cannot hold the tail
-    by themselves. The threshold follows the output that has the tail's probability below it."""
+    """For a quantile or an expected shortfall where the boxes alone do not decide the output, so that they cannot hold
+    the tail. The threshold follows the output that has the tail's probability below it."""
 
     def __init__(self, objective: Objective) -> None:
         self._tail, self._by_mean = objective.risk.tail(), isinstance(objective.risk, TailMean)
-        self.threshold, self.top = objective.baseline_output(self._tail), math.inf if self._by_mean else 1.0
-        milder = min(2 * self._tail, (1 + self._tail) / 2)
-        self._slope = (objective.baseline_output(milder) - self.threshold) / math.log(milder / self._tail) or 1.0
+        self.threshold = objective.baseline_output(self._tail)
+        self.top = math.inf if self._by_mean else 1.0
+        wider = min(2 * self._tail, (1 + self._tail) / 2)
+        #: Of the baseline's quantile, in the logarithm of its level.
+        self._slope = (objective.baseline_output(wider) - self.threshold) / math.log(wider / self._tail) or 1.0
         self._excess, self._damping = 0.0, 1.0
 
     def scores(self, y: Array) -> Array:
         return np.clip((self.threshold - y) / self._slope, 0, 1e6) if self._by_mean else super().scores(y)
 
     def follow(self, y: Array, weights: Array) -> None:
+        """A damped Newton step on the logarithm of the probability below the threshold."""
         below = weights[y <= self.threshold].sum() / (self._tail * (1 + _SPARE))
-        before, self._excess = self._excess, math.log(min(max(below, 0.5), 2))
-        self._damping = self._damping / 2 if before * self._excess < 0 else min(1.5 * self._damping, 1.0)  # overshot
+        excess = math.log(np.clip(below, 0.5, 2))
+        overshot = excess * self._excess < 0
+        self._damping = self._damping / 2 if overshot else min(1.5 * self._damping, 1.0)
+        self._excess = excess
         self.threshold -= self._damping * self._slope * self._excess
 
 
@@ -109,6 +114,7 @@ def least_spare(n: int) -> float:
 
 
 def payoff_for(objective: Objective, exploration: Exploration) -> Payoff:
+    """The payoff of the objective's risk, with a first threshold from the baseline and the exploration."""
     risk = objective.risk
     if isinstance(risk, Probability):
         return Payoff(risk.cut)

@@ -2,9 +2,11 @@
 
 The task is to couple the terms' harmful tails so that their least sum is as high as can be. Each term in turn gives
 its highest values to the boxes in which the others add up to least (Embrechts, Puccetti and Rüschendorf, 2013). That
-never lowers the least sum, whatever the weights. A box counts with the mildest value of its cell, so a steep far tail
+never lowers the least sum, whatever the weights. A box counts with the least value of its cell, so a steep far tail
 needs light boxes. Rounding costs least if a cell's weight goes with the square root of its depth in the tail, and a
 long sum then needs some ten times fewer boxes than equal ones would.
+
+This shares no code with rearrangement.py, which needs model calls to compare boxes and so keeps them equal and few.
 
 A table has a row for each term, with its falling values at the `depths`, as shares of the tail.
 """
@@ -16,7 +18,7 @@ import numpy as np
 from worstdep.arrays import Array, Cells
 
 _BANDED_SWEEPS, _MOST_SWEEPS = 2, 12
-_STALLED = 1e-4  # of the level's height above the mildest sum: a sweep that gains less is the last
+_STALLED = 1e-4  # of the level's height above the least sum: a sweep that gains less is the last
 _THRESHOLDS = (1.0, 0.99, 0.97, 0.94, 0.9, 0.8, 0.65, 0.5)  # the depths that `ceiling` tries
 _CEILING_STEPS = 30
 
@@ -28,6 +30,7 @@ class Arrangement(NamedTuple):
 
 
 def depths(count: int) -> Array:
+    """Shares of the tail, from its far end on, at which a table has its values."""
     return (np.arange(1, count + 1) / count) ** 2
 
 
@@ -64,7 +67,7 @@ class _Bands(NamedTuple):
 
 def _bands(table: Array, boxes: int) -> _Bands:
     """A band gets its share of all excess as its share of the probability, so its boxes can reach the level. The
-    mildest three quarters of each tail have no boxes of their own, and fill up all others."""
+    lowest three quarters of each tail have no boxes of their own, and fill up all others."""
     count = table.shape[1]
     excess = table - table[:, -1:]
     load = np.minimum(excess, _height(excess, count)).sum(axis=0) * np.diff(depths(count), prepend=0)
