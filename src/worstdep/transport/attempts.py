@@ -15,7 +15,6 @@ from worstdep.results.result import Dependence, Estimate
 from worstdep.search import Context
 from worstdep.transport.objective import Objective
 
-_CONFIRMED, _FEWEST_TO_CONFIRM = 4, 1000  # attempts, and points for each
 _ENOUGH_TO_CHOOSE = 100_000  # points of a trial, even if n is less: a lucky one would displace a worse copula
 
 
@@ -44,25 +43,6 @@ def trial(context: Context, dependence: Dependence, calls: float) -> Estimate:
 
 def worst(attempts: Sequence[Attempt]) -> Attempt:
     return min(attempts, key=lambda attempt: attempt.loss)
-
-
-def confirmed(objective: Objective, attempts: Sequence[Attempt], budget: Budget) -> list[Attempt]:
-    """The worst of many small pilots is often just the luckiest. So the leader is measured again on more points,
-    until one that has been leads. A tail mean's pilots are the noisiest, so only each start's last attempt can lead."""
-    attempts, calls, again = list(attempts), budget.total / _CONFIRMED, set[int]()
-    runners = list(range(len(attempts)))
-    if isinstance(objective.risk, TailMean):
-        runners = list({attempt.start: k for k, attempt in enumerate(attempts)}.values())
-    while runners and calls >= _FEWEST_TO_CONFIRM and len(again) < _CONFIRMED:
-        place = min(runners, key=lambda k: attempts[k].loss)
-        if place in again or not isinstance(copula := attempts[place].dependence, Boxes):
-            break
-        attempts[place] = attempts[place]._replace(loss=pilot(objective, copula, calls))
-        again.add(place)
-    if len(again) == _CONFIRMED:
-        runners = list(again)
-    behind = math.nextafter(min((attempts[k].loss for k in runners), default=0.0), math.inf)
-    return [a if k in runners else a._replace(loss=max(a.loss, behind)) for k, a in enumerate(attempts)]
 
 
 def way(objective: Objective, loss: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from worstdep.arrays import Array
 from worstdep.engine.budget import Budget
 from worstdep.problem.risk import Probability
-from worstdep.transport.attempts import Attempt, confirmed
+from worstdep.transport.attempts import Attempt
 from worstdep.transport.column_generation import generate_columns
 from worstdep.transport.comonotone import worst_comonotone
 from worstdep.transport.exploration import Exploration, explore
@@ -28,7 +28,6 @@ MODES = "failure modes"
 FEW = 3  # coordinates, in which column generation can follow any shape
 #: With more coordinates, column generation falls behind rearrangement wherever that has a slope to follow.
 MANY = 12
-MOST_CONFIRMING = 400_000
 
 
 @dataclass
@@ -49,13 +48,10 @@ class _Start(NamedTuple):
 def multistart(objective: Objective, budget: Budget) -> Starts:
     """The worst coupling, with no regard to bounds on correlations. The shares of the budget in this file were chosen
     on the benchmark's seed 0. Each has a cap, beyond which more calls gained nothing there."""
-    confirming = min(0.08 * budget.total, MOST_CONFIRMING)
-    searching = budget.part(budget.total - confirming)
-    search = Starts(objective, explore_first(objective, searching), modes=np.empty((0, objective.k)))
+    search = Starts(objective, explore_first(objective, budget), modes=np.empty((0, objective.k)))
     for start in _STARTS:
         if search.exploration.varied and start.applies(search):
-            search.attempts += start.run(search, searching)
-    search.attempts = confirmed(objective, search.attempts, budget.part(min(confirming, budget.left)))
+            search.attempts += start.run(search, budget)
     return search
 
 

@@ -19,11 +19,10 @@ _MOST_PIECES = 5
 
 
 class Partition:
-    """The master problem has a row for each cell of each clique. `jumps` holds, for each coordinate, the uniforms at
-    which its input jumps from one value to the next: a cut near one moves onto it."""
+    """Each coordinate is cut at its `edges`. The master problem has a row for each cell of each clique."""
 
-    def __init__(self, edges: Sequence[Array], cliques: Sequence[Clique], jumps: Sequence[Array]) -> None:
-        self.edges, self.cliques, self._jumps = tuple(edges), tuple(cliques), jumps
+    def __init__(self, edges: Sequence[Array], cliques: Sequence[Clique]) -> None:
+        self.edges, self.cliques = tuple(edges), tuple(cliques)
         self.sizes = np.array([len(ends) - 1 for ends in edges])
         tables = [capacity(edges, clique) for clique in cliques]
         self.capacity = np.concatenate([table.ravel() for table in tables])
@@ -36,14 +35,12 @@ class Partition:
         while sum((size + 1) ** len(clique) for clique in objective.cliques) <= rows:
             size += 1
         cuts = special.ndtr(np.linspace(-seen.reach, seen.reach, size + 1)[1:-1])
-        marginals = objective.problem.marginals
-        jumps = [special.ndtr(graph.jumps(marginals[j])) if objective.direct else np.empty(0) for j in objective.heads]
-        edges = [_with_cuts(np.array([0.0, 1.0]), cuts, own) for own in jumps]
+        edges = [_with_cuts(np.array([0.0, 1.0]), cuts)] * objective.k
         for pocket in seen.pockets:
-            low, high = pocket.box()
+            sides = np.array(pocket.box())
             for j in np.flatnonzero(pocket.confining):
-                edges[j] = _with_cuts(edges[j], np.array([low[j], high[j]]), np.empty(0))
-        return cls(edges, objective.cliques, jumps)
+                edges[j] = _with_cuts(edges[j], sides[:, j])
+        return cls(edges, objective.cliques)
 
     def rows(self, cells: Cells) -> Cells:
         """(cliques, n): the rows that each box uses."""
@@ -92,9 +89,8 @@ class Partition:
             sizes = [int(count.sum()) for count in pieces(middle)]
             fits = sum(math.prod(sizes[j] for j in clique) for clique in self.cliques) <= rows
             low, high = (middle, high) if fits else (low, middle)
-        columns = zip(self.edges, pieces(low), self._jumps, strict=True)
-        edges = [_with_cuts(ends, _cuts(ends, counts), jumps) for ends, counts, jumps in columns]
-        return Partition(edges, self.cliques, self._jumps)
+        edges = [_with_cuts(ends, _cuts(ends, counts)) for ends, counts in zip(self.edges, pieces(low), strict=True)]
+        return Partition(edges, self.cliques)
 
 
 def _cuts(edges: Array, pieces: Cells) -> Array:
@@ -105,13 +101,7 @@ def _cuts(edges: Array, pieces: Cells) -> Array:
     return special.ndtr(np.interp(places, np.arange(len(scores)), scores))
 
 
-def _with_cuts(edges: Array, cuts: Array, jumps: Array) -> Array:
-    """The edges with the cuts added. A cut moves onto the nearest jump in its cell, unless another has taken that."""
-    if len(jumps):
-        nearest = jumps[np.abs(special.ndtri(cuts)[:, None] - special.ndtri(jumps)).argmin(axis=1)]
-        usable = ~np.isin(nearest, edges) & (np.searchsorted(edges, nearest) == np.searchsorted(edges, cuts))
-        first = np.isin(np.arange(len(cuts)), np.unique(nearest, return_index=True)[1])
-        cuts = np.where(usable & first, nearest, cuts)
+def _with_cuts(edges: Array, cuts: Array) -> Array:
     inner = np.unique(np.append(edges[1:-1], cuts))
     inner = inner[(np.diff(inner, prepend=0) > _FINEST) & (inner < 1 - _FINEST)]
     return np.array([0.0, *inner, 1.0])
