@@ -92,3 +92,8 @@ def test_the_vine_searches_leave_their_worst_points_too():
         evaluator.keep_worst_points()
         evaluator.losses([[spec.space.baseline]], Sample("random", 0, "search", 10_000))
         assert stats.norm.ppf(evaluator.worst_points()[:, 0]).sum() < np.sqrt(2) * stats.norm.ppf(0.001)
+
+
+def test_a_slope_has_no_pocket():
+    result = wd.rearrange(normals(5, opaque(lambda x: x.sum(axis=1))), n=2000, budget=200_000, workers=1)
+    assert set(result.details["settling"]["starts"]) == {"corners", "equal boxes", "baseline"}

@@ -17,32 +17,35 @@ from worstdep.engine.sources import LAST_SCORE, InputCache
 
 _TAILS = np.array([1e-2, 1e-3, 1e-4])  # what each box but the last leaves out at both ends of each input
 _KEPT = 32  # points in each box
+_NO_CEILING = complex(np.inf, np.inf)
 _HALVINGS = 45
 _KEY = STEP + "worst points"
 
 
 class WorstPoints(NamedTuple):
-    boxes: Array  # (boxes, 2, d, 1): the lowest and the highest inputs
-    ceilings: Array  # for each box, the highest output that can still be kept
+    low: Array  # (boxes, d, 1): the lowest inputs of each box
+    high: Array
     x: Array  # (d, points), the worst first
     y: Array  # oriented outputs
+    ceilings: NDArray[np.complex128]  # (boxes, 1): the highest rank that each box still takes
 
     def including(self, x: Array, y: Array) -> "WorstPoints":
         """After (d, n) more points with these oriented outputs. A point whose output is NaN is left out."""
-        new = np.zeros(len(y), bool)
-        for box, ceiling in zip(self.boxes, self.ceilings, strict=True):
-            rows = np.flatnonzero(y <= ceiling)
-            new[rows[_within(box, x[:, rows])]] = True
+        rows = np.flatnonzero(y <= self.ceilings.real.max())
+        x, y = x[:, rows], y[rows]
+        new = np.any(self._inside(x) & (_ranks(x, y) < self.ceilings), axis=0)
         if not new.any():
             return self
         x, y = np.hstack([self.x, x[:, new]]), np.append(self.y, y[new])
-        hashes = _hashes(x)
-        order = np.lexsort((hashes, y))
-        order = order[np.append(True, np.diff(hashes[order]) != 0)]  # each point once
-        kept = [order[_within(box, x)[order]][:_KEPT] for box in self.boxes]
-        ceilings = np.array([y[rows[-1]] if len(rows) == _KEPT else np.inf for rows in kept])
-        order = order[np.isin(order, np.concatenate(kept))]
-        return WorstPoints(self.boxes, ceilings, x[:, order], y[order])
+        ranks, order = np.unique(_ranks(x, y), return_index=True)
+        inside = self._inside(x)[:, order]
+        counts = np.cumsum(inside, axis=1)
+        kept = order[np.any(inside & (counts <= _KEPT), axis=0)]
+        ceilings = np.append(ranks, _NO_CEILING)[np.sum(counts < _KEPT, axis=1, keepdims=True)]
+        return self._replace(x=x[:, kept], y=y[kept], ceilings=ceilings)
+
+    def _inside(self, x: Array) -> NDArray[np.bool_]:
+        return np.all((self.low <= x) & (x <= self.high), axis=1)
 
 
 class Archive:
@@ -51,19 +54,21 @@ class Archive:
     def __init__(self, cache: InputCache, journal: Journal | None) -> None:
         self._cache, self._journal = cache, journal
         d = len(cache.marginals)
-        low, high = (cache.inputs(np.tile(levels, (d, 1))).T for levels in (_TAILS, 1 - _TAILS))
-        boxes = np.stack([np.vstack([low, np.full(d, -np.inf)]), np.vstack([high, np.full(d, np.inf)])], axis=1)
-        self.points = WorstPoints(boxes[..., None], np.full(len(boxes), np.inf), np.empty((d, 0)), np.empty(0))
+        low = np.vstack([cache.inputs(np.tile(_TAILS, (d, 1))).T, np.full(d, -np.inf)])[..., None]
+        high = np.vstack([cache.inputs(np.tile(1 - _TAILS, (d, 1))).T, np.full(d, np.inf)])[..., None]
+        self.points = WorstPoints(low, high, np.empty((d, 0)), np.empty(0), np.full((len(low), 1), _NO_CEILING))
         if journal and (stored := journal.answer(_KEY)):
             self.points = self.points.including(*map(np.array, stored))
+        self._saved = self.points
 
     def add(self, found: WorstPoints) -> None:
-        if not np.array_equal(found.x, self.points.x):
+        if found is not self.points:
             self.points = self.points.including(found.x, found.y)
 
     def save(self) -> None:
-        if self._journal:
+        if self._journal and self._saved is not self.points:
             self._journal.put_answer(_KEY, [self.points.x.tolist(), self.points.y.tolist()])
+            self._saved = self.points
 
     def uniforms(self) -> Array:
         """The points in the unit cube, by bisection. An atom of a marginal stands for the middle of its range."""
@@ -76,13 +81,8 @@ class Archive:
         return (special.ndtr(first) + special.ndtr(last)) / 2
 
 
-def _within(box: Array, x: Array) -> NDArray[np.bool_]:
-    return np.all((box[0] <= x) & (x <= box[1]), axis=0)
-
-
-def _hashes(x: Array) -> NDArray[np.uint64]:
-    hashes = np.zeros(x.shape[1], np.uint64)
-    for bits in np.ascontiguousarray(x).view(np.uint64):
-        hashes = (hashes ^ bits) * np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing
-        hashes ^= hashes >> np.uint64(32)
-    return hashes
+def _ranks(x: Array, y: Array) -> NDArray[np.complex128]:
+    """The output, with a hash of the inputs as its imaginary part. NumPy orders complex numbers by both in turn."""
+    bits = np.ascontiguousarray(x).view(np.uint64)
+    multipliers = np.cumprod(np.full(len(x), 0x9E3779B97F4A7C15, np.uint64))  # as in Fibonacci hashing
+    return y + 1j * (multipliers @ (bits ^ (bits >> np.uint64(32))))

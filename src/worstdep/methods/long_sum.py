@@ -20,7 +20,7 @@ from worstdep.search import Context, Found
 from worstdep.structure.analysis import structure_of
 from worstdep.structure.sums import MonotoneSum
 from worstdep.structure.tracing.trace import Traced
-from worstdep.transport.attempts import Attempt, way
+from worstdep.transport.attempts import Attempt, increase
 from worstdep.transport.convergence import convergence
 from worstdep.transport.multistart import MANY
 from worstdep.transport.objective import Objective
@@ -83,7 +83,7 @@ def worst_copula(context: Context, in_general: Callable[[], Found]) -> Found:
             )
         return in_general()
     close = _CLOSE if objective.k <= MANY else _CLOSE_FOR_MANY
-    if problem.is_wide or loss - least_loss <= close * way(objective, loss):
+    if problem.is_wide or loss - least_loss <= close * increase(objective, loss):
         return found
     return min(in_general(), found, key=lambda each: each.loss)
 

@@ -1,6 +1,5 @@
 """The copulas that the starts of a search arrive at, and how they are compared."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,9 +7,8 @@ import numpy as np
 
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.mosaic import Coupling
-from worstdep.engine.budget import Budget
 from worstdep.estimate.check import check
-from worstdep.problem.risk import Probability, TailMean
+from worstdep.problem.risk import Probability
 from worstdep.results.result import Dependence, Estimate
 from worstdep.search import Context
 from worstdep.transport.objective import Objective
@@ -45,7 +43,7 @@ def worst(attempts: Sequence[Attempt]) -> Attempt:
     return min(attempts, key=lambda attempt: attempt.loss)
 
 
-def way(objective: Objective, loss: float) -> float:
+def increase(objective: Objective, loss: float) -> float:
     """The increase over the baseline, which progress is measured against. It is kept from being next to nothing."""
     baseline = objective.baseline_loss
     if isinstance(objective.risk, Probability):

@@ -9,7 +9,7 @@ from worstdep.diagnostics import RETURN_A_DISTANCE, Diagnostic
 from worstdep.problem.risk import Probability
 from worstdep.results.details import Settling
 from worstdep.search import Found
-from worstdep.transport.attempts import Attempt, way, worst
+from worstdep.transport.attempts import Attempt, increase, worst
 from worstdep.transport.multistart import Starts
 from worstdep.transport.objective import Objective, as_reported
 
@@ -44,17 +44,17 @@ def convergence(objective: Objective, attempts: Sequence[Attempt], least_loss: f
     """The record of a search. It has converged if no start would get far past the worst attempt by going on as it last
     did. `least_loss` is one that some copula may have for other reasons."""
     sign, best = objective.risk.sign, worst(attempts)
-    increase = way(objective, best.loss)
+    scale = increase(objective, best.loss)
     last = {attempt.start: attempt for attempt in attempts}
     losses = {start: min(a.loss for a in attempts if a.start == start) for start in last}
     extrapolated = min(losses[start] - _STILL_TO_COME * max(attempt.gain, 0) for start, attempt in last.items())
-    plausible = min(extrapolated, least_loss, best.loss - _LEAST_ROOM * increase)
+    plausible = min(extrapolated, least_loss, best.loss - _LEAST_ROOM * scale)
     if isinstance(objective.risk, Probability):
         plausible = max(plausible, -1.0)
     ordered = sorted(attempts, key=lambda attempt: attempt.calls)
     so_far = np.minimum.accumulate([attempt.loss for attempt in ordered]).tolist()
     return {
-        "settled": bool(best.loss - plausible <= _MOST_ROOM * increase),
+        "settled": bool(best.loss - plausible <= _MOST_ROOM * scale),
         "effort": [[attempt.calls, sign * as_reported(loss)] for attempt, loss in zip(ordered, so_far, strict=True)],
         "last_gain": max(last[best.start].gain, 0.0),
         "starts": {start: sign * as_reported(loss) for start, loss in losses.items()},

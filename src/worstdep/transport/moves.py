@@ -114,14 +114,6 @@ def shift(arrangement: Arrangement, column: int, rng: np.random.Generator) -> No
     arrangement.try_cells(column, boxes[served], np.arange(len(served)), _unused_at(used, places))
 
 
-def swap(arrangement: Arrangement, column: int, rng: np.random.Generator) -> None:
-    """Pairs of boxes exchange their cells, at a distance of any magnitude from each other."""
-    m, cells = len(arrangement.y), arrangement.cells[column]
-    ranks = np.argsort(np.argsort(cells)) + rng.normal(0, m ** rng.random(), m)
-    pairs = np.argsort(ranks)[: m // 2 * 2].reshape(-1, 2)
-    arrangement.try_cells(column, pairs.ravel(), np.arange(pairs.size) // 2, cells[pairs[:, ::-1].ravel()])
-
-
 def rescue(arrangement: Arrangement, rng: np.random.Generator) -> None:
     """Boxes that are stranded on a plateau take the unused cells next to boxes that are off it. They do so in all
     coordinates at once, since no single one may lead off the plateau."""

@@ -9,7 +9,6 @@ from scipy import special
 from worstdep.arrays import Array, Cells
 from worstdep.copulas.boxes import inside
 from worstdep.copulas.tiling import Clique, capacity
-from worstdep.structure import graph
 from worstdep.transport.exploration import Exploration
 from worstdep.transport.objective import Objective
 

@@ -17,6 +17,7 @@ from worstdep.engine.budget import Budget
 from worstdep.transport.objective import Objective
 
 _MOST_POCKETS = 4
+_ROUNDING = 1e-6  # of an output: the marginals' tables are less exact than floats
 _NEIGHBOURS, _STEP = 3, 0.5  # pairs of opposite neighbours, and the standard deviation of their normal scores
 _OFFSETS = np.geomspace(1e-5, 4, 14)  # of a profile's first nodes, in normal scores on both sides of the point
 _EVEN_NODES = 16
@@ -68,8 +69,9 @@ def find_pockets(objective: Objective, reach: float, budget: Budget) -> list[Poc
     outputs = objective.evaluate(points)
     depths = _neighbouring_outputs(objective, points, reach) - outputs
     pockets: list[Pocket] = []
-    for place in np.argsort(-depths, kind="stable"):
-        if depths[place] <= 0 or len(pockets) == _MOST_POCKETS or budget.left < objective.k * _PROFILE_CALLS:
+    deep = np.flatnonzero(depths > _ROUNDING * np.abs(outputs))
+    for place in deep[np.argsort(-depths[deep], kind="stable")]:
+        if len(pockets) == _MOST_POCKETS or budget.left < objective.k * _PROFILE_CALLS:
             break
         point = points[:, place]
         if not any(pocket.holds(point) for pocket in pockets):
@@ -80,10 +82,13 @@ def find_pockets(objective: Objective, reach: float, budget: Budget) -> list[Poc
 def _neighbouring_outputs(objective: Objective, points: Array, reach: float) -> Array:
     """For each point, the median over random lines through it of the lower of its two neighbours on that line. On a
     slope, that is below the point's own output."""
+    scores = special.ndtri(points)[:, None]
+    room = np.maximum(reach - np.abs(scores), 0)
     steps = _STEP * objective.rng("neighbours").normal(size=(objective.k, _NEIGHBOURS, points.shape[1]))
-    scores = special.ndtri(points)[:, None, None] + np.stack([steps, -steps], axis=1)
-    outputs = objective.evaluate(special.ndtr(np.clip(scores, -reach, reach)).reshape(objective.k, -1))
-    return np.median(outputs.reshape(scores.shape[1:]).min(axis=0), axis=0)
+    steps = np.clip(steps, -room, room)
+    neighbours = special.ndtr(np.stack([scores + steps, scores - steps], axis=1))
+    outputs = objective.evaluate(neighbours.reshape(objective.k, -1)).reshape(neighbours.shape[1:])
+    return np.median(outputs.min(axis=0), axis=0)
 
 
 def _profiles(objective: Objective, point: Array, reach: float) -> tuple[Array, Array]:

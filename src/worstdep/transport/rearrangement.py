@@ -23,7 +23,7 @@ from worstdep.problem.risk import Probability, TailMean
 from worstdep.search import power_of_two
 from worstdep.transport.attempts import Attempt, pilot
 from worstdep.transport.exploration import Exploration
-from worstdep.transport.moves import MOST_CALLS_PER_BOX, Arrangement, distinct_near, rescue, shift, sort, swap
+from worstdep.transport.moves import MOST_CALLS_PER_BOX, Arrangement, distinct_near, rescue, shift, sort
 from worstdep.transport.objective import Objective
 from worstdep.transport.payoffs import least_spare
 from worstdep.transport.pockets import Pocket
@@ -159,7 +159,7 @@ class _Arranger:
         context, sloping = self.objective.context, self.exploration.sloping
         stage, median = context.evaluator.calls, self.objective.baseline_output(0.5)
         most_calls = MOST_CALLS_PER_BOX * len(first.y)
-        moves = (sort,) if sloping else (sort, shift, swap)
+        moves = (sort,) if sloping else (sort, shift)  # on steady slopes, the harmful ends are the right cells
 
         def opened(state: State) -> Arrangement:
             return replace(first, cells=state["cells"].copy(), y=state["y"].copy())

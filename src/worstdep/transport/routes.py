@@ -23,7 +23,7 @@ from worstdep.problem.spec import Spec
 from worstdep.search import Context, Found
 from worstdep.structure.analysis import structure_of
 from worstdep.transport import outcomes
-from worstdep.transport.attempts import Attempt, confirmed, way, worst
+from worstdep.transport.attempts import Attempt, increase, worst
 from worstdep.transport.block_ordering import ordered_by_harm
 from worstdep.transport.column_generation import generate_columns
 from worstdep.transport.convergence import conclude
@@ -34,7 +34,7 @@ from worstdep.transport.group_starts import worst_shares
 from worstdep.transport.mode_boxes import Layout
 from worstdep.transport.mode_rearrangement import rearrange_modes
 from worstdep.transport.modes import clusters_for, harmful_sides, with_sensitivities
-from worstdep.transport.multistart import MANY, MODES, MOST_CONFIRMING, Starts, explore_first, likely_tail, multistart
+from worstdep.transport.multistart import MANY, MODES, Starts, explore_first, likely_tail, multistart
 from worstdep.transport.objective import Objective
 from worstdep.transport.payoffs import payoff_for
 from worstdep.transport.sources import cliques_of
@@ -271,14 +271,13 @@ def _within_bounds(search: Search, found: Starts, budget: Budget) -> list[Attemp
     if not (bounds and found.attempts):
         return found.attempts
     best, attempts = worst(found.attempts).loss, completed(search.baseline, found.attempts, budget.rest(_PILOT))
-    if attempts and worst(attempts).loss - best <= _NO_LOSS * way(objective, best):
+    if attempts and worst(attempts).loss - best <= _NO_LOSS * increase(objective, best):
         return attempts
     missed = "worse copulas at the edge of the bounds"
     if objective.k > MANY:
         search.not_searched.append(f"{missed}, which takes at most {MANY} inputs")
         return attempts
     more = generate_columns(objective, seen, payoff_for(objective, seen), bounds, budget.rest(1 - _PILOT))
-    more = confirmed(objective, more, budget.rest(most=MOST_CONFIRMING))
     if not more and (objective.direct or not objective.unconstrained):
         search.not_searched.append(f"{missed}, as no boxes met them. Raise n or method.budget")
     return attempts + [attempt._replace(start=f"{attempt.start}, bounded") for attempt in more]
