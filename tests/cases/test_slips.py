@@ -17,7 +17,7 @@ from worstdep.models.runs import RunTable
 from worstdep.problem.constraints.matrix import read_matrix
 from worstdep.problem.problem import spec_of
 from worstdep.reporting.plots.mass import layers, pairs_that_matter
-from worstdep.results.migrations import reading_of
+from worstdep.results.migrations import reading_of, upgrade_config
 
 LOW = wd.Quantile(0.05)
 
@@ -303,3 +303,9 @@ def test_remarks_on_a_case_reach_the_notes_and_the_report(write):
 def test_no_reader_of_a_case_warns_past_the_notes(package):
     files = list((ROOT / "src" / "worstdep" / package).rglob("*.py"))
     assert files and not [file.name for file in files if "warnings.warn(" in file.read_text("utf-8")]
+
+
+def test_a_stored_config_keeps_the_bad_side_that_its_version_took():
+    stored = {"case": {"inputs": {}, "risk": {"measure": "quantile", "alpha": 0.99}}}
+    assert upgrade_config(stored, "0.3.0")["case"]["risk"]["worst"] == "low"
+    assert upgrade_config(stored, wd.__version__) == stored

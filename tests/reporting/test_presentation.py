@@ -304,8 +304,10 @@ def test_the_example_notebook_runs_in_a_real_kernel():
 
 
 def test_the_opening_warns_of_a_risk_that_judges_the_harmless_tail():
+    with pytest.raises(wd.InputError, match="Say which"):
+        normals(risk=wd.Quantile(0.95))
     with pytest.warns(UserWarning, match="harmless tail"):
-        result = wd.rearrange(normals(risk=wd.Quantile(0.95), limit=-5), n=4000)
+        result = wd.rearrange(normals(risk=wd.Quantile(0.95, "low"), limit=-5), n=4000)
     assert "judges the harmless tail" in " ".join(wd.summary(result).split("\n\n")[1].split())
     assert not any("jumps" in note for note in result.notes)
 

@@ -13,7 +13,7 @@ from worstdep.cases.overrides import CONF, overridden, with_defaults
 from worstdep.cases.yaml_file import read_yaml
 from worstdep.errors import InputError
 from worstdep.problem.problem import Problem, input_names, record_case
-from worstdep.problem.risk import Quantile, TailMean, read_risk
+from worstdep.problem.risk import read_risk
 
 
 def built_in() -> dict[str, Path]:
@@ -81,11 +81,6 @@ def build_problem(content: Any, folder: Path) -> Problem:
         ("name", "quantity", "description", "limit", "dependence", "monotone"),
     )
     names, risk = input_names(case["inputs"]), read_risk(case["risk"])
-    if case["risk"].get("worst") is None and isinstance(risk, Quantile | TailMean) and risk.alpha > 0.5:
-        raise InputError(
-            f"risk: alpha is {risk.alpha:g}, as for a risk in which high outputs are bad, but the default is low. "
-            "Say which, with worst: high or worst: low."
-        )
     inputs = read_marginals(case["inputs"], folder)
     model, options = read_model(case["model"], names, folder)
     problem = Problem(

@@ -110,6 +110,11 @@ class Problem:
         table, run_keys = read_run_keys(runs, output, elsewhere=model is None)
         if not isinstance(risk, Risk):
             raise InputError(f"risk must be a Quantile, TailMean or Probability, not {validate.show(risk)}.")
+        if not risk.states_its_side and risk.tail() > 0.5:
+            raise InputError(
+                f"risk: alpha is {risk.tail():g}, as for a risk in which high outputs are bad, but the default is low. "
+                'Say which, with worst: high or worst: low. From Python, that is worst="high" or worst="low".'
+            )
         if isinstance(model, str) and (output is not None or vectorized is False):
             raise InputError("A formula has one output, and takes many rows at once. Remove output and vectorized.")
         self.model, self.risk, self.name = model, risk, validate.text(name, "name")

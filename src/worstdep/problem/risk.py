@@ -30,6 +30,7 @@ _MORE_LIKE_IT = 2  # losses as large as one that dominates a mean; with the usua
 class Risk(ABC):
     measure: ClassVar[str]
     worst: str
+    states_its_side = True  # whether `worst` was given
 
     @property
     def side(self) -> int:
@@ -154,12 +155,18 @@ def _negated(value: float, low: float, high: float) -> Triple:
     return 0 - value, 0 - high, 0 - low  # -value would make 0 into -0
 
 
+class _Default(str):
+    """A value that the user did not give."""
+
+
 @dataclass(frozen=True)
 class _AtLevel(Risk):
     alpha: float
-    worst: str = "low"
+    worst: str = _Default("low")
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "states_its_side", not isinstance(self.worst, _Default))
+        object.__setattr__(self, "worst", self.worst if self.states_its_side else "low")
         object.__setattr__(self, "alpha", validate.number(self.alpha, "risk.alpha"))
         if not 0 < self.alpha < 1:
             raise InputError(f"risk.alpha must lie strictly between 0 and 1, not {self.alpha:g}. Write 1% as 0.01.")
@@ -182,7 +189,7 @@ class Quantile(_AtLevel):
     alpha : float
         The quantile's own level, strictly between 0 and 1. The highest 1% begins at ``Quantile(0.99, "high")``.
     worst : {"low", "high"}, default "low"
-        The side of the output that is bad.
+        The side of the output that is bad. A `Problem` needs it stated if `alpha` is above 0.5.
 
     Notes
     -----
@@ -232,7 +239,7 @@ class TailMean(_AtLevel):
     alpha : float
         The level of that quantile, strictly between 0 and 1. The highest 1% is ``TailMean(0.99, "high")``.
     worst : {"low", "high"}, default "low"
-        The side of the output that is bad.
+        The side of the output that is bad. A `Problem` needs it stated if `alpha` is above 0.5.
 
     Notes
     -----
@@ -430,4 +437,4 @@ def read_risk(spec: Any) -> Risk:
     measure = validate.choice(spec.get("measure", "quantile"), "risk.measure", tuple(_MEASURES))
     key = "threshold" if measure == "probability" else "alpha"
     validate.mapping(spec, f"risk (a {measure})", (key,), ("measure", "worst"))
-    return _MEASURES[measure](spec[key], spec.get("worst", "low"))
+    return _MEASURES[measure](*(spec[name] for name in (key, "worst") if name in spec))

@@ -77,13 +77,15 @@ def reading_of(version: str | None) -> Iterator[None]:
 
 def upgrade_config(stored: dict[str, Any], version: str | None) -> dict[str, Any]:
     """A config or a result, with `family: gaussian` in each matrix that its version took for a Gaussian copula,
-    and with the columns of joint data assigned as that version assigned them."""
+    and with the columns of joint data and the bad side of the output as that version took them."""
     if not assumed_joint_copulas(version):
         return stored
     case = copy.deepcopy(stored["case"])
     for matrix in _plain_matrices(case):
         matrix["family"] = "gaussian"
     _assign_columns(case)
+    if (case["risk"].get("alpha") or 0) > 0.5 and case["risk"].get("worst") is None:
+        case["risk"]["worst"] = "low"
     return stored | {"case": case}
 
 

@@ -24,7 +24,7 @@ def stored_run():
 
 def test_a_stored_result_names_its_gaussian_copula(cli):
     assert matrix_of("runs/matrix")["family"] == "gaussian"
-    assert "leaves one copula" in " ".join(cli("show", stored_run().id)[1].split())
+    assert "leave one copula" in " ".join(cli("show", stored_run().id)[1].split())
 
 
 def test_rerun_keeps_the_meaning_of_each_version(cli):
