@@ -55,6 +55,21 @@ def test_the_bound_is_beyond_the_known_worst_case_and_near_it(name, cases):
     assert -1e-4 <= gap(cases[name], n=20_000) <= WIDEST[name]
 
 
+@pytest.mark.parametrize(
+    "recovery",
+    [
+        "min(max(a + b - 4, 0), 6)",
+        "max(min(a + b, 10), 4) - 4",
+        "0.5 * min(max(a + b - 4, 0), 6) + min(max(c + d - 3, 0), 3)",
+    ],
+)
+def test_a_sum_net_of_layers_that_its_tail_exhausts_is_worst_when_comonotone(recovery):
+    inputs = dict.fromkeys("abcdf", stats.lognorm(1))
+    problem = wd.Problem(Formula(f"sum(inputs) - ({recovery})", "abcdf"), inputs, wd.TailMean(0.99, "high"))
+    gross = 5 * math.exp(0.5) * stats.norm.sf(stats.norm.ppf(0.99) - 1) / 0.01
+    assert gross - 6 <= wd.bound(problem, n=2000).value < 1.01 * (gross - 6)
+
+
 def record(problem, method, **settings):
     with warnings.catch_warnings(action="ignore"):
         return method(problem, workers=1, **settings).details["bound"]

@@ -80,21 +80,25 @@ class _Reader:
     def readings(self, system: System, target: Target) -> Iterator[_Reading]:
         """The attempts at a sum below the system, each with a low sum as harmful and with a high one."""
         total = as_sum(system.expression, self._output.medians)
-        if system.parts and system.parallel:
+        is_mode = not system.parts
+        sum_floor_did_it = system is self._output.system and self._known == UsableConstraints()
+        by_shared_inputs = not is_mode and not system.parallel and not total.product
+        by_tangents = is_mode and not total.is_separable and total.size <= LONGEST
+        by_slopes = is_mode and not sum_floor_did_it
+        if not (by_shared_inputs or by_tangents or by_slopes):
             return
         cuts, passes = cuts_for({j: self._rulers[j] for j in system.expression.inputs}, total, target)
         windows = first_windows(cuts, target, 1.0)
-        is_done = system is self._output.system and self._known == UsableConstraints()  # by `sum_floor`
+        rare = 0.0 if target.mean else _RARE * target.tail / len(cuts)
         for side in (total, total.mirrored()):
-            attempts = []
-            if system.parts and not total.product:
-                attempts.append(self._shared_terms(side, cuts, target))
-            if not system.parts and passes and not total.is_separable and total.size <= LONGEST:
-                rare = 0.0 if target.mean else _RARE * target.tail / len(cuts)
-                attempts.append(tangent_terms(side, self._anchor(side, target), cuts, windows, rare))
-            if not system.parts and passes and not is_done:
-                attempts.append(terms_of(side, cuts, windows))
-            yield from (_Reading(side.outer, terms, cuts) for terms in attempts if terms)
+            if by_shared_inputs and (terms := self._shared_terms(side, cuts, target)):
+                yield _Reading(side.outer, terms, cuts)
+            if not passes:  # the slopes would take too long
+                continue
+            if by_tangents and (terms := tangent_terms(side, self._anchor(side, target), cuts, windows, rare)):
+                yield _Reading(side.outer, terms, cuts)
+            if by_slopes:
+                yield _Reading(side.outer, terms_of(side, cuts, windows), cuts)
 
     def _from_parts(self, system: System, target: Target) -> TermLaw:
         work = min(target.work, _FULL_WORK * target.work // len(system.parts) + 1)
@@ -147,8 +151,11 @@ def _series(system: System) -> list[Expression]:
 
 
 def _shared_anchors(modes: Sequence[Terms], cuts: Mapping[int, Cut], tail: float) -> list[dict[int, float]]:
-    """Each mode gets a share of the tail, and an input is anchored at the quantile of all the shares that it serves.
-    The shares are moved until the anchors of each mode add up to the same."""
+    """The anchors for `shared`.
+
+    Each mode gets a share of the tail, and an input is anchored at the quantile of all the shares that it serves.
+    The shares are moved until the anchors of each mode add up to the same, by damped Newton steps.
+    """
     terms = [{j: TermLaw(term, cuts[j].mass) for j, term in mode.lower.items()} for mode in modes]
     ends = [{j: (j, bool(term[0] < term[-1])) for j, term in mode.lower.items()} for mode in modes]
 

@@ -1,6 +1,6 @@
 """The expression tree of a model: what a formula is parsed into, and what a Python function is traced into.
 
-A sum of a thousand inputs is a tree of that depth, so nothing here recurses.
+A sum of a thousand inputs is a tree of that depth, so nothing here recurses, and a formula is pickled as its text.
 """
 
 import math
@@ -92,9 +92,6 @@ class Expression:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Expression) and self._hash == other._hash and self._postfix() == other._postfix()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _from_postfix, (self._postfix(),)
-
     def _postfix(self) -> list[tuple[str, int, Any]]:
         return [(node.name, len(node.arguments), node.value) for node in self.nodes]
 
@@ -113,11 +110,3 @@ def operation(name: str, *arguments: Expression | float) -> Expression:
 
 #: The argument of a function of one variable.
 X = variable(0)
-
-
-def _from_postfix(steps: list[tuple[str, int, Any]]) -> Expression:
-    stack: list[Expression] = []
-    for name, arity, value in steps:
-        start = len(stack) - arity
-        stack[start:] = [Expression(name, stack[start:], value)]
-    return stack[0]

@@ -5,6 +5,7 @@ where the operation may be undefined. An infinite end stands for an overflow. Ca
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -49,6 +50,7 @@ def point(value: Any) -> Interval:
 
 
 def _down(x: Any, exact: Any, error: float = _ULP) -> Any:
+    """Round outward by a relative error, except where the value is exact."""
     return np.where(exact, x, np.minimum(np.minimum(x * (1 - error), x * (1 + error)) - _TINY, _HUGE))
 
 
@@ -57,7 +59,7 @@ def _up(x: Any, exact: Any, error: float = _ULP) -> Any:
 
 
 def _hull(results: Sequence[tuple[Any, Any]], error: float = _ULP) -> Interval:
-    """Of several results, each with whether it is exact."""
+    """The range of several results, each of which comes with whether it is exact."""
     return Interval(
         functools.reduce(np.minimum, [_down(x, exact, error) for x, exact in results]),
         functools.reduce(np.maximum, [_up(x, exact, error) for x, exact in results]),
@@ -65,10 +67,11 @@ def _hull(results: Sequence[tuple[Any, Any]], error: float = _ULP) -> Interval:
 
 
 def _corners(a: Interval, b: Interval) -> list[tuple[Any, Any]]:
-    return [(x, y) for x in a[: 1 if a.low is a.high else 2] for y in b[: 1 if b.low is b.high else 2]]
+    """All pairs of ends. A point has only one."""
+    return list(itertools.product(*([side.low] if side.low is side.high else side for side in (a, b))))
 
 
-def _short(x: Any) -> Any:
+def _is_short(x: Any) -> Any:
     """Whether it has so few digits that a product of two such is exact. Counts stay sharp that way."""
     return np.asarray(x).astype(np.float32) == x
 
@@ -98,13 +101,13 @@ def multiply(a: Interval, b: Interval) -> Interval:
     results = []
     for x, y in _corners(a, b):
         zero = (x == 0) | (y == 0)
-        results.append((np.where(zero, 0.0, x * y), zero | (_short(x) & _short(y))))
+        results.append((np.where(zero, 0.0, x * y), zero | (_is_short(x) & _is_short(y))))
     return _hull(results)
 
 
 def divide(a: Interval, b: Interval) -> Interval:
     quotients = [(x / y, x, y) for x, y in _corners(a, b)]
-    results = [(q, (x == 0) | (_short(q) & _short(y) & (q * y == x))) for q, x, y in quotients]
+    results = [(q, (x == 0) | (_is_short(q) & _is_short(y) & (q * y == x))) for q, x, y in quotients]
     return _hull(results).unless(b.holds(0))
 
 
@@ -122,7 +125,7 @@ def absolute(a: Interval) -> Interval:
 
 def square(a: Interval) -> Interval:
     low, high = absolute(a)
-    return Interval(np.maximum(_down(low * low, _short(low)), 0), _up(high * high, _short(high)))
+    return Interval(np.maximum(_down(low * low, _is_short(low)), 0), _up(high * high, _is_short(high)))
 
 
 def power(a: Interval, b: Interval) -> Interval:
@@ -131,7 +134,8 @@ def power(a: Interval, b: Interval) -> Interval:
             return square(a)
         if b.low == 1:
             return a
-        undefined, a = a.holds(0) & (b.low < 0), a if b.low % 2 else absolute(a)
+        undefined = a.holds(0) & (b.low < 0)
+        a = a if b.low % 2 else absolute(a)
     else:
         whole = (b.low == b.high) & (b.low == np.floor(b.low))
         undefined = ((a.low < 0) & ~(whole & (a.high < 0))) | ((a.low == 0) & (b.low < 0))
@@ -142,7 +146,7 @@ def power(a: Interval, b: Interval) -> Interval:
 def _rising(
     function: Callable[[Any], Any], least: float = -math.inf, most: float = math.inf
 ) -> Callable[..., Interval]:
-    """For a function that never underflows, so that a result of zero is exact."""
+    """The range rule of an increasing function that never underflows, so that a result of zero is exact."""
 
     def apply(a: Interval) -> Interval:
         low, high = function(a.low), function(a.high)
@@ -210,7 +214,7 @@ def _hypot(a: Interval, b: Interval) -> Interval:
 
 
 def _exact(function: Callable[..., Any]) -> Callable[..., Interval]:
-    """For a function that rounds nothing, and falls in no argument."""
+    """The range rule of a function that rounds nothing, and decreases in no argument."""
     return lambda *given: Interval(function(*(a.low for a in given)), function(*(a.high for a in given)))
 
 

@@ -23,6 +23,7 @@ class Untraceable(BaseException):
 
 
 def stop(operation: str, place: str = "") -> NoReturn:
+    """End the trace because of this operation, by default at the user's current line."""
     REFUSALS.get([]).append(operation + (place or users_line(traceback.walk_stack(currentframe()))))
     raise Untraceable(operation)
 

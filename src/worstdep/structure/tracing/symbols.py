@@ -127,6 +127,7 @@ class Symbol(NDArrayOperatorsMixin):
         return self
 
     def _keeping_rows(self, key: Any) -> tuple[Any, ...]:
+        """The index as a tuple, if it takes all rows in their order."""
         parts = key if isinstance(key, tuple) else (key,)
         if any(isinstance(part, Symbol) for part in parts):
             stop("a mask, or an index that depends on the inputs")
@@ -156,6 +157,7 @@ class Symbol(NDArrayOperatorsMixin):
 
 
 def handled(function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    """Call the version for symbols of one of NumPy's functions."""
     if function not in HANDLERS:
         stop(f"the function {function.__name__}")
     try:
@@ -217,6 +219,7 @@ def rearranged(move: Callable[..., NDArray[Any]], *given: Symbol) -> Symbol:
 
 
 def by_ufunc(ufunc: np.ufunc, *given: Any) -> Symbol:
+    """Apply a ufunc to each cell, with the type of result that NumPy gives."""
     given = tuple(HANDLERS[np.array](v) if isinstance(v, list | tuple) and has_symbols(v) else v for v in given)
     dtype = ufunc(*map(sample_of, given)).dtype
     if ufunc in _OF_FLAGS and dtype != np.bool_:

@@ -26,9 +26,6 @@ class Traced(Formula):
     def __init__(self, expression: Expression) -> None:
         self.expression = expression
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Traced, (self.expression,)
-
 
 class Reading(NamedTuple):
     formula: Formula | None
@@ -36,8 +33,7 @@ class Reading(NamedTuple):
 
 
 def formula_of(problem: Spec) -> Reading:
-    """It makes no model call, changes nothing of the user's, and never fails. A proof may use a `Traced` formula only
-    once bounds/checks.py has held it against real calls."""
+    """The formula, or why there is none. This calls no model, changes nothing of the user's, and never fails."""
     model = problem.model
     if isinstance(model, Formula):
         return Reading(model)
@@ -55,6 +51,7 @@ def formula_of(problem: Spec) -> Reading:
 
 
 def _trace(model: Any, count: int) -> Expression:
+    """Call a replica of the model on symbols, and return the expression of its output."""
     adapted = model if isinstance(model, Adapted) else Adapted(model, None, None)
     replica = Replica(adapted.model.function if isinstance(adapted.model, PythonFile) else adapted.model)
     y = Adapted(replica.function, adapted.inputs, None)(columns(count))  # type: ignore[arg-type]
