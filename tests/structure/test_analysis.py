@@ -66,9 +66,10 @@ def test_the_sum_and_the_modes_of_a_random_formula_give_its_values():
         output = structure([random_chain, random_formula][seed % 2](np.random.default_rng(seed), "abcd")).output
         y, total, system = values(output.expression), output.sum, output.system
         for side in (total, total.mirrored()):
-            again = values(side.outer.of(side.inner))
-            judged = np.isfinite(again) & (abs(y) < 1e6)  # a factor that changes its sign has no logarithm
-            assert again[judged] == pytest.approx(y[judged], rel=1e-6, abs=1e-9), seed
+            # A comparison of equal values may go either way with the rounding of the sum.
+            again = np.array([values(side.outer.of(side.inner + rounding)) for rounding in (0, -1e-13, 1e-13)])
+            judged = np.isfinite(again[0]) & (abs(y) < 1e6)  # a factor that changes its sign has no logarithm
+            assert np.isclose(again, y, rtol=1e-6, atol=1e-9).any(axis=0)[judged].all(), seed
         sums += len(total.summands) > 1
         if system.parts and np.isfinite(y).all():
             parts = np.array([values(part.expression) for part in system.parts])
