@@ -101,12 +101,12 @@ class Atoms:
             values = 2.5 ** np.arange(count) if heavy else np.sort(rng.choice(np.arange(1.0, 7), count, replace=False))
             counts = 3 ** np.arange(count)[::-1] if heavy else rng.integers(1, 8, count)
             self.values.append(values), self.masses.append(counts / counts.sum())
-            inputs[name] = {"data": np.repeat(values, counts), "missing": []}
+            inputs[name] = np.repeat(values, counts)
         self.cells = np.array(list(itertools.product(*(range(len(v)) for v in self.values)))).T
         self.x = np.array([v[k] for v, k in zip(self.values, self.cells, strict=True)])
         formula = Formula(str(rng.choice(SHAPES[shape])), NAMES)
         as_data = {name: {"data": values, "missing": []} for name, values in inputs.items()}
-        risk = random_risk(rng, formula(np.array([rng.choice(v["data"], 500) for v in inputs.values()]).T), seed)
+        risk = random_risk(rng, formula(np.array([rng.choice(v, 500) for v in inputs.values()]).T), seed)
         self.y, self.constraints = risk.side * formula(self.x.T), knowledge
         self.tables, self.caps = {(j,): mass for j, mass in enumerate(self.masses)}, []
         self.problem = spec_of(wd.Problem(formula, as_data, risk, dependence=getattr(self, f"_{knowledge}")()))

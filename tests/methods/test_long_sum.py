@@ -78,6 +78,7 @@ def test_model_calls_are_the_rows_that_a_traced_model_got(monkeypatch):
 
 def test_a_trace_that_real_calls_refute_is_not_searched(monkeypatch):
     monkeypatch.setattr(long_sum, "trace_agrees", lambda *_, **__: False)
+    monkeypatch.setattr("worstdep.bounds.checks.trace_agrees", long_sum.trace_agrees)
     problem = wd.Problem(lambda x: x.sum(axis=1), alike(stats.expon(), 5), wd.Quantile(0.9, "high"))
     with pytest.warns(UserWarning, match="real calls gave other outputs"):
         assert not isinstance(wd.rearrange(problem, n=2000, budget=30_000).dependence, Shuffle)
