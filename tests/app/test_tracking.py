@@ -92,6 +92,7 @@ def test_a_server_that_is_down_is_reported_before_the_search(cli, monkeypatch):
 
 @pytest.mark.slow
 def test_the_result_outlives_the_server(server, spawn, write, cli, monkeypatch):
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")  # the default waits for four minutes
     write(
         "m.py",
         "import os, time\ndef f(x):\n open('started', 'w').close()\n"
