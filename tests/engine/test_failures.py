@@ -72,13 +72,13 @@ def test_no_budget_is_passed_and_whole_batches_are_owned_up_to(search, room):
         search(case(candid), n=1000, budget=1)
     budget = int(room * int(str(refusal.value).split(". Raise")[0].split()[-1]))
     model = Fragile()
-    result = search(case(model, limit=1.0, batch=100), n=1000, budget=budget, workers=1)
+    result = search(case(model, limit=0.99, batch=100), n=1000, budget=budget, workers=1)
     assert result.model_calls == model.rows <= budget
     if room >= 3:
         assert WHOLE not in str(result.notes)
     if room == 1:
         assert WHOLE in str(result.notes)
-        assert result.verdict != "within"
+        assert any(doubt["blocks"] for doubt in result.details["diagnostics"])
     if WHOLE not in str(result.notes):
         assert result.baseline.value == search(case(candid), n=1000, budget=budget, workers=1).baseline.value
 

@@ -81,7 +81,7 @@ def test_margins_are_compared_to_within_rounding(mean, shift, same):
         for at in (mean, mean + shift)
     )
     assert old.digest == new.digest
-    assert same_quantiles(old.marginals[0], new.marginals[0]) == same
+    assert same_quantiles(old.margins[0], new.margins[0]) == same
 
 
 @pytest.mark.parametrize(
