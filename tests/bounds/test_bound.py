@@ -96,21 +96,21 @@ def test_a_formula_has_a_tight_bound_with_nothing_declared(problem, truth):
 
 
 @pytest.mark.parametrize(
-    ("marginal", "law"),
+    ("marginal", "distribution"),
     [
         ({"distribution": "poisson", "mu": 3}, stats.poisson(3)),
         ({"distribution": "normal", "mean": 0, "sd": 1, "truncate": [1, None]}, stats.truncnorm(1, np.inf)),
     ],
 )
-def test_a_tail_mean_has_a_bound_where_far_quantiles_are_not_to_be_had(marginal, law, tmp_path):
+def test_a_tail_mean_has_a_bound_where_far_quantiles_are_not_to_be_had(marginal, distribution, tmp_path):
     case = {
         "inputs": {"A": marginal, "B": {"distribution": "normal", "mean": 0, "sd": 1}},
         "model": {"formula": "A - B"},
         "risk": {"measure": "tail_mean", "alpha": 0.9, "worst": "high"},
     }
     (tmp_path / "case.yaml").write_text(json.dumps(case))
-    problem, level = wd.load_case(tmp_path / "case.yaml"), law.isf(0.1)
-    truth = level + 10 * law.expect(lambda x: x - level, lb=level) + 10 * NORMAL.pdf(NORMAL.isf(0.1))
+    problem, level = wd.load_case(tmp_path / "case.yaml"), distribution.isf(0.1)
+    truth = level + 10 * distribution.expect(lambda x: x - level, lb=level) + 10 * NORMAL.pdf(NORMAL.isf(0.1))
     assert 0 <= gap(wd.bound(problem), problem, truth) < 0.03
 
 

@@ -48,8 +48,8 @@ class Atoms:
         self.problem = spec_of(wd.Problem(formula, inputs, risk, dependence=dependence, on_failure="worst"))
 
     def _least(self, cost, tail=None):
-        """The least mean cost under any joint law that keeps the independent inputs so. With a `tail`, only so much of
-        the mass counts."""
+        """The least mean cost under any joint distribution that keeps the independent inputs so. With a `tail`, only so
+        much of the mass counts."""
         rows, totals, count = list(self.cells), list(self.masses), len(cost)
         if self.alone:
             rows.append(np.ravel_multi_index(self.cells[self.alone], [len(self.masses[j]) for j in self.alone]))
@@ -72,12 +72,12 @@ class Atoms:
         return levels[bisect.bisect(levels, risk.tail() - 1e-12, key=lambda at: -self._least(-1.0 * (y <= at)))]
 
 
-def each_floor(problem, attained, way, work=1000, searched=True):
+def each_floor(problem, attained, increase, work=1000, searched=True):
     """Every bound that may be tried, each in full, and then the one that is reported."""
     floor, alone = FormulaEnclosure(problem), target_of(problem, work, 0)
-    goal = alone._replace(attained=attained, baseline=attained + way).aimed_at(attained) if searched else alone
-    proof, mean = attempts.tightest(floor, goal, usable(problem.constraints, floor.rulers)), goal.mean
-    corners = union_bound(floor, goal, 300) if floor.rulers and not mean else -math.inf
+    goal = alone._replace(attained=attained, baseline=attained + increase).aimed_at(attained) if searched else alone
+    proof, mean = attempts.tightest(floor, goal, usable(problem.constraints, floor.discretisations)), goal.mean
+    corners = union_bound(floor, goal, 300) if floor.discretisations and not mean else -math.inf
     return proof, corners
 
 
@@ -91,7 +91,7 @@ def passes(seed):
     milder = worst / 2 if probability else worst + 0.1 * spread if worst > -np.inf else np.median(np.r_[finite, 0])
     proof, corners = each_floor(atoms.problem, float(milder), 0.1 * spread, searched=seed % 12 < 6)
     doubt = 0 if isinstance(atoms.problem.risk, wd.Quantile) or worst == -np.inf else 1e-9 * (spread + abs(worst))
-    return max(proof.floor, corners) > worst + doubt, proof.floor >= worst - 0.01 * spread
+    return max(proof.lower, corners) > worst + doubt, proof.lower >= worst - 0.01 * spread
 
 
 def test_the_true_worst_case_never_passes_the_bound():
@@ -121,9 +121,9 @@ def continuous(seed):
     """A random problem whose formula reads every input, and is defined for most of their values."""
     rng = np.random.default_rng(seed)
     names = "abcde"[: rng.choice([2, 2, 3, 3, 5])]
-    laws = [stats.norm(1, 0.5), stats.lognorm(0.5), stats.uniform(-1, 3), stats.gumbel_r(), stats.poisson(2)]
-    inputs = {name: laws[rng.integers(len(laws))] for name in names}
-    x = np.array([law.rvs(2000, random_state=rng) for law in inputs.values()], dtype=float).T
+    distributions = [stats.norm(1, 0.5), stats.lognorm(0.5), stats.uniform(-1, 3), stats.gumbel_r(), stats.poisson(2)]
+    inputs = {name: distributions[rng.integers(len(distributions))] for name in names}
+    x = np.array([distribution.rvs(2000, random_state=rng) for distribution in inputs.values()], dtype=float).T
     while True:
         formula = Formula(random_chain(rng, names) if seed % 2 else random_formula(rng, names), names)
         y = formula(x)

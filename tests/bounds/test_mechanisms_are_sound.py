@@ -15,9 +15,9 @@ from scipy import optimize, sparse, special, stats
 import worstdep as wd
 from worstdep.bounds import (
     attempts,
+    distributions,
     grid,
     joint,
-    laws,
     modes,
     readings,
     sums,
@@ -52,22 +52,22 @@ KNOWLEDGE = ("nothing", "groups", "pairs", "comonotone", "block", "pearson", "tr
 FAMILIES = ("gaussian", "clayton", "gumbel", "joe", "frank")
 
 
-def target_for(risk, attained, way, work=1000):
+def target_for(risk, attained, increase, work=1000):
     probability = isinstance(risk, wd.Probability)
     tail = min(max(-attained, 1e-12), 1 - 1e-12) if probability else risk.tail()
     threshold = risk.side * risk.threshold if probability else math.nan
     return Target(
-        probability, isinstance(risk, wd.TailMean), tail, threshold, attained, attained + way, math.inf, work, 0
+        probability, isinstance(risk, wd.TailMean), tail, threshold, attained, attained + increase, math.inf, work, 0
     )
 
 
-def new_floors(problem, attained, way):
+def new_floors(problem, attained, increase):
     """Of each mechanism that uses the formula's structure, whether or not another has met the attained value."""
-    floor, target = FormulaEnclosure(problem), target_for(problem.risk, attained, way)
-    known = usable(problem.constraints, floor.rulers)
+    floor, target = FormulaEnclosure(problem), target_for(problem.risk, attained, increase)
+    known = usable(problem.constraints, floor.discretisations)
     question = attempts._Question(floor, target, known, -1.0 if target.probability else -math.inf)
     proofs = [method(question) for method in (attempts._sum, attempts._outcomes, attempts._comonotone, attempts._modes)]
-    return [(proof.method, proof.floor) for proof in proofs if proof]
+    return [(proof.method, proof.lower) for proof in proofs if proof]
 
 
 def random_risk(rng, y, which):
@@ -82,10 +82,10 @@ def pair_table(copula, rows, columns):
     mirrored = copula.family in ("gaussian", "frank") and copula.tau < 0
     parameter = -abs(copula.parameter) if mirrored else copula.parameter
     family = getattr(pyvinecopulib.BicopFamily, copula.family)
-    law = pyvinecopulib.Bicop(family=family, rotation=copula.rotation, parameters=np.array([[parameter]]))
+    distribution = pyvinecopulib.Bicop(family=family, rotation=copula.rotation, parameters=np.array([[parameter]]))
     u, v = np.meshgrid(rows, columns, indexing="ij")
     below = np.minimum(u, v)
-    below[1:-1, 1:-1] = law.cdf(np.c_[u[1:-1, 1:-1].ravel(), v[1:-1, 1:-1].ravel()]).reshape(len(rows) - 2, -1)
+    below[1:-1, 1:-1] = distribution.cdf(np.c_[u[1:-1, 1:-1].ravel(), v[1:-1, 1:-1].ravel()]).reshape(len(rows) - 2, -1)
     return np.diff(np.diff(below, axis=0), axis=1)
 
 
@@ -234,7 +234,7 @@ def solved(shape, knowledge, seed):
 
 
 def excess(shape, knowledge, seed):
-    """By how much the best floor lies above the worst case, as a share of the output's range."""
+    """By how much the best lower bound lies above the worst case, as a share of the output's range."""
     problem, worst, spread = solved(shape, knowledge, seed)
     floors = [floor for _, floor in new_floors(problem, worst, 0.1 * spread)]
     return (max(floors) - worst) / spread
@@ -263,11 +263,11 @@ def scaled(function, change):
 
 
 def one_mode_only(patch):
-    patch.setattr(readings, "in_series", lambda each: laws.by_cdfs(each, np.maximum))
+    patch.setattr(readings, "in_series", lambda each: distributions.by_cdfs(each, np.maximum))
 
 
 def all_modes_independent(patch):
-    patch.setattr(readings, "in_parallel", lambda each, groups, target: laws.by_cdfs(each, np.multiply))
+    patch.setattr(readings, "in_parallel", lambda each, groups, target: distributions.by_cdfs(each, np.multiply))
 
 
 def series_as_parallel(patch):
@@ -277,20 +277,22 @@ def series_as_parallel(patch):
 
 def groups_that_move_in_step(patch):
     patch.setattr(
-        sums, "any_copula", lambda parts, levels, *_: laws.comonotone_sum([p.stochastic for p in parts], levels)
+        sums,
+        "any_copula",
+        lambda parts, levels, *_: distributions.comonotone_sum([p.stochastic for p in parts], levels),
     )
 
 
 def groups_with_independent_inputs(patch):
-    patch.setattr(laws, "comonotone_sum", laws.independent_sum)
+    patch.setattr(distributions, "comonotone_sum", distributions.independent_sum)
 
 
 def quantiles_for_tail_means(patch):
-    patch.setattr(laws, "tail_means", lambda concave, levels: concave)
+    patch.setattr(distributions, "tail_means", lambda concave, levels: concave)
 
 
 def any_distribution_function_is_convex(patch):
-    patch.setattr(laws, "_never_falling", lambda slopes: np.r_[slopes[:-1], 0])
+    patch.setattr(distributions, "_never_falling", lambda slopes: np.r_[slopes[:-1], 0])
 
 
 def any_transform_is_concave(patch):
@@ -386,7 +388,7 @@ def test_no_explicit_copula_passes_the_bound_on_a_star():
 
 
 def test_one_passes_it_if_the_leaves_are_taken_as_independent_given_the_hub(monkeypatch):
-    monkeypatch.setattr(joint, "comonotone_sum", laws.independent_sum)
+    monkeypatch.setattr(joint, "comonotone_sum", distributions.independent_sum)
     assert any(star_passes(seed) for seed in range(12))
 
 
@@ -415,7 +417,7 @@ def readings_above(seed):
     risk = [wd.Quantile, wd.TailMean][rng.integers(2)](*[(0.05, "low"), (0.95, "high")][seed % 2])
     problem = spec_of(wd.Problem(Formula(text, NAMES), inputs, risk, on_failure="worst"))
     floor, target = FormulaEnclosure(problem), target_for(risk, 0.0, 1.0)
-    if not floor.rulers:
+    if not floor.discretisations:
         return 0, 0
     z = (rng.standard_normal((4, 3000)) * rng.choice([0.5, 1, 2.5], 3000)).clip(-7, 7)
     z[:, :1000] = z[0, :1000] * rng.choice([-1, 1], (4, 1000)) + 0.1 * z[:, 1000:2000].clip(-3, 3)
@@ -427,7 +429,7 @@ def readings_above(seed):
         systems = dict.fromkeys([System(floor.expression), floor.output.system._replace()])
         for outer, terms, cuts in (reading for system in systems for reading in reader.readings(system, target)):
             total = sum(terms.lower[j][np.searchsorted(cut.edges[1:-1], z[j])] for j, cut in cuts.items())
-            above.append(np.any(transform.output_floor(outer, terms, total) > np.where(np.isfinite(y), y, -np.inf)))
+            above.append(np.any(transform.output_bound(outer, terms, total) > np.where(np.isfinite(y), y, -np.inf)))
     return len(above), sum(above)
 
 
@@ -481,7 +483,7 @@ def test_a_formula_that_is_called_submodular_has_no_positive_cross_difference():
         formula = Formula([random_chain, random_formula][seed % 2](rng, "abc"), "abc")
         problem = spec_of(wd.Problem(formula, dict.fromkeys("abc", stats.uniform(0.2, 0.6)), wd.Quantile(0.1)))
         floor = FormulaEnclosure(problem)
-        if len(floor.rulers) < 2 or floor.on_boxes(floor.output.ranges) == -np.inf:
+        if len(floor.discretisations) < 2 or floor.on_boxes(floor.output.ranges) == -np.inf:
             continue
         with np.errstate(all="ignore"):
             if not supermodular.is_submodular(floor.expression, floor.output.ranges, floor.rising):

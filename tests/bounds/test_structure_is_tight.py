@@ -45,8 +45,8 @@ def gap(case, n):
     kinds = isinstance(risk, wd.Probability), isinstance(risk, wd.TailMean)
     target = Target(*kinds, tail, threshold, risk.sign * case.worst, risk.sign * baseline, math.inf, n, 0)
     floor = FormulaEnclosure(problem)
-    proof = tightest(floor, target, usable(problem.constraints, floor.rulers))
-    return (target.attained - proof.floor) / target.way
+    proof = tightest(floor, target, usable(problem.constraints, floor.discretisations))
+    return (target.attained - proof.lower) / target.increase
 
 
 @pytest.mark.slow

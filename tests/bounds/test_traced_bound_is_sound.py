@@ -58,9 +58,9 @@ def outcome(seed):
     worst = atoms.worst()
     milder = worst / 2 if isinstance(risk, wd.Probability) else max(worst, -1e9) + 1
     proof, corners = each_floor(dataclasses.replace(atoms.problem, model=formula), float(milder), 1.0)
-    if max(proof.floor, corners) > worst + 1e-9 * (1 + min(abs(worst), 1e9)):
+    if max(proof.lower, corners) > worst + 1e-9 * (1 + min(abs(worst), 1e9)):
         return "wrong"
-    return "sharp" if proof.floor >= worst - 0.01 else "loose"
+    return "sharp" if proof.lower >= worst - 0.01 else "loose"
 
 
 def test_the_true_worst_case_never_passes_the_bound_of_a_trace():

@@ -51,13 +51,13 @@ class Gap(NamedTuple):
     ignored: Sequence[str]  # the constraints that the search satisfied, and the bound ignored
 
 
-def search_may_gain(found: Found, sign: float, attained: float, floor: float) -> bool:
+def search_may_gain(found: Found, sign: float, attained: float, lower: float) -> bool:
     """Whether the search's own extrapolation says that it could close a fair share of the gap."""
     details: Mapping[str, Any] = found.details  # a ladder keeps those of each rung under its name
     settling = (details.get("couple") or details.get("rearrange") or details).get("settling")
     if not settling or settling["settled"]:
         return False
-    return bool(attained - sign * settling["reach"] > WORTHWHILE * (attained - floor))
+    return bool(attained - sign * settling["reach"] > WORTHWHILE * (attained - lower))
 
 
 def to_close(gap: Gap) -> list[str]:

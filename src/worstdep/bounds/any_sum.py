@@ -10,13 +10,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from worstdep.bounds.cells import REACH, Cut, Ruler
+from worstdep.bounds.cells import TRUNCATION, Cut, Discretisation
 from worstdep.bounds.convolution import SumLevel, convolution_bound
+from worstdep.bounds.distributions import Distribution, comonotone_sum, tail_mean
 from worstdep.bounds.enclosures import FormulaEnclosure
-from worstdep.bounds.goal import Target, probability_floor
-from worstdep.bounds.laws import TermLaw, comonotone_sum, tail_mean
+from worstdep.bounds.goal import Target, probability_bound
 from worstdep.bounds.terms import Terms, Windows, terms_of
-from worstdep.bounds.transform import is_hopeless, output_floor, output_law
+from worstdep.bounds.transform import is_hopeless, output_bound, output_distribution
 from worstdep.models.expression import Expression
 from worstdep.structure.sums import Sum
 
@@ -30,42 +30,48 @@ _LONG = 8  # terms from which a sum is long
 
 
 @np.errstate(all="ignore")
-def sum_floor(enclosure: FormulaEnclosure, target: Target) -> float:
+def sum_bound(enclosure: FormulaEnclosure, target: Target) -> float:
     """A lower bound on the loss. It reads the formula both ways: with a low sum as harmful, and with a high one."""
     total, best = enclosure.output.sum, -math.inf
     tail = min(target.tail * (1.3 if target.probability else 1), 1)  # a probability's tail is only a guess
-    if len(enclosure.rulers) >= _LONG and total.is_separable and all(enclosure.rising.values()):
+    if len(enclosure.discretisations) >= _LONG and total.is_separable and all(enclosure.rising.values()):
         cuts, passes = _in_the_tails(enclosure, target, tail), 1
     else:
-        cuts, passes = cuts_for(enclosure.rulers, total, target)
+        cuts, passes = cuts_for(enclosure.discretisations, total, target)
     for side in (total, total.mirrored()):
         windows = first_windows(cuts, target, tail)
         for _ in range(passes):
             terms = terms_of(side, cuts, windows)
             if is_hopeless(side.outer, terms):
                 break
-            laws = [TermLaw(terms.lower[j], cut.mass) for j, cut in cuts.items()]
-            found, level = _lower_bound(side.outer, terms, laws, target, enclosure.lost)
+            distributions = [Distribution(terms.lower[j], cut.mass) for j, cut in cuts.items()]
+            found, level = _lower_bound(side.outer, terms, distributions, target, enclosure.lost)
             best = max(best, found)
             if target.met(best):
                 return best
             if level is None:
                 break
             windows = {  # a tenth wider than the quantiles that the convolution bound averaged
-                j: (max(law.failing + start * 0.9, windows[j][0]), (law.failing + start + level.width) * 1.1)
-                for j, law, start in zip(cuts, laws, level.starts, strict=True)
+                j: (
+                    max(distribution.failing + start * 0.9, windows[j][0]),
+                    (distribution.failing + start + level.width) * 1.1,
+                )
+                for j, distribution, start in zip(cuts, distributions, level.starts, strict=True)
             }
     return best
 
 
-def cuts_for(rulers: Mapping[int, Ruler], total: Sum, target: Target) -> tuple[dict[int, Cut], int]:
+def cuts_for(discretisations: Mapping[int, Discretisation], total: Sum, target: Target) -> tuple[dict[int, Cut], int]:
     """Cells as fine as the work allows, and how often the slopes can be taken on them."""
-    cells, passes = _CELLS * target.work // len(rulers), 1
+    cells, passes = _CELLS * target.work // len(discretisations), 1
     steps = sum(summand.size * len(summand.inputs) for summand in total.summands if summand.is_multivariate)
     if steps:
         affordable = _SLOPE_STEPS * max(target.work, _LEAST_WORK) // steps
         passes, cells = min(affordable // _LEAST_CELLS, _PASSES), min(cells, affordable // _PASSES)
-    return {j: ruler.evenly(min(max(cells, _LEAST_CELLS), _MOST_CELLS)) for j, ruler in rulers.items()}, passes
+    return {
+        j: discretisation.evenly(min(max(cells, _LEAST_CELLS), _MOST_CELLS))
+        for j, discretisation in discretisations.items()
+    }, passes
 
 
 def first_windows(cuts: Mapping[int, Cut], target: Target, end: float) -> Windows:
@@ -76,26 +82,29 @@ def first_windows(cuts: Mapping[int, Cut], target: Target, end: float) -> Window
 def _in_the_tails(enclosure: FormulaEnclosure, target: Target, tail: float) -> dict[int, Cut]:
     """Cells for a long sum of monotone terms, of which only each harmful tail counts. Rounding a heavy tail costs least
     if the cells' depths in it go with the fourth power."""
-    cells = int(np.clip(_CELLS * target.work // len(enclosure.rulers), _LEAST_CELLS, _MOST_CELLS // 4))
+    cells = int(np.clip(_CELLS * target.work // len(enclosure.discretisations), _LEAST_CELLS, _MOST_CELLS // 4))
     scores = special.ndtri(tail * np.linspace(0, 1, cells) ** 4)
-    scores, elsewhere = scores[abs(scores) < REACH], _LEAST_CELLS if target.probability else _LEAST_CELLS // 8
-    return {j: ruler.evenly(elsewhere, enclosure.rising[j] * scores) for j, ruler in enclosure.rulers.items()}
+    scores, elsewhere = scores[abs(scores) < TRUNCATION], _LEAST_CELLS if target.probability else _LEAST_CELLS // 8
+    return {
+        j: discretisation.evenly(elsewhere, enclosure.rising[j] * scores)
+        for j, discretisation in enclosure.discretisations.items()
+    }
 
 
 def _lower_bound(
-    outer: Expression, terms: Terms, laws: Sequence[TermLaw], target: Target, lost: float
+    outer: Expression, terms: Terms, distributions: Sequence[Distribution], target: Target, lost: float
 ) -> tuple[float, SumLevel | None]:
     """A lower bound on the loss from the terms' distributions, and the convolution bound that it rests on, if any."""
     if target.mean:
-        count = min(max(len(law.mass) for law in laws), _MOST_CELLS)
-        levels = special.ndtr(np.linspace(-REACH, special.ndtri(target.tail), count))
-        total = comonotone_sum(laws, levels[levels < target.tail])
-        failing = sum(law.failing for law in laws)
-        return tail_mean(output_law(outer, terms, total, failing, target), target.tail), None
+        count = min(max(len(distribution.mass) for distribution in distributions), _MOST_CELLS)
+        levels = special.ndtr(np.linspace(-TRUNCATION, special.ndtri(target.tail), count))
+        total = comonotone_sum(distributions, levels[levels < target.tail])
+        failing = sum(distribution.failing for distribution in distributions)
+        return tail_mean(output_distribution(outer, terms, total, failing, target), target.tail), None
 
     def quantile(tail: float) -> tuple[float, SumLevel]:
-        level = convolution_bound(laws, tail, steps=6 if target.work > 50_000 else 3)
-        return float(output_floor(outer, terms, np.array(level.value))), level
+        level = convolution_bound(distributions, tail, steps=6 if target.work > 50_000 else 3)
+        return float(output_bound(outer, terms, np.array(level.value))), level
 
     if not target.probability:
         return quantile(target.allowed(lost))
@@ -109,4 +118,4 @@ def _lower_bound(
             high, safe = middle, level
         else:
             low = middle
-    return probability_floor(math.exp(high * _LOG_STEP) + lost), safe
+    return probability_bound(math.exp(high * _LOG_STEP) + lost), safe

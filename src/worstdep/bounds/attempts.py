@@ -7,13 +7,13 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from worstdep.bounds.any_sum import sum_floor
+from worstdep.bounds.any_sum import sum_bound
 from worstdep.bounds.enclosures import Enclosure, FormulaEnclosure
 from worstdep.bounds.goal import Target
 from worstdep.bounds.known import UNCONSTRAINED, UsableConstraints, for_a_grid, for_all_outcomes
-from worstdep.bounds.readings import modes_floor
-from worstdep.bounds.refinement import LEAST_CELLS, grid_floor, outcomes_floor
-from worstdep.bounds.supermodular import comonotone_floor
+from worstdep.bounds.readings import modes_bound
+from worstdep.bounds.refinement import LEAST_CELLS, grid_bound, outcomes_bound
+from worstdep.bounds.supermodular import comonotone_bound
 from worstdep.bounds.tails import FarTailLoss, shortfall
 from worstdep.bounds.union import union_bound
 from worstdep.errors import ModelError
@@ -31,7 +31,7 @@ _MOST_AIMS = 3  # runs of one method, while it finds the size of a probability
 class Proof(NamedTuple):
     """A lower bound on the loss under every copula that satisfies the constraints `used`."""
 
-    floor: float
+    lower: float
     method: str
     used: UsableConstraints = UNCONSTRAINED
     rests_on: Sequence[str] = ()  # besides the quantile functions and any declaration
@@ -42,7 +42,7 @@ class _Question(NamedTuple):
     enclosure: Enclosure
     target: Target
     known: UsableConstraints
-    best: float  # the floor to beat
+    best: float  # the lower bound to beat
 
     @property
     def formula(self) -> FormulaEnclosure:
@@ -66,7 +66,7 @@ def tightest(enclosure: Enclosure, target: Target, known: UsableConstraints, onl
     best = Proof(least, "range")
     if target.probability:
         best = Proof(0.0 if least > target.threshold else -1.0, "range")
-    if not enclosure.rulers or target.met(best.floor) or (target.probability and best.floor == 0):
+    if not enclosure.discretisations or target.met(best.lower) or (target.probability and best.lower == 0):
         return best
     far_tails = None
     if target.mean:
@@ -79,16 +79,16 @@ def tightest(enclosure: Enclosure, target: Target, known: UsableConstraints, onl
         if only and names.isdisjoint(only):
             continue
         for _ in range(_MOST_AIMS):
-            found = _tried(method, _Question(enclosure, target, known, best.floor), far_tails)
+            found = _tried(method, _Question(enclosure, target, known, best.lower), far_tails)
             boxes = found.boxes or boxes
-            if found.floor <= best.floor:
+            if found.lower <= best.lower:
                 break
             best, aim = found, target.tail
             if not target.is_searched:
-                target = target.aimed_at(best.floor)
-            if 1 / 2 < target.tail / aim < 2 or target.met(best.floor) or not names & _AIMED:
+                target = target.aimed_at(best.lower)
+            if 1 / 2 < target.tail / aim < 2 or target.met(best.lower) or not names & _AIMED:
                 break
-        if target.met(best.floor):
+        if target.met(best.lower):
             break
     return best._replace(boxes=boxes)
 
@@ -99,12 +99,12 @@ def _tried(method: _Method, question: _Question, far_tails: FarTailLoss | None) 
         found = method(question._replace(best=-math.inf) if far_tails else question)
     except ModelError:  # a declared model failed far out in the tails
         found = None
-    if found is None or not found.floor > -math.inf:
+    if found is None or not found.lower > -math.inf:
         return Proof(-math.inf, "", boxes=found.boxes if found else None)
     if far_tails is None:
-        return found._replace(floor=float(found.floor))
-    lowered = found.floor - far_tails.of(found.floor, question.target.tail)
-    return found._replace(floor=float(lowered), rests_on=far_tails.rests_on)
+        return found._replace(lower=float(found.lower))
+    lowered = found.lower - far_tails.of(found.lower, question.target.tail)
+    return found._replace(lower=float(lowered), rests_on=far_tails.rests_on)
 
 
 _AIMED = frozenset({"sum", "modes", "comonotone", "transport"})  # the methods that work hardest near the target's tail
@@ -116,11 +116,11 @@ def _methods(enclosure: Enclosure) -> list[tuple[frozenset[str], _Method]]:
     methods: list[tuple[str, _Method]]
     if not isinstance(enclosure, FormulaEnclosure):
         methods = [("corners", _corners), *grids]
-    elif len(enclosure.rulers) > MOST_PAIRED:
+    elif len(enclosure.discretisations) > MOST_PAIRED:
         methods = [("sum", _sum)]
     else:
         methods = [("sum", _sum), ("outcomes", _outcomes), ("comonotone", _comonotone)]
-        if len(enclosure.rulers) <= 2:
+        if len(enclosure.discretisations) <= 2:
             methods += [*grids, ("sum modes", _modes)]
         else:
             methods += [("sum modes", _modes), ("corners", _corners), *grids]
@@ -128,32 +128,32 @@ def _methods(enclosure: Enclosure) -> list[tuple[frozenset[str], _Method]]:
 
 
 def _sum(question: _Question) -> Proof:
-    return Proof(sum_floor(question.formula, question.target), "sum")
+    return Proof(sum_bound(question.formula, question.target), "sum")
 
 
 def _outcomes(question: _Question) -> Proof | None:
-    used = for_all_outcomes(question.known, question.enclosure.rulers)
+    used = for_all_outcomes(question.known, question.enclosure.discretisations)
     if used is None:
         return None
-    floor, boxes = outcomes_floor(question.enclosure, question.target, used, question.best)
-    return Proof(floor, "outcomes", used, boxes=boxes)
+    lower, boxes = outcomes_bound(question.enclosure, question.target, used, question.best)
+    return Proof(lower, "outcomes", used, boxes=boxes)
 
 
 def _comonotone(question: _Question) -> Proof:
-    floor, used = comonotone_floor(question.formula, question.target, question.known)
-    return Proof(floor, "comonotone", used)
+    lower, used = comonotone_bound(question.formula, question.target, question.known)
+    return Proof(lower, "comonotone", used)
 
 
 def _modes(question: _Question) -> Proof:
-    floor, used = modes_floor(question.formula, question.target, question.known)
-    return Proof(floor, "modes" if question.formula.output.system.parts else "sum", used)
+    lower, used = modes_bound(question.formula, question.target, question.known)
+    return Proof(lower, "modes" if question.formula.output.system.parts else "sum", used)
 
 
 def _corners(question: _Question) -> Proof | None:
     enclosure = question.enclosure
     if not isinstance(enclosure, FormulaEnclosure):
         return Proof(union_bound(enclosure, question.target, _FOR_CORNERS * enclosure.boxes_left), "corners")
-    if len(enclosure.rulers) <= FEW_INPUTS:
+    if len(enclosure.discretisations) <= FEW_INPUTS:
         return None
     return Proof(union_bound(enclosure, question.target, question.boxes / 16), "corners")
 
@@ -169,12 +169,12 @@ def _grid_with_constraints(question: _Question) -> Proof | None:
 
 
 def _on_a_grid(question: _Question) -> UsableConstraints:
-    return for_a_grid(question.known, sorted(question.enclosure.rulers), question.target.tail)
+    return for_a_grid(question.known, sorted(question.enclosure.discretisations), question.target.tail)
 
 
 def _grid(question: _Question, used: UsableConstraints, boxes: float, calls: float) -> Proof | None:
     boxes = min(boxes, calls / _ALL_GRIDS)
-    if LEAST_CELLS ** len(question.enclosure.rulers) > boxes:
+    if LEAST_CELLS ** len(question.enclosure.discretisations) > boxes:
         return None
-    floor, worst = grid_floor(question.enclosure, question.target, used, boxes, question.best)
-    return Proof(floor, "transport", used, boxes=worst)
+    lower, worst = grid_bound(question.enclosure, question.target, used, boxes, question.best)
+    return Proof(lower, "transport", used, boxes=worst)

@@ -12,8 +12,8 @@ from worstdep.problem.marginals.marginal import Marginal
 from worstdep.structure import graph
 from worstdep.structure.interval_arithmetic import Interval
 
-REACH = graph.FARTHEST_SCORE
-BEYOND_REACH = float(special.ndtr(-REACH))  # the probability beyond it, at one end
+TRUNCATION = graph.FARTHEST_SCORE
+TRUNCATED_MASS = float(special.ndtr(-TRUNCATION))  # the probability beyond it, at one end
 _FINE_CELLS, _FAR_VARIANCE = 2**17, 1e-5  # these keep the error in a correlation far below its tolerance
 
 
@@ -36,7 +36,7 @@ def masses_between(edges: Array) -> Array:
     return np.where(z[1:] <= 0, np.diff(special.ndtr(z)), -np.diff(special.ndtr(-z)))
 
 
-class Ruler:
+class Discretisation:
     """Cuts one marginal. The edges of a discrete one go on its jumps, so that a cell can hold just one value."""
 
     def __init__(self, marginal: Marginal) -> None:
@@ -57,7 +57,7 @@ class Ruler:
 
     @cached_property
     def whole(self) -> Interval:
-        return Interval(*(end[0] for end in self.span(np.array([-REACH]), np.array([REACH]))))
+        return Interval(*(end[0] for end in self.span(np.array([-TRUNCATION]), np.array([TRUNCATION]))))
 
     @cached_property
     def moments(self) -> tuple[float, float]:
@@ -70,7 +70,7 @@ class Ruler:
         middle = (cut.values.low + cut.values.high) / 2
         mean = float(cut.mass @ middle)
         squares = cut.mass * (middle - mean) ** 2
-        far = squares[abs(cut.edges[1:]) > REACH - 1].sum()
+        far = squares[abs(cut.edges[1:]) > TRUNCATION - 1].sum()
         return (mean, math.sqrt(squares.sum())) if far < _FAR_VARIANCE * squares.sum() else (math.nan, math.nan)
 
     @property
@@ -96,7 +96,7 @@ class Ruler:
     def evenly(self, cells: int, more: Array | tuple[()] = ()) -> Cut:
         """And at its jumps, and at any `more` normal scores. The ends of its cells' ranges never fall from one cell to
         the next."""
-        cut = self.cut(np.unique(np.r_[np.linspace(-REACH, REACH, cells + 1), self.jumps, more]))
+        cut = self.cut(np.unique(np.r_[np.linspace(-TRUNCATION, TRUNCATION, cells + 1), self.jumps, more]))
         low, high = np.minimum.accumulate(cut.values.low[::-1])[::-1], np.maximum.accumulate(cut.values.high)
         return cut._replace(values=Interval(low, high))
 

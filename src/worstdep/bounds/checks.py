@@ -137,7 +137,7 @@ class Declaration:
 
 
 def passed_by(
-    context: Context, found: Found, estimate: Estimate, floor: float, declared: bool, any_copula: bool
+    context: Context, found: Found, estimate: Estimate, lower: float, declared: bool, any_copula: bool
 ) -> str:
     """The name of a copula of the run that is clearly worse than the bound, or "" if there is none.
 
@@ -152,18 +152,18 @@ def passed_by(
     for name, measured in seen:
         worst, safest = sorted(problem.risk.sign * end for end in measured.interval)
         chance = 0 if declared or safest == worst else safest - worst
-        if safest < limit < floor or safest + chance < floor - 8 * np.spacing(abs(floor)):
+        if safest < limit < lower or safest + chance < lower - 8 * np.spacing(abs(lower)):
             return name
-        if isinstance(measured, Estimate) and _curve_passes(context, measured, floor):
+        if isinstance(measured, Estimate) and _curve_passes(context, measured, lower):
             return name
     return ""
 
 
-def _curve_passes(context: Context, estimate: Estimate, floor: float) -> bool:
+def _curve_passes(context: Context, estimate: Estimate, lower: float) -> bool:
     """Whether far more of a sample lies beyond the bound than the bound allows: twice the tail, and 30 points."""
     risk = context.problem.risk
-    tail = risk.tail(risk.sign * floor)
-    level = risk.side * getattr(risk, "threshold", risk.sign * floor)
+    tail = risk.tail(risk.sign * lower)
+    level = risk.side * getattr(risk, "threshold", risk.sign * lower)
     beyond = [p for p, y in estimate.curve if risk.side * y < level - 8 * np.spacing(abs(level))]
     shares = beyond if risk.side > 0 else [1 - p for p in beyond]
     return max(shares, default=0) > 2 * tail + 30 / context.sample.n

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize, special
 
 from worstdep.arrays import Array, Cells
-from worstdep.bounds.laws import EPSILON, Floors, TermLaw, down, scores_around, staircase
+from worstdep.bounds.distributions import EPSILON, Distribution, Minorants, down, scores_around, staircase
 
 _SHARES = np.unique(np.r_[0, np.geomspace(1e-7, 1, 120), np.linspace(0, 1, 41)])  # of the tail, tried for each b_j
 _WIDTHS = np.linspace(-9, 9, 10)  # the logits of the shares that are first tried for w
@@ -27,14 +27,14 @@ class SumLevel(NamedTuple):
     width: float
 
 
-def convolution_bound(laws: Sequence[TermLaw], tail: float, steps: int) -> SumLevel:
+def convolution_bound(distributions: Sequence[Distribution], tail: float, steps: int) -> SumLevel:
     """A level that the sum is below with a probability of at most `tail`, whatever the copula."""
-    tail -= sum(law.failing for law in laws)
+    tail -= sum(distribution.failing for distribution in distributions)
     if tail <= 0:
-        return SumLevel(-math.inf, np.zeros(len(laws)), 0.0)
-    if len(laws) == 1:
-        return SumLevel(float(laws[0].at(np.array(tail))), np.array([tail]), 0.0)
-    integrals = [law.integral(tail) for law in laws]
+        return SumLevel(-math.inf, np.zeros(len(distributions)), 0.0)
+    if len(distributions) == 1:
+        return SumLevel(float(distributions[0].at(np.array(tail))), np.array([tail]), 0.0)
+    integrals = [distribution.integral(tail) for distribution in distributions]
 
     @functools.cache
     def tried(logit: float) -> SumLevel:
@@ -49,7 +49,11 @@ def convolution_bound(laws: Sequence[TermLaw], tail: float, steps: int) -> SumLe
         step /= 2
         logit = max((logit, logit - step, logit + step), key=lambda x: tried(x).value)
     _, starts, width = tried(logit)
-    return SumLevel(math.fsum(law.mean(start, width) for law, start in zip(laws, starts, strict=True)), starts, width)
+    return SumLevel(
+        math.fsum(distribution.mean(start, width) for distribution, start in zip(distributions, starts, strict=True)),
+        starts,
+        width,
+    )
 
 
 def _shared_out(means: Array, starts: Array) -> Array:
@@ -66,9 +70,9 @@ def _steepest_first(slopes: Array, widths: Array) -> Cells:
     return np.argsort(-np.minimum.accumulate(hulls, axis=1), axis=None, kind="stable")
 
 
-def any_copula(terms: Sequence[Floors], levels: Array, tail: float, count: int) -> TermLaw:
-    """A stochastic floor on the sum: the bound at all `levels` at once. It tries `count` values of w and of each b_j,
-    most of them near the `tail`."""
+def any_copula(terms: Sequence[Minorants], levels: Array, tail: float, count: int) -> Distribution:
+    """A stochastic lower bound on the sum: the bound at all `levels` at once. It tries `count` values of w and of each
+    b_j, most of them near the `tail`."""
     scores = scores_around(tail, count)
     widths = special.ndtr(scores)[:, None]
     shifted = scores[:-1] + np.diff(scores) * (np.arange(count)[:, None] * _GOLDEN % 1)  # so that no two rows are alike
@@ -89,8 +93,8 @@ def any_copula(terms: Sequence[Floors], levels: Array, tail: float, count: int) 
     return staircase(np.maximum.accumulate(best[:-1]), levels)
 
 
-def _window_means(term: Floors, starts: Array, widths: Array) -> Array:
-    """The mean of the quantiles from b to b + w is also at least the tail mean at b + w."""
+def _window_means(term: Minorants, starts: Array, widths: Array) -> Array:
+    """The mean of the quantiles from b to b + w is also at least the expected shortfall at b + w."""
     means = term.stochastic.means(starts, widths)
     if term.concave is term.stochastic:
         return means

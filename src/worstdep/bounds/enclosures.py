@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.bounds.cells import BEYOND_REACH, Cut, Ruler
+from worstdep.bounds.cells import TRUNCATED_MASS, Cut, Discretisation
 from worstdep.engine.budget import Budget
 from worstdep.engine.evaluator import Evaluator
 from worstdep.errors import ModelError
@@ -20,10 +20,10 @@ _CHUNK = 2**14  # boxes at a time in the mean value form
 
 
 class Enclosure(ABC):
-    """`rulers` has the inputs that matter, by column. `rising` is +1 for those with which the oriented output is known
-    to rise, -1 for those with which it falls, and 0 for the others."""
+    """`discretisations` has the inputs that matter, by column. `rising` is +1 for those with which the oriented output
+    is known to rise, -1 for those with which it falls, and 0 for the others."""
 
-    rulers: dict[int, Ruler]
+    discretisations: dict[int, Discretisation]
     rising: dict[int, int]
 
     @property
@@ -32,8 +32,9 @@ class Enclosure(ABC):
 
     @property
     def lost(self) -> float:
-        """The most probability with which an input is outside the range of its cell, on any cut of full reach."""
-        return sum(2 * BEYOND_REACH + ruler.slivers for ruler in self.rulers.values())
+        """The most probability with which an input is outside the range of its cell, on any cut out to the truncation
+        level."""
+        return sum(2 * TRUNCATED_MASS + discretisation.slivers for discretisation in self.discretisations.values())
 
     @abstractmethod
     def on_boxes(self, sides: Mapping[int, Interval]) -> Array:
@@ -49,7 +50,10 @@ class Enclosure(ABC):
         """A lower bound over the marginals' whole support."""
 
     def supports(self) -> dict[int, Interval]:
-        return {j: Interval(*np.array(ruler.marginal.support, dtype=float)) for j, ruler in self.rulers.items()}
+        return {
+            j: Interval(*np.array(discretisation.marginal.support, dtype=float))
+            for j, discretisation in self.discretisations.items()
+        }
 
 
 def along(side: Interval, axis: int, axes: int) -> Interval:
@@ -69,8 +73,8 @@ class FormulaEnclosure(Enclosure):
         output = structure_of(problem).output
         assert output is not None
         self.output, self.expression, self.rising = output, output.expression, output.rising
-        self.rulers = {j: Ruler(problem.marginals[j]) for j in output.ranges}
-        self._repeats_an_input = sum(node.name == "input" for node in self.expression.nodes) > len(self.rulers)
+        self.discretisations = {j: Discretisation(problem.marginals[j]) for j in output.ranges}
+        self._repeats_an_input = sum(node.name == "input" for node in self.expression.nodes) > len(self.discretisations)
 
     def on_boxes(self, sides: Mapping[int, Interval]) -> Array:
         return lower_end(enclose(self.expression, sides))
@@ -102,9 +106,11 @@ class MonotoneEnclosure(Enclosure):
         self._evaluator, self._budget = evaluator, budget
         problem = evaluator.problem
         oriented = problem.risk.side * np.asarray(problem.directions)
-        self.rulers = {j: Ruler(marginal) for j, marginal in enumerate(problem.marginals) if not marginal.constant}
-        self.rising = {j: int(oriented[j]) for j in self.rulers}
-        self.reversals = dict.fromkeys(self.rulers, 0.0)
+        self.discretisations = {
+            j: Discretisation(marginal) for j, marginal in enumerate(problem.marginals) if not marginal.constant
+        }
+        self.rising = {j: int(oriented[j]) for j in self.discretisations}
+        self.reversals = dict.fromkeys(self.discretisations, 0.0)
 
     @property
     def boxes_left(self) -> float:

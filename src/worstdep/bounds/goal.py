@@ -36,18 +36,18 @@ class Target(NamedTuple):
         return self.attained > -math.inf
 
     @property
-    def way(self) -> float:
+    def increase(self) -> float:
         """The increase over the baseline, or 0 if it is not known."""
         increase = abs(self.baseline - self.attained)
         return increase if math.isfinite(increase) else 0.0
 
-    def met(self, floor: float) -> bool:
+    def met(self, lower: float) -> bool:
         """Whether a bound leaves nothing worth more work."""
-        proves = self.limit < floor
+        proves = self.limit < lower
         if not self.is_searched:
             return proves and self.stop_if_proven
         share = min(max(1 / math.sqrt(self.work), NARROW / 4), NARROW)
-        return floor >= self.attained - share * self.way and (proves or self.limit == math.inf)
+        return lower >= self.attained - share * self.increase and (proves or self.limit == math.inf)
 
     def allowed(self, lost: float) -> float:
         """How much of the probability that is not `lost` may fail, so that less than the tail fails in all."""
@@ -82,6 +82,6 @@ def target_of(problem: Spec, n: int, seed: int) -> Target:
     return target.aimed_at(-(problem.limit or _FIRST_GUESS))
 
 
-def probability_floor(failing: float) -> float:
+def probability_bound(failing: float) -> float:
     """The bound on the loss, from a bound on the probability of failure."""
     return -min(failing * (1 + SLACK), 1.0)

@@ -1,7 +1,7 @@
 """The transport bound on one grid of cells: what makes it valid. Which grids are tried is up to `refinement`.
 
-Every box has a floor on the output, and so a gain: whether it may fail, or how far it may fall below a level. The dual
-bounds the mean gain under every copula. With a cell for each value of discrete inputs, this is Hailperin's (1965)
+Every box has a lower bound on the output, and so a gain: whether it may fail, or how far it may fall below a level. The
+dual bounds the mean gain under every copula. With a cell for each value of discrete inputs, this is Hailperin's (1965)
 linear programme over all outcomes, and it is sharp.
 """
 
@@ -14,7 +14,7 @@ from worstdep.arrays import Array
 from worstdep.bounds.cells import Cut
 from worstdep.bounds.dual import Limit, Priced, TransportDual
 from worstdep.bounds.enclosures import Enclosure, along
-from worstdep.bounds.goal import SLACK, Target, probability_floor
+from worstdep.bounds.goal import SLACK, Target, probability_bound
 from worstdep.bounds.known import CorrelationLimit, UsableConstraints, axes_for, squared_distance
 from worstdep.copulas.draws import generator
 from worstdep.structure.interval_arithmetic import Interval
@@ -22,7 +22,7 @@ from worstdep.structure.interval_arithmetic import Interval
 _ROUNDING = 1e-9  # in the mean of a cost, as a share
 _MANY_LIMITS = 12  # from so many on, the solver gets more rounds
 
-Score = Callable[[Array], Array]  # the gain of a box, from its floor
+Score = Callable[[Array], Array]  # the gain of a box, from its lower bound
 
 
 def below(level: float) -> Score:
@@ -30,7 +30,8 @@ def below(level: float) -> Score:
 
 
 class DualGrid:
-    """`low` has the floors, with an axis for each input. Those that are `averaged` come last, after the `kept` ones."""
+    """`low` has the lower bounds, with an axis for each input. Those that are `averaged` come last, after the `kept`
+    ones."""
 
     def __init__(
         self, enclosure: Enclosure, target: Target, known: UsableConstraints, cuts: Mapping[int, Cut], band: Interval
@@ -51,10 +52,10 @@ class DualGrid:
         self._rounds = max(self._rounds, 80 if len(limits) >= _MANY_LIMITS else 0)
 
     def probability(self) -> tuple[float, Priced, Score]:
-        """A failure lies in a box whose floor is at the threshold or below, or else outside its box."""
+        """A failure lies in a box whose lower bound is at the threshold or below, or else outside its box."""
         score = below(math.nextafter(self.target.threshold, math.inf))
         priced = self.solve(score)
-        return probability_floor(priced.most + self.lost), priced, score
+        return probability_bound(priced.most + self.lost), priced, score
 
     def quantile_reaches(self, level: float) -> tuple[bool, Priced]:
         """If less than the tail can lie below a level, the quantile is not below it."""
@@ -63,10 +64,11 @@ class DualGrid:
         return priced.most <= allowed, priced
 
     def tail_mean(self, level: float, unit: float) -> tuple[float, Priced, Score]:
-        """For any level s, the tail mean is at least s - E max(s - Y, 0) / tail (Rockafellar and Uryasev, 2000)."""
+        """For any level s, the expected shortfall is at least s - E max(s - Y, 0) / tail (Rockafellar and Uryasev,
+        2000)."""
 
-        def score(floor: Array) -> Array:
-            return np.maximum(level - floor, 0) / unit
+        def score(lower: Array) -> Array:
+            return np.maximum(level - lower, 0) / unit
 
         priced = self.solve(score)
         return level - priced.most * (1 + SLACK) * unit / self.target.tail, priced, score

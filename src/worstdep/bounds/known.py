@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.bounds.cells import Cut, Ruler
+from worstdep.bounds.cells import Cut, Discretisation
 from worstdep.bounds.pairs import KnownPair, has_masses
 from worstdep.copulas.concordance import spearman_range
 from worstdep.copulas.families import INDEPENDENT
@@ -108,12 +108,17 @@ def for_a_grid(known: UsableConstraints, inputs: list[int], tail: float) -> Usab
     return UsableConstraints(known.groups if layout.joined or layout.averaged else (), limits, tuple(pairs))
 
 
-def for_all_outcomes(known: UsableConstraints, rulers: Mapping[int, Ruler]) -> UsableConstraints | None:
+def for_all_outcomes(
+    known: UsableConstraints, discretisations: Mapping[int, Discretisation]
+) -> UsableConstraints | None:
     """The constraints that the programme over all outcomes can use: the table of each known or independent pair, as
     long as there are rows left. None unless the inputs are discrete, and their outcomes few."""
-    if outcome_count((ruler.marginal for ruler in rulers.values()), _MOST_OUTCOMES) == math.inf:
+    if (
+        outcome_count((discretisation.marginal for discretisation in discretisations.values()), _MOST_OUTCOMES)
+        == math.inf
+    ):
         return None
-    sizes = {j: len(ruler.atoms) - 1 for j, ruler in rulers.items()}
+    sizes = {j: len(discretisation.atoms) - 1 for j, discretisation in discretisations.items()}
     kept = set(sizes) - set(axes_for(sorted(sizes), UsableConstraints(known.groups)).averaged)
     across = (pair for two in itertools.combinations(known.groups, 2) for pair in itertools.product(*two))
     pairs = [*known.pairs, *(KnownPair(pair, INDEPENDENT) for pair in across)]
@@ -125,24 +130,24 @@ def for_all_outcomes(known: UsableConstraints, rulers: Mapping[int, Ruler]) -> U
     return used if max(joined, sum(sizes.values())) <= _MOST_ROWS else None
 
 
-def usable(constraints: Constraints, rulers: Mapping[int, Ruler]) -> UsableConstraints:
+def usable(constraints: Constraints, discretisations: Mapping[int, Discretisation]) -> UsableConstraints:
     """The constraints that bear on these inputs, with each bound on a correlation as one or two limits."""
-    groups = tuple(kept for group in constraints.groups if (kept := tuple(j for j in group if j in rulers)))
+    groups = tuple(kept for group in constraints.groups if (kept := tuple(j for j in group if j in discretisations)))
     limits = [
         CorrelationLimit(pair, mirrored, 2 * (1 - least), source)
-        for pair, low, high, source in _correlation_bounds(constraints, rulers)
+        for pair, low, high, source in _correlation_bounds(constraints, discretisations)
         for mirrored, least in ((False, low), (True, -high))
         if least > -1
     ]
     limits = [
-        limit if limit.of_ranks else limit._replace(moments=tuple(rulers[j].moments for j in limit.pair))
+        limit if limit.of_ranks else limit._replace(moments=tuple(discretisations[j].moments for j in limit.pair))
         for limit in limits
-        if limit.of_ranks or all(rulers[j].moments[1] > 0 for j in limit.pair)
+        if limit.of_ranks or all(discretisations[j].moments[1] > 0 for j in limit.pair)
     ]
     pairs = (
         KnownPair(pair, copula, frozenset(k for k, pairs in enumerate(constraints.matrices) if pair in pairs))
         for pair, copula in constraints.known.items()
-        if has_masses(copula) and any(j in rulers for j in pair)
+        if has_masses(copula) and any(j in discretisations for j in pair)
     )
     return UsableConstraints(groups if len(groups) > 1 else (), tuple(limits), tuple(pairs))
 

@@ -5,27 +5,27 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.bounds import laws
+from worstdep.bounds import distributions
+from worstdep.bounds.distributions import Distribution
 from worstdep.bounds.goal import Target
-from worstdep.bounds.laws import TermLaw
 from worstdep.bounds.terms import Terms
 
 
-def in_series(modes: Sequence[TermLaw]) -> TermLaw:
+def in_series(modes: Sequence[Distribution]) -> Distribution:
     """Boole's inequality: P(min Y_k <= t) <= sum P(Y_k <= t). The same holds for E max(t - min Y_k, 0)."""
-    return laws.pooled(modes)
+    return distributions.pooled(modes)
 
 
-def in_parallel(modes: Sequence[TermLaw], groups: Sequence[int | None], target: Target) -> TermLaw:
+def in_parallel(modes: Sequence[Distribution], groups: Sequence[int | None], target: Target) -> Distribution:
     """P(max Y_k <= t) is at most each P(Y_k <= t), and at most their product over independent modes. `groups` has, for
     each mode, the independent group that holds all its inputs, if one does."""
     if target.mean:
-        return laws.highest_concave(modes, target.tail)
+        return distributions.highest_concave(modes, target.tail)
     apart = [
-        laws.highest([law for law, own in zip(modes, groups, strict=True) if own == group])
+        distributions.highest([distribution for distribution, own in zip(modes, groups, strict=True) if own == group])
         for group in set(groups) - {None}
     ]
-    return laws.highest([*modes, laws.by_cdfs(apart, np.multiply)] if len(apart) > 1 else modes)
+    return distributions.highest([*modes, distributions.by_cdfs(apart, np.multiply)] if len(apart) > 1 else modes)
 
 
 def shared(modes: Sequence[Terms], anchors: Sequence[Mapping[int, float]]) -> Terms:
@@ -37,9 +37,9 @@ def shared(modes: Sequence[Terms], anchors: Sequence[Mapping[int, float]]) -> Te
     lower: dict[int, Array] = {}
     for mode, anchor in zip(modes, anchors, strict=True):
         for j, term in mode.lower.items():
-            lower[j] = np.minimum(lower.get(j, 0.0), laws.down(term - anchor[j]))
+            lower[j] = np.minimum(lower.get(j, 0.0), distributions.down(term - anchor[j]))
     constant = min(
-        laws.down(np.array([mode.constant, *anchor.values()])).sum()
+        distributions.down(np.array([mode.constant, *anchor.values()])).sum()
         for mode, anchor in zip(modes, anchors, strict=True)
     )
     return Terms(lower, float(constant), max(mode.ceiling for mode in modes))

@@ -39,7 +39,7 @@ _FORMULA, _TRACE, _DECLARATION = "formula", "trace", "declaration"
 class _Computed(NamedTuple):
     """A bound before it is put into words, as a checkpoint keeps it."""
 
-    floor: float = -math.inf
+    lower: float = -math.inf
     source: str = ""  # what was bounded: _FORMULA, _TRACE, _DECLARATION, or nothing
     method: str = ""
     rests_on: Sequence[str] = ()
@@ -109,10 +109,10 @@ def reviewed(context: Context, outer: Outer, found: Found, estimate: Estimate, i
     outer, declared = _worded(problem, computed, target), computed.source == _DECLARATION
     if outer.value is None:
         return outer
-    if passer := checks.passed_by(context, found, estimate, computed.floor, declared, not computed.uses):
+    if passer := checks.passed_by(context, found, estimate, computed.lower, declared, not computed.uses):
         suspect = "the model is monotone" if declared else "the marginals' quantile functions are right"
         return _dropped(f"{passer.capitalize()} passes the outer bound.", f"Check that {suspect}.")
-    if target.attained - computed.floor > NARROW * target.way + estimate.interval[1] - estimate.interval[0]:
+    if target.attained - computed.lower > NARROW * target.increase + estimate.interval[1] - estimate.interval[0]:
         gap = _gap(problem, computed, target, found, informed)
         outer.details["bound"]["cut_short"] = gap.more_work_helps
         outer.details["bound"]["to_close"] = _untraced(problem, computed) + advice.to_close(gap)
@@ -141,10 +141,10 @@ def _compute(evaluator: Evaluator, budget: Budget, target: Target, informed: boo
             formula, computed = None, _Computed(trace_dropped=True)
     if formula is not None:
         computed = _of_a_formula(problem, formula, target, informed)
-    if computed.floor > -math.inf or computed.source == _FORMULA or computed.reversed or problem.directions is None:
+    if computed.lower > -math.inf or computed.source == _FORMULA or computed.reversed or problem.directions is None:
         return computed
     declared = _of_a_declaration(evaluator, budget.rest(), target, informed)
-    if computed.source and declared.floor == -math.inf:
+    if computed.source and declared.lower == -math.inf:
         return computed
     return declared._replace(trace_dropped=computed.trace_dropped)
 
@@ -157,7 +157,7 @@ def _of_a_formula(problem: Spec, formula: Formula, target: Target, informed: boo
     proof = tightest(enclosure, target, known, only=["sum"] if is_sharp else ())
     computed = _stored(problem, proof, _FORMULA if formula is problem.model else _TRACE, target)
     if not is_sharp and not target.is_searched and not target.stop_if_proven:
-        points = worst_points(problem, enclosure, target.aimed_at(proof.floor), proof.boxes)
+        points = worst_points(problem, enclosure, target.aimed_at(proof.lower), proof.boxes)
         computed = computed._replace(points=points.tolist())
     return computed._replace(reversed=broken)
 
@@ -165,7 +165,7 @@ def _of_a_formula(problem: Spec, formula: Formula, target: Target, informed: boo
 def _is_a_plain_sum(problem: Spec, enclosure: FormulaEnclosure, target: Target) -> bool:
     """Whether the convolution or the comonotone bound is sharp or nearly so, which leaves nothing for a grid."""
     total = structure_of(problem).monotone_sum
-    if total is None or any(len(ruler.jumps) for ruler in enclosure.rulers.values()):
+    if total is None or any(len(discretisation.jumps) for discretisation in enclosure.discretisations.values()):
         return False
     return total.is_concave or not target.mean
 
@@ -192,7 +192,7 @@ def _of_a_declaration(evaluator: Evaluator, budget: Budget, target: Target, info
         noise = declaration.in_the_body(min(count, _MOST_IN_THE_BODY))
         enclosure = MonotoneEnclosure(evaluator, budget.part(budget.left - count * calls_per_probe))
         proof = tightest(enclosure, target, _known(problem, enclosure, informed))
-        tail = target.tail if target.is_searched else target.aimed_at(proof.floor).tail
+        tail = target.tail if target.is_searched else target.aimed_at(proof.lower).tail
         broken = declaration.broken_in(noise, declaration.reversals(count, tail), enclosure.reversals)
     except ModelError:
         return _Computed(source=_DECLARATION, failed=True)
@@ -204,12 +204,12 @@ def _probes(problem: Spec, calls: float, target: Target) -> int:
 
 
 def _known(problem: Spec, enclosure: Enclosure, informed: bool) -> UsableConstraints:
-    return usable(problem.constraints, enclosure.rulers) if informed else UNCONSTRAINED
+    return usable(problem.constraints, enclosure.discretisations) if informed else UNCONSTRAINED
 
 
 def _stored(problem: Spec, proof: Proof, source: str, target: Target) -> _Computed:
     uses, ignores = in_words(problem.constraints, proof.used)
-    return _Computed(proof.floor, source, proof.method, proof.rests_on, uses, ignores, target.work)
+    return _Computed(proof.lower, source, proof.method, proof.rests_on, uses, ignores, target.work)
 
 
 def _tested_at(worst: Dependence, context: Context, computed: _Computed, target: Target, informed: bool) -> _Computed:
@@ -223,7 +223,7 @@ def _tested_at(worst: Dependence, context: Context, computed: _Computed, target:
         computed = _Computed(trace_dropped=True)
         if problem.directions is not None:
             computed = _of_a_declaration(evaluator, budget.rest(0.9), target, informed)._replace(trace_dropped=True)
-    if computed.source != _DECLARATION or computed.reversed or computed.floor == -math.inf:
+    if computed.source != _DECLARATION or computed.reversed or computed.lower == -math.inf:
         return computed
     declaration = checks.Declaration(problem, evaluator.oriented, target.seed)
     try:
@@ -239,28 +239,29 @@ def _tightened(problem: Spec, first: _Computed, target: Target, informed: bool) 
     The error of a grid falls with about the square root of its work, so what this pass gains tells what is left."""
     if first.source not in (_FORMULA, _TRACE):
         return first
-    if first.work >= target.work or target.met(first.floor):
+    if first.work >= target.work or target.met(first.lower):
         return first
     enclosure = FormulaEnclosure(problem)
-    only = () if first.method in ("range", "corners", "transport") else {first.method, "transport"} - {"outcomes"}
+    coarse = {"corners", "transport"}  # these gain most from more work, so they may overtake the first pass's method
+    only = () if first.method in {"range", *coarse} else {first.method, *coarse} - {"outcomes"}
     proof = tightest(enclosure, target, _known(problem, enclosure, informed), only)
-    if proof.floor <= first.floor:
+    if proof.lower <= first.lower:
         return first
-    left_to_gain = (proof.floor - first.floor) / (math.sqrt(target.work / first.work) - 1)
+    left_to_gain = (proof.lower - first.lower) / (math.sqrt(target.work / first.work) - 1)
     return _stored(problem, proof, first.source, target)._replace(left_to_gain=left_to_gain, reversed=first.reversed)
 
 
 def _gap(problem: Spec, computed: _Computed, target: Target, found: Found, informed: bool) -> advice.Gap:
-    declared, width = computed.source == _DECLARATION, target.attained - computed.floor
+    declared, width = computed.source == _DECLARATION, target.attained - computed.lower
     inputs = sum(not marginal.constant for marginal in problem.marginals)
     is_short_of_work = inputs <= FEW_INPUTS if declared else computed.left_to_gain > advice.WORTHWHILE * width
-    is_proven = problem.limit is not None and problem.risk.sign * problem.limit < computed.floor
+    is_proven = problem.limit is not None and problem.risk.sign * problem.limit < computed.lower
     return advice.Gap(
         method=computed.method,
         inputs=inputs,
         declared=declared,
         more_work_helps=is_short_of_work and target.work < MOST_WORK and not is_proven,
-        search_may_gain=advice.search_may_gain(found, problem.risk.sign, target.attained, computed.floor),
+        search_may_gain=advice.search_may_gain(found, problem.risk.sign, target.attained, computed.lower),
         grouped_tail=bool(problem.constraints.groups and computed.uses) and not target.mean,
         ignored=computed.ignores if informed else (),
     )
@@ -284,7 +285,7 @@ def _worded(problem: Spec, computed: _Computed, target: Target) -> Outer:
         outer = _none(*advice.FAILED)
     elif computed.reversed and declared:
         outer = _dropped(reversal, "Correct or remove monotone.")
-    elif computed.floor == -math.inf:
+    elif computed.lower == -math.inf:
         outer = _none(*advice.why_unbounded(target.mean, declared))
     else:
         outer = _proven(problem, computed)
@@ -327,7 +328,7 @@ def _proven(problem: Spec, computed: _Computed) -> Outer:
     )
     ignored = " and ".join(computed.ignores)
     notes = [f"The outer bound ignores {ignored}, so it may be conservative."] if ignored else []
-    return Outer(problem.risk.sign * computed.floor + 0.0, notes, details={"bound": record})
+    return Outer(problem.risk.sign * computed.lower + 0.0, notes, details={"bound": record})
 
 
 def _none(why: str, fix: str) -> Outer:

@@ -12,18 +12,18 @@ import numpy as np
 from scipy import special
 
 from worstdep.arrays import Array
-from worstdep.bounds import laws
+from worstdep.bounds import distributions
 from worstdep.bounds.any_sum import cuts_for, first_windows
-from worstdep.bounds.cells import REACH, Cut
+from worstdep.bounds.cells import TRUNCATION, Cut
+from worstdep.bounds.distributions import Distribution
 from worstdep.bounds.enclosures import FormulaEnclosure
 from worstdep.bounds.goal import Target
 from worstdep.bounds.known import UsableConstraints
-from worstdep.bounds.laws import TermLaw
 from worstdep.bounds.modes import in_parallel, in_series, shared
-from worstdep.bounds.sums import sum_floors
+from worstdep.bounds.sums import sum_minorants
 from worstdep.bounds.tangents import Anchor, tangent_terms
 from worstdep.bounds.terms import Terms, terms_of
-from worstdep.bounds.transform import FAILS, is_hopeless, output_law, risk_floor
+from worstdep.bounds.transform import FAILS, is_hopeless, output_distribution, risk_bound
 from worstdep.models.expression import Expression
 from worstdep.structure.analysis import LONGEST
 from worstdep.structure.enclosure import enclose, lower_end
@@ -46,7 +46,7 @@ class _Reading(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def modes_floor(
+def modes_bound(
     enclosure: FormulaEnclosure, target: Target, known: UsableConstraints
 ) -> tuple[float, UsableConstraints]:
     """A lower bound on the loss, and the constraints that it uses."""
@@ -54,40 +54,40 @@ def modes_floor(
     if sum(not as_sum(mode, medians).is_separable for mode in system.modes) > _MOST_INSEPARABLE:
         system = System(system.expression)
     reader = _Reader(enclosure, known)
-    return risk_floor(reader.law(system, target), target, enclosure.lost), reader.used
+    return risk_bound(reader.distribution(system, target), target, enclosure.lost), reader.used
 
 
 class _Reader:
     def __init__(self, enclosure: FormulaEnclosure, known: UsableConstraints) -> None:
-        self._output, self._rulers, self._known = enclosure.output, enclosure.rulers, known
+        self._output, self._discretisations, self._known = enclosure.output, enclosure.discretisations, known
         self.used = UsableConstraints()
 
-    def law(self, system: System, target: Target) -> TermLaw:
+    def distribution(self, system: System, target: Target) -> Distribution:
         """A lower bound on the distribution of a system's output: the best of all attempts."""
         if not system.expression.varies:
-            return TermLaw(lower_end(enclose(system.expression, {})).reshape(1), np.ones(1))
+            return Distribution(lower_end(enclose(system.expression, {})).reshape(1), np.ones(1))
         found = [self._from_parts(system, target)] if system.parts else []
         for outer, terms, cuts in self.readings(system, target):
             if not is_hopeless(outer, terms):
-                total = sum_floors(terms.lower, cuts, self._known, target)
+                total = sum_minorants(terms.lower, cuts, self._known, target)
                 self.used = self.used.along_with(total.used)
-                law = total.floors.concave if target.mean else total.floors.stochastic
-                found.append(output_law(outer, terms, law, total.failing, target))
+                distribution = total.lower_bounds.concave if target.mean else total.lower_bounds.stochastic
+                found.append(output_distribution(outer, terms, distribution, total.failing, target))
         if not found:
             return FAILS
-        return laws.highest_concave(found, target.tail) if target.mean else laws.highest(found)
+        return distributions.highest_concave(found, target.tail) if target.mean else distributions.highest(found)
 
     def readings(self, system: System, target: Target) -> Iterator[_Reading]:
         """The attempts at a sum below the system, each with a low sum as harmful and with a high one."""
         total = as_sum(system.expression, self._output.medians)
         is_mode = not system.parts
-        sum_floor_did_it = system is self._output.system and self._known == UsableConstraints()
+        sum_bound_did_it = system is self._output.system and self._known == UsableConstraints()
         by_shared_inputs = not is_mode and not system.parallel and not total.product
         by_tangents = is_mode and not total.is_separable and total.size <= LONGEST
-        by_slopes = is_mode and not sum_floor_did_it
+        by_slopes = is_mode and not sum_bound_did_it
         if not (by_shared_inputs or by_tangents or by_slopes):
             return
-        cuts, passes = cuts_for({j: self._rulers[j] for j in system.expression.inputs}, total, target)
+        cuts, passes = cuts_for({j: self._discretisations[j] for j in system.expression.inputs}, total, target)
         windows = first_windows(cuts, target, 1.0)
         rare = 0.0 if target.mean else _RARE * target.tail / len(cuts)
         for side in (total, total.mirrored()):
@@ -100,9 +100,9 @@ class _Reader:
             if by_slopes:
                 yield _Reading(side.outer, terms_of(side, cuts, windows), cuts)
 
-    def _from_parts(self, system: System, target: Target) -> TermLaw:
+    def _from_parts(self, system: System, target: Target) -> Distribution:
         work = min(target.work, _FULL_WORK * target.work // len(system.parts) + 1)
-        each = [self.law(part, target._replace(work=work)) for part in system.parts]
+        each = [self.distribution(part, target._replace(work=work)) for part in system.parts]
         if not system.parallel:
             return in_series(each)
         groups = [self._group_of(part.expression) for part in system.parts]
@@ -126,11 +126,11 @@ class _Reader:
     def _anchor(self, total: Sum, target: Target) -> Anchor:
         """A guess at the worst case's typical point, as FORM's first step makes it. The inputs of a group move
         together, and independent groups share the distance by their effects."""
-        inner, rulers = total.inner, self._rulers
+        inner, discretisations = total.inner, self._discretisations
         inputs = list(inner.inputs)
-        distance = min(max(-special.ndtri(target.tail / 2), 0), REACH - 1)
+        distance = min(max(-special.ndtri(target.tail / 2), 0), TRUNCATION - 1)
         moves = distance * np.hstack([-np.eye(len(inputs)), np.eye(len(inputs)), np.zeros((len(inputs), 1))])
-        y = enclose(inner, {j: point(rulers[j].at(z)) for j, z in zip(inputs, moves, strict=True)}).low
+        y = enclose(inner, {j: point(discretisations[j].at(z)) for j, z in zip(inputs, moves, strict=True)}).low
         down, up = np.nan_to_num(y[:-1] - y[-1]).reshape(2, -1)
         effects = abs(up - down)
         scores = distance * np.nan_to_num((down - up) / (abs(up) + abs(down)))
@@ -139,7 +139,7 @@ class _Reader:
         if length:
             for group in members:
                 scores[group] *= effects[group].sum() / length
-        ends = {j: rulers[j].at(z + np.array([-0.5, 0, 0.5])) for j, z in zip(inputs, scores, strict=True)}
+        ends = {j: discretisations[j].at(z + np.array([-0.5, 0, 0.5])) for j, z in zip(inputs, scores, strict=True)}
         return Anchor({j: point(x[1]) for j, x in ends.items()}, {j: Interval(x[0], x[2]) for j, x in ends.items()})
 
 
@@ -156,7 +156,7 @@ def _shared_anchors(modes: Sequence[Terms], cuts: Mapping[int, Cut], tail: float
     Each mode gets a share of the tail, and an input is anchored at the quantile of all the shares that it serves.
     The shares are moved until the anchors of each mode add up to the same, by damped Newton steps.
     """
-    terms = [{j: TermLaw(term, cuts[j].mass) for j, term in mode.lower.items()} for mode in modes]
+    terms = [{j: Distribution(term, cuts[j].mass) for j, term in mode.lower.items()} for mode in modes]
     ends = [{j: (j, bool(term[0] < term[-1])) for j, term in mode.lower.items()} for mode in modes]
 
     def at(shares: Array) -> list[dict[int, float]]:
@@ -165,7 +165,7 @@ def _shared_anchors(modes: Sequence[Terms], cuts: Mapping[int, Cut], tail: float
             for end in own.values():
                 served[end] = served.get(end, 0.0) + share
         return [
-            {j: float(law.at(np.array(served[own[j]]))) for j, law in mode.items()}
+            {j: float(distribution.at(np.array(served[own[j]]))) for j, distribution in mode.items()}
             for mode, own in zip(terms, ends, strict=True)
         ]
 

@@ -1,5 +1,5 @@
 """What makes the transport bound tight: the search for a level, and grids that are refined where the worst case lies.
-Every floor comes from `DualGrid`, so no choice that is made here can break the proof."""
+Every lower bound comes from `DualGrid`, so no choice that is made here can break the proof."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from worstdep.arrays import Array, Cells
-from worstdep.bounds.cells import REACH, Cut
+from worstdep.bounds.cells import TRUNCATION, Cut
 from worstdep.bounds.dual import Priced
 from worstdep.bounds.enclosures import Enclosure
 from worstdep.bounds.goal import Target
@@ -29,12 +29,12 @@ _CHILDREN = 3  # of each box in use, offered on the next grid
 
 
 class GridBound(NamedTuple):
-    floor: float
+    lower: float
     boxes: Box | None  # those of the last grid's worst case, in normal scores
 
 
 class _Outcome(NamedTuple):
-    floor: float
+    lower: float
     priced: Priced  # a worst case on this grid, which shows where to refine it
     score: Score
 
@@ -47,12 +47,15 @@ class _Levels:
     def __init__(self, target: Target) -> None:
         self._target, self.low, self.high = target, -math.inf, math.inf
         if target.is_searched and target.mean:
-            self.low, self.high = target.attained, target.attained + 2 * (target.way or abs(target.attained) or 1.0)
+            self.low, self.high = (
+                target.attained,
+                target.attained + 2 * (target.increase or abs(target.attained) or 1.0),
+            )
         elif target.is_searched:
             self.high = target.attained
 
     def band(self, best: float) -> Interval:
-        """The floors that matter most on the next grid."""
+        """The lower bounds that matter most on the next grid."""
         if self._target.probability:
             return Interval(self._target.threshold, self._target.threshold)
         return Interval(-math.inf if self._target.mean else best, self.high)
@@ -65,8 +68,8 @@ class _Levels:
         return self._shortfall(grid) if self._target.mean else self._quantile(grid, best)
 
     def _quantile(self, grid: DualGrid, start: float) -> _Outcome:
-        """Bisects among the boxes' floors. `high` is tried first, but is no ceiling: a bound that passes a search's
-        value shows a false declaration."""
+        """Bisects among the boxes' lower bounds. `high` is tried first, but is no ceiling: a bound that passes a
+        search's value shows a false declaration."""
         best, level, too_high = start, self.high, None
         levels = grid.low[grid.low > best]
         for step in range(4 * _STEPS):
@@ -85,8 +88,8 @@ class _Levels:
             score = below(math.nextafter(best, math.inf))
             return _Outcome(best, grid.solve(score, grid.target.allowed(grid.lost)), score)
         if not self._target.is_searched and start > -math.inf:  # the next grid is unlikely to gain twice as much
-            self.high = too_high.floor + 2 * (best - start)
-        return too_high._replace(floor=best)
+            self.high = too_high.lower + 2 * (best - start)
+        return too_high._replace(lower=best)
 
     def _shortfall(self, grid: DualGrid) -> _Outcome:
         """Bisects for the level below which the worst case has just the tail. Every level gives a valid bound."""
@@ -103,11 +106,11 @@ class _Levels:
         is_at_an_end = low == self.low or high == self.high
         widening = (high - low) * (2**_STEPS if is_at_an_end else 3)
         self.low, self.high = low - widening, high + widening
-        return (filled or outcomes)[-1]._replace(floor=max(outcome.floor for outcome in outcomes))
+        return (filled or outcomes)[-1]._replace(lower=max(outcome.lower for outcome in outcomes))
 
 
 def _quantiles_if_independent(grid: DualGrid, probabilities: Array) -> list[float]:
-    """Two quantiles of the boxes' finite floors, with some distance between them."""
+    """Two quantiles of the boxes' finite lower bounds, with some distance between them."""
     finite = np.isfinite(grid.low)
     if not finite.any():
         return [-math.inf, math.inf]
@@ -119,17 +122,17 @@ def _quantiles_if_independent(grid: DualGrid, probabilities: Array) -> list[floa
 def _first_edges(enclosure: Enclosure, target: Target, known: UsableConstraints, boxes: float) -> dict[int, Array]:
     """The normal scores that cut each input on the first grid, which has about a thirtieth of the `boxes`. Without
     constraints, a monotone input matters only in its harmful tail."""
-    inputs, edges = axes_for(sorted(enclosure.rulers), known).order, {}
+    inputs, edges = axes_for(sorted(enclosure.discretisations), known).order, {}
     count = int(np.clip((boxes / 32) ** (1 / len(inputs)), LEAST_CELLS, _FIRST_CELLS))
-    reach = REACH if target.mean else min(-special.ndtri(_LEFT_OUT * target.tail / len(inputs)), REACH)
-    far = max(special.ndtri(target.tail / (count * len(inputs))), 0.1 - reach)
+    farthest = TRUNCATION if target.mean else min(-special.ndtri(_LEFT_OUT * target.tail / len(inputs)), TRUNCATION)
+    far = max(special.ndtri(target.tail / (count * len(inputs))), 0.1 - farthest)
     for j in inputs:
         rising = enclosure.rising[j] if known == UNCONSTRAINED else 0
-        near = np.clip(special.ndtri(target.tail), far + 0.1, reach - 0.1) if rising else -far
+        near = np.clip(special.ndtri(target.tail), far + 0.1, farthest - 0.1) if rising else -far
         inner = np.sort(np.linspace(far, near, count - 1) * (rising or 1))
         step = (near - far) / (count - 2)
-        inner = enclosure.rulers[j].between(inner - step / 2, inner + step / 2)
-        edges[j] = np.r_[-reach, inner[abs(inner) < reach], reach]
+        inner = enclosure.discretisations[j].between(inner - step / 2, inner + step / 2)
+        edges[j] = np.r_[-farthest, inner[abs(inner) < farthest], farthest]
     return edges
 
 
@@ -155,18 +158,20 @@ def _refined(
         else:
             chosen[j].append(int(k))
     return {
-        j: np.union1d(cut.edges, enclosure.rulers[j].between(cut.edges[:-1][chosen[j]], cut.edges[1:][chosen[j]]))
+        j: np.union1d(
+            cut.edges, enclosure.discretisations[j].between(cut.edges[:-1][chosen[j]], cut.edges[1:][chosen[j]])
+        )
         for j, cut in grid.cuts.items()
     }
 
 
-def outcomes_floor(enclosure: Enclosure, target: Target, known: UsableConstraints, best: float) -> GridBound:
+def outcomes_bound(enclosure: Enclosure, target: Target, known: UsableConstraints, best: float) -> GridBound:
     """A bound no lower than `best`, from the one grid that has a cell for each value of each input."""
-    edges = {j: enclosure.rulers[j].atoms for j in axes_for(sorted(enclosure.rulers), known).order}
+    edges = {j: enclosure.discretisations[j].atoms for j in axes_for(sorted(enclosure.discretisations), known).order}
     return _from_grids(enclosure, target, known, edges, 0, best)
 
 
-def grid_floor(enclosure: Enclosure, target: Target, known: UsableConstraints, boxes: float, best: float) -> GridBound:
+def grid_bound(enclosure: Enclosure, target: Target, known: UsableConstraints, boxes: float, best: float) -> GridBound:
     """A bound no lower than `best`, from grids of up to so many boxes."""
     return _from_grids(enclosure, target, known, _first_edges(enclosure, target, known, boxes), boxes, best)
 
@@ -178,14 +183,14 @@ def _from_grids(
     levels, rows = _Levels(target), 2 * math.sqrt(target.work) + 12 * len(edges)
     coarser, pricings = None, 0
     for _ in range(_MOST_GRIDS):
-        cuts = {j: enclosure.rulers[j].cut(scores) for j, scores in edges.items()}
+        cuts = {j: enclosure.discretisations[j].cut(scores) for j, scores in edges.items()}
         grid = DualGrid(enclosure, target, known, cuts, levels.band(best))
         if target.mean and not np.isfinite(grid.low).all():
             break
         if coarser:
             _start_from(grid, *coarser)
         outcome = levels.search(grid, best)
-        best, coarser = max(best, outcome.floor), (grid, outcome.priced)
+        best, coarser = max(best, outcome.lower), (grid, outcome.priced)
         pricings += grid.transport.work
         if target.met(best) or pricings > _PRICINGS * boxes > 0:
             break
@@ -195,7 +200,7 @@ def _from_grids(
         is_small = size < boxes / 8 or not boxes
         if size == grid.low.size or (size < 1.2 * grid.low.size and not is_small):
             if target.mean and is_small:  # after few grids, the level is still rough
-                best = max(best, *(levels.search(grid, best).floor for _ in range(_LAST_SEARCHES)))
+                best = max(best, *(levels.search(grid, best).lower for _ in range(_LAST_SEARCHES)))
             break
     return GridBound(best, _boxes_in_use(*coarser) if coarser else None)
 
@@ -207,7 +212,7 @@ def _boxes_in_use(grid: DualGrid, priced: Priced) -> Box:
 
 
 def _share(grid: DualGrid, priced: Priced, level: float) -> float:
-    """How much of the solver's mass has a floor below the level."""
+    """How much of the solver's mass has a lower bound below the level."""
     return float(priced.mass @ (grid.low.reshape(-1, len(grid.weights))[priced.boxes] < level) @ grid.weights)
 
 

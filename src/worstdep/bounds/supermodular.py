@@ -12,13 +12,13 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy import special
 
-from worstdep.bounds import laws
-from worstdep.bounds.cells import REACH, masses_between
+from worstdep.bounds import distributions
+from worstdep.bounds.cells import TRUNCATION, masses_between
+from worstdep.bounds.distributions import Distribution
 from worstdep.bounds.enclosures import FormulaEnclosure, along
 from worstdep.bounds.goal import Target
 from worstdep.bounds.known import UsableConstraints
-from worstdep.bounds.laws import TermLaw
-from worstdep.bounds.transform import risk_floor
+from worstdep.bounds.transform import risk_bound
 from worstdep.structure.analysis import LONGEST
 from worstdep.structure.curvature import is_submodular
 
@@ -28,7 +28,7 @@ _NEAR, _SPREAD = 0.85, 1.4  # the share of the edges that lie around a typical f
 
 
 @np.errstate(all="ignore")
-def comonotone_floor(
+def comonotone_bound(
     enclosure: FormulaEnclosure, target: Target, known: UsableConstraints
 ) -> tuple[float, UsableConstraints]:
     """A lower bound on the loss, and the constraints that it uses. It is minus infinity if this does not apply."""
@@ -44,23 +44,25 @@ def comonotone_floor(
         return -math.inf, used
     if not all(is_submodular(output.expression, output.ranges, {j: output.rising[j] for j in g}) for g in groups):
         return -math.inf, used
-    law = _under_comonotone_groups(enclosure, groups, target)
-    if not target.mean and not law.failing:
-        law = laws.tail_means(law, laws.levels_around(target.tail, _MOST_CELLS))
-    return risk_floor(law, target, enclosure.lost), used
+    distribution = _under_comonotone_groups(enclosure, groups, target)
+    if not target.mean and not distribution.failing:
+        distribution = distributions.tail_means(distribution, distributions.levels_around(target.tail, _MOST_CELLS))
+    return risk_bound(distribution, target, enclosure.lost), used
 
 
-def _under_comonotone_groups(enclosure: FormulaEnclosure, groups: Sequence[Collection[int]], target: Target) -> TermLaw:
+def _under_comonotone_groups(
+    enclosure: FormulaEnclosure, groups: Sequence[Collection[int]], target: Target
+) -> Distribution:
     """A lower bound on the output's distribution, from a grid with one axis for each group."""
     count = min(max(_BOXES * target.work, _LEAST_BOXES) ** (1 / len(groups)), _MOST_CELLS)
     typical_failure = special.ndtri(target.tail / 2) / math.sqrt(len(groups))
     near = typical_failure + _SPREAD * special.ndtri(np.linspace(0, 1, int(count * _NEAR) + 2)[1:-1])
-    near = near.clip(-REACH, REACH)
-    edges = np.union1d(near, np.r_[np.linspace(-REACH, near[0], int(count * (1 - _NEAR)) + 2), REACH])
+    near = near.clip(-TRUNCATION, TRUNCATION)
+    edges = np.union1d(near, np.r_[np.linspace(-TRUNCATION, near[0], int(count * (1 - _NEAR)) + 2), TRUNCATION])
     sides = {}
     for axis, group in enumerate(groups):
         for j in group:
             scores = (-edges[1:], -edges[:-1]) if enclosure.rising[j] < 0 else (edges[:-1], edges[1:])
-            sides[j] = along(enclosure.rulers[j].span(*scores), axis, len(groups))
+            sides[j] = along(enclosure.discretisations[j].span(*scores), axis, len(groups))
     masses = math.prod(np.ix_(*[masses_between(edges)] * len(groups)), start=np.ones(1))
-    return TermLaw(enclosure.on_boxes(sides).ravel(), masses.ravel())
+    return Distribution(enclosure.on_boxes(sides).ravel(), masses.ravel())

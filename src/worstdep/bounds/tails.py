@@ -8,12 +8,12 @@ import numpy as np
 from scipy import special
 
 from worstdep.arrays import Array
-from worstdep.bounds.cells import REACH
+from worstdep.bounds.cells import TRUNCATION
 from worstdep.bounds.enclosures import Enclosure, FormulaEnclosure
 from worstdep.problem.marginals.marginal import Marginal
 from worstdep.structure.interval_arithmetic import Interval
 
-_SHELLS = special.ndtr(-np.geomspace(REACH, 37.1, 400))  # the probability beyond each; the last is under 1e-300
+_SHELLS = special.ndtr(-np.geomspace(TRUNCATION, 37.1, 400))  # the probability beyond each; the last is under 1e-300
 _DIED_OUT = 1e-6  # the last shell's share of what all shells take
 _NOTHING_RARER = "outcomes rarer than 1e-300 adding nothing to the mean"
 
@@ -40,9 +40,9 @@ def shortfall(enclosure: Enclosure, least: float) -> FarTailLoss | None:
     if not isinstance(enclosure, FormulaEnclosure):
         return None
     shells = {}
-    for j, ruler in enclosure.rulers.items():
-        low, high = (_far(ruler.marginal, _SHELLS[1:], end) for end in (-1, 1))
-        whole = ruler.whole
+    for j, discretisation in enclosure.discretisations.items():
+        low, high = (_far(discretisation.marginal, _SHELLS[1:], end) for end in (-1, 1))
+        whole = discretisation.whole
         shells[j] = Interval(
             np.minimum.accumulate(np.r_[whole.low, low]), np.maximum.accumulate(np.r_[whole.high, high])
         )

@@ -5,21 +5,21 @@ import math
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.bounds import laws
-from worstdep.bounds.goal import Target, probability_floor
-from worstdep.bounds.laws import TermLaw
+from worstdep.bounds import distributions
+from worstdep.bounds.distributions import Distribution
+from worstdep.bounds.goal import Target, probability_bound
 from worstdep.bounds.terms import Terms
 from worstdep.models.expression import Expression
 from worstdep.structure.curvature import is_concave
 from worstdep.structure.enclosure import enclose, lower_end
 from worstdep.structure.interval_arithmetic import Interval, point
 
-FAILS = TermLaw(np.array([-np.inf]), np.ones(1))  # the lower bound that always holds
+FAILS = Distribution(np.array([-np.inf]), np.ones(1))  # the lower bound that always holds
 _KNOTS = 2**13  # of a concave minorant
 _TOUCHES = (0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1.0, 2.0)  # the shares of the tail at which one is tried
 
 
-def output_floor(outer: Expression, terms: Terms, sums: Array) -> Array:
+def output_bound(outer: Expression, terms: Terms, sums: Array) -> Array:
     """A lower bound on the output where the terms add up to this or more. `outer` need not be monotone."""
     low = sums + terms.constant
     low = low - np.spacing(abs(low))
@@ -27,37 +27,44 @@ def output_floor(outer: Expression, terms: Terms, sums: Array) -> Array:
     return np.where(np.isfinite(low), found, -np.inf)
 
 
-def output_law(outer: Expression, terms: Terms, law: TermLaw, failing: float, target: Target) -> TermLaw:
-    """A lower bound on the output's distribution, from the `law` of the terms' sum and the probability that one fails.
+def output_distribution(
+    outer: Expression, terms: Terms, distribution: Distribution, failing: float, target: Target
+) -> Distribution:
+    """A lower bound on the output's distribution, from the `distribution` of the terms' sum and the probability that
+    one fails.
 
     Both bounds are in the stochastic order, which an increasing function keeps. For an expected shortfall they are in
     the increasing concave order, so a function that is not concave is replaced by a concave minorant."""
     if not target.mean or is_concave(outer):
-        values = output_floor(outer, terms, law.values)
-        return TermLaw(np.r_[-np.inf, values], np.r_[failing, law.mass])
-    far, middle = law.at(np.array([0.1, 1.0]) * target.tail)
-    spread = float(middle - far) or float(np.ptp(law.values)) or 1.0
-    ends = np.arcsinh((law.values[[0, -1]] - middle) / spread + [-1, 1])
+        values = output_bound(outer, terms, distribution.values)
+        return Distribution(np.r_[-np.inf, values], np.r_[failing, distribution.mass])
+    far, middle = distribution.at(np.array([0.1, 1.0]) * target.tail)
+    spread = float(middle - far) or float(np.ptp(distribution.values)) or 1.0
+    ends = np.arcsinh((distribution.values[[0, -1]] - middle) / spread + [-1, 1])
     knots = np.unique(middle + spread * np.sinh(np.linspace(ends[0], ends[1], _KNOTS)))
-    lower = output_floor(outer, terms, np.maximum(knots, law.values[0]))
+    lower = output_bound(outer, terms, np.maximum(knots, distribution.values[0]))
     if failing or lower.min() == -np.inf or len(knots) < 3:
         return FAILS
-    touches = np.unique(np.searchsorted(knots, law.at(np.array(_TOUCHES) * target.tail)).clip(1, len(knots) - 2))
-    below = (np.interp(law.values, knots, _concave_minorant(knots, lower, touch)) for touch in touches)
-    return laws.highest_concave([TermLaw(laws.down(values), law.mass) for values in below], target.tail)
+    touches = np.unique(
+        np.searchsorted(knots, distribution.at(np.array(_TOUCHES) * target.tail)).clip(1, len(knots) - 2)
+    )
+    below = (np.interp(distribution.values, knots, _concave_minorant(knots, lower, touch)) for touch in touches)
+    return distributions.highest_concave(
+        [Distribution(distributions.down(values), distribution.mass) for values in below], target.tail
+    )
 
 
 def _concave_minorant(knots: Array, lower: Array, touch: int) -> Array:
     """The values at the knots of a rising concave broken line, below any function that is at least lower[k] from
-    knots[k] on. It takes each floor one knot late. From `touch` outwards, its slope then only grows to the left, and
-    only shrinks to the right."""
+    knots[k] on. It takes each lower bound one knot late. From `touch` outwards, its slope then only grows to the left,
+    and only shrinks to the right."""
     lower = np.maximum.accumulate(lower)
     late, widths = np.r_[lower[0], lower[:-1]], np.diff(knots)
     slopes = np.diff(late) / widths
     left = np.maximum.accumulate(slopes[touch::-1])[1:] * widths[:touch][::-1]
     right = np.minimum.accumulate(slopes[touch:]) * widths[touch:]
     change = np.r_[-np.cumsum(left)[::-1], 0, np.cumsum(right)]
-    return np.asarray(late[touch] + change - len(knots) * laws.EPSILON * abs(change))
+    return np.asarray(late[touch] + change - len(knots) * distributions.EPSILON * abs(change))
 
 
 def is_hopeless(outer: Expression, terms: Terms) -> bool:
@@ -70,11 +77,11 @@ def is_hopeless(outer: Expression, terms: Terms) -> bool:
     return bool(high <= low)
 
 
-def risk_floor(law: TermLaw, target: Target, lost: float) -> float:
+def risk_bound(distribution: Distribution, target: Target, lost: float) -> float:
     """A lower bound on the loss, from one on the output's distribution that holds but for the probability `lost`."""
     if target.probability:
-        return probability_floor(float(law.cdf(np.array(target.threshold))) + lost)
+        return probability_bound(float(distribution.cdf(np.array(target.threshold))) + lost)
     if target.mean:
-        return laws.tail_mean(law, target.tail)
+        return distributions.tail_mean(distribution, target.tail)
     allowed = target.allowed(lost)
-    return float(law.quantile(np.array(allowed))) if allowed > 0 else -math.inf
+    return float(distribution.quantile(np.array(allowed))) if allowed > 0 else -math.inf

@@ -1,8 +1,8 @@
 """The bound from one box. It works in any dimension, and is the true worst case for two monotone inputs.
 
-Cut tails of probabilities a_j off the inputs. Under any copula, all inputs miss their tails with probability at least
-1 - sum(a), and the output is then no lower than its floor on what is left. Every choice of a gives a valid bound; the
-search only makes it tighter.
+Cut tails of probabilities a_j off the inputs. Under any copula, all inputs miss their tails with probability at least 1
+- sum(a), and the output is then no lower than its lower bound on what is left. Every choice of a gives a valid bound;
+the search only makes it tighter.
 """
 
 import itertools
@@ -12,9 +12,9 @@ import numpy as np
 from scipy import special
 
 from worstdep.arrays import Array
-from worstdep.bounds.cells import BEYOND_REACH
+from worstdep.bounds.cells import TRUNCATED_MASS
 from worstdep.bounds.enclosures import Enclosure, FormulaEnclosure
-from worstdep.bounds.goal import Target, probability_floor
+from worstdep.bounds.goal import Target, probability_bound
 from worstdep.copulas.draws import generator
 from worstdep.structure.interval_arithmetic import Interval
 
@@ -33,21 +33,24 @@ class _Box:
         self._ends = [(j, end) for j, rising in enclosure.rising.items() for end in (-1, 1) if rising != end]
         self._most_tries = _MOST_TRIES * len(self._ends)
         self._least_tries = self._most_tries if isinstance(enclosure, FormulaEnclosure) else _LEAST_TRIES
-        self.lost = 2 * len(enclosure.rulers) * BEYOND_REACH
+        self.lost = 2 * len(enclosure.discretisations) * TRUNCATED_MASS
         self.weights = np.full(len(self._ends), 1 / len(self._ends))
 
-    def floors(self, tails: Array) -> Array:
+    def lower_bounds(self, tails: Array) -> Array:
         """The least output for each row of `tails`. A row adds up to less than 1, so something is always left."""
-        rulers = self._enclosure.rulers
-        sides = {j: [ruler.whole.low, ruler.whole.high] for j, ruler in rulers.items()}
+        discretisations = self._enclosure.discretisations
+        sides = {
+            j: [discretisation.whole.low, discretisation.whole.high] for j, discretisation in discretisations.items()
+        }
         for (j, end), tail in zip(self._ends, tails.T, strict=True):
-            sides[j][end > 0] = rulers[j].edge(-end * special.ndtri(np.maximum(tail, BEYOND_REACH)), end)
+            sides[j][end > 0] = discretisations[j].edge(-end * special.ndtri(np.maximum(tail, TRUNCATED_MASS)), end)
         return self._enclosure.on_boxes(
             {j: Interval(np.minimum(*ends), np.maximum(*ends)) for j, ends in sides.items()}
         )
 
     def best(self, total: float, boxes: float) -> float:
-        """The highest floor found with sum(a) = `total`, by a random search that narrows. It leaves its weights."""
+        """The highest lower bound found with sum(a) = `total`, by a random search that narrows. It leaves its
+        weights."""
         rounds = int(np.clip(boxes // self._least_tries, 1, _ROUNDS))
         tries, best, rng = int(np.clip(boxes // rounds, 1, self._most_tries)), -math.inf, next(self._streams)
         for spread in np.geomspace(1.5, 0.01, rounds):
@@ -56,7 +59,7 @@ class _Box:
             weights = self.weights * np.exp(moves)
             weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), _LEAST_WEIGHT / len(self.weights))
             weights /= weights.sum(axis=1, keepdims=True)
-            y = self.floors(weights * total)
+            y = self.lower_bounds(weights * total)
             self.weights, best = weights[y.argmax()], max(best, float(y.max()))
         return best
 
@@ -70,7 +73,7 @@ def union_bound(enclosure: Enclosure, target: Target, boxes: float) -> float:
             middle = (low + high) / 2
             safe = box.best(math.exp(middle), boxes / _BISECTIONS) > target.threshold
             low, high = (low, middle) if safe else (middle, high)
-        return probability_floor(math.exp(high) + box.lost)
+        return probability_bound(math.exp(high) + box.lost)
     total = target.allowed(box.lost)
     if total <= 0:
         return -math.inf
@@ -80,9 +83,9 @@ def union_bound(enclosure: Enclosure, target: Target, boxes: float) -> float:
 def _tail_mean(box: _Box, total: float, boxes: float) -> float:
     """The expected shortfall is a mean of quantiles. Each slice of the tail is bounded at its harmful end."""
     parts = int(np.clip(boxes / 4, 1, _MOST_PARTS))
-    floors = []
+    lower_bounds = []
     for starts in np.linspace(0, total, _SLICES * parts, endpoint=False).reshape(_SLICES, parts):
-        floors.append(box.best(starts[0], boxes if starts[0] else 1))
+        lower_bounds.append(box.best(starts[0], boxes if starts[0] else 1))
         if parts > 1:
-            floors += list(box.floors(np.outer(starts[1:], box.weights)))
-    return float(np.maximum.accumulate(floors).mean())
+            lower_bounds += list(box.lower_bounds(np.outer(starts[1:], box.weights)))
+    return float(np.maximum.accumulate(lower_bounds).mean())

@@ -1,4 +1,4 @@
-"""A concave floor on a sum of terms, from the cap that bounds on correlations put on its variance."""
+"""A concave lower bound on a sum of terms, from the cap that bounds on correlations put on its variance."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,15 +7,15 @@ import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.bounds.cells import Cut
+from worstdep.bounds.distributions import Distribution, down, staircase
 from worstdep.bounds.known import CorrelationLimit
-from worstdep.bounds.laws import TermLaw, down, staircase
 
 _ROUNDING = 1e-9  # in a moment, as a share
 
 
 def capped_sum(
     values: Mapping[int, Array], cuts: Mapping[int, Cut], limits: Sequence[CorrelationLimit], levels: Array
-) -> TermLaw:
+) -> Distribution:
     """`values` has each term on the cells of its input."""
     means = {j: float(cuts[j].mass @ term) for j, term in values.items()}
     centred = {j: term - means[j] for j, term in values.items()}
@@ -32,9 +32,9 @@ def capped_sum(
     return _cantelli(float(mean), math.sqrt(max(variance, 0)), float(least), levels)
 
 
-def _cantelli(mean: float, sd: float, least: float, levels: Array) -> TermLaw:
-    """The tail mean at u is at least mean - sd sqrt((1 - u) / u), by Cauchy and Schwarz. That is Cantelli's level, and
-    the tail mean of the quantile function below (Bernard, Rueschendorf and Vanduffel, 2017)."""
+def _cantelli(mean: float, sd: float, least: float, levels: Array) -> Distribution:
+    """The expected shortfall at u is at least mean - sd sqrt((1 - u) / u), by Cauchy and Schwarz. That is Cantelli's
+    level, and the expected shortfall of the quantile function below (Bernard, Rueschendorf and Vanduffel, 2017)."""
     quantiles = mean - sd * (1 - 2 * levels) / (2 * np.sqrt(levels * (1 - levels)))
     return staircase(down(np.r_[min(mean - sd / math.sqrt(levels[0]), least), quantiles]), levels)
 

@@ -15,12 +15,12 @@ _MOST_INPUTS = 30  # the descent evaluates the formula once for each input and r
 _ROUNDS = 16  # each halves every side of a box
 _WHOLE_BOXES = 8  # descents from the inputs' whole range, which differ in how they break ties
 _NEGLIGIBLE = 1e-2  # of the tail: what lies beyond this in one input cannot hold a worst case
-_LEFT_TO_GAIN = 0.25  # a descent ends once it has covered all but this share of the distance to the box's floor
+_LEFT_TO_GAIN = 0.25  # a descent ends once it has covered all but this share of the distance to the box's lower bound
 
 
 def worst_points(problem: Spec, enclosure: FormulaEnclosure, target: Target, boxes: Box | None) -> Array:
-    """The (d, k) uniforms of the boxes' centres, and of a point in each whose output is near the box's floor."""
-    inputs = list(enclosure.rulers)
+    """The (d, k) uniforms of the boxes' centres, and of a point in each whose output is near the box's lower bound."""
+    inputs = list(enclosure.discretisations)
     if not 0 < len(inputs) <= _MOST_INPUTS:
         return np.empty((len(problem.names), 0))
     count = len(next(iter(boxes.values())).low) if boxes else 0
@@ -38,21 +38,22 @@ def worst_points(problem: Spec, enclosure: FormulaEnclosure, target: Target, box
 
 
 def _descended(enclosure: FormulaEnclosure, low: Array, high: Array, rng: np.random.Generator) -> Array:
-    """Halves each box along one input after another, keeps the half with the lower floor, and returns the centres.
+    """Halves each box along one input after another, keeps the half with the lower lower bound, and returns the
+    centres.
 
     This is one dive of interval branch and bound. It finds a pocket that is far smaller than its box."""
-    rulers = enclosure.rulers
-    sides = {j: rulers[j].span(a, b) for j, a, b in zip(rulers, low, high, strict=True)}
-    floors, first = enclosure.on_boxes(sides), _outputs(enclosure, (low + high) / 2)
+    discretisations = enclosure.discretisations
+    sides = {j: discretisations[j].span(a, b) for j, a, b in zip(discretisations, low, high, strict=True)}
+    lower_bounds, first = enclosure.on_boxes(sides), _outputs(enclosure, (low + high) / 2)
     with np.errstate(invalid="ignore"):
-        goal = np.where(floors > -np.inf, floors + _LEFT_TO_GAIN * (first - floors), np.inf)
+        goal = np.where(lower_bounds > -np.inf, lower_bounds + _LEFT_TO_GAIN * (first - lower_bounds), np.inf)
     for _ in range(_ROUNDS):
         moving = _outputs(enclosure, (low + high) / 2) > np.maximum(goal, enclosure.on_boxes(sides))
         if not moving.any():
             break
-        for row, (j, ruler) in enumerate(rulers.items()):
+        for row, (j, discretisation) in enumerate(discretisations.items()):
             middle = (low[row] + high[row]) / 2
-            split = ruler.at(middle)
+            split = discretisation.at(middle)
             left = enclosure.on_boxes(sides | {j: Interval(sides[j].low, split)})
             right = enclosure.on_boxes(sides | {j: Interval(split, sides[j].high)})
             keep_left = np.where(left == right, rng.random(len(middle)) < 0.5, left < right)
@@ -63,5 +64,5 @@ def _descended(enclosure: FormulaEnclosure, low: Array, high: Array, rng: np.ran
 
 
 def _outputs(enclosure: FormulaEnclosure, scores: Array) -> Array:
-    rows = zip(enclosure.rulers.items(), scores, strict=True)
-    return enclosure.on_boxes({j: point(ruler.at(z)) for (j, ruler), z in rows})
+    rows = zip(enclosure.discretisations.items(), scores, strict=True)
+    return enclosure.on_boxes({j: point(discretisation.at(z)) for (j, discretisation), z in rows})
