@@ -55,7 +55,7 @@ def generate_columns(
 ) -> list[Attempt]:
     """One attempt for each grid on which the bounds were met. There are none if the budget is too small for a grid."""
     affordable = budget.total / (_CALLS_PER_POINT * points_per_box(objective))
-    sizes = _row_counts(objective, int(min(_most_rows(objective, bounds), affordable)))
+    sizes = _row_counts(objective, int(min(_most_rows(objective, exploration, bounds), affordable)))
     if not sizes:
         return []
     search = _ColumnGeneration(objective, exploration, payoff, CorrelationRows(objective, bounds), sizes)
@@ -82,7 +82,7 @@ def generate_columns(
     return earlier + latest
 
 
-def _most_rows(objective: Objective, bounds: list[Bound]) -> float:
+def _most_rows(objective: Objective, seen: Exploration, bounds: list[Bound]) -> float:
     """What is worth solving for a check on n points, and takes a few seconds at most. Two coordinates make a network
     and cliques fall apart into small problems, so both allow more rows, unless dense rows for bounds tie them up."""
     rows = min(4 * math.sqrt(objective.context.sample.n) + 12 * objective.k, _MOST_ROWS)
@@ -90,6 +90,8 @@ def _most_rows(objective: Objective, bounds: list[Bound]) -> float:
         return rows / 2
     if any(len(clique) > 1 for clique in objective.cliques):
         rows *= 5
+    elif seen.sloping and not bounds and not (objective.k == 2 and isinstance(objective.risk, Probability)):
+        rows /= 2  # a second opinion only, beside rearrangement
     elif objective.k == 2:
         rows *= 1.5 if isinstance(objective.risk, TailMean) else 4
     return min(rows, _MOST_ROWS) if bounds else rows

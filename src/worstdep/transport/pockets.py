@@ -16,7 +16,7 @@ from worstdep.arrays import Array
 from worstdep.engine.budget import Budget
 from worstdep.transport.objective import Objective
 
-_MOST_POCKETS = 4
+_MOST_GROWN, _MOST_POCKETS = 8, 4
 _ROUNDING = 1e-6  # of an output: the marginals' tables are less exact than floats
 _NEIGHBOURS, _STEP = 3, 0.5  # pairs of opposite neighbours, and the standard deviation of their normal scores
 _OFFSETS = np.geomspace(1e-5, 4, 14)  # of a profile's first nodes, in normal scores on both sides of the point
@@ -64,19 +64,20 @@ class Pocket(NamedTuple):
 
 
 def find_pockets(objective: Objective, reach: float, budget: Budget) -> list[Pocket]:
-    """The deepest pockets around the points that the run knows, within the normal score `reach`."""
+    """The deepest pockets around the points that the run knows, within the normal score `reach`. A box that confines
+    no coordinate is a corner of the cube, which the other starts reach."""
     points = objective.known_points(reach, budget.total / 2 / (2 * _NEIGHBOURS + 1))
     outputs = objective.evaluate(points)
     depths = _neighbouring_outputs(objective, points, reach) - outputs
     pockets: list[Pocket] = []
     deep = np.flatnonzero(depths > _ROUNDING * np.abs(outputs))
     for place in deep[np.argsort(-depths[deep], kind="stable")]:
-        if len(pockets) == _MOST_POCKETS or budget.left < objective.k * _PROFILE_CALLS:
+        if len(pockets) == _MOST_GROWN or budget.left < objective.k * _PROFILE_CALLS:
             break
         point = points[:, place]
         if not any(pocket.holds(point) for pocket in pockets):
             pockets.append(Pocket(point, outputs[place] + depths[place] / 2, *_profiles(objective, point, reach)))
-    return pockets
+    return [pocket for pocket in pockets if pocket.confining.any()][:_MOST_POCKETS]
 
 
 def _neighbouring_outputs(objective: Objective, points: Array, reach: float) -> Array:
