@@ -74,7 +74,7 @@ def test_the_worst_points_depend_on_neither_order_nor_workers_nor_interruptions(
         x[:] = 0
         return y
 
-    spec = spec_of(normals(3, opaque(overwrites_its_inputs), batch=500))
+    spec = spec_of(normals(3, opaque(overwrites_its_inputs), batch=500, thread_safe=True))
     first, second = np.random.default_rng(0).random((2, 3, 5000))
     early, late = worst_points_after(spec, {"1": first}), worst_points_after(spec, {"1": first, "2": second})
     assert not np.array_equal(early, late)
