@@ -30,7 +30,7 @@ COMONOTONE, REARRANGED = "comonotone groups", "rearranged groups"
 # Chosen on the benchmark's independent groups, with seed 0.
 _BOXES = 256  # of a group
 _MOST_SHARES = 8  # that are tried. Each gives up to two candidates
-_ARRANGING, _SCREENING = 0.4, 0.3  # of the budget. The rest measures the finalists again
+_ARRANGING, _SCREENING = 0.45, 0.3  # of the budget. The rest measures the finalists again
 _FINALISTS = 2
 _FEWEST_POINTS, _MOST_POINTS = 500, 60_000  # for one candidate
 
@@ -91,7 +91,7 @@ def _harmful_end(cluster: Cluster) -> float:
 def worst_shares(
     objective: Objective, modes: Array, inputs: Sequence[Inputs], tail: float, budget: Budget
 ) -> list[Attempt]:
-    """The comonotone groups, and the worst candidates. `objective` has a coordinate for each input."""
+    """The comonotone groups, and the worst candidate. `objective` has a coordinate for each input."""
     context, risk = objective.context, objective.risk
     points = max(_SCREENING * budget.total / (2 * _MOST_SHARES), _FEWEST_POINTS)
     if budget.total < 4 * points:
@@ -113,9 +113,10 @@ def worst_shares(
                 each = budget.part(calls)
                 layers = [g.rearranged(min(s, FULL), rest_too, each) for g, s in zip(groups, shares, strict=True)]
                 screened.append(_measured(objective, REARRANGED, _mosaic(objective, layers), points, 1))
-    finalists = [attempt for _, attempt in sorted(screened, key=lambda pair: pair[0])[:_FINALISTS]]
+    finalists = sorted((attempt for _, attempt in screened), key=lambda attempt: attempt.loss)[:_FINALISTS]
     points = budget.left / _FINALISTS
-    return [first, *(_measured(objective, REARRANGED, a.dependence, points, 2)[1] for a in finalists)]
+    measured = [_measured(objective, REARRANGED, attempt.dependence, points, 2) for attempt in finalists]
+    return [first, min(measured, key=lambda pair: pair[0])[1]] if measured else [first]
 
 
 def _mosaic(objective: Objective, layers: Sequence[Layer]) -> Mosaic:
@@ -123,7 +124,7 @@ def _mosaic(objective: Objective, layers: Sequence[Layer]) -> Mosaic:
 
 
 def _measured(objective: Objective, name: str, copula: Dependence, points: float, stream: int) -> tuple[float, Attempt]:
-    """A cautious loss to rank candidates by, and the attempt. That loss lies halfway to the less severe end of the
+    """A cautious loss to choose a finalist by, and the attempt. That loss lies halfway to the less severe end of the
     interval, as a quantile at the edge of a cliff may not hold again."""
     context, sign = objective.context, objective.risk.sign
     estimator = context.estimator if context.aimed else "plain"

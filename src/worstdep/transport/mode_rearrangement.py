@@ -71,13 +71,16 @@ def arrange(layout: Layout, mass: float, most_boxes: int, budget: Budget, free: 
     if all(cluster.tail_of_mode.max() < 0 for cluster in layout.clusters):
         return []
     boxes, stages = _initial(layout, mass, _FIRST_BOXES), list[ModeBoxes]()
-    has_shares = free or len(boxes.masses) > 1
-    if not (has_shares or _is_reordered(layout)):
-        return [comonotone_boxes(layout, mass, most_boxes)]
+    rounds = _FIRST_ROUNDS
+    if len(boxes.masses) == 1 and not free:  # a single stratum has no share to find, so it needs no coarse stages
+        if not _is_reordered(layout):
+            return [comonotone_boxes(layout, mass, most_boxes)]
+        boxes, rounds = _initial(layout, mass, int(min(_affordable(boxes, budget), most_boxes))), _ROUNDS
     while budget.left >= _calls_per_round(boxes):
-        boxes = _iterated(boxes, total, _FIRST_ROUNDS if has_shares and not stages else _ROUNDS, budget)
+        boxes = _iterated(boxes, total, rounds, budget)
         stages.append(boxes)
-        growth = min(budget.left / (_ROUNDS * _calls_per_round(boxes)), most_boxes / boxes.count)
+        rounds = _ROUNDS
+        growth = min(_affordable(boxes, budget), most_boxes) / boxes.count
         if growth < 1.25:
             break
         boxes = _refined(boxes, boxes.count * (4 if growth > 12 else growth))  # the last stage takes all that is left
@@ -97,6 +100,11 @@ def _is_reordered(layout: Layout) -> bool:
 def _calls_per_round(boxes: ModeBoxes) -> int:
     in_tails = sum(int(np.sum(boxes.tails(c) >= 0)) for c in range(len(boxes.ranks)))
     return _is_reordered(boxes.layout) * _BISECTIONS * in_tails + (_BISECTIONS + 1) * boxes.count
+
+
+def _affordable(boxes: ModeBoxes, budget: Budget) -> float:
+    """The number of boxes like these for which the budget has a stage left."""
+    return boxes.count * budget.left / (_ROUNDS * _calls_per_round(boxes))
 
 
 def _initial(layout: Layout, mass: float, count: int) -> ModeBoxes:
@@ -177,7 +185,11 @@ def _least_severe(boxes: ModeBoxes, depths: Array) -> Array:
 
 
 def _median_level(boxes: ModeBoxes) -> float:
-    """The median of the strata's levels. Those in a full slice cannot grow to meet it, so they hardly count."""
+    """The median of the strata's levels. Those in a full slice cannot grow to meet it, so they hardly count.
+
+    A single stratum takes the median of its boxes, since most would reach its own level anywhere in a bounded tail."""
+    if len(boxes.masses) == 1:
+        return float(np.median(boxes.layout.objective.outputs(boxes.points(boxes.all_depths()))))
     is_full = np.bincount(boxes.slices, boxes.masses)[boxes.slices] > 0.999 * np.diff(boxes.edges)[boxes.slices]
     weights = boxes.masses * np.where(is_full, NEGLIGIBLE, 1)
     return weighted_quantile(_least_severe(boxes, boxes.all_depths()), weights, weights.sum() / 2)

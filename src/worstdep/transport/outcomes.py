@@ -83,7 +83,7 @@ class Outcomes(NamedTuple):
     @classmethod
     def of(cls, problem: Spec, inner: Mosaic, inputs: Inputs | None = None) -> "Outcomes":
         """Of these inputs, or of all."""
-        scores = [jumps(m) if inputs is None or j in inputs else [] for j, m in enumerate(problem.marginals)]
+        scores = [jumps(m) if inputs is None or j in inputs else np.empty(0) for j, m in enumerate(problem.marginals)]
         return cls(inner, [np.unique([0, *special.ndtr(own), 1]) for own in scores])
 
     @property
