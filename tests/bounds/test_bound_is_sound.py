@@ -16,8 +16,10 @@ from worstdep.bounds import attempts, dual, enclosures
 from worstdep.bounds.enclosures import FormulaEnclosure
 from worstdep.bounds.goal import target_of
 from worstdep.bounds.known import usable
+from worstdep.bounds.supermodular import comonotone_bound
 from worstdep.bounds.union import union_bound
 from worstdep.models.formula import Formula
+from worstdep.problem.marginals.marginal import as_marginal
 from worstdep.problem.problem import spec_of
 
 
@@ -186,3 +188,25 @@ def test_a_fresh_sample_passes_a_bound_that_is_a_little_too_mild(risk):
     assert not passers(problem, result)
     milder = result.outer_bound + 0.15 * (result.baseline.value - result.outer_bound)
     assert passers(problem, dataclasses.replace(result, outer_bound=milder))
+
+
+def test_a_quotient_that_is_undefined_at_the_medians_keeps_its_sign():
+    """a is negative and b has the median 0. Every copula has a / b <= 0.9 if b > 0 or b < -2 / 0.9."""
+    b = stats.rv_histogram(([1.0, 1.0], [-10.0, 0.0, 1.0]), density=False)()
+    problem = wd.Problem("a / b", {"a": stats.uniform(-2, 1), "b": b}, wd.Probability(0.9), limit=0.6)
+    found = wd.bound(problem, n=500)
+    assert found.value >= b.sf(0) + b.cdf(-2 / 0.9)
+    assert not found.proven
+
+
+def test_a_gap_in_a_quantile_function_does_not_make_the_comonotone_quantile_a_bound():
+    """The worst 95% quantile of a product of two lognormal inputs is the square of their 97.5% quantile."""
+    whole = as_marginal(stats.lognorm(1), "a")
+    with_a_gap = dataclasses.replace(whole, isf=lambda p: np.where((p > 1e-12) & (p < 1e-4), np.nan, whole.isf(p)))
+    inputs = {"a": with_a_gap, "b": whole, "c": stats.uniform(1, 0.001)}
+    risk, groups = wd.Quantile(0.95, worst="high"), {"independent": [["a", "b"], "c"]}
+    problem = spec_of(wd.Problem("a * b * c", inputs, risk, dependence=groups))
+    enclosure = FormulaEnclosure(problem)
+    known = usable(problem.constraints, enclosure.discretisations)
+    lower, _ = comonotone_bound(enclosure, target_of(problem, 20_000, 0), known)
+    assert -lower >= stats.lognorm(1).ppf(0.975) ** 2

@@ -45,7 +45,9 @@ def comonotone_bound(
     if not all(is_submodular(output.expression, output.ranges, {j: output.rising[j] for j in g}) for g in groups):
         return -math.inf, used
     distribution = _under_comonotone_groups(enclosure, groups, target)
-    if not target.mean and not distribution.failing:
+    if distribution.failing:  # its tail means are then minus infinity, and its own quantiles bound nothing
+        return -math.inf, used
+    if not target.mean:
         distribution = distributions.tail_means(distribution, distributions.levels_around(target.tail, _MOST_CELLS))
     return risk_bound(distribution, target, enclosure.lost), used
 

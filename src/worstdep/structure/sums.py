@@ -55,7 +55,7 @@ def as_sum(expression: Expression, typical: Box) -> Sum:
             core = operation(core.name, varying[0] - varying[1], 0)
         else:
             break
-    is_product = core.name in ("*", "/") and not enclose(core, typical).holds(0)
+    is_product = core.name in ("*", "/") and _has_a_sign(core, typical)
     outer = operation("exp", X) * _sign_at(core, typical) if is_product else X
     for node in reversed(peeled):
         outer = node.applied_to([outer if part.varies else part for part in node.arguments])
@@ -129,6 +129,12 @@ def exponent_of(node: Expression) -> float:
 def value_of(expression: Expression) -> float:
     """The value of an expression that reads no input."""
     return float(evaluate(expression, dict[int, Array]().__getitem__))
+
+
+def _has_a_sign(expression: Expression, typical: Box) -> bool:
+    """Whether it is defined there and not zero. Only then is a product's sign that of its factors together."""
+    values = enclose(expression, typical)
+    return bool(values.low > 0 or values.high < 0)
 
 
 def _sign_at(expression: Expression, typical: Box) -> float:

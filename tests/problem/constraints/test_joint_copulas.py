@@ -52,6 +52,9 @@ def gaussian(names, tau=0.2):
         (3, {"known": pairs("AB", family="comonotone") + pairs("BC", family="clayton", tau=0.3)}, True),
         (3, {"known": pairs("AB", family="comonotone"), "independent": ["B", "C"]}, True),
         (3, {"known": pairs("AB", family="comonotone")}, False),
+        (4, {"known": pairs("AB", family="comonotone"), "correlation": gaussian("AC AD CD")}, True),
+        (4, {"known": pairs("AB", family="comonotone"), "correlation": gaussian("BC BD CD")}, True),
+        (4, {"known": pairs("AB", family="comonotone"), "correlation": gaussian("AC BD CD")}, False),
     ],
 )
 def test_what_leaves_one_copula(d, dependence, one):

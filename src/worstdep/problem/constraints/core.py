@@ -81,8 +81,9 @@ class Constraints:
         distinct = {leader[j] for j in inputs}
         if len(distinct) < 2:
             return True
-        known, *matrices = self._between_leaders
-        if any(is_clique(distinct, pairs) for pairs in ([known] if len(distinct) == 2 else matrices)):
+        if any(is_clique(distinct, pairs) for pairs in self.matrices):
+            return True
+        if any(distinct <= stated for stated in self._stated_jointly):
             return True
         parts = [part for group in self.groups if (part := distinct & {leader[j] for j in group})]
         return len(parts) > 1 and set().union(*parts) == distinct and all(map(self.determines, parts))
@@ -97,10 +98,9 @@ class Constraints:
         return [tied[j] for j in range(len(tied))]
 
     @cached_property
-    def _between_leaders(self) -> list[set[Pair]]:
-        """The known pairs, and then those of each matrix, with each input replaced by its leader."""
-        leader = self._leaders
-        return [{ordered(leader[a], leader[b]) for a, b in pairs} for pairs in (self.known, *self.matrices)]
+    def _stated_jointly(self) -> list[set[int]]:
+        """The known pairs and the blocks, with each input replaced by its leader. That closes no gap in a matrix."""
+        return [{self._leaders[j] for j in inputs} for inputs in (*self.known, *self.blocks)]
 
     @cached_property
     def student_blocks(self) -> list[Block]:
