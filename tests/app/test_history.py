@@ -107,7 +107,7 @@ def test_runs_are_told_apart_filtered_and_compared(cli, write, monkeypatch):
         2
     ] * 3
     assert low_end in cli("show", rows[3]["id"])[1]
-    assert "s/1" in cli("show", repeated)[1]
+    assert rows[3]["id"][:8] in cli("show", repeated)[1]
     assert "is a sweep" in cli("rerun", repeated)[2]
 
     for width in (70, 80, 200):

@@ -13,6 +13,7 @@ from release.v0_3_0 import commands as v3
 from support import assert_resumed_as_fresh
 
 import worstdep as wd
+from worstdep.engine.evaluator import Evaluator
 
 
 def cases(names, rows):
@@ -103,8 +104,10 @@ def test_a_finished_folder_notices_a_change_in_a_file_that_the_model_reads(relea
         (v3, "killed-matrix", 4000, [v3.GAUSSIAN]),
     ],
 )
-def test_a_killed_run_goes_on_to_todays_result(release, name, kept, more, cli):
-    """A vine search keeps all but its last second of calls. The others keep at least the baseline."""
+def test_a_killed_run_goes_on_to_todays_result(release, name, kept, more, cli, monkeypatch):
+    """A vine search keeps all but its last second of calls. The others keep at least the baseline. No release stored
+    the worst points of those calls, so the two runs are compared without any."""
+    monkeypatch.setattr(Evaluator, "keep_worst_points", lambda self: None)
     assert kept <= release.KILLED[name][1]
     code, _, err = cli(*release.words(name), *more)
     assert code == 0, err
@@ -114,6 +117,18 @@ def test_a_killed_run_goes_on_to_todays_result(release, name, kept, more, cli):
     assert len(resumed.notes) == len(fresh.notes) + 1
     assert_resumed_as_fresh(resumed, fresh)
     assert made <= calls() - kept + probe
+
+
+@cases(
+    ["name", "more"],
+    [(v1, "killed-rearrange", []), (v2, "killed-ladder", []), (v3, "killed-matrix", [v3.GAUSSIAN])],
+)
+def test_a_killed_search_of_all_copulas_finds_as_much_without_its_early_worst_points(release, name, more, cli):
+    assert cli(*release.words(name), *more)[0] == cli(*release.words(name), *more, "out=fresh")[0] == 0
+    resumed, fresh = wd.load_result(f"runs/{name}"), wd.load_result("fresh")
+    assert resumed.verdict == fresh.verdict
+    noise = sum(result.interval[1] - result.interval[0] for result in (resumed, fresh)) / 2
+    assert abs(resumed.value - fresh.value) <= noise + 0.02 * abs(fresh.value - fresh.baseline.value)
 
 
 @cases(["table"], [(v2, "runs/emulate/runs.csv"), (v3, "table.csv")])

@@ -287,7 +287,7 @@ def test_the_report_needs_only_the_result_and_keeps_text_as_text():
 
 def test_the_report_of_a_run_has_the_problems_own_words():
     problem = spec_of(normals(3, dependence=KNOWN))
-    html = page(ladder(-7.5, known=KNOWN), Run(problem, "the config", "abc123"))
+    html = page(ladder(-7.5, known=KNOWN), Run(problem, '{"name": "the config"}', "abc123"))
     assert all(text in html for text in (*problem.constraints.statements(), "rerun abc123", "the config"))
     assert "In their own units" in drawings(html)
 

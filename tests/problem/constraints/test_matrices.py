@@ -38,7 +38,7 @@ def test_two_matrices_that_disagree_are_both_named():
 
 def test_placing_a_full_matrix_never_searches_the_trees(monkeypatch):
     """Those searches took the fourth power of the number of inputs."""
-    monkeypatch.delattr("worstdep.copulas.structure._Forests._shortest_way")
+    monkeypatch.delattr("worstdep.copulas.structure._Forests._shortest_path")
     edges = Structure(60).with_pairs(itertools.combinations(range(60), 2)).edges
     assert len(edges) == 1770 and all(edge.given == frozenset(range(edge.pair[0])) for edge in edges)
 
