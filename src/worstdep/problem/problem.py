@@ -137,7 +137,7 @@ class Problem:
                 "can only make the worst case worse, or merge minor inputs."
             )
         constraints = read_constraints({} if dependence is None else dependence, self.names, marginals)
-        space, assumed = Space(self.names, constraints, constants), (dependence or {}).get("assumed")
+        space, assumed = Space(constraints), (dependence or {}).get("assumed")
         self._spec = Spec(
             name=self.name,
             names=self.names,

@@ -169,3 +169,11 @@ def test_a_result_of_format_2_has_no_assumed_risk():
     assert stored.pop("assumed") == stored["baseline"]
     path.write_text(json.dumps(stored | {"format": 2}))
     assert wd.load_result(path).assumed is None
+
+
+@pytest.mark.parametrize("key", ["assumed", "correlation"])
+def test_the_gaps_of_a_short_cycle_are_independent_given_the_rest(key):
+    ring = [[1], [0.3, 1], [None, 0.4, 1], [0.1, None, 0.5, 1]]
+    vine = spec(**{key: {"measure": "tau", "matrix": ring, "family": "gaussian"}}).assumed
+    precision = np.linalg.inv(np.sin(np.pi / 2 * vine.tau_matrix()))
+    assert [precision[0, 2], precision[1, 3]] == pytest.approx([0, 0], abs=1e-6)

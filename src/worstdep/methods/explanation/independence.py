@@ -14,6 +14,7 @@ from worstdep.copulas.families import INDEPENDENT
 from worstdep.errors import InputError
 from worstdep.methods.explanation.inquiry import FEWEST_ROWS, Inquiry, Worst
 from worstdep.problem.constraints.core import Constraints
+from worstdep.problem.constraints.space import Space
 from worstdep.problem.spec import Spec
 from worstdep.results.explanation import Defence, Independence
 from worstdep.results.result import Dependence
@@ -69,9 +70,7 @@ class WhatIf:
 
     def _asked(self, inputs: Sequence[int], calls: float) -> Inquiry:
         constraints = with_independent(self.problem, inputs)
-        problem = replace(
-            self.problem, constraints=constraints, space=self.problem.space.under(constraints), assumption=None
-        )
+        problem = replace(self.problem, constraints=constraints, space=Space(constraints), assumption=None)
         return self.inquiry.on(self.inquiry.budget.part(calls)).about(problem, f"independent {sorted(inputs)}")
 
 

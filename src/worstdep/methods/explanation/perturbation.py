@@ -11,9 +11,7 @@ from worstdep.copulas.families import GAUSSIAN, Family
 from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import ImpliedTau, Vine
 from worstdep.problem.constraints import nearest_correlation
-from worstdep.problem.constraints.by_matrix import rho_of, tau_of
-from worstdep.problem.constraints.partials import fit
-from worstdep.problem.constraints.student import elliptical
+from worstdep.problem.constraints.partials import elliptical, fit, rho_of, tau_of
 from worstdep.problem.spec import Spec
 
 _SHORT_OF_SINGULAR = 1 - 1e-6

@@ -4,13 +4,11 @@ It is built as the baseline of a case that also knows the assumed correlations.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import combinations
 from typing import Any
-
-import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from worstdep.arrays import Array
 from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula
@@ -18,14 +16,13 @@ from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import Vine
 from worstdep.errors import InputError
 from worstdep.files.record import ColumnRecord
-from worstdep.problem.constraints import matrix, nearest_correlation
-from worstdep.problem.constraints.by_matrix import gaussian_limits, rho_of, tau_of
+from worstdep.problem.constraints.cliques import linked
 from worstdep.problem.constraints.contradictions import AS_BOUNDS, refuse_contradictions
 from worstdep.problem.constraints.core import TOLERANCE, Constraints
-from worstdep.problem.constraints.entries import KnownPair
+from worstdep.problem.constraints.matrix import read_matrices
+from worstdep.problem.constraints.nearest_correlation import interior, limits, most_independent, nearest, towards
+from worstdep.problem.constraints.partials import elliptical, rho_of, tau_of
 from worstdep.problem.constraints.space import Space
-from worstdep.problem.constraints.stated import known_pairs, matrices
-from worstdep.problem.constraints.student import elliptical
 
 WHERE = "dependence.assumed"
 _LEAST_EIGENVALUE = 1e-4
@@ -41,19 +38,17 @@ class Assumption:
 
 
 def read_assumption(raw: Any, space: Space) -> Assumption:
-    constraints, readings = space.constraints, list[ColumnRecord]()
-    cells: dict[Pair, KnownPair] = {}
-    for where, item in matrices(raw, WHERE):
-        found = matrix.read_matrix(item, space.names, where)
-        if found.within is not None:
-            raise InputError(f"{where} is one copula, so it takes no `within`. Remove that, or use `correlation`.")
-        readings += found.readings
-        for cell in known_pairs(found, constraints.scales, space.varying, where):
-            if not _agree(cells.setdefault(cell.pair, cell).copula, cell.copula):
-                raise InputError(f"{where} gives {space.label(cell.pair)} another copula than an earlier matrix does.")
+    constraints, matrices = space.constraints, read_matrices(raw, space.names, WHERE)
+    pairs: dict[Pair, Copula] = {}
+    given_as: dict[Pair, tuple[str, float]] = {}
+    for matrix in matrices:
+        if matrix.within is not None:
+            raise InputError(f"{matrix.where} is one copula, so it takes no `within`. Remove it, or use `correlation`.")
+        for pair, copula, measure, value in matrix.known_pairs(constraints.scales):
+            given_as.setdefault(pair, (measure, value))
+            if not _agree(pairs.setdefault(pair, copula), copula):
+                raise InputError(f"{matrix.where} gives {space.label(pair)} another copula than an earlier matrix.")
     fixed = dict.fromkeys(constraints.across, INDEPENDENT) | constraints.known
-    pairs = {pair: cell.copula for pair, cell in cells.items()}
-    given_as = {pair: (cell.measure, cell.value) for pair, cell in cells.items()}
     pairs |= _student_gaps(pairs, fixed, len(space.names))
     if clashes := [pair for pair, copula in pairs.items() if not _agree(fixed.get(pair, copula), copula)]:
         tails = " A Student pair is never independent: it has joint tails even at 0." * bool(pairs[clashes[0]].df)
@@ -62,15 +57,16 @@ def read_assumption(raw: Any, space: Space) -> Assumption:
             "that out of the assumed matrix."
         )
     try:
-        copula = _with_pairs(space, pairs, given_as)
+        vine = _with_pairs(constraints, pairs, given_as)
     except InputError as error:
         cause = str(error).partition(": ")[2].removesuffix(AS_BOUNDS)
         raise InputError(f"{WHERE} gives no copula. With its entries taken as known, {cause}") from None
-    if broken := constraints.broken_by(copula):
+    if broken := constraints.broken_by(vine):
         more = f"; and {len(broken) - 3} more" if len(broken) > 3 else ""
         raise InputError(f"{WHERE} violates the constraints: {'; '.join(broken[:3])}{more}. Change one or the other.")
-    same = copula.program().identity() == space.baseline.program().identity()
-    return Assumption(pairs, space.baseline if same else copula, tuple(readings))
+    same = vine.program().identity() == space.baseline.program().identity()
+    readings = tuple(record for matrix in matrices for record in matrix.readings)
+    return Assumption(pairs, space.baseline if same else vine, readings)
 
 
 @lru_cache(maxsize=4)
@@ -79,19 +75,17 @@ def default_assumption(space: Space) -> Vine | None:
     Known pairs of another family can rule that out. The vine that the searches start from then stands in, if any."""
     if space.baseline_allowed:
         return space.baseline
-    if (middle := _middle(space.constraints)) is not None:
-        try:
-            copula = _with_pairs(space, {p: GAUSSIAN.at(tau_of(middle[p])) for p in space.constraints.bounds}, {})
-        except InputError:
-            copula = None
-        if copula is not None and not space.constraints.broken_by(copula):
-            return copula
+    constraints = space.constraints
+    if (middle := _middle(constraints)) is not None:
+        with suppress(InputError):
+            vine = _with_pairs(constraints, {p: GAUSSIAN.at(tau_of(middle[p])) for p in constraints.bounds}, {})
+            if not constraints.broken_by(vine):
+                return vine
     return space.start if space.has_start else None
 
 
-def _with_pairs(space: Space, pairs: Mapping[Pair, Copula], given_as: dict[Pair, tuple[str, float]]) -> Vine:
+def _with_pairs(constraints: Constraints, pairs: dict[Pair, Copula], given_as: dict[Pair, tuple[str, float]]) -> Vine:
     """The vine with these pairs, in which all else is as independent as they and the constraints allow."""
-    constraints = space.constraints
     constraints = replace(
         constraints,
         families=(GAUSSIAN,),
@@ -100,7 +94,7 @@ def _with_pairs(space: Space, pairs: Mapping[Pair, Copula], given_as: dict[Pair,
         given_as=given_as | constraints.given_as,
     )
     refuse_contradictions(constraints)
-    narrower = space.under(constraints)
+    narrower = Space(constraints)
     return narrower.baseline if narrower.baseline_allowed else narrower.start
 
 
@@ -111,34 +105,27 @@ def _agree(one: Copula, other: Copula) -> bool:
 
 def _student_gaps(pairs: Mapping[Pair, Copula], fixed: Mapping[Pair, Copula], d: int) -> dict[Pair, Copula]:
     """Inputs that Student pairs link have one t copula. Each of its gaps gets a partial correlation of 0."""
-    filled = {}
+    filled, stated = {}, {**fixed, **pairs}
     for df in {copula.df for copula in pairs.values()} - {None}:
-        linked, (low, high) = DisjointSet(range(d)), (2 * np.eye(d) - 1, np.ones((d, d)))
-        for pair in (pair for pair, copula in pairs.items() if copula.df == df):
-            linked.merge(*pair)
-        inside = [pair for pair in combinations(range(d), 2) if linked.connected(*pair)]
-        for a, b in inside:
-            if copula := pairs.get((a, b)) or fixed.get((a, b)):
-                low[a, b] = low[b, a] = high[a, b] = high[b, a] = rho_of(copula.tau)
-        whole = _completed(low, high)  # if there is none, any filling lets the contradiction be named
-        for pair in (pair for pair in inside if pair not in pairs):
-            filled[pair] = elliptical(0.0 if whole is None else tau_of(whole[pair]), df)
+        components = linked(range(d), (pair for pair, copula in pairs.items() if copula.df == df))
+        inside = sorted(pair for component in components for pair in combinations(component, 2))
+        rhos = {pair: rho_of(stated[pair].tau) for pair in inside if pair in stated}
+        whole = most_independent(*limits(d, {pair: (rho, rho) for pair, rho in rhos.items()}))
+        for pair in inside:
+            if pair not in pairs:  # without a completion, any filling lets the contradiction be named
+                filled[pair] = elliptical(0.0 if whole is None else tau_of(whole[pair]), df)
     return filled
-
-
-def _completed(low: Array, high: Array) -> Array | None:
-    centre = nearest_correlation.interior(low, high)
-    return None if centre is None else nearest_correlation.most_independent(centre, low == high)
 
 
 def _middle(constraints: Constraints) -> Array | None:
     """The Gaussian correlations nearest to the middle of each bound, in the bound's own measure."""
-    low, high = gaussian_limits(constraints, constraints.bounds)
-    halves = {p: b._replace(low=(mid := (b.low + b.high) / 2), high=mid) for p, b in constraints.bounds.items()}
-    least, most = gaussian_limits(constraints, halves)
-    if (middle := nearest_correlation.interior(least, most)) is not None:
+    d, bounds = len(constraints.scales.names), constraints.bounds.values()
+    middles = [b._replace(low=(b.low + b.high) / 2, high=(b.low + b.high) / 2) for b in bounds]
+    least, most = limits(d, constraints.gaussian_spans(middles))
+    if (middle := interior(least, most)) is not None:
         return middle
-    if (centre := nearest_correlation.interior(low, high)) is None:
+    low, high = limits(d, constraints.gaussian_spans(bounds))
+    if (centre := interior(low, high)) is None:
         return None
-    wanted = nearest_correlation.nearest(least, most, (least == most) & (low < high), _LEAST_EIGENVALUE)
-    return nearest_correlation.towards(centre, wanted, low, high)
+    wanted = nearest(least, most, (least == most) & (low < high), _LEAST_EIGENVALUE)
+    return towards(centre, wanted, low, high)

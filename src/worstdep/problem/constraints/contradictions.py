@@ -14,11 +14,10 @@ from worstdep.arrays import Array
 from worstdep.copulas.concordance import spearman_range, tau_range
 from worstdep.copulas.structure import Pair
 from worstdep.errors import InputError
-from worstdep.problem.constraints import nearest_correlation
-from worstdep.problem.constraints.by_matrix import gaussian_limits, tau_of
 from worstdep.problem.constraints.core import Bound, Constraints
 from worstdep.problem.constraints.correlation import MEASURES
-from worstdep.problem.constraints.student import elliptical
+from worstdep.problem.constraints.nearest_correlation import ROUNDING, least_eigenvalue, limits, nearest
+from worstdep.problem.constraints.partials import elliptical, tau_of
 
 _SIGNS_UP_TO = 11  # inputs: the linear programme has a column for each pattern of signs
 _QUADRATURE = 0.003  # allowed for the error of a correlation that has no closed form
@@ -27,14 +26,12 @@ _DIGITS = 4
 _CORE_UP_TO = 40  # inputs, among which the fewest at fault are looked for
 _LISTED = 45
 AS_BOUNDS = " Or state them as bounds, which a matrix does with `within` in place of `family`."
-_Test = Callable[[Array, Array], bool]
 
 
 def refuse_contradictions(constraints: Constraints) -> None:
     jointly = [p for p, copula in constraints.known.items() if copula.is_gaussian or p in constraints.in_student_blocks]
-    low, high = gaussian_limits(constraints, {})
-    for a, b in constraints.known.keys() - {*jointly}:
-        low[a, b], high[a, b] = low[b, a], high[b, a] = -1, 1
+    spans = constraints.gaussian_spans([])
+    low, high = limits(len(constraints.scales.names), {pair: spans[pair] for pair in (*constraints.across, *jointly)})
     if core := _at_fault(low, high, _strictly_definite):
         raise InputError(_about_known_pairs(constraints, core, jointly, low, high))
     if constraints.bounds_on == "edges":
@@ -50,7 +47,7 @@ def refuse_contradictions(constraints: Constraints) -> None:
 
 def _limits(constraints: Constraints, measure: str) -> tuple[Array, Array]:
     """The lower and upper matrices that all constraints together imply for one measure."""
-    scales, d = constraints.scales, len(constraints.scales.names)
+    scales = constraints.scales
     spans = dict.fromkeys(constraints.across, (0.0, 0.0))
     for pair, copula in constraints.known.items():
         if measure != "pearson" or all(map(scales.has_variance, pair)):
@@ -62,9 +59,7 @@ def _limits(constraints: Constraints, measure: str) -> tuple[Array, Array]:
         if measure == bound.measure == "pearson":
             first, last = max(first, least - _QUADRATURE), min(last, most + _QUADRATURE)
         spans[pair] = first, last
-    low, high = 2 * np.eye(d) - 1, np.ones((d, d))
-    for (a, b), ends in spans.items():
-        low[a, b], high[a, b] = low[b, a], high[b, a] = np.clip(ends, -1, 1)
+    low, high = np.clip(limits(len(scales.names), spans), -1, 1)
     return low, high
 
 
@@ -79,11 +74,11 @@ def _implied(bound: Bound, measure: str) -> tuple[float, float]:
 
 def _definite(low: Array, high: Array, tolerance: float = _CLEARLY) -> bool:
     fixed = np.zeros(low.shape, dtype=bool)
-    return nearest_correlation.least_eigenvalue(nearest_correlation.nearest(low, high, fixed, 0.0)) > -tolerance
+    return least_eigenvalue(nearest(low, high, fixed, 0.0)) > -tolerance
 
 
 def _strictly_definite(low: Array, high: Array) -> bool:
-    return _definite(low, high, nearest_correlation.ROUNDING if (low == high).all() else _CLEARLY)
+    return _definite(low, high, ROUNDING if (low == high).all() else _CLEARLY)
 
 
 def _mean_of_signs(low: Array, high: Array) -> bool:
@@ -104,7 +99,7 @@ def _mean_of_signs(low: Array, high: Array) -> bool:
     return bool(optimize.milp(np.zeros(signs.shape[1]), constraints=rows).status != 2)
 
 
-def _at_fault(low: Array, high: Array, test: _Test) -> list[int]:
+def _at_fault(low: Array, high: Array, test: Callable[[Array, Array], bool]) -> list[int]:
     """Inputs whose limits fail the test, and that pass it without any one of them. Empty if all pass."""
 
     def fails(inputs: Sequence[int]) -> bool:
@@ -128,8 +123,8 @@ def _nearest(low: Array, high: Array, pairs: Sequence[Pair], core: list[int]) ->
         mask = np.zeros(low.shape, dtype=bool)
         for a, b in movable:
             mask[a, b] = mask[b, a] = True
-        matrix = nearest_correlation.nearest(low, high, mask, floor)
-        if nearest_correlation.least_eigenvalue(matrix) > floor / 2:
+        matrix = nearest(low, high, mask, floor)
+        if least_eigenvalue(matrix) > floor / 2:
             break
         floor = 2 * len(low) * 10.0**-_DIGITS
     moves = {pair: abs(matrix[pair] - np.clip(matrix[pair], low[pair], high[pair])) for pair in movable}
@@ -162,13 +157,12 @@ def _about_known_pairs(constraints: Constraints, core: list[int], pairs: list[Pa
     changes = []
     for pair, rho in _nearest(low, high, pairs, core).items():
         measure, value = constraints.given_as.get(pair, ("tau", constraints.known[pair].tau))
-        changes.append(
-            f"{constraints.label(pair)} {measure} {_in_measure(constraints, pair, measure, rho)}, not {value:g}"
-        )
+        instead = _in_measure(constraints, pair, measure, rho)
+        changes.append(f"{constraints.label(pair)} {measure} {instead}, not {value:g}")
     inside = np.ix_(core, core)
     family = "Student" if constraints.in_student_blocks & {*itertools.combinations(core, 2)} else "Gaussian"
     whole = (low[inside] == high[inside]).all()
-    why = f"has the eigenvalue {nearest_correlation.least_eigenvalue(low[inside]):.2g}, so it " if whole else ""
+    why = f"has the eigenvalue {least_eigenvalue(low[inside]):.2g}, so it " if whole else ""
     return (
         f"dependence: the known pairs {constraints.listed(pair for pair in pairs if {*pair} <= {*core})} contradict "
         f"each other{_with_the_rest(constraints, core, False)}. Their {family} copula's correlation matrix {why}is not "
@@ -178,7 +172,7 @@ def _about_known_pairs(constraints: Constraints, core: list[int], pairs: list[Pa
 
 
 def _about_bounds(constraints: Constraints, core: list[int]) -> str:
-    low, high = gaussian_limits(constraints, constraints.bounds)
+    low, high = limits(len(constraints.scales.names), constraints.gaussian_spans(constraints.bounds.values()))
     changes = []
     for pair, rho in _nearest(low, high, list(constraints.bounds), core).items():
         _, measure, least, most = constraints.bounds[pair]

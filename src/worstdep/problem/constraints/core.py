@@ -11,14 +11,15 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes
-from worstdep.copulas.families import FIXED_TAU, ONE_SIDED, Copula, Family
+from worstdep.copulas.families import FIXED_TAU, GAUSSIAN, Copula, Family
 from worstdep.copulas.structure import Edge, Pair, ordered
 from worstdep.copulas.vine import Vine
 from worstdep.files.record import ColumnRecord
 from worstdep.problem.constraints.cliques import Block, clique_cover, is_clique
 from worstdep.problem.constraints.construction import Construction, construction_of
-from worstdep.problem.constraints.correlation import MEASURES, Scales, VineCorrelations
-from worstdep.problem.constraints.student import student_blocks
+from worstdep.problem.constraints.copula_correlations import CopulaCorrelations
+from worstdep.problem.constraints.correlation import MEASURES, Scales
+from worstdep.problem.constraints.partials import rho_of
 
 #: By how much a correlation may miss its bounds, at most.
 TOLERANCE = 0.005
@@ -105,7 +106,9 @@ class Constraints:
     @cached_property
     def student_blocks(self) -> list[Block]:
         """The sets of inputs to which every vine gives a multivariate t copula, as all their pairs are Student."""
-        return student_blocks(self.known)
+        dfs = sorted({copula.df for copula in self.known.values() if copula.df is not None})
+        graphs = [{pair for pair, copula in self.known.items() if copula.df == df} for df in dfs]
+        return sorted(block for pairs in graphs for block in clique_cover(pairs, pairs))
 
     @cached_property
     def in_student_blocks(self) -> frozenset[Pair]:
@@ -144,13 +147,20 @@ class Constraints:
             low, high = (self.scales.tau_for(family, pair, measure, end) for end in (low, high))
         return max(low, least), min(high, most)
 
+    def gaussian_spans(self, bounds: Iterable[Bound]) -> dict[Pair, tuple[float, float]]:
+        """The least and greatest parameter of each pair in a Gaussian copula with the known taus and these bounds."""
+        taus = dict.fromkeys(self.across, (0.0, 0.0))
+        taus |= {pair: (copula.tau, copula.tau) for pair, copula in self.known.items()}
+        taus |= {bound.pair: self.tau_span(bound, GAUSSIAN) for bound in bounds}
+        return {pair: (rho_of(low), rho_of(high)) for pair, (low, high) in taus.items()}
+
     def correlations(self, dependence: Vine | Boxes) -> dict[Pair, float]:
         """The correlation of each bounded pair, in the measure of its bound."""
         if self.bounds_on == "edges" and isinstance(dependence, Vine):
             taus = {edge.pair: copula.tau for edge, copula in dependence.dependent()}
             return {pair: taus.get(pair, 0.0) for pair in self.bounds}
-        gauge = VineCorrelations(dependence, self.scales)
-        return {pair: gauge.of(pair, bound.measure) for pair, bound in self.bounds.items()}
+        measured = CopulaCorrelations(dependence, self.scales)
+        return {pair: measured.of(pair, bound.measure) for pair, bound in self.bounds.items()}
 
     def broken_by(self, dependence: Vine | Boxes) -> list[str]:
         """The constraints that a copula does not satisfy, in words. Independence and known copulas must hold by
@@ -162,7 +172,8 @@ class Constraints:
             slack = self.tolerance(pair)
             if not low - slack <= value <= high + slack:
                 allowed = f"not {low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"outside {low:.3g} to {high:.3g}"
-                broken.append(f"{self.label(pair)} has {MEASURES[measure]} {_shown(value, slack)}, {allowed}")
+                shown = round(value, math.ceil(-math.log10(slack))) + 0.0
+                broken.append(f"{self.label(pair)} has {MEASURES[measure]} {shown:g}, {allowed}")
         if self.groups and not construction.are_independent(self.groups):
             broken.append(f"it is not built to keep {self._groups()} independent")
         return broken
@@ -199,7 +210,7 @@ class Constraints:
         if copula.family in FIXED_TAU:
             return copula.family
         words = [copula.family]
-        if copula.family in ONE_SIDED and copula.rotation:
+        if copula.rotation:
             words.append(f"rotation {copula.rotation}")
         if copula.df is not None:
             words.append(f"df {copula.df:g}")
@@ -207,7 +218,3 @@ class Constraints:
         if measure in ("spearman", "pearson"):
             words.append(f"{MEASURES[measure]} {value:.4g}")
         return ", ".join([*words, f"tau {copula.tau:.3g}"])
-
-
-def _shown(value: float, tolerance: float = TOLERANCE) -> str:
-    return f"{round(value, math.ceil(-math.log10(tolerance))) + 0.0:g}"

@@ -1,4 +1,4 @@
-"""Kendall's, Spearman's and Pearson's correlation of two inputs under a copula."""
+"""Kendall's, Spearman's and Pearson's correlation of two inputs whose pair copula is known."""
 
 import math
 from collections.abc import Iterable
@@ -6,20 +6,17 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import optimize, special
+from scipy.stats import qmc
 
 from worstdep.arrays import Array
-from worstdep.copulas.boxes import Boxes, Part, inside
+from worstdep.copulas.boxes import inside
+from worstdep.copulas.draws import generator
 from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula, Family
-from worstdep.copulas.mosaic import Mosaic
 from worstdep.copulas.structure import Pair
-from worstdep.copulas.vine import ImpliedTau, Vine
+from worstdep.copulas.vine import Vine
+from worstdep.copulas.wide import log_density_ratio
 from worstdep.errors import InputError
-from worstdep.problem.constraints.weighted_sample import (
-    WeightedSample,
-    pair_transform,
-    sobol_points,
-    wide_points,
-)
+from worstdep.problem.constraints.partials import elliptical, tau_of
 from worstdep.problem.marginals.marginal import Marginal
 
 MEASURES = {"tau": "tau", "spearman": "Spearman", "pearson": "Pearson"}
@@ -90,18 +87,13 @@ class Scales:
 
     def __init__(self, names: tuple[str, ...], marginals: tuple[Marginal, ...]) -> None:
         self.names, self._marginals = names, marginals
+        self.varying = [j for j, marginal in enumerate(marginals) if not marginal.constant]
         self._made: dict[int | None, Scale] = {}
         self._reaches: dict[Pair, tuple[float, float]] = {}
         self._taus: dict[tuple[Family, Pair, str, float], float] = {}
 
     def label(self, inputs: Iterable[int]) -> str:
         return f"({', '.join(self.names[j] for j in inputs)})"
-
-    def refuse_constants(self, inputs: Iterable[int]) -> None:
-        for j in inputs:
-            if self._marginals[j].constant:
-                name = self.names[j]
-                raise InputError(f"dependence: {name} is a constant, so it has no dependence. Remove its pairs.")
 
     def has_variance(self, j: int) -> bool:
         try:
@@ -143,7 +135,7 @@ class Scales:
         if measure == "tau":
             return value
         if family == GAUSSIAN and measure == "spearman" and abs(value) < 1:
-            return 2 / math.pi * math.asin(2 * math.sin(math.pi / 6 * value))
+            return tau_of(2 * math.sin(math.pi / 6 * value))
         if len(self._taus) > _REMEMBERED:
             self._taus = {}
         if (tau := self._taus.get(key := (family, pair, measure, value))) is None:
@@ -169,7 +161,7 @@ def _solve(scales: Scales, family: Family, pair: Pair, measure: str, value: floa
     """The tau at which the family has this correlation, by Brent's method; an end of its span if it has none."""
 
     def excess(tau: float) -> float:
-        copula = family.at(tau) if family.df is None else Copula(family.name, tau, 0, family.df)
+        copula = family.at(tau) if family.df is None else elliptical(tau, family.df)
         return scales.under(copula, pair, measure) - value
 
     low, high = family.span
@@ -187,55 +179,17 @@ def _solve(scales: Scales, family: Family, pair: Pair, measure: str, value: floa
 def _by_quadrature(copula: Copula, one: Scale, other: Scale) -> float:
     """The correlation of two standardised inputs under a pair copula, on weighted Sobol points."""
     base, weights = sobol_points(2, _PAIR_POINTS, _PAIR_SPREAD)
-    u = pair_transform(copula, base)
+    u = Vine.independent(("a", "b")).with_copulas({(0, 1): copula}).transform(base)
     x, y = one.interpolated(u[0]), other.interpolated(u[1])
     x, y = x - weights @ x, y - weights @ y
     return float(weights @ (x * y) / math.sqrt((weights @ x**2) * (weights @ y**2)))
 
 
-class VineCorrelations:
-    """The correlations under one copula: in closed form where there is one, and else on a weighted sample."""
-
-    def __init__(self, dependence: Vine | Boxes, scales: Scales, points: int = 2**16) -> None:
-        self._dependence, self._scales, self._points = dependence, scales, points
-        self._columns: dict[tuple[int, str, bool], Array] = {}
-
-    @cached_property
-    def _implied(self) -> ImpliedTau | None:
-        return ImpliedTau(self._dependence) if isinstance(self._dependence, Vine) else None
-
-    @cached_property
-    def _even_sample(self) -> WeightedSample:
-        return WeightedSample(self._parts(), self._points, sobol_points)
-
-    @cached_property
-    def _wide_sample(self) -> WeightedSample:
-        return WeightedSample(self._parts(), self._points, wide_points)
-
-    @cached_property
-    def _box_by_box(self) -> tuple[Array, Array] | None:
-        return self._dependence.box_by_box(self._points) if isinstance(self._dependence, Mosaic) else None
-
-    def _parts(self) -> list[Part]:
-        if isinstance(self._dependence, Boxes):
-            return self._dependence.parts()
-        return [Part(1.0, len(self._dependence.names), self._dependence.transform)]
-
-    def copula(self, pair: Pair) -> Copula | None:
-        """The pair's own copula, if it follows from the form of a vine."""
-        return None if self._implied is None else self._implied.copula(pair)
-
-    def of(self, pair: Pair, measure: str) -> float:
-        if (copula := self.copula(pair)) is not None:
-            return self._scales.under(copula, pair, measure)
-        if measure == "tau":
-            return self._even_sample.tau(pair)
-        if measure == "pearson" and all(self._scales.of(j, measure).odds < 1 for j in pair) and self._box_by_box:
-            u, weights = self._box_by_box  # a sample would have few points where two rare events meet
-            return float(weights @ math.prod(self._scales.of(j, measure).at(u[j]) for j in pair))
-        wide = any(self._scales.of(j, measure).heavy for j in pair)
-        sample = self._wide_sample if wide else self._even_sample
-        for j in pair:
-            if (j, measure, wide) not in self._columns:
-                self._columns[j, measure, wide] = self._scales.of(j, measure).interpolated(inside(sample.u[j]))
-        return sample.mean_product(*(self._columns[j, measure, wide] for j in pair))
+@lru_cache(maxsize=8)
+def sobol_points(dimensions: int, count: int, spread: float) -> tuple[Array, Array]:
+    """(dimensions, count) uniforms whose normal scores have the deviation `spread`, and the weights that undo it."""
+    u = qmc.Sobol(dimensions, bits=52, rng=generator(0, "cloud")).random(count).T
+    if spread == 1:
+        return inside(u), np.full(count, 1 / count)
+    scores = spread * special.ndtri(inside(u))
+    return inside(special.ndtr(scores)), special.softmax(-log_density_ratio(scores, spread))

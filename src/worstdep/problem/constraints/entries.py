@@ -5,13 +5,17 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from worstdep import validate
-from worstdep.copulas.families import ARCHIMEDEAN, FIXED_TAU, GAUSSIAN, ONE_SIDED, SEARCHABLE, Copula, Family
+from worstdep.copulas.families import ARCHIMEDEAN, FIXED_TAU, ONE_SIDED, SEARCHABLE, Copula, Family
 from worstdep.copulas.structure import Pair, ordered
 from worstdep.errors import InputError
 from worstdep.problem.constraints.core import Bound
 from worstdep.problem.constraints.correlation import MEASURES, Scales
-from worstdep.problem.constraints.matrix import WHICH_MEASURE
+from worstdep.problem.constraints.partials import elliptical, tau_of
 
+WHICH_MEASURE = (
+    'Which measure is meant? People call three things "correlation": pearson (of the values, as CORREL in a '
+    "spreadsheet), spearman (of their ranks) and tau (Kendall's)."
+)
 _POSITIVE, _NEGATIVE = (0, 180), (90, 270)
 _STRENGTHS = (*MEASURES, "parameter")
 _VAGUE = ("correlation", "corr", "rho", "r")
@@ -27,10 +31,9 @@ class KnownPair(NamedTuple):
 
 def read_known(raw: Any, scales: Scales) -> KnownPair:
     item, (a, b), where = _entry(raw, "known", ("family", *_STRENGTHS, "rotation", "df"), scales)
-    scales.refuse_constants((a, b))
-    item.setdefault("family", GAUSSIAN.name)
-    name = validate.choice(item["family"], f"{where}: family", (*SEARCHABLE, *FIXED_TAU))
-    df, rotation = _df(item, where), _rotation(item.get("rotation", 0), name, where)
+    _refuse_constants((a, b), scales)
+    name = validate.choice(item.get("family", "gaussian"), f"{where}: family", (*SEARCHABLE, *FIXED_TAU))
+    df, rotation = read_df(item, where), _rotation(item.get("rotation", 0), name, where)
     given = [key for key in _STRENGTHS if key in item]
     if name in FIXED_TAU:
         tau = FIXED_TAU[name]
@@ -55,8 +58,7 @@ def read_known(raw: Any, scales: Scales) -> KnownPair:
         family = Family(name, *((None, rotation) if rotation in _NEGATIVE else (rotation, None)))
     if measure != "parameter":
         tau = tau_from(family, (a, b), measure, tau, scales, where)
-    # At tau = 0, Student's t still has joint tails.
-    copula = Copula(name, tau, 0, df) if name == "student" and abs(tau) < 1 else family.at(tau)
+    copula = family.at(tau) if df is None else elliptical(tau, df)
     return KnownPair(ordered(a, b), copula if a < b else copula.swapped(), measure, float(item[measure]))
 
 
@@ -79,7 +81,7 @@ def reachable(bound: Bound, scales: Scales, where: str) -> Bound:
     pair, measure, low, high = bound
     if (low, high) == (-1, 1):
         return bound
-    scales.refuse_constants(pair)
+    _refuse_constants(pair, scales)
     least, most = scales.reach(pair, measure)
     if low > most + _ROUNDING or high < least - _ROUNDING:
         said = f"{low:g}" if low == high else f"[{low:g}, {high:g}]"
@@ -89,6 +91,12 @@ def reachable(bound: Bound, scales: Scales, where: str) -> Bound:
             f"nearest value that would do is {most if low > most else least:g}. If ranks were meant, say spearman."
         )
     return bound
+
+
+def _refuse_constants(pair: Pair, scales: Scales) -> None:
+    for j in pair:
+        if j not in scales.varying:
+            raise InputError(f"dependence: {scales.names[j]} is a constant, so it has no dependence. Remove its pairs.")
 
 
 def _entry(raw: Any, key: str, keys: tuple[str, ...], scales: Scales) -> tuple[dict[str, Any], Pair, str]:
@@ -103,14 +111,14 @@ def _entry(raw: Any, key: str, keys: tuple[str, ...], scales: Scales) -> tuple[d
 
 def _from_parameter(value: Any, name: str, rotation: int, where: str) -> float:
     if name not in ARCHIMEDEAN:
-        return 2 / math.pi * math.asin(validate.number(value, where, -1, 1))
+        return tau_of(validate.number(value, where, -1, 1))
     gap, least = ARCHIMEDEAN[name]
     theta = validate.number(value, where, -math.inf if name == "frank" else least)
     return math.copysign(1 - gap(abs(theta)), -1 if theta < 0 or rotation in _NEGATIVE else 1)
 
 
-def _df(item: dict[str, Any], where: str) -> float | None:
-    if (item["family"] == "student") != ("df" in item):
+def read_df(item: dict[str, Any], where: str) -> float | None:
+    if (item.get("family") == "student") != ("df" in item):
         raise InputError(f"{where}: student needs df, as in {{family: student, df: 4}}, and no other family takes it.")
     return validate.number(item["df"], f"{where}: df", 2, 1000) if "df" in item else None
 
@@ -125,7 +133,7 @@ def read_families(raw: Any) -> list[Family]:
     """A one-sided family with no rotation named is two: one for each corner that can hold its tail."""
     where = "dependence.families"
     item = validate.mapping({"family": raw} if isinstance(raw, str) else raw, where, ("family",), ("rotation", "df"))
-    name, df = validate.choice(item["family"], where, SEARCHABLE), _df(item, where)
+    name, df = validate.choice(item["family"], where, SEARCHABLE), read_df(item, where)
     named = item.get("rotation", _POSITIVE + _NEGATIVE if name in ONE_SIDED else 0)
     rotations = {_rotation(value, name, where) for value in (named if isinstance(named, list | tuple) else [named])}
     if not rotations:

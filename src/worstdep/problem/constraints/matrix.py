@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from worstdep import validate
-from worstdep.copulas.families import Family
+from worstdep.copulas.families import GAUSSIAN, Family
 from worstdep.copulas.structure import Pair, ordered
 from worstdep.errors import InputError
 from worstdep.files import cells, marks
@@ -18,13 +18,12 @@ from worstdep.files.options import FILE_KEYS, read_options
 from worstdep.files.record import ColumnRecord
 from worstdep.files.square import read_square
 from worstdep.files.table import Row, Table
-from worstdep.problem.constraints.correlation import MEASURES
+from worstdep.problem.constraints.core import Bound
+from worstdep.problem.constraints.correlation import MEASURES, Scales
+from worstdep.problem.constraints.entries import WHICH_MEASURE, KnownPair, reachable, read_df, tau_from
+from worstdep.problem.constraints.partials import elliptical
 
 WHERE = "dependence.correlation"
-WHICH_MEASURE = (
-    'Which measure is meant? People call three things "correlation": pearson (of the values, as CORREL in a '
-    "spreadsheet), spearman (of their ranks) and tau (Kendall's)."
-)
 _ROUNDING = 0.0011  # by which the two triangles may differ
 _ONE = frozenset({"", "-", "--", "\u2013", "\u2014", "x"})  # what people put on the diagonal instead of a number
 
@@ -34,7 +33,26 @@ class Matrix(NamedTuple):
     within: float | None
     family: Family | None
     entries: dict[Pair, float]
-    readings: tuple[ColumnRecord, ...] = ()  # of its file, if it has one
+    readings: tuple[ColumnRecord, ...]  # of its file, if it has one
+    where: str  # its name in messages
+
+    def known_pairs(self, scales: Scales) -> Iterator[KnownPair]:
+        family = self.family or GAUSSIAN
+        for pair, value, where in self._cells(scales):
+            tau = tau_from(family, pair, self.measure, value, scales, where)
+            yield KnownPair(pair, elliptical(tau, family.df), self.measure, value)
+
+    def bounds(self, scales: Scales) -> Iterator[Bound]:
+        within = self.within or 0.0
+        for pair, value, where in self._cells(scales):
+            low, high = max(round(value - within, 12), -1.0), min(round(value + within, 12), 1.0)
+            yield reachable(Bound(pair, self.measure, low, high), scales, where)
+
+    def _cells(self, scales: Scales) -> Iterator[tuple[Pair, float, str]]:
+        """The entries, without the zeros of a constant input, each with its name in messages."""
+        for pair, value in self.entries.items():
+            if value != 0 or all(j in scales.varying for j in pair):
+                yield pair, value, f"{self.where} {scales.label(pair)}"
 
 
 class _Cell(NamedTuple):
@@ -42,6 +60,13 @@ class _Cell(NamedTuple):
     column: int
     value: Any
     where: str
+
+
+def read_matrices(raw: Any, names: tuple[str, ...], where: str = WHERE) -> list[Matrix]:
+    """The one or several matrices of a key. A list of rows is one matrix."""
+    if isinstance(raw, list | tuple) and (not raw or any(isinstance(item, Mapping) for item in raw)):
+        return [read_matrix(item, names, f"{where} (matrix {k})") for k, item in enumerate(raw, 1)]
+    return [read_matrix(raw, names, where)]
 
 
 def read_matrix(raw: Any, names: tuple[str, ...], where: str = WHERE) -> Matrix:
@@ -54,37 +79,24 @@ def read_matrix(raw: Any, names: tuple[str, ...], where: str = WHERE) -> Matrix:
     named = "tau" if spec["measure"] == "kendall" else spec["measure"]
     measure = validate.choice(named, f"{where}.measure", MEASURES)
     within = validate.number(spec["within"], f"{where}.within", 0, 2) if "within" in spec else None
-    source, family = spec["matrix"], _family(spec, where)
-    if isinstance(source, str | os.PathLike):
-        table = read_square(Path(source).expanduser(), names, read_options(spec, where))
-        entries = _entries(list(_from_table(table, names)), names, where)
-        return Matrix(measure, within, family, entries, (_reading(table, names, measure, entries),))
-    if isinstance(source, Mapping) or hasattr(source, "columns"):
-        found = _from_labelled(source, names, f"{where}.matrix")
-    else:
-        found = _from_rows(source, len(names), f"{where}.matrix")
-    return Matrix(measure, within, family, _entries(list(found), names, where))
-
-
-def _family(spec: Mapping[str, Any], where: str) -> Family | None:
-    family = validate.choice(spec.get("family", "gaussian"), f"{where}.family", ("gaussian", "student"))
-    if (family == "student") != ("df" in spec):
-        raise InputError(f"{where}: student needs df, as in {{family: student, df: 4}}, and no other family takes it.")
-    if "family" in spec and "within" in spec:
-        raise InputError(
-            f"{where}: `within` makes bounds, which hold for copulas of any family. Remove one of the two."
-        )
-    df = validate.number(spec["df"], f"{where}.df", 2, 1000) if "df" in spec else None
-    return Family(family, df=df) if "family" in spec else None
-
-
-def _reading(table: Table, names: tuple[str, ...], measure: str, entries: dict[Pair, float]) -> ColumnRecord:
+    name = validate.choice(spec.get("family", "gaussian"), f"{where}.family", ("gaussian", "student"))
+    df = read_df(spec, where)
+    family = Family(name, df=df) if "family" in spec else None
+    if family and within is not None:
+        raise InputError(f"{where}: `within` makes bounds, which hold for copulas of any family. Remove it or family.")
+    source = spec["matrix"]
+    if not isinstance(source, str | os.PathLike):
+        read = _from_labelled if isinstance(source, Mapping) or hasattr(source, "columns") else _from_rows
+        entries = _entries(read(source, names, f"{where}.matrix"), names, where)
+        return Matrix(measure, within, family, entries, (), where)
+    table = read_square(Path(source).expanduser(), names, read_options(spec, where))
+    entries = _entries(_from_table(table, names), names, where)
     titles = [table.title(place) for place in table.heading.named(names)]
     listed = ", ".join(titles if len(titles) <= 4 else [*titles[:2], "...", titles[-1]])
-    columns, values = f"{listed} in row {table.heading.line}", entries.values()
-    return ColumnRecord(
-        table.path, table.options, columns, f"{MEASURES[measure]} correlations", len(values), min(values), max(values)
-    )
+    columns, taken_for = f"{listed} in row {table.heading.line}", f"{MEASURES[measure]} correlations"
+    values = entries.values()
+    record = ColumnRecord(table.path, table.options, columns, taken_for, len(values), min(values), max(values))
+    return Matrix(measure, within, family, entries, (record,), where)
 
 
 def _is_gap(value: Any) -> bool:
@@ -93,7 +105,7 @@ def _is_gap(value: Any) -> bool:
     return cells.is_empty(value) or value is np.ma.masked or cells.is_missing(str(value))
 
 
-def _entries(found: list[_Cell], names: tuple[str, ...], key: str) -> dict[Pair, float]:
+def _entries(found: Iterator[_Cell], names: tuple[str, ...], key: str) -> dict[Pair, float]:
     """The correlation of each pair, after checking the diagonal and the symmetry."""
     given = [cell for cell in found if not _is_gap(cell.value)]
     for row, column, value, where in given:
@@ -118,9 +130,10 @@ def _entries(found: list[_Cell], names: tuple[str, ...], key: str) -> dict[Pair,
     return dict(sorted(entries.items()))
 
 
-def _from_rows(source: Any, d: int, where: str) -> Iterator[_Cell]:
+def _from_rows(source: Any, names: tuple[str, ...], where: str) -> Iterator[_Cell]:
     """The cells of rows in the order of the inputs. The rows of a triangle may stop, or start, at the diagonal."""
-    rows = [validate.items(row, f"{where}: a row") for row in validate.items(_as_lists(source), where)]
+    source, d = source.tolist() if hasattr(source, "tolist") else source, len(names)
+    rows = [validate.items(row, f"{where}: a row") for row in validate.items(source, where)]
     lengths = [len(row) for row in rows]
     if lengths not in ([d] * d, list(range(1, d + 1)), list(range(d, 0, -1))):
         raise InputError(
@@ -132,10 +145,6 @@ def _from_rows(source: Any, d: int, where: str) -> Iterator[_Cell]:
         yield from (_Cell(i, j, value, f"{where}, row {i + 1}") for j, value in enumerate(row, first))
 
 
-def _as_lists(source: Any) -> Any:
-    return source.tolist() if hasattr(source, "tolist") else source
-
-
 def _from_labelled(source: Any, names: tuple[str, ...], where: str) -> Iterator[_Cell]:
     """The cells of a DataFrame or a mapping of mappings. Rows that are only numbered follow the columns' order."""
     headings = list(source if isinstance(source, Mapping) else source.columns)
@@ -143,7 +152,7 @@ def _from_labelled(source: Any, names: tuple[str, ...], where: str) -> Iterator[
         raise InputError(f"{where} has two columns of the same name. Rename one.")
     numbered = list(range(len(headings)))
     if headings == numbered and hasattr(source, "to_numpy") and list(source.index) == numbered:
-        yield from _from_rows(source.to_numpy(), len(names), where)
+        yield from _from_rows(source.to_numpy(), names, where)
         return
     columns = {}
     for heading in headings:
@@ -183,7 +192,7 @@ def _from_table(table: Table, names: tuple[str, ...]) -> Iterator[_Cell]:
                 "the columns with semicolons."
             )
     _refuse_strangers([*headings.values(), *labelled], names, f"{table.path}, row {table.heading.line}")
-    yield from _numbers(table, names, labelled, headings)
+    return _numbers(table, names, labelled, headings)
 
 
 def _labelled(
@@ -196,8 +205,9 @@ def _labelled(
                 f"{table.path} has {len(headings)} columns and {len(rows)} rows below row {table.heading.line}. "
                 "A correlation matrix has the inputs' names across its top, and again down its first column."
             )
-        if strangers := [row for row in rows if _is_word(row.cell(min(headings) - 1)) and min(headings)]:
-            raise _no_input(strangers[0].cell(min(headings) - 1), names, f"{table.path}, row {strangers[0].line}")
+        for row in rows if min(headings) else ():
+            if not cells.is_empty(label := row.cell(min(headings) - 1)) and not cells.looks_numeric(label):
+                raise _no_input(label, names, f"{table.path}, row {row.line}")
         return dict(zip(headings.values(), rows, strict=True))
     found: dict[str, Row] = {}
     for row in rows:
@@ -209,10 +219,6 @@ def _labelled(
         elif any(not cells.is_empty(row.cell(place)) for place in headings):  # or else it is a note
             raise _no_input(label, names, where)
     return found
-
-
-def _is_word(cell: Any) -> bool:
-    return not cells.is_empty(cell) and not cells.looks_numeric(cell)
 
 
 def _headings(table: Table, names: tuple[str, ...], rows: Sequence[Row], at: int | None) -> dict[int, str]:

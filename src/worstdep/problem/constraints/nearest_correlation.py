@@ -1,16 +1,27 @@
 """Correlation matrices whose entries lie between two matrices, `low` and `high`. A gap is from -1 to 1."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
 from worstdep.arrays import Array
+from worstdep.copulas.structure import Pair
 
 ROUNDING = 1e-7  # of an eigenvalue
 _FLOORS = (0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5, 0.0)  # for the least eigenvalue, tried in turn
 _STIFFNESS = (1.0, 30.0, 1e3, 1e5)  # of that floor against the cost of leaving the limits, raised in steps
 _SWEEPS = 500
 _PROJECTIONS, _HALVINGS = 30, 14
+
+
+def limits(d: int, spans: Mapping[Pair, tuple[float, float]]) -> tuple[Array, Array]:
+    """The matrices `low` and `high` in which these pairs have these spans, and all others are gaps."""
+    low, high = 2 * np.eye(d) - 1, np.ones((d, d))
+    for (a, b), ends in spans.items():
+        low[a, b], high[a, b] = low[b, a], high[b, a] = ends
+    return low, high
 
 
 def least_eigenvalue(matrix: Array) -> float:
@@ -45,16 +56,23 @@ def towards(start: Array, wanted: Array, low: Array, high: Array) -> Array:
         if values[0] >= floor:
             return end
         end = np.clip((vectors * np.maximum(values, _FLOORS[4])) @ vectors.T, low, high)
+    return last_on_segment(start, end, lambda matrix: least_eigenvalue(matrix) >= floor)
+
+
+def last_on_segment(start: Array, end: Array, is_valid: Callable[[Array], bool]) -> Array:
+    """The last valid matrix on the line from `start` to `end`, by bisection. The valid ones must be a convex set."""
     share = 0.0
     for step in 0.5 ** np.arange(1, _HALVINGS):
-        share += step * (least_eigenvalue(start + (share + step) * (end - start)) >= floor)
+        share += step * is_valid(start + (share + step) * (end - start))
     return start + share * (end - start)
 
 
-def most_independent(matrix: Array, fixed: NDArray[np.bool_]) -> Array:
-    """The completion of the `fixed` entries with the greatest determinant: the two inputs of each gap are independent
-    given all others. Algorithm 17.1 of Hastie, Tibshirani and Friedman, from a `matrix` that is a completion."""
-    matrix, d = matrix.copy(), len(matrix)
+def most_independent(low: Array, high: Array) -> Array | None:
+    """The completion with the greatest determinant, if there is any: the two inputs of each gap are independent given
+    all others. This is Algorithm 17.1 of Hastie, Tibshirani and Friedman."""
+    matrix, fixed, d = interior(low, high), low == high, len(low)
+    if matrix is None:
+        return None
     for _ in range(_SWEEPS):
         before = matrix.copy()
         for j in range(d):

@@ -6,11 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from worstdep.arrays import Array
+from worstdep.copulas.families import GAUSSIAN, Copula
 from worstdep.copulas.structure import Structure
 
 _DETERMINED = 1e-6  # an input whose residual has a smaller deviation is a function of those that it is given
 _ROUNDING = 1e-12
 _MISS = 1e-6  # of a correlation
+
+
+def rho_of(tau: float) -> float:
+    """The parameter of an elliptical copula with this Kendall's tau."""
+    return math.sin(math.pi / 2 * tau)
+
+
+def tau_of(rho: float) -> float:
+    return 2 / math.pi * math.asin(min(max(rho, -1), 1))
+
+
+def elliptical(tau: float, df: float | None) -> Copula:
+    """The Student copula, or the Gaussian without `df`. Unlike a search's family, it keeps its joint tails at 0."""
+    return GAUSSIAN.at(tau) if df is None or abs(tau) == 1 else Copula("student", float(tau), 0, df)
 
 
 class PartialsFit(NamedTuple):

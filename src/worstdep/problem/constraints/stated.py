@@ -6,23 +6,22 @@ or `bounds`, the matrix, and last the data measured together.
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from worstdep import validate
-from worstdep.copulas.families import GAUSSIAN, INDEPENDENT
+from worstdep.copulas.families import INDEPENDENT
 from worstdep.copulas.structure import Pair
 from worstdep.errors import InputError
-from worstdep.files.record import ColumnRecord
-from worstdep.problem.constraints import matrix, together
+from worstdep.problem.constraints import together
 from worstdep.problem.constraints.contradictions import refuse_contradictions
 from worstdep.problem.constraints.core import TOLERANCE, Bound, Constraints
 from worstdep.problem.constraints.correlation import Scales
-from worstdep.problem.constraints.entries import KnownPair, reachable, read_bound, read_families, read_known, tau_from
-from worstdep.problem.constraints.student import elliptical
+from worstdep.problem.constraints.entries import KnownPair, read_bound, read_families, read_known
+from worstdep.problem.constraints.matrix import read_matrices
 from worstdep.problem.marginals.marginal import Marginal
 
 _KEYS = ("families", "independent", "known", "bounds", "correlation", "together", "bounds_on", "assumed")
@@ -31,33 +30,31 @@ _CLEARLY = 0.9999  # the confidence with which data must contradict a statement:
 
 def read_constraints(raw: Any, names: tuple[str, ...], marginals: tuple[Marginal, ...]) -> Constraints:
     spec, scales = validate.mapping(raw, "dependence", optional=_KEYS), Scales(names, marginals)
-    varying = [j for j, marginal in enumerate(marginals) if not marginal.constant]
     listed = validate.items(spec.get("families", ["gaussian"]), "dependence.families")
     if not listed:
         raise InputError("dependence.families is empty. Name at least one family, such as gaussian.")
     families = tuple(dict.fromkeys(family for item in listed for family in read_families(item)))
     bounds_on = validate.choice(spec.get("bounds_on", "ordinary"), "dependence.bounds_on", ("ordinary", "edges"))
-    constraints = Constraints(families, {}, {}, bounds_on, _groups(spec.get("independent", []), names, varying), scales)
+    constraints = Constraints(families, {}, {}, bounds_on, _groups(spec.get("independent", []), scales), scales)
 
     said = _Statements(constraints)
     for where, entry in _listed(spec, scales):
         said.add(entry, where)
-    readings: list[ColumnRecord] = []
-    cautions: list[str] = []
-    with_family: list[list[KnownPair]] = []
-    for where, item in matrices(spec.get("correlation", []), matrix.WHERE):
-        found = matrix.read_matrix(item, names, where)
-        readings += found.readings
-        if found.family is None:
-            for bound in _bounds(found, scales, varying, where):
-                said.add(bound, where)
+    matrices = read_matrices(spec.get("correlation", []), names)
+    with_family = []
+    for matrix in matrices:
+        if matrix.family is None:
+            entries: Sequence[KnownPair | Bound] = list(matrix.bounds(scales))
         else:
-            with_family.append(list(known_pairs(found, scales, varying, where)))
-            for cell in with_family[-1]:
-                said.add(cell, where)
+            with_family.append(list(matrix.known_pairs(scales)))
+            entries = with_family[-1]
+        for entry in entries:
+            said.add(entry, matrix.where)
+    readings = [record for matrix in matrices for record in matrix.readings]
+    cautions: list[str] = []
     if "together" in spec:
         own = {name: marginal.reading for name, marginal in zip(names, marginals, strict=True) if marginal.reading}
-        pairs, columns, cautions = together.read_together(spec["together"], names, varying, own)
+        pairs, columns, cautions = together.read_together(spec["together"], names, scales.varying, own)
         readings += columns
         for pair, measured in pairs.items():
             at_most = Bound(pair, "tau", *measured.interval(_CLEARLY))
@@ -106,16 +103,11 @@ def as_recorded(value: Any, key: Any = None) -> Any:
     return value if value is None or isinstance(value, str | int) else str(value)
 
 
-def _groups(raw: Any, names: tuple[str, ...], varying: list[int]) -> tuple[tuple[int, ...], ...]:
+def _groups(raw: Any, scales: Scales) -> tuple[tuple[int, ...], ...]:
     """The groups of `independent`, without the constants, which are independent of everything."""
-    where = "dependence.independent"
-    groups = [
-        [
-            names.index(validate.choice(name, where, names))
-            for name in (item if isinstance(item, list | tuple) else [item])
-        ]
-        for item in validate.items(raw, where)
-    ]
+    where, names = "dependence.independent", scales.names
+    written = [item if isinstance(item, list | tuple) else [item] for item in validate.items(raw, where)]
+    groups = [[names.index(validate.choice(name, where, names)) for name in group] for group in written]
     members = [j for group in groups for j in group]
     for j in members:
         if members.count(j) > 1:
@@ -128,7 +120,7 @@ def _groups(raw: Any, names: tuple[str, ...], varying: list[int]) -> tuple[tuple
             f"{where} needs two or more inputs or groups, as an input that is not listed stays open. [A, B, C] makes "
             "all three independent, and [A, [B, C]] makes A independent of the other two."
         )
-    kept = tuple(own for group in groups if (own := tuple(sorted(j for j in group if j in varying))))
+    kept = tuple(own for group in groups if (own := tuple(sorted(j for j in group if j in scales.varying))))
     return kept if len(kept) > 1 else ()
 
 
@@ -145,32 +137,6 @@ def _listed(spec: dict[str, Any], scales: Scales) -> Iterator[tuple[str, KnownPa
                 )
             seen.add(entry.pair)
             yield where, entry
-
-
-def matrices(raw: Any, where: str) -> list[tuple[str, Any]]:
-    """The one or several matrices of a key, each with its name in messages. A list of rows is one matrix."""
-    if isinstance(raw, list | tuple) and (not raw or any(isinstance(item, Mapping) for item in raw)):
-        return [(f"{where} (matrix {k})", item) for k, item in enumerate(raw, 1)]
-    return [(where, raw)]
-
-
-def known_pairs(found: matrix.Matrix, scales: Scales, varying: list[int], where: str) -> Iterator[KnownPair]:
-    family = found.family or GAUSSIAN
-    for pair, value in _cells(found, varying):
-        tau = tau_from(family, pair, found.measure, value, scales, f"{where} {scales.label(pair)}")
-        yield KnownPair(pair, elliptical(tau, family.df), found.measure, value)
-
-
-def _bounds(found: matrix.Matrix, scales: Scales, varying: list[int], where: str) -> Iterator[Bound]:
-    within = found.within or 0.0
-    for pair, value in _cells(found, varying):
-        low, high = max(round(value - within, 12), -1.0), min(round(value + within, 12), 1.0)
-        yield reachable(Bound(pair, found.measure, low, high), scales, f"{where} {scales.label(pair)}")
-
-
-def _cells(found: matrix.Matrix, varying: list[int]) -> list[tuple[Pair, float]]:
-    """The entries of a matrix, without the zeros of a constant input."""
-    return [(pair, value) for pair, value in found.entries.items() if value != 0 or {*pair} <= {*varying}]
 
 
 class _Statements:
@@ -195,13 +161,13 @@ class _Statements:
                 )
         elif pair not in self.entries:
             self.entries[pair], self._sources[pair] = entry, where
-        elif self._agree(self.entries[pair], at_most or entry):
-            self.entries[pair] = self._merged(self.entries[pair], entry, where)
-        else:
+        elif not self._agree(self.entries[pair], at_most or entry):
             raise InputError(
                 f"{where} gives {label} {_words(entry)}, which contradicts {_words(self.entries[pair])} in "
                 f"{self._sources[pair]}. Remove one, or make them agree."
             )
+        elif isinstance(first := self.entries[pair], Bound):
+            self.entries[pair] = entry if isinstance(entry, KnownPair) else self._intersection(first, entry, where)
 
     def in_their_family(self, cells: list[KnownPair]) -> frozenset[Pair]:
         """The pairs of a matrix, without those to which an entry of `known` gives another family."""
@@ -221,11 +187,7 @@ class _Statements:
         value = self._scales.under(first.copula, first.pair, second.measure)
         return second.low - TOLERANCE <= value <= second.high + TOLERANCE
 
-    def _merged(self, first: KnownPair | Bound, second: KnownPair | Bound, where: str) -> KnownPair | Bound:
-        if isinstance(first, KnownPair):
-            return first
-        if isinstance(second, KnownPair):
-            return second
+    def _intersection(self, first: Bound, second: Bound, where: str) -> Bound:
         low, high = max(first.low, second.low), min(first.high, second.high)
         if first.measure == second.measure and low <= high:
             return first._replace(low=low, high=high)
