@@ -95,7 +95,6 @@ def test_a_weighted_loss_is_the_risk_of_the_points_repeated_by_weight(kind, wors
 @pytest.mark.parametrize("n", [2**14, 70_001])
 @pytest.mark.parametrize("kind", ["plain", "sorted", "reversed", "tied", "failed", "whole", "strided"])
 def test_a_quantile_of_many_outputs_is_exactly_their_order_statistic(kind, n):
-    """It is sought in a window that the first outputs suggest, and those of a sorted sample mislead."""
     y = np.random.default_rng(n).normal(size=n)
     y = {
         "sorted": np.sort(y),

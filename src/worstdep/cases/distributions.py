@@ -1,6 +1,6 @@
 """An entry of a case's `inputs`, as a Marginal."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ _UNFITTED = ("triangular", "pert", "loguniform")
 
 
 def read_marginals(specs: Mapping[str, Any], folder: Path) -> dict[str, Marginal]:
-    """Inputs with the same distribution share one marginal, so that it is checked and tabulated once."""
+    """The marginal of each input. Those with the same distribution share one, which is checked and tabulated once."""
     found: dict[str, Marginal] = {}
     shared: dict[str, Marginal] = {}
     for name, spec in specs.items():
@@ -50,16 +50,11 @@ def read_marginal(spec: Any, where: str, folder: Path) -> Marginal:
         if ":" in str(key):
             raise InputError(f"{where}: put a space after the colon in {validate.show(key)}.")
     spec = {key: value for key, value in spec.items() if value is not None}
-    chance = _chance(spec.pop("occurs", 1), f"{where}.occurs")
+    chance = spec.pop("occurs", 1)
+    if 1 < validate.number(chance, f"{where}.occurs") <= 100:
+        raise InputError(f"{where}.occurs is a probability. For {chance:g}%, write occurs: {chance / 100:g}.")
+    chance = validate.number(chance, f"{where}.occurs", 0, 1)
     return occurring(_from_data(spec, where, folder) if "data" in spec else _by_name(spec, where), chance, where)
-
-
-def _chance(value: Any, where: str) -> float:
-    if 1 < validate.number(value, where) <= 100:
-        raise InputError(
-            f"{where} is a probability, from 0 to 1, and no count. For {value:g}%, write occurs: {value / 100:g}."
-        )
-    return validate.number(value, where, 0, 1)
 
 
 def _by_name(spec: dict[str, Any], where: str) -> Marginal:
@@ -73,19 +68,25 @@ def _by_name(spec: dict[str, Any], where: str) -> Marginal:
     given = {key: value for key, value in spec.items() if key not in ("distribution", *parameters.MODIFIERS)}
     if name == "discrete":
         return _truncated(_from_values(given, shift, where), None, spec, where)
-    frozen = _shifted(parameters.frozen_distribution(name, given, where), shift)
+    frozen = parameters.frozen_distribution(name, given, where)
     parameters.refuse_ambiguous_keys(name, given, where)
     label = f"{name}({', '.join(f'{key} {value:.10g}' for key, value in given.items())}){_plus(shift)}"
+    return _from_frozen(frozen, label, parameters.cautions(name, given, shift, where), spec, where)
+
+
+def _from_frozen(frozen: Any, label: str, cautions: Iterable[str], spec: dict[str, Any], where: str) -> Marginal:
+    """The marginal of a SciPy distribution, shifted and then truncated as `spec` says."""
+    if shift := spec.get("shift"):
+        own = scipy_parameters.parameters(frozen)
+        frozen = frozen.dist(**own | {"loc": own["loc"] + float(shift)})
     marginal = marginals.from_scipy(frozen, label, where)
-    marginal = replace(marginal, cautions=marginal.cautions + tuple(parameters.cautions(name, given, shift, where)))
-    return _truncated(marginal, frozen, spec, where)
+    return _truncated(replace(marginal, cautions=(*cautions, *marginal.cautions)), frozen, spec, where)
 
 
-def _shifted(frozen: Any, shift: float) -> Any:
-    if not shift:
-        return frozen
-    own = scipy_parameters.parameters(frozen)
-    return frozen.dist(**own | {"loc": own["loc"] + shift})
+def _truncated(whole: Marginal, frozen: Any, spec: Mapping[str, Any], where: str) -> Marginal:
+    if "truncate" not in spec:
+        return whole
+    return marginals.truncated(whole, frozen, *validate.span(spec["truncate"], f"{where}.truncate"), where)
 
 
 def _plus(shift: float) -> str:
@@ -101,12 +102,6 @@ def _name(written: Any, where: str, ours: list[str]) -> str:
         advice = hint if hint.endswith("?") else f"Choose from: {', '.join(ours)}, or a name in scipy.stats."
         raise InputError(f"{where}: {validate.show(written)} is unknown. {advice}")
     return name
-
-
-def _truncated(whole: Marginal, frozen: Any, spec: Mapping[str, Any], where: str) -> Marginal:
-    if spec.get("truncate") is None:
-        return whole
-    return marginals.truncated(whole, frozen, *validate.span(spec["truncate"], f"{where}.truncate"), where)
 
 
 def _from_values(given: dict[str, Any], shift: float, where: str) -> Marginal:
@@ -126,12 +121,8 @@ def _from_data(raw: Mapping[str, Any], where: str, folder: Path) -> Marginal:
     if "distribution" in raw:
         raise InputError(f"{where} has both data and distribution. To fit that to the data, name it with the key fit.")
     spec = validate.mapping(raw, where, ("data", "column"), (*ROW_KEYS, "fit", *parameters.MODIFIERS))
-    if "shift" in spec and "fit" not in spec:
-        raise InputError(
-            f"{where}: with data, shift is where a fitted distribution starts. Add fit, or add it in the model."
-        )
-    if "truncate" in spec and "fit" not in spec:
-        raise InputError(f"{where}: truncate cuts off a distribution. Add fit, or remove rows from the data.")
+    if "fit" not in spec and (stray := [key for key in ("shift", "truncate") if key in spec]):
+        raise InputError(f"{where}: {stray[0]} applies to a fitted distribution. Add fit, or change the data itself.")
     file, column = validate.text(spec["data"], f"{where}.data"), str(spec["column"])
     path = folder / Path(file.replace("\\", "/")).expanduser()
     data, reading, unit = read_column(path, column, read_options(spec, where), where.removeprefix("inputs."))
@@ -145,11 +136,7 @@ def _fitted(measured: Marginal, data: Any, spec: dict[str, Any], where: str) -> 
     name = _name(spec["fit"], f"{where}.fit", offered)
     if isinstance(SCIPY.get(name), stats.rv_discrete):
         raise InputError(f"{where}.fit: {name} is discrete. Give its parameters, or fit one of {', '.join(offered)}.")
-    family = FAMILIES.get(ALIASES.get(name, name)) or families.from_scipy(SCIPY[name])
     shift = validate.number(spec.get("shift", 0), f"{where}.shift")
-    fit = fitted(family, data, shift, name, where)
-    frozen = _shifted(fit.frozen, shift)
+    fit = fitted(families.named(name) or families.from_scipy(SCIPY[name]), data, shift, name, where)
     label = f"{fit.label}{_plus(shift)} fitted to {measured.label}, Anderson-Darling {fit.distance:.2g}"
-    marginal = marginals.from_scipy(frozen, label, where)
-    marginal = replace(marginal, cautions=fit.cautions + marginal.cautions)
-    return _truncated(marginal, frozen, spec, where)
+    return _from_frozen(fit.frozen, label, fit.cautions, spec, where)

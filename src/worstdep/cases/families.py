@@ -13,6 +13,8 @@ from worstdep.arrays import Array
 
 SCIPY = {name: dist for name, dist in vars(stats).items() if isinstance(dist, stats.rv_continuous | stats.rv_discrete)}
 MOMENTS = ("mean", "sd")
+#: Sets of keys, each with the function that makes a frozen distribution of their values.
+Forms = dict[tuple[str, ...], Callable[..., Any]]
 
 
 class Skew(NamedTuple):
@@ -29,7 +31,7 @@ class Distribution:
     a location if it is `located`, and a shape that is not `fixed`."""
 
     dist: Any
-    forms: dict[tuple[str, ...], Callable[..., Any]] = field(default_factory=dict)
+    forms: Forms = field(default_factory=dict)
     located: bool = False
     fixed: tuple[float, ...] = ()  # SciPy's shapes
     shape: str = "shape"  # our key for SciPy's shape
@@ -64,6 +66,10 @@ def _weibull(mean: float, sd: float) -> Any:
     return stats.weibull_min(shape, scale=mean / special.gamma(1 + 1 / shape))
 
 
+def _uniform(mean: float, sd: float) -> Any:
+    return stats.uniform(mean - sd * math.sqrt(3), sd * math.sqrt(12))
+
+
 def _triangular(lower: float, upper: float, mode: float | None = None) -> Any:
     return stats.triang(0.5 if mode is None else (mode - lower) / (upper - lower), lower, upper - lower)
 
@@ -81,20 +87,18 @@ def _by_mode(shapes: Callable[[Any], tuple[Any, ...]]) -> Skew:
     return Skew(np.linspace(0, 1, 41), shapes, ("lower", "mode", "upper"))
 
 
-def _extreme(dist: Any, sign: int, forms: dict[tuple[str, ...], Callable[..., Any]]) -> Distribution:
+def _extreme(dist: Any, sign: int, forms: Forms) -> Distribution:
     """SciPy's shape is `sign` times xi."""
     forms = {("loc", "scale", "xi"): lambda loc, scale, xi: dist(sign * xi, loc, scale)} | forms
     grid = np.sort(np.r_[np.linspace(-4.99, 4.99, 100), 0.499, 0.999])  # the sd ends at 0.5, and the mean at 1
     return Distribution(dist, forms, located=True, shape="xi", skew=Skew(grid, lambda xi: (sign * xi,)))
 
 
-def _located(dist: Any, forms: dict[tuple[str, ...], Callable[..., Any]] | None = None) -> Distribution:
+def _located(dist: Any, forms: Forms | None = None) -> Distribution:
     return Distribution(dist, (forms or {}) | {("loc", "scale"): dist}, located=True)
 
 
-def _shaped(
-    dist: Any, forms: dict[tuple[str, ...], Callable[..., Any]] | None = None, power: bool = False
-) -> Distribution:
+def _shaped(dist: Any, forms: Forms | None = None, power: bool = False) -> Distribution:
     return Distribution(dist, (forms or {}) | {("shape", "scale"): lambda k, s: dist(k, scale=s)}, power_tail=power)
 
 
@@ -112,13 +116,7 @@ FAMILIES = {
     "exponential": Distribution(
         stats.expon, {("scale",): lambda s: stats.expon(scale=s), ("rate",): lambda r: stats.expon(scale=1 / r)}
     ),
-    "uniform": _located(
-        stats.uniform,
-        {
-            ("lower", "upper"): lambda a, b: stats.uniform(a, b - a),
-            MOMENTS: lambda m, s: stats.uniform(m - s * math.sqrt(3), s * math.sqrt(12)),
-        },
-    ),
+    "uniform": _located(stats.uniform, {("lower", "upper"): lambda a, b: stats.uniform(a, b - a), MOMENTS: _uniform}),
     "triangular": Distribution(
         stats.triang,
         {("lower", "upper"): _triangular, ("lower", "upper", "mode"): _triangular},
@@ -164,6 +162,11 @@ _CALLED = {
     "cv": "cov",
     "location": "loc",
 }
+
+
+def named(name: str) -> Distribution | None:
+    """Our family of this name. None for one that only SciPy has."""
+    return FAMILIES.get(ALIASES.get(name, name))
 
 
 def hint_at_key(key: str, keys: Iterable[str]) -> str:

@@ -71,7 +71,7 @@ def _check_data(family: Distribution, data: Array, shift: float, name: str, wher
 
 
 def _estimate(family: Distribution, data: Array, precision: float) -> tuple[float, ...]:
-    """SciPy's parameters. Its search starts from values near 1, so it gets the data in such units."""
+    """The maximum-likelihood parameters. SciPy's search starts from values near 1, so the data are rescaled."""
 
     def search(function: Any, start: Any, args: Any = (), disp: int = 0) -> Any:
         return optimize.fmin(

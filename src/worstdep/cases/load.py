@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from worstdep import validate
-from worstdep.cases.constraints import with_files
 from worstdep.cases.distributions import read_marginals
 from worstdep.cases.model import read_model
 from worstdep.cases.overrides import CONF, overridden, with_defaults
@@ -90,7 +89,7 @@ def build_problem(content: Any, folder: Path) -> Problem:
         name=str(case.get("name", "case")),
         quantity=case.get("quantity"),
         limit=case.get("limit"),
-        dependence=with_files(case.get("dependence"), folder),
+        dependence=_with_paths(case.get("dependence"), folder),
         monotone=case.get("monotone"),
         **options,
     )
@@ -98,3 +97,12 @@ def build_problem(content: Any, folder: Path) -> Problem:
         validate.text(case["description"], "description")
     record_case(problem, case | {"name": problem.name, "risk": risk.to_dict()})
     return problem
+
+
+def _with_paths(value: Any, folder: Path, key: str = "") -> Any:
+    """A part of `dependence`, with each file that it names taken relative to the case's folder."""
+    if isinstance(value, Mapping) and key not in ("matrix", "data", "columns", "where"):
+        return {name: _with_paths(item, folder, name) for name, item in value.items()}
+    if isinstance(value, list) and key in ("correlation", "assumed"):
+        return [_with_paths(item, folder) for item in value]
+    return folder / Path(value).expanduser() if key in ("matrix", "data") and isinstance(value, str) else value

@@ -51,10 +51,10 @@ def is_statistic(key: Any) -> bool:
 
 
 def member_with(
-    family: Distribution, wanted: dict[str, float], name: str, where: str, ends: tuple[float, float]
+    family: Distribution, wanted: dict[str, float], name: str, where: str, ends: tuple[float, float] = (0, 1)
 ) -> Any:
     """The frozen distribution with the `wanted` statistics, one for each free parameter. `ends` are those of a beta."""
-    check_order(wanted, where)
+    _check_order(wanted, where)
     with np.errstate(all="ignore"):
         for shapes in (_SHAPES, _EXTREME_SHAPES):
             if found := [member for member in _candidates(family, wanted, ends, shapes) if _has(member, wanted)]:
@@ -71,7 +71,7 @@ def member_with(
     return family.dist(*found[0].shapes, found[0].loc, found[0].scale)
 
 
-def check_order(wanted: dict[str, float], where: str) -> None:
+def _check_order(wanted: dict[str, float], where: str) -> None:
     if len(wanted) == 3 and "cov" in wanted:
         raise InputError(f"{where}: among three statistics, cov needs the mean. Give sd instead.")
     if all(key in _SPREADS for key in wanted) and "cov" in wanted:

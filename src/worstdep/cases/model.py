@@ -47,35 +47,23 @@ def read_model(raw: Any, names: tuple[str, ...], folder: Path) -> tuple[Any, dic
 def _read_command(
     source: Any, options: dict[str, Any], names: tuple[str, ...], folder: Path
 ) -> tuple[Command, dict[str, Any]]:
-    words = _read_words(source)
+    words = validate.items(source, "model.command")
+    if not words or not all(isinstance(word, str | int | float) and not isinstance(word, bool) for word in words):
+        raise InputError('model.command must be a list of words, with braces in quotes: [solver, "{input}"].')
     timeout = validate.positive(options.pop("timeout", _COMMAND_SECONDS), "model.timeout")
-    file, after = _read_output(options.pop("output", {}))
+    output = validate.mapping(options.pop("output", {}), "model.output", optional=("file", "after"))
+    texts = {key: validate.text(value, f"model.output.{key}") for key, value in output.items()}
+    file, after = texts.get("file"), texts.get("after")
+    if file and (Path(file).anchor or ".." in Path(file).parts):
+        raise InputError(
+            "model.output.file must lie in the folder that the command runs in, such as deck.out. "
+            "Elsewhere, one call could read the output of another."
+        )
     paths = options.pop("template", [])
     paths = [validate.text(path, "model.template") for path in (paths if isinstance(paths, list) else [paths])]
     templates = read_templates(paths, folder, names) if paths else []
     if templates and options.get("batch", 1) != 1:
         raise InputError("model.batch: a template holds one point, so each call has one. Remove batch.")
     stops = options.get("on_failure", "stop") == "stop"
-    command = Command(words, folder, names, timeout, stops, templates, file, after)
+    command = Command(list(map(str, words)), folder, names, timeout, stops, templates, file, after)
     return command, {"batch": 1 if templates or after else _COMMAND_BATCH} | options
-
-
-def _read_words(source: Any) -> list[str]:
-    words = validate.items(source, "model.command")
-    if not words or not all(isinstance(word, str | int | float) and not isinstance(word, bool) for word in words):
-        raise InputError(
-            'model.command must be a list of words, with braces in quotes: [solver, "{input}", "{output}"].'
-        )
-    return [str(word) for word in words]
-
-
-def _read_output(raw: Any) -> tuple[str | None, str | None]:
-    spec = validate.mapping(raw, "model.output", optional=("file", "after"))
-    texts = {key: validate.text(value, f"model.output.{key}") for key, value in spec.items()}
-    file = Path(texts.get("file", "."))
-    if file.anchor or ".." in file.parts:
-        raise InputError(
-            "model.output.file must lie in the folder that the command runs in, such as deck.out. "
-            "Elsewhere, one call could read the output of another."
-        )
-    return texts.get("file"), texts.get("after")

@@ -26,11 +26,11 @@ _TEXT = (
     "description",
     "inputs",
     *(f"inputs.*.{key}" for key in ("data", "column", "sheet", "encoding")),
-    *(f"model.{key}" for key in ("formula", "python", "template", "runs", "output.file", "output.after")),
+    *(f"model.{key}" for key in ("formula", "python", "template", "runs", "column", "sheet", "encoding")),
+    *(f"model.output.{key}" for key in ("file", "after")),
     *(f"dependence.{item}.{key}" for item in ("*", "*.*") for key in ("matrix", "data", "sheet", "encoding")),
     "dependence.together",
     "dependence.together.columns.*",
-    *(f"model.{key}" for key in ("column", "sheet", "encoding")),
 )
 #: Lists of words or names. In them even null is text.
 _NAMES = (
@@ -80,10 +80,8 @@ def read_yaml(path: Path, place_in_case: Callable[[_Place], _Place] = tuple) -> 
                 raise InputError(f"{path} is nested more than {MAX_DEPTH} deep. A case needs at most 6 levels.")
         root = yaml.compose(text, _Loader)
     except yaml.YAMLError as error:
-        mark, problem = (
-            getattr(error, "problem_mark", None),
-            getattr(error, "problem", None) or str(error).splitlines()[0],
-        )
+        mark = getattr(error, "problem_mark", None)
+        problem = getattr(error, "problem", None) or str(error).splitlines()[0]
         place = f", line {mark.line + 1}" if mark else ""
         advice = "Indent with spaces, and quote text with : # , or {."
         if "escape" in problem or "hex" in problem:
@@ -107,10 +105,7 @@ class _Builder:
     def value(self, node: yaml.Node, place: _Place, depth: int) -> Any:
         self._count += 1
         if depth > MAX_DEPTH or self._count > MAX_VALUES:
-            raise self._error(
-                node,
-                f"with its aliases written out, it has over {MAX_VALUES:,} values or {MAX_DEPTH} levels. Use fewer.",
-            )
+            raise self._error(node, f"its aliases make over {MAX_VALUES:,} values or {MAX_DEPTH} levels. Use fewer.")
         if not node.tag.endswith((":str", ":seq", ":map")):
             raise self._error(node, f"the tag {validate.show(node.tag)} is not supported. Remove it.")
         if isinstance(node, yaml.SequenceNode):
@@ -139,9 +134,7 @@ class _Builder:
                 raise self._error(key, f"the key {validate.show(key.value)} is repeated. Keep one.")
             has_no_value = item.value == "" and not item.style
             if node.flow_style and has_no_value and key.value[:1].isdigit():
-                raise self._error(
-                    key, f"a number has a comma before {key.value}. Write 1.5 and 1500, not 1,5 or 1,500."
-                )
+                raise self._error(key, f"a number has a comma before {key.value}. Write it like 1.5 or 1500.")
             if key.value == "<<":
                 merged |= self._merged(item, place, depth)
             else:

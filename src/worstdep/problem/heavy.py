@@ -19,10 +19,8 @@ _ERRORS = 2.33  # standard errors of the shape that are allowed for
 _FEWEST, _MOST = 16, 1024  # points that a shape is fitted to
 _STEP = 10.0  # between the levels that give a weighted sample's shape
 _NO_MEAN = 0.9  # a weighted sample with this shape may as well have 1
-_DOMINANT, _TIMES_THE_AVERAGE = (
-    0.1,
-    60,
-)  # a point dominates above this share of the variance, and this multiple of the mean
+# A point dominates above this share of the variance, and this multiple of the average point's share.
+_DOMINANT, _TIMES_THE_AVERAGE = 0.1, 60
 
 
 def unseen_shortfall(strata: Sequence[Stratum], share: float) -> float:

@@ -42,6 +42,23 @@ class Stratum(NamedTuple):
     def masses(self) -> Array:
         return np.full(len(self.y), 1 / len(self.y)) if self.weights is None else self.weights.masses
 
+    def share_below(self, t: float) -> Triple:
+        """P(Y <= t) within the stratum. Plain points get the Clopper-Pearson interval, which holds also if none is
+        seen. If weighted points are unresolved at t, the upper limit is that of the nearest resolved level, or what the
+        plain points could have missed if that is less."""
+        y, weights = self.y, self.weights
+        k, n = int(np.searchsorted(y, t, side="right")), len(y)
+        if weights is None:
+            low = special.betaincinv(k, n - k + 1, _TAIL) if k else 0.0
+            high = special.betaincinv(k + 1, n - k, 1 - _TAIL) if k < n else 1.0
+            return k / n, low, high
+        value, low, high = _gamma_interval(weights.masses[:k], n)
+        if k <= weights.unresolved:
+            nearest = int(np.searchsorted(y, y[min(weights.unresolved, n - 1)], side="right"))
+            at_nearest = _gamma_interval(weights.masses[:nearest], n)[2]
+            high = max(high, min(at_nearest, high + UNSEEN / weights.plain))
+        return value, max(low - RAREST, 0.0), high + RAREST
+
     def mirrored(self) -> "Stratum":
         """The stratum of the negated outputs."""
         weights = None if self.weights is None else self.weights._replace(masses=self.weights.masses[::-1])
@@ -69,32 +86,14 @@ def rank(alpha: float, n: int) -> int:
 
 
 def share_below(strata: Sequence[Stratum], t: float) -> Triple:
-    """P(Y <= t), with Clopper-Pearson intervals, which hold also when no point is seen. Those of several strata are
-    added in quadrature."""
+    """P(Y <= t). The intervals of several strata are added in quadrature."""
     value = down = up = 0.0
-    for weight, y, weights in strata:
-        k, n = int(np.searchsorted(y, t, side="right")), len(y)
-        if weights is not None:
-            share, low, high = weighted_share(y, weights, k)
-            value += weight * share
-            down += (weight * (share - low)) ** 2
-            up += (weight * (high - share)) ** 2
-            continue
-        value += weight * k / n
-        down += (weight * (k / n - special.betaincinv(k, n - k + 1, _TAIL))) ** 2 if k else 0.0
-        up += (weight * (special.betaincinv(k + 1, n - k, 1 - _TAIL) - k / n)) ** 2 if k < n else 0.0
+    for stratum in strata:
+        share, low, high = stratum.share_below(t)
+        value += stratum.weight * share
+        down += (stratum.weight * (share - low)) ** 2
+        up += (stratum.weight * (high - share)) ** 2
     return min(value, 1.0), max(value - math.sqrt(down), 0.0), min(value + math.sqrt(up), 1.0)
-
-
-def weighted_share(y: Array, weights: Weights, k: int) -> Triple:
-    """The probability of the k lowest weighted points. If they are unresolved, its upper limit is that of the nearest
-    resolved level, or what the plain points could have missed if that is less."""
-    value, low, high = _gamma_interval(weights.masses[:k], len(y))
-    if k <= weights.unresolved:
-        nearest = int(np.searchsorted(y, y[min(weights.unresolved, len(y) - 1)], side="right"))
-        at_nearest = _gamma_interval(weights.masses[:nearest], len(y))[2]
-        high = max(high, min(at_nearest, high + UNSEEN / weights.plain))
-    return value, max(low - RAREST, 0.0), high + RAREST
 
 
 def _gamma_interval(masses: Array, n: int) -> Triple:
@@ -130,17 +129,13 @@ def quantiles(strata: Sequence[Stratum], levels: Sequence[float]) -> list[float]
     return y[np.minimum(np.searchsorted(np.cumsum(weights), levels), len(y) - 1)].tolist()
 
 
-def quantile_ranks(alpha: float, n: int) -> list[int]:
-    """The positions of a quantile of n plain values, and of the ends of its interval. This is the percentile bootstrap
-    with no resampling: the k-th smallest of a resample is the value at rank ceil(n B), with B ~ Beta(k, n - k + 1)."""
-    k = rank(alpha, n) + 1
-    return [rank(level, n) for level in (alpha, *special.betaincinv(k, n - k + 1, [_TAIL, 1 - _TAIL]))]
-
-
 def quantile(strata: Sequence[Stratum], alpha: float) -> Triple:
-    """A quantile and its interval: by `quantile_ranks` for one plain stratum, and else by inverting `share_below`."""
+    """A quantile and its interval, by inverting `share_below`. One plain stratum gets the percentile bootstrap, without
+    resampling: the k-th smallest of a resample is the value at rank ceil(n B), with B ~ Beta(k, n - k + 1)."""
     if len(strata) == 1 and not is_weighted(strata):
-        value, low, high = (float(strata[0].y[k]) for k in quantile_ranks(alpha, len(strata[0].y)))
+        n = len(strata[0].y)
+        k = rank(alpha, n) + 1
+        value, low, high = quantiles(strata, [alpha, *special.betaincinv(k, n - k + 1, [_TAIL, 1 - _TAIL])])
         return value, low, high
     y = pooled(strata)[0]
 

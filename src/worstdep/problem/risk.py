@@ -18,7 +18,6 @@ from worstdep.diagnostics import Diagnostic
 from worstdep.errors import InputError
 from worstdep.problem import heavy, intervals
 from worstdep.problem.intervals import Stratum, Triple
-from worstdep.problem.selection import order_statistic
 from worstdep.text import percent
 
 ENOUGH_POINTS = 50  # in the tail, which gives a probability a standard error of 14%
@@ -67,7 +66,7 @@ class Risk(ABC):
         """The value, and the ends of its 95% interval."""
 
     def estimate_unsorted(self, y: Array) -> Triple:
-        """The estimate from plain outputs in any order. May reorder y."""
+        """The estimate from plain outputs in any order."""
         return self.estimate([Stratum(1.0, np.sort(y))])
 
     @abstractmethod
@@ -105,43 +104,23 @@ class Risk(ABC):
 
     def doubts(self, strata: Sequence[Stratum], value: float) -> list[Diagnostic]:
         """Reasons not to trust an estimate."""
-        tail = self.tail(value)
+        tail, found = self.tail(value), []
+        if intervals.is_weighted(strata):
+            before_the_edge = math.nextafter(self.tail_edge_of(strata), -math.inf)
+            found = _poor_weights(self.oriented(strata), before_the_edge, _POOR_WEIGHTS * tail)
         plain = [(weight, len(y)) for weight, y, weights in strata if weights is None]
         may_miss_it = any(weight > tail and (1 - tail / weight) ** n > 0.025 for weight, n in plain)
         # The points that a stratum would have beyond the quantile if the whole tail were its own, at the fewest.
         beyond, n = min(((n * min(tail, 1 - tail) / weight, n) for weight, n in plain), default=(math.inf, 0))
         # Outside a copula's boxes there is seldom any of the tail, so it is enough to have been able to see it.
         if not may_miss_it and (beyond >= ENOUGH_POINTS or len(strata) > 1):
-            return self._poor_weights(strata, tail)
+            return found
         needed = math.ceil(len(strata) * n * ENOUGH_POINTS / beyond)
         text = (
             f"Too few points lie beyond the quantile to trust the value or its interval ({beyond:.3g} of {n:,}). "
             f"Use n of at least {needed:,}."
         )
-        return [Diagnostic("few_points", text, may_miss_it), *self._poor_weights(strata, tail)]
-
-    def _poor_weights(self, strata: Sequence[Stratum], tail: float, negligible: float = 0.0) -> list[Diagnostic]:
-        """A doubt if weighted points leave open how much lies in the tail, by more than is `negligible`."""
-        if not intervals.is_weighted(strata):
-            return []
-        strata, unknown = self.oriented(strata), 0.0
-        level = self._level_to_resolve(strata)
-        for weight, y, weights in strata:
-            if weights is not None:
-                k = int(np.searchsorted(y, level, side="right"))
-                share, _, high = intervals.weighted_share(y, weights, k)
-                unknown += weight * (high - share)
-        if unknown <= max(_POOR_WEIGHTS * tail, negligible):
-            return []
-        text = (
-            "The tail was importance-sampled, but too few of the points carry its weight, so the value may be far "
-            "off. Raise n, and let the model return a safety margin that shrinks smoothly towards failure."
-        )
-        return [Diagnostic("poor_weights", text)]
-
-    def _level_to_resolve(self, strata: Sequence[Stratum]) -> float:
-        """The oriented output whose probability the weights must measure well: the last one before the tail's edge."""
-        return math.nextafter(intervals.quantiles(strata, [self.tail()])[0], -math.inf)
+        return [Diagnostic("few_points", text, may_miss_it), *found]
 
     def to_dict(self) -> dict[str, Any]:
         return {"measure": self.measure, **asdict(self)}  # type: ignore[call-overload]
@@ -149,6 +128,20 @@ class Risk(ABC):
     def oriented(self, strata: Sequence[Stratum]) -> Sequence[Stratum]:
         """From outputs to oriented ones, or back."""
         return strata if self.side == 1 else [stratum.mirrored() for stratum in strata]
+
+
+def _poor_weights(oriented: Sequence[Stratum], level: float, allowed: float) -> list[Diagnostic]:
+    """A doubt if the weighted points leave open more than `allowed` of the probability up to `level`."""
+    unknown = 0.0
+    for stratum in oriented:
+        if stratum.weights is not None:
+            share, _, high = stratum.share_below(level)
+            unknown += stratum.weight * (high - share)
+    text = (
+        "The tail was importance-sampled, but too few of the points carry its weight, so the value may be far "
+        "off. Raise n, and let the model return a safety margin that shrinks smoothly towards failure."
+    )
+    return [] if unknown <= allowed else [Diagnostic("poor_weights", text)]
 
 
 def _negated(value: float, low: float, high: float) -> Triple:
@@ -210,16 +203,14 @@ class Quantile(_AtLevel):
         return "median" if self.alpha == 0.5 else f"{percent(self.alpha, 10)} quantile"
 
     def __call__(self, y: Array) -> float:
-        return order_statistic(y, intervals.rank(self.alpha, len(y)))  # Eq. 1
+        k = intervals.rank(self.alpha, len(y))  # Eq. 1
+        y.partition(k)
+        return float(y[k])
 
     def estimate(self, strata: Sequence[Stratum]) -> Triple:
         if self.side == 1 or not intervals.is_weighted(strata):
             return intervals.quantile(strata, self.alpha)
         return _negated(*intervals.quantile(self.oriented(strata), self.tail()))
-
-    def estimate_unsorted(self, y: Array) -> Triple:
-        value, low, high = (order_statistic(y, k) for k in intervals.quantile_ranks(self.alpha, len(y)))
-        return value, low, high
 
     def opposite(self) -> "Quantile":
         return Quantile(self.alpha, self.other_side)
@@ -407,7 +398,7 @@ class Probability(Risk):
     def doubts(self, strata: Sequence[Stratum], value: float) -> list[Diagnostic]:
         """The interval allows for failures that were not seen, so too few of them cast no doubt on it."""
         if intervals.is_weighted(strata) and value > 0:
-            return self._poor_weights(strata, value, negligible=10 * intervals.RAREST)
+            return _poor_weights(self.oriented(strata), self.cut, max(_POOR_WEIGHTS * value, 10 * intervals.RAREST))
         n = sum(len(stratum.y) for stratum in strata)
         if intervals.is_weighted(strata):
             text = "No point fails, though the worst outputs were sought out. A small, separate region may be hidden."
@@ -420,15 +411,8 @@ class Probability(Risk):
             return []
         return [Diagnostic("few_failures", text, blocks=False)]
 
-    def _level_to_resolve(self, strata: Sequence[Stratum]) -> float:
-        return self.cut
 
-
-_MEASURES: dict[str, Callable[[float, str], Risk]] = {
-    "quantile": Quantile,
-    "tail_mean": TailMean,
-    "probability": Probability,
-}
+_MEASURES: dict[str, Callable[..., Risk]] = {kind.measure: kind for kind in (Quantile, TailMean, Probability)}
 
 
 def read_risk(spec: Any) -> Risk:

@@ -32,7 +32,7 @@ def refuse_contradictions(constraints: Constraints) -> None:
     jointly = [p for p, copula in constraints.known.items() if copula.is_gaussian or p in constraints.in_student_blocks]
     spans = constraints.gaussian_spans([])
     low, high = limits(len(constraints.scales.names), {pair: spans[pair] for pair in (*constraints.across, *jointly)})
-    if core := _at_fault(low, high, _strictly_definite):
+    if core := _at_fault(low, high, lambda a, b: _definite(a, b, ROUNDING if (a == b).all() else _CLEARLY)):
         raise InputError(_about_known_pairs(constraints, core, jointly, low, high))
     if constraints.bounds_on == "edges":
         return
@@ -55,7 +55,7 @@ def _limits(constraints: Constraints, measure: str) -> tuple[Array, Array]:
             error = 0 if measure == "tau" or (copula.is_gaussian and measure == "spearman") else _QUADRATURE
             spans[pair] = value - error, value + error
     for pair, bound in constraints.bounds.items():
-        (least, most), (first, last) = scales.reach(pair, bound.measure), _implied(bound, measure)
+        (least, most), (first, last) = scales.attainable(pair, bound.measure), _implied(bound, measure)
         if measure == bound.measure == "pearson":
             first, last = max(first, least - _QUADRATURE), min(last, most + _QUADRATURE)
         spans[pair] = first, last
@@ -73,12 +73,8 @@ def _implied(bound: Bound, measure: str) -> tuple[float, float]:
 
 
 def _definite(low: Array, high: Array, tolerance: float = _CLEARLY) -> bool:
-    fixed = np.zeros(low.shape, dtype=bool)
-    return least_eigenvalue(nearest(low, high, fixed, 0.0)) > -tolerance
-
-
-def _strictly_definite(low: Array, high: Array) -> bool:
-    return _definite(low, high, ROUNDING if (low == high).all() else _CLEARLY)
+    """Whether a positive semidefinite matrix lies between the limits."""
+    return least_eigenvalue(nearest(low, high, np.zeros(low.shape, dtype=bool), 0.0)) > -tolerance
 
 
 def _mean_of_signs(low: Array, high: Array) -> bool:

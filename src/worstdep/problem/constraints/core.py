@@ -78,19 +78,19 @@ class Constraints:
         The pairs of three inputs do not: three can be independent in pairs while any two fix the third. It takes a
         matrix with a `family`, or independent groups that are each determined. Two inputs with a known tau of 1 or -1
         count as one."""
-        leader = self._leaders
-        distinct = {leader[j] for j in inputs}
+        same = self._representatives
+        distinct = {same[j] for j in inputs}
         if len(distinct) < 2:
             return True
         if any(is_clique(distinct, pairs) for pairs in self.matrices):
             return True
         if any(distinct <= stated for stated in self._stated_jointly):
             return True
-        parts = [part for group in self.groups if (part := distinct & {leader[j] for j in group})]
+        parts = [part for group in self.groups if (part := distinct & {same[j] for j in group})]
         return len(parts) > 1 and set().union(*parts) == distinct and all(map(self.determines, parts))
 
     @cached_property
-    def _leaders(self) -> list[int]:
+    def _representatives(self) -> list[int]:
         """For each input, one that stands for all that are comonotone or countermonotone with it."""
         tied = DisjointSet(range(len(self.scales.names)))
         for pair, copula in self.known.items():
@@ -100,8 +100,8 @@ class Constraints:
 
     @cached_property
     def _stated_jointly(self) -> list[set[int]]:
-        """The known pairs and the blocks, with each input replaced by its leader. That closes no gap in a matrix."""
-        return [{self._leaders[j] for j in inputs} for inputs in (*self.known, *self.blocks)]
+        """The known pairs and the blocks, with each input replaced by its representative. That fills no gap."""
+        return [{self._representatives[j] for j in inputs} for inputs in (*self.known, *self.blocks)]
 
     @cached_property
     def student_blocks(self) -> list[Block]:

@@ -89,7 +89,7 @@ class Scales:
         self.names, self._marginals = names, marginals
         self.varying = [j for j, marginal in enumerate(marginals) if not marginal.constant]
         self._made: dict[int | None, Scale] = {}
-        self._reaches: dict[Pair, tuple[float, float]] = {}
+        self._attainable: dict[Pair, tuple[float, float]] = {}
         self._taus: dict[tuple[Family, Pair, str, float], float] = {}
 
     def label(self, inputs: Iterable[int]) -> str:
@@ -108,22 +108,22 @@ class Scales:
             self._made[key] = Scale(_RANK if key is None else self._marginals[j], self.names[j])
         return self._made[key]
 
-    def reach(self, pair: Pair, measure: str) -> tuple[float, float]:
+    def attainable(self, pair: Pair, measure: str) -> tuple[float, float]:
         """The least and the greatest correlation that any copula gives: those of the Frechet-Hoeffding bounds."""
         if measure != "pearson":
             return -1.0, 1.0
-        if pair not in self._reaches:
+        if pair not in self._attainable:
             one, other = (self.of(j, measure).table for j in pair)
             least, most = float(_MASS @ (one * other[::-1])), float(_MASS @ (one * other))
-            self._reaches[pair] = max(least, -1.0), min(most, 1.0)
-        return self._reaches[pair]
+            self._attainable[pair] = max(least, -1.0), min(most, 1.0)
+        return self._attainable[pair]
 
     def under(self, copula: Copula, pair: Pair, measure: str) -> float:
         """The correlation of a pair that has this copula."""
         if measure == "tau" or copula == INDEPENDENT:
             return copula.tau
         if abs(copula.tau) == 1:
-            return self.reach(pair, measure)[copula.tau > 0]
+            return self.attainable(pair, measure)[copula.tau > 0]
         if not copula.is_gaussian:
             return _by_quadrature(copula, *(self.of(j, measure) for j in pair))
         if measure == "spearman":
@@ -152,7 +152,7 @@ class Scales:
         value = float(terms @ rho ** _POWERS[: len(terms)])
         if abs(rho) < 0.9:
             return value
-        lacking = self.reach(pair, "pearson")[rho > 0] - terms @ math.copysign(1, rho) ** _POWERS[: len(terms)]
+        lacking = self.attainable(pair, "pearson")[rho > 0] - terms @ math.copysign(1, rho) ** _POWERS[: len(terms)]
         x = -_TERMS * math.log(abs(rho))
         return value + float(lacking) * (math.exp(-x) - math.sqrt(math.pi * x) * math.erfc(math.sqrt(x)))
 
@@ -165,7 +165,7 @@ def _solve(scales: Scales, family: Family, pair: Pair, measure: str, value: floa
         return scales.under(copula, pair, measure) - value
 
     low, high = family.span
-    least, most = scales.reach(pair, measure)
+    least, most = scales.attainable(pair, measure)
     if value == 0 and family.df is None:
         return 0.0
     if value <= least + _NEGLIGIBLE or excess(_ALMOST_ONE * low) >= 0:

@@ -19,7 +19,7 @@ WHICH_MEASURE = (
 _POSITIVE, _NEGATIVE = (0, 180), (90, 270)
 _STRENGTHS = (*MEASURES, "parameter")
 _VAGUE = ("correlation", "corr", "rho", "r")
-_ROUNDING = 1e-4  # by which a Pearson value may lie beyond the marginals' reach
+_ROUNDING = 1e-4  # by which a Pearson value may lie beyond what the marginals can attain
 
 
 class KnownPair(NamedTuple):
@@ -68,21 +68,21 @@ def read_bound(raw: Any, scales: Scales) -> Bound:
     if len(given) != 1:
         raise InputError(f"{where}: give either tau, spearman or pearson, as in tau: [0.2, 0.5].")
     bound = Bound(ordered(*pair), given[0], *validate.span(item[given[0]], f"{where}: {given[0]}", -1, 1))
-    return reachable(bound, scales, where)
+    return if_attainable(bound, scales, where)
 
 
 def tau_from(family: Family, pair: Pair, measure: str, value: float, scales: Scales, where: str) -> float:
-    reachable(Bound(pair, measure, value, value), scales, where)
+    if_attainable(Bound(pair, measure, value, value), scales, where)
     return scales.tau_for(family, pair, measure, value)
 
 
-def reachable(bound: Bound, scales: Scales, where: str) -> Bound:
+def if_attainable(bound: Bound, scales: Scales, where: str) -> Bound:
     """The bound, unless the marginals cannot attain it: unlike shapes keep Pearson's correlation from -1 and 1."""
     pair, measure, low, high = bound
     if (low, high) == (-1, 1):
         return bound
     _refuse_constants(pair, scales)
-    least, most = scales.reach(pair, measure)
+    least, most = scales.attainable(pair, measure)
     if low > most + _ROUNDING or high < least - _ROUNDING:
         said = f"{low:g}" if low == high else f"[{low:g}, {high:g}]"
         least, most = round(least, 4), round(most, 4)
@@ -100,7 +100,7 @@ def _refuse_constants(pair: Pair, scales: Scales) -> None:
 
 
 def _entry(raw: Any, key: str, keys: tuple[str, ...], scales: Scales) -> tuple[dict[str, Any], Pair, str]:
-    """Its keys, its inputs in the order written, and its name in messages."""
+    """An entry's keys, its inputs in the order written, and its name in messages."""
     for word in _VAGUE:
         if isinstance(raw, Mapping) and word in raw:
             raise InputError(f"dependence.{key}: {WHICH_MEASURE} Write one of these in place of {word}.")
@@ -130,7 +130,7 @@ def _rotation(value: Any, family: str, where: str) -> int:
 
 
 def read_families(raw: Any) -> list[Family]:
-    """A one-sided family with no rotation named is two: one for each corner that can hold its tail."""
+    """The families of one entry. Without a named rotation, a one-sided family gives one for each tail."""
     where = "dependence.families"
     item = validate.mapping({"family": raw} if isinstance(raw, str) else raw, where, ("family",), ("rotation", "df"))
     name, df = validate.choice(item["family"], where, SEARCHABLE), read_df(item, where)

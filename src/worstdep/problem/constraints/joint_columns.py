@@ -91,12 +91,7 @@ def _table(
             )
         options = options._replace(where=first)
     sought = [str(chosen.get(name, name)) for name in names] + [own[name].column for name in names if name in own]
-    try:
-        table = read_table(path, sought, options)
-    except InputError as error:
-        if "has no column" not in str(error) or chosen:
-            raise
-        raise InputError(f"{error} For other headings, add columns: {{{names[0]}: HEADING}}.") from None
+    table = read_table(path, sought, options)
     return table, {name: reading for name, reading in here.items() if reading.options.sheet == table.options.sheet}
 
 

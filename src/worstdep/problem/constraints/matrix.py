@@ -20,7 +20,7 @@ from worstdep.files.square import read_square
 from worstdep.files.table import Row, Table
 from worstdep.problem.constraints.core import Bound
 from worstdep.problem.constraints.correlation import MEASURES, Scales
-from worstdep.problem.constraints.entries import WHICH_MEASURE, KnownPair, reachable, read_df, tau_from
+from worstdep.problem.constraints.entries import WHICH_MEASURE, KnownPair, if_attainable, read_df, tau_from
 from worstdep.problem.constraints.partials import elliptical
 
 WHERE = "dependence.correlation"
@@ -46,7 +46,7 @@ class Matrix(NamedTuple):
         within = self.within or 0.0
         for pair, value, where in self._cells(scales):
             low, high = max(round(value - within, 12), -1.0), min(round(value + within, 12), 1.0)
-            yield reachable(Bound(pair, self.measure, low, high), scales, where)
+            yield if_attainable(Bound(pair, self.measure, low, high), scales, where)
 
     def _cells(self, scales: Scales) -> Iterator[tuple[Pair, float, str]]:
         """The entries, without the zeros of a constant input, each with its name in messages."""

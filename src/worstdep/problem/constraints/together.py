@@ -32,8 +32,8 @@ class Measured(NamedTuple):
     inflation: float = 1.0  # how many rows of a time series tell as much as one independent draw
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """Ties hide which way two rows go. So it covers both tau-b, which suits rounded measurements, and tau-a,
-        which is the tau of the copula that breaks ties at random."""
+        """The confidence interval of tau. With ties it covers both tau-b, which suits rounded measurements, and
+        tau-a, which is the tau of the copula that breaks ties at random."""
         draws = self.rows / self.inflation
         if abs(self.tau) > 1 - 1e-12:  # no row disagrees, nor does any of rows / 2 separate pairs of rows
             ends = self.tau * np.array([1, 2 * (1 - level) ** (1 / max(draws // 2, 1)) - 1])

@@ -18,13 +18,13 @@ from worstdep.files.options import Codes, read_options
 from worstdep.files.record import ColumnRecord
 from worstdep.problem.marginals import discrete, tails
 from worstdep.problem.marginals.discrete import Steps
-from worstdep.problem.marginals.scipy_parameters import parameters, shapes_of
+from worstdep.problem.marginals.scipy_parameters import parameters
 from worstdep.problem.marginals.tails import SMALLEST_UNIFORM, Function
 
 _COMMON = 1e-6  # quantiles that contradict the cdf at a level this common are refused; farther out they get a note
 _LARGE_POISSON = 1e5  # beyond this mean, SciPy's quantiles are better than its distribution function past 4.5 sd
+_OUT_OF_RANGE = "are out of range. See its library's page on it."
 _LEAST_MASS = 1e-9  # that a truncation must keep
-_FROZEN = type(stats.norm())  # SciPy does not export it
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +84,9 @@ def as_marginal(source: Any, where: str) -> Marginal:
         raise InputError(f"{where}: give {source.name} its parameters, as in stats.{source.name}(...).")
     if hasattr(source, "ppf"):
         dist = getattr(source, "dist", source)
-        arguments = [
-            *map(str, getattr(source, "args", ())),
-            *(f"{k}={v}" for k, v in getattr(source, "kwds", {}).items()),
-        ]
-        label = f"{getattr(dist, 'name', type(dist).__name__)}({', '.join(arguments)})"
-        return from_scipy(source, label, where)
+        keywords = [f"{key}={value}" for key, value in getattr(source, "kwds", {}).items()]
+        arguments = ", ".join([*map(str, getattr(source, "args", ())), *keywords])
+        return from_scipy(source, f"{getattr(dist, 'name', type(dist).__name__)}({arguments})", where)
     if hasattr(source, "icdf"):
         return _from_new_scipy(source, where)
     if hasattr(source, "computeCDF"):
@@ -99,8 +96,12 @@ def as_marginal(source: Any, where: str) -> Marginal:
     if isinstance(source, int | float | np.number):
         return constant(validate.number(source, where))
     if not isinstance(source, Mapping):
-        if isinstance(source, list | tuple | np.ndarray) and np.ndim(source) == 1:
-            _refuse_parameters(source, where)
+        counts = (2, 3) if isinstance(source, list | tuple) else (2,)  # more often parameters than measurements
+        if isinstance(source, list | tuple | np.ndarray) and np.ndim(source) == 1 and len(source) in counts:
+            validate.ambiguous(
+                f"{where} has only {len(source)} values. If they are bounds or parameters, give a distribution such "
+                'as stats.uniform(lower, upper - lower). If they are measurements, write {"data": VALUES}.'
+            )
         return _from_measurements(source, where, None)
     if isinstance(source.get("data", ""), str | os.PathLike):
         raise InputError(
@@ -109,15 +110,6 @@ def as_marginal(source: Any, where: str) -> Marginal:
         )
     spec = validate.mapping(source, where, ("data",), ("missing",))
     return _from_measurements(spec["data"], where, read_options(spec, where).missing)
-
-
-def _refuse_parameters(source: Any, where: str) -> None:
-    """Refuse [0, 1] or (1, 2, 5), which are more often the parameters of a distribution than measurements."""
-    if 2 <= len(source) <= (3 if isinstance(source, list | tuple) else 2):
-        validate.ambiguous(
-            f"{where} has only {len(source)} values. If they are bounds or parameters, give a distribution such as "
-            'stats.uniform(lower, upper - lower) or stats.triang. If they are measurements, write {"data": VALUES}.'
-        )
 
 
 def _from_measurements(source: Any, where: str, missing: Codes | None) -> Marginal:
@@ -147,30 +139,12 @@ def from_scipy(frozen: Any, label: str, where: str) -> Marginal:
     if not (hasattr(frozen, "cdf") and hasattr(frozen, "sf")):
         _check_quartiles(marginal, where)
         return marginal
-    if type(frozen) is _FROZEN and type(dist).__module__ == type(stats.norm).__module__:
-        marginal = replace(marginal, ppf=_direct(frozen, "ppf"), isf=_direct(frozen, "isf"))
     if type(dist) is type(stats.truncnorm):
         _check_truncnorm(where, **parameters(frozen))
     integrates = _is_generic(dist, "_cdf")  # quadrature is too coarse to judge a far tail by
     if _is_generic(dist, "_ppf") and not integrates and not type(dist).__module__.startswith("scipy."):
         marginal = _on_atoms(marginal, frozen.cdf, frozen.sf)
     return _checked(marginal, frozen.cdf, frozen.sf, where, _COMMON if integrates else SMALLEST_UNIFORM)
-
-
-def _direct(frozen: Any, name: str) -> Function:
-    """The ppf or isf of a continuous distribution of SciPy's, from the method that its subclasses define.
-
-    The numbers are the same, but the parameters are not checked at each call, which takes most of the time."""
-    public, standard, given = getattr(frozen, name), getattr(frozen.dist, f"_{name}"), parameters(frozen)
-    loc, scale = given.pop("loc"), given.pop("scale", 1)
-    shapes = [given[shape] for shape in shapes_of(frozen.dist)]
-
-    def quantile(p: Array) -> Array:
-        if np.ndim(p) != 1 or not len(p) or not 0 < p.min() <= p.max() < 1:
-            return np.asarray(public(p))
-        return np.asarray(standard(p, *(np.full(len(p), shape) for shape in shapes)) * scale + loc, float)
-
-    return quantile
 
 
 def _is_generic(dist: Any, method: str) -> bool:
@@ -251,17 +225,13 @@ def _check_support(marginal: Marginal, where: str) -> None:
     if np.ndim(marginal.support[0]) or np.ndim(marginal.support[1]):
         raise InputError(f"{where}: {marginal.label} has array parameters. Give each input a marginal of its own.")
     if np.isnan(marginal.support).any():
-        raise _out_of_range(marginal, where)
+        raise InputError(f"{where}: the parameters of {marginal.label} {_OUT_OF_RANGE}")
 
 
 def _check_quartiles(marginal: Marginal, where: str) -> None:
     with np.errstate(all="ignore"):
         if not np.isfinite(marginal.ppf(np.array([0.25, 0.5]))).all():
-            raise _out_of_range(marginal, where)
-
-
-def _out_of_range(marginal: Marginal, where: str) -> InputError:
-    return InputError(f"{where}: the parameters of {marginal.label} are out of range. See its library's page on it.")
+            raise InputError(f"{where}: the parameters of {marginal.label} {_OUT_OF_RANGE}")
 
 
 def _stepped(marginal: Marginal, steps: Steps, where: str) -> Marginal:
