@@ -24,7 +24,7 @@ def test_an_empty_cache_file_is_written_anew(suffix, kernel):
     assert kernel()(2) == 4
     later = kernel()
     assert later(3) == 6
-    assert len(later.stats.cache_hits) == 1
+    assert len(later._compiled.stats.cache_hits) == 1
 
 
 @pytest.mark.parametrize("damaged", [False, True])

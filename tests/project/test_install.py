@@ -39,5 +39,6 @@ def test_the_wheel_runs_in_an_empty_folder_and_caches_its_kernels_elsewhere(tmp_
     assert Path("empty/o/report.html").exists()
     script = """from worstdep import *; from worstdep.copulas import kernels
 grid(load_case("portfolio_d3"), n=200, points=1)
-print(len(kernels.run.stats.cache_misses), len(kernels.run.stats.cache_hits))"""
+stats = kernels.run._compiled.stats
+print(len(stats.cache_misses), len(stats.cache_hits))"""
     assert python("-c", script).split() == ["0", "1"]

@@ -10,8 +10,8 @@ from support import normals
 import worstdep as wd
 from worstdep.problem.problem import spec_of
 from worstdep.structure.analysis import structure_of
+from worstdep.transport.objective import sources_of
 from worstdep.transport.routes import Shape, not_searched, routes_for
-from worstdep.transport.sources import sources_of
 from worstdep.transport.trees import as_stars
 
 AMPLE = 1e6

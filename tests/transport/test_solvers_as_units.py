@@ -25,7 +25,6 @@ from worstdep.transport.mode_boxes import Layout
 from worstdep.transport.mode_rearrangement import rearrange_modes
 from worstdep.transport.modes import find_modes, single
 from worstdep.transport.objective import Objective
-from worstdep.transport.payoffs import payoff_for
 from worstdep.transport.rearrangement import rearrange_boxes
 
 N = 4000
@@ -47,18 +46,18 @@ def explored(problem):
 def test_the_master_over_all_boxes_solves_the_assignment_problem(seed):
     size, payoff = 6, np.random.default_rng(seed).random((6, 6))
     uses = np.array(list(itertools.product(range(size), range(size, 2 * size)))).T
-    no_rows = Rows(np.empty((0, size**2)), np.empty(0), np.empty(0), 0.0)
-    master = RestrictedMaster(np.full(2 * size, 1 / size))
-    solution = master.solve(payoff.ravel(), uses, np.ones(size**2), np.inf, no_rows, np.zeros(size**2, bool), 1.0)
+    no_rows = Rows(np.empty((0, size**2)), np.empty(0), np.empty(0))
+    master = RestrictedMaster(np.full(2 * size, 1 / size), 0)
+    weights, _ = master.solve(payoff.ravel(), uses, np.ones(size**2), np.inf, no_rows, np.zeros(size**2, bool), 1.0)
     best = payoff[optimize.linear_sum_assignment(payoff, maximize=True)].mean()
-    assert solution.weights @ payoff.ravel() == pytest.approx(best)
-    assert solution.cell_prices.sum() / size == pytest.approx(best)
-    assert np.all(solution.cell_prices[uses].sum(axis=0) >= payoff.ravel() - 1e-9)
+    assert weights @ payoff.ravel() == pytest.approx(best)
+    assert master.cell_prices.sum() / size == pytest.approx(best)
+    assert np.all(master.cell_prices[uses].sum(axis=0) >= payoff.ravel() - 1e-9)
 
 
 def test_column_generation_reaches_makarovs_bound():
     with explored(normals(risk=wd.Probability(-4))) as (objective, seen, budget):
-        attempts = generate_columns(objective, seen, payoff_for(objective, seen), [], budget)
+        attempts = generate_columns(objective, seen, [], budget)
     assert -worst(attempts).loss == pytest.approx(2 * stats.norm.cdf(-2), rel=0.03)
 
 
@@ -66,7 +65,7 @@ def test_rearrangement_levels_the_tail_of_a_sum_of_uniforms():
     """Three uniforms on (0, alpha) can have a constant sum."""
     problem = wd.Problem(lambda x: x.sum(axis=1), dict.fromkeys("ABC", stats.uniform()), wd.Quantile(0.1))
     with explored(problem) as (objective, seen, budget):
-        attempts = rearrange_boxes(objective, seen, 1.0, budget)
+        attempts = rearrange_boxes(objective, seen, [], 1.0, budget)
     assert worst(attempts).loss == pytest.approx(0.15, rel=0.03)
 
 

@@ -43,11 +43,6 @@ class Kernel:
         except RuntimeError:  # neither the package nor the user's cache folder is writable
             self._compiled = self._uncached
 
-    @property
-    def stats(self) -> Any:
-        """Numba's record of cache hits and misses."""
-        return self._compiled.stats
-
     def __call__(self, *arguments: Any) -> Any:
         try:
             return self._compiled(*arguments)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.copulas import kernels
+from worstdep.copulas.boxes import inside
 from worstdep.copulas.concordance import binned, binned_tau, contingency_table
 from worstdep.copulas.draws import CHUNK, Chunk, Sample, generator, open_uniforms
 from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
 #: An ordinary tau with no closed form is estimated on this many Sobol points, to about TAU_ERROR.
 TAU_POINTS, TAU_ERROR = 8192, 0.005
 _BINS = 128
-_EPSILON = 2.0**-53
 
 
 @dataclass(frozen=True)
@@ -50,27 +50,26 @@ class Vine:
 
     def sample(self, n: int, seed: int = 0) -> Array:
         """(n, d) independent draws of the uniforms, with columns in input order."""
-        sample = Sample("random", validate.integer(seed, "seed"), "user", validate.integer(n, "n", 1))
-        program, out = self.program(), np.empty((sample.n, len(self.names)))
-        for index, start in enumerate(range(0, sample.n, CHUNK)):
-            rows = out[start : start + CHUNK]
-            rows[:] = uniforms(program, sample.chunk(len(self.names), index), len(rows)).T
+        seed, out = validate.integer(seed, "seed"), np.empty((validate.integer(n, "n", 1), len(self.names)))
+        for index, rows in enumerate(np.split(out, range(CHUNK, len(out), CHUNK))):
+            base = open_uniforms(generator(seed, "user", index), (len(self.names), CHUNK))
+            rows[:] = self.transform(base[:, : len(rows)]).T
         return out
 
     def sample_in_blocks(self, n: int, seed: int, size: int) -> Iterator[Array]:
         """Independent draws too, of which only `size` rows are held at a time."""
-        rng, program = generator(seed, "user"), self.program()
+        rng = generator(seed, "user")
         for start in range(0, n, size):
-            rows = min(size, n - start)
-            yield uniforms(program, Chunk(open_uniforms(rng, (len(self.names), rows))), rows).T
+            yield self.transform(open_uniforms(rng, (len(self.names), min(size, n - start)))).T
 
     def transform(self, base: Array) -> Array:
         """The inverse Rosenblatt transform, from (d, n) independent uniforms."""
-        program, out = self.program(), np.empty(base.shape)
+        program, out = self.program(), np.array(base, order="C")
         for start in range(0, base.shape[1], CHUNK):
-            rows = base[:, start : start + CHUNK]
-            out[:, start : start + CHUNK] = uniforms(program, Chunk(rows), rows.shape[1])
-        return out
+            rows = out[:, start : start + CHUNK]
+            for (form, j), values in zip(program.columns, program.run(Chunk(rows), 0, rows.shape[1]), strict=True):
+                rows[j] = tails(values, form)[0]
+        return inside(out)
 
     def tau_matrix(self) -> Array:
         """Kendall's tau of every two inputs, conditional on nothing."""
@@ -138,14 +137,6 @@ def read_edge(item: Mapping[str, Any], where: str, names: tuple[str, ...]) -> Ed
     a, b = sorted(validate.pair(item["pair"], where, names))
     given = validate.items(item.get("given", []), f"{where}: given")
     return Edge((a, b), frozenset(names.index(validate.choice(name, where, names)) for name in given))
-
-
-def uniforms(program: Program, chunk: Chunk, n: int) -> Array:
-    """The first n rows of a chunk under a vine, as (d, n) uniforms strictly between 0 and 1."""
-    out = np.exp(-chunk.with_forms(())[LOW, :, :n])
-    for (form, column), values in zip(program.columns, program.run(chunk, 0, n), strict=True):
-        out[column] = tails(values, form)[0]
-    return np.clip(out, _EPSILON, 1 - _EPSILON)
 
 
 @lru_cache(maxsize=2)

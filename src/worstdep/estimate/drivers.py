@@ -9,8 +9,7 @@ import numpy as np
 from scipy import special
 
 from worstdep.arrays import Array
-from worstdep.copulas.draws import generator
-from worstdep.copulas.wide import distances_from_normal
+from worstdep.copulas.draws import distances_from_normal, generator
 from worstdep.problem.spec import Spec
 from worstdep.results.details import Details, Driver
 

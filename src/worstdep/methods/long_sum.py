@@ -20,8 +20,7 @@ from worstdep.search import Context, Found
 from worstdep.structure.analysis import structure_of
 from worstdep.structure.sums import MonotoneSum
 from worstdep.structure.tracing.trace import Traced
-from worstdep.transport.attempts import Attempt, increase
-from worstdep.transport.convergence import convergence
+from worstdep.transport.attempts import Attempt, convergence, increase
 from worstdep.transport.multistart import MANY
 from worstdep.transport.objective import Objective
 from worstdep.transport.weighted_rearrangement import Arrangement, arrange, ceiling, depths

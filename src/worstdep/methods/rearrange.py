@@ -11,8 +11,7 @@ from worstdep.problem.spec import Spec
 from worstdep.results.result import Result
 from worstdep.search import Context, Found, Plan
 from worstdep.transport import rearrangement
-from worstdep.transport.attempts import Attempt
-from worstdep.transport.convergence import conclude
+from worstdep.transport.attempts import Attempt, conclude
 from worstdep.transport.multistart import Starts, multistart
 from worstdep.transport.objective import Objective
 
@@ -91,7 +90,7 @@ def worst_of_all(search: Starts) -> Found:
 def _concluded(search: Starts) -> Found:
     context, problem = search.objective.context, search.objective.problem
     baseline = Attempt("baseline", problem.space.baseline, problem.risk.sign * context.baseline.value, 0)
-    return conclude(search, [*search.attempts, baseline])
+    return conclude(search.objective, search.exploration, [*search.attempts, baseline])
 
 
 def _beside_constraints(problem: Spec, found: Found) -> Found:

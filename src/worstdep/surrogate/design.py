@@ -13,7 +13,7 @@ from scipy.stats import qmc
 
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import inside
-from worstdep.copulas.wide import wide_scores
+from worstdep.copulas.draws import wide_scores
 from worstdep.problem.risk import Probability
 from worstdep.problem.spec import Spec
 from worstdep.surrogate.gaussian_process import Surrogate

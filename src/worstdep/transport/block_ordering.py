@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import ndimage, special, stats
+from scipy import ndimage, stats
 
 from worstdep.arrays import Array
 from worstdep.copulas.coordinates import Coordinate
@@ -11,6 +11,7 @@ from worstdep.engine.budget import Budget
 from worstdep.structure.graph import Inputs
 from worstdep.transport.exploration import Exploration
 from worstdep.transport.objective import Objective
+from worstdep.transport.partition import normal_grid
 
 _MOST_CELLS = 256  # on each side of a square of tiles
 _BACKGROUNDS, _FOR_A_FLAG = 6, 24  # a pass-or-fail output tells less of the order
@@ -24,8 +25,7 @@ def ordered_by_harm(objective: Objective, seen: Exploration, block: Inputs, budg
     size = int(min(_MOST_CELLS / merges**0.25, math.sqrt(budget.total / (merges * count)), objective.context.sample.n))
     if size < 2:
         return Coordinate(block, orders=(np.zeros(1, np.int64),) * merges)
-    cuts = np.linspace(-seen.reach, seen.reach, size + 1)
-    edges, middles = np.array([0, *special.ndtr(cuts[1:-1]), 1]), special.ndtr((cuts[1:] + cuts[:-1]) / 2)
+    edges, middles = normal_grid(size, seen.truncation), normal_grid(2 * size, seen.truncation)[1::2]
     backgrounds = np.full((len(objective.problem.names), count), 0.5)
     backgrounds[objective.heads] = seen.spanning(count)
 

@@ -32,13 +32,13 @@ from worstdep.transport.correlations import CorrelationRows
 from worstdep.transport.exploration import Exploration
 from worstdep.transport.objective import Objective
 from worstdep.transport.partition import Partition
-from worstdep.transport.payoffs import Payoff
+from worstdep.transport.payoffs import payoff_for
 from worstdep.transport.pricing import ColumnPool, points_per_box
 
 # The constants were chosen on the benchmark's seed 0.
 _CELLS = 16  # per coordinate, on the first grid
 _CALLS_PER_POINT = 16  # what a row of the last grid needs, with all the grids before it, for each point in a box
-_ROUNDS, _MENDING_ROUNDS = 6, 8
+_ROUNDS, _REPAIR_ROUNDS = 6, 8
 _PROPOSED = 4  # boxes per row and round
 _PILOT, _LAST_PILOTS = 0.1, 0.12  # of a stage's budget, and of the whole
 _PILOT_POINTS = 30  # for each row
@@ -50,15 +50,13 @@ _SOLVER_FAILED = Diagnostic(
 )
 
 
-def generate_columns(
-    objective: Objective, exploration: Exploration, payoff: Payoff, bounds: list[Bound], budget: Budget
-) -> list[Attempt]:
+def generate_columns(objective: Objective, seen: Exploration, bounds: list[Bound], budget: Budget) -> list[Attempt]:
     """One attempt for each grid on which the bounds were met. There are none if the budget is too small for a grid."""
     affordable = budget.total / (_CALLS_PER_POINT * points_per_box(objective))
-    sizes = _row_counts(objective, int(min(_most_rows(objective, exploration, bounds), affordable)))
+    sizes = _row_counts(objective, int(min(_most_rows(objective, seen, bounds), affordable)))
     if not sizes:
         return []
-    search = _ColumnGeneration(objective, exploration, payoff, CorrelationRows(objective, bounds), sizes)
+    search = _ColumnGeneration(objective, seen, bounds, sizes)
     last_pilots = _LAST_PILOTS * budget.total
     earlier: list[Attempt] = []
     latest: list[Attempt] = []  # on the present grid
@@ -69,9 +67,9 @@ def generate_columns(
         search.improve(rows, part.share(1 - _PILOT))
         earlier += latest
         latest = search.attempt(part.left)
-    masses = payoff.last_masses()
+    masses = search.payoff.last_masses()
     for mass in masses:
-        payoff.mass = mass
+        search.payoff.mass = mass
         search.columns.solve()
         latest += search.attempt(last_pilots / len(masses))
     if search.columns.master.failed:
@@ -107,35 +105,34 @@ def _row_counts(objective: Objective, last: int) -> list[int]:
 
 
 class _ColumnGeneration:
-    def __init__(
-        self, objective: Objective, seen: Exploration, payoff: Payoff, correlations: CorrelationRows, sizes: list[int]
-    ) -> None:
-        self._objective, self._seen, self._payoff, self._correlations = objective, seen, payoff, correlations
+    def __init__(self, objective: Objective, seen: Exploration, bounds: list[Bound], sizes: list[int]) -> None:
+        payoff, correlations = payoff_for(objective, seen), CorrelationRows(objective, bounds)
+        self._objective, self._seen, self.payoff, self._correlations = objective, seen, payoff, correlations
         self._rng = objective.rng("transport")
         #: Explored points that score. They outlast the grids, and so does a pocket that is smaller than a cell.
         scoring = self._rng.permutation(np.flatnonzero(payoff.scores(seen.outputs) > 0))[:_REMEMBERED]
         self._points, self._outputs = seen.points[:, scoring], seen.outputs[scoring]
         #: When other groups vary too, one output says little of a point. So these few points, which had low outputs,
         #: are evaluated in every scenario, and guide the refinement in place of `_points`.
-        self._scouts = seen.spanning(sizes[-1] // 2)
+        self._probes = seen.spanning(sizes[-1] // 2)
         if scenarios := objective.scenarios:
-            count, each = self._scouts.shape[1], len(scenarios.weights)
-            outputs = objective.evaluate(np.repeat(self._scouts, each, axis=1), np.tile(scenarios.base, count))
-            self._scouted = outputs.reshape(count, each)
+            count, each = self._probes.shape[1], len(scenarios.weights)
+            outputs = objective.evaluate(np.repeat(self._probes, each, axis=1), np.tile(scenarios.base, count))
+            self._probe_outputs = outputs.reshape(count, each)
         grid = Partition.coarse(objective, seen, sizes[0])
         unit = min(payoff.mass, grid.room(grid.locate(self._points)).max(initial=1e-12))
         self.columns = ColumnPool(objective, grid, payoff, correlations, unit)
-        #: Points whose boxes start the pool: harmful ones, and fillers.
+        #: Points whose boxes start the pool.
         self._carried = np.reshape([pocket.point for pocket in seen.pockets], (-1, objective.k)).T
-        self._fillers = np.empty((objective.k, 0))
 
     def refine(self, rows: int) -> None:
         """Moves on to a finer grid, and carries the present boxes over to it."""
         before = self.columns
         grid = before.grid.finer(self._losses(), rows)
-        self._carried, self._fillers = self._diagonals(harmful=True), self._diagonals(harmful=False)
+        self._carried, fillers = self._diagonals(harmful=True), self._diagonals(harmful=False)
         unit = before.weights[before.used].sum() or before.unit
-        self.columns = ColumnPool(self._objective, grid, self._payoff, self._correlations, unit)
+        self.columns = ColumnPool(self._objective, grid, self.payoff, self._correlations, unit)
+        self.columns.add_fillers(grid.locate(fillers))
 
     def improve(self, rows: int, budget: Budget) -> None:
         """Rounds of pricing and solving on the present grid."""
@@ -147,22 +144,26 @@ class _ColumnGeneration:
             outputs = None if objective.scenarios else self._outputs
             columns.add(self._points, outputs, min(for_known_points / each, rows))
             columns.propose(self._seen.points[:, :rows], _PROPOSED * rows, part)
-            self._solve()
+            if self._correlations.bounds:
+                columns.propose_fillers()
+            columns.solve()
             used = columns.used
-            self._payoff.follow(columns.y[used], np.outer(columns.weights[used], columns.shares))
+            if self._correlations.bounds and len(used):
+                self._correlations.follow(columns.tiling())
+            self.payoff.follow(columns.y[used], np.outer(columns.weights[used], columns.shares))
 
     def attempt(self, calls: float) -> list[Attempt]:
         """The present boxes as a copula, if it can be made to meet the bounds."""
         objective, columns = self._objective, self.columns
-        for _ in range(_MENDING_ROUNDS):
+        for _ in range(_REPAIR_ROUNDS):
             if len(columns.used) == 0:
                 break
             tiling = columns.tiling()
             copula = objective.copula(tiling)
-            if self._correlations.kept_by(copula, tiling):
+            if self._correlations.satisfied_by(copula, tiling):
                 loss = self._loss(copula, calls)
                 return [Attempt("weighted boxes", copula, loss, objective.context.evaluator.calls, coupling=tiling)]
-            columns.fill(self._fillers)
+            columns.propose_fillers()
             columns.solve()
         return []
 
@@ -174,15 +175,6 @@ class _ColumnGeneration:
         if isinstance(objective.risk, Probability):  # a pilot would miss a rare failure that the boxes do not decide
             return -float(np.sum(columns.weights[columns.used] * columns.scores(columns.y[columns.used])))
         return pilot(objective, copula, min(calls, 30 * points))  # few of them land in the tail
-
-    def _solve(self) -> None:
-        if self._correlations.bounds:
-            self.columns.fill(self._fillers)
-            self._fillers = self._fillers[:, :0]
-        self.columns.solve()
-        if self._correlations.bounds and len(self.columns.used):
-            tiling = self.columns.tiling()
-            self._correlations.follow(self._objective.copula(tiling), tiling)
 
     def _diagonals(self, harmful: bool) -> Array:
         """Points along diagonals of the boxes in use. The finer boxes on one diagonal can take over all of a box's
@@ -198,12 +190,12 @@ class _ColumnGeneration:
         its whole box does not."""
         columns = self.columns
         if self._objective.scenarios:
-            points, scores = self._scouts, columns.scores(self._scouted)
+            points, scores = self._probes, columns.scores(self._probe_outputs)
         else:
-            points, scores = self._points, self._payoff.scores(self._outputs)
+            points, scores = self._points, self.payoff.scores(self._outputs)
         cells = columns.grid.locate(points)
         gains = (scores - columns.prices(cells)) * columns.stakes(cells)
-        losses = columns.grid.price_steps(columns.cell_prices, columns.unit)
+        losses = columns.grid.price_steps(columns.master.cell_prices, columns.unit)
         for loss, own in zip(losses, cells, strict=True):
             missed = np.zeros(len(loss))
             np.maximum.at(missed, own, gains)

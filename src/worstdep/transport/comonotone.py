@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
 from worstdep.arrays import Array
 from worstdep.copulas.coordinates import Coordinate
@@ -15,41 +15,41 @@ from worstdep.engine.budget import Budget
 from worstdep.transport.attempts import Attempt
 from worstdep.transport.exploration import Exploration
 from worstdep.transport.objective import Objective
+from worstdep.transport.partition import normal_grid
 
 _FEWEST_POINTS, _MOST_POINTS, _MOST_CORNERS = 32, 4096, 64
+Signs = tuple[float, ...]  # -1 for a coordinate that is countermonotone with the first
 
 
-def worst_comonotone(objective: Objective, exploration: Exploration, budget: Budget) -> list[Attempt]:
-    """Each is a line through the cube, so its risk is an integral over one uniform."""
+def worst_comonotone(objective: Objective, seen: Exploration, budget: Budget) -> list[Attempt]:
+    """The worst such coupling. Each is a line through the cube, so its risk is an integral over one uniform."""
     affordable = int(budget.total // (2 * _FEWEST_POINTS))
-    corners = _corners(exploration)[: min(affordable, _MOST_CORNERS)]
+    corners = _corners(seen)[: min(affordable, _MOST_CORNERS)]
     if not corners:
         return []
-    losses = [_along(objective, exploration, signs, budget.total / (2 * len(corners)))[0] for signs in corners]
+    losses = [_along(objective, seen, signs, budget.total / (2 * len(corners)))[0] for signs in corners]
     signs = corners[int(np.argmin(losses))]
     links = {(objective.heads[0], j): GAUSSIAN.at(sign) for j, sign in zip(objective.heads[1:], signs[1:], strict=True)}
     vine = Vine.independent(objective.problem.names).with_copulas(links)
-    loss, edges, outputs = _along(objective, exploration, signs, budget.left)
+    loss, edges, outputs = _along(objective, seen, signs, budget.left)
     copula = _in_boxes(objective, vine, edges, outputs)
     return [Attempt("corners", copula, loss, objective.context.evaluator.calls)]
 
 
-def _corners(exploration: Exploration) -> list[tuple[float, ...]]:
+def _corners(seen: Exploration) -> list[Signs]:
     """Signs for the coordinates, the likeliest first: by the directions, by the lowest points, then all in turn."""
-    lowest = np.where(exploration.points[:, :_MOST_CORNERS].T < 0.5, 1.0, -1.0)
-    by_direction = np.where(exploration.directions == 0, lowest[0], exploration.directions)
+    lowest = np.where(seen.points[:, :_MOST_CORNERS].T < 0.5, 1.0, -1.0)
+    by_direction = np.where(seen.directions == 0, lowest[0], seen.directions)
     every = itertools.islice(itertools.product((1.0, -1.0), repeat=len(by_direction)), _MOST_CORNERS)
     likeliest = [by_direction, *lowest[:8], *map(np.array, every)]
     return list(dict.fromkeys(tuple((signs * signs[0]).tolist()) for signs in likeliest))
 
 
-def _along(
-    objective: Objective, exploration: Exploration, signs: tuple[float, ...], calls: float
-) -> tuple[float, Array, Array]:
+def _along(objective: Objective, seen: Exploration, signs: Signs, calls: float) -> tuple[float, Array, Array]:
     """The loss, the edges of the line's cells, and their outputs."""
-    scores = np.linspace(-exploration.reach, exploration.reach, int(min(calls, _MOST_POINTS)) + 1)
-    edges = np.array([0, *special.ndtr(scores[1:-1]), 1])
-    outputs = objective.evaluate(special.ndtr(np.outer(signs, (scores[1:] + scores[:-1]) / 2)))
+    halves = normal_grid(2 * int(min(calls, _MOST_POINTS)), seen.truncation)
+    edges, middles = halves[::2], halves[1::2]
+    outputs = objective.evaluate(np.array([middles[:: int(sign)] for sign in signs]))
     return objective.risk.loss(outputs, np.diff(edges)), edges, outputs
 
 

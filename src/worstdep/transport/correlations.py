@@ -14,10 +14,8 @@ from worstdep.problem.constraints.core import Bound
 from worstdep.transport.master import Rows
 from worstdep.transport.objective import Objective
 from worstdep.transport.partition import Partition
-from worstdep.transport.sources import sources
 
-_PENALTY = 100.0  # far more than a unit of correlation is worth in probability
-_KEPT = 0.6  # of the tolerance, which leaves room for the error of measuring
+_ALLOWED = 0.6  # of the tolerance, which leaves room for the error of measuring
 _POINTS_PER_CELL, _BINS, _COPULA_POINTS = 64, 128, 2**14
 
 
@@ -32,83 +30,72 @@ class CorrelationRows:
     def __init__(self, objective: Objective, bounds: list[Bound]) -> None:
         self._objective, self._constraints, self.bounds = objective, objective.problem.constraints, bounds
         self._low, self._high = np.array([(bound.low, bound.high) for bound in bounds]).reshape(-1, 2).T
-        self._errors, self._at_rest = np.zeros(len(bounds)), np.zeros(len(bounds))
-        self._sources = sources(objective) if bounds else []
+        self._errors = np.zeros(len(bounds))
+        self._sources = objective.sources() if bounds else []
         self._tangents = {bound.pair: np.zeros((_BINS + 1, _BINS + 1)) for bound in bounds if bound.measure == "tau"}
         self._scales = sorted({(j, bound.measure) for bound in bounds for j in bound.pair})
         self._means: dict[tuple[int, str], Array] = {}
-        self._anywhere: Cells = np.empty((objective.k, 0), np.int64)  # boxes drawn evenly
         self.count = len(bounds) + len(self._scales)
 
     def use(self, grid: Partition) -> None:
         """Tabulates each bounded input's mean in each cell of the coordinates that it is made from."""
         if not self.bounds:
             return
-        even = inside(qmc.Sobol(len(self._objective.problem.names), rng=0).random(_COPULA_POINTS).T)
+        even = inside(qmc.Sobol(len(self._objective.problem.names), rng=0).random(_POINTS_PER_CELL).T)
         for j, measure in self._scales:
             shape = grid.sizes[self._sources[j]].tolist()
             cells = np.zeros((self._objective.k, math.prod(shape)), np.int64)
             cells[self._sources[j]] = np.indices(shape).reshape(len(shape), -1)
-            noise = np.tile(even[:, :_POINTS_PER_CELL], cells.shape[1])
+            noise = np.tile(even, cells.shape[1])
             points = grid.points(np.repeat(cells, _POINTS_PER_CELL, axis=1), noise[self._objective.heads])
             u = self._objective.uniforms(points, noise)[j]
             values = u - 0.5 if measure == "tau" else self._constraints.standardised(j, measure, u)
             means = values.reshape(*shape, -1).mean(axis=-1)
             self._means[j, measure] = means - np.sum(means * capacity(grid.edges, tuple(self._sources[j])))
-        self._anywhere = grid.locate(even[self._objective.heads])
-        self._measure_the_rest()
-
-    def _measure_the_rest(self) -> None:
-        """What each row comes to with no boxes at all. It is 0 unless known pairs link the two inputs."""
-        self._at_rest = np.zeros(len(self.bounds))
-        linked = [bool({*self._sources[a]} & {*self._sources[b]}) for (a, b), *_ in self.bounds]
-        if any(linked):
-            self._at_rest = self.values(self._anywhere)[: len(self.bounds)].mean(axis=1) * linked
 
     def values(self, cells: Cells) -> Array:
         """(rows, boxes): what a unit of probability in each box adds to each row."""
         means = {key: table[tuple(cells[self._sources[key[0]]])] for key, table in self._means.items()}
         rows = []
-        for (pair, measure, _, _), at_rest in zip(self.bounds, self._at_rest, strict=True):
+        for pair, measure, _, _ in self.bounds:
             a, b = (means[j, measure] for j in pair)
             if measure == "tau":
                 places = [(a + 0.5) * _BINS, (b + 0.5) * _BINS]
-                rows.append(ndimage.map_coordinates(self._tangents[pair], places, order=1, mode="nearest") - at_rest)
+                rows.append(ndimage.map_coordinates(self._tangents[pair], places, order=1, mode="nearest"))
             else:
-                rows.append(a * b - at_rest)
+                rows.append(a * b)
         return np.array([*rows, *means.values()]).reshape(self.count, cells.shape[1])
 
     def rows(self, cells: Cells) -> Rows:
         """The rows for these boxes, with their corrected limits."""
         centred = np.zeros(len(self._scales))
         low, high = (np.append(limit - self._errors, centred) for limit in (self._low, self._high))
-        return Rows(self.values(cells), low, high, _PENALTY)
+        return Rows(self.values(cells), low, high)
 
-    def follow(self, copula: Boxes, tiling: Tiling) -> None:
-        """Moves the tangents half of the way to this copula. Against a copula C, the point (u, v) has the
+    def follow(self, tiling: Tiling) -> None:
+        """Moves the tangents halfway to the tiling's copula. Against a copula C, the point (u, v) has the
         concordance 4 C(u, v) - 2 u - 2 v + 1, whose mean under C is tau. Terms in u or v alone do not matter."""
         if not self._tangents:
             return
-        bins, taus = binned(copula.even_sample(_COPULA_POINTS), _BINS), {}
+        bins, taus = binned(self._objective.copula(tiling).even_sample(_COPULA_POINTS), _BINS), {}
         for (a, b), tangent in self._tangents.items():
             shares = contingency_table(bins[a], bins[b], _BINS)
             below = np.pad(shares.cumsum(axis=0).cumsum(axis=1), (1, 0))
             taus[a, b] = binned_tau(shares)
             joint = below - below.mean(axis=0) - below.mean(axis=1, keepdims=True) + below.mean()
             tangent += (0.5 if tangent.any() else 1) * (8 * joint - tangent)
-        self._measure_the_rest()
         for row, predicted in enumerate(self._predicted(tiling)):
             if self.bounds[row].pair in taus:
                 self._errors[row] = taus[self.bounds[row].pair] - predicted
 
-    def kept_by(self, copula: Boxes, tiling: Tiling) -> bool:
+    def satisfied_by(self, copula: Boxes, tiling: Tiling) -> bool:
         """Whether the tiling's copula is measured to satisfy the bounds. The rows are corrected by their errors."""
         if not self.bounds:
             return True
         found = self._constraints.correlations(copula)
         measured = np.array([found[bound.pair] for bound in self.bounds])
         self._errors = measured - self._predicted(tiling)
-        allowed = [_KEPT * self._constraints.tolerance(bound.pair) for bound in self.bounds]
+        allowed = [_ALLOWED * self._constraints.tolerance(bound.pair) for bound in self.bounds]
         return bool(np.all(np.abs(measured - np.clip(measured, self._low, self._high)) <= allowed))
 
     def _predicted(self, tiling: Tiling) -> Array:

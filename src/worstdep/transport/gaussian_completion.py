@@ -26,6 +26,8 @@ from worstdep.transport.objective import Objective
 _STEPS = 12
 _PROGRESS = 0.95  # of the miss before: a step that leaves more is taken for a dead end
 _LEAST_EIGENVALUE, _LEAST_REST = 1e-6, 0.01
+#: About how far the arcsine of a Gaussian correlation moves with each measure.
+_ANGLE_PER_UNIT = {"tau": np.pi / 2, "spearman": 1.1, "pearson": 1.1}
 
 
 def completed(objective: Objective, attempts: Sequence[Attempt], budget: Budget) -> list[Attempt]:
@@ -39,13 +41,13 @@ def completed(objective: Objective, attempts: Sequence[Attempt], budget: Budget)
         if not isinstance(attempt.dependence, Checkerboard | Mosaic):
             if not constraints.broken_by(attempt.dependence):
                 return [attempt]
-        elif copula := with_bounds_met(constraints, attempt.dependence):
+        elif copula := _with_bounds_met(constraints, attempt.dependence):
             loss = attempt.loss if copula is attempt.dependence else pilot(objective, copula, budget.left)
             return [attempt._replace(dependence=copula, loss=loss, gain=last_gains[attempt.start])]
     return []
 
 
-def with_bounds_met(constraints: Constraints, copula: Checkerboard | Mosaic) -> Boxes | None:
+def _with_bounds_met(constraints: Constraints, copula: Checkerboard | Mosaic) -> Boxes | None:
     """The copula with the same harmful boxes, if what lies outside them can be made to satisfy the bounds.
 
     Each step measures the correlations, and moves those of the rest by what is missed."""
@@ -69,7 +71,7 @@ def with_bounds_met(constraints: Constraints, copula: Checkerboard | Mosaic) -> 
             both, outside = ([a, b], [b, a]), 1 - layers[layer_of[a]].coupling.share
             if outside < _LEAST_REST:
                 return None
-            turn = _angle_per_unit(constraints.bounds[a, b].measure) * misses[a, b] / outside
+            turn = _ANGLE_PER_UNIT[constraints.bounds[a, b].measure] * misses[a, b] / outside
             wanted = np.sin(np.clip(np.arcsin(matrix[both]) + turn, -np.pi / 2, np.pi / 2))
             low[both] = wanted if turn > 0 else np.minimum(low[both], wanted)
             high[both] = wanted if turn < 0 else np.maximum(high[both], wanted)
@@ -104,11 +106,6 @@ def _miss(constraints: Constraints, pair: Pair, value: float, with_room: bool) -
     low = -1 if bound.low == -1 else bound.low + room
     high = 1 if bound.high == 1 else bound.high - room
     return float(np.clip(value, low, high)) - value
-
-
-def _angle_per_unit(measure: str) -> float:
-    """About how far the arcsine of a Gaussian correlation moves with the measure."""
-    return np.pi / 2 if measure == "tau" else 1.1
 
 
 def _definite_within(low: Array, high: Array) -> Array:

@@ -13,15 +13,14 @@ from scipy import special, stats
 from worstdep.copulas.coordinates import Coordinate
 from worstdep.copulas.mosaic import Mosaic
 from worstdep.engine.budget import Budget
-from worstdep.search import Context
+from worstdep.problem.constraints.correlation import sobol_points
+from worstdep.search import Context, power_of_two
 from worstdep.structure.graph import Inputs
 from worstdep.transport.attempts import Attempt, trial
 from worstdep.transport.column_generation import generate_columns
-from worstdep.transport.exploration import Exploration, weighted_points
+from worstdep.transport.exploration import Exploration
 from worstdep.transport.multistart import explore_first
 from worstdep.transport.objective import Objective, Scenarios
-from worstdep.transport.payoffs import payoff_for
-from worstdep.transport.sources import cliques_of, sources
 
 START = "groups in turn"
 _SCENARIOS, _CANDIDATES, _PROBES = 96, 8192, 6
@@ -31,7 +30,7 @@ _SCENARIO_SHARE, _TRIAL_SHARE = 0.1, 0.15  # of a turn
 def ascend_by_groups(context: Context, inner: Mosaic, groups: Sequence[Inputs], start: Attempt | None) -> list[Attempt]:
     """The last copula, if any turn made it worse than the `start`. Each group has a layer on top of `inner`."""
     whole, sign = Objective.over(context, inner), context.problem.risk.sign
-    made_from = [{whole.heads[j] for j in own} for own in sources(whole)]
+    made_from = [{whole.heads[j] for j in own} for own in whole.sources()]
     usable = [group for group in groups if all(made_from[j] <= set(group) for j in group)]
     turns, best, has_gained = usable * min(len(usable), 2), start, False
     gains = dict.fromkeys(usable, 0.0)  # the most that a group's last grid added in any turn
@@ -64,9 +63,9 @@ def _best_response(context: Context, others: Mosaic, group: Inputs) -> Attempt |
     scenarios = _scenarios(alone, seen, context.budget.share(_SCENARIO_SHARE))
     if scenarios is None:
         return None
-    objective = Objective(context, others, alone.coordinates, cliques_of(alone), scenarios)
+    objective = Objective(context, others, alone.coordinates, alone.preserving_cliques(), scenarios)
     bounds = [bound for pair, bound in context.problem.constraints.bounds.items() if set(pair) <= set(group)]
-    attempts = generate_columns(objective, seen, payoff_for(objective, seen), bounds, context.budget.rest())
+    attempts = generate_columns(objective, seen, bounds, context.budget.rest())
     return attempts[-1] if attempts else None
 
 
@@ -74,14 +73,16 @@ def _scenarios(objective: Objective, seen: Exploration, budget: Budget) -> Scena
     """Weighted values of all other uniforms, by stratified sampling. None if the budget is too small.
 
     Many values are ordered by their harm, and cut into strata that are finer in the tails. One stands for each."""
-    rng, count = objective.rng("scenarios"), int(min(budget.total // _PROBES, _CANDIDATES))
+    count = power_of_two(min(budget.total / _PROBES, _CANDIDATES))
     if count < _SCENARIOS:
         return None
-    base, weights = weighted_points(len(objective.problem.names), count, seen.reach, rng)
+    d = len(objective.problem.names)
+    base, weights = sobol_points(d, count, spread=1 + (seen.truncation / 2 - 1) / d**0.5)  # to reach the tails
+    base = np.clip(base, special.ndtr(-seen.truncation), special.ndtr(seen.truncation))
     probes = seen.spanning(_PROBES)
     harm = sum(stats.rankdata(objective.evaluate(np.repeat(probe[:, None], count, axis=1), base)) for probe in probes.T)
     order = np.argsort(harm, kind="stable")
     levels = np.cumsum(weights[order])
-    cuts = np.array([0, *special.ndtr(np.linspace(-seen.reach, 2.5, _SCENARIOS - 1)), 1])
+    cuts = np.array([0, *special.ndtr(np.linspace(-seen.truncation, 2.5, _SCENARIOS - 1)), 1])
     middles = np.minimum(np.searchsorted(levels, (cuts[1:] + cuts[:-1]) / 2), count - 1)
     return Scenarios(base[:, order[middles]], np.diff(cuts))

@@ -5,7 +5,6 @@ the linear programme of outcomes.py, and every probability is exact. The ascent 
 A cutting plane algorithm for solving bilinear programs, Mathematical Programming 11), so it has many starts.
 """
 
-import itertools
 from collections.abc import Sequence
 from functools import reduce
 
@@ -19,9 +18,6 @@ from worstdep.transport.objective import Objective
 from worstdep.transport.outcomes import Outcomes, Programme, single_input
 
 START = "all outcomes, group by group"
-#: In each round from the first start, the other groups keep this share of their first distribution. Otherwise a cut set
-#: that one group has dropped would be worth nothing to the rest, and could never come back.
-_MEMORY = (0.3, 0.1, 0.01, 0, 0)
 #: A threshold on a sum can be shared among the groups in many ways. With one start, a fifth can be lost.
 _RANDOM_STARTS, _ROUNDS = 24, 3
 _LARGEST_PAYOFF = 1e4  # the solver's tolerances are absolute, and a rare cut set pays little
@@ -33,8 +29,7 @@ class _Group:
         stars = [single_input(outcomes, j) for j in inputs]
         self.programme = Programme(objective.problem, outcomes, stars, whole=True)
         self.independent: Array = reduce(np.multiply.outer, map(np.diff, outcomes.cuts)).ravel()
-        harm = np.asarray(sides) @ np.indices(outcomes.shape).reshape(len(sides), -1)
-        self.comonotone = self.best_response(harm**2, self.independent)  # it maximises any supermodular payoff
+        self.harm = np.asarray(sides) @ np.indices(outcomes.shape).reshape(len(sides), -1)
 
     def solve(self, payoffs: Array) -> Array | None:
         return self.programme.solve(_LARGEST_PAYOFF * (payoffs - payoffs.min()) / (np.ptp(payoffs) or 1))
@@ -55,13 +50,9 @@ def _probability(fails: Array, distributions: Sequence[Array]) -> float:
     return float(_given(fails, distributions, 0) @ distributions[0])
 
 
-def _ascend(
-    fails: Array, groups: Sequence[_Group], first: Sequence[Array], memories: Sequence[float], order: Sequence[int]
-) -> list[Array]:
-    present = list(first)
-    for memory, g in itertools.product(memories, order):
-        seen = [now + memory * (old - now) for now, old in zip(present, first, strict=True)]
-        present[g] = groups[g].best_response(_given(fails, seen, g), present[g])
+def _ascend(fails: Array, groups: Sequence[_Group], present: list[Array], order: Sequence[int]) -> list[Array]:
+    for g in _ROUNDS * list(order):
+        present[g] = groups[g].best_response(_given(fails, present, g), present[g])
     return present
 
 
@@ -73,12 +64,11 @@ def worst_by_groups(objective: Objective, inputs: Sequence[Inputs], sides: Seque
     y = np.moveaxis(y, listed, range(len(listed))).reshape([len(group.independent) for group in groups])
     fails = (y <= objective.risk.tail_edge(np.empty(0), np.empty(0))).astype(float)
 
-    mixed = [(group.independent + group.comonotone) / 2 for group in groups]
-    tried = [_ascend(fails, groups, mixed, _MEMORY, range(len(groups))), [group.comonotone for group in groups]]
-    rng = objective.rng("groups")
+    comonotone = [group.best_response(group.harm**2, group.independent) for group in groups]  # a supermodular payoff
+    tried, rng = [_ascend(fails, groups, comonotone, range(len(groups)))], objective.rng("groups")
     for _ in range(_RANDOM_STARTS):
         first = [group.best_response(rng.random(len(group.independent)) ** 3, group.independent) for group in groups]
-        tried.append(_ascend(fails, groups, first, [0] * _ROUNDS, rng.permutation(len(groups)).tolist()))
+        tried.append(_ascend(fails, groups, first, rng.permutation(len(groups)).tolist()))
     best, layers = max(tried, key=lambda distributions: _probability(fails, distributions)), []
     for g, group in enumerate(groups):  # one more round, whose harmful boxes the final check samples apart
         solution = group.solve(_given(fails, best, g))

@@ -22,7 +22,7 @@ from worstdep.structure.graph import Inputs
 from worstdep.transport.attempts import Attempt
 from worstdep.transport.mode_boxes import FULL, Layout, ModeBoxes
 from worstdep.transport.mode_rearrangement import arrange, comonotone_boxes
-from worstdep.transport.modes import Cluster, clusters_for, harmful_sides, modes_within, score_beyond
+from worstdep.transport.modes import Cluster, clusters_for, harmful_sides, modes_within
 from worstdep.transport.objective import Objective
 from worstdep.transport.payoffs import least_spare
 
@@ -38,8 +38,8 @@ _FEWEST_POINTS, _MOST_POINTS = 500, 60_000  # for one candidate
 class _Group:
     """The layers that one group can have."""
 
-    def __init__(self, objective: Objective, modes: Array, inputs: Inputs, tail: float) -> None:
-        self._objective, self._tail, self._sides = objective, tail, harmful_sides(modes)
+    def __init__(self, objective: Objective, modes: Array, inputs: Inputs) -> None:
+        self._objective, self._sides = objective, harmful_sides(modes)
         varying = [j for j in inputs if j in objective.heads]
         self._parts = linked(varying, objective.problem.constraints.known)
         self.coordinates = [objective.heads.index(j) for j in varying]
@@ -66,10 +66,8 @@ class _Group:
         return _with_comonotone_rest(stages[-1])
 
     def _stages(self, share: float, budget: Budget) -> list[ModeBoxes]:
-        """The smaller the share, the less the other groups can be counted on to help."""
         if share not in self._arranged and len(self.modes):
-            others = float(np.clip(score_beyond((self._tail / share) ** 2), 0, 4))
-            layout = Layout(self._objective, self.clusters(self.modes), other_scores=others * np.sign(self.modes.T))
+            layout = Layout(self._objective, self.clusters(self.modes))
             self._arranged[share] = arrange(layout, share, _BOXES * min(len(self.modes), 2), budget.share(1))
         return self._arranged.get(share, [])
 
@@ -96,7 +94,7 @@ def worst_shares(
     points = max(_SCREENING * budget.total / (2 * _MOST_SHARES), _FEWEST_POINTS)
     if budget.total < 4 * points:
         return []
-    groups = [_Group(objective, modes, own, tail) for own in inputs]
+    groups = [_Group(objective, modes, own) for own in inputs]
     layers = [group.comonotone(math.sqrt(tail / len(groups)) / 2) for group in groups]
     comonotone = _mosaic(objective, layers)
     _, first = _measured(objective, COMONOTONE, comonotone, _SCREENING * budget.total / (_FINALISTS + 1), 1)

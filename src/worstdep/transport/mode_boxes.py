@@ -31,7 +31,6 @@ class Layout(NamedTuple):
     clusters: Sequence[Cluster]
     root: Cluster | None = None
     conditional: frozenset[int] = frozenset()
-    other_scores: Array | None = None  # (k, modes): of the coordinates that a mode's boxes leave alone; by default 0
 
     @property
     def mode_count(self) -> int:
@@ -97,8 +96,6 @@ class ModeBoxes:
         """The (k, boxes) uniforms that stand for the boxes, at (clusters, boxes) depths."""
         layout, modes = self.layout, self.modes[self.strata]
         points = np.full((layout.objective.k, self.count), 0.5)
-        if layout.other_scores is not None:
-            points = special.ndtr(layout.other_scores)[:, modes]
         if layout.root:
             less_severe_edges = self.slices[self.strata] + (layout.root.tail_of_mode[modes] == 0)
             points[layout.root.coordinates] = inside(self.edges[less_severe_edges])
@@ -117,40 +114,35 @@ class ModeBoxes:
         return replace(self, masses=masses)
 
     def layer(self) -> Layer:
-        """The boxes as part of a copula."""
+        """The boxes as part of a copula. A root is its first coordinate."""
         layout, slices = self.layout, self.slices[self.strata]
-        coordinates: list[AnyCoordinate] = []
-        edges, cells, cliques = [], [], list[Clique]()
+        coordinates = [self._coordinate(c) for c in range(len(layout.clusters))]
+        edges, cells, cliques = list[Array](), list[Cells](), list[Clique]()
         if layout.root:
-            coordinates, edges, cells = (
-                [layout.objective.coordinates[layout.root.coordinates[0]]],
-                [self.edges],
-                [slices],
-            )
+            coordinates.insert(0, layout.objective.coordinates[layout.root.coordinates[0]])
+            edges, cells = [self.edges], [slices]
         for c, cluster in enumerate(layout.clusters):
             tails, two_ended = self.tails(c), len(cluster.coordinates) == 1
+            cliques.append((0, len(edges)) if c in layout.conditional else (len(edges),))
             if c in layout.conditional:
                 rows, own = [], np.empty(self.count, np.int64)
                 for s, width in enumerate(np.diff(self.edges)):
                     here = slices == s
                     row, own[here] = _cells(tails[here], self.ranks[c, here], self.weights[here] / width, two_ended)
                     rows.append(row)
-                ends, clique = rows_of_edges(rows), [0, len(edges)]
+                ends = rows_of_edges(rows)
             else:
                 ends, own = _cells(tails, self.ranks[c], self.weights, two_ended)
-                clique = [len(edges)]
-            coordinates.append(
-                layout.objective.coordinates[cluster.coordinates[0]] if two_ended else self._half_spaces(c)
-            )
             edges.append(ends)
             cells.append(own)
-            cliques.append(tuple(clique))
         return Layer(tuple(coordinates), Tiling.fitted(edges, cliques, np.array(cells), self.weights, self.count))
 
-    def _half_spaces(self, c: int) -> HalfSpaces:
-        cluster, heads = self.layout.clusters[c], self.layout.objective.heads
-        masses = np.bincount(self.tails(c) + 1, self.weights, len(cluster.directions) + 1)[1:]
-        return HalfSpaces(tuple(heads[j] for j in cluster.coordinates), cluster.directions, masses.astype(float))
+    def _coordinate(self, c: int) -> AnyCoordinate:
+        cluster, objective = self.layout.clusters[c], self.layout.objective
+        if len(cluster.coordinates) == 1:
+            return objective.coordinates[cluster.coordinates[0]]
+        masses = np.bincount(self.tails(c) + 1, self.weights, len(cluster.directions) + 1)[1:].astype(float)
+        return HalfSpaces(tuple(objective.heads[j] for j in cluster.coordinates), cluster.directions, masses)
 
 
 def _cells(tails: Cells, ranks: Array, weights: Array, two_ended: bool) -> tuple[Array, Cells]:

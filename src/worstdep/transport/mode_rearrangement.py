@@ -30,6 +30,7 @@ from worstdep.problem.intervals import weighted_quantile
 from worstdep.problem.risk import Probability, Quantile, TailMean
 from worstdep.transport.attempts import Attempt, pilot
 from worstdep.transport.mode_boxes import FULL, NEGLIGIBLE, Layout, ModeBoxes
+from worstdep.transport.partition import normal_grid, subdivided
 from worstdep.transport.payoffs import least_spare
 
 # A box is judged at its least severe edge, which costs 1 / boxes of the probability for each coordinate of its mode.
@@ -58,9 +59,8 @@ def rearrange_modes(layout: Layout, name: str, tail: float, budget: Budget) -> l
     calls = budget.left / len(stages)
     losses = [pilot(objective, copula, calls) for copula in copulas]
     gain = (losses[0] - losses[-1]) / max(stages[-1].count / stages[0].count - 1, 1)  # the loss goes with 1 / boxes
-    return [
-        Attempt(name, copulas[-1], losses[-1], objective.context.evaluator.calls, gain, copulas[-1].layers[0].coupling)
-    ]
+    copula = copulas[-1]
+    return [Attempt(name, copula, losses[-1], objective.context.evaluator.calls, gain, copula.layers[0].coupling)]
 
 
 def arrange(layout: Layout, mass: float, most_boxes: int, budget: Budget, free: bool = False) -> list[ModeBoxes]:
@@ -109,8 +109,7 @@ def _affordable(boxes: ModeBoxes, budget: Budget) -> float:
 
 def _initial(layout: Layout, mass: float, count: int) -> ModeBoxes:
     """Strata of equal probability, with their boxes in random order."""
-    scores = np.linspace(-_FARTHEST_SLICE, _FARTHEST_SLICE, _FEWEST_SLICES + 1 if layout.root else 2)
-    edges = np.array([0, *special.ndtr(scores[1:-1]), 1])
+    edges = normal_grid(_FEWEST_SLICES if layout.root else 1, _FARTHEST_SLICE)
     slices, modes = np.indices((len(edges) - 1, layout.mode_count)).reshape(2, -1)
     size = max(count // len(modes), _FEWEST_IN_A_STRATUM)
     ranks = layout.objective.rng("boxes").random((len(layout.clusters), len(modes) * size))
@@ -146,17 +145,16 @@ def _refined(boxes: ModeBoxes, count: float) -> ModeBoxes:
 
 
 def _finer_slices(edges: Array, shares: Array, count: float) -> Array:
-    """Cutting a slice in p leaves 1 / p of its loss, so p goes with the square root of its share times its width."""
+    """The edges of about `count` slices. Cutting one in p leaves 1 / p of its loss, so p goes with the square root of
+    its share times its width."""
     scores = np.clip(special.ndtri(edges), -_FARTHEST_SLICE - 2, _FARTHEST_SLICE + 2)
     roots = np.sqrt(shares * np.diff(scores))
-    pieces = np.maximum(np.round(count * roots / roots.sum()), 1).astype(np.int64)
-    places = np.concatenate([s + np.arange(own) / own for s, own in enumerate(pieces)])
-    return np.array([0, *special.ndtr(np.interp(places[1:], np.arange(len(scores)), scores)), 1])
+    return subdivided(edges, np.round(count * roots / roots.sum()).astype(np.int64))
 
 
 def _iterated(start: ModeBoxes, total: float | None, rounds: int, budget: Budget) -> ModeBoxes:
     """The boxes after so many rounds of both steps, or as many as the budget pays for."""
-    objective, reordered = start.layout.objective, _is_reordered(start.layout)
+    objective, risk, reordered = start.layout.objective, start.layout.objective.risk, _is_reordered(start.layout)
     start = start if reordered else _comonotone(start)
     has_shares, calls = total is None or len(start.masses) > 1, _calls_per_round(start)
 
@@ -164,7 +162,7 @@ def _iterated(start: ModeBoxes, total: float | None, rounds: int, budget: Budget
         if state["round"] >= rounds or budget.left < calls:
             return None
         boxes, spans = replace(start, masses=state["masses"], ranks=state["ranks"]), state["spans"]
-        level = objective.risk.tail_edge(np.empty(0), np.empty(0)) if total is None else _median_level(boxes)
+        level = risk.cut if isinstance(risk, Probability) and total is None else _median_level(boxes)
         if reordered and (state["round"] or not has_shares):
             boxes = _reordered(boxes, level)
         if has_shares:

@@ -46,8 +46,8 @@ def find_modes(objective: Objective, seen: Exploration, tail: float, budget: Bud
     count = int(min(_STARTS + 2 * k, budget.total / _calls_to_descend(k)))
     if seen.sloping or count < 2:
         return -seen.directions[None] if seen.directions.any() else np.empty((0, k))
-    near = float(np.clip(score_beyond(tail), 1, seen.reach))
-    push = near + (seen.reach - near) * rng.random(count) ** 2
+    near = float(np.clip(score_beyond(tail), 1, seen.truncation))
+    push = near + (seen.truncation - near) * rng.random(count) ** 2
     step = push * rng.choice([_NUDGE, 1], count)  # a plateau shows no slope to a nudge
     ends = _descend(objective, _corners(seen, count, rng), push, step, rng)
     modes = _most_harmful(objective, ends, near)

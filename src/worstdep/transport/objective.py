@@ -1,6 +1,6 @@
 """The model as a function of the coordinates that a search may couple."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,12 @@ from worstdep.copulas.tiling import Clique
 from worstdep.copulas.vine import Vine
 from worstdep.engine.sources import Uniforms
 from worstdep.search import Context
+from worstdep.structure.analysis import structure_of
+from worstdep.structure.graph import junction_tree
 
 #: Stands for the output of a failed call, so that sums and differences stay finite.
 DEEPEST = -1e150
-_MOST_KNOWN = 1000
+_MOST_KNOWN, _PROBES = 1000, 64
 
 
 class Scenarios(NamedTuple):
@@ -61,8 +63,7 @@ class Objective:
     @property
     def unconstrained(self) -> bool:
         """Whether any joint distribution of the coordinates will do."""
-        singletons = len(self.cliques) == self.k and all(len(clique) == 1 for clique in self.cliques)
-        return singletons and self.scenarios is None
+        return self.scenarios is None and all(len(clique) == 1 for clique in self.cliques)
 
     @property
     def baseline_loss(self) -> float:
@@ -72,22 +73,22 @@ class Objective:
         """The calls made so far tell one use from the next."""
         return generator(self.context.sample.seed, purpose, self.context.evaluator.calls)
 
-    def known_points(self, reach: float, most: float) -> Array:
-        """Up to `most` of the run's starts and of its worst points so far, within the normal score `reach`. They are
+    def known_points(self, truncation: float, most: float) -> Array:
+        """Up to `most` of the run's starts and of its worst points so far, within the `truncation` level. They are
         exact in each coordinate that is an input's own uniform, and only a guess in the others."""
         groups = [self.context.evaluator.worst_points()]
         if self.context.starts is not None:
             groups.append(self.context.starts)
         each = int(min(most / len(groups), _MOST_KNOWN))
         points = np.hstack([group[:, :: group.shape[1] // (each + 1) + 1][:, :each] for group in groups])
-        return np.clip(points[self.heads], special.ndtr(-reach), special.ndtr(reach))
+        return np.clip(points[self.heads], special.ndtr(-truncation), special.ndtr(truncation))
 
     def noise(self, n: int, rng: np.random.Generator) -> Array | None:
         """Values for the uniforms that no coordinate decides, if there are any."""
         return None if self._whole else open_uniforms(rng, (len(self.inner.names), n))
 
     def uniforms(self, points: Array, noise: Array | None = None) -> Array:
-        """The inputs' uniforms at (k, n) points. Without `noise`, a coordinate takes the middle of its tile."""
+        """The inputs' uniforms at (k, n) points. `noise` has the uniforms that no coordinate decides, else 0.5."""
         if self._whole:
             return points
         base = np.full((len(self.inner.names), points.shape[1]), 0.5) if noise is None else noise.copy()
@@ -96,9 +97,9 @@ class Objective:
             coordinate.expand(base)
         return self.inner.transform(base)
 
-    def outputs(self, points: Array, noise: Array | None = None) -> Array:
-        """For use within `Evaluator.iterate`, which keeps what is made of them."""
-        return self._outputs_at(self.uniforms(points, noise))
+    def outputs(self, points: Array) -> Array:
+        """Outputs for use within `Evaluator.iterate`, which stores only what is made of them."""
+        return self._outputs_at(self.uniforms(points))
 
     def evaluate(self, points: Array, noise: Array | None = None) -> Array:
         """Outputs that a resumed run does not ask the model for again."""
@@ -115,13 +116,21 @@ class Objective:
     def _outputs_at(self, uniforms: Array) -> Array:
         return np.maximum(self.risk.side * self.context.evaluator.outputs(Uniforms(inside(uniforms))), DEEPEST)
 
-    def copula(self, coupling: Coupling, correlation: Array | None = None) -> Boxes:
+    def copula(self, coupling: Coupling) -> Boxes:
         """The copula of the inputs that a coupling of the coordinates makes."""
-        if self._whole and isinstance(coupling, Checkerboard) and correlation is None:
+        if self._whole and isinstance(coupling, Checkerboard):
             return coupling
-        return Mosaic(
-            self.inner.names, self.inner.vine, (Layer(self.coordinates, coupling, correlation), *self.inner.layers)
-        )
+        return Mosaic(self.inner.names, self.inner.vine, (Layer(self.coordinates, coupling), *self.inner.layers))
+
+    def sources(self) -> list[list[int]]:
+        """For each input, the coordinates that it is made from."""
+        noise = np.random.default_rng(1).random((len(self.problem.names), _PROBES))
+        return sources_of(lambda points: self.uniforms(points, noise), self.k)
+
+    def preserving_cliques(self) -> list[Clique]:
+        """Cliques of coordinates whose independence preserves every marginal and every fixed pair."""
+        made_from, pairs = self.sources(), structure_of(self.problem).graph.fixed_pairs
+        return junction_tree(self.k, [*made_from, *(made_from[a] + made_from[b] for a, b in pairs)])
 
     def baseline_output(self, level: float) -> float:
         """The output that the baseline stays below with this probability."""
@@ -130,6 +139,13 @@ class Objective:
         return max(self.risk.side * float(outputs[place]), DEEPEST)
 
 
-def as_reported(loss: float) -> float:
-    """Minus infinity where failed calls decide it."""
-    return loss if loss > DEEPEST / 1e50 else -np.inf
+def sources_of(transform: Callable[[Array], Array], k: int) -> list[list[int]]:
+    """For each row that `transform` makes from k uniforms, those whose redrawing moves it."""
+    rng = np.random.default_rng(0)
+    points = rng.random((k, _PROBES))
+    u, moved = transform(points), []
+    for j in range(k):
+        redrawn = points.copy()
+        redrawn[j] = rng.random(_PROBES)
+        moved.append(np.abs(transform(redrawn) - u).max(axis=1) > 1e-7)
+    return [np.flatnonzero(row).tolist() for row in np.array(moved).T]

@@ -29,6 +29,7 @@ from worstdep.structure.analysis import structure_of
 from worstdep.structure.graph import Inputs, jumps, outcome_count
 from worstdep.transport.attempts import Attempt
 from worstdep.transport.objective import Objective
+from worstdep.transport.partition import normal_grid
 from worstdep.transport.payoffs import least_spare
 from worstdep.transport.trees import Star, as_stars
 
@@ -126,17 +127,13 @@ def _middles(edges: Array) -> Array:
     return np.asarray((edges[1:] + edges[:-1]) / 2)
 
 
-def _grid(cells: int, farthest: float, cuts: Sequence[float] | Array = ()) -> Array:
-    return np.unique([0, *special.ndtr(np.linspace(-farthest, farthest, cells + 1)[1:-1]), *cuts, 1])
-
-
 def _sliced(
     outcomes: Outcomes, inputs: Sequence[int], root: Coordinate, edges: Array, branches: dict[int, list[int]]
 ) -> Sliced:
     """Cuts each branch's uniform, in each slice of the root, where the outcome of the branch's inputs changes."""
     in_branches = [j for branch in branches.values() for j in branch]
     codes = outcomes.codes(outcomes.uniforms(root, _middles(edges)), [j for j in inputs if j not in in_branches])
-    cells, all_edges, fine = np.arange(len(codes))[None], [edges], _grid(_ALONG, _FARTHEST_SLICE + 1)
+    cells, all_edges, fine = np.arange(len(codes))[None], [edges], normal_grid(_ALONG, _FARTHEST_SLICE + 1)
     tables: list[list[Cells]] = [[] for _ in branches]
     for some in np.array_split(_middles(edges), math.ceil(len(codes) / _AT_A_TIME)) if branches else ():
         u = outcomes.uniforms(root, np.repeat(some, _ALONG), list(branches), np.tile(_middles(fine), len(some)))
@@ -162,15 +159,14 @@ def _star(outcomes: Outcomes, inputs: Sequence[int], star: Star) -> Sliced:
     slices = int(np.clip(_MOST_CHOICES / choices, 8, _MOST_SLICES))
     copies_of_the_root = set(inputs).difference(*star.branches.values())
     cuts = np.concatenate([outcomes.cuts[j] for j in copies_of_the_root])
-    return _sliced(
-        outcomes, inputs, Coordinate((star.root,)), _grid(slices, _FARTHEST_SLICE, [*cuts, *(1 - cuts)]), star.branches
-    )
+    edges = np.union1d(normal_grid(slices, _FARTHEST_SLICE), [cuts, 1 - cuts])
+    return _sliced(outcomes, inputs, Coordinate((star.root,)), edges, star.branches)
 
 
 def _block(outcomes: Outcomes, inputs: Sequence[int]) -> Sliced:
     """Inputs with a fixed joint distribution as a star with one branch, the last input. All others are merged into its
     root, in the order of their outcome, and then of how far they push the next input."""
-    edges = _grid(_TILES, _FARTHEST_SLICE, np.concatenate([outcomes.cuts[j] for j in inputs]))
+    edges = np.union1d(normal_grid(_TILES, _FARTHEST_SLICE), np.concatenate([outcomes.cuts[j] for j in inputs]))
     root, masses, middles = Coordinate((inputs[0],), edges), np.diff(edges), _middles(edges)
     u = outcomes.uniforms(root, middles)
     for done, j in enumerate(inputs[1:-1], 2):
@@ -200,10 +196,8 @@ class Programme:
         blocks: list[list[sparse.sparray | None]] = []
         limits: list[Array] = []
         for place, (star, codes) in enumerate(zip(stars, self._codes, strict=True)):
-            of_w, rows = (
-                _sums(codes, self._count)[np.unique(codes)],
-                [-_sums(star.codes, self._count)[np.unique(codes)]],
-            )
+            of_w = _sums(codes, self._count)[np.unique(codes)]
+            rows = [-_sums(star.codes, self._count)[np.unique(codes)]]
             limits.append(np.zeros((2, of_w.shape[0])))
             for clique in star.cliques():
                 table = capacity(star.edges, clique)

@@ -1,4 +1,4 @@
-"""The cells that the master problem works on, and how they are cut finer."""
+"""How uniform coordinates are cut into cells, and how the cells of the master problem are cut finer."""
 
 import math
 from collections.abc import Sequence
@@ -17,6 +17,19 @@ _FINEST = 1e-13
 _MOST_PIECES = 5
 
 
+def normal_grid(cells: int, truncation: float) -> Array:
+    """The edges of cells that are equal in normal score up to the truncation level, and so finer in the tails."""
+    return np.array([0, *special.ndtr(np.linspace(-truncation, truncation, cells + 1)[1:-1]), 1])
+
+
+def subdivided(edges: Array, pieces: Cells) -> Array:
+    """The edges with each cell cut into so many pieces, which are equal in normal score."""
+    inner = special.ndtri(edges[1:-1])
+    scores = np.array([inner[0] - _OUTER_WIDTH, *inner, inner[-1] + _OUTER_WIDTH])
+    places = np.concatenate([cell + np.arange(1, count) / count for cell, count in enumerate(pieces)])
+    return _with_cuts(edges, special.ndtr(np.interp(places, np.arange(len(scores)), scores)))
+
+
 class Partition:
     """Each coordinate is cut at its `edges`. The master problem has a row for each cell of each clique."""
 
@@ -29,12 +42,11 @@ class Partition:
 
     @classmethod
     def coarse(cls, objective: Objective, seen: Exploration, rows: int) -> "Partition":
-        """With cells that are equal in normal score, so finer in the tails, and cuts at the sides of the pockets."""
+        """A normal grid with up to so many rows, and with cuts at the sides of the pockets."""
         size = 2
         while sum((size + 1) ** len(clique) for clique in objective.cliques) <= rows:
             size += 1
-        cuts = special.ndtr(np.linspace(-seen.reach, seen.reach, size + 1)[1:-1])
-        edges = [_with_cuts(np.array([0.0, 1.0]), cuts)] * objective.k
+        edges = [_with_cuts(np.array([0.0, 1.0]), normal_grid(size, seen.truncation))] * objective.k
         for pocket in seen.pockets:
             sides = np.array(pocket.box())
             for j in np.flatnonzero(pocket.confining):
@@ -88,16 +100,8 @@ class Partition:
             sizes = [int(count.sum()) for count in pieces(middle)]
             fits = sum(math.prod(sizes[j] for j in clique) for clique in self.cliques) <= rows
             low, high = (middle, high) if fits else (low, middle)
-        edges = [_with_cuts(ends, _cuts(ends, counts)) for ends, counts in zip(self.edges, pieces(low), strict=True)]
+        edges = [subdivided(ends, counts) for ends, counts in zip(self.edges, pieces(low), strict=True)]
         return Partition(edges, self.cliques)
-
-
-def _cuts(edges: Array, pieces: Cells) -> Array:
-    """The cuts that divide each cell into so many pieces, equal in normal score."""
-    inner = special.ndtri(edges[1:-1]) if len(edges) > 2 else np.zeros(1)
-    scores = np.array([inner[0] - _OUTER_WIDTH, *special.ndtri(edges[1:-1]), inner[-1] + _OUTER_WIDTH])
-    places = np.concatenate([cell + np.arange(1, count) / count for cell, count in enumerate(pieces)])
-    return special.ndtr(np.interp(places, np.arange(len(scores)), scores))
 
 
 def _with_cuts(edges: Array, cuts: Array) -> Array:

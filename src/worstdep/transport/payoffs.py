@@ -14,8 +14,8 @@ from worstdep.problem.risk import Probability, TailMean
 from worstdep.transport.exploration import Exploration
 from worstdep.transport.objective import DEEPEST, Objective
 
-_RAMP = 5.0  # how many widths above the ceiling the score reaches 0
-_SHARPNESS = 0.1  # that width, as a share of the distance from the ceiling to the tail's middle
+_RAMP = 5.0  # how many widths above the threshold the score reaches 0
+_SHARPNESS = 0.1  # that width, as a share of the distance from the threshold to the tail's middle
 _SPARE = 0.02  # the probability beyond the tail's that boxes hold during the search, as a share of it
 _SPARES = (0.005, 0.02, 0.08, 0.3)
 
@@ -56,7 +56,7 @@ class ShortfallPayoff(Payoff):
 
 class QuantilePayoff(Payoff):
     """For a quantile: boxes that hold the tail's probability, the highest of which is as low as can be. The cost of
-    an output grows exponentially near the present ceiling, over a width that narrows as the boxes level out."""
+    an output grows exponentially near the present threshold, over a width that narrows as the boxes level out."""
 
     def __init__(self, threshold: float, width: float, tail: float, least_spare: float) -> None:
         self.threshold, self._width, self._tail, self._least_spare = threshold, width, tail, least_spare
@@ -67,7 +67,7 @@ class QuantilePayoff(Payoff):
         return -np.expm1(above - _RAMP)
 
     def follow(self, y: Array, weights: Array) -> None:
-        if weights.sum() < self._tail:  # too few boxes score, so the ceiling rises
+        if weights.sum() < self._tail:  # too few boxes score, so the threshold rises
             self.threshold, self._width = self.threshold + _RAMP * self._width / 2, 1.5 * self._width
             return
         self.threshold = weighted_quantile(y.ravel(), weights.ravel(), self._tail)

@@ -63,12 +63,12 @@ class Pocket(NamedTuple):
         return np.array(values)
 
 
-def find_pockets(objective: Objective, reach: float, budget: Budget) -> list[Pocket]:
-    """The deepest pockets around the points that the run knows, within the normal score `reach`. A box that confines
+def find_pockets(objective: Objective, truncation: float, budget: Budget) -> list[Pocket]:
+    """The deepest pockets around the points that the run knows, within the `truncation` level. A box that confines
     no coordinate is a corner of the cube, which the other starts reach."""
-    points = objective.known_points(reach, budget.total / 2 / (2 * _NEIGHBOURS + 1))
+    points = objective.known_points(truncation, budget.total / 2 / (2 * _NEIGHBOURS + 1))
     outputs = objective.evaluate(points)
-    depths = _neighbouring_outputs(objective, points, reach) - outputs
+    depths = _neighbouring_outputs(objective, points, truncation) - outputs
     pockets: list[Pocket] = []
     deep = np.flatnonzero(depths > _ROUNDING * np.abs(outputs))
     for place in deep[np.argsort(-depths[deep], kind="stable")]:
@@ -76,15 +76,15 @@ def find_pockets(objective: Objective, reach: float, budget: Budget) -> list[Poc
             break
         point = points[:, place]
         if not any(pocket.holds(point) for pocket in pockets):
-            pockets.append(Pocket(point, outputs[place] + depths[place] / 2, *_profiles(objective, point, reach)))
+            pockets.append(Pocket(point, outputs[place] + depths[place] / 2, *_profiles(objective, point, truncation)))
     return [pocket for pocket in pockets if pocket.confining.any()][:_MOST_POCKETS]
 
 
-def _neighbouring_outputs(objective: Objective, points: Array, reach: float) -> Array:
+def _neighbouring_outputs(objective: Objective, points: Array, truncation: float) -> Array:
     """For each point, the median over random lines through it of the lower of its two neighbours on that line. On a
     slope, that is below the point's own output."""
     scores = special.ndtri(points)[:, None]
-    room = np.maximum(reach - np.abs(scores), 0)
+    room = np.maximum(truncation - np.abs(scores), 0)
     steps = _STEP * objective.rng("neighbours").normal(size=(objective.k, _NEIGHBOURS, points.shape[1]))
     steps = np.clip(steps, -room, room)
     neighbours = special.ndtr(np.stack([scores + steps, scores - steps], axis=1))
@@ -92,7 +92,7 @@ def _neighbouring_outputs(objective: Objective, points: Array, reach: float) -> 
     return np.median(outputs.min(axis=0), axis=0)
 
 
-def _profiles(objective: Objective, point: Array, reach: float) -> tuple[Array, Array]:
+def _profiles(objective: Objective, point: Array, truncation: float) -> tuple[Array, Array]:
     """The nodes and outputs of a `Pocket`. Bisection closes in on the jumps of each profile."""
     k = objective.k
 
@@ -101,8 +101,8 @@ def _profiles(objective: Objective, point: Array, reach: float) -> tuple[Array, 
         points[np.arange(k), np.arange(k)] = nodes
         return objective.evaluate(points.reshape(k, -1)).reshape(nodes.shape)
 
-    near = np.clip(special.ndtri(point)[:, None] + np.r_[-_OFFSETS, 0, _OFFSETS], -reach, reach)
-    even = np.tile(np.linspace(-reach, reach, _EVEN_NODES), (k, 1))
+    near = np.clip(special.ndtri(point)[:, None] + np.r_[-_OFFSETS, 0, _OFFSETS], -truncation, truncation)
+    even = np.tile(np.linspace(-truncation, truncation, _EVEN_NODES), (k, 1))
     nodes = special.ndtr(np.sort(np.hstack([near, even])))
     outputs = outputs_at(nodes)
     for _ in range(_ROUNDS):

@@ -22,7 +22,6 @@ _CORNERS, _INNER = 8, 4  # the points that a box is judged by
 _INSET = 0.02  # of a box's width, by which its corners are moved inside
 _GAIN = 1e-7  # the least reduced cost that counts as positive
 _OFFERED = 3  # boxes per row that the solver gets, besides those that it uses
-_DESCENTS, _TRIES = 4, 9  # steps of a filler towards a lower price, and cells tried in each
 
 
 def points_per_box(objective: Objective) -> int:
@@ -37,7 +36,7 @@ class ColumnPool:
         self, objective: Objective, grid: Partition, payoff: Payoff, correlations: CorrelationRows, unit: float
     ) -> None:
         self._objective, self._payoff, self._correlations = objective, payoff, correlations
-        self.grid, self.master = grid, RestrictedMaster(grid.capacity)
+        self.grid, self.master = grid, RestrictedMaster(grid.capacity, correlations.count)
         self.unit = unit  # about the most probability that a box will hold
         self._rng = objective.rng("columns")
         self._hash = self._rng.integers(2**62, size=(objective.k, 1))
@@ -46,8 +45,6 @@ class ColumnPool:
         self.cells: Cells = np.empty((objective.k, 0), np.int64)
         self.y = np.empty((0, count))  # the outputs at each box's points
         self.harmful, self._basic, self.weights = np.empty(0, bool), np.empty(0, bool), np.empty(0)
-        self.cell_prices, self._mass_price = np.zeros(len(grid.capacity)), 0.0
-        self._row_prices = np.zeros(correlations.count)
         correlations.use(grid)
 
     @property
@@ -65,8 +62,8 @@ class ColumnPool:
 
     def prices(self, cells: Cells, harmful: bool | Array = True) -> Array:
         """The dual price of each box: the payoff above which its reduced cost is positive."""
-        own = self.cell_prices[self.grid.rows(cells)].sum(axis=0) + harmful * self._mass_price
-        return own + np.einsum("r,rb->b", self._row_prices, self._correlations.values(cells))
+        own = self.master.cell_prices[self.grid.rows(cells)].sum(axis=0) + harmful * self.master.mass_price
+        return own + np.einsum("r,rb->b", self.master.row_prices, self._correlations.values(cells))
 
     def solve(self) -> None:
         """Solves the master problem over the boxes in its basis and those of the highest reduced cost."""
@@ -74,32 +71,26 @@ class ColumnPool:
             return
         scores = np.where(self.harmful, self.scores(self.y), 0)
         gains = scores - self.prices(self.cells, self.harmful)
-        merits = np.where(gains > 0, gains * self.stakes(self.cells), gains)
-        merits[self.harmful & (scores == 0)] = -np.inf
-        merits[self._basic] = np.inf
-        order = np.argsort(-merits, kind="stable")
+        priority = np.where(gains > 0, gains * self.stakes(self.cells), gains)
+        priority[self.harmful & (scores == 0)] = -np.inf
+        priority[self._basic] = np.inf
+        order = np.argsort(-priority, kind="stable")
         # Before there are prices, nothing tells which fillers the boxes of the last grid cannot do without.
         unpriced = bool(self._correlations.bounds) and not self._basic.any()
         offered = np.sort(order if unpriced else order[: (_OFFERED + 1) * len(self.grid.capacity)])
         cells = self.cells[:, offered]
-        solution = self.master.solve(
-            scores[offered],
-            self.grid.rows(cells),
-            self.harmful[offered].astype(float),
-            self._payoff.mass,
-            self._correlations.rows(cells),
-            self._basic[offered],
-            max(self.unit, 1e-3) if self._correlations.bounds else self.unit,
-        )
+        uses, rows = self.grid.rows(cells), self._correlations.rows(cells)
+        unit = max(self.unit, 1e-3) if self._correlations.bounds else self.unit
+        counted, basic = self.harmful[offered].astype(float), self._basic[offered]
+        weights, basic = self.master.solve(scores[offered], uses, counted, self._payoff.mass, rows, basic, unit)
         self.weights, self._basic = np.zeros(len(scores)), np.zeros(len(scores), bool)
-        self.weights[offered], self._basic[offered] = solution.weights, solution.basic
-        self.cell_prices, self._mass_price, self._row_prices = solution[2:]
+        self.weights[offered], self._basic[offered] = weights, basic
 
     def tiling(self) -> Tiling:
-        """The harmful boxes come first, from the lowest up."""
+        """The boxes in use. The harmful ones come first, from the lowest up."""
         used = self.used[np.argsort(self.y[self.used].mean(axis=1), kind="stable")]
         boxes = np.append(used, np.flatnonzero(~self.harmful & (self.weights > 0)))
-        return Tiling(self.grid.edges, self.grid.cliques, self.cells[:, boxes], self.weights[boxes], len(used))
+        return Tiling.fitted(self.grid.edges, self.grid.cliques, self.cells[:, boxes], self.weights[boxes], len(used))
 
     def add(self, points: Array, outputs: Array | None, most: float) -> None:
         """Evaluates the boxes of up to `most` points that promise a gain, by preference those that promise most.
@@ -107,9 +98,9 @@ class ColumnPool:
         cells = self.grid.locate(points)
         gains = (self._payoff.top if outputs is None else self._payoff.scores(outputs)) - self.prices(cells)
         chosen = np.flatnonzero(gains > _GAIN)
-        luck = self._rng.random(len(chosen)) ** 4  # keeps the boxes diverse
-        merits = np.minimum(gains[chosen], 1e6) * self.stakes(cells[:, chosen]) * luck
-        chosen = chosen[np.argsort(-merits, kind="stable")]
+        jitter = self._rng.random(len(chosen)) ** 4  # keeps the boxes diverse
+        priority = np.minimum(gains[chosen], 1e6) * self.stakes(cells[:, chosen]) * jitter
+        chosen = chosen[np.argsort(-priority, kind="stable")]
         chosen = chosen[self._new(cells[:, chosen], True)][: max(int(most), 0)]
         if len(chosen) == 0:
             return
@@ -134,29 +125,16 @@ class ColumnPool:
         outputs = None if self._objective.scenarios else self._objective.evaluate(points)
         self.add(points, outputs, min(budget.left / each, 2 * len(self.grid.capacity)))
 
-    def fill(self, points: Array) -> None:
-        """Adds fillers at `points`, in the room that is still empty, and wherever the prices favour them."""
-        rows = len(self.grid.capacity)
-        room = self.tiling().in_the_room(open_uniforms(self._rng, (self._objective.k, rows)))
-        found = [self.grid.locate(np.hstack([points, room]))]
-        parents = np.hstack([self.cells[:, self.weights > 0], found[0][:, ::8]])
-        cells = self._cheaper(self._offspring(parents, 2 * rows))
-        found.append(cells[:, self.prices(cells, False) < -_GAIN])
-        cells = np.hstack(found)
+    def add_fillers(self, cells: Cells) -> None:
         cells = cells[:, self._new(cells, False)]
         self._append(cells, np.zeros((cells.shape[1], len(self.shares))), harmful=False)
 
-    def _cheaper(self, cells: Cells) -> Cells:
-        """Each filler by itself moves to a lower price, one coordinate at a time. That keeps them diverse."""
-        k, count = cells.shape
-        for _ in range(_DESCENTS):
-            tried, j = np.repeat(cells[:, :, None], _TRIES, axis=2), self._rng.integers(k, size=count)
-            sizes = self.grid.sizes[j, None]
-            steps = (sizes ** self._rng.random((count, _TRIES - 1))).astype(np.int64) * np.resize([1, -1], _TRIES - 1)
-            tried[j, np.arange(count), 1:] = np.clip(cells[j, np.arange(count), None] + steps, 0, sizes - 1)
-            prices = self.prices(tried.reshape(k, -1), harmful=False).reshape(count, _TRIES)
-            cells = tried[:, np.arange(count), prices.argmin(axis=1)]
-        return cells
+    def propose_fillers(self) -> None:
+        """Adds fillers in the room that is still empty, and those mutations of boxes that the prices favour."""
+        rows = len(self.grid.capacity)
+        room = self.grid.locate(self.tiling().in_the_room(open_uniforms(self._rng, (self._objective.k, rows))))
+        cells = self._offspring(np.hstack([self.cells[:, self.weights > 0], room[:, ::8]]), 16 * rows)
+        self.add_fillers(np.hstack([room, cells[:, self.prices(cells, False) < -_GAIN][:, : 2 * rows]]))
 
     def _append(self, cells: Cells, y: Array, harmful: bool) -> None:
         self.cells = np.hstack([self.cells, cells])

@@ -5,14 +5,18 @@ share is laid out in boxes, and the highest output among them is pushed down; fo
 a probability, bisection finds the largest share that can fail. The boxes start coarse and double in number. This is at
 its best on smooth models of many inputs.
 
+A box is one cell of each coordinate. Every move keeps the cells distinct, so every arrangement is a copula. A move
+changes many disjoint groups of boxes in one batch of model calls, and keeps the groups whose outputs fell.
+
 Embrechts, Puccetti and Rüschendorf (2013), Model uncertainty and VaR aggregation, Journal of Banking & Finance 37(8).
 """
 
 import itertools
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import sparse
 
 from worstdep.arrays import Array, Cells
 from worstdep.copulas.checkerboard import Checkerboard
@@ -23,7 +27,6 @@ from worstdep.problem.risk import Probability, TailMean
 from worstdep.search import power_of_two
 from worstdep.transport.attempts import Attempt, pilot
 from worstdep.transport.exploration import Exploration
-from worstdep.transport.moves import MOST_CALLS_PER_BOX, Arrangement, distinct_near, rescue, shift, sort
 from worstdep.transport.objective import Objective
 from worstdep.transport.payoffs import least_spare
 from worstdep.transport.pockets import Pocket
@@ -31,68 +34,187 @@ from worstdep.transport.pockets import Pocket
 _FEWEST_BOXES, _COARSE_BOXES, _MOST_BOXES = 4, 128, 8192
 _CALLS_PER_CELL = 80  # what an arrangement needs, with all the coarser ones before it
 _PATIENCE, _MOST_SWEEPS = 4, 120
+_MOST_CALLS_PER_BOX = 3  # of any move
 _STALL = 1e-4  # of the distance from the median output: the least progress that _PATIENCE sweeps must make
 _LEAST_SHARE = 1e-12
 _PILOT = 0.04  # of the budget
 _ALL_FAIL = 0.98  # the share of the boxes that must fail, for the bisection to go up
 
 
-def rearrange_boxes(objective: Objective, exploration: Exploration, least_loss: float, budget: Budget) -> list[Attempt]:
-    """From the worst points of a Latin hypercube. `least_loss` is one that some coupling is known to reach."""
-    return _Arranger(objective, exploration, [], budget).attempts(least_loss)
-
-
-def rearrange_in_pockets(
-    objective: Objective, exploration: Exploration, least_loss: float, budget: Budget
+def rearrange_boxes(
+    objective: Objective, seen: Exploration, pockets: list[Pocket], least_loss: float, budget: Budget
 ) -> list[Attempt]:
-    """From the exploration's pockets. The output is not monotone in a coordinate that confines one."""
-    pockets = exploration.pockets
-    if not pockets or budget.total < least_calls(objective.k):
+    """The worst arrangement that the moves reach from these pockets, or else from the worst points of a Latin
+    hypercube. `least_loss` is one that some coupling is known to reach."""
+    risk, search = objective.risk, _Search(objective, seen, pockets, budget.share(1 - _PILOT))
+    if isinstance(risk, Probability):
+        found = search.most_failing(risk.cut, -least_loss)
+    else:
+        spare = 0 if isinstance(risk, TailMean) else least_spare(objective.context.sample.n)
+        found = search.lowest_outputs(risk.tail() * (1 + spare))
+    if not found:
         return []
-    confining = np.any([pocket.confining for pocket in pockets], axis=0)
-    seen = exploration._replace(directions=np.where(confining, 0, exploration.directions), sloping=False)
-    return _Arranger(objective, seen, pockets, budget).attempts(least_loss)
+    arrangement, loss = found[-1]
+    before = found[-2][1] if len(found) > 1 else objective.baseline_loss
+    board = arrangement.checkerboard()
+    copula = objective.copula(board)
+    measured = pilot(objective, copula, min(budget.left, 16 * len(arrangement.y) + 10_000))
+    return [Attempt("equal boxes", copula, measured, objective.context.evaluator.calls, before - loss, board)]
 
 
 def least_calls(d: int) -> int:
     return (d + 1) * _FEWEST_BOXES * _CALLS_PER_CELL
 
 
-class _Arranger:
-    def __init__(self, objective: Objective, exploration: Exploration, pockets: list[Pocket], budget: Budget) -> None:
-        self.objective, self.exploration, self.pockets = objective, exploration, pockets
-        self.budget, self.searching = budget, budget.share(1 - _PILOT)
-        affordable = self.searching.total / (objective.k * _CALLS_PER_CELL)
+@dataclass
+class Arrangement:
+    """m boxes, and their outputs."""
+
+    objective: Objective
+    places: Array  # (k, 1): where in its cell, from 0 to 1, a box is evaluated
+    directions: Array  # +1 or -1 where the output rises or falls with a coordinate, else 0
+    size: int  # the cells of each coordinate
+    cells: Cells  # (k, m)
+    y: Array  # (m,): oriented outputs
+    x: Array = field(init=False)  # (k, m): the points that stand for the boxes
+
+    def __post_init__(self) -> None:
+        self.x = self.points(self.cells)
+
+    @property
+    def by_mean(self) -> bool:
+        """Whether the mean of the boxes' outputs is to be lowered, and not the highest of them."""
+        return isinstance(self.objective.risk, TailMean)
+
+    @property
+    def loss(self) -> float:
+        return float(self.y.mean() if self.by_mean else self.y.max())
+
+    def points(self, cells: Cells, columns: int | slice = slice(None)) -> Array:
+        return (cells + self.places[columns]) / self.size
+
+    def subdivided(self, m: int, rng: np.random.Generator) -> Array:
+        """(k, m) points: a Latin hypercube in each box."""
+        each = m // len(self.y)
+        within = rng.permuted(np.tile((np.arange(each) + 0.5) / each, (*self.cells.shape, 1)), axis=2)
+        return (self.cells[:, :, None] + within).reshape(-1, m) / self.size
+
+    def checkerboard(self) -> Checkerboard:
+        """The boxes as a coupling, with the lowest first."""
+        names = tuple(self.objective.problem.names[j] for j in self.objective.heads)
+        return Checkerboard(names, self.size, np.ascontiguousarray(self.cells.T[np.argsort(self.y, kind="stable")]))
+
+    def outputs_with(self, columns: int | slice, boxes: Cells, values: Array) -> Array:
+        """The outputs of some boxes, with other values in some coordinates."""
+        x = self.x.take(boxes, axis=1)
+        x[columns] = values
+        return self.objective.outputs(x)
+
+    def try_cells(self, columns: int | slice, boxes: Cells, groups: Cells, cells: Cells) -> None:
+        """Gives some boxes new cells in some coordinates, group by group where that is no loss."""
+        if len(boxes) == 0:
+            return
+        values = self.points(cells, columns)
+        old, new = self.y[boxes], self.outputs_with(columns, boxes, values)
+        gains = np.bincount(groups, old - new)
+        if not self.by_mean:  # the sum then only breaks ties
+            highest = np.full((2, len(gains)), -np.inf)
+            np.maximum.at(highest[0], groups, old)
+            np.maximum.at(highest[1], groups, new)
+            gains = np.where(highest[0] == highest[1], gains, np.where(highest[0] > highest[1], 1, -1))
+        kept = np.flatnonzero(gains[groups] >= 0)  # ties too, which carries the search across plateaus
+        self.cells[columns, boxes[kept]] = cells[..., kept]
+        self.x[columns, boxes[kept]] = values[..., kept]
+        self.y[boxes[kept]] = new[kept]
+
+
+def _sort(arrangement: Arrangement, column: int, rng: np.random.Generator) -> None:
+    """The rearrangement algorithm's step: the most harmful value goes to the box that is least harmful without it.
+    That is exact for sums, products and the like. The cycles of the permutation are judged one by one."""
+    m, values = len(arrangement.y), arrangement.x[column]
+    everyone = np.arange(m)
+    others = arrangement.outputs_with(column, everyone, values[rng.integers(m)])
+    if arrangement.directions[column]:
+        own = arrangement.directions[column] * arrangement.cells[column]
+    else:
+        own = arrangement.outputs_with(column, np.full(m, rng.integers(m)), values)
+    if arrangement.by_mean and rng.random() < 0.5:  # a mean may be least where harmful values go together
+        others = -others
+    donors = np.empty(m, np.int64)
+    donors[np.lexsort((own, -others))] = np.argsort(own, kind="stable")
+    graph = sparse.csr_array((np.ones(m), donors, np.arange(m + 1)), shape=(m, m))
+    cycles = sparse.csgraph.connected_components(graph, directed=False)[1]
+    moved = np.flatnonzero(donors != everyone)
+    arrangement.try_cells(column, moved, cycles[moved], arrangement.cells[column, donors[moved]])
+
+
+def _shift(arrangement: Arrangement, column: int, rng: np.random.Generator) -> None:
+    """Each box tries an unused cell, at a distance of any magnitude from its own."""
+    m, used = len(arrangement.y), np.sort(arrangement.cells[column])
+    unused = arrangement.size - m
+    if unused == 0:
+        return
+    boxes = rng.permutation(m)
+    cells = arrangement.cells[column, boxes]
+    steps = np.floor(unused ** rng.random(m)).astype(np.int64)
+    places = cells - np.searchsorted(used, cells) + np.where(rng.random(m) < 0.5, -steps, steps - 1)
+    places, served = np.unique(places % unused, return_index=True)
+    arrangement.try_cells(column, boxes[served], np.arange(len(served)), _unused_at(used, places))
+
+
+def _rescue(arrangement: Arrangement, rng: np.random.Generator) -> None:
+    """Boxes that are stranded on a plateau take the unused cells next to boxes that are off it. They do so in all
+    coordinates at once, since no single one may lead off the plateau."""
+    highest = arrangement.y == arrangement.y.max()
+    stranded, others = np.flatnonzero(highest), np.flatnonzero(~highest)
+    if len(stranded) < 2 or len(others) == 0:
+        return
+    guides, cells = rng.choice(others, len(stranded)), []
+    for column in arrangement.cells:
+        used = np.sort(column[others])
+        places = _distinct_near(column[guides] - np.searchsorted(used, column[guides]), arrangement.size - len(used))
+        cells.append(_unused_at(used, places))
+    arrangement.try_cells(slice(None), stranded, np.zeros_like(stranded), np.array(cells))
+
+
+def _distinct_near(wanted: Array | Cells, size: int) -> Cells:
+    """Distinct cells below `size`, near the `wanted` places and in their order."""
+    steps, cells = np.arange(len(wanted)), np.empty(len(wanted), np.int64)
+    slack = np.sort(wanted).astype(np.int64) - steps  # cells are distinct if this never falls
+    slack = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) // 2
+    cells[np.argsort(wanted)] = np.clip(slack, 0, size - len(wanted)) + steps
+    return cells
+
+
+def _unused_at(used: Cells, places: Cells) -> Cells:
+    """The cells at these places among those that are not `used`, which is sorted."""
+    return places + np.searchsorted(used - np.arange(len(used)), places, side="right")
+
+
+class _Search:
+    def __init__(self, objective: Objective, seen: Exploration, pockets: list[Pocket], budget: Budget) -> None:
+        self.objective, self.pockets, self.budget = objective, pockets, budget
+        # The output is not monotone in a coordinate that confines a pocket.
+        self.directions = np.where(np.any([pocket.confining for pocket in pockets], axis=0), 0, seen.directions)
+        self.sloping = seen.sloping and not pockets
+        # Where the highest output counts, a cell stands for its least harmful edge, if that is known. The whole box is
+        # then as bad as it looks.
+        self.places = 0.5 + (0 if isinstance(objective.risk, TailMean) else 0.499) * self.directions[:, None]
+        affordable = budget.total / (objective.k * _CALLS_PER_CELL)
         finest = max(power_of_two(min(affordable, _MOST_BOXES, objective.context.sample.n / 4)), _FEWEST_BOXES)
         coarsest = max(min(_COARSE_BOXES, finest // 2), _FEWEST_BOXES)
         #: The numbers of boxes.
         self.levels = [coarsest << doublings for doublings in range((finest // coarsest).bit_length())]
 
-    def attempts(self, least_loss: float) -> list[Attempt]:
-        objective, risk = self.objective, self.objective.risk
-        if isinstance(risk, Probability):
-            found = self._most_failing(risk.cut, -least_loss)
-        else:
-            spare = 0 if isinstance(risk, TailMean) else least_spare(objective.context.sample.n)
-            found = self._lowest_outputs(risk.tail() * (1 + spare))
-        if not found:
-            return []
-        arrangement, loss = found[-1]
-        before = found[-2][1] if len(found) > 1 else objective.baseline_loss
-        board = self._board(arrangement)
-        copula = objective.copula(board)
-        measured = pilot(objective, copula, min(self.budget.left, 16 * len(arrangement.y) + 10_000))
-        return [Attempt("equal boxes", copula, measured, objective.context.evaluator.calls, before - loss, board)]
-
-    def _lowest_outputs(self, share: float) -> list[tuple[Arrangement, float]]:
+    def lowest_outputs(self, share: float) -> list[tuple[Arrangement, float]]:
         """For a quantile or an expected shortfall: each level's arrangement and loss."""
         weights, arrangement, found = [m**0.75 for m in self.levels], None, []
         for level, m in enumerate(self.levels):
-            arrangement = self._solve(share, m, arrangement, self.searching.rest(weights[level] / sum(weights[level:])))
+            arrangement = self._solve(share, m, arrangement, self.budget.rest(weights[level] / sum(weights[level:])))
             found.append((arrangement, arrangement.loss))
         return found
 
-    def _most_failing(self, threshold: float, reached: float) -> list[tuple[Arrangement, float]]:
+    def most_failing(self, threshold: float, reached: float) -> list[tuple[Arrangement, float]]:
         """For a probability: bisects, on a log scale, for the largest share whose boxes can all be made to fail.
         Returns the best arrangement and its loss after every other level."""
         low, high = math.log(max(reached / 2, _LEAST_SHARE)), 0.5
@@ -101,7 +223,7 @@ class _Arranger:
         best: dict[int, tuple[Arrangement, float]] = {}
         arrangement = None
         for place, m in enumerate(tries):
-            budget = self.searching.rest(math.sqrt(m) / sum(map(math.sqrt, tries[place:])))
+            budget = self.budget.rest(math.sqrt(m) / sum(map(math.sqrt, tries[place:])))
             if budget.total < 4 * m:
                 continue
             so_far = best[max(best)] if best else None
@@ -112,7 +234,7 @@ class _Arranger:
             middle = min((low + high) / 2, 0)
             start = None if m == coarsest else arrangement
             arrangement = self._solve(math.exp(middle), m, start, budget.part(budget.total - m))
-            inside = self._board(arrangement).parts()[0].draw(np.arange(m), m, self.objective.rng("failing"))
+            inside = arrangement.checkerboard().parts()[0].draw(np.arange(m), m, self.objective.rng("failing"))
             failing = float(np.mean(self.objective.evaluate(inside) <= threshold))
             loss = -failing * m / arrangement.size
             best[m] = so_far if so_far and so_far[1] < loss else (arrangement, loss)
@@ -132,10 +254,11 @@ class _Arranger:
         return self._improved(self._at_harmful_ends(first), budget)
 
     def _evaluated(self, size: int, cells: Cells) -> Arrangement:
-        return Arrangement.evaluated(self.objective, self.exploration.directions, size, cells)
+        y = self.objective.evaluate((cells + self.places) / size)
+        return Arrangement(self.objective, self.places, self.directions, size, cells, y)
 
     def _placed(self, size: int, points: Array) -> Arrangement:
-        return self._evaluated(size, np.array([distinct_near(row * size, size) for row in points]))
+        return self._evaluated(size, np.array([_distinct_near(row * size, size) for row in points]))
 
     def _from_latin_hypercube(self, size: int, m: int, budget: Budget, rng: np.random.Generator) -> Arrangement:
         count = max(min(size, int(budget.total / 10), 2**16), m)
@@ -146,7 +269,7 @@ class _Arranger:
 
     def _at_harmful_ends(self, arrangement: Arrangement) -> Arrangement:
         """Moves the boxes to the harmful end of each monotone coordinate, keeping their order, if that helps."""
-        directions, cells = self.exploration.directions, arrangement.cells.copy()
+        directions, cells = self.directions, arrangement.cells.copy()
         ranks = np.argsort(np.argsort(cells), axis=1)
         cells[directions > 0] = ranks[directions > 0]
         cells[directions < 0] = ranks[directions < 0] + arrangement.size - len(arrangement.y)
@@ -156,10 +279,10 @@ class _Arranger:
 
     def _improved(self, first: Arrangement, budget: Budget) -> Arrangement:
         """Sweeps the moves over the coordinates until the calls are spent or progress stalls."""
-        context, sloping = self.objective.context, self.exploration.sloping
+        context, sloping = self.objective.context, self.sloping
         stage, median = context.evaluator.calls, self.objective.baseline_output(0.5)
-        most_calls = MOST_CALLS_PER_BOX * len(first.y)
-        moves = (sort,) if sloping else (sort, shift)  # on steady slopes, the harmful ends are the right cells
+        most_calls = _MOST_CALLS_PER_BOX * len(first.y)
+        moves = (_sort,) if sloping else (_sort, _shift)  # on steady slopes, the harmful ends are the right cells
 
         def opened(state: State) -> Arrangement:
             return replace(first, cells=state["cells"].copy(), y=state["y"].copy())
@@ -174,7 +297,7 @@ class _Arranger:
                     return None
             now, rng = opened(state), generator(context.sample.seed, "sweep", stage, sweep)
             if not sloping:
-                rescue(now, rng)
+                _rescue(now, rng)
             for move, j in itertools.product(moves, range(self.objective.k)):
                 if budget.left >= most_calls:
                     move(now, j, rng)
@@ -182,12 +305,6 @@ class _Arranger:
 
         state = {"cells": first.cells, "y": first.y, "sweep": 0, "marks": _marks(first.y)}
         return opened(context.evaluator.iterate(f"sweeps {stage}", lambda: state, step))
-
-    def _board(self, arrangement: Arrangement) -> Checkerboard:
-        """With the lowest box first."""
-        names = tuple(self.objective.problem.names[j] for j in self.objective.heads)
-        boxes = arrangement.cells.T[np.argsort(arrangement.y, kind="stable")]
-        return Checkerboard(names, arrangement.size, np.ascontiguousarray(boxes))
 
 
 def _lowest(*arrangements: Arrangement) -> Arrangement:

@@ -23,10 +23,9 @@ from worstdep.problem.spec import Spec
 from worstdep.search import Context, Found
 from worstdep.structure.analysis import structure_of
 from worstdep.transport import outcomes
-from worstdep.transport.attempts import Attempt, increase, worst
+from worstdep.transport.attempts import Attempt, conclude, increase, worst
 from worstdep.transport.block_ordering import ordered_by_harm
 from worstdep.transport.column_generation import generate_columns
-from worstdep.transport.convergence import conclude
 from worstdep.transport.gaussian_completion import completed
 from worstdep.transport.group_ascent import ascend_by_groups
 from worstdep.transport.group_outcomes import worst_by_groups
@@ -36,8 +35,6 @@ from worstdep.transport.mode_rearrangement import rearrange_modes
 from worstdep.transport.modes import clusters_for, harmful_sides, with_sensitivities
 from worstdep.transport.multistart import MANY, MODES, Starts, explore_first, likely_tail, multistart
 from worstdep.transport.objective import Objective
-from worstdep.transport.payoffs import payoff_for
-from worstdep.transport.sources import cliques_of
 from worstdep.transport.trees import as_stars, rooted_baseline
 
 _LEAST_CALLS = 1500  # per input. With fewer, only the vines and the programmes over all outcomes are searched
@@ -117,7 +114,7 @@ def couple_search(context: Context, vine: Attempt | None, relaxed: Starts) -> Fo
     for place, route in enumerate(routes):
         ahead = sum(later.weight for later in routes[place:])
         search.attempts += route.run(search, context.budget.rest(route.weight / (ahead or 1)))
-    found = conclude(relaxed, _admissible(search))
+    found = conclude(relaxed.objective, relaxed.exploration, _admissible(search))
     found.diagnostics += [Diagnostic("not_searched", f"Not searched: {x}.", blocks=False) for x in search.not_searched]
     return found
 
@@ -246,7 +243,7 @@ def _ordered_clusters(search: Search, budget: Budget) -> list[Attempt]:
 
 def _cliques(search: Search, budget: Budget) -> list[Attempt]:
     """Column generation with a row for each cell of each clique, which preserves the known pairs."""
-    baseline, cliques = search.baseline, cliques_of(search.baseline)
+    baseline, cliques = search.baseline, search.baseline.preserving_cliques()
     if len(cliques) in (1, baseline.k) or max(map(len, cliques)) > _LARGEST_CLIQUE:
         return []
     return _searched(search, Objective(search.context, baseline.inner, baseline.coordinates, cliques), budget)
@@ -277,7 +274,7 @@ def _within_bounds(search: Search, found: Starts, budget: Budget) -> list[Attemp
     if objective.k > MANY:
         search.not_searched.append(f"{missed}, which takes at most {MANY} inputs")
         return attempts
-    more = generate_columns(objective, seen, payoff_for(objective, seen), bounds, budget.rest(1 - _PILOT))
+    more = generate_columns(objective, seen, bounds, budget.rest(1 - _PILOT))
     if not more and (objective.direct or not objective.unconstrained):
         search.not_searched.append(f"{missed}, as no boxes met them. Raise n or method.budget")
     return attempts + [attempt._replace(start=f"{attempt.start}, bounded") for attempt in more]

@@ -10,11 +10,10 @@ from scipy.stats import qmc
 
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import inside
-from worstdep.copulas.draws import generator
+from worstdep.copulas.draws import generator, log_density_ratio
 from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula, Family
 from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import Vine
-from worstdep.copulas.wide import log_density_ratio
 from worstdep.errors import InputError
 from worstdep.problem.constraints.partials import elliptical, tau_of
 from worstdep.problem.marginals.marginal import Marginal

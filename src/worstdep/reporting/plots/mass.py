@@ -10,9 +10,8 @@ from scipy import special
 
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes, Part
-from worstdep.copulas.draws import generator
+from worstdep.copulas.draws import distances_from_normal, generator
 from worstdep.copulas.structure import Pair
-from worstdep.copulas.wide import distances_from_normal
 from worstdep.problem.spec import Spec
 from worstdep.reporting.labels import gains, harmful_share
 from worstdep.reporting.plots.style import BLUE, GREY, RED, WIDTH, log_axis, styled, text
