@@ -91,12 +91,12 @@ class Fuse:
     def __init__(self, monkeypatch):
         self.left, self.rows, fill = np.inf, 0, Worker._fill
 
-        def counted(worker, source, start, x, y):
+        def counted(*arguments):
             self.left -= 1
             if self.left < 0:
                 raise KeyboardInterrupt
-            self.rows += len(y)
-            return fill(worker, source, start, x, y)
+            self.rows += len(arguments[-1])
+            return fill(*arguments)
 
         monkeypatch.setattr(Worker, "_fill", counted)
 

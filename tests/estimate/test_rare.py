@@ -188,12 +188,12 @@ def test_resuming_workers_and_dask_give_the_same_result(method, monkeypatch):
 
     rows, stops, fill = [], [1000, whole.model_calls // 2], Worker._fill
 
-    def interrupted(worker, source, start, x, y):
+    def interrupted(*arguments):
         if stops and sum(rows) > stops[0]:
             stops.pop(0)
             raise KeyboardInterrupt
-        rows.append(len(y))
-        return fill(worker, source, start, x, y)
+        rows.append(len(arguments[-1]))
+        return fill(*arguments)
 
     monkeypatch.setattr(Worker, "_fill", interrupted)
     while stops:

@@ -40,35 +40,26 @@ def _run(plugin: str, job: bytes) -> Answer:
     return get_worker().plugins[plugin].task(pickle.loads(job))  # type: ignore[attr-defined]
 
 
-class Cluster:
-    def __init__(self, client: Client, plugin: str) -> None:
-        self._client, self._plugin = client, plugin
-        self.executor = client.get_executor(pure=False)
-
-    def submit(self, job: Job) -> "Future[Answer]":
-        self._require_connection()
-        return self.executor.submit(_run, self._plugin, cloudpickle.dumps(job))
-
-    def slots(self) -> int:
-        """The workers' threads, and 1 if there are none: an adaptive cluster starts workers once jobs are waiting."""
-        self._require_connection()
-        return max(sum(self._client.nthreads().values()), 1)
-
-    def _require_connection(self) -> None:
-        if self._client.status != "running":
-            raise ModelError(_LOST)
-
-
 @contextmanager
-def open_cluster(client: Client, task: Callable[[Job], Answer]) -> Iterator[Cluster]:
-    """Sends `task` to the cluster, and takes it away again at the end."""
+def open_cluster(client: Client, task: Callable[[Job], Answer]) -> Iterator[tuple[Callable, Callable[[], int]]]:
+    """Sends `task` to the cluster until the end of the block. Yields the `submit` and `slots` of a `Pool`."""
     if not client.nthreads():
         print("The Dask cluster has no worker yet. The run waits for one, as from `dask worker`.", file=sys.stderr)
-    plugin = f"worstdep-{uuid.uuid4().hex}"
-    cluster = Cluster(client, plugin)
+    plugin, executor = f"worstdep-{uuid.uuid4().hex}", client.get_executor(pure=False)
+
+    def submit(job: Job) -> "Future[Answer]":
+        if client.status != "running":
+            raise ModelError(_LOST)
+        return executor.submit(_run, plugin, cloudpickle.dumps(job))
+
+    def slots() -> int:
+        if client.status != "running":
+            raise ModelError(_LOST)
+        return max(sum(client.nthreads().values()), 1)  # an adaptive cluster starts workers once jobs are waiting
+
     try:
         client.register_plugin(_Model(task), name=plugin)
-        yield cluster
+        yield submit, slots
     except KilledWorker as error:
         raise ModelError(
             "The same job killed several Dask workers. The model may crash or run out of memory."
@@ -77,6 +68,6 @@ def open_cluster(client: Client, task: Callable[[Job], Answer]) -> Iterator[Clus
         raise ModelError(_LOST) from error
     finally:
         if client.status == "running":
-            cluster.executor.shutdown(wait=False)
+            executor.shutdown(wait=False)
             with suppress(Exception):  # a worker that is just starting or dying must not cost the run its result
                 client.unregister_worker_plugin(plugin)

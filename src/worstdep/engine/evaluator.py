@@ -1,15 +1,15 @@
-"""The one seam between the searches and the model. Caching, parallelism, budget, progress and checkpoints are here."""
+"""The one interface between the searches and the model: caching, parallelism, budget, progress and checkpoints."""
 
 import copy
 import hashlib
 import itertools
 import json
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
 from worstdep.engine import mixing
 from worstdep.engine.account import Account
-from worstdep.engine.failures import RETRIES, Opening, Tally
+from worstdep.engine.failures import OPENING_ROWS, RETRIES, Tally, refuse_if_all_failed
 from worstdep.engine.journal import PROBE, STEP, Journal, State
 from worstdep.engine.pools import Pool
 from worstdep.engine.sources import InputCache, Points, Source, VineRows
@@ -36,30 +36,30 @@ _FEWEST_TO_JUDGE = 20  # a smaller first request may fail whole by chance
 _PROBE_ROWS, PROBE_SECONDS = 256, 5.0
 _EXAMINED_SHARE = 0.02  # of a run: the most that the test of mixed rows may add
 
+#: The keys of a job's sources, the job, and its answer once that is known.
+_Task = tuple[list[str], Job, Answer | None]
 
-@dataclass
-class _Partial:
-    y: Array
-    missing: int
-    tally: Tally
 
-    def add(self, start: int, y: Array, tally: Tally) -> None:
-        self.y[start : start + len(y)] = y
-        self.missing -= len(y)
-        self.tally = self.tally.plus(tally)
+class _Outputs:
+    """The outputs of one source, put together from pieces that may come in any order."""
 
-    def has_outputs(self) -> bool:
+    def __init__(self, n: int) -> None:
+        self.y, self.missing, self.tally = np.full(n, np.nan), n, Tally()
+        self._cause, self._unsplit = "", False  # of the first piece
+
+    def add(self, start: int, answer: Answer) -> None:
+        self.y[start : start + len(answer.values)] = answer.values
+        self.missing -= len(answer.values)
+        self.tally = self.tally.plus(answer.tallies[0])
+        if start == 0:
+            self._cause, self._unsplit = answer.cause, answer.tallies[0].unsplit > 0
+
+    def has_a_success(self) -> bool:
+        """Whether any row has given an output. It raises if the first rows all failed or, where their calls could not
+        be split, if all rows did."""
+        judged = self.y if self._unsplit else self.y[:OPENING_ROWS]
+        refuse_if_all_failed(np.isinf(judged), self._cause, self._unsplit)
         return self.tally.failed < len(self.y) - self.missing
-
-
-class _Request(NamedTuple):
-    """Up to `sources` sources of n rows each. The other fields are as in a `Job`."""
-
-    sources: int
-    n: int
-    statistic: Statistic | None
-    retries: int
-    opening: bool = False
 
 
 class Evaluator:
@@ -117,7 +117,6 @@ class Evaluator:
         measure_name = repr(measure)
         if len(self._cache) + len(values) > _CACHED_VALUES:
             self._cache.clear()
-        met: dict[str, float] = {} if len(values) > _CACHED_VALUES else self._cache
 
         def needed() -> Iterator[tuple[str, Source]]:
             for place, vine in _side_by_side(grids):
@@ -125,8 +124,8 @@ class Evaluator:
                     continue
                 source = VineRows(sample, vine.program())
                 key = source_key(source, measure_name)
-                if key in met:
-                    values[place] = met[key]
+                if key in self._cache:
+                    values[place] = self._cache[key]
                 elif key in waiting:
                     waiting[key].append(place)
                 else:
@@ -139,10 +138,10 @@ class Evaluator:
                         yield key, source
 
         def settle(key: str, value: float, tally: Tally) -> None:
-            values[waiting.pop(key)] = met[key] = value
+            values[waiting.pop(key)] = self._cache[key] = value
             self.account.note(tally)
 
-        for answer in self._compute(needed(), _Request(len(values), sample.n, measure, self.account.retries())):
+        for answer in self._compute(needed(), len(values), Job((), 0, sample.n, measure, self.account.retries())):
             settle(*answer)
         return np.split(sign * values, np.cumsum([len(grid) for grid in grids])[:-1])
 
@@ -155,9 +154,9 @@ class Evaluator:
             return np.empty(0)
         # A surrogate's first rows may be those of a worst copula, which can all fail by design.
         opening = self.calls == 0 and source.n >= _FEWEST_TO_JUDGE and not self.problem.on_a_surrogate
-        request = _Request(1, source.n, None, retries, opening)
         self.account.ask(source.n)
-        ((_, y, tally),) = self._compute(iter([(source_key(source) if self._journal else "", source)]), request)
+        key = source_key(source) if self._journal else ""
+        ((_, y, tally),) = self._compute([(key, source)], 1, Job((), 0, source.n, None, retries, opening))
         self.account.note(tally)
         return y
 
@@ -251,100 +250,83 @@ class Evaluator:
         self.account.note(tally)
         self._progress(asked, tally.failed)
 
-    def _compute(self, todo: Iterator[tuple[str, Source]], request: _Request) -> Iterator[tuple[str, Any, Tally]]:
-        """(key, statistic or outputs, tally) for each source, in any order."""
-        partial: dict[str, _Partial] = {}
-        slots, statistic = self._pool.slots(), request.statistic
-        opening = Opening(request.n)
-        for keys, job, answer in self._run(self._jobs(todo, request, slots, partial), request.n, slots):
-            done: list[tuple[str, Any, Tally]] = []
-            worth_storing = True
+    def _compute(
+        self, todo: Iterable[tuple[str, Source]], count: int, request: Job
+    ) -> Iterator[tuple[str, Any, Tally]]:
+        """(key, statistic or outputs, tally) for each of up to `count` sources, in any order. `request` is the job
+        that is wanted of each."""
+        unfinished: dict[str, _Outputs] = defaultdict(lambda: _Outputs(request.stop))
+        statistic, slots = request.statistic, self._pool.slots()
+        for keys, job, answer in self._run(self._tasks(todo, count, request, slots), request.stop, slots):
+            self._progress(len(keys) * (job.stop - job.start), sum(tally.failed for tally in answer.tallies))
             if self._archive and answer.worst:
                 self._archive.add(answer.worst)
+            done: list[tuple[str, Any, Tally]] = []
             if job.statistic is not None:
                 done += zip(keys, answer.values.tolist(), answer.tallies, strict=True)
             else:
-                whole = partial[keys[0]]
-                if job.sources:
-                    whole.add(job.start, answer.values, answer.tallies[0])
-                    if request.opening:
-                        opening.see(job.start, answer.values, answer.tallies[0], answer.cause)
-                        worth_storing = whole.has_outputs()  # or mending the model would mean starting over
-                    if worth_storing:
-                        self._store_piece(keys[0], job, answer)
-                if whole.missing == 0:
-                    del partial[keys[0]]
-                    done.append((keys[0], whole.y if statistic is None else statistic(whole.y), whole.tally))
+                outputs = unfinished[keys[0]]
+                outputs.add(job.start, answer)
+                if request.opening and not outputs.has_a_success():
+                    continue  # nothing is stored yet, or mending the model would mean starting over
+                self._store_piece(keys[0], job, answer)
+                if outputs.missing == 0:
+                    del unfinished[keys[0]]
+                    done.append((keys[0], outputs.y if statistic is None else statistic(outputs.y), outputs.tally))
             if self._journal:
                 for key, value, tally in done if statistic else ():
                     self._journal.put_answer(key, [value, *tally])
-                if self._archive and worth_storing:
+                if self._archive:
                     self._archive.save()
                 self._journal.worked(answer.seconds)
             yield from done
 
     def _store_piece(self, key: str, job: Job, answer: Answer) -> None:
-        if not self._journal:
-            return
-        (tally,) = answer.tallies
-        self._journal.put_piece(key, job.start, answer.values)
-        if tally.repeated or tally.unsplit:
-            self._journal.put_answer(_piece_key(key, job.start, job.stop), list(tally))
-        if key == self._probed and job.start == 0:
-            repeatable = answer.seconds < PROBE_SECONDS and not tally.unsplit
-            self._journal.put_answer(PROBE, answer.values[: _PROBE_ROWS if repeatable else 0].tolist())
+        if self._journal and job.sources:
+            self._journal.put_piece(key, job.start, answer.values, answer.tallies[0])
+            if key == self._probed and job.start == 0:
+                repeatable = answer.seconds < PROBE_SECONDS and not answer.tallies[0].unsplit
+                self._journal.put_answer(PROBE, answer.values[: _PROBE_ROWS if repeatable else 0].tolist())
 
-    def _from_pieces(self, key: str, n: int, stored: list[tuple[int, Array]]) -> _Partial:
-        whole = _Partial(np.empty(n), n, Tally())
-        for first, y in stored:
-            counts = self._journal and self._journal.answer(_piece_key(key, first, first + len(y)))
-            whole.add(first, y, Tally(*counts) if counts else Tally(int(np.isinf(y).sum())))
-        return whole
-
-    def _jobs(
-        self, todo: Iterator[tuple[str, Source]], request: _Request, slots: int, partial: dict[str, _Partial]
-    ) -> Iterator[tuple[list[str], Job]]:
-        """Jobs of about equal time: several sources in one for a fast model, one source in several for a slow one."""
-        count, n, statistic, retries, opening = request
-        batch, seconds = self.problem.batch, _LOCAL_JOB_SECONDS if self._pool.local else _REMOTE_JOB_SECONDS
+    def _tasks(self, todo: Iterable[tuple[str, Source]], count: int, request: Job, slots: int) -> Iterator[_Task]:
+        """Jobs of about equal time: several sources in one for a fast model, one source in several for a slow one.
+        A piece that the checkpoint holds is a job without sources, and comes with its answer."""
+        n, batch = request.stop, self.problem.batch
+        seconds = _LOCAL_JOB_SECONDS if self._pool.local else _REMOTE_JOB_SECONDS
 
         def rows() -> int:
             return max(int(min(seconds / self._seconds_per_row, count * n / slots, _JOB_ROWS)), 1)
 
         group: dict[str, Source] = {}
         for key, source in todo:
-            stored = self._journal.pieces(key) if self._journal else []
-            if statistic is not None and not stored and (n <= max(rows(), batch)):
+            stored = self._journal.pieces(key) if self._journal else {}
+            if request.statistic is not None and not stored and n <= max(rows(), batch):
                 group[key] = source
                 if (len(group) + 1) * n > rows():
-                    yield list(group), Job(tuple(group.values()), 0, n, statistic, retries)
+                    yield list(group), request._replace(sources=tuple(group.values())), None
                     group = {}
                 continue
-            whole = partial[key] = self._from_pieces(key, n, stored)
-            self._progress(n - whole.missing, whole.tally.failed)
-            if whole.missing == 0:
-                yield [key], Job((), 0, 0, None)
             start = 0
-            for first, y in [*stored, (n, np.empty(0))]:
-                while start < first:
-                    stop = min(start + math.ceil(rows() / batch) * batch, first)
-                    yield [key], Job((source,), start, stop, None, retries, opening)
-                    start = stop
-                start = first + len(y)
+            while start < n:
+                if start in stored:
+                    y, tally = stored[start]
+                    stop = start + len(y)
+                    yield [key], Job((), start, stop, None), Answer(y, [tally], 0.0)
+                else:
+                    stop = min(start + math.ceil(rows() / batch) * batch, *(at for at in (*stored, n) if at > start))
+                    yield [key], request._replace(sources=(source,), start=start, stop=stop, statistic=None), None
+                start = stop
         if group:
-            yield list(group), Job(tuple(group.values()), 0, n, statistic, retries)
+            yield list(group), request._replace(sources=tuple(group.values())), None
 
-    def _run(
-        self, jobs: Iterable[tuple[list[str], Job]], n: int, slots: int
-    ) -> Iterator[tuple[list[str], Job, Answer]]:
+    def _run(self, tasks: Iterable[_Task], n: int, slots: int) -> Iterator[tuple[list[str], Job, Answer]]:
+        """The tasks with their answers, as they finish. Their sources have n rows."""
         running: dict[Future[Answer], tuple[list[str], Job]] = {}
 
         def timed(keys: list[str], job: Job, answer: Answer) -> tuple[list[str], Job, Answer]:
-            rows = len(job.sources) * (job.stop - job.start)
             # A slowdown counts at once; jobs may grow only fourfold, in case these rows were unusually quick.
-            floor = self._seconds_per_row / 4 if self._seconds_per_row < math.inf else 1e-10
-            self._seconds_per_row = max(answer.seconds / rows, floor)
-            self._progress(rows, sum(tally.failed for tally in answer.tallies))
+            least = self._seconds_per_row / 4 if self._seconds_per_row < math.inf else 1e-10
+            self._seconds_per_row = max(answer.seconds / (len(keys) * (job.stop - job.start)), least)
             return keys, job, answer
 
         def finished(leave: int) -> Iterator[tuple[list[str], Job, Answer]]:
@@ -355,28 +337,19 @@ class Evaluator:
                 for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
                     yield timed(*running.pop(future), future.result())
 
-        for keys, job in jobs:
+        for keys, job, stored in tasks:
             if self._archive:
                 job = job._replace(worst=self._archive.points)
-            if not job.sources:
-                yield keys, job, Answer(np.empty(0), [], 0.0)
-            elif self._pool.local and self._alone(n, slots, job):
-                yield from finished(0)
+            serial = not self.problem.thread_safe and self._seconds_per_row > _MODEL_BOUND
+            if stored:
+                yield keys, job, stored
+            elif self._pool.local and (slots == 1 or serial or n * self._seconds_per_row < _WORTH_THREADS):
+                yield from finished(0)  # threads cannot help, and in this one Ctrl-C reaches the model at once
                 yield timed(keys, job, self._pool.local.run(job))
             else:
                 running[self._pool.submit(job)] = keys, job
                 yield from finished(2 * slots - 1)
         yield from finished(0)
-
-    def _alone(self, n: int, slots: int, job: Job) -> bool:
-        """Whether threads cannot help. The job then runs in the calling thread, where Ctrl-C reaches it at once."""
-        queueing = not self.problem.thread_safe and self._seconds_per_row > _MODEL_BOUND
-        only_job = (
-            job.statistic is None
-            and job.stop - job.start == n <= self.problem.batch
-            and self._seconds_per_row < _MODEL_BOUND
-        )
-        return slots == 1 or queueing or only_job or n * self._seconds_per_row < _WORTH_THREADS
 
 
 def _side_by_side(grids: Sequence[Sequence[Vine | None]]) -> Iterator[tuple[int, Vine | None]]:
@@ -386,10 +359,6 @@ def _side_by_side(grids: Sequence[Sequence[Vine | None]]) -> Iterator[tuple[int,
     for at in range(0, len(grids), _GRIDS_AT_ONCE):
         for together in itertools.zip_longest(*numbered[at : at + _GRIDS_AT_ONCE]):
             yield from filter(None, together)
-
-
-def _piece_key(key: str, start: int, stop: int) -> str:
-    return f"{key}[{start}:{stop}]"
 
 
 def source_key(source: Source, extra: str = "") -> str:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from worstdep.arrays import Array
 from worstdep.errors import ModelError
 from worstdep.models.formula import Formula
 from worstdep.problem.spec import Spec
@@ -48,29 +48,12 @@ def split(rows: range, allowance: float, crashes: Callable[[range], bool]) -> in
     return len(rows) + sum(split(part, left * len(part) // suspects, crashes) for part in crashed)
 
 
-class Opening:
-    """Watches the first request of a run, and stops it if the model seems to fail everywhere. The pieces may come in
-    any order, so it judges the first rows only; or all rows, if those first ones were not told apart."""
-
-    def __init__(self, n: int) -> None:
-        self._n, self._first = n, min(n, OPENING_ROWS)
-        self._failed = self._failed_first = 0
-        self._unsplit, self._cause = False, ""
-
-    def see(self, start: int, y: Array, tally: Tally, cause: str) -> None:
-        self._failed += tally.failed
-        if start < self._first and not tally.unsplit:
-            self._failed_first += int(np.isinf(y[: self._first - start]).sum())
-        self._unsplit |= tally.unsplit > 0
-        if start == 0:
-            self._cause = cause
-        if self._failed_first == self._first:
-            raise ModelError(all_failed(self._first, self._cause))
-        if self._failed == self._n:
-            raise ModelError(all_failed(self._n, self._cause, self._unsplit))
-
-
 def all_failed(rows: int, cause: str, unsplit: bool = False) -> str:
     tried = "The calls with the first {:,} rows all failed" if unsplit else "The first {:,} rows all failed"
     advice = "Fix the model, or raise the budget so that failed calls can be split." if unsplit else "Fix the model."
     return f"{tried.format(rows)}, so there is nothing to search. {advice} The first error:\n{cause}"
+
+
+def refuse_if_all_failed(failed: NDArray[np.bool_], cause: str, unsplit: bool = False) -> None:
+    if failed.all():
+        raise ModelError(all_failed(len(failed), cause, unsplit))

@@ -20,6 +20,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from worstdep.arrays import Array
+from worstdep.engine.failures import Tally
 from worstdep.errors import InputError
 
 FILE, LOCK = "checkpoint.sqlite", "checkpoint.lock"
@@ -40,8 +41,7 @@ class Journal:
         self._answers: dict[str, Any] = {}
         self._states: dict[str, State] = {}
         self._pieces: dict[str, dict[int, Array]] = {}
-        self._stored_pieces = {key for (key,) in db.execute("SELECT DISTINCT key FROM pieces")}
-        self._obsolete: set[str] = set()
+        self._obsolete: set[str] = set()  # the sources whose raw outputs the next save deletes
         self._in_use: set[str] = set()  # the sources whose raw outputs this run has read or added to
         self._unsaved, self._saved_at = 0.0, time.monotonic()
 
@@ -55,7 +55,7 @@ class Journal:
 
     def put_answer(self, key: str, value: Any) -> None:
         self._answers[key] = value
-        self.drop_pieces(key)
+        self.drop_pieces({key})
 
     def state(self, key: str) -> State | None:
         row = self._db.execute("SELECT value FROM states WHERE key = ?", (key,)).fetchone()
@@ -65,24 +65,29 @@ class Journal:
         self._states[key] = state
         self.drop_pieces()
 
-    def pieces(self, key: str) -> list[tuple[int, Array]]:
-        if key not in self._stored_pieces or key in self._obsolete:
-            return []
-        self._in_use.add(key)
-        rows = self._db.execute("SELECT start, value FROM pieces WHERE key = ? ORDER BY start", (key,))
-        return [(start, np.frombuffer(blob, "<f8")) for start, blob in rows]
+    def pieces(self, key: str) -> dict[int, tuple[Array, Tally]]:
+        """The saved raw outputs of a source, by their first row."""
+        found = {}
+        stored = self._db.execute("SELECT start, value FROM pieces WHERE key = ?", (key,)).fetchall()
+        for start, blob in [] if key in self._obsolete else stored:
+            self._in_use.add(key)
+            y = np.frombuffer(blob, "<f8")
+            counts = self.answer(f"{key}[{start}:{start + len(y)}]") or [int(np.isinf(y).sum())]
+            found[start] = y, Tally(*counts)
+        return found
 
-    def put_piece(self, key: str, start: int, y: Array) -> None:
+    def put_piece(self, key: str, start: int, y: Array, tally: Tally) -> None:
         self._in_use.add(key)
         self._pieces.setdefault(key, {})[start] = y
+        if tally.repeated or tally.unsplit:
+            self.put_answer(f"{key}[{start}:{start + len(y)}]", list(tally))
 
-    def drop_pieces(self, key: str | None = None) -> None:
-        """Forgets the raw outputs of one source, or of all in use, once what was wanted of them is recorded."""
-        for gone in list(self._in_use) if key is None else [key]:
-            self._in_use.discard(gone)
-            self._pieces.pop(gone, None)
-            if gone in self._stored_pieces:
-                self._obsolete.add(gone)
+    def drop_pieces(self, keys: set[str] | None = None) -> None:
+        """Forgets the raw outputs of these sources, or of all in use, once what was wanted of them is recorded."""
+        for key in self._in_use & (keys or self._in_use):
+            self._in_use.remove(key)
+            self._pieces.pop(key, None)
+            self._obsolete.add(key)
 
     def keys(self) -> list[str]:
         """The keys of all that is saved."""
@@ -92,13 +97,11 @@ class Journal:
     def keep_only(self, answers: Callable[[str, Any], bool], pieces: Callable[[Array], bool]) -> None:
         """Drops all states, and the answers and raw outputs that fail a test. It takes effect with the next save."""
         db = self._db
-        gone = [
-            (key,) for key, value in db.execute("SELECT key, value FROM answers") if not answers(key, json.loads(value))
-        ]
-        db.executemany("DELETE FROM answers WHERE key = ?", gone)
-        stored = db.execute("SELECT key, start, value FROM pieces")
-        gone_pieces = [(key, start) for key, start, blob in stored if not pieces(np.frombuffer(blob, "<f8"))]
-        db.executemany("DELETE FROM pieces WHERE key = ? AND start = ?", gone_pieces)
+        for key, value in db.execute("SELECT key, value FROM answers").fetchall():
+            if not answers(key, json.loads(value)):
+                db.execute("DELETE FROM answers WHERE key = ?", (key,))
+        db.create_function("is_kept", 1, lambda blob: bool(pieces(np.frombuffer(blob, "<f8"))))
+        db.execute("DELETE FROM pieces WHERE NOT is_kept(value)")
         db.execute("DELETE FROM states")
 
     def worked(self, seconds: float) -> None:
@@ -116,7 +119,6 @@ class Journal:
             for key, pieces in self._pieces.items():
                 rows = [(key, start, y.astype("<f8").tobytes()) for start, y in pieces.items()]
                 db.executemany("REPLACE INTO pieces VALUES (?, ?, ?)", rows)
-        self._stored_pieces = (self._stored_pieces - self._obsolete) | set(self._pieces)
         self._answers, self._states, self._pieces, self._obsolete = {}, {}, {}, set()
         self._unsaved, self._saved_at = 0.0, time.monotonic()
 

@@ -25,7 +25,7 @@ from worstdep.problem.spec import Spec
 
 _FORMAT = 2
 FORMAT_KEY = "checkpoint format"
-_PROBLEM, _SETTINGS = "case or model", "method, setting, n or seed"
+_UPGRADED = " If you have only upgraded worstdep, see CHANGELOG.md: a matrix may need family: gaussian."
 _SAME_CODE_TOLERANCE, _OTHER_CODE_TOLERANCE = 1e-9, 1e-7
 _TAKEN_OVER = (
     "This run went on from the checkpoint of another version of worstdep or its libraries. It kept the stored answers "
@@ -49,93 +49,63 @@ class Stored(NamedTuple):
 Upgrade = Callable[[Journal, Spec, Settings, dict[str, Any]], Stored]
 
 
-class Owner:
-    """Making one refuses a checkpoint of another problem or other settings, before any worker is started."""
+def take_over(
+    evaluator: Evaluator, journal: Journal, folder: Path, settings: Settings, first: Source, upgrade: Upgrade
+) -> list[str]:
+    """Refuses the checkpoint of another question, and drops what this run cannot use. Returns notes for the result."""
+    problem = evaluator.problem
+    now = {FORMAT_KEY: _FORMAT, **question_of(problem)._asdict(), "settings": settings, "notes": []}
+    now = json.loads(
+        json.dumps(now | {"code": fingerprint.code_digest(), "draws": _draws(), "first": source_key(first)})
+    )
+    has_work = len(journal.keys()) > 1  # else it is nobody's
+    stored, answer_lasts, outputs_last = upgrade(journal, problem, settings, now) if has_work else Stored(now)
+    if stored[FORMAT_KEY] != _FORMAT:
+        raise InputError(f"The checkpoint in {folder} is from a later worstdep. Upgrade to go on with it.")
 
-    def __init__(
-        self, journal: Journal, folder: Path, problem: Spec, settings: Settings, first: Source, upgrade: Upgrade
-    ) -> None:
-        self._journal, self._folder, self._problem, self._first = journal, folder, problem, first
-        now = {
-            FORMAT_KEY: _FORMAT,
-            **question_of(problem)._asdict(),
-            "settings": settings,
-            "code": fingerprint.code_digest(),
-            "draws": _draws(),
-            "first": source_key(first),
-            "notes": [],
-        }
-        self._now: dict[str, Any] = json.loads(json.dumps(now))
-        has_work = len(journal.keys()) > 1  # else it is nobody's
-        self._checkpoint = upgrade(journal, problem, settings, self._now) if has_work else Stored(self._now)
-        self._stored = self._checkpoint.record
-        self._refuse_another_question()
+    same_code = stored["code"] == now["code"]
+    marginals = zip(problem.names, stored["margins"], now["margins"], strict=True)
+    changed = [name for name, old, new in marginals if not same_quantiles(old, new)]
+    same_case = stored["digest"] == now["digest"] and same_numbers(stored["knowledge"], now["knowledge"])
+    # A marginal that has changed though its words have not was changed by us, or by a library.
+    if not same_case or not all(spelled_out(problem, name) for name in changed):
+        raise _refusal(folder, "case or model", _UPGRADED if not same_code and problem.constraints.anything else "")
+    if not same_settings(stored["settings"], now["settings"]):
+        raise _refusal(folder, "method, setting, n or seed")
+    usable = same_numbers(stored["draws"], now["draws"]) and not changed
+    if usable and not _gives_the_stored_outputs(evaluator, first, np.array(journal.answer(PROBE) or []), same_code):
+        if stored["first"] == now["first"]:
+            raise _refusal(folder, "model, which gave other outputs for the same inputs")
+        usable = False
 
-    def take_over(self, evaluator: Evaluator) -> list[str]:
-        """Drops what this run cannot use, and returns the notes for its result."""
-        notes = self._stored["notes"]
-        if not (self._same_points() and self._same_outputs(evaluator)):
-            self._journal.keep_only(lambda key, value: False, lambda y: False)
-            notes = [_STARTED_OVER]
-        elif self._stored["code"] != self._now["code"]:
-            self._keep_lasting()
-            notes = [_TAKEN_OVER]
-        self._journal.put_answer(OWNER, self._now | {"notes": notes})
-        self._journal.save()
-        if self._journal.answer(PROBE) is None:
-            evaluator.record_probe(self._first)
-        return list(notes)
+    notes = stored["notes"]
+    if not usable:
+        journal.keep_only(lambda key, value: False, lambda y: False)
+        notes = [_STARTED_OVER]
+    elif not same_code:
+        journal.keep_only(lambda key, y: np.isfinite(y).all() if key == PROBE else answer_lasts(key, y), outputs_last)
+        notes = [_TAKEN_OVER]
+    journal.put_answer(OWNER, now | {"notes": notes})
+    journal.save()
+    if journal.answer(PROBE) is None:
+        evaluator.record_probe(first)
+    return list(notes)
 
-    def _refusal(self, what: str) -> InputError:
-        text = (
-            f"The checkpoint in {self._folder} is from a run with another {what}. Undo that change to go on, "
-            f"choose another folder, or delete {FILE} there to start over."
-        )
-        if what == _PROBLEM and self._stored["code"] != self._now["code"] and self._problem.constraints.anything:
-            text += " If you have only upgraded worstdep, see CHANGELOG.md: a matrix may need family: gaussian."
-        return InputError(text)
 
-    def _refuse_another_question(self) -> None:
-        stored, now = self._stored, self._now
-        if stored[FORMAT_KEY] != _FORMAT:
-            raise InputError(f"The checkpoint in {self._folder} is from a later worstdep. Upgrade to go on with it.")
-        if stored["digest"] != now["digest"] or not same_numbers(stored["knowledge"], now["knowledge"]):
-            raise self._refusal(_PROBLEM)
-        if not all(spelled_out(self._problem, name) for name in self._changed_marginals()):
-            raise self._refusal(_PROBLEM)
-        if not same_settings(stored["settings"], now["settings"]):
-            raise self._refusal(_SETTINGS)
+def _refusal(folder: Path, what: str, advice: str = "") -> InputError:
+    return InputError(
+        f"The checkpoint in {folder} is from a run with another {what}. Undo that change to go on, "
+        f"choose another folder, or delete {FILE} there to start over.{advice}"
+    )
 
-    def _changed_marginals(self) -> list[str]:
-        marginals = zip(self._problem.names, self._stored["margins"], self._now["margins"], strict=True)
-        return [name for name, old, new in marginals if not same_quantiles(old, new)]
 
-    def _same_points(self) -> bool:
-        """A marginal that has changed though its words have not was changed by us, or by a library."""
-        return same_numbers(self._stored["draws"], self._now["draws"]) and not self._changed_marginals()
-
-    def _same_outputs(self, evaluator: Evaluator) -> bool:
-        """Whether the run's first rows still give the stored outputs. None are stored for a very slow model."""
-        stored = np.array(self._journal.answer(PROBE) or [])
-        same_code = self._stored["code"] == self._now["code"]
-        compared = np.isfinite(stored) | same_code  # another version may count other rows as failed
-        if not compared.any():
-            return True
-        outputs = evaluator.probe(self._first, len(stored))[compared]
-        tolerance = _SAME_CODE_TOLERANCE if same_code else _OTHER_CODE_TOLERANCE
-        if same_outputs(outputs, stored[compared], tolerance):
-            return True
-        if self._stored["first"] == self._now["first"]:
-            raise self._refusal("model, which gave other outputs for the same inputs")
-        return False
-
-    def _keep_lasting(self) -> None:
-        def lasts(key: str, value: Any) -> bool:
-            if key == PROBE:
-                return bool(np.isfinite(value).all())
-            return self._checkpoint.answer_lasts(key, value)
-
-        self._journal.keep_only(lasts, self._checkpoint.outputs_last)
+def _gives_the_stored_outputs(evaluator: Evaluator, first: Source, stored: Array, same_code: bool) -> bool:
+    """Whether the model does so on the run's first rows. None are stored for a very slow model."""
+    compared = np.isfinite(stored) | same_code  # another version may count other rows as failed
+    tolerance = _SAME_CODE_TOLERANCE if same_code else _OTHER_CODE_TOLERANCE
+    return not compared.any() or same_outputs(
+        evaluator.probe(first, len(stored))[compared], stored[compared], tolerance
+    )
 
 
 def _draws() -> list[float]:

@@ -1,7 +1,6 @@
 """Where jobs run: on threads of this process, on worker processes, or on Dask."""
 
 import functools
-import hashlib
 import os
 import pickle
 import signal
@@ -41,8 +40,8 @@ def open_pool(problem: Spec, workers: int | None, client: Any) -> Iterator[Pool]
             raise InputError("client must be a dask.distributed.Client.")
         from worstdep.engine.cluster import open_cluster
 
-        with open_cluster(client, _remote_task(problem)) as cluster:
-            yield Pool(cluster.submit, cluster.slots, None)
+        with open_cluster(client, _remote_task(problem)) as (submit, slots):
+            yield Pool(submit, slots, None)
         return
     notes: tuple[str, ...] = ()
     if workers is not None and workers > 1 and not problem.thread_safe:
@@ -61,7 +60,7 @@ def open_pool(problem: Spec, workers: int | None, client: Any) -> Iterator[Pool]
         yield Pool(lambda job: threads.submit(worker.run, job), lambda: count, worker, notes)
     finally:
         threads.shutdown(cancel_futures=True)
-        worker.clear()
+        worker.cache.clear()  # now, and not when the garbage collector gets to it
 
 
 @contextmanager
@@ -119,23 +118,20 @@ def _remote_task(problem: Spec) -> Callable[[Job], Answer]:
     finally:
         if own:
             cloudpickle.unregister_pickle_by_value(module)
-    return functools.partial(_run_remote, code_digest(), hashlib.sha256(blob).hexdigest(), blob)
+    return functools.partial(_run_remote, code_digest(), blob)
 
 
-_remote_workers: dict[str, Worker] = {}
-
-
-def _run_remote(code: str, key: str, blob: bytes, job: Job) -> Answer:
-    """Runs a job on the pickled problem, which a process unpickles only once. It keeps the last two problems."""
+def _run_remote(code: str, blob: bytes, job: Job) -> Answer:
     if code != code_digest():
         raise InputError("A worker has other versions of worstdep or its libraries. Install the same ones everywhere.")
     with _remote_lock:
-        if key not in _remote_workers:
-            if len(_remote_workers) >= 2:
-                del _remote_workers[next(iter(_remote_workers))]
-            try:
-                _remote_workers[key] = Worker(pickle.loads(blob))
-            except ImportError as error:
-                raise InputError(f"A worker cannot load the model: {error}. Install that there too.") from error
-        worker = _remote_workers[key]
+        worker = _remote_worker(blob)
     return worker.run(job)
+
+
+@functools.lru_cache(maxsize=2)
+def _remote_worker(blob: bytes) -> Worker:
+    try:
+        return Worker(pickle.loads(blob))
+    except ImportError as error:
+        raise InputError(f"A worker cannot load the model: {error}. Install that there too.") from error

@@ -13,7 +13,7 @@ from worstdep import validate
 from worstdep.copulas.compiling import announcing_compilation
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.journal import open_journal
-from worstdep.engine.owner import Owner, Upgrade
+from worstdep.engine.owner import Upgrade, take_over
 from worstdep.engine.pools import open_pool
 from worstdep.engine.question import Settings
 from worstdep.engine.sources import Source
@@ -44,10 +44,7 @@ def open_evaluator(
     workers = checked_workers(execution.workers)
     folder = None if execution.checkpoint is None else Path(execution.checkpoint)
     with ExitStack() as stack:
-        journal = owner = None
-        if folder is not None:
-            journal = stack.enter_context(open_journal(folder))
-            owner = Owner(journal, folder, problem, settings, first, upgrade)
+        journal = folder and stack.enter_context(open_journal(folder))
         pool = stack.enter_context(open_pool(problem, workers, execution.client))
         bar = stack.enter_context(progress_bar(title, calls, execution.progress))
         if execution.progress:
@@ -55,8 +52,8 @@ def open_evaluator(
         progress = _Progress(bar, title)
         evaluator = Evaluator(problem, pool, calls, journal, progress.advance, progress.announce)
         evaluator.notes += pool.notes
-        if owner is not None:
-            evaluator.notes += owner.take_over(evaluator)
+        if folder and journal:
+            evaluator.notes += take_over(evaluator, journal, folder, settings, first, upgrade)
         yield evaluator
 
 

@@ -34,9 +34,7 @@ class InputCache:
         self.marginals = marginals
         self._lock = threading.Lock()
         self.curves = Curves([marginal.values for marginal in marginals])
-        self.far_curves = Curves(
-            [marginal.values for marginal in marginals], rarest=0.0
-        )  # for points aimed at a rare tail
+        self.far_curves = Curves([marginal.values for marginal in marginals], rarest=0.0)  # for importance sampling
         self._chunks: dict[tuple[object, ...], tuple[Chunk, Array]] = {}
         self._latest = threading.local()
         self._room = int(_CACHE_BYTES / (4 * 8 * CHUNK * len(marginals)))
@@ -222,22 +220,6 @@ class Joined(NamedTuple):
         return np.hstack([self.parts[k].rows(cache, first, last) for k, first, last in ranges])
 
 
-class Uniforms(NamedTuple):
-    """Candidates that are points of the unit cube, as (d, n)."""
-
-    u: Array
-
-    @property
-    def n(self) -> int:
-        return self.u.shape[1]
-
-    def identity(self) -> bytes:
-        return b"uniforms" + hashlib.sha256(np.ascontiguousarray(self.u).data).digest()
-
-    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
-        return cache.inputs(self.u[:, start:stop])
-
-
 class Points(NamedTuple):
     """Candidates that are themselves points, as (d, n)."""
 
@@ -253,3 +235,13 @@ class Points(NamedTuple):
 
     def rows(self, cache: InputCache, start: int, stop: int) -> Array:
         return self.x[:, start:stop].copy()
+
+
+class Uniforms(Points):
+    """Candidates that are points of the unit cube, as (d, n)."""
+
+    def identity(self) -> bytes:
+        return b"uniforms" + super().identity()
+
+    def rows(self, cache: InputCache, start: int, stop: int) -> Array:
+        return cache.inputs(self.x[:, start:stop])

@@ -6,18 +6,18 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 #: While we hold the libraries to one thread: each of them, with the number that the user had.
-_held: ContextVar[tuple[tuple[Any, int], ...]] = ContextVar("held", default=())
+_held: ContextVar[tuple[dict[str, Any], ...]] = ContextVar("held", default=())
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
-    token = _held.set(_held.get() or tuple((library, library.num_threads) for library in libraries))
+    libraries = ThreadpoolController().select(user_api="blas")
+    token = _held.set(_held.get() or tuple(libraries.info()))
     try:
-        with _threads(tuple((library, 1) for library in libraries)):
+        with libraries.limit(limits=1):
             yield
     finally:
         _held.reset(token)
@@ -26,17 +26,5 @@ def one_blas_thread() -> Iterator[None]:
 @contextmanager
 def the_users_threads() -> Iterator[None]:
     """For calls of the real model, within `one_blas_thread`."""
-    with _threads(_held.get()):
+    with threadpool_limits(list(_held.get())):
         yield
-
-
-@contextmanager
-def _threads(counts: tuple[tuple[Any, int], ...]) -> Iterator[None]:
-    before = [(library, library.num_threads) for library, _ in counts]
-    try:
-        for library, count in counts:
-            library.set_num_threads(count)
-        yield
-    finally:
-        for library, count in before:
-            library.set_num_threads(count)

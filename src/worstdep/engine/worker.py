@@ -1,6 +1,5 @@
 """Where the model is called, in this process or another: one job in, its answer out."""
 
-import math
 import os
 import shutil
 import threading
@@ -16,7 +15,7 @@ import numpy as np
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.copulas.kernels import copy_finite
-from worstdep.engine.failures import OPENING_ROWS, Tally, all_failed, split
+from worstdep.engine.failures import OPENING_ROWS, Tally, refuse_if_all_failed, split
 from worstdep.engine.sources import InputCache, Source, in_turn
 from worstdep.engine.worst_points import WorstPoints
 from worstdep.errors import InputError, ModelError
@@ -51,12 +50,6 @@ class Answer(NamedTuple):
     worst: WorstPoints | None = None  # the job's, with its own rows included
 
 
-class _Fault(NamedTuple):
-    rows: range  # of a call in which some failed
-    crashed: bool  # whether it gave no outputs at all
-    cause: str
-
-
 class Worker:
     def __init__(self, problem: Spec) -> None:
         # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise every job's arrays come
@@ -64,28 +57,22 @@ class Worker:
         np.empty(4_000_000)
         self._problem = problem
         self.cache = InputCache(problem.marginals)
-        self._spare = threading.local()
         self._turn: AbstractContextManager[Any] = nullcontext() if problem.thread_safe else threading.Lock()
-
-    def clear(self) -> None:
-        """Frees its memory now, and not when the garbage collector gets to it."""
-        self.cache.clear()
-        self._spare = threading.local()
 
     def run(self, job: Job) -> Answer:
         """All sources take their turn on one block of rows before the next, so the shared sample is read from memory
         once. Jobs start on multiples of the batch size, so the model sees the same calls however work is split."""
         began, block = time.perf_counter(), max(_BLOCK // self._problem.batch, 1) * self._problem.batch
-        y, tallies, cause = self._room_for(job), [Tally()] * len(job.sources), ""
+        y, tallies, cause = np.empty((len(job.sources), job.stop - job.start)), [Tally()] * len(job.sources), ""
         rows, worst = in_turn(job.sources, self.cache, block), job.worst
         for start in range(job.start, job.stop, block):
             for k, source in enumerate(job.sources):
                 out = y[k, start - job.start : start - job.start + block]
                 x = rows[k](start, start + len(out))
                 passed = x if worst is None else x.copy()  # the model may overwrite them
-                if faults := self._fill(source, start, passed, out):
-                    tallies[k] = tallies[k].plus(self._settle(job, source, start, out, faults))
-                    cause = cause or faults[0].cause
+                tally, first_cause = self._fill(job, source, start, passed, out)
+                if first_cause:
+                    tallies[k], cause = tallies[k].plus(tally), cause or first_cause
                 if worst is not None:
                     worst = worst.including(x, self._as_outcomes(out))
         values = y[0] if job.statistic is None else np.array([job.statistic(outputs) for outputs in y])
@@ -98,57 +85,41 @@ class Worker:
             oriented[np.isinf(oriented)] = np.nan
         return oriented
 
-    def _room_for(self, job: Job) -> Array:
-        """For its outputs. Where only statistics are handed back, a thread uses the same memory for job after job."""
-        shape = len(job.sources), job.stop - job.start
-        if job.statistic is None:
-            return np.empty(shape)
-        if len(getattr(self._spare, "room", ())) < math.prod(shape):
-            self._spare.room = np.empty(math.prod(shape))
-        return np.reshape(self._spare.room[: math.prod(shape)], shape)
+    def _fill(self, job: Job, source: Source, start: int, x: Array, y: Array) -> tuple[Tally, str]:
+        """Calls the model on each batch of x, which has the source's rows from `start` on. The rows that fail get the
+        worst outcome. Returns their tally, and the cause of the first failure."""
 
-    def _fill(self, source: Source, start: int, x: Array, y: Array) -> list[_Fault]:
-        """Calls the model once on each batch of x, which has the source's rows from `start` on."""
-        batch = self._problem.batch
-        faults: list[_Fault] = []
-        for at in range(0, len(y), batch):
-            out = y[at : at + batch]
-            finite, error = self._call(np.ascontiguousarray(x[:, at : at + batch]).T, out)
+        def crashes(rows: range) -> bool:
+            error = self._call(intact[:, rows].T, y[rows.start : rows.stop])[1]
+            _discard_files(error)
+            if job.opening and start == 0 and rows == range(OPENING_ROWS - 1, OPENING_ROWS):
+                refuse_if_all_failed(~np.isfinite(y[:OPENING_ROWS]), cause)  # before the rest is split in vain
+            return error is not None
+
+        cause, repeated, unsplit = "", 0, 0
+        for at in range(0, len(y), self._problem.batch):
+            batch = slice(at, at + self._problem.batch)
+            finite, error = self._call(x[:, batch].T, y[batch])
             if finite:
                 continue
-            cause = ""
-            if not faults:  # from the source again: the model may have overwritten x
-                bad = ~np.isfinite(out)
-                rows = source.rows(self.cache, start + at, start + at + len(out)).T[bad]
-                cause = self._cause(rows, out[bad][0], error)
+            if not cause:
+                intact = source.rows(self.cache, start, start + len(y))  # the model may have overwritten x
+                cause = self._cause(intact[:, batch].T, y[batch], error)
             if self._problem.on_failure == "stop" and not getattr(source, "exploring", False):
                 raise ModelError(f"{cause}\n{_ADVICE}") from error
             _discard_files(error)
-            faults.append(_Fault(range(at, at + len(out)), error is not None, cause))
-        return faults
-
-    def _settle(self, job: Job, source: Source, start: int, y: Array, faults: list[_Fault]) -> Tally:
-        """Finds the rows at fault in the calls that crashed, and gives all that failed the worst outcome."""
-        crashed = [fault.rows for fault in faults if fault.crashed and len(fault.rows) > 1]
-        repeated = 0
-        if crashed and job.retries:
-            x = source.rows(self.cache, start, start + len(y))
-
-            def crashes(rows: range) -> bool:
-                part = slice(rows.start, rows.stop)
-                error = self._call(x[:, part].copy().T, y[part])[1]
-                _discard_files(error)
-                if job.opening and start == 0 and len(rows) == 1 and rows.stop == OPENING_ROWS:
-                    _refuse_if_all_failed(y[:OPENING_ROWS], faults[0].cause)  # before the rest is split in vain
-                return error is not None
-
-            repeated = sum(split(rows, job.retries * len(rows), crashes) for rows in crashed)
-        bad = ~np.isfinite(y)
-        y[bad] = -self._problem.risk.side * np.inf
-        return Tally(int(bad.sum()), repeated, 0 if job.retries else sum(map(len, crashed)))
+            rows = range(len(y))[batch]
+            if error is not None and job.retries:
+                repeated += split(rows, job.retries * len(rows), crashes)
+            elif error is not None and len(rows) > 1:
+                unsplit += len(rows)
+        failed = np.flatnonzero(~np.isfinite(y)) if cause else []
+        y[failed] = -self._problem.risk.side * np.inf
+        return Tally(len(failed), repeated, unsplit), cause
 
     def _call(self, rows: Array, out: Array) -> tuple[bool, BaseException | None]:
-        problem = self._problem
+        """Writes the model's outputs to `out`. Returns whether all are finite, and the error if the call crashed."""
+        problem, rows = self._problem, np.asfortranarray(rows)
         with self._turn:  # held until the outputs are copied: a model may hand back the same buffer each time
             try:
                 returned = problem.model(rows if problem.vectorized else rows[0])
@@ -160,10 +131,13 @@ class Worker:
                 return False, error
             return copy_finite(_as_outputs(returned, len(rows), problem.vectorized), out), None
 
-    def _cause(self, rows: Array, value: float, error: BaseException | None) -> str:
+    def _cause(self, x: Array, y: Array, error: BaseException | None) -> str:
+        """The message for a call in which some rows failed."""
+
         def line(row: Array) -> str:
             return "  " + ", ".join(f"{name}={float(x)!r}" for name, x in zip(self._problem.names, row, strict=True))
 
+        rows, value = x[~np.isfinite(y)], y[~np.isfinite(y)][0]
         if error is None:
             lines = [f"The model returned {'NaN' if np.isnan(value) else value} for {len(rows):,} row(s), such as:"]
         else:
@@ -179,11 +153,6 @@ class Worker:
 def _discard_files(error: BaseException | None) -> None:
     if isinstance(error, FailedCall):
         shutil.rmtree(error.folder, ignore_errors=True)
-
-
-def _refuse_if_all_failed(y: Array, cause: str) -> None:
-    if not np.isfinite(y).any():
-        raise ModelError(all_failed(len(y), cause))
 
 
 def _describe(error: BaseException) -> str:
