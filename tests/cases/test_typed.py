@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import openpyxl
 import pytest
 from support import CASE
 
@@ -10,8 +9,6 @@ import worstdep as wd
 from worstdep import validate
 from worstdep.cases.distributions import read_marginal
 from worstdep.cases.yaml_file import read_yaml
-from worstdep.files.data import read_column
-from worstdep.files.options import FileOptions
 
 
 def read(text):
@@ -64,11 +61,6 @@ def test_a_column_named_like_a_number(write):
     write("d.csv", "1.1,1.10\n1,5\n2,5\n3,6\n")
     case = CASE.replace("inputs:\n", "inputs:\n  K: {data: d.csv, column: 1.10}\n")
     assert wd.load_case(write("c.yaml", case)).to_inputs([[0.5] * 4])[0, 0] == 5
-    book = openpyxl.Workbook()
-    for row in ([1.1, 1.2], [3, 0], [4, 0]):
-        book.active.append(row)
-    book.save("d.xlsx")
-    assert read_column(Path("d.xlsx"), "1.10", FileOptions(), "x")[0].tolist() == [3, 4]
 
 
 def test_a_code_fence_is_named():

@@ -135,7 +135,7 @@ def test_columns_stay_aligned_by_row(write):
         Path(write("data.csv", "Claims\n\nid;b;A\n;kN;m\n1;1,5;\n\n2;NA;1,234\n3;7;8\n")), ["A", "B", "C"]
     )
     np.testing.assert_array_equal(table.numbers(table.find(["A", "B"])), [[np.nan, 1.5], [1.234, np.nan], [8, 7]])
-    assert ([row.line for row in table.rows], table.place("C"), table.missing(1)) == ([5, 7, 8], None, 1)
+    assert ([row.line for row in table.rows], table.place("C")) == ([5, 7, 8], None)
     with pytest.raises(wd.InputError, match="no column 'C'"):
         table.numbers(table.find(["A", "C"]))
 

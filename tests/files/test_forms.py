@@ -62,7 +62,6 @@ def test_the_ways_to_write_a_negative_number(cell):
         ("K\n25%\n0\n(7.1%)\n", [0.25, 0, -0.071]),
         ("a,K\n(1),(2)\n7,1\n8,2\n", [1, 2]),
         ("K\n$000\n1\n2\n", [1, 2]),
-        ("a,K\n1,1\n2,2\n```\n", [1, 2]),
         ("a,K\nx\tK,1\ny,2\n", [1, 2]),
         ("Sample K\nK\n1 234,5\n2 000\n", [1234.5, 2000]),
         ("# K,b\n1,7\n2,8\n", [1, 2]),
@@ -76,6 +75,7 @@ def test_the_ways_to_write_a_negative_number(cell):
         ("     K  b\n0  1.5  7\n1  2.0  8\n", [1.5, 2]),
         ("wave height  K\n7  1\n8  2\n", [1, 2]),
         ("H (m) K\n7 1\n8 2\n", [1, 2]),
+        ("a K\n7 1\n# K serviced\n8 2\n9 3\n", [1, 2, 3]),
     ],
 )
 def test_readings(text, expected):
@@ -96,6 +96,7 @@ def test_readings(text, expected):
         ("site K\nBrest 1\nLe Havre 2\n", r"row 2: it has 2 cell|row 3: it has 3 cell"),
         ("K b\n5 1 7\n9 2 8\n", "row 2: it has 3 cell"),
         ("max K;b\n1; 2\n3; 4\n", "no column 'K'"),
+        ("a K\n7 1\n8 2\na K\n9 3\n6 4\n", "row 4: 'K' is not a number"),
         ("K max\n1\n2\n", "no column 'K'"),
         ("year  Key\n2000  1\n", "Choose from: year, Key"),
     ],
@@ -194,6 +195,7 @@ def test_a_matrix(text):
     [
         (LOWER + "\nStressed\n" + LOWER, "row 7: a second matrix"),
         ("A,B,C\n1\n.2,1\n.3,.4,1\n\nA,B,C\n1\n.5,1\n.6,.7,1\n", "row 6: a second matrix"),
+        ("A B\nA 1 .2\nB .2 1\n\nA B\nA 1 .7\nB .7 1\n", "row 5: a second matrix"),
         (LOWER.replace("\nC", "\n\nCc"), "'Cc' is no input"),
         ("  A B C\nA 1 .2 .3\nB .2 1 .4\nC .4 1\n", "row 4: it has 3 cell"),
         (",A,B\nA,100,25\nB,25,100\n", "needs its % sign"),

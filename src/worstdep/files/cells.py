@@ -19,7 +19,7 @@ _PLAIN = str.maketrans(
     | {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,+"}  # in full width, as East Asian keyboards type them
 )
 _BARE = re.compile(r"[-+]?[0-9.,][0-9.,eE+-]*(?<![-+])")
-_DRESSED = re.compile(r"([^0-9.,]*)([.,]?[0-9](?:.*[0-9])?[.,]?)([^0-9]*)")
+_AFFIXED = re.compile(r"([^0-9.,]*)([.,]?[0-9](?:.*[0-9])?[.,]?)([^0-9]*)")
 _SYMBOL = re.compile(r"%|(?:US|[ACR])?\$|[£¥€₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|INR|BRL")
 #: What may stand before and after a number's digits, and the sign that it gives. Accountants write the last two.
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("[-", "]"): "-", ("(", ")"): "-", ("", "-"): "-"}
@@ -31,11 +31,6 @@ def key(cell: Any) -> str:
     """A name without what people vary in it: case, spacing and the spelling of accents."""
     text = unicodedata.normalize("NFKC", str("" if cell is None else cell))
     return " ".join(text.replace("\ufeff", "").casefold().split())
-
-
-def is_named(cell: Any, name: str) -> bool:
-    """A workbook shows 1.10 but stores the number 1.1."""
-    return key(cell) == key(name) or (isinstance(cell, int | float) and cell == number(name, "."))
 
 
 def is_empty(cell: Any) -> bool:
@@ -62,13 +57,13 @@ def could_be_unit(cell: Any) -> bool:
     return isinstance(cell, str) and not _MEASUREMENT.match(key(cell).translate(_PLAIN)) and not is_number(cell)
 
 
-def undressed(cell: Any) -> tuple[str, str]:
+def digits_and_symbol(cell: Any) -> tuple[str, str]:
     """A number's digits with their sign, and its currency or percent sign: ($1.50) gives -1.50 and $."""
     text = str(cell)
     if len(text) <= _LONGEST and _BARE.fullmatch(text):
         return text, ""
     text = text.translate(_PLAIN).strip().removeprefix("'")  # the apostrophe keeps a spreadsheet from computing
-    if len(text) > _LONGEST or not (parts := _DRESSED.fullmatch(text)):
+    if len(text) > _LONGEST or not (parts := _AFFIXED.fullmatch(text)):
         return "", ""
     before, digits, after = parts.groups()
     symbols = _SYMBOL.findall(f"{before} {after}")
@@ -97,7 +92,7 @@ def number(cell: Any, mark: str) -> float | None:
     """Its value if `mark` is the decimal mark, and the other one may group thousands."""
     if isinstance(cell, float):
         return cell if math.isfinite(cell) else None
-    digits, symbol = undressed(cell)
+    digits, symbol = digits_and_symbol(cell)
     if not _PATTERNS[mark].fullmatch(digits):
         return None
     value = float(digits.translate(_FOR_PYTHON[mark]))

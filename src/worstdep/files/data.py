@@ -26,27 +26,32 @@ from worstdep.files.text import decode, read_bytes
 MAX_BYTES, MAX_UNZIPPED_BYTES, MAX_ROWS = 100_000_000, 500_000_000, 5_000_000
 _TITLE_ROWS = 100
 _DELIMITERS = ("\t", ";", ",", "|")
-_FENCE = "```"  # below a table that was copied from a chat or a README
 _FIELD_FORMAT = re.compile(r"[0-9]+[sdn]")  # the width and type of a column, in the RDB files of the USGS
 _NOT_COMPUTED = re.compile(rb"""fullCalcOnLoad=["'](1|true)|(calcOnSave|calcCompleted)=["'](0|false)""")
 
 
-def read_table(path: Path, names: Sequence[str], options: FileOptions, ragged: bool = False) -> Table:
-    """The table whose row of headings has at least one of `names`, with the rows that `where` keeps.
+def read_table(path: Path, names: Sequence[str], options: FileOptions) -> Table:
+    """The table whose row of headings has at least one of `names`, with the rows that `where` keeps."""
+    table = table_in(read_bytes(path, MAX_BYTES), path, names, options)
+    spaced.refuse_misfits(table)
+    return table.selected()
 
-    Where columns are apart by spaces, nothing shows which cell a short row lacks. Such a row is refused, unless the
-    table may be `ragged`: the caller then judges it."""
-    return table_in(read_bytes(path, MAX_BYTES), path, names, options, ragged).selected()
 
-
-def table_in(raw: bytes, path: Path, names: Sequence[str], options: FileOptions, ragged: bool = False) -> Table:
-    """As `read_table`, from the file's content, and with all rows."""
+def table_in(raw: bytes, path: Path, names: Sequence[str], options: FileOptions) -> Table:
+    """As `read_table`, from the file's content. It has all rows, also those that are too short."""
     if options.decimal not in (None, *cells.MARKS):
         raise InputError(f'{path}: decimal must be "." or ",", in quotes.')
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as xlsx or CSV.")
     if raw.startswith(b"PK\x03\x04"):
-        table = _from_workbook(raw, path, names, options.sheet)
+        try:
+            with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
+                table = _from_workbook(raw, path, names, options.sheet)
+        except InputError:
+            raise
+        except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+            kind = type(error).__name__
+            raise InputError(f"{path} is no readable xlsx file ({kind}). Save it again, or as CSV.") from error
     elif options.sheet is not None:
         raise InputError(f"{path} is no xlsx file, so it has no sheets. Remove sheet.")
     else:
@@ -56,7 +61,9 @@ def table_in(raw: bytes, path: Path, names: Sequence[str], options: FileOptions,
         table = replace(table, rows=table.rows[1:])
     if table.rows and _is_units(table.rows[0], table, names):
         table = replace(table, units=table.rows[0], rows=table.rows[1:])
-    return spaced.checked(table, ragged) if table.delimiter == spaced.DELIMITER else table
+    if table.delimiter == spaced.DELIMITER:
+        table = spaced.with_row_names(replace(table, rows=[row for row in table.rows if not spaced.is_comment(row)]))
+    return table
 
 
 def read_column(path: Path, column: str, options: FileOptions, taken_for: str) -> tuple[Array, ColumnRecord, str]:
@@ -75,7 +82,7 @@ def read_column(path: Path, column: str, options: FileOptions, taken_for: str) -
     table.refuse_mixed_units("Convert the rows, or choose some with where: {HEADING: VALUE}. If it holds no units")
     refuse_non_measurements(values, table.describe(place), options.missing)
     cautions = []
-    if gaps := table.missing(place):
+    if gaps := sum(cells.is_missing(row.cell(place)) for row in table.rows):
         cautions.append(f"{table.describe(place)}: skipped {gaps} cell(s) marked as missing, such as NA.")
     unit = str(table.units.cell(place)).strip()[:40] if table.units else ""
     return values, table.record(place, found, taken_for, cautions), unit
@@ -137,21 +144,20 @@ def _not_found(path: Path, names: Sequence[str], rows: Iterable[Row]) -> InputEr
     return InputError(f"{path} has no column {wanted} in its first {_TITLE_ROWS} rows. {advice}")
 
 
-def _too_long(path: Path) -> InputError:
-    return InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Use a subsample.")
+def _limit_rows(count: int, path: Path) -> None:
+    if count > MAX_ROWS:
+        raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Use a subsample.")
 
 
 def _below(heading: Row, rows: Iterable[Row], path: Path) -> Iterator[Row]:
     for row in rows:
-        if row.line > MAX_ROWS:
-            raise _too_long(path)
-        if row.line > heading.line and not all(map(cells.is_empty, row.cells)) and row.cells != [_FENCE]:
+        _limit_rows(row.line, path)
+        if row.line > heading.line and not all(map(cells.is_empty, row.cells)):
             yield row
 
 
 def _from_text(text: str, path: Path, names: Sequence[str]) -> Table:
-    if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
-        raise _too_long(path)
+    _limit_rows(max(text.count("\n"), text.count("\r")), path)
     lines = io.StringIO(text, newline=None)
 
     def rows(delimiter: str) -> Iterator[Row]:
@@ -175,10 +181,8 @@ def _from_text(text: str, path: Path, names: Sequence[str]) -> Table:
             found[spaced.DELIMITER] = heading
     if not found:
         likeliest = max(_DELIMITERS, key=text[:2000].count)
-        spaces = likeliest not in text[:2000] and any(
-            row.width > 1 and spaced.is_data(row) for row in islice(rows(" "), 10)
-        )
-        raise _not_found(path, names, rows(spaced.DELIMITER if spaces else likeliest))
+        has_spaces = any(row.width > 1 and spaced.is_data(row) for row in islice(rows(spaced.DELIMITER), 10))
+        raise _not_found(path, names, rows(likeliest if likeliest in text[:2000] or not has_spaces else " "))
     # A heading of one cell fits every delimiter. The first is then a tab, so that a comma can be a decimal mark.
     delimiter = max(found, key=lambda d: (len({*found[d].named(names).values()}), len(found[d].cells) > 1))
     body = list(_below(found[delimiter], rows(delimiter), path))
@@ -190,28 +194,11 @@ def _from_text(text: str, path: Path, names: Sequence[str]) -> Table:
 
 
 def _from_workbook(raw: bytes, path: Path, names: Sequence[str], sheet: str | None) -> Table:
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(raw))
-        if sum(item.file_size for item in archive.infolist()) > MAX_UNZIPPED_BYTES:
-            raise InputError(
-                f"{path} unpacks to more than the limit of {MAX_UNZIPPED_BYTES // 10**6} MB. Export the column as CSV."
-            )
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-            table = _from_sheets(raw, path, names, sheet)
-        # openpyxl reports fullCalcOnLoad also for a workbook that does not have it.
-        settings = [archive.read(name) for name in archive.namelist() if re.search(r"workbook\d*\.xml$", name)]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(
-            f"{path} is no readable xlsx file ({type(error).__name__}). Save it again, or as CSV."
-        ) from error
-    return replace(table, computed=not any(map(_NOT_COMPUTED.search, settings)))
-
-
-def _from_sheets(raw: bytes, path: Path, names: Sequence[str], sheet: str | None) -> Table:
     import openpyxl
 
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    if sum(item.file_size for item in archive.infolist()) > MAX_UNZIPPED_BYTES:
+        raise InputError(f"{path} unpacks to more than the limit of {MAX_UNZIPPED_BYTES // 10**6} MB. Save it as CSV.")
     stored, written = (openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=x) for x in (True, False))
     titles = [page.title for page in stored.worksheets]
     titles = titles if sheet is None else [validate.choice(sheet, f"{path}: sheet", titles)]
@@ -225,7 +212,10 @@ def _from_sheets(raw: bytes, path: Path, names: Sequence[str], sheet: str | None
     typed = {row.line: row for row in _below(heading, _sheet_rows(written[title]), path)}
     body = [row for row in _sheet_rows(stored[title]) if row.line in typed]
     formulas = {(row.line, k) for row in body for k, cell in enumerate(typed[row.line].cells) if cell != row.cell(k)}
-    return Table(path, heading, body, options=FileOptions(sheet=title), formulas=frozenset(formulas))
+    # openpyxl reports fullCalcOnLoad also for a workbook that does not have it.
+    settings = [archive.read(name) for name in archive.namelist() if re.search(r"workbook\d*\.xml$", name)]
+    computed = not any(map(_NOT_COMPUTED.search, settings))
+    return Table(path, heading, body, options=FileOptions(title), formulas=frozenset(formulas), computed=computed)
 
 
 def _sheet_rows(page: Any) -> Iterator[Row]:

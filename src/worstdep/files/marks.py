@@ -1,8 +1,8 @@
 """Columns of cells as numbers: which mark is the decimal mark? What could be read in two ways is refused.
 
-A cell such as 1,234 is *twofold*: its mark may be a decimal mark, or may group thousands. The two readings are a factor
+A cell such as 1,234 is ambiguous: its mark may be a decimal mark, or may group thousands. The two readings are a factor
 of 1,000 apart. Decimals in one column do not show that another groups thousands, since two programs may have written
-them. So a twofold cell is taken for thousands only on evidence of grouping itself, such as 1,234.5 or $1,234.
+them. So such a cell is taken for thousands only on evidence of grouping itself, such as 1,234.5 or $1,234.
 """
 
 from collections.abc import Sequence
@@ -36,8 +36,8 @@ def read_numbers(
     """The columns as numbers. `decimal` is the user's key. In a `continental` file a point may group thousands."""
     parsed = [_Column(column, path, decimal) for column in columns]
     shown = {column.marks[0] for column in parsed if len(column.marks) == 1}
-    grouping = {column.marks[0] for column in parsed if any(c.twofold for c in parsed) and column.groups_thousands()}
-    return [column.read(column.mark(shown, grouping, continental)) for column in parsed]
+    grouping = {column.marks[0] for column in parsed if any(c.ambiguous for c in parsed) and column.groups_thousands()}
+    return [column.read(shown, grouping, continental) for column in parsed]
 
 
 class _Column:
@@ -45,10 +45,10 @@ class _Column:
         self._cells, self._path, self._decimal = column, path, decimal
         self._values = {mark: np.array([cells.number(c, mark) for _, c in column], float) for mark in cells.MARKS}
         differ = np.abs(self._values["."] / 2 - self._values[","] / 2) > 0
-        self.twofold = list(compress(column, differ))
+        self.ambiguous = list(compress(column, differ))
         #: Those under which every cell is a number.
         self.marks = [mark for mark, values in self._values.items() if not np.isnan(values).any()]
-        if not self.marks or (decimal and decimal not in self.marks and self.twofold):
+        if not self.marks or (decimal and decimal not in self.marks and self.ambiguous):
             best = decimal or min(cells.MARKS, key=lambda mark: np.isnan(self._values[mark]).sum())
             raise self._unlike(column[int(np.argmax(np.isnan(self._values[best])))])
         self._symbol = self._one_symbol()
@@ -61,7 +61,7 @@ class _Column:
 
     def _one_symbol(self) -> str:
         """Dollars do not go with euros, nor 25% with 30. Amounts may leave out their currency, as accountants do."""
-        symbols = [cells.undressed(cell)[1] if isinstance(cell, str) else "" for _, cell in self._cells]
+        symbols = [cells.digits_and_symbol(cell)[1] if isinstance(cell, str) else "" for _, cell in self._cells]
         first = next(filter(None, symbols), "")
         for cell, symbol, value in zip(self._cells, symbols, self._values[self.marks[0]], strict=True):
             if symbol != first and (symbol or (first == "%" and isinstance(cell[1], str) and value)):
@@ -75,15 +75,15 @@ class _Column:
         other = cells.other_mark(self.marks[0])
         return any(other in str(cell) for _, cell in compress(self._cells, np.isnan(self._values[other])))
 
-    def mark(self, shown: set[str], grouping: set[str], continental: bool) -> str | None:
-        """The column's decimal mark, or None if it needs none.
+    def read(self, shown: set[str], grouping: set[str], continental: bool) -> Numbers:
+        """`shown` has the decimal marks of the table's columns, and `grouping` those that come with thousands."""
+        mark = self.marks[0] if len(self.marks) == 1 else None
+        if self.ambiguous:
+            mark = self._decimal or self._likely_mark(shown, grouping, continental)
+        return Numbers(self._values[mark or "."], mark, self._symbol)
 
-        `shown` has the decimal marks of the table's columns, and `grouping` those that come with thousands."""
-        if not self.twofold:
-            return self.marks[0] if len(self.marks) == 1 else None
-        if self._decimal:
-            return self._decimal
-        seen = {mark for mark in cells.MARKS for _, cell in self.twofold if mark in cell}
+    def _likely_mark(self, shown: set[str], grouping: set[str], continental: bool) -> str:
+        seen = {mark for mark in cells.MARKS for _, cell in self.ambiguous if mark in cell}
         money = self._symbol not in ("", "%")
         likely = set(self.marks) if len(self.marks) == 1 else shown
         if not likely and not continental:
@@ -94,13 +94,8 @@ class _Column:
                 return mark
             if mark in grouping or (money and mark in shown and mark not in seen):
                 return mark
-        line, cell = next(
-            (item for item in self.twofold if not any(mark in item[1] for mark in likely)), self.twofold[0]
-        )
+        line, cell = min(self.ambiguous, key=lambda item: any(mark in item[1] for mark in likely))
         raise InputError(
             f"{self._path}, row {line}: the mark in {validate.show(cell)} could be a decimal mark or could group "
             'thousands. Say which the decimal mark is, with decimal: "." or decimal: ",".'
         )
-
-    def read(self, mark: str | None) -> Numbers:
-        return Numbers(self._values[mark or "."], mark, self._symbol)

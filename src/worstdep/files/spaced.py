@@ -4,6 +4,7 @@ An empty cell leaves no trace there, and a space within a cell makes two of it. 
 wrong headings, so every row must have exactly one cell for each heading.
 """
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -38,18 +39,18 @@ def is_data(row: Row) -> bool:
 
 
 def heading(lines: Sequence[str], names: Sequence[str]) -> Row | None:
-    """The line with names that best fits the data below it. A title or a comment may mention a name too."""
-    data = [row for row in rows(lines) if is_data(row)]
-    ranked = []
+    """The line with the most names that fits the data below it. A title or a comment may mention a name too.
+
+    Of equals the one above the earliest data wins, since a later one would leave out rows."""
+    data, ranked = [row for row in rows(lines) if is_data(row)], []
     for number, line in enumerate(lines, 1):
-        width = next((len(row.cells) for row in data if row.line > number), 0)
+        start, width = next(((row.line, len(row.cells)) for row in data if row.line > number), (math.inf, 0))
         for row in _as_headings(number, line, names):
             named = row.named(names)
-            if named and width != 1 and not any(cells.is_number(c) for k, c in enumerate(row.cells) if k not in named):
-                several = len({*named.values()}) > 1
-                if width - len(row.cells) in (0, 1) or several:
-                    exact = sum(row.cells[k] == name for k, name in named.items())
-                    ranked.append(((len({*named.values()}), width == len(row.cells), exact, number), row))
+            count, exact = len({*named.values()}), sum(row.cells[k] == name for k, name in named.items())
+            has_numbers = any(cells.is_number(cell) for k, cell in enumerate(row.cells) if k not in named)
+            if named and width != 1 and not has_numbers and (count > 1 or width - len(row.cells) in (0, 1)):
+                ranked.append(((count, -start, width == len(row.cells), exact, number), row))
     return max(ranked, key=lambda item: item[0])[1] if ranked else None
 
 
@@ -69,34 +70,25 @@ def _as_headings(number: int, line: str, names: Sequence[str]) -> Iterator[Row]:
     yield from (Row(number, found) for found in (words, _WIDE_GAP.split(text)) if len(found) > 1)
 
 
-def checked(table: Table, ragged: bool) -> Table:
-    """The table without its comments, and with each cell under its heading."""
-    table = with_row_names(replace(table, rows=[row for row in table.rows if not is_comment(row)]))
-    for row in [] if ragged else table.rows:
-        if len(row.cells) != len(table.heading.cells):
-            raise misfit(table, row)
-    return table
-
-
 def with_row_names(table: Table) -> Table:
-    if not _names_its_rows(table.rows, len(table.heading.cells)):
+    """The table with an empty first heading if, as R and pandas write it, each row begins with a name or a count."""
+    if max((len(row.cells) for row in table.rows), default=0) != len(table.heading.cells) + 1:
+        return table
+    labels = [row.cells[0] for row in table.rows]
+    are_counts = any(labels == [str(k + first) for k in range(len(labels))] for first in (0, 1))
+    are_names = len(set(labels)) == len(labels) and not any(map(cells.looks_numeric, labels))
+    if not (are_counts or are_names):
         return table
     return replace(table, heading=table.heading._replace(cells=["", *table.heading.cells]), units=None)
 
 
-def _names_its_rows(body: Sequence[Row], headings: int) -> bool:
-    """R and pandas put a name or a count before each row, and no heading above it."""
-    if not body or max(len(row.cells) for row in body) != headings + 1:
-        return False
-    labels = [row.cells[0] for row in body]
-    if all(label.isdecimal() for label in labels):
-        return any(labels == [str(k + first) for k in range(len(labels))] for first in (0, 1))
-    return len(set(labels)) == len(labels) and not any(map(cells.looks_numeric, labels))
-
-
-def misfit(table: Table, row: Row) -> InputError:
-    return InputError(
-        f"{table.path}, row {row.line}: it has {len(row.cells)} cell(s) apart by spaces, but row {table.heading.line} "
-        f"has {table.heading.width} headings. Write NA for a gap, put quotes around a cell that holds a space, and "
-        "begin a remark with #. Or separate the columns with commas."
-    )
+def refuse_misfits(table: Table, shortest: float = math.inf) -> None:
+    """Refuse a row without a cell for each heading, unless it lacks only those after the first `shortest`."""
+    whole = len(table.heading.cells)
+    for row in table.rows if table.delimiter == DELIMITER else []:
+        if not min(shortest, whole) <= len(row.cells) <= whole:
+            raise InputError(
+                f"{table.path}, row {row.line}: it has {len(row.cells)} cell(s) apart by spaces, but row "
+                f"{table.heading.line} has {table.heading.width} headings. Write NA for a gap, put quotes around a "
+                "cell that holds a space, and begin a remark with #. Or separate the columns with commas."
+            )

@@ -8,15 +8,16 @@ from pathlib import Path
 
 from worstdep.errors import InputError
 from worstdep.files import cells, spaced
-from worstdep.files.data import read_table
+from worstdep.files.data import MAX_BYTES, table_in
 from worstdep.files.options import FileOptions
 from worstdep.files.table import Row, Table
+from worstdep.files.text import read_bytes
 
 _STARS = re.compile(r"(?<=[0-9])\s*[*\u2020\u2021]+\s*$")  # of significance, as statistics packages print them
 
 
 def read_square(path: Path, names: Sequence[str], options: FileOptions) -> Table:
-    table = read_table(path, names, options, ragged=True)
+    table = table_in(read_bytes(path, MAX_BYTES), path, names, options)
     rows = [table.units, *table.rows] if table.units and table.units.named(names) else table.rows
     rows = [row._replace(cells=[_STARS.sub("", c) if isinstance(c, str) else c for c in row.cells]) for row in rows]
     end = _end(table, rows, names)
@@ -77,7 +78,5 @@ def _aligned(table: Table) -> Table:
     table = spaced.with_row_names(replace(table, rows=[row for row in table.rows if spaced.is_data(row)]))
     lengths, whole = [len(row.cells) for row in table.rows], len(table.heading.cells)
     if lengths != list(range(whole - len(lengths) + 1, whole + 1)):
-        for row in table.rows:
-            if len(row.cells) != whole:
-                raise spaced.misfit(table, row)
+        spaced.refuse_misfits(table)
     return table

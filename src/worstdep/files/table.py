@@ -32,34 +32,16 @@ class Row(NamedTuple):
         """Text from a CSV file, also a number from a workbook, and None beyond the row's end."""
         return self.cells[place] if place < len(self.cells) else None
 
-    def places(self, name: str) -> list[int]:
-        """Where it has that name: exactly if anywhere, or else in another case or spacing."""
-        near = [k for k, cell in enumerate(self.cells) if cells.is_named(cell, name)]
-        return [k for k in near if str(self.cells[k]).strip() == name] or near
-
     def named(self, names: Sequence[str]) -> dict[int, str]:
-        """The name of each cell that has one of `names`. An exact name wins over one in another case."""
+        """The name of each cell that has one of `names`. An exact name wins over one in another case or spacing."""
         exact, near = set(names), {cells.key(name): name for name in names}
-        numeric = {} if all(map(_is_text, self.cells)) else {cells.number(name, "."): name for name in names}
-        found = {}
-        for k, cell in enumerate(self.cells):
-            text = "" if cell is None else str(cell).strip()
-            if text in exact:
-                found[k] = text
-            elif cells.key(text) in near:
-                found[k] = near[cells.key(text)]
-            elif not _is_text(cell) and cell in numeric:  # a workbook stores the heading 1.10 as the number 1.1
-                found[k] = numeric[cell]
-        return found
+        texts = {k: str(cell).strip() for k, cell in enumerate(self.cells) if cells.key(cell) in near}
+        return {k: text if text in exact else near[cells.key(text)] for k, text in texts.items()}
 
     @property
     def width(self) -> int:
         """How many of its cells hold anything."""
         return sum(not cells.is_empty(cell) for cell in self.cells)
-
-
-def _is_text(cell: Any) -> bool:
-    return not isinstance(cell, int | float)
 
 
 @dataclass(frozen=True)
@@ -81,7 +63,8 @@ class Table:
 
     def place(self, name: str) -> int | None:
         """The position of the column of that name, if there is one."""
-        places = self.heading.places(name)
+        near = list(self.heading.named([name]))
+        places = [place for place in near if self.title(place) == name] or near
         if len(places) > 1:
             raise InputError(
                 f"{self.path}, row {self.heading.line}: {len(places)} columns are named "
@@ -163,16 +146,10 @@ class Table:
     def record(self, place: int, column: Numbers, taken_for: str, cautions: Sequence[str] = ()) -> ColumnRecord:
         values, title = column.values[~np.isnan(column.values)], self.title(place)
         if column.symbol == "%":
-            cautions = [
-                *cautions,
-                f"{self.describe(place)} holds percentages, which are read as fractions: 25% is 0.25.",
-            ]
+            note = f"{self.describe(place)} holds percentages, which are read as fractions: 25% is 0.25."
+            cautions = [*cautions, note]
         low, high = (float(values.min()), float(values.max())) if len(values) else (None, None)
         return ColumnRecord(self.path, self.options, title, taken_for, len(values), low, high, tuple(cautions))
-
-    def missing(self, place: int) -> int:
-        """How many cells of a column say NA or the like."""
-        return sum(cells.is_missing(row.cell(place)) for row in self.rows)
 
     def _filled(self, place: int, codes: Codes) -> list[int]:
         """The rows that have a value in a column, or a code that is a number."""
@@ -185,21 +162,19 @@ class Table:
         ]
 
     def _check_rows(self, used: set[int]) -> None:
+        """Refuse a row that is wider than the headings, and a summary among the rows that are `used`."""
         width = max(k for k, name in enumerate(self.heading.cells) if not cells.is_empty(name)) + 1
-        for i, row in enumerate(self.rows):
+        for row in self.rows:
             if self.delimiter and not all(map(cells.is_empty, row.cells[width:])):
                 raise InputError(
                     f"{self.path}, row {row.line}: it has more cells than the {width} headings. "
                     "If its numbers hold commas, separate the columns with semicolons."
                 )
-            if i in used:
-                self._refuse_summary(row)
-
-    def _refuse_summary(self, row: Row) -> None:
-        if label := next((cell for cell in row.cells if isinstance(cell, str) and _SUMMARY.fullmatch(cell)), None):
-            raise InputError(
-                f"{self.path}, row {row.line}: {validate.show(label)} marks a summary of the data. Remove the row."
-            )
+        for line, row in (self.rows[i] for i in sorted(used)):
+            if label := next((cell for cell in row if isinstance(cell, str) and _SUMMARY.fullmatch(cell)), None):
+                raise InputError(
+                    f"{self.path}, row {line}: {validate.show(label)} marks a summary of the data. Remove the row."
+                )
 
     def _check_formulas(self, place: int) -> None:
         """Refuse formulas that were never computed. A program that writes workbooks stores no result for them, or 0."""

@@ -20,9 +20,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         if path.stat().st_size > limit:
             raise InputError(f"{path} is larger than the limit of {limit // 10**6} MB. Keep only what the case needs.")
         return path.read_bytes()
-    except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
+    except OSError as error:
         raise InputError(f"Cannot read {path}: {error}.") from error
 
 

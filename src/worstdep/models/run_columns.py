@@ -22,12 +22,16 @@ _OUTCOME = re.compile(
 )
 
 
+def free_places(table: Table, headings: Sequence[str], taken: list[int]) -> list[int]:
+    """The positions of these headings. One that a spreadsheet would take for a formula stands behind an apostrophe."""
+    places = (table.place(spelling) for heading in headings for spelling in (heading, f"'{heading}"))
+    return [place for place in places if place is not None and place not in taken]
+
+
 def input_places(table: Table, names: Sequence[str]) -> list[int]:
-    """The position of each input. A name that a spreadsheet would take for a formula stands behind an apostrophe."""
     places: list[int] = []
     for name in names:
-        found = [place for spelling in (name, f"'{name}") if (place := table.place(spelling)) is not None]
-        free = [k for k in found if k not in places and (table.title(k) == name or table.title(k) not in names)]
+        free = [k for k in free_places(table, [name], places) if table.title(k) == name or table.title(k) not in names]
         if not free:
             raise InputError(
                 f"{table.path} has no column {validate.show(name)}, and a table of runs needs one for every input. "
@@ -35,11 +39,6 @@ def input_places(table: Table, names: Sequence[str]) -> list[int]:
             )
         places.append(free[0])
     return places
-
-
-def named_output(table: Table, inputs: list[int], headings: Sequence[str]) -> int | None:
-    places = (table.place(spelling) for heading in headings for spelling in (heading, f"'{heading}"))
-    return next((place for place in places if place is not None and place not in inputs), None)
 
 
 def other_columns(table: Table, inputs: list[int]) -> list[int]:

@@ -72,21 +72,23 @@ class Runs(NamedTuple):
     wanted: Array  # (m, d), of the rows whose output is empty
 
 
-class _Form(NamedTuple):
-    """How a file's rows are written."""
-
-    places: Sequence[int]  # of the inputs, and then of the output
-    marks: Sequence[str]  # the decimal mark of each
-    width: int
-    delimiter: str | None
-    fixed: dict[int, str]  # by position, the cells without which `where` would leave out a new row
-
-
 class _File(NamedTuple):
+    """What one file of a table holds, and how its rows are written."""
+
     runs: Runs
-    form: _Form
     readings: list[ColumnRecord]
     doubt: str | None  # about outputs that look like a code for a failed run
+    marks: dict[int, str]  # the position and decimal mark of each input, and then of the output
+    blank: list[str]  # a new row: empty, but for the cells without which `where` would leave it out
+    delimiter: str | None
+
+    def appended(self, content: bytes, x: Array, y: Sequence[float | None]) -> bytes:
+        rows = [self.blank.copy() for _ in y]
+        for row, point, output in zip(rows, x.tolist(), y, strict=True):
+            for (place, mark), value in zip(self.marks.items(), [*point, output], strict=True):
+                row[place] = "" if value is None else _written(value, mark)
+        newline = next((end for end in ("\r\n", "\n", "\r") if end.encode() in content), "\n")
+        return content.rstrip(b"\r\n\x1a") + newline.encode() + _lines(rows, self.delimiter or ",", newline)
 
 
 def in_the_runs(name: str) -> str:
@@ -153,7 +155,7 @@ class RunTable:
         With `as_last_read`, it is an OSError if the table has changed since: it may then lack other rows too."""
         if not as_last_read and self.changed():
             self.read()
-        content = _with_rows(self._started(self._contents[self.path]), self._files[self.path].form, x, y)
+        content = self._files[self.path].appended(self._started(self._contents[self.path]), x, y)
         write_atomically(self.path.resolve(), content, lambda: not self.changed())
         self._contents[self.path] = content
 
@@ -169,11 +171,11 @@ class RunTable:
         """Whether a row that is added would be read back. It would not from UTF-16, or from below a footer."""
         if (content := self._started(content)) == self._started(b""):
             return True
-        if file.form.delimiter in (None, spaced.DELIMITER) or b"\0" in content[:200]:
+        if file.delimiter in (None, spaced.DELIMITER) or b"\0" in content[:200]:
             return False
         x = np.full((1, len(self._names)), math.pi)
         try:
-            after = self._parse(path, _with_rows(content, file.form, x, [math.pi])).runs
+            after = self._parse(path, file.appended(content, x, [math.pi])).runs
         except InputError:
             return False
         expected = Runs(np.vstack([file.runs.x, x]), np.append(file.runs.y, math.pi), file.runs.wanted)
@@ -183,13 +185,14 @@ class RunTable:
         options = self._keys.options
         if path != self.named or content == self._started(b""):  # a file that we began
             options = options._replace(sheet=None, encoding=None)
-        table = table_in(content, path, [text for name in self._names for text in (name, f"'{name}")], options, True)
+        table = table_in(content, path, [text for name in self._names for text in (name, f"'{name}")], options)
         inputs = run_columns.input_places(table, self._names)
         output, how = self._output(table, inputs)
-        _refuse_short_rows(table, output)
-        table, fixed = self._selected(table, [*inputs, output])
+        places, last = [*inputs, output], len(table.heading.cells) - 1
+        spaced.refuse_misfits(table, last if output == last else math.inf)  # an empty output at the end is plain
+        table, blank = self._selected(table, places)
         wanted = np.array([cells.is_empty(row.cell(output)) for row in table.rows], dtype=bool)
-        places, table = [*inputs, output], replace(table, rows=[_without_word(table, r, output) for r in table.rows])
+        table = replace(table, rows=[_without_word(table, row, output) for row in table.rows])
         columns = table.read(places)
         x, y = np.column_stack([column.values for column in columns[:-1]]), columns[-1].values
         for row, j in np.argwhere(np.isnan(x))[:1]:
@@ -198,31 +201,29 @@ class RunTable:
                 "Fill it in, or remove the row."
             )
         usual = options.decimal or next((column.mark for column in columns if column.mark), ".")
-        form = _Form(
-            places, [column.mark or usual for column in columns], len(table.heading.cells), table.delimiter, fixed
-        )
+        marks = {place: column.mark or usual for place, column in zip(places, columns, strict=True)}
         readings = []
         for place, column, name in zip(inputs, columns, self._names, strict=False):
             note = f"{table.describe(place)} was taken for {name}, though the case differs. If so, head it {name}."
             readings.append(table.record(place, column, in_the_runs(name), [note] * table.differs_in_case(place, name)))
         doubt = doubt_about_codes(y, table.describe(output), options.missing)
         readings.append(table.record(output, columns[-1], how, [doubt] if doubt else []))
-        return _File(Runs(x[~wanted], y[~wanted], x[wanted]), form, readings, doubt)
+        return _File(Runs(x[~wanted], y[~wanted], x[wanted]), readings, doubt, marks, blank, table.delimiter)
 
-    def _selected(self, table: Table, used: list[int]) -> tuple[Table, dict[int, str]]:
-        """The rows that `where` keeps, and the cells that a new row needs to be among them."""
-        selection = table.options.where
+    def _selected(self, table: Table, used: list[int]) -> tuple[Table, list[str]]:
+        """The rows that `where` keeps, and a new row with the cells that it needs to be among them."""
+        selection, blank = table.options.where, [""] * len(table.heading.cells)
         if selection is None:
             run_columns.refuse_flagged_runs(table, used)
-            return table, {}
+            return table, blank
         if table.path != self.named:  # it may have been begun before the key was given
             selection = {heading: kept for heading, kept in selection.items() if table.place(heading) is not None}
         table = replace(table, options=table.options._replace(where=selection)).selected()
-        places = table.find(list(selection))
-        if {*places} & {*used}:
-            raise InputError(f"{table.path}: where must name a column that is neither an input nor the output.")
-        first = {place: kept[0] for place, kept in zip(places, selection.values(), strict=True) if kept}
-        return table, {place: str(value) for place, value in first.items() if value is not None}
+        for place, kept in zip(table.find(list(selection)), selection.values(), strict=True):
+            if place in used:
+                raise InputError(f"{table.path}: where must name a column that is neither an input nor the output.")
+            blank[place] = "" if not kept or kept[0] is None else str(kept[0])
+        return table, blank
 
     def _output(self, table: Table, inputs: list[int]) -> tuple[int, str]:
         """Its place, and how it was found."""
@@ -232,27 +233,18 @@ class RunTable:
         else:  # a file that we began has the usual heading if the column was named only later
             ours = table.path != self.named or table.heading.width == len(inputs) + 1
             headings = [keys.column, self._usual] if ours else [keys.column]
-        if (place := run_columns.named_output(table, inputs, headings)) is not None:
-            return place, "the output"
+        if places := run_columns.free_places(table, headings, inputs):
+            return places[0], "the output"
         if keys.column is not None:
             hint = validate.hint(keys.column, map(table.title, run_columns.other_columns(table, inputs)))
             raise InputError(f"{table.path} has no column {validate.show(keys.column)} for the output. {hint}")
         selecting = [place for heading in keys.options.where or () if (place := table.place(heading)) is not None]
-        return run_columns.only_output(
-            table, inputs + selecting, self._usual, keys.key
-        ), "the output, as no other can be"
+        place = run_columns.only_output(table, inputs + selecting, self._usual, keys.key)
+        return place, "the output, as no other can be"
 
 
 def _content(path: Path) -> bytes:
     return read_bytes(path, MAX_BYTES) if path.exists() else b""
-
-
-def _refuse_short_rows(table: Table, output: int) -> None:
-    """Refuse a short row between spaces: only an empty output at its end can be told from another gap."""
-    whole = len(table.heading.cells)
-    for row in table.rows if table.delimiter == spaced.DELIMITER else []:
-        if len(row.cells) != whole and not len(row.cells) == output == whole - 1:
-            raise spaced.misfit(table, row)
 
 
 def _without_word(table: Table, row: Row, place: int) -> Row:
@@ -261,16 +253,6 @@ def _without_word(table: Table, row: Row, place: int) -> Row:
     if coded or run_columns.says_failed(cell, f"{table.path}, row {row.line}"):
         return row._replace(cells=[*row.cells[:place], "NA", *row.cells[place + 1 :]])
     return row
-
-
-def _with_rows(content: bytes, form: _Form, x: Array, y: Sequence[float | None]) -> bytes:
-    rows = [[form.fixed.get(place, "") for place in range(form.width)] for _ in y]
-    for row, point, output in zip(rows, x.tolist(), y, strict=True):
-        for place, mark, value in zip(form.places, form.marks, [*point, output], strict=True):
-            if value is not None:
-                row[place] = _written(value, mark)
-    newline = next((end for end in ("\r\n", "\n", "\r") if end.encode() in content), "\n")
-    return content.rstrip(b"\r\n\x1a") + newline.encode() + _lines(rows, form.delimiter or ",", newline)
 
 
 def _written(value: float, mark: str) -> str:
