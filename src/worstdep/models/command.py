@@ -80,12 +80,9 @@ class Command:
         each call has its own file of that name."""
         if template := self._template_of(word, folder):
             return str(template.place)
-        own = word in (_INPUT, _OUTPUT) or Path(word) in self._own_files()
+        places = [template.place for template in self._templates] + ([Path(self._file)] if self._file else [])
+        own = word in (_INPUT, _OUTPUT) or Path(word) in places
         return str(folder / word) if _is_file(folder / word) and not own else word
-
-    def _own_files(self) -> list[Path]:
-        places = [template.place for template in self._templates]
-        return places if self._file is None else [*places, Path(self._file)]
 
     def identity(self) -> bytes:
         parts: list[object] = [self._written, self._digests, self._timeout if not self._keep_failed else None]
@@ -123,7 +120,7 @@ class Command:
         with (folder / _INPUT).open("w", newline="", encoding="utf-8") as file:
             csv.writer(file, lineterminator="\n").writerows([self._names, *x.tolist()])
         for template in self._templates:
-            template.write(folder, self._point(x[0]))
+            template.write(folder, dict(zip(self._names, map(float, x[0]), strict=True)))
         output = folder / (self._file or _OUTPUT)
         output.parent.mkdir(parents=True, exist_ok=True)
         words = [
@@ -142,12 +139,9 @@ class Command:
         y = read_outputs(output if self._file or output.exists() else folder / _STDOUT, len(x), self._after)
         if self._keep_failed and not np.isfinite(y).all():
             row = int(np.argmin(np.isfinite(y)))
-            inputs = ", ".join(f"{name}={value!r}" for name, value in self._point(x[row]).items())
+            inputs = ", ".join(f"{name}={float(value)!r}" for name, value in zip(self._names, x[row], strict=True))
             raise ModelError(f"it wrote {y[row]} for row {row + 1} ({inputs})")
         return y
-
-    def _point(self, row: Array) -> dict[str, float]:
-        return dict(zip(self._names, map(float, row), strict=True))
 
 
 def _program_beside(path: Path) -> str | None:

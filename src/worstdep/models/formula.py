@@ -54,6 +54,7 @@ _ELSEWHERE = {
     "atan2": "Write atan2(y, x). A spreadsheet's ATAN2 has x first.",
     "pi": "Write pi, without brackets.",
 }
+_ALIASES = {"ln": "log", "pow": "^"}  # an expression has one name for each operation
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 #: symbol -> (precedence, function)
 _OPERATORS: dict[str, tuple[int, Callable[[Any, Any], Any]]] = {
@@ -239,7 +240,8 @@ class _Parser:
         if self._next == ")" and (count != arity if arity else count < 2):
             raise self._error(f"{name} takes {arity or 'at least 2'} argument(s), not {count}.")
         self._expect(")")
-        return operation(name, *arguments) if arity else functools.reduce(functools.partial(operation, name), arguments)
+        applied = functools.partial(operation, _ALIASES.get(name, name))
+        return applied(*arguments) if arity else functools.reduce(applied, arguments)
 
     def _argument(self, function: str, depth: int) -> Expression:
         if not (function == "sum" and self._next == "inputs" and self._tokens[self._at + 1][0] in (",", ")")):

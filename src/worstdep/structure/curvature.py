@@ -81,13 +81,13 @@ def _second(name: str, k: int, m: int, ranges: Sequence[Interval]) -> Signs:
         return _NONE
     if name in ("*", "exp"):
         return _PLUS
-    if name in ("log", "ln", "sqrt"):
+    if name in ("log", "sqrt"):
         return _MINUS
     if name == "/":
         return _MINUS if k == 0 else _times(*map(_signs, ranges))
     if name in ("min", "max"):
         return _PLUS if (k == m) == (name == "max") else _MINUS
-    if name in ("^", "pow") and m == 0 and ranges[0].low >= 0:
+    if name == "^" and m == 0 and ranges[0].low >= 0:
         exponent = ranges[1]
         return _times(_signs(exponent), _signs(Interval(exponent.low - 1, exponent.high - 1)))
     return _BOTH

@@ -121,7 +121,7 @@ def logarithms_of(product: Expression, typical: Box) -> list[Expression]:
 
 def exponent_of(node: Expression) -> float:
     """The exponent if the operation is a constant power, and else 0."""
-    if node.name in ("^", "pow") and not node.arguments[1].varies:
+    if node.name == "^" and not node.arguments[1].varies:
         return value_of(node.arguments[1])
     return 0.5 if node.name == "sqrt" else 0.0
 

@@ -9,7 +9,7 @@ import worstdep as wd
 from worstdep.problem.problem import spec_of
 from worstdep.reporting.summary import summary
 from worstdep.structure.tracing import symbols
-from worstdep.structure.tracing.expression import apply, constant
+from worstdep.structure.tracing.symbols import apply, constant
 from worstdep.structure.tracing.trace import formula_of
 
 

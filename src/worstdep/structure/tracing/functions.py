@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 
-from worstdep.structure.tracing.expression import apply, stop
 from worstdep.structure.tracing.symbols import (
     HANDLERS,
     ROWS,
     Symbol,
+    apply,
     by_ufunc,
     cells_of,
     elementwise,
@@ -21,10 +21,9 @@ from worstdep.structure.tracing.symbols import (
     has_symbols,
     rearranged,
     sample_of,
+    stop,
     truth,
 )
-
-_SOME_ROWS = 1_000_003  # a prime that no other axis is as long as
 
 
 def for_symbols(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -75,15 +74,6 @@ def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
     return Symbol(cells, row_axis, value.dtype)
 
 
-def _full_like(a: Symbol, fill_value: Any, dtype: Any = None) -> Symbol:
-    return _full(a.shape, fill_value, a.dtype if dtype is None else dtype)
-
-
-def _empty(shape: Any, dtype: Any = float) -> Any:
-    """A cell that is never assigned is undefined."""
-    return _full(shape, math.nan) if np.dtype(dtype) == float else stop(f"empty of {np.dtype(dtype)}")
-
-
 # Moving cells
 
 
@@ -99,17 +89,6 @@ def _joining(function: Any) -> Callable[..., Symbol]:
         return rearranged(lambda *arrays: function(arrays, *axis, **named), *symbols)
 
     return join
-
-
-def _reshape(a: Symbol, *shape: Any) -> Symbol:
-    """Only adds or drops axes of length 1."""
-    lengths = shape[0] if isinstance(shape[0], tuple | list) else shape
-    old, new = a.shape_for(_SOME_ROWS), [_SOME_ROWS if length is ROWS else length for length in lengths]
-    new = [math.prod(old) // -math.prod(new) if length == -1 else length for length in new]
-    if [length for length in old if length != 1] != [length for length in new if length != 1]:
-        stop("a reshape that may mix rows")
-    cells = a.cells.reshape([1 if length == _SOME_ROWS else length for length in new])
-    return Symbol(cells, new.index(_SOME_ROWS), a.dtype)
 
 
 # Cell by cell
@@ -207,11 +186,10 @@ def _product(a: Any, b: Any) -> Any:
     return _einsum(forms.get((np.ndim(a), np.ndim(b))) or stop("a product of arrays that are no matrices"), a, b)
 
 
+#: A name is that of an array's method.
 _BY_FUNCTIONS_AND_METHODS: dict[tuple[Any, ...], Callable[..., Any]] = {
     (np.asarray, np.asanyarray): _as_array,
     (np.array, np.copy, "copy"): _copy,
-    (np.reshape, "reshape"): _reshape,
-    (np.ravel, "ravel"): lambda a: _reshape(a, -1).perhaps_copied(),
     (np.clip, "clip"): _clip,
     (np.sum, "sum"): _sum,
     (np.mean, "mean"): _mean,
@@ -224,14 +202,12 @@ _BY_FUNCTIONS_AND_METHODS: dict[tuple[Any, ...], Callable[..., Any]] = {
     (np.matmul, np.dot, "dot"): _product,
 }
 HANDLERS |= {key: handler for keys, handler in _BY_FUNCTIONS_AND_METHODS.items() for key in keys}
-HANDLERS |= {"astype": _as_type, "flatten": lambda a: _copy(_reshape(a, -1)), "transpose": lambda a: a.T}
-HANDLERS |= {np.shape: lambda a: a.shape, np.ndim: lambda a: a.ndim}
-HANDLERS |= {np.full: _full, np.full_like: _full_like, np.empty: _empty}
-HANDLERS[np.empty_like] = lambda a: _empty(a.shape, a.dtype)
+HANDLERS |= {"astype": _as_type, np.shape: lambda a: a.shape, np.ndim: lambda a: a.ndim, np.full: _full}
+HANDLERS[np.empty] = lambda shape: _full(shape, math.nan)  # a cell that is never assigned is undefined
 HANDLERS[np.zeros] = lambda shape, dtype=None: _full(shape, 0.0, dtype)
 HANDLERS[np.ones] = lambda shape, dtype=None: _full(shape, 1.0, dtype)
-HANDLERS[np.zeros_like] = lambda a, dtype=None: _full_like(a, 0, dtype)
-HANDLERS[np.ones_like] = lambda a, dtype=None: _full_like(a, 1, dtype)
+HANDLERS[np.zeros_like] = lambda a: _full(a.shape, 0, a.dtype)
+HANDLERS[np.ones_like] = lambda a: _full(a.shape, 1, a.dtype)
 HANDLERS |= {f: _moving(f) for f in (np.transpose, np.moveaxis, np.expand_dims, np.atleast_1d, np.atleast_2d)}
 HANDLERS |= {f: _joining(f) for f in (np.stack, np.column_stack, np.vstack, np.hstack, np.concatenate)}
 HANDLERS |= {np.where: _where, np.select: _select, np.polyval: _polyval}

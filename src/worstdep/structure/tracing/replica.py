@@ -24,9 +24,8 @@ from scipy import special
 
 from worstdep.engine.fingerprint import is_installed
 from worstdep.structure.tracing.bytecode import SPECIAL_METHODS, instructions, refusal
-from worstdep.structure.tracing.expression import REPLICA, location, stop
 from worstdep.structure.tracing.functions import HANDLERS, for_symbols
-from worstdep.structure.tracing.symbols import Opaque, Symbol
+from worstdep.structure.tracing.symbols import REPLICA, Opaque, Symbol, location, stop
 
 _MOST_ITEMS = 1_000_000  # of an array or a container that is copied
 _LIBRARIES = {"numpy", "scipy", *sys.stdlib_module_names} - {"__main__"}
@@ -50,7 +49,7 @@ _PURE = [
     *(value for module in (np, special) for value in vars(module).values() if isinstance(value, np.ufunc)),
 ]
 _OF_CONSTANTS = _members(np, "arange linspace eye identity diag outer tile repeat diff flip interp round sort")
-_OF_CONSTANTS += [np.cumprod, np.std, np.var, *_members(np.linalg, "cholesky det inv solve")]
+_OF_CONSTANTS += [np.cumprod, np.std, np.var, np.reshape, np.ravel, *_members(np.linalg, "cholesky det inv solve")]
 
 
 def _error_state(**settings: str) -> Any:
@@ -59,7 +58,7 @@ def _error_state(**settings: str) -> Any:
 
 _STAND_INS: dict[Any, Callable[..., Any]] = {
     **{function: for_symbols(function) for function in (*HANDLERS, *_OF_CONSTANTS) if callable(function)},
-    **{function: HANDLERS[function] for function in (np.empty, np.empty_like)},
+    np.empty: HANDLERS[np.empty],
     len: lambda value: value.shape[0] if isinstance(value, Symbol) else len(value),
     print: lambda *_, **__: None,
     np.errstate: _error_state,

@@ -6,7 +6,12 @@ what is recorded holds for each row of any call. Whatever else is tried ends the
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
+from inspect import currentframe
+from pathlib import Path
+from types import CodeType, FrameType
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,19 +19,80 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 from scipy import special
 
+from worstdep.models.expression import Expression
 from worstdep.models.formula import FUNCTIONS
-from worstdep.structure.tracing.expression import Recorded, apply, constant, stop
 
-Rule = Callable[..., Recorded]
+_MOST_STEPS = 20_000
+REPLICA = "__replica__"  # a global that marks the copies of the user's functions
+REFUSALS: ContextVar[list[str]] = ContextVar("refusals")  # of the current trace
+Rule = Callable[..., "Recorded"]
 #: NumPy's functions, and the methods of its arrays by name, for symbols. functions.py fills it.
 HANDLERS: dict[Any, Callable[..., Any]] = {}
 _MOST_CELLS = 200_000  # in one array
 _EXACT_INTEGERS = 2.0**53
+_IDENTITIES = {"+": 0, "*": 1, "min": math.inf, "max": -math.inf}
 _USES = (
     "bool len iter contains getitem setitem delitem setattr delattr get set enter hash repr str format index int float "
     "array neg pos abs invert round eq ne lt le gt ge"
 ).split()
 _BINARY = "add sub mul truediv floordiv mod pow matmul and or xor".split()
+
+
+class Untraceable(BaseException):
+    """Ends a trace. NumPy's C code may swallow even this, so `stop` also records the reason in REFUSALS."""
+
+
+def stop(operation: str, place: str = "") -> NoReturn:
+    """End the trace because of this operation, by default at the user's current line."""
+    REFUSALS.get([]).append(operation + (place or users_line(traceback.walk_stack(currentframe()))))
+    raise Untraceable(operation)
+
+
+def location(code: CodeType, line: int) -> str:
+    return f" ({Path(code.co_filename).name}, line {line})"
+
+
+def users_line(frames: Iterable[tuple[FrameType, int]]) -> str:
+    """The location of the first of these frames that runs the user's code."""
+    return next((location(frame.f_code, line) for frame, line in frames if REPLICA in frame.f_globals), "")
+
+
+class Recorded(Expression):
+    """One number that a model computes for each row. `largest` limits its absolute value, which shows that integers do
+    not overflow."""
+
+    def __init__(self, name: str, arguments: Sequence["Recorded"] = (), value: Any = None) -> None:
+        super().__init__(name, arguments, value)
+        given = [part.largest for part in arguments]
+        self.largest: float = abs(float(value)) if name == "constant" else _largest(name, given)
+        if self.size > _MOST_STEPS:
+            stop(f"a result of more than {_MOST_STEPS:,} steps")
+
+
+def _largest(name: str, given: list[float]) -> float:
+    if name in ("<", "<=", ">", ">="):
+        return 1.0
+    if name in ("+", "-", "negative", "abs"):
+        return sum(given)
+    if name in ("min", "max", "where"):
+        return max(given)
+    return math.prod(given) if name == "*" else math.inf
+
+
+def constant(value: Any) -> Recorded:
+    return Recorded("constant", value=np.float64(value))
+
+
+def apply(name: str, *given: Recorded) -> Recorded:
+    """An operation by a formula's name for it. Each shortcut here is exact in floating point too."""
+    for one, other in (given, given[::-1]) if name in _IDENTITIES else ():
+        if one.name == "constant" and one.value == _IDENTITIES[name]:
+            return other
+        if name == "*" and one.name == "constant" and one.value == 0 and other.name == "input":  # an input is finite
+            return one
+    if name == "*" and given[0] is given[1] and given[0].largest == math.inf:  # a square has the tighter range
+        return apply("^", given[0], constant(2))
+    return Recorded(name, given)
 
 
 def _refusing(operation: str, place: str = "") -> Callable[..., NoReturn]:
@@ -58,11 +124,10 @@ class Symbol(NDArrayOperatorsMixin):
     """`cells` has the array's shape, but for a length of 1 along `row_axis`. Views share cells as NumPy's share memory,
     so an assignment in place reaches the same places."""
 
-    __slots__ = ("_owner", "cells", "dtype", "row_axis")
+    __slots__ = ("cells", "dtype", "row_axis")
 
     def __init__(self, cells: NDArray[Any], row_axis: int, dtype: Any = float) -> None:
         self.cells, self.row_axis, self.dtype = cells, row_axis, np.dtype(dtype)
-        self._owner = cells if cells.base is None else cells.base
         if self.dtype not in (np.float64, np.int64, np.bool_):
             stop(f"arithmetic in {self.dtype}")
         if self.dtype == np.int64 and not all(cell.largest < _EXACT_INTEGERS for cell in cells.flat):
@@ -99,8 +164,6 @@ class Symbol(NDArrayOperatorsMixin):
     def __getattr__(self, name: str) -> Any:
         if name in HANDLERS:
             return functools.partial(HANDLERS[name], self)
-        if name == "size":
-            return ROWS if self.cells.size == 1 else ROWS.refuse()
         if name.startswith("__"):  # NumPy asks which of its protocols an object has
             raise AttributeError(name)
         stop(f"the array's .{name}")
@@ -115,16 +178,9 @@ class Symbol(NDArrayOperatorsMixin):
         filled = elementwise(lambda old, new: new, place, value, dtype=self.dtype)
         if not np.can_cast(np.result_type(sample_of(value)), self.dtype):
             stop(f"an assignment that rounds to {self.dtype}")
-        if not self._owner.flags.writeable:
-            stop("an assignment to an array that may share its memory")
         if filled.cells.shape != place.cells.shape:
             stop("an assignment of another shape")
         self.cells[key] = filled.cells
-
-    def perhaps_copied(self) -> "Symbol":
-        """For where NumPy gives a view or a copy, as the layout in memory has it. Neither may then be assigned to."""
-        self._owner.flags.writeable = False
-        return self
 
     def _keeping_rows(self, key: Any) -> tuple[Any, ...]:
         """The index as a tuple, if it takes all rows in their order."""

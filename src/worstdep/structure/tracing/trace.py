@@ -14,9 +14,8 @@ from worstdep.models.python import PythonFile
 from worstdep.models.runs import Elsewhere
 from worstdep.models.selection import selected
 from worstdep.problem.spec import Spec
-from worstdep.structure.tracing.expression import REFUSALS, Untraceable, stop, users_line
 from worstdep.structure.tracing.replica import Replica
-from worstdep.structure.tracing.symbols import Symbol, columns
+from worstdep.structure.tracing.symbols import REFUSALS, Symbol, Untraceable, columns, stop, users_line
 
 
 class Traced(Formula):
