@@ -8,7 +8,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -77,6 +76,7 @@ class Evaluator:
         self.problem, self.account = problem, Account(budget)
         self._pool, self._journal, self._progress = pool, journal, progress
         self.announce = announce  # names the stage that begins and, if known, the calls that are likely still to come
+        self._input_cache = pool.local.cache if pool.local else InputCache(problem.marginals)
         self._cache: dict[str, float] = {}
         self._recalled: dict[str, Any] = {}
         self._seconds_per_row = math.inf
@@ -100,10 +100,10 @@ class Evaluator:
         return self.account.tally.failed
 
     def about(self, problem: Spec, name: str) -> "Evaluator":
-        """For another question about the same model and marginals. It shares the budget, the pool and the checkpoint,
-        in which `name` keeps its work apart."""
+        """An evaluator for another question about the same model and marginals. It shares the budget, the pool and the
+        checkpoint, in which `name` keeps its work apart."""
         other = copy.copy(self)
-        other.problem, other._scope, other._input_cache = problem, f"{self._scope}{name}: ", self._input_cache
+        other.problem, other._scope = problem, f"{self._scope}{name}: "
         return other
 
     def losses(
@@ -164,10 +164,6 @@ class Evaluator:
         """The (d, stop - start) inputs of some rows of a source. It makes no model call."""
         return source.rows(self._input_cache, start, stop)
 
-    @cached_property
-    def _input_cache(self) -> InputCache:
-        return self._pool.local.cache if self._pool.local else InputCache(self.problem.marginals)
-
     def oriented(self, x: Array) -> Array:
         """The outputs at (d, n) points, with the sign that makes low bad."""
         return self.problem.risk.side * self._outputs(Points(x), self.account.retries())
@@ -205,7 +201,7 @@ class Evaluator:
         return state
 
     def keep_worst_points(self) -> None:
-        """From now on. It costs a copy of all inputs, which only a search of all copulas repays."""
+        """Starts to keep them. That costs a copy of all inputs, which only a search of all copulas repays."""
         if not self.problem.is_wide:
             self._archive = Archive(self._input_cache, self._journal)
 

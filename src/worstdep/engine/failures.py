@@ -21,7 +21,7 @@ _WAYS = 10
 
 
 class Tally(NamedTuple):
-    """Numbers of rows."""
+    """The numbers of rows that failed, and that were passed again."""
 
     failed: int = 0  # counted as the worst outcome
     repeated: int = 0  # passed to the model again

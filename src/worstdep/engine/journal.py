@@ -125,7 +125,7 @@ class Journal:
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """The operating system frees the lock when its holder dies."""
+    """Holds a lock on a file, or refuses the run. The operating system frees it when its holder dies."""
     path.parent.mkdir(parents=True, exist_ok=True)
     lock = FileLock(path)
     try:

@@ -20,6 +20,7 @@ import psutil
 from worstdep.engine.fingerprint import code_digest, is_installed
 from worstdep.engine.worker import Answer, Job, Worker
 from worstdep.errors import InputError, ModelError
+from worstdep.models.watchdog import kill_tree
 from worstdep.problem.spec import Spec
 
 _remote_lock = threading.Lock()
@@ -90,9 +91,8 @@ def follow(parent: int) -> None:
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(0.5)
-        for child in psutil.Process().children(recursive=True):
-            with suppress(psutil.Error):
-                child.kill()
+        for child in psutil.Process().children():
+            kill_tree(child.pid)
         os._exit(1)
 
     signal.signal(signal.SIGINT, lambda *_: None)

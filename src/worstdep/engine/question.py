@@ -32,7 +32,7 @@ _FILE_KEYS = ("data", "matrix", "together")
 
 
 class Question(NamedTuple):
-    """Numbers that we compute can change in their last digits, so they are kept beside the digest and not in it."""
+    """What a checkpoint belongs to. Numbers that we compute can change in their last digits, so they stand apart."""
 
     digest: str
     knowledge: list[float]  # the numbers of the constraints. A checkpoint stores these fields by name
@@ -52,8 +52,8 @@ def question_of(problem: Spec) -> Question:
 
 
 def command_digest(config: Mapping[str, Any], problem: Spec) -> str:
-    """Of all that the user decides about a result, the content of model and data files included. It holds nothing that
-    we compute from those, so no upgrade changes it."""
+    """The digest of all that the user decides about a result, with the content of model and data files. It holds
+    nothing that we compute from those, so no upgrade changes it."""
     case, folder = config["case"], Path(config["case_folder"] or ".")
     measured = [data_digest(marginal) for marginal in problem.marginals]
     fitted = [words for words, data in zip(case["inputs"].values(), measured, strict=True) if data is None]
@@ -87,7 +87,7 @@ def study_key(problem: Spec, stretch: float, n: int, seed: int, settings: Mappin
 
 
 def other_fields(problem: Spec) -> dict[str, Any]:
-    """All but the model, the marginals, the risk and the limit. So a new field of Spec counts from its first day."""
+    """The fields of a Spec but for the model, the marginals, the risk and the limit. A new one counts at once."""
     used = {_STORED_AS.get(name, name): value for name, value in fields_in_use(problem).items() if name not in _APART}
     if problem.constraints.pairwise_only:  # otherwise the known pairs show which joint copulas are stated
         used["matrices"] = [sorted(pairs) for pairs in problem.constraints.matrices]
@@ -95,7 +95,7 @@ def other_fields(problem: Spec) -> dict[str, Any]:
 
 
 def fields_in_use(record: Any) -> dict[str, Any]:
-    """Without those that are empty or off, so that a new option changes nothing for those who do not use it."""
+    """The fields that are neither empty nor off. So a new option changes nothing for those who do not use it."""
     names = [field.name for field in fields(record) if field.repr] if is_dataclass(record) else record._fields
     values = {name: getattr(record, name) for name in names}
     return {name: value for name, value in values.items() if not _is_unused(value)}
@@ -136,7 +136,7 @@ def same_numbers(old: Sequence[float], new: Sequence[float]) -> bool:
 
 
 def same_quantiles(old: Sequence[float], new: Sequence[float]) -> bool:
-    """To within rounding, as measured against the marginal's spread: 1e9 + 0.5 is not 1e9 if the spread is 1."""
+    """Whether they agree up to rounding, relative to the spread: 1e9 + 0.5 is not 1e9 if the spread is 1."""
     if len(old) != len(new) or not new:
         return len(old) == len(new)
     x: Array = np.array(new)
@@ -144,13 +144,9 @@ def same_quantiles(old: Sequence[float], new: Sequence[float]) -> bool:
     return bool((np.abs(x - old) <= _ROUNDING * spread + _LAST_DIGITS * np.abs(x)).all())
 
 
-def default_settings(method: str) -> dict[str, Any]:
-    file = resources.files("worstdep.conf") / "method" / f"{method}.yaml"
-    return dict(yaml.safe_load(file.read_bytes())) if file.is_file() else {}
-
-
 def same_settings(old: Settings, new: Settings) -> bool:
-    """A setting that the old run did not have yet counts as unchanged while it is at its default."""
+    """Whether they agree. A setting that the old run did not have yet must be at its default."""
     (before, *sizes), (now, *new_sizes) = old, new
-    filled = before if before.keys() == now.keys() else {**default_settings(now["name"]), **before}
+    file = resources.files("worstdep.conf") / "method" / f"{now['name']}.yaml"
+    filled = {**(yaml.safe_load(file.read_bytes()) if file.is_file() else {}), **before}
     return sizes == new_sizes and all(key in filled and filled[key] == value for key, value in now.items())

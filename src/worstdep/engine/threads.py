@@ -25,6 +25,6 @@ def one_blas_thread() -> Iterator[None]:
 
 @contextmanager
 def the_users_threads() -> Iterator[None]:
-    """For calls of the real model, within `one_blas_thread`."""
+    """Restores the user's threads for calls of the real model, within `one_blas_thread`."""
     with threadpool_limits(list(_held.get())):
         yield

@@ -19,8 +19,7 @@ from worstdep.engine.failures import OPENING_ROWS, Tally, refuse_if_all_failed, 
 from worstdep.engine.sources import InputCache, Source, in_turn
 from worstdep.engine.worst_points import WorstPoints
 from worstdep.errors import InputError, ModelError
-from worstdep.models.command import FailedCall
-from worstdep.models.machine import stop_if_of_the_machine
+from worstdep.models.command import FailedCall, raise_if_machine_error
 from worstdep.problem.spec import Spec
 
 Statistic = Callable[[Array], float]
@@ -60,7 +59,7 @@ class Worker:
         self._turn: AbstractContextManager[Any] = nullcontext() if problem.thread_safe else threading.Lock()
 
     def run(self, job: Job) -> Answer:
-        """All sources take their turn on one block of rows before the next, so the shared sample is read from memory
+        """Answers a job. All sources take their turn on one block of rows, so the shared sample is read from memory
         once. Jobs start on multiples of the batch size, so the model sees the same calls however work is split."""
         began, block = time.perf_counter(), max(_BLOCK // self._problem.batch, 1) * self._problem.batch
         y, tallies, cause = np.empty((len(job.sources), job.stop - job.start)), [Tally()] * len(job.sources), ""
@@ -113,9 +112,11 @@ class Worker:
                 repeated += split(rows, job.retries * len(rows), crashes)
             elif error is not None and len(rows) > 1:
                 unsplit += len(rows)
-        failed = np.flatnonzero(~np.isfinite(y)) if cause else []
+        if not cause:
+            return Tally(), ""
+        failed = ~np.isfinite(y)
         y[failed] = -self._problem.risk.side * np.inf
-        return Tally(len(failed), repeated, unsplit), cause
+        return Tally(int(failed.sum()), repeated, unsplit), cause
 
     def _call(self, rows: Array, out: Array) -> tuple[bool, BaseException | None]:
         """Writes the model's outputs to `out`. Returns whether all are finite, and the error if the call crashed."""
@@ -126,7 +127,7 @@ class Worker:
             except InputError:
                 raise
             except (Exception, SystemExit) as error:
-                stop_if_of_the_machine(error)
+                raise_if_machine_error(error)
                 out[:] = np.nan
                 return False, error
             return copy_finite(_as_outputs(returned, len(rows), problem.vectorized), out), None
@@ -164,7 +165,7 @@ def _describe(error: BaseException) -> str:
 
 
 def _as_outputs(returned: Any, n: int, vectorized: bool) -> Array:
-    """A wrong type or shape is a fault in the model's code, so it is never counted as an outcome."""
+    """What the model returned, as n floats. A wrong type or shape is a fault in its code, and never an outcome."""
     try:
         y = np.asarray(np.ma.filled(returned.astype(float), np.nan) if np.ma.isMaskedArray(returned) else returned)
     except ValueError:

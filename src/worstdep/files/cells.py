@@ -47,7 +47,7 @@ def is_number(cell: Any) -> bool:
 
 
 def looks_numeric(cell: Any) -> bool:
-    """Also if it is made of digits and marks that give no number, as a date is."""
+    """Whether it is a number, or is made of digits and marks as a date is."""
     if isinstance(cell, int | float):
         return True
     return bool(re.fullmatch(r"[-+]?[.,]*\d[\d.,eE+-]*", str(cell).translate(_PLAIN).strip())) or is_number(cell)

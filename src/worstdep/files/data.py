@@ -108,7 +108,7 @@ def _heading(rows: Iterable[Row], names: Sequence[str]) -> Row | None:
 
 
 def _uncommented(row: Row, names: Sequence[str]) -> Row:
-    """NumPy and Dakota put a comment sign before the first heading."""
+    """The row without the comment sign that NumPy and Dakota put before the first heading."""
     first = row.cell(0)
     if isinstance(first, str) and first.startswith(spaced.COMMENT) and 0 not in row.named(names):
         bare = row._replace(cells=[first[1:], *row.cells[1:]])

@@ -170,10 +170,10 @@ class Table:
                     f"{self.path}, row {row.line}: it has more cells than the {width} headings. "
                     "If its numbers hold commas, separate the columns with semicolons."
                 )
-        for line, row in (self.rows[i] for i in sorted(used)):
-            if label := next((cell for cell in row if isinstance(cell, str) and _SUMMARY.fullmatch(cell)), None):
+        for row in (self.rows[i] for i in sorted(used)):
+            if label := next((cell for cell in row.cells if isinstance(cell, str) and _SUMMARY.fullmatch(cell)), None):
                 raise InputError(
-                    f"{self.path}, row {line}: {validate.show(label)} marks a summary of the data. Remove the row."
+                    f"{self.path}, row {row.line}: {validate.show(label)} marks a summary of the data. Remove the row."
                 )
 
     def _check_formulas(self, place: int) -> None:

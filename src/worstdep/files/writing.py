@@ -15,7 +15,7 @@ _PAUSES = (0.05, 0.2)  # seconds. On Windows a virus scanner or an indexer holds
 def write_atomically(
     path: Path, content: bytes | Iterable[bytes], unchanged: Callable[[], bool] = lambda: True
 ) -> None:
-    """The file keeps its permissions. `unchanged` is asked at the last moment whether it may still be replaced."""
+    """Replace a file, and keep its permissions. `unchanged` is asked at the last moment whether that may be done."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
@@ -39,7 +39,7 @@ def write_atomically(
 
 
 def _copy_permissions(source: Path, target: Path) -> None:
-    """As far as the system allows. Windows has only a read-only flag, which would keep the copy from being removed."""
+    """Copy the owner and mode where allowed. Windows has only a read-only flag, which would make the copy stay."""
     if not hasattr(os, "chown") or not source.exists():
         return
     old = source.stat()

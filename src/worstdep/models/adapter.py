@@ -5,8 +5,8 @@ import inspect
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,8 @@ import numpy as np
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
+from worstdep.files import cells
 from worstdep.models.python import PythonFile, callable_of
-from worstdep.models.selection import position, read_output, selected
 
 _Parameter = inspect.Parameter
 _CATCH_ALLS = (_Parameter.VAR_POSITIONAL, _Parameter.VAR_KEYWORD)
@@ -76,7 +76,7 @@ class Adapted:
 
 def adapt(given: Any, names: Sequence[str], output: Any = None) -> Callable[[Array], Any]:
     """The model as a function of one array with one output. If it is that already, it is returned as it is."""
-    model, output = callable_of(given), read_output(output)
+    model, output = callable_of(given), _read_output(output)
     if model is None:
         raise InputError(
             f"model must be a function of an (n, d) array or of the inputs by name, not {validate.show(given)}."
@@ -88,7 +88,7 @@ def adapt(given: Any, names: Sequence[str], output: Any = None) -> Callable[[Arr
         order = _order(list(owner.getInputDescription()), names)
         inputs = None if order is None or list(order) == sorted(order) else _Columns(order, None)
         if isinstance(output, str):
-            output = position(output, list(owner.getOutputDescription()))
+            output = _position(output, list(owner.getOutputDescription()))
     elif hasattr(owner, "feature_names_in_"):  # scikit-learn, and what follows its conventions
         headings = tuple(map(str, owner.feature_names_in_))
         order = _order(headings, names)
@@ -108,13 +108,9 @@ def _owner(function: Any) -> Any:
     return function.__self__ if inspect.ismethod(function) else function
 
 
-def _loosely(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).strip().casefold()
-
-
 def _order(own: Sequence[str], names: Sequence[str]) -> tuple[int, ...] | None:
     """For each of the model's inputs, the column that has its name. None if the columns go by position."""
-    for spelling in (str, _loosely):
+    for spelling in (str, cells.key):
         theirs, ours = list(map(spelling, own)), list(map(spelling, names))
         if sorted(theirs) == sorted(set(ours)) == sorted(ours):
             return tuple(map(ours.index, theirs))
@@ -124,7 +120,7 @@ def _order(own: Sequence[str], names: Sequence[str]) -> tuple[int, ...] | None:
     for first in (0,) if set(theirs) & set(ours) else (0, 1):  # names that only count, as a library's defaults do
         if all(re.fullmatch(rf"(x|f|v|column_)?{j}|", name) for j, name in enumerate(theirs, first)):
             return None
-    unmatched = ", ".join(name for name in own if _loosely(name) not in ours) or "a repeated name"
+    unmatched = ", ".join(name for name in own if cells.key(name) not in ours) or "a repeated name"
     raise InputError(
         f"{listed} Nothing is given for {unmatched}. Use the same names in `inputs`. Or, to pair them in this order, "
         "call the model from a function of your own that takes one array."
@@ -178,3 +174,68 @@ def _arguments(function: Any, names: Sequence[str]) -> _Arguments | None:
     positional = [name for name in leading if parameters[name].kind is not _Parameter.KEYWORD_ONLY]
     keywords = {name: j for name, j in columns.items() if name not in positional and (takes_any or name in parameters)}
     return _Arguments(tuple(columns[name] for name in positional), keywords)
+
+
+def _read_output(output: Any) -> str | int | None:
+    if output is None or isinstance(output, str):
+        return output
+    if isinstance(output, bool) or not isinstance(output, int | np.integer) or output < 0:
+        raise InputError(f"model.output must be a name, or a column number from 0, not {validate.show(output)}.")
+    return int(output)
+
+
+def selected(returned: Any, output: str | int, rows: int | None) -> Any:
+    """One output of the several that a model returned. `rows` is None for a model that takes one row."""
+    if named := _named_outputs(returned, rows):
+        labels, values = zip(*named, strict=True)
+        return values[_position(output, labels)]
+    if isinstance(output, str):
+        raise InputError(
+            f"model.output is {validate.show(output)}, but the model's outputs have no names. Give a column number "
+            "from 0, or return a dict."
+        )
+    columns = returned if isinstance(returned, tuple) else _output_columns(returned, rows)
+    return columns[_position(output, range(len(columns)))]
+
+
+def _position(output: str | int, labels: Sequence[Any]) -> int:
+    names = [str(label) for label in labels]
+    if isinstance(output, str):
+        if names.count(output) > 1:
+            raise InputError(f"model.output: several outputs are named {validate.show(output)}. Give a column number.")
+        return names.index(validate.choice(output, "model.output", names))
+    if str(output) in names and names.index(str(output)) != output:
+        raise InputError(f'model.output: {output} is both a name and a column number. For the name, write "{output}".')
+    if output >= len(names):
+        raise InputError(f"model.output is {output}, but the model has {len(names)} output(s), numbered from 0.")
+    return output
+
+
+def _named_outputs(returned: Any, rows: int | None) -> list[tuple[Any, Any]]:
+    if isinstance(returned, Mapping):
+        return list(returned.items())
+    if hasattr(returned, "_asdict"):
+        return list(returned._asdict().items())
+    if is_dataclass(returned):
+        return [(field.name, getattr(returned, field.name)) for field in fields(returned)]
+    if hasattr(returned, "items") and (hasattr(returned, "columns") or rows is None):  # a DataFrame, or a row of one
+        return list(returned.items())
+    if isinstance(returned, list) and returned and all(isinstance(row, Mapping) for row in returned):
+        return [(name, [row.get(name) for row in returned]) for name in returned[0]]
+    names = getattr(returned, "columns", None) or getattr(getattr(returned, "dtype", None), "names", None) or ()
+    return [(name, returned[name]) for name in names]
+
+
+def _output_columns(returned: Any, rows: int | None) -> Any:
+    try:
+        table = np.asanyarray(returned)
+    except ValueError:
+        table = np.empty((0, 0, 0))
+    if rows is None and table.size == max(table.shape, default=1):
+        return table.reshape(-1)
+    if table.ndim in (1, 2) and len(table) == rows:
+        return table.reshape(rows, -1).T
+    raise InputError(
+        f"model.output: the model returned {validate.show(returned)} for {rows or 1:,} row(s). Return a column for "
+        "each output, as np.column_stack makes, or a tuple or a dict of outputs."
+    )

@@ -19,7 +19,6 @@ from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError, ModelError
 from worstdep.files.text import decode
-from worstdep.models.machine import check_room, machine_error
 from worstdep.models.outputs import read_outputs
 from worstdep.models.template import Template
 from worstdep.models.watchdog import kill_tree, watched
@@ -30,6 +29,9 @@ _SHOWN_CHARACTERS = 2000
 _CTRL_C = (-signal.SIGINT, 0xC000013A)  # exit codes; the second is Windows's
 #: What cmd.exe acts on in a batch file's arguments. Python quotes a word with a space, which disarms the last kind.
 _CMD_SPECIAL = re.compile(r'["\r\n]|%.+%|^[^ ]*[&|<>^][^ ]*$')
+_EXHAUSTED = (errno.ENOSPC, errno.EDQUOT, errno.EMFILE, errno.ENFILE)
+_COMPLAINT = re.compile(r"no space left on device|dis[ck] quota exceeded|not enough space on the disk", re.IGNORECASE)
+_PROBE_BYTES = 8192
 
 
 class FailedCall(ModelError):
@@ -37,7 +39,7 @@ class FailedCall(ModelError):
 
 
 class Command:
-    """Each call runs in a new folder, with no shell. The folder of a failed call is kept if the run stops for it.
+    """A program, called in a new folder and with no shell. The folder of a failed call is kept if the run stops for it.
 
     The outputs are read from `file`, behind the text `after`. With templates, a call has one row.
     """
@@ -76,8 +78,7 @@ class Command:
         return next((t for t in self._templates if t.source == Path(os.path.normpath(folder / word))), None)
 
     def _located(self, word: str, folder: Path) -> str:
-        """The program runs elsewhere, so a word that names a file beside the case must become a full path, unless
-        each call has its own file of that name."""
+        """The word as a full path if it names a file beside the case, unless each call has its own of that name."""
         if template := self._template_of(word, folder):
             return str(template.place)
         places = [template.place for template in self._templates] + ([Path(self._file)] if self._file else [])
@@ -96,17 +97,17 @@ class Command:
         try:
             return self._in_a_new_folder(x)
         except OSError as error:  # the program's own failures are ModelErrors
-            raise machine_error(error) from error
+            raise _machine_error(error) from error
 
     def _in_a_new_folder(self, x: Array) -> Array:
         folder = Path(tempfile.mkdtemp(prefix="worstdep-call-"))
         keep = False
         try:
             y = self._call_in(folder, x)
-            check_room(folder)
+            _check_room(folder)
             return y
         except ModelError as error:
-            check_room(folder, _last_words(folder))
+            _check_room(folder, _last_words(folder))
             keep = self._keep_failed
             kept = f" Its files are in {folder}." if keep else ""
             failure = FailedCall(f"{error}.{kept}\n{_last_words(folder)}")
@@ -145,13 +146,13 @@ class Command:
 
 
 def _program_beside(path: Path) -> str | None:
-    """On Windows, `solver` also names solver.exe or solver.bat."""
+    """The program that a path names without its ending, as `solver` names solver.bat on Windows."""
     found = shutil.which(path.name, path=path.parent)
     return found if found and Path(found).parent == path.parent and Path(found).name != path.name else None
 
 
 def _refuse_what_cmd_would_run(words: Sequence[str]) -> None:
-    """Windows starts a batch file through its shell, whatever we ask."""
+    """Refuses words that cmd.exe would act on. Windows starts a batch file through it, whatever we ask."""
     if words[0].lower().endswith((".bat", ".cmd")) and (word := next(filter(_CMD_SPECIAL.search, words), None)):
         raise InputError(
             f"model.command: Windows would read the signs in {validate.show(word)} as commands for a batch file. "
@@ -187,7 +188,7 @@ def _run(words: Sequence[str], folder: Path, timeout: float) -> None:
 
 
 def _last_words(folder: Path) -> str:
-    """Many solvers complain on their standard output."""
+    """The end of a program's stderr or, since many solvers complain there, of its stdout."""
     stderr, stdout = (
         decode(path.read_bytes(), path, with_controls=True)[-_SHOWN_CHARACTERS:].strip()
         for path in (folder / _STDERR, folder / _STDOUT)
@@ -202,3 +203,31 @@ def _is_file(path: Path) -> bool:
         return path.is_file()
     except OSError:  # a word too long to be a file name
         return False
+
+
+class MachineError(OSError):
+    """A fault of the machine, such as a full disk. It is no outcome of the model, whatever `on_failure` says."""
+
+
+def _machine_error(cause: object) -> MachineError:
+    return MachineError(
+        f"A call of the model could not use its files: {cause}. That is a fault of this machine, so it does not count "
+        "as a failed run. Free some space, or set TMPDIR to another folder, and repeat the command."
+    )
+
+
+def raise_if_machine_error(error: BaseException) -> None:
+    """Stops the run if an error that came out of any model is a fault of the machine."""
+    if isinstance(error, MachineError):
+        raise error
+    if isinstance(error, OSError) and error.errno in _EXHAUSTED:
+        raise _machine_error(error) from error
+
+
+def _check_room(folder: Path, complaint: str = "") -> None:
+    """Raises an OSError if a program has filled its disk. It then fails or, worse, leaves an output that is cut short.
+    One that cleared up before it ended may still have said so, in its `complaint`."""
+    if said := _COMPLAINT.search(complaint):
+        raise OSError(errno.ENOSPC, said[0], str(folder))
+    (folder / ".worstdep-room").write_bytes(bytes(_PROBE_BYTES))
+    (folder / ".worstdep-room").unlink()

@@ -222,7 +222,7 @@ class _Parser:
         raise self._error(f"{validate.show(name)} is no input. {validate.hint(name, self._columns)}")
 
     def _call(self, name: str, depth: int) -> Expression:
-        """A sum is written out as a + b + c, and a min or max of several as nested ones of two."""
+        """Parse a call. A sum is written out as a + b + c, and a min or max of several as nested ones of two."""
         if name not in FUNCTIONS and name != "sum":
             raise self._error(f"{validate.show(name)} is no known function. {_instead_of(name)}")
         self._at += 2

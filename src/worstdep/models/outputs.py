@@ -89,8 +89,8 @@ def _leading_numbers(lines: list[str]) -> list[float]:
 
 
 def _first_number(lines: list[str], marker: str, name: str) -> float:
-    """It is on the marker's line, or opens the next line of text. Words may come first, unless a value is due, as it
-    is after an equals sign. So in "MARGIN = undefined, stopped after 3 steps" there is none."""
+    """The number on the marker's line, or at the start of the next. Words may come first, unless a value is due, as
+    after an equals sign. So in "MARGIN = undefined, stopped after 3 steps" there is none."""
     due = marker.rstrip().endswith("=")
     announced = marker.rstrip().endswith(":")
     for line in lines:

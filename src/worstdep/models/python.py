@@ -18,7 +18,7 @@ _siblings: set[str] = set()  # the modules that the last model file imported fro
 
 
 class PythonFile:
-    """It travels to workers as source text, with the modules that it imports from its own folder."""
+    """A function in a file. It travels to workers as source text, with the modules that it imports from its folder."""
 
     def __init__(self, path: Path, name: str) -> None:
         self._path, self._name = path, name
@@ -100,7 +100,7 @@ def _function(module: Any, name: str, where: str) -> Callable[..., Any]:
 
 
 def python_model(reference: str, folder: Path) -> Callable[[Array], Any]:
-    """From "file.py:function" or "package.module:function"."""
+    """The model named by "file.py:function" or "package.module:function"."""
     place, _, name = reference.rpartition(":")
     if not place or not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f"model.python must look like model.py:function, not {validate.show(reference)}.")

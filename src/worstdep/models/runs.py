@@ -52,7 +52,7 @@ class RunKeys(NamedTuple):
 
 
 def read_run_keys(runs: Any, output: Any, elsewhere: bool) -> tuple[Path | None, RunKeys]:
-    """From the arguments of a Problem. `runs` is a path, or the keys of a data file."""
+    """The table's path and keys, from the arguments of a Problem. `runs` is a path, or the keys of a data file."""
     spec = validate.mapping(runs, "runs", ("data",), RUN_KEYS) if isinstance(runs, Mapping) else {"data": runs}
     if spec["data"] is not None and not isinstance(spec["data"], str | os.PathLike):
         raise InputError(f"runs must be the path of a CSV file, not {validate.show(spec['data'])}.")

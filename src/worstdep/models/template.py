@@ -26,11 +26,11 @@ class Template:
         self._encoding = encoding_of(raw, with_controls=True)
         if is_wide := self._encoding == "utf_16":  # name the byte order, so that the mark stays in the text
             self._encoding += "_be" if raw.startswith(codecs.BOM_UTF16_BE) else "_le"
-        self._text = raw.decode(self._encoding)
-        self._digest = hashlib.sha256(self._text.encode() if is_wide else raw).hexdigest()
+        self.text = raw.decode(self._encoding)
+        self._digest = hashlib.sha256(self.text.encode() if is_wide else raw).hexdigest()
         self._field = re.compile(r"\{(" + "|".join(map(re.escape, names)) + r")(?::([^{}\r\n]*))?\}")
-        self.names = {name for name, _ in self._field.findall(self._text)}
-        for field in self._field.finditer(self._text):
+        self.names = {name for name, _ in self._field.findall(self.text)}
+        for field in self._field.finditer(self.text):
             self._formatted(field, 1.0)
 
     def identity(self) -> tuple[str, str]:
@@ -39,14 +39,9 @@ class Template:
     def write(self, folder: Path, point: Mapping[str, float]) -> None:
         path = folder / self.place
         path.parent.mkdir(parents=True, exist_ok=True)
-        filled = self._field.sub(lambda field: self._formatted(field, point[field[1]]), self._text)
+        filled = self._field.sub(lambda field: self._formatted(field, point[field[1]]), self.text)
         path.write_bytes(filled.encode(self._encoding))
         path.chmod(self._mode | 0o600)
-
-    def misspelling(self, name: str) -> str | None:
-        """A field that differs from the name only in case or blanks."""
-        found = re.search(r"\{\s*" + re.escape(name) + r"\s*(:[^{}\r\n]*)?\}", self._text, re.IGNORECASE)
-        return found[0] if found else None
 
     def _formatted(self, field: re.Match[str], value: float) -> str:
         """A value in the format of its field. One that overflows would be misread by a solver with fixed columns."""
@@ -68,15 +63,16 @@ class Template:
 
 
 def read_templates(paths: Sequence[str], folder: Path, names: Sequence[str]) -> list[Template]:
-    """The decks of a case. A field that misspells an input is refused, since the input would have no effect."""
+    """The decks of a case. A field with an input's name in another case is refused: the input would be lost."""
     templates = [Template(path, folder, names) for path in paths]
     if len({template.place for template in templates}) < len(templates):
         raise InputError("model.template: two of the files have the same name. Rename one.")
     absent = [name for name in names if not any(name in template.names for template in templates)]
     for name in absent:
         for template in templates:
-            if (field := template.misspelling(name)) and field.strip("{}").partition(":")[0] not in names:
-                raise InputError(f"model.template: {template.place} has {validate.show(field)}. Write {{{name}}}.")
+            field = re.search(r"\{\s*" + re.escape(name) + r"\s*(:[^{}\r\n]*)?\}", template.text, re.IGNORECASE)
+            if field and field[0].strip("{}").partition(":")[0] not in names:
+                raise InputError(f"model.template: {template.place} has {validate.show(field[0])}. Write {{{name}}}.")
     if len(absent) == len(names):
         raise InputError(f"model.template has no place for any input. Write {{{names[0]}}} where that value belongs.")
     return templates

@@ -22,8 +22,8 @@ from worstdep.copulas.families import INDEPENDENT
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.fingerprint import Describer, digest
 from worstdep.engine.journal import OWNER, Journal
-from worstdep.engine.owner import FORMAT_KEY, Stored
 from worstdep.engine.question import Settings, fields_in_use, other_fields, same_settings
+from worstdep.engine.session import FORMAT_KEY, Stored
 from worstdep.models.runs import beside
 from worstdep.problem.constraints.cliques import linked
 from worstdep.problem.constraints.core import Constraints

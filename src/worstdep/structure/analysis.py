@@ -91,6 +91,6 @@ class Output:
 
 
 def _range_of(marginal: Marginal) -> Interval:
-    """The support stands in for a quantile that cannot be had."""
+    """Its values out to the farthest normal score. The support stands in for a quantile that cannot be had."""
     ends = quantiles_at(marginal, np.array([-FARTHEST_SCORE, FARTHEST_SCORE]))
     return Interval(*np.sort(np.where(np.isfinite(ends), ends, marginal.support)))

@@ -147,7 +147,7 @@ def _in_logarithm(base: float) -> Callable[..., Interval]:
 
 
 def _in_gamma(y: Interval, a: Interval) -> Interval:
-    """Digamma lies between log(a) - 1 / a and log(a) - 1 / (2 a)."""
+    """The slope of gamma. Digamma lies between log(a) - 1 / a and log(a) - 1 / (2 a)."""
     return multiply(y, subtract(RANGES["log"](a), divide(Interval(0.5, 1.0), a)))
 
 

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from worstdep.models.formula import FUNCTIONS
+
 _ULP = 2.0**-52  # enough for + - * /, which are correctly rounded
 _LIBRARY = 1e-14  # for NumPy's and SciPy's functions, which are off by a few ulps
 _GAMMA = 1e-12
@@ -97,7 +99,7 @@ def subtract(a: Interval, b: Interval) -> Interval:
 
 
 def multiply(a: Interval, b: Interval) -> Interval:
-    """Zero times infinity is zero here."""
+    """The range of a product, in which zero times infinity is zero."""
     results = []
     for x, y in _corners(a, b):
         zero = (x == 0) | (y == 0)
@@ -160,10 +162,6 @@ def _exp(a: Interval) -> Interval:
     return Interval(np.maximum(_down(np.exp(a.low), False, _LIBRARY), 0), _up(np.exp(a.high), False, _LIBRARY))
 
 
-def _acos(a: Interval) -> Interval:
-    return _rising(np.arccos, 0)(Interval(a.high, a.low))
-
-
 def _meets(a: Interval, phase: float, period: float) -> Any:
     """Whether phase + k period may lie in the range, for a whole k."""
     low, high = (a.low - phase) / period, (a.high - phase) / period
@@ -180,12 +178,8 @@ def _wave(function: Callable[[Any], Any], crest: float) -> Callable[[Interval], 
     return apply
 
 
-def _tan(a: Interval) -> Interval:
-    return _rising(np.tan)(a).unless(_meets(a, math.pi / 2, math.pi))
-
-
 def _gamma(a: Interval) -> Interval:
-    """Between two poles its size is convex. Left of zero, the reflection formula bounds that from below."""
+    """The range of gamma. It is convex right of zero, and the reflection formula gives the rest."""
 
     def right_of_zero(x: Interval) -> Interval:
         low, high = _hull([(special.gamma(end), False) for end in x], _GAMMA)
@@ -246,24 +240,21 @@ RANGES: dict[str, Callable[..., Interval]] = {
     "<=": lambda a, b: _below(np.less_equal, a, b),
     ">": lambda a, b: _below(np.less, b, a),
     ">=": lambda a, b: _below(np.less_equal, b, a),
-    **{name: _rising(getattr(np, name)) for name in "sqrt cbrt log log10 log2 log1p sinh".split()},
-    **{f"a{name}": _rising(getattr(np, f"arc{name}")) for name in "sin tan sinh cosh tanh".split()},
-    **{name: _exact(getattr(np, name)) for name in ("sign", "floor", "ceil")},
+    **{f: _rising(FUNCTIONS[f][0]) for f in "sqrt cbrt log log10 log2 log1p sinh asin atan asinh acosh atanh".split()},
+    **{f: _exact(FUNCTIONS[f][0]) for f in ("sign", "floor", "ceil", "min", "max")},
     "exp": _exp,
     "expm1": _rising(np.expm1, -1),
     "tanh": _rising(np.tanh, -1, 1),
     "erf": _rising(special.erf, -1, 1),
     "cosh": lambda a: _rising(np.cosh, 1)(absolute(a)),
-    "acos": _acos,
+    "acos": lambda a: _rising(np.arccos, 0)(Interval(a.high, a.low)),
     "sin": _wave(np.sin, math.pi / 2),
     "cos": _wave(np.cos, 0),
-    "tan": _tan,
+    "tan": lambda a: _rising(np.tan)(a).unless(_meets(a, math.pi / 2, math.pi)),
     "abs": absolute,
     "gamma": _gamma,
     "atan2": _atan2,
     "hypot": _hypot,
-    "min": _exact(np.minimum),
-    "max": _exact(np.maximum),
     "where": _where,
 }
 

@@ -172,7 +172,7 @@ class MonotoneSum(NamedTuple):
 
 
 def as_monotone_sum(total: Sum, ranges: Box, marginals: tuple[Marginal, ...]) -> MonotoneSum | None:
-    """None unless the outer function and each input's term are shown to be monotone on the inputs' `ranges`."""
+    """The sum with one term for each input, if those and the outer function are shown to be monotone on `ranges`."""
     sums = enclose(total.inner, ranges)
     if not total.is_separable or lower_end(sums) == -np.inf:
         return None

@@ -126,7 +126,7 @@ def _slices(a: Any, axis: int | None) -> list[Symbol]:
 
 
 def _counted(a: Any) -> Symbol:
-    """NumPy adds up flags as integers."""
+    """The array with flags as integers, as NumPy adds them up."""
     a = _as_array(a)
     return _as_type(a, int) if a.dtype == np.bool_ else a
 

@@ -102,7 +102,7 @@ class Replica:
         return self._keep(value, Opaque(f"a use of {name}") if copy is None else copy)
 
     def _new(self, value: Any, name: str) -> Any:
-        """None for what cannot be copied. Types are compared exactly, since a subclass may behave otherwise."""
+        """A copy, or None if there can be none. Types are compared exactly, since a subclass may behave otherwise."""
         kind = type(value)
         if kind is np.ndarray and value.size <= _MOST_ITEMS and not value.dtype.hasobject:
             copy = value.copy(order="K")

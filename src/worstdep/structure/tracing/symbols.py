@@ -265,7 +265,7 @@ def elementwise(rule: Rule, *given: Any, dtype: Any) -> Symbol:
 
 
 def rearranged(move: Callable[..., NDArray[Any]], *given: Symbol) -> Symbol:
-    """For an operation that only moves cells. A trial with two rows shows where the rows go."""
+    """Apply an operation that only moves cells. A trial with two rows shows where the rows go."""
     cells = move(*(symbol.cells for symbol in given))
     trial = move(*(np.broadcast_to(False, symbol.shape_for(2)) for symbol in given))
     longer = [axis for axis, (one, two) in enumerate(zip(cells.shape, trial.shape, strict=True)) if one != two]

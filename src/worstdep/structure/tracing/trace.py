@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from worstdep.models.adapter import Adapted
+from worstdep.models.adapter import Adapted, selected
 from worstdep.models.command import Command
 from worstdep.models.expression import Expression
 from worstdep.models.formula import Formula
 from worstdep.models.python import PythonFile
 from worstdep.models.runs import Elsewhere
-from worstdep.models.selection import selected
 from worstdep.problem.spec import Spec
 from worstdep.structure.tracing.replica import Replica
 from worstdep.structure.tracing.symbols import REFUSALS, Symbol, Untraceable, columns, stop, users_line
