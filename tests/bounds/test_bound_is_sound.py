@@ -13,9 +13,10 @@ from scipy import optimize, sparse, stats
 
 import worstdep as wd
 from worstdep.bounds import attempts, dual, enclosures
+from worstdep.bounds.distributions import Distribution
 from worstdep.bounds.enclosures import FormulaEnclosure
-from worstdep.bounds.goal import target_of
 from worstdep.bounds.known import usable
+from worstdep.bounds.question import Question, target_of
 from worstdep.bounds.supermodular import comonotone_bound
 from worstdep.bounds.union import union_bound
 from worstdep.models.formula import Formula
@@ -79,7 +80,7 @@ def each_floor(problem, attained, increase, work=1000, searched=True):
     floor, alone = FormulaEnclosure(problem), target_of(problem, work, 0)
     goal = alone._replace(attained=attained, baseline=attained + increase).aimed_at(attained) if searched else alone
     proof, mean = attempts.tightest(floor, goal, usable(problem.constraints, floor.discretisations)), goal.mean
-    corners = union_bound(floor, goal, 300) if floor.discretisations and not mean else -math.inf
+    corners = union_bound(Question(floor, goal)).lower if floor.discretisations and not mean else -math.inf
     return proof, corners
 
 
@@ -208,5 +209,10 @@ def test_a_gap_in_a_quantile_function_does_not_make_the_comonotone_quantile_a_bo
     problem = spec_of(wd.Problem("a * b * c", inputs, risk, dependence=groups))
     enclosure = FormulaEnclosure(problem)
     known = usable(problem.constraints, enclosure.discretisations)
-    lower, _ = comonotone_bound(enclosure, target_of(problem, 20_000, 0), known)
+    lower = comonotone_bound(Question(enclosure, target_of(problem, 20_000, 0), known)).lower
     assert -lower >= stats.lognorm(1).ppf(0.975) ** 2
+
+
+def test_an_undefined_value_keeps_its_probability_and_counts_as_failing():
+    distribution = Distribution(np.array([1.0, np.nan, -np.inf]), np.array([0.5, 0.3, 0.2]))
+    assert distribution.cdf(0.0) == pytest.approx(0.5)

@@ -14,12 +14,12 @@ from scipy import optimize, sparse, special, stats
 
 import worstdep as wd
 from worstdep.bounds import (
-    attempts,
+    any_sum,
     distributions,
     grid,
     joint,
     modes,
-    readings,
+    refinement,
     sums,
     supermodular,
     tangents,
@@ -27,9 +27,9 @@ from worstdep.bounds import (
     variance,
 )
 from worstdep.bounds.enclosures import FormulaEnclosure
-from worstdep.bounds.goal import Target
 from worstdep.bounds.known import UsableConstraints, usable
 from worstdep.bounds.pairs import KnownPair
+from worstdep.bounds.question import Question, Target
 from worstdep.copulas.families import Copula
 from worstdep.models.expression import X, operation
 from worstdep.models.formula import Formula
@@ -65,9 +65,9 @@ def new_floors(problem, attained, increase):
     """Of each mechanism that uses the formula's structure, whether or not another has met the attained value."""
     floor, target = FormulaEnclosure(problem), target_for(problem.risk, attained, increase)
     known = usable(problem.constraints, floor.discretisations)
-    question = attempts._Question(floor, target, known, -1.0 if target.probability else -math.inf)
-    proofs = [method(question) for method in (attempts._sum, attempts._outcomes, attempts._comonotone, attempts._modes)]
-    return [(proof.method, proof.lower) for proof in proofs if proof]
+    question = Question(floor, target, known, -1.0 if target.probability else -math.inf)
+    methods = any_sum.sum_bound, refinement.outcomes_bound, supermodular.comonotone_bound, modes.modes_bound
+    return [(proof.method, proof.lower) for proof in (method(question) for method in methods)]
 
 
 def random_risk(rng, y, which):
@@ -263,11 +263,15 @@ def scaled(function, change):
 
 
 def one_mode_only(patch):
-    patch.setattr(readings, "in_series", lambda each: distributions.by_cdfs(each, np.maximum))
+    patch.setattr(distributions, "pooled", lambda each: distributions.by_cdfs(each, np.maximum))
 
 
 def all_modes_independent(patch):
-    patch.setattr(readings, "in_parallel", lambda each, groups, target: distributions.by_cdfs(each, np.multiply))
+    def product(self, system, target):
+        each = [self.distribution(part, target) for part in system.parts]
+        return [distributions.by_cdfs(each, np.multiply) if system.parallel else distributions.pooled(each)]
+
+    patch.setattr(modes._Systems, "_from_parts", product)
 
 
 def series_as_parallel(patch):
@@ -276,11 +280,7 @@ def series_as_parallel(patch):
 
 
 def groups_that_move_in_step(patch):
-    patch.setattr(
-        sums,
-        "any_copula",
-        lambda parts, levels, *_: distributions.comonotone_sum([p.stochastic for p in parts], levels),
-    )
+    patch.setattr(sums, "any_copula", lambda parts, levels, *_: distributions.comonotone_sum(parts, levels))
 
 
 def groups_with_independent_inputs(patch):
@@ -308,19 +308,25 @@ def uncorrelated_terms(patch):
 
 
 def countermonotone_as_comonotone(patch):
-    patch.setattr(sums, "in_step", lambda one, other, sign: joint.in_step(one, other, 1))
+    patch.setattr(sums, "merged", lambda one, other, sign: joint.merged(one, other, 1))
 
 
 def independent_block(patch):
-    patch.setattr(sums._KnownSum, "_correlations", lambda self, block: np.eye(len(block)))
+    patch.setattr(UsableConstraints, "correlations", lambda self, block: np.eye(len(block)))
 
 
 def pairs_as_a_block(patch):
-    patch.setattr(sums._KnownSum, "_gaussian_matrices", lambda self: [{known.pair for known in self._known.pairs}])
+    partitions = sums._partitions
+
+    def as_one_matrix(inputs, known, uncapped):
+        return partitions(inputs, known._replace(gaussian_matrices=[{each.pair for each in known.pairs}]), uncapped)
+
+    patch.setattr(sums, "_partitions", as_one_matrix)
 
 
 def mirrored_pairs(patch):
-    patch.setattr(joint, "_masses", lambda known, first, rows, columns: known.masses(rows, -columns[::-1])[:, ::-1])
+    masses = KnownPair.masses
+    patch.setattr(KnownPair, "masses", lambda known, rows, columns: masses(known, rows, -columns[::-1])[:, ::-1])
 
 
 def tighter_rows(patch):
@@ -424,10 +430,10 @@ def readings_above(seed):
     y = risk.side * problem.model(
         np.array([m.values(special.ndtr(s), special.ndtr(-s)) for m, s in zip(problem.marginals, z, strict=True)]).T
     )
-    reader, above = readings._Reader(floor, UsableConstraints()), []
+    reader, above = modes._Systems(Question(floor, target)), []
     with np.errstate(all="ignore"):
         systems = dict.fromkeys([System(floor.expression), floor.output.system._replace()])
-        for outer, terms, cuts in (reading for system in systems for reading in reader.readings(system, target)):
+        for outer, terms, cuts in (reading for system in systems for reading in reader.sums_below(system, target)):
             total = sum(terms.lower[j][np.searchsorted(cut.edges[1:-1], z[j])] for j, cut in cuts.items())
             above.append(np.any(transform.output_bound(outer, terms, total) > np.where(np.isfinite(y), y, -np.inf)))
     return len(above), sum(above)
@@ -459,7 +465,7 @@ def shared_inputs_that_also_help(patch):
     def raised(terms, each, anchors):
         return terms._replace(lower=terms.lower | {j: t - anchors[0][j] for j, t in each[0].lower.items()})
 
-    patch.setattr(readings, "shared", scaled(modes.shared, raised))
+    patch.setattr(modes, "below_the_least", scaled(modes.below_the_least, raised))
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ import worstdep as wd
 from experiments.benchmark import bound_alone
 from worstdep.bounds.attempts import tightest
 from worstdep.bounds.enclosures import FormulaEnclosure
-from worstdep.bounds.goal import Target
 from worstdep.bounds.known import usable
+from worstdep.bounds.question import Target
 from worstdep.models.formula import Formula
 from worstdep.problem.problem import spec_of
 

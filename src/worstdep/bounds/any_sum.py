@@ -12,11 +12,11 @@ from scipy import special
 
 from worstdep.bounds.cells import TRUNCATION, Cut, Discretisation
 from worstdep.bounds.convolution import SumLevel, convolution_bound
-from worstdep.bounds.distributions import Distribution, comonotone_sum, tail_mean
+from worstdep.bounds.distributions import Distribution, comonotone_sum
 from worstdep.bounds.enclosures import FormulaEnclosure
-from worstdep.bounds.goal import Target, probability_bound
+from worstdep.bounds.question import Proof, Question, Target, probability_bound
 from worstdep.bounds.terms import Terms, Windows, terms_of
-from worstdep.bounds.transform import is_hopeless, output_bound, output_distribution
+from worstdep.bounds.transform import is_uninformative, output_bound, output_distribution
 from worstdep.models.expression import Expression
 from worstdep.structure.sums import Sum
 
@@ -30,8 +30,9 @@ _LONG = 8  # terms from which a sum is long
 
 
 @np.errstate(all="ignore")
-def sum_bound(enclosure: FormulaEnclosure, target: Target) -> float:
-    """A lower bound on the loss. It reads the formula both ways: with a low sum as harmful, and with a high one."""
+def sum_bound(question: Question) -> Proof:
+    """The bound on the formula as one sum. It is read both ways: with a low sum as harmful, and with a high one."""
+    enclosure, target = question.formula, question.target
     total, best = enclosure.output.sum, -math.inf
     tail = min(target.tail * (1.3 if target.probability else 1), 1)  # a probability's tail is only a guess
     if len(enclosure.discretisations) >= _LONG and total.is_separable and all(enclosure.rising.values()):
@@ -41,24 +42,17 @@ def sum_bound(enclosure: FormulaEnclosure, target: Target) -> float:
     for side in (total, total.mirrored()):
         windows = first_windows(cuts, target, tail)
         for _ in range(passes):
-            terms = terms_of(side, cuts, windows)
-            if is_hopeless(side.outer, terms):
+            if target.met(best) or is_uninformative(side.outer, terms := terms_of(side, cuts, windows)):
                 break
             distributions = [Distribution(terms.lower[j], cut.mass) for j, cut in cuts.items()]
             found, level = _lower_bound(side.outer, terms, distributions, target, enclosure.lost)
             best = max(best, found)
-            if target.met(best):
-                return best
             if level is None:
                 break
-            windows = {  # a tenth wider than the quantiles that the convolution bound averaged
-                j: (
-                    max(distribution.failing + start * 0.9, windows[j][0]),
-                    (distribution.failing + start + level.width) * 1.1,
-                )
-                for j, distribution, start in zip(cuts, distributions, level.starts, strict=True)
-            }
-    return best
+            for j, term, start in zip(cuts, distributions, level.starts, strict=True):
+                # The next windows are a tenth wider than the quantiles that the convolution bound averaged.
+                windows[j] = max(term.failing + start * 0.9, windows[j][0]), (term.failing + start + level.width) * 1.1
+    return Proof(best, "sum")
 
 
 def cuts_for(discretisations: Mapping[int, Discretisation], total: Sum, target: Target) -> tuple[dict[int, Cut], int]:
@@ -68,10 +62,8 @@ def cuts_for(discretisations: Mapping[int, Discretisation], total: Sum, target: 
     if steps:
         affordable = _SLOPE_STEPS * max(target.work, _LEAST_WORK) // steps
         passes, cells = min(affordable // _LEAST_CELLS, _PASSES), min(cells, affordable // _PASSES)
-    return {
-        j: discretisation.evenly(min(max(cells, _LEAST_CELLS), _MOST_CELLS))
-        for j, discretisation in discretisations.items()
-    }, passes
+    cells = min(max(cells, _LEAST_CELLS), _MOST_CELLS)
+    return {j: each.evenly(cells) for j, each in discretisations.items()}, passes
 
 
 def first_windows(cuts: Mapping[int, Cut], target: Target, end: float) -> Windows:
@@ -85,10 +77,7 @@ def _in_the_tails(enclosure: FormulaEnclosure, target: Target, tail: float) -> d
     cells = int(np.clip(_CELLS * target.work // len(enclosure.discretisations), _LEAST_CELLS, _MOST_CELLS // 4))
     scores = special.ndtri(tail * np.linspace(0, 1, cells) ** 4)
     scores, elsewhere = scores[abs(scores) < TRUNCATION], _LEAST_CELLS if target.probability else _LEAST_CELLS // 8
-    return {
-        j: discretisation.evenly(elsewhere, enclosure.rising[j] * scores)
-        for j, discretisation in enclosure.discretisations.items()
-    }
+    return {j: each.evenly(elsewhere, enclosure.rising[j] * scores) for j, each in enclosure.discretisations.items()}
 
 
 def _lower_bound(
@@ -99,8 +88,7 @@ def _lower_bound(
         count = min(max(len(distribution.mass) for distribution in distributions), _MOST_CELLS)
         levels = special.ndtr(np.linspace(-TRUNCATION, special.ndtri(target.tail), count))
         total = comonotone_sum(distributions, levels[levels < target.tail])
-        failing = sum(distribution.failing for distribution in distributions)
-        return tail_mean(output_distribution(outer, terms, total, failing, target), target.tail), None
+        return output_distribution(outer, terms, total, target).tail_mean(target.tail), None
 
     def quantile(tail: float) -> tuple[float, SumLevel]:
         level = convolution_bound(distributions, tail, steps=6 if target.work > 50_000 else 3)

@@ -1,6 +1,7 @@
 """An input cut into cells, each with its probability and the range of its values."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -30,10 +31,24 @@ class Cut(NamedTuple):
         u = np.r_[0, special.ndtr(self.edges[1:-1]), 1]
         return Interval(u[:-1], u[1:])
 
+    def without_tails(self, tail: float) -> tuple[int, int]:
+        """The first and the last cell that are left once less than this probability is taken off each end."""
+        below, above = (int(np.searchsorted(np.cumsum(mass), tail)) for mass in (self.mass, self.mass[::-1]))
+        return below, len(self.mass) - 1 - above
+
+    def span(self, first: int, last: int) -> Interval:
+        """The range of these cells and those between them, on a cut that was made `evenly`."""
+        return Interval(self.values.low[first], self.values.high[last])
+
 
 def masses_between(edges: Array) -> Array:
     z = np.r_[-np.inf, edges[1:-1], np.inf]
     return np.where(z[1:] <= 0, np.diff(special.ndtr(z)), -np.diff(special.ndtr(-z)))
+
+
+def independent_masses(masses: Iterable[Array]) -> Array:
+    """The probability of each box, flattened, for independent inputs with cells of these probabilities."""
+    return np.ravel(math.prod(np.ix_(*masses), start=np.ones(1)))
 
 
 class Discretisation:
@@ -41,6 +56,10 @@ class Discretisation:
 
     def __init__(self, marginal: Marginal) -> None:
         self.marginal = marginal
+
+    @cached_property
+    def jumps(self) -> Array:
+        return graph.jumps(self.marginal)
 
     def at(self, z: Array) -> Array:
         return graph.quantiles_at(self.marginal, z)
@@ -73,20 +92,8 @@ class Discretisation:
         far = squares[abs(cut.edges[1:]) > TRUNCATION - 1].sum()
         return (mean, math.sqrt(squares.sum())) if far < _FAR_VARIANCE * squares.sum() else (math.nan, math.nan)
 
-    @property
-    def slivers(self) -> float:
-        """The probability so near to a jump that it may lie on either side."""
-        return graph.JUMP_ERROR * float(np.exp(-(self.jumps**2) / 2).sum())
-
-    @cached_property
-    def jumps(self) -> Array:
-        return graph.jumps(self.marginal)
-
-    @cached_property
-    def atoms(self) -> Array:
-        return graph.atom_edges(self.marginal)
-
     def cut(self, edges: Array) -> Cut:
+        """The cells between these normal scores. A sliver beside a jump may lie on either side, and so is lost."""
         lost = float(special.ndtr(edges[0]) + special.ndtr(-edges[-1]))
         sliver = graph.JUMP_ERROR * np.isin(edges, self.jumps)
         lost += float(sliver @ np.exp(-(edges**2) / 2))
@@ -94,8 +101,8 @@ class Discretisation:
         return Cut(edges, masses_between(edges), values, lost)
 
     def evenly(self, cells: int, more: Array | tuple[()] = ()) -> Cut:
-        """And at its jumps, and at any `more` normal scores. The ends of its cells' ranges never fall from one cell to
-        the next."""
+        """Cells of equal width in normal score, split at the jumps and at any `more` scores. The ends of their ranges
+        never fall from one cell to the next."""
         cut = self.cut(np.unique(np.r_[np.linspace(-TRUNCATION, TRUNCATION, cells + 1), self.jumps, more]))
         low, high = np.minimum.accumulate(cut.values.low[::-1])[::-1], np.maximum.accumulate(cut.values.high)
         return cut._replace(values=Interval(low, high))

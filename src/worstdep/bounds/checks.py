@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from worstdep.arrays import Array
+from worstdep.bounds.record import DECLARATION, Computed
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.draws import generator, open_uniforms
 from worstdep.engine.evaluator import Evaluator
@@ -25,20 +26,19 @@ from worstdep.structure.enclosure import enclose
 from worstdep.structure.interval_arithmetic import point
 
 PROBES = 1000  # of a trace, in each of the three places
+_MOST_IN_THE_BODY = 256  # probes of a declaration
 _FARTHEST = 7.0  # normal score of a probe
 _NEGLIGIBLE = 1e-4  # of the tail: a declaration is not tested beyond it
 _TRACE_ROUNDING = 1e-11  # of the output's size: NumPy and BLAS add in an order of their own
 _PLAINLY, _NOISE = 1e-9, 1e-6  # a move against the declaration, as a share of the output, and of its spread
 
-Outputs = Callable[[Array], Array]  # oriented, of (d, count) inputs
 
-
-def in_the_tails(rng: np.random.Generator, d: int, count: int, farthest: float = _FARTHEST) -> Array:
+def _in_the_tails(rng: np.random.Generator, d: int, count: int, farthest: float = _FARTHEST) -> Array:
     """Half of the coordinates stay nearer to the centre, so that some probes have only a few extreme inputs."""
     return rng.uniform(-farthest, farthest, (d, count)) * rng.choice([0.3, 1], (d, count))
 
 
-def of_the_copula(rng: np.random.Generator, dependence: Dependence, count: int) -> Array:
+def _of_the_copula(rng: np.random.Generator, dependence: Dependence, count: int) -> Array:
     """Probes from a copula's harmful boxes, or from all of it if it has no boxes."""
     if isinstance(dependence, Boxes):
         u = dependence.parts()[0].draw(np.arange(count), count, rng)
@@ -63,9 +63,9 @@ def trace_agrees(
     if count < 1:
         return False
     rng = generator(seed, "trace", places)
-    scores = [rng.standard_normal((d, count)), in_the_tails(rng, d, count)] if anywhere else []
+    scores = [rng.standard_normal((d, count)), _in_the_tails(rng, d, count)] if anywhere else []
     if worst is not None:
-        scores.append(of_the_copula(rng, worst, count))
+        scores.append(_of_the_copula(rng, worst, count))
     x = _inputs(problem, np.hstack(scores))
     return bool(_covers(problem, formula, x, problem.risk.side * evaluator.outputs(Points(x, exploring=True))).all())
 
@@ -86,15 +86,17 @@ def _covers(problem: Spec, formula: Formula, x: Array, oriented: Array) -> Array
 
 
 class Declaration:
-    """Tests of the declared monotone directions, by moving one input at a time. Each costs d + 1 calls a probe."""
+    """Tests of the declared monotone directions, by moving one input at a time. A probe costs d + 1 calls of
+    `outputs`, which gives the oriented outputs of (d, count) inputs."""
 
-    def __init__(self, problem: Spec, outputs: Outputs, seed: int) -> None:
+    def __init__(self, problem: Spec, outputs: Callable[[Array], Array], seed: int) -> None:
         self._problem, self._outputs, self._seed = problem, outputs, seed
         self._rising = problem.risk.side * np.asarray(problem.directions)
 
     def in_the_body(self, count: int) -> float:
         """Refuses a declaration that is plainly false. Returns the largest wrong move that still counts as noise."""
         problem, rng = self._problem, generator(self._seed, "declaration", "body")
+        count = min(count, _MOST_IN_THE_BODY)
         depths = open_uniforms(rng, (len(problem.names), count)) ** 3  # from the harmful end, and mostly near it
         y = self._at(self._rising[:, None] * special.ndtri(depths))
         for j, name in enumerate(problem.names):
@@ -102,9 +104,8 @@ class Declaration:
             safer[j] += (1 - safer[j]) * rng.random(count)
             moved = self._at(self._rising[:, None] * special.ndtri(safer))
             if np.any((moved < y) & np.isfinite(moved) & ~np.isclose(moved, y, rtol=_PLAINLY, atol=0)):
-                raise InputError(
-                    f"monotone.{name}: the model was seen to move the other way. Correct or remove monotone."
-                )
+                text = "the model was seen to move the other way. Correct or remove monotone."
+                raise InputError(f"monotone.{name}: {text}")
         low, middle, high = np.percentile(y[np.isfinite(y)] if np.isfinite(y).any() else [0.0], [25, 50, 75])
         return float(_NOISE * (high - low) + 8 * np.spacing(abs(middle)))
 
@@ -113,7 +114,7 @@ class Declaration:
         given, and else in the far tails. Half of the steps are short, and half go anywhere."""
         d, rng = len(self._problem.names), generator(self._seed, "declaration", "tails" if worst is None else "worst")
         farthest = min(-special.ndtri(_NEGLIGIBLE * tail / d), _FARTHEST)
-        scores = in_the_tails(rng, d, count, farthest) if worst is None else of_the_copula(rng, worst, count)
+        scores = _in_the_tails(rng, d, count, farthest) if worst is None else _of_the_copula(rng, worst, count)
         start, found = self._at(scores), {}
         rounding = 8 * np.spacing(abs(np.where(np.isfinite(start), start, 0)))
         for j, marginal in enumerate(self._problem.marginals):
@@ -136,14 +137,12 @@ class Declaration:
         return self._outputs(_inputs(self._problem, scores))
 
 
-def passed_by(
-    context: Context, found: Found, estimate: Estimate, lower: float, declared: bool, any_copula: bool
-) -> str:
+def passed_by(context: Context, found: Found, estimate: Estimate, bound: Computed) -> str:
     """The name of a copula of the run that is clearly worse than the bound, or "" if there is none.
 
     No slack here depends on the output's offset or scale. A formula's bound is a proof, so a sample must pass it by
     more than chance would ever allow, unless the two disagree on the limit."""
-    problem = context.problem
+    problem, lower, any_copula = context.problem, bound.lower, not bound.uses
     limit = -np.inf if problem.limit is None else problem.risk.sign * problem.limit
     seen: list[tuple[str, Any]] = [("the value", estimate)]
     seen += [(f"the {rung.name} rung", rung) for rung in found.rungs if rung.honours or any_copula]
@@ -151,7 +150,7 @@ def passed_by(
         seen.append(("the baseline", context.baseline))
     for name, measured in seen:
         worst, safest = sorted(problem.risk.sign * end for end in measured.interval)
-        chance = 0 if declared or safest == worst else safest - worst
+        chance = 0 if bound.source == DECLARATION or safest == worst else safest - worst
         if safest < limit < lower or safest + chance < lower - 8 * np.spacing(abs(lower)):
             return name
         if isinstance(measured, Estimate) and _curve_passes(context, measured, lower):

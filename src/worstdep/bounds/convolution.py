@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize, special
 
 from worstdep.arrays import Array, Cells
-from worstdep.bounds.distributions import EPSILON, Distribution, Minorants, down, scores_around, staircase
+from worstdep.bounds.distributions import EPSILON, Distribution, down, scores_around, staircase
 
 _SHARES = np.unique(np.r_[0, np.geomspace(1e-7, 1, 120), np.linspace(0, 1, 41)])  # of the tail, tried for each b_j
 _WIDTHS = np.linspace(-9, 9, 10)  # the logits of the shares that are first tried for w
@@ -33,7 +33,7 @@ def convolution_bound(distributions: Sequence[Distribution], tail: float, steps:
     if tail <= 0:
         return SumLevel(-math.inf, np.zeros(len(distributions)), 0.0)
     if len(distributions) == 1:
-        return SumLevel(float(distributions[0].at(np.array(tail))), np.array([tail]), 0.0)
+        return SumLevel(float(distributions[0].at(tail)), np.array([tail]), 0.0)
     integrals = [distribution.integral(tail) for distribution in distributions]
 
     @functools.cache
@@ -49,11 +49,8 @@ def convolution_bound(distributions: Sequence[Distribution], tail: float, steps:
         step /= 2
         logit = max((logit, logit - step, logit + step), key=lambda x: tried(x).value)
     _, starts, width = tried(logit)
-    return SumLevel(
-        math.fsum(distribution.mean(start, width) for distribution, start in zip(distributions, starts, strict=True)),
-        starts,
-        width,
-    )
+    level = math.fsum(each.mean(start, width) for each, start in zip(distributions, starts, strict=True))
+    return SumLevel(level, starts, width)
 
 
 def _shared_out(means: Array, starts: Array) -> Array:
@@ -70,17 +67,17 @@ def _steepest_first(slopes: Array, widths: Array) -> Cells:
     return np.argsort(-np.minimum.accumulate(hulls, axis=1), axis=None, kind="stable")
 
 
-def any_copula(terms: Sequence[Minorants], levels: Array, tail: float, count: int) -> Distribution:
+def any_copula(terms: Sequence[Distribution], levels: Array, tail: float, count: int) -> Distribution:
     """A stochastic lower bound on the sum: the bound at all `levels` at once. It tries `count` values of w and of each
     b_j, most of them near the `tail`."""
     scores = scores_around(tail, count)
-    widths = special.ndtr(scores)[:, None]
+    widths = special.ndtr(scores)
     shifted = scores[:-1] + np.diff(scores) * (np.arange(count)[:, None] * _GOLDEN % 1)  # so that no two rows are alike
     starts = np.hstack([np.zeros((count, 1)), special.ndtr(shifted)])
-    means = np.maximum.accumulate([_window_means(term, starts, widths) for term in terms], axis=2)
+    means = np.maximum.accumulate([term.means(starts, widths[:, None]) for term in terms], axis=2)
     best = np.full(len(levels) + 2, -np.inf)
-    best[0] = sum(down(term.stochastic.values[0]) for term in terms)
-    for width, b, rows in zip(widths[:, 0], starts, means.swapaxes(0, 1), strict=True):
+    best[0] = sum(down(term.values[0]) for term in terms)
+    for width, b, rows in zip(widths, starts, means.swapaxes(0, 1), strict=True):
         rises, steps = np.diff(rows), np.diff(b)
         slopes, middle = rises / steps, max(np.searchsorted(b, 0.5 - width / 2), 1)
         # Past its median a term may steepen again, which would flatten its hull where most levels are decided.
@@ -91,11 +88,3 @@ def any_copula(terms: Sequence[Minorants], levels: Array, tail: float, count: in
         sums = rows[:, -1].sum() - to_come - rows.size * EPSILON * (abs(rows[:, -1]).sum() + to_come)
         np.maximum.at(best, np.searchsorted(levels, tails) + 1, sums)
     return staircase(np.maximum.accumulate(best[:-1]), levels)
-
-
-def _window_means(term: Minorants, starts: Array, widths: Array) -> Array:
-    """The mean of the quantiles from b to b + w is also at least the expected shortfall at b + w."""
-    means = term.stochastic.means(starts, widths)
-    if term.concave is term.stochastic:
-        return means
-    return np.maximum(means, term.concave.means(np.zeros(starts.shape), starts + widths))

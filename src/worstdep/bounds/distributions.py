@@ -30,37 +30,34 @@ def down(values: Array) -> Array:
 
 
 class Distribution:
-    """A discrete distribution below that of a term. `failing` is the probability of minus infinity; the rest comes
-    after it."""
+    """A discrete distribution below that of a quantity. `failing` is the probability of minus infinity, which an
+    undefined value counts as; the finite values come after it."""
 
-    def __init__(self, values: Array, mass: Array) -> None:
+    def __init__(self, values: Array, mass: Array, failing: float = 0.0) -> None:
         order = np.argsort(values, kind="stable")
         finite = order[values[order] > -np.inf]
-        self.failing = float(mass[values == -np.inf].sum())
+        self.failing = failing + float(mass[~(values > -np.inf)].sum())
         self.values, self.mass = (values[finite], mass[finite]) if len(finite) else (np.zeros(1), np.zeros(1))
         self.ends = np.r_[0, np.cumsum(self.mass)]
 
-    def at(self, u: Array) -> Array:
+    def at(self, u: Array | float) -> Array:
+        """The quantiles of the finite part."""
         return self.values[np.minimum(np.searchsorted(self.ends[1:], u), len(self.values) - 1)]
 
-    def quantile(self, u: Array) -> Array:
-        """As `at`, but with the failing mass counted in."""
-        return np.where((u <= self.failing) & (self.failing > 0), -np.inf, self.at(u - self.failing))
-
-    def cdf(self, level: Array) -> Array:
+    def cdf(self, level: Array | float) -> Array:
         return self.failing + self.ends[np.searchsorted(self.values, level, "right")]
 
     def integral(self, tail: float) -> tuple[Array, Array]:
-        """That of the quantile function from the `tail` back, at the cells' ends. Far tails do not swamp it."""
+        """The cells' ends, and the quantile function's integral from the `tail` back to each: no far tail swamps it."""
         count = min(int(np.searchsorted(self.ends, tail)), len(self.values))
         areas = (self.values[:count] - self.values[count - 1]) * self.mass[:count]
         return self.ends[: count + 1], np.r_[-np.cumsum(areas[::-1])[::-1], 0]
 
     def mean(self, start: float, width: float) -> float:
-        """Of the quantiles from `start` on, rounded down."""
+        """The mean of the quantiles from `start` to `start + width`, rounded down."""
         weights = np.diff(np.clip(self.ends - start, 0, width))
         if not weights.any():
-            return float(self.at(np.array(start)))
+            return float(self.at(start))
         return float((weights / weights.sum() * down(self.values)).sum())
 
     def means(self, starts: Array, widths: Array) -> Array:
@@ -77,9 +74,13 @@ class Distribution:
         starts = np.unique(np.minimum(np.searchsorted(self.ends[1:], np.r_[0, levels]), len(self.values) - 1))
         rises = np.flatnonzero(np.diff(self.values) > 0) + 1
         starts = np.r_[0, rises] if len(rises) < len(levels) else starts  # a distribution of few values stays as it is
-        return Distribution(
-            np.r_[-np.inf, self.values[starts]], np.r_[self.failing, np.add.reduceat(self.mass, starts)]
-        )
+        return Distribution(self.values[starts], np.add.reduceat(self.mass, starts), self.failing)
+
+    def tail_mean(self, tail: float) -> float:
+        return -np.inf if self.failing else self.mean(0, tail)
+
+
+FAILS = Distribution(np.array([-np.inf]), np.ones(1))  # the lower bound that always holds
 
 
 class Minorants(NamedTuple):
@@ -90,24 +91,23 @@ class Minorants(NamedTuple):
     concave: Distribution
 
 
-def scores_around(tail: float, count: float, highest: float = _HIGHEST) -> Array:
+def scores_around(tail: float, count: float) -> Array:
     """Normal scores from the far tail up, which are densest just above the `tail`."""
     centre = float(np.clip(special.ndtri(tail) + 0.3, 1 - TRUNCATION, 1))
-    return centre + np.sinh(np.linspace(np.arcsinh(-TRUNCATION - centre), np.arcsinh(highest - centre), int(count)))
+    return centre + np.sinh(np.linspace(np.arcsinh(-TRUNCATION - centre), np.arcsinh(_HIGHEST - centre), int(count)))
 
 
 def levels_around(tail: float, count: float) -> Array:
     return np.asarray(special.ndtr(scores_around(tail, count)))
 
 
-def staircase(values: Array, levels: Array) -> Distribution:
-    """The distribution whose quantiles are values[0] up to the first level, values[1] from there to the second, and so
-    on."""
-    return Distribution(values, np.diff(np.r_[0, levels, 1]))
+def staircase(values: Array, levels: Array, failing: float = 0.0) -> Distribution:
+    """The distribution whose quantiles are values[0] up to the first level, values[1] up to the second, and so on."""
+    return Distribution(values, np.diff(np.r_[0, levels, 1]), failing)
 
 
 def independent_sum(distributions: Sequence[Distribution], levels: Array) -> Distribution:
-    """Both orders are kept by sums of independent terms (Shaked and Shanthikumar, 1.A.3 and 4.A.8)."""
+    """The convolution, which keeps both orders (Shaked and Shanthikumar, 1.A.3 and 4.A.8)."""
 
     def add(one: Distribution, other: Distribution) -> Distribution:
         one, other = one.coarser(levels), other.coarser(levels)
@@ -143,31 +143,29 @@ def _never_falling(slopes: Array) -> Array:
 def comonotone_sum(distributions: Sequence[Distribution], levels: Array) -> Distribution:
     """A concave lower bound under every copula: the lower tail mean of a sum is at least the sum of the terms' expected
     shortfalls, which is that of the comonotone sum (Dhaene, Denuit, Goovaerts, Kaas and Vyncke, 2002)."""
-    return staircase(
-        sum((down(distribution.at(np.r_[0, levels])) for distribution in distributions), np.zeros(1)), levels
-    )
+    values = sum((down(each.at(np.r_[0, levels])) for each in distributions), np.zeros(1))
+    return staircase(values, levels, sum(each.failing for each in distributions))
 
 
 def tail_means(concave: Distribution, levels: Array) -> Distribution:
     """A stochastic lower bound from a concave one: a quantile is at least the mean of those below it."""
+    if concave.failing:  # those means are then minus infinity
+        return FAILS
     return staircase(np.r_[concave.values[0], concave.means(np.zeros(len(levels)), levels)], levels)
 
 
 def pooled(distributions: Sequence[Distribution], weights: Array | None = None) -> Distribution:
-    """The distributions' masses, added up with these weights. So P(Y <= t) and E max(t - Y, 0) add up for every t."""
-    parts = zip(distributions, np.ones(len(distributions)) if weights is None else weights, strict=True)
-    values, masses = zip(
-        *(
-            (np.r_[-np.inf, distribution.values], w * np.r_[distribution.failing, distribution.mass])
-            for distribution, w in parts
-        ),
-        strict=True,
-    )
-    return Distribution(np.concatenate(values), np.concatenate(masses))
+    """The distributions' masses, added up with these weights. So P(Y <= t) and E max(t - Y, 0) add up for every t.
+
+    Without weights, it lies below the least of the quantities in either order, by Boole's inequality."""
+    parts = list(zip(distributions, np.ones(len(distributions)) if weights is None else weights, strict=True))
+    values, mass = np.concatenate([[each.values, weight * each.mass] for each, weight in parts], axis=1)
+    return Distribution(values, mass, sum(weight * each.failing for each, weight in parts))
 
 
 def by_cdfs(distributions: Sequence[Distribution], combine: np.ufunc) -> Distribution:
-    """The distribution whose distribution function is the least, or the product, of theirs."""
+    """The distribution whose distribution function is the least, or the product, of theirs. The product lies below
+    the greatest of independent quantities."""
     values = np.unique(np.concatenate([[-np.inf], *(distribution.values for distribution in distributions)]))
     cdf = combine.reduce([np.minimum(distribution.cdf(values), 1) for distribution in distributions])
     cdf[-1] = 1
@@ -176,14 +174,10 @@ def by_cdfs(distributions: Sequence[Distribution], combine: np.ufunc) -> Distrib
 
 
 def highest(distributions: Sequence[Distribution]) -> Distribution:
-    """Of several stochastic lower bounds on one quantity, each quantile's best."""
+    """The best of several stochastic lower bounds on one quantity, at each quantile."""
     return distributions[0] if len(distributions) == 1 else by_cdfs(distributions, np.minimum)
 
 
-def tail_mean(distribution: Distribution, tail: float) -> float:
-    return -np.inf if distribution.failing else distribution.mean(0, tail)
-
-
 def highest_concave(distributions: Sequence[Distribution], tail: float) -> Distribution:
-    """Of several concave lower bounds on one quantity, the one that is best at the `tail`."""
-    return max(distributions, key=lambda distribution: tail_mean(distribution, tail))
+    """The one of several concave lower bounds on one quantity that is best at the `tail`."""
+    return max(distributions, key=lambda distribution: distribution.tail_mean(tail))

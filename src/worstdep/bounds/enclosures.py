@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -14,9 +15,12 @@ from worstdep.errors import ModelError
 from worstdep.problem.spec import Spec
 from worstdep.structure.analysis import structure_of
 from worstdep.structure.enclosure import centred, enclose, lower_end
+from worstdep.structure.graph import JUMP_ERROR
 from worstdep.structure.interval_arithmetic import Interval, point
 
 _CHUNK = 2**14  # boxes at a time in the mean value form
+_BOXES_PER_WORK, _LEAST_BOXES = 4, 4000
+_USUAL_LENGTH = 40  # operations of a formula. A longer one gets fewer boxes, so that it takes no longer
 
 
 class Enclosure(ABC):
@@ -30,11 +34,15 @@ class Enclosure(ABC):
     def boxes_left(self) -> float:
         return math.inf
 
-    @property
+    @cached_property
     def lost(self) -> float:
-        """The most probability with which an input is outside the range of its cell, on any cut out to the truncation
-        level."""
-        return sum(2 * TRUNCATED_MASS + discretisation.slivers for discretisation in self.discretisations.values())
+        """The most probability with which some input is outside its cell, on cuts out to the truncation level."""
+        slivers = sum(np.exp(-(cells.jumps**2) / 2).sum() for cells in self.discretisations.values())
+        return 2 * TRUNCATED_MASS * len(self.discretisations) + JUMP_ERROR * float(slivers)
+
+    def boxes_for(self, work: int) -> float:
+        """The boxes of the finest grid that this work pays for."""
+        return max(_BOXES_PER_WORK * work, _LEAST_BOXES)
 
     @abstractmethod
     def on_boxes(self, sides: Mapping[int, Interval]) -> Array:
@@ -50,10 +58,7 @@ class Enclosure(ABC):
         """A lower bound over the marginals' whole support."""
 
     def supports(self) -> dict[int, Interval]:
-        return {
-            j: Interval(*np.array(discretisation.marginal.support, dtype=float))
-            for j, discretisation in self.discretisations.items()
-        }
+        return {j: Interval(*np.array(cells.marginal.support, float)) for j, cells in self.discretisations.items()}
 
 
 def along(side: Interval, axis: int, axes: int) -> Interval:
@@ -75,6 +80,9 @@ class FormulaEnclosure(Enclosure):
         self.output, self.expression, self.rising = output, output.expression, output.rising
         self.discretisations = {j: Discretisation(problem.marginals[j]) for j in output.ranges}
         self._repeats_an_input = sum(node.name == "input" for node in self.expression.nodes) > len(self.discretisations)
+
+    def boxes_for(self, work: int) -> float:
+        return super().boxes_for(work) * min(_USUAL_LENGTH / self.expression.size, 1)
 
     def on_boxes(self, sides: Mapping[int, Interval]) -> Array:
         return lower_end(enclose(self.expression, sides))
@@ -106,9 +114,7 @@ class MonotoneEnclosure(Enclosure):
         self._evaluator, self._budget = evaluator, budget
         problem = evaluator.problem
         oriented = problem.risk.side * np.asarray(problem.directions)
-        self.discretisations = {
-            j: Discretisation(marginal) for j, marginal in enumerate(problem.marginals) if not marginal.constant
-        }
+        self.discretisations = {j: Discretisation(m) for j, m in enumerate(problem.marginals) if not m.constant}
         self.rising = {j: int(oriented[j]) for j in self.discretisations}
         self.reversals = dict.fromkeys(self.discretisations, 0.0)
 

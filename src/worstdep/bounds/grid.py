@@ -6,16 +6,18 @@ linear programme over all outcomes, and it is sharp.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.bounds.cells import Cut
+from worstdep.bounds.cells import Cut, independent_masses
 from worstdep.bounds.dual import Limit, Priced, TransportDual
 from worstdep.bounds.enclosures import Enclosure, along
-from worstdep.bounds.goal import SLACK, Target, probability_bound
-from worstdep.bounds.known import CorrelationLimit, UsableConstraints, axes_for, squared_distance
+from worstdep.bounds.known import CorrelationLimit, UsableConstraints
+from worstdep.bounds.pairs import KnownPair
+from worstdep.bounds.question import SLACK, Target, probability_bound
 from worstdep.copulas.draws import generator
 from worstdep.structure.interval_arithmetic import Interval
 
@@ -25,8 +27,33 @@ _MANY_LIMITS = 12  # from so many on, the solver gets more rounds
 Score = Callable[[Array], Array]  # the gain of a box, from its lower bound
 
 
-def below(level: float) -> Score:
-    return lambda low: (low < level).astype(float)
+class Axes(NamedTuple):
+    """The inputs in the order of a grid's axes. Those `joined` have a known joint distribution, and make one axis
+    of the programme. Those `averaged` are independent of all others, and need no axis."""
+
+    joined: list[int]
+    free: list[int]
+    averaged: list[int]
+    pair: KnownPair | None  # the copula of those joined, unless they are independent
+
+    @property
+    def order(self) -> list[int]:
+        return [*self.joined, *self.free, *self.averaged]
+
+
+def axes_for(inputs: Collection[int], known: UsableConstraints) -> Axes:
+    alone = [group[0] for group in known.groups if len(group) == 1]
+    averaged = alone if sum(map(len, known.groups)) == len(inputs) else []
+    independent = alone if len(alone) > 1 and not averaged else []
+    pair = known.pairs[0] if known.pairs and not independent else None
+    joined = list(pair.pair) if pair else independent
+    return Axes(joined, [j for j in sorted(inputs) if j not in joined + averaged], averaged, pair)
+
+
+class Solution(NamedTuple):
+    lower: float  # the bound on the loss that it proves, or minus infinity
+    priced: Priced  # a worst case on the grid, which shows where to refine it
+    score: Score
 
 
 class DualGrid:
@@ -36,69 +63,60 @@ class DualGrid:
     def __init__(
         self, enclosure: Enclosure, target: Target, known: UsableConstraints, cuts: Mapping[int, Cut], band: Interval
     ) -> None:
-        self.target, self.cuts, self.known = target, cuts, known
-        self.layout = layout = axes_for(sorted(cuts), known)
+        self.target, self.cuts = target, cuts
+        self.layout = layout = axes_for(cuts, known)
         self.low, self.high = enclosure.on_grid(cuts, band)
         self.lost = sum(cut.lost for cut in cuts.values())
-        self.weights = self._independent_mass(layout.averaged)
+        self.weights = independent_masses(cuts[j].mass for j in layout.averaged)
         self.kept = self.low.shape[: len(cuts) - len(layout.averaged)]
         masses = [cuts[j].mass for j in layout.free]
-        if layout.joined or not layout.free:
-            masses.insert(0, self._joined_mass())
-        limits = [*map(self._correlation_row, known.limits), *self._table_rows()]
+        if layout.pair:
+            masses.insert(0, layout.pair.masses(*(cuts[j].edges for j in layout.joined)).ravel())
+        elif layout.joined or not layout.free:
+            masses.insert(0, independent_masses(cuts[j].mass for j in layout.joined))
+        limits = [*map(self._correlation_row, known.limits), *self._table_rows(known)]
         self.rng = generator(target.seed, "bound", "grid", self.low.size)
         self.transport = TransportDual(masses, limits, target.tail, self.rng)
         self._rounds = int(np.clip(math.sqrt(target.work) / 10, 8, 40)) * (2 if limits else 1)
         self._rounds = max(self._rounds, 80 if len(limits) >= _MANY_LIMITS else 0)
 
-    def probability(self) -> tuple[float, Priced, Score]:
-        """A failure lies in a box whose lower bound is at the threshold or below, or else outside its box."""
-        score = below(math.nextafter(self.target.threshold, math.inf))
-        priced = self.solve(score)
-        return probability_bound(priced.most + self.lost), priced, score
+    def probability(self) -> Solution:
+        """Bounds a probability. A failure lies in a box whose lower bound is at most the threshold, or in no box."""
+        found = self._solve(lambda low: 1.0 * (low <= self.target.threshold))
+        return found._replace(lower=probability_bound(found.priced.most + self.lost))
 
-    def quantile_reaches(self, level: float) -> tuple[bool, Priced]:
-        """If less than the tail can lie below a level, the quantile is not below it."""
+    def quantile(self, level: float) -> Solution:
+        """Tries to prove that the quantile is not below a level: less than the tail can lie below it."""
         allowed = self.target.allowed(self.lost)
-        priced = self.solve(below(level), allowed)
-        return priced.most <= allowed, priced
+        found = self._solve(lambda low: 1.0 * (low < level), allowed)
+        return found._replace(lower=level) if found.priced.most <= allowed else found
 
-    def tail_mean(self, level: float, unit: float) -> tuple[float, Priced, Score]:
-        """For any level s, the expected shortfall is at least s - E max(s - Y, 0) / tail (Rockafellar and Uryasev,
-        2000)."""
+    def tail_mean(self, level: float, unit: float) -> Solution:
+        """Bounds an expected shortfall. For any level s it is at least s - E max(s - Y, 0) / tail (Rockafellar and
+        Uryasev, 2000). The `unit` only scales the solver's gains."""
+        found = self._solve(lambda low: np.maximum(level - low, 0) / unit)
+        return found._replace(lower=level - found.priced.most * (1 + SLACK) * unit / self.target.tail)
 
-        def score(lower: Array) -> Array:
-            return np.maximum(level - lower, 0) / unit
-
-        priced = self.solve(score)
-        return level - priced.most * (1 + SLACK) * unit / self.target.tail, priced, score
-
-    def solve(self, score: Score, enough: float | None = None) -> Priced:
+    def _solve(self, score: Score, enough: float | None = None) -> Solution:
         gain = score(self.low)
         if self.layout.averaged:
             gain = (gain.reshape(-1, len(self.weights)) * self.weights).sum(axis=1)
-        return self.transport.solve(gain.reshape(self.transport.shape), self._rounds, enough)
-
-    def _independent_mass(self, inputs: list[int]) -> Array:
-        return np.ravel(math.prod(np.ix_(*(self.cuts[j].mass for j in inputs)), start=np.ones(1)))
-
-    def _joined_mass(self) -> Array:
-        if self.layout.pair is None:
-            return self._independent_mass(self.layout.joined)
-        return self.layout.pair.masses(*(self.cuts[j].edges for j in self.layout.joined)).ravel()
+        priced = self.transport.solve(gain.reshape(self.transport.shape), self._rounds, enough)
+        return Solution(-math.inf, priced, score)
 
     def _along(self, j: int, side: Interval) -> Interval:
         return along(side, self.layout.order.index(j), len(self.kept))
 
     def _correlation_row(self, limit: CorrelationLimit) -> Limit:
-        """A box's least cost is no more than the true one, unless an input is outside its cell's range."""
-        cost = squared_distance(*map(self._along, limit.pair, limit.sides(self.cuts)))
+        """The row for E (A - B)^2. A box's least cost is no more than the true one, unless an input is lost."""
+        a, b = map(self._along, limit.pair, limit.sides(self.cuts))
+        cost = np.maximum(np.maximum(a.low - b.high, b.low - a.high), 0) ** 2
         outside = 0.0 if limit.of_ranks else sum(self.cuts[j].lost for j in limit.pair) * cost.max()
         return self._row(cost, (limit.most + outside) * (1 + _ROUNDING))
 
-    def _table_rows(self) -> Iterator[Limit]:
+    def _table_rows(self, constraints: UsableConstraints) -> Iterator[Limit]:
         """For each further known pair, the most mass of each two cells of its inputs."""
-        for known in self.known.pairs:
+        for known in constraints.pairs:
             if known != self.layout.pair:
                 table = known.masses(*(self.cuts[j].edges for j in known.pair))
                 places = [np.arange(size) for size in table.shape]

@@ -1,7 +1,5 @@
-"""Lower bounds on a sum of terms whose inputs have a known joint distribution, whole or in part: a pair, a star or a
-block."""
+"""Lower bounds on a sum of terms whose joint distribution is known, whole or in part: a pair, a star or a block."""
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -10,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from worstdep.arrays import Array
-from worstdep.bounds.cells import TRUNCATION, masses_between
+from worstdep.bounds.cells import TRUNCATION, independent_masses, masses_between
 from worstdep.bounds.convolution import any_copula
 from worstdep.bounds.distributions import Distribution, Minorants, comonotone_sum, down, levels_around, pooled
 from worstdep.bounds.pairs import KnownPair
@@ -44,7 +42,7 @@ class Term(NamedTuple):
         return np.maximum(onwards[np.searchsorted(inner, low)], so_far[np.searchsorted(inner, high, "right")])
 
 
-def in_step(one: Term, other: Term, sign: int) -> Term:
+def merged(one: Term, other: Term, sign: int) -> Term:
     """The sum of two terms as a function of the first's score, if the second's score is `sign` times that."""
     parts = [one, Term(sign * other.edges[::sign], other.values[::sign])]
     edges = np.union1d(parts[0].edges, parts[1].edges)
@@ -62,7 +60,7 @@ def pair_sum(known: KnownPair, terms: Mapping[int, Term], scores: Array) -> Dist
     """The distribution of the sum, from the probability of each box."""
     one, other = (terms[j].coarser(scores) for j in known.pair)
     values = np.add.outer(down(one.values), down(other.values))
-    return Distribution(values.ravel(), _masses(known, known.pair[0], one.edges, other.edges).ravel())
+    return Distribution(values.ravel(), known.masses(one.edges, other.edges).ravel())
 
 
 def star_sum(hub: int, pairs: Sequence[KnownPair], terms: Mapping[int, Term], scores: Array, mean: bool) -> Minorants:
@@ -75,22 +73,18 @@ def star_sum(hub: int, pairs: Sequence[KnownPair], terms: Mapping[int, Term], sc
     coarse = np.r_[-TRUNCATION, scores[4:-4:8], TRUNCATION]
     centre = terms[hub].coarser(coarse) if hub in terms else Term(coarse, np.zeros(len(coarse) - 1))
     if len(centre.values) < len(coarse) / 2:  # its steps are few, but its score still tells of the leaves
-        centre = in_step(centre, Term(coarse, np.zeros(len(coarse) - 1)), 1)
+        centre = merged(centre, Term(coarse, np.zeros(len(coarse) - 1)), 1)
     weights = masses_between(centre.edges)
     leaves = [terms[known.other(hub)].coarser(scores) for known in pairs]
     tables = [_masses(known, hub, centre.edges, leaf.edges) for known, leaf in zip(pairs, leaves, strict=True)]
     levels, tries = levels_around(_GIVEN_THE_HUB, len(scores)), int(math.sqrt(len(scores)) * 0.85)
     stochastic, concave = [], []
     for cell in np.flatnonzero(weights > 0):
-        given = [
-            Distribution(leaf.values, table[cell] / weights[cell]) for leaf, table in zip(leaves, tables, strict=True)
-        ]
+        given = [Distribution(leaf.values, t[cell] / weights[cell]) for leaf, t in zip(leaves, tables, strict=True)]
         own = down(centre.values[cell])
         concave.append(_shifted(comonotone_sum(given, levels), own))
         if not mean:
-            stochastic.append(
-                _shifted(any_copula([Minorants(x, x) for x in given], levels, _GIVEN_THE_HUB, tries), own)
-            )
+            stochastic.append(_shifted(any_copula(given, levels, _GIVEN_THE_HUB, tries), own))
     lower = pooled(concave, weights[weights > 0])
     return Minorants(lower if mean else pooled(stochastic, weights[weights > 0]), lower)
 
@@ -110,7 +104,7 @@ def block_sum(terms: Sequence[Term], correlations: Array, boxes: float, tail: fl
         ends = [(a * start, a * stop) for a, start, stop in zip(row, starts, stops, strict=True)]
         low, high = (np.asarray(sum(end(*pair) for pair in ends)) for end in (np.minimum, np.maximum))
         total = total + down(term.least(low - _SCORE_ERROR, high + _SCORE_ERROR))
-    return Distribution(total.ravel(), np.ravel(math.prod(np.ix_(*map(masses_between, edges)), start=np.ones(1))))
+    return Distribution(total.ravel(), independent_masses(map(masses_between, edges)))
 
 
 def _shifted(distribution: Distribution, by: Array) -> Distribution:
@@ -118,12 +112,5 @@ def _shifted(distribution: Distribution, by: Array) -> Distribution:
 
 
 def _masses(known: KnownPair, first: int, rows: Array, columns: Array) -> Array:
-    """With a row for each cell of the input `first`. The readings of a formula ask for the same tables again."""
-    if first == known.pair[0]:
-        return _table(KnownPair((0, 1), known.copula), rows.tobytes(), columns.tobytes())
-    return _masses(known, known.pair[0], columns, rows).T
-
-
-@functools.lru_cache(maxsize=4)
-def _table(known: KnownPair, rows: bytes, columns: bytes) -> Array:
-    return known.masses(np.frombuffer(rows), np.frombuffer(columns))
+    """The pair's table, with a row for each cell of the input `first`."""
+    return known.masses(rows, columns) if first == known.pair[0] else known.masses(columns, rows).T

@@ -24,13 +24,12 @@ def has_masses(copula: Copula) -> bool:
 class KnownPair(NamedTuple):
     pair: Pair
     copula: Copula
-    matrices: frozenset[int] = frozenset()  # the numbers of the matrices with a `family` that state it
 
     def other(self, j: int) -> int:
         return self.pair[self.pair[0] == j]
 
     def masses(self, one: Array, other: Array) -> Array:
-        """Of the boxes between these normal scores. The first and the last stand for infinity."""
+        """The probabilities of the boxes between these normal scores. The first and the last stand for infinity."""
         copula = self.copula
         if copula.is_gaussian and copula.tau == 0:
             return np.outer(masses_between(one), masses_between(other))

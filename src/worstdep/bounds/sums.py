@@ -1,4 +1,4 @@
-"""Distributions below that of a sum of one term for each input, under the constraints. It works on plain arrays.
+"""A distribution below that of a sum of one term for each input, under the constraints. It works on plain arrays.
 
 The terms are divided into parts, of each of which something is known: a Gaussian block, a star, a pair, or terms with
 bounded correlations. Between the parts every copula is allowed, and independent groups are convolved. Any partition
@@ -8,11 +8,10 @@ gives a valid bound, so several are tried.
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.linalg import eigvalsh
 from scipy.cluster.hierarchy import DisjointSet
 
 from worstdep.arrays import Array
@@ -20,26 +19,16 @@ from worstdep.bounds import distributions
 from worstdep.bounds.cells import Cut
 from worstdep.bounds.convolution import any_copula
 from worstdep.bounds.distributions import Distribution, Minorants
-from worstdep.bounds.goal import Target
-from worstdep.bounds.joint import Term, block_sum, both_tails, in_step, pair_sum, star_sum
-from worstdep.bounds.known import CorrelationLimit, UsableConstraints
-from worstdep.bounds.pairs import KnownPair
+from worstdep.bounds.joint import Term, block_sum, both_tails, merged, pair_sum, star_sum
+from worstdep.bounds.known import UNCONSTRAINED, UsableConstraints
+from worstdep.bounds.question import Target
 from worstdep.bounds.variance import capped_sum
-from worstdep.copulas.structure import Pair
+from worstdep.copulas.structure import ordered
 from worstdep.structure.graph import disjoint_blocks, disjoint_stars
 
 _LARGEST_BLOCK = 4  # the grid of a larger one is too coarse to beat its parts
 _FINER = 8  # for so many times more levels where they are cheap
 _SINGULAR = -1e-14  # an eigenvalue that is still zero but for rounding
-
-
-class SumMinorants(NamedTuple):
-    """With the probability `failing` a term is minus infinity. The lower bounds are for the sum with such terms made
-    finite. For an expected shortfall, both are concave lower bounds."""
-
-    lower_bounds: Minorants
-    failing: float
-    used: UsableConstraints
 
 
 class _Part(NamedTuple):
@@ -48,83 +37,57 @@ class _Part(NamedTuple):
     hub: int = -1
 
 
-def _left(inputs: list[int], parts: Sequence[_Part]) -> list[int]:
-    taken = {j for part in parts for j in part.inputs}
-    return [j for j in inputs if j not in taken]
+class ConstrainedSum:
+    """`lower` has each term's least value on each cell of its input. The cuts go out to the truncation level. `used`
+    collects the constraints that the bound rests on."""
 
-
-@np.errstate(all="ignore")
-def sum_minorants(
-    lower_bounds: Mapping[int, Array], cuts: Mapping[int, Cut], known: UsableConstraints, target: Target
-) -> SumMinorants:
-    """`lower_bounds` has each term's least value on each cell of its input. The cuts go out to the truncation level."""
-    failing = sum(float(cuts[j].mass[values == -np.inf].sum()) for j, values in lower_bounds.items())
-    finite = {j: np.where(v > -np.inf, v, v.max() if v.max() > -np.inf else 0.0) for j, v in lower_bounds.items()}
-    total = _KnownSum(finite, cuts, known, target)
-    return SumMinorants(total.lower_bounds(), failing, total.used())
-
-
-class _KnownSum:
-    def __init__(
-        self, values: Mapping[int, Array], cuts: Mapping[int, Cut], known: UsableConstraints, target: Target
-    ) -> None:
-        self._values, self._cuts, self._known, self._target = values, cuts, known, target
-        self._terms = {j: Term(cuts[j].edges, term) for j, term in values.items()}
+    def __init__(self, lower: Mapping[int, Array], cuts: Mapping[int, Cut], known: UsableConstraints, target: Target):
+        self._cuts, self._known, self._target, self.used = cuts, known, target, UNCONSTRAINED
+        # A cell on which a term is minus infinity counts as failing, so the rest may give it any finite value.
+        self._failing = sum(float(cuts[j].mass[~(values > -np.inf)].sum()) for j, values in lower.items())
+        finite = {j: np.where(v > -np.inf, v, v.max() if v.max() > -np.inf else 0.0) for j, v in lower.items()}
+        self._terms = {j: Term(cuts[j].edges, values) for j, values in finite.items()}
         self._count = 2 * math.sqrt(target.work) + 32
         self._levels = distributions.levels_around(target.tail, self._count)
         self._fine = distributions.levels_around(target.tail, _FINER * self._count)
-        self._pairs: dict[int, dict[int, KnownPair]] = {}
-        for pair in known.pairs:
-            for j in pair.pair:
-                self._pairs.setdefault(j, {})[pair.other(j)] = pair
-        self._used_pairs: dict[KnownPair, None] = {}
-        self._used_limits: dict[CorrelationLimit, None] = {}
         self._merged: set[int] = set()
         self._part = functools.cache(self._minorants_of)
-        self._groups = [own for group in known.groups if (own := [j for j in group if j in values])]
-        self._groups = self._groups if len(self._groups) > 1 else []
 
-    def used(self) -> UsableConstraints:
-        groups = self._known.groups if self._groups else ()
-        return UsableConstraints(groups, tuple(self._used_limits), tuple(self._used_pairs))
+    def distribution(self) -> Distribution:
+        """A stochastic lower bound on the sum or, for an expected shortfall, a concave one."""
+        groups = [own for group in self._known.groups if (own := [j for j in group if j in self._terms])]
+        groups = groups if len(groups) > 1 else []
+        rest = [j for j in self._terms if not any(j in group for group in groups)]
+        found = self._by_partitions(rest, [self._independent(groups)] if groups else [])
+        total = found.concave if self._target.mean else found.stochastic
+        return Distribution(total.values, total.mass, total.failing + self._failing)
 
-    def lower_bounds(self) -> Minorants:
-        grouped = {j for group in self._groups for j in group}
-        rest = [j for j in self._terms if j not in grouped]
-        if not self._groups:
-            return self._open(rest, [])
-        sums = [self._open(group, []) for group in self._groups]
-        concave = distributions.independent_sum([each.concave for each in sums], self._levels).coarser(self._fine)
-        together = Minorants(concave, concave)
-        if not self._target.mean and any(each.stochastic is not each.concave for each in sums):
-            together = self._improved(self._convolved(sums, concave), concave)
-        return self._open(rest, [together])
-
-    def _convolved(self, groups: Sequence[Minorants], concave: Distribution) -> Distribution:
-        """A stochastic lower bound on the sum of independent groups. No one copula has a group's worst quantile at
-        every level. So the group that loses most by that is also tried with its concave lower bound."""
-        tail = np.array(self._target.tail)
-        *others, last = sorted(groups, key=lambda each: float(each.concave.at(tail) - each.stochastic.at(tail)))
-        rest = distributions.independent_sum([each.stochastic for each in others], self._levels)
+    def _independent(self, groups: Sequence[list[int]]) -> Minorants:
+        """The sum of independent groups. No one copula has a group's worst quantile at every level. So the group that
+        loses most by that is also tried with its concave lower bound."""
+        self.used = self.used.along_with(groups=self._known.groups)
+        sums, tail, levels = [self._by_partitions(group, []) for group in groups], self._target.tail, self._levels
+        concave = distributions.independent_sum([each.concave for each in sums], levels).coarser(self._fine)
+        if all(each.stochastic is each.concave for each in sums):
+            return Minorants(concave, concave)
+        *others, last = sorted(sums, key=lambda each: float(each.concave.at(tail) - each.stochastic.at(tail)))
+        rest = distributions.independent_sum([each.stochastic for each in others], levels)
         if len(others) > 1 or others[0].stochastic is not others[0].concave:  # its density is smooth only in the large
-            rest = rest.coarser(self._levels)
-        mixed = distributions.mixed_sum(rest, last.concave.coarser(self._levels), np.unique(concave.at(self._levels)))
-        return distributions.highest(
-            [distributions.independent_sum([rest, last.stochastic], self._levels).coarser(self._fine), mixed]
-        )
+            rest = rest.coarser(levels)
+        convolved = distributions.independent_sum([rest, last.stochastic], levels).coarser(self._fine)
+        mixed = distributions.mixed_sum(rest, last.concave.coarser(levels), np.unique(concave.at(levels)))
+        return self._minorants(concave, convolved, mixed)
 
-    def _open(self, inputs: list[int], others: list[Minorants]) -> Minorants:
-        """The sum of these inputs' terms and of the `others` under any copula, by the best of the partitions."""
-        found = [
-            self._any_copula([*map(self._part, parts), *others]) for parts in self._partitions(self._in_step(inputs))
-        ]
+    def _by_partitions(self, inputs: list[int], others: list[Minorants]) -> Minorants:
+        """The sum of these inputs' terms and of the `others`, by the best of the partitions."""
+        partitions = _partitions(self._merge_comonotone(inputs), self._known, self._merged)
+        found = [self._any_copula([*map(self._part, parts), *others]) for parts in partitions]
         exact = [each for each in found if each.stochastic is each.concave]
         if exact and not self._target.mean:
             return exact[0]
         concave = distributions.highest_concave([each.concave for each in found], self._target.tail)
-        return Minorants(
-            concave if self._target.mean else distributions.highest([each.stochastic for each in found]), concave
-        )
+        stochastic = concave if self._target.mean else distributions.highest([each.stochastic for each in found])
+        return Minorants(stochastic, concave)
 
     def _any_copula(self, parts: Sequence[Minorants]) -> Minorants:
         if len(parts) == 1:
@@ -132,96 +95,79 @@ class _KnownSum:
         concave = distributions.comonotone_sum([part.concave for part in parts], self._fine)
         if self._target.mean:
             return Minorants(concave, concave)
-        tries = int(3 * math.sqrt(self._count))
-        return self._improved(any_copula(parts, self._fine, self._target.tail, tries), concave)
+        terms, tries = [part.stochastic for part in parts], int(3 * math.sqrt(self._count))
+        return self._minorants(concave, any_copula(terms, self._fine, self._target.tail, tries))
 
-    def _improved(self, stochastic: Distribution, concave: Distribution) -> Minorants:
-        """Raises the stochastic bound to what the concave one implies."""
-        return Minorants(distributions.highest([stochastic, distributions.tail_means(concave, self._fine)]), concave)
+    def _minorants(self, concave: Distribution, *stochastic: Distribution) -> Minorants:
+        """The concave lower bound, and the best of the stochastic ones and of the one that it implies. An expected
+        shortfall needs only the first, which then fills both places."""
+        if self._target.mean:
+            return Minorants(concave, concave)
+        return Minorants(distributions.highest([*stochastic, distributions.tail_means(concave, self._fine)]), concave)
 
     def _minorants_of(self, part: _Part) -> Minorants:
         terms, tail = {j: self._terms[j] for j in part.inputs}, self._target.tail
+        if part.kind == "alone":
+            exact = terms[part.inputs[0]].distribution
+            return Minorants(exact, exact)
         if part.kind == "capped":
             limits = [limit for limit in self._known.limits if {*limit.pair} <= {*terms} and not limit.of_a_known_pair]
-            self._used_limits |= dict.fromkeys(limits)
-            concave = capped_sum({j: self._values[j] for j in terms}, self._cuts, limits, self._fine)
-            alone = self._any_copula([self._part(_Part((j,))) for j in terms])
-            return Minorants(concave, concave) if self._target.mean else self._improved(alone.stochastic, concave)
+            self.used = self.used.along_with(limits=limits)
+            concave = capped_sum({j: term.values for j, term in terms.items()}, self._cuts, limits, self._fine)
+            return self._minorants(concave, self._any_copula([self._part(_Part((j,))) for j in terms]).stochastic)
+        pairs = [known for known in self._known.pairs if {*known.pair} <= {*terms, part.hub}]
+        pairs = [known for known in pairs if part.kind != "star" or part.hub in known.pair]
+        self.used = self.used.along_with(pairs=pairs)
         if part.kind == "star":
-            pairs = [self._pairs[part.hub][j] for j in terms if j != part.hub]
-            self._used_pairs |= dict.fromkeys(pairs)
             found = star_sum(part.hub, pairs, terms, both_tails(2 * self._count, tail), self._target.mean)
-            stochastic, concave = (distribution.coarser(self._fine) for distribution in found)
-            return Minorants(concave, concave) if self._target.mean else self._improved(stochastic, concave)
-        pairs = [self._pairs[i][j] for i, j in itertools.combinations(terms, 2)]
-        self._used_pairs |= dict.fromkeys(pairs)
+            return self._minorants(found.concave.coarser(self._fine), found.stochastic.coarser(self._fine))
         if part.kind == "block":
-            distribution = block_sum(list(terms.values()), self._correlations(part.inputs), self._count**2, tail)
+            exact = block_sum(list(terms.values()), self._known.correlations(part.inputs), self._count**2, tail)
         else:
-            distribution = (
-                pair_sum(pairs[0], terms, both_tails(self._count, tail))
-                if pairs
-                else terms[part.inputs[0]].distribution
-            )
-        distribution = distribution.coarser(self._fine) if pairs else distribution
-        return Minorants(distribution, distribution)
+            exact = pair_sum(pairs[0], terms, both_tails(self._count, tail))
+        exact = exact.coarser(self._fine)
+        return Minorants(exact, exact)
 
-    def _in_step(self, inputs: list[int]) -> list[int]:
+    def _merge_comonotone(self, inputs: list[int]) -> list[int]:
         """Makes one term of those whose inputs are comonotone or countermonotone. Returns the inputs that are left."""
-        left = dict.fromkeys(inputs)
+        left, tied = list(inputs), [known for known in self._known.pairs if abs(known.copula.tau) == 1]
         for first in inputs:
-            waiting = [(first, 1)] if first in left else []
-            while waiting:
-                j, sign = waiting.pop()
-                for other, pair in self._pairs.get(j, {}).items():
-                    if abs(pair.copula.tau) == 1 and other in left and other != first:
-                        waiting.append((other, sign * round(pair.copula.tau)))
-                        self._terms[first] = in_step(self._terms[first], self._terms[other], waiting[-1][1])
+            waiting = [(first, 1)] if first in left else []  # each with the sign of its score against the first's
+            for j, sign in waiting:
+                for known in tied:
+                    if j in known.pair and (other := known.other(j)) in left and other != first:
+                        waiting.append((other, sign * round(known.copula.tau)))
+                        self._terms[first] = merged(self._terms[first], self._terms[other], waiting[-1][1])
+                        self.used = self.used.along_with(pairs=[known])
                         self._merged.add(first)
-                        self._used_pairs[pair] = None
-                        del left[other]
-        return list(left)
+                        left.remove(other)
+        return left
 
-    def _partitions(self, inputs: list[int]) -> list[tuple[_Part, ...]]:
-        """Ways to divide the inputs into parts: with and without blocks, stars and caps on the variance."""
-        found: dict[tuple[_Part, ...], None] = {}
-        for with_blocks, with_stars in itertools.product((True, False), (False, True)):
-            parts = self._blocks(inputs) if with_blocks else []
-            parts += self._stars(_left(inputs, parts)) if with_stars else []
-            for known in self._known.pairs:
-                if {*known.pair} <= {*_left(inputs, parts)}:
-                    parts.append(_Part(known.pair, "pair"))
-            left = _left(inputs, parts)
-            if not left and len(inputs) == 2 and parts[0].kind == "pair":  # its distribution is exact
-                return [tuple(parts)]
-            found[(*parts, *(_Part((j,)) for j in left))] = None
-            found[(*parts, *self._capped(left))] = None
-        found[tuple(_Part((j,)) for j in inputs)] = None
-        return list(found)
 
-    def _blocks(self, inputs: list[int]) -> list[_Part]:
-        blocks = disjoint_blocks(self._gaussian_matrices(), inputs, _LARGEST_BLOCK)
-        return [_Part(block, "block") for block in blocks if eigvalsh(self._correlations(block))[0] > _SINGULAR]
+def _partitions(inputs: list[int], known: UsableConstraints, uncapped: Collection[int]) -> list[tuple[_Part, ...]]:
+    """Ways to divide the inputs into parts: with and without blocks, stars and caps on the variance. Merged terms are
+    `uncapped`, as they have other cells than their inputs."""
 
-    def _gaussian_matrices(self) -> list[set[Pair]]:
-        """The pairs that each Gaussian matrix states. Gaussian pairs alone allow other joint distributions."""
-        matrices: dict[int, set[Pair]] = {}
-        for known in self._known.pairs:
-            for number in known.matrices if known.copula.is_gaussian else ():
-                matrices.setdefault(number, set()).add(known.pair)
-        return list(matrices.values())
+    def left(parts: Sequence[_Part]) -> list[int]:
+        taken = {j for part in parts for j in part.inputs}
+        return [j for j in inputs if j not in taken]
 
-    def _stars(self, inputs: list[int]) -> list[_Part]:
-        stars = disjoint_stars((known.pair for known in self._known.pairs), inputs)
-        return [_Part(members, "star", hub) for hub, members in stars]
-
-    def _capped(self, inputs: list[int]) -> Iterator[_Part]:
-        """The inputs that bounds on correlations link, and the others alone."""
-        linked = DisjointSet(inputs)
-        for limit in self._known.limits:
-            if all(j in linked and j not in self._merged for j in limit.pair) and not limit.of_a_known_pair:
+    pairs = [each.pair for each in known.pairs]
+    if len(inputs) == 2 and (pair := ordered(*inputs)) in pairs:  # its distribution is exact
+        return [(_Part(pair, "pair"),)]
+    blocks = disjoint_blocks(known.gaussian_matrices, inputs, _LARGEST_BLOCK)
+    blocks = [block for block in blocks if np.linalg.eigvalsh(known.correlations(block))[0] > _SINGULAR]
+    found = []
+    for with_blocks, with_stars in itertools.product((True, False), (False, True)):
+        parts = [_Part(block, "block") for block in blocks if with_blocks]
+        parts += [_Part(star, "star", hub) for hub, star in disjoint_stars(pairs, left(parts)) if with_stars]
+        for pair in pairs:
+            if {*pair} <= {*left(parts)}:
+                parts.append(_Part(pair, "pair"))
+        linked = DisjointSet(left(parts))
+        for limit in known.limits:
+            if all(j in linked and j not in uncapped for j in limit.pair) and not limit.of_a_known_pair:
                 linked.merge(*limit.pair)
-        return (_Part(tuple(sorted(part)), "capped" if len(part) > 1 else "alone") for part in linked.subsets())
-
-    def _correlations(self, block: Sequence[int]) -> Array:
-        return np.array([[1.0 if i == j else self._pairs[i][j].copula.parameter for i in block] for j in block])
+        capped = [_Part(tuple(sorted(part)), "capped" if len(part) > 1 else "alone") for part in linked.subsets()]
+        found += [(*parts, *(_Part((j,)) for j in left(parts))), (*parts, *capped)]
+    return list(dict.fromkeys([*found, tuple(_Part((j,)) for j in inputs)]))

@@ -12,12 +12,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy import special
 
-from worstdep.bounds import distributions
-from worstdep.bounds.cells import TRUNCATION, masses_between
-from worstdep.bounds.distributions import Distribution
+from worstdep.bounds.cells import TRUNCATION, independent_masses, masses_between
+from worstdep.bounds.distributions import Distribution, levels_around, tail_means
 from worstdep.bounds.enclosures import FormulaEnclosure, along
-from worstdep.bounds.goal import Target
 from worstdep.bounds.known import UsableConstraints
+from worstdep.bounds.question import Proof, Question, Target
 from worstdep.bounds.transform import risk_bound
 from worstdep.structure.analysis import LONGEST
 from worstdep.structure.curvature import is_submodular
@@ -28,33 +27,27 @@ _NEAR, _SPREAD = 0.85, 1.4  # the share of the edges that lie around a typical f
 
 
 @np.errstate(all="ignore")
-def comonotone_bound(
-    enclosure: FormulaEnclosure, target: Target, known: UsableConstraints
-) -> tuple[float, UsableConstraints]:
-    """A lower bound on the loss, and the constraints that it uses. It is minus infinity if this does not apply."""
-    output = enclosure.output
+def comonotone_bound(question: Question) -> Proof:
+    """The bound from comonotone groups, if the formula is shown to be submodular in each."""
+    enclosure, output, target, known = question.formula, question.formula.output, question.target, question.known
     groups = known.groups if sum(map(len, known.groups)) == len(output.ranges) else (tuple(output.ranges),)
     # Groups that are merged are still independent of each other.
     groups = tuple(sum(groups[k::_MOST_GROUPS], ()) for k in range(min(len(groups), _MOST_GROUPS)))
     used = UsableConstraints(known.groups if len(groups) > 1 else ())
     is_plain_sum = output.sum.is_separable and not output.sum.product  # which has a tighter bound of its own
     if is_plain_sum or output.expression.size > LONGEST or not (target.mean or used.groups):
-        return -math.inf, used
+        return Proof()
     if enclosure.on_boxes(output.ranges) == -np.inf:
-        return -math.inf, used
+        return Proof()
     if not all(is_submodular(output.expression, output.ranges, {j: output.rising[j] for j in g}) for g in groups):
-        return -math.inf, used
-    distribution = _under_comonotone_groups(enclosure, groups, target)
-    if distribution.failing:  # its tail means are then minus infinity, and its own quantiles bound nothing
-        return -math.inf, used
+        return Proof()
+    distribution = _comonotone_groups(enclosure, groups, target)
     if not target.mean:
-        distribution = distributions.tail_means(distribution, distributions.levels_around(target.tail, _MOST_CELLS))
-    return risk_bound(distribution, target, enclosure.lost), used
+        distribution = tail_means(distribution, levels_around(target.tail, _MOST_CELLS))
+    return Proof(risk_bound(distribution, target, enclosure.lost), "comonotone", used)
 
 
-def _under_comonotone_groups(
-    enclosure: FormulaEnclosure, groups: Sequence[Collection[int]], target: Target
-) -> Distribution:
+def _comonotone_groups(enclosure: FormulaEnclosure, groups: Sequence[Collection[int]], target: Target) -> Distribution:
     """A lower bound on the output's distribution, from a grid with one axis for each group."""
     count = min(max(_BOXES * target.work, _LEAST_BOXES) ** (1 / len(groups)), _MOST_CELLS)
     typical_failure = special.ndtri(target.tail / 2) / math.sqrt(len(groups))
@@ -66,5 +59,4 @@ def _under_comonotone_groups(
         for j in group:
             scores = (-edges[1:], -edges[:-1]) if enclosure.rising[j] < 0 else (edges[:-1], edges[1:])
             sides[j] = along(enclosure.discretisations[j].span(*scores), axis, len(groups))
-    masses = math.prod(np.ix_(*[masses_between(edges)] * len(groups)), start=np.ones(1))
-    return Distribution(enclosure.on_boxes(sides).ravel(), masses.ravel())
+    return Distribution(enclosure.on_boxes(sides).ravel(), independent_masses([masses_between(edges)] * len(groups)))

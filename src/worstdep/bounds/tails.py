@@ -10,6 +10,7 @@ from scipy import special
 from worstdep.arrays import Array
 from worstdep.bounds.cells import TRUNCATION
 from worstdep.bounds.enclosures import Enclosure, FormulaEnclosure
+from worstdep.bounds.question import Proof
 from worstdep.problem.marginals.marginal import Marginal
 from worstdep.structure.interval_arithmetic import Interval
 
@@ -26,12 +27,13 @@ class FarTailLoss(NamedTuple):
     more: float = 0.0
     rests_on: tuple[str, ...] = ()
 
-    def of(self, mean: float, tail: float) -> float:
-        """By how much to lower a bound on the expected shortfall."""
-        return float((self.lost * max(mean - self.least, 0) + self.more) / tail + 4 * np.spacing(abs(mean)))
+    def lowered(self, proof: Proof, tail: float) -> Proof:
+        """A bound on the expected shortfall, from one that holds for inputs within their cells."""
+        loss = (self.lost * max(proof.lower - self.least, 0) + self.more) / tail + 4 * math.ulp(proof.lower)
+        return proof._replace(lower=proof.lower - loss, rests_on=self.rests_on)
 
 
-def shortfall(enclosure: Enclosure, least: float) -> FarTailLoss | None:
+def far_tail_loss(enclosure: Enclosure, least: float) -> FarTailLoss | None:
     """Bound what the outcomes beyond the cells add, on nested boxes that reach ever farther. None if nothing limits it.
 
     `least` is a lower bound on the output over the marginals' whole support."""
@@ -40,12 +42,9 @@ def shortfall(enclosure: Enclosure, least: float) -> FarTailLoss | None:
     if not isinstance(enclosure, FormulaEnclosure):
         return None
     shells = {}
-    for j, discretisation in enclosure.discretisations.items():
-        low, high = (_far(discretisation.marginal, _SHELLS[1:], end) for end in (-1, 1))
-        whole = discretisation.whole
-        shells[j] = Interval(
-            np.minimum.accumulate(np.r_[whole.low, low]), np.maximum.accumulate(np.r_[whole.high, high])
-        )
+    for j, cells in enclosure.discretisations.items():
+        low, high = (np.r_[cells.whole[end > 0], _far(cells.marginal, _SHELLS[1:], end)] for end in (-1, 1))
+        shells[j] = Interval(np.minimum.accumulate(low), np.maximum.accumulate(high))
     lower = enclosure.on_boxes(shells)
     if lower.min() == -math.inf:
         return None
@@ -69,9 +68,9 @@ def _far(marginal: Marginal, tails: Array, end: int) -> Array:
             x = (marginal.isf if end > 0 else marginal.ppf)(tails)
         except (ArithmeticError, ValueError, RuntimeError):
             x = np.full(len(tails), np.nan)
-        sound = np.logical_and.accumulate(np.r_[end * np.diff(x) > 0, True])
+        rises = np.logical_and.accumulate(np.r_[end * np.diff(x) > 0, True])
         instead = np.full(len(tails), float(marginal.support[end > 0]))
-        if not sound.all() and math.isinf(instead[0]) and marginal.moments is not None:
+        if not rises.all() and math.isinf(instead[0]) and marginal.moments is not None:
             mean, sd = marginal.moments()
             instead = np.nan_to_num(mean + end * sd / np.sqrt(tails), nan=instead[0], posinf=np.inf, neginf=-np.inf)
-    return np.where(sound, x, instead)
+    return np.where(rises, x, instead)

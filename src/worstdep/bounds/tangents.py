@@ -24,7 +24,7 @@ from worstdep.bounds.cells import Cut
 from worstdep.bounds.terms import Terms, Windows, terms_of
 from worstdep.models.expression import Expression, X, operation
 from worstdep.structure.enclosure import Box, enclose, lower_end, slopes
-from worstdep.structure.interval_arithmetic import Interval, point
+from worstdep.structure.interval_arithmetic import point
 from worstdep.structure.sums import Sum, exponent_of, linear_terms, logarithms_of, summands_of
 
 _ROUNDING = 1e-12  # of the most that a replaced part can be: for the errors in the weights, and in the formula's own
@@ -46,8 +46,8 @@ def tangent_terms(total: Sum, anchor: Anchor, cuts: Mapping[int, Cut], windows: 
     """A separable minorant of the sum, or None if no inequality applies.
 
     The inequalities need signs and ranges, so each input's tails of probability `rare` count as failing."""
-    kept = {j: (np.cumsum(cut.mass) >= rare) & (np.cumsum(cut.mass[::-1])[::-1] >= rare) for j, cut in cuts.items()}
-    box = {j: Interval(cut.values.low[kept[j]][0], cut.values.high[kept[j]][-1]) for j, cut in cuts.items()}
+    kept = {j: cut.without_tails(rare) for j, cut in cuts.items()}
+    box = {j: cuts[j].span(*cells) for j, cells in kept.items()}
     sums = enclose(total.inner, box)
     if lower_end(sums) == -np.inf or (total.product and not _sign(total.product, box)):
         return None
@@ -55,13 +55,12 @@ def tangent_terms(total: Sum, anchor: Anchor, cuts: Mapping[int, Cut], windows: 
     if not minorant.uses_an_inequality or not math.isfinite(minorant.constant):
         return None
     terms = terms_of(Sum(total.outer, minorant.summands, total.size), cuts, windows)
+    for j, (first, last) in kept.items():
+        terms.lower[j][:first] = terms.lower[j][last + 1 :] = -np.inf
     of_logarithms = bool(total.product)
     error = _ROUNDING * (abs(terms.constant) + abs(minorant.constant) + of_logarithms)
-    return Terms(
-        lower={j: np.where(kept[j], term, -np.inf) for j, term in terms.lower.items()},
-        constant=terms.constant + minorant.constant - error,
-        ceiling=float(sums.high + _ROUNDING * (abs(sums.high) + of_logarithms)),
-    )
+    ceiling = float(sums.high + _ROUNDING * (abs(sums.high) + of_logarithms))
+    return Terms(terms.lower, terms.constant + minorant.constant - error, ceiling)
 
 
 class _Minorant:

@@ -4,20 +4,21 @@ A summand of one input is enclosed on each cell. One of several inputs is bounde
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.bounds.cells import Cut
+from worstdep.bounds.distributions import down
 from worstdep.models.expression import Expression
 from worstdep.structure.enclosure import Box, directions, enclose, lower_end, slopes
 from worstdep.structure.interval_arithmetic import Interval, multiply, point, subtract
 from worstdep.structure.sums import Sum
 
 #: Each input's window: two probabilities, counted from its harmful end. They bear only on how tight the terms are.
-Windows = Mapping[int, tuple[float, float]]
+Windows = dict[int, tuple[float, float]]
 _ROUNDING = 1e-15  # for each step of a formula, in what is computed here in another order than there
 _NEGLIGIBLE = 1e-3  # of the probability before a window. So much counts as failing at both ends of an input
 
@@ -50,17 +51,27 @@ def terms_of(total: Sum, cuts: Mapping[int, Cut], windows: Windows) -> Terms:
     return Terms(lower, constant, ceiling)
 
 
+def below_the_least(sums: Sequence[Terms], anchors: Sequence[Mapping[int, float]]) -> Terms:
+    """A sum below the least of several sums, in which an input's shortfall counts once, however many of them read it.
+
+    For any anchors a_kj, the sum c_k + sum_j t_kj is at least c_k + sum_j a_kj + sum_j min(t_kj - a_kj, 0). Take the
+    least over k of the constant, and of each term (Meilijson and Nadas, 1979).
+    """
+    lower, constants = dict[int, Array](), []
+    for terms, anchor in zip(sums, anchors, strict=True):
+        constants.append(down(np.array([terms.constant, *anchor.values()])).sum())
+        for j, term in terms.lower.items():
+            lower[j] = np.minimum(lower.get(j, 0.0), down(term - anchor[j]))
+    return Terms(lower, float(np.min(constants)), max(terms.ceiling for terms in sums))
+
+
 def _stays_in_range(product: Expression, cuts: Mapping[int, Cut], lower: Mapping[int, Array]) -> bool:
     """Whether the product neither overflows nor underflows on the cells that do not count as failing."""
     kept = {j: np.flatnonzero(lower[j] > -np.inf) for j in cuts}
     if not all(map(len, kept.values())):
         return False
-    values = enclose(product, {j: _span(cuts[j], cells[0], cells[-1]) for j, cells in kept.items()})
+    values = enclose(product, {j: cuts[j].span(cells[0], cells[-1]) for j, cells in kept.items()})
     return bool(lower_end(values) > -np.inf and not values.holds(0))
-
-
-def _span(cut: Cut, first: int, last: int) -> Interval:
-    return Interval(cut.values.low[first], cut.values.high[last])
 
 
 def _by_cells(summand: Expression, cuts: Mapping[int, Cut]) -> Terms:
@@ -78,15 +89,16 @@ def _by_slopes(summand: Expression, cuts: Mapping[int, Cut], windows: Windows) -
     which it is monotone gets a window. Beyond the harmful end of that the input counts as failing, and beyond the other
     end the summand is no lower than at that end.
     """
-    kept = {j: _without_far_tails(cut, _NEGLIGIBLE * windows[j][0]) for j, cut in cuts.items()}
+    # The far tails often hide that a summand is monotone.
+    kept = {j: cut.without_tails(_NEGLIGIBLE * windows[j][0]) for j, cut in cuts.items()}
     inside = dict(kept)  # each is a first and a last cell
-    box = {j: _span(cuts[j], *cells) for j, cells in kept.items()}
+    box = {j: cuts[j].span(*cells) for j, cells in kept.items()}
     whole, narrowed = enclose(summand, box), set[int]()
     while monotone := {j: sign for j, sign in directions(summand, box).items() if sign and j not in narrowed}:
         for j, sign in monotone.items():  # on the smaller box, further inputs may be shown to be monotone
             first, last = inside[j] = _window_cells(cuts[j], windows[j], sign, kept[j])
             kept[j] = (first, kept[j][1]) if sign > 0 else (kept[j][0], last)
-            box[j] = _span(cuts[j], first, last)
+            box[j] = cuts[j].span(first, last)
         narrowed |= set(monotone)
     lower, middle = {}, {}
     for j, (first, last) in inside.items():
@@ -97,12 +109,6 @@ def _by_slopes(summand: Expression, cuts: Mapping[int, Cut], windows: Windows) -
         lower[j][: kept[j][0]] = lower[j][kept[j][1] + 1 :] = -np.inf
     at_middle = lower_end(enclose(summand, middle)) if lower_end(whole) > -np.inf else -math.inf
     return Terms(lower, float(at_middle), float(whole.high))
-
-
-def _without_far_tails(cut: Cut, tail: float) -> tuple[int, int]:
-    """The first and the last cell that are left. The far tails often hide that a summand is monotone."""
-    below, above = (int(np.searchsorted(np.cumsum(mass), tail)) for mass in (cut.mass, cut.mass[::-1]))
-    return below, len(cut.mass) - 1 - above
 
 
 def _window_cells(cut: Cut, window: tuple[float, float], sign: int, kept: tuple[int, int]) -> tuple[int, int]:

@@ -5,18 +5,16 @@ import math
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.bounds import distributions
-from worstdep.bounds.distributions import Distribution
-from worstdep.bounds.goal import Target, probability_bound
+from worstdep.bounds.distributions import EPSILON, FAILS, Distribution, down, highest_concave
+from worstdep.bounds.question import Target, probability_bound
 from worstdep.bounds.terms import Terms
 from worstdep.models.expression import Expression
 from worstdep.structure.curvature import is_concave
 from worstdep.structure.enclosure import enclose, lower_end
 from worstdep.structure.interval_arithmetic import Interval, point
 
-FAILS = Distribution(np.array([-np.inf]), np.ones(1))  # the lower bound that always holds
 _KNOTS = 2**13  # of a concave minorant
-_TOUCHES = (0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1.0, 2.0)  # the shares of the tail at which one is tried
+_TOUCHES = np.array([0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1, 2])  # the shares of the tail at which one is tried
 
 
 def output_bound(outer: Expression, terms: Terms, sums: Array) -> Array:
@@ -27,31 +25,23 @@ def output_bound(outer: Expression, terms: Terms, sums: Array) -> Array:
     return np.where(np.isfinite(low), found, -np.inf)
 
 
-def output_distribution(
-    outer: Expression, terms: Terms, distribution: Distribution, failing: float, target: Target
-) -> Distribution:
-    """A lower bound on the output's distribution, from the `distribution` of the terms' sum and the probability that
-    one fails.
+def output_distribution(outer: Expression, terms: Terms, total: Distribution, target: Target) -> Distribution:
+    """A lower bound on the output's distribution, from one on the `total` of the terms.
 
     Both bounds are in the stochastic order, which an increasing function keeps. For an expected shortfall they are in
     the increasing concave order, so a function that is not concave is replaced by a concave minorant."""
     if not target.mean or is_concave(outer):
-        values = output_bound(outer, terms, distribution.values)
-        return Distribution(np.r_[-np.inf, values], np.r_[failing, distribution.mass])
-    far, middle = distribution.at(np.array([0.1, 1.0]) * target.tail)
-    spread = float(middle - far) or float(np.ptp(distribution.values)) or 1.0
-    ends = np.arcsinh((distribution.values[[0, -1]] - middle) / spread + [-1, 1])
+        return Distribution(output_bound(outer, terms, total.values), total.mass, total.failing)
+    far, middle = total.at(np.array([0.1, 1.0]) * target.tail)
+    spread = float(middle - far) or float(np.ptp(total.values)) or 1.0
+    ends = np.arcsinh((total.values[[0, -1]] - middle) / spread + [-1, 1])
     knots = np.unique(middle + spread * np.sinh(np.linspace(ends[0], ends[1], _KNOTS)))
-    lower = output_bound(outer, terms, np.maximum(knots, distribution.values[0]))
-    if failing or lower.min() == -np.inf or len(knots) < 3:
+    lower = output_bound(outer, terms, np.maximum(knots, total.values[0]))
+    if total.failing or lower.min() == -np.inf or len(knots) < 3:
         return FAILS
-    touches = np.unique(
-        np.searchsorted(knots, distribution.at(np.array(_TOUCHES) * target.tail)).clip(1, len(knots) - 2)
-    )
-    below = (np.interp(distribution.values, knots, _concave_minorant(knots, lower, touch)) for touch in touches)
-    return distributions.highest_concave(
-        [Distribution(distributions.down(values), distribution.mass) for values in below], target.tail
-    )
+    touches = np.unique(np.searchsorted(knots, total.at(_TOUCHES * target.tail)).clip(1, len(knots) - 2))
+    below = (np.interp(total.values, knots, _concave_minorant(knots, lower, touch)) for touch in touches)
+    return highest_concave([Distribution(down(values), total.mass) for values in below], target.tail)
 
 
 def _concave_minorant(knots: Array, lower: Array, touch: int) -> Array:
@@ -64,10 +54,10 @@ def _concave_minorant(knots: Array, lower: Array, touch: int) -> Array:
     left = np.maximum.accumulate(slopes[touch::-1])[1:] * widths[:touch][::-1]
     right = np.minimum.accumulate(slopes[touch:]) * widths[touch:]
     change = np.r_[-np.cumsum(left)[::-1], 0, np.cumsum(right)]
-    return np.asarray(late[touch] + change - len(knots) * distributions.EPSILON * abs(change))
+    return np.asarray(late[touch] + change - len(knots) * EPSILON * abs(change))
 
 
-def is_hopeless(outer: Expression, terms: Terms) -> bool:
+def is_uninformative(outer: Expression, terms: Terms) -> bool:
     """Whether the output is no higher at the top of the sum's range than at the bottom."""
     if not math.isfinite(terms.constant):
         return True
@@ -80,8 +70,8 @@ def is_hopeless(outer: Expression, terms: Terms) -> bool:
 def risk_bound(distribution: Distribution, target: Target, lost: float) -> float:
     """A lower bound on the loss, from one on the output's distribution that holds but for the probability `lost`."""
     if target.probability:
-        return probability_bound(float(distribution.cdf(np.array(target.threshold))) + lost)
+        return probability_bound(float(distribution.cdf(target.threshold)) + lost)
     if target.mean:
-        return distributions.tail_mean(distribution, target.tail)
-    allowed = target.allowed(lost)
-    return float(distribution.quantile(np.array(allowed))) if allowed > 0 else -math.inf
+        return distribution.tail_mean(target.tail)
+    finite_tail = target.allowed(lost) - distribution.failing
+    return float(distribution.at(finite_tail)) if finite_tail > 0 else -math.inf

@@ -1,7 +1,7 @@
 """The bound from one box. It works in any dimension, and is the true worst case for two monotone inputs.
 
-Cut tails of probabilities a_j off the inputs. Under any copula, all inputs miss their tails with probability at least 1
-- sum(a), and the output is then no lower than its lower bound on what is left. Every choice of a gives a valid bound;
+Cut tails of probabilities a_j off the inputs. Under any copula, all inputs miss their tails with probability at least
+1 - sum(a), and the output is then no lower than its lower bound on what is left. Every choice of a gives a valid bound;
 the search only makes it tighter.
 """
 
@@ -14,15 +14,15 @@ from scipy import special
 from worstdep.arrays import Array
 from worstdep.bounds.cells import TRUNCATED_MASS
 from worstdep.bounds.enclosures import Enclosure, FormulaEnclosure
-from worstdep.bounds.goal import Target, probability_bound
+from worstdep.bounds.question import LEAST_PROBABILITY, Proof, Question, probability_bound
 from worstdep.copulas.draws import generator
 from worstdep.structure.interval_arithmetic import Interval
 
 _BISECTIONS, _SLICES, _ROUNDS = 16, 32, 40
 _LEAST_TRIES, _MOST_TRIES = 8, 16  # in a round; the most is for each end
 _LEAST_WEIGHT = 1e-3  # of an equal share
-_LEAST_PROBABILITY = 1e-12
 _MOST_PARTS = 64  # of a slice
+_FOR_A_FORMULA, _OF_THE_CALLS = 1 / 16, 2 / 3  # its boxes, as a share of a grid's, and of a declared model's calls
 
 
 class _Box:
@@ -33,24 +33,18 @@ class _Box:
         self._ends = [(j, end) for j, rising in enclosure.rising.items() for end in (-1, 1) if rising != end]
         self._most_tries = _MOST_TRIES * len(self._ends)
         self._least_tries = self._most_tries if isinstance(enclosure, FormulaEnclosure) else _LEAST_TRIES
-        self.lost = 2 * len(enclosure.discretisations) * TRUNCATED_MASS
         self.weights = np.full(len(self._ends), 1 / len(self._ends))
 
     def lower_bounds(self, tails: Array) -> Array:
         """The least output for each row of `tails`. A row adds up to less than 1, so something is always left."""
         discretisations = self._enclosure.discretisations
-        sides = {
-            j: [discretisation.whole.low, discretisation.whole.high] for j, discretisation in discretisations.items()
-        }
+        sides = {j: list(cells.whole) for j, cells in discretisations.items()}
         for (j, end), tail in zip(self._ends, tails.T, strict=True):
             sides[j][end > 0] = discretisations[j].edge(-end * special.ndtri(np.maximum(tail, TRUNCATED_MASS)), end)
-        return self._enclosure.on_boxes(
-            {j: Interval(np.minimum(*ends), np.maximum(*ends)) for j, ends in sides.items()}
-        )
+        return self._enclosure.on_boxes({j: Interval(np.minimum(*x), np.maximum(*x)) for j, x in sides.items()})
 
     def best(self, total: float, boxes: float) -> float:
-        """The highest lower bound found with sum(a) = `total`, by a random search that narrows. It leaves its
-        weights."""
+        """The highest lower bound that a narrowing random search finds with sum(a) = `total`. It keeps the weights."""
         rounds = int(np.clip(boxes // self._least_tries, 1, _ROUNDS))
         tries, best, rng = int(np.clip(boxes // rounds, 1, self._most_tries)), -math.inf, next(self._streams)
         for spread in np.geomspace(1.5, 0.01, rounds):
@@ -64,24 +58,26 @@ class _Box:
         return best
 
 
-def union_bound(enclosure: Enclosure, target: Target, boxes: float) -> float:
-    """The best bound on the loss from so many boxes; an expected shortfall takes a quarter more."""
-    box = _Box(enclosure, target.seed)
+def union_bound(question: Question) -> Proof:
+    """The bound from the best box that is found. For a probability, it bisects for the least sum(a) that is safe."""
+    enclosure, target, box = question.enclosure, question.target, _Box(question.enclosure, question.target.seed)
+    is_formula = isinstance(enclosure, FormulaEnclosure)
+    boxes = _FOR_A_FORMULA * enclosure.boxes_for(target.work) if is_formula else _OF_THE_CALLS * enclosure.boxes_left
+    lost = 2 * len(enclosure.discretisations) * TRUNCATED_MASS
     if target.probability:
-        low, high = math.log(_LEAST_PROBABILITY), 0.0
+        low, high = math.log(LEAST_PROBABILITY), 0.0
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             safe = box.best(math.exp(middle), boxes / _BISECTIONS) > target.threshold
             low, high = (low, middle) if safe else (middle, high)
-        return probability_bound(math.exp(high) + box.lost)
-    total = target.allowed(box.lost)
-    if total <= 0:
-        return -math.inf
-    return _tail_mean(box, total, boxes / _SLICES) if target.mean else box.best(total, boxes)
+        return Proof(probability_bound(math.exp(high) + lost), "corners")
+    if (total := target.allowed(lost)) <= 0:
+        return Proof()
+    return Proof(_tail_mean(box, total, boxes / _SLICES) if target.mean else box.best(total, boxes), "corners")
 
 
 def _tail_mean(box: _Box, total: float, boxes: float) -> float:
-    """The expected shortfall is a mean of quantiles. Each slice of the tail is bounded at its harmful end."""
+    """A bound on the expected shortfall, as a mean of quantiles: each at the harmful end of a slice of the tail."""
     parts = int(np.clip(boxes / 4, 1, _MOST_PARTS))
     lower_bounds = []
     for starts in np.linspace(0, total, _SLICES * parts, endpoint=False).reshape(_SLICES, parts):

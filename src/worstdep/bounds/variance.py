@@ -16,7 +16,7 @@ _ROUNDING = 1e-9  # in a moment, as a share
 def capped_sum(
     values: Mapping[int, Array], cuts: Mapping[int, Cut], limits: Sequence[CorrelationLimit], levels: Array
 ) -> Distribution:
-    """`values` has each term on the cells of its input."""
+    """Cantelli's bound on the sum. `values` has each term on the cells of its input."""
     means = {j: float(cuts[j].mass @ term) for j, term in values.items()}
     centred = {j: term - means[j] for j, term in values.items()}
     sds = {j: _norm(term, cuts[j]) for j, term in centred.items()}
@@ -49,9 +49,7 @@ def _most_correlation(limit: CorrelationLimit, terms: Sequence[Array], cuts: Map
     own, sides = [cuts[j] for j in limit.pair], limit.sides(cuts)
     middles = [(side.low + side.high) / 2 for side in sides]
     a, b = (_norm(middle, cut) for middle, cut in zip(middles, own, strict=True))
-    distance = math.sqrt(limit.most) + sum(
-        _norm(side.high - side.low, cut) / 2 for side, cut in zip(sides, own, strict=True)
-    )
+    distance = math.sqrt(limit.most) + sum(_norm(s.high - s.low, cut) / 2 for s, cut in zip(sides, own, strict=True))
     distance += math.sqrt(sum(cut.lost for cut in own)) * sum(abs(middle).max() for middle in middles)
     if not a * b > 0:
         return 1.0
@@ -66,5 +64,5 @@ def _norm(values: Array, cut: Cut) -> float:
 
 
 def _angle(cosine: float) -> float:
-    """Rounded up."""
+    """The angle with this cosine, rounded up."""
     return math.acos(np.clip(cosine - _ROUNDING, -1, 1))

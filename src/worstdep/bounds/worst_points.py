@@ -5,7 +5,7 @@ from scipy import special
 
 from worstdep.arrays import Array
 from worstdep.bounds.enclosures import FormulaEnclosure
-from worstdep.bounds.goal import Target
+from worstdep.bounds.question import Target
 from worstdep.copulas.draws import generator
 from worstdep.problem.spec import Spec
 from worstdep.structure.enclosure import Box
@@ -39,9 +39,7 @@ def worst_points(problem: Spec, enclosure: FormulaEnclosure, target: Target, box
 
 def _descended(enclosure: FormulaEnclosure, low: Array, high: Array, rng: np.random.Generator) -> Array:
     """Halves each box along one input after another, keeps the half with the lower lower bound, and returns the
-    centres.
-
-    This is one dive of interval branch and bound. It finds a pocket that is far smaller than its box."""
+    centres. This is one dive of interval branch and bound. It finds a pocket that is far smaller than its box."""
     discretisations = enclosure.discretisations
     sides = {j: discretisations[j].span(a, b) for j, a, b in zip(discretisations, low, high, strict=True)}
     lower_bounds, first = enclosure.on_boxes(sides), _outputs(enclosure, (low + high) / 2)

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from worstdep import validate
-from worstdep.bounds.goal import target_of
 from worstdep.bounds.outer import LEAST_CALLS, WORK, outer_bound
+from worstdep.bounds.question import target_of
 from worstdep.diagnostics import texts
 from worstdep.engine.budget import Budget
 from worstdep.engine.session import Execution, Folder, open_evaluator

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from worstdep.bounds.outer import Outer
+from worstdep.bounds.record import Outer
 from worstdep.diagnostics import Diagnostic, texts, waived
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.fingerprint import versions

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from worstdep import validate
-from worstdep.bounds.outer import Outer, before_the_search, reviewed
+from worstdep.bounds.outer import before_the_search, reviewed
+from worstdep.bounds.record import Outer
 from worstdep.copulas.draws import SAMPLERS, Sample
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget

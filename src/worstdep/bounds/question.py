@@ -1,18 +1,22 @@
-"""What a bound is computed for. Every value here is a loss, the risk times its sign, so a bound is a lower bound."""
+"""What a bound is asked, and what it answers. Every value is a loss, the risk times its sign, so every bound is a lower
+bound."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from worstdep.bounds.enclosures import Enclosure, FormulaEnclosure
+from worstdep.bounds.known import UNCONSTRAINED, UsableConstraints
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import Spec
-from worstdep.results.result import Estimate
+from worstdep.structure.enclosure import Box
 
 #: Every probability is raised by this share, for rounding in sums of masses and for error in the quantile functions.
 SLACK = 1e-7
 #: A gap below this share of the increase over the baseline is narrow. Much work aims for a quarter of it.
 NARROW = 0.02
 MOST_WORK = 500_000
-_LEAST_PROBABILITY = 1e-12
+LEAST_PROBABILITY = 1e-12
 _FIRST_GUESS = 0.05  # at a worst probability, if there is no limit to aim at
 
 
@@ -30,6 +34,7 @@ class Target(NamedTuple):
     work: int  # all caps on work are in proportion to this
     seed: int
     stop_if_proven: bool = False
+    constrained: bool = True  # if not, the bound ignores the constraints and holds for all copulas
 
     @property
     def is_searched(self) -> bool:
@@ -54,15 +59,9 @@ class Target(NamedTuple):
         return self.tail * (1 - SLACK) - lost
 
     def aimed_at(self, loss: float) -> "Target":
-        """With the tail of a probability moved to this guess at its worst loss. Other risks state their own tail."""
-        if not self.probability:
-            return self
-        return self._replace(tail=min(max(-loss, _LEAST_PROBABILITY), 1 - _LEAST_PROBABILITY))
-
-    def after_search(self, sign: int, baseline: Estimate, worst: Estimate) -> "Target":
-        limit = math.inf if worst.verdict in (None, "beyond") else self.limit
-        known = self._replace(attained=sign * worst.value, baseline=sign * baseline.value, limit=limit)
-        return known.aimed_at(known.attained)
+        """The target with the tail of a probability moved to this guess at its worst loss."""
+        tail = min(max(-loss, LEAST_PROBABILITY), 1 - LEAST_PROBABILITY)
+        return self._replace(tail=tail) if self.probability else self
 
 
 def target_of(problem: Spec, n: int, seed: int) -> Target:
@@ -80,6 +79,30 @@ def target_of(problem: Spec, n: int, seed: int) -> Target:
         seed=seed,
     )
     return target.aimed_at(-(problem.limit or _FIRST_GUESS))
+
+
+class Question(NamedTuple):
+    """What every method of bounding is given."""
+
+    enclosure: Enclosure
+    target: Target
+    known: UsableConstraints = UNCONSTRAINED
+    best: float = -math.inf  # a bound that is proven already, and that the method may start from
+
+    @property
+    def formula(self) -> FormulaEnclosure:
+        assert isinstance(self.enclosure, FormulaEnclosure)
+        return self.enclosure
+
+
+class Proof(NamedTuple):
+    """A lower bound on the loss under every copula that satisfies the constraints `used`. By default, no bound."""
+
+    lower: float = -math.inf
+    method: str = ""
+    used: UsableConstraints = UNCONSTRAINED
+    boxes: Box | None = None  # those on which a grid put its worst case, in normal scores
+    rests_on: Sequence[str] = ()  # besides the quantile functions and any declaration
 
 
 def probability_bound(failing: float) -> float:
