@@ -12,7 +12,7 @@ from worstdep.copulas.draws import Sample
 from worstdep.problem.problem import spec_of
 from worstdep.surrogate.confidence import optimistic_limit
 from worstdep.surrogate.gaussian_process import learn
-from worstdep.surrogate.sample import sampled
+from worstdep.surrogate.sample import SurrogateSample
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 Z = stats.norm()
@@ -124,7 +124,7 @@ def test_the_optimistic_limit_seldom_claims_too_much(risk):
 
 def test_equal_predictions_do_not_collapse_the_points_of_a_check():
     problem = spec_of(normals(model=lambda x: np.where(x[:, 0] > 0, np.nan, 0.0), on_failure="worst"))
-    sample = sampled(problem, problem.space.baseline, Sample("random", 0, "cloud", 4000), aimed=True)
+    sample = SurrogateSample(problem, problem.space.baseline, Sample("random", 0, "cloud", 4000), importance=True)
     x = sample.draw(sample.up_to(-1.0), 400, np.random.default_rng(0))
     assert sample.mass(sample.up_to(-1.0)) == pytest.approx(0.5, abs=0.04)
     assert stats.kstest(x[:, 0], "halfnorm").pvalue > 1e-3 and stats.kstest(x[:, 1], "norm").pvalue > 1e-3

@@ -38,9 +38,9 @@ class Priced(NamedTuple):
     prices: list[Array]
 
 
-def _if_overstated(mass: Array, price: Array) -> float:
-    """What a mean price may lack, where masses were rounded up."""
-    return float(max(mass.sum() - 1, 0) * max(-price.min(), 0))
+def _mean_price(mass: Array, price: Array) -> float:
+    """An upper bound on the mean, also where the masses were rounded up and a price is negative."""
+    return float(mass @ price + max(mass.sum() - 1, 0) * max(-price.min(), 0))
 
 
 class TransportDual:
@@ -107,7 +107,7 @@ class TransportDual:
         return Priced(most, boxes[used], mass[used], prices)
 
     def _run(self) -> tuple[list[Array], Array, Array, float]:
-        """Prices, multipliers, the mass of each box, and the gain reached."""
+        """Runs the solver, and returns its prices, its multipliers, the mass of each box, and the gain reached."""
         self._solver.run()
         solution = self._solver.getSolution()
         duals, mass, reached = np.zeros(self._solver.getNumRow()), np.zeros(len(self._boxes)), 0.0
@@ -117,12 +117,9 @@ class TransportDual:
         *prices, multipliers = np.split(duals if self._limits else np.maximum(duals, 0), self._starts[1:])
         return prices, np.maximum(multipliers, 0), mass * self._tail, reached * self._tail
 
-    def _along(self, values: Array, axis: int) -> Array:
-        return values.reshape(-1, *[1] * (len(self.shape) - 1 - axis))
-
     def _paid(self, prices: Sequence[Array], multipliers: Array) -> Array:
         """The price of every box: those of its cells, and its costs under the limits."""
-        paid = sum((self._along(price, axis) for axis, price in enumerate(prices)), np.zeros(1))
+        paid = sum(np.ix_(*prices), np.zeros(1))
         by_shape: dict[tuple[int, ...], Array] = {}  # costs are small arrays, and those of one pair add up cheaply
         for weight, (cost, _) in zip(multipliers, self._limits, strict=True):
             if weight:
@@ -131,16 +128,15 @@ class TransportDual:
 
     def _repaired(self, unpaid: Array, prices: Sequence[Array], multipliers: Array) -> float:
         """The certificate: the prices' mean, after those of one axis are changed to just cover every box."""
-        mean = sum(float(mass @ price) for mass, price in zip(self._masses, prices, strict=True))
+        mean = sum(_mean_price(mass, price) for mass, price in zip(self._masses, prices, strict=True))
         mean += sum(weight * limit.most for weight, limit in zip(multipliers, self._limits, strict=True))
         size = sum(float(mass @ abs(price)) for mass, price in zip(self._masses, prices, strict=True))
         size += sum(weight * (1 + limit.most) for weight, limit in zip(multipliers, self._limits, strict=True))
-        mean += sum(_if_overstated(mass, price) for mass, price in zip(self._masses, prices, strict=True))
         raises = []
         for axis, mass in enumerate(self._masses):
             short = unpaid.reshape(math.prod(self.shape[:axis]), len(mass), -1)
             short = (short.max(axis=0) if axis else short[0]).max(axis=1)
-            raises.append(mass @ (short + _ROUNDING * abs(short)) + _if_overstated(mass, short))
+            raises.append(_mean_price(mass, short + _ROUNDING * abs(short)))
         return float(mean + min(raises) + _ROUNDING * size)
 
     def _most_underpriced(self, unpaid: Array) -> Cells:

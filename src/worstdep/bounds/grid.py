@@ -82,13 +82,13 @@ class DualGrid:
 
     def probability(self) -> Solution:
         """Bounds a probability. A failure lies in a box whose lower bound is at most the threshold, or in no box."""
-        found = self._solve(lambda low: 1.0 * (low <= self.target.threshold))
+        found = self._solve(lambda low: (low <= self.target.threshold).astype(float))
         return found._replace(lower=probability_bound(found.priced.most + self.lost))
 
     def quantile(self, level: float) -> Solution:
         """Tries to prove that the quantile is not below a level: less than the tail can lie below it."""
         allowed = self.target.allowed(self.lost)
-        found = self._solve(lambda low: 1.0 * (low < level), allowed)
+        found = self._solve(lambda low: (low < level).astype(float), allowed)
         return found._replace(lower=level) if found.priced.most <= allowed else found
 
     def tail_mean(self, level: float, unit: float) -> Solution:

@@ -86,7 +86,7 @@ def usable(constraints: Constraints, discretisations: Mapping[int, Discretisatio
     pairs = [KnownPair(pair, copula) for pair, copula in constraints.known.items() if has_masses(copula)]
     pairs = [known for known in pairs if any(j in discretisations for j in known.pair)]
     gaussian = {known.pair for known in pairs if known.copula.is_gaussian}
-    matrices = tuple(kept for matrix in constraints.matrices if (kept := matrix & gaussian))
+    matrices = tuple(matrix & gaussian for matrix in constraints.matrices if matrix & gaussian)
     return UsableConstraints(groups if len(groups) > 1 else (), tuple(limits), tuple(pairs), matrices)
 
 

@@ -98,7 +98,7 @@ def _from_grids(question: Question, edges: dict[int, Array], boxes: float) -> Pr
     """Solves the programme on a grid, splits the cells that loosen it most, and repeats until it has `boxes`."""
     enclosure, target, known, best = question
     levels, rows = _Levels(target), 2 * math.sqrt(target.work) + 12 * len(edges)
-    in_use, pricings = {}, 0  # the boxes of the last solution, in normal scores
+    in_use, pricings = dict[int, Interval](), 0  # the boxes of the last solution, in normal scores
     for _ in range(_MOST_GRIDS):
         cuts = {j: enclosure.discretisations[j].cut(scores) for j, scores in edges.items()}
         grid = DualGrid(enclosure, target, known, cuts, levels.band(best))

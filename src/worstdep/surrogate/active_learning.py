@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from worstdep.arrays import Array
+from worstdep.copulas.draws import generator
 from worstdep.errors import InputError, ModelError
 from worstdep.problem.spec import Spec
 from worstdep.results.load import load_result
@@ -60,48 +61,35 @@ class ActiveLearner:
 
     def result(self) -> tuple[Result, list[str]]:
         """Makes the runs that are missing. Returns the result, and those of its notes that deserve a warning."""
-        study = self._study
+        study, store = self._study, self._store
         while True:
             if study.check is None:
-                self._rebudget()
+                if self._budget < study.calls + LEAST_CHECK:
+                    raise self._overrun()
+                # The budget may change for as long as the check is not chosen.
+                study.budget, study.allowance = self._budget, study.allowance + self._budget - study.budget
                 if study.batches:
-                    self._store.outputs(study.batches[-1], _ENOUGH_BACK)
+                    store.outputs(study.batches[-1], _ENOUGH_BACK)
                 self._choose()
             else:
-                self._refuse_overrun()
-                self._store.outputs(study.check.points[: study.check.count])
+                points = study.check.points[: study.check.count]
+                if self._budget < study.calls and store.order(points):
+                    raise self._overrun()
+                store.outputs(points)
                 if self._budget <= study.budget:
                     break
                 self._extend(study.check)
             self._ledger.save()
         draft, check = load_result(self._ledger.folder / self._key), study.check
         surrogate = self._surrogate or learn(np.array(check.seen), np.array(check.outputs), check.with_failures)
-        result, cautions = validated(self._store, self._searches, draft, check, surrogate)
-        result = replace(
-            result,
-            model_calls=study.calls,
-            failed_calls=self._store.failures(study.asked()),
-            notes=[*study.notes, *result.notes, *self._earlier_budget_note()],
-            rungs=[*result.rungs[:-1], replace(result.rungs[-1], model_calls=study.calls)],
-        )
+        result, cautions = validated(store, self._searches, draft, check, surrogate)
+        notes = [*study.notes, *result.notes]
+        if self._budget < study.calls:
+            notes.append(f"This is the result of an earlier budget of {study.budget:,}. No new run was made.")
+        failed = int(np.isnan(store.rows(set(map(tuple, study.asked()))).y).sum())
+        rungs = [*result.rungs[:-1], replace(result.rungs[-1], model_calls=study.calls)]
+        result = replace(result, model_calls=study.calls, failed_calls=failed, notes=notes, rungs=rungs)
         return result, study.notes + cautions
-
-    @property
-    def _spent(self) -> int:
-        """The calls that the present surrogate has taken of its allowance."""
-        return self._study.calls - self._study.earlier_calls
-
-    def _rebudget(self) -> None:
-        """The budget may change for as long as the check is not chosen."""
-        study = self._study
-        if self._budget < study.calls + LEAST_CHECK:
-            raise self._overrun()
-        study.budget, study.allowance = self._budget, study.allowance + self._budget - study.budget
-
-    def _refuse_overrun(self) -> None:
-        check = self._study.check
-        if check and self._budget < self._study.calls and self._store.order(check.points[: check.count]):
-            raise self._overrun()
 
     def _overrun(self) -> InputError:
         return InputError(
@@ -125,9 +113,10 @@ class ActiveLearner:
     def _choose(self) -> None:
         """Chooses the next batch to learn from, or else the check."""
         study, problem = self._study, self._problem
-        x, y = self._store.runs([point for batch in reversed(study.batches) for point in batch])
-        rng = self._searches.generator(len(y))
-        room = min(int(_LEARNING * study.allowance), study.allowance - LEAST_CHECK) - self._spent
+        _, x, y = self._store.all_rows(point for batch in reversed(study.batches) for point in batch)
+        rng = generator(self._searches.seed, "emulate", len(y))
+        spent = study.calls - study.earlier_calls  # of the present surrogate's allowance
+        room = min(int(_LEARNING * study.allowance), study.allowance - LEAST_CHECK) - spent
         count, good = self._first_design(x[~np.isnan(y)]), np.count_nonzero(~np.isnan(y))
         if count and room > 0 and (good or not study.batches):
             return self._learn_from(design.wide(problem, min(count, room), rng).tolist())
@@ -144,8 +133,7 @@ class ActiveLearner:
             study.rounds += 1
             tried = np.concatenate([self._store.waiting(), x[np.isnan(y) & (surrogate.failures is None)]])
             return self._learn_from(design.by_variance_reduction(surrogate, uncertainty, count, tried).tolist())
-        left = study.allowance - self._spent
-        draft, study.check = propose(self._searches, surrogate, uncertainty, study.budget, left, rng)
+        draft, study.check = propose(self._searches, surrogate, uncertainty, study.budget, study.allowance - spent, rng)
         self._surrogate = surrogate
         reason = "more runs would not have improved the surrogate" if converged else None
         replace(draft, stop_reason=reason).save(self._ledger.folder / self._key, overwrite=True)
@@ -165,8 +153,3 @@ class ActiveLearner:
     def _learn_from(self, points: Points) -> None:
         self._study.calls += self._store.order(points)
         self._study.batches.append(points)
-
-    def _earlier_budget_note(self) -> list[str]:
-        if self._budget < self._study.calls:
-            return [f"This is the result of an earlier budget of {self._study.budget:,}. No new run was made."]
-        return []

@@ -20,11 +20,8 @@ from worstdep.surrogate.gaussian_process import Surrogate
 from worstdep.surrogate.searches import QUICK, Searches
 
 _SPREAD, _TRUNCATION = 1.7, 4.0  # of a wide design, in normal scores: worst cases lie further out than usual points do
-_IN_THE_TAIL, _UNCERTAIN, _WIDE = (
-    768,
-    256,
-    4096,
-)  # candidates for a batch, and those that the uncertain ones are taken from
+_IN_THE_TAIL, _UNCERTAIN = 768, 256  # candidates for a batch
+_WIDE = 4096  # points that the uncertain candidates are taken from
 _SURE = 3.0  # standard errors between a prediction and the level, beyond which it is clear on which side the point lies
 _TYPICAL = 2048  # points of the baseline, which give the output's spread
 
@@ -66,8 +63,8 @@ def locate_uncertainty(searches: Searches, surrogate: Surrogate, rng: np.random.
     """Candidates for the next runs. They are points in the tail of the worst copula, with the surrogate moved one
     standard error to the harmful side, and points elsewhere that it cannot classify (the U function of AK-MCS)."""
     problem, side = searches.problem, searches.problem.risk.side
-    found = searches.worst_tail(surrogate.model(errors=-side), QUICK, rng)
-    harmful = found.sample.draw(found.size, _IN_THE_TAIL, rng)
+    sample, in_the_tail = searches.worst_tail(surrogate.model(errors=-side), QUICK, rng)
+    harmful = sample.draw(in_the_tail, _IN_THE_TAIL, rng)
     means = side * surrogate.latent(harmful)[0]
     level, others = np.quantile(means, 0.9), wide(problem, _WIDE, rng)
     mean, error = surrogate.latent(others)
@@ -93,9 +90,8 @@ def by_variance_reduction(surrogate: Surrogate, uncertainty: Uncertainty, count:
     chosen: list[int] = []
     for step in range(len(tried) + min(count, len(candidates))):
         variances = np.maximum(covariance.diagonal(), 0) + surrogate.process.kernel.noise
-        if step < len(tried):
-            best = step
-        else:
+        best = step
+        if step >= len(tried):
             gains = weights @ covariance**2 / variances
             gains[chosen] = -1
             best = int(gains.argmax())

@@ -42,8 +42,7 @@ class Warp(NamedTuple):
         return values if self.width is None else self.centre + self.width * np.sinh(np.clip(values, -300, 300))
 
     def log_jacobian(self, values: Array) -> float:
-        """The logarithm of the warp's derivative, summed over the values. It makes likelihoods on different scales
-        comparable."""
+        """The sum of the logarithms of the warp's derivative, which makes likelihoods on two scales comparable."""
         return 0.0 if self.width is None else -float(np.log(np.hypot(values - self.centre, self.width)).sum())
 
 
@@ -170,13 +169,9 @@ class Process:
         self.kernel = kernel
         self._whitener = np.asfortranarray(linalg.solve_triangular(root, unit, lower=True))
         self._weights = linalg.cho_solve((root, True), scales.latent(y))
-
-    def leave_one_out_residuals(self) -> Array:
-        """For each of its runs, by how many standard errors the output is above what all the others predict."""
-        return self._weights * self.leave_one_out_errors()
-
-    def leave_one_out_errors(self) -> Array:
-        return 1 / np.linalg.norm(self._whitener, axis=0)
+        #: For each run, the standard error of what all the others predict, and by how many the output is above that.
+        self.leave_one_out_errors = 1 / np.linalg.norm(self._whitener, axis=0)
+        self.leave_one_out_residuals = self._weights * self.leave_one_out_errors
 
     def mean(self, x: Array) -> Array:
         return np.concatenate([self.kernel.between(a, self._features) @ self._weights for a in self._blocks(x)])
@@ -211,7 +206,7 @@ def _process(x: Array, y: Array, choices: list[_Scales]) -> tuple[Process, Array
     kept = np.arange(len(y)) < (MOST_ROWS if len(y) <= MOST_ROWS else MOST_ROWS // 2)
     while True:
         process, residuals = Process(scales, kernel, x[kept], y[kept]), np.empty(len(y))
-        residuals[kept] = process.leave_one_out_residuals()
+        residuals[kept] = process.leave_one_out_residuals
         if kept.all():
             return process, residuals
         mean, error = process.mean_and_error(x[~kept])
@@ -279,5 +274,5 @@ def _where_runs_fail(x: Array, failed: NDArray[np.bool_]) -> Process | None:
     explain little of the indicator's variance."""
     x, marks = x[:MOST_ROWS], failed[:MOST_ROWS].astype(float)
     process, residuals = _process(x, marks, [_Scales(x, marks, warps, Warp()) for warps in _input_warps(x)])
-    misses = residuals * process.leave_one_out_errors()
+    misses = residuals * process.leave_one_out_errors
     return process if np.ptp(marks) and np.mean(misses**2) < _UNEXPLAINED else None

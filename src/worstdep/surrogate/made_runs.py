@@ -9,6 +9,7 @@ import math
 import os
 import time
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,7 @@ import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.errors import InputError
+from worstdep.files.writing import write_atomically
 from worstdep.models.runs import Runs, RunTable
 from worstdep.surrogate.ledger import Ledger
 from worstdep.surrogate.matching import match
@@ -41,7 +43,7 @@ class MadeRuns:
         if self._made and self._is_another_table(runs, same_model):
             self._made = []
         if len(self._made) < len(stored):
-            self._path.write_bytes(b"".join(map(_line, self._made)))
+            write_atomically(self._path, map(_line, self._made))
         lacking = self._lacking(runs)
         if all(map(math.isnan, lacking.values())):  # the rows of failed runs are removed on purpose, to try again
             self._made, lacking = [run for run in self._made if run.point not in lacking], {}
@@ -56,9 +58,9 @@ class MadeRuns:
         self.unlisted[point] = output
         self.write()
 
-    def outputs(self) -> dict[Point, float]:
-        """What the model itself gave, without failures, and whatever the user has since written in the table."""
-        return {run.point: run.output for run in self._made if not math.isnan(run.output)}
+    def outputs(self) -> Iterable[tuple[Point, float]]:
+        """What the model itself last gave at each point, whatever the user has since written in the table."""
+        return {run.point: run.output for run in self._made if not math.isnan(run.output)}.items()
 
     def write(self) -> None:
         """Brings both copies up to date, as far as they can be written."""
@@ -68,9 +70,11 @@ class MadeRuns:
             self._list()
             self._obstacle = ""
         except (OSError, InputError) as error:
+            cause = getattr(error, "strerror", None) or str(error).rstrip(".")
+            obstacle = f"{self._table.path.name} cannot be written for now ({cause})."
             if not self._obstacle:
-                warnings.warn(f"{self._cannot(error)} The runs go on, and are added when it can be.", stacklevel=1)
-            self._obstacle = self._cannot(error)
+                warnings.warn(f"{obstacle} The runs go on, and are added when it can be.", stacklevel=1)
+            self._obstacle = obstacle
 
     @property
     def at_risk(self) -> list[tuple[Point, float]]:
@@ -101,10 +105,6 @@ class MadeRuns:
                 "table and repeat the command, and it gets those that it lacks."
             )
         return notes
-
-    def _cannot(self, error: Exception) -> str:
-        cause = getattr(error, "strerror", None) or str(error).rstrip(".")
-        return f"{self._table.path.name} cannot be written for now ({cause})."
 
     def _save(self) -> None:
         """Appends the new runs to the second copy."""

@@ -2,34 +2,27 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from worstdep.arrays import Array
 from worstdep.diagnostics import blocking, texts
 from worstdep.problem import intervals
 from worstdep.problem.risk import Probability, Quantile, Risk, TailMean
-from worstdep.results.result import Result, Rung
+from worstdep.results.result import Dependence, Result, Rung
 from worstdep.surrogate import design
 from worstdep.surrogate.confidence import clopper_pearson_lower
 from worstdep.surrogate.gaussian_process import Surrogate
 from worstdep.surrogate.ledger import Check
-from worstdep.surrogate.searches import FULL, THOROUGH, Model, Searches, TailRegion
+from worstdep.surrogate.searches import FULL, THOROUGH, Model, Searches
 
 _TIE_OFFSET = 0.005  # of the output's spread
 #: With an error between these shares of the spread, about the same share of the boxes is expected to miss.
 _OFTEN_WRONG, _MOSTLY_WRONG = 0.03, 0.25
 LEAST_CHECK = 16
-
-
-class _Shares(NamedTuple):
-    runs: float  # the most of the budget that a check takes
-    harmful: float  # of these, those that confirm the copula; the others try the surrogate away from it
-
-
-#: A quantile's check is the larger, as it decides how far the boxes must reach beyond the tail.
-_USUAL, _OF_A_QUANTILE = _Shares(0.6, 0.75), _Shares(0.85, 0.9)
+#: The most of the budget that a check takes, and the share of that which confirms the copula; the rest tries the
+#: surrogate away from it. A quantile's check is the larger, as it decides how far the boxes must reach beyond the tail.
+_SHARES, _SHARES_OF_A_QUANTILE = (0.6, 0.75), (0.85, 0.9)
 
 
 def propose(
@@ -42,33 +35,32 @@ def propose(
 ) -> tuple[Result, Check]:
     """A result that rests wholly on the surrogate, and a check for it of at most `left` runs."""
     problem, risk = searches.problem, searches.problem.risk
-    shares = _OF_A_QUANTILE if isinstance(risk, Quantile) else _USUAL
-    count = min(left, max(int(shares.runs * budget), LEAST_CHECK))
-    confirming = round(shares.harmful * count)
+    of_the_budget, in_the_tail = _SHARES_OF_A_QUANTILE if isinstance(risk, Quantile) else _SHARES
+    count = min(left, max(int(of_the_budget * budget), LEAST_CHECK))
+    confirming = round(in_the_tail * count)
     lost = 0.0 if problem.on_failure == "worst" else float(np.isnan(surrogate.y).mean())
     tail = _tail_to_confirm(risk, confirming, uncertainty.error, lost)
-    offset = _offset_for_ties(risk, surrogate.y) * uncertainty.spread
-    model = surrogate.model(offset=offset)
-    found = searches.worst_tail(model, THOROUGH, rng, tail)
-    sets = [_points(searches, found, count, confirming, rng) for _ in range(2)]  # the second is for a larger budget
+    # A count can fail by just meeting its threshold, which a smooth prediction does only if it is shifted.
+    has_ties = isinstance(risk, Probability) and len(np.unique(surrogate.y, equal_nan=False)) < len(surrogate.y)
+    model = surrogate.model(offset=-risk.side * _TIE_OFFSET * uncertainty.spread if has_ties else 0.0)
+    sample, size = searches.worst_tail(model, THOROUGH, rng, tail)
+    points, harmful = [], []
+    for _ in range(2):  # the second set is for a larger budget
+        order = rng.permutation(count)
+        x = np.concatenate([sample.draw(size, confirming, rng), design.everywhere(problem, count - confirming, rng)])
+        points += x[order].tolist()
+        harmful += (order < confirming).tolist()
     check = Check(
-        points=np.concatenate([x for x, _ in sets]).tolist(),
-        harmful=[flag for _, flags in sets for flag in flags],
+        points=points,
+        harmful=harmful,
         count=count,
-        mass=found.sample.mass(found.size),
+        mass=sample.mass(size),
         seen=surrogate.x.tolist(),
         outputs=surrogate.y.tolist(),
         with_failures=problem.on_failure == "worst",
         spread=uncertainty.spread,
     )
-    return _draft(searches, model, found, rng), check
-
-
-def _offset_for_ties(risk: Risk, y: Array) -> float:
-    """A shift of the prediction to the harmful side, if outputs repeat. A count can fail by just meeting its
-    threshold, which a smooth prediction never does."""
-    has_ties = len(np.unique(y, equal_nan=False)) < len(y)
-    return -risk.side * _TIE_OFFSET if isinstance(risk, Probability) and has_ties else 0.0
+    return _draft(searches, model, sample.dependence, rng), check
 
 
 def _tail_to_confirm(risk: Risk, count: int, error: float, lost: float) -> float | None:
@@ -86,16 +78,6 @@ def _tail_to_confirm(risk: Risk, count: int, error: float, lost: float) -> float
     return min(risk.tail() / clopper_pearson_lower(max(count - misses, 1), count), 1.0)
 
 
-def _points(
-    searches: Searches, found: TailRegion, count: int, confirming: int, rng: np.random.Generator
-) -> tuple[Array, list[bool]]:
-    """The points of a check in random order, and for each whether it is one of the `confirming` ones in the tail."""
-    order = rng.permutation(count)
-    harmful = found.sample.draw(found.size, confirming, rng)
-    x = np.concatenate([harmful, design.everywhere(searches.problem, count - confirming, rng)])
-    return x[order], (order < confirming).tolist()
-
-
 def _without_search_records(details: dict[str, Any]) -> dict[str, Any]:
     """The ladder is only shown, so how far its searches can be trusted says nothing of the result."""
     dropped = ("bound", "settling", "diagnostics", "harmful_scores")
@@ -103,11 +85,11 @@ def _without_search_records(details: dict[str, Any]) -> dict[str, Any]:
     return {name: _without_search_records(item) if isinstance(item, dict) else item for name, item in kept.items()}
 
 
-def _draft(searches: Searches, model: Model, found: TailRegion, rng: np.random.Generator) -> Result:
+def _draft(searches: Searches, model: Model, dependence: Dependence, rng: np.random.Generator) -> Result:
     """The result on the surrogate alone. It has no verdicts, so it serves any limit. Its interval takes in what the
     ladder finds on `model`."""
-    risk, ladder = searches.problem.risk, searches.ladder(model)
-    outputs = searches.sample(found.dependence, model, FULL, rng).outputs()
+    risk, ladder = searches.problem.risk, searches.run("ladder", model, FULL)
+    outputs = searches.sample(dependence, model, FULL, rng).strata
     value, low, high = risk.estimate(outputs)
     interval = (min(low, ladder.value), max(high, ladder.value))
     levels = [level for level, _ in ladder.curve]
@@ -121,9 +103,9 @@ def _draft(searches: Searches, model: Model, found: TailRegion, rng: np.random.G
         search_value=value,
         outer_bound=None,
         notes=texts(blocking(risk.doubts(outputs, value))),
-        tau_matrix=found.dependence.tau_matrix().tolist(),
-        dependence=found.dependence,
-        rungs=[*rungs, Rung("emulate", value, interval, value, True, None, 0, found.dependence)],
+        tau_matrix=dependence.tau_matrix().tolist(),
+        dependence=dependence,
+        rungs=[*rungs, Rung("emulate", value, interval, value, True, None, 0, dependence)],
         curve=[list(point) for point in zip(levels, intervals.quantiles(outputs, levels), strict=True)],
         details=details | {"worst_rung": "emulate", "surrogate": record},
         proven=False,

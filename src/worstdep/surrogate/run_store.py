@@ -1,10 +1,11 @@
 """Where real runs come from: the table if it has them, and else the model, or the user who runs it elsewhere."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,10 +26,15 @@ from worstdep.surrogate.ledger import Ledger, Points
 from worstdep.surrogate.made_runs import MadeRuns, Point
 from worstdep.surrogate.matching import match
 
-_PROBES = (0.0, 0.5, 1.0)  # the rows that a changed model is tried on, by the rank of their output
 _SAME_OUTPUT = 1e-6
 _NOISE_RATIO = 10  # three differences of normal noise pass this multiple of three others about once in 300 times
 _POLL_SECONDS = 5
+
+
+class Rows(NamedTuple):
+    asked: Array  # (n, d), the points before any rounding
+    x: Array  # their inputs as the table has them
+    y: Array  # NaN for a run that failed
 
 
 class RunStore:
@@ -69,42 +75,37 @@ class RunStore:
                 self._runs[tuple(point)] = x[place], y[place]
         for place in np.setdiff1d(spare, places):
             self._runs.setdefault(tuple(x[place].tolist()), (x[place], y[place]))
-        self._know([list(point) for point in self._runs])
+        self.order([list(point) for point in self._runs])
 
-    def runs(self, first: Points | None = None, as_asked: bool = False) -> tuple[Array, Array]:
-        """All inputs and outputs, in an order that does not depend on the table's, starting with those of `first`.
-        The inputs are as the table has them or, `as_asked`, as they were before any rounding."""
-        preferred = dict.fromkeys(point for point in map(tuple, first or []) if point in self._runs)
-        points = [*preferred, *sorted(self._runs.keys() - preferred.keys(), key=hash)]
-        x = points if as_asked else [self._runs[point][0] for point in points]
-        return self._array(x), np.array([self._runs[point][1] for point in points])
+    def rows(self, points: Iterable[Sequence[float]]) -> Rows:
+        """The runs of these points, without those that are yet to be made."""
+        made = [point for point in map(tuple, points) if point in self._runs]
+        x, y = [self._runs[point][0] for point in made], [self._runs[point][1] for point in made]
+        return Rows(self._array(made), self._array(x), np.array(y))
+
+    def all_rows(self, first: Iterable[Sequence[float]] = ()) -> Rows:
+        """All runs, in an order that does not depend on the table's, starting with those of `first`."""
+        return self.rows(dict.fromkeys([*map(tuple, first), *sorted(self._runs, key=hash)]))
 
     def waiting(self) -> Array:
         """The points that were asked for and have not come back."""
         return self._array([point for point in self.ledger.known if tuple(point) not in self._runs])
 
-    def inputs(self, points: Points) -> Array:
-        """The inputs of these points as the table has them, which may be rounded."""
-        return self._array([self._runs[tuple(point)][0] for point in points])
-
-    def failures(self, points: Points) -> int:
-        return sum(math.isnan(self._runs[point][1]) for point in {*map(tuple, points)} & self._runs.keys())
-
     def order(self, points: Points) -> int:
         """Enters points in the ledger, for its next save. Returns how many of them have yet to be run."""
-        self._know(points)
+        self.ledger.known = [list(point) for point in dict.fromkeys(map(tuple, self.ledger.known + points))]
         return len({*map(tuple, points)} - self._runs.keys())
 
     def outputs(self, points: Points, enough: float = 1.0) -> Array:
-        """The output at each point, after making the missing runs; NaN for a run that failed. If the model is run
-        elsewhere, it raises RunsWanted until a share of `enough` is back."""
+        """Makes the runs that are missing, and returns the outputs. If the model is run elsewhere, it raises RunsWanted
+        until a share of `enough` is back."""
         missing = [point for point in dict.fromkeys(map(tuple, points)) if self._is_missing(point)]
         self._made.write()
         if missing and not self.elsewhere:
             self._make(missing)
         elif len(missing) > (1 - enough) * len(points):
             raise self._ask_for(missing)
-        return np.array([self._runs.get(tuple(point), (None, math.nan))[1] for point in points])
+        return self.rows(points).y
 
     def closing_words(self) -> tuple[list[ColumnRecord], list[str]]:
         """The table's columns as they stand in the end, and what the user should know of it."""
@@ -150,15 +151,11 @@ class RunStore:
         before = self._digest()
         if before in self.ledger.models:
             if not isinstance(self.problem.model, Formula):  # a digest does not cover the files that a model reads
-                made = sorted(self._made.outputs().items(), key=lambda run: run[1])
-                self._refuse_other_outputs(dict(made[round(share * (len(made) - 1))] for share in _PROBES if made))
+                self._refuse_other_outputs(_probes(self._made.outputs()))
             return 0
-        stored = {tuple(row["inputs"]): row["output"] for row in self.probe_rows()}
-        if not self.ledger.models or not stored:
-            self.ledger.models = [before]
-            return 0
+        stored = {tuple(row["inputs"]): row["output"] for row in self.probe_rows() if self.ledger.models}
         self._refuse_other_outputs(stored)
-        for key in [key for key, study in self.ledger.studies.items() if study.check]:
+        for key in [key for key, study in self.ledger.studies.items() if study.check and stored]:
             self.ledger.drop(key)  # it may differ at other points, so its checks are those of another model
         self.ledger.models = [before]
         return len(stored)
@@ -177,13 +174,11 @@ class RunStore:
                 )
 
     def probe_rows(self) -> list[ProbeRow]:
-        """The runs with the lowest, the median and the highest output, to test a model against."""
-        asked = [point for study in self.ledger.studies.values() for point in study.asked()]
-        x, y = self.runs(asked)
-        own = len({*map(tuple, asked)} & self._runs.keys()) or len(y)  # the user's rows may be rounded
-        ranked = np.argsort(y[:own])[: np.count_nonzero(~np.isnan(y[:own]))]
-        places = sorted({ranked[round(share * (len(ranked) - 1))] for share in _PROBES}) if len(ranked) else []
-        return [{"inputs": x[place].tolist(), "output": float(y[place])} for place in places]
+        """A few runs to test a model against: of those that we asked for, if any, as the user's may be rounded."""
+        asked = self.rows(dict.fromkeys(tuple(p) for study in self.ledger.studies.values() for p in study.asked()))
+        _, x, y = asked if len(asked.y) else self.all_rows()
+        runs = zip(map(tuple, x.tolist()), y.tolist(), strict=True)
+        return [{"inputs": list(point), "output": output} for point, output in _probes(runs).items()]
 
     def note_model(self) -> None:
         """A model that counts its calls, or keeps a cache, is still the same one afterwards."""
@@ -196,9 +191,6 @@ class RunStore:
 
     def _array(self, points: list) -> Array:
         return np.array(points, dtype=float).reshape(-1, len(self.problem.names))
-
-    def _know(self, points: Points) -> None:
-        self.ledger.known = [list(point) for point in dict.fromkeys(map(tuple, self.ledger.known + points))]
 
     def _is_missing(self, point: Point) -> bool:
         """Whether a point must be run. A failure that stopped a study is tried again, as its cause may have been
@@ -232,6 +224,12 @@ class RunStore:
                     yield point, math.nan
         if stopped:
             raise stopped
+
+
+def _probes(runs: Iterable[tuple[Point, float]]) -> dict[Point, float]:
+    """The runs with the lowest, the median and the highest output."""
+    ranked = sorted((run for run in runs if not math.isnan(run[1])), key=lambda run: run[1])
+    return dict(ranked[round(share * (len(ranked) - 1))] for share in (0, 0.5, 1) if ranked)
 
 
 def _started(pool: Pool, point: Point, slots: int) -> "Future[Answer]":

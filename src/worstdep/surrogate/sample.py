@@ -2,7 +2,6 @@
 
 import bisect
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,27 +11,25 @@ from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.pools import open_pool
 from worstdep.estimate import strata as sampling
 from worstdep.problem import intervals
-from worstdep.problem.intervals import Stratum
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Dependence
 
 
 class SurrogateSample:
-    """Its points are ranked from the worst output up, so a region is "the worst `count` points". That works
-    also where many outputs are equal, as those of predicted failures are."""
+    """It is drawn as a final check draws it, so that a rare tail has points too. They are ranked from the worst output
+    up, so a region is "the worst `count` points". That works also where many outputs are equal, as failures are."""
 
-    def __init__(self, evaluator: Evaluator, drawn: sampling.Drawn) -> None:
-        self._strata, oriented = drawn.strata, evaluator.problem.risk.oriented(drawn.strata)
-        x = [rows.inputs(evaluator, np.arange(len(rows)))[:, np.argsort(rows.y, kind="stable")] for rows in drawn.rows]
+    def __init__(self, problem: Spec, dependence: Dependence, sample: Sample, importance: bool) -> None:
+        with open_pool(problem, 1, None) as pool:
+            evaluator = Evaluator(problem, pool)
+            drawn = sampling.draw(evaluator, sampling.parts_of(dependence, sample), importance, keep=math.inf)
+            x = [rows.inputs(evaluator, np.arange(len(rows)))[:, rows.y.argsort(kind="stable")] for rows in drawn.rows]
+        self.dependence, self.strata, oriented = dependence, drawn.strata, problem.risk.oriented(drawn.strata)
         order = np.argsort(np.concatenate([stratum.y for stratum in oriented]), kind="stable")
         ranks = np.split(np.argsort(order), np.cumsum([len(stratum.y) for stratum in oriented])[:-1])
         self._by_rank = [stratum._replace(y=own.astype(float)) for stratum, own in zip(oriented, ranks, strict=True)]
         self._y, masses = intervals.pooled(oriented)
         self._x, self._below = np.hstack(x).T[order], np.cumsum(masses)
-
-    def outputs(self) -> Sequence[Stratum]:
-        """The strata, as a risk reads them."""
-        return self._strata
 
     def up_to(self, cut: float) -> int:
         """How many points have an oriented output up to `cut`."""
@@ -50,11 +47,3 @@ class SurrogateSample:
         """`size` of the worst `count` points: one from each of so many equally likely slices, shuffled."""
         levels = self._below[count - 1] * (rng.permutation(size) + rng.random(size)) / size
         return self._x[np.minimum(np.searchsorted(self._below, levels), count - 1)]
-
-
-def sampled(problem: Spec, dependence: Dependence, sample: Sample, aimed: bool) -> SurrogateSample:
-    """A sample that is drawn as a check draws it, so that a rare tail has points too."""
-    with open_pool(problem, 1, None) as pool:
-        evaluator = Evaluator(problem, pool)
-        drawn = sampling.draw(evaluator, sampling.parts_of(dependence, sample), aimed, keep=math.inf)
-        return SurrogateSample(evaluator, drawn)

@@ -7,13 +7,12 @@ end is the worst case of the surrogate at the harmful end of its error bars. Tha
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from worstdep.arrays import Array
+from worstdep.copulas.draws import generator
 from worstdep.diagnostics import RETURN_A_DISTANCE, Diagnostic, texts
 from worstdep.problem.cautions import case_diagnostics
 from worstdep.problem.spec import Spec
@@ -25,7 +24,7 @@ from worstdep.results.verdict import compare
 from worstdep.surrogate.confidence import optimistic_limit
 from worstdep.surrogate.gaussian_process import Surrogate
 from worstdep.surrogate.ledger import Check
-from worstdep.surrogate.run_store import RunStore
+from worstdep.surrogate.run_store import Rows, RunStore
 from worstdep.surrogate.searches import FULL, Model, Searches
 
 _ERRORS, _LEAST_BAR = 3.0, 0.005  # half an error bar: in standard errors, and a share of the output's spread on top
@@ -35,13 +34,14 @@ _TOLERANCE = 0.2  # the error that is small, as a share of the output's spread
 _COARSE = 0.05  # rounding by this share of an input's spread deserves a note
 
 
-class _Predictions(NamedTuple):
-    """Real outputs beside what a surrogate says of their points."""
+class _Predictions:
+    """Real outputs beside what a surrogate says of their points. A rounded row may have been run as it stands, or as it
+    was asked, so its error bar covers both."""
 
-    real: Array
-    predicted: Array
-    low: Array
-    high: Array
+    def __init__(self, bar: Callable[[float], Model], runs: Rows) -> None:
+        self.real, self.predicted = runs.y, bar(0)(runs.x)
+        self.low = np.fmin(bar(-1)(runs.x), bar(-1)(runs.asked))
+        self.high = np.fmax(bar(1)(runs.x), bar(1)(runs.asked))
 
     def overshoot(self, side: int) -> float:
         """By how many half-widths of its error bar a real output is more harmful than predicted, at the most."""
@@ -50,30 +50,14 @@ class _Predictions(NamedTuple):
             return float(np.nanmax(side * (self.predicted - self.real) / width, initial=0.0))
 
 
-def _error_bar(surrogate: Surrogate, check: Check, side: int, widths: float) -> Model:
-    """The prediction, raised by so many half-widths of its error bar. That covers every run that it was learned from,
-    however much more harmful than the others predict."""
-    errors = max(_ERRORS, float(np.max(-side * surrogate.residuals)) / surrogate.inflation)
-    return surrogate.model(widths * errors, widths * _LEAST_BAR * check.spread)
-
-
-def _predictions(bar: Callable[[float], Model], x: Array, real: Array) -> _Predictions:
-    return _Predictions(real, bar(0)(x), bar(-1)(x), bar(1)(x))
-
-
-def _with_bars_of(trial: _Predictions, other: _Predictions) -> _Predictions:
-    """With error bars that cover the other's too. A rounded row may have been run as it stands, or as it was asked."""
-    return trial._replace(low=np.fmin(trial.low, other.low), high=np.fmax(trial.high, other.high))
-
-
 def _reasons_to_fail(trial: _Predictions, harmful: NDArray[np.bool_], tolerance: Array, overshoot: float) -> list[str]:
     """Why the surrogate fails its check: it must be close to the real runs, and have known how close."""
-    real, predicted, low, high = trial
+    real, predicted = trial.real, trial.predicted
     both = ~np.isnan(real) & ~np.isnan(predicted)
     if np.count_nonzero(both) < len(real) / 2:
         return [f"only {np.count_nonzero(both)} of the {len(real)} runs have both an output and a prediction"]
     found = []
-    outside = np.count_nonzero((real < low) | (real > high))
+    outside = np.count_nonzero((real < trial.low) | (real > trial.high))
     if outside > max(_OUTSIDE * len(real), 1):
         found.append(f"{outside} of {len(real)} real outputs lie outside its error bars")
     elif overshoot > _FAR_OUTSIDE:
@@ -91,36 +75,34 @@ def validated(
     """The result, and those of its notes that deserve a warning. Any row of the table can fail the surrogate, also one
     that was added after its check."""
     problem, risk, points = store.problem, store.problem.risk, check.points[: check.count]
-    asked, made, real = np.array(points), store.inputs(points), store.outputs(points)
-    harmful = np.array(check.harmful[: check.count])
-    bar = partial(_error_bar, surrogate, check, risk.side)
-    trial = _with_bars_of(_predictions(bar, made, real), _predictions(bar, asked, real))
-    table = _with_bars_of(_predictions(bar, *store.runs()), _predictions(bar, *store.runs(as_asked=True)))
+    runs, harmful = store.rows(points), np.array(check.harmful[: check.count])
+    # An error bar covers every run that was learned from, however much more harmful than the others predict.
+    errors = max(_ERRORS, float(np.max(-risk.side * surrogate.residuals)) / surrogate.inflation)
+
+    def bar(widths: float) -> Model:
+        """The prediction, raised by so many half-widths of its error bar."""
+        return surrogate.model(widths * errors, widths * _LEAST_BAR * check.spread)
+
+    trial, table = _Predictions(bar, runs), _Predictions(bar, store.all_rows())
     overshoot = table.overshoot(risk.side)
-    above, below = (surrogate.model(offset=sign * _TOLERANCE * check.spread)(made) for sign in (1, -1))
-    tolerance = (above - below) / 2
-    reasons = _reasons_to_fail(trial, harmful, tolerance, overshoot)
+    above, below = (surrogate.model(offset=sign * _TOLERANCE * check.spread)(runs.x) for sign in (1, -1))
+    reasons = _reasons_to_fail(trial, harmful, (above - below) / 2, overshoot)
 
     failure = -np.inf if problem.on_failure == "worst" else np.inf  # one that counts for nothing confirms nothing
-    y = np.where(np.isnan(real), failure, risk.side * real)[harmful]
-    optimistic = optimistic_limit(risk, check.mass, y)
-    doubts = _doubts(problem, reasons, made[harmful], real[harmful], int(np.isnan(table.real).sum()))
-    doubts += [
-        Diagnostic("surrogate_sample", text) for text in draft.notes
-    ]  # a draft's notes are all doubts about its sample
+    optimistic = optimistic_limit(risk, check.mass, np.where(np.isnan(runs.y), failure, risk.side * runs.y)[harmful])
     calls = draft.details["surrogate"]["surrogate_calls"] - searches.calls
     # Not the real runs' own estimate, even after a failed check: that takes all that they miss to be harmless.
     value = risk.most_severe([draft.value, optimistic])
     # Failures count as harmful, so nothing limits the worst case if the surrogate could not tell where they happen.
     unforeseen = problem.on_failure == "worst" and bool(np.any(np.isnan(table.real) & ~np.isnan(table.predicted)))
-    if reasons or unforeseen:
-        conservative = risk.extreme
-    else:
-        conservative = _conservative_end(searches, draft, bar(-risk.side * max(overshoot, 1)))
-        conservative = risk.most_severe([value, conservative])
+    conservative = risk.extreme
+    if not reasons and not unforeseen:
+        conservative = _conservative_end(searches, draft, value, bar(-risk.side * max(overshoot, 1)))
     interval = (min(optimistic, conservative), max(optimistic, conservative))
-    doubts += _rounding(problem, asked, made) + case_diagnostics(problem, risk.tail(draft.baseline.value))
     verdict = _verdict(problem, draft, interval)
+    doubts = _doubts(problem, reasons, runs.x[harmful], runs.y[harmful], int(np.isnan(table.real).sum()))
+    doubts += [Diagnostic("surrogate_sample", text) for text in draft.notes]  # those are all doubts about its sample
+    doubts += _rounding(problem, runs) + case_diagnostics(problem, risk.tail(draft.baseline.value))
     record = SurrogateRecord(
         passed=not reasons,
         reasons=reasons,
@@ -129,7 +111,7 @@ def validated(
         checked_on=len({*map(tuple, points)} - {*map(tuple, check.seen)}),
         table=None,
         predicted=trial.predicted.tolist(),
-        real=real.tolist(),
+        real=runs.y.tolist(),
         low=trial.low.tolist(),
         high=trial.high.tolist(),
         harmful=harmful.tolist(),
@@ -137,14 +119,13 @@ def validated(
         real_end=int(risk.sign == 1),
         surrogate_calls=calls + searches.calls,
     )
-    runs = f"{harmful.sum():,} real runs"
-    rests_on = f"The optimistic end of the interval rests on {runs} alone, and all else on the surrogate."
+    rests_on = f"rests on {harmful.sum():,} real runs alone, and all else on the surrogate."
     result = replace(
         draft,
         value=value,
         interval=interval,
         verdict=verdict,
-        notes=[*texts(doubts), rests_on],
+        notes=[*texts(doubts), f"The optimistic end of the interval {rests_on}"],
         case=plain(problem.case),
         rungs=[*draft.rungs[:-1], replace(draft.rungs[-1], value=value, interval=interval, verdict=verdict)],
         details=draft.details | {"surrogate": record, "diagnostics": recorded(doubts)},
@@ -160,15 +141,15 @@ def _verdict(problem: Spec, draft: Result, interval: tuple[float, float]) -> str
     return verdict and "undecided"
 
 
-def _conservative_end(searches: Searches, draft: Result, model: Model) -> float:
+def _conservative_end(searches: Searches, draft: Result, value: float, model: Model) -> float:
     """The most severe risk found for a model that lies at the harmful end of every error bar. It allows for what the
     search may have missed, by that search's own record of convergence."""
     risk, found = searches.problem.risk, searches.worst(model, FULL)
-    proposed = risk.estimate(searches.sample(draft.dependence, model, FULL, searches.generator("harsh")).outputs())
-    end = risk.most_severe([*found.interval, *proposed, *draft.interval])
+    proposed = searches.sample(draft.dependence, model, FULL, generator(searches.seed, "emulate", "harsh"))
+    end = risk.most_severe([*found.interval, *risk.estimate(proposed.strata), *draft.interval])
     if (convergence := details_of(found).get("settling")) and math.isfinite(end):
         end += risk.most_severe([found.value, convergence["reach"]]) - found.value
-    return risk.least_severe([end, risk.extreme])
+    return risk.most_severe([value, risk.least_severe([end, risk.extreme])])
 
 
 def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int) -> list[Diagnostic]:
@@ -196,10 +177,8 @@ def _doubts(problem: Spec, reasons: list[str], x: Array, y: Array, failures: int
     return found
 
 
-def _rounding(problem: Spec, asked: Array, made: Array) -> list[Diagnostic]:
-    allowed = _COARSE * asked.std(axis=0) + 1e-6 * np.abs(asked).max(axis=0)
-    names = [problem.names[j] for j in np.flatnonzero(np.abs(made - asked).max(axis=0) > allowed)]
-    if not names:
-        return []
+def _rounding(problem: Spec, runs: Rows) -> list[Diagnostic]:
+    allowed = _COARSE * runs.asked.std(axis=0) + 1e-6 * np.abs(runs.asked).max(axis=0)
+    names = [problem.names[j] for j in np.flatnonzero(np.abs(runs.x - runs.asked).max(axis=0) > allowed)]
     text = f"{', '.join(names)} came back coarsely rounded, so the check is of nearby points. Keep more digits."
-    return [Diagnostic("rounded_runs", text, blocks=False)]
+    return [Diagnostic("rounded_runs", text, blocks=False)] if names else []
