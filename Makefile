@@ -12,7 +12,7 @@ figures: $(READY)
 	$(BIN)/python -m experiments --scale $(SCALE)
 
 fig%: $(READY)
-	$(BIN)/python -m experiments --scale $(SCALE) $@
+	$(BIN)/python -m experiments --scale $(SCALE) $@ $(if $(WITH),--with $(WITH))
 
 tutorial: $(READY)
 	$(BIN)/python -m experiments.tutorial

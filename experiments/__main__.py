@@ -2,7 +2,9 @@
 
 import argparse
 import gc
+import hashlib
 import itertools
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -13,9 +15,10 @@ from experiments import claims
 from experiments.drawing import beyond, concepts, searches, structures
 from experiments.library import Library
 from experiments.runs import SCALES
+from experiments.studies import STUDIES
 from worstdep.errors import InputError
 from worstdep.files.writing import write_atomically
-from worstdep.reporting.plots.style import RED, render, styled
+from worstdep.reporting.plots.style import RED, render, styled, text
 
 #: Each figure's file name, how it is drawn, and the experiments or studies that it needs.
 FIGURES: dict[str, tuple[Callable[[Library], Figure], Sequence[str]]] = {
@@ -59,18 +62,26 @@ def main() -> None:
     parser.add_argument("figures", nargs="*", metavar="figNN", help="default: all, and the claims table")
     parser.add_argument("--scale", choices=SCALES, default="full")
     parser.add_argument("--folder", type=Path, default=Path("figures"))
+    parser.add_argument("--with", dest="changes", nargs="*", default=[], metavar="key=value", help="change the runs")
     arguments = parser.parse_args()
     by_number = {name[:5]: name for name in FIGURES}
     if unknown := set(arguments.figures) - set(by_number):
         parser.error(f"there is no {unknown.pop()}; the figures are fig01 to {max(by_number)}")
     names = [by_number[number] for number in arguments.figures or by_number]
     needed = {each for name in names for each in FIGURES[name][1]} | (set() if arguments.figures else claims.NEEDS)
-    preview = arguments.scale != "full"
+    preview, changes = arguments.scale != "full", " ".join(arguments.changes)
     folder = arguments.folder / arguments.scale if preview else arguments.folder
+    if changes:
+        if not arguments.figures or not all(set(FIGURES[name][1]) - set(STUDIES) for name in names):
+            parser.error("a change needs a figure that is drawn from runs: fig03 to fig10, or fig16 to fig18")
+        digest = hashlib.sha256(changes.encode()).hexdigest()[:6]  # two changes may differ only in their signs
+        folder = folder / "changed" / f"{re.sub(r'[^A-Za-z0-9.=-]+', '_', changes)[:100]}-{digest}"
 
-    library = Library(SCALES[arguments.scale], needed)
+    library = Library(SCALES[arguments.scale], needed, arguments.changes)
     for name in _when_ready(names, library):
         figure = styled(FIGURES[name][0])(library)
+        if changes:
+            figure.suptitle(text(f"Changed from the paper: {changes}", 120), color=RED, size=9)
         if preview:
             figure.text(
                 0.5, 0.5, "QUICK PREVIEW", color=RED, alpha=0.25, size=30, rotation=20, ha="center", va="center"

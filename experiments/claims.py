@@ -178,8 +178,8 @@ def _additive(library: Library) -> Iterator[Claim]:
         "Fig. 6",
         "A third pair, (X2, X4), lowers it further",
         "-56.23",
-        _shown(third["value"], third["interval"]),
-        len(steps) == 3 and third["selected"],
+        f"({', '.join(third['pair'])}): {_shown(third['value'], third['interval'])}",
+        len(steps) == 3 and third["selected"] and third["pair"] == ["X2", "X4"],
     )
 
 
@@ -243,7 +243,7 @@ def _portfolios(library: Library) -> Iterator[Claim]:
         "One pair lowers the median significantly",
         "yes",
         _shown(steps[0]["value"], steps[0]["interval"]),
-        lambda r: _steps(r)[0]["selected"],
+        lambda r: _steps(r)[0]["interval"][1] < r.baseline.interval[0],
         long,
     )
     yield _compared(
@@ -258,7 +258,7 @@ def _portfolios(library: Library) -> Iterator[Claim]:
         "Fig. 8",
         "The last iteration is above the one before",
         "yes",
-        "as the row above; our stopping rule sets the last",
+        "as the row above",
         lambda r: len(s := _steps(r)) > 1 and s[-1]["value"] > s[-2]["value"],
         long,
     )

@@ -9,7 +9,7 @@ import tempfile
 import time
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,6 +26,7 @@ from worstdep.app.past import stored_result
 from worstdep.app.run import run
 from worstdep.app.sweep_job import inherit, process_context
 from worstdep.app.tracking import Store
+from worstdep.app.words import read_words
 from worstdep.cases.load import read_case
 from worstdep.engine import fingerprint
 from worstdep.engine.pools import follow
@@ -36,11 +37,11 @@ _MOST_PROCESSES = 2  # each takes up to 0.7 GB; further cores go to their thread
 
 
 class Library:
-    def __init__(self, scale: Scale, needed: Collection[str]) -> None:
-        """`needed` names experiments of conf/experiment/, and studies."""
+    def __init__(self, scale: Scale, needed: Collection[str], changes: Sequence[str] = ()) -> None:
+        """`needed` names experiments of conf/experiment/, and studies. `changes` are key=value words for every run."""
         self.scale, self._store, self._experiment = scale, Store(), f"figures-{scale.name}"
         self._configs = {
-            name: config
+            name: configs.updated(config, read_words(changes))
             for experiment in sorted(set(needed) - set(studies.STUDIES))
             for name, config in runs(experiment, scale).items()
         }

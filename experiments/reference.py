@@ -14,7 +14,8 @@ PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 GROUPS = {
     "Problems": "Problem Quantile TailMean Probability load_case".split(),
     "Methods": "ladder couple explain rearrange emulate refine greedy grid scan bound".split(),
-    "Results": "Result load_result summary plot report".split(),
+    "Your own copula or method": "evaluate run Search".split(),
+    "Results": "Result load_result summary plot report history".split(),
     "Errors": "InputError ModelError RunsWanted".split(),
 }
 _OPENING = """\
@@ -29,8 +30,9 @@ def documented(name: str) -> Iterator[tuple[str, Any]]:
     """A public name with its object, and then the public methods that it defines."""
     obj = getattr(wd, name)
     yield name, obj
-    if name in ("Problem", "Result"):  # the methods of a risk are for the searches
-        yield from ((f"{name}.{key}", f) for key, f in vars(obj).items() if inspect.isfunction(f) and key[0] != "_")
+    if name in ("Problem", "Result", "Search"):  # the methods of a risk are for the searches
+        methods = {key: f for key, f in vars(obj).items() if inspect.isfunction(f) and key[0] != "_"}
+        yield from ((f"{name}.{key}", f) for key, f in methods.items() if "Parameters" in str(f.__doc__))
 
 
 def sections(obj: Any) -> dict[str, str]:

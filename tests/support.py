@@ -46,12 +46,17 @@ def normals(d=2, model=total, risk=None, **options):
     return wd.Problem(model, {name: stats.norm() for name in "ABCDEFGHIJ"[:d]}, risk or wd.Quantile(0.1), **options)
 
 
+FROM_POINTS = ("drivers", "added_drivers", "tail_means", "is_a_sum", "probe")
+
+
 def assert_resumed_as_fresh(resumed, fresh):
     """For a run that a release began. Another processor may round the stored numbers otherwise. The drivers and the
     probe need the baseline's points, which a release may not have stored."""
     assert all("search state" in note for note in set(resumed.notes) - set(fresh.notes))
-    from_points = {key: fresh.details[key] for key in ("drivers", "probe")}
-    resumed = replace(resumed, notes=fresh.notes, details=resumed.details | from_points)
+    from_points = {key: fresh.details[key] for key in FROM_POINTS if key in fresh.details}
+    resumed = replace(
+        resumed, notes=fresh.notes, details={key: (resumed.details | from_points)[key] for key in fresh.details}
+    )
     (words, numbers), (fresh_words, fresh_numbers) = (
         _words_and_numbers(result, name) for name, result in (("as resumed", resumed), ("as fresh", fresh))
     )

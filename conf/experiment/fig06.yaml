@@ -9,3 +9,4 @@ method:
   estimator: plain
   design: corners
   iterations: 3
+  stop: paper

@@ -10,7 +10,7 @@ case:
 method:
   estimator: plain
 variants:
-  greedy: {method: greedy}
+  greedy: {method: greedy, method.stop: paper}
   grid: {method: grid, method.points: 6000}
 hydra:
   sweeper:

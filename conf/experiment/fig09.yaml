@@ -10,6 +10,7 @@ case:
     batch: 32768  # the model is so cheap that the calls themselves count
 method:
   estimator: plain
+  stop: paper
 variants:  # the paper's Clayton family has one rotation for each sign of tau
   both:
     case.dependence.families: [gaussian, {family: clayton, rotation: [0, 90]}]

@@ -7,3 +7,4 @@ pairs: null  # by default all that are not known
 budget: null  # a cap on all model calls
 sampler: sobol  # or random
 estimator: auto  # samples a rare tail on purpose; plain never does
+n_check: null  # the size of the baseline and of the final check; by default n

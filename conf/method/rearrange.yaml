@@ -1,3 +1,4 @@
 name: rearrange
 budget: null  # a cap on all model calls
 estimator: auto  # samples a rare tail on purpose; plain never does
+n_check: null  # the size of the baseline and of the final check; by default n

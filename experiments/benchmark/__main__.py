@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from importlib import metadata, util
 
-from experiments.benchmark import candidates, defaults, long_sums, rare, scaling, sweeps
+from experiments.benchmark import candidates, coverage, defaults, long_sums, rare, scaling, sweeps
 from experiments.benchmark.candidates import WORKLOADS, N
 from experiments.benchmark.tables import head, row
 
@@ -75,6 +75,7 @@ PARTS = {
     "sweeps": sweeps.table,
     "costly": defaults.of_emulate,
     "rare": rare.table,
+    "coverage": coverage.coverage,
     "sums": long_sums.table,
 }
 

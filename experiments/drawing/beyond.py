@@ -1,15 +1,17 @@
 """The figures that go beyond the paper."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from experiments.library import Library
 from worstdep.reporting.labels import RUNGS, axis_title
-from worstdep.reporting.plots.break_even import draw_correlations, draw_ranking, draw_share
-from worstdep.reporting.plots.ladder import WORST_RANGE, draw_ladder
-from worstdep.reporting.plots.style import BLACK, BLUE, COLOURS, GREEN, MARKERS, ORANGE, RED
+from worstdep.reporting.plots.break_even import draw_correlations, draw_share
+from worstdep.reporting.plots.ladder import WORST_RANGE, draw_interval, draw_ladder
+from worstdep.reporting.plots.style import BLACK, BLUE, COLOURS, GREEN, MARKERS, ORANGE, RED, text
 from worstdep.results.result import Result
 
 
@@ -46,7 +48,7 @@ def explained(library: Library) -> Figure:
         correlations.sharey(share)
         draw_share(share, result)
         draw_correlations(correlations, result)
-        draw_ranking(ranking, result)
+        _draw_ranking(ranking, result)
         share.set_ylabel(axis_title(result))
         row.suptitle(f"{result.case['name']}, with a limit of {result.case['limit']:g}. Lower is worse", weight="bold")
     return figure
@@ -92,3 +94,17 @@ def effort(library: Library) -> Figure:
     )
     figure.legend(loc="outside lower center", ncols=3)
     return figure
+
+
+def _draw_ranking(ax: Axes, result: Result) -> None:
+    """A hollow mark was only screened."""
+    rows = result.details["ranking"][:12]
+    for place, row in enumerate(rows):
+        draw_interval(ax, row["value"], row["interval"], place, BLUE, filled=row["searched"])
+    draw_interval(ax, result.value, result.interval, len(rows), RED)
+    if (limit := result.case.get("limit")) is not None:
+        ax.axvline(limit, color=BLACK, ls="--", lw=1)
+    ax.set_yticks(range(len(rows) + 1), [*(text(row["input"], 16) for row in rows), "none"])
+    ax.set(ylim=(len(rows) + 0.5, -0.5), ylabel="Independent of the rest", xlabel="Worst case found")
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.grid(axis="y")

@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # for editors and type checkers
+    from worstdep.app.history import history as history
     from worstdep.cases.load import load_case as load_case
     from worstdep.errors import InputError as InputError
     from worstdep.errors import ModelError as ModelError
@@ -18,12 +19,14 @@ if TYPE_CHECKING:  # for editors and type checkers
     from worstdep.methods.bound import bound as bound
     from worstdep.methods.couple import couple as couple
     from worstdep.methods.emulate import emulate as emulate
+    from worstdep.methods.evaluate import evaluate as evaluate
     from worstdep.methods.explain import explain as explain
     from worstdep.methods.greedy import greedy as greedy
     from worstdep.methods.grid import grid as grid
     from worstdep.methods.ladder import ladder as ladder
     from worstdep.methods.rearrange import rearrange as rearrange
     from worstdep.methods.refine import refine as refine
+    from worstdep.methods.run import run as run
     from worstdep.methods.scan import scan as scan
     from worstdep.problem.problem import Problem as Problem
     from worstdep.problem.risk import Probability as Probability
@@ -34,6 +37,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from worstdep.reporting.summary import summary as summary
     from worstdep.results.load import load_result as load_result
     from worstdep.results.result import Result as Result
+    from worstdep.vines.search import Search as Search
 
 __version__ = "0.4.0"  # pyproject.toml reads it from here
 
@@ -45,13 +49,16 @@ _HOMES = {
     "Quantile": "problem.risk",
     "Result": "results.result",
     "RunsWanted": "errors",
+    "Search": "vines.search",
     "TailMean": "problem.risk",
     "bound": "methods.bound",
     "couple": "methods.couple",
     "emulate": "methods.emulate",
+    "evaluate": "methods.evaluate",
     "explain": "methods.explain",
     "greedy": "methods.greedy",
     "grid": "methods.grid",
+    "history": "app.history",
     "ladder": "methods.ladder",
     "load_case": "cases.load",
     "load_result": "results.load",
@@ -59,6 +66,7 @@ _HOMES = {
     "rearrange": "methods.rearrange",
     "refine": "methods.refine",
     "report": "reporting.page",
+    "run": "methods.run",
     "scan": "methods.scan",
     "summary": "reporting.summary",
 }

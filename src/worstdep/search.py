@@ -30,11 +30,21 @@ class Context(NamedTuple):
     estimator: str = "auto"  # the setting, to hand on to `check`
     aimed: bool = False  # whether the tail is so rare that candidates need importance sampling
     closely: bool = False  # whether they get as many points for that as a test does, since the choice is final
+    n_check: int | None = None  # the size of the baseline and of the final check, if that is not the sample's
     starts: Array | None = None  # (d, k) uniforms to search from, such as those of the bound's own solution
 
     @property
     def problem(self) -> Spec:
         return self.evaluator.problem
+
+    @property
+    def check_size(self) -> int:
+        return self.n_check or self.sample.n
+
+    @property
+    def least_size(self) -> int:
+        """The fewest points on which a copula is measured. Its boxes need the more to spare, the fewer these are."""
+        return min(self.sample.n, self.check_size)
 
     def on(self, budget: Budget) -> "Context":
         return self._replace(budget=budget)
@@ -43,8 +53,8 @@ class Context(NamedTuple):
         return self.on(self.budget.part(calls))
 
     def check(self, dependence: Dependence) -> Checked:
-        """The risk under a copula, on the n fresh points that a run reports."""
-        return check(self.evaluator, dependence, self.sample.n, self.sample.seed, self.estimator)
+        """The risk under a copula, on the fresh points that a run reports."""
+        return check(self.evaluator, dependence, self.check_size, self.sample.seed, self.estimator)
 
 
 @dataclass
@@ -56,10 +66,12 @@ class Found:
     details: Details = field(default_factory=Details)
     notes: list[str] = field(default_factory=list)
     stop_reason: str | None = None
-    out_of_budget: bool = False  # whether that is why it stopped
+    trace: list[tuple[int, float]] = field(default_factory=list)  # the model calls so far, and a loss reached by then
+    is_given: bool = False  # whether the user chose the copula, so that the verdict is about it alone
     vine: Vine | None = None  # the worst vine that satisfies the constraints
     diagnostics: list[Diagnostic] = field(default_factory=list)  # why the search may have missed worse
     rungs: list[Rung] = field(default_factory=list)
+    outer_bound: float | None = None  # one with a sampled term, which can show that a limit holds but is no proof
     checked: Checked | None = None  # its final check, if the search has made that already
 
 
@@ -86,10 +98,17 @@ class Plan(NamedTuple):
     least: int
     expected: int  # the most that it makes with no budget given
     takes_all: bool = False  # whether it spends any larger budget too
-    bounded: bool = False  # whether it searches all copulas, so that an outer bound belongs beside its value
+    bounded: bool = False  # whether an outer bound belongs beside its value
+    exhaustive: bool = False  # whether it searches all copulas, from the worst points that the run has met
     constrained: bool = True  # whether its search satisfies the constraints, so that an outer bound may use them
     has_sampler: bool = True  # whether its candidates share a sample
     extras: Extras | None = None  # its calls come on top
+    checks: int = 0  # that it makes itself, each counted above as n calls
+
+    @property
+    def chooses_members(self) -> bool:
+        """Whether it looks for the most harmful parameters within ranges. The paper's methods take the middle ones."""
+        return self.bounded or self.exhaustive
 
 
 def tail_share(context: Context) -> float:

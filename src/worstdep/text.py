@@ -44,3 +44,10 @@ def as_csv(rows: Sequence[Sequence[Any]]) -> str:
     )
     csv.writer(text, lineterminator="\n").writerows(safe)
     return text.getvalue()
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"

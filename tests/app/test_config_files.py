@@ -82,7 +82,7 @@ def test_a_users_file_wins_over_ours_of_that_name(write):
     write("my/method/fast.yaml", "name: greedy\npoints: 2")
     (job,) = configs("case=flood", "method=fast", "method.iterations=1")
     assert (list(job["case"]["inputs"]), job["seed"]) == (["A", "B", "C"], 4)
-    assert job["method"] == config.defaults("greedy")["method"] | {"points": 2, "iterations": 1}
+    assert job["method"] == config.defaults({"name": "greedy"})["method"] | {"points": 2, "iterations": 1}
 
 
 def test_a_users_own_group_can_be_chosen_and_swept(write):
@@ -147,7 +147,7 @@ def test_a_typed_interpolation_is_filled_in_for_each_job():
 def test_a_tilde_removes_a_key_of_the_case_or_a_files_setting():
     (job,) = configs("+experiment=small", "~case.risk.alpha", "~n", "~method.points")
     assert "alpha" not in job["case"]["risk"]
-    assert (job["n"], job["method"]) == (300_000, config.defaults("scan")["method"])
+    assert (job["n"], job["method"]) == (300_000, config.defaults({"name": "scan"})["method"])
 
 
 def test_a_case_and_a_method_can_build_on_others(write):

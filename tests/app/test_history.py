@@ -94,7 +94,7 @@ def test_runs_are_told_apart_filtered_and_compared(cli, write, monkeypatch):
         return [Path(row["folder"]).relative_to(Path.cwd()).as_posix() for row in history(cli, *words)]
 
     rows, low_end = history(cli), "case.dependence.bounds.0.tau.0=-0.5"
-    assert list(rows[0])[14:] == ["limit", "outer_bound", "risk", "experiment", "folder", "settings"]
+    assert list(rows[0])[14:] == ["limit", "outer_bound", "risk", "experiment", "folder", "settings", "seconds"]
     assert rows[1]["settings"] == "method.points=2; n=1000; case.limit=-9; seed=4"
     assert rows[3]["settings"] == f"{low_end}; case.limit=9"
     assert listed("--experiment", "mine") == listed("--sweep", "s") == listed("--sweep", repeated[:8]) == ["s/1", "s/0"]

@@ -186,8 +186,8 @@ def test_the_files_hold_the_results_own_verdicts(result):
     Path("s/2/report.html").touch()
     text = answer(Path("s"), [T], outcomes, Mock(id=""))
     heading, *rows = csv.reader(Path("s/sweep.csv").read_text().splitlines())
-    assert heading[7:] == ["model_calls", "limit", "outer_bound", "verdict", "proven"]
-    assert [row[8:] for row in rows] == [
+    assert heading[7:] == ["model_calls", "limit", "outer_bound", "verdict", "proven", "seconds"]
+    assert [row[8:-1] for row in rows] == [
         ["-9.0", "", "beyond", "false"],
         [""] * 4,
         ["-9.0", "-3.00001", "within", "true"],

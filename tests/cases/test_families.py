@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import worstdep as wd
-from worstdep.cases.distributions import read_marginal
+from worstdep.problem.marginals.entries import read_marginal
 
 U = np.array([1e-6, 0.01, 0.3, 0.55, 0.9, 1 - 1e-6])
 LAWS = {

@@ -9,7 +9,7 @@ import yaml
 from scipy import special, stats
 
 import worstdep as wd
-from worstdep.cases.distributions import read_marginal
+from worstdep.problem.marginals.entries import read_marginal
 
 U = np.array([1e-9, 0.01, 0.3, 0.55, 0.8, 0.99, 1 - 1e-9])
 

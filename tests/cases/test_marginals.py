@@ -6,7 +6,7 @@ from scipy import stats
 from support import standard_error, total
 
 import worstdep as wd
-from worstdep.cases.distributions import read_marginal, read_marginals
+from worstdep.problem.marginals.entries import read_marginal, read_marginals
 from worstdep.problem.marginals.marginal import as_marginal
 
 U = (np.arange(400_000) + 0.5) / 400_000

@@ -10,11 +10,11 @@ from support import ROOT
 
 import worstdep as wd
 from worstdep.app.words import read_words
-from worstdep.cases.distributions import read_marginals
 from worstdep.files.text import decode
 from worstdep.models.formula import Formula
 from worstdep.models.runs import RunTable
 from worstdep.problem.constraints.matrix import read_matrix
+from worstdep.problem.marginals.entries import read_marginals
 from worstdep.problem.problem import spec_of
 from worstdep.reporting.plots.mass import layers, pairs_that_matter
 from worstdep.results.migrations import reading_of, upgrade_config

@@ -7,8 +7,8 @@ from support import CASE
 
 import worstdep as wd
 from worstdep import validate
-from worstdep.cases.distributions import read_marginal
 from worstdep.cases.yaml_file import read_yaml
+from worstdep.problem.marginals.entries import read_marginal
 
 
 def read(text):

@@ -2,13 +2,14 @@
 
 import json
 import re
+import runpy
 import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
-from support import METHODS, is_uniform, normals, slow, standard_error, total
+from support import METHODS, ROOT, is_uniform, normals, slow, standard_error, total
 
 import worstdep as wd
 
@@ -21,6 +22,7 @@ CONSTRAINED = {
     "couple, bounds": {"bounds": [{"pair": ["A", "B"], "spearman": [-0.2, 0.2]}]},
 }
 SMALL |= {name: {"budget": 3e5} for name in CONSTRAINED}
+METHODS = [*METHODS, "own"]
 EVERY = [*METHODS, *CONSTRAINED, "emulate"]
 
 
@@ -29,10 +31,13 @@ def quick_only(names, *quick):
     return [name if name in quick else slow(name) for name in names]
 
 
+ROBBINS_MONRO = runpy.run_path(str(ROOT / "examples/own_method/my_search.py"))["robbins_monro"]
 CHEAP = ("scan", "grid", "greedy", "refine", "rearrange")
 
 
 def solve(method, problem, **settings):
+    if method == "own":
+        return wd.run(problem, ROBBINS_MONRO, **settings)
     return getattr(wd, method.partition(",")[0])(problem, **SMALL.get(method, {}) | settings)
 
 
@@ -250,3 +255,13 @@ def test_a_sample_that_misses_the_tail_cannot_be_within(problem):
 def test_many_inputs_on_a_small_sample(method, d, n):
     result = solve(method, wd.Problem(total, {f"X{j}": stats.norm() for j in range(d)}, wd.Quantile(0.2)), n=n)
     assert result.value <= result.baseline.interval[1]
+
+
+@pytest.mark.parametrize("method", quick_only(EVERY, *CHEAP, "own"))
+def test_the_trace_leads_to_the_value_and_a_larger_check_is_sharper(method):
+    result = solve(method, three_normals(method), n=2000)
+    calls, values = np.array(result.details["trace"]).T
+    assert np.all(np.diff(calls) > 0) and calls[-1] <= result.model_calls
+    assert np.all(np.diff(values) <= 0) and values[-1] == result.search_value
+    sharper = solve(method, three_normals(method), n=2000, n_check=32_000)
+    assert standard_error(sharper.baseline) < 0.5 * standard_error(result.baseline)

@@ -30,7 +30,7 @@ def test_the_break_evens_of_a_probability():
     assert [found["correlation"], found["pair_correlation"]] == pytest.approx([-rho, rho], abs=0.02)
     assert [row["rank"] for row in result.details["ranking"]] == [1, 1]
     assert result.details["best"] < 0.005
-    assert "A common cause that acts in" in wd.report(wd.load_result(result.save("out")), "out").read_text()
+    assert "The worst one does if it applies in" in wd.report(wd.load_result(result.save("out")), "out").read_text()
 
 
 @pytest.mark.slow
@@ -96,7 +96,7 @@ def test_a_black_box_is_never_proven():
     result = explain(normals(2, limit=-2.2), budget=1e6)
     assert result.details["break_even"]["proven_share"] is None
     assert not result.details["defence"]["proven"]
-    assert "it is no proof" in " ".join(wd.summary(result).split())
+    assert "No list is proven sufficient, so this is open" in " ".join(wd.summary(result).split())
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from worstdep.reporting.templates import fill
 
 
 def printed(text, settings=()):
-    blank = dict.fromkeys(["over", "findings", "image", "heading", "rows", "has_verdicts", "footnotes", "errors"], "")
+    blank = dict.fromkeys(["over", "findings", "images", "heading", "rows", "has_verdicts", "footnotes", "errors"], "")
     page = fill("worstdep.app", "sweep.html", settings, tally=text, notes=[], fixed=[], run_id="", **blank)
     return html.unescape(page.partition("<strong>")[2].partition("</strong>")[0])
 

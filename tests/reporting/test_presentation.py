@@ -319,7 +319,7 @@ def test_the_first_screen_has_the_question_the_drivers_and_the_next_step():
     first_screen = page(result).partition("</header>")[0]
     for text in (words(result), " ".join(unescape(first_screen).split())):
         assert f"Does the 99% quantile of {name} stay below 9," in text
-        assert "The bad outcomes come from high A and low B, in that order." in text
+        assert "does its harm through low B and high A together." in text
         assert "method=explain" in text
     assert "<b>" not in first_screen
     assert "$a$" in drawings(first_screen)

@@ -11,14 +11,9 @@ from support import normals, standard_error
 import worstdep as wd
 from experiments.runs import SCALES, runs
 from worstdep.cases.load import build_problem
-from worstdep.copulas.draws import Sample
 from worstdep.copulas.families import GAUSSIAN
-from worstdep.engine.evaluator import Evaluator
-from worstdep.engine.pools import open_pool
-from worstdep.problem.problem import spec_of
-from worstdep.search import Context
 from worstdep.vines import designs
-from worstdep.vines.greedy import Option, drop_useless
+from worstdep.vines.greedy import Option, without_useless_pairs
 
 #: At |tau| = 0, 0.25, 0.5, 0.75 and 1, for Gaussian, Clayton, Gumbel and Joe. Good to about 0.005.
 CURVES = {
@@ -128,13 +123,15 @@ def test_greedy_says_when_the_budget_stops_it():
 
 
 def test_dropping_removes_a_useless_pair_and_keeps_a_useful_one():
-    problem, sample = normals(4, lambda x: x[:, 0] + x[:, 1] + x[:, 2]), Sample("sobol", 0, "search", 20_000)
-    pairs = {(0, 1): GAUSSIAN, (0, 3): GAUSSIAN, (1, 2): GAUSSIAN}
-    spec = spec_of(problem)
-    vine = spec.space.start.with_copulas(dict.fromkeys(pairs, GAUSSIAN.at(0.7)))
-    with open_pool(spec, 1, None) as pool:
-        context = Context(Evaluator(spec, pool), sample, None, None, [])
-        assert set(drop_useless(context, Option((1, 2), pairs, vine, 0.0), 0)[0]) == {(0, 1), (1, 2)}
+    problem = normals(4, lambda x: x[:, 0] + x[:, 1] + x[:, 2])
+    pairs = dict.fromkeys([("A", "B"), ("A", "D"), ("B", "C")], GAUSSIAN)
+
+    def drop(search):
+        return without_useless_pairs(
+            search, Option(("B", "C"), pairs, search.vine(dict.fromkeys(pairs, 0.7)), 0.0)
+        ).vine
+
+    assert [edge["pair"] for edge in wd.run(problem, drop, n=20_000).vine.pairs] == [["A", "B"], ["B", "C"]]
     assert len(wd.greedy(problem, n=4096, drop=True, design="corners").dependence.pairs) == 2
 
 

@@ -28,13 +28,6 @@ def read_time(value: Any) -> float:
     return float(found[1]) * _UNITS[found[2]]
 
 
-def duration(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.0f} {unit}"
-    return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:.0f} s"
-
-
 def calls_within(seconds: float, per_call: float, problem: Spec) -> float:
     """The model calls that fit into a time, of which up to half is kept for worstdep's own work."""
     return max(seconds - _OWN_SECONDS * _varying(problem), seconds / 2) / per_call

@@ -1,6 +1,6 @@
 """What a table of many runs says of each. The verdict is the result's own, in the word that its summary uses."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from worstdep.problem.risk import Probability, Risk
@@ -8,6 +8,7 @@ from worstdep.reporting.digits import Digits, as_given, shared_place, shared_sig
 from worstdep.reporting.labels import ON_SURROGATE, VIOLATES, answer
 from worstdep.reporting.statement import statement
 from worstdep.results.record import Record, risk_of
+from worstdep.text import duration
 
 #: From the worst news to the best. A run without a limit has none of them.
 WORDS = ("broken", "open", "holds", "proven")
@@ -30,6 +31,8 @@ class Answer(NamedTuple):
     marks: str  # of a value that needs a footnote
     baseline_interval: tuple[float, float] | None = None  # MLflow's metrics lack it
     quantity: str | None = None  # what the case calls its output
+    seconds: float | None = None  # that the run took, without its report
+    trace: Sequence[Sequence[float]] = ()
 
     def exact(self) -> dict[str, Any]:
         """The cells of a CSV file."""
@@ -46,6 +49,7 @@ class Answer(NamedTuple):
             "bound": "" if self.outer_bound is None else digits(self.outer_bound, towards=-self.risk.sign),
             "limit": "" if self.limit is None else as_given(self.limit),
             "verdict": self.said,
+            "time": "" if self.seconds is None else duration(self.seconds),
         }
 
     @property
@@ -63,7 +67,7 @@ class Answer(NamedTuple):
         )
 
 
-def answer_of(result: Record) -> Answer:
+def answer_of(result: Record, seconds: float | None = None) -> Answer:
     limit = result.case.get("limit")
     applies = {VIOLATES: not answer(result).honours, ON_SURROGATE: "surrogate" in result.details}
     return Answer(
@@ -80,6 +84,8 @@ def answer_of(result: Record) -> Answer:
         marks="".join(mark for mark in _FOOTNOTES if applies[mark]),
         baseline_interval=result.baseline.interval,
         quantity=result.case.get("quantity"),
+        seconds=seconds,
+        trace=result.details.get("trace", ()),
     )
 
 

@@ -17,9 +17,10 @@ methods, as in method=NAME:
   ladder                       the default: from the baseline through vines to any copula
   emulate                      the ladder on a surrogate, for a model that allows a few hundred runs
   explain                      how wrong the assumed copula must be, and whose independence would help
-  couple                       any copula that keeps to what is known
-  rearrange                    any copula, with what is known set aside
+  couple                       any copula that satisfies the dependence constraints
+  rearrange                    any copula, ignoring the constraints
   scan, grid, greedy, refine   vines only
+  module.function              a search of your own
 """
 _RUN_HELP = """\
 settings, as key=value:
@@ -102,20 +103,26 @@ def _parser() -> argparse.ArgumentParser:
     history.add_argument("--experiment", help="only this MLflow experiment")
     history.add_argument("--sweep", metavar="FOLDER or ID", help="only the jobs of this sweep")
     history.add_argument("--verdict", help="only broken, open, holds or proven")
+    history.add_argument("--since", metavar="DAY", help="only runs from this day on, as in 2027-01-31")
+    history.add_argument("--until", metavar="DAY", help="only runs up to and including this day")
     history.add_argument("--last", type=int, metavar="N", help="only the newest N; default: 20 in a terminal, else all")
     history.add_argument("--csv", action="store_true", help="write CSV")
     compare = command("compare", "show runs side by side: the settings that differ, and the answers")
     compare.add_argument("runs", nargs="+", metavar="RUN", help="its id in `worstdep history`, or its folder")
     show, rerun = command("show", "show a past run"), command("rerun", "run a past run again from its stored config")
-    for past in (show, rerun):
-        past.add_argument("run", help="its id in `worstdep history`")
+    show.add_argument("run", help="its id in `worstdep history`, or its folder")
+    rerun.add_argument("run", help="its id in `worstdep history`")
     for configurable in (run, check, rerun):
         configurable.add_argument("settings", nargs="*", metavar="key=value")
     export = command("export", "write a sample of the inputs under a run's worst dependence, as CSV")
     export.add_argument("folder", type=Path, help="the run's out folder")
     export.add_argument("--rows", type=int, default=10_000, help="default: 10000")
     export.add_argument("--seed", type=int, default=0)
-    export.add_argument("--to", type=Path, help="default: FOLDER/worst_inputs.csv")
+    export.add_argument("--copula", choices=("worst", "vine", "assumed"), default="worst", help="default: worst")
+    export.add_argument(
+        "--weighted", action="store_true", help="put half of the rows in the tail; this calls the model"
+    )
+    export.add_argument("--to", dest="target", type=Path, help="default: FOLDER/worst_inputs.csv, or ..._scenarios.csv")
     export.add_argument("--case-folder", type=Path, metavar="FOLDER", help="where the case's data files are now")
     return parser
 
@@ -144,6 +151,7 @@ def _run(arguments: argparse.Namespace) -> int:
 def _dispatch(arguments: argparse.Namespace) -> int:
     if arguments.command == "run":
         return _run(arguments)
+    options = {key: value for key, value in vars(arguments).items() if key != "command"}
     if arguments.command == "rerun":
         from worstdep.app.rerun import rerun
 
@@ -161,14 +169,14 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     elif arguments.command == "export":
         from worstdep.app.export import export_inputs
 
-        print(export_inputs(arguments.folder, arguments.rows, arguments.seed, arguments.to, arguments.case_folder))
+        print(export_inputs(**options))
     else:
         from worstdep.app import history
 
         if arguments.command == "show":
             print(history.show(arguments.run))
         else:
-            print(history.table(**{key: value for key, value in vars(arguments).items() if key != "command"}))
+            print(history.table(**options))
     return 0
 
 

@@ -2,7 +2,7 @@
 
 import copy
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +12,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from worstdep import validate
+from worstdep.app import own_method
+from worstdep.app.own_method import CODE, TARGET
 from worstdep.app.search_path import CONF, SearchPath, escaped
 from worstdep.app.words import bare, means_text, read_words
 from worstdep.cases.load import build_problem, read_case
@@ -43,18 +45,25 @@ def from_values(values: Values) -> Config:
     return updated(defaults(), values)
 
 
-def defaults(method: str = "ladder") -> Config:
-    """The config of conf/config.yaml with this method, and as yet without a case."""
-    settings = read_yaml(CONF / "config.yaml")
+def defaults(method: Mapping[str, Any] | None = None) -> Config:
+    """The config of conf/config.yaml with the defaults of a method, and as yet without a case."""
+    settings, method = read_yaml(CONF / "config.yaml"), method or {"name": "ladder"}
     del settings["defaults"]
-    method_file = CONF / "method" / f"{validate.choice(method, 'method', METHODS)}.yaml"
-    return {"method": read_yaml(method_file), **settings, "case": None, "case_folder": None}
+    name = method.get("name")
+    if TARGET in method:
+        node = own_method.defaults(method[TARGET], name)
+    elif "." in str(name):  # as in method=module.function
+        node = own_method.defaults(name, None)
+    else:
+        node = read_yaml(CONF / "method" / f"{validate.choice(name, 'method', METHODS)}.yaml")
+    return {"method": node, **settings, "case": None, "case_folder": None}
 
 
 def with_new_settings(stored: Config) -> Config:
     """A stored config, with the defaults of the settings that have been added since."""
-    today = defaults(stored["method"]["name"])
-    return {**today, **stored, "method": today["method"] | stored["method"]}
+    today = defaults(stored["method"])
+    code = {CODE: today["method"][CODE]} if CODE in today["method"] else {}
+    return {**today, **stored, "method": today["method"] | stored["method"] | code}
 
 
 def updated(config: Config, values: Values) -> Config:
@@ -66,11 +75,14 @@ def updated(config: Config, values: Values) -> Config:
     elif case is not None:
         content, folder = read_case(case)
         config |= {"case": content, "case_folder": None if folder.parent == CONF else str(folder)}
-    if "method" in values:
-        method = values.pop("method")
+    if "method" in values or f"method.{TARGET}" in values:
+        method = values.pop("method", None)
         own = dict(method) if isinstance(method, dict) else {"name": method}
-        config["method"] = defaults(own.pop("name", None))["method"]
-        values = {f"method.{key}": value for key, value in own.items() if f"method.{key}" not in values} | values
+        if f"method.{TARGET}" in values:
+            own[TARGET] = values.pop(f"method.{TARGET}")
+        config["method"] = defaults(own)["method"]
+        own = {f"method.{key}": value for key, value in own.items() if key not in ("name", CODE)}
+        values = {key: value for key, value in own.items() if key not in values} | values
     in_case = {}
     for key, value in values.items():
         if bare(key).startswith("case."):
@@ -90,16 +102,18 @@ def updated(config: Config, values: Values) -> Config:
 
 def _set(config: Config, key: str, value: Any) -> None:
     """Sets one setting outside the case. To remove one with ~ gives it its default."""
-    method = config["method"]["name"]
+    method, key = config["method"]["name"], "method.n_check" if key == "n_check" else key
     if key.startswith("hydra"):
         raise InputError(f"{key} is a setting of sweeps. Add -m, or use out=FOLDER to choose a folder.")
     if key in ("~case", "~method"):
         raise InputError(f"A run needs a {bare(key)}. In place of {key}, write {bare(key)}=NAME.")
     of_method = [f"method.{name}" for name in config["method"] if name != "name"]
+    if TARGET in config["method"] and key.startswith("method.") and key != "method.name":
+        of_method.append(key)  # the function's own signature decides
     validate.choice(bare(key), f"Settings of method={method}", ["case", "method", "seed", "n", *EXECUTION, *of_method])
     group, _, name = bare(key).rpartition(".")
     if key.startswith("~"):
-        value = defaults(method)["method"][name] if group else defaults()[name]
+        value = defaults(config["method"])["method"][name] if group else defaults()[name]
     node = config["method"] if group else config
     node[name] = value
 
@@ -163,7 +177,8 @@ def task_of(config: Config) -> Task:
     """Refuses bad settings before anything is started or stored."""
     name, problem = config["method"]["name"], problem_of(config)
     checked_workers(config["workers"])
-    task = prepare(problem, name, import_module(f"worstdep.methods.{name}").plan, settings_of(config))
+    module = own_method if TARGET in config["method"] else import_module(f"worstdep.methods.{name}")
+    task = prepare(problem, name, module.plan, settings_of(config))
     if not (config["out"] and Path(config["out"], FILE).expanduser().is_file()):  # a finished run needs no budget
         task.check_budget()
     return task

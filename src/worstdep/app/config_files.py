@@ -188,7 +188,7 @@ def _dotted(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
     for key, value in settings.items():
         full = prefix + key
         is_dotted = "." in key and not full.startswith("hydra")
-        if isinstance(value, dict) and not is_dotted and not (full == "method" and "name" in value):
+        if isinstance(value, dict) and not is_dotted and not (full == "method" and {"name", "_target_"} & set(value)):
             yield from _dotted(value, f"{full}.")
         else:
             yield normalised(full), value

@@ -1,75 +1,145 @@
 """`worstdep history` and `worstdep show`. Neither writes anything."""
 
-import itertools
 import json
+import os
 import sys
 import time
 from collections.abc import Sequence
+from datetime import date, datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from worstdep import validate
 from worstdep.app.answers import WORDS, footnotes
 from worstdep.app.config import EXECUTION
+from worstdep.app.folder import cautions_of
 from worstdep.app.past import PastRun, find, jobs_of, past_runs
 from worstdep.app.terminal import fitted, least_width, terminal_width
+from worstdep.errors import InputError
 from worstdep.reporting.summary import summary
+from worstdep.results.load import load_result
 from worstdep.results.migrations import upgrade_config
+from worstdep.results.result import FILE
 from worstdep.text import aligned, as_csv, printable, shortened
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _STORED_VERDICTS = ("beyond", "within", "undecided")
 #: Programs read these by their place, so a new one goes last.
 _CSV = (
     *("id", "started", "status", "case", "method", "seed", "n"),
     *("baseline", "value", "interval_low", "interval_high", "model_calls", "verdict", "proven"),
-    *("limit", "outer_bound", "risk", "experiment", "folder", "settings"),
+    *("limit", "outer_bound", "risk", "experiment", "folder", "settings", "seconds"),
 )
+_NUMBERS = (*_CSV[5:12], "limit", "outer_bound", "seconds")
 _COLUMNS = (
-    *("id", "started", "case", "method", "risk", "baseline", "worst", "bound", "verdict"),
+    *("id", "started", "case", "method", "risk", "baseline", "worst", "bound", "verdict", "time"),
     *("experiment", "folder", "settings"),
 )
-_DISPENSABLE = ("experiment", "folder", "baseline", "started", "bound")  # in the order in which they give way
+_DISPENSABLE = ("experiment", "folder", "baseline", "time", "started", "bound")  # in the order in which they give way
+_FIGURES = "figures-"  # begins the experiments of `make figures`
 _ON_A_SCREEN = 20  # runs
 _LONGEST_NAME, _LONGEST_SETTINGS = 24, 200
 
 
-def table(
+def history(
+    *,
     case: str | None = None,
     method: str | None = None,
-    csv: bool = False,
     experiment: str | None = None,
-    sweep: str | None = None,
+    sweep: str | os.PathLike[str] | None = None,
     verdict: str | None = None,
+    since: str | date | None = None,
+    until: str | date | None = None,
     last: int | None = None,
-) -> str:
-    """The runs that match. Only a terminal gets fewer than all, unless `last` asks for that."""
+) -> "DataFrame":
+    """Read the runs that ``worstdep run`` has recorded in MLflow, newest first. Nothing is written.
+
+    Parameters
+    ----------
+    case, method, experiment : str, optional
+        Only the runs with this name. Those of ``make figures`` are left out unless `experiment` names theirs.
+    sweep : str or path, optional
+        Only the jobs of the sweep with this folder or id.
+    verdict : {"broken", "open", "holds", "proven"}, optional
+        Only the runs whose summary opens with this word.
+    since, until : str or date, optional
+        Only the runs started from or up to this local time, such as "2027-01-31" or "2027-01-31 14:00". A day is
+        included whole.
+    last : int, optional
+        Only the newest so many.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each run, with the columns of ``worstdep history --csv``.
+
+    Examples
+    --------
+    >>> import worstdep as wd
+    >>> list(wd.history(case="flood", since="2027-01-31").columns[:5])
+    ['id', 'started', 'status', 'case', 'method']
+    """
+    runs = _matching(**locals())[:last]
+    import pandas as pd
+
+    frame = pd.DataFrame(map(_exact_cells, runs), columns=_CSV)
+    numbers = {key: pd.to_numeric(frame[key], errors="coerce") for key in _NUMBERS}
+    proven = frame["proven"].map({"true": True, "false": False}).astype("boolean")
+    return frame.assign(started=pd.to_datetime(frame["started"]), proven=proven, **numbers)
+
+
+def table(csv: bool = False, **filters: Any) -> str:
+    """The runs that match the filters of `history`. Only a terminal gets fewer than all, unless `last` says so."""
+    runs, last = _matching(**filters), filters["last"]
+    if csv:
+        return as_csv([_CSV, *([row.get(key) for key in _CSV] for row in map(_exact_cells, runs[:last]))]).rstrip("\n")
+    if not runs:
+        filtered = any(filters.values())
+        return "No run matches." if filtered else "No runs yet. They are kept in mlflow.db, or at MLFLOW_TRACKING_URI."
+    shown = runs[: last or (_ON_A_SCREEN if sys.stdout.isatty() else None)]
+    if older := len(runs) - len(shown):
+        return f"{_table(shown)}\nOlder runs: {older:,}. For all, add --last {len(runs)}."
+    return _table(shown)
+
+
+def _matching(sweep: Any, verdict: str | None, since: Any, until: Any, last: int | None, **names: Any) -> list[PastRun]:
+    """`names` has the case, the method and the experiment."""
     if verdict is not None:
-        validate.choice(verdict, "--verdict", (*WORDS, *_STORED_VERDICTS))
+        validate.choice(verdict, "verdict", (*WORDS, *_STORED_VERDICTS))
     if last is not None:
-        validate.integer(last, "--last", 1, sys.maxsize)
-    elif sys.stdout.isatty() and not csv:
-        last = _ON_A_SCREEN
-    runs = [run for run in past_runs() if not run.is_sweep] if sweep is None else jobs_of(sweep)
-    matching = (
+        validate.integer(last, "last", 1, sys.maxsize)
+    first, final = _moment(since, "since"), _moment(until, "until")
+    runs = [run for run in past_runs() if not run.is_sweep] if sweep is None else jobs_of(os.fspath(sweep))
+    return [
         run
         for run in runs
-        if case in (None, run.case) and method in (None, run.method) and experiment in (None, run.experiment)
+        if all(name in (None, getattr(run, key)) for key, name in names.items())
+        if names["experiment"] or not run.experiment.startswith(_FIGURES)
+        if first <= run.started() and run.started()[: len(final)] <= final
         if verdict is None or (run.answer and verdict in (run.answer.word, run.answer.verdict))
-    )
-    wanted = list(itertools.islice(matching, last))
-    if csv:
-        return as_csv([_CSV, *([row.get(key) for key in _CSV] for row in map(_exact_cells, wanted))]).rstrip("\n")
-    if not runs:
-        return "No runs yet. They are kept in mlflow.db, or at MLFLOW_TRACKING_URI."
-    if not wanted:
-        return "No run matches."
-    if older := sum(1 for _ in matching):
-        return f"{_table(wanted)}\nOlder runs: {older:,}. For all, add --last {older + len(wanted)}."
-    return _table(wanted)
+    ]
+
+
+def _moment(given: Any, where: str) -> str:
+    """A day, or a day and a time, written as the start of a run is. Empty for None."""
+    if given is None:
+        return ""
+    try:
+        moment = datetime.fromisoformat(str(given)).astimezone()
+    except ValueError:
+        raise InputError(f"{where} must be a day such as 2027-01-31, not {validate.show(given)}.") from None
+    return moment.strftime("%Y-%m-%d" if len(str(given)) <= len("2027-01-31") else "%Y-%m-%d %H:%M")
 
 
 def show(prefix: str) -> str:
-    """The facts of a run, and then its summary, or its error and config. For a sweep, its jobs."""
+    """The facts of a run, and then its summary, or its error and config. For a sweep, its jobs.
+    A folder can stand for the id."""
+    if (Path(prefix) / FILE).is_file():
+        return "\n\n".join([*cautions_of(Path(prefix)), summary(load_result(prefix))])
+    if Path(prefix, "sweep.csv").is_file():
+        return _table(jobs_of(prefix))
     run = find(prefix)
     facts = [
         ("Sweep" if run.is_sweep else "Run", run.id),

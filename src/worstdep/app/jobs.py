@@ -155,7 +155,7 @@ def _job(stated: Stated, point: Values, chosen: dict[str, str], path: SearchPath
     settings: dict[str, Any] = {bare(key): value for key, value in (values | chosen).items() if key != "case_folder"}
     for key in ("case", "method"):
         if isinstance(settings.get(key), dict):
-            settings[key] = settings[key].get("name")
+            settings[key] = settings[key].get("name") or settings[key].get("_target_")
     return Job(settings, _located(values, path))
 
 

@@ -99,7 +99,7 @@ class PastRun:
                 result = self.result()
             except (InputError, StoreError):
                 return None  # the run is still listed, and `show` names the cause
-            return answer_of(result) if result else None
+            return answer_of(result, metric(self.run, "seconds")) if result else None
         keys = ("baseline", "value", "interval_low", "interval_high", "model_calls")
         numbers = [number for key in keys if (number := metric(self.run, key)) is not None]
         if self.risk is None or len(numbers) < len(keys):
@@ -117,6 +117,7 @@ class PastRun:
             proven=self.tags.get("worstdep.proven") == "true",
             word=word,
             marks=self.tags.get(MARKS_TAG, ""),
+            seconds=metric(self.run, "seconds"),
         )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from worstdep.app import config as configs
-from worstdep.app.advice import calls_within, duration, read_time, recommended
+from worstdep.app.advice import calls_within, read_time, recommended
 from worstdep.app.jobs import plan
 from worstdep.app.search_path import SearchPath
 from worstdep.app.trial import Trial, try_model
@@ -21,7 +21,7 @@ from worstdep.problem.cautions import case_diagnostics, run_cautions
 from worstdep.problem.risk import ENOUGH_POINTS, Probability
 from worstdep.problem.spec import Spec
 from worstdep.reporting.assumptions import file_rows
-from worstdep.text import aligned, printable
+from worstdep.text import aligned, duration, percent, printable
 
 _TIMES = (600, 3 * 3600, 2 * 86400)  # seconds, unless the user says what time there is
 _STATEMENTS = 12
@@ -91,9 +91,17 @@ def _question(problem: Spec) -> list[str]:
         f"Dependence: {len(constraints.known)} known, {len(constraints.bounds)} bounded and "
         f"{len(problem.space.free)} searched pair(s)",
         *(f"  {statement}" for statement in statements),
-        *([f"Assumed: a copula with {len(problem.assumption.pairs)} given pair(s)"] if problem.assumption else []),
+        *_assumed(problem),
         f"Families: {', '.join(family.label for family in constraints.families)}",
     ]
+
+
+def _assumed(problem: Spec) -> list[str]:
+    if problem.assumption is None:
+        return []
+    copula = "a vine" if problem.assumption.digest else f"a copula with {len(problem.assumption.pairs)} given pair(s)"
+    cases = "" if problem.contamination is None else f", in all but {percent(problem.contamination)} of cases"
+    return [f"Assumed: {copula}{cases}"]
 
 
 def _cost(task: Task, trial: Trial, workers: int, times: Sequence[float]) -> list[str]:

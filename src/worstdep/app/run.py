@@ -158,7 +158,7 @@ def _of_explain(details: Details) -> dict[str, float | None]:
 
 
 def _metrics(result: Result) -> list[tuple[str, float, int]]:
-    """The final values as (name, value, 0), and greedy's worst candidate and calls at each iteration."""
+    """The final values as (name, value, 0), the trace by model calls, and greedy's iterations."""
     final = {
         "value": result.value,
         "interval_low": result.interval[0],
@@ -173,6 +173,7 @@ def _metrics(result: Result) -> list[tuple[str, float, int]]:
     } | {f"rung.{rung.name}": rung.value for rung in result.rungs}
     final |= _of_explain(details_of(result))
     metrics = [(key, value, 0) for key, value in final.items() if value is not None]
+    metrics += [("trace", value, int(calls)) for calls, value in details_of(result).get("trace", [])]
     sign = risk_of(result).sign
     for step, iteration in enumerate(details_of(result, "greedy").get("iterations", []), 1):
         if iteration["candidates"]:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from hydra.core.utils import env_override
+
 from worstdep.app import config as configs
 from worstdep.app import run
 from worstdep.app.exit_codes import FAILED, WAITING
@@ -27,11 +29,13 @@ from worstdep.text import printable
 def sweep(plan: Plan, words: Sequence[str]) -> int:
     """Runs a plan's jobs, prints the sweep's answer, and returns the exit code."""
     with plan.exported_environment() as environments:
-        out, experiment = _folder(plan.jobs), _first_valid(plan.jobs)["experiment"]
+        out = _folder(plan.jobs)
         tasks = [
             Task(job.values | {"out": str(out / str(k))}, out.absolute() / str(k), Path.cwd(), environments[k])
             for k, job in enumerate(plan.jobs)
         ]
+        _refuse_impossible_jobs(plan, tasks)
+        experiment = configs.from_values(plan.jobs[0].values)["experiment"]
         jobs_launcher, store = launcher(plan, out.absolute()), Store()
         name = f"sweep over {', '.join(plan.swept)}" if plan.swept else "sweep"
         with journal.locked(out / ".sweep.lock"):
@@ -68,17 +72,14 @@ def _folder(jobs: Sequence[Job]) -> Path:
     return out
 
 
-def _first_valid(jobs: Sequence[Job]) -> configs.Config:
-    """A bad value fails its own job only. But a sweep in which no job could start is refused at once."""
-    errors = []
-    for job in jobs:
+def _refuse_impossible_jobs(plan: Plan, tasks: Sequence[Task]) -> None:
+    for number, (job, task) in enumerate(zip(plan.jobs, tasks, strict=True)):
         try:
-            config = configs.from_values(job.values)
-            configs.task_of(config)
-            return config
+            with env_override(task.environment):
+                configs.task_of(configs.from_values(task.values))
         except InputError as error:
-            errors.append(error)
-    raise errors[0]
+            words = "".join(f" {key}={label(key, job.settings.get(key))}" for key in plan.swept)
+            raise InputError(f"Job {number}{words}: {error} No job was started.") from error
 
 
 def _refuse_another_sweep(out: Path, tasks: Sequence[Task]) -> None:

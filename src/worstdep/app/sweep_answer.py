@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from worstdep.app.answers import answer_of, footnotes
-from worstdep.app.folder import CONFIG, REPORT, cautions_of
+from worstdep.app.folder import CONFIG, REPORT, cautions_of, state_of
 from worstdep.app.settings import settings_in
 from worstdep.app.sweep_curves import Job, Layout, Swept, arranged, findings, swept_setting, worst_first
 from worstdep.app.sweep_plot import sweep_figure
+from worstdep.app.sweep_traces import compares_methods, traces_figure
 from worstdep.app.terminal import terminal_width
 from worstdep.app.tracking import TrackedRun
 from worstdep.app.words import label
@@ -25,12 +26,12 @@ from worstdep.results.load import load_result
 from worstdep.results.result import FILE
 from worstdep.text import aligned, as_csv, printable, shortened
 
-_TABLE, PLOT, _PAGE = "sweep.csv", "sweep.png", "sweep.html"
+_TABLE, PLOT, _TRACES, _PAGE = "sweep.csv", "sweep.png", "traces.png", "sweep.html"
 #: Programs read these by their place, so a new one goes last.
 _CSV = ["baseline", "value", "interval_low", "interval_high", "model_calls", "limit"]
-_CSV += ["outer_bound", "verdict", "proven"]
+_CSV += ["outer_bound", "verdict", "proven", "seconds"]
 _HEADINGS = {"baseline": "baseline", "worst": "worst found", "interval": "sampling error (95%)"}
-_HEADINGS |= {"bound": "outer bound", "limit": "limit", "verdict": "verdict"}
+_HEADINGS |= {"bound": "outer bound", "limit": "limit", "time": "time", "verdict": "verdict"}
 _MOST_ROWS, _MOST_FINDINGS = 40, 8  # in a terminal
 
 
@@ -58,7 +59,9 @@ def answer(out: Path, swept: Sequence[str], outcomes: Sequence[Outcome], parent:
     files = {_TABLE: as_csv(_exact_rows(sweep)).encode()}
     if any(job.answer for job in sweep.jobs):
         files[PLOT] = render(sweep_figure(sweep.layout), "png")
-    files[_PAGE] = _page(sweep, outcomes, files.get(PLOT), parent.id).encode()
+    if compares_methods(sweep.swept, sweep.jobs):
+        files[_TRACES] = render(traces_figure(sweep.swept, sweep.jobs), "png")
+    files[_PAGE] = _page(sweep, outcomes, files, parent.id).encode()
     for file, content in files.items():
         write_atomically(out / file, content)
     failed = sum(job.error is not None for job in outcomes)
@@ -76,7 +79,7 @@ def _collected(keys: Sequence[str], outcomes: Sequence[Outcome]) -> _Sweep:
             jobs.append(Job(k, values, "", None, outcome.status))
             continue
         result = load_result(outcome.folder)
-        jobs.append(Job(k, values, result.case["name"], answer_of(result)))
+        jobs.append(Job(k, values, result.case["name"], answer_of(result, state_of(outcome.folder).get("seconds"))))
         for note in [*cautions_of(outcome.folder), *result.notes]:
             notes[note].append(k)
         for key, value in settings_in(read_json((outcome.folder / CONFIG).read_bytes())).items():
@@ -129,7 +132,7 @@ def _jobs(count: int) -> str:
 def _text(sweep: _Sweep) -> str:
     """The answer for a terminal, whose table leaves out the columns that do not fit."""
     width, shown = terminal_width(), _shown_jobs(sweep)
-    for without in ((), ("interval",), ("interval", "baseline")):
+    for without in ((), ("time",), ("time", "interval"), ("time", "interval", "baseline")):
         heading, *rows = ([shortened(cell, 40) for cell in row] for row in _rows(sweep, without))
         table = aligned([heading, *(rows[k] for k in shown)])
         if max(map(len, table.splitlines())) <= width:
@@ -170,7 +173,7 @@ def _numbered(jobs: Sequence[int]) -> str:
     return f"job {jobs[0]}" if len(jobs) == 1 else f"jobs {', '.join(spans)}"
 
 
-def _page(sweep: _Sweep, outcomes: Sequence[Outcome], plot: bytes | None, run_id: str) -> str:
+def _page(sweep: _Sweep, outcomes: Sequence[Outcome], files: dict[str, bytes], run_id: str) -> str:
     heading, *rows = _rows(sweep)
     keys = {each.key for each in sweep.swept}
     return fill(
@@ -180,7 +183,7 @@ def _page(sweep: _Sweep, outcomes: Sequence[Outcome], plot: bytes | None, run_id
         over=listed([each.name for each in sweep.swept]) if keys else "",
         tally=_tally(sweep),
         findings=findings(sweep.layout),
-        image=plot and base64.b64encode(plot).decode(),
+        images=[base64.b64encode(files[name]).decode() for name in (PLOT, _TRACES) if name in files],
         heading=heading,
         rows=[(row, job.answer, _link(each)) for row, job, each in zip(rows, sweep.jobs, outcomes, strict=True)],
         has_verdicts=_has_verdicts(sweep),

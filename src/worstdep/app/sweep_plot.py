@@ -177,7 +177,7 @@ def _median(numbers: Iterable[float | None]) -> float:
 
 def _set_y(ax: Axes, answers: Sequence[Answer], series: list[_Series]) -> None:
     """Chooses the scale and the range of the risk's axis."""
-    ax.set_ylabel(_risk_title(answers))
+    ax.set_ylabel(risk_title(answers))
     others = _finite(x for a in answers for x in (a.limit, a.baseline if _BASELINE in series else None))
     numbers = _finite(x for a in answers for x in (a.value, *a.interval)) + others or [0.0]
     bounds = _finite(answer.outer_bound for answer in answers if _BOUND in series)
@@ -194,7 +194,7 @@ def _set_y(ax: Axes, answers: Sequence[Answer], series: list[_Series]) -> None:
     ax.set_ylim(min(numbers) - padding, max(numbers) + padding)
 
 
-def _risk_title(answers: Sequence[Answer]) -> str:
+def risk_title(answers: Sequence[Answer]) -> str:
     """The output's name and the risk's. Only the measure is named if its level or threshold is swept."""
     labels, quantities = {answer.risk.label for answer in answers}, {answer.quantity for answer in answers}
     label = labels.pop() if len(labels) == 1 else answers[0].risk.measure.replace("_", " ")

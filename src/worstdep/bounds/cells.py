@@ -66,7 +66,7 @@ class Discretisation:
 
     def edge(self, z: Array, end: int) -> Array:
         """The upper (+1) or lower (-1) end of a range. The support stands in for a quantile that cannot be had."""
-        x = self.at(z)
+        x = graph.quantiles_at(self.marginal.envelopes[end > 0], z) if self.marginal.envelopes else self.at(z)
         return np.where(np.isfinite(x), x, self.marginal.support[end > 0])
 
     def span(self, low: Array, high: Array) -> Interval:

@@ -8,18 +8,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from worstdep import validate
-from worstdep.cases import families, matching
 from worstdep.errors import InputError
 from worstdep.files import cells, marks
 from worstdep.files.data import read_table
+from worstdep.files.measurements import as_flags
 from worstdep.files.options import read_options
 from worstdep.files.table import Row, Table
+from worstdep.problem.marginals import families, matching, measured
 from worstdep.problem.marginals.scipy_parameters import shapes_of
 
 TABLE_KEYS = ("data", "sheet", "decimal", "encoding")
-_WORDS = ("name", "distribution", "column", "fit", *TABLE_KEYS)
-_LISTS = ("truncate", "values", "probabilities", "missing")
+WIDE_KEYS = ("columns_of", "except", *measured.KEYS)
+_WORDS = ("name", "distribution", "column", "fit", "censored", "exact", *TABLE_KEYS)
+_LISTS = ("truncate", "values", "probabilities", "missing", "between")
 _NUMBERS = ("mean", "sd", "cov", "median", "p10", "p90", "lower", "mode", "upper", "occurs", "shift", "value")
 _OWN = tuple(key for family in families.FAMILIES.values() for keys in family.forms for key in keys)
 _KEYS = (*_WORDS[:2], *_NUMBERS, *_LISTS, *_OWN, *_WORDS[2:])
@@ -32,10 +36,13 @@ def table_named(inputs: Any) -> dict[str, Any] | None:
     """The keys of the file, if `inputs` names one. No input can be given by a text, so `data: FILE` is none."""
     if isinstance(inputs, str):
         return {"data": inputs}
-    return dict(inputs) if isinstance(inputs, Mapping) and isinstance(inputs.get("data"), str) else None
+    names_a_file = isinstance(inputs, Mapping) and isinstance(inputs.get("data", inputs.get("columns_of")), str)
+    return dict(inputs) if names_a_file else None
 
 
 def read_inputs(keys: dict[str, Any], folder: Path) -> dict[str, dict[str, Any]]:
+    if "columns_of" in keys:
+        return _of_columns(validate.mapping(keys, "inputs (columns)", ("columns_of",), WIDE_KEYS[1:]), folder)
     spec = validate.mapping(keys, "inputs (a table)", TABLE_KEYS[:1], TABLE_KEYS[1:])
     file = validate.text(spec["data"], "inputs")
     try:
@@ -47,6 +54,19 @@ def read_inputs(keys: dict[str, Any], folder: Path) -> dict[str, dict[str, Any]]
             raise
         key = "sheet: NAME" if advised[3] else advised[0]
         raise InputError(f"{error} For this table, write inputs: {{data: {validate.show(file)}, {key}}}.") from None
+
+
+def _of_columns(spec: dict[str, Any], folder: Path) -> dict[str, dict[str, Any]]:
+    """An input for each column of a wide table. One without a heading numbers the rows, as R and pandas do."""
+    file, left_out = spec.pop("columns_of"), validate.items(spec.pop("except", []), "inputs.except")
+    table = read_table(folder / Path(file.replace("\\", "/")).expanduser(), [], read_options(spec, "inputs"))
+    unused = table.find([*map(str, left_out), *spec.get("where", {}), *filter(None, [spec.get("censored")])])
+    places = [k for k, cell in enumerate(table.heading.cells) if k not in unused and not cells.is_empty(cell)]
+    for place in places:
+        first = [cells.number(row.cell(place), ".") for row in table.rows[:100]]
+        if None not in first and len(first) > 3 and set(np.diff(np.array(first, float))) == {1}:
+            raise InputError(f"{table.describe(place)} only counts the rows. Leave it out with except: [HEADING].")
+    return {table.title(place): {"data": file, "column": table.title(place)} | spec for place in places}
 
 
 def _entries(table: Table) -> dict[str, dict[str, Any]]:
@@ -66,7 +86,9 @@ def _entries(table: Table) -> dict[str, dict[str, Any]]:
         entry: dict[str, Any] = {key: text for key, text in texts.items() if text and key in _WORDS}
         entry |= {key: x for key, x in zip(numeric, numbers, strict=True) if not math.isnan(x)}
         entry |= {key: _list(texts[key], key, row, table) for key in _LISTS if texts.get(key)}
-        if "distribution" not in entry and "data" not in entry:
+        if "exact" in entry:
+            entry["exact"] = bool(as_flags([entry["exact"]], f"{where}: exact")[0])
+        if not {"distribution", "data", "between"} & set(entry):
             raise InputError(f"{where}: {validate.show(name)} has no distribution. Give it one, or remove the row.")
         entries[name] = dict(sorted(entry.items(), key=lambda item: _rank(item[0])))
     if not entries:
@@ -132,7 +154,7 @@ def _list(text: str, key: str, row: Row, table: Table) -> list[float | None]:
     inside = text.removeprefix("[").removesuffix("]")
     if not inside.strip():
         return []
-    mark = next((mark for mark in (";", ", ") if mark in inside), "," if key == "truncate" else ";")
+    mark = next((mark for mark in (";", ", ") if mark in inside), "," if key in ("truncate", "between") else ";")
     parts = [part.strip() for part in inside.split(mark)]
     if len(parts) == 1 and "," in inside:
         raise InputError(f"{table.path}, row {row.line}: write {key} with a space after each comma, as in [1, 5].")

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from worstdep import validate
-from worstdep.cases.distributions import read_marginals
 from worstdep.cases.model import read_model
 from worstdep.cases.overrides import CONF, overridden, with_defaults
 from worstdep.cases.yaml_file import read_yaml
 from worstdep.errors import InputError
+from worstdep.problem.marginals.entries import read_marginals
 from worstdep.problem.problem import Problem, input_names, record_case
 from worstdep.problem.risk import read_risk
+from worstdep.problem.spec import CONFIDENCE
 
 
 def built_in() -> dict[str, Path]:
@@ -77,7 +78,7 @@ def build_problem(content: Any, folder: Path) -> Problem:
         content,
         "case",
         ("inputs", "model", "risk"),
-        ("name", "quantity", "description", "limit", "dependence", "monotone"),
+        ("name", "quantity", "description", "limit", "dependence", "monotone", "confidence"),
     )
     names, risk = input_names(case["inputs"]), read_risk(case["risk"])
     inputs = read_marginals(case["inputs"], folder)
@@ -91,6 +92,7 @@ def build_problem(content: Any, folder: Path) -> Problem:
         limit=case.get("limit"),
         dependence=_with_paths(case.get("dependence"), folder),
         monotone=case.get("monotone"),
+        confidence=case.get("confidence", CONFIDENCE),
         **options,
     )
     if "description" in case:
@@ -105,4 +107,5 @@ def _with_paths(value: Any, folder: Path, key: str = "") -> Any:
         return {name: _with_paths(item, folder, name) for name, item in value.items()}
     if isinstance(value, list) and key in ("correlation", "assumed"):
         return [_with_paths(item, folder) for item in value]
-    return folder / Path(value).expanduser() if key in ("matrix", "data") and isinstance(value, str) else value
+    is_file = key in ("matrix", "data", "vine", "assumed") and isinstance(value, str)
+    return folder / Path(value).expanduser() if is_file else value

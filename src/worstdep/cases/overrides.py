@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from worstdep import validate
-from worstdep.cases.input_table import TABLE_KEYS, read_inputs, table_named
+from worstdep.cases.input_table import TABLE_KEYS, WIDE_KEYS, read_inputs, table_named
 from worstdep.errors import InputError
 from worstdep.files.text import decode
 
@@ -28,7 +28,7 @@ def overridden(content: dict[str, Any], overrides: Mapping[str, Any], folder: Pa
         parts = [part.replace("\\.", ".") for part in _SEPARATOR.split(key.lstrip("+~"))]
         is_in_inputs = parts[0] == "inputs" and len(parts) > 1
         if is_in_inputs and (table := table_named(content.get("inputs"))):
-            is_in_inputs = len(parts) > 2 or parts[1] not in TABLE_KEYS  # else it says how to read the table
+            is_in_inputs = len(parts) > 2 or parts[1] not in (WIDE_KEYS if "columns_of" in table else TABLE_KEYS)
             content["inputs"] = read_inputs(table, folder) if is_in_inputs else table
         before = _input_names(content)
         _apply(content, parts, key, value)

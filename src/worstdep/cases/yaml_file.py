@@ -25,7 +25,8 @@ _TEXT = (
     "name",
     "description",
     "inputs",
-    *(f"inputs.*.{key}" for key in ("data", "column", "sheet", "encoding")),
+    *(f"inputs.*.{key}" for key in ("data", "column", "censored", "sheet", "encoding")),
+    "inputs.columns_of",
     *(f"model.{key}" for key in ("formula", "python", "template", "runs", "column", "sheet", "encoding")),
     *(f"model.output.{key}" for key in ("file", "after")),
     *(f"dependence.{item}.{key}" for item in ("*", "*.*") for key in ("matrix", "data", "sheet", "encoding")),
@@ -34,6 +35,7 @@ _TEXT = (
 )
 #: Lists of words or names. In them even null is text.
 _NAMES = (
+    "inputs.except.*",
     "model.command.*",
     "model.template.*",
     "dependence.*.*.pair.*",

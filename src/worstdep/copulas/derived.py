@@ -1,4 +1,4 @@
-"""Copulas that are made from others, to be measured. No result holds one."""
+"""Copulas that are made from others."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +11,7 @@ from worstdep.copulas.boxes import Boxes, Part
 from worstdep.copulas.vine import Vine
 
 
-def _parts(copula: Vine | Boxes) -> list[Part]:
+def parts_of(copula: Vine | Boxes) -> list[Part]:
     return copula.parts() if isinstance(copula, Boxes) else [Part(1.0, len(copula.names), copula.transform)]
 
 
@@ -20,16 +20,16 @@ class Blend(Boxes):
     """The mixture of two copulas: (1 - share) usual + share other."""
 
     names: tuple[str, ...]
-    usual: Vine
+    usual: Vine | Boxes
     other: Vine | Boxes
     share: float
 
     def parts(self) -> list[Part]:
         weighted = ((self.share, self.other), (1 - self.share, self.usual))
-        return [part._replace(weight=w * part.weight) for w, copula in weighted if w > 0 for part in _parts(copula)]
+        return [part._replace(weight=w * part.weight) for w, copula in weighted if w > 0 for part in parts_of(copula)]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"type": "blend", "usual": self.usual.to_dict(), "other": self.other.to_dict(), "share": self.share}
+        return {"type": "blend", "share": self.share, "usual": self.usual.to_dict(), "other": self.other.to_dict()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Detached(Boxes):
 
     def parts(self) -> list[Part]:
         more = len(self.inputs)
-        return [Part(part.weight, part.dimensions + more, partial(self._draw, part)) for part in _parts(self.copula)]
+        return [Part(part.weight, part.dimensions + more, partial(self._draw, part)) for part in parts_of(self.copula)]
 
     def _draw(self, part: Part, base: Array) -> Array:
         u = np.array(part.transform(base[: part.dimensions]))

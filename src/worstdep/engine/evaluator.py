@@ -76,6 +76,7 @@ class Evaluator:
         self.problem, self.account = problem, Account(budget)
         self._pool, self._journal, self._progress = pool, journal, progress
         self.announce = announce  # names the stage that begins and, if known, the calls that are likely still to come
+        self._has_own_marginals = False
         self._input_cache = pool.local.cache if pool.local else InputCache(problem.marginals)
         self._cache: dict[str, float] = {}
         self._recalled: dict[str, Any] = {}
@@ -100,10 +101,12 @@ class Evaluator:
         return self.account.tally.failed
 
     def about(self, problem: Spec, name: str) -> "Evaluator":
-        """An evaluator for another question about the same model and marginals. It shares the budget, the pool and the
-        checkpoint, in which `name` keeps its work apart."""
+        """An evaluator for another question about the same model. It shares the budget, the pool and the checkpoint,
+        in which `name` keeps its work apart. With other marginals it gives outputs, but no `losses`."""
         other = copy.copy(self)
         other.problem, other._scope = problem, f"{self._scope}{name}: "
+        if problem.marginals != self.problem.marginals:
+            other._has_own_marginals, other._input_cache = True, InputCache(problem.marginals)
         return other
 
     def losses(
@@ -147,6 +150,8 @@ class Evaluator:
 
     def outputs(self, source: Source) -> Array:
         """The model's outputs. Call it within `recall` or `iterate`, which checkpoint what is made of them."""
+        if self._has_own_marginals and source.n:  # the workers know only the run's
+            source = Points(self.inputs(source, 0, source.n), getattr(source, "exploring", False))
         return self._outputs(source, self.account.retries(source.n))
 
     def _outputs(self, source: Source, retries: int) -> Array:

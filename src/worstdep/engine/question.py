@@ -28,7 +28,7 @@ _ROUNDING, _LAST_DIGITS = 1e-9, 1e-14
 #: Fields of a Spec that cannot change an answer, that follow from others, or that are described apart.
 _APART = {"name", "case", "runs", "thread_safe", "space", "model", "marginals", "risk", "limit"}
 _STORED_AS = {"constraints": "knowledge"}
-_FILE_KEYS = ("data", "matrix", "together")
+_FILE_KEYS = ("data", "matrix", "together", "vine", "assumed")
 
 
 class Question(NamedTuple):
@@ -144,9 +144,14 @@ def same_quantiles(old: Sequence[float], new: Sequence[float]) -> bool:
     return bool((np.abs(x - old) <= _ROUNDING * spread + _LAST_DIGITS * np.abs(x)).all())
 
 
+def default_settings(method: str) -> dict[str, Any]:
+    """Those of one of our methods, and none for any other name."""
+    file = resources.files("worstdep.conf") / "method" / f"{method}.yaml"
+    return dict(yaml.safe_load(file.read_bytes())) if file.is_file() else {}
+
+
 def same_settings(old: Settings, new: Settings) -> bool:
-    """Whether they agree. A setting that the old run did not have yet must be at its default."""
+    """A setting that the old run did not have yet counts as unchanged while it is at its default."""
     (before, *sizes), (now, *new_sizes) = old, new
-    file = resources.files("worstdep.conf") / "method" / f"{now['name']}.yaml"
-    filled = {**(yaml.safe_load(file.read_bytes()) if file.is_file() else {}), **before}
+    filled = default_settings(now["name"]) | dict(before)
     return sizes == new_sizes and all(key in filled and filled[key] == value for key, value in now.items())

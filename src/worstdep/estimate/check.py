@@ -12,14 +12,14 @@ from scipy import special
 
 from worstdep.arrays import Array
 from worstdep.copulas.draws import Sample
+from worstdep.copulas.foreign import Sampled
 from worstdep.copulas.vine import Vine
-from worstdep.diagnostics import Diagnostic, waived
+from worstdep.diagnostics import Diagnostic, texts, waived
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.probe import ProbeRow
 from worstdep.engine.sources import Source, VineRows
 from worstdep.estimate import strata as sampling
-from worstdep.estimate.drivers import normal_scores
-from worstdep.estimate.points import from_the_tail, probe_rows
+from worstdep.estimate.points import from_the_tail, normal_scores, probe_rows, slopes, tail_means
 from worstdep.models.formula import Formula
 from worstdep.problem import intervals
 from worstdep.problem.intervals import Stratum
@@ -64,13 +64,24 @@ class Checked(NamedTuple):
     diagnostics: list[Diagnostic]  # of its sample
     harmful: Array  # (d, points): normal scores from its bad tail; a stored check may have none
     probe: list[ProbeRow]  # empty for a model that cannot change unseen, such as a formula
+    further: list[dict[str, Any]]  # the value and the interval of each further risk
+    tail_means: list[float]  # of the inputs; empty if no point lies in the tail, and in a stored check
+    slopes: list[float]  # of the oriented output in each input; only the baseline has them
 
 
-def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estimator: str = "auto") -> Checked:
+def check(
+    evaluator: Evaluator,
+    dependence: Dependence,
+    n: int,
+    seed: int,
+    estimator: str = "auto",
+    further: Sequence[Risk] = (),
+) -> Checked:
     """The risk from at most n fresh points. All vines are checked on the same points, unless the tail is so rare that
     each needs importance sampling of its own."""
     problem, risk = evaluator.problem, evaluator.problem.risk
-    estimator = "plain" if problem.is_wide else estimator  # no proposal can be learned in so many dimensions
+    if problem.is_wide or isinstance(dependence, Sampled):  # no proposal can be learned, or none can be drawn from
+        estimator = "plain"
     parts = sampling.parts_of(dependence, _fresh(n, seed))
 
     def measure() -> dict[str, Any]:
@@ -83,6 +94,9 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
         return {
             "harmful": np.round(harmful, 2).tolist(),
             "probe": probe_rows(evaluator, rows) if needs_probe else [],
+            "further": [_of_another_risk(other, strata) for other in further],
+            "tail_means": tail_means(evaluator, rows, edge, share_of_ties(risk, strata, edge)),
+            "slopes": slopes(evaluator, rows) if dependence is problem.space.baseline else [],
             "value": value,
             "interval": [low, high],
             "curve": _curve(risk, strata, risk.tail(value or high), n),
@@ -92,13 +106,29 @@ def check(evaluator: Evaluator, dependence: Dependence, n: int, seed: int, estim
 
     # Another version may use a stored check, unless it is of a rare quantile or of an expected shortfall.
     rare_quantile = isinstance(risk, Quantile) and estimator == "auto" and sampling.pilot_rows(risk, 1.0, n) > 0
-    lasting = not (rare_quantile or isinstance(risk, TailMean))
-    key = key_of("check" if lasting else f"{estimator} check", *(part.rows(0, part.sample.n) for part in parts))
+    lasting = not (further or rare_quantile or isinstance(risk, TailMean))
+    key = key_of(
+        "check" if lasting else f"{estimator} check {further}", *(part.rows(0, part.sample.n) for part in parts)
+    )
     found = upgrade_check(evaluator.recall(key, measure, lasting))
     diagnostics = [Diagnostic(*fields) for fields in found["diagnostics"]]
     harmful = np.reshape(found["harmful"], (len(problem.names), -1))
     verdict = compare(risk.sign, problem.limit, found["interval"], diagnostics)
-    return Checked(Estimate.from_dict(found | {"verdict": verdict}), diagnostics, harmful, found["probe"])
+    estimate, extras = Estimate.from_dict(found | {"verdict": verdict}), (found[key] for key in Checked._fields[3:])
+    return Checked(estimate, diagnostics, harmful, *extras)
+
+
+def share_of_ties(risk: Risk, strata: Sequence[Stratum], edge: float) -> float:
+    """The share of the outputs at the tail's edge that belongs to the tail."""
+    if isinstance(risk, Probability):
+        return 1.0
+    y, masses = intervals.pooled(risk.oriented(strata))
+    return float(np.clip((risk.tail() - masses[y < edge].sum()) / max(masses[y == edge].sum(), 1e-300), 0, 1))
+
+
+def _of_another_risk(risk: Risk, strata: Sequence[Stratum]) -> dict[str, Any]:
+    value, *interval = risk.estimate(strata)
+    return {"risk": risk.to_dict(), "value": value, "interval": interval, "notes": texts(risk.doubts(strata, value))}
 
 
 def _within_by_plain_points(problem: Spec, strata: Sequence[Stratum], high: float) -> bool:

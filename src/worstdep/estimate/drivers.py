@@ -2,18 +2,19 @@
 
 Under the baseline, an input that does not matter is as ordinary in the bad tail as anywhere. So the distance of its
 normal scores there from standard ones measures its importance, as the coordinates of the design point do in the
-first-order reliability method. The worst copula would not show that: it sends minor inputs to their tails too.
+first-order reliability method. The worst copula sends minor inputs to their tails too, so what it changes is weighted
+by the output's slope in each input.
 """
 
 import numpy as np
-from scipy import special
 
 from worstdep.arrays import Array
-from worstdep.copulas.draws import distances_from_normal, generator
+from worstdep.copulas.draws import distances_from_normal
+from worstdep.estimate.check import Checked
 from worstdep.problem.spec import Spec
 from worstdep.results.details import Details, Driver
+from worstdep.results.verdict import is_clearly_worse
 
-_SCORES = np.linspace(-8, 8, 321)
 _FEWEST_POINTS = 20
 _NOISE = 3.5  # standard errors of a mean score, by which an input must stand out
 _PAST_THE_LARGEST = 0.9  # and by which it must pass the largest that chance gives among many inputs
@@ -21,15 +22,37 @@ _MINOR = 0.3  # of the distance of the first input
 _ONE_SIDED = 0.6  # the least share of an input's distance that is a shift to one side
 
 
-def harm_details(problem: Spec, at_baseline: Array, at_worst: Array) -> Details:
-    """What a result shows of the bad tail, from its (d, points) normal scores at the baseline and in the worst case."""
-    ranked_by = at_baseline if at_baseline.shape[1] >= _FEWEST_POINTS else at_worst
+def harm_details(problem: Spec, baseline: Checked, assumed: Checked, worst: Checked) -> Details:
+    """What a result shows of the bad tail."""
+    ranked_by = baseline.harmful if baseline.harmful.shape[1] >= _FEWEST_POINTS else worst.harmful
     used = [j for j in range(len(problem.names)) if j not in problem.unused]
     drivers = _drivers(tuple(problem.names[j] for j in used), ranked_by[used]) if used else []
-    details: Details = {"drivers": drivers, "harmful_scores": at_worst.T.tolist()}
+    details: Details = {"drivers": drivers, "harmful_scores": worst.harmful.T.tolist()}
+    if assumed.tail_means and worst.tail_means:
+        details["tail_means"] = {
+            key: dict(zip(problem.names, checked.tail_means, strict=True))
+            for key, checked in (("worst", worst), ("assumed", assumed))
+        }
+        details["added_drivers"] = _added_drivers(problem, baseline.slopes, assumed, worst)
+        sizes = np.abs([slope for j, slope in enumerate(baseline.slopes) if j in problem.space.varying])
+        details["is_a_sum"] = bool(len(sizes) and np.ptp(np.quantile(sizes, [0.3, 1])) < 0.2 * sizes.max())
     if problem.unused:
         details["unused"] = [problem.names[j] for j in problem.unused]
     return details
+
+
+def _added_drivers(problem: Spec, slopes: list[float], assumed: Checked, worst: Checked) -> list[Driver]:
+    """The inputs through which the worst copula does its harm: their mean over the tail moves, and the output follows.
+    Each one's `distance` is its share of that harm. For a sum, that is the rise of its contribution."""
+    if not slopes or not is_clearly_worse(problem.risk.sign, worst.estimate.interval, assumed.estimate.interval):
+        return []
+    changes = np.subtract(worst.tail_means, assumed.tail_means)
+    harms = np.maximum(-np.array(slopes) * changes, 0)
+    return [
+        {"input": problem.names[j], "side": "high" if changes[j] > 0 else "low", "distance": harms[j] / harms.sum()}
+        for j in np.argsort(-harms, kind="stable").tolist()
+        if harms[j] > _MINOR * harms.max()
+    ]
 
 
 def _drivers(names: tuple[str, ...], scores: Array) -> list[Driver]:
@@ -49,15 +72,3 @@ def _drivers(names: tuple[str, ...], scores: Array) -> list[Driver]:
         for j in np.argsort(-distances, kind="stable")
         if distances[j] > least
     ]
-
-
-def normal_scores(problem: Spec, x: Array) -> Array:
-    """The normal scores of (d, n) input values. A value at an atom gets a random one of the atom's scores."""
-    scores, u, rng = np.empty(x.shape), special.ndtr(_SCORES), generator(0, "scores")
-    for j, (marginal, row) in enumerate(zip(problem.marginals, x, strict=True)):
-        values = np.maximum.accumulate(marginal.values(u, u[::-1]))
-        first, last = (np.searchsorted(values, row, side) for side in ("left", "right"))
-        low, high = u[np.minimum(first, len(u) - 1)], u[np.maximum(last - 1, 0)]
-        on_an_atom = special.ndtri(low + rng.random(len(row)) * (high - low))
-        scores[j] = np.where(last > first + 1, on_an_atom, np.interp(row, values, _SCORES))
-    return np.clip(scores, _SCORES[0], _SCORES[-1])

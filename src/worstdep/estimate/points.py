@@ -3,15 +3,20 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from worstdep.arrays import Array, Cells
+from worstdep.copulas.draws import generator
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.probe import ProbeRow
 from worstdep.engine.sources import PartRows, Source
 from worstdep.estimate.mixture import systematic_resample
+from worstdep.problem.spec import Spec
 
 _BLOCK = 8192  # rows whose inputs are made at a time
-_MANY_INPUTS = 32
+_SCORES = np.linspace(-8, 8, 321)
+_MANY_INPUTS, _FEW_ROWS = 32, 250
+_REGRESSED_ROWS = 1000
 _PROBE_ROWS, _PROBE_VALUES = 64, 4096  # the most rows in a probe, and the most inputs in all of them
 
 
@@ -47,7 +52,8 @@ class KeptRows:
         found, first = [np.empty((len(evaluator.problem.names), 0))], 0
         for source in self._sources:
             own = rows[(first <= rows) & (rows < first + source.n)] - first
-            size = 1 if isinstance(source, PartRows) and source.dimensions == 1 else _BLOCK  # single rows are cheap
+            is_cheap_by_row = isinstance(source, PartRows) and source.dimensions == 1 and len(own) < _FEW_ROWS
+            size = 1 if is_cheap_by_row else _BLOCK
             for start in (np.unique(own // size) * size).tolist():
                 block = evaluator.inputs(source, start, min(start + size, source.n))
                 found.append(block[:, own[(start <= own) & (own < start + size)] - start])
@@ -55,7 +61,7 @@ class KeptRows:
         return np.hstack(found)
 
 
-def _inputs(evaluator: Evaluator, strata: Sequence[KeptRows], rows: Cells) -> Array:
+def inputs_of(evaluator: Evaluator, strata: Sequence[KeptRows], rows: Cells) -> Array:
     """The (d, len(rows)) inputs of rows in rising order, which are numbered through all strata."""
     found, first = [], 0
     for points in strata:
@@ -66,8 +72,7 @@ def _inputs(evaluator: Evaluator, strata: Sequence[KeptRows], rows: Cells) -> Ar
 
 def from_the_tail(evaluator: Evaluator, strata: Sequence[KeptRows], edge: float, count: int) -> Array:
     """The (d, up to `count`) inputs of a resample of the tail, which begins at the oriented output `edge`."""
-    y = np.concatenate([points.y for points in strata])
-    masses = np.concatenate([np.broadcast_to(points.masses, len(points)) for points in strata])
+    y, masses = outputs_and_masses(strata)
     rows = np.flatnonzero(y < edge)
     if len(rows) < evaluator.problem.risk.count_in_tail(y, edge):
         rows = np.flatnonzero(y <= edge)
@@ -75,20 +80,63 @@ def from_the_tail(evaluator: Evaluator, strata: Sequence[KeptRows], edge: float,
         rows = rows[:count]  # of plain points the first are as good as any, and far fewer must be made again
     if len(rows):
         rows = rows[np.unique(systematic_resample(masses[rows], count))]
-    return _inputs(evaluator, strata, rows)
+    return inputs_of(evaluator, strata, rows)
 
 
-def probe_rows(evaluator: Evaluator, strata: Sequence[KeptRows]) -> list[ProbeRow]:
-    """Some of the calls that did not fail, to tell later whether the model has changed. Half of them have evenly spaced
-    ranks. The others have geometrically spaced ranks from the worst output on, and so cover the tail at every depth."""
-    problem = evaluator.problem
-    y = np.concatenate([points.y for points in strata])
+def outputs_and_masses(strata: Sequence[KeptRows]) -> tuple[Array, Array]:
+    masses = [np.broadcast_to(points.masses, len(points)) for points in strata]
+    return np.concatenate([points.y for points in strata]), np.concatenate(masses)
+
+
+def tail_means(evaluator: Evaluator, strata: Sequence[KeptRows], edge: float, share_of_ties: float) -> list[float]:
+    """The mean of each input over the tail, or nothing if no row lies in it. Rows at its `edge` count in part."""
+    y, masses = outputs_and_masses(strata)
+    weights = masses * np.where(y == edge, share_of_ties, y < edge)
+    rows = np.flatnonzero(weights)
+    total = sum(
+        inputs_of(evaluator, strata, some) @ weights[some] for some in np.split(rows, range(_BLOCK, len(rows), _BLOCK))
+    )
+    return list((total / weights.sum()).tolist()) if len(rows) else []
+
+
+def slopes(evaluator: Evaluator, strata: Sequence[KeptRows]) -> list[float]:
+    """The slopes of a linear regression of the oriented output on the inputs, from rows that are densest in the
+    tail."""
+    rows = _by_rank(outputs_and_masses(strata)[0], _REGRESSED_ROWS)
+    if len(rows) < 4 * len(evaluator.problem.names):
+        return []
+    x = inputs_of(evaluator, strata, rows).T
+    x, y = x - x.mean(axis=0), outputs_and_masses(strata)[0][rows]
+    scales = np.abs(x).max(axis=0) + 1e-300
+    return list((np.linalg.lstsq(x / scales, y - y.mean())[0] / scales).tolist()) if np.isfinite(x).all() else []
+
+
+def _by_rank(y: Array, count: int) -> Cells:
+    """Up to `count` rows that did not fail. Half of them have evenly spaced ranks. The others have geometrically spaced
+    ranks from the worst output on, and so cover the tail at every depth."""
     ranked = np.argsort(y)
     ranked = ranked[np.isfinite(y[ranked])]
     if not len(ranked):
-        return []
-    half = min(_PROBE_ROWS, _PROBE_VALUES // len(problem.names)) // 2
-    ranks = np.append(np.geomspace(1, len(ranked), half), np.linspace(1, len(ranked), half))
-    chosen = np.unique(ranked[ranks.round().astype(int) - 1])
-    inputs, outputs = _inputs(evaluator, strata, chosen).T.tolist(), (problem.risk.side * y[chosen]).tolist()
+        return ranked
+    ranks = np.append(np.geomspace(1, len(ranked), count // 2), np.linspace(1, len(ranked), count // 2))
+    return np.unique(ranked[ranks.round().astype(int) - 1])
+
+
+def probe_rows(evaluator: Evaluator, strata: Sequence[KeptRows]) -> list[ProbeRow]:
+    """Some of the calls that did not fail, to tell later whether the model has changed."""
+    problem, y = evaluator.problem, outputs_and_masses(strata)[0]
+    chosen = _by_rank(y, min(_PROBE_ROWS, _PROBE_VALUES // len(problem.names)))
+    inputs, outputs = inputs_of(evaluator, strata, chosen).T.tolist(), (problem.risk.side * y[chosen]).tolist()
     return [{"inputs": row, "output": output} for row, output in zip(inputs, outputs, strict=True)]
+
+
+def normal_scores(problem: Spec, x: Array) -> Array:
+    """The normal scores of (d, n) input values. A value at an atom gets a random one of the atom's scores."""
+    scores, u, rng = np.empty(x.shape), special.ndtr(_SCORES), generator(0, "scores")
+    for j, (marginal, row) in enumerate(zip(problem.marginals, x, strict=True)):
+        values = np.maximum.accumulate(marginal.values(u, u[::-1]))
+        first, last = (np.searchsorted(values, row, side) for side in ("left", "right"))
+        low, high = u[np.minimum(first, len(u) - 1)], u[np.maximum(last - 1, 0)]
+        on_an_atom = special.ndtri(low + rng.random(len(row)) * (high - low))
+        scores[j] = np.where(last > first + 1, on_an_atom, np.interp(row, values, _SCORES))
+    return np.clip(scores, _SCORES[0], _SCORES[-1])

@@ -61,14 +61,14 @@ def _box_part(copula: Boxes, k: int, sample: Sample) -> PartSample:
     return PartSample(score_map, sample._replace(stream=f"{sample.stream} {k}"), rows, stratified=True)
 
 
-def pilot_rows(risk: Risk, weight: float, n: int) -> int:
+def pilot_rows(risk: Risk, weight: float, n: int, enough: float = ENOUGH_POINTS) -> int:
     """The plain rows that come first in a part whose tail may be rare; 0 if all n are plain in any case."""
     if n < LEAST_ROWS:
         return 0
     if isinstance(risk, Probability):
         return n // _PILOT
     in_the_tail = n * risk.tail() / weight
-    return min(n // _PILOT, _KEPT) if in_the_tail < ENOUGH_POINTS * (1 - 1e-9) else 0
+    return min(n // _PILOT, _KEPT) if in_the_tail < enough * (1 - 1e-9) else 0
 
 
 def is_rare(risk: Risk, value: float, n: int) -> bool:
@@ -82,14 +82,16 @@ class Drawn(NamedTuple):
     rows: list[KeptRows]  # of each stratum
 
 
-def draw(evaluator: Evaluator, parts: Sequence[PartSample], aimed: bool, keep: float = 0) -> Drawn:
-    """A stratum for each part. Importance sampling is allowed only if `aimed`. About `keep` rows of each part are
-    kept."""
+def draw(
+    evaluator: Evaluator, parts: Sequence[PartSample], aimed: bool, keep: float = 0, enough: float = ENOUGH_POINTS
+) -> Drawn:
+    """A stratum for each part. If `aimed`, a part whose plain points would have fewer than `enough` in the tail gets
+    importance sampling. About `keep` rows of each part are kept."""
     risk, samplers = evaluator.problem.risk, [_Sampler(evaluator, part, keep) for part in parts]
     if aimed:
         for sampler in samplers:
-            sampler.pilot()
-    rare = _rare(risk, samplers)
+            sampler.pilot(enough)
+    rare = _rare(risk, samplers, enough)
     strata = {k: sampler.plain() for k, sampler in enumerate(samplers) if k not in rare}
     doubts: list[Diagnostic] = []
     for k in rare:
@@ -111,9 +113,9 @@ class _Sampler:
         self.rows.add(source, self._risk.side * y)
         self.y = np.concatenate([self.y, y]) if len(self.y) else y
 
-    def pilot(self) -> None:
+    def pilot(self, enough: float) -> None:
         score_map, sample = self.part.score_map, self.part.sample
-        if not (count := pilot_rows(self._risk, score_map.weight, sample.n)):
+        if not (count := pilot_rows(self._risk, score_map.weight, sample.n, enough)):
             return
         if not self.part.stratified:
             return self._add(self.part.rows(0, count))
@@ -146,7 +148,7 @@ class _Sampler:
         return self._risk.oriented([stratum])[0], found.doubts
 
 
-def _rare(risk: Risk, samplers: Sequence[_Sampler]) -> list[int]:
+def _rare(risk: Risk, samplers: Sequence[_Sampler], enough: float) -> list[int]:
     """The parts that need importance sampling: those that would have too few points in the tail even if all of it were
     theirs. Where a pilot leaves that open, it is extended to half of the rows."""
     piloted = [k for k, sampler in enumerate(samplers) if len(sampler.y)]
@@ -154,9 +156,9 @@ def _rare(risk: Risk, samplers: Sequence[_Sampler]) -> list[int]:
         return piloted
 
     def failures(part: PartSample) -> float:
-        """How many of all the part's rows would fail, judged by the points so far."""
+        """How many of all the part's rows would fail, judged by the points so far, as if ENOUGH_POINTS were enough."""
         tail = sum(samplers[k].part.score_map.weight * risk(samplers[k].y) for k in piloted)
-        return part.sample.n * tail / part.score_map.weight
+        return part.sample.n * tail / part.score_map.weight * ENOUGH_POINTS / enough
 
     for sampler in (samplers[k] for k in piloted):
         if _CLEARLY_FEW < failures(sampler.part) < _CLEARLY_MANY:

@@ -9,15 +9,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
 from worstdep.files import cells, spaced
-from worstdep.files.measurements import refuse_non_measurements
+from worstdep.files.measurements import as_flags, refuse_non_measurements
 from worstdep.files.options import FileOptions
 from worstdep.files.record import ColumnRecord
 from worstdep.files.table import Row, Table
@@ -66,8 +67,15 @@ def table_in(raw: bytes, path: Path, names: Sequence[str], options: FileOptions)
     return table
 
 
-def read_column(path: Path, column: str, options: FileOptions, taken_for: str) -> tuple[Array, ColumnRecord, str]:
-    """The measurements in one column, without its gaps; the record of it; and its unit, if the file gives one."""
+class Column(NamedTuple):
+    values: Array  # without the gaps
+    record: ColumnRecord
+    unit: str  # if the file gives one
+    flags: NDArray[np.bool_]  # for each value; all false unless a column of flags was named
+
+
+def read_column(path: Path, column: str, options: FileOptions, taken_for: str, flags: str | None = None) -> Column:
+    """The measurements in one column."""
     table = read_table(path, [column], options)
     (place,) = table.find([column])
     if table.differs_in_case(place, column):
@@ -85,14 +93,22 @@ def read_column(path: Path, column: str, options: FileOptions, taken_for: str) -
     if gaps := sum(cells.is_missing(row.cell(place)) for row in table.rows):
         cautions.append(f"{table.describe(place)}: skipped {gaps} cell(s) marked as missing, such as NA.")
     unit = str(table.units.cell(place)).strip()[:40] if table.units else ""
-    return values, table.record(place, found, taken_for, cautions), unit
+    flagged = np.zeros(len(values), bool)
+    if flags:
+        (other,) = table.find([flags])
+        written = [row.cell(other) for row, value in zip(table.rows, found.values, strict=True) if not np.isnan(value)]
+        flagged = as_flags(written, table.describe(other))
+    return Column(values, table.record(place, found, taken_for, cautions), unit, flagged)
 
 
 def _heading(rows: Iterable[Row], names: Sequence[str]) -> Row | None:
     """The first row that has one of the names.
 
     A title that is just that name yields to a fuller row. A row with a single name, as in a list of the inputs, yields
-    to one with several."""
+    to one with several. Without names, it is the first row with several cells and no number."""
+    if not names:
+        titled = (row for row in islice(rows, _TITLE_ROWS) if row.width > 1 and not str(row.cell(0)).startswith("#"))
+        return next((row for row in titled if not any(map(cells.is_number, row.cells))), None)
     found, settled = None, False
     for row in islice(rows, _TITLE_ROWS):
         row = _uncommented(row, names)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from worstdep.files.options import Codes
 
 #: What loggers, databases and NetCDF put in place of a value: nines, the ends of short integers, and huge numbers.
 _CODE = re.compile(r"-?9{2,}(\.9+)?|-9(\.9+)?|-999\.25|-1|-(7{3,}|8{3,})|-?3276[78]|65535|-?[0-9.]+e\+[23][0-9]")
+_FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _MOST_LOOKED_AT = 1000  # of the values at each end, and of the commonest
 
 
@@ -30,6 +32,14 @@ def as_floats(source: Any, where: str, missing: Codes | None) -> Array:
         f"{where} holds durations or dates, which are numbers only in some unit. Divide a duration by that unit, as in "
         'durations / np.timedelta64(1, "D") for days. From dates, first subtract the start.'
     )
+
+
+def as_flags(written: Sequence[Any], where: str) -> Any:
+    """From 1 and 0, true and false, or yes and no."""
+    keys = [re.sub(r"[.,]0+$", "", str(flag).strip().casefold()) for flag in written]
+    if odd := [flag for flag, key in zip(written, keys, strict=True) if key not in _FLAGS]:
+        raise InputError(f"{where} must hold 1 or 0, or true or false, beside each value, not {validate.show(odd[0])}.")
+    return np.array([_FLAGS[key] for key in keys], bool)
 
 
 def is_code(values: Array, codes: Codes | None) -> Any:

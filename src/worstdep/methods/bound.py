@@ -7,6 +7,7 @@ from typing import Any
 from worstdep import validate
 from worstdep.bounds.outer import LEAST_CALLS, WORK, outer_bound
 from worstdep.bounds.question import target_of
+from worstdep.bounds.uncertain import covering_bound
 from worstdep.diagnostics import texts
 from worstdep.engine.budget import Budget
 from worstdep.engine.session import Execution, Folder, open_evaluator
@@ -56,6 +57,8 @@ def bound(
     A bound that does not prove the limit does not show it to be broken. That takes a search, such as `ladder`, which
     also says how far the bound is from a worst case that is attained.
 
+    `contamination` is ignored here; `ladder` gives the tighter bound that uses it.
+
     The model must be a formula, a Python function that can be traced, or declared monotone. A trace or a declaration
     is first tested against real calls, in the body of the marginals and far into their tails.
 
@@ -71,6 +74,7 @@ def bound(
     (-1.92, True, 'sum')
     """
     spec = spec_of(problem)
+    spec = replace(spec, contamination=None)  # its bound needs a sample, and this one holds without it
     if limit is not None:
         ends = (0, 1) if isinstance(spec.risk, Probability) else ()
         spec = replace(spec, limit=validate.number(limit, f"limit (for a {spec.risk.measure})", *ends))
@@ -84,7 +88,9 @@ def bound(
     settings = {"name": "bound", "budget": budget, "limit": spec.limit, "stop_if_proven": bool(stop_if_proven)}
     execution, first = Execution(workers, client, checkpoint, progress), first_rows(spec, n, seed, "plain")
     with open_evaluator(spec, execution, "bound", calls, (settings, n, seed), first, upgrade_checkpoint) as evaluator:
-        outer = outer_bound(evaluator, Budget(evaluator, calls), target)
+        budget_for_all = Budget(evaluator, calls)
+        outer = outer_bound(evaluator, budget_for_all.share(0.5 if spec.uncertain else 1), target)
+        outer = covering_bound(evaluator, budget_for_all.rest(), outer, n, seed)
     for text in texts(outer.diagnostics):
         warnings.warn(text, stacklevel=2)
     proven = decide(spec.risk.sign, spec.limit, [], outer.value, one_copula=False).proven

@@ -4,13 +4,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from worstdep.bounds.record import Outer
-from worstdep.diagnostics import Diagnostic, texts, waived
+from worstdep.diagnostics import Diagnostic, blocking, texts, waived
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.fingerprint import versions
 from worstdep.estimate.check import Checked
 from worstdep.estimate.drivers import harm_details
 from worstdep.problem.cautions import case_diagnostics
 from worstdep.problem.spec import Spec
+from worstdep.results import verdict
 from worstdep.results.details import files_read, recorded
 from worstdep.results.encoding import plain
 from worstdep.results.result import Estimate, Result
@@ -37,7 +38,7 @@ def conclude(
         *_doubts_about_the_samples(context, found, checks),
         *failed_calls(evaluator),
         *case_diagnostics(problem, problem.risk.tail(baseline.estimate.value)),
-        *_signs_of_a_weak_search(problem, checks),
+        *([] if found.is_given else _signs_of_a_weak_search(problem, checks)),
         *outer.diagnostics,
     ]
     if problem.runs is not None and not problem.on_a_surrogate:
@@ -51,7 +52,7 @@ def conclude(
         interval=final.estimate.interval,
         search_value=float(problem.risk.sign * found.loss),
         baseline=baseline.estimate,
-        outer_bound=outer.value,
+        outer_bound=_outer_bound(problem, found, outer, decision),
         verdict=decision.verdict,
         model_calls=evaluator.calls + evaluator.examined,
         failed_calls=evaluator.failures,
@@ -72,7 +73,8 @@ def conclude(
         curve=final.estimate.curve,
         details={
             **found.details,
-            **harm_details(problem, baseline.harmful, final.harmful),
+            **harm_details(problem, baseline, assumed or baseline, final),
+            "trace": _trace(context, found),
             "probe": baseline.probe + final.probe,
             **outer.details,
             "diagnostics": recorded(diagnostics),
@@ -86,24 +88,48 @@ def conclude(
     return result, texts(to_warn_of)
 
 
+def _outer_bound(problem: Spec, found: Found, outer: Outer, decision: Decision) -> float | None:
+    """The one that a proof rests on, or else the tighter."""
+    known = [bound for bound in (outer.value, found.outer_bound) if bound is not None]
+    return outer.value if decision.proven or not known else problem.risk.least_severe(known)
+
+
+def _trace(context: Context, found: Found) -> list[list[float]]:
+    """[model calls, worst value so far]. A search's early values are noisy, so none counts as worse than its last."""
+    problem, points = context.problem, list(found.trace)
+    if "settling" in found.details and not problem.constraints.anything:
+        points += [(int(calls), problem.risk.sign * value) for calls, value in found.details["settling"]["effort"]]
+    if problem.allows_the_baseline:
+        points.append((context.check_size, problem.risk.sign * context.baseline.value))
+    trace: dict[int, float] = {}
+    for calls, loss in sorted(points):
+        trace[calls] = min([max(loss, found.loss), *trace.values()])
+    return [[calls, float(problem.risk.sign * loss)] for calls, loss in trace.items()]
+
+
 def _record_violations(problem: Spec, found: Found) -> None:
     """Whatever a search promises, its copula is held against the constraints before it may break a limit."""
-    is_unchecked = problem.constraints.anything and "breaks" not in found.details and not found.rungs
-    if is_unchecked and (breaks := problem.constraints.broken_by(found.dependence)):
+    is_unchecked = "breaks" not in found.details and not found.rungs
+    if is_unchecked and (breaks := problem.broken_by(found.dependence)):
         found.details |= {"honours": False, "breaks": breaks}
+        found.vine = None if found.vine == found.dependence else found.vine
 
 
 def _decision(problem: Spec, found: Found, checks: Checks, outer: Outer, doubts: list[Diagnostic]) -> Decision:
     """From the verdicts on all measured copulas that satisfy the constraints."""
     sign, limit = problem.risk.sign, problem.limit
+    own = compare(sign, limit, checks.final.estimate.interval, doubts)
+    if found.is_given:
+        return Decision(own)
     allowed = [rung.verdict for rung in found.rungs if rung.honours]
     if not found.details.get("breaks"):
-        allowed.append(compare(sign, limit, checks.final.estimate.interval, doubts))
-    if problem.space.baseline_allowed:
+        allowed.append(own)
+    if problem.allows_the_baseline:
         allowed.append(checks.baseline.estimate.verdict)
     if checks.assumed:
         allowed.append(checks.assumed.estimate.verdict)
-    return decide(sign, limit, allowed, outer.value, one_copula="one_copula" in found.details)
+    sampled = None if blocking(found.diagnostics) else found.outer_bound
+    return decide(sign, limit, allowed, outer.value, "one_copula" in found.details and not problem.uncertain, sampled)
 
 
 def _doubts_about_the_samples(context: Context, found: Found, checks: Checks) -> list[Diagnostic]:
@@ -133,7 +159,7 @@ def failed_calls(evaluator: Evaluator) -> list[Diagnostic]:
 def _signs_of_a_weak_search(problem: Spec, checks: Checks) -> list[Diagnostic]:
     """Notes if the baseline or the assumed copula is allowed, and worse than the copula found."""
     final, found = checks.final.estimate, []
-    if problem.space.baseline_allowed and is_clearly_worse(problem, checks.baseline.estimate, final):
+    if problem.allows_the_baseline and is_clearly_worse(problem, checks.baseline.estimate, final):
         text = "The dependence found is less harmful than the baseline, so it is not the worst case."
         found.append(Diagnostic("milder_than_baseline", text, blocks=False))
     assumed = None if problem.assumes_the_baseline else checks.assumed
@@ -145,6 +171,5 @@ def _signs_of_a_weak_search(problem: Spec, checks: Checks) -> list[Diagnostic]:
 
 def is_clearly_worse(problem: Spec, one: Estimate, other: Estimate) -> bool:
     """Whether `one` is worse beyond sampling error, or breaks the limit where `other` does not."""
-    sign = problem.risk.sign
-    apart = max(sign * end for end in one.interval) < min(sign * end for end in other.interval)
+    apart = verdict.is_clearly_worse(problem.risk.sign, one.interval, other.interval)
     return apart or (one.verdict == "beyond" and other.verdict != "beyond")

@@ -24,6 +24,9 @@ sampler : {"sobol", "random"}, default "sobol"
     "estimator": """\
 estimator : {"auto", "plain"}, default "auto"
     "auto" uses importance sampling for a tail that `n` points would hardly reach. "plain" never does.""",
+    "n_check": """\
+n_check : int, optional
+    The size of the baseline and of the final check. By default `n`. A larger one tells methods apart more finely.""",
     "execution": """\
 workers : int, optional
     The number of threads that call the model or, if it is not thread-safe, of processes. By default sampling uses

@@ -39,6 +39,7 @@ def emulate(
     problem: Problem, *,
     runs: Folder = None,
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
+    n_check: int | None = None,
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """Find the worst dependence for a costly model, from a few hundred runs.
@@ -56,6 +57,7 @@ def emulate(
         `n` sets, do not count.
     %(sampler)s
     %(estimator)s
+    %(n_check)s
     %(execution)s
 
     Returns
@@ -89,9 +91,8 @@ def emulate(
     >>> result.verdict, result.model_calls <= 60
     ('beyond', True)
     """
-    settings: dict[str, Any] = {"runs": os.fspath(runs) if isinstance(runs, os.PathLike) else runs}
-    settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
-    return solve(problem, "emulate", plan, settings, Execution(workers, client, checkpoint, progress))
+    runs = os.fspath(runs) if isinstance(runs, os.PathLike) else runs
+    return solve("emulate", plan, **locals())
 
 
 def plan(problem: Spec, n: int, runs: Any) -> Plan:
@@ -108,7 +109,10 @@ def _run(
 ) -> tuple[Result, list[str]]:
     if budget > MAX_BUDGET:
         raise InputError(f"emulate takes a budget of at most {MAX_BUDGET:,} real calls. With more, use method=ladder.")
-    workers, settings = checked_workers(execution.workers), {key: method[key] for key in ("sampler", "estimator")}
+    workers, settings = (
+        checked_workers(execution.workers),
+        {key: method[key] for key in ("sampler", "estimator", "n_check") if method[key]},
+    )
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         table = RunTable(path or _folder(problem, execution, stack) / FILE, problem.names, problem.run_keys)
@@ -127,15 +131,16 @@ def _run(
         if pool.cache_info().currsize:
             result.notes.extend(pool().notes)
     result.details["probe"] = [] if store.elsewhere else store.probe_rows()
+    result.details["trace"] = [[result.model_calls, result.search_value]]  # only the last search counts
     result.details["surrogate"]["table"] = path and str(table.path)
     result.details.update(files_read([*problem.readings, *readings]))
     return replace(result, method=method, n=sample.n, notes=[*result.notes, *remarks]), cautions + remarks
 
 
 def _on_the_surrogate(name: str, problem: Spec, settings: dict[str, Any], calls: int) -> Result:
-    planner, n = {"ladder": ladder.plan, "couple": couple.plan, "rearrange": rearrange.plan}[name], settings["n"]
-    budget = planner(problem, n).least + 2 * n + calls
-    task = prepare(problem, name, planner, settings | {"budget": budget})
+    planner = {"ladder": ladder.plan, "couple": couple.plan, "rearrange": rearrange.plan}[name]
+    task = prepare(problem, name, planner, settings | {"budget": None})
+    task.method["budget"] = task.plan.least + 2 * task.n_check + calls
     return carry_out(task, Execution(workers=1))[0]
 
 

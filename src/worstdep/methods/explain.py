@@ -3,13 +3,13 @@
 from typing import Any
 
 from worstdep.diagnostics import Diagnostic
-from worstdep.engine.session import Execution, Folder
+from worstdep.engine.session import Folder
 from worstdep.methods import couple
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.explanation import independence
 from worstdep.methods.explanation.best import best_case
 from worstdep.methods.explanation.break_even import break_even
-from worstdep.methods.explanation.inquiry import Inquiry, Worst
+from worstdep.methods.inquiry import Inquiry, Worst
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
 from worstdep.problem.spec import Spec
@@ -18,13 +18,14 @@ from worstdep.search import Context, Extras, Found, Plan
 
 DEFAULT_SAMPLES, MOST_BY_DEFAULT = 1200, 120_000_000  # the calls after `couple`: in samples of n, and in all
 _LEAST_CALLS, _LEAST_PER_INPUT = 150_000, 5000  # enough to screen, with a few hundred points to a sample
-_BREAK_EVEN, _BEST, _RANKING = 0.5, 0.06, 0.3  # shares of those calls; the shortest list gets the rest
+_BREAK_EVEN, _BEST, _RANKING = 0.35, 0.06, 0.42  # shares of those calls; the shortest list gets the rest
 
 
 @with_shared_settings
 def explain(
     problem: Problem, *,
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
+    n_check: int | None = None,
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """Find how wrong the assumed copula must be to break the limit, and whose independence would save it.
@@ -38,6 +39,7 @@ def explain(
         The most model calls. By default those of `couple`, and at most 1200 n or 120 million more.
     %(sampler)s
     %(estimator)s
+    %(n_check)s
     %(execution)s
 
     Returns
@@ -51,7 +53,8 @@ def explain(
           the limit, and None if nothing found does.
         - "if_independent": for each input, the worst case if it were independent of all others. None where that
           contradicts the constraints.
-        - "enough": a shortest list found of such inputs with which the limit is no longer broken, or None.
+        - "enough": a shortest list found of such inputs with which the limit is no longer broken, or None. It is
+          sufficient only if ``details["defence"]["proven"]``, and else just the best candidate.
         - "best": the least severe value found, for a quantile or a probability.
         - "left_out": what the budget, or the number of inputs, did not allow.
 
@@ -72,8 +75,7 @@ def explain(
     >>> round(found["share"], 1), round(found["pair_correlation"], 1)
     (0.1, -0.2)
     """
-    settings = {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
-    return solve(problem, "explain", plan, settings, Execution(workers, client, checkpoint, progress))
+    return solve("explain", plan, **locals())
 
 
 def _explain(context: Context, found: Found, estimate: Estimate, bound: float | None) -> list[Diagnostic]:
@@ -87,7 +89,11 @@ def _explain(context: Context, found: Found, estimate: Estimate, bound: float | 
     alone = independence.each_alone(what_if, _RANKING / (1 - _BREAK_EVEN - _BEST) * budget.left)
     ranking = independence.ranked(what_if, alone)
     order = [names.index(row["input"]) for row in ranking]
-    enough = None if problem.limit is None else independence.shortest_list(what_if, order)
+    enough = None
+    if problem.limit is not None:  # a list that is proven, or else the best candidate
+        enough = independence.shortest_list(what_if, order, by_proof=False)
+        if enough and bound is not None and not independence.defence(what_if, enough)["proven"]:
+            enough = independence.shortest_list(what_if, order, by_proof=True) or enough
 
     found.details |= {
         "break_even": distances,

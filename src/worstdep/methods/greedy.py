@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from worstdep.engine.session import Execution, Folder
+from worstdep.engine.session import Folder
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
@@ -15,8 +15,9 @@ from worstdep.vines.greedy import plan
 def greedy(
     problem: Problem, *,
     points: int | Sequence[int] = 25, iterations: int = 4, design: str = "lhs",
-    drop: bool = False,
+    drop: bool = False, stop: str = "significant",
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
+    n_check: int | None = None,
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """Build a harmful vine one pair at a time: Algorithm 2 of [1]_.
@@ -33,6 +34,9 @@ def greedy(
         How a grid's taus are chosen, as in `grid`. "corners" tries only independence and the Frechet-Hoeffding bounds.
     drop : bool, default False
         Whether to remove a pair that later ones have made useless.
+    stop : {"significant", "paper"}, default "significant"
+        "paper" stops once an iteration finds nothing worse on the shared sample, as Algorithm 2 is printed.
+        "significant" also stops if the gain is under three standard errors, in a paired test on a fresh sample.
     %(n)s
     %(seed)s
     budget : int, optional
@@ -40,6 +44,7 @@ def greedy(
         cannot pay for in full is not made. By default there is no cap.
     %(sampler)s
     %(estimator)s
+    %(n_check)s
     %(execution)s
 
     Returns
@@ -49,8 +54,7 @@ def greedy(
 
     Notes
     -----
-    Unlike the paper's, the search stops once the best candidate does not beat the vine so far by three standard
-    errors, in a paired test on a fresh sample. It can only break a limit: another copula can be far worse.
+    It can only break a limit: another copula can be far worse.
 
     References
     ----------
@@ -69,6 +73,4 @@ def greedy(
     >>> [sorted(edge["pair"]) for edge in result.dependence.pairs]
     [['R', 'S']]
     """
-    settings: dict[str, Any] = {"points": points, "iterations": iterations, "design": design, "drop": drop}
-    settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
-    return solve(problem, "greedy", plan, settings, Execution(workers, client, checkpoint, progress))
+    return solve("greedy", plan, **locals())

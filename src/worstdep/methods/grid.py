@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from worstdep.engine.session import Execution, Folder
+from worstdep.engine.session import Folder
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
@@ -17,6 +17,7 @@ def grid(
     points: int = 400, design: str = "lhs", structure: str | Sequence[Any] = "random",
     repeats: int = 1, pairs: Sequence[Sequence[str]] | None = None,
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
+    n_check: int | None = None,
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """Find the worst vine on a grid of Kendall's taus: Algorithm 1 of [1]_.
@@ -42,6 +43,7 @@ def grid(
         points. By default there is no cap.
     %(sampler)s
     %(estimator)s
+    %(n_check)s
     %(execution)s
 
     Returns
@@ -69,12 +71,4 @@ def grid(
     >>> result.tau_matrix[0][1]
     -1.0
     """
-    settings: dict[str, Any] = {
-        "points": points,
-        "design": design,
-        "structure": structure,
-        "repeats": repeats,
-        "pairs": pairs,
-    }
-    settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
-    return solve(problem, "grid", plan, settings, Execution(workers, client, checkpoint, progress))
+    return solve("grid", plan, **locals())

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from worstdep.copulas.vine import Vine
 from worstdep.diagnostics import Diagnostic
-from worstdep.engine.session import Execution, Folder
+from worstdep.engine.session import Folder
 from worstdep.estimate.check import Checked
-from worstdep.methods import couple, rearrange
+from worstdep.methods import constrained, contamination, rearrange
 from worstdep.methods.conclusion import failed_calls
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
@@ -18,12 +18,12 @@ from worstdep.results.result import Result, Rung
 from worstdep.results.verdict import compare
 from worstdep.search import Context, Found, Plan
 from worstdep.transport.attempts import Attempt
-from worstdep.vines import refine
+from worstdep.vines import corner, refine
 from worstdep.vines import rungs as vine_rungs
 
 DEFAULT_SAMPLES = 800  # the default budget, in samples of n
 #: The rungs in the order of their search, with their weights in the budget. What one leaves goes to those after it.
-_WEIGHTS = {"frechet": 0.08, "greedy": 0.37, "refine": 0.25, "rearrange": 0.3, "couple": 0.4}
+_WEIGHTS = {"frechet": 0.0, "greedy": 0.37, "refine": 0.33, "rearrange": 0.3, "couple": 0.4}
 _WEIGHTS_WITHOUT_CONSTRAINTS = _WEIGHTS | {"rearrange": 0.45}  # as it then gives the value
 _LIKELY_SAMPLES = {"rearrange": 12, "couple": 40}  # in samples of n, for the end of the progress bar alone
 _SHOWN = ("baseline", "frechet", "greedy", "refine", "couple", "rearrange")
@@ -37,6 +37,7 @@ _ONLY_VINES = Diagnostic(
 def ladder(
     problem: Problem, *,
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
+    n_check: int | None = None,
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """Find the worst dependence, with searches that run from independence to any copula.
@@ -53,6 +54,7 @@ def ladder(
         default at most 800 n.
     %(sampler)s
     %(estimator)s
+    %(n_check)s
     %(execution)s
 
     Returns
@@ -63,9 +65,9 @@ def ladder(
 
     Notes
     -----
-    The rungs are the baseline, the Frechet-Hoeffding bounds, `greedy`, `refine`, `couple` if there are constraints, and
-    `rearrange`. Each is measured on fresh points. A formula, a function that can be traced and a model that is
-    declared monotone also get an outer bound.
+    The rungs are the baseline, all inputs moving together in their harmful directions, `greedy`, `refine`, `couple` if
+    there are constraints, and `rearrange`. Each is measured on fresh points. A formula, a function that can be traced
+    and a model that is declared monotone also get an outer bound.
 
     Examples
     --------
@@ -81,16 +83,17 @@ def ladder(
     >>> [rung.name for rung in result.rungs]
     ['baseline', 'frechet', 'greedy', 'refine', 'rearrange']
     """
-    settings = {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
-    return solve(problem, "ladder", plan, settings, Execution(workers, client, checkpoint, progress))
+    return solve("ladder", plan, **locals())
 
 
 def plan(problem: Spec, n: int) -> Plan:
+    if problem.contamination is not None:  # no vine is allowed, so there are no rungs
+        return contamination.plan(problem, n)
     least = _least_calls(problem, n)
-    checks = (len(least) - 1) * n  # the run's final check pays for one more, as it is that of the worst rung
-    if not problem.space.has_start:  # only `couple` can then give a value
-        checks += n
-    return Plan(_search, sum(least.values()) + checks, DEFAULT_SAMPLES * n, takes_all=True, bounded=True)
+    # The run's final check pays for that of the worst rung. Without a first vine, `couple` must run too.
+    checks = len(least) - 1 if problem.space.has_start else len(least)
+    calls = sum(least.values()) + checks * n
+    return Plan(_search, calls, DEFAULT_SAMPLES * n, takes_all=True, bounded=True, exhaustive=True, checks=checks)
 
 
 def _search(context: Context) -> Found:
@@ -114,25 +117,24 @@ def _search(context: Context) -> Found:
 
     context = budget.next("couple")
     if problem.space.is_one_copula:
-        widest = couple.the_one_copula(context)
+        widest = constrained.the_one_copula(context)
     else:
         rival = None
         if worst_vine:
-            rival = Attempt(couple.VINE, rungs[worst_vine].rung.dependence, rungs.loss(worst_vine), 0)
-        widest = couple.search_under_constraints(context, rival, relaxed)
+            rival = Attempt(constrained.VINE, rungs[worst_vine].rung.dependence, rungs.loss(worst_vine), 0)
+        widest = constrained.search_under_constraints(context, rival, relaxed)
     rungs.add("couple", widest, covers=rungs.allowed())
     rungs.take_if_worse("rearrange", "couple")
     return _conclusion(rungs, worst_vine, widest.diagnostics)
 
 
 def _vine_rungs(budget: "_RungBudget", rungs: "_Rungs") -> None:
-    vines = {}
-    for name in vine_rungs.GREEDY_DESIGNS:
-        rungs.add(name, found := vine_rungs.greedy_on_a_prefix(budget.next(name), name))
-        vines[name] = found.vine
-    rival = vines[min(("greedy", "frechet"), key=rungs.loss)]
-    found = vine_rungs.refine_until_converged(budget.next("refine"), [rival] if rival else [], vines["frechet"])
-    rungs.add("refine", found)
+    context = budget.next("frechet")
+    stress = corner.harmful_corner(context)
+    rungs.add("frechet", Found(stress, context.problem.risk.sign * context.check(stress).estimate.value))
+    rungs.add("greedy", found := vine_rungs.greedy_on_a_prefix(budget.next("greedy")))
+    found = vine_rungs.refine_until_converged(budget.next("refine"), [found.vine] if found.vine else [])
+    rungs.add("refine", found, covers=["frechet", "greedy"])
 
 
 def _conclusion(rungs: "_Rungs", worst_vine: str | None, diagnostics: list[Diagnostic]) -> Found:
@@ -155,6 +157,7 @@ def _conclusion(rungs: "_Rungs", worst_vine: str | None, diagnostics: list[Diagn
         vine=vine if isinstance(vine, Vine) else None,
         diagnostics=diagnostics,
         rungs=[step.rung for step in shown.values()],
+        trace=[point for name in rungs.allowed() for point in rungs[name].found.trace],
         checked=worst.checked,
     )
 
@@ -196,6 +199,7 @@ class _Rungs(dict[str, _Step]):
         if rival and self.loss(rival) < self.context.problem.risk.sign * checked.estimate.value:
             found = replace(found, dependence=self[rival].found.dependence, loss=self[rival].found.loss)
             checked = self[rival].checked
+        found.trace = [(self.context.evaluator.calls, found.loss)]
         self[name] = _Step(self._rung(name, found, checked), found, checked)
 
     def take_if_worse(self, name: str, narrower: str) -> None:
@@ -235,7 +239,7 @@ class _RungBudget:
         self._context, self._for_vines = context, vine_rungs.calls_for_all(context.budget.total)
         self._weights = _WEIGHTS if problem.constraints.anything else _WEIGHTS_WITHOUT_CONSTRAINTS
         self._ahead = _least_calls(problem, context.sample.n)
-        if _needs_couple(problem) and (self._spare() >= context.sample.n or not problem.space.has_start):
+        if _needs_couple(problem) and (self._spare() >= context.check_size or not problem.space.has_start):
             self._ahead["couple"] = 0
 
     def pays_for(self, name: str) -> bool:
@@ -255,7 +259,7 @@ class _RungBudget:
 
     def _spare(self) -> float:
         """The calls beyond the least for the rungs ahead and for their checks, of which the run has set one aside."""
-        checks = (len(self._ahead) - 1) * self._context.sample.n
+        checks = (len(self._ahead) - 1) * self._context.check_size
         return self._context.budget.left - checks - sum(self._ahead.values())
 
     def _announce(self, name: str) -> None:
@@ -271,7 +275,7 @@ def _least_calls(problem: Spec, n: int) -> dict[str, int]:
     """For each rung that every budget must pay for, after the baseline."""
     least = {}
     if vine_rungs.has_vines(problem):
-        least = {rung: vine_rungs.least_for_greedy(problem, n, rung) for rung in vine_rungs.GREEDY_DESIGNS}
+        least = {"frechet": corner.least_calls(problem), "greedy": vine_rungs.least_for_greedy(problem, n)}
         least["refine"] = refine.least_calls(problem, n)
     return least | {"rearrange": rearrange.least_calls(problem)}
 

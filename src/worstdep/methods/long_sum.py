@@ -102,7 +102,7 @@ def _solve(context: Context, total: MonotoneSum) -> _Solution | None:
         return _for_a_probability(context, total, risk.cut)
     if isinstance(risk, TailMean):
         return _for_an_expected_shortfall(context, total)
-    share = min(risk.tail() * (1 + _SURPLUS / context.sample.n), 1.0)
+    share = min(risk.tail() * (1 + _SURPLUS / context.least_size), 1.0)
     found = _arranged(context, total, share)
     # The risk may jump at its own level, so the least loss is that of a slightly smaller tail.
     least_loss = _at_worst(total, risk.tail() * (1 - 1e-6))
@@ -129,7 +129,7 @@ def _for_an_expected_shortfall(context: Context, total: MonotoneSum) -> _Solutio
     """Comonotone terms are the worst if the output is concave in their sum (Dhaene and others, 2002). For any other
     output they are only a start."""
     tail, ends = context.problem.risk.tail(), depths(_ROUGH) ** 3
-    share = min(tail * (1 + _SURPLUS / context.sample.n), 1.0)
+    share = min(tail * (1 + _SURPLUS / context.least_size), 1.0)
     masses = np.diff(ends, prepend=0)
     loss = float(total.output(total.table(tail * (ends - masses / 2)).sum(axis=0)) @ masses)
     one_box = Arrangement(math.nan, np.ones(1, np.int64), np.zeros((len(total.terms), 1), np.int64))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from worstdep.engine.session import Execution, Folder
+from worstdep.engine.session import Folder
 from worstdep.methods import long_sum
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
@@ -22,6 +22,7 @@ DEFAULT_SAMPLES = 150  # the default budget, in samples of n
 def rearrange(
     problem: Problem, *,
     n: int = N, seed: int = 0, budget: int | None = None, estimator: str = "auto",
+    n_check: int | None = None,
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """Find the worst copula of any kind, ignoring the dependence constraints.
@@ -34,6 +35,7 @@ def rearrange(
     budget : int, optional
         The most model calls, with the `n` of the baseline and the `n` of the final check. By default at most 150 n.
     %(estimator)s
+    %(n_check)s
     %(execution)s
 
     Returns
@@ -69,8 +71,7 @@ def rearrange(
     >>> round(result.value, 1), round(result.outer_bound, 1), result.proven
     (-1.9, -1.9, True)
     """
-    settings = {"n": n, "seed": seed, "budget": budget, "estimator": estimator}
-    return solve(problem, "rearrange", plan, settings, Execution(workers, client, checkpoint, progress))
+    return solve("rearrange", plan, **locals())
 
 
 def search_all_copulas(context: Context) -> Starts:
@@ -94,7 +95,7 @@ def _concluded(search: Starts) -> Found:
 
 
 def _beside_constraints(problem: Spec, found: Found) -> Found:
-    breaks = problem.constraints.broken_by(found.dependence) if problem.constraints.anything else []
+    breaks = problem.broken_by(found.dependence)
     found.details |= {"boxes": found.details.get("boxes", 0), "honours": not breaks, "breaks": breaks}
     if breaks:
         found.notes.append('The value under "Any copula" ignores the dependence constraints.')
@@ -114,6 +115,7 @@ def plan(problem: Spec, n: int) -> Plan:
         DEFAULT_SAMPLES * n,
         takes_all=True,
         bounded=True,
+        exhaustive=True,
         constrained=False,
         has_sampler=False,
     )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from worstdep.engine.session import Execution, Folder
+from worstdep.engine.session import Folder
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
@@ -14,6 +14,7 @@ from worstdep.vines.refine import plan
 def refine(
     problem: Problem, *,
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
+    n_check: int | None = None,
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """Find the worst vine, by tuning all its pairs together.
@@ -28,6 +29,7 @@ def refine(
         smaller one tunes fewer pairs.
     %(sampler)s
     %(estimator)s
+    %(n_check)s
     %(execution)s
 
     Returns
@@ -56,5 +58,4 @@ def refine(
     >>> round(result.tau_matrix[0][1])
     -1
     """
-    settings = {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
-    return solve(problem, "refine", plan, settings, Execution(workers, client, checkpoint, progress))
+    return solve("refine", plan, **locals())

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from worstdep.engine.session import Execution, Folder
+from worstdep.engine.session import Folder
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, solve
 from worstdep.problem.problem import Problem
@@ -16,6 +16,7 @@ def scan(
     problem: Problem, *,
     pair: Sequence[str] | None = None, points: int = 41,
     n: int = N, seed: int = 0, budget: int | None = None, sampler: str = "sobol", estimator: str = "auto",
+    n_check: int | None = None,
     workers: int | None = None, client: Any = None, checkpoint: Folder = None, progress: bool = False,
 ) -> Result:  # fmt: skip
     """Measure the risk against the Kendall's tau of one pair, for each family.
@@ -34,6 +35,7 @@ def scan(
         points. By default there is no cap.
     %(sampler)s
     %(estimator)s
+    %(n_check)s
     %(execution)s
 
     Returns
@@ -58,6 +60,4 @@ def scan(
     >>> [round(value, 1) for value in curve["values"]]
     [-1.3, -0.3, 2.0]
     """
-    settings: dict[str, Any] = {"pair": pair, "points": points}
-    settings |= {"n": n, "seed": seed, "budget": budget, "sampler": sampler, "estimator": estimator}
-    return solve(problem, "scan", plan, settings, Execution(workers, client, checkpoint, progress))
+    return solve("scan", plan, **locals())

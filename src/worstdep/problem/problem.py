@@ -14,12 +14,13 @@ from worstdep.models.adapter import Adapted, adapt
 from worstdep.models.command import Command
 from worstdep.models.formula import Formula
 from worstdep.models.runs import Elsewhere, read_run_keys
-from worstdep.problem.constraints.assumed import read_assumption
+from worstdep.problem.constraints.assumed import read_assumption, read_contamination
 from worstdep.problem.constraints.space import Space
 from worstdep.problem.constraints.stated import as_recorded, read_constraints
-from worstdep.problem.marginals.marginal import as_marginal
+from worstdep.problem.marginals.entries import from_python, members_of
+from worstdep.problem.marginals.marginal import Marginal
 from worstdep.problem.risk import Probability, Risk
-from worstdep.problem.spec import MOST_PAIRED, Spec
+from worstdep.problem.spec import CONFIDENCE, MOST_PAIRED, Spec
 
 MAX_INPUTS = 1000
 
@@ -36,8 +37,8 @@ class Problem:
         that the runs are made elsewhere.
     inputs : mapping
         Each input's name and distribution, in the order of the columns. A distribution comes from SciPy or OpenTURNS,
-        or is an array of measurements, or a number. {"data": array, "missing": [-999]} names the codes for gaps among
-        measurements. At least two inputs must vary.
+        or is an array of measurements, or a number. It may also be a mapping as in a case file, whose "data" may be an
+        array: {"data": values, "fit": "gumbel"}. At least two inputs must vary.
     risk : Quantile, TailMean or Probability
         What to make worst.
     name : str, default "problem"
@@ -49,9 +50,12 @@ class Problem:
     dependence : mapping, optional
         The dependence constraints, with the keys of a case file: "independent", "known", "bounds", "correlation",
         "together", "families" and "bounds_on". By default there are none. "assumed" is the copula that you would pick
-        if you had to pick one: the worst case is compared with it, and it narrows no search.
+        if you had to pick one: the worst case is compared with it, and it narrows no search. With "contamination",
+        it applies in all but that share of cases.
     monotone : mapping, optional
         "increasing" or "decreasing" for each input that varies. It gives a model that is no formula an outer bound.
+    confidence : float, default 0.95
+        The one-sided confidence with which a proof covers the marginals that come from data.
     output : str or int, optional
         The name, or the column number from 0, of the output to study, if the model has several. For runs made
         elsewhere, the heading of the output in their table.
@@ -100,6 +104,7 @@ class Problem:
         limit: float | None = None,
         dependence: Mapping[str, Any] | None = None,
         monotone: Mapping[str, str] | None = None,
+        confidence: float = CONFIDENCE,
         output: str | int | None = None,
         vectorized: bool = True,
         thread_safe: bool = False,
@@ -120,7 +125,7 @@ class Problem:
         self.model, self.risk, self.name = model, risk, validate.text(name, "name")
         self.names = input_names(inputs)
         self._given, self._output = model, output
-        marginals = tuple(as_marginal(source, f"inputs.{key}") for key, source in inputs.items())
+        marginals = tuple(from_python(source, f"inputs.{key}") for key, source in inputs.items())
         constants = [j for j, marginal in enumerate(marginals) if marginal.constant]
         if len(self.names) - len(constants) < 2:
             raise InputError("inputs: dependence needs at least two inputs that vary. Add one.")
@@ -136,18 +141,16 @@ class Problem:
                 f"dependence can be stated for at most {MOST_PAIRED} inputs, not {len(self.names):,}. Remove it, which "
                 "can only make the worst case worse, or merge minor inputs."
             )
-        constraints = read_constraints({} if dependence is None else dependence, self.names, marginals)
-        space, assumed = Space(constraints), (dependence or {}).get("assumed")
+        fixed = [j for j, marginal in enumerate(marginals) if marginal.is_fixed]
         self._spec = Spec(
             name=self.name,
             names=self.names,
             marginals=marginals,
             risk=risk,
             limit=self.limit,
-            constraints=constraints,
-            space=space,
-            assumption=None if assumed is None else read_assumption(assumed, space),
-            directions=None if monotone is None else _read_directions(monotone, self.names, constants),
+            **_read_dependence({} if dependence is None else dependence, self.names, marginals),
+            confidence=validate.number(confidence, "confidence (such as 0.95)", 0.5, 0.999999),
+            directions=None if monotone is None else _read_directions(monotone, self.names, fixed),
             model=_read_model(model, self.names, output),
             vectorized=validate.flag(vectorized, "model.vectorized"),
             thread_safe=validate.flag(thread_safe, "model.thread_safe") or isinstance(model, str),
@@ -162,18 +165,21 @@ class Problem:
                 "dependence": as_recorded(dependence),
                 "monotone": monotone,
             }
+            | ({} if confidence == CONFIDENCE else {"confidence": confidence})
             | ({} if quantity is None else {"quantity": validate.text(quantity, "quantity")}),
             runs=table,
             run_keys=run_keys,
         )
 
-    def to_inputs(self, uniforms: Array) -> Array:
+    def to_inputs(self, uniforms: Array, marginals: Mapping[str, Mapping[str, float]] | None = None) -> Array:
         """Turn points of a copula into inputs of the model, through each input's quantile function.
 
         Parameters
         ----------
         uniforms : array_like of shape (n, d)
             Numbers from 0 to 1, such as those of ``result.dependence.sample(n)``.
+        marginals : mapping, optional
+            For inputs with ranges, the parameters to use: ``result.details["marginals"]``. By default the middle ones.
 
         Returns
         -------
@@ -192,7 +198,7 @@ class Problem:
         u = np.asarray(uniforms, dtype=float)
         if u.ndim != 2 or u.shape[1] != len(self.names) or not ((u >= 0) & (u <= 1)).all():
             raise InputError(f"uniforms must have the shape (n, {len(self.names)}) and lie between 0 and 1.")
-        return self._spec.to_inputs(u)
+        return replace(self._spec, marginals=members_of(self.names, self._spec.marginals, marginals)).to_inputs(u)
 
 
 def spec_of(problem: Problem) -> Spec:
@@ -204,6 +210,38 @@ def spec_of(problem: Problem) -> Spec:
         model = _read_model(problem.model, problem.names, problem._output)
     unused = model.unused if isinstance(model, Formula | Adapted | Command) else ()
     return replace(problem._spec, model=model, unused=unused, risk=problem.risk, limit=problem.limit)
+
+
+def _read_dependence(stated: Any, names: tuple[str, ...], marginals: tuple[Marginal, ...]) -> dict[str, Any]:
+    """The fields of a Spec that follow from `dependence`."""
+    constraints = read_constraints(stated, names, marginals)
+    space = Space(constraints)
+    assumption = None if stated.get("assumed") is None else read_assumption(stated["assumed"], space)
+    share = read_contamination(stated.get("contamination"), assumption, constraints)
+    return {
+        "constraints": constraints,
+        "space": space,
+        "assumption": assumption,
+        "contamination": share,
+        "dependence": stated,
+    }
+
+
+def with_members(problem: Spec, chosen: dict[str, dict[str, float]]) -> Spec:
+    """The problem with these parameters within its ranges. Pearson's correlation depends on the marginals, so the
+    constraints are read again."""
+    marginals = members_of(problem.names, problem.marginals, chosen)
+    return replace(
+        problem, marginals=marginals, members=chosen, **_read_dependence(problem.dependence, problem.names, marginals)
+    )
+
+
+def problem_with(spec: Spec) -> Problem:
+    """The reverse of `spec_of`."""
+    problem = Problem.__new__(Problem)
+    vars(problem).update({key: getattr(spec, key) for key in ("model", "risk", "name", "names", "limit")})
+    vars(problem).update(_spec=spec, _given=spec.model, _output=None)
+    return problem
 
 
 def record_case(problem: Problem, content: dict[str, Any]) -> None:

@@ -297,14 +297,14 @@ class TailMean(_AtLevel):
             return [Diagnostic("few_points", text)]
         unseen = self._unseen(strata)
         if math.isinf(unseen):
-            text = "The output's tail is so heavy that its mean may be infinite. A quantile does not have that trouble."
+            text = "The output's tail is too heavy for this sample to bound its mean. Raise n, or ask for a quantile."
             return [Diagnostic("infinite_mean", text)]
         if heavy.dominant_loss([stratum for stratum in strata if stratum.weights is not None], strata, self.tail()):
             text = "The tail was importance-sampled, but one point dominates its mean, which may be far off. Raise n."
             return [Diagnostic("poor_weights", text)]
         text = (
-            "The output's tail is heavy, so the value is probably too optimistic. The interval is widened for losses "
-            "that were not drawn, as if the tail went on as it begins."
+            "The output's tail is heavy: a few large losses carry much of this mean, so the value may be too "
+            "optimistic. The interval is widened for that."
         )
         return [Diagnostic("heavy_tail", text, blocks=False)] if unseen else []
 

@@ -4,10 +4,11 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from worstdep.problem.spec import Spec
+from worstdep.problem.spec import CONFIDENCE, Spec
 from worstdep.reporting.remarks import listed
 from worstdep.reporting.tables import Rows
 from worstdep.results.record import Record, risk_of
+from worstdep.text import percent
 
 _LONGEST = 2000  # characters of one entry; a matrix can be far longer
 _MOST_NAMED = 3
@@ -36,13 +37,18 @@ def statements(result: Record, problem: Spec | None) -> list[str]:
     risk, model = risk_of(result), result.case["model"]
     is_formula = isinstance(model, dict) and list(model) == ["formula"]
     said = [
-        "The distributions above and the model are taken as exact",
+        "The model and what is stated above are taken as right" + _of_the_data(result),
         f"Model: {_as_written(model['formula'] if is_formula else model)}",
         f"Risk: {risk.label}. A {risk.worst} output is bad",
     ]
     if monotone := result.case.get("monotone"):
         said.append(f"The model is declared monotone: {_as_written(monotone)}")
     return said + (_known_as_written(result) if problem is None else _known(result, problem))
+
+
+def _of_the_data(result: Record) -> str:
+    confidence = percent(result.case.get("confidence", CONFIDENCE))
+    return f". A bound covers the data's sampling error with {confidence} confidence" * ("from_data" in result.details)
 
 
 def default_family(result: Record) -> str:
@@ -59,13 +65,15 @@ def default_family(result: Record) -> str:
 
 def _known(result: Record, problem: Spec) -> list[str]:
     constraints = problem.constraints
-    said = constraints.statements() or [_NOTHING]
+    said = constraints.statements() or ([_NOTHING] if problem.contamination is None else [])
     if constraints.bounds and constraints.bounds_on == "edges":
         said.append("The bounds are on the edges of the vine, which may be conditional")
     elif constraints.bounds:
         said.append("The bounds are on the ordinary correlation of two inputs, given no other")
     if problem.assumption:
-        said.append(f"Assumed, for comparison alone: {_as_written(result.case['dependence']['assumed'])}")
+        share = problem.contamination
+        where = "for comparison alone" if share is None else f"in all but {percent(share)} of cases"
+        said.append(f"Assumed, {where}: {_as_written(result.case['dependence']['assumed'])}")
     if result.vine is not None:
         said.append(f"Families of the vines: {', '.join(family.label for family in constraints.families)}")
     return said

@@ -45,10 +45,11 @@ def ranking_rows(result: Record) -> Rows:
             shortened(row["input"], _LONGEST_NAME),
             shown(row["value"]) + ("" if row["searched"] else " (screened)"),
             shown.interval(row["interval"]),
+            "none" if (bound := row.get("outer_bound")) is None else shown(bound, towards=-risk_of(result).sign),
         ]
         for row in ranking
     ]
-    return [["Rank", "If independent", "Worst found", "Sampling error (95%)"], *rows] if rows else []
+    return [["Rank", "If independent", "Worst found", "Sampling error (95%)", "Outer bound"], *rows] if rows else []
 
 
 def _distance(result: Record, found: BreakEven) -> Finding:
@@ -65,12 +66,12 @@ def _share(found: BreakEven) -> str:
     share, proven = found["share"], found["proven_share"]
     other_side = f"Below {_percent(proven, -1)} none can (proven, up to sampling error)." if proven else ""
     if share is None:
-        return f"No common cause was found that does, in any share of cases. {other_side}".strip()
-    text = f"A common cause that acts in {_percent(share)} of all cases does (attained"
+        return f"No dependence was found that does, in any share of cases. {other_side}".strip()
+    text = f"The worst one does if it applies in {_percent(share)} of cases, and the assumed one in the rest (attained"
     if _is_rough(share, ends := found["share_interval"]) and ends:
         text += f"; {_percent(ends[0], -1)} to {_percent(ends[1], 1)}, given sampling error"
     text += f"). {other_side or 'No smaller share is proven safe.'}"
-    return text if found["blend_honours"] else f"{text} Such a cause would itself violate the constraints."
+    return text if found["blend_honours"] else f"{text} Such a mixture would itself violate the constraints."
 
 
 def _correlations(found: BreakEven) -> str:
@@ -82,7 +83,7 @@ def _correlations(found: BreakEven) -> str:
         return f"It is also broken by {together} (attained), but by no single pair that was tried."
     alone = f"the correlation of {listed(_names(pair))} alone from {start:z.2f} to {start + own:z.2f}"
     if _is_rough(abs(own), ends := found["pair_interval"]) and ends:
-        alone += f", give or take {max(abs(end - abs(own)) for end in ends):.2f}"
+        alone += f", give or take {max(abs(abs(end) - abs(own)) for end in ends):.2f}"
     alike = f" {len(found['pairs_alike'])} other pair(s) do about as well." if found["pairs_alike"] else ""
     if abs(own) == change:
         return f"It is also broken by moving {alone} (attained).{alike}"
@@ -98,14 +99,13 @@ def _independence(result: Record) -> Finding:
         return Finding(question, "No list of independent inputs was found to be enough. " * none + _leaders(result))
     shown, names = digits_of(result), _names(details["enough"])
     each = "independent of the rest" if len(names) == 1 else "each independent of the rest"
-    text = f"With {_few(names)} {each}, the worst case found is {shown(defence['value'])}"
+    text = f"with {_few(names)} {each}, the worst case found is {shown(defence['value'])}"
     bound = "" if defence["outer_bound"] is None else shown(defence["outer_bound"], towards=-risk_of(result).sign)
     if defence["proven"]:
-        text += f", and the limit is proven: nothing can pass {bound}."
+        text = f"This is sufficient: {text}, and the limit is proven, since nothing can pass {bound}."
     else:
-        text += " (attained). That is within the limit, but it is no proof: the true worst case may be "
-        text += f"as bad as {bound}." if bound else "worse."
-        text += " Run the case with the line below before you rely on it."
+        worst = f"as bad as {bound}" if bound else "worse"
+        text = f"No list is proven sufficient, so this is open. The best candidate: {text}, but it may be {worst}."
     text += " If you can defend that, write under dependence"
     text += ", in place of its own `independent`" * ("independent" in (result.case.get("dependence") or {}))
     text += ", and empty their cells in `assumed`" * defence["against_assumed"]

@@ -1,13 +1,13 @@
 """What stands around the decision on the first screen: the question, the inputs that drive it, and what to do next."""
 
-from itertools import pairwise
+from collections.abc import Sequence
 
 from worstdep.reporting.assumptions import default_family
 from worstdep.reporting.digits import as_given
-from worstdep.reporting.labels import risk_in_words
+from worstdep.reporting.labels import contamination_of, is_evaluation, risk_in_words
 from worstdep.reporting.remarks import listed
 from worstdep.reporting.statement import has_known_matrix, statement, that_satisfies
-from worstdep.results.details import details_of
+from worstdep.results.details import Driver, details_of
 from worstdep.results.migrations import doubts_in
 from worstdep.results.record import Record, risk_of
 from worstdep.text import shortened
@@ -18,7 +18,9 @@ _EXPLAIN = "run it again with method=explain"
 
 def question(result: Record) -> str:
     risk, limit, subject = risk_of(result), result.case.get("limit"), risk_in_words(result)
-    if limit is None:
+    if is_evaluation(result):
+        asked = f"What is {subject} under the given copula?"
+    elif limit is None:
         asked = f"How {'low' if risk.sign == 1 else 'high'} can dependence between the inputs make {subject}?"
     else:
         side, which = "above" if risk.sign == 1 else "below", that_satisfies(result) or " of the inputs"
@@ -27,19 +29,25 @@ def question(result: Record) -> str:
 
 
 def drivers(result: Record) -> str:
-    found = details_of(result).get("drivers", [])
-    if not found:
-        return ""
+    """Which inputs make the bad tail, and through which the worst dependence makes it worse."""
+    usual, added = details_of(result).get("drivers", []), details_of(result).get("added_drivers", [])
+    if not added:
+        return f"The bad outcomes come from {_named(usual)}." if usual else ""
+    copula = "The given copula" if is_evaluation(result) else "The worst dependence"
+    others = [driver for driver in usual if driver["input"] not in {each["input"] for each in added}]
+    together = (
+        f", together with {_named(others)}"
+        if others and len(added) <= _MOST_DRIVERS
+        else " together" * (len(added) > 1)
+    )
+    return f"{copula} does its harm through {_named(added)}{together}."
+
+
+def _named(found: Sequence[Driver]) -> str:
+    """The most important first."""
     named = [f"{driver['side']} {shortened(driver['input'], _LONGEST_NAME)}" for driver in found]
-    if len(named) > _MOST_DRIVERS + 1:
-        return f"The bad outcomes come from {len(named)} inputs together, above all {listed(named[:_MOST_DRIVERS])}."
-    return f"The bad outcomes come from {listed(named)}" + (", in that order." if _in_clear_order(result) else ".")
-
-
-def _in_clear_order(result: Record) -> bool:
-    """Distances from a few hundred points are good to about 0.1."""
-    distances = [driver["distance"] for driver in details_of(result)["drivers"]]
-    return len(distances) > 1 and all(one - next_ > 0.25 for one, next_ in pairwise(distances))
+    more = len(named) - _MOST_DRIVERS
+    return listed(named if more <= 1 else [*named[:_MOST_DRIVERS], f"{more} more inputs"])
 
 
 def next_step(result: Record) -> str:
@@ -49,7 +57,9 @@ def next_step(result: Record) -> str:
     if details_of(result).get("one_copula"):
         return _with_one_copula(result)
     if said.kind == "proven":
-        return "Next: check that the distributions and the model are right, since the proof takes them as exact."
+        return "Next: check the model and what you stated of each input, since the proof takes those as right."
+    if contamination_of(result):
+        return "Next: sweep dependence.contamination, to see from which share on the limit is broken."
     if result.method["name"] == "explain":
         return ""
     if hindrance := _against_explaining(result):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from scipy import special
 
 from worstdep.copulas.boxes import Boxes
+from worstdep.copulas.derived import Blend
 from worstdep.copulas.vine import Vine
 from worstdep.problem.risk import Probability
 from worstdep.reporting.digits import Digits, shared_place, shared_significance
@@ -14,6 +15,7 @@ from worstdep.results.record import Record, risk_of
 from worstdep.results.verdict import compare
 
 RUNGS = {
+    "middle": "Middle of the ranges",
     "baseline": "Baseline",
     "assumed": "Assumed",
     "scan": "One pair",
@@ -24,22 +26,26 @@ RUNGS = {
     "couple": "Any copula that fits",
     "rearrange": "Any copula",
     "emulate": "Real model's check",
+    "evaluate": "Your copula",
 }
 #: What each rung stands for, for a reader who has not seen the manual.
 MEANINGS = {
+    "middle": "the assumed copula, with each parameter in the middle of its range. All other rows have the worst found",
     "baseline": "the inputs are independent, but for any known pairs",
     "assumed": "the copula that the case assumes or, if it names none, a Gaussian one in the middle of its bounds",
     "scan": "the worst link between one pair of inputs",
     "grid": "the worst vine on a grid of correlations",
-    "frechet": "a few pairs of inputs move in perfect step, or as nearly as they may",
+    "frechet": "all inputs move together, each in its harmful direction, as far as they may",
     "greedy": "a vine of the few pairs that matter most",
     "refine": "a vine with all its pairs tuned together",
     "couple": "the worst dependence found of any kind that satisfies the constraints",
     "rearrange": "the worst dependence found of any kind",
     "emulate": "the dependence found on the surrogate, tried on the real model",
+    "evaluate": "the copula that was given",
 }
 #: The searches that are not confined to vines.
 OVER_ALL_COPULAS = ("couple", "rearrange")
+EXACT_BOUND = "Bound, exact marginals"
 VIOLATES, ON_SURROGATE = "*", "~"
 _FAR = 1000  # times the values: a bound so far off does not need their last digit
 _SPARE_POINTS = 40  # of n: boxes hold up to so many more than the tail
@@ -71,18 +77,21 @@ class Step(NamedTuple):
 
 
 def steps(result: Record) -> list[Step]:
-    """The rows of the table: the baseline, the assumed copula if that is another, and then the searches."""
+    """The rows of the table: the middle of any ranges, the baseline, the assumed copula if that is another, and then
+    the searches."""
     (baseline, *searched), details = _searches(result), details_of(result)
-    if (assumed := result.assumed) is None or "assumed" not in details:
-        return [baseline, *searched]
-    own = Step("assumed", assumed.value, assumed.interval, assumed.verdict, True, {}, "surrogate" in details)
-    return [baseline._replace(honours=details["assumed"]["baseline_honours"]), own, *searched]
+    starts = [baseline]
+    if (assumed := result.assumed) is not None and "assumed" in details:
+        own = Step("assumed", assumed.value, assumed.interval, assumed.verdict, True, {}, "surrogate" in details)
+        starts = [baseline._replace(honours=details["assumed"]["baseline_honours"]), own]
+    if middle := details.get("middle"):
+        starts.insert(0, Step("middle", middle["value"], tuple(middle["interval"]), middle["verdict"], True, {}))
+    return [*starts, *searched]
 
 
 def starting_point(result: Record) -> Step:
     """What the worst case is compared with: the assumed copula, which is often the baseline."""
-    every = steps(result)
-    return every[1] if every[1].name == "assumed" else every[0]
+    return [step for step in steps(result) if step.name in ("baseline", "assumed")][-1]
 
 
 def _searches(result: Record) -> list[Step]:
@@ -122,16 +131,32 @@ def _answering(result: Record) -> str:
 
 
 def _own_search(result: Record) -> str:
-    """The value of `explain` is that of `couple`, or of `rearrange` where that is the same."""
-    if result.method["name"] != "explain":
+    """The value of `explain`, or of a ladder without rungs, is that of `couple`, or of `rearrange` where that is the
+    same."""
+    if result.method["name"] not in ("explain", "ladder"):
         return str(result.method["name"])
     return "couple" if has_constraints(result) else "rearrange"
+
+
+def is_evaluation(result: Record) -> bool:
+    """Whether the result is about one given copula, and not about the worst one."""
+    return bool(result.method["name"] == "evaluate")
+
+
+def found_label(result: Record) -> str:
+    return RUNGS["evaluate"] if is_evaluation(result) else "Worst found"
 
 
 def has_constraints(result: Record) -> bool:
     """Whether the case knows anything of the dependence."""
     given = result.case.get("dependence") or {}
-    return any(value for key, value in given.items() if key not in ("families", "bounds_on", "assumed"))
+    stated = [key for key, value in given.items() if value and key not in ("families", "bounds_on", "assumed")]
+    return bool(set(stated) - {"contamination"}) or contamination_of(result) is not None
+
+
+def contamination_of(result: Record) -> float | None:
+    share = (result.case.get("dependence") or {}).get("contamination")
+    return None if share == 1 else share
 
 
 def searched_all_copulas(result: Record) -> bool:
@@ -154,7 +179,9 @@ def vine_step(result: Record) -> Step | None:
 def harmful_share(result: Record) -> float | None:
     """The probability of the worst copula's boxes, if they are its tail. Among independent groups they are not: the
     tail is then where the groups happen to be bad together."""
-    if not isinstance(result.dependence, Boxes) or len(parts := result.dependence.parts()) < 2:
+    if not isinstance(result.dependence, Boxes) or isinstance(result.dependence, Blend):
+        return None
+    if len(parts := result.dependence.parts()) < 2:
         return None
     most = 2 * risk_of(result).tail(result.value) + _SPARE_POINTS / result.n
     return parts[0].weight if parts[0].weight <= most else None
@@ -165,6 +192,18 @@ def gains(result: Record) -> dict[frozenset[str], float]:
     step = vine_step(result)
     contributions = step.details.get("contributions", []) if step else []
     return {frozenset(item["pair"]): item["gain"] for item in contributions}
+
+
+def tail_means_of(result: Record) -> dict[str, tuple[float, float]]:
+    """For each input that matters, its mean over the bad tail under the assumed and the worst copula. The inputs that
+    do most harm come first."""
+    details = details_of(result)
+    if "tail_means" not in details or details.get("one_copula"):
+        return {}
+    means, leading = details["tail_means"], [d["input"] for d in (*details["added_drivers"], *details["drivers"])]
+    pairs = {name: (means["assumed"][name], means["worst"][name]) for name in (*leading, *means["worst"])}
+    varying = {name: pair for name, pair in pairs.items() if not math.isclose(*pair) and math.isfinite(sum(pair))}
+    return {name: pair for name, pair in varying.items() if name not in details.get("unused", [])}
 
 
 def digits_of(result: Record) -> Digits:
@@ -201,6 +240,12 @@ def reliability_index(probability: float, outward: bool = False) -> str:
     if outward and math.isfinite(index):
         index = math.floor(100 * index) / 100
     return f"{index:z.2f}"
+
+
+def exact_bound(result: Record) -> float | None:
+    """The outer bound if the marginals were exact, where that is another."""
+    exact = details_of(result).get("bound", {}).get("exact_marginals")
+    return None if exact is None or digits_of(result)(exact, -risk_of(result).sign) == bound_text(result) else exact
 
 
 def bound_text(result: Record) -> str:

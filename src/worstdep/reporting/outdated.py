@@ -5,15 +5,19 @@ from itertools import combinations, product
 from worstdep.copulas.structure import Pair, ordered
 from worstdep.problem.constraints.cliques import clique_cover
 from worstdep.problem.constraints.construction import construction_of
-from worstdep.reporting.labels import steps
+from worstdep.reporting.labels import contamination_of, steps
 from worstdep.results.details import details_of
-from worstdep.results.migrations import assumed_joint_copulas
+from worstdep.results.migrations import assumed_joint_copulas, took_data_as_exact
 from worstdep.results.record import Record, matrices_in
 
 
 def why_outdated(result: Record) -> str:
     """A clause, or nothing if the verdict stands."""
     details = details_of(result)
+    if contamination_of(result) is not None:
+        return ""
+    if result.verdict == "within" and took_data_as_exact(result.case, result.versions["worstdep"]):
+        return "it takes a distribution that comes from measurements as exact"
     if result.verdict == "within" and not result.proven and ("surrogate" in details or not details.get("one_copula")):
         return "it rests on a search, and only a proof can show that a limit holds"
     if result.verdict != "beyond":

@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,16 +11,20 @@ from matplotlib.figure import Figure
 
 from worstdep import validate
 from worstdep.copulas.boxes import Boxes
+from worstdep.engine.question import default_settings
 from worstdep.errors import InputError
 from worstdep.files.writing import write_atomically
+from worstdep.problem.marginals.entries import members_of
 from worstdep.problem.spec import Spec
 from worstdep.reporting import assumptions, findings, headline, remarks, tables
+from worstdep.reporting.labels import tail_means_of
 from worstdep.reporting.plots import mass
 from worstdep.reporting.plots.break_even import break_even_figure, has_curves
 from worstdep.reporting.plots.ladder import ladder_figure
 from worstdep.reporting.plots.results import output_figure, scan_figure
 from worstdep.reporting.plots.style import render
 from worstdep.reporting.plots.surrogate import surrogate_figure
+from worstdep.reporting.plots.tail_means import tail_means_figure
 from worstdep.reporting.plots.vines import vine_figure
 from worstdep.reporting.statement import statement
 from worstdep.reporting.templates import fill
@@ -77,6 +82,8 @@ def report(result: Record, path: str | os.PathLike[str]) -> Path:
 
 def page(result: Record, run: Run | None = None) -> str:
     problem = None if run is None else run.problem
+    if problem and problem.ranges:
+        problem = replace(problem, marginals=members_of(problem.names, problem.marginals, result.details["marginals"]))
     surrogate = details_of(result).get("surrogate")
     return fill(
         __package__,
@@ -85,12 +92,15 @@ def page(result: Record, run: Run | None = None) -> str:
         **_opening(result),
         **_dependence(result, problem),
         run=run,
+        python_call=_python_call(result),
         other_notes=headline.other_notes(result),
         meanings=tables.meanings(result),
         estimator=remarks.estimator(result),
         settling=remarks.settling(result),
         bound=remarks.bound(result),
         output_image=_image(output_figure(result)),
+        tail_means=tables.tail_mean_rows(result),
+        tail_means_image=_image(tail_means_figure(result)) if tail_means_of(result) else None,
         scan_image=_image(scan_figure(result)) if result.method["name"] == "scan" else None,
         surrogate_image=_image(surrogate_figure(surrogate)) if surrogate and surrogate["real"] else None,
         marginals=assumptions.marginal_rows(result, problem),
@@ -101,6 +111,15 @@ def page(result: Record, run: Run | None = None) -> str:
 
 def in_a_notebook(result: Record) -> str:
     return fill(__package__, "notebook.html", _settings(result), **_opening(result))
+
+
+def _python_call(result: Record) -> str:
+    settings = {"n": result.n, "seed": result.seed} | result.method
+    name = str(settings.pop("name"))
+    start = f"{name}(problem" if default_settings(name) else f"run(problem, {name}"
+    start = "evaluate(problem, copula" if name == "evaluate" else start
+    given = [f"{key}={value!r}" for key, value in settings.items() if value is not None and key[0] != "_"]
+    return f"wd.{start}, {', '.join(given)})"
 
 
 def _settings(result: Record) -> list[Any]:
@@ -122,6 +141,7 @@ def _opening(result: Record) -> dict[str, Any]:
         "next_step": headline.next_step(result),
         "warnings": headline.warnings(result),
         "ladder": tables.ladder_rows(result),
+        "further": tables.further_risk_rows(result),
         "footnotes": tables.ladder_footnotes(result),
         "ladder_image": _image(ladder_figure(result)),
         "vine_against_copula": remarks.vine_against_copula(result),

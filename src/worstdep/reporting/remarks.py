@@ -5,7 +5,16 @@ import math
 import numpy as np
 
 from worstdep.copulas.boxes import Boxes
-from worstdep.reporting.labels import Step, digits_of, harmful_share, searched_all_copulas, steps, vine_step
+from worstdep.reporting.labels import (
+    Step,
+    contamination_of,
+    digits_of,
+    harmful_share,
+    is_evaluation,
+    searched_all_copulas,
+    steps,
+    vine_step,
+)
 from worstdep.results.details import details_of
 from worstdep.results.record import Record, risk_of
 from worstdep.text import percent
@@ -27,6 +36,8 @@ def listed(phrases: list[str]) -> str:
 def vine_title(result: Record) -> str:
     """With its value, so that the vine is not taken for the cause of another rung's."""
     step = vine_step(result)
+    if is_evaluation(result):
+        return "The given vine"
     if step is None:
         return "The worst vine found, which does not give the value above"
     if not result.rungs:
@@ -38,7 +49,7 @@ def vine_title(result: Record) -> str:
 def vine_against_copula(result: Record) -> str:
     """What separates the worst vine from the worst copula, and how that copula does its harm."""
     vine, sign, shown = vine_step(result), risk_of(result).sign, digits_of(result)
-    if not searched_all_copulas(result) or details_of(result).get("one_copula"):
+    if not searched_all_copulas(result) or details_of(result).get("one_copula") or contamination_of(result):
         return ""
     if not isinstance(result.dependence, Boxes):
         return "No other copula was found that is worse than the worst vine." if result.dependence.pairs else ""

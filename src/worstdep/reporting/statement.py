@@ -4,13 +4,17 @@ import math
 from typing import Any, NamedTuple
 
 from worstdep.problem.risk import Probability
+from worstdep.reporting import marginals
 from worstdep.reporting.digits import as_given
 from worstdep.reporting.labels import (
+    RUNGS,
     answer,
     bound_text,
     capitalised,
+    contamination_of,
     digits_of,
     has_constraints,
+    is_evaluation,
     reliability_index,
     risk_in_words,
     searched_all_copulas,
@@ -22,6 +26,7 @@ from worstdep.reporting.remarks import listed
 from worstdep.results.details import details_of
 from worstdep.results.record import Record, matrices_in, risk_of
 from worstdep.results.verdict import contradicts
+from worstdep.text import percent
 
 _RARE = 0.01  # a smaller probability is also given as a reliability index
 _WHAT_A_PROOF_NEEDS = "That takes a formula, a function that can be traced, or a model that is declared `monotone`."
@@ -36,7 +41,7 @@ class Statement(NamedTuple):
 
 def statement(result: Record) -> Statement:
     said, risk = _by_verdict(result), risk_of(result)
-    said = said._replace(text=_joined(joint_copula_assumed(result), said.text))
+    said = said._replace(text=_joined(joint_copula_assumed(result), said.text, marginals.sentences(result)))
     if isinstance(risk, Probability) or risk.tail() <= 0.5:
         return said
     warning = f"But check the case: it takes {risk.worst} outputs for the bad ones, so this judges the harmless tail."
@@ -44,6 +49,8 @@ def statement(result: Record) -> Statement:
 
 
 def _by_verdict(result: Record) -> Statement:
+    if is_evaluation(result):
+        return _of_a_given_copula(result)
     if result.case.get("limit") is None:
         return Statement("none", "No limit is set.", _joined(_change(result), _range_of_the_worst(result)))
     if reason := why_outdated(result):
@@ -53,6 +60,18 @@ def _by_verdict(result: Record) -> Statement:
     if result.proven:
         return _proven(result)
     return _holds(result) if result.verdict == "within" else _open(result)
+
+
+def _of_a_given_copula(result: Record) -> Statement:
+    titles = {None: "One copula.", "beyond": "Beyond the limit.", "within": "Within the limit, under this copula."}
+    shown, start = digits_of(result), starting_point(result)
+    text = (
+        f"{capitalised(risk_in_words(result))} is {shown(result.value)} under the given copula, and "
+        f"{shown(start.value)} {at_the_start(result)}. This says nothing of any other copula."
+    )
+    kind = "broken" if result.verdict == "beyond" and answer(result).honours else "none"
+    title = titles.get(result.verdict, "Undecided, under this copula.")
+    return Statement(kind, title, text, "Next: run the ladder, for the worst copula and a bound on it.")
 
 
 def _is_one_copula(result: Record) -> bool:
@@ -67,6 +86,11 @@ def _outdated(result: Record, reason: str) -> Statement:
 
 def _holds(result: Record) -> Statement:
     text = f"{_limit(result)} holds, beyond sampling error."
+    if marginals.is_uncertain(result):
+        text = f"{_limit(result)} holds beyond sampling error, also for the most harmful marginals that are allowed."
+    if share := contamination_of(result):
+        cases = f"in up to {percent(share)} of cases, if the assumed copula applies in the rest"
+        text = f"{_limit(result)} holds beyond sampling error, whatever the dependence {cases}."
     return Statement(
         "holds", "Holds.", _joined(text, _change(result), _range_of_the_worst(result), _broken_by_another(result))
     )
@@ -77,6 +101,9 @@ def _broken(result: Record) -> Statement:
     text = f"{_limit(result)} is broken by a dependence{that_satisfies(result)}"
     if start.verdict == "beyond" and start.honours and not start.on_surrogate:
         text = f"{_limit(result)} is broken even {at_the_start(result)}"
+    elif share := contamination_of(result):
+        cases = f"in {percent(share)} of cases, and the assumed copula in the rest"
+        text = f"{_limit(result)} is broken if the worst dependence applies {cases}"
     elif "surrogate" in details_of(result):
         text += ", as runs of the real model show"
     return Statement("broken", "Broken.", _joined(f"{text}.", _change(result), _range_of_the_worst(result)))
@@ -104,6 +131,8 @@ def _why_open(result: Record) -> str:
     limit = _limit(result).replace("The", "the", 1)
     if _straddles(result):
         return f"This run cannot tell whether {limit} holds, even under the dependence that it found."
+    if _is_one_copula(result) and marginals.is_uncertain(result):
+        return f"With these marginals {limit} is not broken, but it is not shown to hold for all that are allowed."
     if _is_one_copula(result):
         return f"The sample is in doubt, so this run cannot tell whether {limit} holds."
     allowed = "allowed " if has_constraints(result) else ""
@@ -184,6 +213,8 @@ def _vines_only(result: Record) -> str:
         return "Only one pair was varied, and other kinds of dependence can be far worse."
     if result.rungs:
         return "Only smooth dependence (vines) was searched under the constraints, and other kinds can be far worse."
+    if result.method["name"] not in RUNGS:
+        return "A dependence that this method did not try can be far worse."
     return "Only smooth dependence (vines) was searched, and other kinds can be far worse."
 
 
@@ -200,6 +231,8 @@ def _remedies(result: Record) -> list[str]:
     remedies = []
     if _straddles(result) and all(map(math.isfinite, result.interval)):
         remedies.append("Raise n, for a smaller sampling error.")
+    if _is_one_copula(result) and marginals.is_uncertain(result) and not remedies:
+        return ["Get more measurements or narrow the ranges. The model must also be shown or declared to be monotone."]
     if _is_one_copula(result):
         return remedies or ["See the notes."]
     record = details_of(result).get("bound")

@@ -3,12 +3,13 @@
 import textwrap
 
 from worstdep.reporting import findings, headline, remarks, tables
+from worstdep.reporting.labels import is_evaluation
 from worstdep.reporting.statement import statement
 from worstdep.results.details import details_of
 from worstdep.results.record import Record, as_record
 from worstdep.text import aligned, printable
 
-_MOST_PAIRS = 12
+_MOST_ROWS = 12
 _WIDTH = 100
 
 
@@ -44,7 +45,9 @@ def summary(result: Record) -> str:
         _wrapped(f"{said.title.upper()} {said.text}", headline.drivers(result), headline.next_step(result)),
         _findings(result),
         aligned(tables.ladder_rows(result)) + "\n" + _wrapped(*tables.ladder_footnotes(result)),
+        aligned(tables.further_risk_rows(result)),
         _ranking(result),
+        _shortened(tables.tail_mean_rows(result)),
         _pairs(result),
         _wrapped(*_facts(result)),
     ]
@@ -59,23 +62,28 @@ def _findings(result: Record) -> str:
     return "\n".join(lines)
 
 
+def _shortened(rows: tables.Rows) -> str:
+    more = len(rows) - 1 - _MOST_ROWS
+    return aligned(rows[: _MOST_ROWS + 1]) + (f"\n... and {more} more in result.json" if more > 0 else "")
+
+
 def _ranking(result: Record) -> str:
-    if not (rows := findings.ranking_rows(result)):
-        return ""
-    more = f"... and {len(rows) - 1 - _MOST_PAIRS} more in result.json\n" * (len(rows) - 1 > _MOST_PAIRS)
-    return f"{aligned(rows[: _MOST_PAIRS + 1])}\n{more}Neighbours share a rank unless a clear gap parts them."
+    rows = findings.ranking_rows(result)
+    return f"{_shortened(rows)}\nNeighbours share a rank unless a clear gap parts them." if rows else ""
 
 
 def _pairs(result: Record) -> str:
     """Only of a vine that a search found, and that gives the value. The report has any other."""
-    if result.vine is None or result.vine != result.dependence or details_of(result).get("one_copula"):
+    if (
+        result.vine is None
+        or result.vine != result.dependence
+        or details_of(result).get("one_copula")
+        or is_evaluation(result)
+    ):
         return ""
     if not (rows := tables.pair_rows(result)):
         return "No vine was found that makes the risk measurably worse."
-    lines = [f"{remarks.vine_title(result)}:", aligned(rows[: _MOST_PAIRS + 1])]
-    if (more := len(rows) - 1 - _MOST_PAIRS) > 0:
-        lines.append(f"... and {more} more in result.json")
-    return "\n".join(lines)
+    return f"{remarks.vine_title(result)}:\n{_shortened(rows)}"
 
 
 def _facts(result: Record) -> list[str]:

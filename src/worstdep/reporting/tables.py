@@ -1,21 +1,30 @@
 """The tables of a result, as rows of text. The first row is the heading."""
 
+import math
 from typing import Any
 
-from worstdep.problem.risk import Probability
-from worstdep.reporting.digits import as_given
+from worstdep.problem.risk import Probability, read_risk
+from worstdep.reporting.digits import Digits, as_given, shared_place, shared_significance
 from worstdep.reporting.labels import (
+    EXACT_BOUND,
     MEANINGS,
     ON_SURROGATE,
     VIOLATES,
     Step,
     bound_text,
+    capitalised,
+    contamination_of,
     digits_of,
+    exact_bound,
+    found_label,
     gains,
     reliability_index,
     risk_title,
+    starting_point,
     steps,
+    tail_means_of,
 )
+from worstdep.reporting.marginals import is_uncertain
 from worstdep.results.details import details_of
 from worstdep.results.record import Record, risk_of
 from worstdep.text import shortened
@@ -41,11 +50,38 @@ def ladder_rows(result: Record) -> Rows:
         ]
         for step in steps(result)
     ]
+    if (exact := exact_bound(result)) is not None:
+        rows.append([EXACT_BOUND, shown(exact, -risk.sign), index(exact, outward=True), "none", ""])
     if (bound := result.outer_bound) is not None:
         proof = "" if limit is None else "proven" if result.proven else "past the limit"
-        rows.append(["Outer bound", bound_text(result), index(bound, outward=True), "none", proof])
+        error = "none"
+        if contamination_of(result) or (result.verdict == "within" and not result.proven and is_uncertain(result)):
+            error, proof = "allowed for", "holds" if result.verdict == "within" else proof
+            proof = "" if limit is None or (result.verdict != "within" and risk.sign * (bound - limit) > 0) else proof
+        rows.append(["Outer bound", bound_text(result), index(bound, outward=True), error, proof])
     judged = "" if limit is None else f"Limit {as_given(limit)}"
     return _without_empty_columns(["Dependence", risk_title(result), "Index", "Sampling error (95%)", judged], rows)
+
+
+def further_risk_rows(result: Record) -> Rows:
+    """Those that `evaluate` measured on the same points. No rows if there are none."""
+    rows = []
+    for found in details_of(result).get("risks", []):
+        risk, value, (low, high) = read_risk(found["risk"]), found["value"], found["interval"]
+        shown = shared_significance([value]) if isinstance(risk, Probability) else shared_place([(value, (low, high))])
+        rows.append([capitalised(risk.label), shown(value), shown.interval((low, high))])
+    return [["Further risk", "Value", "Sampling error (95%)"], *rows] if rows else []
+
+
+def tail_mean_rows(result: Record) -> Rows:
+    """The mean of each input over the bad tail, in its own units. No rows if the result has none."""
+    rows = []
+    for name, (assumed, worst) in tail_means_of(result).items():
+        shown = Digits(math.floor(math.log10(max(abs(assumed), abs(worst)) or 1)) - 2)
+        change = shown(worst - assumed)
+        rows.append([_names([name]), shown(assumed), shown(worst), change if change[0] == "-" else f"+{change}"])
+    heading = ["Mean over the bad tail", starting_point(result).label, found_label(result), "Change"]
+    return [heading, *rows] if rows else []
 
 
 def ladder_footnotes(result: Record) -> list[str]:
@@ -70,7 +106,8 @@ def ladder_footnotes(result: Record) -> list[str]:
 
 def _equal_to_the_baseline(every: list[Step]) -> list[str]:
     """A greedy search adds a pair only if it makes the risk measurably worse."""
-    labels = [step.label for step in every[1:] if "iterations" in step.details and step.value == every[0].value]
+    baseline = next(step for step in every if step.name == "baseline")
+    labels = [step.label for step in every if "iterations" in step.details and step.value == baseline.value]
     if not labels:
         return []
     return [

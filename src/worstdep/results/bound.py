@@ -15,6 +15,7 @@ class BoundRecord(TypedDict):
     cut_short: bool  # whether the gap is wide, and more work would narrow it
     dropped: bool  # whether the run contradicted it, or its declaration
     to_close: list[str]  # sentences on what would narrow the gap or earn a bound; empty if it is tight
+    exact_marginals: NotRequired[float]  # the bound if the marginals that give the value were exact
     trace_stopped_by: NotRequired[str]  # why a Python function got no formula's bound
 
 

@@ -80,6 +80,12 @@ class Details(TypedDict, total=False):
     one_copula: bool  # whether the constraints leave only one
     diagnostics: list[dict[str, Any]]  # each with the fields of a Diagnostic; a stored result may lack it
     drivers: list[Driver]  # the most important first
+    added_drivers: list[Driver]  # those through which the worst copula does its harm, each with its share of that
+    tail_means: dict[str, dict[str, float]]  # under "worst" and "assumed": each input's mean over the bad tail
+    is_a_sum: bool  # whether most inputs enter the output with the same weight, and so share its unit
+    marginals: dict[str, dict[str, float]]  # with ranges: the parameters, by input, under which the value is attained
+    middle: dict[str, Any]  # with ranges: the value, interval and verdict of the assumed copula at the middle ones
+    from_data: dict[str, dict[str, Any]]  # for each input that stands for a confidence set, its `FromData.record`
     unused: list[str]  # the inputs that the model does not use; absent if there is none
     harmful_scores: list[list[float]]  # normal scores of points from the worst dependence's bad tail
     probe: list[ProbeRow]  # model calls, against which a finished folder tests the model
@@ -93,6 +99,8 @@ class Details(TypedDict, total=False):
     best_case: BestCase | None
     left_out: list[str]  # phrases
     worst_rung: str
+    trace: list[list[float]]  # [model calls, worst value so far]
+    risks: list[dict[str, Any]]  # of `evaluate`: the value and interval of each further risk
     stop_reason: str | None
     notes: list[str]  # of a rung
 

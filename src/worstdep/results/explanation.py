@@ -14,7 +14,7 @@ class BreakEven(TypedDict):
     correlation_interval: Interval | None
     pair: list[str] | None
     pair_correlation: float | None
-    pair_interval: Interval | None  # of the change's size
+    pair_interval: Interval | None
     pair_assumed: float | None  # the correlation that it starts from
     pairs_alike: list[list[str]]
     curves: dict[str, list[list[float]]]  # "share", "correlation" and "pair": points [x, risk, low, high]
@@ -26,6 +26,7 @@ class Independence(TypedDict):
     value: float
     interval: Interval
     searched: bool
+    outer_bound: float | None  # with this input independent; a stored result may lack it
 
 
 class Defence(TypedDict):

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from worstdep.copulas.checkerboard import Checkerboard
+from worstdep.copulas.derived import Blend
+from worstdep.copulas.foreign import ForeignVine, Sampled
 from worstdep.copulas.mosaic import Mosaic
 from worstdep.copulas.shuffle import Shuffle
 from worstdep.copulas.vine import Vine
@@ -16,11 +18,19 @@ from worstdep.results.migrations import upgrade_result
 from worstdep.results.result import FILE, FORMAT, Estimate, Result, Rung
 
 
+def _copula(data: Mapping[str, Any]) -> Any:
+    if data["type"] == "blend":
+        usual = _copula(data["usual"])
+        return Blend(usual.names, usual, _copula(data["other"]), data["share"])
+    kinds: dict[str, Any] = {"vine": Vine, "checkerboard": Checkerboard, "mosaic": Mosaic, "shuffle": Shuffle}
+    kinds |= {"vinecop": ForeignVine, "sample": Sampled}
+    return kinds[data["type"]].from_dict(data)
+
+
 def _restored(data: Mapping[str, Any]) -> dict[str, Any]:
     """The fields that a Result and a Rung share."""
     low, high = data["interval"]
-    kinds: dict[str, Any] = {"vine": Vine, "checkerboard": Checkerboard, "mosaic": Mosaic, "shuffle": Shuffle}
-    dependence = kinds[data["dependence"]["type"]].from_dict(data["dependence"])
+    dependence = _copula(data["dependence"])
     return {**data, "value": float(data["value"]), "interval": (float(low), float(high)), "dependence": dependence}
 
 

@@ -63,6 +63,13 @@ def assumed_joint_copulas(version: str | None) -> bool:
     return version is None or version.startswith(("0.1.", "0.2.", "0.3."))
 
 
+def took_data_as_exact(case: Mapping[str, Any], version: str) -> bool:
+    """Whether a version before 0.4.0 had an input from measurements. From Python, only its label was recorded."""
+    entries = case["inputs"].values()
+    from_data = ("data" in entry if isinstance(entry, dict) else "measurements" in str(entry) for entry in entries)
+    return assumed_joint_copulas(version) and any(from_data)
+
+
 @contextmanager
 def reading_of(version: str | None) -> Iterator[None]:
     """Within this context, a case that a version has answered is read as it was then.
@@ -150,7 +157,7 @@ def upgrade_check(check: dict[str, Any]) -> dict[str, Any]:
     if "diagnostics" not in check:
         blocks = check["verdict"] != "within"
         check = check | {"diagnostics": [Diagnostic("sample", text, blocks) for text in check["doubts"]]}
-    return {"harmful": [], "probe": []} | check
+    return {"harmful": [], "probe": [], "further": [], "tail_means": [], "slopes": []} | check
 
 
 def ledger_folders(table: Path) -> list[Path]:

@@ -2,7 +2,8 @@
 
 Broken    beyond            a copula that satisfies the constraints has its whole interval past the limit
 Proven    within, proven    an outer bound lies on the safe side of the limit
-Holds     within            the constraints allow one copula, whose interval is on the safe side and not in doubt
+Holds     within            only sampling error remains, and the interval is on the safe side and not in doubt: one
+                            copula is allowed, or an assumed one with a bounded contamination
 Open      undecided         all else
 """
 
@@ -30,7 +31,12 @@ def compare(sign: int, limit: float | None, interval: Sequence[float], doubts: I
 
 
 def decide(
-    sign: int, limit: float | None, allowed: Sequence[str | None], outer_bound: float | None, one_copula: bool
+    sign: int,
+    limit: float | None,
+    allowed: Sequence[str | None],
+    outer_bound: float | None,
+    one_copula: bool,
+    sampled_bound: float | None = None,
 ) -> Decision:
     """The verdict of a run. `allowed` has the verdicts on the measured copulas that satisfy the constraints."""
     if limit is None:
@@ -41,9 +47,16 @@ def decide(
         return Decision("within", proven=True)
     if one_copula and set(allowed) == {"within"}:
         return Decision("within")
+    if sampled_bound is not None and sign * (sampled_bound - limit) > 0:
+        return Decision("within")
     return Decision("undecided")
 
 
 def contradicts(sign: int, interval: Sequence[float], outer_bound: float) -> bool:
     """Whether all of an attained value's interval lies past the bound. A result of format 1 can hold such a bound."""
     return max(sign * end for end in interval) < sign * outer_bound
+
+
+def is_clearly_worse(sign: int, interval: Sequence[float], other: Sequence[float]) -> bool:
+    """Whether all of an interval is worse than all of another."""
+    return max(sign * end for end in interval) < min(sign * end for end in other)

@@ -28,9 +28,10 @@ from worstdep.transport.payoffs import least_spare
 
 COMONOTONE, REARRANGED = "comonotone groups", "rearranged groups"
 # Chosen on the benchmark's independent groups, with seed 0.
-_BOXES = 256  # of a group
+_BOXES, _FINE_BOXES = 256, 2048  # of a group: while its share is sought, and for the best share
 _MOST_SHARES = 8  # that are tried. Each gives up to two candidates
-_ARRANGING, _SCREENING = 0.45, 0.3  # of the budget. The rest measures the finalists again
+_ARRANGING, _SCREENING = 0.25, 0.25  # of the budget
+_REFINING = 0.7  # of what those leave. The rest measures the finalists again
 _FINALISTS = 2
 _FEWEST_POINTS, _MOST_POINTS = 500, 60_000  # for one candidate
 
@@ -38,8 +39,8 @@ _FEWEST_POINTS, _MOST_POINTS = 500, 60_000  # for one candidate
 class _Group:
     """The layers that one group can have."""
 
-    def __init__(self, objective: Objective, modes: Array, inputs: Inputs) -> None:
-        self._objective, self._sides = objective, harmful_sides(modes)
+    def __init__(self, objective: Objective, modes: Array, inputs: Inputs, boxes: int = _BOXES) -> None:
+        self._objective, self._sides, self._boxes = objective, harmful_sides(modes), boxes
         varying = [j for j in inputs if j in objective.heads]
         self._parts = linked(varying, objective.problem.constraints.known)
         self.coordinates = [objective.heads.index(j) for j in varying]
@@ -68,7 +69,7 @@ class _Group:
     def _stages(self, share: float, budget: Budget) -> list[ModeBoxes]:
         if share not in self._arranged and len(self.modes):
             layout = Layout(self._objective, self.clusters(self.modes))
-            self._arranged[share] = arrange(layout, share, _BOXES * min(len(self.modes), 2), budget.share(1))
+            self._arranged[share] = arrange(layout, share, self._boxes * min(len(self.modes), 2), budget.share(1))
         return self._arranged.get(share, [])
 
 
@@ -104,16 +105,29 @@ def worst_shares(
     if isinstance(risk, Probability):
         tail = max(-first.loss, context.baseline.value) or tail
 
-    screened, calls = [], _ARRANGING * budget.total / (len(groups) * _MOST_SHARES)
+    def arranged(own: list[_Group], shares: list[float], rest_too: bool, calls: float) -> Mosaic:
+        """A larger group gets more of the calls, of which its rest may need half."""
+        each = calls / (1 + rest_too) / sum(len(group.coordinates) for group in own)
+        parts = zip(own, shares, strict=True)
+        return _mosaic(
+            objective, [g.rearranged(min(s, FULL), rest_too, budget.part(each * len(g.coordinates))) for g, s in parts]
+        )
+
+    screened, calls = [], _ARRANGING * budget.total / _MOST_SHARES
     for shares in _shares(objective, groups, tail, budget.share(0.08)):
         for rest_too in (False,) if isinstance(risk, TailMean) or all(several_modes) else (False, True):
-            if budget.left >= 2 * len(groups) * calls + (_FINALISTS + 1) * points:
-                each = budget.part(calls)
-                layers = [g.rearranged(min(s, FULL), rest_too, each) for g, s in zip(groups, shares, strict=True)]
-                screened.append(_measured(objective, REARRANGED, _mosaic(objective, layers), points, 1))
-    finalists = sorted((attempt for _, attempt in screened), key=lambda attempt: attempt.loss)[:_FINALISTS]
-    points = budget.left / _FINALISTS
-    measured = [_measured(objective, REARRANGED, attempt.dependence, points, 2) for attempt in finalists]
+            if budget.left >= 2 * calls + (_FINALISTS + 1) * points:
+                _, attempt = _measured(
+                    objective, REARRANGED, arranged(groups, shares, rest_too, (1 + rest_too) * calls), points, 1
+                )
+                screened.append((attempt, shares, rest_too))
+    screened.sort(key=lambda candidate: candidate[0].loss)
+    finalists = [attempt.dependence for attempt, _, _ in screened[:_FINALISTS]]
+    if screened:
+        fine = [_Group(objective, modes, own, _FINE_BOXES) for own in inputs]
+        finalists.append(arranged(fine, *screened[0][1:], _REFINING * budget.left))
+    points = budget.left / (_FINALISTS + 1)
+    measured = [_measured(objective, REARRANGED, copula, points, 2) for copula in finalists]
     return [first, min(measured, key=lambda pair: pair[0])[1]] if measured else [first]
 
 
@@ -134,7 +148,7 @@ def _measured(objective: Objective, name: str, copula: Dependence, points: float
 
 def _shares(objective: Objective, groups: Sequence[_Group], tail: float, budget: Budget) -> Iterator[list[float]]:
     """Shares with which any one group reaches the tail by itself, with which all must meet, and a geometric series."""
-    count, needed = len(groups), tail * (1 + least_spare(objective.context.sample.n))
+    count, needed = len(groups), tail * (1 + least_spare(objective.context))
     is_probability = isinstance(objective.risk, Probability)
     owners = np.repeat(np.arange(count), [len(group.modes) for group in groups])
     if len(owners):

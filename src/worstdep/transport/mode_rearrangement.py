@@ -50,7 +50,7 @@ def rearrange_modes(layout: Layout, name: str, tail: float, budget: Budget) -> l
     objective, risk, inner = layout.objective, layout.objective.risk, layout.objective.inner
     n = objective.context.sample.n
     if isinstance(risk, Quantile):
-        tail *= 1 + least_spare(n)
+        tail *= 1 + least_spare(objective.context)
     most = min(_MOST_SLICED_BOXES if layout.root else _MOST_BOXES, n)
     stages = arrange(layout, min(tail, FULL), most, budget.share(1 - _PILOTS), free=isinstance(risk, Probability))[-2:]
     if not stages:

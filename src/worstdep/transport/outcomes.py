@@ -301,7 +301,7 @@ def _worst(objective: Objective, programme: Programme, y: Array) -> Array | None
     if isinstance(risk, TailMean):
         finite = np.maximum(y, levels[-1] - 1e6 * (levels[-1] - np.median(levels) or 1))  # but for failed calls
         return programme.solve(1 + (levels[-1] - finite) / (np.ptp(finite) or 1), risk.tail())
-    enough, found = risk.tail() * (1 + least_spare(objective.context.sample.n)), None
+    enough, found = risk.tail() * (1 + least_spare(objective.context)), None
     while len(levels):  # a quantile is the lowest level that the tail's probability can reach
         middle = len(levels) // 2
         solution = programme.solve((y <= levels[middle]).astype(float))

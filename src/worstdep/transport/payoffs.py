@@ -11,6 +11,7 @@ import numpy as np
 from worstdep.arrays import Array
 from worstdep.problem.intervals import weighted_quantile
 from worstdep.problem.risk import Probability, TailMean
+from worstdep.search import Context
 from worstdep.transport.exploration import Exploration
 from worstdep.transport.objective import DEEPEST, Objective
 
@@ -108,9 +109,11 @@ class MovingThresholdPayoff(Payoff):
         self.threshold -= self._damping * self._slope * self._excess
 
 
-def least_spare(n: int) -> float:
-    """How much more than the tail boxes must hold, for a check on n points to bound their quantile."""
-    return max(1e-3, 30 / n)
+def least_spare(context: Context) -> float:
+    """The share by which boxes must exceed the tail, for a check to bound their quantile. A tail above one half, as
+    in a best case, gets that share of what it leaves."""
+    tail = context.problem.risk.tail(0.5)
+    return max(1e-3, 30 / context.least_size) * min((1 - tail) / tail, 1)
 
 
 def payoff_for(objective: Objective, exploration: Exploration) -> Payoff:
@@ -127,4 +130,4 @@ def payoff_for(objective: Objective, exploration: Exploration) -> Payoff:
     threshold = objective.baseline_output(tail)
     threshold = low if threshold == DEEPEST else threshold
     scale = abs(threshold - objective.baseline_output((1 + tail) / 2)) or abs(threshold - exploration.outputs[0]) or 1.0
-    return QuantilePayoff(threshold, min(scale, 1e100) / 10, tail, least_spare(objective.context.sample.n))
+    return QuantilePayoff(threshold, min(scale, 1e100) / 10, tail, least_spare(objective.context))

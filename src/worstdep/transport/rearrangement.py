@@ -50,7 +50,7 @@ def rearrange_boxes(
     if isinstance(risk, Probability):
         found = search.most_failing(risk.cut, -least_loss)
     else:
-        spare = 0 if isinstance(risk, TailMean) else least_spare(objective.context.sample.n)
+        spare = 0 if isinstance(risk, TailMean) else least_spare(objective.context)
         found = search.lowest_outputs(risk.tail() * (1 + spare))
     if not found:
         return []

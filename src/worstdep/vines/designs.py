@@ -94,10 +94,16 @@ class VineGrid(Sequence[Vine | None]):
         return len(self._unit)
 
     def __getitem__(self, index: int) -> Vine | None:  # type: ignore[override]
+        places = zip(self._paths, self._unit[index].tolist(), strict=True)
+        # The middle level of the corners is independence, or as near as the bounds allow.
+        return self.with_taus(
+            [0.0 if self._corners and u == 0.5 else low * (1 - u) + high * u for (_, _, low, high), u in places]
+        )
+
+    def with_taus(self, taus: Sequence[float]) -> Vine | None:
+        """The vine with each pair's tau as near to these as the bounds allow."""
         copulas = list(self._base.copulas)
-        for (edge, family, low, high), unit in zip(self._paths, self._unit[index].tolist(), strict=True):
-            # The middle level of the corners is independence, or as near as the bounds allow.
-            tau = 0.0 if self._corners and unit == 0.5 else low * (1 - unit) + high * unit
+        for (edge, family, low, high), tau in zip(self._paths, taus, strict=True):
             copulas[edge] = family.at(low if tau < low else high if tau > high else tau)
         return self._space.admit(Vine(self._base.names, self._base.structure, tuple(copulas)))
 

@@ -1,25 +1,21 @@
 """Algorithm 2 of the paper: select the harmful pairs one at a time."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.copulas.draws import generator
 from worstdep.copulas.families import INDEPENDENT, Family
-from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import Vine
-from worstdep.engine.evaluator import Evaluator
 from worstdep.errors import InputError
 from worstdep.problem.spec import Spec
 from worstdep.results import details
-from worstdep.search import Context, Found, Plan, free_pairs
+from worstdep.search import Found, Plan, free_pairs
 from worstdep.vines import designs
-from worstdep.vines.candidates import aimed_if_rare, is_worse, loss_of, losses, measured, unguided
-from worstdep.vines.designs import VineGrid
+from worstdep.vines.search import NamedPair, Search
 
+OUT_OF_BUDGET = "the budget cannot pay for iteration"
 _MEASURED = 32  # in a rare tail: so many of the most promising candidates get a value, and at least one of each grid
-Judge = Callable[..., list[Array]]  # with the arguments of `losses`
 
 
 class Settings(NamedTuple):
@@ -27,6 +23,7 @@ class Settings(NamedTuple):
     design: str
     families: tuple[Family, ...]
     drop: bool = False
+    stop: str = "significant"
 
     def cost(self, k: int, selected: int, free: int) -> int:
         """The most samples that iteration k evaluates: its grids, the interval of its best, and those for dropping."""
@@ -35,114 +32,90 @@ class Settings(NamedTuple):
 
 
 class Option(NamedTuple):
-    pair: Pair
-    families: dict[Pair, Family]
+    pair: NamedPair
+    families: dict[NamedPair, Family]  # of the pairs selected so far, and of this one
     vine: Vine
-    loss: float
+    value: float
 
 
-def greedy_search(context: Context, settings: Settings, test_n: int, judge: Judge = losses) -> Found:
-    """Each iteration tests its gain on 2 `test_n` further calls. The paper's `judge` gives all candidates all rows."""
-    evaluator, sample, space = context.evaluator, context.sample, context.problem.space
-    selected: dict[Pair, Family] = {}  # the paper's Omega_k, with the families B_k
-    vine = space.start
-    loss = loss_of(context, vine, sample)
-    context = aimed_if_rare(context, loss)
+def greedy_search(search: Search, settings: Settings) -> Found:
+    selected: dict[NamedPair, Family] = {}  # the paper's Omega_k, with the families B_k
+    vine, value = search.start, search.risks([[search.start]])[0][0]
     history: list[details.Iteration] = []
-    reason, out_of_budget = f"it made its {len(settings.points)} iterations", False
-
+    reason = f"it made its {len(settings.points)} iterations"
     for k, points in enumerate(settings.points):
-        if len(selected) == len(space.free):
+        if len(selected) == len(search.pairs):
             reason = "every pair is selected"
             break
-        if sample.n * settings.cost(k, len(selected), len(space.free)) + 2 * test_n > context.budget.left:
-            reason, out_of_budget = f"the budget cannot pay for iteration {k + 1}", True
+        if search.n * settings.cost(k, len(selected), len(search.pairs)) + 2 * search.test_rows > search.calls_left:
+            reason = f"{OUT_OF_BUDGET} {k + 1}"
             break
+        # Step 1: for each remaining pair and each family, Algorithm 1 over all k + 1 taus.
+        rng = generator(search.context.sample.seed, "greedy", k)
+        design = designs.unit_design(settings.design, points, len(selected) + 1, rng)
+        options = _explore(search, settings, selected, design)
 
-        # For each remaining pair and each family, Algorithm 1 over all k + 1 taus.
-        unit = designs.unit_design(settings.design, points, len(selected) + 1, generator(sample.seed, "greedy", k))
-        options = [(pair, family) for pair in space.free if pair not in selected for family in settings.families]
-        grids = [
-            VineGrid(space, space.start, selected | {pair: family}, unit, settings.design == "corners")
-            for pair, family in options
-        ]
-        found = judge(context, grids, sample, _MEASURED // len(grids) + 1)
-        candidates = [
-            Option(pair, grid.families, *worst)
-            for (pair, _), grid, values in zip(options, grids, found, strict=True)
-            if (worst := designs.worst_of(grid, values))
-        ]
+        # Step 2: select the worst of them.
+        best = min(options, key=lambda option: search.sign * option.value, default=None)
 
-        # Select the worst of them, if it is worse than the vine so far by more than noise.
-        best = min(candidates, key=lambda candidate: candidate.loss, default=None)
-        fresh = sample._replace(stream=f"gain {k}", n=test_n)
-        accepted = best is not None and best.loss < loss and is_worse(context, best.vine, vine, fresh)
-        interval = None if best is None else measured(context, best.vine)[1:]
-        history.append(_record(evaluator, len(unit), interval, candidates, best if accepted else None))
-        if best is None or not accepted:
-            gained = best is not None and best.loss < loss
-            reason = (
-                f"the gain of iteration {k + 1} is within sampling noise"
-                if gained
-                else f"iteration {k + 1} found nothing worse"
-            )
+        # Step 3: stop unless it is worse than the vine so far. By default it must be so by more than noise.
+        gains = best is not None and search.sign * best.value < search.sign * value
+        accepted = best if best and gains and (settings.stop == "paper" or search.is_worse(best.vine, vine)) else None
+        history.append(_record(search, len(design), options, best, accepted))
+        if accepted is None:
+            noise = f"the gain of iteration {k + 1} is within sampling noise"
+            reason = noise if gains else f"iteration {k + 1} found nothing worse"
             break
-        selected, vine, loss = best.families, best.vine, best.loss
+        _, selected, vine, value = without_useless_pairs(search, accepted) if settings.drop else accepted
         if settings.drop:
-            selected, vine, loss = drop_useless(context, best, k)
-            history[-1]["dropped"] = [[space.names[i] for i in pair] for pair in best.families if pair not in selected]
-
-    smallest = context._replace(sample=sample._replace(n=min(sample.n, test_n))) if context.aimed else context
-    return Found(
-        vine,
-        loss,
-        {"iterations": history},
-        stop_reason=reason,
-        vine=vine,
-        out_of_budget=out_of_budget,
-        diagnostics=unguided(smallest, loss),
-    )
+            history[-1]["dropped"] = [list(pair) for pair in accepted.families if pair not in selected]
+    return search.found(vine, value, details={"iterations": history}, stop_reason=reason)
 
 
-def drop_useless(context: Context, best: Option, k: int) -> tuple[dict[Pair, Family], Vine, float]:
+def _explore(search: Search, settings: Settings, selected: dict[NamedPair, Family], design: Array) -> list[Option]:
+    """The worst vine on a grid for each remaining pair and each family."""
+    choices = [(pair, family) for pair in search.pairs if pair not in selected for family in settings.families]
+    corners = settings.design == "corners"
+    grids = [search.grid(selected | {pair: family}, design, corners=corners) for pair, family in choices]
+    options = []
+    for (pair, _), grid, values in zip(choices, grids, search.risks(grids, _MEASURED // len(grids) + 1), strict=True):
+        if worst := designs.worst_of(grid, search.sign * values):
+            families = dict(zip([*selected, pair], grid.families.values(), strict=True))
+            options.append(Option(pair, families, worst[0], search.sign * worst[1]))
+    return options
+
+
+def without_useless_pairs(search: Search, best: Option) -> Option:
     """Makes independent each earlier pair without which the vine is not measurably less harmful."""
-    space = context.problem.space
+    space = search.context.problem.space
     kept, vine = dict(best.families), best.vine
-    for pair in [pair for pair in kept if pair != best.pair and pair not in space.forced]:
-        without = space.admit(vine.with_copulas({pair: INDEPENDENT}))
-        if without and not is_worse(context, best.vine, without, context.sample._replace(stream=f"drop {k}")):
-            del kept[pair]
+    for named in list(kept)[:-1]:
+        pair = validate.pair(named, "pair", space.names)
+        without = None if pair in space.forced else space.admit(vine.with_copulas({pair: INDEPENDENT}))
+        if without and not search.is_worse(best.vine, without):
+            del kept[named]
             vine = without
-    return kept, vine, loss_of(context, vine, context.sample)
+    return Option(best.pair, kept, vine, search.risks([[vine]])[0][0])
 
 
 def _record(
-    evaluator: Evaluator,
-    points: int,
-    interval: list[float] | None,
-    candidates: list[Option],
-    chosen: Option | None,
+    search: Search, points: int, options: list[Option], best: Option | None, accepted: Option | None
 ) -> details.Iteration:
-    problem = evaluator.problem
     return {
         "points": points,
-        "interval": interval,
-        "model_calls": evaluator.calls,
-        "selected": next((k for k, candidate in enumerate(candidates) if candidate is chosen), None),
+        "interval": search.with_interval(best.vine)[1:] if best else None,
+        "model_calls": search.context.evaluator.calls,
+        "selected": next((k for k, option in enumerate(options) if option is accepted), None),
         "candidates": [
-            {
-                "pair": [problem.names[i] for i in candidate.pair],
-                "family": candidate.families[candidate.pair].label,
-                "value": problem.risk.sign * candidate.loss,
-                "dependence": candidate.vine.to_dict(),
-            }
-            for candidate in candidates
+            {"pair": list(pair), "family": families[pair].label, "value": value, "dependence": vine.to_dict()}
+            for pair, families, vine, value in options
         ],
     }
 
 
-def read_settings(problem: Spec, points: Any, iterations: Any, design: Any, drop: Any) -> Settings:
+def read_settings(problem: Spec, points: Any, iterations: Any, design: Any, drop: Any, stop: Any) -> Settings:
     design = validate.choice(design, "method.design", designs.DESIGNS)
+    stop = validate.choice(stop, "method.stop", ("significant", "paper"))
     count = validate.integer(iterations, "method.iterations", 1, 1000)
     count = count if validate.flag(drop, "method.drop") else min(count, len(free_pairs(problem)))
     if isinstance(points, list | tuple):
@@ -158,7 +131,7 @@ def read_settings(problem: Spec, points: Any, iterations: Any, design: Any, drop
     families = problem.space.families
     both_signs = [family for family in families if family.span == (-1, 1)]
     alike = design == "corners" and not problem.constraints.bounds and both_signs
-    return Settings(sizes, design, (both_signs[0],) if alike else families, drop)
+    return Settings(sizes, design, (both_signs[0],) if alike else families, drop, stop)
 
 
 def samples_needed(problem: Spec, settings: Settings, iterations: int) -> int:
@@ -173,10 +146,10 @@ def samples_needed(problem: Spec, settings: Settings, iterations: int) -> int:
     return 1 + sum(map(most_samples, range(min(iterations, len(settings.points)))))
 
 
-def plan(problem: Spec, n: int, points: Any, iterations: Any, design: Any, drop: Any) -> Plan:
-    settings = read_settings(problem, points, iterations, design, drop)
+def plan(problem: Spec, n: int, points: Any, iterations: Any, design: Any, drop: Any, stop: Any) -> Plan:
+    settings = read_settings(problem, points, iterations, design, drop, stop)
     return Plan(
-        lambda context: greedy_search(context, settings, n),
+        lambda context: greedy_search(Search(context), settings),
         n * (samples_needed(problem, settings, 1) + 2),
         n * (samples_needed(problem, settings, len(settings.points)) + 2 * len(settings.points)),
     )

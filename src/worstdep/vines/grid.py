@@ -1,21 +1,22 @@
 """Algorithm 1 of the paper: the worst point of a grid of taus."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from worstdep import validate
-from worstdep.copulas.draws import generator
 from worstdep.copulas.families import Family
 from worstdep.copulas.structure import Pair, c_vine, d_vine, from_edges, ordered
 from worstdep.copulas.vine import Vine, read_edge
 from worstdep.errors import InputError
 from worstdep.problem.spec import Spec
 from worstdep.results.details import GridRecord
-from worstdep.search import Context, Found, Plan, free_pairs
-from worstdep.vines import candidates, designs
+from worstdep.search import Found, Plan, free_pairs
+from worstdep.vines import designs
 from worstdep.vines.designs import VineGrid
+from worstdep.vines.search import Search, require_free
 
 MAX_RECORDED = 10_000
 _MEASURED = 2_000  # in a rare tail: of a larger grid, only about so many of the most promising points get a value
@@ -33,29 +34,23 @@ def plan(problem: Spec, n: int, points: Any, design: Any, structure: Any, repeat
     copies, full = repeats * len(space.families), designs.size(design, points, len(searched))
     smallest = {"corners": full, "regular": 2 ** len(searched)}.get(design, 1)
 
-    def search(context: Context) -> Found:
-        rng = generator(context.sample.seed, "grid")
-        affordable = min(full, int(context.budget.total // (n * copies)))
+    named = [(problem.names[a], problem.names[b]) for a, b in searched]
+
+    def grid_search(search: Search) -> Found:
+        affordable = min(full, search.calls_left // (n * copies))
         grids = []
         for _ in range(repeats):
-            shuffled = [searched[k] for k in rng.permutation(len(searched))]
-            base = fixed or space.start.on(space.start.structure.with_pairs(shuffled))
-            unit = designs.unit_design(design, affordable, len(searched), rng)
-            grids += [
-                VineGrid(space, base, dict.fromkeys(searched, f), unit, design == "corners") for f in space.families
-            ]
-
-        losses = candidates.losses(context, grids, context.sample, _MEASURED // copies + 1)  # steps 1 to 3
-        vine, loss = designs.worst_overall(grids, losses)  # step 4
-
-        records = [
-            record(problem, family, grid, values)
-            for grid, values, family in zip(grids, losses, space.families * repeats, strict=True)
-        ]
+            shuffled = [searched[k] for k in search.rng.permutation(len(searched))]
+            base = fixed or search.start.on(search.start.structure.with_pairs(shuffled))
+            unit = designs.unit_design(design, affordable, len(searched), search.rng)
+            grids += [search.grid(dict.fromkeys(named, f), unit, base, design == "corners") for f in search.families]
+        losses = [search.sign * values for values in search.risks(grids, _MEASURED // copies + 1)]  # steps 1 to 3
+        vine, loss = designs.worst_overall(grids, losses)
+        records = list(map(partial(record, problem), search.families * repeats, grids, losses))
         notes = [f"The budget pays for {len(grids[0]):,} of the {full:,} grid points."] if affordable < full else []
-        return Found(vine, loss, {"grids": records}, notes, vine=vine, diagnostics=candidates.unguided(context, loss))
+        return search.found(vine, search.sign * loss, details={"grids": records}, notes=notes)
 
-    return Plan(search, n * copies * smallest, n * copies * full)
+    return Plan(lambda context: grid_search(Search(context)), n * copies * smallest, n * copies * full)
 
 
 def record(problem: Spec, family: Family, grid: VineGrid, losses: np.ndarray) -> GridRecord:
@@ -78,8 +73,7 @@ def read_free_pairs(problem: Spec, listed: Any, where: str) -> list[Pair]:
     if not pairs:
         raise InputError(f"{where} is empty. List pairs as [[A, B], [A, C]].")
     for pair in pairs:
-        if pair not in problem.space.free:
-            raise InputError(f"{where}: {problem.space.label(pair)} is known or has a constant. Choose another pair.")
+        require_free(problem, pair, where)
     return pairs
 
 

@@ -1,7 +1,7 @@
 """Racing by successive halving (Jamieson and Talwalkar, 2016): most candidates are dropped after a few rows."""
 
-import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from worstdep.copulas.structure import Pair
 from worstdep.search import Context, power_of_two, tail_share
 from worstdep.vines.candidates import losses
 from worstdep.vines.designs import VineGrid
+from worstdep.vines.search import Search
 
 _GROWTH, _KEPT = 4, 1 / 8  # from one round to the next: the rows, and the candidates
 _FEWEST_ROWS, _IN_THE_TAIL = 256, 24  # in the first round
@@ -19,7 +20,14 @@ _FINALISTS, _WORTH_A_RACE = 8, 24  # candidates
 _PAIRS_KEPT, _FEWEST_PAIRS = 0.2, 6  # that get the other families
 
 
-def raced(context: Context, grids: Sequence[VineGrid], sample: Sample, promising: float = math.inf) -> list[Array]:
+class RacingSearch(Search):
+    """A search whose grids, as `greedy` makes them, race."""
+
+    def _losses(self, grids: Sequence[Any], promising: float) -> list[Array]:
+        return _raced(self.context, grids, self.context.sample, promising)
+
+
+def _raced(context: Context, grids: Sequence[VineGrid], sample: Sample, promising: float) -> list[Array]:
     """As `losses`, and for no more calls, but NaN for those that were dropped. A rare tail has its own rough look."""
     rows = max(_FEWEST_ROWS, power_of_two(_IN_THE_TAIL / tail_share(context)))
     alive = [(k, place) for k, grid in enumerate(grids) for place in range(len(grid))]

@@ -18,7 +18,7 @@ from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import Spec
 from worstdep.results.details import Contribution
 from worstdep.search import Context, Found, Plan, free_pairs, power_of_two, tail_share
-from worstdep.vines import candidates
+from worstdep.vines import candidates, corner
 from worstdep.vines.designs import VineGrid, unit_design, worst_overall
 from worstdep.vines.optimiser import Optimiser, start_optimiser
 
@@ -79,6 +79,7 @@ class _Refiner:
         wanted = max(_TAIL_POINTS / tail_share(context), _SMALLEST)
         self.usable = min(_AMPLE if context.aimed else wanted, self.n)  # rows per candidate
         self.blocks = 0
+        self.trace: list[tuple[int, float]] = []
 
     def rows(self, budget: Budget, count: int) -> int:
         """The rows that each of `count` candidates can have."""
@@ -117,10 +118,14 @@ class _Refiner:
     def vines(self, families: dict[Pair, Family], angles: Array) -> VineGrid:
         return VineGrid(self.space, self.space.start, families, (1 + np.sin(np.atleast_2d(angles))) / 2)
 
-    def follow_level(self, vine: Vine | None, size: int) -> None:
-        """The largest failure probability belongs to the vine with the worst quantile at that very level."""
-        if isinstance(self.risk, Probability) and vine:
-            self.level = -float(self.losses([vine], self.block(size))[0])
+    def measure(self, vine: Vine | None, size: int) -> None:
+        """Notes the loss of a stage's vine. For a probability the guide then follows that level, since the largest
+        probability belongs to the vine with the worst quantile there."""
+        if vine:
+            loss = float(self.losses([vine], self.block(size))[0])
+            self.trace.append((self.evaluator.calls, loss))
+            if isinstance(self.risk, Probability):
+                self.level = -loss
 
     def screen(self, budget: Budget, keep: int) -> list[_Point]:
         """Tries each pair alone. Returns starts on the `keep` most harmful pairs, each with its most harmful family."""
@@ -171,7 +176,7 @@ class _Refiner:
             means.append(optimiser.mean.copy())
         point = _Point(families, np.arcsin(np.sin(means[-max(len(means) // 4, 1) :]).mean(axis=0)))
         if generations > 0:
-            self.follow_level(self.vines(*point)[0], size)
+            self.measure(self.vines(*point)[0], size)
         return point
 
     def swap_families(self, point: _Point, budget: Budget) -> dict[Pair, Family]:
@@ -231,6 +236,7 @@ class _Refiner:
 def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
     """`rivals` are vines from elsewhere that the result must be no less harmful than."""
     least = least_calls(context.problem, context.sample.n)
+    stress = corner.harmful_corner(context)  # if failure takes many inputs at once, no single pair leads there
     if candidates.may_be_rarer(context) and context.budget.left >= 2 * context.sample.n + least:
         loss = candidates.loss_of(context, context.problem.space.start, context.sample)
         context = candidates.aimed_if_rare(context, loss)
@@ -242,14 +248,15 @@ def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
         rough = [_tune(_Refiner(context, aiming=False), budget.share(_BY_PLAIN_POINTS), [])[0]]
     tuned, start = _tune(search, budget.rest(), rough)
     search.look_closely()
-    finalists = [*_finalists(search, [tuned, *rough], start), *rivals, search.space.start]
+    finalists = [*_finalists(search, [tuned, *rough], start), stress, *rivals, search.space.start]
     finals = context.sample._replace(n=search.rows(budget.rest(_FINALS), len(finalists) + 2))
     vine = _choose(search, finalists, finals)
-    vine = search.prune(vine, budget.rest(_PRUNING))
+    vine = vine if vine == stress else search.prune(vine, budget.rest(_PRUNING))
     contributions = search.contributions(vine, budget.rest(_CONTRIBUTIONS))
 
     sample = context.sample._replace(n=search.rows(budget.rest(), 1))
     found = Found(vine, float(search.losses([vine], sample)[0]), {"contributions": contributions}, vine=vine)
+    found.trace = search.trace
     judged = search.at(finals)._replace(sample=finals) if context.aimed else context
     found.diagnostics = candidates.unguided(judged, found.loss)
     if len(tuned.families) < len(search.space.free):
@@ -310,14 +317,12 @@ def _polish(search: _Refiner, race: _Race, budget: Budget) -> _Point:
 
 
 def _finalists(search: _Refiner, tuned: list[_Point], start: _Point) -> list[Vine | None]:
-    """The optimum is often at a bound, which the optimiser only approaches. And if failure takes many inputs at once,
-    as in a fault tree, no one pair shows the way, so the vine with all taus at their highest is always tried."""
+    """The optimum is often at a bound, which the optimiser only approaches."""
     at_bounds = [
         _Point(families, np.where(np.abs(np.sin(angles)) > _NEAR_BOUND, np.sign(angles) * np.pi / 2, angles))
         for families, angles in tuned
     ]
-    highest = _Point(start.families, np.full(len(start.angles), np.pi / 2))
-    return [search.vines(*point)[0] for point in (*at_bounds, *tuned, start, highest)]
+    return [search.vines(*point)[0] for point in (*at_bounds, *tuned, start)]
 
 
 def _choose(search: _Refiner, finalists: Sequence[Vine | None], sample: Sample) -> Vine:
@@ -335,7 +340,11 @@ def _screening(problem: Spec, n: int) -> int:
 
 
 def least_calls(problem: Spec, n: int) -> int:
-    return _screening(problem, n) + (200 + 10 * len(problem.constraints.bounds)) * min(_SMALLEST, n)
+    return (
+        corner.least_calls(problem)
+        + _screening(problem, n)
+        + (200 + 10 * len(problem.constraints.bounds)) * min(_SMALLEST, n)
+    )
 
 
 def plan(problem: Spec, n: int) -> Plan:

@@ -8,9 +8,9 @@ from worstdep.problem.spec import Spec
 from worstdep.search import Context, Found, power_of_two, tail_share
 from worstdep.vines import greedy, refine
 from worstdep.vines.candidates import is_worse
-from worstdep.vines.racing import raced
+from worstdep.vines.corner import harmful_corner
+from worstdep.vines.racing import RacingSearch
 
-GREEDY_DESIGNS = {"frechet": "corners", "greedy": "lhs"}
 _POINTS, _ITERATIONS = 10, 3
 _SMALLEST, _USUAL = 128, 1024  # rows per candidate
 _FEWEST_IN_THE_TAIL, _ENOUGH_IN_THE_TAIL, _TESTED_IN_THE_TAIL = 20, 100, 300
@@ -55,20 +55,20 @@ def _test_rows(context: Context) -> int:
     return int(min(n, rows))
 
 
-def _greedy_settings(problem: Spec, rung: str) -> greedy.Settings:
-    return greedy.read_settings(problem, _POINTS, _ITERATIONS, GREEDY_DESIGNS[rung], False)
+def _greedy_settings(problem: Spec) -> greedy.Settings:
+    return greedy.read_settings(problem, _POINTS, _ITERATIONS, "lhs", False, "significant")
 
 
-def least_for_greedy(problem: Spec, n: int, rung: str) -> int:
-    samples = greedy.samples_needed(problem, _greedy_settings(problem, rung), 1)
+def least_for_greedy(problem: Spec, n: int) -> int:
+    samples = greedy.samples_needed(problem, _greedy_settings(problem), 1)
     return (samples * 10 // 9 + 20) * min(_SMALLEST, n)  # with room for the test of its gain
 
 
-def greedy_on_a_prefix(context: Context, rung: str) -> Found:
+def greedy_on_a_prefix(context: Context) -> Found:
     """Candidates get as many rows as pay for all iterations, or for fewer if the tail needs more rows, but no more
     than tell a few options apart. The tests of gain get many more: a weak one would end the search early."""
     problem, n, tail = context.problem, context.sample.n, tail_share(context)
-    settings, test_n = _greedy_settings(problem, rung), _test_rows(context)
+    settings, test_n = _greedy_settings(problem), _test_rows(context)
 
     def affordable(iterations: int) -> float:
         return (context.budget.total - 2 * iterations * test_n) / greedy.samples_needed(problem, settings, iterations)
@@ -77,23 +77,22 @@ def greedy_on_a_prefix(context: Context, rung: str) -> Found:
     fewest = 2 * screening.least_rows(problem) if context.aimed else _FEWEST_IN_THE_TAIL / tail
     rows = min(max(min(affordable(_ITERATIONS), enough), _USUAL, fewest), affordable(1))
     sample = context.sample._replace(n=n if rows >= n else power_of_two(rows))
-    found = greedy.greedy_search(context._replace(sample=sample), settings, test_n, raced)
-    if found.out_of_budget:
-        name = "Frechet-Hoeffding" if rung == "frechet" else rung
-        found.notes.append(f"The {name} rung stopped early, as {found.stop_reason}.")
+    found = greedy.greedy_search(RacingSearch(context._replace(sample=sample), test_n), settings)
+    if greedy.OUT_OF_BUDGET in str(found.stop_reason):
+        found.notes.append(f"The greedy rung stopped early, as {found.stop_reason}.")
     return found
 
 
-def refine_until_converged(context: Context, rivals: Sequence[Vine] = (), corners: Vine | None = None) -> Found:
+def refine_until_converged(context: Context, rivals: Sequence[Vine] = ()) -> Found:
     """Refines on three times the calls again and again, until that finds nothing measurably worse than the last try.
     The `rivals` are vines that other searches found.
 
-    The first try is held against `corners`, the vine of the Frechet-Hoeffding rung, since a worst vine that lies there
+    The first try is held against the harmful corner, since a worst vine that lies there
     needs no tuning. But not in a rare tail, where that try can pay for few pairs. And a try that finds nothing at all
     shows nothing: the model may be flat around the start, as a fault tree is."""
     budget, n, test_n = context.budget, context.sample.n, _test_rows(context)
     calls = max(_first_refinement(context.problem, n), 4 * refine.least_calls(context.problem, n))
-    finalists, to_beat = rivals, None if context.aimed else corners
+    finalists, to_beat = rivals, None if context.aimed else harmful_corner(context)
     while True:
         last = budget.left < (1 + _GROWTH) * calls + 2 * test_n
         found = refine.refine_search(context.on(budget.rest() if last else budget.part(calls)), finalists)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from worstdep.methods.explanation.inquiry import Inquiry
+from worstdep.methods.inquiry import Inquiry
 from worstdep.problem.risk import Probability
 from worstdep.results.explanation import BestCase
 from worstdep.results.result import Dependence

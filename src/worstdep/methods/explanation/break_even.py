@@ -3,9 +3,9 @@
 from worstdep.copulas.derived import Blend
 from worstdep.copulas.vine import Vine
 from worstdep.methods.explanation import correlations
-from worstdep.methods.explanation.inquiry import Inquiry, Worst
 from worstdep.methods.explanation.perturbation import Perturbation, correlation_matrix
 from worstdep.methods.explanation.share import least_share, share_curve
+from worstdep.methods.inquiry import Inquiry, Worst
 from worstdep.results.explanation import BreakEven, no_break_even
 
 
@@ -20,6 +20,8 @@ def break_even(inquiry: Inquiry, worst: Worst, vine: Vine | None, bound: float |
         found = least_share(inquiry.on(inquiry.budget.share(0.45)), assumed, worst, vine, bound)
         share = found.share
         record |= {"share": share, "share_interval": found.interval, "proven_share": found.proven}
+        if problem.uncertain and found.proven != 1:  # it rests on a sample of one member
+            record["proven_share"] = None
         if found.other is not worst.dependence:
             others.append(found.other)
         if share and problem.constraints.anything:  # groups that are independent in two copulas need not be in a blend
@@ -30,7 +32,10 @@ def break_even(inquiry: Inquiry, worst: Worst, vine: Vine | None, bound: float |
     if not problem.space.is_one_copula:
         record["curves"]["share"] = share_curve(inquiry.on(inquiry.budget.share(0.08)), assumed, others, share)
     if share != 0 and problem.limit is not None and not problem.space.is_one_copula:
-        _add_correlations(inquiry.on(inquiry.budget.rest()), assumed, record)
+        if isinstance(assumed, Vine):
+            _add_correlations(inquiry.on(inquiry.budget.rest()), assumed, record)
+        else:
+            inquiry.left_out.append("changes of the correlations, as the assumed vine is not made from any")
     return record
 
 
@@ -51,11 +56,12 @@ def _add_correlations(inquiry: Inquiry, assumed: Vine, record: BreakEven) -> Non
     calls = min(0.4 * inquiry.budget.left, 60 * rows)
     alone = correlations.confirmed(smooth, perturbation, one.change, calls, "one correlation")
     together = correlations.confirmed(smooth, perturbation, together, calls, "all correlations")
-    if alone.least is not None:
+    if alone.least is not None and alone.interval:
+        low, high = alone.interval
         record |= {
             "pair": [problem.names[j] for j in one.pair],
             "pair_correlation": one.sign * alone.least,
-            "pair_interval": alone.interval,
+            "pair_interval": (low, high) if one.sign > 0 else (-high, -low),
             "pair_assumed": float(perturbation.matrix[one.pair]),
             "pairs_alike": [[problem.names[j] for j in pair] for pair in one.alike],
         }

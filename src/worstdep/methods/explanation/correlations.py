@@ -17,10 +17,9 @@ from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import Vine
 from worstdep.estimate import strata as sampling
 from worstdep.estimate.check import key_of
-from worstdep.estimate.drivers import normal_scores
-from worstdep.estimate.points import from_the_tail
-from worstdep.methods.explanation.inquiry import Inquiry
+from worstdep.estimate.points import from_the_tail, normal_scores
 from worstdep.methods.explanation.perturbation import Perturbation
+from worstdep.methods.inquiry import Inquiry
 from worstdep.problem import intervals
 from worstdep.problem.risk import Probability
 

@@ -6,13 +6,14 @@ That is one more constraint. A search under it can break the limit, but only an 
 import bisect
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
 from worstdep.copulas.derived import Detached
 from worstdep.copulas.families import INDEPENDENT
 from worstdep.errors import InputError
-from worstdep.methods.explanation.inquiry import FEWEST_ROWS, Inquiry, Worst
+from worstdep.methods.inquiry import FEWEST_ROWS, Inquiry, Worst
 from worstdep.problem.constraints.core import Constraints
 from worstdep.problem.constraints.space import Space
 from worstdep.problem.spec import Spec
@@ -20,7 +21,8 @@ from worstdep.results.explanation import Defence, Independence
 from worstdep.results.result import Dependence
 
 _MOST_SEARCHES, _MOST_FOR_THE_LIST = 12, 8  # for the ranking, and for the shortest list
-_FEWEST_CALLS = 60_000  # of a search that is worth more than screening
+_FEWEST_CALLS = 30_000  # for each input, of a search that is worth more than screening
+_ROUGH_BOUND = 2000  # the work of a bound beside a value that was only screened
 _SCREENING = 0.15  # of the ranking's calls
 _SEARCH_ERROR = 0.03  # of the range of the worst cases: the least by which a search may fall short
 
@@ -33,6 +35,7 @@ class WhatIf:
         self.inquiry, self.problem, self.worst = inquiry, inquiry.problem, worst
         self._rivals = [worst.dependence, *(rival for rival in rivals if rival != worst.dependence)]
         self._searched: dict[frozenset[int], Worst] = {frozenset(): worst}
+        self._bounds: dict[frozenset[int], float | None] = {}
         possible = [j for j in self.problem.space.varying if _may_be_independent(self.problem.constraints, j)]
         #: The inputs that may be independent, and are not known to be.
         self.open = [j for j in possible if not _is_independent(self.problem, j) and j not in self.problem.unused]
@@ -60,13 +63,18 @@ class WhatIf:
         return frozenset(inputs) in self._searched
 
     def bound(self, inputs: Sequence[int]) -> float | None:
-        try:
-            return self._asked(inputs, self.inquiry.budget.left).bound(self._searched[frozenset(inputs)])
-        except InputError:
-            return None
+        """The outer bound with these inputs independent. It is tighter if they have been searched."""
+        if (key := frozenset(inputs)) not in self._bounds:
+            self._bounds[key] = None
+            with suppress(InputError):
+                asked, found = self._asked(inputs, self.inquiry.budget.left / 20), self._searched.get(key)
+                self._bounds[key] = asked.bound(found) if found else asked.bound_alone(_ROUGH_BOUND).value
+        return self._bounds[key]
 
     def _detached(self, inputs: Sequence[int]) -> list[Dependence]:
-        return [Detached(self.problem.names, rival, tuple(sorted(inputs))) for rival in self._rivals]
+        """The worst copulas found so far, with these inputs drawn anew."""
+        earlier = [worst.dependence for key, worst in self._searched.items() if key and key <= {*inputs}]
+        return [Detached(self.problem.names, rival, tuple(sorted(inputs))) for rival in (*self._rivals, *earlier[-3:])]
 
     def _asked(self, inputs: Sequence[int], calls: float) -> Inquiry:
         constraints = with_independent(self.problem, inputs)
@@ -102,7 +110,13 @@ def each_alone(what_if: WhatIf, calls: float) -> dict[int, Worst]:
     and the most promising are searched."""
     inquiry, inputs, sign = what_if.inquiry, what_if.open, what_if.problem.risk.sign
     budget = inquiry.budget.part(calls)
-    count = int(min(len(inputs), _MOST_SEARCHES, (1 - _SCREENING) * calls // _FEWEST_CALLS))
+    count = int(
+        min(
+            len(inputs),
+            _MOST_SEARCHES,
+            (1 - _SCREENING) * calls // (_FEWEST_CALLS * len(what_if.problem.space.varying)),
+        )
+    )
     found: dict[int, Worst] = {}
     if count < len(inputs):
         each = min((_SCREENING if count else 1) * calls / len(inputs), 3e8 / len(inputs) ** 2)
@@ -134,13 +148,15 @@ def ranked(what_if: WhatIf, found: dict[int, Worst]) -> list[Independence]:
             "value": found[j].estimate.value,
             "interval": found[j].estimate.interval,
             "searched": found[j].searched,
+            "outer_bound": what_if.bound([j]) if place < _MOST_SEARCHES else None,
         }
-        for j, rank in zip(order, ranks, strict=False)
+        for place, (j, rank) in enumerate(zip(order, ranks, strict=False))
     ]
 
 
-def shortest_list(what_if: WhatIf, order: list[int]) -> list[int] | None:
-    """A short list of inputs whose independence keeps every copula found within the limit; None if all are not enough.
+def shortest_list(what_if: WhatIf, order: list[int], by_proof: bool) -> list[int] | None:
+    """A short list of inputs whose independence keeps every copula found within the limit, and `by_proof` the bound
+    too. None if all inputs are not enough.
 
     More independence never makes the worst case worse. So bisection finds how many of the first inputs in `order` it
     takes, and those that it can do without are then dropped."""
@@ -159,6 +175,8 @@ def shortest_list(what_if: WhatIf, order: list[int]) -> list[int] | None:
             what_if.searched(inputs, calls * 7 / 8)
         found = what_if.searched(inputs, 0)
         within = inquiry.verdict(found.estimate) == "within"
+        if within and by_proof:
+            return (bound := what_if.bound(inputs)) is not None and inquiry.slack(bound) > 0
         if within and not found.searched:
             unpaid += 1
         return within and found.searched

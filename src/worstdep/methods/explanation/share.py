@@ -5,22 +5,20 @@ is judged through the probability of passing its limit. An expected shortfall is
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from worstdep.copulas.derived import Blend
 from worstdep.copulas.vine import Vine
-from worstdep.methods.explanation.inquiry import Inquiry, Worst
+from worstdep.methods.contamination import excess_of_the_assumed, most_excess
+from worstdep.methods.inquiry import Inquiry, Worst
 from worstdep.problem.risk import Quantile, TailMean
 from worstdep.results.result import Dependence, Estimate
 
 _STEPS = 12  # of a root finder
 _CURVE = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3])  # in break-even shares
 _CURVE_ROWS = 50_000
-_LEVELS = 10  # of the tail mean, at which the proof of its share asks for a bound
-_BOUND_WORK = 5000  # the n of each of those bounds
 
 
 class Share(NamedTuple):
@@ -30,7 +28,7 @@ class Share(NamedTuple):
     other: Dependence  # the copula that acts in that share
 
 
-def least_share(inquiry: Inquiry, assumed: Vine, worst: Worst, vine: Vine | None, bound: float | None) -> Share:
+def least_share(inquiry: Inquiry, assumed: Dependence, worst: Worst, vine: Vine | None, bound: float | None) -> Share:
     """`worst`, the worst `vine` and `bound` are the run's own."""
     if isinstance(inquiry.problem.risk, TailMean):
         return _of_a_tail_mean(inquiry, assumed, worst, vine, bound)
@@ -59,7 +57,9 @@ def least_share(inquiry: Inquiry, assumed: Vine, worst: Worst, vine: Vine | None
     return Share(share, ends, None if proven_share is None else min(proven_share, share), worst.dependence)
 
 
-def share_curve(inquiry: Inquiry, assumed: Vine, others: list[Dependence], share: float | None) -> list[list[float]]:
+def share_curve(
+    inquiry: Inquiry, assumed: Dependence, others: list[Dependence], share: float | None
+) -> list[list[float]]:
     """[share, risk, low, high], under whichever of the `others` does more harm there. A quantile's curve ends at the
     limit: its copula puts the outputs only just past that, so it would understate what a larger share can do."""
     last = share if share and isinstance(inquiry.problem.risk, Quantile) else 1
@@ -73,7 +73,9 @@ def share_curve(inquiry: Inquiry, assumed: Vine, others: list[Dependence], share
     return curve
 
 
-def _of_a_tail_mean(inquiry: Inquiry, assumed: Vine, worst: Worst, vine: Vine | None, bound: float | None) -> Share:
+def _of_a_tail_mean(
+    inquiry: Inquiry, assumed: Dependence, worst: Worst, vine: Vine | None, bound: float | None
+) -> Share:
     """In a small share, the other copula counts far beyond its own tail. So the worst one for a wider tail is tried,
     and the worst vine, which does harm at every level."""
     risk, rows = inquiry.problem.risk, inquiry.precise_rows(10 * _STEPS)
@@ -83,26 +85,18 @@ def _of_a_tail_mean(inquiry: Inquiry, assumed: Vine, worst: Worst, vine: Vine | 
     other, share, ends = worst.dependence, None, None
     if inquiry.verdict(worst.estimate) == "beyond":
         first = _crossing(inquiry, assumed, other, rows)
-        wider = _at_level(inquiry, min(risk.tail() / max(first, 1e-9), max(0.5, risk.tail())))
+        wider = inquiry.at_tail(min(risk.tail() / max(first, 1e-9), max(0.5, risk.tail())))
         for rival in (wider.on(inquiry.budget.rest(0.4)).worst([other]).dependence, vine or other):
             if rival is not worst.dependence and (second := _crossing(inquiry, assumed, rival, rows)) < first:
                 other, first = rival, second
         share, ends = _confirmed(inquiry, assumed, other, first, usual)
     if bound is None or inquiry.slack(bound) > 0:
         return Share(share, ends, None if bound is None else 1.0, other)
-    proven = _proven_for_a_tail_mean(inquiry, assumed, other, usual)
+    proven = _proven_for_a_tail_mean(inquiry, assumed, share or 1.0)
     return Share(share, ends, None if proven is None else min(proven, share or 1.0), other)
 
 
-def _at_level(inquiry: Inquiry, tail: float, kind: type[TailMean | Quantile] = TailMean) -> Inquiry:
-    """The inquiry about an expected shortfall with this tail, or about the best case of the quantile there."""
-    other = kind.of_tail(tail, inquiry.problem.risk.worst)
-    if isinstance(other, Quantile):
-        other = other.opposite()
-    return inquiry.about(replace(inquiry.problem, risk=other, limit=None), f"{other.measure} {tail}")
-
-
-def _crossing(inquiry: Inquiry, assumed: Vine, other: Dependence, rows: int) -> float:
+def _crossing(inquiry: Inquiry, assumed: Dependence, other: Dependence, rows: int) -> float:
     """By bisection in the logarithm of the share."""
     low, high = math.log(1e-5), 0.0
     for _ in range(_STEPS):
@@ -113,7 +107,7 @@ def _crossing(inquiry: Inquiry, assumed: Vine, other: Dependence, rows: int) -> 
 
 
 def _confirmed(
-    inquiry: Inquiry, assumed: Vine, other: Dependence, share: float, usual: Estimate
+    inquiry: Inquiry, assumed: Dependence, other: Dependence, share: float, usual: Estimate
 ) -> tuple[float, tuple[float, float]]:
     """Read off fresh estimates around the share that was found."""
     shares = np.unique(np.minimum(share * np.array([0.4, 0.7, 1, 1.4, 2.5]), 1)).tolist()
@@ -123,25 +117,10 @@ def _confirmed(
     return middle, (low, high)
 
 
-def _proven_for_a_tail_mean(inquiry: Inquiry, assumed: Vine, other: Dependence, usual: Estimate) -> float | None:
-    """With high outputs bad, a tail mean is at most t + E(Y - t)+ / tail for any t (Rockafellar and Uryasev, 2002),
-    which is linear in the share. The other copula's E(Y - t)+ is p (M(p) - t), where p = P(Y > t) and M(p) is its tail
-    mean at p. M falls, so bounds on it at a few levels cover every p but the least. For those, what lies between t and
-    the first level is at least a bound on that quantile from the harmless side."""
-    risk, rows = inquiry.problem.risk, inquiry.rows(4 * _LEVELS)
-    levels = np.geomspace(risk.tail() / 2, 1, _LEVELS + 1)
-    small = replace(inquiry, context=inquiry.context._replace(sample=inquiry.context.sample._replace(n=_BOUND_WORK)))
-    asked = [_at_level(small, levels[0], Quantile), *(_at_level(small, level) for level in levels[:-1].tolist())]
-    bounds = []
-    for k, question in enumerate(asked):
-        question = question.on(inquiry.budget.rest(1 / (len(asked) - k + 1)))
-        if (bound := question.bound(Worst(other, question.checked(other, min(rows, 20_000)), True))) is None:
-            return None
-        bounds.append(-risk.side * bound)
-    least, means = bounds[0], np.array(bounds[1:])
-    shares, outputs = np.array(usual.curve).T
-    t = float(np.interp(risk.tail() if risk.side == 1 else 1 - risk.tail(), shares, -risk.side * outputs))
-    excess = max(levels[0] * (means[0] - min(least, t)), float(np.max(levels[1:] * (means - t))))
-    highest = max(-risk.side * end for end in usual.interval)  # t + E(Y - t)+ / tail, as t is the assumed quantile
-    room, way = -risk.side * (inquiry.problem.limit or 0.0) - highest, t + excess / risk.tail() - highest
-    return float(np.clip(room / way, 0, 1)) if way > 0 and math.isfinite(room / way) else 0.0
+def _proven_for_a_tail_mean(inquiry: Inquiry, assumed: Dependence, share: float) -> float | None:
+    """The bound of a contaminated copula is linear in the share, for a fixed output t at which the tail begins."""
+    risk, rows = inquiry.problem.risk, inquiry.precise_rows(3)
+    t, of_assumed = excess_of_the_assumed(lambda _, also: inquiry.measured(assumed, rows, [also]), risk, risk.tail())
+    of_other, _ = most_excess(inquiry, t, min(risk.tail() / share, 0.5))
+    room = risk.tail() * inquiry.slack(risk.sign * t) - of_assumed
+    return float(np.clip(room / (of_other - of_assumed), 0, 1)) if of_assumed < of_other < math.inf else None

@@ -8,14 +8,18 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
+from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.copulas.families import GAUSSIAN, INDEPENDENT, Copula
+from worstdep.copulas.foreign import ForeignVine, columns_for, is_vinecop
 from worstdep.copulas.structure import Pair
 from worstdep.copulas.vine import Vine
 from worstdep.errors import InputError
 from worstdep.files.record import ColumnRecord
+from worstdep.files.text import decode, read_bytes
 from worstdep.problem.constraints.cliques import linked
 from worstdep.problem.constraints.contradictions import AS_BOUNDS, refuse_contradictions
 from worstdep.problem.constraints.core import TOLERANCE, Constraints
@@ -25,19 +29,25 @@ from worstdep.problem.constraints.partials import elliptical, rho_of, tau_of
 from worstdep.problem.constraints.space import Space
 
 WHERE = "dependence.assumed"
+_LARGEST_FILE = 100_000_000  # bytes
 _LEAST_EIGENVALUE = 1e-4
 
 
 @dataclass(frozen=True)
 class Assumption:
-    """What the key `assumed` says. Only `pairs` goes into the digest of a problem."""
+    """What the key `assumed` says. Only the fields with a repr go into the digest of a problem."""
 
     pairs: dict[Pair, Copula]
-    copula: Vine = field(repr=False)
+    copula: Vine | ForeignVine = field(repr=False)
     readings: tuple[ColumnRecord, ...] = field(repr=False)
+    digest: str | None = None  # of a vine from pyvinecopulib, which has no `pairs`
 
 
 def read_assumption(raw: Any, space: Space) -> Assumption:
+    if is_vinecop(raw) or names_a_vine(raw):
+        raw = {"vine": raw}
+    if isinstance(raw, Mapping) and "vine" in raw:
+        return _of_a_vine(validate.mapping(raw, WHERE, ("vine",), ("inputs",)), space)
     constraints, matrices = space.constraints, read_matrices(raw, space.names, WHERE)
     pairs: dict[Pair, Copula] = {}
     given_as: dict[Pair, tuple[str, float]] = {}
@@ -61,12 +71,62 @@ def read_assumption(raw: Any, space: Space) -> Assumption:
     except InputError as error:
         cause = str(error).partition(": ")[2].removesuffix(AS_BOUNDS)
         raise InputError(f"{WHERE} gives no copula. With its entries taken as known, {cause}") from None
-    if broken := constraints.broken_by(vine):
-        more = f"; and {len(broken) - 3} more" if len(broken) > 3 else ""
-        raise InputError(f"{WHERE} violates the constraints: {'; '.join(broken[:3])}{more}. Change one or the other.")
+    _require_allowed(vine, constraints)
     same = vine.program().identity() == space.baseline.program().identity()
     readings = tuple(record for matrix in matrices for record in matrix.readings)
     return Assumption(pairs, space.baseline if same else vine, readings)
+
+
+def names_a_vine(raw: Any) -> bool:
+    return isinstance(raw, str | Path) and Path(raw).suffix.lower() == ".json"
+
+
+def _of_a_vine(spec: dict[str, Any], space: Space) -> Assumption:
+    from pyvinecopulib import Vinecop
+
+    given, names = spec["vine"], space.names
+    try:
+        vine = (
+            given
+            if is_vinecop(given)
+            else Vinecop.from_json(decode(read_bytes(Path(given), _LARGEST_FILE), Path(given)))
+        )
+    except (RuntimeError, TypeError) as error:
+        raise InputError(f"{WHERE}.vine must be a Vinecop of pyvinecopulib, or its JSON file: {error}") from None
+    if "inputs" in spec:
+        listed = validate.items(spec["inputs"], f"{WHERE}.inputs", vine.dim)
+        columns = tuple(names.index(validate.choice(name, f"{WHERE}.inputs", names)) for name in listed)
+        if len(set(columns)) < vine.dim:
+            raise InputError(f"{WHERE}.inputs names an input twice. List the input of each of the vine's columns.")
+    else:
+        columns = columns_for(vine.dim, names, space.varying)
+    copula = ForeignVine(names, vine.to_json(), columns)
+    _require_allowed(copula, space.constraints)
+    return Assumption({}, copula, (), copula.identity().hex())
+
+
+def _require_allowed(copula: Vine | ForeignVine, constraints: Constraints) -> None:
+    if broken := constraints.broken_by(copula):
+        more = f"; and {len(broken) - 3} more" if len(broken) > 3 else ""
+        raise InputError(f"{WHERE} violates the constraints: {'; '.join(broken[:3])}{more}. Change one or the other.")
+
+
+def read_contamination(raw: Any, assumption: Assumption | None, constraints: Constraints) -> float | None:
+    """The share of cases in which any allowed copula may apply. None for all, which constrains nothing."""
+    where = "dependence.contamination"
+    if raw is None or (share := validate.number(raw, f"{where} (a share, such as 0.1 for 10%)", 0, 1)) == 1:
+        return None
+    if assumption is None:
+        raise InputError(f"{where} needs the copula that applies in the other cases. Give it under assumed.")
+    if constraints.bounds_on == "edges" and constraints.bounds:
+        raise InputError(f"{where} allows copulas that are no vines. Remove bounds_on: edges.")
+    open_groups = [group for group in constraints.groups if not constraints.determines(group)]
+    if share and len(open_groups) > 1:
+        raise InputError(
+            f"{where}: cases in which both {constraints.listed(open_groups[:2])} depart from the assumed copula would "
+            "make these groups dependent. Remove contamination or independent, or state one group's copula."
+        )
+    return share
 
 
 @lru_cache(maxsize=4)

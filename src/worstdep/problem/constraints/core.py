@@ -122,7 +122,7 @@ class Constraints:
     def label(self, inputs: Iterable[int]) -> str:
         return self.scales.label(inputs)
 
-    def listed(self, pairs: Iterable[Pair]) -> str:
+    def listed(self, pairs: Iterable[Iterable[int]]) -> str:
         labels = [self.label(pair) for pair in pairs]
         return ", ".join(labels[:_LISTED]) + (", ..." if len(labels) > _LISTED else "")
 

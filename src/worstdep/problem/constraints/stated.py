@@ -14,6 +14,7 @@ import numpy as np
 
 from worstdep import validate
 from worstdep.copulas.families import INDEPENDENT
+from worstdep.copulas.foreign import is_vinecop
 from worstdep.copulas.structure import Pair
 from worstdep.errors import InputError
 from worstdep.problem.constraints import together
@@ -24,7 +25,17 @@ from worstdep.problem.constraints.entries import KnownPair, read_bound, read_fam
 from worstdep.problem.constraints.matrix import read_matrices
 from worstdep.problem.marginals.marginal import Marginal
 
-_KEYS = ("families", "independent", "known", "bounds", "correlation", "together", "bounds_on", "assumed")
+_KEYS = (
+    "families",
+    "independent",
+    "known",
+    "bounds",
+    "correlation",
+    "together",
+    "bounds_on",
+    "assumed",
+    "contamination",
+)
 _CLEARLY = 0.9999  # the confidence with which data must contradict a statement: there may be many pairs
 
 
@@ -84,6 +95,8 @@ def as_recorded(value: Any, key: Any = None) -> Any:
     """What the user said, as JSON can hold it. Columns of data are described, as a marginal's measurements are."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if is_vinecop(value):
+        return f"a vine of pyvinecopulib on {value.dim} inputs"
     if key == "together" and isinstance(value, Mapping) and not isinstance(value["data"], str | os.PathLike):
         columns = value["data"] if isinstance(value["data"], Mapping) else value["data"].columns
         rest = {name: as_recorded(item, "") for name, item in value.items() if name in ("columns", "missing", "where")}

@@ -16,7 +16,7 @@ from worstdep.errors import InputError
 from worstdep.files.options import ROW_KEYS
 from worstdep.files.record import ColumnRecord
 from worstdep.problem.constraints.joint_columns import joint_columns
-from worstdep.problem.constraints.serial import is_series, variance_inflation
+from worstdep.problem.serial import is_series, variance_inflation
 
 WHERE = "dependence.together"
 FEWEST_ROWS = 8

@@ -1,9 +1,8 @@
 """The distribution of one input, as its quantile function."""
 
 import math
-import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,8 +12,6 @@ from scipy import special, stats
 from worstdep import validate
 from worstdep.arrays import Array
 from worstdep.errors import InputError
-from worstdep.files.measurements import as_floats, is_code, refuse_non_measurements
-from worstdep.files.options import Codes, read_options
 from worstdep.files.record import ColumnRecord
 from worstdep.problem.marginals import discrete, tails
 from worstdep.problem.marginals.discrete import Steps
@@ -42,6 +39,13 @@ class Marginal:
     cut_from: "tuple[Marginal, float] | None" = None  # if it is truncated: the whole one, and the probability kept
     if_it_occurs: "tuple[Marginal, float] | None" = None  # if it is 0 but for an event: the impact, and its chance
     reading: ColumnRecord | None = None  # the column of a file that it comes from
+    uncertain: Any = None  # if it stands for a set of distributions: a `Ranges` or a `FromData` of sets.py
+    envelopes: "tuple[Marginal, Marginal] | None" = None  # if the bound is to cover all between these two
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is one known number."""
+        return self.constant and self.uncertain is None
 
     @property
     def constant(self) -> bool:
@@ -75,7 +79,7 @@ class Marginal:
 
 
 def as_marginal(source: Any, where: str) -> Marginal:
-    """From a SciPy distribution of either generation, an OpenTURNS one, measurements or a constant."""
+    """From a SciPy distribution of either generation, an OpenTURNS one, or a constant."""
     if isinstance(source, Marginal):
         return source
     if isinstance(source, stats.rv_continuous | stats.rv_discrete) and (
@@ -95,34 +99,7 @@ def as_marginal(source: Any, where: str) -> Marginal:
         return _from_openturns(source.getDistribution(), where)
     if isinstance(source, int | float | np.number):
         return constant(validate.number(source, where))
-    if not isinstance(source, Mapping):
-        counts = (2, 3) if isinstance(source, list | tuple) else (2,)  # more often parameters than measurements
-        if isinstance(source, list | tuple | np.ndarray) and np.ndim(source) == 1 and len(source) in counts:
-            validate.ambiguous(
-                f"{where} has only {len(source)} values. If they are bounds or parameters, give a distribution such "
-                'as stats.uniform(lower, upper - lower). If they are measurements, write {"data": VALUES}.'
-            )
-        return _from_measurements(source, where, None)
-    if isinstance(source.get("data", ""), str | os.PathLike):
-        raise InputError(
-            f"{where}: keys such as distribution or column belong in a case file, for load_case. "
-            "From Python, give a distribution such as stats.norm(0, 1), or an array."
-        )
-    spec = validate.mapping(source, where, ("data",), ("missing",))
-    return _from_measurements(spec["data"], where, read_options(spec, where).missing)
-
-
-def _from_measurements(source: Any, where: str, missing: Codes | None) -> Marginal:
-    data = as_floats(source, f"{where} (a distribution, a number or measurements)", None)
-    if data.shape[1:] == (1,):  # a table of one column
-        data = data[:, 0]
-    if data.ndim == 1:
-        data = data[~is_code(data, missing)]
-        try:
-            refuse_non_measurements(data, where, missing)
-        except InputError as error:
-            raise InputError(f'{error} From Python, that is {{"data": VALUES, "missing": [...]}}.') from None
-    return measured(data, where)
+    raise InputError(f"{where} must be a distribution, a number or measurements, not {validate.show(source)}.")
 
 
 def from_scipy(frozen: Any, label: str, where: str) -> Marginal:

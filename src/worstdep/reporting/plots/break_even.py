@@ -6,12 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from worstdep.reporting.labels import axis_title
-from worstdep.reporting.plots.ladder import draw_interval
 from worstdep.reporting.plots.style import BLACK, BLUE, GREEN, GREY, PINK, RED, WIDTH, styled, text
 from worstdep.results.details import details_of
 from worstdep.results.record import Record
-
-_MOST_INPUTS = 12
 
 
 def has_curves(result: Record) -> bool:
@@ -25,7 +22,7 @@ def draw_share(ax: Axes, result: Record) -> None:
         ax.axvspan(0, proven, color=GREEN, alpha=0.15, lw=0, label="Proven safe")
         ax.legend(fontsize=7.5, loc="best")
     ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
-    ax.set(xlabel="Share of cases with\na common cause")
+    ax.set(xlabel="Share of cases with\nthe worst dependence")
 
 
 def draw_correlations(ax: Axes, result: Record) -> None:
@@ -39,20 +36,6 @@ def draw_correlations(ax: Axes, result: Record) -> None:
         _draw_curve(ax, result, curves["pair"], abs(found["pair_correlation"] or 0), PINK, f"Only {pair}")
         ax.legend(fontsize=7.5, handlelength=1.2)
     ax.set(xlabel="Change of the\nassumed correlations")
-
-
-def draw_ranking(ax: Axes, result: Record) -> None:
-    """A hollow mark was only screened."""
-    rows = details_of(result)["ranking"][:_MOST_INPUTS]
-    for place, row in enumerate(rows):
-        draw_interval(ax, row["value"], row["interval"], place, BLUE, filled=row["searched"])
-    draw_interval(ax, result.value, result.interval, len(rows), RED)
-    if (limit := result.case.get("limit")) is not None:
-        ax.axvline(limit, color=BLACK, ls="--", lw=1)
-    ax.set_yticks(range(len(rows) + 1), [*(text(row["input"], 16) for row in rows), "none"])
-    ax.set(ylim=(len(rows) + 0.5, -0.5), ylabel="Independent of the rest", xlabel="Worst case found")
-    ax.xaxis.set_major_locator(MaxNLocator(4))
-    ax.grid(axis="y")
 
 
 @styled

@@ -7,7 +7,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from worstdep.problem.risk import Probability
-from worstdep.reporting.labels import OVER_ALL_COPULAS, Step, answer, axis_title, bound_text, digits_of, steps
+from worstdep.reporting.labels import (
+    EXACT_BOUND,
+    OVER_ALL_COPULAS,
+    Step,
+    answer,
+    axis_title,
+    bound_text,
+    digits_of,
+    exact_bound,
+    is_evaluation,
+    steps,
+)
 from worstdep.reporting.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, WIDTH, log_axis, styled, text
 from worstdep.results.record import Record, risk_of
 
@@ -36,9 +47,13 @@ def draw_ladder(ax: Axes, result: Record) -> None:
         draw_interval(ax, _inside(ax, step.value), ends, row, _colour(step), step.honours, mark)
         _write_beside(ax, shown(step.value), row)
     names = [step.marked_label for step in every]
+    if (exact := exact_bound(result)) is not None:
+        ax.plot(_inside(ax, exact), len(names), _mark(ax, exact, "D"), color=GREEN, mfc="white", clip_on=False)
+        _write_beside(ax, shown(exact, -risk_of(result).sign), len(names))
+        names.append(EXACT_BOUND)
     if (bound := result.outer_bound) is not None:
-        ax.plot(_inside(ax, bound), len(every), _mark(ax, bound, "D"), color=GREEN, clip_on=False)
-        _write_beside(ax, bound_text(result), len(every))
+        ax.plot(_inside(ax, bound), len(names), _mark(ax, bound, "D"), color=GREEN, clip_on=False)
+        _write_beside(ax, bound_text(result), len(names))
         names.append("Outer bound")
     _draw_range_of_the_worst(ax, result)
     if (limit := result.case.get("limit")) is not None:
@@ -50,7 +65,7 @@ def draw_ladder(ax: Axes, result: Record) -> None:
 
 
 def ladder_height(result: Record) -> float:
-    return 1.35 + 0.27 * (len(steps(result)) + (result.outer_bound is not None))
+    return 1.35 + 0.27 * (len(steps(result)) + (result.outer_bound is not None) + (exact_bound(result) is not None))
 
 
 @styled
@@ -63,7 +78,7 @@ def ladder_figure(result: Record) -> Figure:
 
 
 def _draw_range_of_the_worst(ax: Axes, result: Record) -> None:
-    if not answer(result).honours or result.details.get("one_copula"):
+    if not answer(result).honours or result.details.get("one_copula") or is_evaluation(result):
         return
     sign, bound = risk_of(result).sign, result.outer_bound
     attained = sign * max(sign * end for end in result.interval)  # with a surrogate, the end that rests on real runs
@@ -92,8 +107,8 @@ def _set_scale(ax: Axes, result: Record) -> None:
     low, high = min(numbers), max(numbers)
     if bound is not None and low - _FAR * (high - low) <= bound <= high + _FAR * (high - low):
         low, high = min(low, bound), max(high, bound)
-    marginal = _MARGIN * (high - low or abs(high) or 1)
-    ax.set_xlim(low - marginal, high + marginal)
+    padding = _MARGIN * (high - low or abs(high) or 1)
+    ax.set_xlim(low - padding, high + padding)
     ax.xaxis.set_major_locator(MaxNLocator(4 if max(abs(low), abs(high)) < 1e4 else 3))
 
 
@@ -108,7 +123,7 @@ def _mark(ax: Axes, value: float, usual: str) -> str:
 
 
 def _colour(step: Step) -> str:
-    if step.name in ("baseline", "assumed"):
+    if step.name in ("middle", "baseline", "assumed"):
         return BLACK
     if step.on_surrogate:
         return GREY

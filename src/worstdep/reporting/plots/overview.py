@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure, SubFigure
 
-from worstdep.reporting.labels import axis_title
+from worstdep.reporting.labels import axis_title, found_label
 from worstdep.reporting.plots import break_even, mass
 from worstdep.reporting.plots.ladder import draw_ladder, ladder_height
 from worstdep.reporting.plots.results import draw_output, draw_scan
@@ -76,5 +76,5 @@ def _draw_the_cause(panel: SubFigure, result: Record) -> None:
         panel.legend(loc="outside lower center", ncols=2, columnspacing=1)
     elif pairs := mass.pairs_that_matter(result, drawn := mass.layers(result)):
         mass.draw_pair(ax := panel.subplots(), result, drawn, pairs[0])
-        ax.set_title("Worst found, as normal scores")
+        ax.set_title(f"{found_label(result)}, as normal scores")
         mass.add_legend(panel, ax, columns=1)

@@ -11,7 +11,7 @@ from scipy import special
 from worstdep.copulas.families import ONE_SIDED
 from worstdep.problem.intervals import RAREST
 from worstdep.problem.risk import Probability, TailMean
-from worstdep.reporting.labels import axis_title, starting_point
+from worstdep.reporting.labels import axis_title, found_label, starting_point
 from worstdep.reporting.plots.style import BLACK, BLUE, COLOURS, DASHES, GREY, RED, WIDTH, log_axis, styled, text
 from worstdep.results.details import details_of
 from worstdep.results.record import Record, risk_of
@@ -60,7 +60,7 @@ def draw_output(ax: Axes, result: Record) -> None:
     tail, drawn = risk.tail(start.value), []
     for curve, label, colour, dash in (
         (start.curve, starting_point(result).label, BLACK, "--"),
-        (result.curve, "Worst found", RED, "-"),
+        (result.curve, found_label(result), RED, "-"),
     ):
         levels, outputs = np.array(curve, dtype=float).reshape(-1, 2).T
         beyond = levels if risk.side == 1 else 1 - levels

@@ -33,6 +33,11 @@ def variance_inflation(x: Array, y: Array, influence: Array) -> float:
     return float(min(max(estimates), n))
 
 
+def inflation_of_one(x: Array) -> float:
+    """The factor by which serial correlation raises the variance of a statistic of one column."""
+    return max(variance_inflation(x, x, stats.rankdata(x)), 1.0) if is_series(x, x) else 1.0
+
+
 def _autocorrelation(series: Array) -> Array:
     size = fft.next_fast_len(2 * len(series))
     sums = fft.irfft(np.abs(fft.rfft(series - series.mean(), size)) ** 2, size)[: len(series)]

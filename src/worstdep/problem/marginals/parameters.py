@@ -1,7 +1,7 @@
 """A distribution's name and keys, as a frozen distribution of SciPy's. A refusal says what would do instead."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +9,17 @@ import numpy as np
 from scipy import stats
 
 from worstdep import validate
-from worstdep.cases import families, matching
-from worstdep.cases.families import FAMILIES, SCIPY, Distribution
 from worstdep.errors import InputError
+from worstdep.problem.marginals import families, matching, scipy_parameters
+from worstdep.problem.marginals import marginal as marginals
+from worstdep.problem.marginals.families import ALIASES, FAMILIES, SCIPY, Distribution
+from worstdep.problem.marginals.marginal import Marginal
 from worstdep.problem.marginals.scipy_parameters import shapes_of
 
 #: The keys that any marginal takes. They are applied in this order.
 MODIFIERS = ("shift", "truncate", "occurs")
+#: Their likelihood has no maximum that a search can be trusted to find.
+UNFITTED = ("triangular", "pert", "loguniform")
 _POSITIVE = ("sd", "cov", "log_sd", "scale", "shape", "rate")
 _LIMITS = {"lower": "lower", "min": "lower", "upper": "upper", "max": "upper"}
 _HUGE_COV = 5
@@ -182,3 +186,33 @@ def _values(family: Distribution, name: str, given: dict[str, Any], where: str) 
         check = validate.positive if key in positive or family.dist is stats.loguniform else validate.number
         values[key] = check(value, f"{where}.{key}")
     return values
+
+
+def from_frozen(frozen: Any, label: str, cautions: Iterable[str], spec: dict[str, Any], where: str) -> Marginal:
+    """The marginal of a SciPy distribution, shifted and then truncated as `spec` says."""
+    if shift := spec.get("shift"):
+        own = scipy_parameters.parameters(frozen)
+        frozen = frozen.dist(**own | {"loc": own["loc"] + float(shift)})
+    marginal = marginals.from_scipy(frozen, label, where)
+    return truncated_as_stated(replace(marginal, cautions=(*cautions, *marginal.cautions)), frozen, spec, where)
+
+
+def truncated_as_stated(whole: Marginal, frozen: Any, spec: Mapping[str, Any], where: str) -> Marginal:
+    if "truncate" not in spec:
+        return whole
+    return marginals.truncated(whole, frozen, *validate.span(spec["truncate"], f"{where}.truncate"), where)
+
+
+def shift_in_words(shift: float) -> str:
+    return f" {'+' if shift > 0 else '-'} {abs(shift):.10g}" if shift else ""
+
+
+def family_name(written: Any, where: str, ours: list[str]) -> str:
+    name, known = str(written).lower(), [*ours, *ALIASES, *SCIPY]
+    if name in UNFITTED and name not in known:
+        raise InputError(f"{where}: {name} cannot be fitted. Give its own keys, or fit one of {', '.join(ours)}.")
+    if name not in known:
+        hint = validate.hint(name, known)
+        advice = hint if hint.endswith("?") else f"Choose from: {', '.join(ours)}, or a name in scipy.stats."
+        raise InputError(f"{where}: {validate.show(written)} is unknown. {advice}")
+    return name

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from worstdep.arrays import Array
-from worstdep.cases.families import Distribution, Skew
 from worstdep.errors import InputError
+from worstdep.problem.marginals.families import Distribution, Skew
 
 _PERCENTILE = re.compile(r"p([0-9]{1,2}(\.[0-9]+)?)%?")
 _SPREADS = ("sd", "cov")

@@ -6,11 +6,13 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize, stats
 
 from worstdep.arrays import Array
-from worstdep.cases.families import Distribution
 from worstdep.errors import InputError
+from worstdep.problem.marginals.families import Distribution
+from worstdep.problem.marginals.likelihood import Likelihood, log_likelihood
 from worstdep.problem.marginals.scipy_parameters import shapes_of
 
 _FEW = 10  # measurements
@@ -21,38 +23,49 @@ _SURELY_GOOD, _SURELY_POOR = 0.6, 3.9
 
 
 class Fit(NamedTuple):
+    name: str
     frozen: Any
     label: str
-    distance: float  # Anderson and Darling's A squared
+    quality: str  # Anderson and Darling's A squared, in words
     cautions: tuple[str, ...]
+    likelihood: Likelihood
 
 
-def fitted(family: Distribution, data: Array, shift: float, name: str, where: str) -> Fit:
-    """The maximum-likelihood fit to the measurements less `shift`, which for a GPD is the chosen threshold."""
+def fitted(family: Distribution, data: Array, censored: NDArray[np.bool_], shift: float, name: str, where: str) -> Fit:
+    """The maximum-likelihood fit to the measurements less `shift`, which for a GPD is the chosen threshold. Where
+    `censored`, the true value is only known to be larger."""
     if family.dist is stats.genpareto:
         family = replace(family, located=False)
     _check_data(family, data, shift, name, where)
+    if np.count_nonzero(~censored) < 2:
+        raise InputError(
+            f"{where}: a fit needs two values that are not censored. Is censored 1 where a unit still ran?"
+        )
     data = data - shift
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
-            parameters = _estimate(family, data, precision=1e-10)
+            parameters = _estimate(family, data, 1e-10, censored)
         except (ValueError, RuntimeError) as error:
             raise InputError(f"{where}: no {name} could be fitted to these measurements. Try another.") from error
         frozen = family.dist(*parameters)
         distance = _distance(frozen, data)
-        poor = _is_poor(family, frozen, distance, min(len(data), _REFIT_SIZE))
+        poor = not censored.any() and _is_poor(family, frozen, distance, min(len(data), _REFIT_SIZE))
     cautions = []
     if poor:
         cautions.append(
             f"{where}: {name} is a poor fit to the measurements (Anderson-Darling {distance:.3g}, rejected at "
             f"{_SIGNIFICANCE:.0%}), so its tails may be far off. Try another distribution, and look for outliers."
         )
-    if len(data) < _FEW:
-        cautions.append(f"{where}: {len(data)} measurements are too few to fit a {name} well, or to test it.")
+    if (count := np.count_nonzero(~censored)) < _FEW:
+        cautions.append(f"{where}: {count} measurements are too few to fit a {name} well, or to test it.")
     if _on_the_ends(frozen, data if family.located else data[data > 0]).any():  # an end at 0 is not fitted
         cautions.append(f"{where}: the fitted {name} ends at a measurement, and has no tail beyond it.")
     shown = ", ".join(f"{key} {value:.6g}" for key, value in _as_keys(family, parameters).items())
-    return Fit(frozen, f"{name}({shown})", distance, tuple(cautions))
+    quality = f"{censored.sum()} of them censored" if censored.any() else f"Anderson-Darling {distance:.2g}"
+    held = [-2, -1] if family.dist is stats.beta else [] if family.located else [-2]
+    free = tuple(k for k in range(len(parameters)) if k - len(parameters) not in held)
+    likelihood = Likelihood(family.dist, parameters, free, data, censored)
+    return Fit(name, frozen, f"{name}({shown})", quality, tuple(cautions), likelihood)
 
 
 def _check_data(family: Distribution, data: Array, shift: float, name: str, where: str) -> None:
@@ -70,7 +83,9 @@ def _check_data(family: Distribution, data: Array, shift: float, name: str, wher
         )
 
 
-def _estimate(family: Distribution, data: Array, precision: float) -> tuple[float, ...]:
+def _estimate(
+    family: Distribution, data: Array, precision: float, censored: NDArray[np.bool_] | None = None
+) -> tuple[float, ...]:
     """The maximum-likelihood parameters. SciPy's search starts from values near 1, so the data are rescaled."""
 
     def search(function: Any, start: Any, args: Any = (), disp: int = 0) -> Any:
@@ -78,15 +93,22 @@ def _estimate(family: Distribution, data: Array, precision: float) -> tuple[floa
             function, start, args, xtol=precision, ftol=precision, maxfun=5000, maxiter=5000, disp=disp
         )
 
+    flags = np.zeros(len(data), bool) if censored is None else censored
+
+    def observed(x: Array) -> Any:
+        return stats.CensoredData.right_censored(x, flags) if flags.any() else x
+
     if family.dist is stats.beta:
-        return tuple(stats.beta.fit(data, floc=0, fscale=1))
+        return tuple(stats.beta.fit(observed(data), floc=0, fscale=1))
     origin, unit = (data.mean(), data.std()) if family.located else (0.0, data.mean())
     held = {} if family.located else {"floc": 0}
     scaled = (data - origin) / unit
-    found = [family.dist.fit(scaled, optimizer=search, **held)]
+    found = [family.dist.fit(observed(scaled), optimizer=search, **held)]
     if family.located and family.dist.numargs == 1:  # from SciPy's start, genextreme often ends at a lesser maximum
-        found.append(family.dist.fit(scaled, 0.01, loc=0, scale=1, optimizer=search))
-    *shapes, loc, scale = min(found, key=lambda parameters: family.dist.nnlf(parameters, scaled))
+        found.append(family.dist.fit(observed(scaled), 0.01, loc=0, scale=1, optimizer=search))
+    *shapes, loc, scale = max(
+        found, key=lambda own: np.nan_to_num(log_likelihood(family.dist, own, scaled, flags), nan=-np.inf)
+    )
     return (*shapes, origin + unit * loc, unit * scale)
 
 

@@ -12,14 +12,17 @@ import numpy as np
 from scipy import stats
 
 from worstdep.arrays import Array
-from worstdep.bounds.outer import after_a_search
+from worstdep.bounds.outer import after_a_search, outer_bound
+from worstdep.bounds.question import target_of
+from worstdep.bounds.record import Outer
+from worstdep.bounds.uncertain import covering_bound
 from worstdep.copulas.draws import Sample
 from worstdep.copulas.vine import Vine
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
-from worstdep.estimate.check import check, is_rare
-from worstdep.methods import couple
-from worstdep.problem.risk import Probability, Quantile
+from worstdep.estimate.check import Checked, check, is_rare
+from worstdep.methods import constrained
+from worstdep.problem.risk import Probability, Quantile, Risk, TailMean
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Dependence, Estimate
 from worstdep.results.verdict import compare
@@ -63,6 +66,15 @@ class Inquiry:
         evaluator = self.context.evaluator.about(problem, name)
         return replace(self, context=self.context._replace(evaluator=evaluator, diagnostics=list[Diagnostic]()))
 
+    def under(self, risk: Risk) -> "Inquiry":
+        return self.about(replace(self.problem, risk=risk, limit=None), repr(risk))
+
+    def at_tail(self, tail: float) -> "Inquiry":
+        """The inquiry about the same quantile or expected shortfall, with another probability of its tail."""
+        risk = self.problem.risk
+        assert isinstance(risk, Quantile | TailMean)
+        return self.under(risk.of_tail(tail, risk.worst))
+
     def as_a_probability(self) -> "Inquiry":
         """For a quantile, the inquiry about the probability of passing its limit, which must not exceed its tail. That
         probability is linear in the copula, and moves smoothly even if the output does not."""
@@ -95,9 +107,13 @@ class Inquiry:
         """The verdict on one copula, by its interval."""
         return compare(self.problem.risk.sign, self.problem.limit, estimate.interval)
 
+    def measured(self, dependence: Dependence, rows: int, further: Sequence[Risk] = ()) -> Checked:
+        """The check on points that no search or choice has seen."""
+        context = self.context
+        return check(context.evaluator, dependence, rows, context.sample.seed + 3, context.estimator, further)
+
     def checked(self, dependence: Dependence, rows: int) -> Estimate:
-        """The risk on points that no search or choice has seen."""
-        return check(self.context.evaluator, dependence, rows, self.context.sample.seed + 3, self.context.estimator)[0]
+        return self.measured(dependence, rows).estimate
 
     def tried(self, dependence: Dependence, rows: int) -> Estimate:
         """The risk on points that serve for choosing between copulas."""
@@ -109,12 +125,12 @@ class Inquiry:
             return self.tried(vine, rows).value
         return self._on_sobol_points(vine, "guide", rows)
 
-    def precisely(self, vine: Vine, calls: float, purpose: str) -> Estimate:
+    def precisely(self, vine: Dependence, calls: float, purpose: str) -> Estimate:
         """The risk by randomised quasi-Monte Carlo on fresh points, with Student's interval over the scrambles (Owen,
         Practical Quasi-Monte Carlo Integration, chapter 17). A tail that they would hardly reach gets an ordinary
         check."""
         context, rows, budget = self.context, int(0.9 * calls / _SCRAMBLES), self.budget.part(calls)
-        if self._tail() * power_of_two(rows) >= _ENOUGH_IN_THE_TAIL:
+        if isinstance(vine, Vine) and self._tail() * power_of_two(rows) >= _ENOUGH_IN_THE_TAIL:
             values = np.array([self._on_sobol_points(vine, f"{purpose} {k}", rows) for k in range(_SCRAMBLES)])
             hits = values.min() * power_of_two(rows) if isinstance(self.problem.risk, Probability) else math.inf
             if hits >= _ENOUGH_IN_THE_TAIL / 5 and np.isfinite(values).all():
@@ -132,7 +148,7 @@ class Inquiry:
             return Worst(problem.space.baseline, self.checked(problem.space.baseline, fresh), True)
         calls = min(self.budget.left - (len(rivals) + 1) * rows - fresh, _MOST_SEARCHED)
         found = self._search(self.budget.part(calls)) if search else None
-        candidates = [*([found.dependence] if found else []), *rivals]
+        candidates = [*([found.dependence] if found else []), *rivals] or [problem.assumed or problem.space.baseline]
         best = candidates[0]
         if len(candidates) > 1:
             rows = max(rows // 3, min(rows, 1000))
@@ -147,16 +163,27 @@ class Inquiry:
             return None
         context = self._with_baseline(min(rows, 20_000))
         found = Found(worst.dependence, self.problem.risk.sign * worst.estimate.value)
-        return after_a_search(context, found, worst.estimate).value
+        return self._covering(after_a_search(context, found, worst.estimate), context.sample.n).value
+
+    def bound_alone(self, work: int) -> Outer:
+        """The outer bound, with no search to aim at."""
+        sample, budget = self.context.sample, self.budget.rest(0.5 if self.problem.uncertain else 1)
+        target = target_of(self.problem, min(sample.n, work), sample.seed)
+        return self._covering(outer_bound(self.context.evaluator, budget, target), target.work)
+
+    def _covering(self, exact: Outer, work: int) -> Outer:
+        return covering_bound(self.context.evaluator, self.budget.rest(0.5), exact, work, self.context.sample.seed)
 
     def _search(self, budget: Budget) -> Found | None:
         n = int(min(self.context.sample.n, max(budget.total / _SAMPLES, 200)))
-        plan = couple.plan(self.problem, n)
+        plan = constrained.plan(self.problem, n)
         if budget.total < plan.least + n or not callable(plan.search):
             return None
         context = self._with_baseline(n)
         aimed = context.estimator == "auto" and is_rare(self.problem.risk, context.baseline, n)
-        return plan.search(context._replace(sample=context.sample._replace(n=n), budget=budget.rest(), aimed=aimed))
+        return plan.search(
+            context._replace(sample=context.sample._replace(n=n), n_check=None, budget=budget.rest(), aimed=aimed)
+        )
 
     def _with_baseline(self, rows: int) -> Context:
         return self.context._replace(baseline=self.tried(self.problem.space.baseline, rows))
