@@ -13,7 +13,7 @@ from worstdep.methods.docstrings import SHARED_SETTINGS
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 GROUPS = {
     "Problems": "Problem Quantile TailMean Probability load_case".split(),
-    "Methods": "ladder couple explain rearrange emulate refine greedy grid scan bound".split(),
+    "Methods": "ladder couple explain size rearrange emulate refine greedy grid scan bound".split(),
     "Your own copula or method": "evaluate run Search".split(),
     "Results": "Result load_result summary plot report history".split(),
     "Errors": "InputError ModelError RunsWanted".split(),

@@ -1,7 +1,7 @@
 name: shaft
 description: >-
   A shaft under bending and torsion, reliability benchmark RP14, whose published failure probability is 7.7e-4. Its
-  strength, uniform on [70, 80] there, is read from a file here. The file is synthetic: 200 draws from that law.
+  strength, uniform on [70, 80] there, is read from a file here. The file is synthetic: 200 draws from that distribution.
 inputs:
   strength: {data: tests.csv, column: strength}
   diameter: {distribution: normal, mean: 39, sd: 0.1}

@@ -28,6 +28,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from worstdep.methods.refine import refine as refine
     from worstdep.methods.run import run as run
     from worstdep.methods.scan import scan as scan
+    from worstdep.methods.size import size as size
     from worstdep.problem.problem import Problem as Problem
     from worstdep.problem.risk import Probability as Probability
     from worstdep.problem.risk import Quantile as Quantile
@@ -68,6 +69,7 @@ _HOMES = {
     "report": "reporting.page",
     "run": "methods.run",
     "scan": "methods.scan",
+    "size": "methods.size",
     "summary": "reporting.summary",
 }
 __all__ = list(_HOMES)

@@ -268,3 +268,13 @@ def test_the_filter_gives_the_same_answer_directly_and_elsewhere(cli):
         subprocess.run([sys.executable, "fill.py"], check=True)
     assert codes == [3] * (len(codes) - 1) + [0]
     assert wd.load_result("elsewhere").interval == pytest.approx(wd.load_result("direct").interval, abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("groups", [[], [["A"], ["B"]]])
+def test_rounded_runs_made_elsewhere_prove_a_limit(groups):
+    exact = stats.norm.ppf(0.1, scale=np.sqrt(2)) if groups else 2 * stats.norm.ppf(0.05)
+    declared = {"monotone": dict.fromkeys("AB", "increasing"), "dependence": {"independent": groups}}
+    problem = normals(model=None, limit=exact - 0.4, **declared)
+    result, _ = until_done(problem, lambda _: fill_in(total, digits=5))
+    assert result.proven and exact - 0.4 < result.outer_bound <= exact

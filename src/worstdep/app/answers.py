@@ -8,6 +8,7 @@ from worstdep.reporting.digits import Digits, as_given, shared_place, shared_sig
 from worstdep.reporting.labels import ON_SURROGATE, VIOLATES, answer
 from worstdep.reporting.statement import statement
 from worstdep.results.record import Record, risk_of
+from worstdep.results.verdict import reserve
 from worstdep.text import duration
 
 #: From the worst news to the best. A run without a limit has none of them.
@@ -58,6 +59,15 @@ class Answer(NamedTuple):
         if self.limit is None:
             return ""
         return self.word + VIOLATES if self.word == "broken" and VIOLATES in self.marks else self.word
+
+    @property
+    def reserve(self) -> float:
+        return reserve(
+            self.risk,
+            self.limit,
+            self.baseline,
+            self.value if self.outer_bound is None or self.word == "broken" else self.outer_bound,
+        )
 
     def _digits(self, size: float) -> Digits:
         if isinstance(self.risk, Probability):

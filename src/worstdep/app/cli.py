@@ -17,6 +17,7 @@ methods, as in method=NAME:
   ladder                       the default: from the baseline through vines to any copula
   emulate                      the ladder on a surrogate, for a model that allows a few hundred runs
   explain                      how wrong the assumed copula must be, and whose independence would help
+  size                         the value of a constant input from which on the limit is proven
   couple                       any copula that satisfies the dependence constraints
   rearrange                    any copula, ignoring the constraints
   scan, grid, greedy, refine   vines only
@@ -26,8 +27,9 @@ _RUN_HELP = """\
 settings, as key=value:
   case=NAME or FILE   flood, portfolio_d3, ..., or the path of a case file
   case.KEY=...        any key of the case, as in case.risk.alpha=0.001
-  method=NAME         ladder (default), scan, grid, greedy, refine, rearrange, couple, explain or emulate
+  method=NAME         ladder (default), scan, grid, greedy, refine, rearrange, couple, explain, size or emulate
   method.KEY=...      a setting of the method, as in method.budget=1e6
+  requirement=NAME    only this one of a case's requirements; by default all, with one verdict
   n=300000 seed=0     the sample size, and the seed
   out=FOLDER          for result.json, report.html and the checkpoint; repeat a stopped command to go on
   workers=8           threads or, for a Python or external model, processes

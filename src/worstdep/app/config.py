@@ -3,6 +3,7 @@
 import copy
 import json
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from importlib import import_module
 from pathlib import Path
@@ -16,6 +17,7 @@ from worstdep.app import own_method
 from worstdep.app.own_method import CODE, TARGET
 from worstdep.app.search_path import CONF, SearchPath, escaped
 from worstdep.app.words import bare, means_text, read_words
+from worstdep.cases import requirements
 from worstdep.cases.load import build_problem, read_case
 from worstdep.cases.overrides import overridden
 from worstdep.cases.yaml_file import read_yaml
@@ -83,7 +85,7 @@ def updated(config: Config, values: Values) -> Config:
         config["method"] = defaults(own)["method"]
         own = {f"method.{key}": value for key, value in own.items() if key not in ("name", CODE)}
         values = {key: value for key, value in own.items() if key not in values} | values
-    in_case = {}
+    in_case = {"requirement": values.pop("requirement", None)}
     for key, value in values.items():
         if bare(key).startswith("case."):
             in_case[key.replace("case.", "", 1)] = value
@@ -161,8 +163,18 @@ def _by_seed(*values: Any, _root_: DictConfig) -> Any:
     return values[min(int(_root_.seed), len(values) - 1)]
 
 
+def problems_of(config: Config) -> list[Spec]:
+    """One, unless `size` is to meet all of a case's requirements."""
+    case, folder = config["case"], Path(config["case_folder"] or ".")
+    names = requirements.names_of(case) if config["method"]["name"] == "size" else []
+    return [
+        spec_of(build_problem(each, folder)) for each in [requirements.chosen(case, name) for name in names] or [case]
+    ]
+
+
 def problem_of(config: Config) -> Spec:
-    return spec_of(build_problem(config["case"], Path(config["case_folder"] or ".")))
+    first, *others = problems_of(config)
+    return replace(first, others=tuple(others))
 
 
 def settings_of(config: Config) -> dict[str, Any]:

@@ -172,7 +172,12 @@ def _add(stated: Stated, file: Path) -> None:
         settings = dict(_dotted(_mapping(variant, f"{file}: variants.{name}")))
         stated.variants[name] = overlaid(stated.variants.get(name, {}), settings)
     case, folder = content.get("case"), content.pop("case_folder", ".")
-    if isinstance(case, dict) and {"inputs", "model", "risk"} <= set(case) and stated.values.get("case") is None:
+    if (
+        isinstance(case, dict)
+        and "inputs" in case
+        and ({"model", "risk"} <= set(case) or "requirements" in case)
+        and stated.values.get("case") is None
+    ):
         stated.values["case"] = {"name": file.stem} | content.pop("case")
         stated.values["case_folder"] = folder and str(file.parent / folder)
     for key, value in _dotted(content):

@@ -22,9 +22,9 @@ from worstdep.engine.question import data_files
 from worstdep.errors import InputError
 from worstdep.estimate.scenarios import weighted_scenarios
 from worstdep.files.writing import write_atomically
+from worstdep.methods.size import as_in
 from worstdep.problem.marginals.entries import members_of, read_marginals
 from worstdep.problem.marginals.marginal import Marginal
-from worstdep.problem.problem import with_members
 from worstdep.problem.risk import Quantile
 from worstdep.problem.spec import Spec
 from worstdep.results.encoding import read_json
@@ -87,7 +87,7 @@ def _problem(out: Path, result: Result, case_folder: Path | None) -> Spec:
             if case_folder or identity.same_files(
                 stored | {"case_folder": str(folder)}, state_of(out).get("question", ""), problem
             ):
-                return with_members(problem, result.details["marginals"]) if problem.ranges else problem
+                return as_in(result, problem)
     raise InputError("The run's model or data have changed or moved. Add --case-folder FOLDER to name their folder.")
 
 

@@ -26,6 +26,7 @@ from worstdep.engine.question import command_digest
 from worstdep.engine.session import Execution
 from worstdep.errors import InputError, ModelError, RunsWanted
 from worstdep.files.writing import write_atomically
+from worstdep.methods.size import as_in
 from worstdep.methods.solve import Task, carry_out
 from worstdep.models import runs
 from worstdep.problem.spec import Spec
@@ -160,12 +161,11 @@ class Folder:
             write_atomically(out / CONFIG, config_text.encode())
             (out / REPORT).unlink(missing_ok=True)  # of a result that was deleted
             result.save(out)
-        (out / journal.FILE).unlink(missing_ok=True)
-        (out / journal.LOCK).unlink(missing_ok=True)
+        journal.remove(out)
         if self.lacks_report:
             from worstdep.reporting.page import Run, page
 
-            write_atomically(out / REPORT, page(result, Run(self.problem, config_text, run_id)).encode())
+            write_atomically(out / REPORT, page(result, Run(as_in(result, self.problem), config_text, run_id)).encode())
             update_state(out, logged=None)
         return result
 
@@ -198,6 +198,7 @@ def _test_model(out: Path, result: Result, config: Config, problem: Spec) -> boo
     """Whether the model is shown to be the one that gave a folder's result. Raises if it is shown to be another."""
     if identity.has_our_model(config["case"]):
         return True
+    problem = as_in(result, problem)
     if isinstance(problem.model, runs.Elsewhere):
         return False
     with _dask(config["scheduler"]) as client:

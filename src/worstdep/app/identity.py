@@ -43,7 +43,8 @@ def data_digests(inputs: Mapping[str, Any], folder: Path) -> dict[str, str | Non
 
 def has_our_model(case: Mapping[str, Any]) -> bool:
     """Whether the model is a formula or a built-in function, which the case's words alone fix."""
-    return "formula" in case["model"] or str(case["model"].get("python")).startswith("worstdep.")
+    models = [own.get("model", case.get("model")) for own in (case.get("requirements") or {"": case}).values() if own]
+    return all("formula" in model or str(model.get("python")).startswith("worstdep.") for model in models)
 
 
 def _same_words(old: Any, new: Any) -> bool:

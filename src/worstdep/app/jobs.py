@@ -22,6 +22,7 @@ from worstdep.app.config import Values
 from worstdep.app.config_files import Stated, overlaid, read_settings, read_stated, refuse_unsupported
 from worstdep.app.search_path import CONF, SearchPath
 from worstdep.app.words import MAX_JOBS, bare, choices, written
+from worstdep.cases import requirements
 from worstdep.cases.overrides import with_defaults
 from worstdep.errors import InputError
 
@@ -85,8 +86,27 @@ def plan(words: Sequence[str], path: SearchPath, multirun: bool = False) -> Plan
             made.jobs.append(_job(stated, dict(zip(axes, values, strict=True)), chosen, path))
     assert made is not None
     if not made.is_sweep:
-        _refuse_settings_of_sweeps(made.swept, for_hydra)
+        _refuse_settings_of_sweeps(made.swept, [] if _requirements(made.jobs[0], path) else for_hydra)
+    jobs = [own for job in made.jobs for own in _requirements(job, path) or [job]]
+    if any("requirement" in job.values for job in jobs) and jobs != made.jobs:
+        made.jobs, made.is_sweep, made.swept = jobs, True, [*made.swept, "requirement"]
     return made
+
+
+def _requirements(job: Job, path: SearchPath) -> list[Job]:
+    """A job for each requirement of a case, unless one is chosen. `size` takes them all at once."""
+    if job.values.get("requirement") is not None or job.values.get("case") is None:
+        return []
+    try:
+        config = config_so_far({key: value for key, value in job.values.items() if _may_add_requirements(key)}, path)
+    except InputError:
+        return []  # the job itself will say so
+    names = [] if config["method"]["name"] == "size" else requirements.names_of(config["case"])
+    return [Job(job.settings | {"requirement": name}, job.values | {"requirement": name}) for name in names]
+
+
+def _may_add_requirements(key: str) -> bool:
+    return bare(key) in ("case", "case_folder", "method") or bare(key).startswith("case.requirements")
 
 
 def _sorted_words(words: Sequence[str], path: SearchPath) -> tuple[list[str], dict[str, list[str]], dict[str, Any]]:
@@ -116,7 +136,7 @@ def _sorted_words(words: Sequence[str], path: SearchPath) -> tuple[list[str], di
 
 def _is_users_group(name: str, path: SearchPath) -> bool:
     """Whether `name` is a folder of the user's, such as site/, and no setting."""
-    if path.folder is None or not name.isidentifier() or name in ("variant", *configs.defaults()):
+    if path.folder is None or not name.isidentifier() or name in ("variant", "requirement", *configs.defaults()):
         return False
     return (path.folder / name).is_dir()
 

@@ -94,7 +94,7 @@ class PastRun:
         today's rules do not give. The runs of those releases have no version.
         """
         word = self.tags.get(WORD_TAG)
-        if word is None or (self.version is None and word not in ("open", "none")):
+        if word is None or self.risk is None or (self.version is None and word not in ("open", "none")):
             try:
                 result = self.result()
             except (InputError, StoreError):

@@ -32,7 +32,8 @@ def preview(case: str, words: Sequence[str], path: SearchPath | None = None) -> 
     first = case if case.startswith("+experiment=") else f"case={written(case)}"
     made = plan([first, *words], path or SearchPath())
     with made.exported_environment():
-        return _preview(made.jobs[0].values)
+        jobs = made.jobs if made.swept == ["requirement"] else made.jobs[:1]
+        return "\n\n\n".join(_preview(job.values) for job in jobs)
 
 
 def _preview(values: configs.Values) -> str:

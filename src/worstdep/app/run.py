@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from scipy import special
+
 from worstdep import __version__
 from worstdep.app import answers
 from worstdep.app import config as configs
@@ -15,7 +17,7 @@ from worstdep.app.folder import CONFIG, REPORT, Folder, print_result, state_of, 
 from worstdep.app.settings import run_name
 from worstdep.app.tracking import OVERRIDES_TAG, Store, StoreError, TrackedRun
 from worstdep.errors import InputError
-from worstdep.results.details import Details, details_of
+from worstdep.results.details import SIZES, Details, details_of
 from worstdep.results.encoding import read_json
 from worstdep.results.load import load_result
 from worstdep.results.result import FILE, Result, risk_of
@@ -107,7 +109,10 @@ def _start(
 ) -> TrackedRun:
     tags = origin.tags(out, case, config["method"]["name"])
     tags |= {"worstdep.question": digests["question"], "worstdep.key": digests["key"], "worstdep.version": version}
-    tracked = store.start(config["experiment"], run_name(config, case, origin.swept), config, tags)
+    limit, params = config["case"].get("limit"), config
+    if isinstance(limit, Mapping):  # the history reads a probability
+        params = config | {"case": {**config["case"], **limit, "limit": float(special.ndtr(-limit["index"]))}}
+    tracked = store.start(config["experiment"], run_name(config, case, origin.swept), params, tags)
     tracked.log(files={CONFIG: configs.to_json(config).encode()})
     return tracked
 
@@ -171,6 +176,7 @@ def _metrics(result: Result) -> list[tuple[str, float, int]]:
         "outer_bound": result.outer_bound,
         "proven": None if result.verdict is None else float(result.proven),
     } | {f"rung.{rung.name}": rung.value for rung in result.rungs}
+    final |= {f"size.{key}": result.details["size"][key] for key in SIZES if "size" in result.details}
     final |= _of_explain(details_of(result))
     metrics = [(key, value, 0) for key, value in final.items() if value is not None]
     metrics += [("trace", value, int(calls)) for calls, value in details_of(result).get("trace", [])]

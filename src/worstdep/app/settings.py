@@ -86,7 +86,9 @@ def described(keys: Iterable[str], values: Settings, settings: Settings) -> list
 
 def run_name(config: Mapping[str, Any], case_name: str, swept: Sequence[str]) -> str:
     """A run's name in MLflow. Its lists cut a long one, so a job of a sweep leads with what sets it apart."""
-    values = {key: _at(config, key) for key in swept if key not in ("case", "case.name", "method", "seed")}
+    values = {
+        key: _at(config, key) for key in swept if key not in ("case", "case.name", "method", "requirement", "seed")
+    }
     apart = ", ".join(described(values, values, settings_in(config)))
     return f"{apart}{': ' if apart else ''}{case_name} {config['method']['name']} seed {config['seed']}"
 

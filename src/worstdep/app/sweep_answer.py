@@ -1,6 +1,7 @@
 """What a sweep ends in: a table, a plot, and a page with both. `sweep` launches the jobs."""
 
 import base64
+import math
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from worstdep.app.answers import answer_of, footnotes
+from worstdep.app.answers import WORDS, answer_of, footnotes
 from worstdep.app.folder import CONFIG, REPORT, cautions_of, state_of
 from worstdep.app.settings import settings_in
 from worstdep.app.sweep_curves import Job, Layout, Swept, arranged, findings, swept_setting, worst_first
@@ -125,6 +126,28 @@ def _tally(sweep: _Sweep) -> str:
     return f"{', '.join([*shared, _jobs(len(sweep.jobs))])}: {', '.join(counts)}."
 
 
+def _verdicts(sweep: _Sweep) -> list[str]:
+    """The one verdict of a case with requirements, for each value of any other swept settings. That of the weakest
+    requirement governs. One that has no result is open."""
+    if "requirement" not in (each.key for each in sweep.swept):
+        return []
+    cases = defaultdict(list)
+    for job in sweep.jobs:
+        cases[", ".join(each.equals(each.of(job)) for each in sweep.swept if each.key != "requirement")].append(job)
+
+    def rank(job: Job) -> tuple[int, float]:
+        word = job.answer.said if job.answer else "open"
+        return WORDS.index(word if word in WORDS else "open"), job.answer.reserve if job.answer else -math.inf
+
+    lines = []
+    for settings, jobs in cases.items():
+        if judged := [job for job in jobs if not job.answer or job.answer.said]:
+            weakest = min(judged, key=rank)
+            verdict = f"{WORDS[rank(weakest)[0]].upper()}. The requirement {weakest.values['requirement']} governs."
+            lines.append(f"With {settings}: {verdict}" if settings else verdict)
+    return lines
+
+
 def _jobs(count: int) -> str:
     return "1 job" if count == 1 else f"{count:,} jobs"
 
@@ -140,7 +163,7 @@ def _text(sweep: _Sweep) -> str:
     under = footnotes(job.answer for job in sweep.jobs)
     if len(rows) > _MOST_ROWS:
         under.append(f"These are {len(shown)} of the jobs. The page and {_TABLE} have all.")
-    found = findings(sweep.layout)
+    found = [*_verdicts(sweep), *findings(sweep.layout)]
     lines = [_tally(sweep), *found[:_MOST_FINDINGS]]
     if len(found) > _MOST_FINDINGS:
         lines.append(f"The page has {len(found) - _MOST_FINDINGS} more such lines.")
@@ -182,7 +205,7 @@ def _page(sweep: _Sweep, outcomes: Sequence[Outcome], files: dict[str, bytes], r
         [each.settings for each in outcomes],
         over=listed([each.name for each in sweep.swept]) if keys else "",
         tally=_tally(sweep),
-        findings=findings(sweep.layout),
+        findings=[*_verdicts(sweep), *findings(sweep.layout)],
         images=[base64.b64encode(files[name]).decode() for name in (PLOT, _TRACES) if name in files],
         heading=heading,
         rows=[(row, job.answer, _link(each)) for row, job, each in zip(rows, sweep.jobs, outcomes, strict=True)],

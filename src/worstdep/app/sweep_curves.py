@@ -14,6 +14,7 @@ from worstdep.reporting.remarks import listed
 from worstdep.reporting.templates import mailable
 from worstdep.text import shortened
 
+OWN_SCALES = ("case", "requirement")  # their values never share an axis
 _MOST_CHANGES = 4  # that a sentence lists
 _MOST_NAMED = 4  # curves, or values without a result
 
@@ -49,7 +50,7 @@ class Swept:
     def equals(self, text: str) -> str:
         """A label such as "alpha = 0.1". A case or a method is known by its value alone."""
         text = public(text)
-        return shortened(text if self.key in ("case", "method") else f"{self.name} = {text}", 60)
+        return shortened(text if self.key in (*OWN_SCALES, "method") else f"{self.name} = {text}", 60)
 
 
 def public(value: str) -> str:
@@ -134,9 +135,9 @@ class Layout(NamedTuple):
 def arranged(swept: Sequence[Swept], jobs: Sequence[Job]) -> Layout:
     """The curves run along the numeric setting that has the most values. Failing that, any other will do."""
     ranked = sorted(
-        swept, key=lambda each: (each.key == "case", each.key == "seed", not each.is_numeric, -len(each.places))
+        swept, key=lambda each: (each.key in OWN_SCALES, each.key == "seed", not each.is_numeric, -len(each.places))
     )
-    along = ranked.pop(0) if ranked and ranked[0].key != "case" else None
+    along = ranked.pop(0) if ranked and ranked[0].key not in OWN_SCALES else None
     others = [each for each in ranked if each.key != "seed"]
     groups: dict[tuple[str, ...], dict[str, list[Job]]] = defaultdict(lambda: defaultdict(list))
     for job in jobs:

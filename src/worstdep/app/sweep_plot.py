@@ -17,7 +17,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from scipy import special
 
 from worstdep.app.answers import Answer, footnotes
-from worstdep.app.sweep_curves import Curve, Layout, Point, Swept, public
+from worstdep.app.sweep_curves import OWN_SCALES, Curve, Layout, Point, Swept, public
 from worstdep.problem.risk import Probability
 from worstdep.reporting.labels import capitalised
 from worstdep.reporting.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, log_axis, styled, text
@@ -91,7 +91,7 @@ def sweep_figure(layout: Layout) -> Figure:
 
 def _coloured(layout: Layout) -> Swept | None:
     """The setting that colours tell apart. Cases have scales of their own, so they get panels, as do too many names."""
-    fit = (o for o in layout.others if o.key != "case" and (o.is_numeric or len(o.places) <= len(_COLOURS)))
+    fit = (o for o in layout.others if o.key not in OWN_SCALES and (o.is_numeric or len(o.places) <= len(_COLOURS)))
     return next(fit, None)
 
 
@@ -108,7 +108,7 @@ def _panels(layout: Layout, coloured: Swept | None) -> dict[tuple[str, str], lis
     apart = [other for other in layout.others if other is not coloured]
     for curve in layout.curves:
         names = {job.case for point in curve.points for job in point.jobs if job.answer}
-        case = names.pop() if len(names) == 1 and "case" not in curve.at else ""
+        case = names.pop() if len(names) == 1 and not set(OWN_SCALES) & set(curve.at) else ""
         title = ", ".join(filter(None, [case, layout.label(curve, apart)]))
         for measure in dict.fromkeys(answer.risk.measure for answer in curve.answers):
             points = [p for p in curve.points if all(answer.risk.measure == measure for answer in p.answers)]

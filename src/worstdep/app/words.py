@@ -137,7 +137,7 @@ def means_text(key: str) -> bool:
     """Whether a setting holds text, however much that may look like a number."""
     if key.startswith("case."):
         return holds_text(_DOTTED_INPUT.sub(r"inputs.*.", key.removeprefix("case.")))
-    return key in _WHOLE_KEYS or key == "variant" or bool(_NAMING.fullmatch(key))
+    return key in _WHOLE_KEYS or key in ("variant", "requirement", "method.constant") or bool(_NAMING.fullmatch(key))
 
 
 def _with_text(key: str, value: Any, typed: Any) -> Any:

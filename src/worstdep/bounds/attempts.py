@@ -43,7 +43,7 @@ def _methods(enclosure: Enclosure) -> list[tuple[set[str], _Method]]:
 def tightest(enclosure: Enclosure, target: Target, known: UsableConstraints, only: Collection[str] = ()) -> Proof:
     """The best bound of all methods, or `only` of those named. It stops at the first that meets the target."""
     least = enclosure.anywhere() if target.mean or isinstance(enclosure, FormulaEnclosure) else -math.inf
-    best, far_tails, boxes = Proof(least, "range"), None, None
+    best, far_tails, boxes, corner = Proof(least, "range"), None, None, None
     if target.probability:
         best = Proof(0.0 if least > target.threshold else -1.0, "range")
     if not enclosure.discretisations or (target.probability and best.lower == 0):
@@ -60,14 +60,14 @@ def tightest(enclosure: Enclosure, target: Target, known: UsableConstraints, onl
             if target.met(best.lower):
                 break
             found = _tried(method, Question(enclosure, target, known, best.lower), far_tails)
-            boxes = found.boxes or boxes
+            boxes, corner = found.boxes or boxes, found.corner or corner
             if not found.lower > best.lower:
                 break
             best, aim = found._replace(lower=float(found.lower)), target.tail
             target = target if target.is_searched else target.aimed_at(best.lower)
             if 1 / 2 < target.tail / aim < 2 or found.method in ("outcomes", "corners"):  # these need no guess
                 break
-    return best._replace(boxes=boxes)
+    return best._replace(boxes=boxes, corner=corner)
 
 
 def _tried(method: _Method, question: Question, far_tails: FarTailLoss | None) -> Proof:

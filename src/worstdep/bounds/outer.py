@@ -167,7 +167,7 @@ def _known(problem: Spec, enclosure: Enclosure, target: Target) -> UsableConstra
 
 def _stored(problem: Spec, proof: Proof, source: str, target: Target) -> Computed:
     uses, ignores = in_words(problem.constraints, proof.used)
-    return Computed(proof.lower, source, proof.method, proof.rests_on, uses, ignores, target.work)
+    return Computed(proof.lower, source, proof.method, proof.rests_on, uses, ignores, target.work, corner=proof.corner)
 
 
 def _tested_at(worst: Dependence, context: Context, computed: Computed, target: Target) -> Computed:

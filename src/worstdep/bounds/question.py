@@ -95,6 +95,15 @@ class Question(NamedTuple):
         return self.enclosure
 
 
+class Corner(NamedTuple):
+    """One run of a monotone model that bounds every copula by itself. The lists have an item for each input."""
+
+    columns: list[int]
+    values: list[float]
+    tails: list[float]  # the probability of a more harmful value
+    output: float  # oriented
+
+
 class Proof(NamedTuple):
     """A lower bound on the loss under every copula that satisfies the constraints `used`. By default, no bound."""
 
@@ -103,6 +112,7 @@ class Proof(NamedTuple):
     used: UsableConstraints = UNCONSTRAINED
     boxes: Box | None = None  # those on which a grid put its worst case, in normal scores
     rests_on: Sequence[str] = ()  # besides the quantile functions and any declaration
+    corner: Corner | None = None
 
 
 def probability_bound(failing: float) -> float:

@@ -48,6 +48,7 @@ class Computed(NamedTuple):
     reversed: Sequence[str] = ()  # the inputs in which the model broke its declaration
     failed: bool = False  # whether the model failed in those tests
     trace_dropped: bool = False
+    corner: Sequence[Any] | None = None  # the fields of a Corner
 
 
 class Outer(NamedTuple):

@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from worstdep.bounds.evidence import with_evidence
 from worstdep.bounds.outer import outer_bound
 from worstdep.bounds.question import target_of
 from worstdep.bounds.record import Outer
@@ -33,6 +34,7 @@ _IRREGULAR = "No confidence set is known for the fit of {}: it has too few value
 _REFIT = "Fit another family, or declare the input `exact: true`."
 _UNSEEN = "The measurements of {} leave open too much of what lies beyond their extremes."
 _CAP = "Add `fit`, or `truncate` with what the input cannot pass, or `exact: true` for a table of simulated values."
+_EVIDENCE = ("corner", "sum")
 Sets = Mapping[int, Ranges | FromData]
 
 
@@ -110,7 +112,8 @@ def covering_bound(
     problem = evaluator.problem
     if not problem.uncertain or exact.value is None:
         return exact
-    record = dict(exact.details["bound"], exact_marginals=exact.value)
+    record = {key: item for key, item in exact.details["bound"].items() if key not in _EVIDENCE}
+    record["exact_marginals"] = exact.value
     sign, first_calls = problem.risk.sign, budget.total / (2 if problem.ranges else 1)
 
     def bound_on(sets: Sets, calls: float, work: int) -> tuple[float, Outer, Enveloped]:
@@ -135,10 +138,12 @@ def covering_bound(
         sign * exact.value,
         lambda sets: bound_on(sets, calls, MOST_WORK // 5)[0],
     )
+    if not wider.spread and not wider.unseen:
+        outer = with_evidence(wider.problem, outer)
     own, notes = outer.details["bound"], list(outer.notes)
     if wider.problem.constraints is not problem.constraints:
         notes.append("The outer bound ignores Pearson correlations of uncertain marginals. Spearman's would be used.")
-    record |= {key: own[key] for key in ("method", "how", "uses", "sets_aside")}
+    record |= {key: own[key] for key in ("method", "how", "uses", "sets_aside", *_EVIDENCE) if key in own}
     record["rests_on"] = [*premises(problem), *own["rests_on"][1:]]
     if problem.limit is not None and lowest <= sign * problem.limit < sign * exact.value:
         record["to_close"] = [remedy(problem, wider)]

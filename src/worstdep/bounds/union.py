@@ -14,7 +14,7 @@ from scipy import special
 from worstdep.arrays import Array
 from worstdep.bounds.cells import TRUNCATED_MASS
 from worstdep.bounds.enclosures import Enclosure, FormulaEnclosure
-from worstdep.bounds.question import LEAST_PROBABILITY, Proof, Question, probability_bound
+from worstdep.bounds.question import LEAST_PROBABILITY, Corner, Proof, Question, probability_bound
 from worstdep.copulas.draws import generator
 from worstdep.structure.interval_arithmetic import Interval
 
@@ -25,7 +25,7 @@ _MOST_PARTS = 64  # of a slice
 _FOR_A_FORMULA, _OF_THE_CALLS = 1 / 16, 2 / 3  # its boxes, as a share of a grid's, and of a declared model's calls
 
 
-class _Box:
+class CutBox:
     """What is left of the inputs' ranges once their harmful tails are cut off. `weights` shares sum(a) among them."""
 
     def __init__(self, enclosure: Enclosure, seed: int) -> None:
@@ -37,11 +37,22 @@ class _Box:
 
     def lower_bounds(self, tails: Array) -> Array:
         """The least output for each row of `tails`. A row adds up to less than 1, so something is always left."""
+        return self._enclosure.on_boxes(self._sides(tails))
+
+    def corner(self, total: float, output: float) -> Corner | None:
+        """The most harmful point of the box with the present weights, if the output is monotone in every input."""
+        if not all(self._enclosure.rising.values()):
+            return None
+        tails, sides = total * self.weights, self._sides(total * self.weights[None])
+        values = [float(sides[j][end > 0][0]) for j, end in self._ends]
+        return Corner([j for j, _ in self._ends], values, tails.tolist(), output)
+
+    def _sides(self, tails: Array) -> dict[int, Interval]:
         discretisations = self._enclosure.discretisations
         sides = {j: list(cells.whole) for j, cells in discretisations.items()}
         for (j, end), tail in zip(self._ends, tails.T, strict=True):
             sides[j][end > 0] = discretisations[j].edge(-end * special.ndtri(np.maximum(tail, TRUNCATED_MASS)), end)
-        return self._enclosure.on_boxes({j: Interval(np.minimum(*x), np.maximum(*x)) for j, x in sides.items()})
+        return {j: Interval(np.minimum(*x), np.maximum(*x)) for j, x in sides.items()}
 
     def best(self, total: float, boxes: float) -> float:
         """The highest lower bound that a narrowing random search finds with sum(a) = `total`. It keeps the weights."""
@@ -60,23 +71,28 @@ class _Box:
 
 def union_bound(question: Question) -> Proof:
     """The bound from the best box that is found. For a probability, it bisects for the least sum(a) that is safe."""
-    enclosure, target, box = question.enclosure, question.target, _Box(question.enclosure, question.target.seed)
+    enclosure, target, box = question.enclosure, question.target, CutBox(question.enclosure, question.target.seed)
     is_formula = isinstance(enclosure, FormulaEnclosure)
     boxes = _FOR_A_FORMULA * enclosure.boxes_for(target.work) if is_formula else _OF_THE_CALLS * enclosure.boxes_left
     lost = 2 * len(enclosure.discretisations) * TRUNCATED_MASS
     if target.probability:
-        low, high = math.log(LEAST_PROBABILITY), 0.0
+        low, high, corner = math.log(LEAST_PROBABILITY), 0.0, None
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            safe = box.best(math.exp(middle), boxes / _BISECTIONS) > target.threshold
-            low, high = (low, middle) if safe else (middle, high)
-        return Proof(probability_bound(math.exp(high) + lost), "corners")
+            if (output := box.best(math.exp(middle), boxes / _BISECTIONS)) > target.threshold:
+                high, corner = middle, box.corner(math.exp(middle), output)
+            else:
+                low = middle
+        return Proof(probability_bound(math.exp(high) + lost), "corners", corner=corner)
     if (total := target.allowed(lost)) <= 0:
         return Proof()
-    return Proof(_tail_mean(box, total, boxes / _SLICES) if target.mean else box.best(total, boxes), "corners")
+    if target.mean:
+        return Proof(_tail_mean(box, total, boxes / _SLICES), "corners")
+    output = box.best(total, boxes)
+    return Proof(output, "corners", corner=box.corner(total, output))
 
 
-def _tail_mean(box: _Box, total: float, boxes: float) -> float:
+def _tail_mean(box: CutBox, total: float, boxes: float) -> float:
     """A bound on the expected shortfall, as a mean of quantiles: each at the harmful end of a slice of the tail."""
     parts = int(np.clip(boxes / 4, 1, _MOST_PARTS))
     lower_bounds = []

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from worstdep import validate
+from worstdep.cases import requirements
 from worstdep.cases.model import read_model
 from worstdep.cases.overrides import CONF, overridden, with_defaults
 from worstdep.cases.yaml_file import read_yaml
@@ -20,7 +21,9 @@ def built_in() -> dict[str, Path]:
     return {path.stem: path for path in sorted(CONF.glob("case/*.yaml"))}
 
 
-def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Problem:
+def load_case(
+    case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None, requirement: str | None = None
+) -> Problem:
     """Make the problem of a case file, or of a built-in case.
 
     Parameters
@@ -30,6 +33,8 @@ def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     overrides : mapping, optional
         New values for the case's keys, with dots between levels, as in ``{"risk.alpha": 0.001}``. A key that
         starts with ``~`` is removed. A new input that the model does not name needs a ``+`` before its key.
+    requirement : str, optional
+        Which one to load, if the case has `requirements`.
 
     Returns
     -------
@@ -54,7 +59,7 @@ def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     (('X1', 'X2', 'X3'), Quantile(alpha=0.01, worst='low'))
     """
     content, folder = read_case(case)
-    return build_problem(overridden(content, overrides or {}, folder), folder)
+    return build_problem(overridden(content, {"requirement": requirement, **(overrides or {})}, folder), folder)
 
 
 def read_case(case: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
@@ -74,11 +79,23 @@ def read_case(case: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
 
 
 def build_problem(content: Any, folder: Path) -> Problem:
+    if isinstance(content, Mapping) and (listed := requirements.names_of(content)):
+        raise InputError(f"The case has several requirements. Choose one with requirement=NAME: {', '.join(listed)}.")
     case = validate.mapping(
         content,
         "case",
         ("inputs", "model", "risk"),
-        ("name", "quantity", "description", "limit", "dependence", "monotone", "confidence"),
+        (
+            "name",
+            "quantity",
+            "description",
+            "limit",
+            "dependence",
+            "monotone",
+            "confidence",
+            "requirement",
+            "requirements",
+        ),
     )
     names, risk = input_names(case["inputs"]), read_risk(case["risk"])
     inputs = read_marginals(case["inputs"], folder)
@@ -97,6 +114,8 @@ def build_problem(content: Any, folder: Path) -> Problem:
     )
     if "description" in case:
         validate.text(case["description"], "description")
+    if isinstance(case.get("limit"), Mapping):
+        case |= {"limit": problem.limit, "index": case["limit"]["index"]}
     record_case(problem, case | {"name": problem.name, "risk": risk.to_dict()})
     return problem
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from worstdep import validate
+from worstdep.cases import requirements
 from worstdep.cases.input_table import TABLE_KEYS, WIDE_KEYS, read_inputs, table_named
 from worstdep.errors import InputError
 from worstdep.files.text import decode
@@ -22,7 +23,11 @@ def overridden(content: dict[str, Any], overrides: Mapping[str, Any], folder: Pa
     Only a new input needs the +, and only if the model does not name it: it could be a misspelling of one that it uses.
     A table of inputs is written out in the copy, so its rows can be overridden, and count in all that is stored.
     """
-    content, was_probability = copy.deepcopy(content), _is_probability(content)
+    content, overrides = copy.deepcopy(content), dict(overrides)
+    if (requirement := overrides.pop("requirement", None)) is not None:  # the other overrides then apply to its keys
+        first = {key: overrides.pop(key) for key in list(overrides) if key.lstrip("+~").startswith("requirements")}
+        content = requirements.chosen(overridden(content, first, folder) if first else content, requirement)
+    was_probability = _is_probability(content)
     added: dict[str, str] = {}  # each input that was added without a +, and the key that added it
     for key, value in overrides.items():
         parts = [part.replace("\\.", ".") for part in _SEPARATOR.split(key.lstrip("+~"))]
@@ -84,7 +89,11 @@ def _input_names(content: dict[str, Any]) -> list[str]:
 def _refuse_unused(content: dict[str, Any], added: dict[str, str], folder: Path) -> None:
     names = _input_names(content)
     for name, key in added.items():
-        if name in names and not _model_names(content.get("model"), name, folder):
+        models = [
+            content.get("model"),
+            *((own or {}).get("model") for own in (content.get("requirements") or {}).values()),
+        ]
+        if name in names and not any(_model_names(model, name, folder) for model in models):
             hint = validate.hint(name, [other for other in names if other not in added])
             raise InputError(
                 f"case.{key}: the case has no input {validate.show(name)}, and its model does not name it. {hint} "

@@ -27,6 +27,7 @@ _TEXT = (
     "inputs",
     *(f"inputs.*.{key}" for key in ("data", "column", "censored", "sheet", "encoding")),
     "inputs.columns_of",
+    "requirement",
     *(f"model.{key}" for key in ("formula", "python", "template", "runs", "column", "sheet", "encoding")),
     *(f"model.output.{key}" for key in ("file", "after")),
     *(f"dependence.{item}.{key}" for item in ("*", "*.*") for key in ("matrix", "data", "sheet", "encoding")),
@@ -65,6 +66,7 @@ def doubt_about_commas(items: str) -> str | None:
 
 
 def _is_among(place: _Place, patterns: tuple[str, ...]) -> bool:
+    place = place[2:] if place[:1] == ("requirements",) else place  # whose keys are read as the case's own
     return any(
         len(parts) == len(place) and all(part in ("*", key) for part, key in zip(parts, place, strict=True))
         for parts in (pattern.split(".") for pattern in patterns if pattern.startswith(place[:1]))

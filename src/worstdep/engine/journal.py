@@ -9,6 +9,7 @@ rest is search state, whose key only names a step of the code that wrote it.
 
 import io
 import json
+import shutil
 import sqlite3
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -24,6 +25,7 @@ from worstdep.engine.failures import Tally
 from worstdep.errors import InputError
 
 FILE, LOCK = "checkpoint.sqlite", "checkpoint.lock"
+PART = ".checkpoint-"  # how the folders begin in which the runs within a run keep theirs
 #: The key of an answer starts with this if it is search state.
 STEP = "step "
 #: The keys of the two answers that tell whose checkpoint it is.
@@ -159,3 +161,11 @@ def open_journal(folder: Path) -> Iterator[Journal]:
         raise OSError(f"Cannot write {path}: {error}. Free some space, then repeat the run to go on.") from error
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path} is damaged ({error}). Delete it to start over.") from error
+
+
+def remove(folder: Path) -> None:
+    """Deletes the checkpoint of a run that has ended, with those of its parts."""
+    for name in (FILE, LOCK):
+        (folder / name).unlink(missing_ok=True)
+    for part in folder.glob(f"{PART}*"):
+        shutil.rmtree(part)

@@ -60,7 +60,7 @@ def command_digest(config: Mapping[str, Any], problem: Spec) -> str:
     files = [folder / name for name in data_files([fitted, case.get("dependence")])]
     contents = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()]
     settings = sorted(config["method"].items()), config["n"], config["seed"]
-    return digest(case, settings, model_digest_of(problem), measured, contents)
+    return digest(case, settings, model_digest_of(problem), measured, contents, *map(model_digest_of, problem.others))
 
 
 def data_files(value: Any, key: str | None = None) -> Iterator[str]:

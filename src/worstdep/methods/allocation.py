@@ -47,9 +47,13 @@ def for_members(problem: Spec, plan: Plan, n_check: int, total: float) -> int:
     return calls_to_choose(problem, total - least_calls(problem, plan, n_check)) if plan.chooses_members else 0
 
 
+def least_budget(problem: Spec, plan: Plan, n_check: int) -> int:
+    return least_calls(problem, plan, n_check) + for_members(problem, plan, n_check, 0)
+
+
 def most_calls(problem: Spec, plan: Plan, n_check: int, budget: int | None) -> int:
     """The calls that a run may make in all. It refuses a budget that is too small to start."""
-    least = least_calls(problem, plan, n_check) + for_members(problem, plan, n_check, 0)
+    least = least_budget(problem, plan, n_check)
     by_default = (
         _checks(problem, plan, n_check) + max(plan.expected, plan.least) + for_members(problem, plan, n_check, 0)
     )

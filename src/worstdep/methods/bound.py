@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from worstdep import validate
+from worstdep.bounds.evidence import with_evidence
 from worstdep.bounds.outer import LEAST_CALLS, WORK, outer_bound
 from worstdep.bounds.question import target_of
 from worstdep.bounds.uncertain import covering_bound
@@ -15,7 +16,8 @@ from worstdep.estimate.check import first_rows
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import MAX_N, MIN_N
 from worstdep.problem.problem import Problem, spec_of
-from worstdep.problem.risk import Probability
+from worstdep.problem.risk import read_limit
+from worstdep.problem.spec import Spec
 from worstdep.results.bound import Bound
 from worstdep.results.migrations import upgrade_checkpoint
 from worstdep.results.verdict import decide
@@ -74,24 +76,43 @@ def bound(
     (-1.92, True, 'sum')
     """
     spec = spec_of(problem)
-    spec = replace(spec, contamination=None)  # its bound needs a sample, and this one holds without it
     if limit is not None:
-        ends = (0, 1) if isinstance(spec.risk, Probability) else ()
-        spec = replace(spec, limit=validate.number(limit, f"limit (for a {spec.risk.measure})", *ends))
+        spec = replace(spec, limit=read_limit(limit, spec.risk))
     n, seed = validate.integer(n, "n", MIN_N, MAX_N), validate.integer(seed, "seed", 0, 2**63)
-    least = LEAST_CALLS * (len(spec.names) + 1)
-    calls = max(min(_DEFAULT_CALLS * n, _MOST_BY_DEFAULT), least)
-    if budget is not None:
-        calls = validate.integer(budget, "budget", least)
-    target = target_of(spec, n, seed)._replace(stop_if_proven=bool(stop_if_proven))
-
-    settings = {"name": "bound", "budget": budget, "limit": spec.limit, "stop_if_proven": bool(stop_if_proven)}
-    execution, first = Execution(workers, client, checkpoint, progress), first_rows(spec, n, seed, "plain")
-    with open_evaluator(spec, execution, "bound", calls, (settings, n, seed), first, upgrade_checkpoint) as evaluator:
-        budget_for_all = Budget(evaluator, calls)
-        outer = outer_bound(evaluator, budget_for_all.share(0.5 if spec.uncertain else 1), target)
-        outer = covering_bound(evaluator, budget_for_all.rest(), outer, n, seed)
-    for text in texts(outer.diagnostics):
+    calls = (
+        min(_DEFAULT_CALLS * n, _MOST_BY_DEFAULT)
+        if budget is None
+        else validate.integer(budget, "budget", _least(spec))
+    )
+    found, to_warn_of = bound_of(
+        spec, n, seed, calls, bool(stop_if_proven), Execution(workers, client, checkpoint, progress)
+    )
+    for text in to_warn_of:
         warnings.warn(text, stacklevel=2)
-    proven = decide(spec.risk.sign, spec.limit, [], outer.value, one_copula=False).proven
-    return Bound(outer.value, proven, outer.details["bound"], spec.limit, evaluator.calls)
+    return found
+
+
+def _least(problem: Spec) -> int:
+    return LEAST_CALLS * (len(problem.names) + 1)
+
+
+def bound_of(
+    problem: Spec, n: int, seed: int, calls: int, stop_if_proven: bool, execution: Execution
+) -> tuple[Bound, list[str]]:
+    """The bound, and its warnings."""
+    problem = replace(problem, contamination=None)  # its bound needs a sample, and this one holds without it
+    calls, target = max(calls, _least(problem)), target_of(problem, n, seed)._replace(stop_if_proven=stop_if_proven)
+    settings = {"name": "bound", "budget": calls, "limit": problem.limit, "stop_if_proven": stop_if_proven}
+    first = first_rows(problem, n, seed, "plain")
+    with open_evaluator(
+        problem, execution, "bound", calls, (settings, n, seed), first, upgrade_checkpoint
+    ) as evaluator:
+        budget = Budget(evaluator, calls)
+        outer = outer_bound(evaluator, budget.share(0.5 if problem.uncertain else 1), target)
+        outer = (
+            covering_bound(evaluator, budget.rest(), outer, n, seed)
+            if problem.uncertain
+            else with_evidence(problem, outer)
+        )
+    proven = decide(problem.risk.sign, problem.limit, [], outer.value, one_copula=False).proven
+    return Bound(outer.value, proven, outer.details["bound"], problem.limit, evaluator.calls), texts(outer.diagnostics)

@@ -9,28 +9,30 @@ from pathlib import Path
 from typing import Any
 
 from worstdep import validate
-from worstdep.copulas.draws import Sample
+from worstdep.copulas.draws import Sample, generator
 from worstdep.engine import question
 from worstdep.engine.pools import open_pool
 from worstdep.engine.session import Execution, Folder, checked_workers, progress_bar
 from worstdep.engine.threads import one_blas_thread
 from worstdep.errors import InputError
-from worstdep.methods import couple, ladder, rearrange
+from worstdep.methods import couple, ladder, marginals, rearrange
 from worstdep.methods.docstrings import with_shared_settings
 from worstdep.methods.solve import N, carry_out, prepare, solve
 from worstdep.models.runs import FILE, Elsewhere, RunTable
-from worstdep.problem.problem import Problem
+from worstdep.problem.problem import Problem, with_members
 from worstdep.problem.spec import Spec
 from worstdep.results.details import files_read
 from worstdep.results.result import Result
 from worstdep.search import OwnStages, Plan
 from worstdep.surrogate import design
 from worstdep.surrogate.active_learning import ActiveLearner, least_calls
+from worstdep.surrogate.gaussian_process import learn
 from worstdep.surrogate.ledger import open_ledger
 from worstdep.surrogate.run_store import RunStore
 from worstdep.surrogate.searches import Searches
 
 DEFAULT_BUDGET = 300
+_FOR_RANGES = 8  # first runs for each input and each range
 MAX_INPUTS, MAX_BUDGET = 40, 10_000
 
 
@@ -74,7 +76,8 @@ def emulate(
     Notes
     -----
     A Gaussian process [1]_ is learned from real runs, `ladder` searches it, and fresh real runs check the copula that
-    was found. A broken limit rests on those runs alone. A surrogate proves nothing, so any other limit stays open.
+    was found. A broken limit rests on those runs alone. A surrogate proves nothing. But if the model is declared
+    `monotone`, it chooses corners, and real runs at those give an outer bound.
     At most 40 inputs may vary.
 
     References
@@ -119,22 +122,46 @@ def _run(
         ledger = stack.enter_context(open_ledger(table.named))
         bar = stack.enter_context(progress_bar("emulate", budget, execution.progress))
         pool = functools.cache(lambda: stack.enter_context(open_pool(problem, workers, execution.client)))
-        store, searches = (
-            RunStore(problem, table, ledger, pool, bar.update),
-            Searches(problem, sample.n, sample.seed, settings, _on_the_surrogate),
-        )
+        store, first_runs = RunStore(problem, table, ledger, pool, bar.update), 0
+        if problem.ranges:
+            problem, first_runs = _harmful_members(
+                store, Searches(problem, sample.n, sample.seed, settings, _on_the_surrogate), budget
+            )
+            store.problem = problem
+        searches = Searches(problem, sample.n, sample.seed, settings, _on_the_surrogate)
         key = question.study_key(problem, design.stretch(problem), sample.n, sample.seed, settings)
-        learner = ActiveLearner(store, searches, key, budget)
+        learner = ActiveLearner(store, searches, key, budget - first_runs)
         stack.callback(store.note_model)
         result, cautions = learner.result()
         readings, remarks = store.closing_words()
         if pool.cache_info().currsize:
             result.notes.extend(pool().notes)
     result.details["probe"] = [] if store.elsewhere else store.probe_rows()
+    result = replace(result, model_calls=result.model_calls + first_runs)
+    result.details.update(marginals.stated_sets(problem))
     result.details["trace"] = [[result.model_calls, result.search_value]]  # only the last search counts
     result.details["surrogate"]["table"] = path and str(table.path)
     result.details.update(files_read([*problem.readings, *readings]))
     return replace(result, method=method, n=sample.n, notes=[*result.notes, *remarks]), cautions + remarks
+
+
+def _harmful_members(store: RunStore, searches: Searches, budget: int) -> tuple[Spec, int]:
+    """The problem with the most harmful parameters in its ranges, by a first surrogate that learns from all members.
+    Also the real runs that this took. They do not depend on the budget, so that a larger one goes on from them."""
+    problem, rng = store.problem, generator(searches.seed, "members")
+    count = _FOR_RANGES * (len(problem.space.varying) + sum(len(each.ranges) for each in problem.ranges.values()))
+    if budget < count + least_calls(problem):
+        raise InputError(f"With these ranges, emulate needs a budget of at least {count + least_calls(problem)}.")
+    points = design.across_ranges(problem, count, rng).tolist()
+    probes = store.changed_model()
+    store.order(points)
+    store.ledger.save()
+    store.outputs(points)
+    store.note_model()
+    _, x, y = store.rows(points)
+    with searches.evaluator(learn(x, y, problem.on_failure == "worst").model(), problem) as evaluator:
+        chosen = marginals.harmful_members(evaluator, marginals.calls_to_choose(problem, 10**7), searches.seed).members
+    return with_members(problem, chosen), count + probes
 
 
 def _on_the_surrogate(name: str, problem: Spec, settings: dict[str, Any], calls: int) -> Result:

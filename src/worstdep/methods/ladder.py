@@ -212,7 +212,7 @@ class _Rungs(dict[str, _Step]):
 
     def _rung(self, name: str, found: Found, checked: Checked) -> Rung:
         problem, evaluator, estimate = self.context.problem, self.context.evaluator, checked.estimate
-        if _on_edges(problem) and name == "rearrange":
+        if on_edges(problem) and name == "rearrange":
             breaks = ["the bounds are on the edges of a vine, and this search is not over vines"]
         else:
             breaks = problem.constraints.broken_by(found.dependence)
@@ -280,9 +280,9 @@ def _least_calls(problem: Spec, n: int) -> dict[str, int]:
     return least | {"rearrange": rearrange.least_calls(problem)}
 
 
-def _on_edges(problem: Spec) -> bool:
+def on_edges(problem: Spec) -> bool:
     return bool(problem.constraints.bounds) and problem.constraints.bounds_on == "edges"
 
 
 def _needs_couple(problem: Spec) -> bool:
-    return problem.constraints.anything and not _on_edges(problem)
+    return problem.constraints.anything and not on_edges(problem)

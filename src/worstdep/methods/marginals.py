@@ -104,15 +104,21 @@ def at_the_envelopes(context: Context, found: Found) -> None:
             found.diagnostics += checked.diagnostics
 
 
-def marginal_details(context: Context) -> Details:
-    """What a result says of its uncertain marginals. With chosen members, the middle ones are measured too."""
-    problem, details = context.problem, Details()
+def stated_sets(problem: Spec) -> Details:
+    """What a result says of its uncertain marginals."""
+    details = Details()
     if records := {
         problem.names[j]: each.record for j, each in problem.uncertain.items() if isinstance(each, FromData)
     }:
         details["from_data"] = records
     if problem.ranges:
         details["marginals"] = problem.members or middle(problem)
+    return details
+
+
+def marginal_details(context: Context) -> Details:
+    """With chosen members, the middle ones are measured too."""
+    problem, details = context.problem, stated_sets(context.problem)
     if problem.members:
         central = replace(problem, marginals=members_of(problem.names, problem.marginals, middle(problem)))
         evaluator, copula = context.evaluator.about(central, "middle"), problem.assumed or problem.space.baseline

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from worstdep import validate
+from worstdep.bounds.evidence import with_evidence
 from worstdep.bounds.outer import before_the_search, reviewed
 from worstdep.bounds.record import Outer
 from worstdep.bounds.uncertain import covering_bound
@@ -50,6 +51,11 @@ class Task(NamedTuple):
     def calls(self) -> int:
         """The most that it makes in all. An InputError if its budget is too small to start."""
         return allocation.most_calls(self.problem, self.plan, self.n_check, self.method["budget"])
+
+    @property
+    def least(self) -> int:
+        """The least budget with which it can start."""
+        return allocation.least_budget(self.problem, self.plan, self.n_check)
 
     def check_budget(self) -> None:
         _ = self.calls
@@ -123,7 +129,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
             evaluator.announce("review of the bound", None)
             outer = reviewed(context.with_calls(calls.review), outer, found, checks.final.estimate, plan.constrained)
 
-        outer = _for_uncertain_marginals(context.with_calls(calls.envelopes), plan, found, outer)
+        outer = _final_bound(context.with_calls(calls.envelopes), plan, found, outer)
         doubts = rows.afterwards()
         doubts += _extras(context.with_calls(evaluator.left), plan, found, checks, outer)
     result, to_warn_of = conclude(context, method, found, checks, outer, doubts)
@@ -174,10 +180,10 @@ def _final_check(context: Context, plan: Plan, found: Found, baseline: Checked) 
     return found, Checks(baseline, final, assumed)
 
 
-def _for_uncertain_marginals(context: Context, plan: Plan, found: Found, exact: Outer) -> Outer:
-    """Widens the bound to cover every marginal that the data and the ranges allow."""
+def _final_bound(context: Context, plan: Plan, found: Found, exact: Outer) -> Outer:
+    """The bound with its evidence, widened to cover every marginal that the data and the ranges allow."""
     if not context.problem.uncertain:
-        return exact
+        return with_evidence(context.problem, exact)
     context.evaluator.announce("uncertain marginals", None)
     outer = covering_bound(
         context.evaluator, context.budget, exact, context.sample.n, context.sample.seed, plan.constrained

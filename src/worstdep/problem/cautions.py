@@ -21,7 +21,7 @@ def case_diagnostics(problem: Spec, tail: float) -> list[Diagnostic]:
         found.append("limit is 0, but for this risk it is a probability, such as 1e-3. Check it.")
     if isinstance(risk, Quantile | TailMean) and tail > 0.5:
         found.append(f"alpha is {risk.alpha:g} but worst is {risk.worst}, so this is the harmless tail. Check both.")
-    if problem.unused:
+    if problem.unused and "requirement" not in problem.case:  # another one may use them
         names = [problem.names[j] for j in problem.unused]
         listed = ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
         found.append(f"The model does not use {listed}. Check that this is meant.")

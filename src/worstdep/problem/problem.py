@@ -18,8 +18,8 @@ from worstdep.problem.constraints.assumed import read_assumption, read_contamina
 from worstdep.problem.constraints.space import Space
 from worstdep.problem.constraints.stated import as_recorded, read_constraints
 from worstdep.problem.marginals.entries import from_python, members_of
-from worstdep.problem.marginals.marginal import Marginal
-from worstdep.problem.risk import Probability, Risk
+from worstdep.problem.marginals.marginal import Marginal, constant
+from worstdep.problem.risk import Risk, read_limit
 from worstdep.problem.spec import CONFIDENCE, MOST_PAIRED, Spec
 
 MAX_INPUTS = 1000
@@ -45,8 +45,9 @@ class Problem:
         Shown in summaries and reports.
     quantity : str, optional
         What the output is called in summaries and plots, with its unit, such as "Total cost (kEUR)".
-    limit : float, optional
-        The value that the risk is judged against. For a `Probability` it is a probability.
+    limit : float or mapping, optional
+        The value that the risk is judged against. For a `Probability` it is a probability, or a reliability index, as
+        in {"index": 3.8}.
     dependence : mapping, optional
         The dependence constraints, with the keys of a case file: "independent", "known", "bounds", "correlation",
         "together", "families" and "bounds_on". By default there are none. "assumed" is the copula that you would pick
@@ -101,7 +102,7 @@ class Problem:
         *,
         name: str = "problem",
         quantity: str | None = None,
-        limit: float | None = None,
+        limit: float | Mapping[str, float] | None = None,
         dependence: Mapping[str, Any] | None = None,
         monotone: Mapping[str, str] | None = None,
         confidence: float = CONFIDENCE,
@@ -129,13 +130,7 @@ class Problem:
         constants = [j for j, marginal in enumerate(marginals) if marginal.constant]
         if len(self.names) - len(constants) < 2:
             raise InputError("inputs: dependence needs at least two inputs that vary. Add one.")
-        ends = (0, 1) if isinstance(risk, Probability) else (-np.inf, np.inf)
-        self.limit = None if limit is None else validate.number(limit, f"limit (for a {risk.measure})", *ends)
-        if isinstance(risk, Probability) and self.limit == 1:
-            raise InputError(
-                "limit is a probability for this risk, and no probability can break a limit of 1. Write 1% as 0.01. "
-                "The value that the output must not pass is the risk's threshold."
-            )
+        self.limit = read_limit(limit, risk)
         if dependence and len(self.names) > MOST_PAIRED:
             raise InputError(
                 f"dependence can be stated for at most {MOST_PAIRED} inputs, not {len(self.names):,}. Remove it, which "
@@ -165,6 +160,7 @@ class Problem:
                 "dependence": as_recorded(dependence),
                 "monotone": monotone,
             }
+            | ({"index": limit["index"]} if isinstance(limit, Mapping) else {})
             | ({} if confidence == CONFIDENCE else {"confidence": confidence})
             | ({} if quantity is None else {"quantity": validate.text(quantity, "quantity")}),
             runs=table,
@@ -280,3 +276,11 @@ def input_names(inputs: Any) -> tuple[str, ...]:
         if len(validate.text(name, "The name of an input")) > 100 or not name.isprintable():
             raise InputError(f"The input name {validate.show(name)} must be one line of at most 100 characters.")
     return tuple(inputs)
+
+
+def with_constant(problem: Spec, name: str, value: float) -> Spec:
+    """The problem with another value of a constant input."""
+    marginals = list(problem.marginals)
+    marginals[problem.names.index(name)] = constant(value)
+    case = problem.case | {"inputs": problem.case["inputs"] | {name: value}}
+    return replace(problem, marginals=tuple(marginals), case=case)

@@ -6,11 +6,12 @@ A *loss* is the risk times `sign`, so lower is worse. They differ only for a pro
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import special
 
 from worstdep import validate
 from worstdep.arrays import Array
@@ -422,3 +423,22 @@ def read_risk(spec: Any) -> Risk:
     key = "threshold" if measure == "probability" else "alpha"
     validate.mapping(spec, f"risk (a {measure})", (key,), ("measure", "worst"))
     return _MEASURES[measure](*(spec[name] for name in (key, "worst") if name in spec))
+
+
+def read_limit(given: Any, risk: Risk) -> float | None:
+    """A number or, for a probability, {"index": reliability index}."""
+    if given is None:
+        return None
+    if isinstance(given, Mapping):
+        index = validate.number(validate.mapping(given, "limit", ("index",))["index"], "limit.index", -5, 10)
+        if not isinstance(risk, Probability):
+            raise InputError("limit: a reliability index needs risk: {measure: probability, threshold: ...}.")
+        return float(special.ndtr(-index))
+    if not isinstance(risk, Probability):
+        return validate.number(given, f"limit (for a {risk.measure})")
+    if validate.number(given, "limit (for a probability; or write {index: 3.8})", 0, 1) == 1:
+        raise InputError(
+            "limit is a probability for this risk, and no probability can break a limit of 1. Write 1% as 0.01. "
+            "The value that the output must not pass is the risk's threshold."
+        )
+    return float(given)

@@ -50,6 +50,7 @@ class Spec:
     confidence: float = field(default=CONFIDENCE, repr=False)  # one-sided, of the sets that come from data
     dependence: Mapping[str, Any] = field(default_factory=dict, repr=False)  # as it was stated
     members: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)  # the parameters chosen in ranges
+    others: tuple["Spec", ...] = field(default=(), repr=False)  # further requirements, for `size`
     unused: tuple[int, ...] = field(default=(), repr=False)  # the inputs that are known never to reach the model
 
     @property

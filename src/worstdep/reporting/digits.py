@@ -79,6 +79,8 @@ def shared_significance(values: Sequence[float], limit: float | None = None) -> 
 
 def as_given(value: float) -> str:
     """A number that the user wrote, such as a limit, with all its digits."""
+    if len(repr(float(value)).partition("e")[0].strip("-0.")) > _TRUE_DIGITS + 1:  # as from a reliability index
+        value = float(f"{value:.3g}")
     return repr(float(value)).removesuffix(".0").replace("e-0", "e-").replace("e+", "e")
 
 

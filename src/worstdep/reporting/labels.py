@@ -133,7 +133,7 @@ def _answering(result: Record) -> str:
 def _own_search(result: Record) -> str:
     """The value of `explain`, or of a ladder without rungs, is that of `couple`, or of `rearrange` where that is the
     same."""
-    if result.method["name"] not in ("explain", "ladder"):
+    if result.method["name"] not in ("explain", "ladder", "size"):
         return str(result.method["name"])
     return "couple" if has_constraints(result) else "rearrange"
 

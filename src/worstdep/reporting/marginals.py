@@ -24,10 +24,13 @@ def _members(result: Record) -> str:
         f"{name} = {value:.4g}" if key == "value" else f"{key} of {name} = {value:.4g}"
         for name, own in details_of(result).get("marginals", {}).items()
         for key, value in own.items()
+        if name not in details_of(result).get("unused", [])
     ]
     if len(chosen) > 2 * _MOST_NAMED:
         chosen = ['those in details["marginals"]']
-    which = "most harmful parameters found" if "middle" in result.details else "middles of the ranges"
+    which = (
+        "most harmful parameters found" if {"middle", "surrogate"} & set(result.details) else "middles of the ranges"
+    )
     return f"These values are for the {which}: {listed(chosen)}." if chosen else ""
 
 

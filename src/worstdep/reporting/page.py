@@ -3,7 +3,6 @@
 import base64
 import json
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,14 +13,15 @@ from worstdep.copulas.boxes import Boxes
 from worstdep.engine.question import default_settings
 from worstdep.errors import InputError
 from worstdep.files.writing import write_atomically
-from worstdep.problem.marginals.entries import members_of
 from worstdep.problem.spec import Spec
 from worstdep.reporting import assumptions, findings, headline, remarks, tables
+from worstdep.reporting.evidence import evidence
 from worstdep.reporting.labels import tail_means_of
 from worstdep.reporting.plots import mass
 from worstdep.reporting.plots.break_even import break_even_figure, has_curves
 from worstdep.reporting.plots.ladder import ladder_figure
 from worstdep.reporting.plots.results import output_figure, scan_figure
+from worstdep.reporting.plots.size import size_figure
 from worstdep.reporting.plots.style import render
 from worstdep.reporting.plots.surrogate import surrogate_figure
 from worstdep.reporting.plots.tail_means import tail_means_figure
@@ -82,8 +82,6 @@ def report(result: Record, path: str | os.PathLike[str]) -> Path:
 
 def page(result: Record, run: Run | None = None) -> str:
     problem = None if run is None else run.problem
-    if problem and problem.ranges:
-        problem = replace(problem, marginals=members_of(problem.names, problem.marginals, result.details["marginals"]))
     surrogate = details_of(result).get("surrogate")
     return fill(
         __package__,
@@ -97,6 +95,8 @@ def page(result: Record, run: Run | None = None) -> str:
         meanings=tables.meanings(result),
         estimator=remarks.estimator(result),
         settling=remarks.settling(result),
+        evidence=evidence(result),
+        size_image=_image(size_figure(result)) if "size" in result.details else None,
         bound=remarks.bound(result),
         output_image=_image(output_figure(result)),
         tail_means=tables.tail_mean_rows(result),

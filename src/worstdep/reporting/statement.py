@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from worstdep.problem.risk import Probability
-from worstdep.reporting import marginals
+from worstdep.reporting import marginals, size
 from worstdep.reporting.digits import as_given
 from worstdep.reporting.labels import (
     RUNGS,
@@ -41,6 +41,8 @@ class Statement(NamedTuple):
 
 def statement(result: Record) -> Statement:
     said, risk = _by_verdict(result), risk_of(result)
+    if "size" in result.details:
+        said = said._replace(text=_joined(size.sentences(result), said.text))
     said = said._replace(text=_joined(joint_copula_assumed(result), said.text, marginals.sentences(result)))
     if isinstance(risk, Probability) or risk.tail() <= 0.5:
         return said
@@ -179,7 +181,8 @@ def has_known_matrix(result: Record) -> bool:
 def _range_of_the_worst(result: Record) -> str:
     """Where the true worst case lies."""
     if "surrogate" in details_of(result):
-        return _confirmed(result)
+        shown = "" if result.outer_bound is None else f"They also show that none passes {bound_text(result)}."
+        return _joined(_confirmed(result), shown)
     if _is_one_copula(result):
         return "The constraints leave one copula, so there is no worse dependence to look for."
     if not answer(result).honours:
@@ -227,7 +230,9 @@ def _broken_by_another(result: Record) -> str:
 def _remedies(result: Record) -> list[str]:
     if "surrogate" in details_of(result):
         more_runs = "More real runs may show that the limit is broken. " * _straddles(result)
-        return [f"{more_runs}A surrogate proves nothing, so a proof needs method=ladder.", _WHAT_A_PROOF_NEEDS]
+        if record := details_of(result).get("bound"):
+            return [more_runs.strip(), *record["to_close"]]
+        return [f"{more_runs}If the model is monotone, declare that with `monotone`: real runs can then give a proof."]
     remedies = []
     if _straddles(result) and all(map(math.isfinite, result.interval)):
         remedies.append("Raise n, for a smaller sampling error.")
@@ -270,7 +275,8 @@ def _straddles(result: Record) -> bool:
 
 
 def _limit(result: Record) -> str:
-    return f"The limit of {as_given(result.case['limit'])}"
+    index = f" (reliability index {as_given(result.case['index'])})" if "index" in result.case else ""
+    return f"The limit of {as_given(result.case['limit'])}{index}"
 
 
 def _joined(*sentences: str) -> str:

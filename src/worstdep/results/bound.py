@@ -1,7 +1,7 @@
 """The outer bound alone, and the record of where a bound comes from."""
 
 from dataclasses import dataclass
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 
 class BoundRecord(TypedDict):
@@ -16,6 +16,8 @@ class BoundRecord(TypedDict):
     dropped: bool  # whether the run contradicted it, or its declaration
     to_close: list[str]  # sentences on what would narrow the gap or earn a bound; empty if it is tight
     exact_marginals: NotRequired[float]  # the bound if the marginals that give the value were exact
+    corner: NotRequired[dict[str, Any]]  # the "inputs", "tails" and "output" of one run that bounds every copula
+    sum: NotRequired[dict[str, Any]]  # the "windows", "tail" and "output" of the convolution bound
     trace_stopped_by: NotRequired[str]  # why a Python function got no formula's bound
 
 

@@ -64,6 +64,20 @@ class AssumedRecord(TypedDict):
     baseline_honours: bool
 
 
+SIZES = ("proven_at", "broken_at", "assumed_at")
+
+
+class SizeRecord(TypedDict):
+    """Each of SIZES is None if there is none in the range."""
+
+    constant: str
+    proven_at: float | None  # the least safe value found at which every requirement is proven or holds
+    broken_at: float | None  # the nearest to that at which one is broken
+    assumed_at: float | None  # where the assumed copula just meets the limits
+    at: float  # the value that the result is for
+    requirements: list[dict[str, Any]]  # each with its "name", "risk", "limit" and curves of [constant, risk] points
+
+
 class Details(TypedDict, total=False):
     """Of one search. Those of a ladder also hold each rung's, under the rung's name."""
 
@@ -86,6 +100,7 @@ class Details(TypedDict, total=False):
     marginals: dict[str, dict[str, float]]  # with ranges: the parameters, by input, under which the value is attained
     middle: dict[str, Any]  # with ranges: the value, interval and verdict of the assumed copula at the middle ones
     from_data: dict[str, dict[str, Any]]  # for each input that stands for a confidence set, its `FromData.record`
+    size: SizeRecord
     unused: list[str]  # the inputs that the model does not use; absent if there is none
     harmful_scores: list[list[float]]  # normal scores of points from the worst dependence's bad tail
     probe: list[ProbeRow]  # model calls, against which a finished folder tests the model

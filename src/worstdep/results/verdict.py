@@ -7,10 +7,15 @@ Holds     within            only sampling error remains, and the interval is on 
 Open      undecided         all else
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+from scipy import special
+
 from worstdep.diagnostics import Diagnostic, blocking
+from worstdep.problem.risk import Probability, Risk
 
 
 class Decision(NamedTuple):
@@ -60,3 +65,17 @@ def contradicts(sign: int, interval: Sequence[float], outer_bound: float) -> boo
 def is_clearly_worse(sign: int, interval: Sequence[float], other: Sequence[float]) -> bool:
     """Whether all of an interval is worse than all of another."""
     return max(sign * end for end in interval) < min(sign * end for end in other)
+
+
+def slack(risk: Risk, limit: float, value: float) -> float:
+    """How far a value of the risk lies on the safe side of the limit. Probabilities count as reliability indices."""
+    if isinstance(risk, Probability):
+        return float(special.ndtri(max(limit, 1e-300)) - special.ndtri(np.clip(value, 1e-300, 1 - 1e-15)))
+    return risk.sign * (value - limit)
+
+
+def reserve(risk: Risk, limit: float | None, baseline: float, worst: float) -> float:
+    """What is left of the baseline's slack in the worst case, as a share, by which requirements can be compared."""
+    if limit is None:
+        return math.inf
+    return slack(risk, limit, worst) / (abs(slack(risk, limit, baseline)) or 1)

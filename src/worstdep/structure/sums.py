@@ -2,6 +2,7 @@
 
 import functools
 import operator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -162,12 +163,13 @@ class MonotoneSum(NamedTuple):
     def output(self, sums: Array | float) -> Array:
         return np.asarray(evaluate(self.outer, lambda _: np.asarray(sums)))
 
-    def table(self, depths: Array) -> Array:
-        """Each term's values at these probabilities, counted from its harmful end."""
-        table = np.empty((len(self.terms), len(depths)))
-        for j, (term, high, marginal) in enumerate(zip(self.terms, self.high, self.marginals, strict=True)):
-            x = marginal.values(1 - depths, depths) if high else marginal.values(depths, 1 - depths)
-            table[j] = evaluate(term, {j: x}.__getitem__)
+    def table(self, depths: Array, inputs: Sequence[int] | None = None) -> Array:
+        """Each term's values at these probabilities, counted from its harmful end. By default for all inputs."""
+        inputs = range(len(self.terms)) if inputs is None else inputs
+        table = np.empty((len(inputs), len(depths)))
+        for row, j in enumerate(inputs):
+            x = self.marginals[j].values(*((1 - depths, depths) if self.high[j] else (depths, 1 - depths)))
+            table[row] = evaluate(self.terms[j], {j: x}.__getitem__)
         return table
 
 

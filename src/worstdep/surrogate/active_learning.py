@@ -10,11 +10,13 @@ import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.copulas.draws import generator
+from worstdep.engine.fingerprint import digest
 from worstdep.errors import InputError, ModelError
 from worstdep.problem.spec import Spec
+from worstdep.results.encoding import plain
 from worstdep.results.load import load_result
 from worstdep.results.result import Result
-from worstdep.surrogate import design
+from worstdep.surrogate import design, proof
 from worstdep.surrogate.gaussian_process import Surrogate, learn
 from worstdep.surrogate.ledger import Check, Points, Study
 from worstdep.surrogate.proposal import LEAST_CHECK, propose
@@ -50,7 +52,11 @@ class ActiveLearner:
         self._problem, self._ledger = store.problem, store.ledger
         self._surrogate: Surrogate | None = None  # that of the check, if this process made it
         probes = store.changed_model()
-        self._study = self._ledger.studies.setdefault(key, Study(budget, budget))
+        so_far = self._ledger.studies.get(key)
+        needed = least_calls(self._problem) if so_far is None else so_far.calls + LEAST_CHECK * (so_far.check is None)
+        self._for_a_proof = max(min(proof.runs_for_a_proof(self._problem, budget), budget - needed), 0)
+        self._budget -= self._for_a_proof
+        self._study = self._ledger.studies.setdefault(key, Study(self._budget, self._budget))
         if probes:
             self._study.calls += probes
             self._study.notes.append(
@@ -75,21 +81,44 @@ class ActiveLearner:
                 points = study.check.points[: study.check.count]
                 if self._budget < study.calls and store.order(points):
                     raise self._overrun()
-                store.outputs(points)
+                corners = self._corners(study.check) if self._budget <= study.budget else [[], []]
+                store.outputs([*points, *corners[0], *corners[1]])
                 if self._budget <= study.budget:
                     break
                 self._extend(study.check)
             self._ledger.save()
         draft, check = load_result(self._ledger.folder / self._key), study.check
-        surrogate = self._surrogate or learn(np.array(check.seen), np.array(check.outputs), check.with_failures)
-        result, cautions = validated(store, self._searches, draft, check, surrogate)
+        result, cautions = validated(store, self._searches, draft, check, self._surrogate_of(check))
+        calls = study.calls + len({*map(tuple, corners[0] + corners[1])})
+        if self._problem.directions is not None:
+            result, contradicted = proof.with_proof(result, store, corners[1])
+            cautions += contradicted
         notes = [*study.notes, *result.notes]
         if self._budget < study.calls:
             notes.append(f"This is the result of an earlier budget of {study.budget:,}. No new run was made.")
         failed = int(np.isnan(store.rows(set(map(tuple, study.asked()))).y).sum())
-        rungs = [*result.rungs[:-1], replace(result.rungs[-1], model_calls=study.calls)]
-        result = replace(result, model_calls=study.calls, failed_calls=failed, notes=notes, rungs=rungs)
+        rungs = [*result.rungs[:-1], replace(result.rungs[-1], model_calls=calls)]
+        result = replace(result, model_calls=calls, failed_calls=failed, notes=notes, rungs=rungs)
         return result, study.notes + cautions
+
+    def _surrogate_of(self, check: Check) -> Surrogate:
+        self._surrogate = self._surrogate or learn(np.array(check.seen), np.array(check.outputs), check.with_failures)
+        return self._surrogate
+
+    def _corners(self, check: Check) -> list[Points]:
+        """The runs of the proof, which are chosen once for each surrogate and declaration."""
+        problem, corners = self._problem, self._study.corners
+        if not self._for_a_proof:
+            return [[], []]
+        labels = [marginal.label for marginal in problem.marginals if marginal.uncertain]
+        key = digest(plain(problem.directions), labels, problem.confidence, len(check.seen))[:16]
+        if key not in corners:
+            surrogate_calls = self._searches.calls
+            corners[key] = proof.choose_corners(self._searches, self._surrogate_of(check), self._for_a_proof)
+            self._searches.calls = surrogate_calls  # a resumed run would not count them again
+            self._store.order(corners[key][0] + corners[key][1])
+            self._ledger.save()
+        return corners[key]
 
     def _overrun(self) -> InputError:
         return InputError(
@@ -107,6 +136,7 @@ class ActiveLearner:
             check.count += more
         elif self._budget - study.calls >= least_calls(self._problem):
             study.batches.append(check.points[: check.count])
+            self._surrogate = None
             study.check, study.rounds, study.earlier_calls = None, 0, study.calls
             study.allowance = self._budget - study.calls
 

@@ -43,6 +43,17 @@ def wide(problem: Spec, count: int, rng: np.random.Generator) -> Array:
     return problem.to_inputs(inside(special.ndtr(scores)))
 
 
+def across_ranges(problem: Spec, count: int, rng: np.random.Generator) -> Array:
+    """A wide design in which each point has parameters of its own, from a Latin hypercube over the ranges."""
+    scores = stretch(problem) * wide_scores(_sobol(problem, count, rng), _SPREAD, _TRUNCATION)
+    x = problem.to_inputs(u := inside(special.ndtr(scores)))
+    for j, each in problem.ranges.items():
+        values = {key: rng.permutation(np.linspace(*ends, count)).tolist() for key, ends in each.ranges.items()}
+        for k in range(count):
+            x[k, j] = each.member({key: own[k] for key, own in values.items()}).at(u[k : k + 1, j])[0]
+    return x
+
+
 def everywhere(problem: Spec, count: int, rng: np.random.Generator) -> Array:
     """Points at which to test a surrogate: far out, where a jump may hide, and among the usual values, which a wide
     design thins out."""

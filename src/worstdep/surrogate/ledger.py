@@ -50,6 +50,7 @@ class Study:
     rounds: int = 0  # how many of them were chosen by a surrogate
     check: Check | None = None
     notes: list[str] = field(default_factory=list)
+    corners: dict[str, list[Points]] = field(default_factory=dict)  # the runs of each proof. `calls` leaves them out
 
     def asked(self) -> Points:
         checking = self.check.points[: self.check.count] if self.check else []

@@ -1,6 +1,7 @@
 """The other methods, run on a surrogate, and samples of what they find."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from worstdep.arrays import Array
 from worstdep.copulas.draws import Sample
+from worstdep.engine.evaluator import Evaluator
+from worstdep.engine.pools import open_pool
 from worstdep.problem.risk import Probability, Quantile, Risk, TailMean
 from worstdep.problem.spec import Spec
 from worstdep.results.result import Dependence, Result
@@ -37,6 +40,7 @@ class Searches:
         """`settings` are handed on to each search."""
         self.problem, self.n, self.seed, self._settings = problem, max(n, _FEWEST_ROWS), seed, settings
         self._run_method, self.calls = run, 0
+        self._exact = tuple(replace(m, uncertain=None) if m.uncertain else m for m in problem.marginals)
 
     def run(self, method: str, model: Model, effort: Effort, risk: Risk | None = None) -> Result:
         settings = self._settings | {"n": self._rows(effort.n), "seed": self.seed}
@@ -80,11 +84,20 @@ class Searches:
         self.calls += sample.n
         return SurrogateSample(self._problem(model, risk), dependence, sample, self._settings["estimator"] == "auto")
 
+    @contextmanager
+    def evaluator(self, model: Model, problem: Spec) -> Iterator[Evaluator]:
+        """For direct calls of a surrogate, with the marginals and directions of this problem."""
+        own = replace(self._problem(model, problem.risk), marginals=problem.marginals, directions=problem.directions)
+        with open_pool(own, 1, None) as pool:
+            yield (evaluator := Evaluator(own, pool))
+        self.calls += evaluator.calls
+
     def _rows(self, share: float) -> int:
         return max(int(share * self.n), _FEWEST_ROWS)
 
     def _problem(self, model: Model, risk: Risk | None) -> Spec:
         question = replace(self.problem, risk=risk or self.problem.risk, limit=None, on_failure="worst", runs=None)
+        question = replace(question, marginals=self._exact)
         return replace(
             question, model=model, directions=None, vectorized=True, thread_safe=False, batch=16384, on_a_surrogate=True
         )

@@ -6,6 +6,7 @@ from worstdep.reporting.labels import axis_title, found_label
 from worstdep.reporting.plots import break_even, mass
 from worstdep.reporting.plots.ladder import draw_ladder, ladder_height
 from worstdep.reporting.plots.results import draw_output, draw_scan
+from worstdep.reporting.plots.size import size_figure
 from worstdep.reporting.plots.style import render, styled, text
 from worstdep.reporting.plots.surrogate import draw_predictions
 from worstdep.reporting.statement import statement
@@ -45,6 +46,8 @@ def plot(result: Record) -> Figure:
     >>> wd.plot(result).savefig("worst.png")
     """
     result = as_record(result)
+    if "size" in result.details:
+        return size_figure(result)
     heights = [ladder_height(result), _LOWER_HEIGHT]
     figure = _Figure(figsize=(_WIDTH, sum(heights) + 0.3), dpi=_SCREEN_DPI)
     figure.suptitle(f"{text(result.case['name'], 50)}: {statement(result).title.lower().rstrip('.')}", size=11)
