@@ -28,8 +28,8 @@ class Context(NamedTuple):
     budget: Budget
     diagnostics: list[Diagnostic]  # of the whole run: a solver that fails deep inside a search adds to them
     estimator: str = "auto"  # the setting, to hand on to `check`
-    aimed: bool = False  # whether the tail is so rare that candidates need importance sampling
-    closely: bool = False  # whether they get as many points for that as a test does, since the choice is final
+    importance: bool = False  # whether the tail is so rare that candidates need importance sampling
+    is_final: bool = False  # whether the choice is final, so that they get as many points for that as a test does
     n_check: int | None = None  # the size of the baseline and of the final check, if that is not the sample's
     starts: Array | None = None  # (d, k) uniforms to search from, such as those of the bound's own solution
 

@@ -6,8 +6,7 @@ from scipy import stats
 from support import standard_error, total
 
 import worstdep as wd
-from worstdep.problem.marginals.entries import read_marginal, read_marginals
-from worstdep.problem.marginals.marginal import as_marginal
+from worstdep.problem.marginals.entries import from_python, read_marginal, read_marginals
 
 U = (np.arange(400_000) + 0.5) / 400_000
 
@@ -68,14 +67,14 @@ def test_bad_margins(name, keys, cause):
 @pytest.mark.parametrize("source", [stats.Normal(mu=3, sigma=2), stats.norm(3, 2)], ids=type)
 def test_distribution_objects(source):
     tail = np.array([1e-12, 0.3])
-    found = as_marginal(source, "x")
+    found = from_python(source, "x")
     np.testing.assert_allclose(found.values(tail, 1 - tail), stats.norm(3, 2).ppf(tail), rtol=1e-7)
     np.testing.assert_allclose(found.values(1 - tail, tail), stats.norm(3, 2).isf(tail), rtol=1e-7)
     assert found.mean_and_sd() == pytest.approx((3, 2))
 
 
 def test_measurements_are_their_own_distribution():
-    values, counts = np.unique(as_marginal([3.0, 1.0, 2.0, 2.0], "x").at(U), return_counts=True)
+    values, counts = np.unique(from_python([3.0, 1.0, 2.0, 2.0], "x").at(U), return_counts=True)
     assert (values.tolist(), (counts / len(U)).tolist()) == ([1, 2, 3], [0.25, 0.5, 0.25])
 
 
@@ -89,7 +88,7 @@ def test_what_is_no_margin_is_refused(source):
 
 
 def test_uniforms_at_0_and_1_give_finite_inputs():
-    assert np.isfinite(as_marginal(stats.cauchy(), "x").at(np.array([0.0, 1.0]))).all()
+    assert np.isfinite(from_python(stats.cauchy(), "x").at(np.array([0.0, 1.0]))).all()
 
 
 def test_a_constant_is_passed_to_the_model_but_not_searched():
@@ -135,6 +134,6 @@ def test_each_input_with_the_same_doubtful_law_has_its_own_caution():
 )
 @pytest.mark.parametrize("levels", [[2.0**-53, 1e-9, 0.3, 0.5, 0.9], [[0.1, 0.2]], []], ids=["row", "table", "none"])
 def test_the_quantiles_of_a_scipy_law_are_scipys_own_to_the_last_bit(law, levels):
-    margin, levels = as_marginal(law, "x"), np.array(levels)
+    margin, levels = from_python(law, "x"), np.array(levels)
     np.testing.assert_array_equal(margin.ppf(levels), law.ppf(levels))
     np.testing.assert_array_equal(margin.isf(levels), law.isf(levels))

@@ -14,7 +14,7 @@ from worstdep.copulas.families import GAUSSIAN, Family
 from worstdep.copulas.kernels import HIGH, LOW, SCORE
 from worstdep.copulas.tables import Curves, conversions, tails
 from worstdep.copulas.vine import Vine
-from worstdep.problem.marginals.marginal import as_marginal
+from worstdep.problem.marginals.entries import from_python
 
 LEVELS = [1e-12, 1e-6, 0.02, 0.4, 0.9, 0.9999, 1 - 1e-9]
 
@@ -92,7 +92,7 @@ def test_theta_gives_its_tau_by_quadrature(family, tau):
     "source", [stats.genpareto(0.75, scale=10), stats.norm(1e6, 2), stats.triang(0.3), stats.cauchy(), stats.lognorm(3)]
 )
 def test_curves_are_as_good_as_moving_the_score_by_1e_7(source, form):
-    margin, z = as_marginal(source, "x"), np.random.default_rng(0).uniform(-8, 8, 50_000)
+    margin, z = from_python(source, "x"), np.random.default_rng(0).uniform(-8, 8, 50_000)
     values = z if form == SCORE else -special.log_ndtr(z if form == LOW else -z)
     (found,) = Curves([margin.values]).apply([(form, 0)], values[None])
     low, high = (margin.values(*tails(z + shift, SCORE)) for shift in (-1e-7, 1e-7))
@@ -102,12 +102,12 @@ def test_curves_are_as_good_as_moving_the_score_by_1e_7(source, form):
 
 def test_columns_that_share_a_table_get_what_their_own_would_give():
     laws = [stats.lomax(2), stats.norm(), stats.poisson(3)]
-    order, shared = [1, 0, 2, 0, 1, 2], [as_marginal(law, "x").values for law in laws]
+    order, shared = [1, 0, 2, 0, 1, 2], [from_python(law, "x").values for law in laws]
     columns = [(LOW if column == 3 else SCORE, column) for column in range(len(order))]
     values = np.random.default_rng(0).exponential(size=(len(order), 1000))
     found = Curves([shared[k] for k in order]).apply(columns, values)
     np.testing.assert_array_equal(
-        found, Curves([as_marginal(laws[k], "x").values for k in order]).apply(columns, values)
+        found, Curves([from_python(laws[k], "x").values for k in order]).apply(columns, values)
     )
 
 
@@ -115,7 +115,7 @@ def test_columns_that_share_a_table_get_what_their_own_would_give():
 @pytest.mark.parametrize("last", [stats.lomax(2), stats.poisson(3)], ids=["smooth", "with gaps"])
 def test_sampling_and_looking_up_in_one_pass_changes_no_bit(rows, last):
     """A look-up takes eight values at once and the rest one by one, so a row must not depend on its place."""
-    curves = Curves([as_marginal(source, "x").values for source in (stats.norm(), stats.expon(), stats.gamma(3), last)])
+    curves = Curves([from_python(source, "x").values for source in (stats.norm(), stats.expon(), stats.gamma(3), last)])
     copulas = {(0, 1): Family("clayton").at(0.5), (1, 3): Family("gaussian").at(-0.4)}
     program, chunk = (
         Vine.independent(tuple("abcd")).with_copulas(copulas).program(),
@@ -144,6 +144,6 @@ def test_a_dense_gaussian_vine_as_weighted_sums_agrees_with_its_steps(d, taus):
 
 @pytest.mark.parametrize("source", [stats.poisson(3), stats.poisson(1e6), stats.bernoulli(0.01), np.arange(500.0) ** 2])
 def test_curves_are_exact_for_discrete_margins(source):
-    margin, z = as_marginal(source, "x"), np.random.default_rng(0).uniform(-5, 5, 20_000)
+    margin, z = from_python(source, "x"), np.random.default_rng(0).uniform(-5, 5, 20_000)
     (found,) = Curves([margin.values]).apply([(SCORE, 0)], z[None])
     np.testing.assert_array_equal(found, margin.values(*tails(z, SCORE)))

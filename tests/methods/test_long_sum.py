@@ -106,7 +106,8 @@ def test_a_ladder_serves_a_wide_table_of_losses(tmp_path, monkeypatch):
     """Bounded like risks can be mixed to a constant, so the worst quantile is the sum of their tail means."""
     monkeypatch.setattr(long_sum, "_MOST_CELLS", 200_000)
     losses = np.random.default_rng(0).random((201, 1000))
-    problem = wd.Problem("sum(inputs)", {f"x{j}": x for j, x in enumerate(losses)}, wd.Quantile(0.9, "high"), limit=192)
+    inputs = {f"x{j}": {"data": x, "exact": True} for j, x in enumerate(losses)}
+    problem = wd.Problem("sum(inputs)", inputs, wd.Quantile(0.9, "high"), limit=192)
     result, exact = wd.ladder(problem, n=4000), np.sort(losses)[:, 900:].mean(axis=1).sum()
     assert 0.998 * exact < result.value <= exact <= result.outer_bound < 1.002 * exact
     assert result.baseline.value == pytest.approx(losses.mean(axis=1).sum() + 1.2816 * np.sqrt(201 / 12), abs=0.4)

@@ -31,6 +31,8 @@ def test_every_config_composes(file, cli):
         "experiment": [f"+experiment={name}"],
         "hydra": ["case=flood", f"hydra/{name.replace('/', '=')}"],
     }[group]
+    if file == "method/size":  # which has two settings without a default
+        words += ["case.inputs.Ks=30", "case.limit=0", "method.constant=Ks", "method.between=[20,40]"]
     code, out, err = cli("run", "-m", *words, "--cfg", "all" if group == "hydra" else "job")
     assert (code, err) == (0, "")
     jobs = list(yaml.safe_load_all(out))

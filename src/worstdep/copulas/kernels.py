@@ -510,30 +510,3 @@ def run(
                 _copy(_row(steps, addresses, k, 1, 0, size), _row(steps, addresses, k, 3, 0, size))
                 gaps[steps[k, 6]] = 1
     return out, gaps
-
-
-# Order statistics
-
-
-@_intrinsic
-def _lowest_bit(_: Any, x: Any) -> Any:
-    return types.int64(types.uint64), lambda c, b, s, args: b.cttz(args[0], cgutils.true_bit)
-
-
-@Kernel
-def sift(y: Array, low: float, high: float, between: Array) -> tuple[int, int]:
-    """How many of `y` are below `low`, and how many lie from there to `high`. Those are copied to `between`."""
-    below = count = 0
-    for group in range(len(y) // 64):
-        found = np.uint64(0)  # a bit for each value, so that the comparisons need no branch
-        for i in range(64):
-            value = y[np.uint64(64 * group + i)]
-            below += value < low
-            found |= np.uint64((low <= value) & (value <= high)) << np.uint64(i)
-        while found:
-            between[count] = y[64 * group + _lowest_bit(found)]
-            count, found = count + 1, found & (found - np.uint64(1))
-    for i in range(len(y) // 64 * 64, len(y)):
-        between[count] = y[i]
-        below, count = below + (y[i] < low), count + (low <= y[i] <= high)
-    return below, count

@@ -83,12 +83,12 @@ class Drawn(NamedTuple):
 
 
 def draw(
-    evaluator: Evaluator, parts: Sequence[PartSample], aimed: bool, keep: float = 0, enough: float = ENOUGH_POINTS
+    evaluator: Evaluator, parts: Sequence[PartSample], importance: bool, keep: float = 0, enough: float = ENOUGH_POINTS
 ) -> Drawn:
-    """A stratum for each part. If `aimed`, a part whose plain points would have fewer than `enough` in the tail gets
-    importance sampling. About `keep` rows of each part are kept."""
+    """A stratum for each part. If `importance`, a part whose plain points would have fewer than `enough` in the tail
+    gets importance sampling. About `keep` rows of each part are kept."""
     risk, samplers = evaluator.problem.risk, [_Sampler(evaluator, part, keep) for part in parts]
-    if aimed:
+    if importance:
         for sampler in samplers:
             sampler.pilot(enough)
     rare = _rare(risk, samplers, enough)

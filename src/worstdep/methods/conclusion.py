@@ -135,7 +135,7 @@ def _decision(problem: Spec, found: Found, checks: Checks, outer: Outer, doubts:
 def _doubts_about_the_samples(context: Context, found: Found, checks: Checks) -> list[Diagnostic]:
     """Those of the final check. The baseline's are only shown, where they say something else."""
     own, of_the_baseline = checks.final.diagnostics, checks.baseline.diagnostics
-    if context.aimed and found.dependence != context.problem.space.baseline:
+    if context.importance and found.dependence != context.problem.space.baseline:
         others = [doubt for doubt in of_the_baseline if doubt.text not in texts(own)]
         return own + waived(doubt._replace(text=f"In the baseline: {doubt.text}") for doubt in others)
     return own or waived(of_the_baseline)

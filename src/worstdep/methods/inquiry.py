@@ -180,9 +180,11 @@ class Inquiry:
         if budget.total < plan.least + n or not callable(plan.search):
             return None
         context = self._with_baseline(n)
-        aimed = context.estimator == "auto" and is_rare(self.problem.risk, context.baseline, n)
+        importance = context.estimator == "auto" and is_rare(self.problem.risk, context.baseline, n)
         return plan.search(
-            context._replace(sample=context.sample._replace(n=n), n_check=None, budget=budget.rest(), aimed=aimed)
+            context._replace(
+                sample=context.sample._replace(n=n), n_check=None, budget=budget.rest(), importance=importance
+            )
         )
 
     def _with_baseline(self, rows: int) -> Context:

@@ -65,13 +65,13 @@ def size(
 
     Examples
     --------
-    With independent inputs a margin of 2.33 would do. Any dependence needs 3.92.
+    With independent inputs a reserve of 2.33 would do. Any dependence needs 3.92.
 
     >>> from scipy import stats
     >>> import worstdep as wd
-    >>> inputs = {"margin": 3, "R": stats.norm(), "S": stats.norm()}
-    >>> problem = wd.Problem("margin + R - S", inputs, wd.Probability(0), limit=0.05)
-    >>> found = wd.size(problem, constant="margin", between=[1, 6], n=20_000).details["size"]
+    >>> inputs = {"reserve": 3, "R": stats.norm(), "S": stats.norm()}
+    >>> problem = wd.Problem("reserve + R - S", inputs, wd.Probability(0), limit=0.05)
+    >>> found = wd.size(problem, constant="reserve", between=[1, 6], n=20_000).details["size"]
     >>> [round(found[key], 1) for key in ("assumed_at", "broken_at", "proven_at")]
     [2.3, 3.9, 3.9]
     """
@@ -109,7 +109,7 @@ def as_in(result: Result, problem: Spec) -> Spec:
     problem = next((each for each in problem.others if each.name == result.case["name"]), problem)
     if record := result.details.get("size"):
         problem = with_constant(problem, record["constant"], record["at"])
-    return with_members(problem, result.details["marginals"]) if problem.ranges else problem
+    return with_members(problem, result.details["reserveals"]) if problem.ranges else problem
 
 
 def _run(

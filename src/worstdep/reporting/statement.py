@@ -232,7 +232,10 @@ def _remedies(result: Record) -> list[str]:
         more_runs = "More real runs may show that the limit is broken. " * _straddles(result)
         if record := details_of(result).get("bound"):
             return [more_runs.strip(), *record["to_close"]]
-        return [f"{more_runs}If the model is monotone, declare that with `monotone`: real runs can then give a proof."]
+        return [
+            f"{more_runs}If the model is monotone, declare that with `monotone`: real runs can then give a proof.",
+            "If it can be written as a formula, or as a function that can be traced, method=ladder gives one.",
+        ]
     remedies = []
     if _straddles(result) and all(map(math.isfinite, result.interval)):
         remedies.append("Raise n, for a smaller sampling error.")

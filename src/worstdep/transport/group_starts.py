@@ -139,7 +139,7 @@ def _measured(objective: Objective, name: str, copula: Dependence, points: float
     """A cautious loss to choose a finalist by, and the attempt. That loss lies halfway to the less severe end of the
     interval, as a quantile at the edge of a cliff may not hold again."""
     context, sign = objective.context, objective.risk.sign
-    estimator = context.estimator if context.aimed else "plain"
+    estimator = context.estimator if context.importance else "plain"
     n = int(min(points, _MOST_POINTS))
     estimate = check(context.evaluator, copula, n, context.sample.seed + stream, estimator).estimate
     loss, least_severe = sign * estimate.value, max(sign * end for end in estimate.interval)

@@ -34,26 +34,26 @@ _FULL_WIDTH = 3.92  # of an interval, in standard errors
 Vines = Sequence[Vine | None]
 
 
-def _aims(context: Context, sample: Sample) -> bool:
-    return context.aimed and sample.n >= screening.least_rows(context.problem)
+def _is_importance_sampled(context: Context, sample: Sample) -> bool:
+    return context.importance and sample.n >= screening.least_rows(context.problem)
 
 
 def _most_rows(context: Context) -> int:
-    """That are aimed at one candidate's tail."""
-    return (_FOR_A_TEST if context.closely else 1) * screening.ample_rows(context.problem)
+    """The most that are drawn for one candidate's tail."""
+    return (_FOR_A_TEST if context.is_final else 1) * screening.ample_rows(context.problem)
 
 
 def unguided(context: Context, loss: float) -> list[Diagnostic]:
     """A diagnostic, if a search that came to this loss on the context's sample needed importance sampling and could
     not have it."""
-    if aimed_if_rare(context, loss).aimed and not context.aimed:
+    if with_importance_if_rare(context, loss).importance and not context.importance:
         text = (
             "The bounds make failure so rare that too few points failed to guide the search, so a worse dependence may "
             "have been missed. Use method=refine or ladder, or raise n."
         )
-    elif context.aimed and not _aims(context, context.sample):
+    elif context.importance and not _is_importance_sampled(context, context.sample):
         text = (
-            f"The tail is rare, and a candidate's {context.sample.n:,} points are too few to aim at it, so a worse "
+            f"The tail is rare, and a candidate's {context.sample.n:,} points are too few to sample it, so a worse "
             f"dependence may have been missed. It takes {screening.least_rows(context.problem):,}: raise n or "
             "method.budget."
         )
@@ -64,14 +64,14 @@ def unguided(context: Context, loss: float) -> list[Diagnostic]:
 
 def may_be_rarer(context: Context) -> bool:
     """Whether bounds on the dependence may make a failure rare that is common in the baseline."""
-    unaimed = context.estimator == "auto" and not context.aimed
-    return unaimed and isinstance(context.problem.risk, Probability) and not context.problem.space.baseline_allowed
+    is_plain = context.estimator == "auto" and not context.importance
+    return is_plain and isinstance(context.problem.risk, Probability) and not context.problem.space.baseline_allowed
 
 
-def aimed_if_rare(context: Context, loss: float) -> Context:
+def with_importance_if_rare(context: Context, loss: float) -> Context:
     """By the loss of an allowed vine on the context's sample."""
     rare = may_be_rarer(context) and strata.is_rare(context.problem.risk, -loss, context.sample.n)
-    return context._replace(aimed=True) if rare else context
+    return context._replace(importance=True) if rare else context
 
 
 def loss_of(context: Context, vine: Vine, sample: Sample) -> float:
@@ -82,7 +82,7 @@ def losses(context: Context, grids: Sequence[Vines], sample: Sample, promising: 
     """For each vine of each grid; NaN for None. In a rare tail, a rough look first picks the `promising` ones of
     each grid, and the others get NaN too."""
     evaluator, risk = context.evaluator, context.problem.risk
-    if not _aims(context, sample):
+    if not _is_importance_sampled(context, sample):
         return evaluator.losses(grids, sample)
     budget = context.budget.part(sample.n * sum(map(len, grids)))
     grids = [_shortlist(context, grid, sample, int(promising)) if len(grid) > 4 * promising else grid for grid in grids]
@@ -98,22 +98,26 @@ def losses(context: Context, grids: Sequence[Vines], sample: Sample, promising: 
 
 
 def guided(context: Context, vines: Vines, sample: Sample, centre: Vine | None = None) -> Array | None:
-    """Like a loss, but smoother, for an optimiser to follow; None unless points are aimed. Vines that lie near a
-    `centre` share the points that are aimed at its tail."""
+    """Like a loss, but smoother, for an optimiser to follow; None without importance sampling. Vines that lie near a
+    `centre` share the points that are drawn for its tail."""
     evaluator, ample = context.evaluator, _most_rows(context)
     if centre is None:
         rows = sample._replace(n=min(sample.n, ample))
-        return _screened(context, vines, rows, _guide) if _aims(context, sample) else None
-    aiming = sample._replace(n=min(sample.n * len(vines) // 2, ample))
-    if not _aims(context, aiming):
+        return _screened(context, vines, rows, _guide) if _is_importance_sampled(context, sample) else None
+    for_the_proposal = sample._replace(n=min(sample.n * len(vines) // 2, ample))
+    if not _is_importance_sampled(context, for_the_proposal):
         return None
     shared = sample._replace(n=min(sample.n // 2, ample // 4), stream=f"{sample.stream} near")
 
     def look(batch: Sequence[Program]) -> list[float]:
-        found = screening.alike(evaluator, batch, shared, screening.proposal_near(evaluator, centre.program(), aiming))
+        found = screening.alike(
+            evaluator, batch, shared, screening.proposal_near(evaluator, centre.program(), for_the_proposal)
+        )
         return [_guide(context.problem.risk, stratum) for stratum in found]
 
-    return _recalled(context, f"near {key_of('', VineRows(aiming, centre.program()))}", vines, shared, look, len(vines))
+    return _recalled(
+        context, f"near {key_of('', VineRows(for_the_proposal, centre.program()))}", vines, shared, look, len(vines)
+    )
 
 
 def measured(context: Context, vine: Vine) -> list[float]:
@@ -126,9 +130,9 @@ def measured(context: Context, vine: Vine) -> list[float]:
 
     def as_a_check() -> intervals.Triple:
         rows = min(sample.n, _FOR_AN_INTERVAL * screening.ample_rows(context.problem))
-        return risk.estimate(strata.draw(evaluator, strata.parts_of(vine, sample._replace(n=rows)), aimed=True)[0])
+        return risk.estimate(strata.draw(evaluator, strata.parts_of(vine, sample._replace(n=rows)), importance=True)[0])
 
-    if _aims(context, sample):
+    if _is_importance_sampled(context, sample):
         return list(evaluator.recall(key_of("aimed measure", source), as_a_check))
     return list(evaluator.recall(key_of("measure", source), plainly, lasting=True))
 
@@ -136,7 +140,7 @@ def measured(context: Context, vine: Vine) -> list[float]:
 def is_worse(context: Context, challenger: Vine, holder: Vine, sample: Sample, errors: float = 3.0) -> bool:
     """Whether the challenger is worse by so many standard errors, on a sample that did not choose it. The standard
     error is that of independent points, which errs on the safe side for Sobol's."""
-    if not _aims(context, sample):
+    if not _is_importance_sampled(context, sample):
         return _is_plainly_worse(context, challenger, holder, sample, errors)
     rows = min(sample.n, _FOR_A_TEST * screening.ample_rows(context.problem))
     (new, new_error), (old, old_error) = _screened(context, [challenger, holder], sample._replace(n=rows), _with_error)

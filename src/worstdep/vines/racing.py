@@ -31,7 +31,7 @@ def _raced(context: Context, grids: Sequence[VineGrid], sample: Sample, promisin
     """As `losses`, and for no more calls, but NaN for those that were dropped. A rare tail has its own rough look."""
     rows = max(_FEWEST_ROWS, power_of_two(_IN_THE_TAIL / tail_share(context)))
     alive = [(k, place) for k, grid in enumerate(grids) for place in range(len(grid))]
-    if context.aimed or _GROWTH * rows > sample.n or len(alive) < _WORTH_A_RACE:
+    if context.importance or _GROWTH * rows > sample.n or len(alive) < _WORTH_A_RACE:
         return losses(context, grids, sample, promising)
     promising_pairs = _screened(context, grids, sample._replace(n=rows))
     alive = [(k, place) for k, place in alive if _newest(grids[k])[0] in promising_pairs]

@@ -39,7 +39,7 @@ _SWAPPING_FAMILIES = 0.2  # of a polishing stage
 _FINALS, _PRUNING, _CONTRIBUTIONS = 1 / 3, 0.6, 0.8  # each of what the closing has left
 
 _TAIL_POINTS = 16  # the fewest in a candidate's tail that can guide the optimiser
-_AIMED_BELOW = 100  # points of a plain sample in a rare tail
+_RARE_BELOW = 100  # points of a plain sample in a rare tail
 _CANDIDATES_PER_PAIR = 100  # what tuning needs
 _SPREAD_COUNTS = 0.1  # the weight of a pair's range, beside its worst value
 _APART = 0.6  # the least angle between two starts
@@ -70,14 +70,14 @@ class _Point(NamedTuple):
 
 
 class _Refiner:
-    def __init__(self, context: Context, aiming: bool) -> None:
+    def __init__(self, context: Context, importance: bool) -> None:
         self.context, self.evaluator, self.n = context, context.evaluator, context.sample.n
-        self.aiming = aiming
+        self.importance = importance
         self.space, self.risk = self.evaluator.problem.space, self.evaluator.problem.risk
         self.level = self.risk.tail(context.baseline.value)
         self.rng = generator(context.sample.seed, "refine")
         wanted = max(_TAIL_POINTS / tail_share(context), _SMALLEST)
-        self.usable = min(_AMPLE if context.aimed else wanted, self.n)  # rows per candidate
+        self.usable = min(_AMPLE if context.importance else wanted, self.n)  # rows per candidate
         self.blocks = 0
         self.trace: list[tuple[int, float]] = []
 
@@ -91,12 +91,12 @@ class _Refiner:
         return self.context.sample._replace(n=size, start=self.blocks % (self.n // size) * size)
 
     def at(self, sample: Sample) -> Context:
-        """For judging candidates on this sample. A failure that the search has made common needs no more aiming."""
-        return self.context._replace(aimed=self.aiming and self.level * sample.n < _AIMED_BELOW)
+        """For judging candidates on this sample. A failure that the search has made common is sampled plainly."""
+        return self.context._replace(importance=self.importance and self.level * sample.n < _RARE_BELOW)
 
-    def look_closely(self) -> None:
+    def begin_the_final_choice(self) -> None:
         """From now on choices are final, so in a rare tail each candidate gets more points."""
-        self.context = self.context._replace(closely=True)
+        self.context = self.context._replace(is_final=True)
 
     def losses(self, vines: Sequence[Vine | None], sample: Sample) -> Array:
         return candidates.losses(self.at(sample), [vines], sample)[0]
@@ -168,7 +168,7 @@ class _Refiner:
         generations = min(int(budget.total // size - 1) // optimiser.population_size, 30 + 10 * len(families))
         for _ in range(generations):
             asked = np.array([optimiser.ask() for _ in range(optimiser.population_size)])
-            centre = self.vines(families, optimiser.mean)[0] if self.aiming else None
+            centre = self.vines(families, optimiser.mean)[0] if self.importance else None
             values = self.guided(self.vines(families, asked), self.block(size), centre)
             if values.min() == values.max() or optimiser.should_stop():
                 break
@@ -239,15 +239,15 @@ def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
     stress = corner.harmful_corner(context)  # if failure takes many inputs at once, no single pair leads there
     if candidates.may_be_rarer(context) and context.budget.left >= 2 * context.sample.n + least:
         loss = candidates.loss_of(context, context.problem.space.start, context.sample)
-        context = candidates.aimed_if_rare(context, loss)
-        if context.aimed:
+        context = candidates.with_importance_if_rare(context, loss)
+        if context.importance:
             context = context._replace(baseline=replace(context.baseline, value=-loss))
-    search, budget, rough = _Refiner(context, context.aimed), context.budget.rest(), []
-    if context.aimed and _BY_PLAIN_POINTS * budget.total >= least:
+    search, budget, rough = _Refiner(context, context.importance), context.budget.rest(), []
+    if context.importance and _BY_PLAIN_POINTS * budget.total >= least:
         # Plain points often lead the right way for few calls, and do so with any number of inputs.
-        rough = [_tune(_Refiner(context, aiming=False), budget.share(_BY_PLAIN_POINTS), [])[0]]
+        rough = [_tune(_Refiner(context, importance=False), budget.share(_BY_PLAIN_POINTS), [])[0]]
     tuned, start = _tune(search, budget.rest(), rough)
-    search.look_closely()
+    search.begin_the_final_choice()
     finalists = [*_finalists(search, [tuned, *rough], start), stress, *rivals, search.space.start]
     finals = context.sample._replace(n=search.rows(budget.rest(_FINALS), len(finalists) + 2))
     vine = _choose(search, finalists, finals)
@@ -257,7 +257,7 @@ def refine_search(context: Context, rivals: Sequence[Vine] = ()) -> Found:
     sample = context.sample._replace(n=search.rows(budget.rest(), 1))
     found = Found(vine, float(search.losses([vine], sample)[0]), {"contributions": contributions}, vine=vine)
     found.trace = search.trace
-    judged = search.at(finals)._replace(sample=finals) if context.aimed else context
+    judged = search.at(finals)._replace(sample=finals) if context.importance else context
     found.diagnostics = candidates.unguided(judged, found.loss)
     if len(tuned.families) < len(search.space.free):
         found.notes.append(

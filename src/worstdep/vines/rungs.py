@@ -50,7 +50,7 @@ def _test_rows(context: Context) -> int:
     n = context.sample.n
     wanted = max(_TEST_ROWS * n * _options(context.problem), _TESTED_IN_THE_TAIL / tail_share(context))
     rows = min(_TESTS * context.budget.total, wanted)
-    if context.aimed and (least := screening.least_rows(context.problem)) <= 3 * _TESTS * context.budget.total:
+    if context.importance and (least := screening.least_rows(context.problem)) <= 3 * _TESTS * context.budget.total:
         rows = max(rows, least)  # a plain test would see no gain
     return int(min(n, rows))
 
@@ -74,7 +74,7 @@ def greedy_on_a_prefix(context: Context) -> Found:
         return (context.budget.total - 2 * iterations * test_n) / greedy.samples_needed(problem, settings, iterations)
 
     enough = max(_CANDIDATE_ROWS * n * _options(problem), _ENOUGH_IN_THE_TAIL / tail)
-    fewest = 2 * screening.least_rows(problem) if context.aimed else _FEWEST_IN_THE_TAIL / tail
+    fewest = 2 * screening.least_rows(problem) if context.importance else _FEWEST_IN_THE_TAIL / tail
     rows = min(max(min(affordable(_ITERATIONS), enough), _USUAL, fewest), affordable(1))
     sample = context.sample._replace(n=n if rows >= n else power_of_two(rows))
     found = greedy.greedy_search(RacingSearch(context._replace(sample=sample), test_n), settings)
@@ -92,7 +92,7 @@ def refine_until_converged(context: Context, rivals: Sequence[Vine] = ()) -> Fou
     shows nothing: the model may be flat around the start, as a fault tree is."""
     budget, n, test_n = context.budget, context.sample.n, _test_rows(context)
     calls = max(_first_refinement(context.problem, n), 4 * refine.least_calls(context.problem, n))
-    finalists, to_beat = rivals, None if context.aimed else harmful_corner(context)
+    finalists, to_beat = rivals, None if context.importance else harmful_corner(context)
     while True:
         last = budget.left < (1 + _GROWTH) * calls + 2 * test_n
         found = refine.refine_search(context.on(budget.rest() if last else budget.part(calls)), finalists)

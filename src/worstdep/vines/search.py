@@ -182,7 +182,7 @@ class Search:
                 self._note(grid[k], float(own[k]), before + spent * (done + k + 1) // total)
             done += len(grid)
         if self.worst:
-            self.context = candidates.aimed_if_rare(self.context, self.worst[1])
+            self.context = candidates.with_importance_if_rare(self.context, self.worst[1])
         return [self.sign * own for own in losses]
 
     def is_worse(self, one: Any, other: Any) -> bool:
@@ -242,7 +242,7 @@ class Search:
 
     def _doubts(self, loss: float) -> list[Diagnostic]:
         context = self._judged_in
-        if context.aimed:
+        if context.importance:
             context = context._replace(sample=context.sample._replace(n=min(self.n, self.test_rows)))
         return candidates.unguided(context, loss)
 

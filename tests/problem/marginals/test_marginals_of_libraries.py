@@ -6,7 +6,7 @@ from scipy import special, stats
 from support import total
 
 import worstdep as wd
-from worstdep.problem.marginals.marginal import as_marginal
+from worstdep.problem.marginals.entries import from_python
 
 ot = pytest.importorskip("openturns")
 
@@ -19,7 +19,7 @@ class PmfOnly(stats.rv_discrete):
 
 
 def both_tails(source):
-    margin = as_marginal(source, "x")
+    margin = from_python(source, "x")
     return margin.values(TAILS, 1 - TAILS), margin.values(1 - TAILS, TAILS)
 
 
@@ -61,7 +61,7 @@ def test_discrete_quantiles_are_those_of_the_probabilities(source, values, weigh
 )
 def test_scipys_own_values_are_kept_also_on_a_step(source):
     p = np.concatenate([np.arange(1, 21) / 40, special.ndtr(np.linspace(-5, -2, 13))])
-    margin = as_marginal(source, "x")
+    margin = from_python(source, "x")
     np.testing.assert_array_equal([margin.ppf(p), margin.isf(p)], [source.ppf(p), source.isf(p)])
 
 
@@ -69,12 +69,12 @@ def test_scipys_own_values_are_kept_also_on_a_step(source):
 def test_zipf_far_out(a):
     p = np.array([1e-9, 1e-15])
     integral = (p * (a - 1) * special.zeta(a)) ** (1 / (1 - a))
-    np.testing.assert_allclose(as_marginal(stats.zipf(a), "x").values(1 - p, p), integral, rtol=1e-4)
+    np.testing.assert_allclose(from_python(stats.zipf(a), "x").values(1 - p, p), integral, rtol=1e-4)
 
 
 def test_a_tail_out_of_reach_is_refused():
     with pytest.raises(wd.InputError, match=r"zipf.*no finite quantile at 1 - 1e-09.*truncate"):
-        as_marginal(stats.zipf(1.01), "x").values(np.array([1.0]), np.array([1e-9]))
+        from_python(stats.zipf(1.01), "x").values(np.array([1.0]), np.array([1e-9]))
 
 
 def test_two_poissons_of_openturns_have_the_quantile_of_their_sum():
@@ -87,10 +87,10 @@ def test_two_poissons_of_openturns_have_the_quantile_of_their_sum():
 
 
 def test_other_objects_of_openturns():
-    assert as_marginal(ot.LogNormalMuSigma(3, 1), "x").mean_and_sd() == pytest.approx((3, 1))
-    assert as_marginal(ot.Sample([[4], [1], [2]]), "x").data.tolist() == [1, 2, 4]
+    assert from_python(ot.LogNormalMuSigma(3, 1), "x").mean_and_sd() == pytest.approx((3, 1))
+    assert from_python(ot.Sample([[4], [1], [2]]), "x").data.tolist() == [1, 2, 4]
     with pytest.raises(wd.InputError, match="cannot list the values"):
-        as_marginal(ot.MaximumDistribution(ot.Poisson(3), 4), "x")
+        from_python(ot.MaximumDistribution(ot.Poisson(3), 4), "x")
 
 
 def exponential_with(quantile):
@@ -111,10 +111,10 @@ def exponential_with(quantile):
 
 
 def test_quantiles_are_held_against_the_distribution_function():
-    assert not as_marginal(exponential_with(lambda p: -np.log(p)), "x").cautions
+    assert not from_python(exponential_with(lambda p: -np.log(p)), "x").cautions
     with pytest.raises(wd.InputError, match=r"contradict.*upper tail"):
-        as_marginal(exponential_with(lambda p: -np.log10(p)), "x")
-    (caution,) = as_marginal(exponential_with(lambda p: -np.log(np.maximum(p, 3e-8))), "x").cautions
+        from_python(exponential_with(lambda p: -np.log10(p)), "x")
+    (caution,) = from_python(exponential_with(lambda p: -np.log(np.maximum(p, 3e-8))), "x").cautions
     assert "at 1e-08 in the upper tail" in caution
 
 
@@ -124,25 +124,25 @@ def test_a_quantile_that_the_library_loses_is_found():
 
 
 def test_a_jump_in_a_continuous_law_is_no_contradiction():
-    assert as_marginal(ot.Mixture([ot.Normal(), ot.Dirac(1.0)]), "x").at(np.array([0.7])) == pytest.approx(1)
+    assert from_python(ot.Mixture([ot.Normal(), ot.Dirac(1.0)]), "x").at(np.array([0.7])) == pytest.approx(1)
 
 
 def test_truncnorm_with_limits_in_the_variables_units():
     with pytest.raises(wd.InputError, match=r"lies in \[130, 230\].*stats.truncate"):
-        as_marginal(stats.truncnorm(20, 40, 30, 5), "x")
+        from_python(stats.truncnorm(20, 40, 30, 5), "x")
     for arguments in ((0, 10, 5, 2), (-10, 10, 0, 5)):
         with pytest.raises(wd.InputError, match="count standard deviations"):
-            as_marginal(stats.truncnorm(*arguments), "x")
-    advised = as_marginal(stats.truncate(stats.Normal(mu=5, sigma=2), 0, 10), "x")
+            from_python(stats.truncnorm(*arguments), "x")
+    advised = from_python(stats.truncate(stats.Normal(mu=5, sigma=2), 0, 10), "x")
     assert advised.at(np.array([0.1, 0.9])) == pytest.approx(stats.truncnorm(-2.5, 2.5, 5, 2).ppf([0.1, 0.9]))
     for arguments in ((-2, 2, 30, 5), (0, np.inf), (5, 6), (0, np.inf, 0, 3), (-2, 2, 1, 0.1)):
-        assert not as_marginal(stats.truncnorm(*arguments), "x").cautions
+        assert not from_python(stats.truncnorm(*arguments), "x").cautions
 
 
 def test_two_numbers_may_have_been_meant_as_bounds():
     with pytest.raises(wd.InputError, match=r"stats\.uniform"):
-        as_marginal([0, 1], "x")
-    assert not as_marginal([0, 1, 2, 3], "x").cautions
+        from_python([0, 1], "x")
+    assert not from_python([0, 1, 2, 3], "x").cautions
 
 
 class Censored(stats.rv_continuous):
@@ -163,7 +163,7 @@ class Censored(stats.rv_continuous):
     ],
 )
 def test_an_atom_in_a_continuous_law_is_hit_exactly(make, atom, levels):
-    margin = as_marginal(make(), "x")
+    margin = from_python(make(), "x")
     assert set(margin.at(np.linspace(*levels, 21)[1:-1])) == {atom}
     outside = np.array([levels[0] - 1e-3, levels[1] + 1e-3])
     assert atom not in margin.at(outside[(outside > 0) & (outside < 1)])
@@ -171,7 +171,7 @@ def test_an_atom_in_a_continuous_law_is_hit_exactly(make, atom, levels):
 
 def test_a_pole_of_the_density_is_no_atom():
     law, u = ot.Gamma(0.05, 1.0), np.linspace(0.01, 0.4, 9)
-    assert as_marginal(law, "x").at(u).tolist() == np.ravel(law.computeQuantile(u)).tolist()
+    assert from_python(law, "x").at(u).tolist() == np.ravel(law.computeQuantile(u)).tolist()
 
 
 def test_two_loads_that_are_mostly_absent_are_both_absent_81_times_in_100():
@@ -183,6 +183,6 @@ def test_two_loads_that_are_mostly_absent_are_both_absent_81_times_in_100():
 def test_a_continuous_law_of_openturns_keeps_its_far_tails_and_must_have_one_dimension():
     low, high = both_tails(ot.Normal(3, 2))
     np.testing.assert_allclose([low, high], [stats.norm(3, 2).ppf(TAILS), stats.norm(3, 2).isf(TAILS)], rtol=1e-7)
-    assert as_marginal(ot.Normal(3, 2), "x").mean_and_sd() == pytest.approx((3, 2))
+    assert from_python(ot.Normal(3, 2), "x").mean_and_sd() == pytest.approx((3, 2))
     with pytest.raises(wd.InputError, match="x has 2 dimensions"):
-        as_marginal(ot.Normal(2), "x")
+        from_python(ot.Normal(2), "x")
