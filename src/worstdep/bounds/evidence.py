@@ -16,12 +16,14 @@ from worstdep.bounds.union import union_bound
 from worstdep.problem.risk import Probability, TailMean
 from worstdep.problem.spec import Spec
 from worstdep.structure.analysis import structure_of
+from worstdep.structure.interval_arithmetic import point
 from worstdep.structure.sums import MonotoneSum
 
 _MOST_IN_A_CORNER, _MOST_IN_A_SUM = 30, 200  # inputs
 _WORK = 2000
 _DEPTHS = np.unique(np.r_[np.geomspace(1e-9, 1, 400), np.linspace(0, 1, 1001)[1:]])  # of the tail
-_MIDDLES = (np.arange(4000) + 0.5) / 4000
+_EDGES = np.linspace(0, 1, 4001) ** 3  # of the midpoint rule on a window, closest at its harmful end
+_MIDDLES, _WEIGHTS = (_EDGES[:-1] + _EDGES[1:]) / 2, np.diff(_EDGES)
 
 
 def with_evidence(problem: Spec, outer: Outer) -> Outer:
@@ -34,6 +36,9 @@ def with_evidence(problem: Spec, outer: Outer) -> Outer:
         enclosure = FormulaEnclosure(problem)
         if not corner and 0 < len(enclosure.rising) <= _MOST_IN_A_CORNER and all(enclosure.rising.values()):
             corner = union_bound(Question(enclosure, target_of(problem, _WORK, 0))).corner
+        if corner:  # a box's lower bound is below the output at its corner if the formula repeats an input
+            at = {j: point(np.array(x)) for j, x in zip(corner.columns, corner.values, strict=True)}
+            corner = corner._replace(output=float(enclosure.on_boxes(at)))
         if len(problem.names) <= _MOST_IN_A_SUM and not record["uses"] and (total := structure.monotone_sum):
             record |= _windows(problem, total, outer.value)
     if corner and np.isfinite([*corner.values, corner.output]).all():
@@ -59,7 +64,7 @@ def _windows(problem: Spec, total: MonotoneSum, bound: float) -> dict[str, Any]:
         levels = tail * _DEPTHS
         terms = [staircase(-row, levels) for row in total.table(np.r_[1e-3 * levels[0], levels])]
         _, starts, width = convolution_bound(terms, tail, steps=6)
-        means = [total.table(start + width * _MIDDLES, [j]).mean() for j, start in enumerate(starts)]
+        means = [total.table(start + width * _MIDDLES, [j])[0] @ _WEIGHTS for j, start in enumerate(starts)]
         output = float(total.output(sum(means)))
         if width and (not isinstance(risk, Probability) or output > risk.cut):
             windows = {

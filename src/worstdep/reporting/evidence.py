@@ -3,9 +3,14 @@
 from typing import NamedTuple
 
 from worstdep.problem.risk import Probability
+from worstdep.reporting.marginals import is_uncertain
 from worstdep.reporting.tables import Rows
 from worstdep.results.details import details_of
 from worstdep.results.record import Record, risk_of
+
+_ENVELOPES = (
+    "For an input from data or with ranges, these are the figures of the harmful envelope of its distributions."
+)
 
 
 class Evidence(NamedTuple):
@@ -36,6 +41,8 @@ def evidence(result: Record) -> list[Evidence]:
         )
         rows = [[name, f"{low:.12g}", f"{high:.12g}"] for name, (low, high) in own["windows"].items()]
         found.append(Evidence("The windows of the sum", text, [["Input", "From level", "To level"], *rows]))
+    if is_uncertain(result):
+        return [each._replace(text=f"{each.text} {_ENVELOPES}") for each in found]
     return found
 
 
