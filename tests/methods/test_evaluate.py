@@ -118,3 +118,9 @@ def test_the_papers_rule_takes_any_gain():
         worst = [min(option["value"] for option in step["candidates"]) for step in steps]
         for step, gain in zip(steps[1:], -np.diff(worst), strict=True):
             assert (step["selected"] is not None) == (gain > least_gain)
+
+
+def test_a_sample_cannot_admit_a_methods_copula_to_bounds_on_a_correlation():
+    bounded = normals(limit=-2.2, dependence={"bounds": [{"pair": ["A", "B"], "spearman": [0, 1]}]})
+    result = wd.run(bounded, lambda search: Sampler(), n=5000)
+    assert result.verdict == "undecided" and "only be sampled" in result.details["breaks"][0]

@@ -12,6 +12,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from worstdep.arrays import Array
 from worstdep.copulas.boxes import Boxes
 from worstdep.copulas.families import FIXED_TAU, GAUSSIAN, Copula, Family
+from worstdep.copulas.foreign import Sampled
 from worstdep.copulas.structure import Edge, Pair, ordered
 from worstdep.copulas.vine import Vine
 from worstdep.files.record import ColumnRecord
@@ -174,6 +175,8 @@ class Constraints:
                 allowed = f"not {low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"outside {low:.3g} to {high:.3g}"
                 shown = round(value, math.ceil(-math.log10(slack))) + 0.0
                 broken.append(f"{self.label(pair)} has {MEASURES[measure]} {shown:g}, {allowed}")
+        if self.bounds and isinstance(dependence, Sampled) and not broken:
+            broken.append("it can only be sampled, and a sample cannot show that its correlations are within bounds")
         if self.groups and not construction.are_independent(self.groups):
             broken.append(f"it is not built to keep {self._groups()} independent")
         return broken
