@@ -107,3 +107,40 @@ def test_few_values_seldom_prove_too_much():
     row = coverage.Row("gumbel", 10, wd.Probability(0))
     found = np.array(list(coverage.bounds(row, 100)))
     assert np.mean(found < coverage.truth(coverage.LOADS["gumbel"], row.risk)) <= 0.05 + 2 * (0.05 * 0.95 / 100) ** 0.5
+
+
+SAMPLED = [{"independent": ["R", "S"]}, {"assumed": {"measure": "tau", "matrix": np.eye(3)}, "contamination": 0.001}]
+
+
+def with_a_constant_in_a_range(model, dependence, k):
+    inputs = {"R": stats.norm(), "S": stats.norm(), "k": {"between": [2, 5]}}
+    monotone = {"R": "increasing", "S": "decreasing", "k": k}
+    return wd.Problem(opaque(model), inputs, wd.Probability(0), dependence=dependence, monotone=monotone)
+
+
+@pytest.mark.parametrize("dependence", SAMPLED)
+def test_a_sampled_bound_takes_the_harmful_end_of_a_constant(dependence):
+    problem = with_a_constant_in_a_range(lambda x: x @ [1, -1, 1], dependence, "increasing")
+    assert 0.95 < wd.couple(problem, n=5000).outer_bound / stats.norm.cdf(-(2**0.5)) < 1.25
+
+
+def test_a_sampled_bound_does_not_rest_on_a_direction_that_was_seen_to_be_false():
+    problem = with_a_constant_in_a_range(lambda x: x @ [1, -1, 1], SAMPLED[0], "decreasing")
+    with pytest.warns(UserWarning, match="monotone.k"):
+        assert wd.couple(problem, n=5000).outer_bound is None
+
+
+def test_a_formula_that_turns_past_the_harmless_end_of_raw_measurements_is_not_proven():
+    def bound(formula):
+        inputs = {"x": {"data": np.random.default_rng(0).uniform(0, 4, 100), "truncate": [0, None]}}
+        return wd.bound(wd.Problem(formula, inputs | {"y": stats.uniform()}, wd.Probability(0))).value
+
+    assert bound("30 - (x - 4.5)^2 + y") > 0.03 and bound("1 + x * y") == 0
+
+
+def test_measurements_that_are_all_equal_are_no_constant():
+    inputs = {"R": stats.uniform(1, 1), "S": stats.uniform(), "leak": {"data": np.zeros(20), "truncate": [0, 5]}}
+    assert wd.bound(wd.Problem("R - S / 2 - leak", inputs, wd.Probability(0))).value > 1 - 0.05 ** (1 / 20)
+    inputs["leak"] = np.zeros(20)
+    problem = wd.Problem("R - S / 2 - leak", inputs, wd.Probability(0), limit=0.01)
+    assert wd.rearrange(problem, **SMALL).verdict == "undecided"

@@ -91,3 +91,19 @@ def test_a_wide_table_gives_an_input_for_each_column(write):
     assert problem.names == ("motor", "fire")
     assert problem.to_inputs([[1, 1]])[0] == pytest.approx(frame.max())
     assert "exact_marginals" not in wd.bound(problem, n=200).details
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        {"distribution": "gamma", "mean": 1, "shape": [0.5, 50]},
+        {"distribution": "normal", "mean": 0, "sd": [0.2, 10], "truncate": [-1, 5]},
+        {"distribution": "lognormal", "mean": 1, "cov": [0.5, 3], "occurs": [0.5, 0.6]},
+    ],
+)
+def test_envelopes_cover_a_quantile_that_peaks_near_an_end_of_a_wide_range(entry):
+    whole, rng, levels = from_python(entry, "x").uncertain, np.random.default_rng(0), np.linspace(0.01, 0.99, 50)
+    lower, upper = (each.ppf(levels) for each in whole.envelopes(0.95)[:2])
+    for _ in range(25):
+        member = whole.member({key: a + (b - a) * rng.random() ** 3 for key, (a, b) in whole.ranges.items()})
+        assert np.all(lower <= member.ppf(levels)) and np.all(member.ppf(levels) <= upper)

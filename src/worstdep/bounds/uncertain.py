@@ -12,10 +12,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from worstdep.arrays import Array
 from worstdep.bounds.evidence import with_evidence
 from worstdep.bounds.outer import outer_bound
 from worstdep.bounds.question import target_of
 from worstdep.bounds.record import Outer
+from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
 from worstdep.engine.evaluator import Evaluator
 from worstdep.engine.fingerprint import digest
@@ -25,6 +29,8 @@ from worstdep.problem.marginals.sets import Envelopes, FromData, Ranges, between
 from worstdep.problem.risk import Probability, Quantile
 from worstdep.problem.spec import Spec
 from worstdep.structure.analysis import structure_of
+from worstdep.structure.enclosure import directions
+from worstdep.structure.interval_arithmetic import Interval
 from worstdep.text import percent
 
 MOST_WORK = 50_000
@@ -32,6 +38,7 @@ _MOST_SPLITS = 10  # of the ranges
 _CLOSE = 0.004  # of the bound: more splits are not worth a smaller gain
 _IRREGULAR = "No confidence set is known for the fit of {}: it has too few values, or a steep end."
 _REFIT = "Fit another family, or declare the input `exact: true`."
+_TOO_WIDE = "The ranges of {} are too wide to enclose all their distributions."
 _UNSEEN = "The measurements of {} leave open too much of what lies beyond their extremes."
 _CAP = "Add `fit`, or `truncate` with what the input cannot pass, or `exact: true` for a table of simulated values."
 _EVIDENCE = ("corner", "sum")
@@ -49,6 +56,7 @@ class Enveloped(NamedTuple):
     unseen: float  # the probability beyond the extremes of raw measurements, which counts as failing
     spread: list[int]  # the inputs without a monotone direction
     name: str  # for a checkpoint
+    sampled: Spec | None  # with every input at its harmful envelope. None if no sample can stand for all members
 
     def covering(self, value: float) -> float:
         return min(value + self.unseen, 1.0) if isinstance(self.problem.risk, Probability) else value
@@ -63,21 +71,26 @@ def enveloped(problem: Spec, sets: Sets | None = None) -> Enveloped:
     def envelopes(j: int, sides: int) -> Envelopes:
         shared = sides * len(raw) if j in raw else 1
         if (found := sets[j].envelopes(1 - (1 - problem.confidence) / shared)) is None:
+            if isinstance(sets[j], Ranges):
+                raise NoBound(_TOO_WIDE.format(problem.names[j]), "Narrow them.")
             raise NoBound(_IRREGULAR.format(problem.names[j]), _REFIT)
         return found
 
     for j in sets:
         marginals[j] = between(*envelopes(j, 2)[:2])
-    signs = problem.risk.side * structure_of(replace(problem, marginals=tuple(marginals))).directions
-    unseen, spread = 0.0, list[int]()
+    whole = replace(problem, marginals=tuple(marginals))
+    signs = _oriented_directions(whole)
+    may_turn = _turning_beyond_the_data(whole, signs, {j: envelopes(j, 2).beyond for j in raw})
+    unseen, spread, harmful_ends = 0.0, list[int](), list(marginals)
     for j in set(sets) - set(problem.unused):
         if signs[j] == 0:
             unseen, spread = unseen + sum(envelopes(j, 2).beyond), [*spread, j]
             continue
-        found, harmful = envelopes(j, 1), int(signs[j] < 0)
-        unseen += found.beyond[harmful]
+        found, harmful = envelopes(j, 2 if j in may_turn else 1), int(signs[j] < 0)
+        unseen += sum(found.beyond) if j in may_turn else found.beyond[harmful]
+        harmful_ends[j] = (found.lower, found.upper)[harmful]
         if structure_of(problem).formula or not problem.marginals[j].constant:  # else its declaration must be tested
-            marginals[j] = (found.lower, found.upper)[harmful]
+            marginals[j] = harmful_ends[j]
     risk, limit = problem.risk, problem.limit
     if isinstance(risk, Quantile) and 0 < unseen < risk.tail():
         risk = risk.of_tail(risk.tail() - unseen, risk.worst)
@@ -89,7 +102,39 @@ def enveloped(problem: Spec, sets: Sets | None = None) -> Enveloped:
     wider = replace(problem, marginals=tuple(marginals), risk=risk, limit=limit, constraints=constraints)
     stated = [each.ranges if isinstance(each, Ranges) else each.record for each in sets.values()]
     labels = [problem.marginals[j].label for j in sets]
-    return Enveloped(wider, unseen, spread, digest("envelopes", stated, labels, problem.confidence))
+    sampled = (
+        None if spread or constraints is not problem.constraints else replace(wider, marginals=tuple(harmful_ends))
+    )
+    return Enveloped(wider, unseen, spread, digest("envelopes", stated, labels, problem.confidence), sampled)
+
+
+def _oriented_directions(problem: Spec) -> Array:
+    """A bound falls back on the declaration if real calls contradict a trace, so there the two must agree."""
+    structure = structure_of(problem)
+    signs = structure.directions
+    if structure.is_traced and problem.directions is not None:
+        signs = np.where(signs == problem.directions, signs, 0)
+    return problem.risk.side * signs
+
+
+def _turning_beyond_the_data(problem: Spec, signs: Array, beyond: Mapping[int, tuple[float, float]]) -> set[int]:
+    """The inputs in which a formula is shown to be monotone over the measurements, but not past their harmless end."""
+    output = structure_of(problem).output
+    open_ended = [j for j in beyond if signs[j] and beyond[j][int(signs[j] > 0)]]
+    if output is None or not open_ended:
+        return set()
+    ranges = dict(output.ranges)
+    for j in open_ended:
+        ends = (ranges[j].low, math.inf) if signs[j] > 0 else (-math.inf, ranges[j].high)
+        ranges[j] = Interval(*np.array(ends))
+    rising = directions(output.expression, ranges)
+    return {j for j in open_ended if rising[j] != signs[j]}
+
+
+def doubts_the_directions(outer: Outer) -> bool:
+    """Whether real calls contradicted the trace or the declaration that says which envelope is the harmful one."""
+    codes = {doubt.code for doubt in outer.diagnostics}
+    return "bound_dropped" in codes or ("trace_dropped" in codes and outer.value is None)
 
 
 def _on_ranks_alone(constraints: Constraints, uncertain: set[int]) -> Constraints:
@@ -122,14 +167,18 @@ def covering_bound(
         outer = outer_bound(evaluator.about(wider.problem, wider.name), budget.part(calls), target)
         return (-math.inf if outer.value is None else sign * wider.covering(outer.value)), outer, wider
 
+    doubts = list(exact.diagnostics)
     try:
         lowest, outer, wider = bound_on(problem.uncertain, first_calls, MOST_WORK)
+        doubts += [doubt for doubt in outer.diagnostics if doubt not in doubts]
         if outer.value is None:
             raise NoBound(outer.details["bound"]["how"], *outer.details["bound"]["to_close"])
     except (NoBound, InputError) as error:
         why, *remedies = error.args
         record |= {"method": None, "how": why, "to_close": [why, *remedies]}
-        return exact._replace(value=None, details={"bound": record})
+        if isinstance(error, InputError):  # as for a declaration that fails only within the ranges
+            doubts.append(Diagnostic("bound_dropped", f"The outer bound is dropped. {why}", blocks=False))
+        return exact._replace(value=None, diagnostics=doubts, details={"bound": record})
     calls = budget.left / (2 * _MOST_SPLITS)
     lowest = _subdivided(
         problem.uncertain,
@@ -147,9 +196,7 @@ def covering_bound(
     record["rests_on"] = [*premises(problem), *own["rests_on"][1:]]
     if problem.limit is not None and lowest <= sign * problem.limit < sign * exact.value:
         record["to_close"] = [remedy(problem, wider)]
-    return Outer(
-        sign * min(lowest, sign * exact.value), notes, [*exact.diagnostics, *outer.diagnostics], {"bound": record}
-    )
+    return Outer(sign * min(lowest, sign * exact.value), notes, doubts, {"bound": record})
 
 
 def premises(problem: Spec) -> list[str]:

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from worstdep.bounds.record import Outer
-from worstdep.bounds.uncertain import NoBound, enveloped
+from worstdep.bounds.uncertain import NoBound, doubts_the_directions, enveloped
 from worstdep.copulas.derived import Blend
 from worstdep.diagnostics import Diagnostic
 from worstdep.estimate.check import Checked
@@ -73,10 +73,13 @@ def _bound(context: Context, mixture: "_Mixture") -> tuple[float | None, Outer]:
     why = "A sample cannot cover the uncertain marginals, as the model is not shown to be monotone in them."
     try:
         wider = enveloped(context.problem)
-        if not wider.spread and wider.problem.constraints is context.problem.constraints:
-            harmful = _Mixture(context._replace(evaluator=context.evaluator.about(wider.problem, wider.name)))
+        if wider.sampled:
+            evaluator = context.evaluator.about(wider.sampled, f"{wider.name}, harmful")
+            harmful = _Mixture(context._replace(evaluator=evaluator), bounded=wider.problem)
             harmful.searched_tail, harmful.doubts = mixture.searched_tail, mixture.doubts
             bound, outer = harmful.bound()
+            if doubts_the_directions(outer):
+                return None, outer
             return bound and wider.covering(bound), outer
     except NoBound as error:
         why = " ".join(error.args)
@@ -87,14 +90,15 @@ def _bound(context: Context, mixture: "_Mixture") -> tuple[float | None, Outer]:
 
 
 class _Mixture:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, bounded: Spec | None = None) -> None:
+        """Q is bounded on the problem `bounded`, by default the one that is sampled."""
         problem = context.problem
         assert problem.contamination is not None and problem.assumed is not None
         self.risk, self.share, self.assumed = problem.risk, problem.contamination, problem.assumed
         self.doubts: list[Diagnostic] = []  # about the samples under C that a bound rests on
         self.searched_tail = math.nan  # the last b
         self._whole = Inquiry(context)
-        self._free = self._whole.about(replace(problem, contamination=None, limit=None), "any copula")
+        self._free = self._whole.about(replace(bounded or problem, contamination=None, limit=None), "any copula")
         usual = self._whole.tried(self.assumed, self._whole.precise_rows(20))
         self._quantile_of_c = _quantile_function(self.risk, usual)
 

@@ -97,8 +97,8 @@ def at_the_envelopes(context: Context, found: Found) -> None:
     problem = context.problem
     with suppress(NoBound, InputError):
         wider = enveloped(problem)
-        if not wider.spread and wider.problem.constraints is problem.constraints:
-            evaluator = context.evaluator.about(wider.problem, wider.name)
+        if wider.sampled:
+            evaluator = context.evaluator.about(wider.sampled, f"{wider.name}, harmful")
             checked = check(evaluator, found.dependence, context.check_size, context.sample.seed, context.estimator)
             found.outer_bound = wider.covering(problem.risk.most_severe(checked.estimate.interval))
             found.diagnostics += checked.diagnostics

@@ -9,7 +9,7 @@ from worstdep import validate
 from worstdep.bounds.evidence import with_evidence
 from worstdep.bounds.outer import before_the_search, reviewed
 from worstdep.bounds.record import Outer
-from worstdep.bounds.uncertain import covering_bound
+from worstdep.bounds.uncertain import covering_bound, doubts_the_directions
 from worstdep.copulas.draws import SAMPLERS, Sample
 from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
@@ -189,7 +189,7 @@ def _final_bound(context: Context, plan: Plan, found: Found, exact: Outer) -> Ou
         context.evaluator, context.budget, exact, context.sample.n, context.sample.seed, plan.constrained
     )
     found.details |= marginals.marginal_details(context)
-    if "one_copula" in found.details:
+    if "one_copula" in found.details and not doubts_the_directions(outer):
         marginals.at_the_envelopes(context, found)
     return outer
 

@@ -59,7 +59,7 @@ def from_data(spec: Mapping[str, Any], chance: float, where: str, folder: Path) 
         return Envelopes(lower, upper, (chance * found.beyond[0], chance * found.beyond[1]))
 
     whole = occurring(marginal, chance, where)
-    if validate.flag(spec.get("exact", False), f"{where}.exact") or whole.constant:
+    if validate.flag(spec.get("exact", False), f"{where}.exact") or chance == 0:
         return whole
     record = {"count": len(data), "lowest": float(data.min()), "highest": float(data.max())}
     return replace(whole, uncertain=FromData(envelopes, record | {"fit": [fit.name for fit in fits]}))

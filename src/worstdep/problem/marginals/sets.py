@@ -15,6 +15,8 @@ from worstdep.arrays import Array
 from worstdep.problem.marginals.marginal import Marginal
 
 _LEVELS = np.geomspace(1e-9, 0.5, 40)  # at which two members are compared
+_ROUGH, _NEGLIGIBLE = 0.1, 1e-3  # a quantile's third difference: as a share of its first, and of the members' spread
+_MOST_PIECES = 32
 
 
 class Envelopes(NamedTuple):
@@ -46,8 +48,43 @@ class Ranges:
             for ends in ((low, (low + high) / 2), ((low + high) / 2, high))
         ]
 
-    def envelopes(self, confidence: float) -> Envelopes:
-        return Envelopes(self._envelope(-1), self._envelope(1))
+    def envelopes(self, confidence: float) -> Envelopes | None:
+        """None if the ranges are too wide for a grid to follow the quantiles."""
+        if (pieces := self._pieces) is None:
+            return None
+        lower, upper = (_outermost([piece._envelope(end) for piece in pieces], end) for end in (-1, 1))
+        return Envelopes(lower, upper)
+
+    @cached_property
+    def _pieces(self) -> list["Ranges"] | None:
+        """The ranges, halved until the quantiles are nearly quadratic on each piece. Over a wide range of a shape, a
+        quantile can rise and fall again between the first two nodes."""
+        keys = [key for key in self.ranges if key != "occurs" and not self.is_ordered_in(key)]
+        pieces, waiting = [], [self]
+        while waiting:
+            piece = waiting.pop()
+            if rough := next((key for key in keys if piece._is_rough_in(key)), None):
+                waiting += piece.halves(rough)
+            else:
+                pieces.append(piece)
+            if len(pieces) + len(waiting) > _MOST_PIECES:
+                return None
+        return pieces
+
+    def _is_rough_in(self, key: str) -> bool:
+        """Along two opposite edges of the ranges. An event's impact is judged without its jump from 0."""
+        levels = _LEVELS[_LEVELS > 1e-3]
+        for edge in {tuple(ends[k] for name, ends in self.ranges.items() if name != key) for k in (0, 1)}:
+            others = dict(zip((name for name in self.ranges if name != key), edge, strict=True))
+            members = [self.member(others | {key: value}) for value in np.linspace(*self.ranges[key], 5).tolist()]
+            members = [member.if_it_occurs[0] if member.if_it_occurs else member for member in members]
+            if any(member.steps or member.constant for member in members):
+                return False
+            quantiles = np.array([np.r_[member.ppf(levels), member.isf(levels)] for member in members])
+            first, third = (abs(np.diff(quantiles, order, axis=0)).max(axis=0) for order in (1, 3))
+            if np.any(third > _ROUGH * first + _NEGLIGIBLE * np.ptp(quantiles, axis=1).min()):
+                return True
+        return False
 
     def is_ordered_in(self, key: str) -> bool:
         """Whether this parameter moves all quantiles the same way, as a location does. The envelopes then lose nothing
@@ -75,14 +112,15 @@ class Ranges:
         peak between two nodes, so twice the error of linear interpolation is added."""
         lowest, highest = (extreme(member.support[k] for member in self.grid) for k, extreme in enumerate((min, max)))
         axes = tuple(range(len(self.ranges)))
-        is_smooth = not any(member.steps or member.constant for member in self.grid) and "occurs" not in self.ranges
+        is_smooth = not any(member.steps or member.constant for member in self.grid)
+        curved = [axis for axis, key in enumerate(self.ranges) if is_smooth and key != "occurs"]
 
         def quantile(name: str) -> Callable[[Array], Array]:
             @np.errstate(invalid="ignore")
             def at(p: Array) -> Array:
                 values = end * self._on_the_grid(name, p)
                 on_nodes = extreme = values.max(axis=axes)
-                for axis in axes if is_smooth else ():
+                for axis in curved:
                     along = np.moveaxis(values, axis, 0)
                     before, at_node, after = along[:-2], along[1:-1], along[2:]
                     bend = np.nan_to_num(2 * at_node - before - after, posinf=0)
@@ -95,6 +133,17 @@ class Ranges:
 
         support = tuple(end * max(end * member.support[k] for member in self.grid) for k in (0, 1))
         return Marginal("an envelope", quantile("ppf"), quantile("isf"), (support[0], support[1]), no_moments)
+
+
+def _outermost(envelopes: list[Marginal], end: int) -> Marginal:
+    """The largest (+1) or smallest (-1) of their quantiles."""
+    extreme = np.max if end > 0 else np.min
+
+    def quantile(name: str) -> Callable[[Array], Array]:
+        return lambda p: extreme([getattr(each, name)(p) for each in envelopes], axis=0)
+
+    low, high = extreme([each.support for each in envelopes], axis=0).tolist()
+    return Marginal("an envelope", quantile("ppf"), quantile("isf"), (low, high), no_moments)
 
 
 def no_moments() -> tuple[float, float]:
