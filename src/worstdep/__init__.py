@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # for editors and type checkers
-    from worstdep.app.history import history as history
+    from worstdep.app.public import history as history
     from worstdep.cases.load import load_case as load_case
     from worstdep.errors import InputError as InputError
     from worstdep.errors import ModelError as ModelError
@@ -59,7 +59,7 @@ _HOMES = {
     "explain": "methods.explain",
     "greedy": "methods.greedy",
     "grid": "methods.grid",
-    "history": "app.history",
+    "history": "app.public",
     "ladder": "methods.ladder",
     "load_case": "cases.load",
     "load_result": "results.load",

@@ -34,6 +34,14 @@ def test_python_chooses_one_requirement():
         wd.Problem("a + b", {"a": stats.norm(), "b": stats.norm()}, wd.Quantile(0.1), limit={"index": 3})
 
 
+def test_a_limit_on_a_probability_is_not_handed_to_a_quantile(write):
+    write(
+        "mixed.yaml", CASE + "  sag: {model: {formula: H + R - S}, risk: {measure: quantile, alpha: 0.1}}\nlimit: 0.01"
+    )
+    with pytest.raises(wd.InputError, match="needs its own limit"):
+        wd.load_case("mixed.yaml", requirement="sag")
+
+
 def test_one_command_ends_in_the_weakest_verdict(cli):
     _, out, _ = cli("run", "case=wall.yaml", *SMALL, "out=all")
     results = {r.case["requirement"]: r for r in map(wd.load_result, Path("all").glob("*/result.json"))}

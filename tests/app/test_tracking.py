@@ -66,9 +66,10 @@ def test_separate_runs_can_create_the_store_at_once(spawn):
 @pytest.mark.slow
 @pytest.mark.usefixtures("store")
 def test_failing_jobs_cost_no_other_its_result(spawn, write):
-    write("m.py", "import os\ndef crash(x): os._exit(9)\ndef fine(x): return x[:, 0]")
+    write("m.py", "import os\ndef crash(x): os._exit(9)\ndef fails(x): 1 / 0\ndef fine(x): return x[:, 0]")
     cases = [
-        write(f"{f}.yaml", CASE.replace("formula: A + B - C", f"python: 'm.py:{f}'")) for f in ("crash", "gone", "fine")
+        write(f"{f}.yaml", CASE.replace("formula: A + B - C", f"python: 'm.py:{f}'"))
+        for f in ("crash", "fails", "fine")
     ]
     code, children, output = sweep(spawn, f"case={','.join(cases)}")
     assert (code, children) == (1, ["FAILED", "FAILED", "FINISHED"]), output

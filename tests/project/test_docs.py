@@ -4,6 +4,7 @@
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -22,7 +23,9 @@ def blocks(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples(page, cli):
+def test_examples(page, cli, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())  # as in a reader's own Python
+    monkeypatch.delitem(sys.modules, "my_search", raising=False)
     shutil.copytree(ROOT / "examples", "examples")
     names = {}
     for language, text in blocks(page):

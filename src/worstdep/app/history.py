@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,51 +43,15 @@ _ON_A_SCREEN = 20  # runs
 _LONGEST_NAME, _LONGEST_SETTINGS = 24, 200
 
 
-def history(
-    *,
-    case: str | None = None,
-    method: str | None = None,
-    experiment: str | None = None,
-    sweep: str | os.PathLike[str] | None = None,
-    verdict: str | None = None,
-    since: str | date | None = None,
-    until: str | date | None = None,
-    last: int | None = None,
-) -> "DataFrame":
-    """Read the runs that ``worstdep run`` has recorded in MLflow, newest first. Nothing is written.
-
-    Parameters
-    ----------
-    case, method, experiment : str, optional
-        Only the runs with this name. Those of ``make figures`` are left out unless `experiment` names theirs.
-    sweep : str or path, optional
-        Only the jobs of the sweep with this folder or id.
-    verdict : {"broken", "open", "holds", "proven"}, optional
-        Only the runs whose summary opens with this word.
-    since, until : str or date, optional
-        Only the runs started from or up to this local time, such as "2027-01-31" or "2027-01-31 14:00". A day is
-        included whole.
-    last : int, optional
-        Only the newest so many.
-
-    Returns
-    -------
-    pandas.DataFrame
-        A row for each run, with the columns of ``worstdep history --csv``.
-
-    Examples
-    --------
-    >>> import worstdep as wd
-    >>> list(wd.history(case="flood", since="2027-01-31").columns[:5])
-    ['id', 'started', 'status', 'case', 'method']
-    """
-    runs = _matching(**locals())[:last]
+def frame(last: int | None, **filters: Any) -> "DataFrame":
+    """The table of `wd.history`."""
+    runs = _matching(last=last, **filters)[:last]
     import pandas as pd
 
-    frame = pd.DataFrame(map(_exact_cells, runs), columns=_CSV)
-    numbers = {key: pd.to_numeric(frame[key], errors="coerce") for key in _NUMBERS}
-    proven = frame["proven"].map({"true": True, "false": False}).astype("boolean")
-    return frame.assign(started=pd.to_datetime(frame["started"]), proven=proven, **numbers)
+    rows = pd.DataFrame(map(_exact_cells, runs), columns=_CSV)
+    numbers = {key: pd.to_numeric(rows[key], errors="coerce") for key in _NUMBERS}
+    proven = rows["proven"].map({"true": True, "false": False}).astype("boolean")
+    return rows.assign(started=pd.to_datetime(rows["started"]), proven=proven, **numbers)
 
 
 def table(csv: bool = False, **filters: Any) -> str:

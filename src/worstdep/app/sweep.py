@@ -73,7 +73,10 @@ def _folder(jobs: Sequence[Job]) -> Path:
 
 
 def _refuse_impossible_jobs(plan: Plan, tasks: Sequence[Task]) -> None:
+    """A job that an earlier try has started keeps its own outcome, so that a stored sweep can be shown again."""
     for number, (job, task) in enumerate(zip(plan.jobs, tasks, strict=True)):
+        if task.out.exists():
+            continue
         try:
             with env_override(task.environment):
                 configs.task_of(configs.from_values(task.values))

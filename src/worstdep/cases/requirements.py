@@ -28,5 +28,13 @@ def chosen(case: Mapping[str, Any], name: Any) -> dict[str, Any]:
     own = validate.mapping(case["requirements"][name] or {}, f"requirements.{name}", optional=_OWN_KEYS)
     if "model" in own and case.get("monotone") and "monotone" not in own:
         raise InputError(f"requirements.{name} has its own model, so it needs its own monotone. Move that key there.")
+    if "risk" in own and "limit" not in own and case.get("limit") is not None and _differ_in_unit(own["risk"], case):
+        raise InputError(f"requirements.{name} has another kind of risk than the case, so it needs its own limit.")
     shared = {key: value for key, value in case.items() if key != "requirements"}
     return shared | own | {"name": f"{case.get('name', 'case')}, {name}", "requirement": name}
+
+
+def _differ_in_unit(risk: Any, case: Mapping[str, Any]) -> bool:
+    """A limit on a probability says nothing of a quantile."""
+    risks = [each for each in (risk, case.get("risk")) if isinstance(each, Mapping)]
+    return len({"threshold" in each for each in risks}) > 1

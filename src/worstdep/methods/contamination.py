@@ -29,6 +29,7 @@ from worstdep.results.record import Estimate
 from worstdep.results.verdict import contradicts
 from worstdep.search import Context, Found, Plan
 
+_CHECKS = 8  # the most points for the risk under C, in samples of the final check
 _ROUNDS = 4  # of the search, or of the bound, each for another tail b
 _SEARCHES = 0.75  # of the calls
 _LEAST_SAMPLES, _SMALLEST_SAMPLE = 12, 1000  # that each round needs besides its search
@@ -161,7 +162,10 @@ class _Mixture:
         return (self.risk.sign * lowest if math.isfinite(lowest) else None), outer
 
     def _under_c(self, risk: Risk, *further: Risk) -> Checked:
-        checked = self._whole.under(risk).measured(self.assumed, self._whole.precise_rows(2), further)
+        """Its sampling error is all of the gap if the share is small, so it gets more points than a check."""
+        whole = self._whole
+        rows = max(whole.precise_rows(2), int(min(whole.budget.left / 2, _CHECKS * whole.context.check_size)))
+        checked = whole.under(risk).measured(self.assumed, rows, further)
         self.doubts += checked.diagnostics
         return checked
 
