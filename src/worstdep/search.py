@@ -71,7 +71,7 @@ class Found:
     vine: Vine | None = None  # the worst vine that satisfies the constraints
     diagnostics: list[Diagnostic] = field(default_factory=list)  # why the search may have missed worse
     rungs: list[Rung] = field(default_factory=list)
-    outer_bound: float | None = None  # one with a sampled term, which can show that a limit holds but is no proof
+    sampled_bound: float | None = None  # one term is sampled, so it can show that a limit holds, but proves nothing
     checked: Checked | None = None  # its final check, if the search has made that already
 
 

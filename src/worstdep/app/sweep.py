@@ -1,5 +1,6 @@
 """`worstdep run -m`: one job for each combination of settings, as children of one run in MLflow."""
 
+import csv
 import shlex
 import sys
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ from worstdep.app.exit_codes import FAILED, WAITING
 from worstdep.app.folder import Folder, new_folder, state_of
 from worstdep.app.jobs import Job, Plan
 from worstdep.app.launcher import launcher
-from worstdep.app.sweep_answer import PLOT, Outcome, answer
+from worstdep.app.sweep_answer import PLOT, TABLE, Outcome, answer
 from worstdep.app.sweep_job import LOG, Task
 from worstdep.app.sweep_progress import progress
 from worstdep.app.tracking import WAITING as MLFLOW_WAITING
@@ -73,9 +74,11 @@ def _folder(jobs: Sequence[Job]) -> Path:
 
 
 def _refuse_impossible_jobs(plan: Plan, tasks: Sequence[Task]) -> None:
-    """A job that an earlier try has started keeps its own outcome, so that a stored sweep can be shown again."""
+    """Not one that the folder's table has already, so that a stored sweep with a failed job can be repeated."""
+    table = tasks[0].out.with_name(TABLE)
+    stored = len(list(csv.DictReader(table.read_text("utf-8").splitlines(keepends=True)))) if table.exists() else 0
     for number, (job, task) in enumerate(zip(plan.jobs, tasks, strict=True)):
-        if task.out.exists():
+        if number < stored:
             continue
         try:
             with env_override(task.environment):

@@ -27,7 +27,7 @@ from worstdep.results.load import load_result
 from worstdep.results.result import FILE
 from worstdep.text import aligned, as_csv, printable, shortened
 
-_TABLE, PLOT, _TRACES, _PAGE = "sweep.csv", "sweep.png", "traces.png", "sweep.html"
+TABLE, PLOT, _TRACES, _PAGE = "sweep.csv", "sweep.png", "traces.png", "sweep.html"
 #: Programs read these by their place, so a new one goes last.
 _CSV = ["baseline", "value", "interval_low", "interval_high", "model_calls", "limit"]
 _CSV += ["outer_bound", "verdict", "proven", "seconds"]
@@ -57,7 +57,7 @@ class _Sweep:
 def answer(out: Path, swept: Sequence[str], outcomes: Sequence[Outcome], parent: TrackedRun) -> str:
     """Writes the sweep's files, logs them with its run, and returns the text for the terminal."""
     sweep = _collected(swept, outcomes)
-    files = {_TABLE: as_csv(_exact_rows(sweep)).encode()}
+    files = {TABLE: as_csv(_exact_rows(sweep)).encode()}
     if any(job.answer for job in sweep.jobs):
         files[PLOT] = render(sweep_figure(sweep.layout), "png")
     if compares_methods(sweep.swept, sweep.jobs):
@@ -162,7 +162,7 @@ def _text(sweep: _Sweep) -> str:
             break
     under = footnotes(job.answer for job in sweep.jobs)
     if len(rows) > _MOST_ROWS:
-        under.append(f"These are {len(shown)} of the jobs. The page and {_TABLE} have all.")
+        under.append(f"These are {len(shown)} of the jobs. The page and {TABLE} have all.")
     found = [*_verdicts(sweep), *findings(sweep.layout)]
     lines = [_tally(sweep), *found[:_MOST_FINDINGS]]
     if len(found) > _MOST_FINDINGS:

@@ -1,5 +1,6 @@
-"""What makes the transport bound tight: the search for a level, and grids that are refined where the worst case lies.
-Every lower bound comes from `DualGrid`, so no choice that is made here can break the proof."""
+"""The bounds "transport" and "outcomes", and what makes them tight: the search for a level, and grids that are refined
+where the worst case lies. Every lower bound comes from `DualGrid`, so no choice that is made here can break the
+proof."""
 
 import itertools
 import math

@@ -90,7 +90,7 @@ def conclude(
 
 def _outer_bound(problem: Spec, found: Found, outer: Outer, decision: Decision) -> float | None:
     """The one that a proof rests on, or else the tighter."""
-    known = [bound for bound in (outer.value, found.outer_bound) if bound is not None]
+    known = [bound for bound in (outer.value, found.sampled_bound) if bound is not None]
     return outer.value if decision.proven or not known else problem.risk.least_severe(known)
 
 
@@ -128,7 +128,7 @@ def _decision(problem: Spec, found: Found, checks: Checks, outer: Outer, doubts:
         allowed.append(checks.baseline.estimate.verdict)
     if checks.assumed:
         allowed.append(checks.assumed.estimate.verdict)
-    sampled = None if blocking(found.diagnostics) else found.outer_bound
+    sampled = None if blocking(found.diagnostics) else found.sampled_bound
     return decide(sign, limit, allowed, outer.value, "one_copula" in found.details and not problem.uncertain, sampled)
 
 

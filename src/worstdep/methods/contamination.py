@@ -63,7 +63,7 @@ def _search(context: Context) -> Found:
     if bound is not None:
         record["how"] = f"{_ANYTHING if outer.value is None else record['how']} {_MIXED}"
         record["uses"] = [*record["uses"], "the assumed copula"]
-    found.outer_bound, found.details["bound"] = bound, record
+    found.sampled_bound, found.details["bound"] = bound, record
     return found
 
 

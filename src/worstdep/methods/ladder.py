@@ -65,9 +65,10 @@ def ladder(
 
     Notes
     -----
-    The rungs are the baseline, all inputs moving together in their harmful directions, `greedy`, `refine`, `couple` if
-    there are constraints, and `rearrange`. Each is measured on fresh points. A formula, a function that can be traced
-    and a model that is declared monotone also get an outer bound.
+    The rungs are the baseline, all inputs moving together in their harmful directions, `greedy`, `refine`, `rearrange`,
+    and `couple` if there are constraints. A result lists the last two the other way round, the wider one last. Each is
+    measured on fresh points. A formula, a function that can be traced and a model that is declared monotone also get an
+    outer bound.
 
     Examples
     --------

@@ -100,7 +100,7 @@ def at_the_envelopes(context: Context, found: Found) -> None:
         if wider.sampled:
             evaluator = context.evaluator.about(wider.sampled, f"{wider.name}, harmful")
             checked = check(evaluator, found.dependence, context.check_size, context.sample.seed, context.estimator)
-            found.outer_bound = wider.covering(problem.risk.most_severe(checked.estimate.interval))
+            found.sampled_bound = wider.covering(problem.risk.most_severe(checked.estimate.interval))
             found.diagnostics += checked.diagnostics
 
 

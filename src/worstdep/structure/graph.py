@@ -1,7 +1,7 @@
 """The combinatorial structure of a problem: the graph of its dependence constraints, and the atoms of its marginals.
 
 The nodes of the graph are the inputs. An edge is a *fixed pair*: two inputs whose copula is known, or that lie in
-different independent groups. A *cluster* is a connected component, and a *block* is a set with all its pairs fixed.
+different independent groups. A *cluster* is a connected component, so independence joins groups into one cluster.
 """
 
 import functools
@@ -76,7 +76,7 @@ class Graph:
                 found.append(min(rooted, key=lambda tree: (-len(neighbours[tree.root]), tree.depth)))
         return found
 
-    def is_block(self, inputs: Iterable[int]) -> bool:
+    def has_all_pairs_fixed(self, inputs: Iterable[int]) -> bool:
         """Whether all their pairs are fixed. `Constraints.determines` says whether their joint copula is, too."""
         return is_clique(inputs, self.fixed_pairs)
 

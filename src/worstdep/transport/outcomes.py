@@ -72,7 +72,9 @@ def is_nearly_exact(problem: Spec) -> bool:
     others = [cluster for cluster in graph.clusters if len(cluster) > 1 and cluster not in exact]
     if bounds := problem.constraints.bounds.values():
         return not others and all(bound.measure == "pearson" for bound in bounds)
-    return all(graph.is_star(cluster) or (len(cluster) == 3 and graph.is_block(cluster)) for cluster in others)
+    return all(
+        graph.is_star(cluster) or (len(cluster) == 3 and graph.has_all_pairs_fixed(cluster)) for cluster in others
+    )
 
 
 class Outcomes(NamedTuple):

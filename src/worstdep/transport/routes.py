@@ -2,7 +2,8 @@
 
 No one solver suits every kind of constraint. Each entry of `ROUTES` says from the problem's `Shape` whether it applies,
 and returns the copulas that it finds. The worst of those that satisfy all constraints is reported. A new route is a
-function that takes the `Search` and a budget, and an entry in `ROUTES`.
+function that takes the `Search` and a budget, and an entry in `ROUTES`. Under groups or known pairs its copula must be
+a `Vine` or a `Mosaic`, since `constraints/construction.py` can certify no other.
 """
 
 from collections.abc import Callable
@@ -54,8 +55,8 @@ class Shape:
         self.has_fixed_pairs = len(graph.clusters) < self.varying
         self.has_few_outcomes = outcomes.count(problem) <= calls
         self.has_calls = calls >= _LEAST_CALLS * len(problem.names)
-        self.open_clusters = [cluster for cluster in graph.clusters if not graph.is_block(cluster)]
-        self.open_groups = [group for group in constraints.groups if not graph.is_block(group)]
+        self.open_clusters = [cluster for cluster in graph.clusters if not graph.has_all_pairs_fixed(cluster)]
+        self.open_groups = [group for group in constraints.groups if not graph.has_all_pairs_fixed(group)]
         self.small_groups = [group for group in self.open_groups if len(group) <= MANY]
         self.grouped = {j for group in constraints.groups for j in group}
         self.trees = [tree for tree in graph.trees if tree.inputs in self.open_clusters]
@@ -95,13 +96,14 @@ class Search:
         return self.baseline.inner
 
     def adopt_within_clusters(self, attempts: list[Attempt]) -> list[Attempt]:
+        """For a route that changes only the distribution within clusters: later routes start from its worst attempt."""
         if attempts and isinstance(best := worst(attempts).dependence, Mosaic):
             self.within_clusters = best
         return attempts
 
 
 class Route(NamedTuple):
-    name: str
+    name: str  # for the reader of the table; a result shows the `start` of each attempt
     applies: Callable[[Shape], bool]
     run: Callable[[Search, Budget], list[Attempt]]
     weight: float  # in the budget, of which later routes get what it leaves. 0 if it makes one call for each outcome
@@ -120,6 +122,7 @@ def couple_search(context: Context, vine: Attempt | None, relaxed: Starts) -> Fo
 
 
 def routes_for(shape: Shape) -> list[Route]:
+    """Those with a weight are left out if the calls are few, or if the programmes over all outcomes are exact."""
     goes_on = shape.has_calls and not _outcomes_suffice(shape)
     return [route for route in ROUTES if route.applies(shape) and (goes_on or not route.weight)]
 
