@@ -54,7 +54,7 @@ def test_one_command_ends_in_the_weakest_verdict(cli):
 @pytest.mark.slow
 def test_size_meets_all_requirements(cli):
     words = ["run", "case=wall.yaml", "method=size", "method.constant=H", "method.between=[3,7]", "n=10000", "out=s"]
-    code, out, _ = cli(*words)
+    code, out, _ = cli(*words, "case.inputs.S.mean=[-1,0]")
     result = wd.load_result("s")
     assert code == 0 and result.case["requirement"] == "tipping" and "every requirement is met" in " ".join(out.split())
     assert result.details["size"]["proven_at"] == pytest.approx(2 * stats.norm.isf(stats.norm.sf(2.2) / 2), rel=0.005)

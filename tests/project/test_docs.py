@@ -44,6 +44,11 @@ def test_examples(page, cli, monkeypatch):
                     assert code == 0, f"{line}\n{err}"
 
 
+@pytest.mark.parametrize("name", ["aggregation", "dyke"])
+def test_an_example_case_is_valid(name, cli):
+    assert cli("check", str(ROOT / "examples" / name / f"{name}.yaml"))[0] == 0
+
+
 def anchors(page):
     """Those that GitHub gives the headings."""
     prose = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.MULTILINE | re.DOTALL)

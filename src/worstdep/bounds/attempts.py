@@ -1,15 +1,15 @@
 """The bounds that are tried, the cheapest first. Each is valid alone, and the tightest is kept.
 
-A new bound is a function from a `Question` to a `Proof`, an entry in `_methods`, and a sentence in `record.HOW`. It
-must
+A new bound is a function from a `Question` to a `Proof`. Enter it in each list of `_methods` whose models it serves,
+with the names that it reports as `Proof.method`, and give each name a sentence in `record.HOW`. It must
 
 - return `Proof()` where it does not apply;
 - count the enclosure's `lost` probability, beyond its truncation level, as failing (`_tried` corrects an expected
   shortfall for it);
 - name in `Proof.used` the constraints that it relies on, since the default claims every copula.
 
-`tightest` stops once the target is met. In `outer.py`, a plain sum tries only "sum" at first, and the second pass only
-the first one's winner and the grids.
+`tightest` stops once the target is met, which takes a search's value or `stop_if_proven`. `outer.py` may restrict it to
+some names: see `_of_a_formula` and `_tightened`.
 """
 
 import math

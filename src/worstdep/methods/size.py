@@ -109,7 +109,7 @@ def as_in(result: Result, problem: Spec) -> Spec:
     problem = next((each for each in problem.others if each.name == result.case["name"]), problem)
     if record := result.details.get("size"):
         problem = with_constant(problem, record["constant"], record["at"])
-    return with_members(problem, result.details["reserveals"]) if problem.ranges else problem
+    return with_members(problem, result.details["marginals"]) if problem.ranges else problem
 
 
 def _run(

@@ -30,7 +30,7 @@ _LEAST_EIGENVALUE, _LEAST_REST = 1e-6, 0.01
 _ANGLE_PER_UNIT = {"tau": np.pi / 2, "spearman": 1.1, "pearson": 1.1}
 
 
-def completed(objective: Objective, attempts: Sequence[Attempt], budget: Budget) -> list[Attempt]:
+def worst_meeting_bounds(objective: Objective, attempts: Sequence[Attempt], budget: Budget) -> list[Attempt]:
     """Of each start's worst attempt, the worst that satisfies the bounds or can be made to. All, without bounds."""
     constraints = objective.problem.constraints
     if not constraints.bounds:

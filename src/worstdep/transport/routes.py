@@ -1,9 +1,15 @@
 """The worst copula that satisfies the dependence constraints.
 
 No one solver suits every kind of constraint. Each entry of `ROUTES` says from the problem's `Shape` whether it applies,
-and returns the copulas that it finds. The worst of those that satisfy all constraints is reported. A new route is a
-function that takes the `Search` and a budget, and an entry in `ROUTES`. Under groups or known pairs its copula must be
-a `Vine` or a `Mosaic`, since `constraints/construction.py` can certify no other.
+and returns the copulas that it finds. The worst of those that satisfy all constraints is reported.
+
+A new route is an entry in `ROUTES`, and a function that takes the `Shared` state and a budget. It must
+
+- measure each attempt's loss on fresh points, with `pilot`, or a lucky one would win;
+- return a `Vine` or a `Mosaic` under groups or known pairs, since `constraints/construction.py` certifies no other;
+- meet bounds on correlations, with `worst_meeting_bounds` or `_within_bounds`.
+
+`not_searched` says what no route covers, so it must learn of the new one.
 """
 
 from collections.abc import Callable
@@ -27,7 +33,7 @@ from worstdep.transport import outcomes
 from worstdep.transport.attempts import Attempt, conclude, increase, worst
 from worstdep.transport.block_ordering import ordered_by_harm
 from worstdep.transport.column_generation import generate_columns
-from worstdep.transport.gaussian_completion import completed
+from worstdep.transport.gaussian_completion import worst_meeting_bounds
 from worstdep.transport.group_ascent import ascend_by_groups
 from worstdep.transport.group_outcomes import worst_by_groups
 from worstdep.transport.group_starts import worst_shares
@@ -62,7 +68,7 @@ class Shape:
         self.trees = [tree for tree in graph.trees if tree.inputs in self.open_clusters]
 
 
-class Search:
+class Shared:
     """What the routes share. `vine` is the worst vine, and `relaxed` the search that ignores the constraints."""
 
     def __init__(self, context: Context, vine: Attempt | None, relaxed: Starts) -> None:
@@ -105,13 +111,15 @@ class Search:
 class Route(NamedTuple):
     name: str  # for the reader of the table; a result shows the `start` of each attempt
     applies: Callable[[Shape], bool]
-    run: Callable[[Search, Budget], list[Attempt]]
-    weight: float  # in the budget, of which later routes get what it leaves. 0 if it makes one call for each outcome
+    run: Callable[[Shared, Budget], list[Attempt]]
+    weight: (
+        float  # in the budget, of which later routes get what it leaves. 0: one call for each outcome, on any budget
+    )
 
 
 def couple_search(context: Context, vine: Attempt | None, relaxed: Starts) -> Found:
     """Runs the routes that apply. `vine` is the worst vine, and `relaxed` the search that ignores the constraints."""
-    search = Search(context, vine, relaxed)
+    search = Shared(context, vine, relaxed)
     routes = routes_for(search.shape)
     for place, route in enumerate(routes):
         ahead = sum(later.weight for later in routes[place:])
@@ -152,7 +160,7 @@ def not_searched(shape: Shape) -> list[str]:
     ]
 
 
-def _admissible(search: Search) -> list[Attempt]:
+def _admissible(search: Shared) -> list[Attempt]:
     """The worst attempt that satisfies all constraints, and the less severe ones."""
     ordered = sorted(search.attempts, key=lambda attempt: attempt.loss)
     for attempt in ordered:
@@ -189,34 +197,34 @@ def _cliques_apply(shape: Shape) -> bool:
     return bool(shape.open_clusters) and not shape.open_groups and shape.varying <= most
 
 
-def _outcomes(search: Search, budget: Budget) -> list[Attempt]:
+def _outcomes(search: Shared, budget: Budget) -> list[Attempt]:
     found = outcomes.worst_outcomes(search.baseline, search.sides)
     if not found and search.relaxed.attempts:
         search.not_searched.append("all outcomes at once, as their linear programme found no harmful copula")
-    return completed(search.baseline, found, search.context.budget.rest(_PILOT))
+    return worst_meeting_bounds(search.baseline, found, search.context.budget.rest(_PILOT))
 
 
-def _group_outcomes(search: Search, budget: Budget) -> list[Attempt]:
+def _group_outcomes(search: Shared, budget: Budget) -> list[Attempt]:
     return worst_by_groups(search.baseline, search.constraints.groups, search.sides)
 
 
-def _bounds_only(search: Search, budget: Budget) -> list[Attempt]:
+def _bounds_only(search: Shared, budget: Budget) -> list[Attempt]:
     return _within_bounds(search, search.relaxed, budget)
 
 
-def _group_starts(search: Search, budget: Budget) -> list[Attempt]:
+def _group_starts(search: Shared, budget: Budget) -> list[Attempt]:
     found = worst_shares(search.baseline, search.modes, search.shape.open_groups, search.tail, budget.share(1 - _PILOT))
-    return search.adopt_within_clusters(completed(search.baseline, found, budget.rest()))
+    return search.adopt_within_clusters(worst_meeting_bounds(search.baseline, found, budget.rest()))
 
 
-def _group_ascent(search: Search, budget: Budget) -> list[Attempt]:
+def _group_ascent(search: Shared, budget: Budget) -> list[Attempt]:
     starts = [attempt for attempt in search.attempts if attempt is not search.vine]
     start = worst(starts) if starts else None
     found = ascend_by_groups(search.context.on(budget), search.baseline.inner, search.shape.small_groups, start)
     return search.adopt_within_clusters(found)
 
 
-def _given_roots(search: Search, budget: Budget) -> list[Attempt]:
+def _given_roots(search: Shared, budget: Budget) -> list[Attempt]:
     """The modes are rearranged in each slice of the root that the trees of known pairs share."""
     inner, (star,) = as_stars(search.problem, search.shape.trees, search.sides, one_root=True)
     objective, in_trees = Objective.over(search.context, inner), [tree.inputs for tree in search.shape.trees]
@@ -226,7 +234,7 @@ def _given_roots(search: Search, budget: Budget) -> list[Attempt]:
     return _rearranged(search, layout, "given the roots", budget)
 
 
-def _half_spaces(search: Search, budget: Budget) -> list[Attempt]:
+def _half_spaces(search: Shared, budget: Budget) -> list[Attempt]:
     """Each failure mode takes a half-space of every cluster that it involves."""
     inner = search.baseline.inner if search.within_clusters.layers else search.within_clusters
     objective = Objective.over(search.context, inner)
@@ -234,7 +242,7 @@ def _half_spaces(search: Search, budget: Budget) -> list[Attempt]:
     return _rearranged(search, layout, MODES, budget)
 
 
-def _ordered_clusters(search: Search, budget: Budget) -> list[Attempt]:
+def _ordered_clusters(search: Shared, budget: Budget) -> list[Attempt]:
     """Each cluster becomes one coordinate, and those are coupled without constraints."""
     ordering, whole = budget.share(_ORDERING), Objective.over(search.context, search.within_clusters)
     seen, clusters = explore_first(whole, ordering.share(0.25)), search.shape.clusters
@@ -244,7 +252,7 @@ def _ordered_clusters(search: Search, budget: Budget) -> list[Attempt]:
     return [attempt._replace(start=f"blocks as one: {attempt.start}") for attempt in found]
 
 
-def _cliques(search: Search, budget: Budget) -> list[Attempt]:
+def _cliques(search: Shared, budget: Budget) -> list[Attempt]:
     """Column generation with a row for each cell of each clique, which preserves the known pairs."""
     baseline, cliques = search.baseline, search.baseline.preserving_cliques()
     if len(cliques) in (1, baseline.k) or max(map(len, cliques)) > _LARGEST_CLIQUE:
@@ -252,25 +260,29 @@ def _cliques(search: Search, budget: Budget) -> list[Attempt]:
     return _searched(search, Objective(search.context, baseline.inner, baseline.coordinates, cliques), budget)
 
 
-def _rearranged(search: Search, layout: Layout, name: str, budget: Budget) -> list[Attempt]:
+def _rearranged(search: Shared, layout: Layout, name: str, budget: Budget) -> list[Attempt]:
+    """Its boxes are lost if they cannot meet the bounds. The routes through `_searched` can then still move theirs."""
     found = rearrange_modes(layout, name, search.tail, budget.share(1 - _PILOT))
-    return completed(search.baseline, found, budget.rest())
+    return worst_meeting_bounds(search.baseline, found, budget.rest())
 
 
-def _searched(search: Search, objective: Objective, budget: Budget) -> list[Attempt]:
+def _searched(search: Shared, objective: Objective, budget: Budget) -> list[Attempt]:
     found = multistart(objective, budget.share(_IGNORING_BOUNDS if search.constraints.bounds else 1.0))
     if found.exploration.varied and not found.attempts:
         search.not_searched.append("some copulas, as the budget is too small. Raise n or method.budget")
     return _within_bounds(search, found, budget)
 
 
-def _within_bounds(search: Search, found: Starts, budget: Budget) -> list[Attempt]:
+def _within_bounds(search: Shared, found: Starts, budget: Budget) -> list[Attempt]:
     """Attempts that satisfy the bounds on correlations, from a search that ignored them. If its harmful boxes cannot
     stay as they are, column generation runs again with a row for each bound."""
     objective, seen, bounds = found.objective, found.exploration, list(search.constraints.bounds.values())
     if not (bounds and found.attempts):
         return found.attempts
-    best, attempts = worst(found.attempts).loss, completed(search.baseline, found.attempts, budget.rest(_PILOT))
+    best, attempts = (
+        worst(found.attempts).loss,
+        worst_meeting_bounds(search.baseline, found.attempts, budget.rest(_PILOT)),
+    )
     if attempts and worst(attempts).loss - best <= _NO_LOSS * increase(objective, best):
         return attempts
     missed = "worse copulas at the edge of the bounds"
