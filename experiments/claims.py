@@ -244,7 +244,7 @@ def _portfolios(library: Library) -> Iterator[Claim]:
         "yes",
         _shown(steps[0]["value"], steps[0]["interval"]),
         lambda r: _steps(r)[0]["interval"][1] < r.baseline.interval[0],
-        long,
+        [r for r in long if r.n == long[0].n],  # what is significant depends on n, so only the paper's counts
     )
     yield _compared(
         "Fig. 8",

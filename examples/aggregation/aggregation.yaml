@@ -1,5 +1,5 @@
 name: aggregation
-quantity: Loss in a year (millions)
+quantity: Annual loss (MEUR)
 description: >-
   An insurer adds up four risks with a matrix of rank correlations. What if that matrix fails in some years? The figures
   are made up.

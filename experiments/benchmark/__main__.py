@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from importlib import metadata, util
 
-from experiments.benchmark import candidates, coverage, defaults, long_sums, rare, scaling, sweeps
+from experiments.benchmark import candidates, coverage, defaults, long_sums, ordinary, rare, scaling, sweeps
 from experiments.benchmark.candidates import WORKLOADS, N
 from experiments.benchmark.tables import head, row
 
@@ -71,6 +71,7 @@ PARTS = {
     "candidates": per_candidate,
     "scaling": growth,
     "workers": workers,
+    "ordinary": ordinary.table,
     "defaults": defaults.table,
     "sweeps": sweeps.table,
     "costly": defaults.of_emulate,

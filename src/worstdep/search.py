@@ -18,6 +18,8 @@ from worstdep.problem.spec import Spec
 from worstdep.results.details import Details
 from worstdep.results.result import Dependence, Estimate, Result, Rung
 
+_MET = 0.02  # of the increase over the baseline
+
 
 class Context(NamedTuple):
     """What a stage of a run works with."""
@@ -32,10 +34,18 @@ class Context(NamedTuple):
     is_final: bool = False  # whether the choice is final, so that they get as many points for that as a test does
     n_check: int | None = None  # the size of the baseline and of the final check, if that is not the sample's
     starts: Array | None = None  # (d, k) uniforms to search from, such as those of the bound's own solution
+    bound: float | None = None  # the outer bound on the risk, if there is one before the search
 
     @property
     def problem(self) -> Spec:
         return self.evaluator.problem
+
+    def meets_the_bound(self, loss: float) -> bool:
+        """Whether more search could add next to nothing to a copula with this loss."""
+        if self.bound is None:
+            return False
+        lowest, baseline = (self.problem.risk.sign * value for value in (self.bound, self.baseline.value))
+        return math.isfinite(baseline - lowest) and loss - lowest <= _MET * (baseline - lowest)
 
     @property
     def check_size(self) -> int:

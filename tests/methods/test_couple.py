@@ -107,3 +107,24 @@ def test_a_group_finds_a_pocket_that_opens_only_for_some_values_of_another(risk,
     )
     result = wd.couple(problem, n=20_000, budget=1_500_000)
     assert result.value == pytest.approx(worst, rel=0.1)
+
+
+def test_no_route_runs_once_the_worst_vine_meets_the_bound():
+    """The worst expected shortfall of a sum is that of comonotone groups."""
+    problem = normals(5, "sum(inputs)", wd.TailMean(0.2), dependence={"independent": [list("ABCD"), "E"]})
+    result = wd.ladder(problem, n=300_000, budget=5_000_000)
+    assert list(result.details["couple"]["settling"]["starts"]) == ["worst vine"]
+    assert result.value == pytest.approx(-(17**0.5) * stats.norm.pdf(stats.norm.ppf(0.2)) / 0.2, rel=0.01)
+
+
+@pytest.mark.slow
+def test_with_many_bounded_pairs_the_worst_vine_is_the_corner():
+    inputs = {f"x{j}": stats.norm() for j in range(22)}
+    matrix = {"measure": "pearson", "matrix": 0.3 + 0.7 * np.eye(22), "within": 0.1}
+    problem = wd.Problem("sum(inputs)", inputs, wd.Quantile(0.1), dependence={"correlation": matrix})
+    result = wd.ladder(problem, n=10_000, budget=600_000)
+    rungs = {rung.name: rung.value for rung in result.rungs}
+    assert list(rungs) == ["baseline", "frechet", "couple", "rearrange"]
+    assert rungs["frechet"] == pytest.approx(stats.norm.ppf(0.1) * (22 + 22 * 21 * 0.4) ** 0.5, rel=0.05)
+    assert "Fréchet" in wd.summary(result) and wd.report(result, "r.html")
+    assert wd.couple(problem, n=10_000, budget=600_000).value <= rungs["frechet"]

@@ -69,10 +69,8 @@ def _windows(problem: Spec, total: MonotoneSum, bound: float) -> dict[str, Any]:
         if width and (not isinstance(risk, Probability) or output > risk.cut):
             windows = {
                 name: [1 - start - width, 1 - start] if high else [start, start + width]
-                for name, high, start, marginal in zip(
-                    problem.names, total.high, starts.tolist(), problem.marginals, strict=True
-                )
-                if not marginal.constant
+                for j, (name, high, start) in enumerate(zip(problem.names, total.high, starts.tolist(), strict=True))
+                if not problem.marginals[j].constant and j not in problem.unused
             }
             return {"sum": {"windows": windows, "tail": float(tail), "output": risk.side * output}}
     return {}

@@ -6,6 +6,8 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -29,6 +31,17 @@ _TITLE_ROWS = 100
 _DELIMITERS = ("\t", ";", ",", "|")
 _FIELD_FORMAT = re.compile(r"[0-9]+[sdn]")  # the width and type of a column, in the RDB files of the USGS
 _NOT_COMPUTED = re.compile(rb"""fullCalcOnLoad=["'](1|true)|(calcOnSave|calcCompleted)=["'](0|false)""")
+_KEPT: ContextVar[dict[Any, list[Row]]] = ContextVar("rows")
+
+
+@contextmanager
+def keeping_rows() -> Iterator[None]:
+    """Within it, the rows of the last text file are kept, so that many columns of one file cost one parsing."""
+    token = _KEPT.set({})
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
 
 
 def read_table(path: Path, names: Sequence[str], options: FileOptions) -> Table:
@@ -201,12 +214,17 @@ def _from_text(text: str, path: Path, names: Sequence[str]) -> Table:
         raise _not_found(path, names, rows(likeliest if likeliest in text[:2000] or not has_spaces else " "))
     # A heading of one cell fits every delimiter. The first is then a tab, so that a comma can be a decimal mark.
     delimiter = max(found, key=lambda d: (len({*found[d].named(names).values()}), len(found[d].cells) > 1))
-    body = list(_below(found[delimiter], rows(delimiter), path))
-    for row in (found[delimiter], *body):
-        if any(cell.count("\n") > 1 and cell.count(delimiter) > 1 for cell in row.cells):
-            raise InputError(f"{path}, row {row.line}: a quoted cell runs over several rows of data. Close its quote.")
+    kept, key = _KEPT.get({}), (path, text, delimiter, found[delimiter].line)
+    if key not in kept:
+        kept.clear()
+        kept[key] = list(_below(found[delimiter], rows(delimiter), path))
+        for row in (found[delimiter], *kept[key]):
+            if any(cell.count("\n") > 1 and cell.count(delimiter) > 1 for cell in row.cells):
+                raise InputError(
+                    f"{path}, row {row.line}: a quoted cell runs over several rows of data. Close its quote."
+                )
     continental = delimiter == ";" or (delimiter != "," and re.search(r"[0-9],[0-9]", text) is not None)
-    return Table(path, found[delimiter], body, delimiter=delimiter, continental=continental)
+    return Table(path, found[delimiter], kept[key], delimiter=delimiter, continental=continental)
 
 
 def _from_workbook(raw: bytes, path: Path, names: Sequence[str], sheet: str | None) -> Table:

@@ -171,7 +171,8 @@ class Table:
                     "If its numbers hold commas, separate the columns with semicolons."
                 )
         for row in (self.rows[i] for i in sorted(used)):
-            if label := next((cell for cell in row.cells if isinstance(cell, str) and _SUMMARY.fullmatch(cell)), None):
+            words = (cell for cell in row.cells if isinstance(cell, str) and not cell[-1:].isdigit())
+            if label := next(filter(_SUMMARY.fullmatch, words), None):
                 raise InputError(
                     f"{self.path}, row {row.line}: {validate.show(label)} marks a summary of the data. Remove the row."
                 )

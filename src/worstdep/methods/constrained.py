@@ -1,5 +1,7 @@
 """The search of `couple`: the worst vine, the worst copula of all, and then routes that satisfy the constraints."""
 
+import math
+
 from worstdep.copulas.vine import Vine
 from worstdep.errors import InputError
 from worstdep.methods import long_sum, rearrange
@@ -8,8 +10,8 @@ from worstdep.search import Context, Found, Plan
 from worstdep.transport.attempts import Attempt, trial
 from worstdep.transport.multistart import Starts
 from worstdep.transport.routes import couple_search
-from worstdep.vines import refine
-from worstdep.vines.rungs import has_vines, refine_until_converged
+from worstdep.vines import corner, refine
+from worstdep.vines.rungs import has_tuned_vines, has_vines, refine_until_converged
 
 DEFAULT_SAMPLES = 400  # the default budget, in samples of n
 VINE = "worst vine"
@@ -62,16 +64,24 @@ def _worst_vine(context: Context, spare: float) -> Attempt | None:
         baseline = Attempt(VINE, problem.space.baseline, problem.risk.sign * context.baseline.value, 0)
         return baseline if problem.space.baseline_allowed else None
     share = _VINES if problem.constraints.anything else _VINES_AS_A_START
-    found = refine_until_converged(context.with_calls(refine.least_calls(problem, n) + share * spare))
+    own = context.with_calls(_least_for_a_vine(problem, n) + share * spare)
+    found = refine_until_converged(own) if has_tuned_vines(problem) else Found(corner.harmful_corner(own), math.inf)
     loss = found.loss
-    if _TRIAL * spare >= n / 10:
+    if _TRIAL * spare >= n / 10 or loss == math.inf:
+        calls = max(_TRIAL * spare, own.budget.left if loss == math.inf else 0)
         # It must not win by the luck of its sample against a copula whose value is exact.
-        loss = problem.risk.sign * problem.risk.least_severe(trial(context, found.dependence, _TRIAL * spare).interval)
+        loss = problem.risk.sign * problem.risk.least_severe(trial(context, found.dependence, calls).interval)
     return Attempt(VINE, found.dependence, loss, context.evaluator.calls)
 
 
+def _least_for_a_vine(problem: Spec, n: int) -> int:
+    if has_tuned_vines(problem):
+        return refine.least_calls(problem, n)
+    return corner.least_calls(problem) + n if has_vines(problem) else 0
+
+
 def _least_calls(problem: Spec, n: int) -> int:
-    return rearrange.least_calls(problem) + (refine.least_calls(problem, n) if has_vines(problem) else 0)
+    return rearrange.least_calls(problem) + _least_for_a_vine(problem, n)
 
 
 def plan(problem: Spec, n: int) -> Plan:

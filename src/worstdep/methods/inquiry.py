@@ -64,7 +64,9 @@ class Inquiry:
     def about(self, problem: Spec, name: str) -> "Inquiry":
         """The inquiry about another problem with the same model. `name` keeps its work apart in the checkpoint."""
         evaluator = self.context.evaluator.about(problem, name)
-        return replace(self, context=self.context._replace(evaluator=evaluator, diagnostics=list[Diagnostic]()))
+        return replace(
+            self, context=self.context._replace(evaluator=evaluator, bound=None, diagnostics=list[Diagnostic]())
+        )
 
     def under(self, risk: Risk) -> "Inquiry":
         return self.about(replace(self.problem, risk=risk, limit=None), repr(risk))

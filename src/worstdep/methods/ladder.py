@@ -133,6 +133,8 @@ def _vine_rungs(budget: "_RungBudget", rungs: "_Rungs") -> None:
     context = budget.next("frechet")
     stress = corner.harmful_corner(context)
     rungs.add("frechet", Found(stress, context.problem.risk.sign * context.check(stress).estimate.value))
+    if not budget.pays_for("greedy"):
+        return
     rungs.add("greedy", found := vine_rungs.greedy_on_a_prefix(budget.next("greedy")))
     found = vine_rungs.refine_until_converged(budget.next("refine"), [found.vine] if found.vine else [])
     rungs.add("refine", found, covers=["frechet", "greedy"])
@@ -276,8 +278,9 @@ def _least_calls(problem: Spec, n: int) -> dict[str, int]:
     """For each rung that every budget must pay for, after the baseline."""
     least = {}
     if vine_rungs.has_vines(problem):
-        least = {"frechet": corner.least_calls(problem), "greedy": vine_rungs.least_for_greedy(problem, n)}
-        least["refine"] = refine.least_calls(problem, n)
+        least["frechet"] = corner.least_calls(problem)
+    if vine_rungs.has_tuned_vines(problem):
+        least |= {"greedy": vine_rungs.least_for_greedy(problem, n), "refine": refine.least_calls(problem, n)}
     return least | {"rearrange": rearrange.least_calls(problem)}
 
 

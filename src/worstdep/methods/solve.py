@@ -119,7 +119,7 @@ def carry_out(task: Task, execution: Execution) -> tuple[Result, list[str]]:
             outer = before_the_search(context.with_calls(calls.bound), plan.constrained)
 
         evaluator.announce("search", None)
-        found = plan.search(context.with_calls(calls.search)._replace(starts=outer.points))
+        found = plan.search(context.with_calls(calls.search)._replace(starts=outer.points, bound=outer.value))
 
         found.trace.append((evaluator.calls, found.loss))
         evaluator.announce("final check", task.n_check + calls.review + calls.extras)

@@ -32,6 +32,7 @@ def ascend_by_groups(context: Context, inner: Mosaic, groups: Sequence[Inputs], 
     whole, sign = Objective.over(context, inner), context.problem.risk.sign
     made_from = [{whole.heads[j] for j in own} for own in whole.sources()]
     usable = [group for group in groups if all(made_from[j] <= set(group) for j in group)]
+    usable.sort(key=len, reverse=True)  # a small group that moves first can leave a large one nothing to gain
     turns, best, has_gained = usable * min(len(usable), 2), start, False
     gains = dict.fromkeys(usable, 0.0)  # the most that a group's last grid added in any turn
     layers = start.dependence.layers if start and isinstance(start.dependence, Mosaic) else ()

@@ -122,11 +122,19 @@ def couple_search(context: Context, vine: Attempt | None, relaxed: Starts) -> Fo
     search = Shared(context, vine, relaxed)
     routes = routes_for(search.shape)
     for place, route in enumerate(routes):
+        if _is_done(search):
+            search.not_searched.clear()
+            break
         ahead = sum(later.weight for later in routes[place:])
         search.attempts += route.run(search, context.budget.rest(route.weight / (ahead or 1)))
     found = conclude(relaxed.objective, relaxed.exploration, _admissible(search))
     found.diagnostics += [Diagnostic("not_searched", f"Not searched: {x}.", blocks=False) for x in search.not_searched]
     return found
+
+
+def _is_done(search: Shared) -> bool:
+    near = (attempt for attempt in search.attempts if search.context.meets_the_bound(attempt.loss))
+    return any(not search.constraints.broken_by(attempt.dependence) for attempt in near)
 
 
 def routes_for(shape: Shape) -> list[Route]:

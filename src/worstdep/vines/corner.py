@@ -27,7 +27,9 @@ def least_calls(problem: Spec) -> int:
 def harmful_corner(context: Context) -> Vine:
     """The vine nearest to independence stands in if no vine at that corner satisfies the constraints."""
     problem, space, signs = context.problem, context.problem.space, _directions(context)
-    pairs = space.free if problem.constraints.anything else [pair for pair in space.free if pair[0] == space.varying[0]]
+    used = [j for j in space.varying if j not in problem.unused]
+    star = [pair for pair in space.free if pair[0] in used[:1] and pair[1] in used]
+    pairs = space.free if problem.constraints.anything or not star else star
     family = GAUSSIAN if GAUSSIAN in space.families else space.families[0]
     ends = np.array([[signs[a] == signs[b] for a, b in pairs]], float)
     return VineGrid(space, space.start, dict.fromkeys(pairs, family), ends)[0] or space.start

@@ -19,6 +19,7 @@ _CANDIDATE_ROWS, _TEST_ROWS, _FIRST_REFINEMENT = 0.01, 0.1, 0.7
 _FEW_OPTIONS = 9  # with fewer, each takes less tuning, as they have fewer ways to interact
 _TESTS = 0.05  # of a rung's calls: the most for one sample of a test
 _GROWTH = 3
+MOST_TUNED = 200  # pairs that are not known
 #: The calls that a ladder's vines get in all, unless that is less than this share of its budget. They seldom give the
 #: value. Both are tuned on `flood` and `portfolio_d10`.
 _ENOUGH_CALLS, _LEAST_SHARE = 20_000_000, 0.08
@@ -27,6 +28,12 @@ _ENOUGH_CALLS, _LEAST_SHARE = 20_000_000, 0.08
 def has_vines(problem: Spec) -> bool:
     """Whether there is a vine that satisfies the constraints, with a pair left to search, but not too many."""
     return bool(problem.space.free) and problem.space.has_start and not problem.is_wide
+
+
+def has_tuned_vines(problem: Spec) -> bool:
+    """Under constraints, each candidate must be made to satisfy them, which with many pairs takes far longer than its
+    model calls. Only the harmful corner is then tried."""
+    return has_vines(problem) and (len(problem.space.free) <= MOST_TUNED or not problem.constraints.anything)
 
 
 def calls_for_all(budget: float) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from worstdep import validate
 from worstdep.errors import InputError
+from worstdep.files.data import keeping_rows
 from worstdep.problem.marginals import marginal as marginals
 from worstdep.problem.marginals import parameters
 from worstdep.problem.marginals.families import FAMILIES
@@ -54,6 +55,7 @@ def members_of(
     return tuple(found.values())
 
 
+@keeping_rows()
 def read_marginals(specs: Mapping[str, Any], folder: Path) -> dict[str, Marginal]:
     """The marginal of each input. Those with the same distribution share one, which is checked and tabulated once."""
     found: dict[str, Marginal] = {}
