@@ -110,11 +110,11 @@ def test_a_group_finds_a_pocket_that_opens_only_for_some_values_of_another(risk,
 
 
 def test_no_route_runs_once_the_worst_vine_meets_the_bound():
-    """The worst expected shortfall of a sum is that of comonotone groups."""
-    problem = normals(5, "sum(inputs)", wd.TailMean(0.2), dependence={"independent": [list("ABCD"), "E"]})
+    """The worst expected shortfall of a sum is that of comonotone inputs."""
+    problem = normals(5, "sum(inputs)", wd.TailMean(0.2), dependence={"bounds": [{"pair": ["A", "B"], "tau": [0, 1]}]})
     result = wd.ladder(problem, n=300_000, budget=5_000_000)
     assert list(result.details["couple"]["settling"]["starts"]) == ["worst vine"]
-    assert result.value == pytest.approx(-(17**0.5) * stats.norm.pdf(stats.norm.ppf(0.2)) / 0.2, rel=0.01)
+    assert result.value == pytest.approx(-5 * stats.norm.pdf(stats.norm.ppf(0.2)) / 0.2, rel=0.01)
 
 
 @pytest.mark.slow

@@ -107,3 +107,18 @@ def test_envelopes_cover_a_quantile_that_peaks_near_an_end_of_a_wide_range(entry
     for _ in range(25):
         member = whole.member({key: a + (b - a) * rng.random() ** 3 for key, (a, b) in whole.ranges.items()})
         assert np.all(lower <= member.ppf(levels)) and np.all(member.ppf(levels) <= upper)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("a\n1.5\n2.5\n", "two or more headings"),
+        ("a,,b\n1.5,7,2\n2.5,9,4\n", "column 2 has numbers but no heading"),
+        ("a,b,note\n1.5,2,ok\n2.5,4,ok\n", "except"),
+    ],
+)
+def test_no_column_of_a_wide_table_is_lost_unseen(write, table, message):
+    write("wide.csv", table)
+    case = "inputs: {columns_of: wide.csv}\nmodel: {formula: sum(inputs)}\nrisk: {measure: quantile, alpha: 0.1}"
+    with pytest.raises(wd.InputError, match=message):
+        wd.load_case(write("wide.yaml", case))

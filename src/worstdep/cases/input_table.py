@@ -57,12 +57,17 @@ def read_inputs(keys: dict[str, Any], folder: Path) -> dict[str, dict[str, Any]]
 
 
 def _of_columns(spec: dict[str, Any], folder: Path) -> dict[str, dict[str, Any]]:
-    """An input for each column of a wide table. One without a heading numbers the rows, as R and pandas do."""
+    """An input for each column of a wide table. A first one without a heading numbers the rows, as R and pandas do."""
     file, left_out = spec.pop("columns_of"), validate.items(spec.pop("except", []), "inputs.except")
     table = read_table(folder / Path(file.replace("\\", "/")).expanduser(), [], read_options(spec, "inputs"))
     unused = table.find([*map(str, left_out), *spec.get("where", {}), *filter(None, [spec.get("censored")])])
     places = [k for k, cell in enumerate(table.heading.cells) if k not in unused and not cells.is_empty(cell)]
+    for place in range(1, len(table.heading.cells)):
+        if cells.is_empty(table.heading.cell(place)) and any(cells.is_number(row.cell(place)) for row in table.rows):
+            raise InputError(f"{table.path}: column {place + 1} has numbers but no heading. Name it, or remove it.")
     for place in places:
+        if table.rows and not any(cells.looks_numeric(row.cell(place)) for row in table.rows):
+            raise InputError(f"{table.describe(place)} has no numbers. Leave it out with except: [HEADING].")
         first = [cells.number(row.cell(place), ".") for row in table.rows[:100]]
         if None not in first and len(first) > 3 and set(np.diff(np.array(first, float))) == {1}:
             raise InputError(f"{table.describe(place)} only counts the rows. Leave it out with except: [HEADING].")

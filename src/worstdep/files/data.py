@@ -160,6 +160,8 @@ def _is_units(row: Row, table: Table, names: Sequence[str]) -> bool:
 
 
 def _not_found(path: Path, names: Sequence[str], rows: Iterable[Row]) -> InputError:
+    if not names:
+        return InputError(f"{path} has no row of two or more headings in its first {_TITLE_ROWS} rows. Add one.")
     present = [
         str(cell).strip()[:40]
         for row in islice(rows, 10)
