@@ -238,14 +238,11 @@ def _portfolios(library: Library) -> Iterator[Claim]:
     )
     yield _compared("Fig. 8", "Greedy beats the grid", "yes", f"greedy {_of(long[0])}", _below, long, wide)
     steps = _steps(long[0])
-    yield _compared(
-        "Fig. 8",
-        "One pair lowers the median significantly",
-        "yes",
-        _shown(steps[0]["value"], steps[0]["interval"]),
-        lambda r: _steps(r)[0]["interval"][1] < r.baseline.interval[0],
-        [r for r in long if r.n == long[0].n],  # what is significant depends on n, so only the paper's counts
-    )
+    # What is significant depends on n, so only the run at the paper's n decides.
+    apart = [_steps(r)[0]["interval"][1] < r.baseline.interval[0] for r in long]
+    ours = f"{_shown(steps[0]['value'], steps[0]['interval'])} at the paper's n; "
+    ours += f"at the smaller n, true on {sum(apart[1:])} of {len(apart) - 1} seeds"
+    yield Claim("Fig. 8", "One pair lowers the median significantly", "yes", ours, apart[0])
     yield _compared(
         "Fig. 8",
         "Further pairs lower it slightly",

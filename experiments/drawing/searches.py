@@ -122,7 +122,7 @@ def _finish(figure: Figure, ax: Axes, result: Result, labels: list[str], title: 
         title=title,
         xlim=(-0.5, len(labels) - 0.5),
     )
-    note = "Bars and bands: 95% intervals. Hollow: not selected, as it gains no more than noise."
+    note = "Bars and bands: 95% intervals. Hollow: not selected, so the search stopped."
     figure.legend(loc="outside lower center", ncols=2, title=note, title_fontsize=8)
     return figure
 
