@@ -150,7 +150,7 @@ def test_bounds_that_make_a_common_failure_rare(method):
 def test_candidates_too_small_for_importance_sampling_get_a_note():
     result = wd.grid(normals(8, risk=wd.Quantile(1e-4), limit=-100), n=600, points=5)
     assert result.verdict == "undecided"
-    assert any("too few to aim" in note for note in result.notes)
+    assert any("too few to sample" in note for note in result.notes)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -84,7 +84,7 @@ def other_mark(mark: str) -> str:
     return "," if mark == "." else "."
 
 
-_DECIMAL = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_DECIMAL = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 _PATTERNS = {mark: _pattern(mark) for mark in MARKS}
 _FOR_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", " '\u2019" + other_mark(mark)) for mark in MARKS}
 
@@ -93,7 +93,7 @@ def number(cell: Any, mark: str) -> float | None:
     """Its value if `mark` is the decimal mark, and the other one may group thousands."""
     if isinstance(cell, float):
         return cell if math.isfinite(cell) else None
-    if mark == "." and isinstance(cell, str) and len(cell) <= _LONGEST and _DECIMAL.fullmatch(cell):
+    if mark == "." and isinstance(cell, str) and _DECIMAL.fullmatch(cell):
         return float(cell)  # most cells, in a fraction of the time
     digits, symbol = digits_and_symbol(cell)
     if not _PATTERNS[mark].fullmatch(digits):
