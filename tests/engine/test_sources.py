@@ -71,7 +71,7 @@ def test_what_vines_have_in_common_is_done_once():
     vines = [parent.with_copulas({pair: GAUSSIAN.at(0.3)}) for pair in itertools.combinations(range(2, 6), 2)]
     steps, _ = without_repeats([vine.program().linked(6) for vine in vines])
     operations = np.concatenate(steps)[:, 0].tolist()
-    assert [operations.count(op) for op in (kernels.CLAYTON, kernels.GAUSSIAN, kernels.MARGIN)] == [1, 6, 7]
+    assert [operations.count(op) for op in (kernels.CLAYTON, kernels.GAUSSIAN, kernels.MARGINAL)] == [1, 6, 7]
 
 
 def test_a_job_gives_each_vine_the_risk_that_it_has_alone():

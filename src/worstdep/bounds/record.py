@@ -13,7 +13,7 @@ from worstdep.bounds.question import MOST_WORK, Target
 from worstdep.diagnostics import Diagnostic
 from worstdep.problem.risk import TailMean
 from worstdep.problem.spec import Spec
-from worstdep.results.bound import BoundRecord
+from worstdep.results.bound import BoundRecord, without_a_bound
 from worstdep.search import Found
 from worstdep.structure.analysis import structure_of
 
@@ -69,9 +69,7 @@ def worded(problem: Spec, computed: Computed, passed_by: str = "") -> Outer:
     """The bound with its record and warnings. `passed_by` names a copula of the run that contradicts it."""
     why, fix = _why_none(problem, computed, passed_by)
     dropped = bool(passed_by or (computed.reversed and computed.source == DECLARATION))
-    record = BoundRecord(
-        method=None, how=why, rests_on=[], uses=[], sets_aside=[], cut_short=False, dropped=dropped, to_close=[]
-    )
+    record = without_a_bound(why, dropped=dropped)
     if stopped_by := structure_of(problem).stopped_by:
         record["trace_stopped_by"] = stopped_by
     warnings = {"bound_dropped": f"{why} So the outer bound is dropped. {fix}"} if dropped else {}

@@ -210,7 +210,7 @@ def premises(problem: Spec) -> list[str]:
 
 
 def remedy(problem: Spec, wider: Enveloped) -> str:
-    text = "With exact marginals the limit would hold, so what is missing is knowledge of them."
+    text = "With exact marginals the limit would hold, so it is their uncertainty that keeps it open."
     if wider.unseen:
         return f"{text} Raw measurements leave {percent(wider.unseen, 2)} of the probability open. {_CAP}"
     return (

@@ -39,6 +39,17 @@ class CutBox:
         """The least output for each row of `tails`. A row adds up to less than 1, so something is always left."""
         return self._enclosure.on_boxes(self._sides(tails))
 
+    def least_safe_sum(self, threshold: float, boxes: float) -> tuple[float, Corner | None]:
+        """The least sum(a) found whose box lies above the threshold, by bisection with so many boxes for each step."""
+        low, high, corner = math.log(LEAST_PROBABILITY), 0.0, None
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            if (output := self.best(math.exp(middle), boxes)) > threshold:
+                high, corner = middle, self.corner(math.exp(middle), output)
+            else:
+                low = middle
+        return math.exp(high), corner
+
     def corner(self, total: float, output: float) -> Corner | None:
         """The most harmful point of the box with the present weights, if the output is monotone in every input."""
         if not all(self._enclosure.rising.values()):
@@ -76,14 +87,8 @@ def union_bound(question: Question) -> Proof:
     boxes = _FOR_A_FORMULA * enclosure.boxes_for(target.work) if is_formula else _OF_THE_CALLS * enclosure.boxes_left
     lost = 2 * len(enclosure.discretisations) * TRUNCATED_MASS
     if target.probability:
-        low, high, corner = math.log(LEAST_PROBABILITY), 0.0, None
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            if (output := box.best(math.exp(middle), boxes / _BISECTIONS)) > target.threshold:
-                high, corner = middle, box.corner(math.exp(middle), output)
-            else:
-                low = middle
-        return Proof(probability_bound(math.exp(high) + lost), "corners", corner=corner)
+        least, corner = box.least_safe_sum(target.threshold, boxes / _BISECTIONS)
+        return Proof(probability_bound(least + lost), "corners", corner=corner)
     if (total := target.allowed(lost)) <= 0:
         return Proof()
     if target.mean:

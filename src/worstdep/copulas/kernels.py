@@ -25,7 +25,7 @@ from worstdep.copulas.compiling import Kernel
 Steps = NDArray[np.int64]
 
 SCORE, LOW, HIGH = range(3)
-CONVERT, FLIP, GAUSSIAN, STUDENT, CLAYTON, GUMBEL, JOE, FRANK, LINEAR, MARGIN, COPY = range(11)
+CONVERT, FLIP, GAUSSIAN, STUDENT, CLAYTON, GUMBEL, JOE, FRANK, LINEAR, MARGINAL, COPY = range(11)
 #: The steps of `run` name row k of one of its arrays as that array's number plus k.
 ROWS = 2**24
 BASE, OTHERS, KEPT, OUT, SCRATCH = range(0, 5 * ROWS, ROWS)
@@ -215,8 +215,8 @@ def _count_nan(values: Array) -> int:
 
 
 @Kernel
-def look_up(curves: Array, laws: Steps, columns: Steps, values: Array, out: Array) -> Array:
-    """For the k-th (form, column) of `columns`, maps values[k] through curves[form, laws[column]] to out[column].
+def look_up(curves: Array, curve_of: Steps, columns: Steps, values: Array, out: Array) -> Array:
+    """For the k-th (form, column) of `columns`, maps values[k] through curves[form, curve_of[column]] to out[column].
     Returns how many values of each k fell into a gap, as NaN.
 
     It is one call for all columns so that threads seldom queue for the interpreter."""
@@ -225,7 +225,7 @@ def look_up(curves: Array, laws: Steps, columns: Steps, values: Array, out: Arra
         form, column = columns[k, 0], columns[k, 1]
         for at in range(0, out.shape[1], _BLOCK):
             block = out[column, at : at + _BLOCK]
-            _look_up(curves[form, laws[column]], form, values[k, at : at + _BLOCK], block, cells)
+            _look_up(curves[form, curve_of[column]], form, values[k, at : at + _BLOCK], block, cells)
             gaps[k] += _count_nan(block)
     return gaps
 
@@ -439,7 +439,7 @@ def _row(steps: Steps, addresses: Steps, k: int, i: int, at: int, size: int) -> 
 
 @njit(inline="always")
 def _run_block(
-    steps: Steps, values: Array, tables: Array, curves: Array, laws: Steps,
+    steps: Steps, values: Array, tables: Array, curves: Array, curve_of: Steps,
     base: Array, first: int, addresses: Steps, at: int, size: int, spare: Array, cells: Any, gaps: Array,
 ) -> None:  # fmt: skip
     for k in range(len(steps)):
@@ -448,8 +448,8 @@ def _run_block(
         x, r = _row(steps, addresses, k, 2, at, size), _row(steps, addresses, k, 3, at, size)
         if op == GAUSSIAN:
             _gaussian(values[parameter, 0], v, w, x, r, both)
-        elif op == MARGIN:
-            _look_up(curves[form, laws[table]], form, v, x, cells)
+        elif op == MARGINAL:
+            _look_up(curves[form, curve_of[table]], form, v, x, cells)
             if _count_nan(x):
                 _copy(v, r)
                 gaps[table] = 1
@@ -474,16 +474,16 @@ def _run_block(
 
 @Kernel
 def run(
-    steps: Steps, values: Array, tables: Array, curves: Array, laws: Steps,
+    steps: Steps, values: Array, tables: Array, curves: Array, curve_of: Steps,
     base: Array, others: Array, kept: Array, first: int, last: int, rows: int,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Runs the steps on the points of `base` and `others` from `first` to `last`, for which `kept` has a column each.
-    Returns a new array of so many `rows`, and a flag for each row that has NaN from a gap of its curve. Where MARGIN
+    Returns a new array of so many `rows`, and a flag for each row that has NaN from a gap of its curve. Where MARGINAL
     gives such an x, it leaves its v in r.
 
     A step is (operation, v, w, x, r, option, table, its row of `values`). The four in the middle are rows of BASE to
-    SCRATCH. The option is the form of v for CONVERT and MARGIN, and whether r is needed for a pair. For MARGIN, the
-    table is an input's column, whose curve is curves[form, laws[column]].
+    SCRATCH. The option is the form of v for CONVERT and MARGINAL, and whether r is needed for a pair. For MARGINAL, the
+    table is an input's column, whose curve is curves[form, curve_of[column]].
     """
     scratch = 0
     for k in range(len(steps)):
@@ -501,12 +501,14 @@ def run(
     cells, gaps = np.empty(_BLOCK, np.uint32), np.zeros(rows)
     for at in range(0, last - first, _BLOCK):
         size = min(_BLOCK, last - first - at)
-        _run_block(steps, values, tables, curves, laws, base, first, addresses, at, size, work[-1, :size], cells, gaps)
+        _run_block(
+            steps, values, tables, curves, curve_of, base, first, addresses, at, size, work[-1, :size], cells, gaps
+        )
     for k in range(len(steps)):  # whole rows are copied faster than blocks
         if steps[k, 0] == COPY:
             x, size = _row(steps, addresses, k, 2, 0, last - first), last - first
             _copy(_row(steps, addresses, k, 0, 0, size), x)
-            if steps[k, 1] >= KEPT and _count_nan(x):  # as MARGIN would have done
+            if steps[k, 1] >= KEPT and _count_nan(x):  # as MARGINAL would have done
                 _copy(_row(steps, addresses, k, 1, 0, size), _row(steps, addresses, k, 3, 0, size))
                 gaps[steps[k, 6]] = 1
     return out, gaps

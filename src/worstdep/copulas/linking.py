@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from worstdep.arrays import Array
-from worstdep.copulas.kernels import BASE, CONVERT, COPY, FLIP, KEPT, LINEAR, MARGIN, OTHERS, OUT, SCRATCH, Steps
+from worstdep.copulas.kernels import BASE, CONVERT, COPY, FLIP, KEPT, LINEAR, MARGINAL, OTHERS, OUT, SCRATCH, Steps
 
 _MOST_KEPT = 32  # steps; the results of more would not stay in the cache
 _FIELDS = 8  # of a step, as `kernels.run` lists them
@@ -31,7 +31,7 @@ def link(program: bytes | None, columns: tuple[tuple[int, int], ...], d: int, to
     rows += np.where(rows < 3 * d, BASE, np.where(rows < 3 * d + written, OUT, SCRATCH) - 3 * d)
     if not to_inputs:
         return steps
-    marginals = [[MARGIN, SCRATCH + k, BASE, OUT + j, OUT + d + k, form, j, 0] for k, (form, j) in enumerate(columns)]
+    marginals = [[MARGINAL, SCRATCH + k, BASE, OUT + j, OUT + d + k, form, j, 0] for k, (form, j) in enumerate(columns)]
     copies = [[COPY, OTHERS + j, BASE, OUT + j, BASE, 0, j, 0] for j in sorted({*range(d)} - {j for _, j in columns})]
     return np.vstack([steps, marginals + copies])
 
@@ -64,7 +64,7 @@ def _numbered(steps: Steps, values: Array, numbers: dict[tuple[float, ...], int]
     for op, v, w, x, r, option, table, place in steps.tolist():
         if op == COPY:  # they come last
             break
-        key = (op, holds.get(v, v), holds.get(w, w), table, *([option] if op == MARGIN else parameters[place]))
+        key = (op, holds.get(v, v), holds.get(w, w), table, *([option] if op == MARGINAL else parameters[place]))
         found.append(number := numbers.setdefault(key, len(numbers)))
         holds[r], holds[x] = -2 * number - 2, -2 * number - 1
     return found
@@ -78,11 +78,11 @@ def _redirected(linked: bytes, places: tuple[int | None, ...], done: tuple[bool,
     found = []
     for (op, v, w, x, r, option, *rest), place, is_done in zip(steps, places, done, strict=False):
         results = (x, r) if place is None else (place, place + 1)
-        if place is not None and op not in (CONVERT, FLIP, MARGIN):
+        if place is not None and op not in (CONVERT, FLIP, MARGINAL):
             option = 1  # a later program may need the r that this one does not
         if not is_done:
             found.append([op, moved.get(v, v), moved.get(w, w), *results, option, *rest])
-        if place is not None and op == MARGIN:
+        if place is not None and op == MARGINAL:
             found.append([COPY, *results, x, r, option, *rest])
         moved[r], moved[x] = results[1], results[0]
     return np.array(found + steps[len(places) :], np.int64)

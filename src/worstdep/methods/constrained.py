@@ -1,11 +1,10 @@
 """The search of `couple`: the worst vine, the worst copula of all, and then routes that satisfy the constraints."""
 
-import math
-
 from worstdep.copulas.vine import Vine
 from worstdep.errors import InputError
 from worstdep.methods import long_sum, rearrange
 from worstdep.problem.spec import Spec
+from worstdep.results.result import Dependence
 from worstdep.search import Context, Found, Plan
 from worstdep.transport.attempts import Attempt, trial
 from worstdep.transport.multistart import Starts
@@ -65,13 +64,18 @@ def _worst_vine(context: Context, spare: float) -> Attempt | None:
         return baseline if problem.space.baseline_allowed else None
     share = _VINES if problem.constraints.anything else _VINES_AS_A_START
     own = context.with_calls(_least_for_a_vine(problem, n) + share * spare)
-    found = refine_until_converged(own) if has_tuned_vines(problem) else Found(corner.harmful_corner(own), math.inf)
-    loss = found.loss
-    if _TRIAL * spare >= n / 10 or loss == math.inf:
-        calls = max(_TRIAL * spare, own.budget.left if loss == math.inf else 0)
-        # It must not win by the luck of its sample against a copula whose value is exact.
-        loss = problem.risk.sign * problem.risk.least_severe(trial(context, found.dependence, calls).interval)
-    return Attempt(VINE, found.dependence, loss, context.evaluator.calls)
+
+    def measured(vine: Dependence, calls: float) -> Attempt:
+        """A vine must not win by the luck of its sample against a copula whose value is exact."""
+        loss = problem.risk.sign * problem.risk.least_severe(trial(context, vine, calls).interval)
+        return Attempt(VINE, vine, loss, context.evaluator.calls)
+
+    if not has_tuned_vines(problem):
+        return measured(corner.harmful_corner(own), max(_TRIAL * spare, own.budget.left))
+    found = refine_until_converged(own)
+    if _TRIAL * spare >= n / 10:
+        return measured(found.dependence, _TRIAL * spare)
+    return Attempt(VINE, found.dependence, found.loss, context.evaluator.calls)
 
 
 def _least_for_a_vine(problem: Spec, n: int) -> int:

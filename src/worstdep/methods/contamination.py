@@ -24,7 +24,7 @@ from worstdep.methods import constrained
 from worstdep.methods.inquiry import Inquiry
 from worstdep.problem.risk import Probability, Quantile, Risk, TailMean
 from worstdep.problem.spec import Spec
-from worstdep.results.bound import BoundRecord
+from worstdep.results.bound import BoundRecord, without_a_bound
 from worstdep.results.record import Estimate
 from worstdep.results.verdict import contradicts
 from worstdep.search import Context, Found, Plan
@@ -84,10 +84,7 @@ def _bound(context: Context, mixture: "_Mixture") -> tuple[float | None, Outer]:
             return bound and wider.covering(bound), outer
     except NoBound as error:
         why = " ".join(error.args)
-    record = BoundRecord(
-        method=None, how=why, rests_on=[], uses=[], sets_aside=[], cut_short=False, dropped=False, to_close=[why]
-    )
-    return None, Outer(None, details={"bound": record})
+    return None, Outer(None, details={"bound": without_a_bound(why, why)})
 
 
 class _Mixture:

@@ -21,6 +21,19 @@ class BoundRecord(TypedDict):
     trace_stopped_by: NotRequired[str]  # why a Python function got no formula's bound
 
 
+def without_a_bound(why: str = "", *to_close: str, dropped: bool = False) -> BoundRecord:
+    return BoundRecord(
+        method=None,
+        how=why,
+        rests_on=[],
+        uses=[],
+        sets_aside=[],
+        cut_short=False,
+        dropped=dropped,
+        to_close=[*to_close],
+    )
+
+
 @dataclass(frozen=True)
 class Bound:
     """What `worstdep.bound` returns."""

@@ -15,6 +15,7 @@ from worstdep.bounds.cells import independent_masses
 from worstdep.bounds.enclosures import MonotoneEnclosure
 from worstdep.bounds.evidence import corner_record
 from worstdep.bounds.from_runs import Groups, Tails
+from worstdep.bounds.question import LEAST_PROBABILITY
 from worstdep.bounds.record import DECLARATION
 from worstdep.bounds.uncertain import NoBound, enveloped, premises
 from worstdep.bounds.union import CutBox
@@ -22,7 +23,7 @@ from worstdep.diagnostics import Diagnostic
 from worstdep.engine.budget import Budget
 from worstdep.problem.risk import Probability, Quantile, TailMean
 from worstdep.problem.spec import Spec
-from worstdep.results.bound import BoundRecord
+from worstdep.results.bound import BoundRecord, without_a_bound
 from worstdep.results.details import recorded
 from worstdep.results.result import Result
 from worstdep.results.verdict import contradicts, decide
@@ -35,7 +36,6 @@ _SINGLE_RUNS, _OF_THE_BUDGET = 12, 0.25  # the most runs without groups, and the
 _BOXES = 4000  # tried on the surrogate, for one sum of tails
 _ERRORS = 2.0  # by which a corner of the groups' grid must be predicted safe
 _MOST_LEVELS = 96  # of a group's chain
-_RAREST = 1e-12
 _HOW = "Real runs at corners bound the output wherever no input is more harmful. The surrogate only chose the corners."
 
 
@@ -74,7 +74,7 @@ def choose_corners(searches: Searches, surrogate: Surrogate, count: int) -> list
         singles = min(count, _SINGLE_RUNS if not groups else 4)
         totals = _sums_of_tails(problem, box, singles)
         chosen = np.array([corner(total) if total else np.zeros(len(problem.names)) for total in totals])
-        shares = corner(max(np.median(totals), _RAREST))
+        shares = corner(max(np.median(totals), LEAST_PROBABILITY))
     single = tails.values(chosen.reshape(singles, -1))
     on_the_grid = (
         _on_the_grid(tails, groups, shares, predicted(_ERRORS), count - singles)
@@ -93,12 +93,8 @@ def _sums_of_tails(problem: Spec, box: CutBox, count: int) -> Array:
     if isinstance(risk, TailMean):
         return risk.tail() * (np.arange(count) / count) ** 2
     assert isinstance(risk, Probability)
-    low, high = math.log(_RAREST), 0.0
-    for _ in range(16):
-        middle = (low + high) / 2
-        is_safe = box.best(math.exp(middle), _BOXES / 4) > risk.cut
-        low, high = (low, middle) if is_safe else (middle, high)
-    return np.minimum(math.exp(high) * (np.r_[0.97, 1 + np.geomspace(0.002, 4, max(count - 1, 0))])[-count:], 0.99)
+    total, _ = box.least_safe_sum(risk.cut, _BOXES / 4)
+    return np.minimum(total * (np.r_[0.97, 1 + np.geomspace(0.002, 4, max(count - 1, 0))])[-count:], 0.99)
 
 
 def _on_the_grid(tails: Tails, groups: Groups, shares: Array, predict: Model, count: int) -> Array:
@@ -139,9 +135,7 @@ def _on_the_grid(tails: Tails, groups: Groups, shares: Array, predict: Model, co
 def with_proof(result: Result, store: RunStore, on_the_grid: Points) -> tuple[Result, list[str]]:
     """The result with the bound that the table's runs give, and a warning if they contradict the declaration."""
     problem, risk = store.problem, store.problem.risk
-    record = BoundRecord(
-        method=None, how="", rests_on=[], uses=[], sets_aside=[], cut_short=False, dropped=False, to_close=[]
-    )
+    record = without_a_bound()
     try:
         bound = _bound(store, on_the_grid, record)
         if contradicts(risk.sign, result.interval, bound):
